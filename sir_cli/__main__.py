@@ -1,0 +1,28 @@
+"""The `sir` command."""
+
+import gc
+import os
+import sys
+from contextlib import suppress
+
+
+def main() -> None:
+    # Collecting during the imports, and tearing the interpreter down, would take a fifth of a short run.
+    gc.disable()
+    try:
+        from sir_cli.commands.app import run
+
+        gc.freeze()
+        gc.set_threshold(50_000)
+        gc.enable()
+        code = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        code = 130
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError):
+            stream.flush()
+    os._exit(code)
+
+
+if __name__ == "__main__":
+    main()

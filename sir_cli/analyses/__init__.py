@@ -1,0 +1,1 @@
+"""What the commands compute. Nothing here prints or parses flags."""

@@ -1,0 +1,1 @@
+"""The command line: each module parses one subcommand's flags and calls an analysis."""

@@ -1,0 +1,113 @@
+"""Parses the command line with typer, runs the subcommand, and turns failures into exit codes."""
+
+from collections.abc import Sequence
+
+import typer
+from typer.core import TyperCommand, TyperOption
+
+from sir_cli import __version__
+from sir_cli.commands.catalog import SUMMARIES, load_command
+from sir_cli.commands.console import StderrConsole
+from sir_cli.commands.spec import Call, Command, Console, Flag
+from sir_cli.errors import InputError, SirError, closest, printable, quoted, suggest
+from sir_cli.tables.destination import open_destination
+
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+_HELP = Flag("help", None, "", short="h")
+
+
+def run(arguments: Sequence[str]) -> int:
+    console = StderrConsole()
+    try:
+        return _dispatch(list(arguments), console)
+    except SirError as error:
+        console.error(str(error))
+        return BAD_INPUT
+    except MemoryError:
+        console.error("out of memory. Try a smaller input.")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        return CLOSED_PIPE
+    finally:
+        console.clear_progress()
+
+
+def _dispatch(arguments: list[str], console: Console) -> int:
+    if not arguments:
+        from sir_cli.commands.help import main_help
+
+        raise InputError(f"name a command.\n\n{main_help().rstrip()}")
+    name, *rest = arguments
+    if name == "--version":
+        return _show(f"sir {__version__}\n")
+    if name in ("-h", "--help", "help"):
+        from sir_cli.commands.help import main_help
+
+        return _dispatch([rest[0], "--help"], console) if rest else _show(main_help())
+    if name not in SUMMARIES:
+        choices = ["--help", "--version"] if name.startswith("-") else list(SUMMARIES)
+        if name.startswith("-") and not closest(name, choices):
+            raise InputError(f"name a command before {quoted(name)}, as in: sir simulate --beta 0.3 --gamma 0.1")
+        raise InputError(f"no such command {quoted(name)}. {suggest(name, choices)}")
+    command = load_command(name)
+    call = _parse(name, command, rest, console)
+    if call.has("help"):
+        from sir_cli.commands.help import command_help
+
+        return _show(command_help(name, command))
+    return command.run(call)
+
+
+def _show(text: str) -> int:
+    with open_destination(None) as write:
+        write(text.encode())
+    return 0
+
+
+def _parse(name: str, command: Command, arguments: list[str], console: Console) -> Call:
+    flags = {flag.name.replace("-", "_"): flag for group in (*command.groups.values(), [_HELP]) for flag in group}
+    parser = TyperCommand(name, params=[_option(key, flag) for key, flag in flags.items()], add_help_option=False)
+    try:
+        values, operands, order = parser.make_parser(typer.Context(parser)).parse_args(arguments)
+    except typer.TyperException as error:
+        raise InputError(f"{_explain(error, flags)} See: sir {name} --help") from None
+    given = []
+    for option in order:
+        flag = flags[option.name or ""]
+        value = values[option.name or ""].pop(0) if flag.metavar else ""
+        _check_value(flag, value)
+        given.append((flag.name, value))
+    most = command.operand.most if command.operand else 0
+    if most is not None and len(operands) > most:
+        raise InputError(
+            f"unexpected argument {quoted(operands[most])}. Values follow a flag, and a list has no spaces "
+            f"(0.2,0.3). See: sir {name} --help"
+        )
+    return Call(given, operands, console)
+
+
+def _option(key: str, flag: Flag) -> TyperOption:
+    spellings = [key, f"--{flag.name}", *([f"-{flag.short}"] if flag.short else [])]
+    return TyperOption(param_decls=spellings, is_flag=not flag.metavar, multiple=bool(flag.metavar))
+
+
+def _check_value(flag: Flag, value: str) -> None:
+    if value.startswith("--") and value[2:3].isalpha():
+        raise InputError(f"--{flag.name} needs a value before {quoted(value)}.")
+    if flag.choices and not flag.open_choices and value not in flag.choices:
+        raise InputError(f"--{flag.name}: {quoted(value)} is not known. {suggest(value, flag.choices)}")
+    if flag.metavar != "FILE" and any("\udc80" <= char <= "\udcff" for char in value):
+        raise InputError(f"--{flag.name}: {quoted(value)} is not valid text in this locale.")
+
+
+def _explain(error: Exception, flags: dict[str, Flag]) -> str:
+    if not hasattr(error, "possibilities"):
+        return printable(str(error))
+    typed: str = getattr(error, "option_name", "")
+    match = closest(typed.lstrip("-"), [flag.name for flag in flags.values()], cutoff=0.65)
+    if match:
+        return f"no such option {quoted(typed)}. Did you mean --{match}?"
+    hint = f" A model's own parameter is given as --set {printable(typed[2:])}=VALUE." if "set" in flags else ""
+    return f"no such option {quoted(typed)}.{hint if typed.startswith('--') else ''}"

@@ -1,0 +1,84 @@
+"""Help text, 80 columns wide."""
+
+import textwrap
+from collections.abc import Iterable
+
+from sir_cli.commands.catalog import SUMMARIES
+from sir_cli.commands.spec import Command, Flag
+
+WIDTH = 80
+_LABEL_WIDTH = 26
+
+TAGLINE = "Epidemic models for the shell: flags or a table in, CSV out."
+RULES = (
+    "Every scenario flag is also a column: give a command a table, and it runs one scenario per row.",
+    "Every number may be a list (0.2,0.3) or a range (from:to:count, or from:to:count:log). Several form a grid.",
+    "A summary row holds its parameters, so it pipes into the next command.",
+)
+EXAMPLES = (
+    "sir simulate --beta 0.3 --gamma 0.1 | sir plot",
+    "sir capacity --beta 0.3 --gamma 0.1 --theta 10%",
+    "sir beta-star --gamma 0.1 --theta 10%",
+)
+EXIT_CODES = {
+    "0": "Answered.",
+    "1": "The answer is no: check found a difference, or capacity --check found the beds exceeded.",
+    "2": "Bad flags, bad input, or a failed write.",
+    "3": "A scenario has no trustworthy answer. The other rows are written, and its status says why.",
+    "130": "Interrupted by Ctrl-C.",
+    "141": "The reader closed the pipe.",
+}
+
+
+def flag_label(flag: Flag) -> str:
+    short = f"-{flag.short}, " if flag.short else ""
+    return f"{short}--{flag.name}{f' {flag.metavar}' if flag.metavar else ''}"
+
+
+def usage(name: str, command: Command) -> str:
+    return f"sir {name}{' [OPTIONS]' if command.groups else ''}{f' {command.operand.metavar}' if command.operand else ''}"
+
+
+def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
+    return textwrap.wrap(text, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
+
+
+def _section(title: str, entries: Iterable[tuple[str, str]], label_width: int = _LABEL_WIDTH) -> str:
+    lines, margin = [f"{title}:"], " " * label_width
+    for label, text in entries:
+        if len(label) + 4 > label_width:
+            lines += [f"  {label}", *_wrap(text, margin, margin)]
+        else:
+            lines += _wrap(text, f"  {label}".ljust(label_width), margin)
+    return "\n".join(lines)
+
+
+def _examples(examples: Iterable[str]) -> str:
+    # A flag stays on the line of its value, and a continued line still pastes into a shell.
+    lines = ["Examples:"]
+    for example in examples:
+        glued = example.replace(" ", "\0").replace("\0-", " -").replace("\0|", " |")
+        lines.append(" \\\n".join(_wrap(glued, "  ", "      ", WIDTH - 2)).replace("\0", " "))
+    return "\n".join(lines)
+
+
+def command_help(name: str, command: Command) -> str:
+    parts = [f"Usage: {usage(name, command)}"]
+    parts += ["\n".join(_wrap(paragraph)) for paragraph in command.description.split("\n\n")]
+    parts.append(_examples(command.examples))
+    if command.operand:
+        parts.append(_section("Arguments", [(command.operand.metavar, command.operand.help)]))
+    parts += [_section(title, [(flag_label(f), f.help) for f in flags]) for title, flags in command.groups.items()]
+    return "\n\n".join(parts) + "\n"
+
+
+def main_help() -> str:
+    parts = [
+        "Usage: sir COMMAND [OPTIONS]",
+        TAGLINE,
+        _examples(EXAMPLES),
+        _section("Commands", SUMMARIES.items(), 14),
+        "\n".join(line for rule in RULES for line in _wrap(rule, "- ", "  ")),
+        _section("Options", [("-h, --help", "Show help, also after a command."), ("--version", "Show the version.")], 14),
+    ]
+    return "\n\n".join(parts) + "\n"

@@ -1,0 +1,84 @@
+"""What a subcommand declares. Parsing, help, completions, the man page and the reference all derive from it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sir_cli.errors import InputError, quoted
+from sir_cli.reporting import Reporter
+from sir_cli.scenarios.numbers import parse_number
+
+
+class Flag(NamedTuple):
+    name: str  # without the dashes
+    metavar: str | None  # None for a switch; FILE completes file names
+    help: str
+    short: str | None = None
+    choices: tuple[str, ...] = ()  # offered by Tab, and enforced unless `open_choices`
+    open_choices: bool = False
+
+
+class Operand(NamedTuple):
+    metavar: str  # as the usage line shows it, such as "[FILE]"
+    help: str
+    most: int | None = 1
+    choices: tuple[str, ...] = ()  # offered by Tab in place of file names
+
+
+class Console(Reporter):
+    """A reporter with a person behind it."""
+
+    def verdict(self, sentence: str) -> None:
+        """A one-sentence answer, shown only on a terminal."""
+
+    def error(self, message: str) -> None:
+        """A failure that does not stop the other rows."""
+
+    def clear_progress(self) -> None:
+        """Takes the progress bar off the screen, as it must be before rows are written there."""
+
+
+class Call:
+    """One parsed command line. Flags keep their order, which decides how a grid is nested."""
+
+    def __init__(self, flags: list[tuple[str, str]], operands: list[str], console: Console) -> None:
+        self.flags = flags
+        self.operands = operands
+        self.console = console
+
+    def all(self, name: str) -> list[str]:
+        return [value for flag, value in self.flags if flag == name]
+
+    def has(self, name: str) -> bool:
+        return bool(self.all(name))
+
+    def text(self, name: str) -> str | None:
+        values = self.all(name)
+        return values[-1] if values else None
+
+    def number(self, name: str, least: float = 0, most: float = float("inf"), above: bool = False) -> float | None:
+        """The flag's value, from `least` (or strictly `above` it) to `most`."""
+        text = self.text(name)
+        if text is None:
+            return None
+        try:
+            value = parse_number(text)
+        except InputError as error:
+            raise InputError(f"--{name}: {error}") from None
+        if value < least or value > most or (above and value == least):
+            upper = f" and at most {most:g}" if most < float("inf") else ""
+            raise InputError(f"--{name}: {quoted(text)} must be {'above' if above else 'at least'} {least:g}{upper}.")
+        return value
+
+    def whole(self, name: str, least: int = 1, most: float = float("inf")) -> int | None:
+        value = self.number(name, least, most)
+        if value is not None and value != int(value):
+            raise InputError(f"--{name}: {value:g} must be a whole number.")
+        return None if value is None else int(value)
+
+
+class Command(NamedTuple):
+    description: str  # paragraphs, separated by blank lines
+    examples: tuple[str, ...]
+    groups: dict[str, tuple[Flag, ...]]  # what most people need comes first
+    run: Callable[[Call], int]  # returns the exit code
+    operand: Operand | None = None

@@ -1,0 +1,164 @@
+#include "columns.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+#include <unordered_map>
+
+namespace sir {
+namespace {
+
+std::size_t checked_row(double row, std::size_t size) {
+    if (!(row >= 0 && row < static_cast<double>(size))) throw std::out_of_range("no such row in the column");
+    return static_cast<std::size_t>(row);
+}
+
+std::size_t group_count(std::size_t size, std::size_t group) {
+    if (group == 0 || size % group) throw std::invalid_argument("the column does not divide into such groups");
+    return size / group;
+}
+
+std::string_view trimmed(std::string_view text) {
+    while (!text.empty() && text.front() == ' ') text.remove_prefix(1);
+    while (!text.empty() && text.back() == ' ') text.remove_suffix(1);
+    return text;
+}
+
+}  // namespace
+
+void require_rows(std::size_t size, std::size_t rows) {
+    if (size != 1 && size != rows) throw std::invalid_argument("columns differ in length");
+}
+
+double round_significant(double value, int digits) {
+    if (!std::isfinite(value)) return value;
+    char text[32];
+    const int decimals = std::clamp(digits, 1, 17) - 1;
+    const char* end = std::to_chars(text, text + sizeof text, value, std::chars_format::scientific, decimals).ptr;
+    std::from_chars(text, end, value);
+    return value;
+}
+
+Numbers Numbers::count(double first, std::size_t size) {
+    std::vector<double> out(size);
+    for (std::size_t i = 0; i < size; ++i) out[i] = first + static_cast<double>(i);
+    return Numbers(std::move(out));
+}
+
+Numbers Numbers::join(const std::vector<Numbers>& parts) {
+    std::vector<double> out;
+    for (const Numbers& part : parts) out.insert(out.end(), part.begin(), part.end());
+    return Numbers(std::move(out));
+}
+
+Numbers Numbers::take(const Numbers& rows) const {
+    if (size_ == 1) return *this;
+    return rows.map([&](double row) { return data_[checked_row(row, size_)]; });
+}
+
+Numbers Numbers::put(const Numbers& rows, const Numbers& values) const {
+    require_rows(values.size(), rows.size());
+    std::vector<double> out(begin(), end());
+    for (std::size_t i = 0; i < rows.size(); ++i) out[checked_row(rows[i], size_)] = values[i];
+    return Numbers(std::move(out));
+}
+
+Numbers Numbers::where(const Numbers& yes, const Numbers& no) const {
+    if (size_ == 1) return data_[0] != 0 ? yes : no;
+    require_rows(yes.size(), size_);
+    require_rows(no.size(), size_);
+    std::vector<double> out(size_);
+    for (std::size_t i = 0; i < size_; ++i) out[i] = data_[i] != 0 ? yes[i] : no[i];
+    return Numbers(std::move(out));
+}
+
+Numbers Numbers::nonzero() const {
+    std::vector<double> rows;
+    for (std::size_t i = 0; i < size_; ++i)
+        if (data_[i] != 0) rows.push_back(static_cast<double>(i));
+    return Numbers(std::move(rows));
+}
+
+Numbers Numbers::run_starts() const {
+    std::vector<double> rows;
+    for (std::size_t i = 0; i < size_; ++i)
+        if (i == 0 || data_[i] != data_[i - 1]) rows.push_back(static_cast<double>(i));
+    return Numbers(std::move(rows));
+}
+
+Numbers Numbers::group_sums(std::size_t group) const {
+    std::vector<double> out(group_count(size_, group));
+    for (std::size_t g = 0; g < out.size(); ++g) out[g] = std::accumulate(data_ + g * group, data_ + (g + 1) * group, 0.0);
+    return Numbers(std::move(out));
+}
+
+Numbers Numbers::group_quantiles(std::size_t group, const std::vector<double>& shares) const {
+    std::vector<double> out, sorted;
+    for (std::size_t g = 0, groups = group_count(size_, group); g < groups; ++g) {
+        sorted.assign(data_ + g * group, data_ + (g + 1) * group);
+        if (std::any_of(sorted.begin(), sorted.end(), [](double x) { return std::isnan(x); })) {
+            out.insert(out.end(), shares.size(), kMissing);
+            continue;
+        }
+        std::sort(sorted.begin(), sorted.end());
+        for (double share : shares) {
+            const double rank = share * static_cast<double>(group - 1);
+            const std::size_t below = checked_row(rank, group), above = std::min(below + 1, group - 1);
+            const double part = rank - static_cast<double>(below);
+            out.push_back(sorted[below] + part * (sorted[above] - sorted[below]));
+        }
+    }
+    return Numbers(std::move(out));
+}
+
+Texts::Texts(const std::vector<std::string>& cells) {
+    auto storage = std::make_shared<std::string>();
+    for (const std::string& cell : cells) *storage += cell;
+    std::vector<std::string_view> views;
+    const char* next = storage->data();
+    for (const std::string& cell : cells) views.emplace_back(std::exchange(next, next + cell.size()), cell.size());
+    *this = Texts(std::move(storage), std::move(views));
+}
+
+Texts Texts::take(const Numbers& rows) const {
+    if (size() == 1) return *this;
+    std::vector<std::string_view> out(rows.size());
+    for (std::size_t i = 0; i < out.size(); ++i) out[i] = (*cells_)[checked_row(rows[i], size())];
+    return Texts(storage_, std::move(out));
+}
+
+std::pair<Texts, Numbers> Texts::distinct() const {
+    std::unordered_map<std::string_view, double> positions;
+    std::vector<std::string_view> labels;
+    std::vector<double> codes(size());
+    for (std::size_t i = 0; i < size(); ++i) {
+        const std::string_view cell = (*cells_)[i];
+        if (i > 0 && cell == (*cells_)[i - 1]) {
+            codes[i] = codes[i - 1];
+            continue;
+        }
+        const auto [entry, is_new] = positions.try_emplace(cell, static_cast<double>(labels.size()));
+        if (is_new) labels.push_back(cell);
+        codes[i] = entry->second;
+    }
+    return {Texts(storage_, std::move(labels)), Numbers(std::move(codes))};
+}
+
+std::pair<Numbers, Numbers> Texts::numbers() const {
+    std::vector<double> values(size(), kMissing), others;
+    for (std::size_t i = 0; i < size(); ++i) {
+        const std::string_view cell = trimmed((*cells_)[i]);
+        if (cell.empty()) continue;
+        double value = 0;
+        const auto [end, error] = std::from_chars(cell.data(), cell.data() + cell.size(), value);
+        if (error == std::errc{} && end == cell.data() + cell.size() && std::isfinite(value))
+            values[i] = value;
+        else
+            others.push_back(static_cast<double>(i));
+    }
+    return {Numbers(std::move(values)), Numbers(std::move(others))};
+}
+
+}  // namespace sir

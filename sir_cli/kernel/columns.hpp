@@ -1,0 +1,94 @@
+// Immutable columns of numbers and of text. A column of one entry stands for that entry in every row.
+#pragma once
+
+#include <cstddef>
+#include <limits>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+namespace sir {
+
+inline constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// Throws unless a column of `size` entries can serve `rows` rows.
+void require_rows(std::size_t size, std::size_t rows);
+
+// The nearest number of `digits` significant digits.
+double round_significant(double value, int digits);
+
+class Numbers {
+  public:
+    explicit Numbers(std::vector<double> values)
+        : owner_(std::make_shared<const std::vector<double>>(std::move(values))),
+          data_(owner_->data()),
+          size_(owner_->size()),
+          index_mask_(size_ == 1 ? 0 : ~std::size_t{0}) {}
+    Numbers(double value = kMissing) : Numbers(std::vector<double>{value}) {}
+
+    static Numbers count(double first, std::size_t size);
+    static Numbers join(const std::vector<Numbers>& parts);
+
+    std::size_t size() const { return size_; }
+    const double* begin() const { return data_; }
+    const double* end() const { return data_ + size_; }
+    double operator[](std::size_t row) const { return data_[row & index_mask_]; }
+
+    Numbers take(const Numbers& rows) const;
+    Numbers put(const Numbers& rows, const Numbers& values) const;
+    Numbers where(const Numbers& yes, const Numbers& no) const;
+    Numbers nonzero() const;
+    Numbers run_starts() const;
+    Numbers group_sums(std::size_t group) const;
+    Numbers group_quantiles(std::size_t group, const std::vector<double>& shares) const;
+
+    template <class Function>
+    Numbers map(Function function) const {
+        std::vector<double> out(size_);
+        for (std::size_t i = 0; i < size_; ++i) out[i] = function(data_[i]);
+        return Numbers(std::move(out));
+    }
+
+    template <class Function>
+    Numbers zip(const Numbers& other, Function function) const {
+        if (other.size_ == 1) return map([&, b = other[0]](double a) { return function(a, b); });
+        if (size_ == 1) return other.map([&, a = data_[0]](double b) { return function(a, b); });
+        require_rows(other.size_, size_);
+        std::vector<double> out(size_);
+        for (std::size_t i = 0; i < size_; ++i) out[i] = function(data_[i], other.data_[i]);
+        return Numbers(std::move(out));
+    }
+
+  private:
+    std::shared_ptr<const std::vector<double>> owner_;
+    const double* data_;
+    std::size_t size_;
+    std::size_t index_mask_;
+};
+
+class Texts {
+  public:
+    // `cells` point into `storage`.
+    Texts(std::shared_ptr<const std::string> storage, std::vector<std::string_view> cells)
+        : storage_(std::move(storage)),
+          cells_(std::make_shared<const std::vector<std::string_view>>(std::move(cells))) {}
+    explicit Texts(const std::vector<std::string>& cells);
+
+    std::size_t size() const { return cells_->size(); }
+    std::string_view operator[](std::size_t row) const { return (*cells_)[size() == 1 ? 0 : row]; }
+
+    Texts take(const Numbers& rows) const;
+    // The different cells in order of appearance, and each row's position among them.
+    std::pair<Texts, Numbers> distinct() const;
+    // Plain decimal numbers, and the rows that hold something else. Both those and blank rows read as missing.
+    std::pair<Numbers, Numbers> numbers() const;
+
+  private:
+    std::shared_ptr<const std::string> storage_;
+    std::shared_ptr<const std::vector<std::string_view>> cells_;
+};
+
+}  // namespace sir

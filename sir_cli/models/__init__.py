@@ -1,0 +1,1 @@
+"""Models as data: their files, their expressions, and the compiler to kernel programs."""

@@ -1,0 +1,25 @@
+"""How an analysis tells people things without knowing who listens."""
+
+import warnings
+
+from sir_cli.errors import SirWarning
+
+
+class Reporter:
+    """Raises Python warnings and shows no progress. The command line has its own, which writes to stderr."""
+
+    def __init__(self) -> None:
+        self._topics: set[str] = set()
+
+    def warn(self, message: str, topic: str | None = None) -> None:
+        """Each topic, by default the message itself, is heard once."""
+        topic = topic or message
+        if topic not in self._topics:
+            self._topics.add(topic)
+            self.show_warning(message)
+
+    def show_warning(self, message: str) -> None:
+        warnings.warn(message, SirWarning, stacklevel=2)
+
+    def progress(self, label: str, done: float, total: float | None) -> None:
+        """Cheap to call often; only work that lasts is shown."""

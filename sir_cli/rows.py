@@ -1,0 +1,59 @@
+"""The shape in which results travel: batches of named columns."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Literal
+
+from sir_cli.engine import Numbers, Texts
+
+Column = Numbers | Texts
+Cell = float | bool | str | None
+
+# `--precision` rounds a "result" and leaves an "exact" column (parameters, times, counts, text) alone.
+Kind = Literal["exact", "result", "boolean"]
+Header = dict[str, Kind]
+
+MISSING = Numbers(math.nan)
+
+
+class Rows:
+    """Columns of `size` entries, or of one entry that stands for every row."""
+
+    __slots__ = ("block", "columns", "size")
+
+    def __init__(self, size: int, columns: dict[str, Column], block: Numbers | None = None) -> None:
+        self.size = size
+        self.columns = columns
+        self.block = block  # `--blocks` puts blank lines where this changes
+
+    @classmethod
+    def from_records(cls, records: Sequence[Mapping[str, Cell]]) -> "Rows":
+        names = dict.fromkeys(name for record in records for name in record)
+        return cls(len(records), {name: _column([record.get(name) for record in records]) for name in names})
+
+    def take(self, rows: Numbers) -> "Rows":
+        return Rows(len(rows), {name: column.take(rows) for name, column in self.columns.items()})
+
+
+Emit = Callable[[Rows], None]
+
+
+def _column(cells: list[Cell]) -> Column:
+    if any(isinstance(cell, str) for cell in cells):
+        return Texts(["" if cell is None else str(cell) for cell in cells])
+    return Numbers([math.nan if cell is None else float(cell) for cell in cells])
+
+
+def spread(column: Numbers, size: int) -> Numbers:
+    """The column with an entry of its own for every row."""
+    return column if len(column) == size else Numbers.count(0, size) * 0 + column
+
+
+def first_true(condition: Numbers) -> int | None:
+    return int(condition.nonzero()[0]) if condition.any() else None
+
+
+def runs_of(keys: Numbers, size: int) -> Iterator[tuple[int, int]]:
+    """The start and stop of each run of equal keys."""
+    starts = [int(start) for start in keys.run_starts()]
+    return zip(starts, [*starts[1:], size], strict=False)

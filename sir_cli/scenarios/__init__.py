@@ -1,0 +1,1 @@
+"""From flags and tables to batches of complete, checked scenarios."""
