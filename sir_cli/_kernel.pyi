@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 class Numbers:
@@ -9,6 +9,9 @@ class Numbers:
     def from_array(array: Any, /) -> Numbers: ...
     @staticmethod
     def count(first: float, size: int, /) -> Numbers: ...
+    @staticmethod
+    def odometer(first: int, size: int, stride: int, period: int, /) -> Numbers:
+        """(i // stride) % period for `size` values of i from `first`."""
     @staticmethod
     def join(parts: Sequence[Numbers], /) -> Numbers: ...
     def __len__(self) -> int: ...
@@ -92,3 +95,68 @@ class Dialect:
 
 class Printer:
     def print(self, columns: Sequence[PrintedColumn], rows: int, dialect: Dialect, threads: int, /) -> list[bytes]: ...
+
+class Instruction:
+    def __init__(self, operation: int, out: int, a: int, b: int, /) -> None: ...
+
+class Flow:
+    def __init__(self, source: int, target: int, rate_slot: int, infects: bool, /) -> None: ...
+
+class Change:
+    def __init__(self, time: Numbers, parameter: Numbers, multiplies: Numbers, value: Numbers, /) -> None: ...
+
+class Program:
+    def __init__(
+        self,
+        compartments: int,
+        parameters: int,
+        slots: int,
+        constants: Sequence[float],
+        setup: Sequence[Instruction],
+        step: Sequence[Instruction],
+        flows: Sequence[Flow],
+        infected: Sequence[int],
+        ill: Sequence[int],
+        uses_time: bool,
+        is_sir: bool,
+    ) -> None: ...
+
+class Job:
+    """A batch of scenarios. `job.hpp` explains the fields."""
+
+    def __init__(self, program: Program, size: int, method: int, /) -> None: ...
+    @property
+    def size(self) -> int: ...
+    initial: list[Numbers]
+    parameters: list[Numbers]
+    changes: list[Change]
+    population: Numbers
+    dt: Numbers
+    rtol: Numbers
+    max_steps: Numbers
+    seed: Numbers
+    run: Numbers
+    days: Numbers
+    until_infected: Numbers
+    stable_change: Numbers
+    theta: Numbers
+    beds: Numbers
+    start: float
+    allow_unstable: bool
+    stop_when_exceeded: bool
+    stop_after_peak: bool
+    stop_when_extinct: bool
+    halving: bool
+
+def instruction_sets() -> list[str]: ...
+def solve(job: Job, instruction_set: str, threads: int, progress: Callable[[float], object], /) -> list[Numbers]: ...
+def trace(
+    job: Job,
+    every: Numbers,
+    times: Sequence[float],
+    with_parameters: bool,
+    threads: int,
+    progress: Callable[[float], object],
+    emit: Callable[[list[Numbers]], object],
+    /,
+) -> list[Numbers]: ...

@@ -9,6 +9,7 @@ class Reporter:
     """Raises Python warnings and shows no progress. The command line has its own, which writes to stderr."""
 
     def __init__(self) -> None:
+        self.unanswered = 0  # scenarios without a trustworthy answer
         self._topics: set[str] = set()
 
     def warn(self, message: str, topic: str | None = None) -> None:
@@ -20,6 +21,10 @@ class Reporter:
 
     def show_warning(self, message: str) -> None:
         warnings.warn(message, SirWarning, stacklevel=2)
+
+    def error(self, message: str) -> None:
+        """A failure that does not stop the other rows."""
+        self.show_warning(message)
 
     def progress(self, label: str, done: float, total: float | None) -> None:
         """Cheap to call often; only work that lasts is shown."""

@@ -2,7 +2,6 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
-
 from shell import SCRIPTS
 
 settings.register_profile(

@@ -36,7 +36,9 @@ def flag_label(flag: Flag) -> str:
 
 
 def usage(name: str, command: Command) -> str:
-    return f"sir {name}{' [OPTIONS]' if command.groups else ''}{f' {command.operand.metavar}' if command.operand else ''}"
+    return (
+        f"sir {name}{' [OPTIONS]' if command.groups else ''}{f' {command.operand.metavar}' if command.operand else ''}"
+    )
 
 
 def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
@@ -79,6 +81,8 @@ def main_help() -> str:
         _examples(EXAMPLES),
         _section("Commands", SUMMARIES.items(), 14),
         "\n".join(line for rule in RULES for line in _wrap(rule, "- ", "  ")),
-        _section("Options", [("-h, --help", "Show help, also after a command."), ("--version", "Show the version.")], 14),
+        _section(
+            "Options", [("-h, --help", "Show help, also after a command."), ("--version", "Show the version.")], 14
+        ),
     ]
     return "\n\n".join(parts) + "\n"

@@ -30,9 +30,6 @@ class Console(Reporter):
     def verdict(self, sentence: str) -> None:
         """A one-sentence answer, shown only on a terminal."""
 
-    def error(self, message: str) -> None:
-        """A failure that does not stop the other rows."""
-
     def clear_progress(self) -> None:
         """Takes the progress bar off the screen, as it must be before rows are written there."""
 

@@ -14,6 +14,7 @@
 
 #include "columns.hpp"
 #include "printing.hpp"
+#include "solve.hpp"
 #include "splitting.hpp"
 
 namespace nb = nanobind;
@@ -83,6 +84,7 @@ void bind_columns(nb::module_& module) {
         .def(nb::init<std::vector<double>>())
         .def_static("from_array", [](Buffer a) { return Numbers(std::vector<double>(a.data(), a.data() + a.size())); })
         .def_static("count", &Numbers::count)
+        .def_static("odometer", &Numbers::odometer)
         .def_static("join", &Numbers::join)
         .def("__len__", &Numbers::size)
         .def("__bool__", [](const Numbers&) -> bool { throw nb::type_error("ask a column for any() or len()"); })
@@ -146,10 +148,68 @@ void bind_text(nb::module_& module) {
         });
 }
 
+void bind_job(nb::module_& module) {
+    nb::class_<Instruction>(module, "Instruction").def("__init__", [](Instruction* self, int op, int out, int a, int b) {
+        if (op < 0 || op > int(Op::cos)) throw nb::value_error("no such operation");
+        new (self) Instruction{Op(op), out, a, b};
+    });
+    nb::class_<Flow>(module, "Flow").def(nb::init<int, int, int, bool>());
+    nb::class_<Change>(module, "Change").def(nb::init<Numbers, Numbers, Numbers, Numbers>());
+    nb::class_<Program>(module, "Program")
+        .def(nb::init<int, int, int, std::vector<double>, std::vector<Instruction>, std::vector<Instruction>,
+                      std::vector<Flow>, std::vector<int>, std::vector<int>, bool, bool>(),
+             "compartments"_a, "parameters"_a, "slots"_a, "constants"_a, "setup"_a, "step"_a, "flows"_a, "infected"_a,
+             "ill"_a, "uses_time"_a, "is_sir"_a);
+    nb::class_<Job>(module, "Job")
+        .def("__init__",
+             [](Job* self, const Program& program, std::size_t size, int method) {
+                 if (method < 0 || method > int(Method::gillespie)) throw nb::value_error("no such method");
+                 Job* job = new (self) Job;
+                 job->program = program, job->size = size, job->method = Method(method);
+             })
+        .def_ro("size", &Job::size)
+#define SIR_FIELD(name) .def_rw(#name, &Job::name, nb::rv_policy::copy)
+        SIR_FIELD(initial) SIR_FIELD(parameters) SIR_FIELD(changes) SIR_FIELD(population) SIR_FIELD(dt) SIR_FIELD(rtol)
+        SIR_FIELD(max_steps) SIR_FIELD(seed) SIR_FIELD(run) SIR_FIELD(days) SIR_FIELD(until_infected)
+        SIR_FIELD(stable_change) SIR_FIELD(theta) SIR_FIELD(beds) SIR_FIELD(start) SIR_FIELD(allow_unstable)
+        SIR_FIELD(stop_when_exceeded) SIR_FIELD(stop_after_peak) SIR_FIELD(stop_when_extinct) SIR_FIELD(halving);
+#undef SIR_FIELD
+}
+
+// Workers that let Python handle Ctrl-C and draw progress while they run without the GIL.
+Workers attended(std::size_t threads, nb::handle progress) {
+    return Workers(threads, [progress](double steps) {
+        nb::gil_scoped_acquire acquire;
+        if (PyErr_CheckSignals() != 0) throw nb::python_error();
+        progress(steps);
+    });
+}
+
+// Jobs are taken by value, so that another Python thread cannot change one that is running.
+void bind_solvers(nb::module_& module) {
+    module.def("instruction_sets", &instruction_sets);
+    module.def("solve", [](Job job, const std::string& instruction_set, std::size_t threads, nb::callable progress) {
+        nb::gil_scoped_release release;
+        Workers workers = attended(threads, progress);
+        return solve(job, instruction_set, workers);
+    });
+    module.def("trace", [](Job job, Numbers every, std::vector<double> times, bool with_parameters, std::size_t threads,
+                           nb::callable progress, nb::callable emit) {
+        nb::gil_scoped_release release;
+        Workers workers = attended(threads, progress);
+        return trace(job, {every, std::move(times), with_parameters}, workers, [&](std::vector<Numbers> columns) {
+            nb::gil_scoped_acquire acquire;
+            emit(std::move(columns));
+        });
+    });
+}
+
 }  // namespace
 
 NB_MODULE(_kernel, module) {
     nb::set_leak_warnings(false);  // module-level columns outlive the interpreter's clean-up
     bind_columns(module);
     bind_text(module);
+    bind_job(module);
+    bind_solvers(module);
 }

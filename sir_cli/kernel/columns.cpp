@@ -10,6 +10,9 @@
 namespace sir {
 namespace {
 
+constexpr double kPowersOfTen[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
+                                   1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
 std::size_t checked_row(double row, std::size_t size) {
     if (!(row >= 0 && row < static_cast<double>(size))) throw std::out_of_range("no such row in the column");
     return static_cast<std::size_t>(row);
@@ -33,7 +36,14 @@ void require_rows(std::size_t size, std::size_t rows) {
 }
 
 double round_significant(double value, int digits) {
-    if (!std::isfinite(value)) return value;
+    if (!std::isfinite(value) || value == 0) return value;
+    // Scaling by an exact power of ten decides nearly every case, several times faster than text does.
+    const int shift = digits - 1 - static_cast<int>(std::floor(std::log10(std::abs(value))));
+    if (digits >= 1 && digits <= 15 && shift >= 0 && shift <= 22) {
+        const double scaled = value * kPowersOfTen[shift], whole = std::nearbyint(scaled);
+        const bool clear = std::abs(scaled - whole) < 0.43 && std::abs(scaled) >= kPowersOfTen[digits - 1];
+        if (clear && std::abs(whole) <= kPowersOfTen[digits]) return whole / kPowersOfTen[shift];
+    }
     char text[32];
     const int decimals = std::clamp(digits, 1, 17) - 1;
     const char* end = std::to_chars(text, text + sizeof text, value, std::chars_format::scientific, decimals).ptr;
@@ -44,6 +54,19 @@ double round_significant(double value, int digits) {
 Numbers Numbers::count(double first, std::size_t size) {
     std::vector<double> out(size);
     for (std::size_t i = 0; i < size; ++i) out[i] = first + static_cast<double>(i);
+    return Numbers(std::move(out));
+}
+
+Numbers Numbers::odometer(std::size_t first, std::size_t size, std::size_t stride, std::size_t period) {
+    if (stride == 0 || period == 0) throw std::invalid_argument("stride and period must be positive");
+    std::vector<double> out(size);
+    std::size_t digit = first / stride % period, held = first % stride;
+    for (double& entry : out) {
+        entry = static_cast<double>(digit);
+        if (++held < stride) continue;
+        held = 0;
+        if (++digit == period) digit = 0;
+    }
     return Numbers(std::move(out));
 }
 

@@ -30,6 +30,8 @@ class Numbers {
     Numbers(double value = kMissing) : Numbers(std::vector<double>{value}) {}
 
     static Numbers count(double first, std::size_t size);
+    // (i / stride) % period for `size` values of i from `first`: one digit of a grid's counter.
+    static Numbers odometer(std::size_t first, std::size_t size, std::size_t stride, std::size_t period);
     static Numbers join(const std::vector<Numbers>& parts);
 
     std::size_t size() const { return size_; }

@@ -1,0 +1,70 @@
+"""What every analysis returns, and the making of summary rows."""
+
+from collections.abc import Callable, Collection, Iterable
+from typing import NamedTuple
+
+from sir_cli import status
+from sir_cli.analyses.diagnosis import report_arrivals, report_total
+from sir_cli.engine import Numbers
+from sir_cli.rows import MISSING, Emit, Header, Rows, spread
+from sir_cli.scenarios.batch import Batch, has_answer
+from sir_cli.scenarios.stream import Scenarios
+
+Results = dict[str, Numbers]  # "status" among them, unless all went well
+Compute = Callable[[Batch, Collection[str]], Results]  # is told which columns are wanted
+
+
+class Answer(NamedTuple):
+    """The columns are known at once; the rows are computed as they are emitted."""
+
+    header: Header
+    produce: Callable[[Emit, Collection[str]], None]
+    optional: Header = {}  # noqa: RUF012
+    is_trajectory: bool = False
+
+
+def results_named(*names: str) -> Header:
+    return dict.fromkeys(names, "result")
+
+
+def summary_header(described: Header, results: Header) -> Header:
+    return {name: kind for name, kind in described.items() if name not in results} | results | {"status": "exact"}
+
+
+def summary_rows(scenarios: Scenarios, batch: Batch, names: Iterable[str], compute: Callable[[Batch], Results]) -> Rows:
+    """Runs the scenarios that arrived with an answer. The others keep their status and get empty results."""
+    report_arrivals(batch, scenarios.request.reporter)
+    rows, live = batch.where(has_answer(batch.status))
+    results = compute(live) if live.size else {}
+    codes = results.pop("status", Numbers(status.OK))
+    if live.size < batch.size:
+        results = {name: spread(MISSING, batch.size).put(rows, column) for name, column in results.items()}
+        codes = spread(Numbers(status.OK), batch.size).put(rows, codes)
+    codes = codes.where(codes, batch.status) if codes.any() else batch.status
+    columns = batch.columns | dict.fromkeys(names, MISSING) | results | {"status": status.LABELS.take(codes)}
+    return Rows(batch.size, columns, scenarios.scans(batch))
+
+
+def summarize(
+    scenarios: Scenarios,
+    results: Header,
+    compute: Compute,
+    described: Header | None = None,
+    split: Callable[[Batch], Iterable[Batch]] = lambda batch: [batch],
+) -> Answer:
+    """One row per scenario, or per row of the batches that `split` makes of them."""
+
+    def produce(emit: Emit, wanted: Collection[str]) -> None:
+        for whole in scenarios.batches():
+            for batch in split(whole):
+                emit(summary_rows(scenarios, batch, results, lambda live: compute(live, wanted)))
+                scenarios.request.reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
+        report_total(scenarios.request.reporter)
+
+    return Answer(summary_header(described or scenarios.header(), results), produce)
+
+
+def only_where(answered: Numbers, results: Results) -> Results:
+    if not (~answered).any():
+        return results
+    return {name: answered.where(column, MISSING) for name, column in results.items()}

@@ -1,0 +1,53 @@
+"""`simulate`, `two-group` and `vaccinate`: one analysis, on different models."""
+
+from sir_cli.analyses.answer import Answer
+from sir_cli.errors import InputError
+from sir_cli.models.library import TWO_GROUP, VACCINATED
+from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.stream import Scenarios
+
+PLAIN = Recipe("sir simulate --beta 0.3 --gamma 0.1")
+TWO_GROUPS = Recipe("sir two-group --f 0.05", choose_model=lambda name: TWO_GROUP)
+VACCINATION = Recipe(
+    "sir vaccinate --tau 0.8 --kappa 4 --nu 0.05",
+    choose_model=lambda name: (name or "sir").removesuffix(VACCINATED) + VACCINATED,
+)
+
+
+def simulate(
+    request: Request,
+    recipe: Recipe = PLAIN,
+    summary: bool = False,
+    every: float | None = None,
+    quantiles: str | None = None,
+) -> Answer:
+    if summary and every is not None:
+        raise InputError("--every thins a trajectory, and --summary writes none. Give one of them.")
+    scenarios = Scenarios(request, recipe)
+    if recipe is TWO_GROUPS:
+        _warn_of_foreign_beta(scenarios)
+    if quantiles is not None:
+        from sir_cli.analyses.quantiles import parse_quantiles, quantile_summary, quantile_trajectory
+
+        if not (scenarios.is_random and scenarios.gives("runs")):
+            raise InputError("--quantiles is for random runs. Add, for example, --method binomial --runs 1000.")
+        shares = parse_quantiles(quantiles)
+        return quantile_summary(scenarios, shares) if summary else quantile_trajectory(scenarios, shares, every)
+    if summary:
+        from sir_cli.analyses.summary import summary as summarized
+
+        return summarized(scenarios)
+    from sir_cli.analyses.trajectory import trajectory
+
+    return trajectory(scenarios, every)
+
+
+def _warn_of_foreign_beta(scenarios: Scenarios) -> None:
+    roles, incoming = scenarios.roles, scenarios.supply.first_cell("model")
+    if roles is None or incoming == TWO_GROUP or (incoming is None and roles.status is None):
+        return
+    if any(scenarios.parameters[name].quantity == "beta" and name != "r0" for name in roles.parameters):
+        scenarios.request.reporter.warn(
+            "beta comes from another model's summary row, where it is a daily rate; here it is the chance per contact. "
+            "Give --beta or --r0 to replace it."
+        )

@@ -1,0 +1,46 @@
+from sir_cli.analyses.threshold import RECIPE, beta_star
+from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.delivery import Row, deliver, known, spoken
+from sir_cli.commands.options import write_options
+from sir_cli.commands.spec import Call, Command, Flag
+from sir_cli.engine import format_number
+
+
+def run(call: Call) -> int:
+    options = write_options(call)
+    return deliver(beta_star(shared.scenario_request(call), options.precision), options, call.console, verdict)
+
+
+def verdict(row: Row) -> str | None:
+    beds = f"the {spoken(row['beds'])} beds"
+    if not known(row, "beta_star"):
+        return f"No beta exceeds {beds}."
+    cut = f", which is {float(row['reduction']):.1%} below the baseline" if known(row, "reduction") else ""
+    return f"The largest beta that {beds} can take is {format_number(float(row['beta_star']))}{cut * bool(row['reduction'])}."
+
+
+COMMAND = Command(
+    description=(
+        "Find by bisection the largest beta at which theta*I never exceeds the beds. The answer, beta_star, is never "
+        "above the true value, and other commands read it as beta.\n\n"
+        "The status is infeasible if no beta is safe, and unbounded if all are."
+    ),
+    examples=(
+        "sir beta-star --gamma 0.1 --theta 10%",
+        "sir beta-star --beta 0.3 --gamma 0.1 --theta 10% --from-day 20",
+        "sir beta-star --gamma 0.1 --theta 10% | sir simulate | sir plot",
+    ),
+    operand=shared.SCENARIO_TABLE,
+    groups={
+        "Scenario": shared.flags_for(["gamma", "theta", "beds", *shared.PEOPLE]),
+        "Search": (
+            Flag("beta", "RATE", "Today's rate, written as baseline_beta with the reduction that it needs."),
+            *shared.flags_for(["from_day", "tolerance"]),
+        ),
+        **shared.running_groups(RECIPE.defaults, unstable=False, random=shared.flags_for(["risk"])),
+        **shared.MODEL_GROUP,
+        **shared.SPELLING_GROUP,
+        **shared.TABLE_GROUPS,
+    },
+    run=run,
+)

@@ -1,0 +1,56 @@
+from sir_cli.analyses.capacity import RECIPE, capacity
+from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.delivery import Row, deliver, known, spoken
+from sir_cli.commands.options import write_options
+from sir_cli.commands.spec import Call, Command, Flag, Operand
+from sir_cli.engine import Numbers
+from sir_cli.rows import Rows
+
+
+def run(call: Call) -> int:
+    exceeded = False
+
+    def watch(rows: Rows) -> None:
+        nonlocal exceeded
+        column = rows.columns["exceeded"]
+        exceeded |= isinstance(column, Numbers) and column.equals(1).any()
+
+    options = write_options(call)
+    code = deliver(capacity(shared.scenario_request(call)), options, call.console, verdict, watch)
+    return code or int(exceeded and call.has("check"))
+
+
+def verdict(row: Row) -> str | None:
+    if not known(row, "exceeded"):
+        return None
+    beds = f"The {spoken(row['beds'])} beds"
+    if known(row, "probability_exceeded"):
+        return f"{beds} are exceeded in {float(row['probability_exceeded']):.1%} of {spoken(row['runs'])} runs."
+    peak = f"demand peaks at {spoken(row['peak_hospitalized'])} on day {spoken(row['peak_time'])}"
+    if not row["exceeded"]:
+        return f"{beds} are not exceeded: {peak}."
+    return f"{beds} are exceeded from day {spoken(row['first_exceeded'])}, for {spoken(row['days_exceeded'])} days; {peak}."
+
+
+COMMAND = Command(
+    description=(
+        "Say whether theta*I ever exceeds the beds, and write the peak demand, the first and last day over capacity, "
+        "and the days spent over it.\n\n"
+        "A piped trajectory is judged from its rows. A random method writes probability_exceeded."
+    ),
+    examples=(
+        "sir capacity --beta 0.3 --gamma 0.1 --theta 10%",
+        "sir capacity --beta 0.12 --gamma 0.1 --theta 10% --check && echo fine",
+        "sir simulate --beta 0.2,0.3 --gamma 0.1 | sir capacity --theta 10%",
+    ),
+    operand=Operand("[FILE]", "A table of scenarios, or a trajectory with t and I; - is stdin."),
+    groups={
+        "Scenario": shared.flags_for(["beta", "gamma", "theta", "beds", *shared.PEOPLE]),
+        "For scripts": (Flag("check", None, "Exit with 1 if the beds are exceeded in any scenario or run."),),
+        **shared.running_groups(RECIPE.defaults),
+        **shared.MODEL_GROUP,
+        **shared.SPELLING_GROUP,
+        **shared.TABLE_GROUPS,
+    },
+    run=run,
+)

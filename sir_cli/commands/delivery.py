@@ -1,0 +1,57 @@
+"""Writes an analysis's answer as the output flags ask."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+
+from sir_cli.analyses.answer import Answer
+from sir_cli.commands.spec import Console
+from sir_cli.rows import Emit, Rows
+from sir_cli.tables.writing import WriteOptions, open_writer
+
+NO_ANSWER = 3
+
+Row = Mapping[str, float | str]
+
+
+def deliver(
+    answer: Answer,
+    options: WriteOptions,
+    console: Console,
+    verdict: Callable[[Row], str | None] | None = None,
+    watch: Emit | None = None,
+) -> int:
+    """Returns the exit code. `verdict` words a lone row for a terminal, and `watch` sees every row."""
+    count, last = 0, Rows(0, {})
+    on_screen = options.path in (None, "-") and os.isatty(1)
+    with open_writer(answer.header, options, answer.optional, answer.is_trajectory) as writer:
+
+        def emit(rows: Rows) -> None:
+            nonlocal count, last
+            count, last = count + rows.size, rows
+            if on_screen:
+                console.clear_progress()
+            if watch:
+                watch(rows)
+            writer.write(rows)
+
+        answer.produce(emit, writer.header)
+        console.clear_progress()
+    if console.unanswered:
+        return NO_ANSWER
+    if verdict and count == 1 and not answer.is_trajectory:
+        row = {name: column[0] for name, column in last.columns.items()}
+        if sentence := verdict(row):
+            console.verdict(sentence)
+    return 0
+
+
+def spoken(value: float | str) -> str:
+    """A number for a sentence."""
+    number = float(value)
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
+
+
+def known(row: Row, name: str) -> bool:
+    value = row.get(name, math.nan)
+    return isinstance(value, float) and math.isfinite(value)

@@ -1,0 +1,139 @@
+import os
+import sys
+
+from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.capacity import capacity
+from sir_cli.analyses.simulation import simulate
+from sir_cli.analyses.threshold import beta_star
+from sir_cli.commands import beta_star as beta_star_command
+from sir_cli.commands import capacity as capacity_command
+from sir_cli.commands.console import StderrConsole
+from sir_cli.commands.delivery import Row, deliver
+from sir_cli.commands.spec import Call, Command, Console
+from sir_cli.errors import InputError, SirError, printable, quoted
+from sir_cli.rows import Rows
+from sir_cli.scenarios.numbers import parse_number
+from sir_cli.scenarios.parameters import COMMON
+from sir_cli.scenarios.request import Request
+from sir_cli.scenarios.sweeps import check_domain, list_axis
+from sir_cli.tables.destination import open_destination
+from sir_cli.tables.writing import WriteOptions
+
+_CHOICES = """
+1  Simulate an epidemic and save it
+2  Check whether the hospitals overflow
+3  Find the largest safe beta
+4  Exit"""
+_QUESTIONS = {
+    "beta": "Transmission rate, beta",
+    "gamma": "Recovery rate, gamma",
+    "theta": "Share of the infected who need a bed, theta",
+}
+
+
+class _Dialogue:
+    """Questions go to stderr and answers to stdout, so that a script can keep just the answers."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._at_keyboard = os.isatty(0)
+
+    def loop(self) -> None:
+        modes = {"1": self._save_trajectory, "2": self._check_capacity, "3": self._find_beta_star}
+        while True:
+            print(_CHOICES, file=sys.stderr)
+            while (choice := self._ask("Choose 1-4")) not in (*modes, "4"):
+                self._console.error(f"{quoted(choice)} is not a choice. Type 1, 2, 3 or 4.")
+            if choice == "4":
+                return
+            try:
+                sentence = modes[choice]()
+            except SirError as error:
+                self._console.error(str(error))
+                continue
+            if sentence:
+                with open_destination(None) as write:
+                    write(f"{sentence}\n".encode())
+
+    def _ask(self, question: str) -> str:
+        if self._at_keyboard:
+            from rich.console import Console as RichConsole
+            from rich.prompt import Prompt
+            from rich.text import Text
+
+            return Prompt.ask(Text(question, style="bold"), console=RichConsole(stderr=True)).strip()
+        print(f"{question}:", file=sys.stderr)
+        line = sys.stdin.buffer.readline(4096) if sys.stdin else b""
+        if not line:
+            raise EOFError
+        return os.fsdecode(line).lstrip("\ufeff").strip()
+
+    def _request(self, *names: str) -> Request:
+        return Request([(name, [self._number(name)]) for name in names], StderrConsole())
+
+    def _number(self, name: str) -> float:
+        while True:
+            try:
+                value = parse_number(self._ask(_QUESTIONS[name]))
+                check_domain(list_axis([value]), COMMON[name])
+            except InputError as error:
+                self._console.error(f"{name}: {error}")
+            else:
+                return value
+
+    def _save_trajectory(self) -> str | None:
+        request = self._request("beta", "gamma")
+        while (path := os.path.expanduser(self._ask("File name"))) in ("", "-"):
+            self._console.error("type the name of the file to write, such as run.csv.")
+        if self._at_keyboard and os.path.isfile(path):
+            while (reply := self._ask(f"Overwrite {printable(path)}? [y/N]").lower()) not in (
+                "y",
+                "yes",
+                "n",
+                "no",
+                "",
+            ):
+                self._console.error("type y or n.")
+            if not reply.startswith("y"):
+                return f"{printable(path)} is left as it was."
+        # A run without an answer must not replace a file.
+        if _only_row(simulate(request, summary=True), request) is None:
+            return None
+        deliver(simulate(request), WriteOptions(path), self._console)
+        return f"The trajectory is saved in {printable(path)}."
+
+    def _check_capacity(self) -> str | None:
+        request = self._request("beta", "gamma", "theta")
+        row = _only_row(capacity(request), request)
+        return None if row is None else capacity_command.verdict(row)
+
+    def _find_beta_star(self) -> str | None:
+        request = self._request("gamma", "theta")
+        row = _only_row(beta_star(request, precision=8), request)
+        return None if row is None else beta_star_command.verdict(row)
+
+
+def _only_row(answer: Answer, request: Request) -> Row | None:
+    emitted: list[Rows] = []
+    answer.produce(emitted.append, answer.header)
+    return None if request.reporter.unanswered else {name: column[0] for name, column in emitted[0].columns.items()}
+
+
+def run(call: Call) -> int:
+    try:
+        _Dialogue(call.console).loop()
+    except EOFError:
+        print(file=sys.stderr)
+    return 0
+
+
+COMMAND = Command(
+    description=(
+        "Ask for the parameters one at a time, for a city of 1,000,000 with 200 infected and 2,500 beds. Choice 1 saves "
+        "a trajectory, 2 says whether the beds are exceeded, 3 finds the largest safe beta, and 4 exits.\n\n"
+        "Answers may be piped in, one per line. The menu ends with its input."
+    ),
+    examples=("sir menu", r"printf '3\n0.1\n10%%\n4\n' | sir menu"),
+    groups={},
+    run=run,
+)

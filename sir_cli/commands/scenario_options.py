@@ -1,0 +1,77 @@
+"""The flags that describe scenarios, drawn from the table of parameters."""
+
+from collections.abc import Iterable, Mapping
+
+from sir_cli.commands.options import BLOCKS_FLAG, INPUT_FLAGS, JOBS_FLAG, MOST_THREADS, OUTPUT_FLAGS, read_options
+from sir_cli.commands.spec import Call, Flag, Operand
+from sir_cli.engine import METHODS
+from sir_cli.errors import InputError, quoted
+from sir_cli.models.library import BUILT_IN
+from sir_cli.scenarios.parameters import COMMON, Parameter
+from sir_cli.scenarios.request import Request
+
+SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
+SPELLINGS = ("tau", "r0", "mass_action_beta", "kappa", "infectious_period")
+PEOPLE = ("population", "infected", "recovered")
+
+SET_FLAG = Flag("set", "NAME=VALUE", "One of the model's own parameters, such as sigma=0.2. Repeatable.")
+MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after this many steps.")
+UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a step drove a compartment negative.")
+SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
+EVERY_FLAG = Flag("every", "DAYS", "A row this often, and the last (default: each step; daily for rk45).")
+QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the runs.")
+
+_CHOICES = {"method": METHODS, "model": BUILT_IN}
+
+
+def parameter_flag(parameter: Parameter, default: str | None = None) -> Flag:
+    default = default or parameter.default
+    note = "Required." if parameter.required and not default else f"Default: {default}." if default else ""
+    text = f"{parameter.help.removesuffix('.')}. {note}".strip()
+    return Flag(parameter.flag[2:], parameter.metavar, text, None, _CHOICES.get(parameter.name, ()), open_choices=True)
+
+
+def flags_for(names: Iterable[str], defaults: Mapping[str, str] = {}) -> tuple[Flag, ...]:
+    return tuple(parameter_flag(COMMON[name], defaults.get(name)) for name in names)
+
+
+def running_groups(
+    defaults: Mapping[str, str] = {}, *, unstable: bool = True, random: tuple[Flag, ...] = ()
+) -> dict[str, tuple[Flag, ...]]:
+    names = ("days", "until_infected", "stable_change", "at", "method", "dt", "rtol")
+    return {
+        "Running": (*flags_for(names, defaults), MAX_STEPS_FLAG, *[UNSTABLE_FLAG] * unstable),
+        "Random runs (--method binomial or gillespie)": (*flags_for(("runs", "seed"), defaults), *random),
+    }
+
+
+MODEL_GROUP = {"Other models": (*flags_for(["model"]), SET_FLAG)}
+SPELLING_GROUP = {"Other ways to give the same": flags_for([*SPELLINGS, "susceptible"])}
+TABLE_GROUPS = {"Output": (*OUTPUT_FLAGS, BLOCKS_FLAG, JOBS_FLAG), "Reading a table": INPUT_FLAGS}
+
+
+def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[str, str]]:
+    given = []
+    for flag, value in call.flags:
+        if flag == "set":
+            name, equals, text = value.partition("=")
+            if not equals:
+                raise InputError(f"--set: {quoted(value)} must be NAME=VALUE, as in --set sigma=0.2.")
+            given.append((name.strip(), text))
+        elif (name := flag.replace("-", "_")) in COMMON or name in own_flags:
+            given.append((name, value))
+    return given
+
+
+def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
+    return Request(
+        given_parameters(call, own_flags),
+        call.console,
+        path=call.operands[0] if call.operands else None,
+        may_read_stdin=True,
+        reading=read_options(call),
+        threads=call.whole("jobs", most=MOST_THREADS),
+        max_steps=call.whole("max-steps", most=1e15),
+        allow_unstable=call.has("allow-unstable"),
+        own_flags=own_flags,
+    )

@@ -1,0 +1,28 @@
+from sir_cli.analyses.simulation import TWO_GROUPS
+from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.simulate import run_recipe
+from sir_cli.commands.spec import Command
+from sir_cli.models.library import TWO_GROUP, load_model
+
+_MODEL = load_model(TWO_GROUP)
+
+COMMAND = Command(
+    description=(
+        "Run an epidemic among a careful group n, who wear masks and meet fewer people, and a careless group m. The "
+        "columns s_n to r_m are fractions of everyone; S, I and R are people.\n\n"
+        "--summary adds percent_infected_n and percent_infected_m."
+    ),
+    examples=(
+        "sir two-group --f 0.05",
+        "sir two-group --f 0:0.2:5 --summary -c f,percent_infected_n",
+    ),
+    operand=shared.SCENARIO_TABLE,
+    groups={
+        "Scenario": (*map(shared.parameter_flag, _MODEL.parameters.values()), *shared.flags_for(["population"])),
+        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
+        **shared.running_groups(_MODEL.defaults, random=(shared.QUANTILES_FLAG,)),
+        "Other ways to give the same": shared.flags_for(["tau", "r0", "kappa", "infectious_period"]),
+        **shared.TABLE_GROUPS,
+    },
+    run=lambda call: run_recipe(call, TWO_GROUPS, tuple(_MODEL.parameters)),
+)

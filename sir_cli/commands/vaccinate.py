@@ -1,0 +1,29 @@
+from sir_cli.analyses.simulation import VACCINATION
+from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.simulate import run_recipe
+from sir_cli.commands.spec import Command
+from sir_cli.models.vaccination import DEFAULTS, PARAMETERS
+
+COMMAND = Command(
+    description=(
+        "Run an epidemic in which the susceptible are vaccinated into V, and write t,S,I,R,V.\n\n"
+        "--summary adds total_vaccinated, infections_averted (against nu = 0) and doses_per_averted."
+    ),
+    examples=(
+        "sir vaccinate --tau 0.8 --kappa 4 --nu 0.05",
+        "sir vaccinate --tau 0.8 --kappa 4 --nu 0.01,0.1 --policy 1,2 --summary",
+    ),
+    operand=shared.SCENARIO_TABLE,
+    groups={
+        "Scenario": (
+            *map(shared.parameter_flag, PARAMETERS),
+            *shared.flags_for(["beta", "gamma", *shared.PEOPLE], DEFAULTS),
+        ),
+        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
+        **shared.running_groups(DEFAULTS, random=(shared.QUANTILES_FLAG,)),
+        **shared.MODEL_GROUP,
+        **shared.SPELLING_GROUP,
+        **shared.TABLE_GROUPS,
+    },
+    run=lambda call: run_recipe(call, VACCINATION, tuple(parameter.name for parameter in PARAMETERS)),
+)

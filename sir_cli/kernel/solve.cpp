@@ -1,0 +1,148 @@
+#include "solve.hpp"
+
+#include <optional>
+#include <stdexcept>
+
+#include "targets.hpp"
+
+#ifdef SIR_X86_LANES
+#include <xmmintrin.h>
+#endif
+
+namespace sir {
+namespace {
+
+constexpr std::size_t kRowsPerEmit = 32768;
+constexpr std::size_t kWindow = 64;            // trajectories solved side by side
+constexpr std::size_t kLongestBuffered = 4096;  // rows; a longer one is solved again and streamed
+
+struct Target {
+    const char* name;
+    void (*run)(Task&);
+};
+
+std::vector<Target> targets() {
+    std::vector<Target> found{{"scalar", run_scalar}};
+#ifdef SIR_X86_LANES
+    found.push_back({"sse2", run_sse2});
+    if (__builtin_cpu_supports("avx2")) found.push_back({"avx2", run_avx2});
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) found.push_back({"avx512", run_avx512});
+#endif
+    return found;
+}
+
+// A compartment that has decayed below 1e-308 would slow every later step about fifty times.
+struct FlushSubnormals {
+#ifdef SIR_X86_LANES
+    explicit FlushSubnormals(bool on = true) { _MM_SET_FLUSH_ZERO_MODE(on ? _MM_FLUSH_ZERO_ON : _MM_FLUSH_ZERO_OFF); }
+    ~FlushSubnormals() { _MM_SET_FLUSH_ZERO_MODE(before); }
+    unsigned before = _MM_GET_FLUSH_ZERO_MODE();
+#else
+    explicit FlushSubnormals(bool = true) {}
+#endif
+};
+
+class Tracer {
+  public:
+    Tracer(const Job& job, const Sampling& sampling, Workers& workers, std::function<void(std::vector<Numbers>)> emit)
+        : job_(job), sampling_(sampling), workers_(workers), emit_(std::move(emit)), outcomes_(job), out_(job, sampling) {}
+
+    std::vector<Numbers> run() {
+        const bool side_by_side = workers_.threads() > 1 && job_.size > 1;
+        for (std::size_t first = 0; first < job_.size; first += kWindow) {
+            std::vector<std::optional<RowBuffer>> short_runs(std::min(kWindow, job_.size - first));
+            if (side_by_side) workers_.for_each(short_runs.size(), [&](std::size_t i) { short_runs[i] = buffered(first + i); });
+            for (std::size_t i = 0; i < short_runs.size(); ++i) short_runs[i] ? append(*short_runs[i]) : stream(first + i);
+        }
+        flush();
+        return outcomes_.release();
+    }
+
+  private:
+    struct TooLong {};
+
+    void record(std::size_t row, Recorder recorder) {
+        const FlushSubnormals flush_subnormals;
+        RowQueue queue{{row}, row + 1, 1};
+        Task task(job_, queue, outcomes_, workers_, &recorder);
+        run_scalar(task);
+        workers_.poll();
+    }
+
+    std::optional<RowBuffer> buffered(std::size_t row) {
+        RowBuffer rows(job_, sampling_);
+        try {
+            record(row, Recorder(job_, sampling_, row, rows, kLongestBuffered, false, [] { throw TooLong{}; }));
+        } catch (const TooLong&) {
+            return std::nullopt;
+        }
+        return rows;
+    }
+
+    void stream(std::size_t row) {
+        record(row, Recorder(job_, sampling_, row, out_, kRowsPerEmit, job_.size == 1, [this] { flush(); }));
+    }
+
+    void append(const RowBuffer& rows) {
+        for (std::size_t i = 0; i < rows.columns.size(); ++i)
+            out_.columns[i].insert(out_.columns[i].end(), rows.columns[i].begin(), rows.columns[i].end());
+        if (out_.size() + kLongestBuffered > kRowsPerEmit) flush();
+    }
+
+    void flush() {
+        if (out_.size() == 0) return;
+        std::vector<Numbers> columns;
+        for (auto& column : out_.columns) columns.emplace_back(column), column.clear();
+        const FlushSubnormals as_python_expects(false);
+        emit_(std::move(columns));
+    }
+
+    const Job& job_;
+    const Sampling& sampling_;
+    Workers& workers_;
+    std::function<void(std::vector<Numbers>)> emit_;
+    Outcomes outcomes_;
+    RowBuffer out_;
+};
+
+}  // namespace
+
+std::vector<std::string> instruction_sets() {
+    std::vector<std::string> names;
+    for (const Target& target : targets()) names.emplace_back(target.name);
+    return names;
+}
+
+std::vector<Numbers> solve(const Job& job, const std::string& instruction_set, Workers& workers) {
+    job.check();
+    void (*run)(Task&) = nullptr;
+    for (const Target& target : targets())
+        if (target.name == instruction_set) run = target.run;
+    if (!run) throw std::invalid_argument("this processor lacks that instruction set");
+    const bool few = job.size < 4 * workers.threads();
+    if (few || job.halving || job.method == Method::binomial || job.method == Method::gillespie) run = run_scalar;
+
+    Outcomes outcomes(job);
+    RowQueue queue{{0}, job.size, std::clamp<std::size_t>(job.size / (64 * workers.threads()), 1, 128)};
+    workers.together(job.size, [&] {
+        const FlushSubnormals flush_subnormals;
+        Task task(job, queue, outcomes, workers);
+        run(task);
+    });
+    return outcomes.release();
+}
+
+std::vector<Numbers> trace(const Job& job, const Sampling& sampling, Workers& workers,
+                           const std::function<void(std::vector<Numbers>)>& emit) {
+    job.check();
+    require_rows(sampling.every.size(), job.size);
+    const bool needs_times = job.method == Method::rk45 || job.halving;
+    for (double every : sampling.every)
+        if (every <= 0 || (std::isnan(every) && needs_times && sampling.times.empty()))
+            throw std::invalid_argument("rows need a positive spacing");
+    if (!std::is_sorted(sampling.times.begin(), sampling.times.end()))
+        throw std::invalid_argument("the times of rows must rise");
+    return Tracer(job, sampling, workers, emit).run();
+}
+
+}  // namespace sir

@@ -1,0 +1,57 @@
+// One thread's share of a job.
+#pragma once
+
+#include "job.hpp"
+#include "recorder.hpp"
+#include "workers.hpp"
+
+namespace sir {
+
+inline constexpr double kStillRising = 1e-9;  // relative growth per day that is more than rounding
+inline constexpr double kMostRows = 1e10;     // for methods whose steps do not limit their rows
+
+// Hands out the rows [next, end) to threads, a few at a time.
+struct RowQueue {
+    std::atomic<std::size_t> next;
+    std::size_t end, helping;
+};
+
+class Task {
+  public:
+    Task(const Job& job, RowQueue& queue, Outcomes& outcomes, Workers& workers, Recorder* recorder = nullptr)
+        : job(job), outcomes(outcomes), recorder(recorder), queue_(queue), workers_(workers) {}
+
+    const Job& job;
+    Outcomes& outcomes;
+    Recorder* const recorder;  // only with a single row and a single lane
+
+    bool take(std::size_t& row) {
+        if (next_ == end_) {
+            next_ = std::min(queue_.next.fetch_add(queue_.helping), queue_.end);
+            end_ = std::min(next_ + queue_.helping, queue_.end);
+            if (next_ == end_) return false;
+        }
+        row = next_++;
+        return true;
+    }
+
+    // How many steps a loop may take before it reports them, whatever the size of the model.
+    long stride(int lanes = 1) const {
+        return 1 + kOperationsPerPoll / (lanes * long(job.program.step.size() + job.program.flows.size() + 1));
+    }
+
+    void count_steps(long steps, int lanes = 1) {
+        if ((unreported_ += steps * lanes) >= stride_) workers_.poll(std::size_t(std::exchange(unreported_, 0)));
+    }
+
+  private:
+    static constexpr long kOperationsPerPoll = 1 << 17;
+
+    RowQueue& queue_;
+    Workers& workers_;
+    std::size_t next_ = 0, end_ = 0;
+    long unreported_ = 0;
+    long stride_ = stride();
+};
+
+}  // namespace sir

@@ -1,0 +1,100 @@
+// Time in a run: the grid of a fixed step, and the parameter changes that lie ahead.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "job.hpp"
+
+namespace sir {
+
+inline double given_or(double value, double otherwise) { return std::isnan(value) ? otherwise : value; }
+
+// Converts between times and positions, which count steps. Three steps of 0.1 are at 0.3 exactly.
+class Clock {
+  public:
+    explicit Clock(double step = 1) : step_(step) {
+        if (const double per_day = std::nearbyint(1 / step); 1 / per_day == step) {
+            numerator_ = 1;
+            denominator_ = per_day;
+            return;
+        }
+        for (double power = 1; power <= 1e22 && step * power < 1e9; power *= 10) {
+            if (std::nearbyint(step * power) / power != step) continue;
+            numerator_ = std::nearbyint(step * power);
+            denominator_ = power;
+            return;
+        }
+    }
+
+    double step() const { return step_; }
+
+    double time(double position) const {
+        const double ticks = position * numerator_;
+        if (ticks < 9e15 && position == double(static_cast<long long>(position))) return ticks / denominator_;
+        return round_significant(position * step_, 15);
+    }
+
+    double position(double time) const {
+        const double exact = time / step_, nearest = std::nearbyint(exact);
+        return std::abs(exact - nearest) <= kSnap * nearest ? nearest : exact;
+    }
+
+  private:
+    static constexpr double kSnap = 8e-15;  // wide enough for a time rounded to 15 digits
+    double step_, numerator_ = kMissing, denominator_ = 1;
+};
+
+// A scenario's parameters, as its scheduled changes leave them.
+class Schedule {
+  public:
+    void load(const Job& job, std::size_t row) {
+        values_.resize(job.parameters.size());
+        for (std::size_t i = 0; i < values_.size(); ++i) values_[i] = job.parameters[i][row];
+        events_.clear();
+        for (const Change& c : job.changes) {
+            if (std::isnan(c.time[row])) continue;
+            const Event event{c.time[row], c.value[row], std::size_t(c.parameter[row]), c.multiplies[row] != 0};
+            const auto earlier = [](const Event& a, const Event& b) { return a.time < b.time; };
+            events_.insert(std::upper_bound(events_.begin(), events_.end(), event, earlier), event);
+        }
+        next_ = 0;
+        advance_to(0);
+    }
+
+    void advance_to(double time) {
+        for (; pending() && events_[next_].time <= time; ++next_) {
+            const Event& event = events_[next_];
+            values_[event.parameter] = event.value * (event.multiplies ? values_[event.parameter] : 1);
+        }
+    }
+
+    bool pending() const { return next_ < events_.size(); }
+    double next_time() const { return pending() ? events_[next_].time : kInfinity; }
+    const std::vector<double>& values() const { return values_; }
+
+  private:
+    struct Event {
+        double time, value;
+        std::size_t parameter;
+        bool multiplies;
+    };
+    std::vector<double> values_;
+    std::vector<Event> events_;
+    std::size_t next_ = 0;
+};
+
+// A stretch of equal steps on the way to `goal`: whole steps on the grid, or one short step to or from the grid.
+struct Leg {
+    double end = 0, stride = 1;  // in positions
+
+    static Leg toward(double position, double goal) {
+        const double below = std::floor(position);
+        if (position == below && goal - position >= 1) return {std::floor(goal), 1};
+        const double end = std::min(below + 1, goal);
+        return {end, end - position};
+    }
+    bool whole() const { return stride == 1; }
+};
+
+}  // namespace sir

@@ -1,0 +1,124 @@
+"""Parses rate expressions into trees. Nothing in a model file is ever executed."""
+
+import math
+import re
+from collections.abc import Collection
+from typing import NoReturn, TypeAlias
+
+from sir_cli.errors import InputError, quoted, suggest
+
+# A number, a name, or (operation, left, right). A function of one argument repeats it on the right.
+Expression: TypeAlias = "float | str | tuple[str, Expression, Expression]"
+
+FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "min": 2, "max": 2}
+MOST_TOKENS = 400
+MOST_NESTING = 32
+
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\w+|\*\*|\S")
+
+
+def parse_expression(text: str, names: Collection[str]) -> Expression:
+    tokens = _TOKEN.findall(text)
+    if len(tokens) > MOST_TOKENS:
+        raise InputError(f"the expression is too long: the limit is {MOST_TOKENS} numbers, names and signs.")
+    return _Parser(tokens, names).whole()
+
+
+def names_in(expression: Expression) -> set[str]:
+    if isinstance(expression, tuple):
+        return set().union(*map(names_in, operands(expression)))
+    return {expression} if isinstance(expression, str) else set()
+
+
+def operands(expression: "tuple[str, Expression, Expression]") -> tuple[Expression, ...]:
+    return expression[1:2] if FUNCTIONS.get(expression[0]) == 1 else expression[1:]
+
+
+def sum_of(names: Collection[str]) -> Expression:
+    first, *rest = names
+    total: Expression = first
+    for name in rest:
+        total = ("+", total, name)
+    return total
+
+
+class _Parser:
+    def __init__(self, tokens: list[str], names: Collection[str]) -> None:
+        self._ahead = ["", *reversed(tokens)]
+        self._names = names
+        self._depth = 0
+
+    def whole(self) -> Expression:
+        tree = self._sum()
+        if self._ahead[-1]:
+            self._unexpected("an operator such as *")
+        return tree
+
+    def _accept(self, *tokens: str) -> str | None:
+        return self._ahead.pop() if self._ahead[-1] in tokens else None
+
+    def _unexpected(self, wanted: str) -> NoReturn:
+        found = quoted(self._ahead[-1]) if self._ahead[-1] else "the end"
+        raise InputError(f"expected {wanted} but found {found}.")
+
+    def _sum(self) -> Expression:
+        tree = self._product()
+        while sign := self._accept("+", "-"):
+            tree = (sign, tree, self._product())
+        return tree
+
+    def _product(self) -> Expression:
+        tree = self._power()
+        while sign := self._accept("*", "/"):
+            tree = (sign, tree, self._power())
+        return tree
+
+    def _power(self) -> Expression:
+        self._depth += 1
+        if self._depth > MOST_NESTING:
+            raise InputError(f"the expression is nested too deeply: the limit is {MOST_NESTING} levels.")
+        tree: Expression
+        if sign := self._accept("+", "-"):
+            tree = self._power() if sign == "+" else ("*", -1.0, self._power())
+        else:
+            tree = self._atom()
+            if self._accept("^", "**"):
+                tree = ("^", tree, self._power())
+        self._depth -= 1
+        return tree
+
+    def _atom(self) -> Expression:
+        if self._accept("("):
+            return self._closed([self._sum()])[0]
+        token = self._ahead[-1]
+        if token.lstrip(".")[:1].isdigit() and token.isascii():
+            if not math.isfinite(float(token)):
+                raise InputError(f"{quoted(token)} is too large a number.")
+            return float(self._ahead.pop())
+        if not token.isidentifier():
+            self._unexpected("a number, a name or (")
+        self._ahead.pop()
+        if token in self._names:
+            return token
+        if self._accept("("):
+            return self._call(token)
+        if token == "pi":
+            return math.pi
+        if token in FUNCTIONS:
+            self._unexpected(f"( after {token}")
+        raise InputError(f"unknown name {quoted(token)}. {suggest(token, [*self._names, 'pi'])}")
+
+    def _call(self, function: str) -> Expression:
+        if function not in FUNCTIONS:
+            raise InputError(f"unknown function {quoted(function)}. {suggest(function, FUNCTIONS)}")
+        arguments = [self._sum()]
+        while self._accept(","):
+            arguments.append(self._sum())
+        if len(self._closed(arguments)) != FUNCTIONS[function]:
+            raise InputError(f"{function} takes {FUNCTIONS[function]} argument(s), not {len(arguments)}.")
+        return (function, arguments[0], arguments[-1])
+
+    def _closed(self, trees: list[Expression]) -> list[Expression]:
+        if not self._accept(")"):
+            self._unexpected(")")
+        return trees

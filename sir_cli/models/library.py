@@ -1,0 +1,47 @@
+"""Finds a model by its name or its path."""
+
+import os
+from functools import cache
+
+from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.models.model import Model
+from sir_cli.models.reader import read_model
+
+BUILT_IN = ("sir", "sis", "sirs", "seir", "seirs", "sird")
+TWO_GROUP = "two-group"
+VACCINATED = "+vaccination"
+MOST_BYTES = 256 * 1024
+
+
+def model_text(name: str) -> str:
+    if name.lower() in (*BUILT_IN, TWO_GROUP):
+        path = os.path.join(os.path.dirname(__file__), "built_in", f"{name.lower()}.toml")
+    elif os.path.exists(name) or os.sep in name or name.endswith(".toml"):
+        path = name
+    else:
+        raise InputError(f"{quoted(name)} is neither a built-in model nor a file. {suggest(name, BUILT_IN)}")
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the model {printable(name)}: {getattr(error, 'strerror', error)}.") from None
+    if len(data) > MOST_BYTES:
+        raise InputError(f"{printable(name)}: a model file may hold at most {MOST_BYTES // 1024} KiB.")
+    # Names are nearly always ASCII, so another code page can spoil no more than comments and help.
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", errors="replace")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def load_model(name: str) -> Model:
+    if name.endswith(VACCINATED):
+        from sir_cli.models.vaccination import with_vaccination
+
+        return with_vaccination(load_model(name.removesuffix(VACCINATED)), name)
+    if name.lower() in (*BUILT_IN, TWO_GROUP):
+        return _built_in(name.lower())
+    return read_model(name, model_text(name))
+
+
+@cache
+def _built_in(name: str) -> Model:
+    return read_model(name, model_text(name))

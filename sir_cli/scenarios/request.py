@@ -1,0 +1,54 @@
+"""What a user asks for, and what a command needs to be told."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from sir_cli.models.model import Model
+from sir_cli.reporting import Reporter
+from sir_cli.scenarios.parameters import COMMON, PEOPLE, RANDOM, RUNNING, Parameter
+from sir_cli.tables.read_options import ReadOptions
+
+Value = str | Sequence[float]  # as typed, or the numbers themselves
+
+
+class Request(NamedTuple):
+    given: Sequence[tuple[str, Value]]  # parameters by name, in the order that nests a grid
+    reporter: Reporter
+    path: str | None = None  # a table of scenarios; "-" is stdin
+    may_read_stdin: bool = False  # if a required parameter is not given
+    reading: ReadOptions = ReadOptions()
+    threads: int | None = None
+    max_steps: int | None = None
+    allow_unstable: bool = False
+    own_flags: tuple[str, ...] = ()  # parameters of the model that the command offers as flags
+
+    def last(self, name: str) -> str | None:
+        return next((str(value) for key, value in reversed(self.given) if key == name), None)
+
+
+def _as_named(name: str | None) -> str:
+    return name or "sir"
+
+
+class Recipe(NamedTuple):
+    """An analysis's view of a scenario."""
+
+    example: str
+    uses: tuple[str, ...] = (*RUNNING, *RANDOM)  # common parameters, beside the model's own and the people
+    defaults: Mapping[str, str] = {}
+    optional: tuple[str, ...] = ()  # required elsewhere, but not here
+    always_steps: bool = False  # dt applies whatever the method
+    choose_model: Callable[[str | None], str] = _as_named
+
+    def parameters(self, model: Model) -> dict[str, Parameter]:
+        """In the order of a summary row, with the defaults of this analysis and this model."""
+        spellings = {name: p for name, p in COMMON.items() if p.spells in model.parameters}
+        people = [
+            name for name in PEOPLE if name in model.people or (name == "susceptible" and "infected" in model.people)
+        ]
+        table = spellings | model.parameters | {name: COMMON[name] for name in (*people, "model")}
+        table |= {name: parameter for name, parameter in COMMON.items() if name in self.uses}
+        for name, default in {**self.defaults, **model.defaults}.items():
+            if name in table:
+                table[name] = table[name]._replace(default=default)
+        return {name: p._replace(required=False) if name in self.optional else p for name, p in table.items()}

@@ -1,0 +1,56 @@
+"""A stretch of a table's body, and how records become one."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError, quoted
+from sir_cli.tables.layout import Record, is_units_row
+from sir_cli.tables.numerals import looks_like_number
+
+
+class Chunk(NamedTuple):
+    columns: list[Texts]
+    lines: Numbers
+
+    @property
+    def size(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: Numbers) -> "Chunk":
+        if self.size == 1 and len(rows) != 1:
+            return Chunk([Texts([c[0]] * len(rows)) for c in self.columns], Numbers([self.lines[0]] * len(rows)))
+        return Chunk([column.take(rows) for column in self.columns], self.lines.take(rows))
+
+
+class Body(NamedTuple):
+    """What every row of a table must fit."""
+
+    name: str
+    header: list[str] | None
+    width: int
+    warn: Callable[[str], None]
+    exact_width: bool = False  # where a missing cell would shift the others
+
+    def gather(self, records: Iterable[Record]) -> Chunk:
+        rows, lines = [], []
+        for line, cells, comment, _ in records:
+            if comment:
+                if len(cells) == self.width > 1 and cells[0][:1].isdigit() and looks_like_number(cells[-1]):
+                    self.warn(
+                        f'{self.name}: lines that start with # are skipped. If # is data, put its cell in "quotes".'
+                    )
+            elif any(map(str.strip, cells)) and cells != self.header and not is_units_row(cells):
+                rows.append(cells if len(cells) == self.width else self._fitted(cells, line))
+                lines.append(line)
+        columns = list(zip(*rows, strict=True)) or [()] * self.width
+        return Chunk([Texts(column) for column in columns], Numbers(lines))
+
+    def _fitted(self, cells: list[str], line: int) -> list[str]:
+        surplus = "".join(cells[self.width :]).strip()
+        if (surplus and not surplus.startswith("#")) or (self.exact_width and len(cells) < self.width):
+            raise InputError(
+                f"{self.name}, line {line}: there are {len(cells)} cells, from {quoted(cells[0])} to {quoted(cells[-1])}, "
+                f"but {self.width} columns. Quote cells that hold the delimiter (a decimal comma, say), or give --delimiter."
+            )
+        return cells[: self.width] + [""] * (self.width - len(cells))

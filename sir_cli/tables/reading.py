@@ -1,0 +1,127 @@
+"""The one way in for every table, however it was saved."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
+
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.tables.chunks import Body, Chunk
+from sir_cli.tables.delimited import read_delimited
+from sir_cli.tables.layout import parse_delimiter
+from sir_cli.tables.names import find_name
+from sir_cli.tables.numerals import POINT, BadCellError, NumberReader, Parsed, parse_mark
+from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.source import Source
+
+
+class EmptyTableError(InputError):
+    pass
+
+
+class Table:
+    """A header, and a body that can be read once, in chunks of text columns."""
+
+    def __init__(self, body: Body, chunks: Iterable[Chunk], mark: str | None, comma_separated: bool = True) -> None:
+        self.name = body.name
+        self.has_header = body.header is not None
+        self.header = _distinct_names(body.header or [""] * body.width)
+        self.titles = [cell.strip() for cell in body.header or [""] * body.width]  # as written: empty or repeated
+        self._chunks = (chunk for chunk in chunks if chunk.size)
+        self._numbers = NumberReader(mark, comma_separated)
+        self._peeked: list[Chunk] = []
+
+    def first_chunk(self) -> Chunk | None:
+        if not self._peeked:
+            self._peeked = [chunk for chunk in [next(self._chunks, None)] if chunk is not None]
+        return self._peeked[0] if self._peeked else None
+
+    def chunks(self) -> Iterator[Chunk]:
+        while self._peeked:
+            yield self._peeked.pop()
+        yield from self._chunks
+
+    def read_all(self, most_rows: int, mend: str, keep: Callable[[Chunk], Chunk] = lambda chunk: chunk) -> Chunk:
+        """The rows that `keep` selects, as one chunk."""
+        parts: list[Chunk] = []
+        for chunk in self.chunks():
+            parts.append(keep(chunk))
+            if sum(part.size for part in parts) > most_rows:
+                raise InputError(f"{self.name} has more than {most_rows:,} rows, which is the limit. {mend}")
+        if len(parts) == 1:
+            return parts[0]
+        columns = [Texts([cell for part in parts for cell in part.columns[i]]) for i in range(len(self.header))]
+        return Chunk(columns, Numbers.join([part.lines for part in parts]))
+
+    def position(self, word: str, flag: str) -> int:
+        """The column that a flag names."""
+        name = find_name(word, self.header)
+        if name is None:
+            raise InputError(f"{flag}: {self.name} has no column {quoted(word)}. {suggest(word, self.header)}")
+        return self.header.index(name)
+
+    def place(self, chunk: Chunk, row: int, position: int | None = None) -> str:
+        column = "" if position is None else f", column {printable(self.header[position])}"
+        return f"{self.name}, line {int(chunk.lines[row])}{column}"
+
+    def parse(self, chunk: Chunk, position: int, counts: bool = False, nan_is_missing: bool = True) -> Parsed:
+        try:
+            return self._numbers.read(chunk.columns, position, counts, nan_is_missing)
+        except BadCellError as error:
+            raise InputError(f"{self.place(chunk, error.row, position)}: {error.complaint}") from None
+
+    def numbers(self, chunk: Chunk, position: int, counts: bool = False) -> Numbers:
+        """Empty cells and words such as NA are missing."""
+        return self.parse(chunk, position, counts).values
+
+
+def open_table(
+    path: str, options: ReadOptions, warn: Callable[[str], None], *, patient: bool = False, needs_header: bool = True
+) -> Table:
+    """`path` is "-" for stdin. A `patient` reader has no use for the first rows before the rest have come."""
+    mark = None if options.decimal is None else parse_mark(options.decimal)
+    declared = None if options.delimiter is None else parse_delimiter(options.delimiter)
+    source = Source(path, patient, warn)
+    if source.is_workbook:
+        from sir_cli.tables.documents import read_workbook
+
+        table = Table(*read_workbook(source.whole(), source.name, options.sheet, warn), mark)
+    else:
+        blocks = source.blocks(options.encoding)
+        first = b""
+        while not first.strip() and (block := next(blocks, None)):
+            first += block
+        if not first.strip():
+            raise EmptyTableError(f"{source.name} is empty.")
+        blocks = chain([first], blocks)
+        if declared is None and b"".join(first[:200].split()).startswith((b"{", b"[{", b"[]")):
+            from sir_cli.tables.documents import read_json
+
+            table = Table(*read_json(blocks, source.name, warn), mark)
+        else:
+            body, delimiter, chunks = read_delimited(blocks, source.name, declared, warn)
+            table = Table(body, chunks, mark, comma_separated=delimiter == ",")
+    if not table.header:
+        raise EmptyTableError(f"{source.name} holds no table.")
+    if needs_header and not table.has_header:
+        raise InputError(f"{source.name} has no header. Put the names of the columns on its first line.")
+    return table
+
+
+def table_of(columns: Mapping[str, Iterable[object]], name: str = "the data") -> Table:
+    """A table from Python values. Rows count from 1."""
+    cells = [["" if value is None else str(value) for value in column] for column in columns.values()]
+    if not cells or len({len(column) for column in cells}) > 1:
+        raise InputError(f"{name} must be columns of one length.")
+    chunk = Chunk([Texts(column) for column in cells], Numbers.count(1, len(cells[0])))
+    return Table(Body(name, [str(key) for key in columns], len(cells), lambda message: None), [chunk], POINT)
+
+
+def _distinct_names(cells: list[str]) -> list[str]:
+    """An unnamed column is called column_N, and a repeated name gets its column's number."""
+    names: dict[str, None] = {}
+    for number, cell in enumerate(cells, 1):
+        name = " ".join(cell.replace("\u200b", "").split()) or f"column_{number}"
+        while name in names:
+            name += f"_{number}"
+        names[name] = None
+    return list(names)
