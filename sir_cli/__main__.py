@@ -9,6 +9,8 @@ from contextlib import suppress
 def main() -> None:
     # Collecting during the imports, and tearing the interpreter down, would take a fifth of a short run.
     gc.disable()
+    # A fit's matrices are tiny, and idle BLAS threads would compete with the kernel's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         from sir_cli.commands.app import run
 

@@ -106,7 +106,17 @@ RUN_RESULTS = (
     *("steps", "error", "order", "round_off"),
     *("herd_immunity", "growth_rate", "stable", "doubling_time", "s_hat", "i_hat"),
 )
-FIT_RESULTS = ("start", "points", "loss", "loss_value", "reporting", "dispersion")
+FIT_RESULTS = (
+    "start",
+    "points",
+    "skipped",
+    "loss",
+    "loss_value",
+    "reporting",
+    "dispersion",
+    "bootstrap",
+    "bootstrap_seed",
+)
 BOOLEAN_RESULTS = ("exceeded", "stable", "round_off")
 _OTHER_COLUMNS = ("status", "scenario", "quantile", "incidence", "rt")
 

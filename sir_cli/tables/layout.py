@@ -39,9 +39,10 @@ class Layout(NamedTuple):
 
 
 def looks_like_date(cell: str) -> bool:
-    pattern = r"\d{1,4}([-/.] ?)\d{1,2}\1\d{1,4}\.?([T ,].*)?|\d{4}-W?\d\d|(\w+,? )?(\d{1,2}\w{0,2}\.?[ -/]?)?"
-    months = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[ -/]?\d[\w ,:/+-]*"
-    return len(cell) < 50 and bool(re.fullmatch(pattern + months, cell.strip(), re.IGNORECASE))
+    in_numbers = r"\d{1,4}([-/.] ?)\d{1,2}\1\d{1,4}\.?([T ,].*)?|\d{4}-W?\d\d"
+    month = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+    in_words = rf"([a-z]{{3,6}}(day)?,? )?(\d{{1,4}}(st|nd|rd|th)?\.?[ /-]?)?{month}[.,]?[ /-]?\d[\w ,:/+-]*"
+    return len(cell) < 50 and bool(re.fullmatch(f"{in_numbers}|{in_words}", cell.strip(), re.IGNORECASE))
 
 
 def _is_value(cell: str) -> bool:

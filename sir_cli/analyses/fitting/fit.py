@@ -1,0 +1,199 @@
+"""Fits each group of a table, and writes the estimates or the fitted curve."""
+
+import math
+import os
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from sir_cli import status
+from sir_cli.analyses.answer import Answer, results_named
+from sir_cli.analyses.fitting.curves import Curves
+from sir_cli.analyses.fitting.data import Data, Group
+from sir_cli.analyses.fitting.intervals import R0, BetterPointError, Interval, bootstrap_intervals, profile_intervals
+from sir_cli.analyses.fitting.losses import LOSSES, LeastSquares
+from sir_cli.analyses.fitting.optimisers import costs, polish
+from sir_cli.analyses.fitting.options import INTERVAL_KINDS, LOSS_NAMES, FitOptions
+from sir_cli.analyses.fitting.plan import Choice, Plan
+from sir_cli.analyses.fitting.search import best_point, euler_twin
+from sir_cli.analyses.fitting.series import Floats, Outbreak, Series, as_column
+from sir_cli.analyses.fitting.trust import hint_at_totals, judge
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.rows import Cell, Column, Emit, Header, Rows
+from sir_cli.scenarios.parameters import COMMON, is_result
+from sir_cli.scenarios.request import Request
+from sir_cli.tables.dates import format_date
+from sir_cli.tables.reading import Table
+
+_RESTARTS = 3
+_MOST_FORECAST_ROWS = 1_000_000
+
+
+class _Fit(NamedTuple):
+    outbreak: Outbreak
+    curves: Curves
+    loss: LeastSquares
+    point: Floats
+    intervals: dict[str, Interval]
+    status: int
+
+
+def fit(table: Table, request: Request, options: FitOptions) -> Answer:
+    if options.loss not in LOSS_NAMES:
+        raise InputError(f"--loss: {quoted(options.loss)} is not known. {suggest(options.loss, LOSS_NAMES)}")
+    fitter = _Fitter(table, request, options)
+    return Answer(fitter.header(), fitter.produce, is_trajectory=fitter.wants_curve)
+
+
+class _Fitter:
+    def __init__(self, table: Table, request: Request, options: FitOptions) -> None:
+        self._options, self._reporter = options, request.reporter
+        self._plan = plan = Plan(request, options)
+        self._data = Data(
+            table, options, plan.model, plan.population_column, request.reading.date_format, self._reporter.warn
+        )
+        self._seed = int.from_bytes(os.urandom(4)) >> 1 if options.seed is None else options.seed
+        self._swept = [name for name, axis in plan.grid.items() if axis.size > 1]
+        self.wants_curve = options.curve or options.forecast is not None
+        by = self._data.by_name
+        taken = (
+            by in plan.parameters or by in COMMON or by in ("t", "date") or (by != "scenario" and is_result(by or ""))
+        )
+        self._group_column = f"by_{by}" if taken else by
+
+    def header(self) -> Header:
+        plan, kinds = self._plan, self._data.observed
+        groups: Header = {self._group_column: "exact"} if self._group_column else {}
+        if self.wants_curve:
+            header: Header = dict.fromkeys(["t", "date"] if self._data.times.calendar else ["t"], "exact")
+            for kind in kinds:
+                header |= {f"observed_{kind}": "exact", f"fitted_{kind}": "result"}
+            return header | groups | dict.fromkeys(self._swept, "exact")
+        shown = [name for name, parameter in plan.parameters.items() if not parameter.spells]
+        if "reporting" not in (*plan.grid, *plan.estimated):
+            shown.remove("reporting")
+        may_start_late = (
+            "recovered" in shown and "recovered" not in plan.grid and ("R" in kinds or {"S", "I"} <= kinds.keys())
+        )
+        bounded = dict.fromkeys([*plan.estimated, *["recovered"] * may_start_late])
+        return {
+            **groups,
+            **{name: "result" if name in plan.estimated else "exact" for name in shown},
+            **results_named(
+                *(f"{name}_{end}" for name in bounded for end in ("low", "high")), R0, f"{R0}_low", f"{R0}_high"
+            ),
+            **results_named(*["dispersion"] * (self._options.loss == "negbin")),
+            **dict.fromkeys(["start", "points", "skipped", "loss"], "exact"),
+            "loss_value": "result",
+            **dict.fromkeys(["bootstrap", "bootstrap_seed"] if self._options.bootstrap else [], "exact"),
+            "status": "exact",
+        }
+
+    def produce(self, emit: Emit, wanted: Collection[str]) -> None:
+        tasks = [(group, choice) for group in self._data.groups() for choice in self._plan.choices()]
+        for number, (group, choice) in enumerate(tasks):
+            label = "" if group.label is None else f"{printable(self._data.by_name or '')} {quoted(group.label)}: "
+            labels: dict[str, Column] = {self._group_column: Texts([group.label or ""])} if self._group_column else {}
+            try:
+                with np.errstate(all="ignore"):  # wild trials overflow, and are discarded
+                    found = self._fit(group, choice, lambda message, label=label: self._reporter.warn(label + message))  # type: ignore[misc]
+                    rows = (
+                        self._curve(found, choice)
+                        if self.wants_curve
+                        else Rows.from_records([self._record(found, choice)])
+                    )
+            except InputError as error:
+                if group.label is None:
+                    raise
+                self._reporter.error(f"{label}failed: {error}")
+                self._reporter.unanswered += 1
+                rows = Rows(0, {}) if self.wants_curve else Rows.from_records([{"status": status.NAMES[status.FAILED]}])
+            emit(Rows(rows.size, rows.columns | labels, Numbers(number) if self.wants_curve else None))
+            if len(tasks) > 1:
+                self._reporter.progress("fitting", number + 1, len(tasks))
+
+    def _fit(self, group: Group, choice: Choice, warn: Callable[[str], None]) -> _Fit:
+        options = self._options
+        outbreak = self._data.outbreak(group, options.loss == "ls", warn)
+        setting = self._plan.setting(choice, self._data, group, outbreak, warn)
+        for series in outbreak.series:
+            hint_at_totals(series, warn)
+        curves = Curves(setting, outbreak.series)
+        loss = LOSSES[options.loss](curves.counts)
+        point = best_point(curves, loss)
+        if self._plan.text("method", choice) is None and setting.method == "rk45":
+            with suppress(InputError):
+                curves, point = euler_twin(curves, options.loss, point) or (curves, point)
+        if not np.isfinite(costs(curves, loss, point[None])[0]):
+            raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
+        for restarts_left in range(_RESTARTS, -1, -1):
+            try:
+                intervals = profile_intervals(curves, loss, point, may_restart=restarts_left > 0)
+                break
+            except BetterPointError as better:
+                point = polish(curves, loss, better.point)
+        verdict = judge(curves, loss, point, intervals, warn)
+        if (refits := options.bootstrap) and setting.unknowns and not self.wants_curve:
+            drawn = bootstrap_intervals(
+                curves, loss, point, refits, self._seed, lambda done: self._reporter.progress("bootstrap", done, refits)
+            )
+            # Refits cannot show that an end is open, so the profile's word on that stands.
+            intervals = {
+                name: (drawn[name][0] + 0 * low, drawn[name][1] + 0 * high) for name, (low, high) in intervals.items()
+            }
+        return _Fit(outbreak, curves, loss, point, intervals, verdict)
+
+    def _record(self, found: _Fit, choice: Choice) -> dict[str, Cell]:
+        outbreak, curves, loss, point, intervals, verdict = found
+        setting, means = curves.setting, curves(point[None])[0]
+        record: dict[str, Cell] = {name: column[0] for name, column in setting.scenarios(point[None]).values.items()}
+        for name, (low, high) in intervals.items():
+            record |= {f"{name}_low": low, f"{name}_high": high}
+        return record | {
+            "model": setting.model.name,
+            "method": setting.method,
+            "at": self._plan.text("at", choice) or "",
+            R0: float(setting.reproduction_numbers(point[None])[0]),
+            "dispersion": float(loss.nuisance(curves.counts, means)[0]),
+            "start": self._data.times.shown(outbreak.start),
+            "points": outbreak.points,
+            "skipped": outbreak.skipped,
+            "loss": self._options.loss,
+            "loss_value": float(loss.cost(curves.counts, means)) / (2 if loss.counts_people else 1),
+            "bootstrap": self._options.bootstrap,
+            "bootstrap_seed": self._seed,
+            "status": status.NAMES[verdict],
+        }
+
+    def _curve(self, found: _Fit, choice: Choice) -> Rows:
+        outbreak, setting = found.outbreak, found.curves.setting
+        kept = outbreak.times >= outbreak.start
+        spacing = float(np.median(np.diff(outbreak.times)))
+        ahead = math.ceil((self._options.forecast or 0) / spacing - 1e-9)
+        if ahead > _MOST_FORECAST_ROWS:
+            raise InputError(f"--forecast would add {ahead:.3g} rows, and the limit is {_MOST_FORECAST_ROWS:,}.")
+        times = np.concatenate([outbreak.times[kept], outbreak.times[-1] + spacing * np.arange(1, ahead + 1)])
+        elapsed = times - outbreak.start
+        dated = self._data.times.calendar is not None
+        columns: dict[str, Column] = {"t": as_column(elapsed if dated else times).significant(14)}
+        if dated:
+            columns["date"] = Texts([format_date(time) for time in times])
+        for kind, counts in outbreak.columns.items():
+            observed = np.concatenate([counts[kept], np.full(ahead, np.nan)])
+            opening = next(
+                (one.since[0] for one in outbreak.series if one.kind == kind and one.times[0] == elapsed[0]), 0
+            )
+            since = np.concatenate([[opening], elapsed[:-1]]) if kind in INTERVAL_KINDS else elapsed
+            fitted = Curves(setting, [Series(kind, since, elapsed, observed)])(found.point[None])[0]
+            if kind == "cumulative":  # differences were fitted, so the totals start from the first one observed
+                anchor = int(np.argmax(~np.isnan(observed)))
+                fitted = fitted.cumsum() - fitted.cumsum()[anchor] + observed[anchor]
+            columns |= {f"observed_{kind}": as_column(observed), f"fitted_{kind}": as_column(fitted)}
+        for name in self._swept:
+            columns[name] = (
+                setting.fixed[name] if name in setting.fixed else Texts([self._plan.text(name, choice) or ""])
+            )
+        return Rows(len(times), columns)

@@ -1,0 +1,109 @@
+"""Two ways down: SciPy's for one point with care, and a plain one that moves many points in each kernel batch."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from sir_cli.analyses.fitting.curves import Curves
+from sir_cli.analyses.fitting.losses import LeastSquares, NegativeBinomial
+from sir_cli.analyses.fitting.series import Floats
+
+_NUDGE = 1e-6  # of a coordinate, for derivatives; well above the solver's noise
+_FAILED = 1e30  # the residual of a run that fails
+_LONGEST_MOVE = 2.0
+
+
+def costs(curves: Curves, loss: LeastSquares, points: Floats) -> Floats:
+    return np.nan_to_num(loss.cost(curves.counts, curves(points)), nan=np.inf, posinf=np.inf)
+
+
+def _nudged(curves: Curves, points: Floats) -> tuple[Floats, Floats]:
+    """Each point, then its neighbour along each coordinate, on the side that stays in bounds."""
+    nudges = np.where(points + _NUDGE > curves.setting.bounds[1], -_NUDGE, _NUDGE)
+    size = points.shape[1]
+    return points[:, None, :] + np.eye(size + 1, size, -1) * nudges[:, None, :], nudges
+
+
+def linearised(curves: Curves, function: Callable[[Floats], Floats], point: Floats) -> tuple[Floats, Floats]:
+    """A function of points at one point, and its Jacobian there."""
+    (neighbours,), (nudges,) = _nudged(curves, point[None])
+    values = function(neighbours)
+    return np.nan_to_num(values[0], nan=_FAILED), np.nan_to_num((values[1:] - values[0]).T / nudges)
+
+
+def polish(
+    curves: Curves,
+    loss: LeastSquares,
+    point: Floats,
+    tolerance: float = 1e-13,
+    pull: Callable[[Floats], Floats] | None = None,
+) -> Floats:
+    """The nearest minimum. `pull` gives one more residual, with which a profile holds a quantity in place."""
+    if not len(point):
+        return point
+    low, high = curves.setting.bounds
+    # The mean and the dispersion barely interact, so fitting them in turns settles at once.
+    for _ in range(1 if not isinstance(loss, NegativeBinomial) else 4 if pull is None else 2):
+        nuisance = np.nan_to_num(loss.nuisance(curves.counts, curves(point[None])[0]), nan=1)
+
+        def residuals(points: Floats, nuisance: Floats = nuisance) -> Floats:
+            values = loss.residuals(curves.counts, curves(points), nuisance)
+            return values if pull is None else np.column_stack([values, pull(points)])
+
+        latest: dict[bytes, tuple[Floats, Floats]] = {}
+
+        def at(x: Floats, latest: dict[bytes, tuple[Floats, Floats]] = latest) -> tuple[Floats, Floats]:
+            if x.tobytes() not in latest:
+                latest.clear()
+                latest[x.tobytes()] = linearised(curves, residuals, x)
+            return latest[x.tobytes()]
+
+        point = least_squares(
+            lambda x: at(x)[0],
+            np.clip(point, low, high),
+            lambda x: at(x)[1],
+            (low, high),
+            ftol=tolerance,
+            xtol=1e-11,
+            gtol=None,
+            max_nfev=400 if pull is None else 60,
+        ).x
+    return point
+
+
+def descend_together(
+    curves: Curves, loss: LeastSquares, counts: Floats, points: Floats, rounds: int, tolerance: float
+) -> Floats:
+    """Levenberg-Marquardt from each point to its own row of `counts`."""
+    low, high = curves.setting.bounds
+    points, (number, size) = points.copy(), points.shape
+    best, damping = np.full(number, np.inf), np.full(number, 1e-6)
+    curvature, slope = np.zeros((number, size, size)), np.zeros((number, size))
+    active, trials = np.arange(number), points.copy()
+    for _ in range(rounds):
+        neighbours, nudges = _nudged(curves, trials)
+        means = curves(neighbours.reshape(-1, size)).reshape(len(active), size + 1, -1)
+        cost = loss.cost(counts[active], means[:, 0])
+        residuals = loss.residuals(counts[active, None], means, loss.nuisance(counts[active], means[:, 0])[:, None])
+        jacobian = (residuals[:, 1:] - residuals[:, :1]) / nudges[:, :, None]
+        better = (cost < best[active]) & np.isfinite(jacobian).all(axis=(1, 2))
+        moved = active[better]
+        points[moved], best[moved] = trials[better], cost[better]
+        curvature[moved] = jacobian[better] @ jacobian[better].transpose(0, 2, 1)
+        slope[moved] = (jacobian[better] @ residuals[better, 0, :, None])[:, :, 0]
+        damping[active] = np.where(better, damping[active] / 8, np.maximum(damping[active] * 10, 1e-5))
+
+        here = points[active]
+        free = ~(((here <= low) & (slope[active] > 0)) | ((here >= high) & (slope[active] < 0)))
+        ridge = (damping[active] + 1e-14) * curvature[active].trace(axis1=1, axis2=2) + 1e-300
+        system = curvature[active] * free[:, :, None] * free[:, None, :] + ridge[:, None, None] * np.eye(size)
+        steps = -np.linalg.solve(system, (slope[active] * free)[:, :, None])[:, :, 0]
+        length = np.abs(steps).max(axis=1)
+        trials = np.clip(here + steps / np.maximum(length / _LONGEST_MOVE, 1)[:, None], low, high)
+        settled = ~(length > tolerance)
+        points[active[settled & better]] = trials[settled & better]
+        active, trials = active[~settled], trials[~settled]
+        if not len(active):
+            break
+    return points

@@ -1,0 +1,25 @@
+"""What a fit can be told, beside the parameters that it holds fixed."""
+
+from typing import NamedTuple
+
+LOSS_NAMES = ("ls", "log", "poisson", "negbin")
+INTERVAL_KINDS = ("incidence", "removals", "cumulative")
+MOST_REFITS = 100_000
+
+
+class FitOptions(NamedTuple):
+    """Each is the flag's text as typed, where it is text."""
+
+    observe: tuple[str, ...] = ()  # KIND=COLUMN
+    time: str | None = None
+    where: tuple[str, ...] = ()  # COLUMN=VALUE
+    first: str | None = None
+    last: str | None = None
+    by: str | None = None
+    start: str | None = None
+    estimate: tuple[str, ...] = ()
+    loss: str = "ls"
+    bootstrap: int | None = None
+    seed: int | None = None
+    curve: bool = False
+    forecast: float | None = None

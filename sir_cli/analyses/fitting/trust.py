@@ -1,0 +1,121 @@
+"""Decides whether a fit deserves trust, and says what to do if it does not."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sir_cli import status
+from sir_cli.analyses.fitting.curves import Curves
+from sir_cli.analyses.fitting.intervals import Interval
+from sir_cli.analyses.fitting.losses import LeastSquares, Poisson
+from sir_cli.analyses.fitting.options import INTERVAL_KINDS
+from sir_cli.analyses.fitting.series import Floats, Series
+
+_WIDEST = 10.0  # the ratio of an interval's ends past which a parameter counts as not determined
+_CLEAR_PATTERN, _SOME_PATTERN = 2.5, 1.5  # standard errors of the residuals' correlation from one row to the next
+_LARGE_MISS = 0.1  # of the counts' root mean square
+_NOISY_HEADCOUNT = 1.1
+_OVERDISPERSED = 3.0
+
+
+class _Miss(NamedTuple):
+    kind: str
+    pattern: float
+    size: float
+    unexplained: float  # the share of the counts' variance
+
+    @property
+    def is_gross(self) -> bool:
+        return self.size > _LARGE_MISS and self.unexplained > (0.25 if self.pattern > _SOME_PATTERN else 0.9)
+
+    @property
+    def is_systematic(self) -> bool:
+        return self.pattern > _CLEAR_PATTERN and self.size > _LARGE_MISS
+
+
+def hint_at_totals(series: Series, warn: Callable[[str], None]) -> None:
+    if series.kind == "I" and len(series.counts) > 3 and (np.diff(series.counts) >= 0).all():
+        warn("the series given as I only ever rises. If it is a running total, use --observe cumulative=COLUMN.")
+
+
+def judge(
+    curves: Curves, loss: LeastSquares, point: Floats, intervals: Mapping[str, Interval], warn: Callable[[str], None]
+) -> int:
+    means = curves(point[None])[0]
+    residuals = loss.residuals(curves.counts, means, loss.nuisance(curves.counts, means))
+    cuts = np.cumsum([len(one.counts) for one in curves.series])[:-1]
+    misses = list(map(_miss, curves.series, np.split(means, cuts), np.split(residuals, cuts)))
+    loose = _undetermined(curves, point, intervals)
+    missed = next((miss for miss in misses if miss.is_gross or (miss.is_systematic and not loose)), None)
+
+    if crowded := _more_cases_than_people(curves, point):
+        warn(f"poor-fit: {crowded} Check --population and the kind of count, or try --model sirs for reinfection.")
+        return status.POOR_FIT
+    if missed:
+        warn(
+            f"poor-fit: the curve misses {missed.kind} systematically, by {missed.size:.0%} of its size. Look at it with "
+            "--curve | sir plot; then check the kind of count, fit one wave with --from and --to, or try --estimate "
+            "population or another --model."
+        )
+        return status.POOR_FIT
+    if loose:
+        warn(f"unidentified: the data do not determine {', '.join(loose)}. {_advice(curves, loose)}")
+        return status.UNIDENTIFIED
+    if type(loss) is Poisson and np.sum(residuals**2) > _OVERDISPERSED * (len(residuals) - len(point)):
+        warn("the counts scatter more than Poisson counts do, so the intervals are too narrow. Use --loss negbin.")
+    elif any(miss.pattern > _CLEAR_PATTERN + 0.5 and miss.size > 1e-4 for miss in misses):
+        warn("neighbouring rows miss the curve on the same side, so the intervals are probably too narrow.")
+    return status.OK
+
+
+def _miss(series: Series, means: Floats, residuals: Floats) -> _Miss:
+    products = residuals[1:] * residuals[:-1]
+    squares = np.sum((means - series.counts) ** 2)
+    return _Miss(
+        series.kind,
+        float(products.sum() / max(np.sqrt(np.sum(products**2)), 1e-300)),
+        float(np.sqrt(squares / max(np.sum(series.counts**2), 1e-300))) if series.counts.any() else 0,
+        float(squares / max(np.sum((series.counts - series.counts.mean()) ** 2), 1e-300)),
+    )
+
+
+def _undetermined(curves: Curves, point: Floats, intervals: Mapping[str, Interval]) -> list[str]:
+    """The first cases are left out: an error in the growth rate is multiplied into them, even in a sound fit."""
+    loose = []
+    for unknown in curves.setting.unknowns:
+        low, high = intervals[unknown.name]
+        too_wide = math.isnan(high - low) or (unknown.least > 0 and high > _WIDEST * low)
+        if too_wide and (unknown.name not in ("infected", "recovered") or math.isnan(high)):
+            loose.append(unknown.name)
+    return loose
+
+
+def _advice(curves: Curves, loose: list[str]) -> str:
+    estimated = [unknown.name for unknown in curves.setting.unknowns]
+    if "reporting" in loose and "population" in estimated:
+        return "Only the product of population and reporting shows in the counts: fix one, with --population."
+    if "gamma" in loose and "beta" in estimated:
+        return "Growth shows only beta - gamma: fix gamma from the known infectious period, with --gamma or --kappa."
+    name = loose[-1]
+    flag = (
+        f"--{name}"
+        if name in ("beta", "gamma", "population", "infected", "recovered", "reporting")
+        else f"--set {name}=X"
+    )
+    return f"Fix {name} with {flag}, or add data from after the peak."
+
+
+def _more_cases_than_people(curves: Curves, point: Floats) -> str | None:
+    setting = curves.setting
+    if "population" in (unknown.name for unknown in setting.unknowns) or not setting.model.is_closed:
+        return None
+    people = setting.scenarios(point[None]).values["population"][0]
+    for one in curves.series:
+        if one.kind in INTERVAL_KINDS:
+            if not setting.model.replenishes and one.counts.sum() > people * (1 + 1e-9):
+                return f"there are {one.counts.sum():.6g} cases, but only {people:.6g} people."
+        elif one.counts.max() > people * _NOISY_HEADCOUNT:
+            return f"{one.kind} reaches {one.counts.max():.6g}, but there are only {people:.6g} people."
+    return None

@@ -1,0 +1,116 @@
+import os
+
+from sir_cli.analyses.fitting.options import LOSS_NAMES, MOST_REFITS, FitOptions
+from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.delivery import Row, deliver, known, spoken
+from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, write_options
+from sir_cli.commands.spec import Call, Command, Flag, Operand
+from sir_cli.errors import InputError
+from sir_cli.tables.reading import EmptyTableError, open_table
+
+_EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
+
+
+def run(call: Call) -> int:
+    writing, request = write_options(call), shared.scenario_request(call, ("reporting",))
+    options = FitOptions(
+        observe=tuple(call.all("observe")),
+        time=call.text("time"),
+        where=tuple(call.all("where")),
+        first=call.text("from"),
+        last=call.text("to"),
+        by=call.text("by"),
+        start=call.text("start"),
+        estimate=tuple(name.strip() for names in call.all("estimate") for name in names.split(",")),
+        loss=call.text("loss") or "ls",
+        bootstrap=call.whole("bootstrap", least=20, most=MOST_REFITS),
+        seed=call.whole("seed", least=0, most=2**53),
+        curve=call.has("curve"),
+        forecast=call.number("forecast"),
+    )
+    if request.path is None and os.isatty(0):
+        raise InputError(f"name a file of counts over time, or pipe one in. For example: {_EXAMPLE}")
+    try:
+        table = open_table(request.path or "-", request.reading, call.console.warn, patient=True)
+    except EmptyTableError as error:
+        raise InputError(f"{error} A fit needs counts over time. For example: {_EXAMPLE}") from None
+    from sir_cli.analyses.fitting.fit import fit  # loads SciPy
+
+    return deliver(fit(table, request, options), writing, call.console, _verdict)
+
+
+def _verdict(row: Row) -> str | None:
+    ends = [f"reproduction_number{end}" for end in ("", "_low", "_high")]
+    if row["status"] != "ok" or not all(known(row, name) for name in ends):
+        return None
+    return "The reproduction number is {} (95%: {} to {}).".format(*(spoken(row[name]) for name in ends))
+
+
+def _fixed(name: str, metavar: str, what: str) -> Flag:
+    return Flag(name, metavar, f"Fix {what} in place of estimating it.")
+
+
+COMMAND = Command(
+    description=(
+        "Estimate beta, gamma and the first cases from counts over time, with 95% intervals and no starting guess. The "
+        "row pipes into the other commands.\n\n"
+        "The status is unidentified if the data cannot determine a parameter, and poor-fit if the curve misses them."
+    ),
+    examples=(
+        _EXAMPLE,
+        "sir fit cases.csv --observe cumulative=total --gamma 0.1 --estimate population",
+        f"{_EXAMPLE} --curve --forecast 7 | sir plot",
+    ),
+    operand=Operand("[FILE]", "Counts over time: CSV, TSV, JSON Lines or a workbook. Default: stdin."),
+    groups={
+        "The data": (
+            Flag(
+                "observe",
+                "KIND=COLUMN",
+                "What a column counts: a compartment (S, I, R), incidence or removals (new since the row before), or "
+                "cumulative. Repeatable. Columns named for a compartment need no flag.",
+            ),
+            Flag(
+                "population", "N", "A number, or a column's name. Default: S + I + R if all are observed, or 1000000."
+            ),
+            Flag("time", "COLUMN", "The column of numbers or dates. Found by itself when that is clear."),
+            Flag("where", "COLUMN=VALUE", "Use only such rows. Repeatable."),
+            Flag("from", "TIME", "Use only rows from this time."),
+            Flag("to", "TIME", "Use only rows up to this time."),
+            Flag("by", "COLUMN", "Fit each group of rows on its own."),
+            Flag(
+                "start", "TIME", "When the initial state holds. Default: the first row, or the start of its interval."
+            ),
+        ),
+        "The fit": (
+            Flag("estimate", "NAMES", "Estimate also population, reporting, recovered or a model's own parameter."),
+            Flag("loss", "NAME", "ls (default), log, poisson or negbin.", choices=LOSS_NAMES),
+            Flag("bootstrap", "N", "Take the intervals from N refits, not from the profile likelihood."),
+            Flag("seed", "N", "Fixes the bootstrap's random numbers."),
+            Flag("curve", None, "Write the fitted curve beside the data."),
+            Flag("forecast", "DAYS", "Write the curve, and continue it this long past the data."),
+        ),
+        "Fixing parameters": (
+            _fixed("beta", "RATE", "the transmission rate"),
+            _fixed("gamma", "RATE", "the recovery rate"),
+            _fixed("infected", "N", "I at the start"),
+            Flag("recovered", "N", "R at the start. Default: from the data if they show it, or 0."),
+            Flag("reporting", "SHARE", "The share of cases that the counts include. Default: 1."),
+            *shared.flags_for(["at"]),
+            Flag(
+                "method",
+                "NAME",
+                "Default: rk45, or euler if its steps reproduce the data or --dt is given.",
+                choices=("euler", "rk4", "rk45", "hazard"),
+                open_choices=True,
+            ),
+            *shared.flags_for(["dt", "rtol"]),
+            shared.MAX_STEPS_FLAG,
+        ),
+        **shared.MODEL_GROUP,
+        **shared.SPELLING_GROUP,
+        **shared.TABLE_GROUPS,
+        "Reading a table": (DATE_FLAG, *INPUT_FLAGS),
+    },
+    run=run,
+)
