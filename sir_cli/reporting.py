@@ -1,5 +1,6 @@
 """How an analysis tells people things without knowing who listens."""
 
+import inspect
 import warnings
 
 from sir_cli.errors import SirWarning
@@ -20,7 +21,10 @@ class Reporter:
             self.show_warning(message)
 
     def show_warning(self, message: str) -> None:
-        warnings.warn(message, SirWarning, stacklevel=2)
+        level, frame = 1, inspect.currentframe()
+        while frame and frame.f_globals.get("__name__", "").startswith("sir_cli"):  # blame the caller's line
+            level, frame = level + 1, frame.f_back
+        warnings.warn(message, SirWarning, stacklevel=level)
 
     def error(self, message: str) -> None:
         """A failure that does not stop the other rows."""

@@ -37,6 +37,7 @@ def beta_star(request: Request, precision: int | None = None) -> Answer:
         raise InputError(f"the model {printable(scenarios.model.name)} has no rate called beta to search over.")
     if scenarios.roles is not None:
         scenarios.roles.drop_run_results()  # they belong to the old beta
+        scenarios.roles.drop_notes_on(["beta"], scenarios.model)
     spellings = [name for name, parameter in scenarios.parameters.items() if parameter.quantity == "beta"]
     described = {name: kind for name, kind in scenarios.header().items() if name not in spellings}
     results: Header = {"beta_star": "exact"}

@@ -69,6 +69,7 @@ def _show(text: str) -> int:
 def _parse(name: str, command: Command, arguments: list[str], console: Console) -> Call:
     flags = {flag.name.replace("-", "_"): flag for group in (*command.groups.values(), [_HELP]) for flag in group}
     parser = TyperCommand(name, params=[_option(key, flag) for key, flag in flags.items()], add_help_option=False)
+    arguments = _with_bare_values(arguments, flags)
     try:
         values, operands, order = parser.make_parser(typer.Context(parser)).parse_args(arguments)
     except typer.TyperException as error:
@@ -86,6 +87,14 @@ def _parse(name: str, command: Command, arguments: list[str], console: Console) 
             f"(0.2,0.3). See: sir {name} --help"
         )
     return Call(given, operands, console)
+
+
+def _with_bare_values(arguments: list[str], flags: dict[str, Flag]) -> list[str]:
+    optional = {f"--{flag.name}": flag for flag in flags.values() if flag.bare}
+    return [
+        f"{word}={optional[word].bare}" if word in optional and following not in optional[word].choices else word
+        for word, following in zip(arguments, [*arguments[1:], ""], strict=False)
+    ]
 
 
 def _option(key: str, flag: Flag) -> TyperOption:

@@ -1,6 +1,6 @@
 import os
 
-from sir_cli.analyses.fitting.options import LOSS_NAMES, MOST_REFITS, FitOptions
+from sir_cli.analyses.fitting.options import FEWEST_REFITS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, write_options
@@ -23,7 +23,7 @@ def run(call: Call) -> int:
         start=call.text("start"),
         estimate=tuple(name.strip() for names in call.all("estimate") for name in names.split(",")),
         loss=call.text("loss") or "ls",
-        bootstrap=call.whole("bootstrap", least=20, most=MOST_REFITS),
+        bootstrap=call.whole("bootstrap", least=FEWEST_REFITS, most=MOST_REFITS),
         seed=call.whole("seed", least=0, most=2**53),
         curve=call.has("curve"),
         forecast=call.number("forecast"),

@@ -28,6 +28,11 @@ EXIT_CODES = {
     "130": "Interrupted by Ctrl-C.",
     "141": "The reader closed the pipe.",
 }
+ENVIRONMENT = {
+    "NO_COLOR": "If set, messages, prompts and terminal plots use no colour.",
+    "COLUMNS, LINES": "The size of a terminal plot.",
+    "SIR_SIMD": "Limits the kernel to scalar, sse2, avx2 or avx512 instructions. The output never depends on it.",
+}
 
 
 def flag_label(flag: Flag) -> str:

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sir_cli.errors import InputError, quoted
 from sir_cli.reporting import Reporter
-from sir_cli.scenarios.numbers import parse_number
+from sir_cli.scenarios.numbers import checked_number
 
 
 class Flag(NamedTuple):
@@ -15,6 +14,7 @@ class Flag(NamedTuple):
     short: str | None = None
     choices: tuple[str, ...] = ()  # offered by Tab, and enforced unless `open_choices`
     open_choices: bool = False
+    bare: str | None = None  # the value when none of the choices follows the flag
 
 
 class Operand(NamedTuple):
@@ -52,25 +52,14 @@ class Call:
         values = self.all(name)
         return values[-1] if values else None
 
-    def number(self, name: str, least: float = 0, most: float = float("inf"), above: bool = False) -> float | None:
-        """The flag's value, from `least` (or strictly `above` it) to `most`."""
+    def number(self, name: str, above: bool = False) -> float | None:
+        """At least 0, or `above` it."""
         text = self.text(name)
-        if text is None:
-            return None
-        try:
-            value = parse_number(text)
-        except InputError as error:
-            raise InputError(f"--{name}: {error}") from None
-        if value < least or value > most or (above and value == least):
-            upper = f" and at most {most:g}" if most < float("inf") else ""
-            raise InputError(f"--{name}: {quoted(text)} must be {'above' if above else 'at least'} {least:g}{upper}.")
-        return value
+        return None if text is None else checked_number(name, text, above=above)
 
     def whole(self, name: str, least: int = 1, most: float = float("inf")) -> int | None:
-        value = self.number(name, least, most)
-        if value is not None and value != int(value):
-            raise InputError(f"--{name}: {value:g} must be a whole number.")
-        return None if value is None else int(value)
+        text = self.text(name)
+        return None if text is None else int(checked_number(name, text, least, most, whole=True))
 
 
 class Command(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
@@ -46,6 +46,11 @@ class Model:
         self.flows = tuple(flows)
         self.columns = dict(columns)  # what a trajectory shows
         self.defaults = dict(defaults)  # for the common parameters, as they would be typed
+
+    def changed(self, **parts: Any) -> "Model":
+        """A copy with some of the constructor's arguments replaced."""
+        kept = {name: part for name, part in vars(self).items() if not hasattr(Model, name)}  # without cached values
+        return Model(**kept | parts)
 
     def infects(self, flow: Transition) -> bool:
         return flow.target in self.infected and flow.source not in self.infected

@@ -1,7 +1,7 @@
 """Adds vaccination to a model."""
 
 from sir_cli.errors import InputError, printable
-from sir_cli.models.expressions import Expression, parse_expression
+from sir_cli.models.expressions import parse_expression
 from sir_cli.models.model import Model, Transition
 from sir_cli.scenarios.parameters import Parameter
 
@@ -28,16 +28,12 @@ def with_vaccination(model: Model, name: str) -> Model:
     # One rate serves both policies, so that a sweep over them stays one batch.
     rate = f"nu*(2 - policy + (policy - 1)*{ill}/max(S + {ill}, 1e-300))"
     flow = Transition("S", "V", parse_expression(rate, ["nu", "policy", *model.compartments]))
-    nobody: Expression = 0.0
-    return Model(
-        name,
-        f"{model.description}, with vaccination",
-        [*model.compartments, "V"],
-        model.infected,
-        model.ill,
-        model.parameters | {parameter.name: parameter for parameter in PARAMETERS},
-        model.initial | {"V": nobody},
-        [*model.flows, flow],
-        model.columns | {"V": "V"},
-        DEFAULTS | model.defaults,
+    return model.changed(
+        name=name,
+        compartments=[*model.compartments, "V"],
+        parameters=model.parameters | {parameter.name: parameter for parameter in PARAMETERS},
+        initial={**model.initial, "V": 0.0},
+        flows=[*model.flows, flow],
+        columns={**model.columns, "V": "V"},
+        defaults=DEFAULTS | model.defaults,
     )

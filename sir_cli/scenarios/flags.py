@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from sir_cli.engine import METHODS, Numbers, Texts
+from sir_cli.engine import METHODS, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.model import Model
 from sir_cli.scenarios.parameters import COMMON, Parameter
@@ -66,7 +66,7 @@ def _numeric_axis(value: Value, parameter: Parameter, request: Request) -> Axis:
     elif len(value) and all(map(math.isfinite, value)):
         axis = list_axis(value)
     else:
-        raise InputError(f"{Numbers(value)[0] if len(value) == 1 else list(value)} is not a finite number.")
+        axis = parse_axis(str(next((x for x in value if not math.isfinite(x)), "")), parameter, request.reporter.warn)
     check_domain(axis, parameter)
     return axis
 

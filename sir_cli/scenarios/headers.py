@@ -66,11 +66,14 @@ class Roles:
             self.drop_run_results()
         elif quantities & {"theta", "beds"}:
             self._drop([name for name in self.carried if "exceeded" in name or name == "peak_hospitalized"])
-        if "beta" in quantities:
-            self._drop(["reduction"])
-        if quantities & {"model", *model.parameters}:
-            self._drop(["reproduction_number_low", "reproduction_number_high"])
-        self._drop([f"{name}_{end}" for name in quantities for end in ("low", "high")])
+        self.drop_notes_on(quantities, model)
+
+    def drop_notes_on(self, quantities: Collection[str], model: Model) -> None:
+        """Drops what an earlier command said about values that are being replaced."""
+        names = {*quantities, *["reproduction_number"] * any(q in ("model", *model.parameters) for q in quantities)}
+        self._drop(
+            [*(f"{name}_{end}" for name in names for end in ("low", "high")), *["reduction"] * ("beta" in names)]
+        )
 
     def drop_run_results(self) -> None:
         self._drop([name for name in self.carried if is_run_result(name) and name != "reduction"])

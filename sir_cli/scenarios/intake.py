@@ -100,7 +100,7 @@ def _condensed(column: Numbers) -> Numbers:
 
 def _numeric_parameter(table: Table, chunk: Chunk, position: int, parameter: Parameter) -> tuple[Numbers, Numbers]:
     counts = parameter.people or parameter.whole or parameter.name == "population"
-    values, percentages = table.parse(chunk, position, counts, nan_is_missing=False)
+    values, percentages = table.parse(chunk, position, counts, missing="words")
     if (row := first_true(parameter.violations(values))) is not None:
         cell = quoted(chunk.columns[position][row])
         raise InputError(f"{table.place(chunk, row, position)}: {cell} is out of range: it must be {parameter.domain}.")

@@ -45,3 +45,18 @@ def parse_number(text: str) -> float:
 
 def is_percentage(text: str) -> bool:
     return text.rstrip().endswith("%")
+
+
+def checked_number(
+    flag: str, text: str, least: float = 0, most: float = math.inf, above: bool = False, whole: bool = False
+) -> float:
+    """The value of a flag that takes one number, from `least` (or strictly `above` it) to `most`."""
+    try:
+        value = parse_number(text)
+    except InputError as error:
+        raise InputError(f"--{flag}: {error}") from None
+    if value < least or value > most or (above and value == least) or (whole and value != int(value)):
+        upper = f" and at most {most:g}" if most < math.inf else ""
+        lower = f"{'a whole number, ' * whole}{'above' if above else 'at least'} {least:g}"
+        raise InputError(f"--{flag}: {quoted(text)} is out of range: it must be {lower}{upper}.")
+    return value

@@ -134,6 +134,7 @@ class Scenarios:
         values = resolution.values
         if self.is_random and "seed" in values:
             values["seed"] = values["seed"].fill(self._seed)
+        if self.gives("run"):
             values["runs"] = values["run"].missing().where(values["runs"], 1)
 
         texts, codes = _texts(draft, "at").distinct()

@@ -1,17 +1,21 @@
 """Numbers in cells: decimal commas, thousands separators, percentages, and the words for "missing"."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
+from sir_cli.rows import spread
 from sir_cli.scenarios.numbers import is_percentage, parse_number
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "–", "—", ".", "?"}
 )
 POINT, COMMA = ".", ","
+
+Missing = Literal["words", "words or nan", "any text"]  # which cells read as missing, and are no error
 
 _NAMED_MARKS = {".": POINT, "point": POINT, "dot": POINT, ",": COMMA, "comma": COMMA}
 _SPACERS = " \u00a0\u202f\u2009'’"
@@ -85,7 +89,7 @@ class NumberReader:
         self._marks: dict[int, str] = {}
         self._table_marks: set[str] = set()
 
-    def read(self, columns: Sequence[Texts], position: int, counts: bool, nan_is_missing: bool) -> Parsed:
+    def read(self, columns: Sequence[Texts], position: int, counts: bool, missing: Missing) -> Parsed:
         """`counts` says that the column holds people, for whom 1,234 is more likely than a fraction."""
         cells = columns[position]
         values, unusual = cells.numbers()
@@ -101,13 +105,13 @@ class NumberReader:
         if not len(unusual):
             return Parsed(values, Numbers(0))
         labels, codes = cells.take(unusual).distinct()
-        parsed = _parse_cells(
-            labels, mark or POINT, nan_is_missing, lambda i: int(unusual[int(codes.equals(i).nonzero()[0])])
-        )
+        parsed, complaints = _parse_cells(labels, mark or POINT, missing != "words")
+        if complaints and missing != "any text":
+            raise BadCellError(
+                int(unusual[int(codes.equals(min(complaints)).nonzero()[0])]), complaints[min(complaints)]
+            )
         percentages = Numbers([float(is_percentage(label)) for label in labels]).take(codes)
-        return Parsed(
-            values.put(unusual, parsed.take(codes)), (Numbers.count(0, len(cells)) * 0).put(unusual, percentages)
-        )
+        return Parsed(values.put(unusual, parsed.take(codes)), spread(Numbers(0), len(cells)).put(unusual, percentages))
 
     def _decide(self, cells: Texts, counts: bool) -> str | None:
         text = _lines(cells)
@@ -140,10 +144,11 @@ class NumberReader:
         )
 
 
-def _parse_cells(cells: Texts, mark: str, nan_is_missing: bool, row_of: Callable[[int], int]) -> Numbers:
-    grouped = re.compile(_pattern(_GROUPED, mark))
-    spacers, foreign = str.maketrans(_SPACERS, _other(mark) * len(_SPACERS)), _other(mark)
-    plain = []
+def _parse_cells(cells: Texts, mark: str, nan_is_missing: bool) -> tuple[Numbers, dict[int, str]]:
+    """The values, and what is wrong with each cell that is neither a number nor a word for "missing"."""
+    foreign, grouped = _other(mark), re.compile(_pattern(_GROUPED, mark))
+    spacers = str.maketrans(_SPACERS, foreign * len(_SPACERS))
+    plain, complaints = [], {}
     for position, cell in enumerate(cells):
         text = _bare(cell)
         if text.lower() in MISSING_WORDS and (nan_is_missing or text.lower() != "nan"):
@@ -151,10 +156,10 @@ def _parse_cells(cells: Texts, mark: str, nan_is_missing: bool, row_of: Callable
         elif grouped.fullmatch(candidate := text.translate(spacers)):
             text = candidate.replace(foreign, "")
         elif foreign in text and looks_like_number(text):
-            raise BadCellError(
-                row_of(position),
-                f"{quoted(cell)} is not a number with '{mark}' as the decimal mark. Mend it, or give --decimal.",
+            complaints[position] = (
+                f"{quoted(cell)} is not a number with '{mark}' as the decimal mark. Mend it, or give --decimal."
             )
+            text = ""
         plain.append(text.replace(mark, POINT) if looks_like_number(text) else text)
     values, unusual = Texts(plain).numbers()
     special = []
@@ -162,5 +167,6 @@ def _parse_cells(cells: Texts, mark: str, nan_is_missing: bool, row_of: Callable
         try:
             special.append(parse_number(plain[position]))
         except InputError as error:
-            raise BadCellError(row_of(position), str(error)) from None
-    return values.put(unusual, Numbers(special)) if special else values
+            special.append(math.nan)
+            complaints[position] = str(error)
+    return values.put(unusual, Numbers(special)), complaints

@@ -9,7 +9,7 @@ from sir_cli.tables.chunks import Body, Chunk
 from sir_cli.tables.delimited import read_delimited
 from sir_cli.tables.layout import parse_delimiter
 from sir_cli.tables.names import find_name
-from sir_cli.tables.numerals import POINT, BadCellError, NumberReader, Parsed, parse_mark
+from sir_cli.tables.numerals import POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.source import Source
 
@@ -63,9 +63,9 @@ class Table:
         column = "" if position is None else f", column {printable(self.header[position])}"
         return f"{self.name}, line {int(chunk.lines[row])}{column}"
 
-    def parse(self, chunk: Chunk, position: int, counts: bool = False, nan_is_missing: bool = True) -> Parsed:
+    def parse(self, chunk: Chunk, position: int, counts: bool = False, missing: Missing = "words or nan") -> Parsed:
         try:
-            return self._numbers.read(chunk.columns, position, counts, nan_is_missing)
+            return self._numbers.read(chunk.columns, position, counts, missing)
         except BadCellError as error:
             raise InputError(f"{self.place(chunk, error.row, position)}: {error.complaint}") from None
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ from sir_cli.tables.dates import format_date
 from sir_cli.tables.reading import Table
 
 _RESTARTS = 3
+_ENOUGH_REFITS = 100
 _MOST_FORECAST_ROWS = 1_000_000
 
 
@@ -99,7 +100,7 @@ class _Fitter:
             labels: dict[str, Column] = {self._group_column: Texts([group.label or ""])} if self._group_column else {}
             try:
                 with np.errstate(all="ignore"):  # wild trials overflow, and are discarded
-                    found = self._fit(group, choice, lambda message, label=label: self._reporter.warn(label + message))  # type: ignore[misc]
+                    found = self._fit(group, choice, label)
                     rows = (
                         self._curve(found, choice)
                         if self.wants_curve
@@ -115,12 +116,16 @@ class _Fitter:
             if len(tasks) > 1:
                 self._reporter.progress("fitting", number + 1, len(tasks))
 
-    def _fit(self, group: Group, choice: Choice, warn: Callable[[str], None]) -> _Fit:
+    def _fit(self, group: Group, choice: Choice, label: str) -> _Fit:
+        def warn(message: str) -> None:
+            self._reporter.warn(label + message)
+
         options = self._options
         outbreak = self._data.outbreak(group, options.loss == "ls", warn)
         setting = self._plan.setting(choice, self._data, group, outbreak, warn)
-        for series in outbreak.series:
-            hint_at_totals(series, warn)
+        if not outbreak.columns.keys() & {"S", "R"}:
+            for series in outbreak.series:
+                hint_at_totals(series, warn)
         curves = Curves(setting, outbreak.series)
         loss = LOSSES[options.loss](curves.counts)
         point = best_point(curves, loss)
@@ -137,6 +142,8 @@ class _Fitter:
                 point = polish(curves, loss, better.point)
         verdict = judge(curves, loss, point, intervals, warn)
         if (refits := options.bootstrap) and setting.unknowns and not self.wants_curve:
+            if refits < _ENOUGH_REFITS:
+                self._reporter.warn(f"{refits} refits are too few for 95% intervals. Use --bootstrap 1000.")
             drawn = bootstrap_intervals(
                 curves, loss, point, refits, self._seed, lambda done: self._reporter.progress("bootstrap", done, refits)
             )

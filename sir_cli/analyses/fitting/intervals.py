@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import itemgetter
 
 import numpy as np
 from scipy.special import stdtrit
@@ -47,7 +48,7 @@ def profile_intervals(curves: Curves, loss: LeastSquares, point: Floats, may_res
     intervals = {}
     for position, unknown in enumerate(setting.unknowns):
         limits = (setting.bounds[0][position], setting.bounds[1][position])
-        ends = profile.ends(lambda points, position=position: points[:, position], limits)  # type: ignore[misc]
+        ends = profile.ends(itemgetter((slice(None), position)), limits)
         low, high = (float(end) for end in unknown.decode(np.array(ends)))
         natural = setting.parameters[unknown.name]
         # An end that stops at the parameter's own limit, such as a share of 1, is not open.
@@ -81,6 +82,12 @@ class _Profile:
         high = self._walk(lambda points: quantity(points) - centre, path, reach, limits[1] - centre)
         return centre - low, centre + high
 
+    def _best_at(
+        self, distance_of: Callable[[Floats], Floats], target: float, stiffness: float, start: Floats
+    ) -> Floats:
+        """A spring holds the quantity near the target. Wherever it comes to rest is a point of the profile."""
+        return polish(self._curves, self._loss, start, 1e-6, lambda points: stiffness * (distance_of(points) - target))
+
     def _walk(self, distance_of: Callable[[Floats], Floats], path: Floats, reach: float, room: float) -> float:
         """The distance at which the best cost has risen by the allowance. Its square root is nearly linear."""
         room = min(room, _FARTHEST)
@@ -88,10 +95,7 @@ class _Profile:
         outside, outside_rise = math.inf, math.inf
         target, stiffness = min(reach, 0.5, room), 30 * math.sqrt(self._allowance) / min(reach, 0.5)
         for _ in range(30):
-            start = inside_point + path * (target - inside)
-            point = polish(
-                self._curves, self._loss, start, 1e-6, lambda p, to=target: stiffness * (distance_of(p) - to)
-            )  # type: ignore[misc]
+            point = self._best_at(distance_of, target, stiffness, inside_point + path * (target - inside))
             excess = (float(costs(self._curves, self._loss, point[None])[0]) - self._best) / self._allowance
             if excess < -0.02 and self._may_restart:
                 raise BetterPointError(point)

@@ -55,7 +55,7 @@ class LogSquares(LeastSquares):
         return np.asarray(np.log(np.maximum(means + self._offset, _TINY) / (counts + self._offset)))
 
     def _disturbed(self, means: Floats, noise: Floats) -> Floats:
-        return np.maximum(means + self._offset, _TINY) * np.exp(noise) - self._offset
+        return np.asarray(np.maximum(means + self._offset, _TINY) * np.exp(noise) - self._offset)
 
 
 def _poisson_deviance(counts: Floats, means: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Two ways down: SciPy's for one point with care, and a plain one that moves many points in each kernel batch."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -42,34 +43,41 @@ def polish(
     """The nearest minimum. `pull` gives one more residual, with which a profile holds a quantity in place."""
     if not len(point):
         return point
-    low, high = curves.setting.bounds
     # The mean and the dispersion barely interact, so fitting them in turns settles at once.
     for _ in range(1 if not isinstance(loss, NegativeBinomial) else 4 if pull is None else 2):
-        nuisance = np.nan_to_num(loss.nuisance(curves.counts, curves(point[None])[0]), nan=1)
-
-        def residuals(points: Floats, nuisance: Floats = nuisance) -> Floats:
-            values = loss.residuals(curves.counts, curves(points), nuisance)
-            return values if pull is None else np.column_stack([values, pull(points)])
-
-        latest: dict[bytes, tuple[Floats, Floats]] = {}
-
-        def at(x: Floats, latest: dict[bytes, tuple[Floats, Floats]] = latest) -> tuple[Floats, Floats]:
-            if x.tobytes() not in latest:
-                latest.clear()
-                latest[x.tobytes()] = linearised(curves, residuals, x)
-            return latest[x.tobytes()]
-
-        point = least_squares(
-            lambda x: at(x)[0],
-            np.clip(point, low, high),
-            lambda x: at(x)[1],
-            (low, high),
-            ftol=tolerance,
-            xtol=1e-11,
-            gtol=None,
-            max_nfev=400 if pull is None else 60,
-        ).x
+        point = _minimise(curves, loss, point, tolerance, pull)
     return point
+
+
+def _minimise(
+    curves: Curves, loss: LeastSquares, start: Floats, tolerance: float, pull: Callable[[Floats], Floats] | None
+) -> Floats:
+    nuisance = np.nan_to_num(loss.nuisance(curves.counts, curves(start[None])[0]), nan=1)
+
+    def residuals(points: Floats) -> Floats:
+        values = loss.residuals(curves.counts, curves(points), nuisance)
+        return values if pull is None else np.column_stack([values, pull(points)])
+
+    @lru_cache(maxsize=1)  # one kernel batch gives both the residuals and their Jacobian
+    def at(point: bytes) -> tuple[Floats, Floats]:
+        return linearised(curves, residuals, np.frombuffer(point))
+
+    def values(point: Floats) -> Floats:
+        return at(point.tobytes())[0]
+
+    def jacobian(point: Floats) -> Floats:
+        return at(point.tobytes())[1]
+
+    return least_squares(
+        values,
+        np.clip(start, *curves.setting.bounds),
+        jacobian,
+        curves.setting.bounds,
+        ftol=tolerance,
+        xtol=1e-11,
+        gtol=None,
+        max_nfev=400 if pull is None else 60,
+    ).x
 
 
 def descend_together(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 LOSS_NAMES = ("ls", "log", "poisson", "negbin")
 INTERVAL_KINDS = ("incidence", "removals", "cumulative")
-MOST_REFITS = 100_000
+FEWEST_REFITS, MOST_REFITS = 2, 100_000
 
 
 class FitOptions(NamedTuple):

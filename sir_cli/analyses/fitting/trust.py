@@ -13,7 +13,8 @@ from sir_cli.analyses.fitting.losses import LeastSquares, Poisson
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
 from sir_cli.analyses.fitting.series import Floats, Series
 
-_WIDEST = 10.0  # the ratio of an interval's ends past which a parameter counts as not determined
+# Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
+_WIDE, _WIDEST = 10.0, 50.0
 _CLEAR_PATTERN, _SOME_PATTERN = 2.5, 1.5  # standard errors of the residuals' correlation from one row to the next
 _LARGE_MISS = 0.1  # of the counts' root mean square
 _NOISY_HEADCOUNT = 1.1
@@ -47,7 +48,7 @@ def judge(
     residuals = loss.residuals(curves.counts, means, loss.nuisance(curves.counts, means))
     cuts = np.cumsum([len(one.counts) for one in curves.series])[:-1]
     misses = list(map(_miss, curves.series, np.split(means, cuts), np.split(residuals, cuts)))
-    loose = _undetermined(curves, point, intervals)
+    loose = _wider_than(_WIDEST, curves, intervals)
     missed = next((miss for miss in misses if miss.is_gross or (miss.is_systematic and not loose)), None)
 
     if crowded := _more_cases_than_people(curves, point):
@@ -63,6 +64,8 @@ def judge(
     if loose:
         warn(f"unidentified: the data do not determine {', '.join(loose)}. {_advice(curves, loose)}")
         return status.UNIDENTIFIED
+    if vague := _wider_than(_WIDE, curves, intervals):
+        warn(f"the data determine {', '.join(vague)} only loosely: see the intervals. {_advice(curves, vague)}")
     if type(loss) is Poisson and np.sum(residuals**2) > _OVERDISPERSED * (len(residuals) - len(point)):
         warn("the counts scatter more than Poisson counts do, so the intervals are too narrow. Use --loss negbin.")
     elif any(miss.pattern > _CLEAR_PATTERN + 0.5 and miss.size > 1e-4 for miss in misses):
@@ -81,12 +84,12 @@ def _miss(series: Series, means: Floats, residuals: Floats) -> _Miss:
     )
 
 
-def _undetermined(curves: Curves, point: Floats, intervals: Mapping[str, Interval]) -> list[str]:
+def _wider_than(ratio: float, curves: Curves, intervals: Mapping[str, Interval]) -> list[str]:
     """The first cases are left out: an error in the growth rate is multiplied into them, even in a sound fit."""
     loose = []
     for unknown in curves.setting.unknowns:
         low, high = intervals[unknown.name]
-        too_wide = math.isnan(high - low) or (unknown.least > 0 and high > _WIDEST * low)
+        too_wide = math.isnan(high - low) or (unknown.least > 0 and high > ratio * low)
         if too_wide and (unknown.name not in ("infected", "recovered") or math.isnan(high)):
             loose.append(unknown.name)
     return loose
@@ -97,7 +100,8 @@ def _advice(curves: Curves, loose: list[str]) -> str:
     if "reporting" in loose and "population" in estimated:
         return "Only the product of population and reporting shows in the counts: fix one, with --population."
     if "gamma" in loose and "beta" in estimated:
-        return "Growth shows only beta - gamma: fix gamma from the known infectious period, with --gamma or --kappa."
+        others = ", or fix --population" if "population" in estimated else ""
+        return f"Growth shows only beta - gamma: fix gamma from the infectious period, with --gamma or --kappa{others}."
     name = loose[-1]
     flag = (
         f"--{name}"

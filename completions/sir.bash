@@ -1,0 +1,144 @@
+# Generated from the command tree by `make generated`. Do not edit.
+_sir() {
+    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]} words= files=
+    # Bash splits --flag=value into three words.
+    if [[ $current == = ]]; then current=; elif [[ $previous == = ]]; then previous=${COMP_WORDS[COMP_CWORD-2]}; fi
+    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit plot two-group vaccinate analyze converge check models menu --help --version'
+    ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
+    simulate)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    capacity)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --beta|--gamma|--theta|--beds|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    beta-star)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --gamma|--theta|--beds|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--risk|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --rtol --max-steps --runs --seed --risk --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    fit)
+        case $previous in
+        --loss) words='ls log poisson negbin' ;;
+        --method) words='euler rk4 rk45 hazard' ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--date-format|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    plot)
+        case $previous in
+        --output|-o) words=''; files=1 ;;
+        --log) words='x y xy z values' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --x|--y|--z|--hline|--title|--date-format|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--output --x --y --z --log --hline --title --date-format --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    two-group)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    vaccinate)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --nu|--policy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    analyze)
+        case $previous in
+        --model) words=sir; files=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --beta|--gamma|--population|--infected|--recovered|--at|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    converge)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard' ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --beta|--gamma|--population|--infected|--recovered|--days|--at|--dt|--target|--every|--max-steps|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --dt --method --target --profile --every --max-steps --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    check)
+        case $previous in
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --rtol|--atol|--tol|--key|--columns|-c|--precision|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--summary --rtol --atol --tol --key --columns --output --format --precision --no-header --raw-text --delimiter --decimal --encoding --sheet --help'
+           else files=1; fi ;;
+        esac ;;
+    models)
+        case $previous in
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table' ;;
+        --columns|-c|--precision) ;;
+        *) if [[ $current == -* ]]; then words='--columns --output --format --precision --no-header --raw-text --help'
+           else words='sir sis sirs seir seirs sird'; fi ;;
+        esac ;;
+    menu)
+        case $previous in
+        *) if [[ $current == -* ]]; then words=--help
+           else words=''; fi ;;
+        esac ;;
+    esac
+    COMPREPLY=($(compgen -W "$words" -- "$current"))
+    if [[ $files ]]; then
+        compopt -o filenames 2>/dev/null
+        local file
+        while IFS= read -r file; do COMPREPLY+=("$file"); done < <(compgen -f -- "$current")
+    fi
+}
+complete -F _sir sir

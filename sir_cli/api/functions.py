@@ -1,0 +1,213 @@
+"""A function for each analysis. Keyword arguments are the command's flags, with _ for -."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, overload
+
+from sir_cli.analyses import capacity as beds
+from sir_cli.analyses import closed_forms, convergence, grading, simulation, threshold
+from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions
+from sir_cli.api.arguments import Argument, has_sweep, make_request, positive
+from sir_cli.api.results import Results, Trajectory
+from sir_cli.errors import InputError, NoAnswerError
+from sir_cli.reporting import Reporter
+from sir_cli.rows import Rows
+from sir_cli.scenarios.numbers import checked_number
+from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.reading import EmptyTableError, Table, open_table, table_of
+
+Data = str | os.PathLike[str] | Mapping[str, Iterable[object]] | Results | Trajectory
+
+
+class _Strict(Reporter):
+    """A trajectory has no status column, so a failed run must not pass for a short one."""
+
+    def error(self, message: str) -> None:
+        raise NoAnswerError(message)
+
+
+def _strict(request: Request) -> Request:
+    return request if request.allow_unstable else request._replace(reporter=_Strict())
+
+
+def _results(answer: Answer, parameters: Mapping[str, Argument]) -> Results:
+    return Results._collect(answer, sweep=has_sweep(parameters))
+
+
+class _Simulator:
+    """`simulate`, `two_group` and `vaccinate` differ only in their model."""
+
+    def __init__(self, recipe: Recipe, own_flags: tuple[str, ...], description: str) -> None:
+        self._recipe, self._own_flags = recipe, own_flags
+        self.__doc__ = (
+            f"{description} Returns a Trajectory, with a row `every` so many days, or Results for `summary=True`."
+        )
+
+    @overload
+    def __call__(
+        self,
+        *,
+        summary: Literal[False] = False,
+        every: float | None = None,
+        columns: Sequence[str] | None = None,
+        quantiles: Sequence[float] | None = None,
+        **parameters: Argument,
+    ) -> Trajectory: ...
+
+    @overload
+    def __call__(
+        self,
+        *,
+        summary: Literal[True],
+        every: None = None,
+        columns: Sequence[str] | None = None,
+        quantiles: Sequence[float] | None = None,
+        **parameters: Argument,
+    ) -> Results: ...
+
+    def __call__(
+        self,
+        *,
+        summary: bool = False,
+        every: float | None = None,
+        columns: Sequence[str] | None = None,
+        quantiles: Sequence[float] | None = None,
+        **parameters: Argument,
+    ) -> Trajectory | Results:
+        request = make_request(parameters, self._own_flags)
+        shares = quantiles if quantiles is None or isinstance(quantiles, str) else ",".join(map(str, quantiles))
+        answer = simulation.simulate(
+            request if summary else _strict(request), self._recipe, summary, positive("every", every), shares
+        )
+        return (
+            Results._collect(answer, columns, has_sweep(parameters))
+            if summary
+            else Trajectory._collect(answer, columns)
+        )
+
+
+simulate = _Simulator(simulation.PLAIN, (), "Runs an epidemic.")
+two_group = _Simulator(simulation.TWO_GROUPS, ("f", "cn", "cm", "mu", "istar"), "Runs careful and careless people.")
+vaccinate = _Simulator(simulation.VACCINATION, ("nu", "policy"), "Runs an epidemic with vaccination.")
+
+
+def capacity(**parameters: Argument) -> Results:
+    """Whether, when and for how long theta·I exceeds the beds."""
+    return _results(beds.capacity(make_request(parameters)), parameters)
+
+
+def beta_star(**parameters: Argument) -> Results:
+    """The largest beta that never exceeds the beds."""
+    return _results(threshold.beta_star(make_request(parameters)), parameters)
+
+
+def analyze(**parameters: Argument) -> Results:
+    """SIR's closed forms."""
+    return _results(closed_forms.analyze(make_request(parameters)), parameters)
+
+
+@overload
+def converge(*, profile: Literal[False] = False, every: None = None, **parameters: Argument) -> Results: ...
+@overload
+def converge(*, profile: Literal[True], every: float | None = None, **parameters: Argument) -> Trajectory: ...
+def converge(*, profile: bool = False, every: float | None = None, **parameters: Argument) -> Results | Trajectory:
+    """The gap between the runs at dt and dt/2: its largest value, or with `profile` its course over time."""
+    request = make_request(parameters)
+    answer = convergence.converge(_strict(request) if profile else request, profile, positive("every", every))
+    return Trajectory._collect(answer) if profile else _results(answer, parameters)
+
+
+def _table(data: Data, reading: ReadOptions, reporter: Reporter, needs_header: bool = True) -> Table:
+    if isinstance(data, str | os.PathLike):
+        return open_table(os.fspath(data), reading, reporter.warn, patient=True, needs_header=needs_header)
+    if isinstance(data, Results | Trajectory):
+        rows = list(data)
+        return table_of({name: [row[name] for row in rows] for name in data.columns})
+    if not hasattr(data, "items"):
+        raise InputError("the data must be a file's path, or a mapping from names to columns.")
+    return table_of(dict(data.items()))
+
+
+def fit(
+    data: Data,
+    *,
+    observe: Mapping[str, str] | None = None,
+    time: str | None = None,
+    where: Mapping[str, object] | None = None,
+    from_: object = None,
+    to: object = None,
+    by: str | None = None,
+    start: object = None,
+    estimate: Sequence[str] = (),
+    loss: str = "ls",
+    bootstrap: int | None = None,
+    seed: int | None = None,
+    curve: bool = False,
+    forecast: float | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_format: str | None = None,
+    **parameters: Argument,
+) -> Results:
+    """Estimates parameters from a file or from columns. `observe` maps kinds to columns, as in {"I": "in_bed"}."""
+    from sir_cli.analyses.fitting import fit as fitting  # loads SciPy
+
+    def text(value: object) -> str | None:
+        return None if value is None else str(value)
+
+    def pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]:
+        if not isinstance(mapping, Mapping | None):
+            raise InputError(f"{name} must be a mapping, as in {{'I': 'in_bed'}}.")
+        return tuple(f"{key}={value}" for key, value in (mapping or {}).items())
+
+    options = FitOptions(
+        observe=pairs("observe", observe),
+        time=time,
+        where=pairs("where", where),
+        first=text(from_),
+        last=text(to),
+        by=by,
+        start=text(start),
+        estimate=tuple(estimate.split(",") if isinstance(estimate, str) else estimate),
+        loss=loss,
+        bootstrap=bootstrap
+        and int(checked_number("bootstrap", str(bootstrap), FEWEST_REFITS, MOST_REFITS, whole=True)),
+        seed=seed and int(checked_number("seed", str(seed), whole=True)),
+        curve=curve,
+        forecast=forecast and checked_number("forecast", str(forecast)),
+    )
+    reading = ReadOptions(delimiter, decimal, encoding, text(sheet), date_format)
+    request = make_request(parameters)._replace(reading=reading)
+    answer = fitting.fit(_table(data, reading, request.reporter), request, options)
+    return Results._collect(answer, sweep=has_sweep(parameters) or by is not None)
+
+
+def check(
+    expected: Data,
+    actual: Data,
+    *,
+    rtol: float = grading.RTOL,
+    atol: float = grading.ATOL,
+    tol: Mapping[str, float | str] | None = None,
+    key: Sequence[str] = (),
+) -> Results:
+    """The differences between two tables: no rows if `actual` passes."""
+    reporter = Reporter()
+    grader = grading.Grader(
+        _table(expected, ReadOptions(), reporter),
+        checked_number("rtol", str(rtol)),
+        checked_number("atol", str(atol)),
+        [f"{column}={limits}" for column, limits in (tol or {}).items()],
+        [key] if isinstance(key, str) else key,
+        reporter.warn,
+    )
+    differences: list[Rows] = []
+    try:
+        grader.grade(_table(actual, ReadOptions(), reporter, needs_header=False), differences.append)
+    except EmptyTableError:
+        grader.grade(None, differences.append)
+    return Results(grading.DIFFERENCES, differences)

@@ -1,0 +1,93 @@
+"""A simulation that the caller advances."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from sir_cli import engine
+from sir_cli.analyses.diagnosis import explain_run
+from sir_cli.analyses.jobs import build_job
+from sir_cli.api.arguments import Argument, make_request
+from sir_cli.engine import Numbers
+from sir_cli.errors import InputError, NoAnswerError, quoted, suggest
+from sir_cli.models.model import Model
+from sir_cli.scenarios.numbers import checked_number
+from sir_cli.scenarios.parameters import PEOPLE
+from sir_cli.scenarios.request import Recipe
+from sir_cli.scenarios.stream import Scenarios
+from sir_cli.scenarios.supply import open_supply
+
+_RECIPE = Recipe("Simulation(beta=0.3, gamma=0.1)", ("method", "rtol", "at", "seed"))
+
+
+def _starting_from(model: Model, initial: Mapping[str, float]) -> Model:
+    counts = dict.fromkeys(model.compartments, 0.0)
+    for name, count in initial.items():
+        if name not in counts:
+            raise InputError(f"initial: there is no compartment {quoted(name)}. {suggest(name, counts)}")
+        try:
+            counts[name] = checked_number("", str(count))
+        except InputError:
+            raise InputError(f"initial: {name} must be a number of at least 0, not {quoted(str(count))}.") from None
+    return model.changed(initial=counts)
+
+
+class Simulation:
+    """One scenario of any model, advanced by `step`.
+
+    Keyword arguments are those of `simulate`, without `dt` and the stop rules. `initial` gives compartments by name,
+    with the rest empty, in place of `population`, `infected` and the like.
+    """
+
+    def __init__(self, *, initial: Mapping[str, float] | None = None, **parameters: Argument) -> None:
+        self._request = make_request(parameters)
+        supply = open_supply(self._request, _RECIPE)
+        if initial is not None:
+            if given := [name for name in PEOPLE if name in supply.grid]:
+                raise InputError(f"initial and {given[0]} both set the start. Give one of them.")
+            supply.model = _starting_from(supply.model, initial)
+        scenarios = Scenarios(self._request, _RECIPE, supply)
+        if not scenarios.is_single:
+            raise InputError("a Simulation runs one scenario. Give each parameter a single value.")
+        self._batch = next(scenarios.batches())
+        self._time = Fraction(0)  # exact, so that ten steps of 0.1 end at 1
+        self._steps = 0
+
+    @property
+    def t(self) -> float:
+        return float(self._time)
+
+    @property
+    def state(self) -> dict[str, float]:
+        """The people in each compartment."""
+        return {name: count[0] for name, count in zip(self._batch.model.compartments, self._batch.start, strict=True)}
+
+    def __getitem__(self, compartment: str) -> float:
+        if compartment not in self.state:
+            raise InputError(f"there is no compartment {quoted(compartment)}. {suggest(compartment, self.state)}")
+        return self.state[compartment]
+
+    def __getattr__(self, compartment: str) -> float:
+        if compartment.startswith("_") or compartment not in self.state:
+            raise AttributeError(f"there is no compartment {compartment!r}")
+        return self.state[compartment]
+
+    def step(self, dt: float) -> None:
+        """Advances by `dt`: in one step of a fixed-step method, or as many as rk45 and gillespie need.
+
+        A step without an answer raises NoAnswerError, and leaves the simulation as it was.
+        """
+        length = Numbers(checked_number("dt", str(dt), above=True))
+        later = [c._replace(time=Numbers(float(Fraction(repr(c.time[0])) - self._time))) for c in self._batch.changes]
+        batch = self._batch.with_values(dt=length, days=length, run=Numbers(self._steps + 1))._replace(changes=later)
+        job = build_job(batch, self._request)
+        job.start, job.stop_when_extinct = self.t, False
+        outcomes = engine.solve(job, threads=1)
+        if outcomes.peak.missing().any():
+            outcomes.unstable_time = outcomes.unstable_time + self.t
+            raise NoAnswerError(explain_run(batch, outcomes, 0, self._request))
+        self._batch = self._batch._replace(start=outcomes.state)
+        self._time += Fraction(repr(length[0]))
+        self._steps += 1
+
+    def __repr__(self) -> str:
+        return f"<Simulation at t={self.t:g}: {', '.join(f'{name}={count:.6g}' for name, count in self.state.items())}>"

@@ -1,0 +1,113 @@
+import os
+
+from sir_cli.analyses.grading import ATOL, DIFFERENCES, RTOL, Grader, Score
+from sir_cli.commands.options import INPUT_FLAGS, OUTPUT_FLAGS, read_options, write_options
+from sir_cli.commands.spec import Call, Command, Flag, Operand
+from sir_cli.errors import InputError
+from sir_cli.rows import Cell, Header, Rows
+from sir_cli.scenarios.numbers import checked_number
+from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.reading import EmptyTableError, Table, open_table
+from sir_cli.tables.writing import open_writer
+
+_SUMMARY: Header = {"rows": "exact", "passed": "exact", "failed": "exact", "score": "result"}
+_FILE: Header = {"file": "exact"}
+
+
+def run(call: Call) -> int:
+    if not call.operands or (len(call.operands) == 1 and os.isatty(0)):
+        raise InputError(
+            "name the expected table, then the one to grade. For example: sir check expected.csv answer.csv"
+        )
+    options = write_options(call)
+    expected, *paths = call.operands if len(call.operands) > 1 else [*call.operands, "-"]
+    if [expected, *paths].count("-") > 1:
+        raise InputError("stdin can be only one of the tables. Name a file for the other.")
+    grader = _grader(call, expected)
+    scores = []
+    if len(paths) == 1 and not call.has("summary"):
+        actual = _open_actual(call, paths[0])
+        with open_writer(DIFFERENCES, options) as writer:
+            scores.append(grader.grade(actual, writer.write))
+    else:
+        with open_writer(_FILE | _SUMMARY if len(paths) > 1 else _SUMMARY, options, _FILE) as writer:
+            for path in paths:
+                scores.append(_score(call, grader, path))
+                writer.write(Rows.from_records([_record(path, scores[-1])]))
+    perfect = [score.passed == score.rows for score in scores]
+    counted = (
+        f"{scores[0].passed} of {scores[0].rows} rows" if len(paths) == 1 else f"{sum(perfect)} of {len(paths)} files"
+    )
+    call.console.verdict(f"{counted} pass.")
+    return 0 if all(perfect) else 1
+
+
+def _grader(call: Call, path: str) -> Grader:
+    rtol = checked_number("rtol", call.text("rtol") or str(RTOL))
+    atol = checked_number("atol", call.text("atol") or str(ATOL))
+    keys = [name.strip() for names in call.all("key") for name in names.split(",")]
+
+    # The flags for reading describe the files being graded; the expected one falls back on them only if it must.
+    def read(options: ReadOptions) -> Grader:
+        table = open_table(path, options, call.console.warn, patient=True)
+        return Grader(table, rtol, atol, call.all("tol"), keys, call.console.warn)
+
+    try:
+        return read(ReadOptions())
+    except InputError:
+        if read_options(call) == ReadOptions() or not os.path.isfile(path):
+            raise
+        return read(read_options(call))
+
+
+def _open_actual(call: Call, path: str) -> Table | None:
+    try:
+        return open_table(path, read_options(call), call.console.warn, patient=True, needs_header=False)
+    except EmptyTableError as error:
+        call.console.warn(str(error))
+        return None
+
+
+def _score(call: Call, grader: Grader, path: str) -> Score:
+    try:
+        return grader.grade(_open_actual(call, path))
+    except InputError as error:
+        call.console.warn(f"{error} It scores 0.")
+        return Score(grader.rows, 0)
+
+
+def _record(path: str, score: Score) -> dict[str, Cell]:
+    return {
+        "file": os.fsencode(path).decode(errors="replace"),
+        "rows": score.rows,
+        "passed": score.passed,
+        "failed": score.rows - score.passed,
+        "score": score.passed / score.rows,
+    }
+
+
+COMMAND = Command(
+    description=(
+        "Grade a table on the columns of EXPECTED, matched by name, or by position if it has no header. Writes a row "
+        "per difference, and exits with 1 if there is any.\n\n"
+        "Several files get one summary row each; an unreadable one scores 0. A NaN, an empty file or a missing column "
+        "never passes."
+    ),
+    examples=(
+        "sir check expected.csv answer.csv",
+        "sir check expected.csv students/*.csv --tol beta_star=-0.005:0",
+    ),
+    operand=Operand("EXPECTED [ACTUAL...]", "The right answers, then the tables to grade. Default: stdin.", None),
+    groups={
+        "Comparing": (
+            Flag("summary", None, "Write rows,passed,failed,score in place of the differences."),
+            Flag("rtol", "X", "Allowed error, relative to the expected value. Default: 1e-6."),
+            Flag("atol", "X", "Allowed error on top of that. Default: 1e-9."),
+            Flag("tol", "COLUMN=X", "One column's own: 0.5, 1%, or low:high for actual - expected. Repeatable."),
+            Flag("key", "COLUMN", "Pair rows by this column, not by their order. Repeatable."),
+        ),
+        "Output": OUTPUT_FLAGS,
+        "Reading the tables to grade": INPUT_FLAGS,
+    },
+    run=run,
+)

@@ -1,0 +1,1 @@
+"""Pictures of tables, in the terminal and in files."""

@@ -1,0 +1,53 @@
+"""What an axis shows: a column, or arithmetic on columns."""
+
+import numpy as np
+
+from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import names_in, parse_expression
+from sir_cli.plotting.picture import Floats
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.names import find_name
+from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.reading import Table
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+class Quantity:
+    def __init__(self, table: Table, word: str, flag: str = "") -> None:
+        self._table = table
+        name = find_name(word, table.header)
+        if name is None and (word.replace(" ", "_").isidentifier() or not word.strip()):
+            raise InputError(f"{flag}: {table.name} has no column {quoted(word)}. {suggest(word, table.header)}")
+        self.label = name or word
+        try:
+            self._expression = name or parse_expression(word, table.header)
+        except InputError as error:
+            raise InputError(f"{flag}: {error}") from None
+
+    def values(self, chunk: Chunk) -> Floats:
+        columns = {}
+        for name in names_in(self._expression):
+            position = self._table.header.index(name)
+            if chunk.columns[position][0].lower() in _TRUTH and name == self._expression:
+                return np.array([_TRUTH.get(cell.lower(), np.nan) for cell in chunk.columns[position]])
+            columns[name] = self._table.numbers(chunk, position)
+        return np.broadcast_to(np.frombuffer(evaluate(self._expression, columns).tobytes()), chunk.size)
+
+
+def numeric_columns(table: Table, first: Chunk) -> list[str]:
+    """Judged by the first filled cell of each."""
+    names = []
+    for name, column in zip(table.header, first.columns, strict=True):
+        cells = (column[row] for row in range(min(first.size, 5000)))
+        if looks_like_number(next((cell for cell in cells if cell.strip().lower() not in MISSING_WORDS), "")):
+            names.append(name)
+    return names
+
+
+def caption(name: str, value: str | float) -> str:
+    try:
+        return f"{name} = {float(value):.6g}" if str(value)[:2] != "00" else f"{name} = {value}"
+    except ValueError:
+        return f"{name} = {value}" if value else f"no {name}"

@@ -1,0 +1,82 @@
+"""What to draw, apart from how it is drawn."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+_VIRIDIS = np.array([[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]])
+
+
+def ramp(share: float) -> str:
+    """A colour whose lightness rises with `share`, from 0 to 1."""
+    channels = (np.interp(share, np.linspace(0, 1, len(_VIRIDIS)), channel) for channel in _VIRIDIS.T)
+    return "#" + "".join(f"{round(channel):02X}" for channel in channels)
+
+
+class Wishes(NamedTuple):
+    """What the user has chosen; the rest is worked out from the table."""
+
+    x: str | None = None
+    y: tuple[str, ...] = ()
+    z: str | None = None
+    log: str = ""  # the axes, as letters
+    title: str | None = None
+    hlines: tuple[float, ...] = ()
+
+
+@dataclass
+class Curve:
+    label: str | None
+    x: Floats
+    y: Floats
+    colour: str
+    pattern: int = 0  # a second cue beside colour: the dashes, or the terminal's mark
+    style: Literal["line", "marked", "points", "faint", "band"] = "line"
+    top: Floats | None = None  # a band runs from y to here
+
+
+@dataclass
+class Heatmap:
+    x: Floats
+    y: Floats
+    z: Floats  # a row for each y
+
+
+@dataclass
+class Panel:
+    title: str = ""
+    curves: list[Curve] = field(default_factory=list)
+    heatmap: Heatmap | None = None
+
+
+@dataclass
+class Picture:
+    """Panels share their axes."""
+
+    title: str
+    x_label: str
+    y_label: str
+    panels: list[Panel]
+    z_label: str = ""
+    log: str = ""
+    dated: bool = False  # x is in days since 1970
+    hlines: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def legend(self) -> list[Curve]:
+        return list({c.label: c for panel in self.panels for c in panel.curves if c.label is not None}.values())
+
+    @property
+    def z_range(self) -> tuple[float, float]:
+        values = np.concatenate([panel.heatmap.z.ravel() for panel in self.panels if panel.heatmap is not None])
+        return float(np.nanmin(values)), float(np.nanmax(values))
+
+
+def colours(count: int) -> list[str]:
+    return list(COLOURS[:count]) if count <= len(COLOURS) else [ramp(0.9 * i / (count - 1)) for i in range(count)]

@@ -1,0 +1,61 @@
+"""Reduces any number of points to what a picture can show, keeping every peak and trough."""
+
+import numpy as np
+
+from sir_cli.plotting.picture import Floats
+
+_BUCKETS = 1500
+_MOST_HELD = 8 * _BUCKETS
+
+
+def thin(x: Floats, y: Floats, log_x: bool = False) -> tuple[Floats, Floats]:
+    """The lowest and highest point in each narrow slice of x, and both ends, in their original order."""
+    if len(x) <= 2 * _BUCKETS:
+        return x, y
+    position = np.log(np.maximum(x, x[x > 0].min())) if log_x and (x > 0).any() else x
+    slices = ((position - position.min()) / (np.ptp(position) or 1) * _BUCKETS).astype(int)
+    order = np.argsort(slices, kind="stable")
+    starts = np.flatnonzero(np.diff(slices[order], prepend=-1))
+    keep = [np.array([0, len(x) - 1])]
+    for extreme in (np.minimum, np.maximum):
+        matches = np.flatnonzero(
+            y[order] == np.repeat(extreme.reduceat(y[order], starts), np.diff(starts, append=len(x)))
+        )
+        keep.append(order[matches[np.searchsorted(matches, starts)]])
+    rows = np.unique(np.concatenate(keep))
+    return x[rows], y[rows]
+
+
+class Trace:
+    """A curve that arrives in pieces, held in constant memory."""
+
+    def __init__(self, log_x: bool = False) -> None:
+        self._log_x = log_x
+        self._x: Floats = np.empty(0)
+        self._y: Floats = np.empty(0)
+
+    def add(self, x: Floats, y: Floats) -> None:
+        drawable = np.isfinite(x) & np.isfinite(y)
+        self._x, self._y = np.concatenate([self._x, x[drawable]]), np.concatenate([self._y, y[drawable]])
+        if len(self._x) > _MOST_HELD:
+            self._x, self._y = thin(self._x, self._y, self._log_x)
+
+    def points(self) -> tuple[Floats, Floats]:
+        return thin(self._x, self._y, self._log_x)
+
+
+def shrink(x: Floats, y: Floats, z: Floats, width: int, height: int) -> tuple[Floats, Floats, Floats]:
+    """A grid of at most that size, in which each cell holds the highest of those it replaces."""
+    columns, rows = (
+        np.unique(np.linspace(0, len(v), n, endpoint=False).astype(int)) for v, n in ((x, width), (y, height))
+    )
+    centres = [np.add.reduceat(v, starts) / np.diff(starts, append=len(v)) for v, starts in ((x, columns), (y, rows))]
+    return centres[0], centres[1], np.fmax.reduceat(np.fmax.reduceat(z, rows, axis=0), columns, axis=1)
+
+
+def cell_edges(centres: Floats, log: bool) -> Floats:
+    """Halfway between neighbours, on the axis's own scale."""
+    places = np.log(centres) if log else centres
+    halves = np.diff(places) / 2 if len(places) > 1 else np.array([0.5])
+    edges = np.concatenate([places[:1] - halves[0], places[:-1] + halves[: len(places) - 1], places[-1:] + halves[-1]])
+    return np.exp(edges) if log else edges
