@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from contextlib import suppress
 
@@ -11,6 +12,10 @@ def main() -> None:
     gc.disable()
     # A fit's matrices are tiny, and idle BLAS threads would compete with the kernel's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # As exceptions, these let -o remove its unfinished file.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, frame: sys.exit(128 + received))
     try:
         from sir_cli.commands.app import run
 

@@ -11,6 +11,7 @@ class Reporter:
 
     def __init__(self) -> None:
         self.unanswered = 0  # scenarios without a trustworthy answer
+        self.any_answered = False
         self._topics: set[str] = set()
 
     def warn(self, message: str, topic: str | None = None) -> None:

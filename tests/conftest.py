@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+
 from shell import SCRIPTS
 
 settings.register_profile(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from sir_cli import status
-from sir_cli.analyses.diagnosis import report_arrivals, report_total
+from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_total
 from sir_cli.engine import Numbers
 from sir_cli.rows import MISSING, Emit, Header, Rows, spread
 from sir_cli.scenarios.batch import Batch, has_answer
@@ -41,6 +41,7 @@ def summary_rows(scenarios: Scenarios, batch: Batch, names: Iterable[str], compu
         results = {name: spread(MISSING, batch.size).put(rows, column) for name, column in results.items()}
         codes = spread(Numbers(status.OK), batch.size).put(rows, codes)
     codes = codes.where(codes, batch.status) if codes.any() else batch.status
+    note_answers(codes, scenarios.request.reporter)
     columns = batch.columns | dict.fromkeys(names, MISSING) | results | {"status": status.LABELS.take(codes)}
     return Rows(batch.size, columns, scenarios.scans(batch))
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from sir_cli import engine, status
 from sir_cli.analyses.answer import Answer, Results, only_where, results_named, summarize
-from sir_cli.analyses.diagnosis import report_arrivals, report_failures, report_total
+from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_failures, report_total
 from sir_cli.analyses.jobs import KNOWN_LENGTH_STEPS, build_job, progress_of
 from sir_cli.analyses.trajectory import input_columns
 from sir_cli.engine import Job, Numbers, Outcomes, Samples, format_number
@@ -85,6 +85,7 @@ class _Study:
             return f"a step drove a compartment below zero on day {outcomes.end_time[row]:.6g}. Use a smaller --dt."
 
         report_failures(batch, outcomes.status, explain, self._request.reporter)
+        note_answers(outcomes.status, self._request.reporter)
         if (row := first_true(_is_round_off(batch, outcomes))) is not None:
             self._request.reporter.warn(
                 f"at dt = {format_number(batch.values['dt'][row])}, round-off sets the error, not the step. A smaller "
@@ -137,7 +138,7 @@ class _Study:
         def explain(row: int) -> str:
             if codes[row] == status.INFEASIBLE:
                 return f"round-off stops the error near {found['error'][row]:.2g}. Raise --target."
-            return f"the target needs more than {most_steps:.3g} steps. Use --method rk4, or raise --target or --max-steps."
+            return f"that takes over {most_steps:.3g} steps. Use --method rk4, or raise --target or --max-steps."
 
         report_failures(batch, codes, explain, self._request.reporter)
         return only_where(~codes, found) | {"status": codes}

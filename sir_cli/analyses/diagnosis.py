@@ -27,6 +27,10 @@ def report_failures(batch: Batch, codes: Numbers, explain: Callable[[int], str],
     reporter.unanswered += len(rows)
 
 
+def note_answers(codes: Numbers, reporter: Reporter) -> None:
+    reporter.any_answered |= (has_answer(codes) | codes.equals(status.UNBOUNDED)).any()
+
+
 def report_total(reporter: Reporter) -> None:
     if reporter.unanswered > _MOST_EXPLAINED:
         reporter.error(f"{reporter.unanswered:,} scenarios have no answer in all.")
@@ -46,6 +50,7 @@ def report_arrivals(batch: Batch, reporter: Reporter) -> None:
 
 def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
     report_failures(batch, outcomes.status, lambda row: explain_run(batch, outcomes, row, request), request.reporter)
+    request.reporter.any_answered |= request.allow_unstable and outcomes.status.equals(status.UNSTABLE).any()
     stopped_early = outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(batch.values.get("days", MISSING))
     for changes in () if batch.is_random else batch.changes:
         skipped = (
@@ -53,8 +58,8 @@ def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
         )
         if (row := first_true(skipped)) is not None:
             request.reporter.warn(
-                f"{batch.label(row)}--until-infected ended the run on day {outcomes.end_time[row]:.6g}, before the change "
-                f"on day {changes.time[row]:g}. Use --days to see what follows.",
+                f"{batch.label(row)}--until-infected ended the run on day {outcomes.end_time[row]:.6g}, before "
+                f"the change on day {changes.time[row]:g}. Use --days to see what follows.",
                 "skipped change",
             )
 
@@ -92,7 +97,7 @@ def _explain_unfinished(one: Batch, end_time: float, request: Request) -> str:
     days, limit = job.days[0], job.max_steps[0]
     if end_time > 0:
         mend = "It may never settle: give --days" if job.days.missing().any() else "Lower --days"
-        return f"the run had not ended by day {end_time:.6g}, at the limit of {limit:.3g} steps. {mend}, or raise --max-steps."
+        return f"no end came by day {end_time:.6g}, at the limit of {limit:.3g} steps. {mend}, or raise --max-steps."
     if one.method in STEPLESS_METHODS or days / job.dt[0] <= limit:
         return f"{days:g} days would take too many rows or steps. Lower --days, or raise --every or --max-steps."
     return (

@@ -77,6 +77,7 @@ class _Bands:
         ends = over_runs(self._one, self._ends, lambda columns, runs: columns)
         if ends["status"].any():
             return
+        self._request.reporter.any_answered = True
         step = every or (self._one.values["dt"][0] if self._one.method == "binomial" else 1)
         horizon = (
             self._one.values["days"].fill(math.ceil(ends["end_time"].max() / step - 1e-9) * step).significant(15)[0]

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from sir_cli import engine
 from sir_cli.analyses.answer import Answer, results_named
-from sir_cli.analyses.diagnosis import report_arrivals, report_runs, report_total
+from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_runs, report_total
 from sir_cli.analyses.jobs import build_job, progress_of
 from sir_cli.analyses.replicates import each_run
 from sir_cli.engine import Numbers, Samples
@@ -61,6 +61,7 @@ def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, 
         progress=progress_of(batch, job, request, scenarios.total),
     )
     report_runs(batch, outcomes, request)
+    note_answers(outcomes.status, request.reporter)
 
 
 def input_columns(batch: Batch, rows: Numbers, wanted: Collection[str]) -> dict[str, Column]:

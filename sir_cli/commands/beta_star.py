@@ -15,8 +15,8 @@ def verdict(row: Row) -> str | None:
     beds = f"the {spoken(row['beds'])} beds"
     if not known(row, "beta_star"):
         return f"No beta exceeds {beds}."
-    cut = f", which is {float(row['reduction']):.1%} below the baseline" if known(row, "reduction") else ""
-    return f"The largest beta that {beds} can take is {format_number(float(row['beta_star']))}{cut * bool(row['reduction'])}."
+    cut = f", {float(row['reduction']):.1%} below the baseline" if known(row, "reduction") and row["reduction"] else ""
+    return f"The largest beta that {beds} can take is {format_number(float(row['beta_star']))}{cut}."
 
 
 COMMAND = Command(

@@ -29,7 +29,8 @@ def verdict(row: Row) -> str | None:
     peak = f"demand peaks at {spoken(row['peak_hospitalized'])} on day {spoken(row['peak_time'])}"
     if not row["exceeded"]:
         return f"{beds} are not exceeded: {peak}."
-    return f"{beds} are exceeded from day {spoken(row['first_exceeded'])}, for {spoken(row['days_exceeded'])} days; {peak}."
+    spell = f"from day {spoken(row['first_exceeded'])}, for {spoken(row['days_exceeded'])} days"
+    return f"{beds} are exceeded {spell}; {peak}."
 
 
 COMMAND = Command(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from sir_cli.analyses.answer import Answer
 from sir_cli.commands.spec import Console
+from sir_cli.errors import NoAnswerError, printable
 from sir_cli.rows import Emit, Rows
 from sir_cli.tables.writing import WriteOptions, open_writer
 
@@ -22,6 +23,20 @@ def deliver(
     watch: Emit | None = None,
 ) -> int:
     """Returns the exit code. `verdict` words a lone row for a terminal, and `watch` sees every row."""
+    try:
+        return _write(answer, options, console, verdict, watch)
+    except NoAnswerError as error:
+        console.error(str(error))
+        return NO_ANSWER
+
+
+def _write(
+    answer: Answer,
+    options: WriteOptions,
+    console: Console,
+    verdict: Callable[[Row], str | None] | None,
+    watch: Emit | None,
+) -> int:
     count, last = 0, Rows(0, {})
     on_screen = options.path in (None, "-") and os.isatty(1)
     with open_writer(answer.header, options, answer.optional, answer.is_trajectory) as writer:
@@ -37,6 +52,9 @@ def deliver(
 
         answer.produce(emit, writer.header)
         console.clear_progress()
+        nothing_gained = console.unanswered and not console.any_answered
+        if nothing_gained and options.path and os.path.isfile(options.path) and options.path != "/dev/stdout":
+            raise NoAnswerError(f"no scenario has an answer, so {printable(options.path)} is left as it was.")
     if console.unanswered:
         return NO_ANSWER
     if verdict and count == 1 and not answer.is_trajectory:

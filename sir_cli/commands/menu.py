@@ -96,7 +96,7 @@ class _Dialogue:
                 self._console.error("type y or n.")
             if not reply.startswith("y"):
                 return f"{printable(path)} is left as it was."
-        # A run without an answer must not replace a file.
+        # A run that fails part-way must not leave half a trajectory behind.
         if _only_row(simulate(request, summary=True), request) is None:
             return None
         deliver(simulate(request), WriteOptions(path), self._console)
@@ -129,8 +129,8 @@ def run(call: Call) -> int:
 
 COMMAND = Command(
     description=(
-        "Ask for the parameters one at a time, for a city of 1,000,000 with 200 infected and 2,500 beds. Choice 1 saves "
-        "a trajectory, 2 says whether the beds are exceeded, 3 finds the largest safe beta, and 4 exits.\n\n"
+        "Ask for the parameters one at a time, for a city of 1,000,000 with 200 infected and 2,500 beds. Choice 1 "
+        "saves a trajectory, 2 says whether the beds are exceeded, 3 finds the largest safe beta, and 4 exits.\n\n"
         "Answers may be piped in, one per line. The menu ends with its input."
     ),
     examples=("sir menu", r"printf '3\n0.1\n10%%\n4\n' | sir menu"),

@@ -1,6 +1,7 @@
 from sir_cli.commands.options import OUTPUT_FLAGS, write_options
 from sir_cli.commands.spec import Call, Command, Operand
 from sir_cli.models.library import BUILT_IN, load_model, model_text
+from sir_cli.models.reader import read_model
 from sir_cli.rows import Rows
 from sir_cli.tables.destination import open_destination
 from sir_cli.tables.writing import open_writer
@@ -10,7 +11,7 @@ def run(call: Call) -> int:
     options = write_options(call)
     if call.operands:
         text = model_text(call.operands[0])
-        load_model(call.operands[0])
+        read_model(call.operands[0], text)
         with open_destination(options.path) as write:
             write(text.encode())
         return 0

@@ -73,5 +73,6 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         threads=call.whole("jobs", most=MOST_THREADS),
         max_steps=call.whole("max-steps", most=1e15),
         allow_unstable=call.has("allow-unstable"),
+        typed=call.text("format") == "jsonl",
         own_flags=own_flags,
     )

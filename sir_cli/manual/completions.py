@@ -75,7 +75,8 @@ def _zsh_flag(flag: Flag, spelling: str) -> str:
     action = f"({' '.join(flag.choices)})" if flag.choices else " "
     if flag.metavar == "FILE":
         action = f"{{compadd {' '.join(flag.choices)}; _files}}" if flag.choices else "_files"
-    return f"*{spelling}{'=' if spelling.startswith('--') else '+'}[{hint}]:{':' * bool(flag.bare)}{flag.metavar.strip('[]')}:{action}"
+    joiner, colons = "=" if spelling.startswith("--") else "+", "::" if flag.bare else ":"
+    return f"*{spelling}{joiner}[{hint}]{colons}{flag.metavar.strip('[]')}:{action}"
 
 
 def zsh() -> str:

@@ -1,7 +1,9 @@
 """Finds a model by its name or its path."""
 
 import os
-from functools import cache
+import stat
+from contextlib import suppress
+from functools import lru_cache
 
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.model import Model
@@ -38,10 +40,15 @@ def load_model(name: str) -> Model:
 
         return with_vaccination(load_model(name.removesuffix(VACCINATED)), name)
     if name.lower() in (*BUILT_IN, TWO_GROUP):
-        return _built_in(name.lower())
-    return read_model(name, model_text(name))
+        return _read(name.lower(), ())
+    version: tuple[int, ...] = ()
+    with suppress(OSError, ValueError):
+        file = os.stat(name)
+        version = (file.st_ino, file.st_size, file.st_ctime_ns) if stat.S_ISREG(file.st_mode) else (file.st_ino,)
+    return _read(name, version)
 
 
-@cache
-def _built_in(name: str) -> Model:
+@lru_cache(maxsize=32)
+def _read(name: str, version: tuple[int, ...]) -> Model:
+    """A file is read again once it has changed. A pipe, such as <(sir models sir), can be read only once."""
     return read_model(name, model_text(name))

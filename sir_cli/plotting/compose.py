@@ -23,7 +23,7 @@ def compose(table: Table, wishes: Wishes, date_format: str | None, warn: Callabl
     else:
         picture = draw_over_time(table, first, time, wishes, date_format, warn)
     if "v" in wishes.log:  # the values, on whichever axis they are
-        picture.log += "z" if picture.z_label else "y"
+        picture.log = picture.log.replace("v", "") + ("z" if picture.z_label else "y")
     picture.title = picture.title if wishes.title is None else wishes.title
     picture.hlines |= {f"{level:g}": level for level in wishes.hlines}
     _keep_drawable(picture, table.name)

@@ -36,6 +36,10 @@ class Roles:
                 continue
             if parameter := parameter_named(title, parameters):
                 self.parameters.setdefault(parameter, []).append(position)
+            elif parameter_named(title, PEOPLE) and (self.status is not None or title in PEOPLE):
+                if first is not None and first.columns[position][0].strip() not in ("", "0"):
+                    reporter.warn(f"{table.name}: this model's start does not use the column {quoted(name)}.")
+                self.own |= {} if self.status is not None else {name: position}
             elif self.status is not None and (name in COMMON or is_result(name)):
                 self.carried[name] = position
             elif name == "status":

@@ -22,7 +22,7 @@ class TableSupply(Supply):
     roles: Roles
 
     def __init__(self, table: Table, request: Request, recipe: Recipe) -> None:
-        self._table = table
+        self._table, self._request = table, request
         self._model_column = next((i for i, t in enumerate(table.titles) if parameter_named(t, ["model"])), None)
         first = table.first_chunk()
         self._incoming: str | None = None
@@ -58,7 +58,10 @@ class TableSupply(Supply):
                 if (name or "sir") != (self._incoming or "sir"):
                     place = self._table.place(chunk, first_true(codes.equals(code)) or 0, self._model_column)
                     raise InputError(f"{place}: {quoted(name)} is a second model. Run each model's rows apart.")
-        return _take_in(self._table, chunk, self.roles, self._parameters)
+        if (word := chunk.columns[0][chunk.size - 1]).strip().lower() in ("total", "totals", "sum"):
+            place = self._table.place(chunk, chunk.size - 1)
+            self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
+        return _take_in(self._table, chunk, self.roles, self._parameters, self._request.typed)
 
     def first_cell(self, name: str) -> str | None:
         if name == "model":
@@ -71,10 +74,11 @@ class TableSupply(Supply):
         return self._table.place(chunk, row, spellings[0][0] if spellings else None)
 
 
-def _take_in(table: Table, chunk: Chunk, roles: Roles, parameters: Mapping[str, Parameter]) -> Intake:
+def _take_in(table: Table, chunk: Chunk, roles: Roles, parameters: Mapping[str, Parameter], typed: bool) -> Intake:
     intake = Intake({}, {}, {name: chunk.columns[i] for name, i in roles.own.items()}, _statuses(table, chunk, roles))
     for name, position in roles.carried.items():
-        intake.passed[name] = _typed(chunk.columns[position], name in BOOLEAN_RESULTS)
+        cells = chunk.columns[position]
+        intake.passed[name] = _typed(cells, name in BOOLEAN_RESULTS) if typed else cells
     for name, positions in roles.parameters.items():
         if parameters[name].text:
             intake.passed[name] = _text_parameter(table, chunk, positions)

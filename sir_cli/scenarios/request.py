@@ -20,6 +20,7 @@ class Request(NamedTuple):
     threads: int | None = None
     max_steps: int | None = None
     allow_unstable: bool = False
+    typed: bool = False  # an earlier command's results are wanted as numbers, not as the text they came in
     own_flags: tuple[str, ...] = ()  # parameters of the model that the command offers as flags
 
     def last(self, name: str) -> str | None:

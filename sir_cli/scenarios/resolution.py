@@ -69,7 +69,7 @@ class Resolution:
                 self.values[name] = gaps.where(parse_number(parameter.default), self.values[name])
                 self._shares[name] = gaps.where(is_percentage(parameter.default), self._shares[name])
         if parameter.required:
-            self._refuse(self.values[name].missing(), name, f"the cell is empty, but {name} is required.")
+            self._refuse(self.values[name].missing(), name, f"the cell is empty, or NA, but {name} is required.")
 
     def _in_people(self, name: str) -> None:
         if self._parameters[name].people and self._shares[name].any():
@@ -149,7 +149,7 @@ class Resolution:
             None,
             lambda row: (
                 f"{' and '.join(f'{format_number(values[name][row])} {name}' for name in parts)} are more than the "
-                f"population of {format_number(everyone[row])}. Raise --population, or lower --infected (1% is a share)."
+                f"population of {format_number(everyone[row])}. Raise --population, or lower --infected, say to 1%."
             ),
         )
         rest = (everyone - others).maximum(0)

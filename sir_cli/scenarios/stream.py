@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from sir_cli.engine import RANDOM_METHODS, Numbers, Texts, format_number
+from sir_cli.engine import RANDOM_METHODS, STEPLESS_METHODS, Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.rows import MISSING, Column, Header, first_true, runs_of
 from sir_cli.scenarios.batch import Batch, has_answer
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sir_cli.tables.chunks import Chunk
 
 _FIRST_BATCH, _LARGEST_BATCH = 1024, 32_768
-_ONLY_IF_GIVEN = ("from_day", "baseline_beta", "run", "target")
+_ONLY_IF_GIVEN = ("from_day", "baseline_beta", "target")
 
 
 class Scenarios:
@@ -33,11 +33,14 @@ class Scenarios:
         self.grid_size = math.prod(axis.size for axis in self.grid.values())
         self.swept = [name for name, axis in self.grid.items() if axis.size > 1]
         self.roles = self.supply.roles
-        self.is_random = self._first_method() in RANDOM_METHODS
+        method = self._first_method()
+        self.is_random = method in RANDOM_METHODS
         self._seed = Numbers(int.from_bytes(os.urandom(4)) >> 1)
         for name in ("runs", "risk"):
             if name in self.grid and not self.is_random:
                 raise InputError(f"{label(name)} is for random runs. Add --method binomial or --method gillespie.")
+        if "dt" in self.grid and method in STEPLESS_METHODS and "method" not in self.swept and not recipe.always_steps:
+            request.reporter.warn(f"{method} chooses its own steps, so --dt has no effect. --every spaces the rows.")
 
     @property
     def is_single(self) -> bool:
@@ -54,17 +57,18 @@ class Scenarios:
 
     def header(self) -> Header:
         """The columns that describe a scenario."""
-        shown = [
-            name
-            for name, parameter in self.parameters.items()
-            if self.gives(name)
-            or not (parameter.spells or name in _ONLY_IF_GIVEN or (name in (*RANDOM, "risk") and not self.is_random))
-        ]
+        shown = [name for name in self.parameters if self.gives(name) or self._is_standard(name)]
         if "population" not in shown:
             shown.insert(shown.index("model"), "population")
         own, carried = (self.roles.own, self.roles.carried) if self.roles else ({}, {})
         names = [*own, *shown, *sorted(carried, key=lambda name: name not in COMMON)]
         return {name: "boolean" if name in carried and name in BOOLEAN_RESULTS else "exact" for name in names}
+
+    def _is_standard(self, name: str) -> bool:
+        parameter = self.parameters[name]
+        if name in (*RANDOM, "risk"):
+            return self.is_random and (name == "seed" or parameter.default is not None)
+        return not (parameter.spells or name in _ONLY_IF_GIVEN)
 
     def scans(self, batch: Batch) -> Numbers | None:
         """A key that changes with each line of a grid."""

@@ -31,26 +31,32 @@ class Body(NamedTuple):
     width: int
     warn: Callable[[str], None]
     exact_width: bool = False  # where a missing cell would shift the others
+    padded: bool = False  # a space follows each delimiter, and is not part of the cell
+    first_line: int = 0  # where a row of units may stand
 
     def gather(self, records: Iterable[Record]) -> Chunk:
         rows, lines = [], []
         for line, cells, comment, _ in records:
             if comment:
                 if len(cells) == self.width > 1 and cells[0][:1].isdigit() and looks_like_number(cells[-1]):
-                    self.warn(
-                        f'{self.name}: lines that start with # are skipped. If # is data, put its cell in "quotes".'
-                    )
-            elif any(map(str.strip, cells)) and cells != self.header and not is_units_row(cells):
+                    self.warn(f'{self.name}: lines that start with # are skipped. If # is data, put it in "quotes".')
+            elif any(map(str.strip, cells)) and not self.is_heading(cells, line):
+                cells = [cell.lstrip(" ") for cell in cells] if self.padded else cells
                 rows.append(cells if len(cells) == self.width else self._fitted(cells, line))
                 lines.append(line)
         columns = list(zip(*rows, strict=True)) or [()] * self.width
         return Chunk([Texts(column) for column in columns], Numbers(lines))
 
+    def is_heading(self, cells: list[str], line: int) -> bool:
+        """The header again, as in files joined by cat, or the units under it."""
+        return cells == self.header or (line == self.first_line and is_units_row(cells))
+
     def _fitted(self, cells: list[str], line: int) -> list[str]:
         surplus = "".join(cells[self.width :]).strip()
         if (surplus and not surplus.startswith("#")) or (self.exact_width and len(cells) < self.width):
             raise InputError(
-                f"{self.name}, line {line}: there are {len(cells)} cells, from {quoted(cells[0])} to {quoted(cells[-1])}, "
-                f"but {self.width} columns. Quote cells that hold the delimiter (a decimal comma, say), or give --delimiter."
+                f"{self.name}, line {line}: there are {len(cells)} cells, from {quoted(cells[0])} to "
+                f"{quoted(cells[-1])}, but {self.width} columns. Quote cells that hold the delimiter (a decimal "
+                "comma, say), or give --delimiter."
             )
         return cells[: self.width] + [""] * (self.width - len(cells))

@@ -6,7 +6,7 @@ from itertools import chain
 from sir_cli.engine import split_records
 from sir_cli.errors import InputError
 from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.layout import SAMPLE_LINES, SPACES, is_units_row, read_records, sniff
+from sir_cli.tables.layout import SAMPLE_LINES, SPACES, read_records, sniff
 from sir_cli.tables.source import BLOCK_BYTES, LONGEST_LINE
 
 _SAMPLE_BYTES = 1 << 16
@@ -23,9 +23,10 @@ def read_delimited(
         # A slow producer may so far have sent only a title, or the header.
         if (layout.has_data and layout.header) or len(lines) > SAMPLE_LINES or len(sample) > BLOCK_BYTES:
             break
-    body = Body(name, layout.header, layout.width, warn, exact_width=delimiter == SPACES)
+    padded = layout.width > 1 and all(cell.startswith(" ") for cell in (layout.header or ["", ""])[1:])
+    body = Body(name, layout.header, layout.width, warn, delimiter == SPACES, padded, layout.first_line)
     rest = sample.split(b"\n", layout.first_line - 1)[-1]
-    plain = delimiter != SPACES and f'{delimiter} "'.encode() not in sample[:_SAMPLE_BYTES]
+    plain = delimiter != SPACES and not padded and f'{delimiter} "'.encode() not in sample[:_SAMPLE_BYTES]
     return body, delimiter, _chunks(chain([rest], blocks), body, delimiter, layout.first_line, plain)
 
 
@@ -61,10 +62,9 @@ def _chunks(blocks: Iterator[bytes], body: Body, delimiter: str, line: int, plai
 
 
 def _hides_headings(chunk: Chunk, body: Body, text: bytes) -> bool:
-    """Whether a line of units, or the header again as in files joined by cat, is among the rows."""
     if chunk.size == 0 or body.header is None:
         return False
-    if is_units_row([column[0] for column in chunk.columns]):
+    if body.is_heading([column[0] for column in chunk.columns], int(chunk.lines[0])):
         return True
-    longest = max(range(body.width), key=lambda position: len(body.header[position]) if body.header else 0)
-    return body.header[longest].encode() in text and body.header[longest] in set(chunk.columns[longest].distinct()[0])
+    title = max(body.header, key=len)
+    return title.encode() in text and title in chunk.columns[body.header.index(title)].distinct()[0]

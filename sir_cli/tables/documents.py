@@ -95,7 +95,7 @@ def read_workbook(
     if not tables:
         raise InputError(f"{name} has no visible sheet. Name one with --sheet.")
     records, layout = tables[filled[0] if filled else titles[0]]
-    body = Body(name, layout.header, layout.width, warn)
+    body = Body(name, layout.header, layout.width, warn, first_line=layout.first_line)
     return body, iter([body.gather(records[layout.first_line - 1 :])])
 
 

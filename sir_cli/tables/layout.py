@@ -71,6 +71,7 @@ def read_records(lines: list[str], delimiter: str, first_line: int) -> Iterator[
     reader = csv.reader(from_here(), delimiter=delimiter, skipinitialspace=padded)
     while position < len(lines):
         number, line = first_line + position, lines[position].rstrip("\r")
+        line = "" if line.startswith("```") else line  # the fence around a table pasted from Markdown
         comment = line.lstrip().startswith("#") and not line.lstrip().startswith(("#N/A", "#DIV", "#VALUE", "#NUM"))
         if comment:
             line = line.lstrip()[1:]
@@ -133,25 +134,26 @@ def find_layout(records: Iterable[Record]) -> Layout:
     if not data:
         top = max(plain or rows[-1:], key=lambda record: len(record.filled), default=None)
         return Layout(top.cells, len(top.cells), top.line + 1, False) if top else Layout(None, 0, 1, False)
-    width = Counter(len(record.cells) for record in data).most_common(1)[0][0]
-    fill = Counter(len(record.filled) for record in data).most_common(1)[0][0]
-    # "Exported,2024-01-05" above the header holds a value too, but is thinner than the body.
-    for start in data:
-        above = [record for record in rows if record.line < start.line]
-        if header := _choose_header(above, width, fill, plain):
-            if len(header.cells) == width - 1 and all(len(r.filled) > 0 and r.cells[-1].strip() for r in data):
-                return _with_row_names(header, data, width)
-            return Layout(header.cells, len(header.cells), header.line + 1, True)
-        if start is data[min(len(data) - 1, 8)]:
-            break
-    return Layout(None, width, 1, True)
+    # "Exported,2024-01-05" above the header holds a value too, but does not look like the body's rows.
+    shapes = [(len(record.cells), *map(_is_value, record.cells[:40])) for record in data]
+    usual = Counter(reversed(shapes)).most_common(1)[0][0]
+    start = data[shapes.index(usual)]
+    width, fill = usual[0], len(start.filled)
+    header = _choose_header([record for record in rows if record.line < start.line], width, fill, plain)
+    if header is None:
+        return Layout(None, width, 1, True)
+    body = [record for record in data if record.line > header.line]
+    if len(header.cells) == width - 1 and all(
+        len(record.cells) == width and record.cells[-1].strip() for record in body
+    ):
+        return _with_row_names(header, body)
+    return Layout(header.cells, len(header.cells), header.line + 1, True)
 
 
-def _with_row_names(header: Record, data: list[Record], width: int) -> Layout:
+def _with_row_names(header: Record, data: list[Record]) -> Layout:
     """R leaves the column of row numbers out of the header. Any other surplus cell is the row's fault."""
     counted = len(data) > 1 and [r.cells[0].strip() for r in data] == [str(n) for n in range(1, len(data) + 1)]
-    named = all(not looks_like_number(record.cells[0]) for record in data)
-    cells = ["", *header.cells] if counted or (named and width > 2) else header.cells
+    cells = ["", *header.cells] if counted else header.cells
     return Layout(cells, len(cells), header.line + 1, True)
 
 
@@ -191,4 +193,5 @@ def _choose_header(above: list[Record], width: int, fill: int, plain: list[Recor
 
 
 def is_units_row(cells: list[str]) -> bool:
-    return all(cell.strip()[0] + cell.strip()[-1] in ("()", "[]") for cell in cells if cell.strip())
+    """Such as "(days),(people)", with dashes for no unit."""
+    return all(re.fullmatch(r"-*|[(\[].*[^\d\s.,].*[)\]]", cell.strip()[:80]) for cell in cells)

@@ -19,6 +19,7 @@ Missing = Literal["words", "words or nan", "any text"]  # which cells read as mi
 
 _NAMED_MARKS = {".": POINT, "point": POINT, "dot": POINT, ",": COMMA, "comma": COMMA}
 _SPACERS = " \u00a0\u202f\u2009'’"
+_TYPOGRAPHIC = str.maketrans("−－０１２３４５６７８９．，％", "--0123456789.,%")
 _SAMPLE = 200
 # Both take the decimal mark and the separator of thousands.
 _DECIDING = r"(?m)^[+-]?(?:(?:0|\d{{4,}}|){0}\d+|\d+{0}(?:\d{{1,2}}|\d{{4,}})|\d+{0}\d+[eE][+-]?\d+|[\d{1}]+{1}\d{{3}}(?:{0}\d+|{1}\d{{3}}))(?:[eE][+-]?\d+)? ?%?$"  # noqa: E501
@@ -46,7 +47,7 @@ def parse_mark(text: str) -> str:
 
 def _bare(cell: str) -> str:
     """Without padding, and without the marks by which spreadsheets keep a number as text."""
-    text = cell.strip().replace("−", "-")
+    text = cell.strip() if cell.isascii() else cell.strip().translate(_TYPOGRAPHIC)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 

@@ -129,7 +129,8 @@ class Source:
 
     def _checked(self, block: bytes) -> bytes:
         if b"\0" in block:
-            raise InputError(f"{self.name} is not a text table. If it is text, name its encoding with --encoding.")
+            line = self._line + block.count(b"\n", 0, block.index(b"\0"))
+            raise InputError(f"{self.name}, line {line}: a zero byte is not text. If this is a table, give --encoding.")
         if not block.isascii():
             block = self._as_utf8(block).replace(b"\n" + codecs.BOM_UTF8, b"\n").removeprefix(codecs.BOM_UTF8)
         self._line += block.count(b"\n")
@@ -140,7 +141,10 @@ class Source:
             text = block.decode(self._code_page or "utf-8")
         except UnicodeDecodeError as error:
             line = self._line + block.count(b"\n", 0, error.start)
-            self._code_page = _guess_code_page(block) if self._may_guess else None
+            # Several sound UTF-8 characters beside the bad byte mean a damaged file, not another encoding.
+            lenient = block.decode(errors="replace")
+            damaged = len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > lenient.count("\ufffd")
+            self._code_page = _guess_code_page(block) if self._may_guess and not damaged else None
             if self._code_page is None:
                 raise InputError(
                     f"{self.name}, line {line}: this is not valid text. Name the encoding, as in --encoding cp1252."

@@ -167,9 +167,7 @@ class Data:
         ):
             end -= 1
         if end < size and is_time_cell(cells[end - 1]):
-            warn(
-                f"{self._table.place(self._chunk, end)}: {quoted(cells[end])} is no time, so the table is taken to end here."
-            )
+            warn(f"{self._table.place(self._chunk, end)}: {quoted(cells[end])} is no time, so the data end here.")
             self._chunk = self._chunk.take(Numbers.count(0, end))
 
     def _header_times(self, date_format: str | None) -> Times:

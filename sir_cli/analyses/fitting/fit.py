@@ -106,6 +106,7 @@ class _Fitter:
                         if self.wants_curve
                         else Rows.from_records([self._record(found, choice)])
                     )
+                self._reporter.any_answered = True
             except InputError as error:
                 if group.label is None:
                     raise

@@ -87,8 +87,8 @@ class Plan:
             self._start_of_recovered(outbreak, fixed, estimated)
         if outbreak.points <= len(estimated) + 1:
             raise InputError(
-                f"there are too few points: {outbreak.points}, where estimating {', '.join(estimated) or 'nothing'} takes at "
-                f"least {len(estimated) + 2}. Add rows, or fix a parameter with a flag such as --gamma."
+                f"there are too few points: {outbreak.points}, where estimating {len(estimated)} parameter(s) takes "
+                f"{len(estimated) + 2}. Add rows, or fix a parameter with a flag such as --gamma."
             )
         if not any((one.counts > 0).any() for one in outbreak.series):
             raise InputError(
@@ -119,8 +119,9 @@ class Plan:
                 estimated.append("recovered")
             else:
                 fixed["recovered"] = Numbers(first["R"])
-        elif "R" not in first and "S" in first and "I" in first and "population" in fixed:
-            if first["S"] + first["I"] < (1 - _LATE_START) * fixed["population"][0]:
+        elif "R" not in first and "population" in fixed:
+            accounted = first.get("S", np.nan) + first.get("I", np.nan)
+            if accounted < (1 - _LATE_START) * fixed["population"][0]:
                 estimated.append("recovered")
 
     def _unknown(self, name: str, outbreak: Outbreak, fixed: dict[str, Numbers], shares: dict[str, Numbers]) -> Unknown:

@@ -40,7 +40,7 @@ def best_point(curves: Curves, loss: LeastSquares) -> Floats:
 
 
 def euler_twin(curves: Curves, loss_name: str, point: Floats) -> tuple[Curves, Floats] | None:
-    """The fit by Euler steps at the data's spacing, if that reproduces the data to rounding and the equations do not."""
+    """The fit by Euler steps at the data's spacing, if only that reproduces the data to rounding."""
     times = np.unique(np.concatenate([one.times for one in curves.series]))
     spacing = float(f"{np.diff(times).min():.10g}") if len(times) > 1 else 0
     if not spacing or np.abs(times / spacing - np.round(times / spacing)).max() > 1e-6 or times[-1] > 1e6 * spacing:
@@ -74,7 +74,7 @@ def _thinned(series: Series) -> Series:
 
 
 def _activity(series: Sequence[Series]) -> tuple[bool, Floats, Floats]:
-    """The series that says most about the epidemic's shape: whether it counts the ill or a flow, its times and values."""
+    """Of the series that best shows the epidemic's shape: whether it counts the ill, its times and its values."""
     one = min(series, key=lambda one: (not one.counts.any(), one.kind in ("S", "R"), one.kind in INTERVAL_KINDS))
     if one.kind in INTERVAL_KINDS:
         return False, (one.since + one.times) / 2, np.abs(one.counts) / (one.times - one.since)

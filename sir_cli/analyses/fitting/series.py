@@ -74,9 +74,8 @@ def build_outbreak(
             what = "the cumulative total falls" if one.kind == "cumulative" else f"{one.kind} is negative"
             fate = "fitted as it stands" if keep_negative else "skipped, as this loss cannot take it"
             first = show_time(one.times[negative][0])
-            warn(
-                f"{what} {negative.sum()} time(s), first at {f'{first:g}' if isinstance(first, float) else first}; that is {fate}."
-            )
+            when = f"{first:g}" if isinstance(first, float) else first
+            warn(f"{what} {negative.sum()} time(s), first at {when}; that is {fate}.")
             usable &= keep_negative | ~negative
             skipped += 0 if keep_negative else int(negative.sum())
         one = one.only(usable)

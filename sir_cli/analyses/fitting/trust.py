@@ -56,9 +56,9 @@ def judge(
         return status.POOR_FIT
     if missed:
         warn(
-            f"poor-fit: the curve misses {missed.kind} systematically, by {missed.size:.0%} of its size. Look at it with "
-            "--curve | sir plot; then check the kind of count, fit one wave with --from and --to, or try --estimate "
-            "population or another --model."
+            f"poor-fit: the curve misses {missed.kind} systematically, by {missed.size:.0%} of its size. Look at it "
+            "with --curve | sir plot; then check the kind of count, fit one wave with --from and --to, or try "
+            "--estimate population or another --model."
         )
         return status.POOR_FIT
     if loose:

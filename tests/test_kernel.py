@@ -1,0 +1,131 @@
+"""A scenario gives the same bytes alone, in a batch, on any thread count and with any instruction set."""
+
+import math
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sir_cli import engine
+from sir_cli.analyses import jobs
+from sir_cli.engine import Numbers, Texts
+from sir_cli.models.compiler import compile_model
+from sir_cli.models.library import load_model
+from sir_cli.reporting import Reporter
+from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.stream import Scenarios
+
+from model_files import BIRTHS, FORCED, saved
+from shell import sh
+
+SWEEP = "--beta 0.05:2.6:23 --gamma 0.05:0.3:7 --at '10.5:beta*=0.6' --population 1e4 --infected 10"
+DETERMINISTIC = ["euler", "rk4", "rk45", "hazard"]
+
+
+@pytest.mark.parametrize("method", DETERMINISTIC)
+@pytest.mark.parametrize(
+    "command",
+    [
+        "simulate --summary",
+        "simulate --summary --model seirs --until-infected 1 --days 150.3",
+        "capacity --theta 0.1 --beds 100",
+        "capacity --theta 0.1 --beds 100 --model forced.toml --days 90",
+        "capacity --theta 0.1 --beds 100 --model births.toml --days 90",
+    ],
+)
+def test_instruction_sets_and_threads_give_the_same_bytes(method, command):
+    saved(FORCED, "forced.toml"), saved(BIRTHS, "births.toml")
+    line = f"sir {command} {SWEEP} --method {method}"
+    runs = [
+        sh(f"SIR_SIMD={name} {line} --jobs {jobs}", code=None) for jobs, name in enumerate(engine.instruction_sets(), 1)
+    ]
+    runs.append(sh(line, code=None))
+    assert len(runs[0].rows) == 23 * 7
+    assert len(set(runs)) == 1
+
+
+@pytest.mark.parametrize("method", [*DETERMINISTIC, "binomial --seed 4", "gillespie --seed 4"])
+def test_a_row_of_a_batch_is_the_single_run(method):
+    flags = f"--gamma 0.1 --population 3000 --infected 5 --method {method} --summary --no-header"
+    batch = sh(f"sir simulate --beta 0.1:0.6:5001 {flags}").out.splitlines()
+    for row, beta in ((0, 0.1), (1024, 0.2024), (4999, 0.5999)):
+        assert sh(f"sir simulate --beta {beta} {flags}").out.strip() == batch[row]
+
+
+def test_a_threshold_does_not_depend_on_its_batch():
+    batch = sh("sir beta-star --gamma 0.1:0.3:21 --theta 0.05,0.1 --no-header").out.splitlines()
+    assert sh("SIR_SIMD=scalar sir beta-star --gamma 0.2 --theta 0.1 --no-header").out.strip() == batch[21]
+
+
+def test_trajectories_short_and_long_keep_their_order_on_any_thread_count():
+    line = "sir simulate --beta 0.2:0.4:35 --gamma 0.1 --dt 1,0.002 --days 10"
+    one, three = sh(f"{line} --jobs 1"), sh(f"{line} --jobs 3")
+    assert one == three
+    assert one.out.count("\n") == 1 + 35 * (11 + 5001)
+
+
+def first_batch(**given):
+    request = Request(list(given.items()), Reporter())
+    return next(Scenarios(request, Recipe("")).batches()), request
+
+
+@pytest.mark.parametrize("method", engine.METHODS)
+def test_the_tuned_sir_equals_the_general_program(method, monkeypatch):
+    batch, request = first_batch(beta="0.05:0.9:40", gamma="0.1", population="5000", method=method, at="7.5:gamma=0.2")
+    assert batch.model.is_sir
+    tuned = engine.solve(jobs.build_job(batch, request))
+    monkeypatch.setattr(jobs, "compile_model", lambda model: compile_model(model, tuned=False))
+    general = engine.solve(jobs.build_job(batch, request))
+    for a, b in zip(
+        [tuned.peak, tuned.end_time, *tuned.state], [general.peak, general.end_time, *general.state], strict=True
+    ):
+        assert a.tobytes() == b.tobytes()
+
+
+class TestBuffersAreChecked:
+    def test_a_column_of_the_wrong_length(self):
+        job = jobs.build_job(*first_batch(beta="0.1,0.2,0.3", gamma="0.1"))
+        job.days = Numbers([1, 2])
+        with pytest.raises(ValueError, match="length"):
+            engine.solve(job)
+
+    def test_a_missing_column(self):
+        with pytest.raises(ValueError, match="per compartment"):
+            engine.solve(engine.Job(compile_model(load_model("sir")), 1, 0))
+
+    def test_a_slot_out_of_range(self):
+        program = engine.Program(1, 0, 5, [], [], [engine.Instruction(0, 4, 0, 9)], [], [0], [0], False, False)
+        with pytest.raises(ValueError, match="slot"):
+            engine.solve(engine.Job(program, 1, 0))
+
+    @pytest.mark.parametrize("row", [-1, 2, math.nan, 1e30])
+    def test_a_row_out_of_range(self, row):
+        for column in (Numbers([1, 2]), Texts(["a", "b"])):
+            with pytest.raises(IndexError):
+                column.take(Numbers([row]))
+
+
+def as_python_prints(value):
+    return "0" if value == 0 else repr(value).removesuffix(".0")
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_any_number_prints_in_its_shortest_exact_form(value):
+    assert engine.format_number(value) == as_python_prints(value)
+
+
+def test_many_numbers_print_in_their_shortest_exact_form():
+    random = np.random.default_rng(1)
+    bits = [struct.unpack("d", word.tobytes())[0] for word in random.integers(0, 0x7FE << 52, 20_000)]
+    usual = (10 ** random.uniform(-7, 18, 100_000) * random.choice([-1, 1], 100_000)).tolist()
+    short = [float(f"{digits}e{power}") for digits in (1, 5, 25, 123, 999_999, 10**15 - 1) for power in range(-25, 20)]
+    edges = [math.nextafter(2.0**power, toward) for power in range(-40, 70) for toward in (0, 2.0**power, math.inf)]
+    values = bits + usual + short + edges + [k / 1024 for k in range(5000)] + [2.0**50 + k / 4 for k in range(99)]
+    assert [engine.format_number(value) for value in values] == [as_python_prints(value) for value in values]
+
+
+@given(st.floats(-1e30, 1e30), st.integers(1, 17))
+def test_rounding_to_significant_digits_is_correct(value, digits):
+    assert Numbers(value).significant(digits)[0] == float(f"{value:.{digits - 1}e}")
