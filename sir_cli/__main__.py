@@ -18,13 +18,17 @@ def main() -> None:
             signal.signal(number, lambda received, frame: sys.exit(128 + received))
     try:
         from sir_cli.commands.app import run
+        from sir_cli.engine import keep_freed_memory
 
+        keep_freed_memory()
         gc.freeze()
         gc.set_threshold(50_000)
         gc.enable()
         code = run(sys.argv[1:])
     except KeyboardInterrupt:
         code = 130
+    except SystemExit as stop:
+        code = stop.code if isinstance(stop.code, int) else 1
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, AttributeError):
             stream.flush()

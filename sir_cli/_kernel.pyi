@@ -148,6 +148,9 @@ class Job:
     stop_when_extinct: bool
     halving: bool
 
+def keep_freed_memory() -> None:
+    """Stops the C library from returning each batch's memory to the system, only to fault it in again."""
+
 def instruction_sets() -> list[str]: ...
 def solve(job: Job, instruction_set: str, threads: int, progress: Callable[[float], object], /) -> list[Numbers]: ...
 def trace(

@@ -17,6 +17,7 @@ from sir_cli._kernel import (
     Program,
     Texts,
     format_number,
+    keep_freed_memory,
     split_records,
 )
 from sir_cli.errors import InputError, quoted, suggest
@@ -33,6 +34,7 @@ __all__ = [
     "Program",
     "Texts",
     "format_number",
+    "keep_freed_memory",
     "split_records",
 ]
 

@@ -219,6 +219,12 @@ def test_other_layouts_give_the_same_fit(table, flags):
     assert done.number("beta") == approx(sir_cli.fit(SCHOOL, **IN_BED).beta, rel=1e-7)
 
 
+def test_the_command_s_bootstrap_is_the_function_s():
+    done = sh(f"{FIT_SCHOOL} --bootstrap 100 --seed 5", SCHOOL_CSV)
+    assert done.number("beta_low") == sir_cli.fit(SCHOOL, bootstrap=100, seed=5, **IN_BED).beta_low
+    assert done.row["bootstrap_seed"] == "5"
+
+
 def test_a_failed_group_does_not_stop_the_others():
     table = school_as("house,boys,date,in_bed", lambda day, count: f"empty,50,{day},0\nfull,763,{day},{count}")
     done = sh("sir fit --observe I=in_bed --population boys --by house", table, code=3)

@@ -119,6 +119,11 @@ class TestConvergence:
         assert found.error == approx(errors, rel=1e-6)
         assert found.order == approx([math.nan, math.log(errors[0] / errors[1], 4)], nan_ok=True)
 
+    def test_short_steps_too(self):
+        gaps = self.gaps(reference.euler_step, 0.02)
+        assert sir_cli.converge(beta=0.2, gamma=0.1, dt=0.02).error == approx(gaps.max(), rel=1e-8)
+        assert sir_cli.converge(beta=0.2, gamma=0.1, dt=0.02, profile=True).array[:, 2:] == approx(gaps[::50], abs=1e-9)
+
     def test_the_profile(self):
         run = sir_cli.converge(beta=0.2, gamma=0.1, dt=0.25, profile=True)
         assert run.columns == ("t", "dt", "diff_S", "diff_I", "diff_R")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
+from itertools import count
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, Results, summarize
@@ -28,6 +29,7 @@ RECIPE = Recipe(
 _SAFE, _EXCEEDED = status.OK, status.INFEASIBLE
 # In reproduction numbers: where the search gives up, and the ladder tried when the peak may fall as beta rises.
 _CEILING, _SIR_CEILING = 2.0**14, 2.0**40
+_GUIDED_ROUNDS = 12
 _LADDER = [2 ** (eighths / 8) for eighths in range(48, -49, -1)]
 
 
@@ -79,6 +81,8 @@ class _Search:
         self._low = spread(MISSING, batch.size)
         self._high = spread(Numbers(math.inf), batch.size)
         self._obstacle = spread(Numbers(_EXCEEDED), batch.size)  # the verdict at `high`
+        self._low_excess = self._high_excess = MISSING
+        self._peaks_once = batch.model.is_sir and not batch.is_random  # after its last scheduled change
         # The beta at which the reproduction number is 1.
         unit = 1 / basic_reproduction_number(batch.model, batch.values | {"beta": Numbers(1)})
         self._unit = ((unit > 0) & (unit < math.inf)).where(unit, 1)
@@ -92,15 +96,9 @@ class _Search:
         searching = ~infeasible & ~unbounded
         # rk45's own error could put its threshold a little above the true one, so its answer keeps a margin.
         margin = batch.values["tolerance"] * (0.25 if batch.method == "rk45" else 0)
-        gap = batch.values["tolerance"] - 2 * margin
-        while True:
-            middle = (self._low + self._high) / 2
-            unsettled = searching & (self._high - self._low > gap) & (middle > self._low) & (middle < self._high)
-            if not unsettled.any():
-                break
-            self._try(unsettled, middle)
+        self._narrow(searching, batch.values["tolerance"] - 2 * margin)
 
-        answer = (self._low - margin).maximum(0)
+        answer = (self._low - margin).maximum(0).significant(15).minimum(self._low)
         blocked = searching & ~self._obstacle.equals(_EXCEEDED)
         codes = infeasible.where(status.INFEASIBLE, unbounded.where(status.UNBOUNDED, blocked * self._obstacle))
         rows, found = batch.with_values(beta=answer).where(searching & ~blocked)
@@ -132,34 +130,61 @@ class _Search:
             uneven = uneven | ~changes.time.missing()
         for rung in _LADDER if uneven.any() else ():
             self._try(searching & uneven & self._low.missing(), self._unit * rung)
+        # Below a reproduction number of 1 the peak hardly depends on beta, so that is a better start than 0.
+        self._try(searching & ~uneven & self._peaks_once, self._unit)
         rows, unknown = batch.with_values(beta=Numbers(0)).where(searching & self._low.missing())
         if unknown.size:
             # Too long a step can fail at beta = 0 and work higher up, so only an overflow ends the search here.
-            self._low = self._low.put(rows, self._judge(unknown).equals(_EXCEEDED).where(MISSING, 0))
+            self._low = self._low.put(rows, self._judge(unknown)[0].equals(_EXCEEDED).where(MISSING, 0))
         ceiling = self._unit * (_SIR_CEILING if batch.model.is_sir else _CEILING)
         while (growing := searching & self._high.equals(math.inf) & (self._low < ceiling)).any():
             self._try(growing, 2 * self._low.maximum(self._unit))
 
+    def _narrow(self, searching: Numbers, gap: Numbers) -> None:
+        """Bisects among the multiples of `gap`. Where the trials' peaks point to one, that is tried for the middle."""
+        for round_ in count():
+            low, high = self._low, self._high
+            middle = (low + high) / 2
+            unsettled = searching & (high - low > gap * (1 + 1e-6)) & (middle > low) & (middle < high)
+            if not unsettled.any():
+                return
+            aim = middle
+            if round_ < _GUIDED_ROUNDS:
+                aim = (low + (high - low) * self._low_excess / (self._low_excess - self._high_excess)).fill(middle)
+            rung = (aim / gap).floor().maximum((low / gap + 1.001).floor()).minimum((high / gap - 0.001).floor())
+            beta = rung / (1 / gap)
+            self._try(unsettled, ((beta > low) & (beta < high)).where(beta, middle))
+
     def _try(self, active: Numbers, beta: Numbers) -> None:
         rows, trial = self._batch.with_values(beta=beta).where(active)
-        if trial.size:
-            verdict = self._judge(trial)
-            if trial.size < self._batch.size:
-                verdict = spread(MISSING, self._batch.size).put(rows, verdict)
-            unsafe = verdict > _SAFE
-            self._low = verdict.equals(_SAFE).where(beta, self._low)
-            self._high, self._obstacle = unsafe.where(beta, self._high), unsafe.where(verdict, self._obstacle)
+        if not trial.size:
+            return
+        verdict, excess = self._judge(trial)
+        if trial.size < self._batch.size:
+            verdict, excess = (spread(MISSING, self._batch.size).put(rows, column) for column in (verdict, excess))
+        safe, unsafe = verdict.equals(_SAFE), verdict > _SAFE
+        self._low, self._high = safe.where(beta, self._low), unsafe.where(beta, self._high)
+        self._obstacle = unsafe.where(verdict, self._obstacle)
+        # Anderson and Björck's rule: the end that stays loses weight, so that it cannot stay for long.
+        weight = 1 - excess / safe.where(self._low_excess, self._high_excess)
+        weight = (weight > 0).where(weight, active.where(0.5, 1))
+        self._low_excess = safe.where(excess, self._low_excess * weight)
+        self._high_excess = unsafe.where(excess, self._high_excess * weight)
 
     def _solve(self, trial: Batch, shortcuts: bool = False) -> Outcomes:
         job = build_job(trial, self._request)
-        job.stop_when_exceeded = shortcuts
-        job.stop_after_peak = shortcuts and trial.model.is_sir and not trial.is_random  # SIR peaks once
+        job.stop_after_peak = shortcuts and self._peaks_once
+        job.stop_when_exceeded = shortcuts and not self._peaks_once
         return solve(trial, job, self._request, self._scenarios.total)
 
-    def _judge(self, trial: Batch) -> Numbers:
+    def _judge(self, trial: Batch) -> tuple[Numbers, Numbers]:
+        """The verdicts, and where the peak is known, its excess over the beds on a scale nearly linear in beta."""
+
         def measure(runs: Batch) -> Results:
             outcomes = self._solve(runs, shortcuts=True)
-            return {"exceeded": runs.values["theta"] * outcomes.peak > runs.values["beds"], "status": outcomes.status}
+            demand, beds = runs.values["theta"] * outcomes.peak, runs.values["beds"]
+            excess = demand.sqrt() - beds.sqrt() if self._peaks_once else MISSING
+            return {"exceeded": demand > beds, "excess": excess, "status": outcomes.status}
 
         def combine(columns: Results, runs: int) -> Results:
             return {
@@ -169,7 +194,8 @@ class _Search:
 
         found = over_runs(trial, measure, combine) if trial.is_random else measure(trial)
         accepted = trial.values["risk"] if trial.is_random else 0
-        return found["status"].where(found["status"], (found["exceeded"] > accepted) * _EXCEEDED)
+        verdict = found["status"].where(found["status"], (found["exceeded"] > accepted) * _EXCEEDED)
+        return verdict, found.get("excess", MISSING)
 
     def _confirm(self, found: Batch) -> Numbers:
         """Runs the answer to its end, which the trials did not."""

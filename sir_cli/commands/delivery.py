@@ -38,7 +38,7 @@ def _write(
     watch: Emit | None,
 ) -> int:
     count, last = 0, Rows(0, {})
-    on_screen = options.path in (None, "-") and os.isatty(1)
+    on_screen = options.on_screen
     with open_writer(answer.header, options, answer.optional, answer.is_trajectory) as writer:
 
         def emit(rows: Rows) -> None:

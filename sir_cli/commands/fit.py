@@ -13,6 +13,7 @@ _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
 
 def run(call: Call) -> int:
     writing, request = write_options(call), shared.scenario_request(call, ("reporting",))
+    request = request._replace(given=[pair for pair in request.given if pair[0] != "seed"])  # the bootstrap's, here
     options = FitOptions(
         observe=tuple(call.all("observe")),
         time=call.text("time"),

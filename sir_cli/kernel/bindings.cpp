@@ -11,8 +11,12 @@
 
 #include <cmath>
 #include <numeric>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 #include "columns.hpp"
+#include "digits.hpp"
 #include "printing.hpp"
 #include "solve.hpp"
 #include "splitting.hpp"
@@ -208,6 +212,12 @@ void bind_solvers(nb::module_& module) {
 
 NB_MODULE(_kernel, module) {
     nb::set_leak_warnings(false);  // module-level columns outlive the interpreter's clean-up
+    module.def("keep_freed_memory", [] {
+#ifdef __GLIBC__
+        mallopt(M_MMAP_THRESHOLD, 16 << 20);
+        mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#endif
+    });
     bind_columns(module);
     bind_text(module);
     bind_job(module);

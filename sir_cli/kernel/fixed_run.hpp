@@ -17,7 +17,7 @@ class FixedRun {
     explicit FixedRun(Task& task)
         : task_(task), job_(task.job), system_(job_.program), state_(system_.blank()), previous_(system_.blank()) {}
 
-    void run() {
+    SIR_FLATTEN void run() {
         for (int lane = 0; lane < kLanes<V>; ++lane) refill(lane);
         for (const long stride = task_.stride(kLanes<V>); busy_;) {
             if (std::exchange(stale_, false)) system_.prepare(h_);
@@ -36,6 +36,8 @@ class FixedRun {
         double days = 0, target = 0, goal = 0;  // the next time to land on, and its position
         double first_stride = 0, unstable_time = 0;
     };
+
+    Recorder* recorder() const { return kLanes<V> == 1 ? task_.recorder : nullptr; }
 
     // Steps until some lane's margin turns negative, and returns those lanes.
     SIR_FLATTEN unsigned long long burst(long most) {
@@ -98,7 +100,7 @@ class FixedRun {
             set(floor_, l, kBlownUp);
             if (!job_.allow_unstable || !healthy(l)) return finish(l, kUnstable, false);
         }
-        if (task_.recorder) record(position);
+        if (recorder()) record(position);
         if (get(stop_, l) < 0 || (position == lane.goal && lane.target == lane.days)) return finish(l, kOk);
         if (position >= job_.max_steps[lane.row]) return finish(l, kUnfinished, false);
         if (position < lane.leg.end) return set_pause(l);
@@ -145,17 +147,17 @@ class FixedRun {
     void set_pause(int l) {
         const Lane& lane = lanes_[l];
         double pause = std::min(lane.leg.end, job_.max_steps[lane.row]);
-        if (const Recorder* recorder = task_.recorder)
-            pause = recorder->each_step() ? 0 : std::min(pause, std::ceil(lane.clock.position(recorder->next_time())));
+        if (const Recorder* rows = recorder())
+            pause = rows->each_step() ? 0 : std::min(pause, std::ceil(lane.clock.position(rows->next_time())));
         set(pause_, l, lane.leg.whole() ? pause - 0.5 : -1);
     }
 
     void record(double position) {
-        Recorder& recorder = *task_.recorder;
-        if (recorder.each_step()) return recorder.add(now(0), lane_of(state_, 0));
-        for (double due; (due = lanes_[0].clock.position(recorder.next_time())) <= position;) {
+        Recorder& rows = *recorder();
+        if (rows.each_step()) return rows.add(now(0), lane_of(state_, 0));
+        for (double due; (due = lanes_[0].clock.position(rows.next_time())) <= position;) {
             if (due == position)
-                recorder.add(recorder.next_time(), lane_of(state_, 0));
+                rows.add(rows.next_time(), lane_of(state_, 0));
             else
                 record_between(position - get(stride_, 0), due);
         }
@@ -169,7 +171,7 @@ class FixedRun {
             stepper_.step(system_, previous_, from * dt_ + job_.start, (to - from) * dt_, between);
             stale_ = true;
         }
-        task_.recorder->add(task_.recorder->next_time(), lane_of(between, 0));
+        recorder()->add(recorder()->next_time(), lane_of(between, 0));
     }
 
     void finish(int l, Status status, bool answered = true) {
@@ -177,7 +179,7 @@ class FixedRun {
         refill(l);
     }
 
-    void report(int l, Status status, bool answered) {
+    SIR_FLATTEN void report(int l, Status status, bool answered) {
         const Lane& lane = lanes_[l];
         Outcome outcome;
         outcome.status = std::isnan(lane.unstable_time) ? status : kUnstable;
@@ -196,7 +198,7 @@ class FixedRun {
             outcome.days_exceeded = std::min(lane.clock.time(steps), outcome.end_time);
         }
         task_.outcomes.store(lane.row, outcome, lane_of(state_, l));
-        if (task_.recorder) task_.recorder->end(outcome.end_time, answered, lane_of(state_, l));
+        if (recorder()) recorder()->end(outcome.end_time, answered, lane_of(state_, l));
     }
 
     template <class Group>
@@ -205,17 +207,17 @@ class FixedRun {
         return lane_total(state_, group, l) - before > kStillRising * before * get(h_, l);
     }
 
-    void refill(int l) {
+    SIR_FLATTEN void refill(int l) {
         busy_ &= ~(1ull << l);
         for (Lane& lane = lanes_[l]; task_.take(lane.row);) {
             load(l);
             const double steps = lane.clock.position(lane.days);
-            const double rows = task_.recorder ? task_.recorder->rows_until(lane.days) : 0;
+            const double rows = recorder() ? recorder()->rows_until(lane.days) : 0;
             if (steps < kInfinity && std::max(steps, rows) > job_.max_steps[lane.row]) {
                 report(l, kUnfinished, false);
                 continue;
             }
-            if (task_.recorder) task_.recorder->begin(lane_of(state_, l));
+            if (recorder()) recorder()->begin(lane_of(state_, l));
             if (steps == 0) {
                 report(l, kOk, true);
                 continue;

@@ -66,7 +66,8 @@ class HalvingRun {
             if (leg.whole()) {
                 double end = std::min(leg.end, coarse_.position + double(task_.stride()));
                 if (recorder) end = std::min(end, std::ceil(coarse_.clock.position(recorder->next_time())));
-                burst(std::max(end, coarse_.position + 1));
+                end = std::max(end, coarse_.position + 1);
+                if (!scaled_burst(end)) burst(end);
             } else {
                 walk_to(coarse_, leg.end);
                 walk_to(fine_, 2 * leg.end);
@@ -112,6 +113,35 @@ class HalvingRun {
         }
         coarse_ = std::move(coarse), fine_ = std::move(fine), gap_ = gap, least_ = least;
         task_.count_steps(long(coarse_.position - first));
+    }
+
+    // Euler steps of SIR wait on each other, so their time is the length of the chain of operations. Counting people
+    // in units of N / (beta dt) takes a multiplication out of that chain. False unless the step is so short that no
+    // compartment can go negative, which spares the checks too.
+    SIR_FLATTEN bool scaled_burst([[maybe_unused]] double end) {
+        if constexpr (std::is_same_v<System, SirSystem<double>> && std::is_same_v<Stepper, Euler>) {
+            const double dt = coarse_.clock.step(), spreading = dt * schedule_.values()[0], leaving = dt * schedule_.values()[1];
+            if (!(spreading > 1e-30 && spreading < 0.01 && leaving < 0.01)) return false;
+            struct Scaled {
+                double unit, s, i;
+                Scaled(const State& y, double unit) : unit(unit), s(y[0] / unit), i(y[1] / unit) {}
+                void step(double out) { i += i * (std::exchange(s, s - s * i) - out); }
+                void store(State& y) const { y = {s * unit, i * unit, y[2] + (y[0] - s * unit) + (y[1] - i * unit), 0}; }
+            };
+            Scaled coarse(coarse_.state, job_.population[row_] / spreading), fine(fine_.state, 2 * coarse.unit);
+            const long steps = long(end - coarse_.position);
+            double gap = 0;
+            for (long k = 0; k < steps; ++k) {
+                fine.step(leaving / 2), fine.step(leaving / 2), coarse.step(leaving);
+                const double s = coarse.s - (fine.s + fine.s), i = coarse.i - (fine.i + fine.i);
+                gap = greater(greater(greater(std::abs(s), std::abs(i)), std::abs(s + i)), gap);  // R is the rest
+            }
+            coarse.store(coarse_.state), fine.store(fine_.state);
+            coarse_.position = end, fine_.position = 2 * end, gap_ = std::max(gap_, gap * coarse.unit);
+            task_.count_steps(steps);
+            return true;
+        }
+        return false;
     }
 
     Task& task_;

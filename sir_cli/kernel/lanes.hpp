@@ -6,7 +6,8 @@
 
 #include <cmath>
 
-// A loop keeps its state in registers only if everything that it calls is inlined.
+// A loop keeps its state in registers only if everything that it calls is inlined. Inlining also spares the lanes
+// the penalty for calling plain SSE code while wide registers are in use.
 #ifdef __GNUC__
 #define SIR_FLATTEN __attribute__((flatten, noinline))
 #else

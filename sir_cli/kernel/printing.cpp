@@ -1,9 +1,6 @@
 #include "printing.hpp"
 
-#include <charconv>
-#include <cmath>
-#include <cstdint>
-#include <cstring>
+#include "digits.hpp"
 
 namespace sir {
 namespace {
@@ -11,7 +8,10 @@ namespace {
 constexpr std::size_t kRowsPerPiece = 2048;
 constexpr std::size_t kEscapeWidth = 6;  // \u001b
 
-char* write(char* out, std::string_view text) { return std::copy(text.begin(), text.end(), out); }
+char* write(char* out, std::string_view text) {
+    if (text.size() == 1) return *out = text[0], out + 1;  // most often a delimiter, not worth a call
+    return std::copy(text.begin(), text.end(), out);
+}
 
 char* write_escape(char* out, unsigned char code) {
     out = write(out, "\\u00");
@@ -77,14 +77,10 @@ char* write_cell(char* out, const PrintedColumn& column, std::size_t row, const 
     return write_number(out, column.digits ? round_significant(value, column.digits) : value);
 }
 
-std::size_t widest(const PrintedColumn& column, std::size_t row) {
-    const Texts* texts = std::get_if<Texts>(&column.cells);
-    return kNumberWidth + (texts ? kEscapeWidth * (*texts)[row].size() : 0);
-}
-
 // A line is fixed text, with constant columns already printed into it, around the cells that vary.
 struct Layout {
     std::vector<const PrintedColumn*> varying;
+    std::vector<const double*> exact;  // for each varying column, its numbers if they print as they are
     std::vector<std::string> fixed{""};
 
     Layout(const std::vector<PrintedColumn>& columns, std::size_t rows, const Dialect& dialect) {
@@ -93,10 +89,13 @@ struct Layout {
             require_rows(size, rows);
             fixed.back() += column.prefix;
             if (size == 1) {
-                std::string cell(widest(column, 0), '\0');
+                const Texts* texts = std::get_if<Texts>(&column.cells);
+                std::string cell(kNumberWidth + (texts ? kEscapeWidth * (*texts)[0].size() : 0), '\0');
                 fixed.back().append(cell.data(), write_cell(cell.data(), column, 0, dialect));
             } else {
+                const Numbers* numbers = std::get_if<Numbers>(&column.cells);
                 varying.push_back(&column);
+                exact.push_back(numbers && !column.digits && !column.boolean ? numbers->begin() : nullptr);
                 fixed.emplace_back();
             }
         }
@@ -108,28 +107,27 @@ std::string_view print_piece(const Layout& layout, std::size_t first, std::size_
                              std::string& buffer) {
     std::size_t room = 0;
     for (const std::string& text : layout.fixed) room += text.size() * (last - first);
-    for (const PrintedColumn* column : layout.varying)
-        for (std::size_t row = first; row < last; ++row) room += widest(*column, row);
+    for (const PrintedColumn* column : layout.varying) {
+        room += kNumberWidth * (last - first);
+        if (const Texts* texts = std::get_if<Texts>(&column->cells))
+            for (std::size_t row = first; row < last; ++row) room += kEscapeWidth * (*texts)[row].size();
+    }
     if (buffer.size() < room) buffer.resize(room);
 
     char* out = buffer.data();
     for (std::size_t row = first; row < last; ++row) {
-        for (std::size_t i = 0; i < layout.varying.size(); ++i)
-            out = write_cell(write(out, layout.fixed[i]), *layout.varying[i], row, dialect);
+        for (std::size_t i = 0; i < layout.varying.size(); ++i) {
+            out = write(out, layout.fixed[i]);
+            const double* exact = layout.exact[i];
+            out = exact && std::isfinite(exact[row]) ? write_number(out, exact[row])
+                                                     : write_cell(out, *layout.varying[i], row, dialect);
+        }
         out = write(out, layout.fixed.back());
     }
     return {buffer.data(), static_cast<std::size_t>(out - buffer.data())};
 }
 
 }  // namespace
-
-char* write_number(char* out, double value) {
-    const double size = std::abs(value);
-    if (size < 1e15 && value == static_cast<double>(static_cast<std::int64_t>(value)))
-        return std::to_chars(out, out + kNumberWidth, static_cast<std::int64_t>(value)).ptr;
-    const auto format = size >= 1e-4 && size < 1e16 ? std::chars_format::fixed : std::chars_format::scientific;
-    return std::to_chars(out, out + kNumberWidth, value, format).ptr;
-}
 
 std::vector<std::string_view> Printer::print(const std::vector<PrintedColumn>& columns, std::size_t rows,
                                              const Dialect& dialect, Workers& workers) {

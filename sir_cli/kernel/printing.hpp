@@ -23,10 +23,6 @@ struct Dialect {
     std::string line_end;
 };
 
-// Writes the shortest text that reads back as `value`, which is finite. Needs kNumberWidth bytes.
-char* write_number(char* out, double value);
-inline constexpr std::size_t kNumberWidth = 48;
-
 class Printer {
   public:
     // The text of the rows in pieces, valid until the next call.

@@ -1,19 +1,21 @@
 """Writes batches of columns as CSV, TSV, JSON Lines or an aligned table."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts, available_threads
-from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.errors import InputError, OutputError, quoted, suggest
 from sir_cli.rows import MISSING, Header, Rows, runs_of
+from sir_cli.tables.aligning import Aligner
 from sir_cli.tables.destination import Write, open_destination
 from sir_cli.tables.names import find_name
 
 FORMATS = ("csv", "tsv", "jsonl", "table")
 _ROWS_PER_PRINT = 32_768
-_ROWS_TO_ALIGN = 1000
+_ROWS_WORTH_A_THREAD = 4096
 
 
 class WriteOptions(NamedTuple):
@@ -25,6 +27,10 @@ class WriteOptions(NamedTuple):
     blocks: bool = False
     raw_text: bool = False
     threads: int | None = None
+
+    @property
+    def on_screen(self) -> bool:
+        return self.path in (None, "-") and os.isatty(1)
 
 
 def choose_columns(default: Header, optional: Header, wanted: Sequence[str] | None) -> Header:
@@ -53,23 +59,36 @@ class Writer:
         self._indexed_blocks = indexed_blocks
         self._printer = Printer()
         self._threads = options.threads or available_threads()
+        self._on_screen = options.on_screen
         self._started = False
         self._block: float | None = None
+        self._behind: _Errand | None = None
         is_json, is_table = options.format == "jsonl", options.format == "table"
         delimiter = "," if options.format == "csv" else "\t"
-        self._aligner = _Aligner(write) if is_table else None
+        self._aligner = Aligner(write) if is_table else None
         self._dialect = Dialect(
             json=is_json,
             delimiter=delimiter,
             guard_formulas=not (options.raw_text or is_table),
-            show_controls=is_table or (options.path in (None, "-") and os.isatty(1)),
+            show_controls=is_table or self._on_screen,
             line_end="}\n" if is_json else "\n",
         )
         self._prefixes = _json_keys(header) if is_json else ["", *[delimiter] * (len(header) - 1)]
 
     def write(self, rows: Rows) -> None:
-        if rows.size == 0:
-            return
+        """A large batch is written in the background, while the caller computes the next."""
+        self.wait()
+        if rows.size >= _ROWS_WORTH_A_THREAD and self._threads > 1 and not self._on_screen:
+            self._behind = _Errand(lambda: self._write_blocks(rows))
+        elif rows.size:
+            self._write_blocks(rows)
+
+    def wait(self) -> None:
+        behind, self._behind = self._behind, None
+        if behind is not None:
+            behind.finish()
+
+    def _write_blocks(self, rows: Rows) -> None:
         if not self._started:
             self._write_header()
         if not self._options.blocks or rows.block is None:
@@ -84,6 +103,7 @@ class Writer:
             self._write_rows(rows.take(Numbers.count(start, stop - start)))
 
     def finish(self) -> None:
+        self.wait()
         if not self._started:
             self._write_header()
         if self._aligner:
@@ -118,33 +138,24 @@ def _json_keys(header: Header) -> list[str]:
     return [f"{',' if position else '{'}{key}:" for position, key in enumerate(keys)]
 
 
-class _Aligner:
-    """Pads tab-separated lines into columns, a screenful at a time so that memory stays constant."""
+class _Errand:
+    """Work on another thread, whose failure is raised by `finish`."""
 
-    def __init__(self, write: Write) -> None:
-        self._write = write
-        self._lines: list[list[str]] = []
-        self._widths: dict[int, int] = {}
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._failure: BaseException | None = None
+        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self._thread.start()
 
-    def add(self, text: bytes) -> None:
-        for line in text.decode().split("\n")[:-1]:
-            cells = line.split("\t")
-            self._lines.append([printable(c[1:-1].replace('""', '"') if c[:1] == '"' else c) for c in cells])
-            if len(self._lines) == _ROWS_TO_ALIGN:
-                self.flush()
+    def _run(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except BaseException as failure:
+            self._failure = failure
 
-    def flush(self) -> None:
-        from rich.cells import cell_len
-
-        for cells in self._lines:
-            for position, cell in enumerate(cells):
-                self._widths[position] = max(self._widths.get(position, 0), cell_len(cell))
-        lines = (
-            "  ".join(" " * (self._widths[position] - cell_len(cell)) + cell for position, cell in enumerate(cells))
-            for cells in self._lines
-        )
-        self._write("".join(line.rstrip() + "\n" for line in lines).encode())
-        self._lines.clear()
+    def finish(self) -> None:
+        self._thread.join()
+        if self._failure is not None:
+            raise self._failure
 
 
 @contextmanager
@@ -155,5 +166,10 @@ def open_writer(
     chosen = choose_columns(header, optional or {}, options.columns)
     with open_destination(options.path) as write:
         writer = Writer(write, chosen, options, indexed_blocks)
-        yield writer
+        try:
+            yield writer
+        except Exception:
+            with suppress(OutputError, OSError):
+                writer.wait()  # the rows before a bad one come out whole
+            raise
         writer.finish()
