@@ -85,8 +85,8 @@ void bind_columns(nb::module_& module) {
     using Buffer = nb::ndarray<const double, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
     nb::class_<Numbers> numbers(module, "Numbers");
     numbers.def(nb::init_implicit<double>())
-        .def(nb::init<std::vector<double>>())
-        .def_static("from_array", [](Buffer a) { return Numbers(std::vector<double>(a.data(), a.data() + a.size())); })
+        .def(nb::init<Doubles>())
+        .def_static("from_array", [](Buffer a) { return Numbers(Doubles(a.data(), a.data() + a.size())); })
         .def_static("count", &Numbers::count)
         .def_static("odometer", &Numbers::odometer)
         .def_static("join", &Numbers::join)

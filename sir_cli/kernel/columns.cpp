@@ -52,14 +52,14 @@ double round_significant(double value, int digits) {
 }
 
 Numbers Numbers::count(double first, std::size_t size) {
-    std::vector<double> out(size);
+    Doubles out(size);
     for (std::size_t i = 0; i < size; ++i) out[i] = first + static_cast<double>(i);
     return Numbers(std::move(out));
 }
 
 Numbers Numbers::odometer(std::size_t first, std::size_t size, std::size_t stride, std::size_t period) {
     if (stride == 0 || period == 0) throw std::invalid_argument("stride and period must be positive");
-    std::vector<double> out(size);
+    Doubles out(size);
     std::size_t digit = first / stride % period, held = first % stride;
     for (double& entry : out) {
         entry = static_cast<double>(digit);
@@ -71,7 +71,7 @@ Numbers Numbers::odometer(std::size_t first, std::size_t size, std::size_t strid
 }
 
 Numbers Numbers::join(const std::vector<Numbers>& parts) {
-    std::vector<double> out;
+    Doubles out;
     for (const Numbers& part : parts) out.insert(out.end(), part.begin(), part.end());
     return Numbers(std::move(out));
 }
@@ -83,7 +83,7 @@ Numbers Numbers::take(const Numbers& rows) const {
 
 Numbers Numbers::put(const Numbers& rows, const Numbers& values) const {
     require_rows(values.size(), rows.size());
-    std::vector<double> out(begin(), end());
+    Doubles out(begin(), end());
     for (std::size_t i = 0; i < rows.size(); ++i) out[checked_row(rows[i], size_)] = values[i];
     return Numbers(std::move(out));
 }
@@ -92,33 +92,33 @@ Numbers Numbers::where(const Numbers& yes, const Numbers& no) const {
     if (size_ == 1) return data_[0] != 0 ? yes : no;
     require_rows(yes.size(), size_);
     require_rows(no.size(), size_);
-    std::vector<double> out(size_);
-    for (std::size_t i = 0; i < size_; ++i) out[i] = data_[i] != 0 ? yes[i] : no[i];
+    Doubles out(size_);
+    for (std::size_t i = 0; i < size_; ++i) out[i] = (data_[i] != 0 ? yes : no)[i];
     return Numbers(std::move(out));
 }
 
 Numbers Numbers::nonzero() const {
-    std::vector<double> rows;
+    Doubles rows;
     for (std::size_t i = 0; i < size_; ++i)
         if (data_[i] != 0) rows.push_back(static_cast<double>(i));
     return Numbers(std::move(rows));
 }
 
 Numbers Numbers::run_starts() const {
-    std::vector<double> rows;
+    Doubles rows;
     for (std::size_t i = 0; i < size_; ++i)
         if (i == 0 || data_[i] != data_[i - 1]) rows.push_back(static_cast<double>(i));
     return Numbers(std::move(rows));
 }
 
 Numbers Numbers::group_sums(std::size_t group) const {
-    std::vector<double> out(group_count(size_, group));
+    Doubles out(group_count(size_, group));
     for (std::size_t g = 0; g < out.size(); ++g) out[g] = std::accumulate(data_ + g * group, data_ + (g + 1) * group, 0.0);
     return Numbers(std::move(out));
 }
 
 Numbers Numbers::group_quantiles(std::size_t group, const std::vector<double>& shares) const {
-    std::vector<double> out, sorted;
+    Doubles out, sorted;
     for (std::size_t g = 0, groups = group_count(size_, group); g < groups; ++g) {
         sorted.assign(data_ + g * group, data_ + (g + 1) * group);
         if (std::any_of(sorted.begin(), sorted.end(), [](double x) { return std::isnan(x); })) {
@@ -155,7 +155,7 @@ Texts Texts::take(const Numbers& rows) const {
 std::pair<Texts, Numbers> Texts::distinct() const {
     std::unordered_map<std::string_view, double> positions;
     std::vector<std::string_view> labels;
-    std::vector<double> codes(size());
+    Doubles codes(size());
     for (std::size_t i = 0; i < size(); ++i) {
         const std::string_view cell = (*cells_)[i];
         if (i > 0 && cell == (*cells_)[i - 1]) {
@@ -170,7 +170,7 @@ std::pair<Texts, Numbers> Texts::distinct() const {
 }
 
 std::pair<Numbers, Numbers> Texts::numbers() const {
-    std::vector<double> values(size(), kMissing), others;
+    Doubles values(size(), kMissing), others;
     for (std::size_t i = 0; i < size(); ++i) {
         const std::string_view cell = trimmed((*cells_)[i]);
         if (cell.empty()) continue;

@@ -20,14 +20,28 @@ void require_rows(std::size_t size, std::size_t rows);
 // The nearest number of `digits` significant digits.
 double round_significant(double value, int digits);
 
+// Leaves new elements unset. Columns are always filled at once, and zeroing them first would cost as much again.
+template <class T>
+struct UnsetAllocator : std::allocator<T> {
+    template <class U>
+    struct rebind {
+        using other = UnsetAllocator<U>;
+    };
+    template <class U, class... Arguments>
+    void construct(U* place, Arguments&&... arguments) {
+        if constexpr (sizeof...(Arguments) > 0) new (place) U(std::forward<Arguments>(arguments)...);
+    }
+};
+using Doubles = std::vector<double, UnsetAllocator<double>>;
+
 class Numbers {
   public:
-    explicit Numbers(std::vector<double> values)
-        : owner_(std::make_shared<const std::vector<double>>(std::move(values))),
+    explicit Numbers(Doubles values)
+        : owner_(std::make_shared<const Doubles>(std::move(values))),
           data_(owner_->data()),
           size_(owner_->size()),
           index_mask_(size_ == 1 ? 0 : ~std::size_t{0}) {}
-    Numbers(double value = kMissing) : Numbers(std::vector<double>{value}) {}
+    Numbers(double value = kMissing) : Numbers(Doubles{value}) {}
 
     static Numbers count(double first, std::size_t size);
     // (i / stride) % period for `size` values of i from `first`: one digit of a grid's counter.
@@ -49,7 +63,7 @@ class Numbers {
 
     template <class Function>
     Numbers map(Function function) const {
-        std::vector<double> out(size_);
+        Doubles out(size_);
         for (std::size_t i = 0; i < size_; ++i) out[i] = function(data_[i]);
         return Numbers(std::move(out));
     }
@@ -59,13 +73,13 @@ class Numbers {
         if (other.size_ == 1) return map([&, b = other[0]](double a) { return function(a, b); });
         if (size_ == 1) return other.map([&, a = data_[0]](double b) { return function(a, b); });
         require_rows(other.size_, size_);
-        std::vector<double> out(size_);
+        Doubles out(size_);
         for (std::size_t i = 0; i < size_; ++i) out[i] = function(data_[i], other.data_[i]);
         return Numbers(std::move(out));
     }
 
   private:
-    std::shared_ptr<const std::vector<double>> owner_;
+    std::shared_ptr<const Doubles> owner_;
     const double* data_;
     std::size_t size_;
     std::size_t index_mask_;

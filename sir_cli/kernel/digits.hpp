@@ -23,13 +23,15 @@ inline constexpr auto kPowersOfFive = [] {
     return powers;
 }();
 
-// The eight decimal digits of `value`, one per byte in reading order, found by splitting all fields at once.
-inline std::uint64_t spread(std::uint64_t value) {
-    const std::uint64_t fours = value / 10000 | value % 10000 << 32;
-    const std::uint64_t hundreds = fours * 10486 >> 20 & 0x0000007f0000007f;
-    const std::uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
-    const std::uint64_t tens = twos * 103 >> 10 & 0x000f000f000f000f;
-    return tens | (twos - 10 * tens) << 8;
+// Four decimal digits, one per byte in reading order.
+inline constexpr auto kFourDigits = [] {
+    std::array<std::uint32_t, 10000> table{};
+    for (std::uint32_t i = 0; i < table.size(); ++i) table[i] = i / 1000 | i / 100 % 10 << 8 | i / 10 % 10 << 16 | i % 10 << 24;
+    return table;
+}();
+
+inline std::uint64_t spread(std::uint32_t eight_digits) {
+    return kFourDigits[eight_digits / 10000] | std::uint64_t{kFourDigits[eight_digits % 10000]} << 32;
 }
 
 // For a fraction from 1e-4 to 1e15 that is no power of two. In that range value * 10^places is exact in 128 bits, and
@@ -49,7 +51,9 @@ inline char* write_fraction(char* out, std::uint64_t significand, int exponent) 
     constexpr std::uint64_t kZeros = 0x3030303030303030, kEight = 100'000'000;
     const bool short_by_one = number < kEight * kEight;
     const std::uint64_t padded = number * (1 + 9 * short_by_one), upper = padded / kEight;
-    const std::uint64_t high = spread(upper % kEight), low = spread(padded - upper * kEight);
+    const std::uint64_t first = padded / (kEight * kEight);
+    const std::uint64_t high = spread(std::uint32_t(upper - first * kEight));
+    const std::uint64_t low = spread(std::uint32_t(padded - upper * kEight));
     const Wide others = Wide{kZeros | low} << 64 | (kZeros | high);
     const int count = low ? 17 - __builtin_clzll(low) / 8 : high ? 9 - __builtin_clzll(high) / 8 : 1;
     const int before_point = 17 - places - short_by_one;
@@ -57,7 +61,7 @@ inline char* write_fraction(char* out, std::uint64_t significand, int exponent) 
         std::memcpy(out, "0.000000", 8);
         out += 2 - before_point;
     }
-    *out = static_cast<char>('0' + upper / kEight);
+    *out = static_cast<char>('0' + first);
     std::memcpy(out + 1, &others, 16);
     if (before_point <= 0) return out + count;
     const Wide decimals = others >> 8 * (before_point - 1);

@@ -33,7 +33,8 @@ class FixedRun {
         Clock clock;
         Schedule schedule;
         Leg leg;
-        double days = 0, target = 0, goal = 0;  // the next time to land on, and its position
+        double days = 0, last_position = 0;
+        double target = 0, goal = 0;  // the next time to land on, and its position
         double first_stride = 0, unstable_time = 0;
     };
 
@@ -124,7 +125,7 @@ class FixedRun {
         const double position = get(position_, l);
         for (;;) {
             lane.target = std::min(lane.schedule.next_time(), lane.days);
-            lane.goal = lane.clock.position(lane.target);
+            lane.goal = lane.target == lane.days ? lane.last_position : lane.clock.position(lane.target);
             if (lane.goal > position || !lane.schedule.pending()) break;
             lane.schedule.advance_to(lane.schedule.next_time());
             system_.load(l, job_.population[lane.row], lane.schedule.values());
@@ -211,7 +212,7 @@ class FixedRun {
         busy_ &= ~(1ull << l);
         for (Lane& lane = lanes_[l]; task_.take(lane.row);) {
             load(l);
-            const double steps = lane.clock.position(lane.days);
+            const double steps = lane.last_position;
             const double rows = recorder() ? recorder()->rows_until(lane.days) : 0;
             if (steps < kInfinity && std::max(steps, rows) > job_.max_steps[lane.row]) {
                 report(l, kUnfinished, false);
@@ -234,8 +235,12 @@ class FixedRun {
         load_start(job_, lane.row, l, system_, lane.schedule, state_);
         for (int c : system_.infected()) set(previous_[c], l, get(state_[c], l));
         stepper_.begin(job_, lane.row);
-        if (job_.dt[lane.row] != lane.clock.step()) lane.clock = Clock(job_.dt[lane.row]);
-        lane.days = given_or(job_.days[lane.row], kInfinity);
+        const double dt = job_.dt[lane.row], days = given_or(job_.days[lane.row], kInfinity);
+        if (dt != lane.clock.step() || days != lane.days) {
+            lane.clock = Clock(dt);
+            lane.days = days;
+            lane.last_position = lane.clock.position(days);
+        }
         lane.target = lane.goal = 0;
         lane.unstable_time = kMissing;
         const double ill = lane_total(state_, system_.ill(), l);

@@ -100,7 +100,7 @@ class Outcomes {
     }
 
   private:
-    std::vector<std::vector<double>> columns_;
+    std::vector<Doubles> columns_;
 };
 
 }  // namespace sir

@@ -115,12 +115,18 @@ std::string_view print_piece(const Layout& layout, std::size_t first, std::size_
     if (buffer.size() < room) buffer.resize(room);
 
     char* out = buffer.data();
+    std::vector<std::string_view> above(layout.varying.size());  // a grid's slow axes repeat the row before
     for (std::size_t row = first; row < last; ++row) {
         for (std::size_t i = 0; i < layout.varying.size(); ++i) {
-            out = write(out, layout.fixed[i]);
+            char* const cell = write(out, layout.fixed[i]);
             const double* exact = layout.exact[i];
-            out = exact && std::isfinite(exact[row]) ? write_number(out, exact[row])
-                                                     : write_cell(out, *layout.varying[i], row, dialect);
+            if (!exact || !std::isfinite(exact[row]))
+                out = write_cell(cell, *layout.varying[i], row, dialect);
+            else if (row > first && exact[row] == exact[row - 1])
+                out = write(cell, above[i]);
+            else
+                out = write_number(cell, exact[row]);
+            above[i] = {cell, static_cast<std::size_t>(out - cell)};
         }
         out = write(out, layout.fixed.back());
     }

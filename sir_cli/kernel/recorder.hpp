@@ -16,7 +16,7 @@ struct Sampling {
 
 // Columns: the scenario's row in the job, t, the compartments, new infections, and the parameters if asked for.
 struct RowBuffer {
-    std::vector<std::vector<double>> columns;
+    std::vector<Doubles> columns;
 
     RowBuffer(const Job& job, const Sampling& sampling)
         : columns(3 + job.program.compartments + (sampling.with_parameters ? job.program.parameters : 0)) {}

@@ -56,7 +56,7 @@ Split split_records(std::string_view text, char delimiter, std::size_t width, st
     std::vector<std::vector<std::string_view>> columns(width);
     for (auto& column : columns) column.reserve(std::min(line_ends, text.size() / width));
     std::vector<std::string_view> cells(width);
-    std::vector<double> lines;
+    Doubles lines;
     for (Cursor cursor = done; cursor.record(delimiter, cells); done = cursor) {
         lines.push_back(static_cast<double>(done.line));
         for (std::size_t i = 0; i < width; ++i) columns[i].push_back(cells[i]);

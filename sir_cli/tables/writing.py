@@ -1,13 +1,12 @@
 """Writes batches of columns as CSV, TSV, JSON Lines or an aligned table."""
 
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts, available_threads
-from sir_cli.errors import InputError, OutputError, quoted, suggest
+from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.rows import MISSING, Header, Rows, runs_of
 from sir_cli.tables.aligning import Aligner
 from sir_cli.tables.destination import Write, open_destination
@@ -15,7 +14,6 @@ from sir_cli.tables.names import find_name
 
 FORMATS = ("csv", "tsv", "jsonl", "table")
 _ROWS_PER_PRINT = 32_768
-_ROWS_WORTH_A_THREAD = 4096
 
 
 class WriteOptions(NamedTuple):
@@ -59,10 +57,8 @@ class Writer:
         self._indexed_blocks = indexed_blocks
         self._printer = Printer()
         self._threads = options.threads or available_threads()
-        self._on_screen = options.on_screen
         self._started = False
         self._block: float | None = None
-        self._behind: _Errand | None = None
         is_json, is_table = options.format == "jsonl", options.format == "table"
         delimiter = "," if options.format == "csv" else "\t"
         self._aligner = Aligner(write) if is_table else None
@@ -70,25 +66,14 @@ class Writer:
             json=is_json,
             delimiter=delimiter,
             guard_formulas=not (options.raw_text or is_table),
-            show_controls=is_table or self._on_screen,
+            show_controls=is_table or options.on_screen,
             line_end="}\n" if is_json else "\n",
         )
         self._prefixes = _json_keys(header) if is_json else ["", *[delimiter] * (len(header) - 1)]
 
     def write(self, rows: Rows) -> None:
-        """A large batch is written in the background, while the caller computes the next."""
-        self.wait()
-        if rows.size >= _ROWS_WORTH_A_THREAD and self._threads > 1 and not self._on_screen:
-            self._behind = _Errand(lambda: self._write_blocks(rows))
-        elif rows.size:
-            self._write_blocks(rows)
-
-    def wait(self) -> None:
-        behind, self._behind = self._behind, None
-        if behind is not None:
-            behind.finish()
-
-    def _write_blocks(self, rows: Rows) -> None:
+        if rows.size == 0:
+            return
         if not self._started:
             self._write_header()
         if not self._options.blocks or rows.block is None:
@@ -103,7 +88,6 @@ class Writer:
             self._write_rows(rows.take(Numbers.count(start, stop - start)))
 
     def finish(self) -> None:
-        self.wait()
         if not self._started:
             self._write_header()
         if self._aligner:
@@ -138,26 +122,6 @@ def _json_keys(header: Header) -> list[str]:
     return [f"{',' if position else '{'}{key}:" for position, key in enumerate(keys)]
 
 
-class _Errand:
-    """Work on another thread, whose failure is raised by `finish`."""
-
-    def __init__(self, work: Callable[[], None]) -> None:
-        self._failure: BaseException | None = None
-        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
-        self._thread.start()
-
-    def _run(self, work: Callable[[], None]) -> None:
-        try:
-            work()
-        except BaseException as failure:
-            self._failure = failure
-
-    def finish(self) -> None:
-        self._thread.join()
-        if self._failure is not None:
-            raise self._failure
-
-
 @contextmanager
 def open_writer(
     header: Header, options: WriteOptions, optional: Header | None = None, indexed_blocks: bool = False
@@ -166,10 +130,5 @@ def open_writer(
     chosen = choose_columns(header, optional or {}, options.columns)
     with open_destination(options.path) as write:
         writer = Writer(write, chosen, options, indexed_blocks)
-        try:
-            yield writer
-        except Exception:
-            with suppress(OutputError, OSError):
-                writer.wait()  # the rows before a bad one come out whole
-            raise
+        yield writer
         writer.finish()
