@@ -159,6 +159,13 @@ def test_two_waves_are_a_poor_fit():
         assert sir_cli.fit({"t": TIMES, "I": waves}, estimate=["population"]).status == "poor-fit"
 
 
+def test_a_tail_alone_gets_an_answer_though_the_loss_is_flat():
+    data = {"t": range(12), "new": [570, 200, 125, 120, 150, 100, 45, 45, 20, 30, 12, 10]}
+    with pytest.warns(SirWarning):
+        found = sir_cli.fit(data, observe={"incidence": "new"}, gamma=0.1, estimate=["population"])
+    assert found.status != "ok"
+
+
 def test_more_cases_than_people_are_a_poor_fit():
     done = sh("sir fit --observe incidence=in_bed --population 763", SCHOOL_CSV)
     assert done.row["status"] == "poor-fit"
@@ -239,6 +246,7 @@ def test_a_failed_group_does_not_stop_the_others():
     ("data", "options", "complaint"),
     [
         (SCHOOL, {"population": 763}, "--observe incidence=in_bed"),
+        (SCHOOL, {"observe": {"I": "in_bed"}}, "--estimate population"),
         (SCHOOL, {**IN_BED, "to": "1978-01-25"}, "too few points"),
         (SCHOOL, {**IN_BED, "start": "soon"}, "--start: 'soon' is not a date"),
         (SCHOOL, {**IN_BED, "estimate": ["population"]}, "contradict"),

@@ -52,7 +52,8 @@ def test_sis_is_logistic_and_settles():
     assert end_of(model="sis", beta=0.3, gamma=0.1, days=40)[1] == approx(
         2e6 / 3 / (1 + (2e6 / 600 - 1) * math.exp(-8)), rel=1e-8
     )
-    assert sir_cli.simulate(model="sis", beta=0.3, gamma=0.1, summary=True).final_I == approx(2e6 / 3)
+    settled = sir_cli.simulate(model="sis", beta=0.3, gamma=0.1, method="euler,rk4,rk45", summary=True)
+    assert settled.final_I == approx([2e6 / 3] * 3)
 
 
 def test_the_endemic_state_with_births_and_deaths():

@@ -51,6 +51,14 @@ def report_arrivals(batch: Batch, reporter: Reporter) -> None:
 def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
     report_failures(batch, outcomes.status, lambda row: explain_run(batch, outcomes, row, request), request.reporter)
     request.reporter.any_answered |= request.allow_unstable and outcomes.status.equals(status.UNSTABLE).any()
+    model = batch.model
+    if batch.method == "rk45" and (model.replenishes or batch.changes or model.uses_time):
+        vanished = model.total(model.infected, outcomes.state).equals(0) & (
+            model.total(model.infected, batch.start) > 0
+        )
+        if (row := first_true(vanished)) is not None:
+            complaint = "infection fell below 1e-290, where it counts as gone, so no later wave is shown."
+            request.reporter.warn(batch.label(row) + complaint, "vanished")
     stopped_early = outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(batch.values.get("days", MISSING))
     for changes in () if batch.is_random else batch.changes:
         skipped = (

@@ -152,7 +152,7 @@ class _Search:
             if round_ < _GUIDED_ROUNDS:
                 aim = (low + (high - low) * self._low_excess / (self._low_excess - self._high_excess)).fill(middle)
             rung = (aim / gap).floor().maximum((low / gap + 1.001).floor()).minimum((high / gap - 0.001).floor())
-            beta = rung / (1 / gap)
+            beta = (rung * gap).significant(15)
             self._try(unsettled, ((beta > low) & (beta < high)).where(beta, middle))
 
     def _try(self, active: Numbers, beta: Numbers) -> None:

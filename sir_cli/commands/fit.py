@@ -72,7 +72,9 @@ COMMAND = Command(
                 "cumulative. Repeatable. Columns named for a compartment need no flag.",
             ),
             Flag(
-                "population", "N", "A number, or a column's name. Default: S + I + R if all are observed, or 1000000."
+                "population",
+                "N",
+                "A number, or a column's name. Required, unless it is estimated or S, I and R are all observed.",
             ),
             Flag("time", "COLUMN", "The column of numbers or dates. Found by itself when that is clear."),
             Flag("where", "COLUMN=VALUE", "Use only such rows. Repeatable."),

@@ -39,6 +39,7 @@ class AdaptiveRun {
     static constexpr double kFirstStep = 1e-3, kSafety = 0.85, kMostShrink = 0.2, kMostGrowth = 5;
     static constexpr double kLongestForcedStep = 0.5;  // so that a pulse in a rate of `t` is seen
     static constexpr double kNobody = 1e-290;          // below this, relative errors cannot be represented
+    static constexpr double kRounding = 1e-14;         // the relative slope that an equilibrium is left with
     static constexpr int kLast = DormandPrince::kStages - 1;
 
     struct Lane {
@@ -91,7 +92,7 @@ class AdaptiveRun {
         margin = lesser(margin, if_greater(slope, 0.0, 1.0, ill - until_));
         V change = 0.0, rise = 0.0;
         for (int c = 0; c < system_.size(); ++c) change = greater(change, magnitude(next_[c] - state_[c]));
-        for (int c : system_.infected()) rise = greater(rise, slopes_[kLast][c]);
+        for (int c : system_.infected()) rise = greater(rise, slopes_[kLast][c] - kRounding * next_[c]);
         margin = lesser(margin, if_greater(rise, 0.0, 1.0, change - stable_ * h_));
         return lesser(margin, side(pause_, t_next_));
     }
@@ -165,7 +166,7 @@ class AdaptiveRun {
         for (int c = 0; c < system_.size(); ++c)
             if (!(std::abs(get(next_[c], l) - get(state_[c], l)) < get(stable_, l) * get(h_, l))) return false;
         for (int c : system_.infected())
-            if (get(slopes_[kLast][c], l) > 0) return false;
+            if (get(slopes_[kLast][c], l) > kRounding * get(next_[c], l)) return false;
         return true;
     }
 

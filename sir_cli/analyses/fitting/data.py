@@ -232,7 +232,7 @@ class Data:
             if (
                 position not in self.observed.values()
                 and 1 < score[1] <= len(rows) / 2
-                and score[0] < len(rows) - len(set(times))
+                and score[0] < 0.75 * (len(rows) - len(set(times)))
             ):
                 best = min(best or score, score)
         mend = "A fit needs one row per time: add up or remove the repeated rows."

@@ -16,7 +16,8 @@ R0 = "reproduction_number"
 Interval = tuple[float, float]  # NaN at an end that the data leave open
 
 _Z95 = 1.959963984540054
-_FARTHEST = math.log(1e4)  # an interval that reaches this factor from the estimate is open
+# An interval that reaches this factor from the estimate is open. The first cases are far less certain than the rates.
+_FARTHEST, _FARTHEST_START = math.log(200), math.log(1e6)
 _REFITS_PER_BATCH = 250
 
 
@@ -47,19 +48,23 @@ def profile_intervals(curves: Curves, loss: LeastSquares, point: Floats, may_res
     profile = _Profile(curves, loss, point, may_restart)
     intervals = {}
     for position, unknown in enumerate(setting.unknowns):
-        limits = (setting.bounds[0][position], setting.bounds[1][position])
-        ends = profile.ends(itemgetter((slice(None), position)), limits)
+        farthest = _FARTHEST_START if unknown.name == "infected" else _FARTHEST
+        room = (point[position] - setting.bounds[0][position], setting.bounds[1][position] - point[position])
+        ends = profile.ends(itemgetter((slice(None), position)), min(room[0], farthest), min(room[1], farthest))
         low, high = (float(end) for end in unknown.decode(np.array(ends)))
         natural = setting.parameters[unknown.name]
         # An end that stops at the parameter's own limit, such as a share of 1, is not open.
         high = natural.most if math.isnan(high) and natural.most == unknown.most else high
         intervals[unknown.name] = (natural.least if math.isnan(low) and natural.least == unknown.least else low, high)
-    low, high = profile.ends(lambda points: np.log(setting.reproduction_numbers(points)), (-np.inf, np.inf))
+    low, high = profile.ends(lambda points: np.log(setting.reproduction_numbers(points)), _FARTHEST, _FARTHEST)
     return intervals | {R0: (math.exp(low), math.exp(high))}
 
 
 class _Profile:
     def __init__(self, curves: Curves, loss: LeastSquares, point: Floats, may_restart: bool) -> None:
+        noise = np.sqrt(np.mean((curves(point[None])[0] - curves.counts) ** 2))
+        if noise > 1e-3 * curves.counts.max():  # far above the solver's error, which may then be larger
+            curves = Curves(curves.setting.with_fixed(rtol=1e-8), curves.series)
         self._curves, self._loss, self._point, self._may_restart = curves, loss, point, may_restart
         self._best = float(costs(curves, loss, point[None])[0])
         self._allowance = _allowance(curves, loss, self._best)
@@ -70,7 +75,7 @@ class _Profile:
             jacobian.T @ jacobian / self._allowance + np.eye(len(point)) / 4, rcond=1e-18, hermitian=True
         )
 
-    def ends(self, quantity: Callable[[Floats], Floats], limits: Interval) -> Interval:
+    def ends(self, quantity: Callable[[Floats], Floats], room_below: float, room_above: float) -> Interval:
         (centre,), (gradient,) = linearised(self._curves, lambda points: quantity(points)[:, None], self._point)
         reach = math.sqrt(max(gradient @ self._spread @ gradient, 0))
         if not abs(centre) < 1e20:
@@ -78,8 +83,8 @@ class _Profile:
         if not np.abs(gradient).max() > 1e-6 or reach == 0:  # it does not depend on what is estimated
             return centre, centre
         path = self._spread @ gradient / reach**2
-        low = self._walk(lambda points: centre - quantity(points), -path, reach, centre - limits[0])
-        high = self._walk(lambda points: quantity(points) - centre, path, reach, limits[1] - centre)
+        low = self._walk(lambda points: centre - quantity(points), -path, reach, room_below)
+        high = self._walk(lambda points: quantity(points) - centre, path, reach, room_above)
         return centre - low, centre + high
 
     def _best_at(
@@ -90,7 +95,6 @@ class _Profile:
 
     def _walk(self, distance_of: Callable[[Floats], Floats], path: Floats, reach: float, room: float) -> float:
         """The distance at which the best cost has risen by the allowance. Its square root is nearly linear."""
-        room = min(room, _FARTHEST)
         inside, inside_rise, inside_point = 0.0, 0.0, self._point
         outside, outside_rise = math.inf, math.inf
         target, stiffness = min(reach, 0.5, room), 30 * math.sqrt(self._allowance) / min(reach, 0.5)
@@ -109,7 +113,7 @@ class _Profile:
                 path = path if stalled else (point - inside_point) / (reached - inside)
                 inside, inside_rise, inside_point = (target if stalled else reached), rise, point
             else:
-                outside, outside_rise = (reached if inside < reached < target else target), min(rise, 1e6)
+                outside, outside_rise = (reached if inside < reached < target else target), rise
             if outside == math.inf:
                 target = min(1.001 * inside / max(inside_rise, 1e-9), 2.5 * inside, inside + 1.5, room)
             elif outside - inside < 2e-3 * outside:
@@ -117,7 +121,7 @@ class _Profile:
             else:
                 share = (1 - inside_rise) / (outside_rise - inside_rise)
                 target = inside + (outside - inside) * (min(max(share, 0.02), 0.98) if outside_rise < 3 else 0.5)
-        return outside if outside < math.inf else math.nan
+        return outside if outside_rise < math.inf else math.nan  # a run that fails is no evidence against a value
 
 
 def bootstrap_intervals(

@@ -63,6 +63,8 @@ def _minimise(
         return linearised(curves, residuals, np.frombuffer(point))
 
     def values(point: Floats) -> Floats:
+        if not np.isfinite(point).all():  # SciPy's proposal where the loss is exactly flat
+            return np.full(len(curves.counts) + (pull is not None), _FAILED)
         return at(point.tobytes())[0]
 
     def jacobian(point: Floats) -> Floats:
@@ -108,7 +110,7 @@ def descend_together(
         system = curvature[active] * free[:, :, None] * free[:, None, :] + ridge[:, None, None] * np.eye(size)
         steps = -np.linalg.solve(system, (slope[active] * free)[:, :, None])[:, :, 0]
         length = np.abs(steps).max(axis=1)
-        trials = np.clip(here + steps / np.maximum(length / _LONGEST_MOVE, 1)[:, None], low, high)
+        trials = np.clip(here + np.nan_to_num(steps) / np.maximum(length / _LONGEST_MOVE, 1)[:, None], low, high)
         settled = ~(length > tolerance)
         points[active[settled & better]] = trials[settled & better]
         active, trials = active[~settled], trials[~settled]

@@ -13,7 +13,6 @@ from sir_cli.engine import RANDOM_METHODS, Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.library import load_model
 from sir_cli.scenarios.flags import TextAxis, label, read_flags
-from sir_cli.scenarios.numbers import parse_number
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.scenarios.schedules import as_columns, parse_schedule
 from sir_cli.tables.names import find_name
@@ -106,9 +105,9 @@ class Plan:
             sums = np.sum([outbreak.columns[name] for name in self.model.compartments], axis=0)
             if len(sums := sums[sums > 0]):
                 return float(f"{sums.mean() if self.model.is_closed else sums[0]:.13g}")
-        default = parse_number(self.parameters["population"].default or "")
-        warn(f"the population is taken to be {default:,.0f}. Give --population, or --estimate population.")
-        return default
+        raise InputError(
+            "the rates depend on the population, which the data do not give. Add --population N, or --estimate population."
+        )
 
     @staticmethod
     def _start_of_recovered(outbreak: Outbreak, fixed: dict[str, Numbers], estimated: list[str]) -> None:
@@ -139,7 +138,8 @@ class Plan:
             return Unknown(name, min(size, most) * 1e-30, most)
         if name == "reporting":
             return Unknown(name, 1e-9, 1)
-        if name == "gamma" or (name == "beta" and self.model.is_sir):
+        daily_rates = (name, *(("/", ("*", name, ill), "N") for ill in self.model.infected))
+        if any(flow.rate in daily_rates for flow in self.model.flows):
             return Unknown(name, max(parameter.least, 1e-7 / span), min(parameter.most, 200 / spacing))
         least = parameter.least or min(1e-15, 1e-7 / span)
         return Unknown(name, max(least, -1e9), min(parameter.most, max(1e9, 200 / spacing)))

@@ -16,28 +16,34 @@ from sir_cli.analyses.fitting.series import Floats, Series
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
 _WIDE, _WIDEST = 10.0, 50.0
 _CLEAR_PATTERN, _SOME_PATTERN = 2.5, 1.5  # standard errors of the residuals' correlation from one row to the next
-_LARGE_MISS = 0.1  # of the counts' root mean square
+_LARGE_MISS = 0.08  # of the counts' root mean square
 _NOISY_HEADCOUNT = 1.1
 _OVERDISPERSED = 3.0
 
 
 class _Miss(NamedTuple):
+    """How a curve misses one series. The drift is the part of the miss that neighbouring rows share."""
+
     kind: str
     pattern: float
     size: float
-    unexplained: float  # the share of the counts' variance
+    drift: float
+    spread: float  # of the counts about their mean; like the two before, relative to their root mean square
 
     @property
     def is_gross(self) -> bool:
-        return self.size > _LARGE_MISS and self.unexplained > (0.25 if self.pattern > _SOME_PATTERN else 0.9)
+        drifts = self.pattern > _SOME_PATTERN and self.drift > max(_LARGE_MISS, 0.4 * self.spread)
+        return drifts or self.size > max(_LARGE_MISS, 0.95 * self.spread)
 
     @property
     def is_systematic(self) -> bool:
-        return self.pattern > _CLEAR_PATTERN and self.size > _LARGE_MISS
+        return self.pattern > _CLEAR_PATTERN and self.drift > _LARGE_MISS
 
 
 def hint_at_totals(series: Series, warn: Callable[[str], None]) -> None:
-    if series.kind == "I" and len(series.counts) > 3 and (np.diff(series.counts) >= 0).all():
+    counts = series.counts
+    never_falls = (counts >= 0.995 * np.maximum.accumulate(counts)).all()  # but for a small correction
+    if series.kind == "I" and never_falls and counts[-1] > counts[0]:
         warn("the series given as I only ever rises. If it is a running total, use --observe cumulative=COLUMN.")
 
 
@@ -51,9 +57,12 @@ def judge(
     loose = _wider_than(_WIDEST, curves, intervals)
     missed = next((miss for miss in misses if miss.is_gross or (miss.is_systematic and not loose)), None)
 
-    if crowded := _more_cases_than_people(curves, point):
-        warn(f"poor-fit: {crowded} Check --population and the kind of count, or try --model sirs for reinfection.")
-        return status.POOR_FIT
+    if crowded := _more_cases_than_people(curves, point, np.split(means, cuts)):
+        count, may_be_noise = crowded
+        if missed or not may_be_noise:
+            warn(f"poor-fit: {count} Check --population and the kind of count, or try --model sirs for reinfection.")
+            return status.POOR_FIT
+        warn(f"{count} Noise in the counts could explain that, but check --population.")
     if missed:
         warn(
             f"poor-fit: the curve misses {missed.kind} systematically, by {missed.size:.0%} of its size. Look at it "
@@ -75,13 +84,11 @@ def judge(
 
 def _miss(series: Series, means: Floats, residuals: Floats) -> _Miss:
     products = residuals[1:] * residuals[:-1]
-    squares = np.sum((means - series.counts) ** 2)
-    return _Miss(
-        series.kind,
-        float(products.sum() / max(np.sqrt(np.sum(products**2)), 1e-300)),
-        float(np.sqrt(squares / max(np.sum(series.counts**2), 1e-300))) if series.counts.any() else 0,
-        float(squares / max(np.sum((series.counts - series.counts.mean()) ** 2), 1e-300)),
-    )
+    errors, scale = means - series.counts, np.sum(series.counts**2) or np.inf
+    squares = (np.sum(errors**2), np.sum(errors[1:] * errors[:-1]), np.sum((series.counts - series.counts.mean()) ** 2))
+    size, drift, spread = (math.sqrt(max(total, 0) / scale) for total in squares)
+    pattern = float(products.sum() / max(np.sqrt(np.sum(products**2)), 1e-300))
+    return _Miss(series.kind.replace("cumulative", "the new cases"), pattern, size, drift, spread)
 
 
 def _wider_than(ratio: float, curves: Curves, intervals: Mapping[str, Interval]) -> list[str]:
@@ -111,15 +118,20 @@ def _advice(curves: Curves, loose: list[str]) -> str:
     return f"Fix {name} with {flag}, or add data from after the peak."
 
 
-def _more_cases_than_people(curves: Curves, point: Floats) -> str | None:
+def _more_cases_than_people(curves: Curves, point: Floats, means: list[Floats]) -> tuple[str, bool] | None:
+    """What was counted, and whether the counts' own scatter could explain it."""
     setting = curves.setting
     if "population" in (unknown.name for unknown in setting.unknowns) or not setting.model.is_closed:
         return None
     people = setting.scenarios(point[None]).values["population"][0]
-    for one in curves.series:
+    for one, fitted in zip(curves.series, means, strict=True):
+        scatter = math.sqrt(np.sum(np.diff(one.counts - fitted) ** 2) / 2)  # of their sum
         if one.kind in INTERVAL_KINDS:
-            if not setting.model.replenishes and one.counts.sum() > people * (1 + 1e-9):
-                return f"there are {one.counts.sum():.6g} cases, but only {people:.6g} people."
-        elif one.counts.max() > people * _NOISY_HEADCOUNT:
-            return f"{one.kind} reaches {one.counts.max():.6g}, but there are only {people:.6g} people."
+            if not setting.model.replenishes and (total := one.counts.sum()) > people * (1 + 1e-9):
+                return f"there are {total:.6g} cases, but only {people:.6g} people.", total < people + 2 * scatter
+        elif (highest := one.counts.max()) > people * _NOISY_HEADCOUNT:
+            return (
+                f"{one.kind} reaches {highest:.6g}, but there are only {people:.6g} people.",
+                highest < people + scatter,
+            )
     return None
