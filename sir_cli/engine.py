@@ -44,6 +44,7 @@ METHODS = ("euler", "rk4", "rk45", "hazard", "binomial", "gillespie")
 RANDOM_METHODS = ("binomial", "gillespie")
 STEPLESS_METHODS = ("rk45", "gillespie")
 OUTSIDE = -1
+MOST_THREADS, MOST_STEPS = 1024, 1e15
 
 Progress = Callable[[float], object]  # is told the steps taken so far
 

@@ -77,8 +77,14 @@ def test_one_scenario_gives_plain_values_and_a_sequence_gives_arrays():
 
 @pytest.mark.parametrize(
     ("arguments", "flags"),
-    [({"beta": -1}, "--beta -1"), ({"beta": math.nan}, "--beta nan"), ({"beta": 1, "method": "rk5"}, "--beta 1 --method rk5"), ({"beta": 1, "every": 0}, "--beta 1 --every 0"), ({"beta": 1, "sgma": 1}, "--beta 1 --set sgma=1")],
-)  # fmt: skip
+    [
+        ({"beta": -1}, "--beta -1"),
+        ({"beta": math.nan}, "--beta nan"),
+        ({"beta": 1, "method": "rk5"}, "--beta 1 --method rk5"),
+        ({"beta": 1, "every": 0}, "--beta 1 --every 0"),
+        ({"beta": 1, "sgma": 1}, "--beta 1 --set sgma=1"),
+    ],
+)
 def test_errors_have_the_command_line_s_wording(arguments, flags):
     with pytest.raises(InputError) as raised:
         sir_cli.simulate(gamma=0.1, **arguments)

@@ -78,8 +78,14 @@ def test_a_bad_cell_far_down_is_located():
 
 @pytest.mark.parametrize(
     "command",
-    ["simulate --dt 1e-15 --days 100", "simulate --days 1e17 --method rk45", "capacity --theta 1 --days 1e17", "converge --dt 1e-15", "vaccinate --nu 1 --summary --method rk4 --days 1e17"],
-)  # fmt: skip
+    [
+        "simulate --dt 1e-15 --days 100",
+        "simulate --days 1e17 --method rk45",
+        "capacity --theta 1 --days 1e17",
+        "converge --dt 1e-15",
+        "vaccinate --nu 1 --summary --method rk4 --days 1e17",
+    ],
+)
 def test_too_many_steps_are_unfinished_and_the_old_file_stays(command):
     Path("out.csv").write_text("old")
     assert "unfinished" in sh(f"sir {command} {BASE} -o out.csv", code=3).err
@@ -117,8 +123,14 @@ class TestUnstableSteps:
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 @pytest.mark.parametrize(
     "command",
-    ["simulate --summary --dt 1e-9 --days 1e4", "simulate --dt 1e-9 --days 1e4 --every 1e4 --infected 1:9:99", "capacity --theta 1 --dt 1e-9 --days 1e4 --beds 1:9:99", "converge --dt 1e-10", "simulate --summary --method gillespie --population 1e13"],
-)  # fmt: skip
+    [
+        "simulate --summary --dt 1e-9 --days 1e4",
+        "simulate --dt 1e-9 --days 1e4 --every 1e4 --infected 1:9:99",
+        "capacity --theta 1 --dt 1e-9 --days 1e4 --beds 1:9:99",
+        "converge --dt 1e-10",
+        "simulate --summary --method gillespie --population 1e13",
+    ],
+)
 def test_a_signal_ends_work_inside_the_kernel(command, number, code):
     Path("out.csv").write_text("old")
     arguments = ["sir", *f"{command} {BASE} --max-steps 1e15 -o out.csv".split()]
@@ -148,10 +160,8 @@ class TestOutput:
         assert done.column("rt")[:4] == approx(susceptible / 1e6 * [3, 3, 3, 1.5])
 
     def test_precision_spares_the_parameters(self):
-        done = sh(
-            "sir simulate --beta 0.30001 --gamma 0.1 --summary --precision 2 -c beta,peak_infected,attack_rate --no-header"
-        )
-        assert done.out == "0.30001,310000,0.95\n"
+        done = sh("sir simulate --beta 0.30001 --gamma 0.1 --summary --precision 2 -c beta,peak_infected,attack_rate")
+        assert list(done.row.values()) == ["0.30001", "310000", "0.95"]
 
     def test_the_formats(self):
         line = f"sir simulate {BASE} --days 0 -c t,S --format"

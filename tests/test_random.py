@@ -58,7 +58,8 @@ def test_one_step_is_binomial(people, rate):
 
 @pytest.mark.parametrize("mean", [0.7, 9, 12, 400, 3e9])
 def test_births_are_poisson(mean):
-    model = f'format = 1\ncompartments = ["S", "I"]\ninfected = ["I"]\ninitial = {{ I = 1 }}\nflows = [{{ to = "S", rate = {mean} }}]'
+    model = 'format = 1\ncompartments = ["S", "I"]\ninfected = ["I"]\ninitial = { I = 1 }\n'
+    model += f'flows = [{{ to = "S", rate = {mean} }}]'
     assert_drawn_from(runs(model=saved(model), days=1, method="binomial", runs=40_000).final_S, stats.poisson(mean))
 
 
@@ -122,7 +123,7 @@ def test_quantiles_are_those_of_the_runs(method, monkeypatch):
         every_run.I[every_run.run == run][np.minimum(times, (every_run.run == run).sum() - 1).astype(int)]
         for run in range(1, 42)
     ]
-    assert bands.I == approx(np.quantile(curves, [0.05, 0.5], axis=0).T.ravel())
+    assert approx(np.quantile(curves, [0.05, 0.5], axis=0).T.ravel()) == bands.I
 
 
 def test_quantiles_of_a_summary():

@@ -195,8 +195,23 @@ def dates(cells, date_format=None):
 
 @pytest.mark.parametrize(
     "style",
-    ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%m-%y", "%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%a %d %B %Y", "%Y-%m-%dT18:00:00Z", "%d/%m/%Y 09:30", "%m/%d/%Y 6:00 PM"],
-)  # fmt: skip
+    [
+        "%Y-%m-%d",
+        "%Y/%m/%d",
+        "%Y%m%d",
+        "%d/%m/%Y",
+        "%m/%d/%y",
+        "%d.%m.%Y",
+        "%d-%m-%y",
+        "%d %b %Y",
+        "%B %d, %Y",
+        "%d-%b-%y",
+        "%a %d %B %Y",
+        "%Y-%m-%dT18:00:00Z",
+        "%d/%m/%Y 09:30",
+        "%m/%d/%Y 6:00 PM",
+    ],
+)
 def test_each_style_of_date(style):
     days = [datetime.date(1978, 2, day) for day in (1, 2, 13)]
     assert dates([day.strftime(style) for day in days]) == [day.isoformat() for day in days]

@@ -12,8 +12,8 @@ from pytest import approx
 
 from sir_cli import InputError
 from sir_cli.models.library import load_model
-from sir_cli.scenarios.numbers import parse_number
-from sir_cli.scenarios.parameters import COMMON
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON
 from sir_cli.scenarios.schedules import parse_schedule
 from sir_cli.scenarios.sweeps import parse_axis
 
@@ -87,6 +87,9 @@ class TestFlagsAreColumns:
         row = sh("sir simulate --summary | sir capacity --theta 0.1", table).row
         assert (row["id"], row["note"], row["start"], row["input_status"]) == ("007", 'a, "b"\nc', "01", "draft")
 
+    def test_a_column_called_run_is_the_user_s_own_without_a_seed(self):
+        assert sh("sir simulate --summary", "run,beta,gamma\n007a,0.3,0.1\n").row["run"] == "007a"
+
     def test_a_misspelt_column_warns(self):
         assert "Did you mean population?" in sh("sir simulate --summary", "beta,gamma,populaton\n0.3,0.1,5000\n").err
 
@@ -111,7 +114,8 @@ class TestFlagsAreColumns:
 class TestSweeps:
     def test_the_first_flag_varies_slowest(self):
         done = sh(
-            "sir simulate --model seir --gamma 0.1,0.2 --set sigma=0.25,0.5 --beta 0.3:0.4:2 --summary -c gamma,sigma,beta"
+            "sir simulate --model seir --gamma 0.1,0.2 --set sigma=0.25,0.5 --beta 0.3:0.4:2 "
+            "--summary -c gamma,sigma,beta"
         )
         assert done.out.split()[1:] == [f"{g},{s},{b}" for g in (0.1, 0.2) for s in (0.25, 0.5) for b in (0.3, 0.4)]
 
@@ -153,8 +157,29 @@ class TestSweeps:
 
     @pytest.mark.parametrize(
         "flags",
-        ["--beta nan", "--beta inf", "--beta 1e999", "--beta -1", "--beta 1/0", "--dt 0", "--kappa 0", "--days -1", "--rtol 1", "--beta 0.1:0.5", "--beta 0.1:0.5:0.1", "--dt 0:1:3:log", "--beta 0.1,", "--at 5:beta=-1", "--at 5:bta=1", "--at -5:beta=1", "--every 0", "--precision 0", "--jobs 1.5", "--runs 5"],
-    )  # fmt: skip
+        [
+            "--beta nan",
+            "--beta inf",
+            "--beta 1e999",
+            "--beta -1",
+            "--beta 1/0",
+            "--dt 0",
+            "--kappa 0",
+            "--days -1",
+            "--rtol 1",
+            "--beta 0.1:0.5",
+            "--beta 0.1:0.5:0.1",
+            "--dt 0:1:3:log",
+            "--beta 0.1,",
+            "--at 5:beta=-1",
+            "--at 5:bta=1",
+            "--at -5:beta=1",
+            "--every 0",
+            "--precision 0",
+            "--jobs 1.5",
+            "--runs 5",
+        ],
+    )
     def test_a_bad_value_names_its_flag(self, flags):
         done = sh(f"sir simulate {BASE} {flags}", code=2)
         assert flags.split()[0] in done.err

@@ -198,8 +198,15 @@ class TestClosedForms:
 
     @pytest.mark.parametrize(
         ("scenario", "peak", "left"),
-        [({"gamma": 0}, 1e6, 0), ({"beta": 0}, 200, 999_800), ({"beta": 0, "gamma": 0}, 200, 999_800), ({"infected": 0}, 0, 1e6), ({"infected": 1e6}, 1e6, 0), ({"beta": 1e200}, 1e6, 0)],
-    )  # fmt: skip
+        [
+            ({"gamma": 0}, 1e6, 0),
+            ({"beta": 0}, 200, 999_800),
+            ({"beta": 0, "gamma": 0}, 200, 999_800),
+            ({"infected": 0}, 0, 1e6),
+            ({"infected": 1e6}, 1e6, 0),
+            ({"beta": 1e200}, 1e6, 0),
+        ],
+    )
     def test_the_limits(self, scenario, peak, left):
         found = sir_cli.analyze(**{"beta": 0.3, "gamma": 0.1} | scenario)
         assert (found.peak_infected, found.final_S) == approx((peak, left))

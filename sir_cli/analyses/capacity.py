@@ -6,9 +6,9 @@ from sir_cli.analyses.answer import Answer, Results, only_where, results_named, 
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
 from sir_cli.analyses.jobs import build_job, solve
 from sir_cli.analyses.replicates import over_runs, wilson_interval, worst_status
+from sir_cli.parameters import RANDOM, RUNNING
 from sir_cli.rows import Header, first_true
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.parameters import RANDOM, RUNNING
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.scenarios.supply import find_table, supply_from

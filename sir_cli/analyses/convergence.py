@@ -11,9 +11,9 @@ from sir_cli.analyses.jobs import KNOWN_LENGTH_STEPS, build_job, progress_of
 from sir_cli.analyses.trajectory import input_columns
 from sir_cli.engine import Job, Numbers, Outcomes, Samples, format_number
 from sir_cli.errors import InputError
+from sir_cli.parameters import COMMON
 from sir_cli.rows import MISSING, Emit, Header, Rows, first_true, spread
 from sir_cli.scenarios.batch import Batch, has_answer
-from sir_cli.scenarios.parameters import COMMON
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.scenarios.supply import open_supply
@@ -40,7 +40,7 @@ def converge(request: Request, profile: bool = False, every: float | None = None
     if "target" in supply.grid and not seeking:
         raise InputError("--target chooses dt itself, and writes one row. Leave out --dt and --profile.")
     if every is not None and not profile:
-        raise InputError("--every spaces the rows of --profile. Add --profile.")
+        request.reporter.warn("--every has no effect without --profile.")
     if not seeking and "dt" not in given:
         supply.grid["dt"] = parse_axis(DEFAULT_STEPS, COMMON["dt"], request.reporter.warn)
     scenarios = Scenarios(request, RECIPE, supply)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.names import find_name
+from sir_cli.notation import is_percentage, parse_number
+from sir_cli.parameters import SYMBOLS
 from sir_cli.rows import Emit, Header, Rows, spread
-from sir_cli.scenarios.numbers import is_percentage, parse_number
-from sir_cli.scenarios.parameters import SYMBOLS
 from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.names import find_name
 from sir_cli.tables.numerals import MISSING_WORDS
 from sir_cli.tables.reading import Table, table_of
 

@@ -10,16 +10,16 @@ from sir_cli.analyses.capacity import RANDOM_RESULTS, RECIPE, RESULTS, combine_r
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.library import load_model
+from sir_cli.names import name_key
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON
 from sir_cli.rows import Column, Emit, Header, Rows, first_true, runs_of
 from sir_cli.scenarios.flags import label, read_flags
 from sir_cli.scenarios.headers import parameter_named
-from sir_cli.scenarios.numbers import parse_number
-from sir_cli.scenarios.parameters import COMMON
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.supply import missing_error
 from sir_cli.scenarios.sweeps import Axis
 from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.names import name_key
 from sir_cli.tables.reading import Table
 
 _TIME_KEYS = ("t", "time", "day", "days")

@@ -12,9 +12,9 @@ from sir_cli.analyses.summary import summarize_runs, summary_results
 from sir_cli.analyses.trajectory import input_columns, optional_columns, state_columns, trajectory_header
 from sir_cli.engine import Numbers, Samples
 from sir_cli.errors import InputError
+from sir_cli.notation import parse_number
 from sir_cli.rows import MISSING, Emit, Header, Rows, spread
 from sir_cli.scenarios.batch import Batch, has_answer
-from sir_cli.scenarios.numbers import parse_number
 from sir_cli.scenarios.stream import Scenarios
 
 # Runs are repeated for each window of times that fits in this many numbers, which their seeds make exact.

@@ -22,7 +22,7 @@ def simulate(
     quantiles: str | None = None,
 ) -> Answer:
     if summary and every is not None:
-        raise InputError("--every thins a trajectory, and --summary writes none. Give one of them.")
+        request.reporter.warn("--every has no effect on a summary, which comes from every step.")
     scenarios = Scenarios(request, recipe)
     if recipe is TWO_GROUPS:
         _warn_of_foreign_beta(scenarios)

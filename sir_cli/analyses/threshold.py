@@ -12,9 +12,9 @@ from sir_cli.analyses.replicates import each_run, over_runs, worst_status
 from sir_cli.engine import Numbers, Outcomes, format_number
 from sir_cli.errors import InputError, printable
 from sir_cli.models.reproduction import basic_reproduction_number
+from sir_cli.parameters import RANDOM, RUNNING
 from sir_cli.rows import MISSING, Header, first_true, spread
 from sir_cli.scenarios.batch import Batch, has_answer
-from sir_cli.scenarios.parameters import RANDOM, RUNNING
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.scenarios.stream import Scenarios
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, SupportsFloat
 
+from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
+from sir_cli.notation import checked_number
 from sir_cli.reporting import Reporter
 from sir_cli.scenarios.flags import label
-from sir_cli.scenarios.numbers import checked_number
-from sir_cli.scenarios.parameters import COLUMNS_ONLY
 from sir_cli.scenarios.request import Request, Value
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
@@ -19,13 +19,13 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
     rest = {name: value for name, value in arguments.items() if value is not None}
     jobs, max_steps = (rest.pop(name, None) for name in ("jobs", "max_steps"))
     allow_unstable = bool(rest.pop("allow_unstable", False))
-    if stray := set(rest) & set(COLUMNS_ONLY) - {"baseline_beta", "run"}:
-        raise InputError(f"{stray.pop()} is a result. Give it as beta.")
     return Request(
         [(name, _value(name, value)) for name, value in rest.items()],
         Reporter(),
-        threads=None if jobs is None else int(checked_number("jobs", str(jobs), 1, 1024, whole=True)),
-        max_steps=None if max_steps is None else int(checked_number("max-steps", str(max_steps), 1, 1e15, whole=True)),
+        threads=None if jobs is None else int(checked_number("jobs", str(jobs), 1, MOST_THREADS, whole=True)),
+        max_steps=None
+        if max_steps is None
+        else int(checked_number("max-steps", str(max_steps), 1, MOST_STEPS, whole=True)),
         allow_unstable=allow_unstable,
         own_flags=own_flags,
     )

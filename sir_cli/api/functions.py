@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, overload
+from typing import Literal, Protocol, cast, overload
 
 from sir_cli.analyses import capacity as beds
 from sir_cli.analyses import closed_forms, convergence, grading, simulation, threshold
@@ -11,9 +11,9 @@ from sir_cli.analyses.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOpti
 from sir_cli.api.arguments import Argument, has_sweep, make_request, positive
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.errors import InputError, NoAnswerError
+from sir_cli.notation import checked_number
 from sir_cli.reporting import Reporter
 from sir_cli.rows import Rows
-from sir_cli.scenarios.numbers import checked_number
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import EmptyTableError, Table, open_table, table_of
@@ -36,15 +36,7 @@ def _results(answer: Answer, parameters: Mapping[str, Argument]) -> Results:
     return Results._collect(answer, sweep=has_sweep(parameters))
 
 
-class _Simulator:
-    """`simulate`, `two_group` and `vaccinate` differ only in their model."""
-
-    def __init__(self, recipe: Recipe, own_flags: tuple[str, ...], description: str) -> None:
-        self._recipe, self._own_flags = recipe, own_flags
-        self.__doc__ = (
-            f"{description} Returns a Trajectory, with a row `every` so many days, or Results for `summary=True`."
-        )
-
+class _Simulator(Protocol):
     @overload
     def __call__(
         self,
@@ -67,8 +59,11 @@ class _Simulator:
         **parameters: Argument,
     ) -> Results: ...
 
-    def __call__(
-        self,
+
+def _simulator(name: str, recipe: Recipe, description: str, own_flags: tuple[str, ...] = ()) -> _Simulator:
+    """`simulate`, `two_group` and `vaccinate` differ only in their model."""
+
+    def function(
         *,
         summary: bool = False,
         every: float | None = None,
@@ -76,10 +71,10 @@ class _Simulator:
         quantiles: Sequence[float] | None = None,
         **parameters: Argument,
     ) -> Trajectory | Results:
-        request = make_request(parameters, self._own_flags)
+        request = make_request(parameters, own_flags)
         shares = quantiles if quantiles is None or isinstance(quantiles, str) else ",".join(map(str, quantiles))
         answer = simulation.simulate(
-            request if summary else _strict(request), self._recipe, summary, positive("every", every), shares
+            request if summary else _strict(request), recipe, summary, positive("every", every), shares
         )
         return (
             Results._collect(answer, columns, has_sweep(parameters))
@@ -87,10 +82,14 @@ class _Simulator:
             else Trajectory._collect(answer, columns)
         )
 
+    function.__name__ = function.__qualname__ = name
+    function.__doc__ = f"{description} Returns a Trajectory with a row `every` so many days, or Results with `summary`."
+    return cast(_Simulator, function)
 
-simulate = _Simulator(simulation.PLAIN, (), "Runs an epidemic.")
-two_group = _Simulator(simulation.TWO_GROUPS, ("f", "cn", "cm", "mu", "istar"), "Runs careful and careless people.")
-vaccinate = _Simulator(simulation.VACCINATION, ("nu", "policy"), "Runs an epidemic with vaccination.")
+
+simulate = _simulator("simulate", simulation.PLAIN, "Runs an epidemic.")
+two_group = _simulator("two_group", simulation.TWO_GROUPS, "Runs two groups.", ("f", "cn", "cm", "mu", "istar"))
+vaccinate = _simulator("vaccinate", simulation.VACCINATION, "Runs an epidemic with vaccination.", ("nu", "policy"))
 
 
 def capacity(**parameters: Argument) -> Results:

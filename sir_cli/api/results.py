@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.analyses.answer import Answer
+from sir_cli.arrays import as_array
 from sir_cli.engine import Texts
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.rows import MISSING, Cell, Header, Rows
@@ -43,9 +44,7 @@ class _Table:
         parts = []
         for rows in self._batches:
             column = rows.columns.get(name, MISSING)
-            cells = (
-                np.array(list(column), dtype=object) if isinstance(column, Texts) else np.frombuffer(column.tobytes())
-            )
+            cells = np.array(list(column), dtype=object) if isinstance(column, Texts) else as_array(column)
             parts.append(np.broadcast_to(cells, rows.size))
         values: NDArray[Any] = np.concatenate(parts) if parts else np.empty(0)
         return values.astype(bool) if self._header[name] == "boolean" and not np.isnan(values).any() else values

@@ -10,8 +10,8 @@ from sir_cli.api.arguments import Argument, make_request
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, NoAnswerError, quoted, suggest
 from sir_cli.models.model import Model
-from sir_cli.scenarios.numbers import checked_number
-from sir_cli.scenarios.parameters import PEOPLE
+from sir_cli.notation import checked_number
+from sir_cli.parameters import PEOPLE
 from sir_cli.scenarios.request import Recipe
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.scenarios.supply import open_supply

@@ -4,8 +4,8 @@ from sir_cli.analyses.grading import ATOL, DIFFERENCES, RTOL, Grader, Score
 from sir_cli.commands.options import INPUT_FLAGS, OUTPUT_FLAGS, read_options, write_options
 from sir_cli.commands.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
+from sir_cli.notation import checked_number
 from sir_cli.rows import Cell, Header, Rows
-from sir_cli.scenarios.numbers import checked_number
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import EmptyTableError, Table, open_table
 from sir_cli.tables.writing import open_writer

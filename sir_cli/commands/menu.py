@@ -11,9 +11,9 @@ from sir_cli.commands.console import StderrConsole
 from sir_cli.commands.delivery import Row, deliver
 from sir_cli.commands.spec import Call, Command, Console
 from sir_cli.errors import InputError, SirError, printable, quoted
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON
 from sir_cli.rows import Rows
-from sir_cli.scenarios.numbers import parse_number
-from sir_cli.scenarios.parameters import COMMON
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sweeps import check_domain, list_axis
 from sir_cli.tables.destination import open_destination

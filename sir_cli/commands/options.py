@@ -1,11 +1,10 @@
 """The flags for reading and writing tables, declared once for every command."""
 
 from sir_cli.commands.spec import Call, Flag
+from sir_cli.engine import MOST_THREADS
 from sir_cli.errors import InputError
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.writing import FORMATS, WriteOptions
-
-MOST_THREADS = 1024
 
 OUTPUT_FLAGS = (
     Flag("columns", "NAMES", "Choose and order the columns, as in t,I.", short="c"),

@@ -4,7 +4,7 @@ import shutil
 from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, read_options
 from sir_cli.commands.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
-from sir_cli.scenarios.numbers import parse_number
+from sir_cli.notation import parse_number
 from sir_cli.tables.destination import open_destination
 from sir_cli.tables.reading import open_table
 
@@ -50,7 +50,7 @@ COMMAND = Command(
     examples=(
         _EXAMPLE,
         f"{_EXAMPLE} --y '0.1*I' --hline 2500 -o beds.png",
-        "sir simulate --r0 1.5:4:30 --kappa 2:10:30 --summary | sir plot --z end_time",
+        "sir simulate --r0 1.5:4:30 --kappa 4:14:30 --summary | sir plot --z end_time",
     ),
     operand=Operand("[FILE]", "The table to draw. Default: stdin."),
     groups={

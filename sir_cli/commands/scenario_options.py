@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 
-from sir_cli.commands.options import BLOCKS_FLAG, INPUT_FLAGS, JOBS_FLAG, MOST_THREADS, OUTPUT_FLAGS, read_options
+from sir_cli.commands.options import BLOCKS_FLAG, INPUT_FLAGS, JOBS_FLAG, OUTPUT_FLAGS, read_options
 from sir_cli.commands.spec import Call, Flag, Operand
-from sir_cli.engine import METHODS
+from sir_cli.engine import METHODS, MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.library import BUILT_IN
-from sir_cli.scenarios.parameters import COMMON, Parameter
+from sir_cli.parameters import COMMON, Parameter
 from sir_cli.scenarios.request import Request
 
 SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
@@ -71,7 +71,7 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         may_read_stdin=True,
         reading=read_options(call),
         threads=call.whole("jobs", most=MOST_THREADS),
-        max_steps=call.whole("max-steps", most=1e15),
+        max_steps=call.whole("max-steps", most=MOST_STEPS),
         allow_unstable=call.has("allow-unstable"),
         typed=call.text("format") == "jsonl",
         own_flags=own_flags,

@@ -110,7 +110,8 @@ class AdaptiveRun {
         const double h = get(h_, l);
         Quartic q{lane_total(state_, compartments, l), lane_total(next_, compartments, l),
                   h * lane_total(slopes_[0], compartments, l), h * lane_total(slopes_[kLast], compartments, l)};
-        for (int j = 0; j <= kLast; ++j) q.bulge += h * DormandPrince::kDense[j] * lane_total(slopes_[j], compartments, l);
+        for (int j = 0; j <= kLast; ++j)
+            q.bulge += h * DormandPrince::kDense[j] * lane_total(slopes_[j], compartments, l);
         return q;
     }
 
@@ -125,7 +126,8 @@ class AdaptiveRun {
         Lane& lane = lanes_[l];
         const Quartic ill = curve(l, system_.ill());
         const bool rose = ill.first_slope > 0, rises = ill.last_slope > 0;
-        const double turn = rose == rises ? 1 : first_moment(0, 1, [&](double s) { return (ill.slope(s) > 0) == rises; });
+        const double turn =
+            rose == rises ? 1 : first_moment(0, 1, [&](double s) { return (ill.slope(s) > 0) == rises; });
         const double stop = rose ? (rises ? kMissing : stop_within(l, ill, turn, 1)) : stop_within(l, ill, 0, turn);
         const double end = given_or(stop, 1);
 
@@ -155,7 +157,9 @@ class AdaptiveRun {
 
     void observe(int l, const Quartic& ill, double from, double to) {
         Lane& lane = lanes_[l];
-        const auto crossed = [&](double s) { return (get(theta_, l) * ill.at(s) > get(beds_, l)) != lane.spells.over(); };
+        const auto crossed = [&](double s) {
+            return (get(theta_, l) * ill.at(s) > get(beds_, l)) != lane.spells.over();
+        };
         if (crossed(to)) lane.spells.cross(time_at(l, first_moment(from, to, crossed)), lane.outcome);
         if (!(ill.at(to) > lane.outcome.peak)) return;
         lane.outcome.peak = ill.at(to);

@@ -48,7 +48,8 @@ void unary(nb::class_<Numbers>& numbers, const char* name, Function function) {
 template <class Function>
 void binary(nb::class_<Numbers>& numbers, const char* name, Function function, const char* reflected = nullptr) {
     numbers.def(name, [function](const Numbers& a, const Numbers& b) { return a.zip(b, function); });
-    if (reflected) numbers.def(reflected, [function](const Numbers& a, const Numbers& b) { return b.zip(a, function); });
+    if (reflected)
+        numbers.def(reflected, [function](const Numbers& a, const Numbers& b) { return b.zip(a, function); });
 }
 
 void bind_arithmetic(nb::class_<Numbers>& numbers) {
@@ -56,7 +57,8 @@ void bind_arithmetic(nb::class_<Numbers>& numbers) {
     binary(numbers, "__sub__", std::minus<double>(), "__rsub__");
     binary(numbers, "__mul__", std::multiplies<double>(), "__rmul__");
     binary(numbers, "__truediv__", std::divides<double>(), "__rtruediv__");
-    binary(numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
+    binary(
+        numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
     binary(numbers, "__lt__", std::less<double>());
     binary(numbers, "__le__", std::less_equal<double>());
     binary(numbers, "__gt__", std::greater<double>());
@@ -97,12 +99,15 @@ void bind_columns(nb::module_& module) {
         .def("tobytes", [](const Numbers& a) { return nb::bytes(a.begin(), a.size() * sizeof(double)); })
         .def("any", [](const Numbers& a) { return std::any_of(a.begin(), a.end(), [](double x) { return x != 0; }); })
         .def("sum", [](const Numbers& a) { return std::accumulate(a.begin(), a.end(), 0.0); })
-        .def("max", [](const Numbers& a) {
-            return std::accumulate(a.begin(), a.end(), -kInfinity, [](double top, double x) { return x > top ? x : top; });
-        })
-        .def("significant", [](const Numbers& a, int digits) {
-            return a.map([digits](double x) { return round_significant(x, digits); });
-        })
+        .def("max",
+             [](const Numbers& a) {
+                 return std::accumulate(a.begin(), a.end(), -kInfinity,
+                                        [](double top, double x) { return x > top ? x : top; });
+             })
+        .def("significant",
+             [](const Numbers& a, int digits) {
+                 return a.map([digits](double x) { return round_significant(x, digits); });
+             })
         .def("take", &Numbers::take)
         .def("put", &Numbers::put)
         .def("where", &Numbers::where)
@@ -153,10 +158,11 @@ void bind_text(nb::module_& module) {
 }
 
 void bind_job(nb::module_& module) {
-    nb::class_<Instruction>(module, "Instruction").def("__init__", [](Instruction* self, int op, int out, int a, int b) {
-        if (op < 0 || op > int(Op::cos)) throw nb::value_error("no such operation");
-        new (self) Instruction{Op(op), out, a, b};
-    });
+    nb::class_<Instruction>(module, "Instruction")
+        .def("__init__", [](Instruction* self, int op, int out, int a, int b) {
+            if (op < 0 || op > int(Op::cos)) throw nb::value_error("no such operation");
+            new (self) Instruction{Op(op), out, a, b};
+        });
     nb::class_<Flow>(module, "Flow").def(nb::init<int, int, int, bool>());
     nb::class_<Change>(module, "Change").def(nb::init<Numbers, Numbers, Numbers, Numbers>());
     nb::class_<Program>(module, "Program")
@@ -173,10 +179,11 @@ void bind_job(nb::module_& module) {
              })
         .def_ro("size", &Job::size)
 #define SIR_FIELD(name) .def_rw(#name, &Job::name, nb::rv_policy::copy)
-        SIR_FIELD(initial) SIR_FIELD(parameters) SIR_FIELD(changes) SIR_FIELD(population) SIR_FIELD(dt) SIR_FIELD(rtol)
-        SIR_FIELD(max_steps) SIR_FIELD(seed) SIR_FIELD(run) SIR_FIELD(days) SIR_FIELD(until_infected)
-        SIR_FIELD(stable_change) SIR_FIELD(theta) SIR_FIELD(beds) SIR_FIELD(start) SIR_FIELD(allow_unstable)
-        SIR_FIELD(stop_when_exceeded) SIR_FIELD(stop_after_peak) SIR_FIELD(stop_when_extinct) SIR_FIELD(halving);
+            SIR_FIELD(initial) SIR_FIELD(parameters) SIR_FIELD(changes) SIR_FIELD(population) SIR_FIELD(dt)
+                SIR_FIELD(rtol) SIR_FIELD(max_steps) SIR_FIELD(seed) SIR_FIELD(run) SIR_FIELD(days)
+                    SIR_FIELD(until_infected) SIR_FIELD(stable_change) SIR_FIELD(theta) SIR_FIELD(beds) SIR_FIELD(start)
+                        SIR_FIELD(allow_unstable) SIR_FIELD(stop_when_exceeded) SIR_FIELD(stop_after_peak)
+                            SIR_FIELD(stop_when_extinct) SIR_FIELD(halving);
 #undef SIR_FIELD
 }
 

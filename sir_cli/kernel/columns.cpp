@@ -113,7 +113,8 @@ Numbers Numbers::run_starts() const {
 
 Numbers Numbers::group_sums(std::size_t group) const {
     Doubles out(group_count(size_, group));
-    for (std::size_t g = 0; g < out.size(); ++g) out[g] = std::accumulate(data_ + g * group, data_ + (g + 1) * group, 0.0);
+    for (std::size_t g = 0; g < out.size(); ++g)
+        out[g] = std::accumulate(data_ + g * group, data_ + (g + 1) * group, 0.0);
     return Numbers(std::move(out));
 }
 

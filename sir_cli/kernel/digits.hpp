@@ -26,7 +26,8 @@ inline constexpr auto kPowersOfFive = [] {
 // Four decimal digits, one per byte in reading order.
 inline constexpr auto kFourDigits = [] {
     std::array<std::uint32_t, 10000> table{};
-    for (std::uint32_t i = 0; i < table.size(); ++i) table[i] = i / 1000 | i / 100 % 10 << 8 | i / 10 % 10 << 16 | i % 10 << 24;
+    for (std::uint32_t i = 0; i < table.size(); ++i)
+        table[i] = i / 1000 | i / 100 % 10 << 8 | i / 10 % 10 << 16 | i % 10 << 24;
     return table;
 }();
 
@@ -41,7 +42,8 @@ inline char* write_fraction(char* out, std::uint64_t significand, int exponent) 
     const int places = -(exponent * 78913 >> 18), shift = -exponent - places;
     const std::uint64_t gap = kPowersOfFive[places], unit = std::uint64_t{1} << shift;
     const Wide scaled = Wide{significand} * gap;
-    const auto whole = static_cast<std::uint64_t>(scaled >> shift), rest = static_cast<std::uint64_t>(scaled) & (unit - 1);
+    const auto whole = static_cast<std::uint64_t>(scaled >> shift),
+               rest = static_cast<std::uint64_t>(scaled) & (unit - 1);
     const std::uint64_t last = whole % 10, above_ten = last << shift | rest;
     const std::uint64_t down = 2 * above_ten < gap, up = 2 * (10 * unit - above_ten) < gap;
     const std::uint64_t nearest = whole + (2 * rest + (whole & 1) > unit), round = whole - last + 10 * up;

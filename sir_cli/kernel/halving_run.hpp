@@ -74,7 +74,8 @@ class HalvingRun {
                 for (int c = 0; c < coarse_.system.size(); ++c) gap_ = std::max(gap_, gaps()(c));
             }
             t_ = coarse_.position == goal ? target : coarse_.clock.time(coarse_.position);
-            if (!(least_ >= 0) || !is_finite(coarse_.system, coarse_.state, 0) || !is_finite(fine_.system, fine_.state, 0))
+            if (!(least_ >= 0) || !is_finite(coarse_.system, coarse_.state, 0) ||
+                !is_finite(fine_.system, fine_.state, 0))
                 return kUnstable;
             if (recorder && recorder->next_time() <= t_) {
                 recorder->add(t_, gaps());
@@ -120,13 +121,16 @@ class HalvingRun {
     // compartment can go negative, which spares the checks too.
     SIR_FLATTEN bool scaled_burst([[maybe_unused]] double end) {
         if constexpr (std::is_same_v<System, SirSystem<double>> && std::is_same_v<Stepper, Euler>) {
-            const double dt = coarse_.clock.step(), spreading = dt * schedule_.values()[0], leaving = dt * schedule_.values()[1];
+            const double dt = coarse_.clock.step(), spreading = dt * schedule_.values()[0],
+                         leaving = dt * schedule_.values()[1];
             if (!(spreading > 1e-30 && spreading < 0.01 && leaving < 0.01)) return false;
             struct Scaled {
                 double unit, s, i;
                 Scaled(const State& y, double unit) : unit(unit), s(y[0] / unit), i(y[1] / unit) {}
                 void step(double out) { i += i * (std::exchange(s, s - s * i) - out); }
-                void store(State& y) const { y = {s * unit, i * unit, y[2] + (y[0] - s * unit) + (y[1] - i * unit), 0}; }
+                void store(State& y) const {
+                    y = {s * unit, i * unit, y[2] + (y[0] - s * unit) + (y[1] - i * unit), 0};
+                }
             };
             Scaled coarse(coarse_.state, job_.population[row_] / spreading), fine(fine_.state, 2 * coarse.unit);
             const long steps = long(end - coarse_.position);

@@ -86,7 +86,7 @@ class Outcomes {
 
     template <class StateAt>
     void store(std::size_t row, const Outcome& o, StateAt state_at) {
-        const std::array<double, kFields> fields{double(o.status), o.end_time,      o.steps,         o.peak,
+        const std::array<double, kFields> fields{double(o.status), o.end_time,       o.steps,         o.peak,
                                                  o.peak_time,      o.first_exceeded, o.last_exceeded, o.days_exceeded,
                                                  o.unstable_time,  double(o.rising)};
         for (std::size_t i = 0; i < kFields; ++i) columns_[i][row] = fields[i];

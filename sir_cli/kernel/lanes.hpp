@@ -64,7 +64,8 @@ struct Pack {
     friend void set(Pack& v, int lane, double x) { reinterpret_cast<double*>(v.part)[lane] = x; }
     friend unsigned long long alarms(const Pack& a) {
         unsigned long long bits = 0;
-        for (int i = 0; i < kParts; ++i) bits |= static_cast<unsigned long long>(Isa::alarms(a.part[i])) << (i * kWidth);
+        for (int i = 0; i < kParts; ++i)
+            bits |= static_cast<unsigned long long>(Isa::alarms(a.part[i])) << (i * kWidth);
         return bits;
     }
 };

@@ -10,10 +10,14 @@ namespace {
 template <class System>
 void run_halving(Task& task) {
     switch (task.job.method) {
-        case Method::euler: return HalvingRun<System, Euler>(task).run();
-        case Method::rk4: return HalvingRun<System, RungeKutta4>(task).run();
-        case Method::hazard: return HalvingRun<System, Hazard>(task).run();
-        default: return HalvingRun<System, FixedDormandPrince<System>>(task).run();
+        case Method::euler:
+            return HalvingRun<System, Euler>(task).run();
+        case Method::rk4:
+            return HalvingRun<System, RungeKutta4>(task).run();
+        case Method::hazard:
+            return HalvingRun<System, Hazard>(task).run();
+        default:
+            return HalvingRun<System, FixedDormandPrince<System>>(task).run();
     }
 }
 

@@ -13,7 +13,7 @@ namespace sir {
 namespace {
 
 constexpr std::size_t kRowsPerEmit = 32768;
-constexpr std::size_t kWindow = 64;            // trajectories solved side by side
+constexpr std::size_t kWindow = 64;             // trajectories solved side by side
 constexpr std::size_t kLongestBuffered = 4096;  // rows; a longer one is solved again and streamed
 
 struct Target {
@@ -26,7 +26,8 @@ std::vector<Target> targets() {
 #ifdef SIR_X86_LANES
     found.push_back({"sse2", run_sse2});
     if (__builtin_cpu_supports("avx2")) found.push_back({"avx2", run_avx2});
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) found.push_back({"avx512", run_avx512});
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+        found.push_back({"avx512", run_avx512});
 #endif
     return found;
 }
@@ -45,14 +46,21 @@ struct FlushSubnormals {
 class Tracer {
   public:
     Tracer(const Job& job, const Sampling& sampling, Workers& workers, std::function<void(std::vector<Numbers>)> emit)
-        : job_(job), sampling_(sampling), workers_(workers), emit_(std::move(emit)), outcomes_(job), out_(job, sampling) {}
+        : job_(job),
+          sampling_(sampling),
+          workers_(workers),
+          emit_(std::move(emit)),
+          outcomes_(job),
+          out_(job, sampling) {}
 
     std::vector<Numbers> run() {
         const bool side_by_side = workers_.threads() > 1 && job_.size > 1;
         for (std::size_t first = 0; first < job_.size; first += kWindow) {
             std::vector<std::optional<RowBuffer>> short_runs(std::min(kWindow, job_.size - first));
-            if (side_by_side) workers_.for_each(short_runs.size(), [&](std::size_t i) { short_runs[i] = buffered(first + i); });
-            for (std::size_t i = 0; i < short_runs.size(); ++i) short_runs[i] ? append(*short_runs[i]) : stream(first + i);
+            if (side_by_side)
+                workers_.for_each(short_runs.size(), [&](std::size_t i) { short_runs[i] = buffered(first + i); });
+            for (std::size_t i = 0; i < short_runs.size(); ++i)
+                short_runs[i] ? append(*short_runs[i]) : stream(first + i);
         }
         flush();
         return outcomes_.release();

@@ -7,9 +7,9 @@ namespace sir {
 
 struct Split {
     std::vector<Texts> columns;
-    Numbers lines;           // where each record starts
-    std::size_t consumed;    // bytes
-    std::size_t next_line;   // the number of the first line not consumed
+    Numbers lines;          // where each record starts
+    std::size_t consumed;   // bytes
+    std::size_t next_line;  // the number of the first line not consumed
 };
 
 // Reads LF or CRLF records of exactly `width` cells, quoted as in RFC 4180. Stops before the first record that is

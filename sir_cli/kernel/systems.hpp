@@ -79,25 +79,45 @@ class ProgramSystem {
             const V& b = i.b < size() ? y[i.b] : slots_[i.b];
             V& out = slots_[i.out];
             switch (i.op) {
-                case Op::add: out = a + b; break;
-                case Op::subtract: out = a - b; break;
-                case Op::multiply: out = a * b; break;
-                case Op::divide: out = a / b; break;
-                case Op::min: out = lesser(a, b); break;
-                case Op::max: out = greater(a, b); break;
-                case Op::sqrt: out = root(a); break;
-                default: out = lanewise(a, b, [&](double x, double z) { return from_library(i.op, x, z); });
+                case Op::add:
+                    out = a + b;
+                    break;
+                case Op::subtract:
+                    out = a - b;
+                    break;
+                case Op::multiply:
+                    out = a * b;
+                    break;
+                case Op::divide:
+                    out = a / b;
+                    break;
+                case Op::min:
+                    out = lesser(a, b);
+                    break;
+                case Op::max:
+                    out = greater(a, b);
+                    break;
+                case Op::sqrt:
+                    out = root(a);
+                    break;
+                default:
+                    out = lanewise(a, b, [&](double x, double z) { return from_library(i.op, x, z); });
             }
         }
     }
 
     static double from_library(Op op, double a, double b) {
         switch (op) {
-            case Op::exp: return std::exp(a);
-            case Op::log: return std::log(a);
-            case Op::sin: return std::sin(a);
-            case Op::cos: return std::cos(a);
-            default: return std::pow(a, b);
+            case Op::exp:
+                return std::exp(a);
+            case Op::log:
+                return std::log(a);
+            case Op::sin:
+                return std::sin(a);
+            case Op::cos:
+                return std::cos(a);
+            default:
+                return std::pow(a, b);
         }
     }
 

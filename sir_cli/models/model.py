@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, sum_of
-from sir_cli.scenarios.parameters import PEOPLE, Parameter
+from sir_cli.parameters import PEOPLE, Parameter
 
 
 class Transition(NamedTuple):

@@ -9,9 +9,9 @@ from typing import Any
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.expressions import FUNCTIONS, Expression, parse_expression
 from sir_cli.models.model import Model, Transition
-from sir_cli.scenarios.numbers import parse_number
-from sir_cli.scenarios.parameters import COMMON, MODEL_DEFAULTS, PEOPLE, RESERVED_KEYS, Parameter, is_result
-from sir_cli.tables.names import name_key
+from sir_cli.names import name_key
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON, MODEL_DEFAULTS, PEOPLE, RESERVED_KEYS, Parameter, is_result
 
 FORMAT = 1
 MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS = 64, 128, 256

@@ -3,7 +3,7 @@
 from sir_cli.errors import InputError, printable
 from sir_cli.models.expressions import parse_expression
 from sir_cli.models.model import Model, Transition
-from sir_cli.scenarios.parameters import Parameter
+from sir_cli.parameters import Parameter
 
 PARAMETERS = (
     Parameter("nu", "Vaccination rate: the share of the susceptible vaccinated per day.", required=True),

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import names_in, parse_expression
-from sir_cli.plotting.picture import Floats
+from sir_cli.names import find_name
 from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.names import find_name
 from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.reading import Table
 
@@ -33,7 +33,7 @@ class Quantity:
             if chunk.columns[position][0].lower() in _TRUTH and name == self._expression:
                 return np.array([_TRUTH.get(cell.lower(), np.nan) for cell in chunk.columns[position]])
             columns[name] = self._table.numbers(chunk, position)
-        return np.broadcast_to(np.frombuffer(evaluate(self._expression, columns).tobytes()), chunk.size)
+        return np.broadcast_to(as_array(evaluate(self._expression, columns)), chunk.size)
 
 
 def numeric_columns(table: Table, first: Chunk) -> list[str]:

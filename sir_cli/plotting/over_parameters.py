@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError
+from sir_cli.parameters import COMMON, is_result
 from sir_cli.plotting.columns import Quantity, caption, numeric_columns
-from sir_cli.plotting.picture import Curve, Floats, Heatmap, Panel, Picture, Wishes, colours
+from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture, Wishes, colours
 from sir_cli.plotting.thinning import thin
-from sir_cli.scenarios.parameters import COMMON, is_result
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
 
@@ -89,7 +90,7 @@ def _load(table: Table, quantities: list[Quantity], texts: list[str]) -> dict[st
         for name in list(words):
             labels, codes = chunk.columns[table.header.index(name)].distinct()
             places = np.array([float(words[name].setdefault(label, len(words[name]))) for label in labels])
-            found[name] = places[np.frombuffer(codes.tobytes()).astype(int)]
+            found[name] = places[as_array(codes).astype(int)]
             if len(words[name]) > 1000:  # names of rows, not a factor
                 del words[name], parts[name], found[name]
         for name, values in found.items():

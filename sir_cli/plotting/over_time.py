@@ -6,17 +6,16 @@ from itertools import groupby
 import numpy as np
 
 from sir_cli.errors import InputError
+from sir_cli.names import find_name, is_time_name
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON
 from sir_cli.plotting.columns import Quantity, caption, numeric_columns
 from sir_cli.plotting.picture import Curve, Panel, Picture, Wishes, colours
 from sir_cli.plotting.series_reader import Group, read_groups
-from sir_cli.scenarios.numbers import parse_number
-from sir_cli.scenarios.parameters import COMMON
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import Calendar, is_date
-from sir_cli.tables.names import find_name, name_key
 from sir_cli.tables.reading import Table
 
-_TIME_KEYS = ("t", "time", "day", "week", "month", "date")
 _LABEL_COLUMNS = ("scenario", "run", "quantile", "policy", "nu")
 _MOST_IN_LEGEND, _MOST_QUANTITIES = 10, 8
 
@@ -26,7 +25,7 @@ def time_column(table: Table, first: Chunk) -> str | None:
     if "status" in table.header and "t" not in table.header:
         return None
     dated = (name for name, column in zip(table.header, first.columns, strict=True) if is_date(column[0]))
-    return next(dated, None) or next((name for name in table.header if name_key(name) in _TIME_KEYS), None)
+    return next(dated, None) or next((name for name in table.header if is_time_name(name) and name != "days"), None)
 
 
 def draw_over_time(
@@ -89,11 +88,7 @@ def draw_over_time(
 def _states(table: Table, first: Chunk, time: str, keys: list[str]) -> list[str]:
     labels = table.header.index("scenario") if "scenario" in table.header[2:] else len(table.header)
     numeric = [name for name in numeric_columns(table, first) if table.titles[table.header.index(name)]]
-    names = [
-        n
-        for n in numeric
-        if n not in (time, *keys) and name_key(n) not in _TIME_KEYS and table.header.index(n) < labels
-    ]
+    names = [n for n in numeric if n not in (time, *keys) and not is_time_name(n) and table.header.index(n) < labels]
     if {"s_n", "i_m", "S"} <= set(names) and "scenario" not in table.header:  # fractions and people share no axis
         names = [name for name in names if name not in ("S", "I", "R")]
     if not names:

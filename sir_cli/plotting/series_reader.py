@@ -5,14 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sir_cli.arrays import as_array
 from sir_cli.engine import Numbers
-from sir_cli.errors import InputError
 from sir_cli.plotting.columns import Quantity
-from sir_cli.plotting.picture import Floats
 from sir_cli.plotting.thinning import Trace
-from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import Calendar
-from sir_cli.tables.numerals import MISSING_WORDS, BadCellError
 from sir_cli.tables.reading import Table
 
 MOST_GROUPS = 300
@@ -38,13 +35,13 @@ def read_groups(
     # Whether the day or the month comes first takes the whole column.
     chunks = [table.read_all(_MOST_DATED_ROWS, "Thin it first.")] if isinstance(x, Calendar) else table.chunks()
     for chunk in chunks:
-        xs = _dates(table, chunk, x_name, x) if isinstance(x, Calendar) else x.values(chunk)
+        xs = as_array(table.dates(chunk, table.header.index(x_name), x)) if isinstance(x, Calendar) else x.values(chunk)
         ys = [quantity.values(chunk) for quantity in quantities]
         codes = Numbers.count(0, chunk.size) * 0
         for position in key_positions:
             labels, places = chunk.columns[position].distinct()
             codes = codes * len(labels) + places
-        combined = np.frombuffer(codes.tobytes())
+        combined = as_array(codes)
         order = np.argsort(combined, kind="stable")
         members = np.split(order, np.flatnonzero(np.diff(combined[order])) + 1)
         for rows in sorted(members, key=lambda rows: rows[0]):
@@ -61,15 +58,3 @@ def read_groups(
             for trace, y in zip(groups[key].traces, ys, strict=True):
                 trace.add(xs[rows], y[rows])
     return list(groups.values())
-
-
-def _dates(table: Table, chunk: Chunk, name: str, calendar: Calendar) -> Floats:
-    position = table.header.index(name)
-    cells = list(chunk.columns[position])
-    rows = [row for row, cell in enumerate(cells) if cell.strip().lower() not in MISSING_WORDS]
-    days = np.full(chunk.size, np.nan)
-    try:
-        days[rows] = calendar.read([cells[row] for row in rows])
-    except BadCellError as error:
-        raise InputError(f"{table.place(chunk, rows[error.row], position)}: {error.complaint}") from None
-    return days

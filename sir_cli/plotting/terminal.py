@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import plotext
 
-from sir_cli.plotting.picture import Curve, Floats, Heatmap, Picture, ramp
+from sir_cli.arrays import Floats
+from sir_cli.plotting.picture import Curve, Heatmap, Picture, ramp
 from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.tables.dates import format_date
 

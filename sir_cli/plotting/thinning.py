@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sir_cli.plotting.picture import Floats
+from sir_cli.arrays import Floats
 
 _BUCKETS = 1500
 _MOST_HELD = 8 * _BUCKETS

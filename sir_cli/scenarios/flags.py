@@ -7,11 +7,11 @@ from typing import NamedTuple
 from sir_cli.engine import METHODS, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.model import Model
-from sir_cli.scenarios.parameters import COMMON, Parameter
+from sir_cli.names import find_name
+from sir_cli.parameters import COMMON, Parameter
 from sir_cli.scenarios.request import Request, Value
 from sir_cli.scenarios.schedules import parse_schedule
 from sir_cli.scenarios.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
-from sir_cli.tables.names import find_name
 
 
 class TextAxis(NamedTuple):

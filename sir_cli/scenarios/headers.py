@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from sir_cli import status
 from sir_cli.errors import InputError, closest, quoted
 from sir_cli.models.model import Model
+from sir_cli.names import name_key
+from sir_cli.parameters import COMMON, PEOPLE, SYMBOLS, Parameter, is_result, is_run_result
 from sir_cli.reporting import Reporter
-from sir_cli.scenarios.parameters import COMMON, PEOPLE, SYMBOLS, Parameter, is_result, is_run_result
-from sir_cli.tables.names import name_key
 from sir_cli.tables.reading import Table
 
 # These parameters leave the epidemic itself as it was.
@@ -34,7 +34,8 @@ class Roles:
         for position, (name, title) in enumerate(zip(table.header, table.titles, strict=True)):
             if position == self.status:
                 continue
-            if parameter := parameter_named(title, parameters):
+            parameter = parameter_named(title, parameters)
+            if parameter and (parameter != "run" or "seed" in table.header):  # alone, run is someone's own label
                 self.parameters.setdefault(parameter, []).append(position)
             elif parameter_named(title, PEOPLE) and (self.status is not None or title in PEOPLE):
                 if first is not None and first.columns[position][0].strip() not in ("", "0"):

@@ -6,10 +6,10 @@ from sir_cli import status
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.library import load_model
+from sir_cli.parameters import BOOLEAN_RESULTS, Parameter
 from sir_cli.rows import Column, first_true
 from sir_cli.scenarios.batch import Intake
 from sir_cli.scenarios.headers import Roles, parameter_named
-from sir_cli.scenarios.parameters import BOOLEAN_RESULTS, Parameter
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.scenarios.resolution import disagree
 from sir_cli.scenarios.supply import Supply, lacking, missing_error

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from sir_cli.models.model import Model
+from sir_cli.parameters import COMMON, PEOPLE, RANDOM, RUNNING, Parameter
 from sir_cli.reporting import Reporter
-from sir_cli.scenarios.parameters import COMMON, PEOPLE, RANDOM, RUNNING, Parameter
 from sir_cli.tables.read_options import ReadOptions
 
 Value = str | Sequence[float]  # as typed, or the numbers themselves

@@ -6,10 +6,10 @@ from sir_cli.engine import RANDOM_METHODS, STEPLESS_METHODS, Numbers, format_num
 from sir_cli.errors import InputError, printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.model import Model
+from sir_cli.notation import is_percentage, parse_number
+from sir_cli.parameters import RANDOM, STOP_RULES, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
-from sir_cli.scenarios.numbers import is_percentage, parse_number
-from sir_cli.scenarios.parameters import RANDOM, STOP_RULES, Parameter
 
 _AGREEMENT = 1e-9
 _CLEAN_DIGITS = 15  # so that 3 * 0.1 is the 0.3 that would be typed

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.model import Model
-from sir_cli.scenarios.numbers import parse_number
-from sir_cli.scenarios.parameters import COMMON, SYMBOLS
-from sir_cli.tables.names import find_name
+from sir_cli.names import find_name
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON, SYMBOLS
 
 MOST_CHANGES = 10_000
 _SPELLINGS = ("tau", "kappa", "infectious_period")

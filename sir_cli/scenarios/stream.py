@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from sir_cli.engine import RANDOM_METHODS, STEPLESS_METHODS, Numbers, Texts, format_number
 from sir_cli.errors import InputError
+from sir_cli.parameters import BOOLEAN_RESULTS, COMMON, RANDOM
 from sir_cli.rows import MISSING, Column, Header, first_true, runs_of
 from sir_cli.scenarios.batch import Batch, has_answer
 from sir_cli.scenarios.flags import TextAxis, label, method_named
-from sir_cli.scenarios.parameters import BOOLEAN_RESULTS, COMMON, RANDOM
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.scenarios.resolution import Resolution
 from sir_cli.scenarios.schedules import Changes, as_columns, parse_schedule

@@ -8,11 +8,11 @@ from sir_cli import status
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.models.library import load_model
+from sir_cli.names import find_name
+from sir_cli.parameters import COMMON
 from sir_cli.scenarios.batch import Intake
 from sir_cli.scenarios.flags import label, read_flags
-from sir_cli.scenarios.parameters import COMMON
 from sir_cli.scenarios.request import Recipe, Request
-from sir_cli.tables.names import find_name
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.headers import Roles

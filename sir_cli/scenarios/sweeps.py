@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 from sir_cli.engine import Numbers, format_number
 from sir_cli.errors import InputError, printable, quoted
+from sir_cli.notation import is_percentage, parse_number, parse_ratio
+from sir_cli.parameters import Parameter
 from sir_cli.rows import first_true
-from sir_cli.scenarios.numbers import is_percentage, parse_number, parse_ratio
-from sir_cli.scenarios.parameters import Parameter
 
 MOST_SCENARIOS = 10**10
 _MOST_STORED = 1 << 16

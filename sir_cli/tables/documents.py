@@ -8,9 +8,9 @@ from itertools import chain
 
 from sir_cli.engine import format_number
 from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.names import find_name
 from sir_cli.tables.chunks import Body, Chunk
 from sir_cli.tables.layout import SAMPLE_LINES, Layout, Record, find_layout
-from sir_cli.tables.names import find_name
 from sir_cli.tables.source import joined
 
 Entry = tuple[int, dict[str, str]]

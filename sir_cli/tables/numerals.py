@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
+from sir_cli.notation import is_percentage, parse_number
 from sir_cli.rows import spread
-from sir_cli.scenarios.numbers import is_percentage, parse_number
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "–", "—", ".", "?"}

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.names import find_name
+from sir_cli.rows import MISSING, spread
 from sir_cli.tables.chunks import Body, Chunk
 from sir_cli.tables.delimited import read_delimited
 from sir_cli.tables.layout import parse_delimiter
-from sir_cli.tables.names import find_name
-from sir_cli.tables.numerals import POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
+from sir_cli.tables.numerals import MISSING_WORDS, POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.source import Source
+
+if TYPE_CHECKING:
+    from sir_cli.tables.dates import Calendar
 
 
 class EmptyTableError(InputError):
@@ -72,6 +77,16 @@ class Table:
     def numbers(self, chunk: Chunk, position: int, counts: bool = False) -> Numbers:
         """Empty cells and words such as NA are missing."""
         return self.parse(chunk, position, counts).values
+
+    def dates(self, chunk: Chunk, position: int, calendar: "Calendar") -> Numbers:
+        """Days since 1970, missing like `numbers`."""
+        cells = list(chunk.columns[position])
+        rows = [row for row, cell in enumerate(cells) if cell.strip().lower() not in MISSING_WORDS]
+        try:
+            days = calendar.read([cells[row] for row in rows])
+        except BadCellError as error:
+            raise InputError(f"{self.place(chunk, rows[error.row], position)}: {error.complaint}") from None
+        return spread(MISSING, chunk.size).put(Numbers(rows), Numbers(days))
 
 
 def open_table(

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts, available_threads
 from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.names import find_name
 from sir_cli.rows import MISSING, Header, Rows, runs_of
 from sir_cli.tables.aligning import Aligner
 from sir_cli.tables.destination import Write, open_destination
-from sir_cli.tables.names import find_name
 
 FORMATS = ("csv", "tsv", "jsonl", "table")
 _ROWS_PER_PRINT = 32_768

@@ -7,13 +7,14 @@ import numpy as np
 
 from sir_cli import engine
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
-from sir_cli.analyses.fitting.series import Floats, Series, as_array, as_column
+from sir_cli.analyses.fitting.series import Series
 from sir_cli.analyses.jobs import build_job
+from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Samples
 from sir_cli.models.model import Model
 from sir_cli.models.reproduction import basic_reproduction_number
+from sir_cli.parameters import Parameter
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.parameters import Parameter
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.resolution import Resolution
 from sir_cli.scenarios.schedules import Changes

@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS, FitOptions
-from sir_cli.analyses.fitting.series import Floats, Outbreak, as_array, as_column, build_outbreak
+from sir_cli.analyses.fitting.series import Outbreak, build_outbreak
 from sir_cli.analyses.fitting.times import Times, agreed_times, candidate_columns, is_time_cell, shell_word
+from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.model import Model
+from sir_cli.names import find_name, name_key
 from sir_cli.scenarios.headers import parameter_named
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import Calendar
 from sir_cli.tables.layout import looks_like_date
-from sir_cli.tables.names import find_name, name_key
 from sir_cli.tables.numerals import BadCellError, looks_like_number
 from sir_cli.tables.reading import Table
 

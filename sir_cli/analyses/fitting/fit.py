@@ -18,12 +18,13 @@ from sir_cli.analyses.fitting.optimisers import costs, polish
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS, LOSS_NAMES, FitOptions
 from sir_cli.analyses.fitting.plan import Choice, Plan
 from sir_cli.analyses.fitting.search import best_point, euler_twin
-from sir_cli.analyses.fitting.series import Floats, Outbreak, Series, as_column
+from sir_cli.analyses.fitting.series import Outbreak, Series
 from sir_cli.analyses.fitting.trust import hint_at_totals, judge
+from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.parameters import COMMON, is_result
 from sir_cli.rows import Cell, Column, Emit, Header, Rows
-from sir_cli.scenarios.parameters import COMMON, is_result
 from sir_cli.scenarios.request import Request
 from sir_cli.tables.dates import format_date
 from sir_cli.tables.reading import Table

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import LeastSquares, NegativeBinomial
 from sir_cli.analyses.fitting.optimisers import costs, descend_together, linearised, polish
-from sir_cli.analyses.fitting.series import Floats
+from sir_cli.arrays import Floats
 
 R0 = "reproduction_number"
 Interval = tuple[float, float]  # NaN at an end that the data leave open

@@ -6,7 +6,7 @@ Arrays hold the counts along their last axis; any axes before it are separate fi
 import numpy as np
 from scipy import special
 
-from sir_cli.analyses.fitting.series import Floats
+from sir_cli.arrays import Floats
 
 _TINY = 1e-200
 _DISPERSIONS = (1e-2, 1e7)

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import LeastSquares, NegativeBinomial
-from sir_cli.analyses.fitting.series import Floats
+from sir_cli.arrays import Floats
 
 _NUDGE = 1e-6  # of a coordinate, for derivatives; well above the solver's noise
 _FAILED = 1e30  # the residual of a run that fails

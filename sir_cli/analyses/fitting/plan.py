@@ -12,10 +12,10 @@ from sir_cli.analyses.fitting.series import Outbreak
 from sir_cli.engine import RANDOM_METHODS, Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.library import load_model
+from sir_cli.names import find_name
 from sir_cli.scenarios.flags import TextAxis, label, read_flags
 from sir_cli.scenarios.request import Recipe, Request
 from sir_cli.scenarios.schedules import as_columns, parse_schedule
-from sir_cli.tables.names import find_name
 
 _RECIPE = Recipe("", ("method", "dt", "rtol", "at"))
 _PEOPLE = ("population", "infected", "recovered")
@@ -105,9 +105,7 @@ class Plan:
             sums = np.sum([outbreak.columns[name] for name in self.model.compartments], axis=0)
             if len(sums := sums[sums > 0]):
                 return float(f"{sums.mean() if self.model.is_closed else sums[0]:.13g}")
-        raise InputError(
-            "the rates depend on the population, which the data do not give. Add --population N, or --estimate population."
-        )
+        raise InputError("the rates depend on the population. Give --population N, or --estimate population.")
 
     @staticmethod
     def _start_of_recovered(outbreak: Outbreak, fixed: dict[str, Numbers], estimated: list[str]) -> None:

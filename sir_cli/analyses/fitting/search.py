@@ -8,9 +8,10 @@ from sir_cli.analyses.fitting.curves import Curves, Setting
 from sir_cli.analyses.fitting.losses import LOSSES, LeastSquares, LogSquares
 from sir_cli.analyses.fitting.optimisers import costs, descend_together, polish
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
-from sir_cli.analyses.fitting.series import Floats, Series
+from sir_cli.analyses.fitting.series import Series
+from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
-from sir_cli.scenarios.numbers import parse_number
+from sir_cli.notation import parse_number
 
 _STARTS, _FINALISTS, _ROUNDS = 800, 10, 30
 _SEARCH_POINTS = 300  # per series; the final fit uses them all

@@ -7,18 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
-from sir_cli.engine import Numbers
+from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
-
-Floats = NDArray[np.float64]
-
-
-def as_array(column: Numbers) -> Floats:
-    return np.frombuffer(column.tobytes())
-
-
-def as_column(array: Floats) -> Numbers:
-    return Numbers.from_array(np.ascontiguousarray(array, dtype=np.float64))
 
 
 class Series(NamedTuple):

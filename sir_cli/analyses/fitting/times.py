@@ -4,16 +4,14 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from sir_cli.analyses.fitting.series import Floats, as_array
+from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, printable, quoted
-from sir_cli.scenarios.numbers import parse_number
+from sir_cli.names import is_time_name
+from sir_cli.notation import parse_number
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import Calendar, format_date, is_date
-from sir_cli.tables.names import name_key
-from sir_cli.tables.numerals import MISSING_WORDS, BadCellError, looks_like_number
+from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.reading import Table
-
-_TIME_WORDS = {"t", "time", "day", "days", "week", "weeks", "month", "months", "year", "years", "hour", "hours", "date"}
 
 
 class Times:
@@ -54,7 +52,7 @@ def candidate_columns(table: Table, chunk: Chunk, taken: Collection[int]) -> lis
     free = [position for position in range(len(table.header)) if position not in taken]
     cells = {position: list(chunk.columns[position]) for position in free}
     dated = [p for p in free if _holds_dates(cells[p]) and 2 * len(_filled(cells[p])) > chunk.size]
-    named = [p for p in free if p not in dated and _is_time_word(table.titles[p]) and any(map(is_time_cell, cells[p]))]
+    named = [p for p in free if p not in dated and is_time_name(table.titles[p]) and any(map(is_time_cell, cells[p]))]
     if dated or named:
         return dated + named
     # An unnamed first column numbers the rows, if another column before the counts can be the time.
@@ -62,21 +60,12 @@ def candidate_columns(table: Table, chunk: Chunk, taken: Collection[int]) -> lis
     return leading[1:] if len(leading) == 2 and not table.titles[leading[0]] else leading[:1] if 0 in leading else []
 
 
-def _is_time_word(title: str) -> bool:
-    return name_key(title.replace("[", "(").split("(")[0]) in _TIME_WORDS
-
-
 def read_times(table: Table, chunk: Chunk, position: int, date_format: str | None, only_choice: bool = True) -> Times:
     cells = list(chunk.columns[position])
     if not (_holds_dates(cells) or (date_format is not None and only_choice)):
         return Times(as_array(table.numbers(chunk, position)))
-    rows = [row for row, cell in enumerate(cells) if cell.strip().lower() not in MISSING_WORDS]
-    values, calendar = np.full(chunk.size, np.nan), Calendar(date_format)
-    try:
-        values[rows] = calendar.read([cells[row] for row in rows])
-    except BadCellError as error:
-        raise InputError(f"{table.place(chunk, rows[error.row], position)}: {error.complaint}") from None
-    return Times(values, calendar)
+    calendar = Calendar(date_format)
+    return Times(as_array(table.dates(chunk, position, calendar)), calendar)
 
 
 def agreed_times(table: Table, chunk: Chunk, positions: Sequence[int], date_format: str | None) -> Times:

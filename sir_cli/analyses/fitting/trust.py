@@ -11,7 +11,8 @@ from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.intervals import Interval
 from sir_cli.analyses.fitting.losses import LeastSquares, Poisson
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
-from sir_cli.analyses.fitting.series import Floats, Series
+from sir_cli.analyses.fitting.series import Series
+from sir_cli.arrays import Floats
 
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
 _WIDE, _WIDEST = 10.0, 50.0

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from sir_cli.engine import METHODS, Numbers, format_number
-from sir_cli.tables.names import name_key
+from sir_cli.names import name_key
 
 
 class Parameter(NamedTuple):
@@ -92,7 +92,6 @@ STOP_RULES = ("days", "until_infected", "stable_change")
 MODEL_DEFAULTS = ("population", "infected", "recovered", "method", "dt", *STOP_RULES)
 RUNNING = ("method", "dt", "rtol", *STOP_RULES, "at", "from_day", "baseline_beta")
 RANDOM = ("seed", "runs", "run")
-COLUMNS_ONLY = ("beta_star", "baseline_beta", "run")
 
 SYMBOLS = {"β": "beta", "γ": "gamma", "θ": "theta", "τ": "tau", "κ": "kappa", "ν": "nu", "σ": "sigma", "μ": "mu"}
 SYMBOLS |= {"n": "population", "s0": "susceptible", "i0": "infected"}

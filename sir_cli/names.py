@@ -16,3 +16,15 @@ def find_name(word: str, names: Collection[str]) -> str | None:
         return word
     matches = [name for name in names if name_key(name) == name_key(word)]
     return matches[0] if len(matches) == 1 else None
+
+
+def is_time_name(title: str) -> bool:
+    """Such as "t", "Day" or "time (weeks)"."""
+    units = ("hour", "day", "week", "month", "year")
+    return name_key(title.replace("[", "(").split("(")[0]) in (
+        "t",
+        "time",
+        "date",
+        *units,
+        *(f"{unit}s" for unit in units),
+    )
