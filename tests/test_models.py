@@ -54,6 +54,10 @@ def test_sis_is_logistic_and_settles():
     )
     settled = sir_cli.simulate(model="sis", beta=0.3, gamma=0.1, method="euler,rk4,rk45", summary=True)
     assert settled.final_I == approx([2e6 / 3] * 3)
+    beta = np.linspace(0.11, 5, 200)
+    assert sir_cli.simulate(model="sis", beta=beta, gamma=0.1, method="rk45", summary=True).final_I == approx(
+        1e6 * (1 - 0.1 / beta), rel=1e-4
+    )
 
 
 def test_the_endemic_state_with_births_and_deaths():

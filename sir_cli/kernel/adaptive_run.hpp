@@ -39,7 +39,6 @@ class AdaptiveRun {
     static constexpr double kFirstStep = 1e-3, kSafety = 0.85, kMostShrink = 0.2, kMostGrowth = 5;
     static constexpr double kLongestForcedStep = 0.5;  // so that a pulse in a rate of `t` is seen
     static constexpr double kNobody = 1e-290;          // below this, relative errors cannot be represented
-    static constexpr double kRounding = 1e-14;         // the relative slope that an equilibrium is left with
     static constexpr int kLast = DormandPrince::kStages - 1;
 
     struct Lane {
@@ -78,6 +77,7 @@ class AdaptiveRun {
         const V shortened = if_greater(proposal_, remaining, accepted_, 0.0);
         proposal_ = lesser(if_greater(shortened, 0.0, proposal_, h_ * factor), V(longest_));
         attempts_ = attempts_ + 1.0;
+        unsettled_ = unsettled();
 
         const V stuck = if_greater(t_ + proposal_, t_, max_steps_ - attempts_, -1.0);
         return alarms(lesser(stuck, if_greater(accepted_, 0.0, uneventful(), 1.0)));
@@ -90,11 +90,20 @@ class AdaptiveRun {
         V margin = side(slope, 0.0) * side(total(slopes_[0], system_.ill()), 0.0);
         margin = lesser(margin, side(theta_ * ill, beds_) * side(theta_ * total(state_, system_.ill()), beds_));
         margin = lesser(margin, if_greater(slope, 0.0, 1.0, ill - until_));
+        return lesser(lesser(margin, unsettled_), side(pause_, t_next_));
+    }
+
+    // Negative where the step meets the rule for a stable state.
+    V unsettled() const {
         V change = 0.0, rise = 0.0;
         for (int c = 0; c < system_.size(); ++c) change = greater(change, magnitude(next_[c] - state_[c]));
-        for (int c : system_.infected()) rise = greater(rise, slopes_[kLast][c] - kRounding * next_[c]);
-        margin = lesser(margin, if_greater(rise, 0.0, 1.0, change - stable_ * h_));
-        return lesser(margin, side(pause_, t_next_));
+        for (int c : system_.infected()) {
+            // Near an equilibrium the solver hovers within its tolerance: the slopes point up, yet nothing moves.
+            const V expected = 0.1 * h_ * lesser(slopes_[0][c], slopes_[kLast][c]);
+            const V moving = if_greater(expected, next_[c] - state_[c], 0.0, slopes_[kLast][c]);
+            rise = greater(rise, if_greater(expected, 0.0, moving, slopes_[kLast][c]));
+        }
+        return if_greater(rise, 0.0, 1.0, change - stable_ * h_);
     }
 
     void commit() {
@@ -140,7 +149,7 @@ class AdaptiveRun {
 
         const bool exceeded = job_.stop_when_exceeded && !std::isnan(lane.outcome.first_exceeded);
         if (!std::isnan(stop) || exceeded || get(t_next_, l) == lane.days) return report(l, kOk, end);
-        if (settled(l)) {
+        if (get(unsettled_, l) < 0) {
             lane.days = std::ceil(get(t_next_, l));  // adaptive steps end at odd times; finish the day
             if (get(t_next_, l) == lane.days) report(l, kOk, 1);
         }
@@ -164,14 +173,6 @@ class AdaptiveRun {
         if (!(ill.at(to) > lane.outcome.peak)) return;
         lane.outcome.peak = ill.at(to);
         lane.outcome.peak_time = time_at(l, to);
-    }
-
-    bool settled(int l) const {
-        for (int c = 0; c < system_.size(); ++c)
-            if (!(std::abs(get(next_[c], l) - get(state_[c], l)) < get(stable_, l) * get(h_, l))) return false;
-        for (int c : system_.infected())
-            if (get(slopes_[kLast][c], l) > kRounding * get(next_[c], l)) return false;
-        return true;
     }
 
     // Ends the lane's scenario at the share `s` of the step just tried.
@@ -277,6 +278,7 @@ class AdaptiveRun {
     State state_, next_;
     DormandPrince::Slopes<State> slopes_;
     V t_ = 0.0, t_next_ = 0.0, h_ = 0.0, proposal_ = 0.0, target_ = 0.0, pause_ = 0.0, accepted_ = 0.0;
+    V unsettled_ = 0.0;
     V empty_size_ = 1.0;  // stands in for the size of a compartment that is empty
     V inverse_rtol_ = 1.0, attempts_ = 0.0, max_steps_ = 0.0, until_ = 0.0, stable_ = 0.0, theta_ = 0.0, beds_ = 0.0;
     double longest_ = job_.program.uses_time ? kLongestForcedStep : 1e300;

@@ -140,6 +140,8 @@ class Scenarios:
             values["seed"] = values["seed"].fill(self._seed)
         if self.gives("run"):
             values["runs"] = values["run"].missing().where(values["runs"], 1)
+        else:
+            values.pop("run", None)  # it may be the user's own column
 
         texts, codes = _texts(draft, "at").distinct()
         schedules = []
