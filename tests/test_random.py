@@ -90,6 +90,18 @@ def test_people_are_whole_and_conserved_and_the_run_ends_with_the_infection(meth
 
 
 @both_methods
+def test_a_dip_on_the_way_up_does_not_end_the_run(method):
+    found = runs(method=method, until_infected=20, runs=200, **SMALL)
+    assert ((found.final_I == 0) | (found.peak_infected >= 20)).all()
+    assert 10 < found.final_I.max() < 20
+
+
+def test_a_deterministic_row_s_stop_rule_does_not_end_a_random_run():
+    first = "sir simulate --beta 0.3 --gamma 0.1 --population 300 --infected 2 --summary"
+    assert set(sh(f"{first} | sir simulate --method binomial --runs 50 --summary").column("final_I")) == {0}
+
+
+@both_methods
 def test_rows_and_summaries_describe_the_same_run(method):
     whole, found = sir_cli.simulate(method=method, **SMALL), runs(method=method, **SMALL)
     thin = sir_cli.simulate(method=method, every=7.5, **SMALL)

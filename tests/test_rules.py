@@ -241,6 +241,13 @@ class TestPipes:
         header = sh(f"sir simulate {BASE} --summary | sir capacity --theta 0.1 --beta 0.12").header
         assert not {"peak_infected", "final_S", "reproduction_number"} & set(header)
 
+    def test_the_stop_rule_follows_a_new_population(self):
+        row = sh(f"sir simulate {BASE} --summary | sir simulate --summary --population 1 --infected 2e-4").row
+        assert (row["stable_change"], row["end_time"]) == (
+            "1e-07",
+            sh(f"sir simulate {BASE} --summary").row["end_time"],
+        )
+
     def test_a_row_without_an_answer_keeps_its_status(self):
         done = sh("sir capacity", sh("sir beta-star --gamma 0.1 --theta 0.5,0.00001,0.1 --beds 50", code=3).out, code=3)
         assert [(row["status"], row["exceeded"]) for row in done.rows] == [

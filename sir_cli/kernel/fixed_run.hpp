@@ -54,7 +54,7 @@ class FixedRun {
             peak = greater(ill, peak);
             V margin = lesser(pause_ - position, lowest(system_, next) - floor_);
             if (watching_) {
-                stop = watch(y, next, ill, position);
+                stop = watch(y, next, ill, peak, position);
                 margin = lesser(stop, margin);
             }
             flagged = alarms(margin) & busy_;
@@ -67,7 +67,7 @@ class FixedRun {
     }
 
     // Follows the capacity, and returns a margin that is negative where a stop rule holds.
-    V watch(const State& y, const State& next, const V& ill, const V& position) {
+    V watch(const State& y, const State& next, const V& ill, const V& peak, const V& position) {
         V stop = 1.0;
         if (job_.stop_when_exceeded) {
             stop = beds_ - theta_ * ill;
@@ -79,7 +79,9 @@ class FixedRun {
         }
         if (any_until_) {
             const V growth = total(next, system_.infected()) - total(y, system_.infected());
-            const V rise = greater(ill - total(y, system_.ill()), growth);
+            V rise = greater(ill - total(y, system_.ill()), growth);
+            // A random run dips on its way up too, so it must have reached the threshold to fall below it.
+            if constexpr (Stepper::kRandom) rise = greater(rise, until_ - peak);
             stop = if_greater(rise, 0.0, stop, lesser(ill - until_, stop));
         }
         if (any_stable_) {

@@ -88,19 +88,21 @@ class GillespieRun {
         if (recorder) recorder->begin(lane_of(state_, 0));
         system_.prepare(1);
         wait_ = kMissing;
-        for (double before = outcome_.peak;;) {
+        for (double before = 0;;) {
+            const double infected = total(state_, system_.infected());
+            const bool falling = infected < std::exchange(before, infected);
             const double ill = total(state_, system_.ill());
             if ((job_.theta[row_] * ill > job_.beds[row_]) != spells_.over()) spells_.cross(t_, outcome_);
-            if (job_.stop_when_extinct && total(state_, system_.infected()) == 0) return kOk;
+            if (job_.stop_when_extinct && infected == 0) return kOk;
             if (job_.stop_when_exceeded && spells_.over()) return kOk;
-            if (ill < before && ill < job_.until_infected[row_]) return kOk;
+            if (const double until = job_.until_infected[row_]; ill < until && outcome_.peak >= until && falling)
+                return kOk;
             if (outcome_.steps >= job_.max_steps[row_]) return kUnfinished;
 
             const double target = std::min(schedule_.next_time(), days);
             const double due = recorder && !each_event ? std::min(target, recorder->next_time()) : target;
             const bool one_by_one = each_event || job_.until_infected[row_] > 0;
             const double most = one_by_one ? 1 : std::min(job_.max_steps[row_] - outcome_.steps, double(stride_));
-            before = ill;
             const Pause pause = burst(due, long(most));
             if (pause == kBadRate) return kUnstable;
             if (pause == kEvent) {

@@ -64,6 +64,8 @@ class Roles:
             stale |= {"mass_action_beta"} if quantities & set(PEOPLE) else set()
         if "population" in direct and quantities & set(PEOPLE):
             stale.add("susceptible")
+        if "population" in quantities and self.status is not None:
+            stale.add("stable_change")  # an earlier command scaled it to the old population
         if "runs" in flagged:
             stale.add("run")
         self.parameters = {name: positions for name, positions in self.parameters.items() if name not in stale}

@@ -7,7 +7,7 @@ from sir_cli.errors import InputError, printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
-from sir_cli.parameters import RANDOM, STOP_RULES, Parameter
+from sir_cli.parameters import PEOPLE, RANDOM, STOP_RULES, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
 
@@ -188,24 +188,22 @@ class Resolution:
             "risk": Numbers(random),
             **dict.fromkeys(RANDOM, Numbers(random)),
         }
+        if random and "stable_change" in values:
+            values["stable_change"] = MISSING  # a quiet step says nothing about the next
         unruled = Numbers(1)
         for name in STOP_RULES:
             unruled = unruled & values.get(name, MISSING).missing()
+        settled = {*self._model.parameters, *PEOPLE}
         for name, parameter in self._parameters.items():
-            if (
-                name in self._model.parameters
-                or parameter.text
-                or parameter.quantity in ("beta", "gamma", "population")
-            ):
+            if parameter.text or parameter.quantity in settled:
                 continue
             if name in STOP_RULES:
-                # A model's own stop rule is the default only where the user names none.
-                self._default(name, unruled & Numbers(not (random and name == "stable_change")))
+                # A default rule holds only where the user names none, and a random run has its own natural end.
+                self._default(name, unruled & Numbers(name == "days" or not random))
                 unruled = unruled & values[name].missing()
             else:
                 self._default(name, applies.get(name))
-            if name not in ("infected", "recovered"):
-                self._in_people(name)
+            self._in_people(name)
 
     def _whole_people(self) -> None:
         rounded = [(count + 0.5).floor() for count in self.start]
