@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import typer
+from typer._click.exceptions import NoSuchOption, UsageError  # exported by no typer in the pinned range
 from typer.core import TyperCommand, TyperOption
 
 from sir_cli import __version__
@@ -72,7 +73,7 @@ def _parse(name: str, command: Command, arguments: list[str], console: Console) 
     arguments = _with_bare_values(arguments, flags)
     try:
         values, operands, order = parser.make_parser(typer.Context(parser)).parse_args(arguments)
-    except typer.TyperException as error:
+    except UsageError as error:
         raise InputError(f"{_explain(error, flags)} See: sir {name} --help") from None
     given = []
     for option in order:
@@ -112,9 +113,9 @@ def _check_value(flag: Flag, value: str) -> None:
 
 
 def _explain(error: Exception, flags: dict[str, Flag]) -> str:
-    if not hasattr(error, "possibilities"):
+    if not isinstance(error, NoSuchOption):
         return printable(str(error))
-    typed: str = getattr(error, "option_name", "")
+    typed = error.option_name
     match = closest(typed.lstrip("-"), [flag.name for flag in flags.values()], cutoff=0.65)
     if match:
         return f"no such option {quoted(typed)}. Did you mean --{match}?"
