@@ -2,8 +2,7 @@
 
 import math
 import sys
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers, Texts
@@ -11,19 +10,19 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import find_name
 from sir_cli.notation import is_percentage, parse_number
 from sir_cli.parameters import SYMBOLS
-from sir_cli.rows import Emit, Header, Rows, spread
+from sir_cli.rows import Cell, Emit, Header, Rows, spread
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import MISSING_WORDS
 from sir_cli.tables.reading import Table, table_of
 
 DIFFERENCES: Header = dict.fromkeys(["row", "column", "expected", "actual"], "exact")
 RTOL, ATOL = 1e-6, 1e-9
-MOST_EXPECTED_ROWS = 5_000_000
+MOST_ROWS_HELD = 1_000_000  # of an expected table that is paired by key, or cannot be read again
 
 _KEY_DIGITS = 10  # so that a time of 0.30000000000000004 pairs with 0.3
-_ROWS_AT_ONCE = 16_384
 
-Difference = tuple[float, str, str, str]
+Difference = tuple[Cell, ...]
+_Key = tuple[float | str, ...]
 
 
 class Tolerance(NamedTuple):
@@ -61,20 +60,49 @@ class Score(NamedTuple):
     passed: int
 
 
-class _Cells(NamedTuple):
-    texts: Texts
-    numbers: Numbers  # missing where the cell is none
+class _Piece(NamedTuple):
+    """Some rows of a table."""
 
-    def take(self, rows: Numbers) -> "_Cells":
-        return _Cells(self.texts.take(rows), self.numbers.take(rows))
+    rows: Numbers  # counted from 1
+    texts: list[Texts]  # every column, as the table has them
+    numbers: dict[int, Numbers]  # the graded columns; missing where a cell is no number
 
-    def keys(self) -> list[float | str]:
-        rounded = self.numbers.equals(self.numbers.floor()).where(self.numbers, self.numbers.significant(_KEY_DIGITS))
-        return [_word(text) if math.isnan(number) else number for text, number in zip(self.texts, rounded, strict=True)]
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    def take(self, rows: Numbers) -> "_Piece":
+        numbers = {position: column.take(rows) for position, column in self.numbers.items()}
+        return _Piece(spread(self.rows.take(rows), len(rows)), [column.take(rows) for column in self.texts], numbers)
+
+    def split(self, size: int) -> "tuple[_Piece, _Piece | None]":
+        if size == self.size:
+            return self, None
+        return self.take(Numbers.count(0, size)), self.take(Numbers.count(size, self.size - size))
+
+    def shown(self) -> Iterator[tuple[float, str]]:
+        return ((number, ",".join(column[row] for column in self.texts)) for row, number in enumerate(self.rows))
+
+    def keys(self, positions: Sequence[int]) -> Iterator[_Key]:
+        columns = []
+        for position in positions:
+            values = self.numbers[position]
+            rounded = values.equals(values.floor()).where(values, values.significant(_KEY_DIGITS))
+            columns.append(
+                [_word(t) if math.isnan(x) else x for t, x in zip(self.texts[position], rounded, strict=True)]
+            )
+        return zip(*columns, strict=True)
 
 
-def _cells(table: Table, chunk: Chunk, position: int) -> _Cells:
-    return _Cells(chunk.columns[position], table.parse(chunk, position, missing="any text").values)
+_Pair = tuple[_Piece | None, _Piece | None]  # expected and actual rows; rows without partners have None beside them
+
+
+def _pieces(table: Table, chunks: Iterable[Chunk], positions: Iterable[int]) -> Iterator[_Piece]:
+    first = 1
+    for chunk in chunks:
+        numbers = {position: table.parse(chunk, position, missing="any text").values for position in positions}
+        yield _Piece(Numbers.count(first, chunk.size), chunk.columns, numbers)
+        first += chunk.size
 
 
 def _word(cell: str) -> str:
@@ -84,11 +112,35 @@ def _word(cell: str) -> str:
     return "" if text.lower() in MISSING_WORDS else text
 
 
-def _shown(chunk: Chunk, row: int) -> str:
-    return ",".join(column[row] for column in chunk.columns)
+def _in_order(expected: Iterator[_Piece], actual: Iterator[_Piece]) -> Iterator[_Pair]:
+    wanted, given = next(expected, None), next(actual, None)
+    while wanted or given:
+        size = min(piece.size for piece in (wanted, given) if piece)
+        (left, wanted), (right, given) = (piece.split(size) if piece else (None, None) for piece in (wanted, given))
+        yield left, right
+        wanted, given = wanted or next(expected, None), given or next(actual, None)
+
+
+def _by_key(
+    expected: _Piece, keys: Sequence[int], actual: Iterator[_Piece], its_keys: Sequence[int]
+) -> Iterator[_Pair]:
+    """Rows that share a key pair up in order."""
+    waiting: dict[_Key, list[int]] = {}
+    for row, key in reversed(list(enumerate(expected.keys(keys)))):
+        waiting.setdefault(key, []).append(row)
+    for piece in actual:
+        partners = Numbers([waiting[key].pop() if waiting.get(key) else -1 for key in piece.keys(its_keys)])
+        if len(paired := (partners >= 0).nonzero()):
+            yield expected.take(partners.take(paired)), piece.take(paired)
+        if len(strays := (partners < 0).nonzero()):
+            yield None, piece.take(strays)
+    if unpaired := sorted(row for rows in waiting.values() for row in rows):
+        yield expected.take(Numbers(unpaired)), None
 
 
 class Grader:
+    """With `reopen`, a long expected table is streamed again for each answer, and takes no memory."""
+
     def __init__(
         self,
         expected: Table,
@@ -97,55 +149,70 @@ class Grader:
         tolerances: Sequence[str],
         keys: Sequence[str],
         warn: Callable[[str], None],
+        reopen: Callable[[], Table] | None = None,
     ) -> None:
         self._names, self._warn = expected.header, warn
-        self._chunk = expected.read_all(MOST_EXPECTED_ROWS, "Thin it with --every.")
-        if not self._chunk.size:
-            raise InputError(f"{expected.name} has no filled row to grade against. Add a column that is never empty.")
-        if len(self._names) == 1 and self._chunk.lines[self._chunk.size - 1] - self._chunk.lines[0] >= self._chunk.size:
-            warn(
-                f"{expected.name} has one column, so its empty cells are blank lines and are not graded. Add a column."
-            )
-        self._cells = [_cells(expected, self._chunk, position) for position in range(len(self._names))]
         self._tolerances = [Tolerance(-atol, atol, rtol)] * len(self._names)
         for name, tolerance in map(_parse_tolerance, tolerances):
             self._tolerances[expected.position(name, "--tol")] = tolerance
         self._keys = [expected.position(name, "--key") for name in keys]
-
-    @property
-    def rows(self) -> int:
-        return self._chunk.size
+        first = expected.first_chunk()
+        if first is None:
+            raise InputError(f"{expected.name} has no filled row to grade against. Add a column that is never empty.")
+        if len(self._names) == 1 and first.lines[first.size - 1] - first.lines[0] >= first.size:
+            warn(f"{expected.name} has one column, so its empty cells are blank lines, and not graded. Add a column.")
+        self._reopen = None if keys else reopen
+        chunks = expected.chunks() if self._reopen else [expected.read_all(MOST_ROWS_HELD, "Thin it with --every.")]
+        self.rows = 0
+        for piece in _pieces(expected, chunks, range(len(self._names))):  # now, so that its faults are not a student's
+            self.rows, self._last = self.rows + piece.size, piece
 
     def grade(self, actual: Table | None, emit: Emit | None = None) -> Score:
         """None stands for an empty file. `emit` gets the differences."""
 
-        def report(differences: list[Difference]) -> None:
-            if emit and differences:
-                emit(Rows.from_records([dict(zip(DIFFERENCES, row, strict=True)) for row in differences]))
+        def report(differences: Iterable[Difference]) -> None:
+            if emit and (records := [dict[str, Cell](zip(DIFFERENCES, row, strict=True)) for row in differences]):
+                emit(Rows.from_records(records))
 
         actual = actual and self._without_false_header(actual)
         positions = {} if actual is None else self._match_columns(actual)
         absent = [name for i, name in enumerate(self._names) if actual is not None and i not in positions]
-        report([(math.nan, name, "(column)", "(missing)") for name in absent])
-        waiting, unseen = self._rows_by_key(), bytearray(b"\1") * self.rows
-        read = passed = extra = 0
-        for chunk, cells in self._pieces(actual, positions):
-            partners = self._partners(cells, chunk.size, read, waiting)
-            paired, strays = (partners >= 0).nonzero(), (partners < 0).nonzero()
-            if len(paired):
-                failed = self._compare(
-                    partners.take(paired), {i: c.take(paired) for i, c in cells.items()}, emit and report
+        report((math.nan, name, "(column)", "(missing)") for name in absent)
+        passed = extra = 0
+        for wanted, given in self._pairs(actual, positions):
+            if wanted and given:
+                wrong = self._compare(wanted, given, positions)
+                report(
+                    (wanted.rows[r], self._names[i], wanted.texts[i][r], given.texts[positions[i]][r]) for r, i in wrong
                 )
-                passed += 0 if absent else len(paired) - failed
-                for row in partners.take(paired):
-                    unseen[int(row)] = 0
-            if emit:
-                report([(read + row + 1, "(extra row)", "", _shown(chunk, int(row))) for row in strays])
-            read, extra = read + chunk.size, extra + len(strays)
-        for first in range(0, self.rows if emit else 0, _ROWS_AT_ONCE):
-            rows = (first + i for i, flag in enumerate(unseen[first : first + _ROWS_AT_ONCE]) if flag)
-            report([(row + 1, "(missing row)", _shown(self._chunk, row), "") for row in rows])
+                passed += 0 if absent else wanted.size - len({row for row, _ in wrong})
+            elif wanted:
+                report((row, "(missing row)", cells, "") for row, cells in wanted.shown())
+            elif given:
+                report((row, "(extra row)", "", cells) for row, cells in given.shown())
+                extra += given.size
         return Score(self.rows + extra, passed)
+
+    def _pairs(self, actual: Table | None, positions: dict[int, int]) -> Iterator[_Pair]:
+        answers = iter(()) if actual is None else _pieces(actual, actual.chunks(), positions.values())
+        if self._keys and positions.keys() >= set(self._keys):
+            return _by_key(self._last, self._keys, answers, [positions[key] for key in self._keys])
+        if self._reopen is None or self._last.size == self.rows:
+            return _in_order(iter([self._last]), answers)
+        expected = self._reopen()
+        return _in_order(_pieces(expected, expected.chunks(), range(len(self._names))), answers)
+
+    def _compare(self, wanted: _Piece, given: _Piece, positions: dict[int, int]) -> list[tuple[int, int]]:
+        """The row and the expected column of each cell that differs."""
+        wrong = []
+        for column, position in positions.items():
+            numbers = wanted.numbers[column]
+            rejected = ~self._tolerances[column].accepts(numbers, given.numbers[position])
+            for row in map(int, spread(rejected, wanted.size).nonzero()):
+                word = _word(wanted.texts[column][row])
+                if not math.isnan(numbers[row]) or word == "nan" or word != _word(given.texts[position][row]):
+                    wrong.append((row, column))
+        return sorted(wrong)
 
     def _without_false_header(self, actual: Table) -> Table:
         """A lone line of words, such as "true", is an answer rather than a header."""
@@ -169,51 +236,3 @@ class Grader:
             if position not in positions and others:
                 self._warn(f"{actual.name} has no column {quoted(name)}. {suggest(name, others)}")
         return positions
-
-    @staticmethod
-    def _pieces(actual: Table | None, positions: dict[int, int]) -> Iterator[tuple[Chunk, dict[int, _Cells]]]:
-        for chunk in () if actual is None else actual.chunks():
-            assert actual is not None
-            yield chunk, {i: _cells(actual, chunk, position) for i, position in positions.items()}
-
-    def _rows_by_key(self) -> dict[tuple[float | str, ...], deque[int] | int]:
-        """Rows that share a key pair up in order."""
-        rows: dict[tuple[float | str, ...], deque[int] | int] = {}
-        for row, key in enumerate(zip(*(self._cells[position].keys() for position in self._keys), strict=True)):
-            earlier = rows.setdefault(key, row)
-            if isinstance(earlier, deque):
-                earlier.append(row)
-            elif earlier != row:
-                rows[key] = deque([earlier, row])
-        return rows
-
-    def _partners(
-        self, cells: dict[int, _Cells], size: int, read: int, waiting: dict[tuple[float | str, ...], deque[int] | int]
-    ) -> Numbers:
-        """Each actual row's expected row, or -1."""
-        if not self._keys:
-            rows = Numbers.count(read, size)
-            return (rows < self.rows).where(rows, -1)
-        if not cells.keys() >= set(self._keys):
-            return spread(Numbers(-1), size)
-        partners = []
-        for key in zip(*(cells[position].keys() for position in self._keys), strict=True):
-            entry = waiting.get(key)
-            partners.append(entry.popleft() if isinstance(entry, deque) and entry else waiting.pop(key, -1))
-        return Numbers([float(row) if isinstance(row, int) else -1 for row in partners])
-
-    def _compare(
-        self, rows: Numbers, cells: dict[int, _Cells], report: Callable[[list[Difference]], None] | None
-    ) -> int:
-        """Returns how many rows differ."""
-        wrong: list[tuple[int, int]] = []
-        expected = {position: self._cells[position].take(rows) for position in cells}
-        for position, actual in cells.items():
-            wanted = expected[position]
-            for row in map(int, (~self._tolerances[position].accepts(wanted.numbers, actual.numbers)).nonzero()):
-                word = _word(wanted.texts[row])
-                if not math.isnan(wanted.numbers[row]) or word == "nan" or word != _word(actual.texts[row]):
-                    wrong.append((row, position))
-        if report:
-            report([(rows[r] + 1, self._names[p], expected[p].texts[r], cells[p].texts[r]) for r, p in sorted(wrong)])
-        return len({row for row, _ in wrong})

@@ -49,8 +49,11 @@ def _grader(call: Call, path: str) -> Grader:
 
     # The flags for reading describe the files being graded; the expected one falls back on them only if it must.
     def read(options: ReadOptions) -> Grader:
-        table = open_table(path, options, call.console.warn, patient=True)
-        return Grader(table, rtol, atol, call.all("tol"), keys, call.console.warn)
+        def opened() -> Table:
+            return open_table(path, options, call.console.warn, patient=True)
+
+        reopen = opened if path != "-" and os.path.isfile(path) else None
+        return Grader(opened(), rtol, atol, call.all("tol"), keys, call.console.warn, reopen)
 
     try:
         return read(ReadOptions())
