@@ -56,6 +56,10 @@ class Outcomes:
         self.status, self.end_time, self.steps, self.peak, self.peak_time = columns[:5]
         self.first_exceeded, self.last_exceeded, self.days_exceeded, self.unstable_time, self.rising = columns[5:10]
         self.state, self.infections = columns[10:-1], columns[-1]
+        if self.status.any():
+            self.answered = ~self.peak.missing()  # also an unstable run that was allowed to go on
+        else:
+            self.status, self.answered = Numbers(0), Numbers(1)  # as single entries, which cost later steps nothing
 
 
 class Samples:

@@ -21,10 +21,12 @@ class Rows:
 
     __slots__ = ("block", "columns", "size")
 
-    def __init__(self, size: int, columns: dict[str, Column], block: Numbers | None = None) -> None:
+    def __init__(
+        self, size: int, columns: dict[str, Column], block: Callable[[], Numbers | None] = lambda: None
+    ) -> None:
         self.size = size
         self.columns = columns
-        self.block = block  # `--blocks` puts blank lines where this changes
+        self.block = block  # `--blocks` asks for a key, and puts blank lines where it changes
 
     @classmethod
     def from_records(cls, records: Sequence[Mapping[str, Cell]]) -> "Rows":

@@ -43,7 +43,7 @@ def summary_rows(scenarios: Scenarios, batch: Batch, names: Iterable[str], compu
     codes = codes.where(codes, batch.status) if codes.any() else batch.status
     note_answers(codes, scenarios.request.reporter)
     columns = batch.columns | dict.fromkeys(names, MISSING) | results | {"status": status.LABELS.take(codes)}
-    return Rows(batch.size, columns, scenarios.scans(batch))
+    return Rows(batch.size, columns, lambda: scenarios.scans(batch))
 
 
 def summarize(

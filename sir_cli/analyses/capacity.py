@@ -63,7 +63,7 @@ def _judge(scenarios: Scenarios, batch: Batch) -> Results:
         "last_exceeded": outcomes.last_exceeded,
         "days_exceeded": outcomes.days_exceeded,
     }
-    return only_where(~outcomes.peak.missing(), results) | {"status": outcomes.status}
+    return only_where(outcomes.answered, results) | {"status": outcomes.status}
 
 
 def combine_runs(columns: Results, runs: int) -> Results:

@@ -98,7 +98,7 @@ class _Study:
         self._report(batch, outcomes)
         order = self._orders(batch, outcomes.peak) if "order" in wanted else MISSING
         results = {"error": outcomes.peak, "order": order, "round_off": _is_round_off(batch, outcomes)}
-        return only_where(~outcomes.peak.missing(), results) | {"steps": outcomes.steps, "status": outcomes.status}
+        return only_where(outcomes.answered, results) | {"steps": outcomes.steps, "status": outcomes.status}
 
     def _orders(self, batch: Batch, errors: Numbers) -> Numbers:
         """Against the last row that differs only in dt, wherever the grid has put it."""
@@ -153,7 +153,7 @@ class _Study:
         def trace(batch: Batch, emit: Emit, wanted: Collection[str]) -> None:
             def on_samples(samples: Samples) -> None:
                 columns = input_columns(batch, samples.row, wanted) | dict(zip(gaps, samples.state, strict=True))
-                emit(Rows(len(samples.time), columns | {"t": samples.time}, batch.number.take(samples.row)))
+                emit(Rows(len(samples.time), columns | {"t": samples.time}, lambda: batch.number.take(samples.row)))
 
             job = self._job(batch)
             progress = progress_of(batch, job, self._request, scenarios.total)

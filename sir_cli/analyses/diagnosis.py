@@ -59,8 +59,8 @@ def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
         if (row := first_true(vanished)) is not None:
             complaint = "infection fell below 1e-290, where it counts as gone, so no later wave is shown."
             request.reporter.warn(batch.label(row) + complaint, "vanished")
-    stopped_early = outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(batch.values.get("days", MISSING))
     for changes in () if batch.is_random else batch.changes:
+        stopped_early = outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(batch.values.get("days", MISSING))
         skipped = (
             stopped_early & (changes.time > outcomes.end_time) & ~(changes.time > batch.values.get("days", MISSING))
         )
@@ -76,7 +76,7 @@ def warn_if_cut_off(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> Non
     days = batch.values.get("days", MISSING)
     # One step of a random run says nothing about its trend.
     rising = outcomes.peak_time > _LATE_PEAK * days if batch.is_random else outcomes.rising
-    if (row := first_true(rising & outcomes.end_time.equals(days))) is not None:
+    if rising.any() and (row := first_true(rising & outcomes.end_time.equals(days))) is not None:
         reporter.warn(
             f"{batch.label(row)}infection is still rising on day {format_number(days[row])}, so a higher peak may "
             "follow. Raise --days, or leave it out.",

@@ -107,7 +107,7 @@ class _Bands:
             columns[name] = samples.group_quantiles(self._runs, self._shares)
         columns["t"] = times.take(Numbers.odometer(0, kept * shares, shares, kept) + skipped)
         columns["quantile"] = Numbers(self._shares).take(Numbers.odometer(0, kept * shares, 1, shares))
-        return Rows(kept * shares, columns, self._one.number)
+        return Rows(kept * shares, columns, lambda: self._one.number)
 
     def _sample(self, piece: Batch, times: Numbers, horizon: float, parts: dict[str, list[Numbers]]) -> None:
         # Every run goes on to the end, as births or waning may go on after infection has died out.

@@ -66,11 +66,11 @@ def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) 
         results["total_vaccinated"] = outcomes.state[-1]
         if "infections_averted" in wanted or "doses_per_averted" in wanted:
             baseline = _without_vaccination(scenarios, batch, codes)
-            averted = baseline.peak.missing().where(MISSING, baseline.infections - outcomes.infections)
+            averted = baseline.answered.where(baseline.infections - outcomes.infections, MISSING)
             results["infections_averted"] = averted
             results["doses_per_averted"] = (averted > 0).where(outcomes.state[-1] / averted, MISSING)
             codes = codes.where(codes, baseline.status)
-    return only_where(~outcomes.peak.missing(), results) | {"status": codes}
+    return only_where(outcomes.answered, results) | {"status": codes}
 
 
 def _group_results(batch: Batch, outcomes: Outcomes) -> Results:

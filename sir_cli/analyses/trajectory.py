@@ -50,7 +50,7 @@ def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, 
 
     def on_samples(samples: Samples) -> None:
         columns = input_columns(batch, samples.row, wanted) | state_columns(batch, samples, wanted)
-        emit(Rows(len(samples.time), columns | {"t": samples.time}, blocks.take(samples.row)))
+        emit(Rows(len(samples.time), columns | {"t": samples.time}, lambda: blocks.take(samples.row)))
 
     outcomes = engine.trace(
         job,

@@ -82,7 +82,7 @@ class Simulation:
         job = build_job(batch, self._request)
         job.start, job.stop_when_extinct = self.t, False
         outcomes = engine.solve(job, threads=1)
-        if outcomes.peak.missing().any():
+        if not outcomes.answered.any():
             outcomes.unstable_time = outcomes.unstable_time + self.t
             raise NoAnswerError(explain_run(batch, outcomes, 0, self._request))
         self._batch = self._batch._replace(start=outcomes.state)

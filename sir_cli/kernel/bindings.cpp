@@ -59,20 +59,20 @@ void bind_arithmetic(nb::class_<Numbers>& numbers) {
     binary(numbers, "__truediv__", std::divides<double>(), "__rtruediv__");
     binary(
         numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
-    binary(numbers, "__lt__", std::less<double>());
-    binary(numbers, "__le__", std::less_equal<double>());
-    binary(numbers, "__gt__", std::greater<double>());
-    binary(numbers, "__ge__", std::greater_equal<double>());
-    binary(numbers, "equals", std::equal_to<double>());
-    binary(numbers, "__and__", [](double a, double b) { return (a != 0) & (b != 0); });
-    binary(numbers, "__or__", [](double a, double b) { return (a != 0) | (b != 0); });
+    binary(numbers, "__lt__", [](double a, double b) { return a < b ? 1.0 : 0.0; });
+    binary(numbers, "__le__", [](double a, double b) { return a <= b ? 1.0 : 0.0; });
+    binary(numbers, "__gt__", [](double a, double b) { return a > b ? 1.0 : 0.0; });
+    binary(numbers, "__ge__", [](double a, double b) { return a >= b ? 1.0 : 0.0; });
+    binary(numbers, "equals", [](double a, double b) { return a == b ? 1.0 : 0.0; });
+    binary(numbers, "__and__", [](double a, double b) { return a != 0 && b != 0 ? 1.0 : 0.0; });
+    binary(numbers, "__or__", [](double a, double b) { return a != 0 || b != 0 ? 1.0 : 0.0; });
     binary(numbers, "minimum", [](double a, double b) { return b < a ? b : a; });
     binary(numbers, "maximum", [](double a, double b) { return b > a ? b : a; });
     binary(numbers, "fill", [](double a, double b) { return std::isnan(a) ? b : a; });
     unary(numbers, "__neg__", [](double a) { return -a; });
     unary(numbers, "__abs__", [](double a) { return std::abs(a); });
-    unary(numbers, "__invert__", [](double a) { return a == 0; });
-    unary(numbers, "missing", [](double a) { return std::isnan(a); });
+    unary(numbers, "__invert__", [](double a) { return a == 0 ? 1.0 : 0.0; });
+    unary(numbers, "missing", [](double a) { return std::isnan(a) ? 1.0 : 0.0; });
     unary(numbers, "floor", [](double a) { return std::floor(a); });
     unary(numbers, "sqrt", [](double a) { return std::sqrt(a); });
     unary(numbers, "exp", [](double a) { return std::exp(a); });
@@ -97,7 +97,7 @@ void bind_columns(nb::module_& module) {
         .def("__getitem__", &cell_at<Numbers>)
         .def("__iter__", [](const Numbers& a) { return nb::iter(to_list(a)); })
         .def("tobytes", [](const Numbers& a) { return nb::bytes(a.begin(), a.size() * sizeof(double)); })
-        .def("any", [](const Numbers& a) { return std::any_of(a.begin(), a.end(), [](double x) { return x != 0; }); })
+        .def("any", &Numbers::any)
         .def("sum", [](const Numbers& a) { return std::accumulate(a.begin(), a.end(), 0.0); })
         .def("max",
              [](const Numbers& a) {

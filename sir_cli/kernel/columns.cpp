@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <cstdint>
+#include <cstring>
 #include <numeric>
 #include <stdexcept>
 #include <unordered_map>
@@ -74,6 +76,17 @@ Numbers Numbers::join(const std::vector<Numbers>& parts) {
     Doubles out;
     for (const Numbers& part : parts) out.insert(out.end(), part.begin(), part.end());
     return Numbers(std::move(out));
+}
+
+bool Numbers::any() const {
+    // The usual answer is no, so a loop that vectorises beats one that can leave early.
+    std::uint64_t seen = 0;
+    for (double value : *this) {
+        std::uint64_t bits;
+        std::memcpy(&bits, &value, sizeof bits);
+        seen |= bits;
+    }
+    return seen << 1 != 0;  // without the sign, since -0 is false
 }
 
 Numbers Numbers::take(const Numbers& rows) const {

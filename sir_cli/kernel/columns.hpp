@@ -53,6 +53,7 @@ class Numbers {
     const double* end() const { return data_ + size_; }
     double operator[](std::size_t row) const { return data_[row & index_mask_]; }
 
+    bool any() const;
     Numbers take(const Numbers& rows) const;
     Numbers put(const Numbers& rows, const Numbers& values) const;
     Numbers where(const Numbers& yes, const Numbers& no) const;

@@ -76,15 +76,16 @@ class Writer:
             return
         if not self._started:
             self._write_header()
-        if not self._options.blocks or rows.block is None:
+        keys = rows.block() if self._options.blocks else None
+        if keys is None:
             self._write_rows(rows)
             return
-        for start, stop in runs_of(rows.block, rows.size):
-            if self._block not in (None, rows.block[start]):
+        for start, stop in runs_of(keys, rows.size):
+            if self._block not in (None, keys[start]):
                 self._send(b"\n\n" if self._indexed_blocks else b"\n")
                 if self._indexed_blocks:
                     self._write_header()
-            self._block = rows.block[start]
+            self._block = keys[start]
             self._write_rows(rows.take(Numbers.count(start, stop - start)))
 
     def finish(self) -> None:

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +115,7 @@ class _Fitter:
                 self._reporter.error(f"{label}failed: {error}")
                 self._reporter.unanswered += 1
                 rows = Rows(0, {}) if self.wants_curve else Rows.from_records([{"status": status.NAMES[status.FAILED]}])
-            emit(Rows(rows.size, rows.columns | labels, Numbers(number) if self.wants_curve else None))
+            emit(Rows(rows.size, rows.columns | labels, partial(Numbers, number if self.wants_curve else 0)))
             if len(tasks) > 1:
                 self._reporter.progress("fitting", number + 1, len(tasks))
 
