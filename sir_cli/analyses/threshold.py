@@ -205,11 +205,10 @@ class _Search:
             warn_if_cut_off(runs, outcomes, self._request.reporter)
             return {"status": outcomes.status}
 
-        if not found.is_random:
-            return measure(found)["status"]
-        return over_runs(found, measure, lambda columns, runs: {"status": worst_status(columns["status"], runs)})[
-            "status"
-        ]
+        def combine(columns: Results, runs: int) -> Results:
+            return {"status": worst_status(columns["status"], runs)}
+
+        return (over_runs(found, measure, combine) if found.is_random else measure(found))["status"]
 
     def _explain(self, row: int, code: float, beta: float) -> str:
         one = self._batch.take(Numbers([row])).with_values(beta=Numbers(beta if code != status.INFEASIBLE else 0))

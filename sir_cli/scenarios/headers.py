@@ -77,13 +77,15 @@ class Roles:
 
     def drop_notes_on(self, quantities: Collection[str], model: Model) -> None:
         """Drops what an earlier command said about values that are being replaced."""
-        names = {*quantities, *["reproduction_number"] * any(q in ("model", *model.parameters) for q in quantities)}
-        self._drop(
-            [*(f"{name}_{end}" for name in names for end in ("low", "high")), *["reduction"] * ("beta" in names)]
-        )
+        self._drop([f"{name}_{end}" for name in quantities for end in ("low", "high")])
+        if not {"model", "population", *model.parameters}.isdisjoint(quantities):
+            self._drop([f"reproduction_number{end}" for end in ("", "_low", "_high")])
+        if "beta" in quantities:
+            self._drop(["reduction"])
 
     def drop_run_results(self) -> None:
-        self._drop([name for name in self.carried if is_run_result(name) and name != "reduction"])
+        lasting = ("reduction", "reproduction_number")  # these depend on the rates alone
+        self._drop([name for name in self.carried if is_run_result(name) and name not in lasting])
 
     def _drop(self, names: Collection[str]) -> None:
         self.carried = {name: position for name, position in self.carried.items() if name not in names}
