@@ -1,6 +1,7 @@
 """A scenario gives the same bytes alone, in a batch, on any thread count and with any instruction set."""
 
 import math
+import re
 import struct
 
 import numpy as np
@@ -29,6 +30,8 @@ DETERMINISTIC = ["euler", "rk4", "rk45", "hazard"]
     "command",
     [
         "simulate --summary",
+        "simulate --summary --days 90.5 --dt 0.25",
+        "simulate --summary --days 90.5 --dt 0.25 --model forced.toml",
         "simulate --summary --model seirs --until-infected 1 --days 150.3",
         "capacity --theta 0.1 --beds 100",
         "capacity --theta 0.1 --beds 100 --model forced.toml --days 90",
@@ -44,6 +47,18 @@ def test_instruction_sets_and_threads_give_the_same_bytes(method, command):
     runs.append(sh(line, code=None))
     assert len(runs[0].rows) == 23 * 7
     assert len(set(runs)) == 1
+
+
+@pytest.mark.parametrize("model", ["sir", "sird"])
+@pytest.mark.parametrize("days", [40, 41])
+def test_lanes_catch_a_compartment_that_is_negative_only_on_odd_days(model, days):
+    # Without infections, Euler multiplies I by 1 - gamma each day.
+    gammas = ",".join([*(f"0.{k}" for k in range(10, 80)), "1.5"])
+    line = f"sir simulate --model {model} --beta 0 --gamma {gammas} --days {days} --summary --jobs 1 -c status"
+    for name in engine.instruction_sets():
+        done = sh(f"SIR_SIMD={name} {line}", code=3)
+        assert done.out.split() == ["status", *["ok"] * 70, "unstable"]
+        assert re.search(r"on day 1\b", done.err)
 
 
 @pytest.mark.parametrize("method", [*DETERMINISTIC, "binomial --seed 4", "gillespie --seed 4"])

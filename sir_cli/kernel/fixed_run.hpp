@@ -21,12 +21,15 @@ class FixedRun {
         for (int lane = 0; lane < kLanes<V>; ++lane) refill(lane);
         for (const long stride = task_.stride(kLanes<V>); busy_;) {
             if (std::exchange(stale_, false)) system_.prepare(h_);
+            if constexpr (kLanes<V> > 1)
+                if (coasting_ && !watching_) coast(stride);
             for_each_lane(burst(stride), [&](int lane) { attend(lane); });
         }
     }
 
   private:
     static constexpr double kBlownUp = -1e150;
+    static constexpr double kShortestCoast = 16;  // steps; fewer would not repay copying the state
 
     struct Lane {
         std::size_t row = 0;
@@ -40,6 +43,35 @@ class FixedRun {
 
     Recorder* recorder() const { return kLanes<V> == 1 ? task_.recorder : nullptr; }
 
+    // Takes a step, follows the peak, and returns the ill.
+    V advance(const State& y, State& next, V& position, V& peak, V& peak_position) {
+        stepper_.step(system_, y, system_.uses_time() ? position * dt_ + job_.start : dt_, h_, next);
+        position = position + stride_;
+        const V ill = total(next, system_.ill());
+        peak_position = if_greater(ill, peak, position, peak_position);
+        peak = greater(ill, peak);
+        return ill;
+    }
+
+    // Takes the steps before the nearest pause, and checks them only at the end. If a lane has gone negative they
+    // are thrown away, and `burst` takes over for good.
+    SIR_FLATTEN void coast(long most) {
+        double room = double(most);
+        for_each_lane(busy_, [&](int l) { room = std::min(room, get(pause_, l) - get(position_, l)); });
+        if (room < kShortestCoast) return;
+        State y = state_, next = state_;
+        V position = position_, peak = peak_, peak_position = peak_position_, least = 0.0;
+        for (long steps = long(room); steps > 0; --steps) {
+            advance(y, next, position, peak, peak_position);
+            least = lesser(least, lowest(system_, next));
+            std::swap(y, next);
+        }
+        coasting_ = !(alarms(least) & busy_);
+        if (!coasting_) return;
+        state_ = std::move(y), position_ = position, peak_ = peak, peak_position_ = peak_position;
+        task_.count_steps(long(room), kLanes<V>);
+    }
+
     // Steps until some lane's margin turns negative, and returns those lanes.
     SIR_FLATTEN unsigned long long burst(long most) {
         State y = std::move(state_), next = std::move(previous_);
@@ -47,11 +79,7 @@ class FixedRun {
         unsigned long long flagged = 0;
         long steps = 0;
         do {
-            stepper_.step(system_, y, position * dt_ + job_.start, h_, next);
-            position = position + stride_;
-            const V ill = total(next, system_.ill());
-            peak_position = if_greater(ill, peak, position, peak_position);
-            peak = greater(ill, peak);
+            const V ill = advance(y, next, position, peak, peak_position);
             V margin = lesser(pause_ - position, lowest(system_, next) - floor_);
             if (watching_) {
                 stop = watch(y, next, ill, peak, position);
@@ -267,7 +295,8 @@ class FixedRun {
     V peak_ = 0.0, peak_position_ = 0.0, first_over_ = 0.0, last_over_ = 0.0, steps_over_ = 0.0;
     std::array<Lane, kLanes<V>> lanes_;
     unsigned long long busy_ = 0;
-    bool stale_ = true, watching_ = false, any_capacity_ = false, any_until_ = false, any_stable_ = false;
+    bool stale_ = true, coasting_ = true;
+    bool watching_ = false, any_capacity_ = false, any_until_ = false, any_stable_ = false;
 };
 
 }  // namespace

@@ -37,6 +37,7 @@ class ProgramSystem {
     const Flow& flow(int f) const { return program_->flows[f]; }
     const std::vector<int>& infected() const { return program_->infected; }
     const std::vector<int>& ill() const { return program_->ill; }
+    bool uses_time() const { return program_->uses_time; }
 
     State blank() const { return State(size() + 1, V(0.0)); }
     State& spare(int index) { return spares_[index]; }
@@ -54,7 +55,7 @@ class ProgramSystem {
     }
 
     void evaluate(const State& y, const V& t) {
-        if (program_->uses_time) slots_[program_->time_slot()] = t;
+        if (uses_time()) slots_[program_->time_slot()] = t;
         execute(program_->step, y);
     }
     const V& rate(int f) const { return slots_[flow(f).rate]; }
@@ -143,6 +144,7 @@ class SirSystem {
     static constexpr Flow flow(int f) { return {f, f + 1, 0, f == 0}; }
     static constexpr std::array<int, 1> infected() { return {1}; }
     static constexpr std::array<int, 1> ill() { return {1}; }
+    static constexpr bool uses_time() { return false; }
 
     static State blank() { return {0.0, 0.0, 0.0, 0.0}; }
     static State spare(int) { return blank(); }
