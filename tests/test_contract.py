@@ -247,6 +247,7 @@ class TestPeople:
         [
             ("simulat", "Did you mean 'simulate'?"),
             ("simulate --bta 0.3", "Did you mean --beta?"),
+            ("simulate --beds 100", "It belongs to capacity, beta-star"),
             ("simulate --sigma 0.3", "--set sigma=VALUE"),
             (f"simulate {BASE} -c t,s,infectd", "Did you mean 'infected'?"),
             (f"simulate {BASE} --format jsnl", "Did you mean 'jsonl'?"),

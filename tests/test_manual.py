@@ -16,7 +16,7 @@ PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 PROGRAMS = ("gnuplot", "mlr", "parallel", "awk")
 
 
-def sessions(page):
+def transcripts(page):
     """Each section's commands, with the output shown for each."""
     for section in re.split(r"(?m)^## ", page.read_text(encoding="utf-8")):
         text = "".join(re.findall(r"(?s)```console\n(.*?)```", section))
@@ -30,7 +30,7 @@ def sessions(page):
 
 def examples():
     for page in PAGES:
-        for title, steps in sessions(page):
+        for title, steps in transcripts(page):
             used = [name for name in PROGRAMS if any(re.search(rf"\b{name} ", command) for command, _ in steps)]
             yield pytest.param(steps, id=f"{page.name}: {title}", marks=[needs(name) for name in used])
 
@@ -72,7 +72,9 @@ def test_the_examples_in_the_help_run(name):
     [("curves", 3, 100), ("scenarios", 3, 50), ("heatmap", 1, 19 * 19), ("convergence", 1, 6)],
 )
 def test_every_gnuplot_curve_has_points(recipe, curves, points):
-    (command,) = (line for line, _ in dict(sessions(PROJECT / "docs/cookbook.md"))["gnuplot"] if f"{recipe}.gp" in line)
+    (command,) = (
+        line for line, _ in dict(transcripts(PROJECT / "docs/cookbook.md"))["gnuplot"] if f"{recipe}.gp" in line
+    )
     sh(command)
     plots = [g for g in ElementTree.parse(f"{recipe}.svg").iter() if g.get("id", "").startswith("gnuplot_plot_")]
     drawn = [sum(part.get("d", "").count("L") + ("points" in part.attrib) for part in plot.iter()) for plot in plots]

@@ -7,7 +7,7 @@ from typer._click.exceptions import NoSuchOption, UsageError  # exported by no t
 from typer.core import TyperCommand, TyperOption
 
 from sir_cli import __version__
-from sir_cli.commands.catalog import SUMMARIES, load_command
+from sir_cli.commands.catalog import SUMMARIES, commands_taking, load_command
 from sir_cli.commands.console import StderrConsole
 from sir_cli.commands.spec import Call, Command, Console, Flag
 from sir_cli.errors import InputError, SirError, closest, printable, quoted, suggest
@@ -116,8 +116,12 @@ def _explain(error: Exception, flags: dict[str, Flag]) -> str:
     if not isinstance(error, NoSuchOption):
         return printable(str(error))
     typed = error.option_name
-    match = closest(typed.lstrip("-"), [flag.name for flag in flags.values()], cutoff=0.65)
-    if match:
-        return f"no such option {quoted(typed)}. Did you mean --{match}?"
-    hint = f" A model's own parameter is given as --set {printable(typed[2:])}=VALUE." if "set" in flags else ""
-    return f"no such option {quoted(typed)}.{hint if typed.startswith('--') else ''}"
+    sentences = [f"no such option {quoted(typed)}."]
+    if owners := commands_taking(typed.removeprefix("--")):
+        sentences.append(f"It belongs to {', '.join(owners)}.")
+    if match := closest(typed.lstrip("-"), [flag.name for flag in flags.values()], cutoff=0.65):
+        sentences.append(f"Did you mean --{match}?")
+    elif "set" in flags and typed.startswith("--"):
+        example = "NAME" if owners else printable(typed[2:])
+        sentences.append(f"A model's own parameter is given as --set {example}=VALUE.")
+    return " ".join(sentences)

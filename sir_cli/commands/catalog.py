@@ -23,3 +23,11 @@ SUMMARIES = {
 def load_command(name: str) -> Command:
     command: Command = import_module(f"sir_cli.commands.{name.replace('-', '_')}").COMMAND
     return command
+
+
+def commands_taking(flag_name: str) -> list[str]:
+    return [
+        name
+        for name in SUMMARIES
+        if any(flag.name == flag_name for group in load_command(name).groups.values() for flag in group)
+    ]
