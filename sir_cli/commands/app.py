@@ -68,7 +68,7 @@ def _show(text: str) -> int:
 
 
 def _parse(name: str, command: Command, arguments: list[str], console: Console) -> Call:
-    flags = {flag.name.replace("-", "_"): flag for group in (*command.groups.values(), [_HELP]) for flag in group}
+    flags = {flag.name.replace("-", "_"): flag for flag in (*command.flags, _HELP)}
     parser = TyperCommand(name, params=[_option(key, flag) for key, flag in flags.items()], add_help_option=False)
     arguments = _with_bare_values(arguments, flags)
     try:

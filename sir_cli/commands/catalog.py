@@ -26,8 +26,4 @@ def load_command(name: str) -> Command:
 
 
 def commands_taking(flag_name: str) -> list[str]:
-    return [
-        name
-        for name in SUMMARIES
-        if any(flag.name == flag_name for group in load_command(name).groups.values() for flag in group)
-    ]
+    return [name for name in SUMMARIES if any(flag.name == flag_name for flag in load_command(name).flags)]

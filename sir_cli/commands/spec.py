@@ -68,3 +68,7 @@ class Command(NamedTuple):
     groups: dict[str, tuple[Flag, ...]]  # what most people need comes first
     run: Callable[[Call], int]  # returns the exit code
     operand: Operand | None = None
+
+    @property
+    def flags(self) -> list[Flag]:
+        return [flag for group in self.groups.values() for flag in group]

@@ -10,7 +10,7 @@ _HELP = Flag("help", None, "Show help.", short="h")
 
 
 def _flags(command: Command) -> list[Flag]:
-    return [*(flag for group in command.groups.values() for flag in group), _HELP]
+    return [*command.flags, _HELP]
 
 
 def _spellings(flag: Flag) -> list[str]:
