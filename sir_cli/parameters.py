@@ -87,7 +87,7 @@ _TABLE = (
 )
 COMMON = {parameter.name: parameter for parameter in _TABLE}
 
-PEOPLE = ("population", "susceptible", "infected", "recovered")
+HEADCOUNTS = ("population", "susceptible", "infected", "recovered")
 STOP_RULES = ("days", "until_infected", "stable_change")
 MODEL_DEFAULTS = ("population", "infected", "recovered", "method", "dt", *STOP_RULES)
 RUNNING = ("method", "dt", "rtol", *STOP_RULES, "at", "from_day", "baseline_beta")

@@ -46,7 +46,7 @@ def _column(cells: list[Cell]) -> Column:
     return Numbers([math.nan if cell is None else float(cell) for cell in cells])
 
 
-def spread(column: Numbers, size: int) -> Numbers:
+def broadcast(column: Numbers, size: int) -> Numbers:
     """The column with an entry of its own for every row."""
     return column if len(column) == size else Numbers.count(0, size) * 0 + column
 

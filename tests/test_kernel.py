@@ -15,7 +15,7 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.models.compiler import compile_model
 from sir_cli.models.library import load_model
 from sir_cli.reporting import Reporter
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 
 from model_files import BIRTHS, FORCED, saved
@@ -83,7 +83,7 @@ def test_trajectories_short_and_long_keep_their_order_on_any_thread_count():
 
 def first_batch(**given):
     request = Request(list(given.items()), Reporter())
-    return next(Scenarios(request, Recipe("")).batches()), request
+    return next(Scenarios(request, Inputs("")).batches()), request
 
 
 @pytest.mark.parametrize("method", engine.METHODS)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from sir_cli.plotting.compose import compose
-from sir_cli.plotting.picture import Wishes
+from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.thinning import Trace
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import open_table
@@ -52,9 +52,9 @@ def svg_text(path):
     return [element.text for element in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
 
 
-def picture_of(command, **wishes):
+def picture_of(command, **options):
     sh(f"{command} > table.csv")
-    return compose(open_table("table.csv", ReadOptions(), pytest.fail), Wishes(**wishes), None, pytest.fail)
+    return compose(open_table("table.csv", ReadOptions(), pytest.fail), PlotOptions(**options), None, pytest.fail)
 
 
 @pytest.mark.parametrize("name", PICTURES)

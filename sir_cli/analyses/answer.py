@@ -6,12 +6,12 @@ from typing import NamedTuple
 from sir_cli import status
 from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_total
 from sir_cli.engine import Numbers
-from sir_cli.rows import MISSING, Emit, Header, Rows, spread
+from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast
 from sir_cli.scenarios.batch import Batch, has_answer
 from sir_cli.scenarios.stream import Scenarios
 
-Results = dict[str, Numbers]  # "status" among them, unless all went well
-Compute = Callable[[Batch, Collection[str]], Results]  # is told which columns are wanted
+ResultColumns = dict[str, Numbers]  # "status" among them, unless all went well
+Compute = Callable[[Batch, Collection[str]], ResultColumns]  # is told which columns are wanted
 
 
 class Answer(NamedTuple):
@@ -31,15 +31,17 @@ def summary_header(described: Header, results: Header) -> Header:
     return {name: kind for name, kind in described.items() if name not in results} | results | {"status": "exact"}
 
 
-def summary_rows(scenarios: Scenarios, batch: Batch, names: Iterable[str], compute: Callable[[Batch], Results]) -> Rows:
+def summary_rows(
+    scenarios: Scenarios, batch: Batch, names: Iterable[str], compute: Callable[[Batch], ResultColumns]
+) -> Rows:
     """Runs the scenarios that arrived with an answer. The others keep their status and get empty results."""
     report_arrivals(batch, scenarios.request.reporter)
     rows, live = batch.where(has_answer(batch.status))
     results = compute(live) if live.size else {}
     codes = results.pop("status", Numbers(status.OK))
     if live.size < batch.size:
-        results = {name: spread(MISSING, batch.size).put(rows, column) for name, column in results.items()}
-        codes = spread(Numbers(status.OK), batch.size).put(rows, codes)
+        results = {name: broadcast(MISSING, batch.size).put(rows, column) for name, column in results.items()}
+        codes = broadcast(Numbers(status.OK), batch.size).put(rows, codes)
     codes = codes.where(codes, batch.status) if codes.any() else batch.status
     note_answers(codes, scenarios.request.reporter)
     columns = batch.columns | dict.fromkeys(names, MISSING) | results | {"status": status.LABELS.take(codes)}
@@ -65,7 +67,7 @@ def summarize(
     return Answer(summary_header(described or scenarios.header(), results), produce)
 
 
-def only_where(answered: Numbers, results: Results) -> Results:
+def only_where(answered: Numbers, results: ResultColumns) -> ResultColumns:
     if not (~answered).any():
         return results
     return {name: answered.where(column, MISSING) for name, column in results.items()}

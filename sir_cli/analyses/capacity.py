@@ -2,18 +2,18 @@
 
 from collections.abc import Collection
 
-from sir_cli.analyses.answer import Answer, Results, only_where, results_named, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, results_named, summarize
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
 from sir_cli.analyses.jobs import build_job, solve
 from sir_cli.analyses.replicates import over_runs, wilson_interval, worst_status
 from sir_cli.parameters import RANDOM, RUNNING
 from sir_cli.rows import Header, first_true
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.scenarios.supply import find_table, supply_from
 
-RECIPE = Recipe(
+INPUTS = Inputs(
     "sir capacity --beta 0.3 --gamma 0.1 --theta 0.1", (*RUNNING, *RANDOM, "theta", "beds"), {"runs": "1000"}
 )
 RESULTS: Header = {
@@ -28,15 +28,15 @@ RANDOM_RESULTS: Header = {
 
 
 def capacity(request: Request) -> Answer:
-    table = find_table(request, RECIPE)
+    table = find_table(request, INPUTS)
     if table is not None:
         from sir_cli.analyses.piped_capacity import is_trajectory, judge_trajectory
 
         if is_trajectory(table):
             return judge_trajectory(table, request)
-    scenarios = Scenarios(request, RECIPE, supply_from(table, request, RECIPE))
+    scenarios = Scenarios(request, INPUTS, supply_from(table, request, INPUTS))
 
-    def compute(batch: Batch, wanted: Collection[str]) -> Results:
+    def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
         if batch.is_random:
             return over_runs(batch, lambda piece: _judge(scenarios, piece), combine_runs)
         return _judge(scenarios, batch)
@@ -44,7 +44,7 @@ def capacity(request: Request) -> Answer:
     return summarize(scenarios, RANDOM_RESULTS if scenarios.is_random else RESULTS, compute)
 
 
-def _judge(scenarios: Scenarios, batch: Batch) -> Results:
+def _judge(scenarios: Scenarios, batch: Batch) -> ResultColumns:
     request = scenarios.request
     outcomes = solve(batch, build_job(batch, request), request, scenarios.total)
     report_runs(batch, outcomes, request)
@@ -66,7 +66,7 @@ def _judge(scenarios: Scenarios, batch: Batch) -> Results:
     return only_where(outcomes.answered, results) | {"status": outcomes.status}
 
 
-def combine_runs(columns: Results, runs: int) -> Results:
+def combine_runs(columns: ResultColumns, runs: int) -> ResultColumns:
     """The chance of an overflow, and medians of the rest."""
     share = columns["exceeded"].group_sums(runs) / runs
     low, high = wilson_interval(share, runs)

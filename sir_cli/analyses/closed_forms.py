@@ -4,14 +4,14 @@ import math
 from collections.abc import Collection
 
 from sir_cli import engine
-from sir_cli.analyses.answer import Answer, Results, only_where, results_named, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, results_named, summarize
 from sir_cli.analyses.diagnosis import report_runs
 from sir_cli.analyses.jobs import build_job
 from sir_cli.engine import Numbers, Samples
 from sir_cli.errors import InputError, printable
-from sir_cli.rows import MISSING, Header, spread
+from sir_cli.rows import MISSING, Header, broadcast
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 
 
@@ -23,7 +23,7 @@ def _sir_alone(name: str | None) -> str:
     return name or "sir"
 
 
-RECIPE = Recipe("sir analyze --beta 0.3 --gamma 0.1", ("at", "from_day", "baseline_beta"), choose_model=_sir_alone)
+INPUTS = Inputs("sir analyze --beta 0.3 --gamma 0.1", ("at", "from_day", "baseline_beta"), choose_model=_sir_alone)
 _RESULTS: Header = {
     **results_named("reproduction_number", "herd_immunity", "growth_rate"),
     "stable": "boolean",
@@ -32,13 +32,13 @@ _RESULTS: Header = {
 
 
 def analyze(request: Request) -> Answer:
-    scenarios = Scenarios(request, RECIPE)
+    scenarios = Scenarios(request, INPUTS)
     if scenarios.roles is not None:
         scenarios.roles.drop_run_results()  # a run's final_R would not add up with this final_S
     return summarize(scenarios, _RESULTS, lambda batch, wanted: _closed_forms(batch, request, wanted))
 
 
-def _closed_forms(batch: Batch, request: Request, wanted: Collection[str]) -> Results:
+def _closed_forms(batch: Batch, request: Request, wanted: Collection[str]) -> ResultColumns:
     beta, gamma, everyone = batch.values["beta"], batch.values["gamma"], batch.values["population"]
     susceptible, infected, _ = batch.start
     growth = beta * (susceptible / everyone) - gamma
@@ -78,7 +78,7 @@ def _run_past_changes(batch: Batch, request: Request) -> tuple[engine.Outcomes, 
     for changes in batch.changes:
         last = last.maximum(changes.time)
     run = batch.with_values(days=last, rtol=Numbers(1e-12))._replace(method="rk45")
-    rates = [spread(MISSING, batch.size)] * 2
+    rates = [broadcast(MISSING, batch.size)] * 2
 
     def keep_latest(samples: Samples) -> None:
         rates[:] = [old.put(samples.row, new) for old, new in zip(rates, samples.parameters, strict=True)]

@@ -5,22 +5,22 @@ import sys
 from collections.abc import Collection
 
 from sir_cli import engine, status
-from sir_cli.analyses.answer import Answer, Results, only_where, results_named, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, results_named, summarize
 from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_failures, report_total
 from sir_cli.analyses.jobs import KNOWN_LENGTH_STEPS, build_job, progress_of
 from sir_cli.analyses.trajectory import input_columns
 from sir_cli.engine import Job, Numbers, Outcomes, Samples, format_number
 from sir_cli.errors import InputError
 from sir_cli.parameters import COMMON
-from sir_cli.rows import MISSING, Emit, Header, Rows, first_true, spread
+from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast, first_true
 from sir_cli.scenarios.batch import Batch, has_answer
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.scenarios.supply import open_supply
 from sir_cli.scenarios.sweeps import parse_axis
 
 DEFAULT_STEPS = "1:1e-6:7:log"
-RECIPE = Recipe(
+INPUTS = Inputs(
     "sir converge --beta 0.2 --gamma 0.1",
     ("method", "dt", "days", "at", "from_day", "baseline_beta", "target"),
     {"population": "1000", "infected": "1", "days": "200"},
@@ -33,7 +33,7 @@ _MOST_REMEMBERED = 100_000
 
 def converge(request: Request, profile: bool = False, every: float | None = None) -> Answer:
     request = request._replace(max_steps=request.max_steps or int(KNOWN_LENGTH_STEPS))
-    supply = open_supply(request, RECIPE)
+    supply = open_supply(request, INPUTS)
     given = {*supply.grid, *(supply.roles.parameters if supply.roles else ())}
     # A target that arrives with its dt is an earlier answer, and a --dt flag overrules it.
     seeking = "target" in given and "dt" not in supply.grid and not profile
@@ -43,7 +43,7 @@ def converge(request: Request, profile: bool = False, every: float | None = None
         request.reporter.warn("--every has no effect without --profile.")
     if not seeking and "dt" not in given:
         supply.grid["dt"] = parse_axis(DEFAULT_STEPS, COMMON["dt"], request.reporter.warn)
-    scenarios = Scenarios(request, RECIPE, supply)
+    scenarios = Scenarios(request, INPUTS, supply)
     if scenarios.is_random:
         raise InputError("converge compares two exact runs, so it needs euler, rk4, rk45 or hazard as --method.")
     study = _Study(scenarios)
@@ -72,7 +72,7 @@ class _Study:
 
     def _solve(self, batch: Batch) -> Outcomes:
         job = self._job(batch)
-        steps = spread(job.days / job.dt, batch.size)
+        steps = broadcast(job.days / job.dt, batch.size)
         total = (steps > job.max_steps).where(0, steps).sum()
         return engine.solve(
             job, self._request.threads, lambda done: self._request.reporter.progress("halving", done, total)
@@ -93,7 +93,7 @@ class _Study:
                 "round-off",
             )
 
-    def measure(self, batch: Batch, wanted: Collection[str]) -> Results:
+    def measure(self, batch: Batch, wanted: Collection[str]) -> ResultColumns:
         outcomes = self._solve(batch)
         self._report(batch, outcomes)
         order = self._orders(batch, outcomes.peak) if "order" in wanted else MISSING
@@ -104,7 +104,7 @@ class _Study:
         """Against the last row that differs only in dt, wherever the grid has put it."""
         described = [c for name, c in batch.columns.items() if name != "dt" and name in self._scenarios.parameters]
         orders = []
-        for row, error in enumerate(spread(errors, batch.size)):
+        for row, error in enumerate(broadcast(errors, batch.size)):
             key, dt = tuple(str(column[row]) for column in described), batch.values["dt"][row]
             last_dt, last_error = self._previous.pop(key, (dt, math.nan))
             comparable = error > 0 and last_error > 0 and dt != last_dt
@@ -114,10 +114,10 @@ class _Study:
                 self._previous = dict(list(self._previous.items())[_MOST_REMEMBERED // 2 :])
         return Numbers(orders)
 
-    def seek(self, batch: Batch, wanted: Collection[str]) -> Results:
+    def seek(self, batch: Batch, wanted: Collection[str]) -> ResultColumns:
         if (row := first_true(batch.values["target"].missing())) is not None:
             raise InputError(f"{batch.label(row)}the target is empty. Give every row one.")
-        found = {name: spread(MISSING, batch.size) for name in ("dt", *_RESULTS, "status")}
+        found = {name: broadcast(MISSING, batch.size) for name in ("dt", *_RESULTS, "status")}
         dt, most_steps = 1.0, self._request.max_steps or KNOWN_LENGTH_STEPS
         while (seeking := found["status"].missing()).any():
             rows, trial = batch.with_values(dt=Numbers(dt)).where(seeking)

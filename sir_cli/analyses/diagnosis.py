@@ -6,7 +6,7 @@ from sir_cli import engine, status
 from sir_cli.analyses.jobs import build_job
 from sir_cli.engine import STEPLESS_METHODS, Numbers, Outcomes, format_number
 from sir_cli.reporting import Reporter
-from sir_cli.rows import MISSING, first_true, spread
+from sir_cli.rows import MISSING, broadcast, first_true
 from sir_cli.scenarios.batch import Batch, has_answer
 from sir_cli.scenarios.request import Request
 
@@ -20,7 +20,7 @@ def report_failures(batch: Batch, codes: Numbers, explain: Callable[[int], str],
     failed = (codes >= min(status.FAILURES)) & (codes <= max(status.FAILURES))
     if not failed.any():
         return
-    rows = spread(failed, batch.size).nonzero()
+    rows = broadcast(failed, batch.size).nonzero()
     for position in range(min(len(rows), _MOST_EXPLAINED - reporter.unanswered)):
         row = int(rows[position])
         reporter.error(f"{batch.label(row)}{status.NAMES[int(codes[row])]}: {explain(row)}")

@@ -10,7 +10,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import find_name
 from sir_cli.notation import is_percentage, parse_number
 from sir_cli.parameters import SYMBOLS
-from sir_cli.rows import Cell, Emit, Header, Rows, spread
+from sir_cli.rows import Cell, Emit, Header, Rows, broadcast
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import MISSING_WORDS
 from sir_cli.tables.reading import Table, table_of
@@ -73,7 +73,7 @@ class _Piece(NamedTuple):
 
     def take(self, rows: Numbers) -> "_Piece":
         numbers = {position: column.take(rows) for position, column in self.numbers.items()}
-        return _Piece(spread(self.rows.take(rows), len(rows)), [column.take(rows) for column in self.texts], numbers)
+        return _Piece(broadcast(self.rows.take(rows), len(rows)), [column.take(rows) for column in self.texts], numbers)
 
     def split(self, size: int) -> "tuple[_Piece, _Piece | None]":
         if size == self.size:
@@ -208,7 +208,7 @@ class Grader:
         for column, position in positions.items():
             numbers = wanted.numbers[column]
             rejected = ~self._tolerances[column].accepts(numbers, given.numbers[position])
-            for row in map(int, spread(rejected, wanted.size).nonzero()):
+            for row in map(int, broadcast(rejected, wanted.size).nonzero()):
                 word = _word(wanted.texts[column][row])
                 if not math.isnan(numbers[row]) or word == "nan" or word != _word(given.texts[position][row]):
                     wrong.append((row, column))

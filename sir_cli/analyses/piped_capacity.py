@@ -6,7 +6,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from sir_cli.analyses.answer import Answer, summary_header
-from sir_cli.analyses.capacity import RANDOM_RESULTS, RECIPE, RESULTS, combine_runs
+from sir_cli.analyses.capacity import INPUTS, RANDOM_RESULTS, RESULTS, combine_runs
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.library import load_model
@@ -95,7 +95,7 @@ class _Judge:
         self._flagged = self._read_limits(request)
         self._limit_columns = {n: i for i, t in enumerate(table.titles) if (n := parameter_named(t, _LIMITS))}
         if "theta" not in self._flagged and "theta" not in self._limit_columns:
-            raise missing_error(["theta"], request, RECIPE, table.name)
+            raise missing_error(["theta"], request, INPUTS, table.name)
         self._keys = [table.header.index(name) for name in ("scenario", "run") if name in table.header]
         self.is_random = "run" in table.header
         labels = table.header.index("scenario") if "scenario" in table.header else len(table.header)

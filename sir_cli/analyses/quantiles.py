@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 
 from sir_cli import engine
-from sir_cli.analyses.answer import Answer, Results, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, summarize
 from sir_cli.analyses.diagnosis import report_arrivals, report_runs, report_total
 from sir_cli.analyses.jobs import build_job, progress_of, solve
 from sir_cli.analyses.replicates import over_runs, pieces, worst_status
@@ -13,7 +13,7 @@ from sir_cli.analyses.trajectory import input_columns, optional_columns, state_c
 from sir_cli.engine import Numbers, Samples
 from sir_cli.errors import InputError
 from sir_cli.notation import parse_number
-from sir_cli.rows import MISSING, Emit, Header, Rows, spread
+from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast
 from sir_cli.scenarios.batch import Batch, has_answer
 from sir_cli.scenarios.stream import Scenarios
 
@@ -38,13 +38,13 @@ def quantile_summary(scenarios: Scenarios, shares: Sequence[float]) -> Answer:
         repeated = batch.take(Numbers.odometer(0, size, len(shares), batch.size))
         yield repeated.with_values(quantile=Numbers(shares).take(Numbers.odometer(0, size, 1, len(shares))))
 
-    def combine(columns: Results, runs: int) -> Results:
+    def combine(columns: ResultColumns, runs: int) -> ResultColumns:
         codes = worst_status(columns.pop("status"), runs)
         repeat = Numbers.odometer(0, len(codes) * len(shares), len(shares), len(codes))
         results = {name: column.group_quantiles(runs, shares) for name, column in columns.items()}
-        return results | {"status": spread(codes.take(repeat), len(repeat))}
+        return results | {"status": broadcast(codes.take(repeat), len(repeat))}
 
-    def compute(batch: Batch, wanted: Collection[str]) -> Results:
+    def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
         once = batch.take(Numbers.count(0, batch.size // len(shares)) * len(shares))
         return over_runs(once, lambda piece: summarize_runs(scenarios, piece, wanted), combine)
 
@@ -58,7 +58,7 @@ def quantile_trajectory(scenarios: Scenarios, shares: Sequence[float], every: fl
     def produce(emit: Emit, wanted: Collection[str]) -> None:
         for batch in scenarios.batches():
             report_arrivals(batch, scenarios.request.reporter)
-            for row in spread(has_answer(batch.status), batch.size).nonzero():
+            for row in broadcast(has_answer(batch.status), batch.size).nonzero():
                 _Bands(scenarios, batch.take(Numbers([row])), shares, wanted).emit_all(every, emit)
         report_total(scenarios.request.reporter)
 
@@ -89,7 +89,7 @@ class _Bands:
             indices = Numbers.count(first - overlap, min(window, count - first) + overlap)
             emit(self._window((indices * step).significant(15).minimum(horizon), overlap, horizon))
 
-    def _ends(self, piece: Batch) -> Results:
+    def _ends(self, piece: Batch) -> ResultColumns:
         outcomes = solve(piece, build_job(piece, self._request), self._request, self._scenarios.total)
         report_runs(piece, outcomes, self._request)
         return {"end_time": outcomes.end_time, "status": outcomes.status}
@@ -118,7 +118,7 @@ class _Bands:
         def keep(samples: Samples) -> None:
             for name, column in state_columns(piece, samples, self._wanted).items():
                 if name in self._wanted:
-                    parts.setdefault(name, []).append(spread(column, len(samples.time)))
+                    parts.setdefault(name, []).append(broadcast(column, len(samples.time)))
 
         engine.trace(
             job,

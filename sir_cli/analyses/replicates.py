@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from sir_cli.engine import Numbers
-from sir_cli.rows import MISSING, runs_of, spread
+from sir_cli.rows import MISSING, broadcast, runs_of
 from sir_cli.scenarios.batch import Batch, has_answer
 
 _RUNS_PER_JOB = 16_384
@@ -44,7 +44,7 @@ def over_runs(
     """`measure` gives columns with a row per run, and `combine` reduces each scenario's runs."""
     combined = []
     for group, runs in groups(batch):
-        measured = [{name: spread(c, p.size) for name, c in measure(p).items()} for p in pieces(group, runs)]
+        measured = [{name: broadcast(c, p.size) for name, c in measure(p).items()} for p in pieces(group, runs)]
         combined.append(combine(_joined(measured), runs))
     return _joined(combined)
 

@@ -3,12 +3,12 @@
 from sir_cli.analyses.answer import Answer
 from sir_cli.errors import InputError
 from sir_cli.models.library import TWO_GROUP, VACCINATED
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 
-PLAIN = Recipe("sir simulate --beta 0.3 --gamma 0.1")
-TWO_GROUPS = Recipe("sir two-group --f 0.05", choose_model=lambda name: TWO_GROUP)
-VACCINATION = Recipe(
+PLAIN = Inputs("sir simulate --beta 0.3 --gamma 0.1")
+TWO_GROUPS = Inputs("sir two-group --f 0.05", choose_model=lambda name: TWO_GROUP)
+VACCINATION = Inputs(
     "sir vaccinate --tau 0.8 --kappa 4 --nu 0.05",
     choose_model=lambda name: (name or "sir").removesuffix(VACCINATED) + VACCINATED,
 )
@@ -16,15 +16,15 @@ VACCINATION = Recipe(
 
 def simulate(
     request: Request,
-    recipe: Recipe = PLAIN,
+    inputs: Inputs = PLAIN,
     summary: bool = False,
     every: float | None = None,
     quantiles: str | None = None,
 ) -> Answer:
     if summary and every is not None:
         request.reporter.warn("--every has no effect on a summary, which comes from every step.")
-    scenarios = Scenarios(request, recipe)
-    if recipe is TWO_GROUPS:
+    scenarios = Scenarios(request, inputs)
+    if inputs is TWO_GROUPS:
         _warn_of_foreign_beta(scenarios)
     if quantiles is not None:
         from sir_cli.analyses.quantiles import parse_quantiles, quantile_summary, quantile_trajectory

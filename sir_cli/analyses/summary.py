@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sir_cli.analyses.answer import Answer, Results, only_where, results_named, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, results_named, summarize
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
 from sir_cli.analyses.jobs import build_job, solve
 from sir_cli.analyses.replicates import each_run
@@ -37,7 +37,7 @@ def summary(scenarios: Scenarios) -> Answer:
     )
 
 
-def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) -> Results:
+def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) -> ResultColumns:
     request, model = scenarios.request, batch.model
     outcomes = solve(batch, build_job(batch, request), request, scenarios.total)
     report_runs(batch, outcomes, request)
@@ -73,7 +73,7 @@ def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) 
     return only_where(outcomes.answered, results) | {"status": codes}
 
 
-def _group_results(batch: Batch, outcomes: Outcomes) -> Results:
+def _group_results(batch: Batch, outcomes: Outcomes) -> ResultColumns:
     results = {}
     for group in "nm":
         members = [f"{compartment}_{group}" for compartment in "sir"]

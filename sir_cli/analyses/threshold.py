@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from itertools import count
 
 from sir_cli import status
-from sir_cli.analyses.answer import Answer, Results, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, summarize
 from sir_cli.analyses.diagnosis import explain_run, report_failures, warn_if_cut_off
 from sir_cli.analyses.jobs import build_job, solve
 from sir_cli.analyses.replicates import each_run, over_runs, worst_status
@@ -13,12 +13,12 @@ from sir_cli.engine import Numbers, Outcomes, format_number
 from sir_cli.errors import InputError, printable
 from sir_cli.models.reproduction import basic_reproduction_number
 from sir_cli.parameters import RANDOM, RUNNING
-from sir_cli.rows import MISSING, Header, first_true, spread
+from sir_cli.rows import MISSING, Header, broadcast, first_true
 from sir_cli.scenarios.batch import Batch, has_answer
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 
-RECIPE = Recipe(
+INPUTS = Inputs(
     "sir beta-star --gamma 0.1 --theta 0.1",
     (*RUNNING, *RANDOM, "theta", "beds", "risk", "tolerance"),
     {"runs": "1000"},
@@ -34,7 +34,7 @@ _LADDER = [2 ** (eighths / 8) for eighths in range(48, -49, -1)]
 
 
 def beta_star(request: Request, precision: int | None = None) -> Answer:
-    scenarios = Scenarios(request, RECIPE)
+    scenarios = Scenarios(request, INPUTS)
     if "beta" not in scenarios.model.parameters or "beta" not in scenarios.model.rate_names:
         raise InputError(f"the model {printable(scenarios.model.name)} has no rate called beta to search over.")
     if scenarios.roles is not None:
@@ -56,7 +56,7 @@ def beta_star(request: Request, precision: int | None = None) -> Answer:
             raise InputError(f"{batch.label(row)}--from-day needs the beta that holds until then. Give --beta.")
         yield batch.with_values(baseline_beta=baseline)
 
-    def compute(batch: Batch, wanted: Collection[str]) -> Results:
+    def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
         answer, codes = _Search(scenarios, batch).run()
         answer = _rounded_down(answer, precision) if precision else answer
         baseline = batch.values["baseline_beta"]
@@ -78,9 +78,9 @@ class _Search:
     def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
         self._scenarios, self._batch = scenarios, batch
         self._request = scenarios.request._replace(allow_unstable=False)
-        self._low = spread(MISSING, batch.size)
-        self._high = spread(Numbers(math.inf), batch.size)
-        self._obstacle = spread(Numbers(_EXCEEDED), batch.size)  # the verdict at `high`
+        self._low = broadcast(MISSING, batch.size)
+        self._high = broadcast(Numbers(math.inf), batch.size)
+        self._obstacle = broadcast(Numbers(_EXCEEDED), batch.size)  # the verdict at `high`
         self._low_excess = self._high_excess = MISSING
         self._peaks_once = batch.model.is_sir and not batch.is_random  # after its last scheduled change
         # The beta at which the reproduction number is 1.
@@ -112,7 +112,7 @@ class _Search:
         """Where the beds would hold everyone who could still fall ill."""
         batch, values = self._batch, self._batch.values
         if not batch.model.is_sir:
-            return spread(
+            return broadcast(
                 (values["theta"] * values["population"] <= values["beds"]) & batch.model.is_closed, batch.size
             )
         most = batch.start[0] + batch.start[1]
@@ -120,7 +120,7 @@ class _Search:
             days = values["from_day"].fill(0).minimum(values["days"])
             before = self._solve(batch.with_values(beta=Numbers(0), days=days))
             most = before.status.where(most, (before.state[0] + before.state[1]).maximum(before.peak))
-        return spread(values["theta"] * most <= values["beds"], batch.size)
+        return broadcast(values["theta"] * most <= values["beds"], batch.size)
 
     def _bracket(self, searching: Numbers) -> None:
         batch = self._batch
@@ -161,7 +161,7 @@ class _Search:
             return
         verdict, excess = self._judge(trial)
         if trial.size < self._batch.size:
-            verdict, excess = (spread(MISSING, self._batch.size).put(rows, column) for column in (verdict, excess))
+            verdict, excess = (broadcast(MISSING, self._batch.size).put(rows, column) for column in (verdict, excess))
         safe, unsafe = verdict.equals(_SAFE), verdict > _SAFE
         self._low, self._high = safe.where(beta, self._low), unsafe.where(beta, self._high)
         self._obstacle = unsafe.where(verdict, self._obstacle)
@@ -180,13 +180,13 @@ class _Search:
     def _judge(self, trial: Batch) -> tuple[Numbers, Numbers]:
         """The verdicts, and where the peak is known, its excess over the beds on a scale nearly linear in beta."""
 
-        def measure(runs: Batch) -> Results:
+        def measure(runs: Batch) -> ResultColumns:
             outcomes = self._solve(runs, shortcuts=True)
             demand, beds = runs.values["theta"] * outcomes.peak, runs.values["beds"]
             excess = demand.sqrt() - beds.sqrt() if self._peaks_once else MISSING
             return {"exceeded": demand > beds, "excess": excess, "status": outcomes.status}
 
-        def combine(columns: Results, runs: int) -> Results:
+        def combine(columns: ResultColumns, runs: int) -> ResultColumns:
             return {
                 "exceeded": columns["exceeded"].group_sums(runs) / runs,
                 "status": worst_status(columns["status"], runs),
@@ -200,12 +200,12 @@ class _Search:
     def _confirm(self, found: Batch) -> Numbers:
         """Runs the answer to its end, which the trials did not."""
 
-        def measure(runs: Batch) -> Results:
+        def measure(runs: Batch) -> ResultColumns:
             outcomes = self._solve(runs)
             warn_if_cut_off(runs, outcomes, self._request.reporter)
             return {"status": outcomes.status}
 
-        def combine(columns: Results, runs: int) -> Results:
+        def combine(columns: ResultColumns, runs: int) -> ResultColumns:
             return {"status": worst_status(columns["status"], runs)}
 
         return (over_runs(found, measure, combine) if found.is_random else measure(found))["status"]

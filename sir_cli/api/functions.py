@@ -14,7 +14,7 @@ from sir_cli.errors import InputError, NoAnswerError
 from sir_cli.notation import checked_number
 from sir_cli.reporting import Reporter
 from sir_cli.rows import Rows
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import EmptyTableError, Table, open_table, table_of
 
@@ -60,7 +60,7 @@ class _Simulator(Protocol):
     ) -> Results: ...
 
 
-def _simulator(name: str, recipe: Recipe, description: str, own_flags: tuple[str, ...] = ()) -> _Simulator:
+def _simulator(name: str, inputs: Inputs, description: str, own_flags: tuple[str, ...] = ()) -> _Simulator:
     """`simulate`, `two_group` and `vaccinate` differ only in their model."""
 
     def function(
@@ -74,7 +74,7 @@ def _simulator(name: str, recipe: Recipe, description: str, own_flags: tuple[str
         request = make_request(parameters, own_flags)
         shares = quantiles if quantiles is None or isinstance(quantiles, str) else ",".join(map(str, quantiles))
         answer = simulation.simulate(
-            request if summary else _strict(request), recipe, summary, positive("every", every), shares
+            request if summary else _strict(request), inputs, summary, positive("every", every), shares
         )
         return (
             Results._collect(answer, columns, has_sweep(parameters))

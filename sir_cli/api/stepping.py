@@ -11,12 +11,12 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, NoAnswerError, quoted, suggest
 from sir_cli.models.model import Model
 from sir_cli.notation import checked_number
-from sir_cli.parameters import PEOPLE
-from sir_cli.scenarios.request import Recipe
+from sir_cli.parameters import HEADCOUNTS
+from sir_cli.scenarios.request import Inputs
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.scenarios.supply import open_supply
 
-_RECIPE = Recipe("Simulation(beta=0.3, gamma=0.1)", ("method", "rtol", "at", "seed"))
+_INPUTS = Inputs("Simulation(beta=0.3, gamma=0.1)", ("method", "rtol", "at", "seed"))
 
 
 def _starting_from(model: Model, initial: Mapping[str, float]) -> Model:
@@ -40,12 +40,12 @@ class Simulation:
 
     def __init__(self, *, initial: Mapping[str, float] | None = None, **parameters: Argument) -> None:
         self._request = make_request(parameters)
-        supply = open_supply(self._request, _RECIPE)
+        supply = open_supply(self._request, _INPUTS)
         if initial is not None:
-            if given := [name for name in PEOPLE if name in supply.grid]:
+            if given := [name for name in HEADCOUNTS if name in supply.grid]:
                 raise InputError(f"initial and {given[0]} both set the start. Give one of them.")
             supply.model = _starting_from(supply.model, initial)
-        scenarios = Scenarios(self._request, _RECIPE, supply)
+        scenarios = Scenarios(self._request, _INPUTS, supply)
         if not scenarios.is_single:
             raise InputError("a Simulation runs one scenario. Give each parameter a single value.")
         self._batch = next(scenarios.batches())

@@ -30,7 +30,7 @@ COMMAND = Command(
     operand=shared.SCENARIO_TABLE,
     groups={
         "Scenario": (
-            *shared.flags_for(["beta", "gamma", *shared.PEOPLE, "at"]),
+            *shared.flags_for(["beta", "gamma", *shared.START, "at"]),
             Flag("model", "FILE", "Only sir has these closed forms.", choices=("sir",), open_choices=True),
         ),
         **shared.SPELLING_GROUP,

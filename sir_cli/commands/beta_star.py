@@ -1,4 +1,4 @@
-from sir_cli.analyses.threshold import RECIPE, beta_star
+from sir_cli.analyses.threshold import INPUTS, beta_star
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import write_options
@@ -32,12 +32,12 @@ COMMAND = Command(
     ),
     operand=shared.SCENARIO_TABLE,
     groups={
-        "Scenario": shared.flags_for(["gamma", "theta", "beds", *shared.PEOPLE]),
+        "Scenario": shared.flags_for(["gamma", "theta", "beds", *shared.START]),
         "Search": (
             Flag("beta", "RATE", "Today's rate, written as baseline_beta with the reduction that it needs."),
             *shared.flags_for(["from_day", "tolerance"]),
         ),
-        **shared.running_groups(RECIPE.defaults, unstable=False, random=shared.flags_for(["risk"])),
+        **shared.running_groups(INPUTS.defaults, unstable=False, random=shared.flags_for(["risk"])),
         **shared.MODEL_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,

@@ -1,4 +1,4 @@
-from sir_cli.analyses.capacity import RECIPE, capacity
+from sir_cli.analyses.capacity import INPUTS, capacity
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import write_options
@@ -46,9 +46,9 @@ COMMAND = Command(
     ),
     operand=Operand("[FILE]", "A table of scenarios, or a trajectory with t and I; - is stdin."),
     groups={
-        "Scenario": shared.flags_for(["beta", "gamma", "theta", "beds", *shared.PEOPLE]),
+        "Scenario": shared.flags_for(["beta", "gamma", "theta", "beds", *shared.START]),
         "For scripts": (Flag("check", None, "Exit with 1 if the beds are exceeded in any scenario or run."),),
-        **shared.running_groups(RECIPE.defaults),
+        **shared.running_groups(INPUTS.defaults),
         **shared.MODEL_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,

@@ -1,4 +1,4 @@
-from sir_cli.analyses.convergence import DEFAULT_STEPS, RECIPE, converge
+from sir_cli.analyses.convergence import DEFAULT_STEPS, INPUTS, converge
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known
 from sir_cli.commands.options import write_options
@@ -31,7 +31,7 @@ COMMAND = Command(
     ),
     operand=shared.SCENARIO_TABLE,
     groups={
-        "Scenario": shared.flags_for(["beta", "gamma", *shared.PEOPLE, "days", "at"], RECIPE.defaults),
+        "Scenario": shared.flags_for(["beta", "gamma", *shared.START, "days", "at"], INPUTS.defaults),
         "Study": (
             *shared.flags_for(["dt"], {"dt": DEFAULT_STEPS}),
             Flag(

@@ -14,7 +14,7 @@ _EXAMPLE = "sir simulate --beta 0.3 --gamma 0.1 | sir plot"
 def run(call: Call) -> int:
     from sir_cli.plotting.compose import compose  # these load NumPy
     from sir_cli.plotting.files import format_of, render_file
-    from sir_cli.plotting.picture import Wishes
+    from sir_cli.plotting.picture import PlotOptions
 
     if not call.operands and os.isatty(0):
         raise InputError(f"name a table to draw, or pipe one in. For example: {_EXAMPLE}")
@@ -26,9 +26,9 @@ def run(call: Call) -> int:
         raise InputError(f"--hline: {error}") from None
     log = "".join("v" if axes == "values" else axes for axes in call.all("log"))
     columns = tuple(word.strip() for words in call.all("y") for word in ([words] if "(" in words else words.split(",")))
-    wishes = Wishes(call.text("x"), columns, call.text("z"), log, call.text("title"), hlines)
+    options = PlotOptions(call.text("x"), columns, call.text("z"), log, call.text("title"), hlines)
     table = open_table(call.operands[0] if call.operands else "-", reading, warn, patient=True)
-    picture = compose(table, wishes, reading.date_format, warn)
+    picture = compose(table, options, reading.date_format, warn)
     if file_format:
         data = render_file(picture, file_format, warn)
     else:

@@ -12,7 +12,7 @@ from sir_cli.scenarios.request import Request
 
 SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
 SPELLINGS = ("tau", "r0", "mass_action_beta", "kappa", "infectious_period")
-PEOPLE = ("population", "infected", "recovered")
+START = ("population", "infected", "recovered")
 
 SET_FLAG = Flag("set", "NAME=VALUE", "One of the model's own parameters, such as sigma=0.2. Repeatable.")
 MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after this many steps.")

@@ -3,12 +3,12 @@ from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import write_options
 from sir_cli.commands.spec import Call, Command
-from sir_cli.scenarios.request import Recipe
+from sir_cli.scenarios.request import Inputs
 
 
-def run_recipe(call: Call, recipe: Recipe = PLAIN, own_flags: tuple[str, ...] = ()) -> int:
+def run_simulation(call: Call, inputs: Inputs = PLAIN, own_flags: tuple[str, ...] = ()) -> int:
     options, request = write_options(call), shared.scenario_request(call, own_flags)
-    answer = simulate(request, recipe, call.has("summary"), call.number("every", above=True), call.text("quantiles"))
+    answer = simulate(request, inputs, call.has("summary"), call.number("every", above=True), call.text("quantiles"))
     return deliver(answer, options, call.console, _verdict)
 
 
@@ -34,12 +34,12 @@ COMMAND = Command(
     ),
     operand=shared.SCENARIO_TABLE,
     groups={
-        "Scenario": shared.flags_for(["beta", "gamma", *shared.PEOPLE]),
+        "Scenario": shared.flags_for(["beta", "gamma", *shared.START]),
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
         **shared.running_groups(random=(shared.QUANTILES_FLAG,)),
         **shared.MODEL_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },
-    run=run_recipe,
+    run=run_simulation,
 )

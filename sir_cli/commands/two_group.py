@@ -1,6 +1,6 @@
 from sir_cli.analyses.simulation import TWO_GROUPS
 from sir_cli.commands import scenario_options as shared
-from sir_cli.commands.simulate import run_recipe
+from sir_cli.commands.simulate import run_simulation
 from sir_cli.commands.spec import Command
 from sir_cli.models.library import TWO_GROUP, load_model
 
@@ -24,5 +24,5 @@ COMMAND = Command(
         "Other ways to give the same": shared.flags_for(["tau", "r0", "kappa", "infectious_period"]),
         **shared.TABLE_GROUPS,
     },
-    run=lambda call: run_recipe(call, TWO_GROUPS, tuple(_MODEL.parameters)),
+    run=lambda call: run_simulation(call, TWO_GROUPS, tuple(_MODEL.parameters)),
 )

@@ -1,6 +1,6 @@
 from sir_cli.analyses.simulation import VACCINATION
 from sir_cli.commands import scenario_options as shared
-from sir_cli.commands.simulate import run_recipe
+from sir_cli.commands.simulate import run_simulation
 from sir_cli.commands.spec import Command
 from sir_cli.models.vaccination import DEFAULTS, PARAMETERS
 
@@ -17,7 +17,7 @@ COMMAND = Command(
     groups={
         "Scenario": (
             *map(shared.parameter_flag, PARAMETERS),
-            *shared.flags_for(["beta", "gamma", *shared.PEOPLE], DEFAULTS),
+            *shared.flags_for(["beta", "gamma", *shared.START], DEFAULTS),
         ),
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
         **shared.running_groups(DEFAULTS, random=(shared.QUANTILES_FLAG,)),
@@ -25,5 +25,5 @@ COMMAND = Command(
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },
-    run=lambda call: run_recipe(call, VACCINATION, tuple(parameter.name for parameter in PARAMETERS)),
+    run=lambda call: run_simulation(call, VACCINATION, tuple(parameter.name for parameter in PARAMETERS)),
 )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, sum_of
-from sir_cli.parameters import PEOPLE, Parameter
+from sir_cli.parameters import HEADCOUNTS, Parameter
 
 
 class Transition(NamedTuple):
@@ -70,7 +70,7 @@ class Model:
         used = set().union(*map(names_in, self.initial.values()))
         if "susceptible" in used:
             used |= {"population", "infected"}
-        return tuple(name for name in PEOPLE if name in used or (name == "population" and used & set(PEOPLE)))
+        return tuple(name for name in HEADCOUNTS if name in used or (name == "population" and used & set(HEADCOUNTS)))
 
     @property
     def is_closed(self) -> bool:

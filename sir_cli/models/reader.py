@@ -11,7 +11,7 @@ from sir_cli.models.expressions import FUNCTIONS, Expression, parse_expression
 from sir_cli.models.model import Model, Transition
 from sir_cli.names import name_key
 from sir_cli.notation import parse_number
-from sir_cli.parameters import COMMON, MODEL_DEFAULTS, PEOPLE, RESERVED_KEYS, Parameter, is_result
+from sir_cli.parameters import COMMON, HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, Parameter, is_result
 
 FORMAT = 1
 MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS = 64, 128, 256
@@ -75,7 +75,7 @@ def _build(name: str, document: dict[str, Any]) -> Model:
         if not given:
             raise InputError('give the starting values, such as S = "susceptible" and I = "infected".')
         # Not beta, which --r0 and beta-star derive from the start.
-        known = [*(key for key in parameters if key != "beta"), *PEOPLE]
+        known = [*(key for key in parameters if key != "beta"), *HEADCOUNTS]
         initial = _expressions(dict.fromkeys(compartments, 0) | given, known)
     with _within("columns"):
         shown = _table(document.get("columns") or {key: key for key in compartments})

@@ -7,25 +7,25 @@ import numpy as np
 from sir_cli.errors import InputError, printable
 from sir_cli.plotting.over_parameters import draw_over_parameters
 from sir_cli.plotting.over_time import draw_over_time, time_column
-from sir_cli.plotting.picture import Picture, Wishes
+from sir_cli.plotting.picture import Picture, PlotOptions
 from sir_cli.tables.reading import Table
 
 _LONGEST_TEXT = 120
 
 
-def compose(table: Table, wishes: Wishes, date_format: str | None, warn: Callable[[str], None]) -> Picture:
+def compose(table: Table, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]) -> Picture:
     first = table.first_chunk()
     if first is None:
         raise InputError(f"{table.name} has no rows to draw.")
-    time = None if wishes.z else time_column(table, first)
+    time = None if options.z else time_column(table, first)
     if time is None:
-        picture = draw_over_parameters(table, first, wishes._replace(log=wishes.log.replace("v", "")))
+        picture = draw_over_parameters(table, first, options._replace(log=options.log.replace("v", "")))
     else:
-        picture = draw_over_time(table, first, time, wishes, date_format, warn)
-    if "v" in wishes.log:  # the values, on whichever axis they are
+        picture = draw_over_time(table, first, time, options, date_format, warn)
+    if "v" in options.log:  # the values, on whichever axis they are
         picture.log = picture.log.replace("v", "") + ("z" if picture.z_label else "y")
-    picture.title = picture.title if wishes.title is None else wishes.title
-    picture.hlines |= {f"{level:g}": level for level in wishes.hlines}
+    picture.title = picture.title if options.title is None else options.title
+    picture.hlines |= {f"{level:g}": level for level in options.hlines}
     _keep_drawable(picture, table.name)
     _make_printable(picture)
     return picture

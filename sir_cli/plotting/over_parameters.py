@@ -9,7 +9,7 @@ from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError
 from sir_cli.parameters import COMMON, is_result
 from sir_cli.plotting.columns import Quantity, caption, numeric_columns
-from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture, Wishes, colours
+from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture, PlotOptions, colours
 from sir_cli.plotting.thinning import thin
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
@@ -34,12 +34,14 @@ class _Column(NamedTuple):
         return caption(name, value if self.words is None else self.words[int(value)])
 
 
-def draw_over_parameters(table: Table, first: Chunk, wishes: Wishes) -> Picture:
+def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions) -> Picture:
     numeric = numeric_columns(table, first)
-    results = [Quantity(table, word, "--z" if wishes.z else "--y") for word in ([wishes.z] if wishes.z else wishes.y)]
+    results = [
+        Quantity(table, word, "--z" if options.z else "--y") for word in ([options.z] if options.z else options.y)
+    ]
     results = results or [Quantity(table, _default_result(table, numeric))]
-    axes = [Quantity(table, wishes.x, "--x")] if wishes.x else []
-    axes += [Quantity(table, word, "--y") for word in wishes.y[:1] if wishes.z]
+    axes = [Quantity(table, options.x, "--x")] if options.x else []
+    axes += [Quantity(table, word, "--y") for word in options.y[:1] if options.z]
     chosen = [quantity.label for quantity in (*axes, *results)]
     answers = ("beta_star",) if "beta" not in table.header else ()
     inputs = [n for n in table.header if n not in (*chosen, *answers) and (not is_result(n) or n == "quantile")]
@@ -59,7 +61,7 @@ def draw_over_parameters(table: Table, first: Chunk, wishes: Wishes) -> Picture:
             f"nothing varies in {table.name}, so there is no picture. Pipe a single scenario through sir simulate, or "
             "sweep a parameter, as in --beta 0.1:0.5:20."
         )
-    return _Composer(columns, varied, [quantity.label for quantity in results], wishes).picture()
+    return _Composer(columns, varied, [quantity.label for quantity in results], options).picture()
 
 
 def _default_result(table: Table, numeric: list[str]) -> str:
@@ -124,11 +126,13 @@ def _is_geometric(levels: Floats) -> bool:
 
 
 class _Composer:
-    def __init__(self, columns: dict[str, _Column], varied: list[str], results: list[str], wishes: Wishes) -> None:
-        self._columns, self._results, self._wishes = columns, results, wishes
+    def __init__(
+        self, columns: dict[str, _Column], varied: list[str], results: list[str], options: PlotOptions
+    ) -> None:
+        self._columns, self._results, self._wishes = columns, results, options
         self._sizes = {name: len(columns[name].levels()) for name in varied}
         self._is_study = "dt" in varied and results == ["error"]
-        fixed = varied[: bool(wishes.x) + bool(wishes.z and wishes.y)]
+        fixed = varied[: bool(options.x) + bool(options.z and options.y)]
         # The axes take the numbers with the most values; panels and lines take the rest.
         rest = sorted(
             (name for name in varied if name not in fixed),
@@ -138,13 +142,13 @@ class _Composer:
                 -self._sizes[n],
             ),
         )
-        order = [*fixed, *rest] if wishes.x or not fixed else [*rest[:1], *fixed, *rest[1:]]
+        order = [*fixed, *rest] if options.x or not fixed else [*rest[:1], *fixed, *rest[1:]]
         self._x, others = order[0], order[1:]
         on_grid = bool(others) and columns[others[0]].words is None and others[0] not in ("policy", "quantile", "run")
         many = bool(others) and self._sizes[others[0]] > _MOST_LINES
-        wants_heat = wishes.z or (on_grid and len(results) == 1 and (many or not (self._is_study or wishes.y)))
+        wants_heat = options.z or (on_grid and len(results) == 1 and (many or not (self._is_study or options.y)))
         filled = bool(others) and self._sizes[self._x] * self._sizes[others[0]] <= 4 * len(columns[self._x].values)
-        if wishes.z and not (on_grid and filled):
+        if options.z and not (on_grid and filled):
             raise InputError(
                 "--z needs a grid of two numeric columns. Sweep two parameters, and name them with --x and --y."
             )

@@ -10,7 +10,7 @@ from sir_cli.names import find_name, is_time_name
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
 from sir_cli.plotting.columns import Quantity, caption, numeric_columns
-from sir_cli.plotting.picture import Curve, Panel, Picture, Wishes, colours
+from sir_cli.plotting.picture import Curve, Panel, Picture, PlotOptions, colours
 from sir_cli.plotting.series_reader import Group, read_groups
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import Calendar, is_date
@@ -29,7 +29,7 @@ def time_column(table: Table, first: Chunk) -> str | None:
 
 
 def draw_over_time(
-    table: Table, first: Chunk, time: str, wishes: Wishes, date_format: str | None, warn: Callable[[str], None]
+    table: Table, first: Chunk, time: str, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]
 ) -> Picture:
     header = table.header
     fitted = [name for name in header if name.startswith(("observed_", "fitted_"))]
@@ -42,13 +42,13 @@ def draw_over_time(
             for name in header
             if name in (*COMMON, *_LABEL_COLUMNS) and name not in ("susceptible", "infected", "recovered")
         ]
-    shows_beds = not wishes.y and {"I", "theta", "beds"} <= set(header)
-    words = list(wishes.y) or fitted or gaps or (["theta*I"] if shows_beds else _states(table, first, time, keys))
+    shows_beds = not options.y and {"I", "theta", "beds"} <= set(header)
+    words = list(options.y) or fitted or gaps or (["theta*I"] if shows_beds else _states(table, first, time, keys))
     quantities = [Quantity(table, word, "--y") for word in words]
-    x_name = find_name(wishes.x or time, header) or wishes.x or time
+    x_name = find_name(options.x or time, header) or options.x or time
     dated = x_name in header and (is_date(first.columns[header.index(x_name)][0]) or date_format is not None)
     x = Calendar(date_format) if dated else Quantity(table, x_name, "--x")
-    groups = read_groups(table, x, x_name, quantities, keys, "x" in wishes.log, warn)
+    groups = read_groups(table, x, x_name, quantities, keys, "x" in options.log, warn)
 
     varied = _varied(groups, header, keys)
     names = [quantity.label for quantity in quantities]
@@ -56,11 +56,11 @@ def draw_over_time(
     varied = [name for name in varied if name != "policy"]
     several = len({_label(group, varied) for group in groups}) > 1
     shown = list(range(len(names)))
-    if several and not wishes.y and not fitted:
+    if several and not options.y and not fitted:
         shown = [names.index(name) for name in ("I", "diff_I") if name in names] or shown[:1]
     y_label = names[shown[0]] if len(shown) == 1 else _unit(groups, shown)
     picture = Picture(
-        "", "t (days)" if x_name == "t" and not fitted else x_name, y_label, [], log=wishes.log, dated=dated
+        "", "t (days)" if x_name == "t" and not fitted else x_name, y_label, [], log=options.log, dated=dated
     )
     artist = _Artist(groups, varied, names, shown, bool(fitted))
     for policy in dict.fromkeys(group.labels["policy"] if by_policy else "" for group in groups):
@@ -72,7 +72,7 @@ def draw_over_time(
         picture.hlines = {
             caption("beds", g.labels["beds"]): _number(g.labels["beds"]) for g in groups[:_MOST_IN_LEGEND]
         }
-    elif gaps and not wishes.y:
+    elif gaps and not options.y:
         picture.title, picture.y_label = (
             "Gap between the runs at dt and dt/2",
             f"gap in {y_label.removeprefix('diff_')}",

@@ -18,7 +18,7 @@ def ramp(share: float) -> str:
     return "#" + "".join(f"{round(channel):02X}" for channel in channels)
 
 
-class Wishes(NamedTuple):
+class PlotOptions(NamedTuple):
     """What the user has chosen; the rest is worked out from the table."""
 
     x: str | None = None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sir_cli import status
 from sir_cli.engine import RANDOM_METHODS, Numbers
 from sir_cli.models.model import Model
-from sir_cli.rows import Column, spread
+from sir_cli.rows import Column, broadcast
 from sir_cli.scenarios.schedules import Changes
 
 
@@ -64,7 +64,7 @@ class Batch(NamedTuple):
         """The rows that meet a condition, and their scenarios."""
         if not (~condition).any():
             return Numbers.count(0, self.size), self
-        rows = spread(condition, self.size).nonzero()
+        rows = broadcast(condition, self.size).nonzero()
         return rows, self.take(rows)
 
     def with_values(self, **values: Numbers) -> "Batch":

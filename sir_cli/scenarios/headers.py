@@ -6,7 +6,7 @@ from sir_cli import status
 from sir_cli.errors import InputError, closest, quoted
 from sir_cli.models.model import Model
 from sir_cli.names import name_key
-from sir_cli.parameters import COMMON, PEOPLE, SYMBOLS, Parameter, is_result, is_run_result
+from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, Parameter, is_result, is_run_result
 from sir_cli.reporting import Reporter
 from sir_cli.tables.reading import Table
 
@@ -37,7 +37,7 @@ class Roles:
             parameter = parameter_named(title, parameters)
             if parameter and (parameter != "run" or "seed" in table.header):  # alone, run is someone's own label
                 self.parameters.setdefault(parameter, []).append(position)
-            elif parameter_named(title, PEOPLE) and (self.status is not None or title in PEOPLE):
+            elif parameter_named(title, HEADCOUNTS) and (self.status is not None or title in HEADCOUNTS):
                 if first is not None and first.columns[position][0].strip() not in ("", "0"):
                     reporter.warn(f"{table.name}: this model's start does not use the column {quoted(name)}.")
                 self.own |= {} if self.status is not None else {name: position}
@@ -61,8 +61,8 @@ class Roles:
         direct = {name for name in self.parameters if name not in ("r0", "mass_action_beta", "susceptible")}
         if any(parameters[name].quantity == "beta" for name in direct):
             stale |= {"r0"} if quantities & {"model", *model.parameters} else set()
-            stale |= {"mass_action_beta"} if quantities & set(PEOPLE) else set()
-        if "population" in direct and quantities & set(PEOPLE):
+            stale |= {"mass_action_beta"} if quantities & set(HEADCOUNTS) else set()
+        if "population" in direct and quantities & set(HEADCOUNTS):
             stale.add("susceptible")
         if "population" in quantities and self.status is not None:
             stale.add("stable_change")  # an earlier command scaled it to the old population

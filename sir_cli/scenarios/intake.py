@@ -10,7 +10,7 @@ from sir_cli.parameters import BOOLEAN_RESULTS, Parameter
 from sir_cli.rows import Column, first_true
 from sir_cli.scenarios.batch import Intake
 from sir_cli.scenarios.headers import Roles, parameter_named
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.resolution import disagree
 from sir_cli.scenarios.supply import Supply, lacking, missing_error
 from sir_cli.tables.chunks import Chunk
@@ -21,7 +21,7 @@ from sir_cli.tables.reading import Table
 class TableSupply(Supply):
     roles: Roles
 
-    def __init__(self, table: Table, request: Request, recipe: Recipe) -> None:
+    def __init__(self, table: Table, request: Request, inputs: Inputs) -> None:
         self._table, self._request = table, request
         self._model_column = next((i for i, t in enumerate(table.titles) if parameter_named(t, ["model"])), None)
         first = table.first_chunk()
@@ -30,7 +30,7 @@ class TableSupply(Supply):
             self._incoming = _text_parameter(table, first, [self._model_column])[0]
         flagged_model = request.last("model")
         try:
-            load_model(recipe.choose_model(flagged_model or self._incoming))
+            load_model(inputs.choose_model(flagged_model or self._incoming))
         except InputError as error:
             place = (
                 f"{table.place(first, 0, self._model_column)}: "
@@ -38,14 +38,14 @@ class TableSupply(Supply):
                 else ""
             )
             raise InputError(f"{place}{error}") from None
-        super().__init__(request, recipe, self._incoming)
-        self._parameters = recipe.parameters(self.model)
+        super().__init__(request, inputs, self._incoming)
+        self._parameters = inputs.parameters(self.model)
         self._one_model = flagged_model is None
         self.roles = Roles(table, self._parameters, request.reporter)
         changed = self.model.name != (self._incoming or self.model.name)
         self.roles.yield_to([*self.grid, *["model"] * changed], self._parameters, self.model)
-        if missing := lacking(request, recipe, self.model.name, tuple(self.roles.parameters)):
-            raise missing_error(missing, request, recipe, table.name)
+        if missing := lacking(request, inputs, self.model.name, tuple(self.roles.parameters)):
+            raise missing_error(missing, request, inputs, table.name)
 
     def chunks(self) -> Iterator[Chunk | None]:
         return self._table.chunks()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from sir_cli.models.model import Model
-from sir_cli.parameters import COMMON, PEOPLE, RANDOM, RUNNING, Parameter
+from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.tables.read_options import ReadOptions
 
@@ -31,7 +31,7 @@ def _as_named(name: str | None) -> str:
     return name or "sir"
 
 
-class Recipe(NamedTuple):
+class Inputs(NamedTuple):
     """An analysis's view of a scenario."""
 
     example: str
@@ -45,7 +45,9 @@ class Recipe(NamedTuple):
         """In the order of a summary row, with the defaults of this analysis and this model."""
         spellings = {name: p for name, p in COMMON.items() if p.spells in model.parameters}
         people = [
-            name for name in PEOPLE if name in model.people or (name == "susceptible" and "infected" in model.people)
+            name
+            for name in HEADCOUNTS
+            if name in model.people or (name == "susceptible" and "infected" in model.people)
         ]
         table = spellings | model.parameters | {name: COMMON[name] for name in (*people, "model")}
         table |= {name: parameter for name, parameter in COMMON.items() if name in self.uses}

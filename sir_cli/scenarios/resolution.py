@@ -7,7 +7,7 @@ from sir_cli.errors import InputError, printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
-from sir_cli.parameters import PEOPLE, RANDOM, STOP_RULES, Parameter
+from sir_cli.parameters import HEADCOUNTS, RANDOM, STOP_RULES, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
 
@@ -193,7 +193,7 @@ class Resolution:
         unruled = Numbers(1)
         for name in STOP_RULES:
             unruled = unruled & values.get(name, MISSING).missing()
-        settled = {*self._model.parameters, *PEOPLE}
+        settled = {*self._model.parameters, *HEADCOUNTS}
         for name, parameter in self._parameters.items():
             if parameter.text or parameter.quantity in settled:
                 continue

@@ -11,7 +11,7 @@ from sir_cli.parameters import BOOLEAN_RESULTS, COMMON, RANDOM
 from sir_cli.rows import MISSING, Column, Header, first_true, runs_of
 from sir_cli.scenarios.batch import Batch, has_answer
 from sir_cli.scenarios.flags import TextAxis, label, method_named
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.resolution import Resolution
 from sir_cli.scenarios.schedules import Changes, as_columns, parse_schedule
 from sir_cli.scenarios.supply import Supply, open_supply
@@ -24,11 +24,11 @@ _ONLY_IF_GIVEN = ("from_day", "baseline_beta", "target")
 
 
 class Scenarios:
-    def __init__(self, request: Request, recipe: Recipe, supply: Supply | None = None) -> None:
-        self.request, self.recipe = request, recipe
-        self.supply = supply or open_supply(request, recipe)
+    def __init__(self, request: Request, inputs: Inputs, supply: Supply | None = None) -> None:
+        self.request, self.inputs = request, inputs
+        self.supply = supply or open_supply(request, inputs)
         self.model = self.supply.model
-        self.parameters = recipe.parameters(self.model)
+        self.parameters = inputs.parameters(self.model)
         self.grid = self.supply.grid
         self.grid_size = math.prod(axis.size for axis in self.grid.values())
         self.swept = [name for name, axis in self.grid.items() if axis.size > 1]
@@ -39,7 +39,7 @@ class Scenarios:
         for name in ("runs", "risk"):
             if name in self.grid and not self.is_random:
                 raise InputError(f"{label(name)} is for random runs. Add --method binomial or --method gillespie.")
-        if "dt" in self.grid and method in STEPLESS_METHODS and "method" not in self.swept and not recipe.always_steps:
+        if "dt" in self.grid and method in STEPLESS_METHODS and "method" not in self.swept and not inputs.always_steps:
             request.reporter.warn(f"{method} chooses its own steps, so --dt has no effect. --every spaces the rows.")
 
     @property
@@ -134,7 +134,7 @@ class Scenarios:
 
         live = has_answer(draft.status)
         resolution = Resolution(self.model, self.parameters, draft.values, shares, live, locate, self.request.reporter)
-        resolution.complete(draft.method, self.recipe.always_steps)
+        resolution.complete(draft.method, self.inputs.always_steps)
         values = resolution.values
         if self.is_random and "seed" in values:
             values["seed"] = values["seed"].fill(self._seed)
@@ -151,7 +151,7 @@ class Scenarios:
             except InputError as error:
                 raise InputError(f"{locate(first_true(codes.equals(code)) or 0, 'at')}{error}") from None
         changes: list[Changes] = as_columns(schedules, codes)
-        if "beta" not in self.recipe.optional:
+        if "beta" not in self.inputs.optional:
             lacking = (values.get("from_day", MISSING) > 0) & values.get("baseline_beta", MISSING).missing() & live
             if (row := first_true(lacking)) is not None:
                 raise InputError(f"{locate(row, None)}from_day needs baseline_beta, the beta before that day.")

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
 from sir_cli.notation import is_percentage, parse_number
-from sir_cli.rows import spread
+from sir_cli.rows import broadcast
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "–", "—", ".", "?"}
@@ -112,7 +112,9 @@ class NumberReader:
                 int(unusual[int(codes.equals(min(complaints)).nonzero()[0])]), complaints[min(complaints)]
             )
         percentages = Numbers([float(is_percentage(label)) for label in labels]).take(codes)
-        return Parsed(values.put(unusual, parsed.take(codes)), spread(Numbers(0), len(cells)).put(unusual, percentages))
+        return Parsed(
+            values.put(unusual, parsed.take(codes)), broadcast(Numbers(0), len(cells)).put(unusual, percentages)
+        )
 
     def _decide(self, cells: Texts, counts: bool) -> str | None:
         text = _lines(cells)

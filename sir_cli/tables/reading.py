@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.names import find_name
-from sir_cli.rows import MISSING, spread
+from sir_cli.rows import MISSING, broadcast
 from sir_cli.tables.chunks import Body, Chunk
 from sir_cli.tables.delimited import read_delimited
 from sir_cli.tables.layout import parse_delimiter
@@ -86,7 +86,7 @@ class Table:
             days = calendar.read([cells[row] for row in rows])
         except BadCellError as error:
             raise InputError(f"{self.place(chunk, rows[error.row], position)}: {error.complaint}") from None
-        return spread(MISSING, chunk.size).put(Numbers(rows), Numbers(days))
+        return broadcast(MISSING, chunk.size).put(Numbers(rows), Numbers(days))
 
 
 def open_table(

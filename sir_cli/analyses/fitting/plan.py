@@ -14,10 +14,10 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.library import load_model
 from sir_cli.names import find_name
 from sir_cli.scenarios.flags import TextAxis, label, read_flags
-from sir_cli.scenarios.request import Recipe, Request
+from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.schedules import as_columns, parse_schedule
 
-_RECIPE = Recipe("", ("method", "dt", "rtol", "at"))
+_INPUTS = Inputs("", ("method", "dt", "rtol", "at"))
 _PEOPLE = ("population", "infected", "recovered")
 _LATE_START = 0.02  # a larger share recovered in the first row is estimated, not copied from one noisy count
 
@@ -34,7 +34,7 @@ class Plan:
         given = [(name, value) for name, value in request.given if name != "population" or not self.population_column]
         self._request = request._replace(given=given, own_flags=("reporting",))
         self.model = load_model(request.last("model") or "sir")
-        self.parameters = _RECIPE.parameters(self.model) | {"reporting": REPORTING}
+        self.parameters = _INPUTS.parameters(self.model) | {"reporting": REPORTING}
         self.grid = read_flags(self._request, self.parameters, self.model)
         self._fixed = {self.parameters[name].quantity: name for name in self.grid}
         if self.population_column:
