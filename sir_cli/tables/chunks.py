@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
-from sir_cli.tables.layout import Record, is_units_row
+from sir_cli.tables.layout import is_units_row
 from sir_cli.tables.numerals import looks_like_number
+from sir_cli.tables.records import Record
 
 
 class Chunk(NamedTuple):
@@ -18,8 +19,9 @@ class Chunk(NamedTuple):
         return len(self.lines)
 
     def take(self, rows: Numbers) -> "Chunk":
-        if self.size == 1 and len(rows) != 1:
-            return Chunk([Texts([c[0]] * len(rows)) for c in self.columns], Numbers([self.lines[0]] * len(rows)))
+        if self.size == 1 and len(rows) != 1:  # the kernel's `take` would leave a lone entry as it is
+            copies = len(rows)
+            return Chunk([Texts([column[0]] * copies) for column in self.columns], Numbers([self.lines[0]] * copies))
         return Chunk([column.take(rows) for column in self.columns], self.lines.take(rows))
 
 
@@ -38,10 +40,10 @@ class Body(NamedTuple):
         rows, lines = [], []
         for line, cells, comment, _ in records:
             if comment:
-                if len(cells) == self.width > 1 and cells[0][:1].isdigit() and looks_like_number(cells[-1]):
-                    self.warn(f'{self.name}: lines that start with # are skipped. If # is data, put it in "quotes".')
+                self._warn_if_data(cells)
             elif any(map(str.strip, cells)) and not self.is_heading(cells, line):
-                cells = [cell.lstrip(" ") for cell in cells] if self.padded else cells
+                if self.padded:
+                    cells = [cell.lstrip(" ") for cell in cells]
                 rows.append(cells if len(cells) == self.width else self._fitted(cells, line))
                 lines.append(line)
         columns = list(zip(*rows, strict=True)) or [()] * self.width
@@ -51,9 +53,17 @@ class Body(NamedTuple):
         """The header again, as in files joined by cat, or the units under it."""
         return cells == self.header or (line == self.first_line and is_units_row(cells))
 
+    def _warn_if_data(self, comment: list[str]) -> None:
+        """A row such as "#1,0.5" was hardly meant as a comment."""
+        fits = self.width > 1 and len(comment) == self.width
+        if fits and comment[0][:1].isdigit() and looks_like_number(comment[-1]):
+            self.warn(f'{self.name}: lines that start with # are skipped. If # is data, put it in "quotes".')
+
     def _fitted(self, cells: list[str], line: int) -> list[str]:
         surplus = "".join(cells[self.width :]).strip()
-        if (surplus and not surplus.startswith("#")) or (self.exact_width and len(cells) < self.width):
+        too_many = surplus and not surplus.startswith("#")
+        too_few = self.exact_width and len(cells) < self.width
+        if too_many or too_few:
             raise InputError(
                 f"{self.name}, line {line}: there are {len(cells)} cells, from {quoted(cells[0])} to "
                 f"{quoted(cells[-1])}, but {self.width} columns. Quote cells that hold the delimiter (a decimal "

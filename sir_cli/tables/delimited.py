@@ -6,59 +6,92 @@ from itertools import chain
 from sir_cli.engine import split_records
 from sir_cli.errors import InputError
 from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.layout import SAMPLE_LINES, SPACES, read_records, sniff
+from sir_cli.tables.layout import Layout
+from sir_cli.tables.records import SAMPLE_LINES, SPACES, read_records
+from sir_cli.tables.sniffing import sniff
 from sir_cli.tables.source import BLOCK_BYTES, LONGEST_LINE
 
 _SAMPLE_BYTES = 1 << 16
+_LINES_PAST_SAMPLE = 8  # in a wide table, the header alone may fill the sample
 
 
 def read_delimited(
     blocks: Iterator[bytes], name: str, declared: str | None, warn: Callable[[str], None]
 ) -> tuple[Body, str, Iterator[Chunk]]:
+    sample, delimiter, layout = _read_until_layout_shows(blocks, declared)
+    body = Body(
+        name,
+        layout.header,
+        layout.width,
+        warn,
+        exact_width=delimiter == SPACES,
+        padded=_is_padded(layout),
+        first_line=layout.first_line,
+    )
+    after_header = sample.split(b"\n", layout.first_line - 1)[-1]
+    space_before_quote = f'{delimiter} "'.encode() in sample[:_SAMPLE_BYTES]
+    try_kernel = body.width > 0 and not (delimiter == SPACES or body.padded or space_before_quote)
+    return body, delimiter, _chunks(chain([after_header], blocks), body, delimiter, try_kernel)
+
+
+def _read_until_layout_shows(blocks: Iterator[bytes], declared: str | None) -> tuple[bytes, str, Layout]:
+    """A slow producer may so far have sent only a title, or the header."""
     sample = b""
     for block in blocks:
         sample += block
         lines = _first_lines(sample)
         delimiter, layout = sniff(lines, declared)
-        # A slow producer may so far have sent only a title, or the header.
         if (layout.has_data and layout.header) or len(lines) > SAMPLE_LINES or len(sample) > BLOCK_BYTES:
             break
-    padded = layout.width > 1 and all(cell.startswith(" ") for cell in (layout.header or ["", ""])[1:])
-    body = Body(name, layout.header, layout.width, warn, delimiter == SPACES, padded, layout.first_line)
-    rest = sample.split(b"\n", layout.first_line - 1)[-1]
-    plain = delimiter != SPACES and not padded and f'{delimiter} "'.encode() not in sample[:_SAMPLE_BYTES]
-    return body, delimiter, _chunks(chain([rest], blocks), body, delimiter, layout.first_line, plain)
+    return sample, delimiter, layout
 
 
 def _first_lines(sample: bytes) -> list[str]:
-    end = sample.find(b"\n", _SAMPLE_BYTES)
-    for _ in range(8):  # a wide table has long lines
-        end = sample.find(b"\n", end + 1) if end >= 0 else end
+    end = _SAMPLE_BYTES - 1
+    for _ in range(1 + _LINES_PAST_SAMPLE):
+        end = sample.find(b"\n", end + 1)
+        if end < 0:
+            return sample.removesuffix(b"\n").decode().split("\n")
     return sample[:end].decode().split("\n")
 
 
-def _chunks(blocks: Iterator[bytes], body: Body, delimiter: str, line: int, plain: bool) -> Iterator[Chunk]:
-    unfinished = b""
+def _is_padded(layout: Layout) -> bool:
+    """Whether a space follows each delimiter of the header."""
+    if layout.header is None or layout.width < 2:
+        return False
+    return all(cell.startswith(" ") for cell in layout.header[1:])
+
+
+def _chunks(blocks: Iterator[bytes], body: Body, delimiter: str, try_kernel: bool) -> Iterator[Chunk]:
+    line = body.first_line
+    unfinished = b""  # a record whose quote is still open at the end of a block
     for block in blocks:
         text, unfinished = unfinished + block, b""
-        if plain and body.width:
+        if try_kernel:
             columns, numbers, consumed, next_line = split_records(text, delimiter, body.width, line)
+            chunk = Chunk(columns, numbers)
             # A block is read by one route as a whole, so that its columns are judged as a whole.
-            if consumed == len(text) and not _hides_headings(Chunk(columns, numbers), body, text):
+            if consumed == len(text) and not _hides_headings(chunk, body, text):
                 line = next_line
-                yield Chunk(columns, numbers)
+                yield chunk
                 continue
-        lines = text.decode().split("\n")[:-1]
-        records = list(read_records(lines, delimiter, line))
-        if records and not records[-1].complete:
-            kept = records.pop().line - line
-            lines, unfinished = lines[:kept], "".join(f"{row}\n" for row in lines[kept:]).encode()
-        line += len(lines)
-        yield body.gather(records)
+        chunk, line, unfinished = _split_in_python(text, body, delimiter, line)
+        yield chunk
         if len(unfinished) > LONGEST_LINE:
             break
     if unfinished:
         raise InputError(f'{body.name}, line {line}: a quote (") is opened and never closed.')
+
+
+def _split_in_python(text: bytes, body: Body, delimiter: str, line: int) -> tuple[Chunk, int, bytes]:
+    """The complete records, the number of the line after them, and the text from there on."""
+    lines = text.decode().split("\n")[:-1]
+    records = list(read_records(lines, delimiter, line))
+    used = len(lines)
+    if records and not records[-1].complete:
+        used = records.pop().line - line
+    unfinished = "".join(f"{row}\n" for row in lines[used:]).encode()
+    return body.gather(records), line + used, unfinished
 
 
 def _hides_headings(chunk: Chunk, body: Body, text: bytes) -> bool:

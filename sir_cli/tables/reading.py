@@ -1,7 +1,7 @@
 """The one way in for every table, however it was saved."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from sir_cli.engine import Numbers, Texts
@@ -10,13 +10,16 @@ from sir_cli.names import find_name
 from sir_cli.rows import MISSING, broadcast
 from sir_cli.tables.chunks import Body, Chunk
 from sir_cli.tables.delimited import read_delimited
-from sir_cli.tables.layout import parse_delimiter
 from sir_cli.tables.numerals import MISSING_WORDS, POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
 from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.records import parse_delimiter
 from sir_cli.tables.source import Source
 
 if TYPE_CHECKING:
     from sir_cli.tables.dates import Calendar
+
+_JSON_OPENINGS = (b"{", b"[{", b"[]")
+_OPENING_BYTES = 200  # room for any indentation between the brackets
 
 
 class EmptyTableError(InputError):
@@ -29,15 +32,16 @@ class Table:
     def __init__(self, body: Body, chunks: Iterable[Chunk], mark: str | None, comma_separated: bool = True) -> None:
         self.name = body.name
         self.has_header = body.header is not None
-        self.header = _distinct_names(body.header or [""] * body.width)
-        self.titles = [cell.strip() for cell in body.header or [""] * body.width]  # as written: empty or repeated
+        cells = body.header or [""] * body.width
+        self.header = _distinct_names(cells)
+        self.titles = [cell.strip() for cell in cells]  # as written: empty or repeated
         self._chunks = (chunk for chunk in chunks if chunk.size)
         self._numbers = NumberReader(mark, comma_separated)
         self._peeked: list[Chunk] = []
 
     def first_chunk(self) -> Chunk | None:
         if not self._peeked:
-            self._peeked = [chunk for chunk in [next(self._chunks, None)] if chunk is not None]
+            self._peeked = list(islice(self._chunks, 1))
         return self._peeked[0] if self._peeked else None
 
     def chunks(self) -> Iterator[Chunk]:
@@ -97,29 +101,35 @@ def open_table(
     declared = None if options.delimiter is None else parse_delimiter(options.delimiter)
     source = Source(path, patient, warn)
     if source.is_workbook:
-        from sir_cli.tables.documents import read_workbook
+        from sir_cli.tables.workbooks import read_workbook
 
         table = Table(*read_workbook(source.whole(), source.name, options.sheet, warn), mark)
     else:
-        blocks = source.blocks(options.encoding)
-        first = b""
-        while not first.strip() and (block := next(blocks, None)):
-            first += block
-        if not first.strip():
-            raise EmptyTableError(f"{source.name} is empty.")
-        blocks = chain([first], blocks)
-        if declared is None and b"".join(first[:200].split()).startswith((b"{", b"[{", b"[]")):
-            from sir_cli.tables.documents import read_json
-
-            table = Table(*read_json(blocks, source.name, warn), mark)
-        else:
-            body, delimiter, chunks = read_delimited(blocks, source.name, declared, warn)
-            table = Table(body, chunks, mark, comma_separated=delimiter == ",")
+        table = _open_text(source.blocks(options.encoding), source.name, declared, mark, warn)
     if not table.header:
         raise EmptyTableError(f"{source.name} holds no table.")
     if needs_header and not table.has_header:
         raise InputError(f"{source.name} has no header. Put the names of the columns on its first line.")
     return table
+
+
+def _open_text(
+    blocks: Iterator[bytes], name: str, declared: str | None, mark: str | None, warn: Callable[[str], None]
+) -> Table:
+    """`declared` is the delimiter and `mark` the decimal mark, if flags give them."""
+    start = b""
+    while not start.strip() and (block := next(blocks, None)):
+        start += block
+    if not start.strip():
+        raise EmptyTableError(f"{name} is empty.")
+    blocks = chain([start], blocks)
+    opening = b"".join(start[:_OPENING_BYTES].split())
+    if declared is None and opening.startswith(_JSON_OPENINGS):
+        from sir_cli.tables.json_records import read_json
+
+        return Table(*read_json(blocks, name, warn), mark)
+    body, delimiter, chunks = read_delimited(blocks, name, declared, warn)
+    return Table(body, chunks, mark, comma_separated=delimiter == ",")
 
 
 def table_of(columns: Mapping[str, Iterable[object]], name: str = "the data") -> Table:
