@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
@@ -12,17 +12,26 @@ from sir_cli.tables.numerals import BadCellError
 
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1)
-_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:[T ,]+(.*))?", re.ASCII)
+_NUMERIC = re.compile(
+    r"""
+    (?P<first>\d{1,4}) (?P<mark>[-/.]) [ ]? (?P<second>\d{1,2}) (?P=mark) [ ]? (?P<third>\d{1,4}) \.?
+    (?: [T ,]+ (?P<clock>.*) )?
+    """,
+    re.ASCII | re.VERBOSE,
+)
+_COMPACT = r"(?x) (1[6-9]|20)\d\d (0[1-9]|1[0-2]) ([0-2]\d|3[01])"  # 20200301
+_MONTHS = 12
+_CENTURY_PIVOT = 69  # as in strptime, the year 68 is 2068 and 69 is 1969
 _REPORTING_DRIFT = 6 / 24  # daily reports whose hour moves by less than this still count as whole days
 
 
 def is_date(cell: str) -> bool:
-    return looks_like_date(cell) or bool(re.fullmatch(r"(1[6-9]|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])", cell.strip()))
+    return looks_like_date(cell) or bool(re.fullmatch(_COMPACT, cell.strip()))
 
 
 def format_date(days: float) -> str:
     try:
-        moment = _EPOCH + timedelta(seconds=round(days * 86400))
+        moment = _EPOCH + timedelta(seconds=round(days * _DAY.total_seconds()))
     except OverflowError:
         return ""
     return moment.date().isoformat() if days == int(days) else moment.isoformat()
@@ -38,20 +47,11 @@ class Calendar:
 
     def read(self, cells: Sequence[str]) -> list[float]:
         texts = [cell.strip().removeprefix("'") for cell in cells]
-        rows = {text: row for row, text in reversed(list(enumerate(texts)))}
+        first_rows = {text: row for row, text in reversed(list(enumerate(texts)))}
         if self._format is None:
-            self._day_first = _day_comes_first(rows)
-        moments = {}
-        for text, row in rows.items():
-            if (moment := self._parse(text)) is None:
-                wanted = f"in the format {quoted(self._format)}" if self._format else "that can be read"
-                raise BadCellError(row, f"{quoted(text)} is not a date {wanted}. Mend it, or give --date-format.")
-            moments[text] = moment
-        local = sorted({_days(moment.replace(tzinfo=None)) for moment in moments.values()})
-        hours = [day % 1 for day in local] or [0]
-        self.whole_days = max(hours) - min(hours) < _REPORTING_DRIFT and all(
-            a // 1 < b // 1 for a, b in pairwise(local)
-        )
+            self._day_first = _day_comes_first(first_rows)
+        moments = {text: self._parse_cell(text, row) for text, row in first_rows.items()}
+        self.whole_days = _are_daily(moments.values())
         days = {text: self._on_scale(moment) for text, moment in moments.items()}
         return [days[text] for text in texts]
 
@@ -65,7 +65,14 @@ class Calendar:
         return self._on_scale(moment)
 
     def _on_scale(self, moment: datetime) -> float:
-        return _days(moment.replace(tzinfo=None)) // 1 if self.whole_days else _days(moment)
+        return _local_days(moment) // 1 if self.whole_days else _days(moment)
+
+    def _parse_cell(self, text: str, row: int) -> datetime:
+        moment = self._parse(text)
+        if moment is None:
+            wanted = f"in the format {quoted(self._format)}" if self._format else "that can be read"
+            raise BadCellError(row, f"{quoted(text)} is not a date {wanted}. Mend it, or give --date-format.")
+        return moment
 
     def _parse(self, text: str) -> datetime | None:
         try:
@@ -80,20 +87,43 @@ class Calendar:
             return None
 
     def _from_numbers(self, match: re.Match[str]) -> datetime | None:
-        first, second, third = int(match[1]), int(match[3]), int(match[4])
-        if len(match[1]) == 4:
-            day = date(first, second, third)
-        elif self._day_first is None and first != second and max(first, second) <= 12:
+        day = self._date_of(match)
+        if day is None:
             return None
-        else:
-            year = third if len(match[4]) > 2 else third + (1900 if third >= 69 else 2000)
-            day_first = first > 12 if self._day_first is None else self._day_first
-            day = date(year, second, first) if day_first else date(year, first, second)
-        return _with_words(f"{day.isoformat()} {match[5]}") if match[5] else datetime(day.year, day.month, day.day)
+        if match["clock"]:
+            return _with_words(f"{day.isoformat()} {match['clock']}")
+        return datetime(day.year, day.month, day.day)
+
+    def _date_of(self, match: re.Match[str]) -> date | None:
+        """None if the day or the month could come first."""
+        first, second = int(match["first"]), int(match["second"])
+        if _year_comes_first(match):
+            return date(first, second, int(match["third"]))
+        year = int(match["third"])
+        if len(match["third"]) <= 2:
+            year += 1900 if year >= _CENTURY_PIVOT else 2000
+        day_first = self._day_first
+        if day_first is None:
+            if first != second and max(first, second) <= _MONTHS:
+                return None
+            day_first = first > _MONTHS
+        return date(year, second, first) if day_first else date(year, first, second)
 
 
 def _days(moment: datetime) -> float:
-    return ((moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment) - _EPOCH) / _DAY
+    return _local_days(moment.astimezone(UTC)) if moment.tzinfo else (moment - _EPOCH) / _DAY
+
+
+def _local_days(moment: datetime) -> float:
+    return (moment.replace(tzinfo=None) - _EPOCH) / _DAY
+
+
+def _are_daily(moments: Iterable[datetime]) -> bool:
+    """At most one a day, and all at about the same hour."""
+    days = sorted(set(map(_local_days, moments)))
+    times_of_day = [day % 1 for day in days]
+    drift = max(times_of_day, default=0) - min(times_of_day, default=0)
+    return drift < _REPORTING_DRIFT and all(earlier // 1 < later // 1 for earlier, later in pairwise(days))
 
 
 def _iso(text: str) -> datetime | None:
@@ -107,27 +137,45 @@ def _with_words(text: str) -> datetime | None:
     from dateutil import parser
 
     with warnings.catch_warnings(action="ignore"):  # about the names of time zones
-        one, other = (parser.parse(text, default=datetime(year, 1, 1)) for year in (2000, 2004))
-    if one != other:
-        return None  # no year is given
-    return one if str(one.year) in text or one.year % 100 < 69 else one.replace(year=1900 + one.year % 100)
+        # Two defaults show whether the text gives a year. Both are leap years, so that 29 February parses.
+        moment, again = (parser.parse(text, default=datetime(year, 1, 1)) for year in (2000, 2004))
+    if moment != again:
+        return None
+    short_year = moment.year % 100
+    if str(moment.year) not in text and short_year >= _CENTURY_PIVOT:  # dateutil's own pivot moves with today's date
+        return moment.replace(year=1900 + short_year)
+    return moment
 
 
-def _day_comes_first(rows: dict[str, int]) -> bool | None:
-    matches = [m for text in rows if (m := _NUMERIC.fullmatch(text)) and len(m[1]) < 4]
-    matches.sort(key=lambda match: rows[match[0]])
-    for match in matches:
-        if max(int(match[1]), int(match[3])) > 12:
-            return int(match[1]) > 12
-    unclear = next((match for match in matches if int(match[1]) != int(match[3])), None)
+def _year_comes_first(match: re.Match[str]) -> bool:
+    return len(match["first"]) == 4
+
+
+def _day_comes_first(first_rows: dict[str, int]) -> bool | None:
+    """None if no date depends on it. `first_rows` says where each text first stands."""
+    unclear = None
+    for text in sorted(first_rows, key=lambda text: first_rows[text]):
+        match = _NUMERIC.fullmatch(text)
+        if match is None or _year_comes_first(match):
+            continue
+        first, second = int(match["first"]), int(match["second"])
+        if max(first, second) > _MONTHS:
+            return first > _MONTHS
+        if unclear is None and first != second:
+            unclear = match
     if unclear is None:
         return None
-    mark, year = unclear[2], "%Y" if len(unclear[4]) > 2 else "%y"
-    if mark == ".":
+    if unclear["mark"] == ".":
         return True  # nobody writes month.day.year
-    clock = "" if not unclear[5] else " %H:%M:%S" if unclear[5].count(":") > 1 else " %H:%M"
-    raise BadCellError(
-        rows[unclear[0]],
-        f"in {quoted(unclear[0])} the day or the month could come first, and no other date settles it. Give "
-        f"--date-format '%d{mark}%m{mark}{year}{clock}' or --date-format '%m{mark}%d{mark}{year}{clock}'.",
+    raise BadCellError(first_rows[unclear.string], _ask_for_format(unclear))
+
+
+def _ask_for_format(match: re.Match[str]) -> str:
+    mark = match["mark"]
+    rest = "%Y" if len(match["third"]) > 2 else "%y"
+    if match["clock"]:
+        rest += " %H:%M:%S" if match["clock"].count(":") > 1 else " %H:%M"
+    return (
+        f"in {quoted(match.string)} the day or the month could come first, and no other date settles it. Give "
+        f"--date-format '%d{mark}%m{mark}{rest}' or --date-format '%m{mark}%d{mark}{rest}'."
     )
