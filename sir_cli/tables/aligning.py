@@ -16,8 +16,7 @@ class Aligner:
 
     def add(self, text: bytes) -> None:
         for line in text.decode().split("\n")[:-1]:
-            cells = line.split("\t")
-            self._lines.append([printable(c[1:-1].replace('""', '"') if c[:1] == '"' else c) for c in cells])
+            self._lines.append([printable(_unquoted(cell)) for cell in line.split("\t")])
             if len(self._lines) == _ROWS_TO_ALIGN:
                 self.flush()
 
@@ -33,3 +32,7 @@ class Aligner:
         )
         self._write("".join(line.rstrip() + "\n" for line in lines).encode())
         self._lines.clear()
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if cell[:1] == '"' else cell

@@ -40,34 +40,44 @@ def _writer(descriptor: int, name: str) -> Write:
 @contextmanager
 def open_destination(path: str | None) -> Iterator[Write]:
     """Yields a function that writes bytes to `path`, or to stdout for None and "-"."""
-    if path in (None, "-", "/dev/stdout"):
+    if path is None or path in ("-", "/dev/stdout"):
         yield _writer(_STDOUT, "to stdout")
         return
-    assert path is not None
     with _explained(path):
         old_mode = os.stat(path).st_mode if os.path.exists(path) else None
-        # Devices and named pipes cannot be replaced, and a link must keep pointing at the new content.
-        in_place = old_mode is not None and not stat.S_ISREG(old_mode)
-        target = os.path.realpath(path)
+        target = os.path.realpath(path)  # a link must keep pointing at the new content
         if path.endswith(os.sep) or not path:
             raise IsADirectoryError(0, "that is not a file name")
         if old_mode is not None and not os.access(path, os.W_OK):
             raise PermissionError(0, "Permission denied")
-        draft = path if in_place else os.path.join(os.path.dirname(target), f".sir-{os.urandom(6).hex()}.tmp")
-        descriptor = os.open(draft, os.O_WRONLY | (0 if in_place else os.O_CREAT | os.O_EXCL), 0o666)
+    replaceable = old_mode is None or stat.S_ISREG(old_mode)  # devices and named pipes are not
+    with _replacing(target, old_mode, path) if replaceable else _opened(path, os.O_WRONLY, path) as descriptor:
+        yield _writer(descriptor, path)
+
+
+@contextmanager
+def _opened(path: str, flags: int, name: str) -> Iterator[int]:
+    with _explained(name):
+        descriptor = os.open(path, flags, 0o666)
     try:
-        try:
-            if old_mode is not None and not in_place:
+        yield descriptor
+    finally:
+        with _explained(name):
+            os.close(descriptor)
+
+
+@contextmanager
+def _replacing(target: str, old_mode: int | None, name: str) -> Iterator[int]:
+    """Opens a draft beside `target`, which takes its place if all goes well."""
+    draft = os.path.join(os.path.dirname(target), f".sir-{os.urandom(6).hex()}.tmp")
+    try:
+        with _opened(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, name) as descriptor:
+            if old_mode is not None:
                 with suppress(OSError):  # some file systems have no modes
                     os.chmod(draft, stat.S_IMODE(old_mode))
-            yield _writer(descriptor, path)
-        finally:
-            with _explained(path):
-                os.close(descriptor)
-        if not in_place:
-            with _explained(path):
-                os.replace(draft, target)
+            yield descriptor
+        with _explained(name):
+            os.replace(draft, target)
     finally:
-        if not in_place:
-            with suppress(FileNotFoundError):
-                os.unlink(draft)
+        if os.path.lexists(draft):
+            os.unlink(draft)

@@ -13,7 +13,7 @@ from sir_cli.tables.aligning import Aligner
 from sir_cli.tables.destination import Write, open_destination
 
 FORMATS = ("csv", "tsv", "jsonl", "table")
-_ROWS_PER_PRINT = 32_768
+_ROWS_PER_PRINT = 32_768  # bounds the text held in memory
 
 
 class WriteOptions(NamedTuple):
@@ -82,9 +82,7 @@ class Writer:
             return
         for start, stop in runs_of(keys, rows.size):
             if self._block not in (None, keys[start]):
-                self._send(b"\n\n" if self._indexed_blocks else b"\n")
-                if self._indexed_blocks:
-                    self._write_header()
+                self._separate_blocks()
             self._block = keys[start]
             self._write_rows(rows.take(Numbers.count(start, stop - start)))
 
@@ -93,6 +91,14 @@ class Writer:
             self._write_header()
         if self._aligner:
             self._aligner.flush()
+
+    def _separate_blocks(self) -> None:
+        """gnuplot's `index` counts blocks between two blank lines, and one blank line ends a scan of a grid."""
+        if self._indexed_blocks:
+            self._send(b"\n\n")
+            self._write_header()
+        else:
+            self._send(b"\n")
 
     def _write_header(self) -> None:
         self._started = True
@@ -113,7 +119,10 @@ class Writer:
             self._send(piece)
 
     def _send(self, text: bytes) -> None:
-        (self._aligner.add if self._aligner else self._write)(text)
+        if self._aligner:
+            self._aligner.add(text)
+        else:
+            self._write(text)
 
 
 def _json_keys(header: Header) -> list[str]:
