@@ -1,0 +1,52 @@
+"""Rows ready for grading: each cell as written, and as a number."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from sir_cli.engine import Numbers, Texts
+from sir_cli.rows import broadcast
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.numerals import MISSING_WORDS
+from sir_cli.tables.reading import Table
+
+
+class Piece(NamedTuple):
+    """Some rows of a table."""
+
+    rows: Numbers  # counted from 1
+    texts: list[Texts]  # every column, as the table has them
+    numbers: dict[int, Numbers]  # the graded columns; missing where a cell is no number
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    def take(self, rows: Numbers) -> "Piece":
+        numbers = {position: column.take(rows) for position, column in self.numbers.items()}
+        return Piece(broadcast(self.rows.take(rows), len(rows)), [column.take(rows) for column in self.texts], numbers)
+
+    def split(self, size: int) -> "tuple[Piece, Piece | None]":
+        """The first `size` rows, and any others."""
+        if size == self.size:
+            return self, None
+        return self.take(Numbers.count(0, size)), self.take(Numbers.count(size, self.size - size))
+
+    def shown(self) -> Iterator[tuple[float, str]]:
+        """Each row's number, and its cells as one text."""
+        return ((number, ",".join(column[row] for column in self.texts)) for row, number in enumerate(self.rows))
+
+
+def read_pieces(table: Table, chunks: Iterable[Chunk], graded: Collection[int]) -> Iterator[Piece]:
+    first = 1
+    for chunk in chunks:
+        numbers = {position: table.parse(chunk, position, missing="any text").values for position in graded}
+        yield Piece(Numbers.count(first, chunk.size), chunk.columns, numbers)
+        first += chunk.size
+
+
+def as_word(cell: str) -> str:
+    """The form in which a cell that is no number is compared."""
+    text = cell.strip().removeprefix("'")
+    if text.lower() in ("true", "false", "nan"):
+        return text.lower()
+    return "" if text.lower() in MISSING_WORDS else text
