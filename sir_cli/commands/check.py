@@ -8,7 +8,7 @@ from sir_cli.notation import checked_number
 from sir_cli.rows import Cell, Header, Rows
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import EmptyTableError, Table, open_table
-from sir_cli.tables.writing import open_writer
+from sir_cli.tables.writing import WriteOptions, open_writer
 
 _SUMMARY: Header = {"rows": "exact", "passed": "exact", "failed": "exact", "score": "result"}
 _FILE: Header = {"file": "exact"}
@@ -20,32 +20,46 @@ def run(call: Call) -> int:
             "name the expected table, then the one to grade. For example: sir check expected.csv answer.csv"
         )
     options = write_options(call)
-    expected, *paths = call.operands if len(call.operands) > 1 else [*call.operands, "-"]
+    expected, *paths = call.operands
+    paths = paths or ["-"]
     if [expected, *paths].count("-") > 1:
         raise InputError("stdin can be only one of the tables. Name a file for the other.")
     grader = _grader(call, expected)
-    scores = []
-    if len(paths) == 1 and not call.has("summary"):
-        actual = _open_actual(call, paths[0])
-        with open_writer(DIFFERENCES, options) as writer:
-            scores.append(grader.grade(actual, writer.write))
+    if len(paths) > 1 or call.has("summary"):
+        scores = _write_scores(call, grader, paths, options)
     else:
-        with open_writer(_FILE | _SUMMARY if len(paths) > 1 else _SUMMARY, options, _FILE) as writer:
-            for path in paths:
-                scores.append(_score(call, grader, path))
-                writer.write(Rows.from_records([_record(path, scores[-1])]))
-    perfect = [score.passed == score.rows for score in scores]
-    counted = (
-        f"{scores[0].passed} of {scores[0].rows} rows" if len(paths) == 1 else f"{sum(perfect)} of {len(paths)} files"
-    )
-    call.console.verdict(f"{counted} pass.")
-    return 0 if all(perfect) else 1
+        scores = [_write_differences(call, grader, paths[0], options)]
+    call.console.verdict(_verdict(scores))
+    return 0 if all(score.is_perfect for score in scores) else 1
+
+
+def _write_differences(call: Call, grader: Grader, path: str, options: WriteOptions) -> Score:
+    actual = _open_actual(call, path)
+    with open_writer(DIFFERENCES, options) as writer:
+        return grader.grade(actual, writer.write)
+
+
+def _write_scores(call: Call, grader: Grader, paths: list[str], options: WriteOptions) -> list[Score]:
+    header = _FILE | _SUMMARY if len(paths) > 1 else _SUMMARY
+    scores = []
+    with open_writer(header, options, optional=_FILE) as writer:
+        for path in paths:
+            score = _score(call, grader, path)
+            writer.write(Rows.from_records([_record(path, score)]))
+            scores.append(score)
+    return scores
+
+
+def _verdict(scores: list[Score]) -> str:
+    if len(scores) == 1:
+        return f"{scores[0].passed} of {scores[0].rows} rows pass."
+    return f"{sum(score.is_perfect for score in scores)} of {len(scores)} files pass."
 
 
 def _grader(call: Call, path: str) -> Grader:
     rtol = checked_number("rtol", call.text("rtol") or str(RTOL))
     atol = checked_number("atol", call.text("atol") or str(ATOL))
-    keys = [name.strip() for names in call.all("key") for name in names.split(",")]
+    keys = call.names("key")
 
     # The flags for reading describe the files being graded; the expected one falls back on them only if it must.
     def read(options: ReadOptions) -> Grader:

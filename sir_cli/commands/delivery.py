@@ -11,6 +11,7 @@ from sir_cli.rows import Emit, Rows
 from sir_cli.tables.writing import WriteOptions, open_writer
 
 NO_ANSWER = 3
+_LARGEST_SPELT_OUT = 1e15  # beyond it, a float's last digits are noise
 
 Row = Mapping[str, float | str]
 
@@ -52,22 +53,29 @@ def _write(
 
         answer.produce(emit, writer.header)
         console.clear_progress()
-        nothing_gained = console.unanswered and not console.any_answered
-        if nothing_gained and options.path and os.path.isfile(options.path) and options.path != "/dev/stdout":
-            raise NoAnswerError(f"no scenario has an answer, so {printable(options.path)} is left as it was.")
+        if console.unanswered and not console.any_answered:
+            _spare_old_file(options.path)
     if console.unanswered:
         return NO_ANSWER
-    if verdict and count == 1 and not answer.is_trajectory:
-        row = {name: column[0] for name, column in last.columns.items()}
-        if sentence := verdict(row):
-            console.verdict(sentence)
+    if verdict and count == 1 and not answer.is_trajectory and (sentence := verdict(first_row(last))):
+        console.verdict(sentence)
     return 0
+
+
+def _spare_old_file(path: str | None) -> None:
+    """An error inside `open_writer` keeps it from replacing the file."""
+    if path and os.path.isfile(path) and path != "/dev/stdout":
+        raise NoAnswerError(f"no scenario has an answer, so {printable(path)} is left as it was.")
+
+
+def first_row(rows: Rows) -> Row:
+    return {name: column[0] for name, column in rows.columns.items()}
 
 
 def spoken(value: float | str) -> str:
     """A number for a sentence."""
     number = float(value)
-    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
+    return f"{number:,.0f}" if 1000 <= abs(number) < _LARGEST_SPELT_OUT else f"{number:.4g}"
 
 
 def known(row: Row, name: str) -> bool:

@@ -7,7 +7,8 @@ from sir_cli.commands.catalog import SUMMARIES
 from sir_cli.commands.spec import Command, Flag
 
 WIDTH = 80
-_LABEL_WIDTH = 26
+_LABEL_WIDTH, _COMMAND_LABEL_WIDTH = 26, 14
+_GLUE = "\0"  # stands for a space at which no line may break
 
 TAGLINE = "Epidemic models for the shell: flags or a table in, CSV out."
 RULES = (
@@ -35,15 +36,22 @@ ENVIRONMENT = {
 }
 
 
-def flag_label(flag: Flag) -> str:
-    short = f"-{flag.short}, " if flag.short else ""
-    return f"{short}--{flag.name}{f' {flag.metavar}' if flag.metavar else ''}"
+def _flag_label(flag: Flag) -> str:
+    label = ", ".join(reversed(flag.spellings))
+    return f"{label} {flag.metavar}" if flag.metavar else label
 
 
 def usage(name: str, command: Command) -> str:
-    return (
-        f"sir {name}{' [OPTIONS]' if command.groups else ''}{f' {command.operand.metavar}' if command.operand else ''}"
-    )
+    words = ["sir", name]
+    if command.groups:
+        words.append("[OPTIONS]")
+    if command.operand:
+        words.append(command.operand.metavar)
+    return " ".join(words)
+
+
+def flag_entries(flags: Iterable[Flag]) -> list[tuple[str, str]]:
+    return [(_flag_label(flag), flag.help) for flag in flags]
 
 
 def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
@@ -53,7 +61,7 @@ def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> lis
 def _section(title: str, entries: Iterable[tuple[str, str]], label_width: int = _LABEL_WIDTH) -> str:
     lines, margin = [f"{title}:"], " " * label_width
     for label, text in entries:
-        if len(label) + 4 > label_width:
+        if len(f"  {label}  ") > label_width:
             lines += [f"  {label}", *_wrap(text, margin, margin)]
         else:
             lines += _wrap(text, f"  {label}".ljust(label_width), margin)
@@ -64,8 +72,9 @@ def _examples(examples: Iterable[str]) -> str:
     # A flag stays on the line of its value, and a continued line still pastes into a shell.
     lines = ["Examples:"]
     for example in examples:
-        glued = example.replace(" ", "\0").replace("\0-", " -").replace("\0|", " |")
-        lines.append(" \\\n".join(_wrap(glued, "  ", "      ", WIDTH - 2)).replace("\0", " "))
+        glued = example.replace(" ", _GLUE).replace(f"{_GLUE}-", " -").replace(f"{_GLUE}|", " |")
+        wrapped = _wrap(glued, "  ", "      ", WIDTH - len(" \\"))
+        lines.append(" \\\n".join(wrapped).replace(_GLUE, " "))
     return "\n".join(lines)
 
 
@@ -75,19 +84,18 @@ def command_help(name: str, command: Command) -> str:
     parts.append(_examples(command.examples))
     if command.operand:
         parts.append(_section("Arguments", [(command.operand.metavar, command.operand.help)]))
-    parts += [_section(title, [(flag_label(f), f.help) for f in flags]) for title, flags in command.groups.items()]
+    parts += [_section(title, flag_entries(flags)) for title, flags in command.groups.items()]
     return "\n\n".join(parts) + "\n"
 
 
 def main_help() -> str:
+    options = [("-h, --help", "Show help, also after a command."), ("--version", "Show the version.")]
     parts = [
         "Usage: sir COMMAND [OPTIONS]",
         TAGLINE,
         _examples(EXAMPLES),
-        _section("Commands", SUMMARIES.items(), 14),
+        _section("Commands", SUMMARIES.items(), _COMMAND_LABEL_WIDTH),
         "\n".join(line for rule in RULES for line in _wrap(rule, "- ", "  ")),
-        _section(
-            "Options", [("-h, --help", "Show help, also after a command."), ("--version", "Show the version.")], 14
-        ),
+        _section("Options", options, _COMMAND_LABEL_WIDTH),
     ]
     return "\n\n".join(parts) + "\n"

@@ -8,7 +8,7 @@ from sir_cli.analyses.threshold import beta_star
 from sir_cli.commands import beta_star as beta_star_command
 from sir_cli.commands import capacity as capacity_command
 from sir_cli.commands.console import StderrConsole
-from sir_cli.commands.delivery import Row, deliver
+from sir_cli.commands.delivery import Row, deliver, first_row
 from sir_cli.commands.spec import Call, Command, Console
 from sir_cli.errors import InputError, SirError, printable, quoted
 from sir_cli.notation import parse_number
@@ -29,6 +29,8 @@ _QUESTIONS = {
     "gamma": "Recovery rate, gamma",
     "theta": "Share of the infected who need a bed, theta",
 }
+_LONGEST_REPLY = 4096  # as long as a path can be
+_BETA_STAR_DIGITS = 8
 
 
 class _Dialogue:
@@ -63,10 +65,15 @@ class _Dialogue:
 
             return Prompt.ask(Text(question, style="bold"), console=RichConsole(stderr=True)).strip()
         print(f"{question}:", file=sys.stderr)
-        line = sys.stdin.buffer.readline(4096) if sys.stdin else b""
+        line = sys.stdin.buffer.readline(_LONGEST_REPLY) if sys.stdin else b""
         if not line:
             raise EOFError
         return os.fsdecode(line).lstrip("\ufeff").strip()
+
+    def _confirm(self, question: str) -> bool:
+        while (reply := self._ask(f"{question} [y/N]").lower()) not in ("y", "yes", "n", "no", ""):
+            self._console.error("type y or n.")
+        return reply.startswith("y")
 
     def _request(self, *names: str) -> Request:
         return Request([(name, [self._number(name)]) for name in names], StderrConsole())
@@ -85,17 +92,8 @@ class _Dialogue:
         request = self._request("beta", "gamma")
         while (path := os.path.expanduser(self._ask("File name"))) in ("", "-"):
             self._console.error("type the name of the file to write, such as run.csv.")
-        if self._at_keyboard and os.path.isfile(path):
-            while (reply := self._ask(f"Overwrite {printable(path)}? [y/N]").lower()) not in (
-                "y",
-                "yes",
-                "n",
-                "no",
-                "",
-            ):
-                self._console.error("type y or n.")
-            if not reply.startswith("y"):
-                return f"{printable(path)} is left as it was."
+        if self._at_keyboard and os.path.isfile(path) and not self._confirm(f"Overwrite {printable(path)}?"):
+            return f"{printable(path)} is left as it was."
         # A run that fails part-way must not leave half a trajectory behind.
         if _only_row(simulate(request, summary=True), request) is None:
             return None
@@ -109,14 +107,14 @@ class _Dialogue:
 
     def _find_beta_star(self) -> str | None:
         request = self._request("gamma", "theta")
-        row = _only_row(beta_star(request, precision=8), request)
+        row = _only_row(beta_star(request, precision=_BETA_STAR_DIGITS), request)
         return None if row is None else beta_star_command.verdict(row)
 
 
 def _only_row(answer: Answer, request: Request) -> Row | None:
     emitted: list[Rows] = []
     answer.produce(emitted.append, answer.header)
-    return None if request.reporter.unanswered else {name: column[0] for name, column in emitted[0].columns.items()}
+    return None if request.reporter.unanswered else first_row(emitted[0])
 
 
 def run(call: Call) -> int:

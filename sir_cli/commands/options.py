@@ -6,6 +6,8 @@ from sir_cli.errors import InputError
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.writing import FORMATS, WriteOptions
 
+_MOST_DIGITS = 17  # these tell any two floats apart
+
 OUTPUT_FLAGS = (
     Flag("columns", "NAMES", "Choose and order the columns, as in t,I.", short="c"),
     Flag("output", "FILE", "Write to this file. A failure leaves the old one whole.", short="o"),
@@ -18,8 +20,20 @@ BLOCKS_FLAG = Flag("blocks", None, "Blank lines for gnuplot: a block per traject
 JOBS_FLAG = Flag("jobs", "N", "Threads to use (default: all cores). The output never depends on it.")
 
 INPUT_FLAGS = (
-    Flag("delimiter", "CHAR", "The character between cells, or tab or space.", None, ("tab", "space"), True),
-    Flag("decimal", "MARK", "The decimal mark, . or , (also point or comma).", None, ("point", "comma"), True),
+    Flag(
+        "delimiter",
+        "CHAR",
+        "The character between cells, or tab or space.",
+        choices=("tab", "space"),
+        open_choices=True,
+    ),
+    Flag(
+        "decimal",
+        "MARK",
+        "The decimal mark, . or , (also point or comma).",
+        choices=("point", "comma"),
+        open_choices=True,
+    ),
     Flag("encoding", "NAME", "The text encoding, such as cp1252."),
     Flag("sheet", "NAME", "The sheet of a workbook, by name or number."),
 )
@@ -37,15 +51,14 @@ def read_options(call: Call) -> ReadOptions:
 
 
 def write_options(call: Call) -> WriteOptions:
-    columns = tuple(name.strip() for names in call.all("columns") for name in names.split(","))
     if call.has("blocks") and call.text("format") == "jsonl":
         raise InputError("--blocks writes blank lines, which JSON Lines cannot hold. Use --format csv or tsv.")
     return WriteOptions(
         path=call.text("output"),
         format=call.text("format") or "csv",
-        columns=columns or None,
+        columns=tuple(call.names("columns")) or None,
         header=not call.has("no-header"),
-        precision=call.whole("precision", most=17),
+        precision=call.whole("precision", most=_MOST_DIGITS),
         blocks=call.has("blocks"),
         raw_text=call.has("raw-text"),
         threads=call.whole("jobs", most=MOST_THREADS),

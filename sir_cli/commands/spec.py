@@ -16,6 +16,13 @@ class Flag(NamedTuple):
     open_choices: bool = False
     bare: str | None = None  # the value when none of the choices follows the flag
 
+    @property
+    def spellings(self) -> list[str]:
+        return [f"--{self.name}", f"-{self.short}"] if self.short else [f"--{self.name}"]
+
+
+HELP_FLAG = Flag("help", None, "Show help.", short="h")  # every command takes it, and none lists it
+
 
 class Operand(NamedTuple):
     metavar: str  # as the usage line shows it, such as "[FILE]"
@@ -44,6 +51,10 @@ class Call:
 
     def all(self, name: str) -> list[str]:
         return [value for flag, value in self.flags if flag == name]
+
+    def names(self, name: str) -> list[str]:
+        """The items of a flag that takes a list with commas, and may be repeated."""
+        return [item.strip() for value in self.all(name) for item in value.split(",")]
 
     def has(self, name: str) -> bool:
         return bool(self.all(name))
