@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
+# These keep a message to a few lines, whatever the input.
 _LONGEST_QUOTE = 60
+_MOST_CHOICES_LISTED = 40
 
 
 class SirError(Exception):
@@ -47,4 +49,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     if match := closest(word, known):
         return f"Did you mean {quoted(match)}?"
-    return f"Choose from: {', '.join(map(printable, known[:40]))}{', ...' if len(known) > 40 else ''}."
+    listed = [printable(choice) for choice in known[:_MOST_CHOICES_LISTED]]
+    if len(known) > _MOST_CHOICES_LISTED:
+        listed.append("...")
+    return f"Choose from: {', '.join(listed)}."

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 _IGNORED = str.maketrans("", "", " -_\t\u00a0")
+_TIME_KEYS = ("t", "time", "date", "hour", "hours", "day", "days", "week", "weeks", "month", "months", "year", "years")
 
 
 def name_key(name: str) -> str:
@@ -20,11 +21,5 @@ def find_name(word: str, names: Collection[str]) -> str | None:
 
 def is_time_name(title: str) -> bool:
     """Such as "t", "Day" or "time (weeks)"."""
-    units = ("hour", "day", "week", "month", "year")
-    return name_key(title.replace("[", "(").split("(")[0]) in (
-        "t",
-        "time",
-        "date",
-        *units,
-        *(f"{unit}s" for unit in units),
-    )
+    without_unit = title.replace("[", "(").partition("(")[0]
+    return name_key(without_unit) in _TIME_KEYS

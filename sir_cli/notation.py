@@ -5,34 +5,56 @@ import re
 
 from sir_cli.errors import InputError, quoted
 
-_DECIMAL = re.compile(r"([+-]?)(\d+(?:_\d+)*)?(?:\.(\d+(?:_\d+)*)?)?(?:[eE]([+-]?\d{1,3}))?", re.ASCII)
-_LONGEST = 400
+_DECIMAL = re.compile(
+    r"""
+    ( [+-]? )                           # sign
+    ( \d+ (?:_\d+)* )?                  # whole part
+    (?: \. ( \d+ (?:_\d+)* )? )?        # decimals
+    (?: [eE] ( [+-]? \d{1,3} ) )?       # power of ten
+    """,
+    re.ASCII | re.VERBOSE,
+)
+_LARGEST = 10**300  # a float holds this, and its reciprocal, with room to spare
+_LONGEST_TEXT = 400  # room to write the largest out; exact arithmetic on far longer digits would be slow
 
 Ratio = tuple[int, int]
 
 
 def _parse_decimal(text: str) -> Ratio | None:
     match = _DECIMAL.fullmatch(text.strip())
-    if not match or not (match[2] or match[3]):
+    if not match:
         return None
-    decimals = (match[3] or "").replace("_", "")
-    digits = int(match[1] + (match[2] or "0") + decimals)
-    exponent = int(match[4] or 0) - len(decimals)
+    sign, whole, decimals, power = match.groups(default="")
+    if not whole and not decimals:
+        return None
+    decimals = decimals.replace("_", "")
+    digits = int(sign + whole + decimals)
+    exponent = int(power or 0) - len(decimals)
     return (digits * 10**exponent, 1) if exponent >= 0 else (digits, 10**-exponent)
+
+
+def _parse_fraction(text: str) -> Ratio | None:
+    """A decimal, or one divided by another. The denominator may be 0 or negative."""
+    top, slash, bottom = text.partition("/")
+    over = _parse_decimal(top)
+    under = _parse_decimal(bottom) if slash else (1, 1)
+    if over is None or under is None:
+        return None
+    return over[0] * under[1], over[1] * under[0]
 
 
 def parse_ratio(text: str) -> Ratio:
     """The exact value, as a numerator and a positive denominator in lowest terms."""
     body = text.strip().replace("−", "-")
-    top, slash, bottom = body.removesuffix("%").partition("/")
-    over = _parse_decimal(top) if len(body) <= _LONGEST else None
-    under = _parse_decimal(bottom) if slash and over else (1, 1)
-    if over is None or under is None:
+    fraction = _parse_fraction(body.removesuffix("%")) if len(body) <= _LONGEST_TEXT else None
+    if fraction is None:
         raise InputError(f"{quoted(text)} is not a finite number. Write one like 0.3, 1/14, 10% or 1e6.")
-    if under[0] == 0:
+    numerator, denominator = fraction
+    if denominator == 0:
         raise InputError(f"{quoted(text)} divides by zero.")
-    numerator, denominator = over[0] * under[1], over[1] * under[0] * (100 if body.endswith("%") else 1)
-    if abs(numerator) > abs(denominator) * 10**300 or 0 < abs(numerator) * 10**300 < abs(denominator):
+    if body.endswith("%"):
+        denominator *= 100
+    if abs(numerator) > abs(denominator) * _LARGEST or 0 < abs(numerator) * _LARGEST < abs(denominator):
         raise InputError(f"{quoted(text)} is out of range. Keep to sizes from 1e-300 to 1e300.")
     common = math.gcd(numerator, denominator) * (1 if denominator > 0 else -1)
     return numerator // common, denominator // common
@@ -55,8 +77,14 @@ def checked_number(
         value = parse_number(text)
     except InputError as error:
         raise InputError(f"--{flag}: {error}") from None
-    if value < least or value > most or (above and value == least) or (whole and value != int(value)):
-        upper = f" and at most {most:g}" if most < math.inf else ""
-        lower = f"{'a whole number, ' * whole}{'above' if above else 'at least'} {least:g}"
-        raise InputError(f"--{flag}: {quoted(text)} is out of range: it must be {lower}{upper}.")
+    too_small = value <= least if above else value < least
+    if too_small or value > most or (whole and not value.is_integer()):
+        raise InputError(f"--{flag}: {quoted(text)} is out of range: it must be {_domain(least, most, above, whole)}.")
     return value
+
+
+def _domain(least: float, most: float, above: bool, whole: bool) -> str:
+    words = f"above {least:g}" if above else f"at least {least:g}"
+    if most < math.inf:
+        words += f" and at most {most:g}"
+    return f"a whole number, {words}" if whole else words

@@ -17,18 +17,20 @@ Argument = float | str | os.PathLike[str] | Iterable[float] | Iterable[str] | No
 
 def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] = ()) -> Request:
     rest = {name: value for name, value in arguments.items() if value is not None}
-    jobs, max_steps = (rest.pop(name, None) for name in ("jobs", "max_steps"))
+    jobs, max_steps = rest.pop("jobs", None), rest.pop("max_steps", None)
     allow_unstable = bool(rest.pop("allow_unstable", False))
     return Request(
         [(name, _value(name, value)) for name, value in rest.items()],
         Reporter(),
-        threads=None if jobs is None else int(checked_number("jobs", str(jobs), 1, MOST_THREADS, whole=True)),
-        max_steps=None
-        if max_steps is None
-        else int(checked_number("max-steps", str(max_steps), 1, MOST_STEPS, whole=True)),
+        threads=_count("jobs", jobs, MOST_THREADS),
+        max_steps=_count("max-steps", max_steps, MOST_STEPS),
         allow_unstable=allow_unstable,
         own_flags=own_flags,
     )
+
+
+def _count(flag: str, value: Argument, most: float) -> int | None:
+    return None if value is None else int(checked_number(flag, str(value), 1, most, whole=True))
 
 
 def has_sweep(arguments: Mapping[str, Argument]) -> bool:
@@ -44,14 +46,21 @@ def _value(name: str, value: Any) -> Value:
     if isinstance(value, str | os.PathLike):
         return str(os.fspath(value))
     items = list(value) if _is_sequence(value) else [value]
-    if name == "at" or (items and all(isinstance(item, str) for item in items)):
-        return (";" if name == "at" else ",").join(map(str, items))
+    if name == "at":
+        return ";".join(map(str, items))
+    if items and all(isinstance(item, str) for item in items):
+        return ",".join(map(str, items))
     try:
-        if not all(isinstance(item, SupportsFloat) and not isinstance(item, bool) for item in items):
-            raise TypeError
-        return [float(item) for item in items]
+        return [_as_float(item) for item in items]
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{label(name)}: {quoted(str(value))} is not a number, or a list of numbers.") from None
+
+
+def _as_float(item: object) -> float:
+    """Unlike `float`, refuses text and truth values."""
+    if isinstance(item, bool) or not isinstance(item, SupportsFloat):
+        raise TypeError
+    return float(item)
 
 
 def positive(flag: str, value: float | None) -> float | None:

@@ -22,12 +22,12 @@ class _Table:
 
     @classmethod
     def _collect(cls, answer: Answer, columns: Sequence[str] | None = None, sweep: bool = True) -> Self:
-        header = choose_columns(
-            answer.header, answer.optional, columns.split(",") if isinstance(columns, str) else columns
-        )
+        if isinstance(columns, str):
+            columns = columns.split(",")
+        header = choose_columns(answer.header, answer.optional, columns)
         batches: list[Rows] = []
         answer.produce(batches.append, header)
-        return cls(header, batches, not sweep and sum(rows.size for rows in batches) == 1)
+        return cls(header, batches, single=not sweep and sum(rows.size for rows in batches) == 1)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -57,7 +57,9 @@ class _Table:
     def _plain(self, name: str, cell: float | str) -> Cell:
         if isinstance(cell, str):
             return cell or None
-        return None if not math.isfinite(cell) else bool(cell) if self._header[name] == "boolean" else cell
+        if not math.isfinite(cell):
+            return None
+        return bool(cell) if self._header[name] == "boolean" else cell
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._header:

@@ -13,12 +13,19 @@ from sir_cli.rows import first_true
 MOST_SCENARIOS = 10**10
 _MOST_STORED = 1 << 16
 _EXACT_INTEGERS = 2**53
+# Values are rounded to the digits that their arithmetic leaves sound, so that 0.1 is not written 0.10000000000000002.
+_LINEAR_DIGITS, _LOG_DIGITS = 15, 13
+
+_WITH_THOUSANDS = r"[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?"  # 1,000,000 or India's 10,00,000
+_WITH_DECIMAL_COMMA = r"\d+,\d+([eE][+-]?\d+)?%?"
+
+_ValueAt = Callable[[Numbers], Numbers]  # from positions on an axis to its values
 
 
 class Axis:
     """The values of one flag. A long range is never stored, so it may be of any length."""
 
-    def __init__(self, size: int, value_at: Callable[[Numbers], Numbers], percentages: Sequence[bool]) -> None:
+    def __init__(self, size: int, value_at: _ValueAt, percentages: Sequence[bool]) -> None:
         self.size = size
         self.percentages = Numbers([float(is_percent) for is_percent in percentages])
         self.value_at = value_at(Numbers.count(0, size)).take if size <= _MOST_STORED else value_at
@@ -48,60 +55,90 @@ def check_domain(axis: Axis, parameter: Parameter) -> None:
     values = axis.sample()
     if (row := first_true(parameter.violations(values))) is not None:
         value = values[row]
-        hint = f" For a percentage, write {format_number(value)}%." if parameter.most == 1 < value <= 100 else ""
+        could_be_percentage = parameter.most == 1 and 1 < value <= 100
+        hint = f" For a percentage, write {format_number(value)}%." if could_be_percentage else ""
         raise InputError(f"{format_number(value)} is out of range: it must be {parameter.domain}.{hint}")
 
 
 def _check_commas(text: str, parameter: Parameter, warn: Callable[[str], None]) -> None:
     """A comma may be a decimal mark or a thousands separator rather than the mark of a list."""
-    items = text.removesuffix("%").split(",")
-    as_list = ",".join(f"{item.lstrip('0') or 0}{'' if '.' in item else '.0'}" for item in items)
-    counts = parameter.whole or parameter.people or parameter.name == "population"
-
-    def refuse(number: str) -> None:
-        raise InputError(f"{quoted(text)} is ambiguous. Write {number} for one number, or {as_list} for a list.")
-
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?", text, re.ASCII):
-        if any(item.startswith("0") for item in items):
-            refuse(text.replace(",", ""))
-        if all(len(item.partition(".")[0]) == 3 for item in items[1:]) and (len(items[0]) < 3 or counts):
-            warn(f"{parameter.flag} {text} is read as a list. For one number, write {text.replace(',', '')}.")
-    elif re.fullmatch(r"\d+,\d+([eE][+-]?\d+)?%?", text, re.ASCII):
-        starts_with_zero = items[0] == "0" and not parameter.whole
-        if starts_with_zero or (items[1].startswith("0") and items[1] != "0") or text.endswith("%"):
-            refuse(text.replace(",", "."))
-    elif any(re.match(r"\s*0\d", item) for item in items):
+    if re.fullmatch(_WITH_THOUSANDS, text, re.ASCII):
+        _check_thousands(text, parameter, warn)
+    elif re.fullmatch(_WITH_DECIMAL_COMMA, text, re.ASCII):
+        _check_decimal_comma(text, parameter)
+    elif any(re.match(r"\s*0\d", item) for item in text.split(",")):
         raise InputError(f"{quoted(text)} is ambiguous. Use . as the decimal mark, and commas only between values.")
+
+
+def _check_thousands(text: str, parameter: Parameter, warn: Callable[[str], None]) -> None:
+    """Refuses 1,000, and warns of 2,500. 100,200 is a likely list, unless it counts something."""
+    first, *groups = text.split(",")
+    as_number = text.replace(",", "")
+    if any(group.startswith("0") for group in groups):
+        raise _ambiguity(text, as_number)
+    in_threes = all(len(group.partition(".")[0]) == 3 for group in groups)
+    counts = parameter.whole or parameter.people or parameter.name == "population"
+    if in_threes and (len(first) < 3 or counts):
+        warn(f"{parameter.flag} {text} is read as a list. For one number, write {as_number}.")
+
+
+def _check_decimal_comma(text: str, parameter: Parameter) -> None:
+    """Refuses 0,3 and 1,05 and 2,5%."""
+    before, after = text.split(",")
+    starts_with_zero = before == "0" and not parameter.whole
+    zero_after_comma = after.startswith("0") and after != "0"
+    if starts_with_zero or zero_after_comma or text.endswith("%"):
+        raise _ambiguity(text, text.replace(",", "."))
+
+
+def _ambiguity(text: str, as_number: str) -> InputError:
+    items = [item.lstrip("0") or "0" for item in text.removesuffix("%").split(",")]
+    as_list = ",".join(item if "." in item else f"{item}.0" for item in items)
+    return InputError(f"{quoted(text)} is ambiguous. Write {as_number} for one number, or {as_list} for a list.")
 
 
 def _parse_range(text: str) -> Axis:
     parts = [part.strip() for part in text.split(":")]
-    if len(parts) not in (3, 4) or parts[3:] not in ([], ["log"]) or "," in text:
+    is_log = parts[3:] == ["log"]
+    if not (len(parts) == 3 or is_log) or "," in text:
         raise InputError(f"{quoted(text)} is not a range. Write from:to:count, as in 0.1:0.5:5, or from:to:count:log.")
-    count = parse_number(parts[2])
-    first, last = parse_number(parts[0]), parse_number(parts[1])
-    if count != int(count) or not (1 if first == last else 2) <= count <= MOST_SCENARIOS:
+    start, end = parts[:2]
+    count, first, last = parse_number(parts[2]), parse_number(start), parse_number(end)
+    _check_count(text, count, fewest=1 if first == last else 2)
+    if is_percentage(start) != is_percentage(end) and 0 not in (first, last):
+        raise InputError(f"in {quoted(text)}, write both ends as percentages, or neither.")
+    gaps = max(int(count) - 1, 1)
+    between = _log_spacing(text, first, last, gaps) if is_log else _even_spacing(start, end, gaps)
+
+    def value_at(k: Numbers) -> Numbers:
+        """The ends are exactly as typed."""
+        return k.equals(0).where(first, k.equals(gaps).where(last, between(k)))
+
+    return Axis(int(count), value_at, [is_percentage(start) or is_percentage(end)])
+
+
+def _check_count(text: str, count: float, fewest: int) -> None:
+    if not count.is_integer() or not fewest <= count <= MOST_SCENARIOS:
         raise InputError(
             f"in {quoted(text)}, the last number counts the values, both ends included: it must be a whole number "
             f"from 2 to {MOST_SCENARIOS:.0e}."
         )
-    if is_percentage(parts[0]) != is_percentage(parts[1]) and first and last:
-        raise InputError(f"in {quoted(text)}, write both ends as percentages, or neither.")
-    percentages = [is_percentage(parts[0]) or is_percentage(parts[1])]
-    gaps = max(int(count) - 1, 1)
 
-    def with_ends(between: Callable[[Numbers], Numbers]) -> Axis:
-        return Axis(int(count), lambda k: k.equals(0).where(first, k.equals(gaps).where(last, between(k))), percentages)
 
-    if parts[3:]:
-        if min(first, last) <= 0:
-            raise InputError(f"both ends of the logarithmic range {printable(text)} must be above 0.")
-        low, high = math.log10(first), math.log10(last)
-        return with_ends(lambda k: (10 ** (low + (high - low) * k / gaps)).significant(13))
+def _log_spacing(text: str, first: float, last: float, gaps: int) -> _ValueAt:
+    if min(first, last) <= 0:
+        raise InputError(f"both ends of the logarithmic range {printable(text)} must be above 0.")
+    low, high = math.log10(first), math.log10(last)
+    return lambda k: (10 ** (low + (high - low) * k / gaps)).significant(_LOG_DIGITS)
+
+
+def _even_spacing(start: str, end: str, gaps: int) -> _ValueAt:
+    (first_top, first_bottom), (last_top, last_bottom) = parse_ratio(start), parse_ratio(end)
+    bottom = math.lcm(first_bottom, last_bottom)
+    first_top *= bottom // first_bottom
+    last_top *= bottom // last_bottom
     # With whole numbers above and below the line, one division gives exactly the value that would be typed.
-    (a, b), (c, d) = parse_ratio(parts[0]), parse_ratio(parts[1])
-    common = math.lcm(b, d)
-    a, c = a * (common // b), c * (common // d)
-    if max(abs(a), abs(c), common) * gaps < _EXACT_INTEGERS:
-        return with_ends(lambda k: (float(a) * (gaps - k) + float(c) * k) / float(common * gaps))
-    return with_ends(lambda k: (first * ((gaps - k) / gaps) + last * (k / gaps)).significant(15))
+    if max(abs(first_top), abs(last_top), bottom) * gaps < _EXACT_INTEGERS:
+        return lambda k: (float(first_top) * (gaps - k) + float(last_top) * k) / float(bottom * gaps)
+    first, last = parse_number(start), parse_number(end)
+    return lambda k: (first * ((gaps - k) / gaps) + last * (k / gaps)).significant(_LINEAR_DIGITS)
