@@ -10,6 +10,9 @@ from sir_cli.arrays import Floats
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _VIRIDIS = np.array([[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]])
+_PALEST = 0.9  # the end of the ramp is too pale for a line on white
+
+Style = Literal["line", "marked", "points", "faint", "band"]
 
 
 def ramp(share: float) -> str:
@@ -27,6 +30,12 @@ class PlotOptions(NamedTuple):
     log: str = ""  # the axes, as letters
     title: str | None = None
     hlines: tuple[float, ...] = ()
+    log_values: bool = False  # on whichever axis they are
+
+    @property
+    def heatmap_y(self) -> str | None:
+        """With --z, --y names an axis of the grid instead of the results."""
+        return self.y[0] if self.z and self.y else None
 
 
 @dataclass
@@ -36,7 +45,7 @@ class Curve:
     y: Floats
     colour: str
     pattern: int = 0  # a second cue beside colour: the dashes, or the terminal's mark
-    style: Literal["line", "marked", "points", "faint", "band"] = "line"
+    style: Style = "line"
     top: Floats | None = None  # a band runs from y to here
 
 
@@ -78,4 +87,6 @@ class Picture:
 
 
 def colours(count: int) -> list[str]:
-    return list(COLOURS[:count]) if count <= len(COLOURS) else [ramp(0.9 * i / (count - 1)) for i in range(count)]
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [ramp(_PALEST * place / (count - 1)) for place in range(count)]

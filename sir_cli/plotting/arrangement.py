@@ -1,0 +1,85 @@
+"""Gives each swept parameter of a summary its part in the picture: an axis, the panels or the lines."""
+
+from typing import NamedTuple
+
+from sir_cli.errors import InputError
+from sir_cli.plotting.layout import ERROR, QUANTILE, RUN, STEP, is_switch
+from sir_cli.plotting.picture import PlotOptions
+from sir_cli.plotting.summary_reader import SummaryColumn
+
+MOST_LINES = 12  # with more, the legend outgrows the picture
+_MOST_CELLS_PER_ROW = 4  # rows that fill less of their grid than this are scattered points, not a sweep
+
+
+class Arrangement(NamedTuple):
+    x: str
+    y: str | None  # only a heatmap has a parameter here
+    panels: list[str]
+    lines: list[str]
+    is_convergence: bool
+
+
+class _ClaimToAxis(NamedTuple):
+    """The fields rank in this order, and the greatest claim takes the axis."""
+
+    is_step_under_study: bool
+    is_measure: bool
+    level_count: int
+
+
+class Arranger:
+    def __init__(self, swept: list[SummaryColumn], results: list[str], options: PlotOptions) -> None:
+        """`swept` begins with the axes that the user chose."""
+        self._columns = {column.name: column for column in swept}
+        self._levels = {column.name: column.levels() for column in swept}
+        self._results, self._options = results, options
+        self._is_convergence = STEP in self._columns and results == [ERROR]
+
+    def arrange(self) -> Arrangement:
+        x, *others = self._in_order_of_claim()
+        if others and self._is_grid(x, others[0]) and self._prefers_heatmap(others[0]):
+            x, y = self._heatmap_axes(x, others[0])
+            return Arrangement(x, y, others[1:], [], self._is_convergence)
+        if self._options.z:
+            raise InputError(
+                "--z needs a grid of two numeric columns. Sweep two parameters, and name them with --x and --y."
+            )
+        panels = list(filter(self._is_switch, others))[-1:]
+        lines = [name for name in others if name not in panels]
+        return Arrangement(x, None, panels, lines, self._is_convergence)
+
+    def _in_order_of_claim(self) -> list[str]:
+        names = list(self._columns)
+        chosen_x = [names.pop(0)] if self._options.x else []
+        chosen_y = [names.pop(0)] if self._options.heatmap_y and names else []
+        ranked = [*chosen_x, *sorted(names, key=self._claim, reverse=True)]
+        return [*ranked[:1], *chosen_y, *ranked[1:]]
+
+    def _claim(self, name: str) -> _ClaimToAxis:
+        return _ClaimToAxis(self._is_convergence and name == STEP, self._is_measure(name), len(self._levels[name]))
+
+    def _is_switch(self, name: str) -> bool:
+        return not self._columns[name].is_text and is_switch(name, self._levels[name])
+
+    def _is_measure(self, name: str) -> bool:
+        """Whether the values in between mean something."""
+        return not (self._columns[name].is_text or name == QUANTILE or self._is_switch(name))
+
+    def _is_grid(self, x: str, y: str) -> bool:
+        if self._columns[y].is_text or y in (QUANTILE, RUN):
+            return False
+        return len(self._levels[x]) * len(self._levels[y]) <= _MOST_CELLS_PER_ROW * len(self._columns[x].values)
+
+    def _prefers_heatmap(self, y: str) -> bool:
+        if self._options.z:
+            return True
+        if len(self._results) > 1 or self._is_switch(y):
+            return False
+        expects_lines = self._is_convergence or bool(self._options.y)
+        return not expects_lines or len(self._levels[y]) > MOST_LINES
+
+    def _heatmap_axes(self, x: str, y: str) -> list[str]:
+        """In the table's order, unless the user chose."""
+        if self._options.x or self._options.heatmap_y:
+            return [x, y]
+        return sorted([x, y], key=list(self._columns).index)

@@ -1,0 +1,170 @@
+"""What a table's columns mean. No other part of plotting reads their names.
+
+The names here are those that sir gives to its own columns. A model may call its compartments and parameters anything,
+so they are known only by their place in the table and by their values.
+"""
+
+from collections.abc import Collection
+
+from sir_cli.errors import InputError
+from sir_cli.names import is_time_name
+from sir_cli.parameters import COMMON, is_result
+from sir_cli.plotting.columns import numeric_columns
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.dates import is_date
+from sir_cli.tables.reading import Table
+
+TIME, STEP, ERROR = "t", "dt", "error"
+SCENARIO, RUN, QUANTILE = "scenario", "run", "quantile"
+INFECTED, BEDS, PEAK_BED_DEMAND = "I", "beds", "peak_hospitalized"
+BED_DEMAND = "theta*I"
+
+_OBSERVED, _FITTED, _GAP = "observed_", "fitted_", "diff_"
+# These are parameters to sir, but in a user's table over time they are counts.
+_COUNTS = ("susceptible", "infected", "recovered")
+# Each is the answer of the command that writes it.
+_ANSWERS = (ERROR, "probability_exceeded", PEAK_BED_DEMAND, "infections_averted")
+_PERCENT_OF_GROUP = "percent_infected_"
+# A model declares these itself, so they say no more than any other name that it might choose.
+_DECLARED_BY_MODELS = ("beta", "gamma")
+_SWITCH_VALUES = ({0, 1}, {1, 2})
+
+
+def time_column(table: Table, first: Chunk) -> str | None:
+    """A summary row has none, though it may have a date for its start."""
+    if "status" in table.header and TIME not in table.header:
+        return None
+    for name, column in zip(table.header, first.columns, strict=True):
+        if is_date(column[0]):
+            return name
+    return next((name for name in table.header if is_time_name(name) and name != "days"), None)
+
+
+def is_switch(name: str, values: Collection[float]) -> bool:
+    """A parameter that is only 0 or 1, or only 1 or 2, picks a variant of the model and measures nothing."""
+    if name in (SCENARIO, RUN, QUANTILE) or (name in COMMON and name not in _DECLARED_BY_MODELS):
+        return False
+    return len(values) == 2 and set(values) in _SWITCH_VALUES
+
+
+def is_observed(name: str) -> bool:
+    return name.startswith(_OBSERVED)
+
+
+def subject_of(name: str) -> str:
+    """What a fit's column or a gap's is about: I for observed_I, fitted_I and diff_I."""
+    for prefix in (_OBSERVED, _FITTED, _GAP):
+        if name.startswith(prefix):
+            return name.removeprefix(prefix)
+    return name
+
+
+class TimeLayout:
+    """The columns of a table over time. sir writes t, the model's columns, `scenario`, then the swept parameters."""
+
+    def __init__(self, table: Table, first: Chunk, time: str) -> None:
+        self.time = time
+        self._header = table.header
+        self._titled = [name for name, title in zip(table.header, table.titles, strict=True) if title]
+        self._numeric = numeric_columns(table, first)
+        self.fit_columns = self._starting_with(_OBSERVED, _FITTED)
+        self.gap_columns = self._starting_with(_GAP)
+
+    def _starting_with(self, *prefixes: str) -> list[str]:
+        return [name for name in self._header if name.startswith(prefixes)]
+
+    def _present(self, *names: str) -> list[str]:
+        return [name for name in names if name in self._header]
+
+    def _after(self, name: str) -> list[str]:
+        return self._header[self._header.index(name) + 1 :]
+
+    @property
+    def has_numeric_time(self) -> bool:
+        return self.time in self._numeric
+
+    @property
+    def has_bed_demand(self) -> bool:
+        return {INFECTED, "theta", BEDS} <= set(self._header)
+
+    @property
+    def marks_its_series(self) -> bool:
+        """False if -c has left out the columns that say where one series ends and the next begins."""
+        return bool(self.fit_columns or self._present(SCENARIO, RUN, QUANTILE))
+
+    @property
+    def keys(self) -> list[str]:
+        """Rows that differ in one of these belong to different series."""
+        if self.fit_columns:
+            return self._after(self.fit_columns[-1])
+        if self.marks_its_series:
+            return self._present(SCENARIO, RUN, QUANTILE)
+        return [name for name in self._header if name in COMMON and name not in _COUNTS]
+
+    @property
+    def states(self) -> list[str]:
+        """The numbers that may change over time."""
+        excluded = {self.time, *self.keys}
+        if SCENARIO in self._header[2:]:  # any earlier, and the states have been moved behind it
+            excluded.update(self._after(SCENARIO))
+        names = [name for name in self._numeric if name in self._titled]
+        return [name for name in names if name not in excluded and not is_time_name(name)]
+
+    @property
+    def model_columns(self) -> list[str]:
+        """The states, without those that sir derives from them, such as rt."""
+        return [name for name in self.states if not is_result(name)]
+
+    @property
+    def possible_parameters(self) -> list[str]:
+        """The columns that may describe a scenario. Those that change within a series do not."""
+        if SCENARIO in self._header:
+            names = [*self._after(SCENARIO), *self.keys, *self._present(STEP)]
+        elif self.marks_its_series:
+            names = [*self.keys, *self._present(STEP)]
+        else:
+            names = self._header
+        return [name for name in dict.fromkeys(names) if name not in (self.time, TIME, RUN, QUANTILE)]
+
+
+class SummaryLayout:
+    """The columns of summary rows. sir writes the user's own columns, the parameters, then the results."""
+
+    def __init__(self, table: Table, first: Chunk) -> None:
+        self._table_name, self._header = table.name, table.header
+        self.numeric = numeric_columns(table, first)
+        # Beside beta, beta_star is the input that gave it.
+        self._answers_beta_star = "beta_star" in table.header and "beta" not in table.header
+
+    def _is_result(self, name: str) -> bool:
+        if name == "beta_star":
+            return self._answers_beta_star
+        return name != QUANTILE and (is_result(name) or name.startswith(_PERCENT_OF_GROUP))
+
+    @property
+    def inputs(self) -> list[str]:
+        """The likeliest parameters first, and last the user's own columns, which often just number the rows.
+
+        A model's parameters may stand before the first that sir knows by name, but never before the user's columns.
+        """
+        names = [name for name in self._header if not self._is_result(name)]
+        start = next((place for place, name in enumerate(names) if name in COMMON), 0)
+        return [*names[start:], *reversed(names[:start])]
+
+    @property
+    def main_result(self) -> str:
+        """What to draw if the user does not say."""
+        for name in self._preferred_results():
+            if name in self._header:
+                return name
+        if not self.numeric:
+            raise InputError(f"{self._table_name} has no column of numbers to draw.")
+        return next(filter(is_result, self.numeric), self.numeric[-1])
+
+    def _preferred_results(self) -> list[str]:
+        names = [*_ANSWERS, *(name for name in self._header if name.startswith(_PERCENT_OF_GROUP))]
+        if self._answers_beta_star:
+            names.append("beta_star")
+        if "until_infected" in self.numeric and "days" not in self.numeric:
+            names.append("end_time")
+        return [*names, "peak_infected"]
