@@ -82,7 +82,7 @@ def test_convergence_is_on_log_axes():
 
 
 def test_the_flags_override_the_choice():
-    picture = picture_of(RUN, x="S", y=("0.1*I",), log="v", title="Mine", hlines=(2500,))
+    picture = picture_of(RUN, x="S", y=("0.1*I",), log_values=True, title="Mine", hlines=(2500,))
     assert (picture.x_label, picture.log, picture.title, picture.hlines) == ("S", "y", "Mine", {"2500": 2500})
     assert picture.panels[0].curves[0].y == approx(0.1 * reference.daily(0.3, 0.1, 204)[:, 1])
     assert (

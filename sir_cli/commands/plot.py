@@ -1,5 +1,6 @@
 import os
 import shutil
+from typing import TYPE_CHECKING
 
 from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, read_options
 from sir_cli.commands.spec import Call, Command, Flag, Operand
@@ -8,38 +9,65 @@ from sir_cli.notation import parse_number
 from sir_cli.tables.destination import open_destination
 from sir_cli.tables.reading import open_table
 
+if TYPE_CHECKING:
+    from sir_cli.plotting.picture import Picture, PlotOptions
+
 _EXAMPLE = "sir simulate --beta 0.3 --gamma 0.1 | sir plot"
+# In characters: less has no room for the axes, and more is hard to take in.
+_NARROWEST, _WIDEST = 40, 160
+_SHORTEST, _TALLEST = 12, 34
+_PROMPT_LINES = 2
 
 
 def run(call: Call) -> int:
     from sir_cli.plotting.compose import compose  # these load NumPy
     from sir_cli.plotting.files import format_of, render_file
-    from sir_cli.plotting.picture import PlotOptions
 
     if not call.operands and os.isatty(0):
         raise InputError(f"name a table to draw, or pipe one in. For example: {_EXAMPLE}")
     path, reading, warn = call.text("output"), read_options(call), call.console.warn
-    file_format = None if path in (None, "-") else format_of(path or "")
+    file_format = None if path is None or path == "-" else format_of(path)
+    options = _plot_options(call)
+    table = open_table(call.operands[0] if call.operands else "-", reading, warn, patient=True)
+    picture = compose(table, options, reading.date_format, warn)
+    data = render_file(picture, file_format, warn) if file_format else _as_text(picture).encode()
+    with open_destination(path) as write:
+        write(data)
+    return 0
+
+
+def _plot_options(call: Call) -> "PlotOptions":
+    from sir_cli.plotting.picture import PlotOptions
+
     try:
         hlines = tuple(parse_number(text) for text in call.all("hline"))
     except InputError as error:
         raise InputError(f"--hline: {error}") from None
-    log = "".join("v" if axes == "values" else axes for axes in call.all("log"))
-    columns = tuple(word.strip() for words in call.all("y") for word in ([words] if "(" in words else words.split(",")))
-    options = PlotOptions(call.text("x"), columns, call.text("z"), log, call.text("title"), hlines)
-    table = open_table(call.operands[0] if call.operands else "-", reading, warn, patient=True)
-    picture = compose(table, options, reading.date_format, warn)
-    if file_format:
-        data = render_file(picture, file_format, warn)
-    else:
-        from sir_cli.plotting.terminal import render_terminal
+    return PlotOptions(
+        x=call.text("x"),
+        y=tuple(word for text in call.all("y") for word in _split_columns(text)),
+        z=call.text("z"),
+        log="".join(axes for axes in call.all("log") if axes != "values"),
+        log_values="values" in call.all("log"),
+        title=call.text("title"),
+        hlines=hlines,
+    )
 
-        width, height = shutil.get_terminal_size((80, 24))
-        coloured = os.isatty(1) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-        data = render_terminal(picture, min(max(width, 40), 160), min(max(height - 2, 12), 34), coloured).encode()
-    with open_destination(path) as write:
-        write(data)
-    return 0
+
+def _split_columns(text: str) -> list[str]:
+    if "(" in text:  # a comma may then separate a function's arguments
+        return [text.strip()]
+    return [word.strip() for word in text.split(",")]
+
+
+def _as_text(picture: "Picture") -> str:
+    from sir_cli.plotting.terminal import render_terminal
+
+    columns, lines = shutil.get_terminal_size((80, 24))
+    width = min(max(columns, _NARROWEST), _WIDEST)
+    height = min(max(lines - _PROMPT_LINES, _SHORTEST), _TALLEST)
+    coloured = os.isatty(1) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    return render_terminal(picture, width, height, coloured)
 
 
 COMMAND = Command(
