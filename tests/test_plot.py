@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -90,6 +91,99 @@ def test_the_flags_override_the_choice():
         == sh("sir plot run.csv --log y").out
         != sh("sir plot run.csv").out
     )
+
+
+VACCINATE = "sir vaccinate --tau 0.8 --kappa 4"
+# No new name is among the old, and none means anything to sir.
+NEW_NAMES = {"S": "X", "I": "Y", "R": "Z", "V": "W", "beta": "b", "gamma": "g", "nu": "pace", "policy": "plan"}
+NEW_NAMES |= {"f": "share", "mu": "leak", "percent_infected_n": "percent_infected_old"}
+NEW_NAMES |= {f"{state}_{old}": f"{new}_{state}" for state in "sir" for old, new in (("n", "old"), ("m", "young"))}
+
+
+def renamed(text):
+    return re.sub(r"\w+", lambda word: NEW_NAMES.get(word[0], word[0]), text or "")
+
+
+def contents(picture, rename=lambda text: text or ""):
+    """Everything that is drawn, in a form that compares."""
+    parts = [picture.log, *map(rename, (picture.x_label, picture.y_label.removeprefix("infected, "), picture.z_label))]
+    for panel in picture.panels:
+        parts.append(rename(panel.title))
+        parts += [(rename(c.label), c.colour, c.pattern, c.style, list(c.x), list(c.y)) for c in panel.curves]
+        if panel.heatmap is not None:
+            parts.append(str(panel.heatmap.z.tolist()))  # as text, NaN equals itself
+    return parts
+
+
+def legends(picture):
+    return {panel.title: [curve.label for curve in panel.curves] for panel in picture.panels}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "sir simulate --beta 0.2,0.3 --gamma 0.1",
+        "sir simulate --beta 0.2,0.3 --gamma 0.1 -c t,S,I,beta",
+        "sir simulate --beta 0.2,0.3 --gamma 0.1 -c scenario,beta,t,S,I",
+        "sir simulate --beta 0.2:0.5:3 --gamma 0.05:0.1:4 --summary",
+        "sir simulate --model sis --beta 0.2,0.3 --gamma 0.1",
+        "sir two-group --f 0.05",
+        "sir two-group --f 0.05,0.5",
+        "sir two-group --f 0:1:3 --mu 0.1:0.9:4 --summary",
+        "printf 'id,f\\n1,0.2\\n2,0.3\\n3,0.7\\n' | sir two-group --summary",
+        f"{VACCINATE} --nu 0.05 --policy 1,2",
+        f"{VACCINATE} --nu 0.01,0.05 --policy 1,2",
+        f"{VACCINATE} --nu 0.05 --policy 1,2 -c t,I,V,nu,policy",
+        f"{VACCINATE} --nu 0:0.2:5 --policy 1,2 --summary",
+        PICTURES["policy grids"][0],
+    ],
+)
+def test_renamed_columns_give_the_same_picture(command):
+    original = picture_of(command)
+    Path("renamed.csv").write_text(renamed(Path("table.csv").read_text()))
+    assert contents(picture_of("cat renamed.csv")) == contents(original, renamed)
+
+
+SHARES = ["s_n", "i_n", "r_n", "s_m", "i_m", "r_m"]
+
+
+@pytest.mark.parametrize(
+    ("command", "labels"),
+    [
+        ("sir two-group --f 0.05", SHARES),
+        ("sir two-group --f 0.05 --population 1", SHARES),
+        ("sir two-group --f 0.05 --summary | sir simulate", SHARES),
+        ("sir simulate --beta 0 --gamma 0.1 --infected 1", ["S", "I", "R"]),
+        (f"{VACCINATE} --nu 0", ["S", "I", "R", "V"]),
+        (f"{RUN} --population 1 --infected 1% --days 9 -c t,S,I,R,rt", ["S", "I", "R", "rt"]),
+    ],
+)
+def test_only_columns_that_count_everyone_again_are_left_out(command, labels):
+    assert legends(picture_of(command)) == {"": labels}
+
+
+def test_a_switch_gets_panels_and_a_measure_gets_lines():
+    lines = ["nu = 0.01", "nu = 0.05"]
+    picture = picture_of(f"{VACCINATE} --nu 0.01,0.05 --policy 1,2")
+    assert legends(picture) == {"policy = 1": lines, "policy = 2": lines}
+    assert legends(picture_of("sir simulate --beta 0.3 --kappa 1,2 --dt 0.5")) == {"": ["kappa = 1", "kappa = 2"]}
+
+
+@pytest.mark.parametrize("columns", ["scenario,beta,t,S,I", "t,I,beta", "beta,t,S,I"])
+def test_the_legend_names_the_swept_parameter_wherever_it_stands(columns):
+    picture = picture_of(f"sir simulate --beta 0.2,0.3 --gamma 0.1 -c {columns}")
+    assert legends(picture) == {"": ["beta = 0.2", "beta = 0.3"]}
+
+
+def test_the_users_own_columns_give_way_to_parameters():
+    table = "printf 'id,town,f\\n1,a,0.2\\n2,b,0.3\\n3,c,0.7\\n'"
+    assert picture_of(f"{table} | sir two-group --summary").x_label == "f"
+
+
+def test_a_scenario_ends_where_time_starts_again_even_in_a_long_table():
+    picture = picture_of("sir two-group --f 0.05,0.5 --dt 0.002 -c t,I,f")
+    assert legends(picture) == {"": ["f = 0.05", "f = 0.5"]}
+    assert all((np.diff(curve.x) > 0).all() for curve in picture.panels[0].curves)
 
 
 @given(st.integers(0, 2**32), st.integers(1, 9))

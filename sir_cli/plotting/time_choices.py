@@ -1,0 +1,78 @@
+"""Works out from their values which columns over time describe the scenarios, and which are worth drawing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sir_cli.plotting.columns import number_or_nan
+from sir_cli.plotting.layout import INFECTED, SCENARIO, TimeLayout, is_switch, subject_of
+from sir_cli.plotting.series_reader import Series
+
+_ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
+
+
+def parameters_of(series: list[Series], layout: TimeLayout) -> list[str]:
+    """The columns that hold one value in each series."""
+    if len(series) == 1:  # nothing then tells a parameter from a flat curve
+        return []
+    steady = [name for name in layout.possible_parameters if _is_steady(series, name)]
+    return [name for name in steady if not _is_always_zero(series, name)]  # as an empty compartment is
+
+
+def _is_steady(series: list[Series], name: str) -> bool:
+    return all(one.first_row[name] == one.last_row[name] for one in series)
+
+
+def _is_always_zero(series: list[Series], name: str) -> bool:
+    return all(number_or_nan(one.first_row[name]) == 0 for one in series)
+
+
+def count_scenarios(series: list[Series], names: list[str]) -> int:
+    return len({one.caption(names) for one in series})
+
+
+def distinguishing(series: list[Series], parameters: list[str]) -> list[str]:
+    """The parameters that tell scenarios apart. A scenario's number is among them only if the rest cannot."""
+    varied = [name for name in parameters if len({one.first_row[name] for one in series}) > 1]
+    named = [name for name in varied if name != SCENARIO]
+    return named if count_scenarios(series, named) == count_scenarios(series, varied) else varied
+
+
+def switches_among(series: list[Series], names: list[str]) -> list[str]:
+    return [name for name in names if is_switch(name, {number_or_nan(one.first_row[name]) for one in series})]
+
+
+class _Wave(NamedTuple):
+    """How much a curve looks like an epidemic's. The fields rank in this order."""
+
+    height: float  # of the peak over the higher end
+    rise: float  # of the peak over the start
+
+
+def main_quantity(series: list[Series], names: list[str]) -> str:
+    """The one by which to compare scenarios: the infected, or else whatever rises and falls furthest."""
+    for name in names:
+        if subject_of(name) == INFECTED:
+            return name
+    return max(names, key=lambda name: max(_wave(one, name) for one in series))
+
+
+def _wave(series: Series, name: str) -> _Wave:
+    _, y = series.traces[name].points()
+    if not len(y):
+        return _Wave(-math.inf, -math.inf)
+    return _Wave(height=y.max() - max(y[0], y[-1]), rise=y.max() - y[0])
+
+
+def recounts(series: Series, columns: list[str]) -> list[str]:
+    """The columns that follow a full set of shares, and count everyone again or count in people.
+
+    Shares and people cannot use one axis. Small values alone prove nothing, since a compartment may be nearly empty.
+    """
+    ends = np.array([[number_or_nan(row[name]) for name in columns] for row in (series.first_row, series.last_row)])
+    adds_up_to_one = (abs(ends.cumsum(axis=1) - 1) <= _ROUNDING).all(axis=0)
+    shares = 1 + int(np.flatnonzero(adds_up_to_one).max(initial=-1))
+    if shares > 1 and (ends[:, shares:].sum(axis=1) >= 1 - _ROUNDING).all():
+        return columns[shares:]
+    return []
