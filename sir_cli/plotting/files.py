@@ -1,6 +1,7 @@
 """Draws a picture as PNG, SVG or PDF."""
 
 import io
+import math
 import os
 import warnings
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.plotting.picture import Curve, Picture
+from sir_cli.plotting.picture import Curve, Panel, Picture
 from sir_cli.plotting.thinning import cell_edges, shrink
 
 if TYPE_CHECKING:
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 _FORMATS = ("png", "svg", "pdf")
 _DASHES = ((1, 0), (5, 1.5), (1.2, 1.2), (5, 1.5, 1.2, 1.5), (9, 2), (3, 1, 1, 1, 1, 1), (2.5, 2.5))
 _MARKERS = "os^Dv<>"
-_MOST_CELLS = 600
+_MOST_CELLS = 600  # along a heatmap's side, which has fewer pixels than this
+_MOST_LARGE_MARKERS = 200  # more would hide each other
+_UNDER_LINES = 1.9  # matplotlib draws lines at a zorder of 2
 
 
 def format_of(path: str) -> str:
@@ -56,28 +59,36 @@ def _figure(picture: Picture) -> "Figure":
 
     count = len(picture.panels)
     across = 2 if count == 4 else min(count, 3)
-    down = -(-count // across)
+    down = math.ceil(count / across)
     figure = Figure(figsize=(4.4 + 3.4 * across, 1.2 + 3.3 * down), layout="constrained")
     grid = list(figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel())
     handles: dict[str, Artist] = {}
     for axes, panel in zip(grid, picture.panels, strict=False):
-        _scale(axes, picture)
-        axes.set_title(panel.title or picture.title, fontsize=11 if panel.title else 12)
-        for curve in panel.curves:
-            handles[curve.label or ""] = _draw(axes, curve)
-        for label, level in picture.hlines.items():
-            handles[label] = axes.axhline(level, color="black", linewidth=1.2, linestyle="--")
-        axes.label_outer()
+        handles |= _draw_panel(axes, panel, picture)
     for axes in grid[count:]:
         axes.set_visible(False)
     if picture.z_label:
         _paint_heatmaps(figure, grid, picture)
     if count > 1 and picture.title:
         figure.suptitle(picture.title)
-    handles.pop("", None)
     if handles:
         figure.legend(list(handles.values()), list(handles), loc="outside right center", frameon=False, handlelength=3)
     return figure
+
+
+def _draw_panel(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Artist"]:
+    """Returns the entries for the legend."""
+    _scale(axes, picture)
+    axes.set_title(panel.title or picture.title, fontsize=11 if panel.title else 12)
+    handles = {}
+    for curve in panel.curves:
+        handle = _draw(axes, curve)
+        if curve.label:
+            handles[curve.label] = handle
+    for label, level in picture.hlines.items():
+        handles[label] = axes.axhline(level, color="black", linewidth=1.2, linestyle="--")
+    axes.label_outer()
+    return handles
 
 
 def _scale(axes: "Axes", picture: Picture) -> None:
@@ -112,9 +123,10 @@ def _draw(axes: "Axes", curve: Curve) -> "Artist":
     if curve.style == "faint":
         line.set(linewidth=0.8, alpha=0.45, linestyle="-")
     if curve.style in ("marked", "points") or len(curve.x) == 1:
-        line.set(marker=_MARKERS[curve.pattern % len(_MARKERS)], markersize=5 if len(curve.x) < 200 else 2)
+        size = 5 if len(curve.x) < _MOST_LARGE_MARKERS else 2
+        line.set(marker=_MARKERS[curve.pattern % len(_MARKERS)], markersize=size)
     if curve.style == "points":
-        line.set(linestyle="none", markerfacecolor="white", markeredgewidth=1.3, zorder=1.9)
+        line.set(linestyle="none", markerfacecolor="white", markeredgewidth=1.3, zorder=_UNDER_LINES)
     return line
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 
-_BUCKETS = 1500
-_MOST_HELD = 8 * _BUCKETS
+_BUCKETS = 1500  # more than a panel has pixels across
+_MOST_HELD = 8 * _BUCKETS  # room to grow, so that thinning is rare
 
 
 def thin(x: Floats, y: Floats, log_x: bool = False) -> tuple[Floats, Floats]:
