@@ -43,7 +43,7 @@ class Unknown(NamedTuple):
         return np.clip(np.exp(coordinates) if self.least > 0 else coordinates, self.least, self.most)
 
 
-class Setting(NamedTuple):
+class Problem(NamedTuple):
     """Everything about a scenario but its unknowns. A point holds a coordinate for each of those."""
 
     model: Model
@@ -60,7 +60,7 @@ class Setting(NamedTuple):
         low, high = np.array([u.encode(np.array([u.least, u.most])) for u in self.unknowns]).reshape(-1, 2).T
         return low, high
 
-    def with_fixed(self, **values: float) -> "Setting":
+    def with_fixed(self, **values: float) -> "Problem":
         return self._replace(fixed={**self.fixed, **{name: Numbers(value) for name, value in values.items()}})
 
     def scenarios(self, points: Floats) -> Batch:
@@ -94,8 +94,8 @@ class Setting(NamedTuple):
 class Curves:
     """Maps points to the values that they predict for some series, laid end to end."""
 
-    def __init__(self, setting: Setting, series: Sequence[Series]) -> None:
-        self.setting, self.series = setting, series
+    def __init__(self, problem: Problem, series: Sequence[Series]) -> None:
+        self.problem, self.series = problem, series
         self.counts = np.concatenate([one.counts for one in series])
         self._times = np.unique(np.concatenate([[0], *(one.since for one in series), *(one.times for one in series)]))
         self._indices = [(self._times.searchsorted(one.since), self._times.searchsorted(one.times)) for one in series]
@@ -106,10 +106,10 @@ class Curves:
         return np.concatenate([self._predict(points[first : first + step]) for first in range(0, len(points), step)])
 
     def _predict(self, points: Floats) -> Floats:
-        setting, model = self.setting, self.setting.model
-        batch = setting.scenarios(points).with_values(days=Numbers(self._times[-1]))
-        request = setting.request
-        if setting.method == "rk45" and request.max_steps is None:
+        problem, model = self.problem, self.problem.model
+        batch = problem.scenarios(points).with_values(days=Numbers(self._times[-1]))
+        request = problem.request
+        if problem.method == "rk45" and request.max_steps is None:
             request = request._replace(max_steps=_TRIAL_STEPS + int(4 * self._times[-1] * model.uses_time))
         parts: list[Samples] = []
         threads = 1 if len(points) < _FEW_TRIALS else request.threads

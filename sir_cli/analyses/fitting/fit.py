@@ -125,14 +125,14 @@ class _Fitter:
 
         options = self._options
         outbreak = self._data.outbreak(group, options.loss == "ls", warn)
-        setting = self._plan.setting(choice, self._data, group, outbreak, warn)
+        problem = self._plan.problem(choice, self._data, group, outbreak, warn)
         if not outbreak.columns.keys() & {"S", "R"}:
             for series in outbreak.series:
                 hint_at_totals(series, warn)
-        curves = Curves(setting, outbreak.series)
+        curves = Curves(problem, outbreak.series)
         loss = LOSSES[options.loss](curves.counts)
         point = best_point(curves, loss)
-        if self._plan.text("method", choice) is None and setting.method == "rk45":
+        if self._plan.text("method", choice) is None and problem.method == "rk45":
             with suppress(InputError):
                 curves, point = euler_twin(curves, options.loss, point) or (curves, point)
         if not np.isfinite(costs(curves, loss, point[None])[0]):
@@ -144,7 +144,7 @@ class _Fitter:
             except BetterPointError as better:
                 point = polish(curves, loss, better.point)
         verdict = judge(curves, loss, point, intervals, warn)
-        if (refits := options.bootstrap) and setting.unknowns and not self.wants_curve:
+        if (refits := options.bootstrap) and problem.unknowns and not self.wants_curve:
             if refits < _ENOUGH_REFITS:
                 self._reporter.warn(f"{refits} refits are too few for 95% intervals. Use --bootstrap 1000.")
             drawn = bootstrap_intervals(
@@ -158,15 +158,15 @@ class _Fitter:
 
     def _record(self, found: _Fit, choice: Choice) -> dict[str, Cell]:
         outbreak, curves, loss, point, intervals, verdict = found
-        setting, means = curves.setting, curves(point[None])[0]
-        record: dict[str, Cell] = {name: column[0] for name, column in setting.scenarios(point[None]).values.items()}
+        problem, means = curves.problem, curves(point[None])[0]
+        record: dict[str, Cell] = {name: column[0] for name, column in problem.scenarios(point[None]).values.items()}
         for name, (low, high) in intervals.items():
             record |= {f"{name}_low": low, f"{name}_high": high}
         return record | {
-            "model": setting.model.name,
-            "method": setting.method,
+            "model": problem.model.name,
+            "method": problem.method,
             "at": self._plan.text("at", choice) or "",
-            R0: float(setting.reproduction_numbers(point[None])[0]),
+            R0: float(problem.reproduction_numbers(point[None])[0]),
             "dispersion": float(loss.nuisance(curves.counts, means)[0]),
             "start": self._data.times.shown(outbreak.start),
             "points": outbreak.points,
@@ -179,7 +179,7 @@ class _Fitter:
         }
 
     def _curve(self, found: _Fit, choice: Choice) -> Rows:
-        outbreak, setting = found.outbreak, found.curves.setting
+        outbreak, problem = found.outbreak, found.curves.problem
         kept = outbreak.times >= outbreak.start
         spacing = float(np.median(np.diff(outbreak.times)))
         ahead = math.ceil((self._options.forecast or 0) / spacing - 1e-9)
@@ -197,13 +197,13 @@ class _Fitter:
                 (one.since[0] for one in outbreak.series if one.kind == kind and one.times[0] == elapsed[0]), 0
             )
             since = np.concatenate([[opening], elapsed[:-1]]) if kind in INTERVAL_KINDS else elapsed
-            fitted = Curves(setting, [Series(kind, since, elapsed, observed)])(found.point[None])[0]
+            fitted = Curves(problem, [Series(kind, since, elapsed, observed)])(found.point[None])[0]
             if kind == "cumulative":  # differences were fitted, so the totals start from the first one observed
                 anchor = int(np.argmax(~np.isnan(observed)))
                 fitted = fitted.cumsum() - fitted.cumsum()[anchor] + observed[anchor]
             columns |= {f"observed_{kind}": as_column(observed), f"fitted_{kind}": as_column(fitted)}
         for name in self._swept:
             columns[name] = (
-                setting.fixed[name] if name in setting.fixed else Texts([self._plan.text(name, choice) or ""])
+                problem.fixed[name] if name in problem.fixed else Texts([self._plan.text(name, choice) or ""])
             )
         return Rows(len(times), columns)

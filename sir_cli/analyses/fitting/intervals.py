@@ -29,7 +29,7 @@ class BetterPointError(Exception):
 
 
 def _student(curves: Curves) -> tuple[int, float]:
-    spare = len(curves.counts) - len(curves.setting.unknowns)
+    spare = len(curves.counts) - len(curves.problem.unknowns)
     return spare, float(stdtrit(spare, 0.975))
 
 
@@ -42,21 +42,21 @@ def _allowance(curves: Curves, loss: LeastSquares, best: float) -> float:
 
 
 def profile_intervals(curves: Curves, loss: LeastSquares, point: Floats, may_restart: bool) -> dict[str, Interval]:
-    setting = curves.setting
-    if not setting.unknowns:
+    problem = curves.problem
+    if not problem.unknowns:
         return {}
     profile = _Profile(curves, loss, point, may_restart)
     intervals = {}
-    for position, unknown in enumerate(setting.unknowns):
+    for position, unknown in enumerate(problem.unknowns):
         farthest = _FARTHEST_START if unknown.name == "infected" else _FARTHEST
-        room = (point[position] - setting.bounds[0][position], setting.bounds[1][position] - point[position])
+        room = (point[position] - problem.bounds[0][position], problem.bounds[1][position] - point[position])
         ends = profile.ends(itemgetter((slice(None), position)), min(room[0], farthest), min(room[1], farthest))
         low, high = (float(end) for end in unknown.decode(np.array(ends)))
-        natural = setting.parameters[unknown.name]
+        natural = problem.parameters[unknown.name]
         # An end that stops at the parameter's own limit, such as a share of 1, is not open.
         high = natural.most if math.isnan(high) and natural.most == unknown.most else high
         intervals[unknown.name] = (natural.least if math.isnan(low) and natural.least == unknown.least else low, high)
-    low, high = profile.ends(lambda points: np.log(setting.reproduction_numbers(points)), _FARTHEST, _FARTHEST)
+    low, high = profile.ends(lambda points: np.log(problem.reproduction_numbers(points)), _FARTHEST, _FARTHEST)
     return intervals | {R0: (math.exp(low), math.exp(high))}
 
 
@@ -64,7 +64,7 @@ class _Profile:
     def __init__(self, curves: Curves, loss: LeastSquares, point: Floats, may_restart: bool) -> None:
         noise = np.sqrt(np.mean((curves(point[None])[0] - curves.counts) ** 2))
         if noise > 1e-3 * curves.counts.max():  # far above the solver's error, which may then be larger
-            curves = Curves(curves.setting.with_fixed(rtol=1e-8), curves.series)
+            curves = Curves(curves.problem.with_fixed(rtol=1e-8), curves.series)
         self._curves, self._loss, self._point, self._may_restart = curves, loss, point, may_restart
         self._best = float(costs(curves, loss, point[None])[0])
         self._allowance = _allowance(curves, loss, self._best)
@@ -128,11 +128,11 @@ def bootstrap_intervals(
     curves: Curves, loss: LeastSquares, point: Floats, refits: int, seed: int, progress: Callable[[int], None]
 ) -> dict[str, Interval]:
     """Refits outbreaks drawn around the fitted curve, and takes the middle 95% of their estimates."""
-    setting, random = curves.setting, np.random.default_rng(seed)
+    problem, random = curves.problem, np.random.default_rng(seed)
     spare, t = _student(curves)
     inflation = math.sqrt(len(curves.counts) / spare) * t / _Z95
     means = curves(point[None])[0]
-    rough = Curves(setting.with_fixed(rtol=1e-7), curves.series)
+    rough = Curves(problem.with_fixed(rtol=1e-7), curves.series)
     found = []
     step = max(1, min(_REFITS_PER_BATCH, 200_000 // len(means)))
     for done in range(0, refits, step):
@@ -140,6 +140,6 @@ def bootstrap_intervals(
         found.append(descend_together(rough, loss, counts, np.tile(point, (len(counts), 1)), 100, 1e-4))
         progress(done + len(counts))
     points = np.concatenate(found)
-    estimates = {unknown.name: unknown.decode(points[:, i]) for i, unknown in enumerate(setting.unknowns)}
-    estimates[R0] = setting.reproduction_numbers(points)
+    estimates = {unknown.name: unknown.decode(points[:, i]) for i, unknown in enumerate(problem.unknowns)}
+    estimates[R0] = problem.reproduction_numbers(points)
     return {name: (float(np.quantile(x, 0.025)), float(np.quantile(x, 0.975))) for name, x in estimates.items()}

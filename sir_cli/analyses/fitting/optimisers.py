@@ -21,7 +21,7 @@ def costs(curves: Curves, loss: LeastSquares, points: Floats) -> Floats:
 
 def _nudged(curves: Curves, points: Floats) -> tuple[Floats, Floats]:
     """Each point, then its neighbour along each coordinate, on the side that stays in bounds."""
-    nudges = np.where(points + _NUDGE > curves.setting.bounds[1], -_NUDGE, _NUDGE)
+    nudges = np.where(points + _NUDGE > curves.problem.bounds[1], -_NUDGE, _NUDGE)
     size = points.shape[1]
     return points[:, None, :] + np.eye(size + 1, size, -1) * nudges[:, None, :], nudges
 
@@ -72,9 +72,9 @@ def _minimise(
 
     return least_squares(
         values,
-        np.clip(start, *curves.setting.bounds),
+        np.clip(start, *curves.problem.bounds),
         jacobian,
-        curves.setting.bounds,
+        curves.problem.bounds,
         ftol=tolerance,
         xtol=1e-11,
         gtol=None,
@@ -86,7 +86,7 @@ def descend_together(
     curves: Curves, loss: LeastSquares, counts: Floats, points: Floats, rounds: int, tolerance: float
 ) -> Floats:
     """Levenberg-Marquardt from each point to its own row of `counts`."""
-    low, high = curves.setting.bounds
+    low, high = curves.problem.bounds
     points, (number, size) = points.copy(), points.shape
     best, damping = np.full(number, np.inf), np.full(number, 1e-6)
     curvature, slope = np.zeros((number, size, size)), np.zeros((number, size))

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from sir_cli.analyses.fitting.curves import REPORTING, Setting, Unknown
+from sir_cli.analyses.fitting.curves import REPORTING, Problem, Unknown
 from sir_cli.analyses.fitting.data import Data, Group
 from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.analyses.fitting.series import Outbreak
@@ -69,9 +69,9 @@ class Plan:
         axis = self.grid.get(name)
         return axis.labels[choice[name]] if isinstance(axis, TextAxis) else None
 
-    def setting(
+    def problem(
         self, choice: Choice, data: Data, group: Group, outbreak: Outbreak, warn: Callable[[str], None]
-    ) -> Setting:
+    ) -> Problem:
         fixed, shares = {}, {}
         for name, axis in self.grid.items():
             if not isinstance(axis, TextAxis):
@@ -96,7 +96,7 @@ class Plan:
         changes = as_columns([parse_schedule(self.text("at", choice) or "", self.model)], Numbers(0))
         method = self.text("method", choice) or ("euler" if "dt" in fixed else "rk45")
         unknowns = tuple(self._unknown(name, outbreak, fixed, shares) for name in estimated)
-        return Setting(self.model, self.parameters, fixed, shares, changes, method, unknowns, self._request)
+        return Problem(self.model, self.parameters, fixed, shares, changes, method, unknowns, self._request)
 
     def _population(self, data: Data, group: Group, outbreak: Outbreak, warn: Callable[[str], None]) -> float:
         if data.has_population:

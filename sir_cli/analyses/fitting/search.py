@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sir_cli.analyses.fitting.curves import Curves, Setting
+from sir_cli.analyses.fitting.curves import Curves, Problem
 from sir_cli.analyses.fitting.losses import LOSSES, LeastSquares, LogSquares
 from sir_cli.analyses.fitting.optimisers import costs, descend_together, polish
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
@@ -19,12 +19,12 @@ _SEARCH_RTOL = 1e-6
 
 
 def best_point(curves: Curves, loss: LeastSquares) -> Floats:
-    setting = curves.setting
-    if not setting.unknowns:
+    problem = curves.problem
+    if not problem.unknowns:
         return np.empty(0)
-    rough = Curves(setting.with_fixed(rtol=_SEARCH_RTOL), [_thinned(one) for one in curves.series])
+    rough = Curves(problem.with_fixed(rtol=_SEARCH_RTOL), [_thinned(one) for one in curves.series])
     rough = rough if (rough.counts > 0).any() else curves
-    starts = _starts(setting, rough.series)
+    starts = _starts(problem, rough.series)
     means = rough(starts)
     # Squares favour a curve that stays flat over one that peaks a little early, so logarithms get a vote too.
     finalists: list[int] = []
@@ -50,7 +50,7 @@ def euler_twin(curves: Curves, loss_name: str, point: Floats) -> tuple[Curves, F
     smooth = float(costs(curves, squares, point[None])[0])
     if smooth > 0.2**2 * np.sum(counts**2) or len(counts) < len(point) + 3:
         return None
-    stepped = Curves(curves.setting.with_fixed(dt=spacing)._replace(method="euler"), curves.series)
+    stepped = Curves(curves.problem.with_fixed(dt=spacing)._replace(method="euler"), curves.series)
     if np.isfinite(costs(stepped, squares, point[None])[0]):
         twin = polish(stepped, squares, point)
     else:
@@ -84,7 +84,7 @@ def _activity(series: Sequence[Series]) -> tuple[bool, Floats, Floats]:
     return True, one.times, np.abs(one.counts)
 
 
-def _starts(setting: Setting, series: Sequence[Series]) -> Floats:
+def _starts(problem: Problem, series: Sequence[Series]) -> Floats:
     """Epidemics of every speed and strength, each sized and timed to match the data roughly."""
     random = np.random.default_rng(0)
 
@@ -92,7 +92,7 @@ def _starts(setting: Setting, series: Sequence[Series]) -> Floats:
         return np.exp(random.uniform(np.log(low), np.log(high), _STARTS))
 
     def known(name: str, guess: Floats) -> Floats:
-        return np.full(_STARTS, setting.fixed[name][0]) if name in setting.fixed else guess
+        return np.full(_STARTS, problem.fixed[name][0]) if name in problem.fixed else guess
 
     is_level, times, values = _activity(series)
     span, peak_time, peak = max(one.times[-1] for one in series), times[values.argmax()], values.max()
@@ -108,13 +108,13 @@ def _starts(setting: Setting, series: Sequence[Series]) -> Floats:
     # The share who are ill at the peak gives the population from the counts, or else the share that is reported.
     ill_share = 1 - (1 + np.log(r0)) / r0
     reporting = known(
-        "reporting", spread(0.003, 1) if "reporting" in [u.name for u in setting.unknowns] else np.ones(_STARTS)
+        "reporting", spread(0.003, 1) if "reporting" in [u.name for u in problem.unknowns] else np.ones(_STARTS)
     )
     ill_peak = peak if is_level else peak / (gamma * r0**0.6)
     ongoing = np.where(random.random(_STARTS) < 0.2, spread(1, 300), spread(0.8, 1.25))
     population = known("population", ill_peak / ill_share / reporting * ongoing)
     matched = np.minimum(ill_peak / ill_share / population * ongoing, 1)
-    reporting = known("reporting", matched) if "reporting" in [u.name for u in setting.unknowns] else reporting
+    reporting = known("reporting", matched) if "reporting" in [u.name for u in problem.unknowns] else reporting
 
     first = int(np.argmax(values > 0))
     from_first = (
@@ -131,23 +131,23 @@ def _starts(setting: Setting, series: Sequence[Series]) -> Floats:
         "infected": np.minimum(infected, population / 2),
         "recovered": removed[0] / reporting if removed else population * random.uniform(0, 0.8, _STARTS),
     }
-    for unknown in setting.unknowns:
+    for unknown in problem.unknowns:
         if unknown.name not in guesses:
-            default = parse_number(setting.parameters[unknown.name].default or "0")
+            default = parse_number(problem.parameters[unknown.name].default or "0")
             near = default * spread(0.1, 10) if default else spread(0.01, 10)
             guesses[unknown.name] = np.where(random.random(_STARTS) < 0.5, near, growth * spread(0.02, 20))
-    points = np.column_stack([unknown.encode(guesses[unknown.name]) for unknown in setting.unknowns])
+    points = np.column_stack([unknown.encode(guesses[unknown.name]) for unknown in problem.unknowns])
     return (
         points
-        if setting.model.is_sir
-        else _rescaled(setting, points, beta / gamma * np.where(random.random(_STARTS) < 0.5, 1, spread(1, 4)))
+        if problem.model.is_sir
+        else _rescaled(problem, points, beta / gamma * np.where(random.random(_STARTS) < 0.5, 1, spread(1, 4)))
     )
 
 
-def _rescaled(setting: Setting, points: Floats, wanted_r0: Floats) -> Floats:
+def _rescaled(problem: Problem, points: Floats, wanted_r0: Floats) -> Floats:
     """In another model beta may be on any scale, so it is set to give the reproduction number that was meant."""
-    for position, unknown in enumerate(setting.unknowns):
+    for position, unknown in enumerate(problem.unknowns):
         if unknown.name == "beta":
-            factor = np.nan_to_num(wanted_r0 / setting.reproduction_numbers(points), nan=1, posinf=1)
+            factor = np.nan_to_num(wanted_r0 / problem.reproduction_numbers(points), nan=1, posinf=1)
             points[:, position] = unknown.encode(unknown.decode(points[:, position]) * np.where(factor > 0, factor, 1))
     return points

@@ -95,7 +95,7 @@ def _miss(series: Series, means: Floats, residuals: Floats) -> _Miss:
 def _wider_than(ratio: float, curves: Curves, intervals: Mapping[str, Interval]) -> list[str]:
     """The first cases are left out: an error in the growth rate is multiplied into them, even in a sound fit."""
     loose = []
-    for unknown in curves.setting.unknowns:
+    for unknown in curves.problem.unknowns:
         low, high = intervals[unknown.name]
         too_wide = math.isnan(high - low) or (unknown.least > 0 and high > ratio * low)
         if too_wide and (unknown.name not in ("infected", "recovered") or math.isnan(high)):
@@ -104,7 +104,7 @@ def _wider_than(ratio: float, curves: Curves, intervals: Mapping[str, Interval])
 
 
 def _advice(curves: Curves, loose: list[str]) -> str:
-    estimated = [unknown.name for unknown in curves.setting.unknowns]
+    estimated = [unknown.name for unknown in curves.problem.unknowns]
     if "reporting" in loose and "population" in estimated:
         return "Only the product of population and reporting shows in the counts: fix one, with --population."
     if "gamma" in loose and "beta" in estimated:
@@ -121,14 +121,14 @@ def _advice(curves: Curves, loose: list[str]) -> str:
 
 def _more_cases_than_people(curves: Curves, point: Floats, means: list[Floats]) -> tuple[str, bool] | None:
     """What was counted, and whether the counts' own scatter could explain it."""
-    setting = curves.setting
-    if "population" in (unknown.name for unknown in setting.unknowns) or not setting.model.is_closed:
+    problem = curves.problem
+    if "population" in (unknown.name for unknown in problem.unknowns) or not problem.model.is_closed:
         return None
-    people = setting.scenarios(point[None]).values["population"][0]
+    people = problem.scenarios(point[None]).values["population"][0]
     for one, fitted in zip(curves.series, means, strict=True):
         scatter = math.sqrt(np.sum(np.diff(one.counts - fitted) ** 2) / 2)  # of their sum
         if one.kind in INTERVAL_KINDS:
-            if not setting.model.replenishes and (total := one.counts.sum()) > people * (1 + 1e-9):
+            if not problem.model.replenishes and (total := one.counts.sum()) > people * (1 + 1e-9):
                 return f"there are {total:.6g} cases, but only {people:.6g} people.", total < people + 2 * scatter
         elif (highest := one.counts.max()) > people * _NOISY_HEADCOUNT:
             return (
