@@ -105,6 +105,13 @@ class Curves:
         step = max(1, _SAMPLES_PER_JOB // len(self._times))
         return np.concatenate([self._predict(points[first : first + step]) for first in range(0, len(points), step)])
 
+    def at(self, point: Floats) -> Floats:
+        return np.asarray(self(point[None])[0])
+
+    @property
+    def spare_points(self) -> int:
+        return len(self.counts) - len(self.problem.unknowns)
+
     def _predict(self, points: Floats) -> Floats:
         problem, model = self.problem, self.problem.model
         batch = problem.scenarios(points).with_values(days=Numbers(self._times[-1]))

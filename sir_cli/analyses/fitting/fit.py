@@ -11,13 +11,14 @@ import numpy as np
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, results_named
+from sir_cli.analyses.fitting.bootstrap import bootstrap_intervals, with_open_ends
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.data import Data, Group
-from sir_cli.analyses.fitting.intervals import R0, BetterPointError, Interval, bootstrap_intervals, profile_intervals
-from sir_cli.analyses.fitting.losses import LOSSES, LeastSquares
-from sir_cli.analyses.fitting.optimisers import costs, polish
+from sir_cli.analyses.fitting.losses import LOSSES, ObservationModel
+from sir_cli.analyses.fitting.optimisers import costs
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS, LOSS_NAMES, FitOptions
 from sir_cli.analyses.fitting.plan import Choice, Plan
+from sir_cli.analyses.fitting.profile import R0, Interval, profile_intervals
 from sir_cli.analyses.fitting.search import best_point, euler_twin
 from sir_cli.analyses.fitting.series import Outbreak, Series
 from sir_cli.analyses.fitting.trust import hint_at_totals, judge
@@ -30,7 +31,6 @@ from sir_cli.scenarios.request import Request
 from sir_cli.tables.dates import format_date
 from sir_cli.tables.reading import Table
 
-_RESTARTS = 3
 _ENOUGH_REFITS = 100
 _MOST_FORECAST_ROWS = 1_000_000
 
@@ -38,7 +38,7 @@ _MOST_FORECAST_ROWS = 1_000_000
 class _Fit(NamedTuple):
     outbreak: Outbreak
     curves: Curves
-    loss: LeastSquares
+    loss: ObservationModel
     point: Floats
     intervals: dict[str, Interval]
     status: int
@@ -137,12 +137,7 @@ class _Fitter:
                 curves, point = euler_twin(curves, options.loss, point) or (curves, point)
         if not np.isfinite(costs(curves, loss, point[None])[0]):
             raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
-        for restarts_left in range(_RESTARTS, -1, -1):
-            try:
-                intervals = profile_intervals(curves, loss, point, may_restart=restarts_left > 0)
-                break
-            except BetterPointError as better:
-                point = polish(curves, loss, better.point)
+        point, intervals = profile_intervals(curves, loss, point)
         verdict = judge(curves, loss, point, intervals, warn)
         if (refits := options.bootstrap) and problem.unknowns and not self.wants_curve:
             if refits < _ENOUGH_REFITS:
@@ -150,10 +145,7 @@ class _Fitter:
             drawn = bootstrap_intervals(
                 curves, loss, point, refits, self._seed, lambda done: self._reporter.progress("bootstrap", done, refits)
             )
-            # Refits cannot show that an end is open, so the profile's word on that stands.
-            intervals = {
-                name: (drawn[name][0] + 0 * low, drawn[name][1] + 0 * high) for name, (low, high) in intervals.items()
-            }
+            intervals = with_open_ends(drawn, intervals)
         return _Fit(outbreak, curves, loss, point, intervals, verdict)
 
     def _record(self, found: _Fit, choice: Choice) -> dict[str, Cell]:
@@ -167,12 +159,12 @@ class _Fitter:
             "method": problem.method,
             "at": self._plan.text("at", choice) or "",
             R0: float(problem.reproduction_numbers(point[None])[0]),
-            "dispersion": float(loss.nuisance(curves.counts, means)[0]),
+            "dispersion": float(loss.dispersion(curves.counts, means)[0]),
             "start": self._data.times.shown(outbreak.start),
             "points": outbreak.points,
             "skipped": outbreak.skipped,
             "loss": self._options.loss,
-            "loss_value": float(loss.cost(curves.counts, means)) / (2 if loss.counts_people else 1),
+            "loss_value": loss.loss_value(float(loss.cost(curves.counts, means))),
             "bootstrap": self._options.bootstrap,
             "bootstrap_seed": self._seed,
             "status": status.NAMES[verdict],

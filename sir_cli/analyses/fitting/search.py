@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sir_cli.analyses.fitting.curves import Curves, Problem
-from sir_cli.analyses.fitting.losses import LOSSES, LeastSquares, LogSquares
+from sir_cli.analyses.fitting.losses import LOSSES, LeastSquares, LogSquares, ObservationModel
 from sir_cli.analyses.fitting.optimisers import costs, descend_together, polish
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
 from sir_cli.analyses.fitting.series import Series
@@ -18,7 +18,7 @@ _SEARCH_POINTS = 300  # per series; the final fit uses them all
 _SEARCH_RTOL = 1e-6
 
 
-def best_point(curves: Curves, loss: LeastSquares) -> Floats:
+def best_point(curves: Curves, loss: ObservationModel) -> Floats:
     problem = curves.problem
     if not problem.unknowns:
         return np.empty(0)
@@ -56,7 +56,7 @@ def euler_twin(curves: Curves, loss_name: str, point: Floats) -> tuple[Curves, F
     else:
         twin = best_point(stepped, squares)
     rounding = sum(np.sum(_rounding_units(one.counts) ** 2) for one in curves.series) / 2
-    if costs(stepped, squares, twin[None])[0] > min(rounding + len(counts) * squares.resolution**2, smooth / 10):
+    if costs(stepped, squares, twin[None])[0] > min(rounding + len(counts) * squares.least_noise**2, smooth / 10):
         return None
     return stepped, polish(stepped, LOSSES[loss_name](counts), twin)
 

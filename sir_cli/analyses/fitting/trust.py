@@ -8,9 +8,9 @@ import numpy as np
 
 from sir_cli import status
 from sir_cli.analyses.fitting.curves import Curves
-from sir_cli.analyses.fitting.intervals import Interval
-from sir_cli.analyses.fitting.losses import LeastSquares, Poisson
+from sir_cli.analyses.fitting.losses import ObservationModel
 from sir_cli.analyses.fitting.options import INTERVAL_KINDS
+from sir_cli.analyses.fitting.profile import Interval
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.arrays import Floats
 
@@ -49,10 +49,14 @@ def hint_at_totals(series: Series, warn: Callable[[str], None]) -> None:
 
 
 def judge(
-    curves: Curves, loss: LeastSquares, point: Floats, intervals: Mapping[str, Interval], warn: Callable[[str], None]
+    curves: Curves,
+    loss: ObservationModel,
+    point: Floats,
+    intervals: Mapping[str, Interval],
+    warn: Callable[[str], None],
 ) -> int:
     means = curves(point[None])[0]
-    residuals = loss.residuals(curves.counts, means, loss.nuisance(curves.counts, means))
+    residuals = loss.residuals(curves.counts, means, loss.dispersion(curves.counts, means))
     cuts = np.cumsum([len(one.counts) for one in curves.series])[:-1]
     misses = list(map(_miss, curves.series, np.split(means, cuts), np.split(residuals, cuts)))
     loose = _wider_than(_WIDEST, curves, intervals)
@@ -76,7 +80,7 @@ def judge(
         return status.UNIDENTIFIED
     if vague := _wider_than(_WIDE, curves, intervals):
         warn(f"the data determine {', '.join(vague)} only loosely: see the intervals. {_advice(curves, vague)}")
-    if type(loss) is Poisson and np.sum(residuals**2) > _OVERDISPERSED * (len(residuals) - len(point)):
+    if loss.knows_variance and np.sum(residuals**2) > _OVERDISPERSED * (len(residuals) - len(point)):
         warn("the counts scatter more than Poisson counts do, so the intervals are too narrow. Use --loss negbin.")
     elif any(miss.pattern > _CLEAR_PATTERN + 0.5 and miss.size > 1e-4 for miss in misses):
         warn("neighbouring rows miss the curve on the same side, so the intervals are probably too narrow.")
