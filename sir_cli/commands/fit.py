@@ -1,5 +1,6 @@
 import os
 
+from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE
 from sir_cli.analyses.fitting.options import FEWEST_REFITS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
@@ -94,8 +95,8 @@ COMMAND = Command(
             Flag("forecast", "DAYS", "Write the curve, and continue it this long past the data."),
         ),
         "Fixing parameters": (
-            _fixed("beta", "RATE", "the transmission rate"),
-            _fixed("gamma", "RATE", "the recovery rate"),
+            _fixed(TRANSMISSION_RATE, "RATE", "the transmission rate"),
+            _fixed(RECOVERY_RATE, "RATE", "the recovery rate"),
             _fixed("infected", "N", "I at the start"),
             Flag("recovered", "N", "R at the start. Default: from the data if they show it, or 0."),
             Flag("reporting", "SHARE", "The share of cases that the counts include. Default: 1."),

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 LOSS_NAMES = ("ls", "log", "poisson", "negbin")
-INTERVAL_KINDS = ("incidence", "removals", "cumulative")
 FEWEST_REFITS, MOST_REFITS = 2, 100_000
 
 

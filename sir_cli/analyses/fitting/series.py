@@ -6,27 +6,31 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sir_cli.analyses.fitting.options import INTERVAL_KINDS
+from sir_cli.analyses.fitting.meaning import Measure
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 
+Warn = Callable[[str], None]
+
+_UNLIKELY_AFTER_ZERO = 10  # real counts seldom leap from 0 to this many
+
 
 class Series(NamedTuple):
-    """Counts at `times`, or for a per-interval kind between `since` and `times`. Both run from the start."""
+    """Counts at `times`, or for a per-interval measure between `since` and `times`. Both run from the start."""
 
-    kind: str
+    measure: Measure
     since: Floats
     times: Floats
     counts: Floats
 
     def only(self, keep: NDArray[np.bool_] | NDArray[np.int_]) -> "Series":
-        return Series(self.kind, self.since[keep], self.times[keep], self.counts[keep])
+        return Series(self.measure, self.since[keep], self.times[keep], self.counts[keep])
 
 
 class Outbreak(NamedTuple):
     start: float  # on the table's own scale, like `times`
     times: Floats
-    columns: Mapping[str, Floats]  # by kind, as they stand in the table
+    columns: Mapping[Measure, Floats]  # as they stand in the table
     series: list[Series]
     skipped: int
 
@@ -37,47 +41,79 @@ class Outbreak(NamedTuple):
 
 def build_outbreak(
     times: Floats,
-    columns: Mapping[str, Floats],
+    columns: Mapping[Measure, Floats],
     row_before: float | None,
     start: float | None,
     keep_negative: bool,
     show_time: Callable[[float], object],
-    warn: Callable[[str], None],
+    warn: Warn,
 ) -> Outbreak:
     """`times` rise. `row_before` is the time of the last row that --from left out."""
     if len(times) < 2:
         raise InputError(f"there are too few points to fit: {len(times)}. Check --where, --from and --to.")
-    previous = np.concatenate([[2 * times[0] - times[1] if row_before is None else row_before], times[:-1]])
-    series = [_series(kind, previous, times, counts) for kind, counts in columns.items()]
+    previous = _previous_times(times, row_before)
+    series = [_series(measure, previous, times, counts) for measure, counts in columns.items()]
     if start is None:
-        per_interval = [s.since[0] for s in series if s.kind in INTERVAL_KINDS and len(s.since)]
-        start = float(min([*per_interval, times[0]]))
-    skipped = int(sum(np.isnan(counts).sum() for counts in columns.values()))
-    if skipped:
-        warn(f"{skipped} missing {'cell is' if skipped == 1 else 'cells are'} skipped.")
+        start = _earliest(series, times)
+    skipped = _count_missing(columns, warn)
     kept = []
     for one in series:
-        usable = one.times > start if one.kind in INTERVAL_KINDS else one.times >= start
-        if (one.times < start).any():
-            warn("rows before --start are left out.")
-        if (negative := usable & (one.counts < 0)).any():
-            what = "the cumulative total falls" if one.kind == "cumulative" else f"{one.kind} is negative"
-            fate = "fitted as it stands" if keep_negative else "skipped, as this loss cannot take it"
-            first = show_time(one.times[negative][0])
-            when = f"{first:g}" if isinstance(first, float) else first
-            warn(f"{what} {negative.sum()} time(s), first at {when}; that is {fate}.")
-            usable &= keep_negative | ~negative
-            skipped += 0 if keep_negative else int(negative.sum())
-        one = one.only(usable)
-        kept.append(one._replace(since=np.maximum(one.since - start, 0), times=one.times - start))
-    return Outbreak(start, times, columns, [one for one in kept if len(one.counts)], skipped)
+        one = _after(start, one, warn)
+        negative = one.counts < 0
+        if negative.any():
+            warn(_about_negative(one.only(negative), keep_negative, show_time))
+        if not keep_negative:
+            one = one.only(~negative)
+            skipped += int(negative.sum())
+        if len(one.counts):
+            kept.append(one._replace(since=np.maximum(one.since - start, 0), times=one.times - start))
+    return Outbreak(start, times, columns, kept, skipped)
 
 
-def _series(kind: str, previous: Floats, times: Floats, counts: Floats) -> Series:
+def _previous_times(times: Floats, row_before: float | None) -> Floats:
+    """With no row before it, the first interval is taken to be as long as the second."""
+    first = 2 * times[0] - times[1] if row_before is None else row_before
+    return np.concatenate([[first], times[:-1]])
+
+
+def _series(measure: Measure, previous: Floats, times: Floats, counts: Floats) -> Series:
     known = ~np.isnan(counts)
-    if kind == "cumulative":
-        return Series(kind, times[known][:-1], times[known][1:], np.diff(counts[known]))
-    # A simulation's table opens with 0 at t = 0, which marks the start and is not a count.
-    if kind in INTERVAL_KINDS and times[0] == 0 == counts[0] and (counts[1] >= 10 or counts[1] % 1 > 0):
+    if measure.is_running_total:
+        return Series(measure, times[known][:-1], times[known][1:], np.diff(counts[known]))
+    if not measure.is_per_interval:
+        return Series(measure, times, times, counts).only(known)
+    if _opens_like_a_simulation(times, counts):
         known[0] = False
-    return Series(kind, previous if kind in INTERVAL_KINDS else times, times, counts).only(known)
+    return Series(measure, previous, times, counts).only(known)
+
+
+def _opens_like_a_simulation(times: Floats, counts: Floats) -> bool:
+    """A simulation's table opens with 0 at t = 0, which marks the start and is not a count."""
+    second_is_fractional = counts[1] % 1 > 0
+    return bool(times[0] == 0 and counts[0] == 0 and (counts[1] >= _UNLIKELY_AFTER_ZERO or second_is_fractional))
+
+
+def _earliest(series: list[Series], times: Floats) -> float:
+    openings = [one.since[0] for one in series if len(one.since)]
+    return float(min([*openings, times[0]]))
+
+
+def _count_missing(columns: Mapping[Measure, Floats], warn: Warn) -> int:
+    missing = int(sum(np.isnan(counts).sum() for counts in columns.values()))
+    if missing:
+        warn(f"{missing} missing {'cell is' if missing == 1 else 'cells are'} skipped.")
+    return missing
+
+
+def _after(start: float, series: Series, warn: Warn) -> Series:
+    if (series.times < start).any():
+        warn("rows before --start are left out.")
+    return series.only(series.times > start if series.measure.is_per_interval else series.times >= start)
+
+
+def _about_negative(negative: Series, is_kept: bool, show_time: Callable[[float], object]) -> str:
+    measure, first = negative.measure, show_time(negative.times[0])
+    what = "the cumulative total falls" if measure.is_running_total else f"{measure.name} is negative"
+    when = f"{first:g}" if isinstance(first, float) else first
+    fate = "fitted as it stands" if is_kept else "skipped, as this loss cannot take it"
+    return f"{what} {len(negative.counts)} time(s), first at {when}; that is {fate}."

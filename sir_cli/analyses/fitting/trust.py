@@ -1,7 +1,7 @@
 """Decides whether a fit deserves trust, and says what to do if it does not."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,134 +9,177 @@ import numpy as np
 from sir_cli import status
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import ObservationModel
-from sir_cli.analyses.fitting.options import INTERVAL_KINDS
+from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE, Role
+from sir_cli.analyses.fitting.problem import STARTING_PEOPLE, Problem, Unknown
 from sir_cli.analyses.fitting.profile import Interval
-from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.series import Outbreak, Series, Warn
 from sir_cli.arrays import Floats
 
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
-_WIDE, _WIDEST = 10.0, 50.0
-_CLEAR_PATTERN, _SOME_PATTERN = 2.5, 1.5  # standard errors of the residuals' correlation from one row to the next
-_LARGE_MISS = 0.08  # of the counts' root mean square
-_NOISY_HEADCOUNT = 1.1
-_OVERDISPERSED = 3.0
+_LOOSE, _UNDETERMINED = 10.0, 50.0
+
+# Standard errors of the residuals' correlation from one row to the next. The smaller a miss, the more it takes.
+_PATTERN_OF_GROSS_MISS, _PATTERN_OF_LARGE_MISS, _PATTERN_OF_ANY_MISS = 1.5, 2.5, 3.0
+_LARGE_MISS = 0.08  # of the counts' size; a simple model misses real counts by a few percent even where it is useful
+_VISIBLE_MISS = 1e-4  # of the counts' size; below it, a pattern comes from rounding or the solver
+_GROSS_DRIFT = 0.4  # of the counts' variation: the curve has the wrong shape
+_FLAT_LINE_MISS = 0.95  # of the counts' variation, which is what a flat line misses by
+
+_OVERDISPERSED = 3.0  # times the variance that the loss expects; true intervals would be over 1.7 times as wide
+_NOISY_HEADCOUNT = 1.1  # times the population, which a noisy count of nearly everyone may reach
+_ROUNDED_TOTAL = 1 + 1e-9  # times the population, which an exact sum of everyone may reach
+_NOISY_TOTAL = 2  # standard deviations
+_CORRECTED_TOTAL = 0.995  # a running total may fall to this share of its highest value, when it is corrected
+
+_HAVE_OWN_FLAGS = (TRANSMISSION_RATE, RECOVERY_RATE, "population", *STARTING_PEOPLE, "reporting")
 
 
 class _Miss(NamedTuple):
-    """How a curve misses one series. The drift is the part of the miss that neighbouring rows share."""
+    """How a curve misses one series. The last three are root mean squares, relative to that of the counts."""
 
-    kind: str
-    pattern: float
+    subject: str
+    pattern: float  # how clearly neighbouring rows miss on the same side, in standard errors
     size: float
-    drift: float
-    spread: float  # of the counts about their mean; like the two before, relative to their root mean square
+    drift: float  # the part of the miss that neighbouring rows share
+    variation: float  # of the counts about their mean
 
     @property
     def is_gross(self) -> bool:
-        drifts = self.pattern > _SOME_PATTERN and self.drift > max(_LARGE_MISS, 0.4 * self.spread)
-        return drifts or self.size > max(_LARGE_MISS, 0.95 * self.spread)
+        drifts = self.pattern > _PATTERN_OF_GROSS_MISS and self.drift > max(_LARGE_MISS, _GROSS_DRIFT * self.variation)
+        return drifts or self.size > max(_LARGE_MISS, _FLAT_LINE_MISS * self.variation)
 
     @property
     def is_systematic(self) -> bool:
-        return self.pattern > _CLEAR_PATTERN and self.drift > _LARGE_MISS
+        return self.pattern > _PATTERN_OF_LARGE_MISS and self.drift > _LARGE_MISS
+
+    @property
+    def has_pattern(self) -> bool:
+        return self.pattern > _PATTERN_OF_ANY_MISS and self.size > _VISIBLE_MISS
 
 
-def hint_at_totals(series: Series, warn: Callable[[str], None]) -> None:
-    counts = series.counts
-    never_falls = (counts >= 0.995 * np.maximum.accumulate(counts)).all()  # but for a small correction
-    if series.kind == "I" and never_falls and counts[-1] > counts[0]:
-        warn("the series given as I only ever rises. If it is a running total, use --observe cumulative=COLUMN.")
+class _Excess(NamedTuple):
+    """More cases than people."""
+
+    sentence: str
+    may_be_noise: bool
 
 
-def judge(
-    curves: Curves,
-    loss: ObservationModel,
-    point: Floats,
-    intervals: Mapping[str, Interval],
-    warn: Callable[[str], None],
-) -> int:
-    means = curves(point[None])[0]
+def hint_at_totals(outbreak: Outbreak, warn: Warn) -> None:
+    """A running total is often mistaken for the ill, though hardly in a table that has the other compartments."""
+    if any(measure.role in (Role.SUSCEPTIBLE, Role.RECOVERED) for measure in outbreak.columns):
+        return
+    for one in outbreak.series:
+        if one.measure.role is Role.ILL and _only_rises(one.counts):
+            warn(
+                f"the series given as {one.measure.name} only ever rises. If it is a running total, use "
+                "--observe cumulative=COLUMN."
+            )
+
+
+def _only_rises(counts: Floats) -> bool:
+    return bool(counts[-1] > counts[0] and (counts >= _CORRECTED_TOTAL * np.maximum.accumulate(counts)).all())
+
+
+def judge(curves: Curves, loss: ObservationModel, point: Floats, intervals: Mapping[str, Interval], warn: Warn) -> int:
+    """The fit's status."""
+    problem, means = curves.problem, curves.at(point)
     residuals = loss.residuals(curves.counts, means, loss.dispersion(curves.counts, means))
-    cuts = np.cumsum([len(one.counts) for one in curves.series])[:-1]
-    misses = list(map(_miss, curves.series, np.split(means, cuts), np.split(residuals, cuts)))
-    loose = _wider_than(_WIDEST, curves, intervals)
-    missed = next((miss for miss in misses if miss.is_gross or (miss.is_systematic and not loose)), None)
+    misses = list(map(_miss, curves.series, curves.by_series(means), curves.by_series(residuals)))
+    undetermined = _wider_than(_UNDETERMINED, problem, intervals)
+    bad_miss = _bad_miss(misses, is_determined=not undetermined)
+    excess = _more_cases_than_people(curves, point, means)
 
-    if crowded := _more_cases_than_people(curves, point, np.split(means, cuts)):
-        count, may_be_noise = crowded
-        if missed or not may_be_noise:
-            warn(f"poor-fit: {count} Check --population and the kind of count, or try --model sirs for reinfection.")
-            return status.POOR_FIT
-        warn(f"{count} Noise in the counts could explain that, but check --population.")
-    if missed:
-        warn(
-            f"poor-fit: the curve misses {missed.kind} systematically, by {missed.size:.0%} of its size. Look at it "
-            "with --curve | sir plot; then check the kind of count, fit one wave with --from and --to, or try "
-            "--estimate population or another --model."
-        )
+    if complaint := _why_poor(bad_miss, excess):
+        warn(f"poor-fit: {complaint}")
         return status.POOR_FIT
-    if loose:
-        warn(f"unidentified: the data do not determine {', '.join(loose)}. {_advice(curves, loose)}")
+    if excess:
+        warn(f"{excess.sentence} Noise in the counts could explain that, but check --population.")
+    if undetermined:
+        warn(f"unidentified: the data do not determine {', '.join(undetermined)}. {_advice(problem, undetermined)}")
         return status.UNIDENTIFIED
-    if vague := _wider_than(_WIDE, curves, intervals):
-        warn(f"the data determine {', '.join(vague)} only loosely: see the intervals. {_advice(curves, vague)}")
-    if loss.knows_variance and np.sum(residuals**2) > _OVERDISPERSED * (len(residuals) - len(point)):
+    if loose := _wider_than(_LOOSE, problem, intervals):
+        warn(f"the data determine {', '.join(loose)} only loosely: see the intervals. {_advice(problem, loose)}")
+    if loss.knows_variance and np.sum(residuals**2) > _OVERDISPERSED * curves.spare_points:
         warn("the counts scatter more than Poisson counts do, so the intervals are too narrow. Use --loss negbin.")
-    elif any(miss.pattern > _CLEAR_PATTERN + 0.5 and miss.size > 1e-4 for miss in misses):
+    elif any(miss.has_pattern for miss in misses):
         warn("neighbouring rows miss the curve on the same side, so the intervals are probably too narrow.")
     return status.OK
 
 
 def _miss(series: Series, means: Floats, residuals: Floats) -> _Miss:
+    counts, errors = series.counts, means - series.counts
+    scale = np.sum(counts**2) or np.inf
+
+    def relative(squares: Floats) -> float:
+        return math.sqrt(max(float(np.sum(squares)), 0) / scale)
+
     products = residuals[1:] * residuals[:-1]
-    errors, scale = means - series.counts, np.sum(series.counts**2) or np.inf
-    squares = (np.sum(errors**2), np.sum(errors[1:] * errors[:-1]), np.sum((series.counts - series.counts.mean()) ** 2))
-    size, drift, spread = (math.sqrt(max(total, 0) / scale) for total in squares)
-    pattern = float(products.sum() / max(np.sqrt(np.sum(products**2)), 1e-300))
-    return _Miss(series.kind.replace("cumulative", "the new cases"), pattern, size, drift, spread)
+    return _Miss(
+        subject="the new cases" if series.measure.is_running_total else series.measure.name,
+        pattern=float(products.sum() / max(np.sqrt(np.sum(products**2)), 1e-300)),
+        size=relative(errors**2),
+        drift=relative(errors[1:] * errors[:-1]),
+        variation=relative((counts - counts.mean()) ** 2),
+    )
 
 
-def _wider_than(ratio: float, curves: Curves, intervals: Mapping[str, Interval]) -> list[str]:
-    """The first cases are left out: an error in the growth rate is multiplied into them, even in a sound fit."""
-    loose = []
-    for unknown in curves.problem.unknowns:
-        low, high = intervals[unknown.name]
-        too_wide = math.isnan(high - low) or (unknown.least > 0 and high > ratio * low)
-        if too_wide and (unknown.name not in ("infected", "recovered") or math.isnan(high)):
-            loose.append(unknown.name)
-    return loose
+def _bad_miss(misses: list[_Miss], is_determined: bool) -> _Miss | None:
+    """An undetermined parameter is the more useful thing to report, unless the miss is gross."""
+    return next((miss for miss in misses if miss.is_gross or (miss.is_systematic and is_determined)), None)
 
 
-def _advice(curves: Curves, loose: list[str]) -> str:
-    estimated = [unknown.name for unknown in curves.problem.unknowns]
+def _why_poor(miss: _Miss | None, excess: _Excess | None) -> str | None:
+    if excess and (miss or not excess.may_be_noise):
+        return f"{excess.sentence} Check --population and the kind of count, or try --model sirs for reinfection."
+    if miss:
+        return (
+            f"the curve misses {miss.subject} systematically, by {miss.size:.0%} of its size. Look at it "
+            "with --curve | sir plot; then check the kind of count, fit one wave with --from and --to, or try "
+            "--estimate population or another --model."
+        )
+    return None
+
+
+def _wider_than(ratio: float, problem: Problem, intervals: Mapping[str, Interval]) -> list[str]:
+    return [unknown.name for unknown in problem.unknowns if _is_wider(ratio, unknown, intervals[unknown.name])]
+
+
+def _is_wider(ratio: float, unknown: Unknown, interval: Interval) -> bool:
+    low, high = interval
+    if unknown.name in STARTING_PEOPLE:  # an error in the growth rate is multiplied into them, even in a sound fit
+        return math.isnan(high)
+    return math.isnan(low) or math.isnan(high) or (unknown.least > 0 and high > ratio * low)
+
+
+def _advice(problem: Problem, loose: list[str]) -> str:
+    estimated = problem.estimated
     if "reporting" in loose and "population" in estimated:
         return "Only the product of population and reporting shows in the counts: fix one, with --population."
-    if "gamma" in loose and "beta" in estimated:
+    if RECOVERY_RATE in loose and TRANSMISSION_RATE in estimated:
         others = ", or fix --population" if "population" in estimated else ""
-        return f"Growth shows only beta - gamma: fix gamma from the infectious period, with --gamma or --kappa{others}."
+        return (
+            f"Growth shows only {TRANSMISSION_RATE} - {RECOVERY_RATE}: fix {RECOVERY_RATE} from the infectious "
+            f"period, with --{RECOVERY_RATE} or --kappa{others}."
+        )
     name = loose[-1]
-    flag = (
-        f"--{name}"
-        if name in ("beta", "gamma", "population", "infected", "recovered", "reporting")
-        else f"--set {name}=X"
-    )
+    flag = f"--{name}" if name in _HAVE_OWN_FLAGS else f"--set {name}=X"
     return f"Fix {name} with {flag}, or add data from after the peak."
 
 
-def _more_cases_than_people(curves: Curves, point: Floats, means: list[Floats]) -> tuple[str, bool] | None:
-    """What was counted, and whether the counts' own scatter could explain it."""
+def _more_cases_than_people(curves: Curves, point: Floats, means: Floats) -> _Excess | None:
     problem = curves.problem
-    if "population" in (unknown.name for unknown in problem.unknowns) or not problem.model.is_closed:
+    if "population" in problem.estimated or not problem.model.is_closed:
         return None
-    people = problem.scenarios(point[None]).values["population"][0]
-    for one, fitted in zip(curves.series, means, strict=True):
-        scatter = math.sqrt(np.sum(np.diff(one.counts - fitted) ** 2) / 2)  # of their sum
-        if one.kind in INTERVAL_KINDS:
-            if not problem.model.replenishes and (total := one.counts.sum()) > people * (1 + 1e-9):
-                return f"there are {total:.6g} cases, but only {people:.6g} people.", total < people + 2 * scatter
-        elif (highest := one.counts.max()) > people * _NOISY_HEADCOUNT:
-            return (
-                f"{one.kind} reaches {highest:.6g}, but there are only {people:.6g} people.",
-                highest < people + scatter,
-            )
+    people = problem.values_at(point)["population"]
+    for one, fitted in zip(curves.series, curves.by_series(means), strict=True):
+        # The standard deviation of the counts' sum. Taking differences leaves out a smooth miss.
+        noise = math.sqrt(np.sum(np.diff(one.counts - fitted) ** 2) / 2)
+        total, highest = one.counts.sum(), one.counts.max()
+        if one.measure.is_per_interval:
+            if total > people * _ROUNDED_TOTAL and not problem.model.replenishes:
+                sentence = f"there are {total:.6g} cases, but only {people:.6g} people."
+                return _Excess(sentence, may_be_noise=total < people + _NOISY_TOTAL * noise)
+        elif highest > people * _NOISY_HEADCOUNT:
+            sentence = f"{one.measure.name} reaches {highest:.6g}, but there are only {people:.6g} people."
+            return _Excess(sentence, may_be_noise=highest < people + noise)
     return None

@@ -1,0 +1,97 @@
+"""Reads from the flags which parameters a fit holds fixed, and which it estimates."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import NamedTuple
+
+from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE, Measures
+from sir_cli.analyses.fitting.options import FitOptions
+from sir_cli.analyses.fitting.problem import STARTING_PEOPLE
+from sir_cli.engine import RANDOM_METHODS, Numbers
+from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.models.library import load_model
+from sir_cli.names import find_name
+from sir_cli.parameters import Parameter
+from sir_cli.scenarios.flags import TextAxis, label, read_flags
+from sir_cli.scenarios.request import Inputs, Request
+
+_INPUTS = Inputs("", ("method", "dt", "rtol", "at"))
+_REPORTING = Parameter(
+    "reporting", "The share of cases that the counts include.", "1", most=1, above=True, metavar="SHARE"
+)
+
+
+class FlagValues(NamedTuple):
+    """One value of each flag. Flags that list several give one fit per combination."""
+
+    numbers: Mapping[str, float]
+    percentages: frozenset[str]  # the numbers that were typed as such
+    texts: Mapping[str, str]
+
+
+class ParameterFlags:
+    def __init__(self, request: Request, options: FitOptions) -> None:
+        self.population_column = _population_column(request)
+        given = request.given
+        if self.population_column:
+            given = [(name, value) for name, value in given if name != "population"]
+        self.request = request._replace(given=given, own_flags=("reporting",))
+        self.model = load_model(request.last("model") or "sir")
+        self.measures = Measures(self.model)
+        self.parameters = _INPUTS.parameters(self.model) | {"reporting": _REPORTING}
+        self.grid = read_flags(self.request, self.parameters, self.model)
+        self._refuse_random_methods()
+        self.estimated = self._estimated(options)
+
+    @property
+    def swept(self) -> list[str]:
+        return [name for name, axis in self.grid.items() if axis.size > 1]
+
+    def _refuse_random_methods(self) -> None:
+        methods = self.grid.get("method")
+        if isinstance(methods, TextAxis) and set(methods.labels) & set(RANDOM_METHODS):
+            raise InputError("--method: a fit needs euler, rk4, rk45 or hazard. For noisy counts, use --loss poisson.")
+
+    def _fixing_flags(self) -> dict[str, str]:
+        """The flag that fixes each quantity, such as --kappa for the recovery rate."""
+        flags = {self.parameters[name].quantity: label(name) for name in self.grid}
+        if "reporting" in flags:
+            flags["reporting"] = "--reporting"
+        if self.population_column:
+            flags["population"] = "--population"
+        return flags
+
+    def _estimated(self, options: FitOptions) -> list[str]:
+        names = (*self.model.parameters, "population", *STARTING_PEOPLE, "reporting")
+        possible = [name for name in names if name in self.parameters]
+        fixing_flags = self._fixing_flags()
+        required = [name for name, parameter in self.model.parameters.items() if parameter.required]
+        wanted = {TRANSMISSION_RATE, RECOVERY_RATE, "infected", *required} - fixing_flags.keys()
+        wanted |= {self._estimable(word, possible, fixing_flags) for word in options.estimate}
+        return [name for name in possible if name in wanted]
+
+    def _estimable(self, word: str, possible: list[str], fixing_flags: Mapping[str, str]) -> str:
+        name = find_name(word, possible)
+        if name is None or self.parameters[name].whole:
+            raise InputError(f"--estimate: {quoted(word)} cannot be estimated. {suggest(word, possible)}")
+        if name in fixing_flags:
+            raise InputError(f"--estimate {name} and {fixing_flags[name]} contradict each other. Give one of them.")
+        return name
+
+    def combinations(self) -> Iterator[FlagValues]:
+        for positions in product(*(range(axis.size) for axis in self.grid.values())):
+            numbers, percentages, texts = {}, set(), {}
+            for (name, axis), position in zip(self.grid.items(), positions, strict=True):
+                if isinstance(axis, TextAxis):
+                    texts[name] = axis.labels[position]
+                    continue
+                numbers[name] = axis.value_at(Numbers(position))[0]
+                if axis.percentages[position]:
+                    percentages.add(name)
+            yield FlagValues(numbers, frozenset(percentages), texts)
+
+
+def _population_column(request: Request) -> str | None:
+    """A word in place of the number names a column."""
+    value = dict(request.given).get("population")
+    return value if isinstance(value, str) and value.strip()[:1].isalpha() else None

@@ -1,0 +1,201 @@
+"""What a fit's counts and parameters mean, read from the model's structure and never from a compartment's name."""
+
+from collections.abc import Collection, Iterable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from sir_cli.models.expressions import Expression, names_in
+from sir_cli.models.model import Model
+from sir_cli.names import find_name, name_key
+
+TRANSMISSION_RATE, RECOVERY_RATE = "beta", "gamma"
+
+
+class Role(Enum):
+    # The people in some compartments at one time:
+    SUSCEPTIBLE = auto()
+    ILL = auto()
+    INFECTED = auto()  # but not ill, such as the exposed
+    RECOVERED = auto()
+    ACCUMULATED = auto()  # where nobody leaves, such as the dead
+    OTHER = auto()
+    # Events since the row before:
+    INFECTIONS = auto()
+    REMOVALS = auto()
+
+
+class Measure(NamedTuple):
+    """Something that a series can count: the KIND of `--observe KIND=COLUMN`."""
+
+    name: str
+    role: Role
+    compartments: frozenset[str] = frozenset()
+    is_headcount: bool = False  # the plain sum of its compartments
+    is_share: bool = False  # that sum over the population
+    is_running_total: bool = False  # the table holds the sum so far, whose differences are fitted
+
+    @property
+    def is_per_interval(self) -> bool:
+        return self.role in (Role.INFECTIONS, Role.REMOVALS)
+
+    @property
+    def is_underreported(self) -> bool:
+        """Whether it is scaled by `reporting`, which is a share of cases."""
+        return self.role is not Role.SUSCEPTIBLE
+
+
+_PER_INTERVAL = (
+    Measure("incidence", Role.INFECTIONS),
+    Measure("removals", Role.REMOVALS),
+    Measure("cumulative", Role.INFECTIONS, is_running_total=True),
+)
+
+
+class Measures:
+    """All that can be observed of one model."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._susceptible, self._ill, self._recovered = _susceptible(model), _ill(model), _recovered(model)
+        self._columns = {name: self._measure(name, expression) for name, expression in model.columns.items()}
+        self.by_name = self._columns | {measure.name: measure for measure in _PER_INTERVAL}
+
+    def _measure(self, name: str, expression: Expression) -> Measure:
+        compartments = frozenset(names_in(expression) & set(self._model.compartments))
+        is_headcount, is_share = _is_sum(expression, compartments), _is_share(expression, compartments)
+        return Measure(name, self._role(compartments), compartments, is_headcount, is_share)
+
+    def _role(self, compartments: frozenset[str]) -> Role:
+        never_left = set(self._model.compartments) - {flow.source for flow in self._model.flows}
+        members = {
+            Role.SUSCEPTIBLE: self._susceptible,
+            Role.ILL: self._ill,
+            Role.INFECTED: set(self._model.infected),
+            Role.RECOVERED: self._recovered,
+            Role.ACCUMULATED: never_left | self._recovered,
+        }
+        return next((role for role in members if compartments and compartments <= members[role]), Role.OTHER)
+
+    def named(self, word: str) -> Measure | None:
+        name = find_name(word, self.by_name)
+        return self._spelt_out(word) if name is None else self.by_name[name]
+
+    def titled(self, title: str) -> Measure | None:
+        """What a table's column counts, if its title makes that plain. "Incidence" may be a rate, so it does not."""
+        measure = self.named(title)
+        return None if measure is None or measure.is_per_interval else measure
+
+    def _spelt_out(self, word: str) -> Measure | None:
+        """The column with the usual letter, unless it plays another role; or else the one that counts the role."""
+        long_names = {
+            "susceptible": ("S", self._susceptible),
+            "exposed": ("E", _exposed(self._model)),
+            "infected": ("I", self._ill),
+            "recovered": ("R", self._recovered),
+        }
+        if name_key(word) not in long_names:
+            return None
+        letter, members = long_names[name_key(word)]
+        usual = self._columns.get(find_name(letter, self._columns) or "")
+        if usual and (usual.compartments & members or not members):
+            return usual
+        return _headcount_of(members, self._columns.values())
+
+    def recovered_among(self, observed: Iterable[Measure]) -> Measure | None:
+        """The one whose first count is the parameter `recovered`."""
+        return _headcount_of(self._recovered, observed)
+
+    def unrecovered_among(self, observed: Collection[Measure]) -> list[Measure]:
+        """The susceptible and the ill, if both are observed. Early on, they are nearly everyone."""
+        headcounts = _without_overlap(one for one in observed if one.is_headcount)
+        susceptible = [one for one in headcounts if one.role is Role.SUSCEPTIBLE]
+        ill = [one for one in headcounts if one.role is Role.ILL]
+        at_start = {name for name in self._susceptible if self._model.initial[name] != 0}
+        return susceptible + ill if ill and at_start <= _counted_by(susceptible) else []
+
+    def everyone_among(self, observed: Collection[Measure]) -> list[Measure]:
+        """Some that add up to the population, if any do. Shares add up to a population of 1."""
+        headcounts = _without_overlap(one for one in observed if one.is_headcount)
+        shares = _without_overlap(one for one in observed if one.is_share)
+        everyone = set(self._model.compartments)
+        return next((parts for parts in (headcounts, shares) if _counted_by(parts) == everyone), [])
+
+
+def is_rate(model: Model, parameter: str) -> bool:
+    """Whether a parameter is in events per person and unit of time, as a recovery or transmission rate is."""
+    forms = [parameter, *(_mass_action(parameter, name) for name in model.infected)]
+    return any(flow.rate in forms for flow in model.flows)
+
+
+def is_textbook_sir(model: Model) -> bool:
+    """Whether it is the model for which the search's formulas are exact, under any names and in any order."""
+    roles = (_susceptible(model), model.infected, _recovered(model))
+    if len(model.compartments) != len(roles) or any(len(members) != 1 for members in roles):
+        return False
+    (s,), (i,), (r,) = roles
+    flows = {(flow.source, flow.target, flow.rate) for flow in model.flows}
+    return flows == {(s, i, _mass_action(TRANSMISSION_RATE, i)), (i, r, RECOVERY_RATE)}
+
+
+def _mass_action(parameter: str, infectious: str) -> Expression:
+    return ("/", ("*", parameter, infectious), "N")
+
+
+def _susceptible(model: Model) -> set[str]:
+    return {flow.source for flow in model.flows if flow.source and model.infects(flow)}
+
+
+def _ill(model: Model) -> set[str]:
+    """With those that the parameter `infected` starts."""
+    return set(model.ill) | (_started_by(model, "infected") & set(model.infected))
+
+
+def _exposed(model: Model) -> set[str]:
+    """The infected who are not ill, if every infection begins among them."""
+    not_ill = set(model.infected) - _ill(model)
+    return not_ill if all(flow.target in not_ill for flow in model.flows if model.infects(flow)) else set()
+
+
+def _recovered(model: Model) -> set[str]:
+    """Those that the parameter `recovered` starts, or else those where infections end."""
+    if started := {name for name, start in model.initial.items() if start == "recovered"}:
+        return started
+    # A susceptible start such as "population - infected - recovered" names the parameter too.
+    others = set(model.compartments) - _susceptible(model) - set(model.infected)
+    after_infection = {flow.target for flow in model.flows if flow.source in model.infected}
+    return (others & _started_by(model, "recovered")) or (others & after_infection)
+
+
+def _started_by(model: Model, parameter: str) -> set[str]:
+    return {name for name, start in model.initial.items() if parameter in names_in(start)}
+
+
+def _is_sum(expression: Expression, compartments: Collection[str]) -> bool:
+    if isinstance(expression, tuple):
+        operation, left, right = expression
+        return operation == "+" and _is_sum(left, compartments) and _is_sum(right, compartments)
+    return expression in compartments
+
+
+def _is_share(expression: Expression, compartments: Collection[str]) -> bool:
+    if not isinstance(expression, tuple):
+        return False
+    operation, left, right = expression
+    return operation == "/" and right == "population" and _is_sum(left, compartments)
+
+
+def _headcount_of(compartments: set[str], measures: Iterable[Measure]) -> Measure | None:
+    return next((one for one in measures if one.is_headcount and one.compartments == compartments), None)
+
+
+def _counted_by(measures: Iterable[Measure]) -> set[str]:
+    return {name for one in measures for name in one.compartments}
+
+
+def _without_overlap(measures: Iterable[Measure]) -> list[Measure]:
+    """So that nobody is counted twice. A total is kept rather than its parts."""
+    kept: list[Measure] = []
+    for one in sorted(measures, key=lambda one: -len(one.compartments)):
+        if not one.compartments & _counted_by(kept):
+            kept.append(one)
+    return kept

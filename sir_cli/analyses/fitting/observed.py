@@ -1,0 +1,84 @@
+"""Finds which of a table's columns hold counts, and what each one counts."""
+
+from collections.abc import Sequence
+
+from sir_cli.analyses.fitting.meaning import Measure, Measures
+from sir_cli.analyses.fitting.times import candidate_columns
+from sir_cli.analyses.fitting.wording import MOST_LISTED, shell_word, split_pair
+from sir_cli.engine import Numbers
+from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.names import name_key
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.numerals import looks_like_number
+from sir_cli.tables.reading import Table
+
+_WIDE_COLUMN = "value"
+
+
+def observed_columns(table: Table, chunk: Chunk, observe: Sequence[str], measures: Measures) -> dict[Measure, int]:
+    """Each measure's position in the table, from --observe or else from the titles."""
+    flagged = _read_observe(observe, measures)
+    observed = {measure: table.position(column, "--observe") for measure, column in flagged.items()}
+    observed = observed or _by_title(table, measures)
+    if not observed:
+        raise InputError(_ask_what_is_counted(table, _columns_of_numbers(table, chunk), measures))
+    return observed
+
+
+def observed_in_wide_table(table: Table, observe: Sequence[str], measures: Measures) -> list[Measure]:
+    flagged = _read_observe(observe, measures)
+    if not flagged:
+        raise InputError(_ask_what_is_counted(table, [_WIDE_COLUMN], measures))
+    if any(name_key(column) != _WIDE_COLUMN for column in flagged.values()):
+        raise InputError(f"--observe: {table.name} has dates as headers, so its one column is called {_WIDE_COLUMN}.")
+    return list(flagged)
+
+
+def _read_observe(observe: Sequence[str], measures: Measures) -> dict[Measure, str]:
+    columns: dict[Measure, str] = {}
+    for text in observe:
+        word, column = split_pair(text, "--observe", "KIND=COLUMN, as in --observe I=in_bed")
+        measure = measures.named(word)
+        if measure is None:
+            raise InputError(f"--observe: {quoted(word)} is not a kind of count. {suggest(word, measures.by_name)}")
+        if measure in columns:
+            raise InputError(f"--observe: {quoted(word)} is given twice.")
+        columns[measure] = column
+    return columns
+
+
+def _by_title(table: Table, measures: Measures) -> dict[Measure, int]:
+    observed: dict[Measure, int] = {}
+    for position, title in enumerate(table.titles):
+        if measure := measures.titled(title):
+            if measure in observed:
+                name = measure.name
+                raise InputError(f"{table.name} has two columns for {name}. Choose with --observe {name}=COLUMN.")
+            observed[measure] = position
+    return observed
+
+
+def _columns_of_numbers(table: Table, chunk: Chunk) -> list[str]:
+    times = candidate_columns(table, chunk, ())
+    first_and_last = chunk.take(Numbers([0, chunk.size - 1]))
+    return [
+        name
+        for position, name in enumerate(table.header)
+        if position not in times and any(map(looks_like_number, first_and_last.columns[position]))
+    ]
+
+
+def _ask_what_is_counted(table: Table, columns: Sequence[str], measures: Measures) -> str:
+    meanings = {
+        "incidence": "new cases since the row before",
+        "cumulative": "all cases so far",
+        "removals": "recoveries or deaths since the row before",
+    }
+    if ill := measures.named("infected"):
+        meanings = {ill.name: "people ill at that time"} | meanings
+    example, *others = columns[:MOST_LISTED] or ["COLUMN"]
+    lines = [f"{table.name} does not say what it counts, and a guess would mislead. Add one of:"]
+    lines += [f"  --observe {shell_word(f'{name}={example}')}   # {meaning}" for name, meaning in meanings.items()]
+    if others:
+        lines.append(f"Other columns of numbers: {', '.join(map(shell_word, others))}.")
+    return "\n".join(lines)

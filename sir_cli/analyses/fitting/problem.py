@@ -1,0 +1,85 @@
+"""A scenario in which some parameters are unknown. A point holds one coordinate for each unknown."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sir_cli.analyses.fitting.simulator import Simulator, Trajectories
+from sir_cli.arrays import Floats
+from sir_cli.models.model import Model
+from sir_cli.parameters import Parameter
+
+STARTING_PEOPLE = ("infected", "recovered")
+
+
+class Unknown(NamedTuple):
+    """An estimated parameter. Its coordinate is its logarithm, unless it can be negative."""
+
+    name: str
+    least: float
+    most: float
+
+    def encode(self, values: Floats) -> Floats:
+        values = np.clip(values, self.least, self.most)
+        return np.log(values) if self.least > 0 else values
+
+    def decode(self, coordinates: Floats) -> Floats:
+        return np.clip(np.exp(coordinates) if self.least > 0 else coordinates, self.least, self.most)
+
+
+class Problem(NamedTuple):
+    simulator: Simulator
+    fixed: Mapping[str, float]
+    unknowns: tuple[Unknown, ...]
+
+    @property
+    def model(self) -> Model:
+        return self.simulator.model
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return self.simulator.parameters
+
+    @property
+    def estimated(self) -> list[str]:
+        return [unknown.name for unknown in self.unknowns]
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        low, high = np.array([u.encode(np.array([u.least, u.most])) for u in self.unknowns]).reshape(-1, 2).T
+        return low, high
+
+    def with_fixed(self, **values: float) -> "Problem":
+        return self._replace(fixed={**self.fixed, **values})
+
+    def with_method(self, method: str) -> "Problem":
+        return self._replace(simulator=self.simulator._replace(method=method))
+
+    def values_at(self, point: Floats) -> dict[str, float]:
+        return self.simulator.completed(self._given(point[None]))
+
+    def reproduction_numbers(self, points: Floats) -> Floats:
+        return self.simulator.reproduction_numbers(self._given(points), len(points))
+
+    def run(self, points: Floats, times: Floats) -> Trajectories:
+        return self.simulator.run(self._given(points), len(points), times)
+
+    def _given(self, points: Floats) -> dict[str, float | Floats]:
+        given: dict[str, float | Floats] = dict(self.fixed)
+        for position, unknown in enumerate(self.unknowns):
+            given[unknown.name] = unknown.decode(points[:, position])
+        if "population" in given:
+            self._keep_within_population(given)
+        return given
+
+    def _keep_within_population(self, given: dict[str, float | Floats]) -> None:
+        """Estimated people get only the room that the others leave, which simple bounds cannot say."""
+        room = population = given["population"]
+        for name in STARTING_PEOPLE:
+            if name in self.fixed:
+                room = room - given[name] * (population if name in self.simulator.percentages else 1)
+        for name in STARTING_PEOPLE:
+            if name in self.estimated:
+                given[name] = np.minimum(given[name], np.maximum(room, 0))
+                room = room - given[name]
