@@ -1,4 +1,6 @@
 import datetime
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import sir_cli
 from sir_cli import InputError, SirWarning
 
 import reference
+from model_files import saved
 from shell import sh
 
 DAYS = [datetime.date(1978, 1, 22) + datetime.timedelta(day) for day in range(14)]
@@ -286,3 +289,89 @@ def test_the_curve_and_the_piped_row_continue_the_same_epidemic():
 def test_a_curve_is_in_the_terms_of_its_data(kind, counts):
     curve = sir_cli.fit({"t": TIMES[1:], "n": counts}, observe={kind: "n"}, population=80_000, curve=True)
     assert curve[f"fitted_{kind}"] == approx(counts, rel=1e-4)
+
+
+FLOWS = {
+    "SIR": [("S", "I", "beta*{I}/N"), ("I", "R", "gamma")],
+    "SEIR": [("S", "E", "beta*{I}/N"), ("E", "I", "0.5"), ("I", "R", "gamma")],
+    "SIRD": [("S", "I", "beta*{I}/N"), ("I", "R", "gamma"), ("I", "D", "0.02")],
+}
+OTHER_NAMES = {
+    "unrelated": {"S": "X", "E": "Q", "I": "Y", "R": "Z", "D": "W"},
+    "misleading": {"S": "R", "E": "D", "I": "S", "R": "E", "D": "I"},
+}
+LONG_NAMES = {"S": "susceptible", "E": "exposed", "I": "infected", "R": "recovered"}
+
+
+def model_file(shape, names, order):
+    """One of the shapes in FLOWS, with its compartments renamed and listed in the given order."""
+    flows = [
+        f'{{ from = "{names[source]}", to = "{names[target]}", rate = "{rate.format(**names)}" }}'
+        for source, target, rate in FLOWS[shape]
+    ]
+    return saved(f"""
+        format = 1
+        compartments = {[names[letter] for letter in order]}
+        infected = {[names[letter] for letter in order if letter in "EI"]}
+        ill = ["{names["I"]}"]
+        parameters = {{ beta = {{}}, gamma = {{}} }}
+        initial = {{ {names["S"]} = "susceptible", {names["I"]} = "infected", {names["R"]} = "recovered" }}
+        flows = [{", ".join(flows)}]
+    """)
+
+
+def noisy_counts(model, letters, reporting, random):
+    run = sir_cli.simulate(model=model, beta=0.5, gamma=0.15, population=1e4, infected=20, method="rk45", days=60)
+    shares = {letter: 1 if letter == "S" else reporting for letter in letters}
+    return {letter: random.poisson(share * np.asarray(run[letter])[::2]) for letter, share in shares.items()}
+
+
+def fit_and_warnings(model, counts, titles, options):
+    data = {"t": range(0, 61, 2)} | {titles[letter]: column for letter, column in counts.items()}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = sir_cli.fit(data, model=model, **options)
+    return found, [str(warning.message) for warning in caught]
+
+
+def estimates(found):
+    return found.beta, found.gamma, found.infected, found.recovered, found.population, found.loss_value
+
+
+@pytest.mark.parametrize("naming", OTHER_NAMES)
+@pytest.mark.parametrize(
+    ("shape", "letters", "options"),
+    [
+        pytest.param("SIR", "SIR", {}, id="population from the sum"),
+        pytest.param("SIR", "SIR", {"from_": 20}, id="late start"),
+        pytest.param("SIR", "SI", {"from_": 20, "population": 1e4}, id="late start without R"),
+        pytest.param("SIR", "SI", {"reporting": 0.4, "population": 1e4}, id="reporting"),
+        pytest.param("SIR", "IR", {"reporting": 0.4, "from_": 20, "population": 1e4}, id="late start and reporting"),
+        pytest.param("SIR", "I", {"to": 14, "population": 1e4}, id="only rises"),
+        pytest.param("SIR", "I", {"population": 2000}, id="too few people"),
+        pytest.param("SEIR", "SEIR", {"from_": 4}, id="exposed"),
+        pytest.param("SIRD", "D", {"gamma": 0.15, "population": 1e4}, id="deaths"),
+    ],
+)
+def test_the_names_and_order_of_compartments_change_nothing(shape, letters, options, naming):
+    random = np.random.default_rng(7)
+    usual, names = {letter: letter for letter in shape}, OTHER_NAMES[naming]
+    model = model_file(shape, usual, shape)
+    counts = noisy_counts(model, letters, options.get("reporting", 1), random)
+    expected, expected_warnings = fit_and_warnings(model, counts, usual, options)
+
+    renamed = model_file(shape, names, random.permutation(list(shape)))
+    found, found_warnings = fit_and_warnings(renamed, counts, names, options)
+    assert estimates(found) == approx(estimates(expected), rel=1e-4)
+    assert found.status == expected.status
+    assert found_warnings == [re.sub(r"\b[SEIRD]\b", lambda name: names[name[0]], text) for text in expected_warnings]
+
+
+@pytest.mark.parametrize("naming", OTHER_NAMES)
+def test_long_titles_find_the_compartments_that_play_those_roles(naming):
+    usual = {letter: letter for letter in "SEIR"}
+    model = model_file("SEIR", usual, "SEIR")
+    counts = noisy_counts(model, "SEIR", 1, np.random.default_rng(7))
+    expected, _ = fit_and_warnings(model, counts, usual, {})
+    found, _ = fit_and_warnings(model_file("SEIR", OTHER_NAMES[naming], "RISE"), counts, LONG_NAMES, {})
+    assert estimates(found) == approx(estimates(expected), rel=1e-4)
