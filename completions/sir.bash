@@ -13,8 +13,8 @@ _sir() {
         --format) words='csv tsv jsonl table' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     capacity)
@@ -25,8 +25,8 @@ _sir() {
         --format) words='csv tsv jsonl table' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--theta|--beds|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
@@ -37,8 +37,8 @@ _sir() {
         --format) words='csv tsv jsonl table' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --gamma|--theta|--beds|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--risk|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --rtol --max-steps --runs --seed --risk --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --rtol --max-steps --runs --seed --risk --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -50,8 +50,8 @@ _sir() {
         --format) words='csv tsv jsonl table' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--date-format|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --help'
+        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--date-format|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     plot)
@@ -71,8 +71,8 @@ _sir() {
         --format) words='csv tsv jsonl table' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
@@ -83,8 +83,8 @@ _sir() {
         --format) words='csv tsv jsonl table' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --nu|--policy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --nu|--policy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     analyze)
@@ -106,8 +106,8 @@ _sir() {
         --format) words='csv tsv jsonl table' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--days|--at|--dt|--target|--every|--max-steps|--set|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --dt --method --target --profile --every --max-steps --model --set --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --beta|--gamma|--population|--infected|--recovered|--days|--at|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --dt --method --target --profile --every --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     check)

@@ -3,18 +3,29 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from sir_cli import _kernel
 from sir_cli._kernel import (
-    Change,
+    OUTSIDE,
+    Action,
+    Condition,
     Dialect,
+    Effect,
+    Event,
     Flow,
+    Gauge,
     Instruction,
     Job,
+    Method,
     Numbers,
+    Op,
+    Output,
     PrintedColumn,
     Printer,
     Program,
+    Readings,
+    Status,
     Texts,
     format_number,
     keep_freed_memory,
@@ -23,52 +34,74 @@ from sir_cli._kernel import (
 from sir_cli.errors import InputError, quoted, suggest
 
 __all__ = [
-    "Change",
+    "OUTSIDE",
+    "Action",
+    "Condition",
     "Dialect",
+    "Effect",
+    "Event",
     "Flow",
+    "Gauge",
     "Instruction",
     "Job",
+    "Method",
     "Numbers",
+    "Op",
+    "Output",
     "PrintedColumn",
     "Printer",
     "Program",
+    "Readings",
+    "Status",
     "Texts",
     "format_number",
     "keep_freed_memory",
     "split_records",
 ]
 
-# In the order of the enumerations in kernel/job.hpp.
-OPERATIONS = ("+", "-", "*", "/", "^", "min", "max", "exp", "log", "sqrt", "sin", "cos")
-METHODS = ("euler", "rk4", "rk45", "hazard", "binomial", "gillespie")
-RANDOM_METHODS = ("binomial", "gillespie")
-STEPLESS_METHODS = ("rk45", "gillespie")
-OUTSIDE = -1
 MOST_THREADS, MOST_STEPS = 1024, 1e15
 
 Progress = Callable[[float], object]  # is told the steps taken so far
 
 
+class Names(NamedTuple):
+    """What the entries of a job's lists are called. Its results come back under these names."""
+
+    compartments: Sequence[str]
+    parameters: Sequence[str]
+    tallies: Sequence[str]
+    monitors: Sequence[str]
+
+
+def _named(names: Sequence[str], columns: list[Numbers]) -> dict[str, Numbers]:
+    """Empty where the job did not ask for these columns."""
+    return dict(zip(names, columns, strict=True)) if columns else {}
+
+
 class Outcomes:
     """How each run of a job ended. A run without an answer has no peak."""
 
-    def __init__(self, columns: list[Numbers]) -> None:
-        self.status, self.end_time, self.steps, self.peak, self.peak_time = columns[:5]
-        self.first_exceeded, self.last_exceeded, self.days_exceeded, self.unstable_time, self.rising = columns[5:10]
-        self.state, self.infections = columns[10:-1], columns[-1]
-        if self.status.any():
-            self.answered = ~self.peak.missing()  # also an unstable run that was allowed to go on
-        else:
+    def __init__(self, raw: _kernel.Outcomes, names: Names) -> None:
+        self.status, self.answered = raw.status, raw.answered
+        if not self.status.any():
             self.status, self.answered = Numbers(0), Numbers(1)  # as single entries, which cost later steps nothing
+        self.end_time, self.steps, self.unstable_time = raw.end_time, raw.steps, raw.unstable_time
+        self.infection_rising, self.gap = raw.infection_rising, raw.gap
+        self.monitors = dict(zip(names.monitors, raw.monitors, strict=True))
+        self.state = _named(names.compartments, raw.state)
+        self.tallies = _named(names.tallies, raw.tallies)
+        self.parameters = _named(names.parameters, raw.parameters)  # in force at the end
 
 
 class Samples:
-    """Rows of trajectories. `row` is each one's scenario in the job, and `incidence` counts from the row before."""
+    """Rows of trajectories. `row` is each one's scenario in the job."""
 
-    def __init__(self, columns: list[Numbers], compartments: int) -> None:
-        self.row, self.time = columns[:2]
-        self.state = columns[2 : 2 + compartments]
-        self.incidence, *self.parameters = columns[2 + compartments :]
+    def __init__(self, raw: _kernel.Samples, names: Names) -> None:
+        self.row, self.time = raw.row, raw.time
+        self.state = _named(names.compartments, raw.state)
+        self.tallies = _named(names.tallies, raw.tallies)  # since the start
+        self.increments = _named(names.tallies, raw.increments)  # since the row before
+        self.parameters = _named(names.parameters, raw.parameters)  # in force at that time
 
 
 def available_threads() -> int:
@@ -87,33 +120,19 @@ def _instruction_set() -> str:
     return wanted
 
 
-def _unwatched(steps: float) -> None:
-    pass
-
-
-def solve(job: Job, threads: int | None = None, progress: Progress = _unwatched) -> Outcomes:
-    return Outcomes(_kernel.solve(job, _instruction_set(), threads or available_threads(), progress))
+def solve(job: Job, names: Names, threads: int | None, progress: Progress) -> Outcomes:
+    return Outcomes(_kernel.solve(job, _instruction_set(), threads or available_threads(), progress), names)
 
 
 def trace(
     job: Job,
+    names: Names,
+    threads: int | None,
+    progress: Progress,
     emit: Callable[[Samples], object],
-    *,
-    every: float | None = None,
-    times: Sequence[float] = (),
-    with_parameters: bool = False,
-    threads: int | None = None,
-    progress: Progress = _unwatched,
+    every: float | None,
+    times: Sequence[float],
 ) -> Outcomes:
     """Emits every run's rows in order: at `times`, or each `every` days and at the end, or else at each step."""
-    compartments = len(job.initial)
-    columns = _kernel.trace(
-        job,
-        Numbers(every or math.nan),
-        times,
-        with_parameters,
-        threads or available_threads(),
-        progress,
-        lambda rows: emit(Samples(rows, compartments)),
-    )
-    return Outcomes(columns)
+    spacing, threads = Numbers(every or math.nan), threads or available_threads()
+    return Outcomes(_kernel.trace(job, spacing, times, threads, progress, lambda raw: emit(Samples(raw, names))), names)

@@ -3,8 +3,12 @@
 import math
 from typing import NamedTuple
 
-from sir_cli.engine import METHODS, Numbers, format_number
+from sir_cli.engine import Numbers, format_number
+from sir_cli.methods import METHODS
 from sir_cli.names import name_key
+
+# A model gives these two roles to its parameters by calling them so.
+TRANSMISSION, RECOVERY = "beta", "gamma"
 
 
 class Parameter(NamedTuple):
@@ -20,6 +24,10 @@ class Parameter(NamedTuple):
     text: bool = False
     spells: str | None = None  # the quantity that this is another way to give
     metavar: str = "X"
+    occasional: bool = False  # a summary row shows it only if it was given
+    starts: str | None = None  # the compartment that it starts, beside the model's own initial values
+    aliases: tuple[str, ...] = ()  # other names for it
+    fixed: bool | None = None  # whether --at must leave it alone; None if the model does not say
 
     @property
     def flag(self) -> str:
@@ -32,8 +40,16 @@ class Parameter(NamedTuple):
     @property
     def domain(self) -> str:
         least, most = format_number(self.least), format_number(self.most)
-        limits = [f"{'above' if self.above else 'at least'} {least}"] * bool(least) + [f"at most {most}"] * bool(most)
+        limits = []
+        if least:  # an infinite limit prints as nothing
+            limits.append(f"above {least}" if self.above else f"at least {least}")
+        if most:
+            limits.append(f"at most {most}")
         return ("a whole number, " if self.whole else "") + " and ".join(limits)
+
+    @property
+    def counts_people(self) -> bool:
+        return self.people or self.name == "population"
 
     def violations(self, values: Numbers) -> Numbers:
         """Missing values break no rule."""
@@ -74,16 +90,28 @@ _TABLE = (
     Parameter(
         "at", "A scheduled change, such as 20:beta=0.1 or '30:beta*=0.5'. Repeatable.", text=True, metavar="CHANGE"
     ),
-    Parameter("from_day", "Keep the incoming beta until this day.", metavar="DAY"),
-    Parameter("baseline_beta", "The beta before from_day."),
+    Parameter("from_day", "Keep the incoming beta until this day.", metavar="DAY", occasional=True),
+    Parameter("baseline_beta", "The beta before from_day.", occasional=True),
     Parameter("seed", "Fixes the random numbers.", most=_LARGEST_COUNT, whole=True, metavar="N"),
     Parameter("runs", "Random runs per scenario.", least=1, most=1e6, whole=True, metavar="N"),
     Parameter("run", "The one random run to repeat.", least=1, most=_LARGEST_COUNT, whole=True),
+    Parameter(
+        "of",
+        "The compartment or output that needs beds, in place of I. Theta is then 1 unless given.",
+        text=True,
+        metavar="NAME",
+        occasional=True,
+    ),
     Parameter("theta", "Share of the infected who need a bed.", most=1, required=True, metavar="SHARE"),
     Parameter("beds", "Hospital beds.", "2500", people=True, metavar="N"),
     Parameter("risk", "With a random method: the accepted chance of overflow.", "5%", most=1, metavar="SHARE"),
     Parameter("tolerance", "How far below the true value the answer may lie.", "1e-9", above=True),
-    Parameter("target", "Write only the largest of dt = 1, 1/2, 1/4, ... with at most this error.", above=True),
+    Parameter(
+        "target",
+        "Write only the largest of dt = 1, 1/2, 1/4, ... with at most this error.",
+        above=True,
+        occasional=True,
+    ),
 )
 COMMON = {parameter.name: parameter for parameter in _TABLE}
 
@@ -96,36 +124,7 @@ RANDOM = ("seed", "runs", "run")
 SYMBOLS = {"β": "beta", "γ": "gamma", "θ": "theta", "τ": "tau", "κ": "kappa", "ν": "nu", "σ": "sigma", "μ": "mu"}
 SYMBOLS |= {"n": "population", "s0": "susceptible", "i0": "infected"}
 
-# Results that hold only for the scenario that produced them.
-RUN_RESULTS = (
-    *("end_time", "peak_time", "peak_infected", "total_infected", "attack_rate", "reproduction_number"),
-    *("exceeded", "peak_hospitalized", "first_exceeded", "last_exceeded", "days_exceeded"),
-    *("probability_exceeded", "probability_exceeded_low", "probability_exceeded_high", "reduction"),
-    *("percent_infected_n", "percent_infected_m", "total_vaccinated", "infections_averted", "doses_per_averted"),
-    *("steps", "error", "order", "round_off"),
-    *("herd_immunity", "growth_rate", "stable", "doubling_time", "s_hat", "i_hat"),
-)
-FIT_RESULTS = (
-    "start",
-    "points",
-    "skipped",
-    "loss",
-    "loss_value",
-    "reporting",
-    "dispersion",
-    "bootstrap",
-    "bootstrap_seed",
-)
-BOOLEAN_RESULTS = ("exceeded", "stable", "round_off")
-_OTHER_COLUMNS = ("status", "scenario", "quantile", "incidence", "rt")
-
-# A model's own parameter cannot take these names, or a table could not tell the two apart.
-RESERVED_KEYS = {name_key(name) for name in (*COMMON, "n", "s0", "i0")} - {"beta", "gamma"}
-
-
-def is_run_result(name: str) -> bool:
-    return name in RUN_RESULTS or name.startswith("final_")
-
-
-def is_result(name: str) -> bool:
-    return is_run_result(name) or name in FIT_RESULTS or name in _OTHER_COLUMNS or name.endswith(("_low", "_high"))
+# A model cannot use these names, or a table could not tell the two apart. Model files must keep loading, so a new
+# parameter is never reserved: a model's own of the same name takes its place.
+RESERVED_NAMES = COMMON.keys() - {"of"}
+RESERVED_KEYS = {name_key(name) for name in (*RESERVED_NAMES, "n", "s0", "i0")} - {TRANSMISSION, RECOVERY}

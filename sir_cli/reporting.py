@@ -21,6 +21,9 @@ class Reporter:
             self._topics.add(topic)
             self.show_warning(message)
 
+    def has_warned(self, topic: str) -> bool:
+        return topic in self._topics
+
     def show_warning(self, message: str) -> None:
         level, frame = 1, inspect.currentframe()
         while frame and frame.f_globals.get("__name__", "").startswith("sir_cli"):  # blame the caller's line

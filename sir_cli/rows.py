@@ -13,7 +13,7 @@ Cell = float | bool | str | None
 Kind = Literal["exact", "result", "boolean"]
 Header = dict[str, Kind]
 
-MISSING = Numbers(math.nan)
+MISSING, ZERO, ONE = Numbers(math.nan), Numbers(0), Numbers(1)
 
 
 class Rows:
@@ -49,6 +49,14 @@ def _column(cells: list[Cell]) -> Column:
 def broadcast(column: Numbers, size: int) -> Numbers:
     """The column with an entry of its own for every row."""
     return column if len(column) == size else Numbers.count(0, size) * 0 + column
+
+
+def all_true(condition: Numbers) -> bool:
+    return not (~condition).any()
+
+
+def finite_or_missing(column: Numbers) -> Numbers:
+    return (abs(column) < math.inf).where(column, MISSING)
 
 
 def first_true(condition: Numbers) -> int | None:

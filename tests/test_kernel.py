@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sir_cli import engine
-from sir_cli.analyses import jobs
+from sir_cli.analyses.jobs import Job
+from sir_cli.analyses.stopping import Gauge, stop_rules
 from sir_cli.engine import Numbers, Texts
-from sir_cli.models.compiler import compile_model
-from sir_cli.models.library import load_model
+from sir_cli.methods import METHODS
+from sir_cli.models.model import INFECTIONS
 from sir_cli.reporting import Reporter
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
@@ -86,34 +87,86 @@ def first_batch(**given):
     return next(Scenarios(request, Inputs("")).batches()), request
 
 
-@pytest.mark.parametrize("method", engine.METHODS)
-def test_the_tuned_sir_equals_the_general_program(method, monkeypatch):
-    batch, request = first_batch(beta="0.05:0.9:40", gamma="0.1", population="5000", method=method, at="7.5:gamma=0.2")
-    assert batch.model.is_sir
-    tuned = engine.solve(jobs.build_job(batch, request))
-    monkeypatch.setattr(jobs, "compile_model", lambda model: compile_model(model, tuned=False))
-    general = engine.solve(jobs.build_job(batch, request))
-    for a, b in zip(
-        [tuned.peak, tuned.end_time, *tuned.state], [general.peak, general.end_time, *general.state], strict=True
-    ):
-        assert a.tobytes() == b.tobytes()
+def plain_job(**given):
+    batch, request = first_batch(**given)
+    return Job(batch, request, stop_rules(batch), {"ill": Gauge("I")}, [INFECTIONS])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_tuned_sir_equals_the_general_program(method):
+    job = plain_job(beta="0.05:0.9:40", gamma="0.1", population="5000", method=method, at="7.5:gamma=0.2")
+    assert job.kernel_job.suits_tuned_sir()
+    tuned = job.solve()
+    program = job.kernel_job.program
+    program.is_sir = False
+    job.kernel_job.program = program
+    assert not job.kernel_job.suits_tuned_sir()
+    general = job.solve()
+
+    def numbers(outcomes):
+        columns = [outcomes.monitors["ill"].peak, outcomes.end_time, *outcomes.state.values()]
+        return [column.tobytes() for column in (*columns, outcomes.tallies[INFECTIONS])]
+
+    assert numbers(tuned) == numbers(general)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_of_several_monitors_sees_what_it_would_alone(method):
+    batch, request = first_batch(
+        model="seir", beta="0.2:0.9:40", gamma="0.1", population="5000", method=method, days="90", seed="1"
+    )
+    gauges = {
+        "ill": Gauge("I", Numbers(300)),
+        "infected": Gauge(("+", "E", "I"), Numbers(100), Numbers(0.5)),
+        "product": Gauge(("*", "S", "I"), Numbers(5e5)),
+    }
+    together = Job(batch, request, stop_rules(batch), gauges).solve().monitors
+    for name, gauge in gauges.items():
+        alone = Job(batch, request, stop_rules(batch), {name: gauge}).solve().monitors[name]
+        assert alone.time_above.any()
+        for field in ("peak", "peak_time", "first_above", "last_above", "time_above"):
+            assert getattr(alone, field).tobytes() == getattr(together[name], field).tobytes()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_condition_can_change_a_parameter(method):
+    # Without recovery I only grows, so ending transmission at 1,000 cases leaves it there, but for one step.
+    job = plain_job(beta="0.1:0.5:40", gamma="0", population="1e4", method=method, dt="0.01", days="60", seed="1")
+    end_transmission = engine.Action(engine.Effect.change, Numbers(0), Numbers(0), Numbers(0))
+    at_1000 = engine.Gauge(0, Numbers(1), Numbers(1000))
+    job.kernel_job.events += [engine.Event(Numbers(0), engine.Condition.above, at_1000, [end_transmission])]
+    outcomes = job.solve()
+    overshoot = {"rk45": 1e-6, "gillespie": 1}.get(method, 15)
+    assert all(1000 <= count <= 1000 + overshoot for count in outcomes.state["I"])
+    assert set(outcomes.end_time) == {60}
 
 
 class TestBuffersAreChecked:
     def test_a_column_of_the_wrong_length(self):
-        job = jobs.build_job(*first_batch(beta="0.1,0.2,0.3", gamma="0.1"))
-        job.days = Numbers([1, 2])
+        job = plain_job(beta="0.1,0.2,0.3", gamma="0.1")
+        job.kernel_job.dt = Numbers([1, 2])
         with pytest.raises(ValueError, match="length"):
-            engine.solve(job)
+            job.solve()
 
     def test_a_missing_column(self):
+        job = plain_job(beta="0.1", gamma="0.1")
+        job.kernel_job.initial = []
         with pytest.raises(ValueError, match="per compartment"):
-            engine.solve(engine.Job(compile_model(load_model("sir")), 1, 0))
+            job.solve()
 
     def test_a_slot_out_of_range(self):
-        program = engine.Program(1, 0, 5, [], [], [engine.Instruction(0, 4, 0, 9)], [], [0], [0], False, False)
+        job = plain_job(beta="0.1", gamma="0.1")
+        program = job.kernel_job.program
+        program.step = [engine.Instruction(engine.Op.add, program.slots - 1, 0, program.slots)]
+        job.kernel_job.program = program
         with pytest.raises(ValueError, match="slot"):
-            engine.solve(engine.Job(program, 1, 0))
+            job.solve()
+
+    def test_an_output_out_of_range(self):
+        job = plain_job(beta="0.1", gamma="0.1")
+        job.kernel_job.monitors = [engine.Gauge(1, Numbers(1), Numbers(1))]
+        with pytest.raises(ValueError, match="output"):
+            job.solve()
 
     @pytest.mark.parametrize("row", [-1, 2, math.nan, 1e30])
     def test_a_row_out_of_range(self, row):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sir_cli import status
 from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_total
 from sir_cli.engine import Numbers
-from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast
-from sir_cli.scenarios.batch import Batch, has_answer
+from sir_cli.rows import MISSING, Emit, Header, Rows, all_true, broadcast
+from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
 
 ResultColumns = dict[str, Numbers]  # "status" among them, unless all went well
@@ -23,10 +23,6 @@ class Answer(NamedTuple):
     is_trajectory: bool = False
 
 
-def results_named(*names: str) -> Header:
-    return dict.fromkeys(names, "result")
-
-
 def summary_header(described: Header, results: Header) -> Header:
     return {name: kind for name, kind in described.items() if name not in results} | results | {"status": "exact"}
 
@@ -36,16 +32,16 @@ def summary_rows(
 ) -> Rows:
     """Runs the scenarios that arrived with an answer. The others keep their status and get empty results."""
     report_arrivals(batch, scenarios.request.reporter)
-    rows, live = batch.where(has_answer(batch.status))
+    rows, live = batch.where(status.has_answer(batch.status))
     results = compute(live) if live.size else {}
     codes = results.pop("status", Numbers(status.OK))
     if live.size < batch.size:
         results = {name: broadcast(MISSING, batch.size).put(rows, column) for name, column in results.items()}
         codes = broadcast(Numbers(status.OK), batch.size).put(rows, codes)
-    codes = codes.where(codes, batch.status) if codes.any() else batch.status
+    codes = status.first_not_ok(codes, batch.status)
     note_answers(codes, scenarios.request.reporter)
-    columns = batch.columns | dict.fromkeys(names, MISSING) | results | {"status": status.LABELS.take(codes)}
-    return Rows(batch.size, columns, lambda: scenarios.scans(batch))
+    columns = batch.columns | {name: results.get(name, MISSING) for name in names}
+    return Rows(batch.size, columns | {"status": status.LABELS.take(codes)}, lambda: scenarios.scans(batch))
 
 
 def summarize(
@@ -54,20 +50,23 @@ def summarize(
     compute: Compute,
     described: Header | None = None,
     split: Callable[[Batch], Iterable[Batch]] = lambda batch: [batch],
+    optional: Header | None = None,
 ) -> Answer:
     """One row per scenario, or per row of the batches that `split` makes of them."""
+    header = summary_header(described or scenarios.header(), results)
+    offered = {name: kind for name, kind in (optional or {}).items() if name not in header}
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
         for whole in scenarios.batches():
             for batch in split(whole):
-                emit(summary_rows(scenarios, batch, results, lambda live: compute(live, wanted)))
+                emit(summary_rows(scenarios, batch, results | offered, lambda live: compute(live, wanted)))
                 scenarios.request.reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
         report_total(scenarios.request.reporter)
 
-    return Answer(summary_header(described or scenarios.header(), results), produce)
+    return Answer(header, produce, offered)
 
 
 def only_where(answered: Numbers, results: ResultColumns) -> ResultColumns:
-    if not (~answered).any():
+    if all_true(answered):
         return results
     return {name: answered.where(column, MISSING) for name, column in results.items()}

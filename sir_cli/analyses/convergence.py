@@ -4,19 +4,21 @@ import math
 import sys
 from collections.abc import Collection
 
-from sir_cli import engine, status
-from sir_cli.analyses.answer import Answer, ResultColumns, only_where, results_named, summarize
-from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_failures, report_total
-from sir_cli.analyses.jobs import KNOWN_LENGTH_STEPS, build_job, progress_of
-from sir_cli.analyses.trajectory import input_columns
-from sir_cli.engine import Job, Numbers, Outcomes, Samples, format_number
+from sir_cli import status
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
+from sir_cli.analyses.diagnosis import note_answers, report_failures
+from sir_cli.analyses.jobs import KNOWN_LENGTH_STEPS, Job
+from sir_cli.analyses.stopping import stop_at
+from sir_cli.analyses.trajectory import input_columns, trace_each
+from sir_cli.engine import Numbers, Outcomes, Samples, format_number
 from sir_cli.errors import InputError
 from sir_cli.parameters import COMMON
+from sir_cli.results import result_header
 from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast, first_true
-from sir_cli.scenarios.batch import Batch, has_answer
+from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.sources import open_source
 from sir_cli.scenarios.stream import Scenarios
-from sir_cli.scenarios.supply import open_supply
 from sir_cli.scenarios.sweeps import parse_axis
 
 DEFAULT_STEPS = "1:1e-6:7:log"
@@ -26,24 +28,24 @@ INPUTS = Inputs(
     {"population": "1000", "infected": "1", "days": "200"},
     always_steps=True,
 )
-_RESULTS: Header = {"steps": "exact", "error": "result", "order": "result", "round_off": "boolean"}
-_ORDERS = {"euler": 1, "hazard": 1, "rk4": 4, "rk45": 5}
+_RESULTS = result_header("steps", "error", "order", "round_off")
+_STEADY_ORDER = 0.05  # this close to the method's order, the error can be foreseen
+_FORESIGHT = 1.2  # but only roughly, so this many times the limit of steps are still tried
 _MOST_REMEMBERED = 100_000
 
 
 def converge(request: Request, profile: bool = False, every: float | None = None) -> Answer:
     request = request._replace(max_steps=request.max_steps or int(KNOWN_LENGTH_STEPS))
-    supply = open_supply(request, INPUTS)
-    given = {*supply.grid, *(supply.roles.parameters if supply.roles else ())}
+    source = open_source(request, INPUTS)
     # A target that arrives with its dt is an earlier answer, and a --dt flag overrules it.
-    seeking = "target" in given and "dt" not in supply.grid and not profile
-    if "target" in supply.grid and not seeking:
+    seeking = source.gives("target") and "dt" not in source.grid and not profile
+    if "target" in source.grid and not seeking:
         raise InputError("--target chooses dt itself, and writes one row. Leave out --dt and --profile.")
     if every is not None and not profile:
         request.reporter.warn("--every has no effect without --profile.")
-    if not seeking and "dt" not in given:
-        supply.grid["dt"] = parse_axis(DEFAULT_STEPS, COMMON["dt"], request.reporter.warn)
-    scenarios = Scenarios(request, INPUTS, supply)
+    if not seeking and not source.gives("dt"):
+        source.grid["dt"] = parse_axis(DEFAULT_STEPS, COMMON["dt"], request.reporter.warn)
+    scenarios = Scenarios(request, INPUTS, source)
     if scenarios.is_random:
         raise InputError("converge compares two exact runs, so it needs euler, rk4, rk45 or hazard as --method.")
     study = _Study(scenarios)
@@ -57,26 +59,22 @@ def converge(request: Request, profile: bool = False, every: float | None = None
 def _is_round_off(batch: Batch, outcomes: Outcomes) -> Numbers:
     """Each step rounds by about epsilon times the population, and those errors add up like a random walk."""
     floor = 2 * sys.float_info.epsilon * batch.values["population"] * outcomes.steps.sqrt().maximum(4)
-    return (outcomes.peak > 0) & (outcomes.peak <= floor)
+    return (outcomes.gap > 0) & (outcomes.gap <= floor)
 
 
 class _Study:
     def __init__(self, scenarios: Scenarios) -> None:
         self._scenarios, self._request = scenarios, scenarios.request
+        self._most_steps = self._request.max_steps or KNOWN_LENGTH_STEPS
         self._previous: dict[tuple[object, ...], tuple[float, float]] = {}
 
     def _job(self, batch: Batch) -> Job:
-        job = build_job(batch, self._request)
-        job.halving = True
-        return job
+        return Job(batch, self._request, [stop_at(batch.values["days"])], halving=True, total=self._scenarios.total)
 
     def _solve(self, batch: Batch) -> Outcomes:
         job = self._job(batch)
-        steps = broadcast(job.days / job.dt, batch.size)
-        total = (steps > job.max_steps).where(0, steps).sum()
-        return engine.solve(
-            job, self._request.threads, lambda done: self._request.reporter.progress("halving", done, total)
-        )
+        total = job.planned_steps()
+        return job.solve(progress=lambda done: self._request.reporter.progress("halving", done, total))
 
     def _report(self, batch: Batch, outcomes: Outcomes) -> None:
         def explain(row: int) -> str:
@@ -96,8 +94,8 @@ class _Study:
     def measure(self, batch: Batch, wanted: Collection[str]) -> ResultColumns:
         outcomes = self._solve(batch)
         self._report(batch, outcomes)
-        order = self._orders(batch, outcomes.peak) if "order" in wanted else MISSING
-        results = {"error": outcomes.peak, "order": order, "round_off": _is_round_off(batch, outcomes)}
+        order = self._orders(batch, outcomes.gap) if "order" in wanted else MISSING
+        results = {"error": outcomes.gap, "order": order, "round_off": _is_round_off(batch, outcomes)}
         return only_where(outcomes.answered, results) | {"steps": outcomes.steps, "status": outcomes.status}
 
     def _orders(self, batch: Batch, errors: Numbers) -> Numbers:
@@ -118,19 +116,10 @@ class _Study:
         if (row := first_true(batch.values["target"].missing())) is not None:
             raise InputError(f"{batch.label(row)}the target is empty. Give every row one.")
         found = {name: broadcast(MISSING, batch.size) for name in ("dt", *_RESULTS, "status")}
-        dt, most_steps = 1.0, self._request.max_steps or KNOWN_LENGTH_STEPS
+        dt = 1.0
         while (seeking := found["status"].missing()).any():
             rows, trial = batch.with_values(dt=Numbers(dt)).where(seeking)
-            outcomes, target = self._solve(trial), trial.values["target"]
-            order = (found["error"].take(rows) / outcomes.peak).log() / math.log(2)
-            round_off = _is_round_off(trial, outcomes)
-            # Once the error falls at the method's rate, the steps that the target needs can be foreseen.
-            needed = outcomes.steps * (outcomes.peak / target) ** (1 / _ORDERS[batch.method])
-            hopeless = (abs(order - _ORDERS[batch.method]) < 0.05) & (needed > 1.2 * most_steps)
-            unfinished = (hopeless | outcomes.status.equals(status.UNFINISHED)).where(status.UNFINISHED, MISSING)
-            codes = (outcomes.peak <= target).where(status.OK, round_off.where(status.INFEASIBLE, unfinished))
-            latest = {"dt": Numbers(dt), "steps": outcomes.steps, "error": outcomes.peak, "order": order}
-            for name, column in (latest | {"round_off": round_off, "status": codes}).items():
+            for name, column in self._try_step(trial, found["error"].take(rows)).items():
                 found[name] = found[name].put(rows, column)
             dt /= 2
         codes = found.pop("status")
@@ -138,35 +127,38 @@ class _Study:
         def explain(row: int) -> str:
             if codes[row] == status.INFEASIBLE:
                 return f"round-off stops the error near {found['error'][row]:.2g}. Raise --target."
-            return f"that takes over {most_steps:.3g} steps. Use --method rk4, or raise --target or --max-steps."
+            return f"that takes over {self._most_steps:.3g} steps. Use --method rk4, or raise --target or --max-steps."
 
         report_failures(batch, codes, explain, self._request.reporter)
-        return only_where(~codes, found) | {"status": codes}
+        return only_where(codes.equals(status.OK), found) | {"status": codes}
+
+    def _try_step(self, trial: Batch, error_before: Numbers) -> ResultColumns:
+        """The status is missing where the step must be halved again."""
+        outcomes, target, method_order = self._solve(trial), trial.values["target"], trial.method.order or 1
+        order = (error_before / outcomes.gap).log() / math.log(2)
+        round_off = _is_round_off(trial, outcomes)
+        needed = outcomes.steps * (outcomes.gap / target) ** (1 / method_order)
+        hopeless = (abs(order - method_order) < _STEADY_ORDER) & (needed > _FORESIGHT * self._most_steps)
+        codes = (hopeless | outcomes.status.equals(status.UNFINISHED)).where(status.UNFINISHED, MISSING)
+        codes = round_off.where(status.INFEASIBLE, codes)
+        codes = (outcomes.gap <= target).where(status.OK, codes)
+        results = {"dt": trial.values["dt"], "steps": outcomes.steps, "error": outcomes.gap, "order": order}
+        return results | {"round_off": round_off, "status": codes}
 
     def profile(self, every: float) -> Answer:
         scenarios = self._scenarios
-        gaps = [f"diff_{name}" for name in scenarios.model.compartments]
-        header: Header = {"t": "exact", "dt": "exact", **results_named(*gaps)}
-        if scenarios.roles is not None or set(scenarios.swept) - {"dt"}:
+        gaps = {f"diff_{name}": name for name in scenarios.model.compartments}
+        header: Header = {"t": "exact", "dt": "exact", **result_header(*gaps)}
+        if scenarios.columns is not None or set(scenarios.swept) - {"dt"}:
             header |= dict.fromkeys(["scenario", *scenarios.swept], "exact")
 
         def trace(batch: Batch, emit: Emit, wanted: Collection[str]) -> None:
             def on_samples(samples: Samples) -> None:
-                columns = input_columns(batch, samples.row, wanted) | dict(zip(gaps, samples.state, strict=True))
-                emit(Rows(len(samples.time), columns | {"t": samples.time}, lambda: batch.number.take(samples.row)))
+                columns = input_columns(batch, samples.row, wanted) | {"t": samples.time}
+                columns |= {gap: samples.state[name] for gap, name in gaps.items()}
+                emit(Rows(len(samples.time), columns, lambda: batch.number.take(samples.row)))
 
-            job = self._job(batch)
-            progress = progress_of(batch, job, self._request, scenarios.total)
-            self._report(
-                batch, engine.trace(job, on_samples, every=every, threads=self._request.threads, progress=progress)
-            )
+            self._report(batch, self._job(batch).trace(on_samples, every))
 
-        def produce(emit: Emit, wanted: Collection[str]) -> None:
-            for whole in scenarios.batches():
-                report_arrivals(whole, self._request.reporter)
-                _, batch = whole.where(has_answer(whole.status))
-                if batch.size:
-                    trace(batch, emit, wanted)
-            report_total(self._request.reporter)
-
-        return Answer(header, produce, {"scenario": "exact", **scenarios.header()}, is_trajectory=True)
+        optional: Header = {"scenario": "exact", **scenarios.header()}
+        return Answer(header, trace_each(scenarios, trace), optional, is_trajectory=True)

@@ -1,24 +1,23 @@
-"""Says why a scenario has no answer, or why its answer needs care, and what to do about it."""
+"""Reports the scenarios that have no answer, and those whose answer needs care."""
 
 from collections.abc import Callable
 
-from sir_cli import engine, status
-from sir_cli.analyses.jobs import build_job
-from sir_cli.engine import STEPLESS_METHODS, Numbers, Outcomes, format_number
+from sir_cli import status
+from sir_cli.engine import Numbers, Outcomes, Readings, format_number
+from sir_cli.errors import printable
+from sir_cli.models.model import total
 from sir_cli.reporting import Reporter
-from sir_cli.rows import MISSING, broadcast, first_true
-from sir_cli.scenarios.batch import Batch, has_answer
+from sir_cli.rows import broadcast, first_true
+from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
 
 _MOST_EXPLAINED = 3
-_TRIAL_STEPS = 2_000_000
-_LATE_PEAK = 0.9
+_LATE_PEAK = 0.9  # of a random run's length; a peak after that may not be the last
 
 
 def report_failures(batch: Batch, codes: Numbers, explain: Callable[[int], str], reporter: Reporter) -> None:
     """Explains the first few, and counts them all."""
-    failed = (codes >= min(status.FAILURES)) & (codes <= max(status.FAILURES))
-    if not failed.any():
+    if not (failed := status.is_failure(codes)).any():
         return
     rows = broadcast(failed, batch.size).nonzero()
     for position in range(min(len(rows), _MOST_EXPLAINED - reporter.unanswered)):
@@ -28,12 +27,18 @@ def report_failures(batch: Batch, codes: Numbers, explain: Callable[[int], str],
 
 
 def note_answers(codes: Numbers, reporter: Reporter) -> None:
-    reporter.any_answered |= (has_answer(codes) | codes.equals(status.UNBOUNDED)).any()
+    reporter.any_answered |= (~status.is_failure(codes)).any()
 
 
 def report_total(reporter: Reporter) -> None:
     if reporter.unanswered > _MOST_EXPLAINED:
         reporter.error(f"{reporter.unanswered:,} scenarios have no answer in all.")
+
+
+def warn_where(condition: Numbers, batch: Batch, reporter: Reporter, topic: str, message: Callable[[int], str]) -> None:
+    """Warns of the first such scenario, once for each topic."""
+    if (row := first_true(condition)) is not None:
+        reporter.warn(batch.label(row) + message(row), topic)
 
 
 def report_arrivals(batch: Batch, reporter: Reporter) -> None:
@@ -43,85 +48,79 @@ def report_arrivals(batch: Batch, reporter: Reporter) -> None:
     report_failures(batch, batch.status, lambda _: "the row arrived without an answer, and is not run.", reporter)
     if (row := first_true(batch.status.equals(status.UNBOUNDED))) is not None:
         reporter.warn(f"{batch.label(row)}the row arrived as unbounded, with no beta, and is not run.", "unbounded")
-    if (row := first_true(has_answer(batch.status) & (batch.status > status.OK))) is not None:
+    if (row := first_true(status.is_doubt(batch.status))) is not None:
         doubt = status.NAMES[int(batch.status[row])]
         reporter.warn(f"{batch.label(row)}the row arrived as {doubt}, so these results are in doubt too.", doubt)
 
 
 def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
-    report_failures(batch, outcomes.status, lambda row: explain_run(batch, outcomes, row, request), request.reporter)
-    request.reporter.any_answered |= request.allow_unstable and outcomes.status.equals(status.UNSTABLE).any()
+    reporter = request.reporter
+    if outcomes.status.any():
+        from sir_cli.analyses.failures import explain_run
+
+        report_failures(batch, outcomes.status, lambda row: explain_run(batch, outcomes, row, request), reporter)
+        reporter.any_answered |= request.allow_unstable and outcomes.status.equals(status.UNSTABLE).any()
+    if batch.method.is_adaptive:
+        _warn_if_vanished(batch, outcomes, reporter)
+    warn_of_long_steps(batch, reporter)
+    _warn_of_skipped_changes(batch, outcomes, reporter)
+
+
+def warn_of_long_steps(batch: Batch, reporter: Reporter) -> None:
+    if batch.method.holds_rates:
+        from sir_cli.analyses.long_steps import warn_if_r0_is_inflated
+
+        warn_if_r0_is_inflated(batch, reporter)
+
+
+def _warn_if_vanished(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
     model = batch.model
-    if batch.method == "rk45" and (model.replenishes or batch.changes or model.uses_time):
-        vanished = model.total(model.infected, outcomes.state).equals(0) & (
-            model.total(model.infected, batch.start) > 0
-        )
-        if (row := first_true(vanished)) is not None:
-            complaint = "infection fell below 1e-290, where it counts as gone, so no later wave is shown."
-            request.reporter.warn(batch.label(row) + complaint, "vanished")
-    for changes in () if batch.is_random else batch.changes:
-        stopped_early = outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(batch.values.get("days", MISSING))
-        skipped = (
-            stopped_early & (changes.time > outcomes.end_time) & ~(changes.time > batch.values.get("days", MISSING))
-        )
+    could_return = Numbers(model.replenishes or model.uses_time)
+    for change in batch.changes:
+        could_return = could_return | ~change.time.missing()
+    if could_return.any():
+        vanished = total(model.infected, outcomes.state).equals(0) & (total(model.infected, batch.start) > 0)
+        complaint = "infection fell below 1e-290, where it counts as gone, so no later wave is shown."
+        warn_where(vanished & could_return, batch, reporter, "vanished", lambda row: complaint)
+
+
+def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
+    days, ruled = batch.value("days"), ~batch.value("until_infected").missing()
+    if not (batch.changes and ruled.any()):
+        return
+    stopped_early = ruled & outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(days)
+    if batch.is_random:  # there, dying out is the natural end
+        stopped_early = stopped_early & (total(batch.model.infected, outcomes.state) > 0)
+    for change in batch.changes:
+        skipped = stopped_early & (change.time > outcomes.end_time) & ~(change.time > days)
         if (row := first_true(skipped)) is not None:
-            request.reporter.warn(
+            reporter.warn(
                 f"{batch.label(row)}--until-infected ended the run on day {outcomes.end_time[row]:.6g}, before "
-                f"the change on day {changes.time[row]:g}. Use --days to see what follows.",
+                f"the change on day {change.time[row]:g}. Use --days to see what follows.",
                 "skipped change",
             )
+            return
 
 
-def warn_if_cut_off(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
-    days = batch.values.get("days", MISSING)
-    # One step of a random run says nothing about its trend.
-    rising = outcomes.peak_time > _LATE_PEAK * days if batch.is_random else outcomes.rising
-    if rising.any() and (row := first_true(rising & outcomes.end_time.equals(days))) is not None:
-        reporter.warn(
-            f"{batch.label(row)}infection is still rising on day {format_number(days[row])}, so a higher peak may "
-            "follow. Raise --days, or leave it out.",
-            "cut off",
-        )
-
-
-def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) -> str:
-    one = batch.take(Numbers([row]))
-    if outcomes.status[row] == status.UNFINISHED:
-        return _explain_unfinished(one, outcomes.end_time[row], request)
-    day = f"{outcomes.unstable_time[row]:.6g}"
-    if one.is_random:
-        return f"on day {day} a rate was negative or no number. Check the model's rates."
-    if one.method == "rk45":
-        return (
-            f"on day {day} no step, however short, kept the compartments finite and positive. Check the model's rates."
-        )
-    step = _working_step(one, request)
-    mend = f"Use --dt {format_number(step)}, or --method rk45." if step else "Use a smaller --dt, or --method rk45."
-    return f"a step of dt = {format_number(one.values['dt'][0])} drove a compartment below zero on day {day}. {mend}"
-
-
-def _explain_unfinished(one: Batch, end_time: float, request: Request) -> str:
-    job = build_job(one, request)
-    days, limit = job.days[0], job.max_steps[0]
-    if end_time > 0:
-        mend = "It may never settle: give --days" if job.days.missing().any() else "Lower --days"
-        return f"no end came by day {end_time:.6g}, at the limit of {limit:.3g} steps. {mend}, or raise --max-steps."
-    if one.method in STEPLESS_METHODS or days / job.dt[0] <= limit:
-        return f"{days:g} days would take too many rows or steps. Lower --days, or raise --every or --max-steps."
-    return (
-        f"{days:g} days at dt = {job.dt[0]:g} take {days / job.dt[0]:.3g} steps, and the limit is {limit:.3g}. "
-        "Raise --dt or --max-steps."
+def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporter: Reporter) -> None:
+    """Where a run ends before the peak of what it watches may have come."""
+    days, until = batch.value("days"), batch.value("until_infected")
+    rising = watched.rising | outcomes.infection_rising
+    if batch.is_random:  # one step of it says nothing about its trend
+        rising = watched.peak_time > _LATE_PEAK * days
+    if not rising.any():
+        return
+    what, timed_out = printable(batch.of or "infection"), outcomes.end_time.equals(days)
+    warn_where(
+        rising & timed_out,
+        batch,
+        reporter,
+        "cut off",
+        lambda row: (
+            f"{what} is still rising on day {format_number(days[row])}, so a higher peak may follow. Raise --days, or "
+            "leave it out."
+        ),
     )
-
-
-def _working_step(one: Batch, request: Request) -> float | None:
-    """The largest round step that runs to the end, found by trying them."""
-    steps = (float(f"{digit}e{power}") for power in range(3, -7, -1) for digit in (5, 2, 1))
-    for step in (step for step in steps if step < one.values["dt"][0]):
-        job = build_job(
-            one.with_values(dt=Numbers(step)), request._replace(max_steps=_TRIAL_STEPS, allow_unstable=False)
-        )
-        outcome = engine.solve(job, 1).status[0]
-        if outcome != status.UNSTABLE:
-            return step if outcome == status.OK else None
-    return None
+    if batch.of:
+        complaint = f"--until-infected ends the run while {what} is still rising, so a higher peak may follow."
+        warn_where(watched.rising & ~timed_out & ~until.missing(), batch, reporter, "cut off", lambda row: complaint)

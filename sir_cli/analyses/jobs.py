@@ -1,90 +1,144 @@
-"""Hands batches of scenarios to the kernel."""
+"""Hands a batch of scenarios to the kernel, with what is to be watched, counted and stopped at."""
+
+from collections.abc import Callable, Mapping, Sequence
 
 from sir_cli import engine
-from sir_cli.engine import METHODS, STEPLESS_METHODS, Change, Job, Numbers, Outcomes
-from sir_cli.errors import InputError, printable
-from sir_cli.models.compiler import compile_model
-from sir_cli.rows import MISSING, first_true
+from sir_cli.analyses.stopping import Gauge, Stop
+from sir_cli.engine import Action, Condition, Effect, Event, Numbers, Outcomes, Progress, Samples
+from sir_cli.errors import InputError
+from sir_cli.methods import EULER, GILLESPIE
+from sir_cli.models.compiler import NOBODY, compile_model
+from sir_cli.models.model import total
+from sir_cli.models.observables import Observables
+from sir_cli.models.roles import doubt_about_ill
+from sir_cli.rows import MISSING, ONE, ZERO
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
+from sir_cli.scenarios.schedules import Change
 
 # Limits on steps. A run whose length is not known beforehand must give up within seconds.
 KNOWN_LENGTH_STEPS = 1e10
 OPEN_ENDED_STEPS = 1e6
 _OPEN_ENDED_DAYS = 1e5  # which a small dt may take more steps to cover, up to:
 _FASTEST_STEPS, _OTHER_STEPS = 3e8, 5e7
-_ADAPTIVE_STEPS, _EVENTS = 1e7, 3e8
+_ADAPTIVE_STEPS, _JUMPS = 1e7, 3e8
+
+_NO_GAUGE = engine.Gauge(0, ONE, MISSING)
 
 
-def build_job(batch: Batch, request: Request) -> Job:
-    model, values = batch.model, batch.values
-    job = Job(compile_model(model), batch.size, METHODS.index(batch.method))
-    parameters = {name: values[name] for name in model.parameters}
-    changes = [Change(*columns) for columns in batch.changes]
-    if "beta" in parameters and (delayed := values.get("from_day", MISSING) > 0).any():
-        position = Numbers(list(parameters).index("beta"))
-        changes.insert(0, Change(delayed.where(values["from_day"], MISSING), position, Numbers(0), values["beta"]))
-        parameters["beta"] = delayed.where(values["baseline_beta"], values["beta"])
-    job.parameters, job.changes, job.initial = list(parameters.values()), changes, batch.start
-    job.population = model.total(model.compartments, batch.start) if batch.is_random else values["population"]
-    for name in ("dt", "rtol", "days", "until_infected", "stable_change", "theta", "beds", "seed"):
-        setattr(job, name, values.get(name, MISSING))
-    job.stable_change = (job.days.missing() & job.until_infected.missing()).where(job.stable_change, MISSING)
-    job.run = values.get("run", MISSING).fill(1)
-    job.max_steps = Numbers(request.max_steps) if request.max_steps else _step_limit(batch, job)
-    job.allow_unstable = request.allow_unstable
-    _check_ending(batch, job)
-    return job
+class Job:
+    """Monitors and tallies come back under the names given here. `total` counts all scenarios, for progress."""
 
+    def __init__(
+        self,
+        batch: Batch,
+        request: Request,
+        stops: Sequence[Stop],
+        monitors: Mapping[str, Gauge] = {},
+        tallies: Sequence[str] = (),
+        *,
+        with_parameters: bool = False,
+        halving: bool = False,
+        total: int | None = None,
+    ) -> None:
+        self._batch, self._request, self._total = batch, request, total
+        model, stops = batch.model, [stop for stop in stops if stop.time.any_given()]
+        gauges = [*monitors.values(), *(stop.gauge for stop in stops if stop.gauge)]
+        self._outputs = tuple(dict.fromkeys(gauge.quantity for gauge in gauges))
+        self._names = engine.Names(model.compartments, tuple(model.parameters), tuple(tallies), tuple(monitors))
+        self.days = next((stop.time for stop in stops if stop.condition is Condition.always), MISSING)
 
-def _step_limit(batch: Batch, job: Job) -> Numbers:
-    open_ended = job.days.missing()
-    if batch.method == "gillespie":
-        return Numbers(_EVENTS)
-    if batch.method == "rk45":
-        return open_ended.where(OPEN_ENDED_STEPS, _ADAPTIVE_STEPS)
-    most = _FASTEST_STEPS if batch.model.is_sir and batch.method == "euler" else _OTHER_STEPS
-    return open_ended.where(
-        (_OPEN_ENDED_DAYS / job.dt).floor().maximum(OPEN_ENDED_STEPS).minimum(most), KNOWN_LENGTH_STEPS
-    )
+        if monitors and not batch.of and (doubt := doubt_about_ill(model)):
+            request.reporter.warn(doubt)
 
+        self.kernel_job = job = engine.Job()
+        job.program = program = compile_model(model, self._outputs, tuple(tallies))
+        if program.uses_time and batch.method is GILLESPIE:
+            raise InputError(
+                f"gillespie is exact only where nothing depends on t, as it does in {model.title}. Use binomial."
+            )
+        parameters, changes = _with_baseline_beta(batch)
+        job.size, job.method = batch.size, batch.method.kernel
+        job.initial, job.parameters = [batch.start[name] for name in model.compartments], parameters
+        job.events = [*map(_change_event, changes), *map(self._stop_event, stops)]
+        job.monitors = [self._gauge(gauge) for gauge in monitors.values()]
+        job.population = starting_population(batch)
+        job.dt, job.rtol = batch.value("dt"), batch.value("rtol")
+        job.seed, job.run = batch.value("seed"), batch.value("run").fill(1)
+        job.allow_unstable, job.halving, job.with_parameters = request.allow_unstable, halving, with_parameters
+        job.max_steps = step_limit(batch, request, self.days)
 
-def _check_ending(batch: Batch, job: Job) -> None:
-    model = batch.model
-    owner = f"the model {printable(model.name)}"
-    if model.uses_time and batch.method == "gillespie":
-        raise InputError(
-            f"gillespie is exact only for rates that do not depend on t, as those of {owner} do. Use binomial."
+    @classmethod
+    def observing(
+        cls, observables: Observables, batch: Batch, request: Request, stops: Sequence[Stop], total: int | None = None
+    ) -> "Job":
+        """A job whose samples hold all that the observables need."""
+        return cls(
+            batch, request, stops, {}, observables.tallies, with_parameters=observables.need_parameters, total=total
         )
-    endless = job.days.missing() & job.until_infected.missing()
-    if model.uses_time and endless.any():
-        raise InputError(f"the rates of {owner} depend on t, so it may never settle. Give --days.")
-    if not batch.is_random or model.is_sir:
-        return
-    from sir_cli.models.reproduction import basic_reproduction_number, lets_infection_in
 
-    job.stop_when_extinct = not lets_infection_in(model, batch.values, batch.start)
-    persists = Numbers(not job.stop_when_extinct)
-    if model.replenishes:
-        persists = persists | (basic_reproduction_number(model, batch.values) > 1)
-    if (row := first_true(endless & persists)) is not None:
-        raise InputError(f"{batch.label(row)}in {owner}, infection may go on for ever. Give --days.")
+    def _gauge(self, gauge: Gauge) -> engine.Gauge:
+        return engine.Gauge(self._outputs.index(gauge.quantity), gauge.weight, gauge.level)
 
+    def _stop_event(self, stop: Stop) -> Event:
+        gauge = self._gauge(stop.gauge) if stop.gauge else _NO_GAUGE
+        return Event(stop.time, stop.condition, gauge, [Action(Effect.stop)])
 
-def progress_of(batch: Batch, job: Job, request: Request, total: int | None) -> engine.Progress:
-    """Counts scenarios, and within a batch counts steps where their number is known."""
+    def solve(self, progress: Progress | None = None) -> Outcomes:
+        return engine.solve(self.kernel_job, self._names, self._request.threads, progress or self._show_progress)
 
-    def show(steps: float) -> None:
-        stepless = batch.method in STEPLESS_METHODS and not job.halving
-        planned = MISSING if stepless else job.days / job.dt
+    def trace(
+        self, emit: Callable[[Samples], object], every: float | None = None, times: Sequence[float] = ()
+    ) -> Outcomes:
+        """Emits every run's rows in order: at `times`, or each `every` days and at the end, or else at each step."""
+        threads = self._request.threads
+        return engine.trace(self.kernel_job, self._names, threads, self._show_progress, emit, every, times)
+
+    def planned_steps(self) -> float:
+        """Of all runs together, or NaN if that is not known beforehand."""
+        job = self.kernel_job
+        planned = self.days / job.dt if self._batch.method.takes_dt or job.halving else MISSING
         planned = (planned > job.max_steps).where(0, planned)
-        all_steps = planned.sum() * batch.size / len(planned)
+        return planned.sum() * job.size / len(planned)
+
+    def _show_progress(self, steps: float) -> None:
+        """Counts scenarios, and within a batch counts steps where their number is known."""
+        batch, planned = self._batch, self.planned_steps()
         before, last = batch.number[0] - 1, batch.number[batch.size - 1]
-        share = min(steps / all_steps, 1) if all_steps > 0 and not batch.is_random else 0
-        request.reporter.progress("solving", before + share * (last - before), total if before or share else None)
+        share = min(steps / planned, 1) if planned > 0 and not batch.is_random else 0
+        total = self._total if before or share else None
+        self._request.reporter.progress("solving", before + share * (last - before), total)
 
-    return show
+
+def starting_population(batch: Batch) -> Numbers:
+    people = total(batch.model.people, batch.start) if batch.is_random else batch.values["population"]
+    return people if batch.model.is_closed else people.maximum(NOBODY)
 
 
-def solve(batch: Batch, job: Job, request: Request, total: int | None = None) -> Outcomes:
-    return engine.solve(job, request.threads, progress_of(batch, job, request, total))
+def _with_baseline_beta(batch: Batch) -> tuple[list[Numbers], list[Change]]:
+    """The parameters at the start, and their changes. With from_day, beta itself is a change."""
+    model, name, delayed = batch.model, batch.model.transmission, batch.value("from_day") > 0
+    parameters = {name: batch.values[name] for name in model.parameters}
+    if name is None or not delayed.any():
+        return list(parameters.values()), batch.changes
+    position = Numbers(list(parameters).index(name))
+    takes_over = Change(delayed.where(batch.values["from_day"], MISSING), position, ZERO, parameters[name])
+    parameters[name] = delayed.where(batch.values["baseline_beta"], parameters[name])
+    return list(parameters.values()), [takes_over, *batch.changes]
+
+
+def _change_event(change: Change) -> Event:
+    action = Action(Effect.change, change.parameter, change.factor, change.offset)
+    return Event(change.time, Condition.always, _NO_GAUGE, [action])
+
+
+def step_limit(batch: Batch, request: Request, days: Numbers) -> Numbers:
+    if request.max_steps:
+        return Numbers(request.max_steps)
+    if batch.method is GILLESPIE:
+        return Numbers(_JUMPS)
+    if not batch.method.takes_dt:
+        return days.missing().where(OPEN_ENDED_STEPS, _ADAPTIVE_STEPS)
+    most = _FASTEST_STEPS if batch.model.is_sir and batch.method is EULER else _OTHER_STEPS
+    open_ended = (_OPEN_ENDED_DAYS / batch.value("dt")).floor().maximum(OPEN_ENDED_STEPS).minimum(most)
+    return days.missing().where(open_ended, KNOWN_LENGTH_STEPS)

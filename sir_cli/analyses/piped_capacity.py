@@ -5,39 +5,38 @@ from collections.abc import Collection, Iterator
 from itertools import groupby, product
 from typing import NamedTuple
 
+from sir_cli import status
 from sir_cli.analyses.answer import Answer, summary_header
-from sir_cli.analyses.capacity import INPUTS, RANDOM_RESULTS, RESULTS, combine_runs
+from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
+from sir_cli.analyses.piped_columns import TrajectoryColumns
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, printable, quoted
 from sir_cli.models.library import load_model
-from sir_cli.names import name_key
 from sir_cli.notation import parse_number
-from sir_cli.parameters import COMMON
-from sir_cli.rows import Column, Emit, Header, Rows, first_true, runs_of
+from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION
+from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, first_true, runs_of
+from sir_cli.scenarios.cells import numbers_in
+from sir_cli.scenarios.flag_source import missing_error
 from sir_cli.scenarios.flags import label, read_flags
 from sir_cli.scenarios.headers import parameter_named
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.supply import missing_error
 from sir_cli.scenarios.sweeps import Axis
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
 
-_TIME_KEYS = ("t", "time", "day", "days")
 _LIMITS = ("theta", "beds")
 _MOST_LIMITS = 100_000
+_CHANGING = ("run", "incidence", "rt", "S", "E", "R")  # columns that do not describe a scenario, wherever they stand
 
 
-def _columns_of(table: Table) -> tuple[int, int] | None:
-    """The positions of the time and of I. Beside a gamma, `day` and `infected` are a scenario's parameters."""
-    keys = [name_key(title) for title in table.titles]
-    has_gamma = any(parameter_named(title, ("gamma", "kappa", "infectious_period")) for title in table.titles)
-    time = next((keys.index(key) for key in _TIME_KEYS if key in keys), None)
-    ill = next((keys.index(key) for key in ("i", "infected")[: 1 if has_gamma else 2] if key in keys), None)
-    return None if time is None or ill is None or (keys[time], keys[ill]) == ("days", "infected") else (time, ill)
+class _Limit(NamedTuple):
+    """Values of theta or of the beds."""
 
+    values: Numbers
+    percentages: Numbers
 
-def is_trajectory(table: Table) -> bool:
-    return _columns_of(table) is not None
+    def take(self, rows: Numbers) -> "_Limit":
+        return _Limit(self.values.take(rows), self.percentages.take(rows))
 
 
 class _Stretch(NamedTuple):
@@ -47,158 +46,223 @@ class _Stretch(NamedTuple):
     chunk: Chunk
     first: int
     times: Numbers
-    ill: Numbers
+    quantities: list[Numbers]
+    limits: dict[str, _Limit]  # from the table's columns
+    population: Numbers
 
 
 class _Watch:
-    """One run against one capacity."""
+    """One quantity of one run, against one capacity. Limits that are not flagged come from each row."""
 
-    def __init__(self, theta: float, beds: float) -> None:
-        self.theta, self.beds = theta, beds
-        self.peak, self.peak_time = -math.inf, math.nan
+    def __init__(self, quantity: int, flagged: dict[str, _Limit], defaults: dict[str, float]) -> None:
+        self.quantity, self._flagged = quantity, flagged
+        self._latest = dict(defaults)
+        self.shown: dict[str, float] = {}  # the limits of the first row
+        self.peak, self.peak_time = (-math.inf, -math.inf), math.nan
         self.first = self.last = math.nan
         self.days = 0.0
+        self.tail: list[float] = []  # the last two values
 
-    def see(self, times: Numbers, steps: Numbers, ill: Numbers) -> None:
-        if ill.max() > self.peak:
-            self.peak = ill.max()
-            self.peak_time = times[first_true(ill.equals(self.peak)) or 0]
-        over = self.theta * ill > self.beds
+    def see(self, stretch: _Stretch, steps: Numbers, table: Table) -> None:
+        times, values = stretch.times, stretch.quantities[self.quantity]
+        theta, beds = (self._limit(name, stretch, table) for name in _LIMITS)
+        demand = theta * values
+        at_top = demand.equals(demand.max()).where(values, MISSING)  # where theta is 0, the values break the tie
+        if (peak := (demand.max(), at_top.max())) > self.peak:
+            self.peak, self.peak_time = peak, times[first_true(at_top.equals(peak[1])) or 0]
+        over = demand > beds
         if len(rows := over.nonzero()):
             self.first = times[int(rows[0])] if math.isnan(self.first) else self.first
             self.last = times[int(rows[len(rows) - 1])]
             self.days += (over * steps).sum()
+        self.tail = [*self.tail, *(values[row] for row in range(max(len(times) - 2, 0), len(times)))][-2:]
+
+    def _limit(self, name: str, stretch: _Stretch, table: Table) -> Numbers:
+        values, percentages = self._flagged.get(name) or stretch.limits.get(name) or (MISSING, ZERO)
+        if COMMON[name].people and percentages.any():
+            if (percentages & stretch.population.missing()).any():
+                raise InputError(
+                    f"{table.name} has no population of which the beds could be a percentage. Give them as a number, "
+                    "or add a column called population."
+                )
+            values = percentages.where((values * stretch.population).significant(15), values)
+        values = _carried_forward(values, self._latest[name])
+        if math.isnan(values[0]):
+            raise InputError(f"{table.place(stretch.chunk, stretch.first)}: {name} must be {COMMON[name].domain}.")
+        self._latest[name] = values[len(values) - 1]
+        self.shown.setdefault(name, values[0])
+        return values
 
     def results(self, start: float, first_step: float, end: float) -> dict[str, float]:
-        days = min(self.days + first_step * (self.first == start), end - start)
+        days = self.days + first_step if self.first == start else self.days
         return {
             "exceeded": not math.isnan(self.first),
-            "peak_hospitalized": self.theta * self.peak,
+            "peak_hospitalized": self.peak[0],
             "peak_time": self.peak_time,
             "first_exceeded": self.first,
             "last_exceeded": self.last,
-            "days_exceeded": float(f"{days:.10g}"),
-            "status": 0,
+            "days_exceeded": float(f"{min(days, end - start):.10g}"),
+            "status": status.OK,
         }
+
+
+def _carried_forward(values: Numbers, latest: float) -> Numbers:
+    """An empty cell leaves a limit as it was."""
+    if not values.missing().any():
+        return values
+    if not values.any_given():
+        return Numbers(latest)
+    filled = []
+    for value in values:
+        latest = latest if math.isnan(value) else value
+        filled.append(latest)
+    return Numbers(filled)
 
 
 class _Judge:
-    def __init__(self, table: Table, request: Request) -> None:
-        self._table, self._reporter = table, request.reporter
-        self._time, self._ill = _columns_of(table) or (0, 0)
-        if stray := [name for name, _ in request.given if name not in _LIMITS]:
-            raise InputError(
-                f"{label(stray[0])} cannot change the trajectory in {table.name}. Give it to sir simulate."
-            )
-        if "quantile" in table.header:
-            raise InputError("quantiles are not runs. Give --method and --runs to sir capacity itself.")
-        self._flagged = self._read_limits(request)
-        self._limit_columns = {n: i for i, t in enumerate(table.titles) if (n := parameter_named(t, _LIMITS))}
-        if "theta" not in self._flagged and "theta" not in self._limit_columns:
+    def __init__(self, table: Table, columns: TrajectoryColumns, request: Request) -> None:
+        self._table, self._columns, self._reporter = table, columns, request.reporter
+        self._flagged = _flagged_limits(request, table)
+        named = {parameter_named(title, (*_LIMITS, "population")): i for i, title in enumerate(table.titles)}
+        self._limit_columns = {name: named[name] for name in _LIMITS if name in named}
+        self._population = named.get("population")
+        if not (columns.of or "theta" in self._flagged or "theta" in self._limit_columns):
             raise missing_error(["theta"], request, INPUTS, table.name)
+        self._defaults = {"theta": 1 if columns.of else math.nan, "beds": parse_number(COMMON["beds"].default or "")}
         self._keys = [table.header.index(name) for name in ("scenario", "run") if name in table.header]
-        self.is_random = "run" in table.header
-        labels = table.header.index("scenario") if "scenario" in table.header else len(table.header)
-        skipped = {self._time, self._ill, *self._limit_columns.values()}
-        self.carried = {
+        self._is_random = "run" in table.header
+        self._labels = self._label_columns()
+
+    def _label_columns(self) -> dict[str, int]:
+        """Those that say which scenario a run is."""
+        header = self._table.header
+        first_label = header.index("scenario") if "scenario" in header else len(header)
+        used = {self._columns.time, *self._limit_columns.values()}.union(*self._columns.demand)
+        return {
             name: position
-            for position, name in enumerate(table.header)
-            if (position >= labels or name in ("beta", "gamma"))
-            and position not in skipped
-            and name not in ("run", "incidence", "rt", "S", "E", "R")
+            for position, name in enumerate(header)
+            if (position >= first_label or name in (TRANSMISSION, RECOVERY))
+            and not (position in used or name in _CHANGING)
         }
 
-    @staticmethod
-    def _read_limits(request: Request) -> dict[str, list[float]]:
-        grid = read_flags(request, {name: COMMON[name] for name in _LIMITS}, load_model("sir"))
-        axes = {name: axis for name, axis in grid.items() if isinstance(axis, Axis)}
-        if math.prod(axis.size for axis in axes.values()) > _MOST_LIMITS:
-            raise InputError(
-                f"a trajectory can be judged against at most {_MOST_LIMITS:,} values of --theta and --beds."
-            )
-        if "beds" in axes and axes["beds"].percentages.any():
-            raise InputError("--beds: a trajectory does not state its population. Give the beds as a number.")
-        return {name: list(axis.value_at(Numbers.count(0, axis.size))) for name, axis in axes.items()}
+    def header(self) -> Header:
+        described = list(self._labels)
+        if self._is_random:
+            described.append("runs")
+        if self._columns.of:
+            described.append("of")
+        return summary_header(dict.fromkeys([*described, *_LIMITS], "exact"), overflow_results(self._is_random))
 
     def produce(self, emit: Emit, wanted: Collection[str]) -> None:
-        by_scenario = "scenario" in self._table.header
-        for _, stretches in groupby(self._stretches(), lambda stretch: stretch.key[:by_scenario]):
+        scenario_keys = 1 if "scenario" in self._table.header else 0
+        for _, stretches in groupby(self._stretches(), lambda stretch: stretch.key[:scenario_keys]):
             labels: dict[str, Column] = {}
-            runs: list[list[dict[str, float]]] = []
-            for _, run in groupby(stretches, lambda stretch: stretch.key):
-                runs.append(self._judge_run(run, labels))
+            runs = [self._judge_run(run, labels) for _, run in groupby(stretches, lambda stretch: stretch.key)]
             emit(self._rows(runs, labels))
 
     def _stretches(self) -> Iterator[_Stretch]:
-        for chunk in self._table.chunks():
-            times, ill = self._table.numbers(chunk, self._time), self._table.numbers(chunk, self._ill, counts=True)
-            for position, bad in ((self._time, times.missing()), (self._ill, ~(ill >= 0))):
-                if (row := first_true(bad)) is not None:
-                    place, cell = self._table.place(chunk, row, position), quoted(chunk.columns[position][row])
-                    raise InputError(
-                        f"{place}: {cell} cannot be judged. Every row needs a time, and an I of 0 or more."
-                    )
-            keys = Numbers(0)
+        table = self._table
+        for chunk in table.chunks():
+            times = self._checked(chunk, self._columns.time, is_count=False)
+            quantities = [
+                sum((self._checked(chunk, position, is_count=True) for position in positions), ZERO)
+                for positions in self._columns.demand
+            ]
+            limits = {
+                name: _Limit(*numbers_in(table, chunk, position, COMMON[name]))
+                for name, position in self._limit_columns.items()
+                if name not in self._flagged
+            }
+            population = MISSING
+            if self._population is not None and self._needs_population(limits):
+                population = table.numbers(chunk, self._population, counts=True)
+            keys = ZERO
             for position in self._keys:
                 keys = keys * chunk.size + chunk.columns[position].distinct()[1]
             for start, stop in runs_of(keys, chunk.size):
                 rows, key = Numbers.count(start, stop - start), tuple(chunk.columns[i][start] for i in self._keys)
-                yield _Stretch(key, chunk, start, times.take(rows), ill.take(rows))
+                its_limits = {name: limit.take(rows) for name, limit in limits.items()}
+                its_quantities = [quantity.take(rows) for quantity in quantities]
+                yield _Stretch(key, chunk, start, times.take(rows), its_quantities, its_limits, population.take(rows))
+
+    def _needs_population(self, limits: dict[str, _Limit]) -> bool:
+        beds = [limits["beds"]] if "beds" in limits else self._flagged.get("beds", [])
+        return any(limit.percentages.any() for limit in beds)
+
+    def _checked(self, chunk: Chunk, position: int, is_count: bool) -> Numbers:
+        values = self._table.numbers(chunk, position, counts=is_count)
+        if (row := first_true(~(values >= 0) if is_count else values.missing())) is not None:
+            place, cell = self._table.place(chunk, row, position), quoted(chunk.columns[position][row])
+            raise InputError(f"{place}: {cell} cannot be judged. Every row needs a time, and a count of 0 or more.")
+        return values
 
     def _judge_run(self, stretches: Iterator[_Stretch], labels: dict[str, Column]) -> list[dict[str, float]]:
-        watches: list[_Watch] = []
+        watches = [
+            _Watch(quantity, dict(zip(self._flagged, limits, strict=True)), self._defaults)
+            for quantity in range(len(self._columns.demand))
+            for limits in product(*self._flagged.values())
+        ]
         start = end = math.nan
-        first_step, tail = 0.0, list[float]()
-        for _, chunk, first, times, ill in stretches:
-            if not watches:
-                watches, start = self._watches(chunk, first), times[0]
-                labels |= {name: Texts([chunk.columns[position][first]]) for name, position in self.carried.items()}
-                labels |= {name: Numbers([getattr(watch, name) for watch in watches]) for name in _LIMITS}
-            steps = times - Numbers.join([Numbers(end), times]).take(Numbers.count(0, len(times)))
-            if (row := first_true(steps < 0)) is not None:
-                raise InputError(
-                    f"{self._table.place(chunk, first + row, self._time)}: time goes backwards. Sort the rows, or tell "
-                    "the runs apart with a column called scenario."
-                )
-            steps = steps.fill(0)
+        first_step = 0.0
+        for stretch in stretches:
+            if math.isnan(start):
+                start = stretch.times[0]
+                labels |= {name: Texts([stretch.chunk.columns[i][stretch.first]]) for name, i in self._labels.items()}
+            steps = self._steps(stretch, end)
             first_step = first_step or steps[first_true(steps) or 0]
             for watch in watches:
-                watch.see(times, steps, ill)
-            end, tail = times[len(times) - 1], [*tail, *(ill[i] for i in range(max(len(ill) - 2, 0), len(ill)))][-2:]
-        if tail[-1] > tail[0] or any(watch.last == end for watch in watches):
-            self._reporter.warn(
-                f"a trajectory ends at t = {end:g} with I still rising or over capacity, so a higher peak or a longer "
-                "overflow may follow.",
-                "cut off",
-            )
+                watch.see(stretch, steps, self._table)
+            end = stretch.times[len(stretch.times) - 1]
+        labels |= {name: Numbers([watch.shown[name] for watch in watches]) for name in _LIMITS}
+        if self._columns.of:
+            labels["of"] = Texts([self._columns.of[watch.quantity] for watch in watches])
+        self._warn_if_cut_off(watches, end)
         return [watch.results(start, first_step, end) for watch in watches]
 
-    def _watches(self, chunk: Chunk, row: int) -> list[_Watch]:
-        limits = dict(self._flagged)
-        for name in _LIMITS:
-            if name not in limits:
-                limits[name] = [self._limit(name, chunk, row)]
-        return [_Watch(**dict(zip(limits, values, strict=True))) for values in product(*limits.values())]
+    def _steps(self, stretch: _Stretch, time_before: float) -> Numbers:
+        times = stretch.times
+        steps = times - Numbers.join([Numbers(time_before), times]).take(Numbers.count(0, len(times)))
+        if (row := first_true(steps < 0)) is not None:
+            raise InputError(
+                f"{self._table.place(stretch.chunk, stretch.first + row, self._columns.time)}: time goes backwards. "
+                "Sort the rows, or tell the runs apart with a column called scenario."
+            )
+        return steps.fill(0)
 
-    def _limit(self, name: str, chunk: Chunk, row: int) -> float:
-        default = parse_number(COMMON[name].default or "-1")
-        if name not in self._limit_columns:
-            return default
-        position = self._limit_columns[name]
-        value = self._table.numbers(chunk.take(Numbers([row])), position, counts=name == "beds").fill(default)
-        if COMMON[name].violations(value).any():
-            raise InputError(f"{self._table.place(chunk, row, position)}: {name} must be {COMMON[name].domain}.")
-        return value[0]
+    def _warn_if_cut_off(self, watches: list[_Watch], end: float) -> None:
+        for watch in watches:
+            if watch.tail[-1] > watch.tail[0] or watch.last == end:
+                name = printable(self._columns.of[watch.quantity]) if self._columns.of else "I"
+                self._reporter.warn(
+                    f"a trajectory ends at t = {end:g} with {name} still rising or over capacity, so a higher peak or "
+                    "a longer overflow may follow.",
+                    "cut off",
+                )
 
     def _rows(self, runs: list[list[dict[str, float]]], labels: dict[str, Column]) -> Rows:
         by_limit = [results for same_limit in zip(*runs, strict=True) for results in same_limit]
         columns = {name: Numbers([float(results[name]) for results in by_limit]) for name in by_limit[0]}
-        if self.is_random:
+        if self._is_random:
             columns = combine_runs(columns, len(runs)) | {"runs": Numbers(len(runs))}
-        return Rows(len(runs[0]), {**labels, **columns, "status": Texts(["ok"])})
+        return Rows(len(runs[0]), {**labels, **columns, "status": status.LABELS.take(Numbers([status.OK]))})
 
 
-def judge_trajectory(table: Table, request: Request) -> Answer:
-    judge = _Judge(table, request)
-    described: Header = dict.fromkeys([*judge.carried, *["runs"] * judge.is_random, *_LIMITS], "exact")
-    return Answer(summary_header(described, RANDOM_RESULTS if judge.is_random else RESULTS), judge.produce)
+def _flagged_limits(request: Request, table: Table) -> dict[str, list[_Limit]]:
+    if stray := [name for name, _ in request.given if name not in (*_LIMITS, "of")]:
+        raise InputError(f"{label(stray[0])} cannot change the trajectory in {table.name}. Give it to sir simulate.")
+    limits = request._replace(given=[(name, value) for name, value in request.given if name in _LIMITS])
+    grid = read_flags(limits, {name: COMMON[name] for name in _LIMITS}, load_model("sir"))
+    axes = {name: axis for name, axis in grid.items() if isinstance(axis, Axis)}
+    if math.prod(axis.size for axis in axes.values()) > _MOST_LIMITS:
+        raise InputError(f"a trajectory can be judged against at most {_MOST_LIMITS:,} values of --theta and --beds.")
+    return {
+        name: [_Limit(axis.value_at(Numbers(i)), Numbers(axis.percentages[i])) for i in range(axis.size)]
+        for name, axis in axes.items()
+    }
+
+
+def judge_trajectory(table: Table, columns: TrajectoryColumns, request: Request) -> Answer:
+    if "quantile" in table.header:
+        raise InputError("quantiles are not runs. Give --method and --runs to sir capacity itself.")
+    judge = _Judge(table, columns, request)
+    return Answer(judge.header(), judge.produce)

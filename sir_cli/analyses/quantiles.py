@@ -3,22 +3,29 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 
-from sir_cli import engine
 from sir_cli.analyses.answer import Answer, ResultColumns, summarize
-from sir_cli.analyses.diagnosis import report_arrivals, report_runs, report_total
-from sir_cli.analyses.jobs import build_job, progress_of, solve
+from sir_cli.analyses.diagnosis import report_runs
+from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import over_runs, pieces, worst_status
-from sir_cli.analyses.summary import summarize_runs, summary_results
-from sir_cli.analyses.trajectory import input_columns, optional_columns, state_columns, trajectory_header
+from sir_cli.analyses.stopping import stop_at, stop_rules
+from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
+from sir_cli.analyses.trajectory import (
+    input_columns,
+    observables_for,
+    optional_columns,
+    trace_each,
+    trajectory_header,
+)
 from sir_cli.engine import Numbers, Samples
 from sir_cli.errors import InputError
 from sir_cli.notation import parse_number
-from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast
-from sir_cli.scenarios.batch import Batch, has_answer
+from sir_cli.rows import ZERO, Emit, Header, Rows, broadcast
+from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
 
 # Runs are repeated for each window of times that fits in this many numbers, which their seeds make exact.
 _NUMBERS_HELD = 4_000_000
+_SNAP = 1e-9  # of a step; a time this close to a row's is that row's
 _QUANTILE: Header = {"quantile": "exact"}
 
 
@@ -49,20 +56,19 @@ def quantile_summary(scenarios: Scenarios, shares: Sequence[float]) -> Answer:
         return over_runs(once, lambda piece: summarize_runs(scenarios, piece, wanted), combine)
 
     described = scenarios.header() | _QUANTILE
-    return summarize(scenarios, summary_results(scenarios.model), compute, described, per_quantile)
+    return summarize(
+        scenarios, summary_results(scenarios.model), compute, described, per_quantile, optional_results(scenarios.model)
+    )
 
 
 def quantile_trajectory(scenarios: Scenarios, shares: Sequence[float], every: float | None) -> Answer:
     header = trajectory_header(scenarios) | _QUANTILE
 
-    def produce(emit: Emit, wanted: Collection[str]) -> None:
-        for batch in scenarios.batches():
-            report_arrivals(batch, scenarios.request.reporter)
-            for row in broadcast(has_answer(batch.status), batch.size).nonzero():
-                _Bands(scenarios, batch.take(Numbers([row])), shares, wanted).emit_all(every, emit)
-        report_total(scenarios.request.reporter)
+    def trace(batch: Batch, emit: Emit, wanted: Collection[str]) -> None:
+        for row in range(batch.size):
+            _Bands(scenarios, batch.one(row), shares, wanted).emit_all(every, emit)
 
-    return Answer(header, produce, optional_columns(scenarios, header), is_trajectory=True)
+    return Answer(header, trace_each(scenarios, trace), optional_columns(scenarios, header), is_trajectory=True)
 
 
 class _Bands:
@@ -71,6 +77,7 @@ class _Bands:
     def __init__(self, scenarios: Scenarios, one: Batch, shares: Sequence[float], wanted: Collection[str]) -> None:
         self._scenarios, self._request = scenarios, scenarios.request
         self._one, self._shares, self._wanted = one, shares, wanted
+        self._observables = observables_for(scenarios, wanted)
         self._runs = int(one.values["runs"].fill(1)[0])
 
     def emit_all(self, every: float | None, emit: Emit) -> None:
@@ -78,19 +85,18 @@ class _Bands:
         if ends["status"].any():
             return
         self._request.reporter.any_answered = True
-        step = every or (self._one.values["dt"][0] if self._one.method == "binomial" else 1)
-        horizon = (
-            self._one.values["days"].fill(math.ceil(ends["end_time"].max() / step - 1e-9) * step).significant(15)[0]
-        )
-        count = math.ceil(horizon / step - 1e-9) + 1
-        window = max(2, _NUMBERS_HELD // (self._runs * (len(self._one.model.columns) + 2)))
+        step = every or (self._one.values["dt"][0] if self._one.method.takes_dt else 1)
+        longest = math.ceil(ends["end_time"].max() / step - _SNAP) * step
+        horizon = self._one.values["days"].fill(longest).significant(15)[0]
+        count = math.ceil(horizon / step - _SNAP) + 1
+        window = max(2, _NUMBERS_HELD // (self._runs * (max(len(self._one.model.columns), len(self._wanted)) + 2)))
         for first in range(0, count, window):
             overlap = min(first, 1)  # incidence needs the row before
             indices = Numbers.count(first - overlap, min(window, count - first) + overlap)
             emit(self._window((indices * step).significant(15).minimum(horizon), overlap, horizon))
 
     def _ends(self, piece: Batch) -> ResultColumns:
-        outcomes = solve(piece, build_job(piece, self._request), self._request, self._scenarios.total)
+        outcomes = Job(piece, self._request, stop_rules(piece), total=self._scenarios.total).solve()
         report_runs(piece, outcomes, self._request)
         return {"end_time": outcomes.end_time, "status": outcomes.status}
 
@@ -101,7 +107,7 @@ class _Bands:
         kept, shares = len(times) - skipped, len(self._shares)
         size = kept * self._runs
         by_time = Numbers.odometer(0, size, 1, self._runs) * len(times) + Numbers.odometer(0, size, self._runs, kept)
-        columns = input_columns(self._one, Numbers(0), self._wanted)
+        columns = input_columns(self._one, ZERO, self._wanted)
         for name in list(parts):
             samples = Numbers.join(parts.pop(name)).take(by_time + skipped)
             columns[name] = samples.group_quantiles(self._runs, self._shares)
@@ -112,19 +118,10 @@ class _Bands:
     def _sample(self, piece: Batch, times: Numbers, horizon: float, parts: dict[str, list[Numbers]]) -> None:
         # Every run goes on to the end, as births or waning may go on after infection has died out.
         days = min(horizon, times.max() + piece.values["dt"].fill(0)[0])
-        job = build_job(piece.with_values(days=Numbers(days), until_infected=MISSING), self._request)
-        job.stop_when_extinct = False
+        job = Job.observing(self._observables, piece, self._request, [stop_at(Numbers(days))], self._scenarios.total)
 
         def keep(samples: Samples) -> None:
-            for name, column in state_columns(piece, samples, self._wanted).items():
-                if name in self._wanted:
-                    parts.setdefault(name, []).append(broadcast(column, len(samples.time)))
+            for name, column in self._observables.at(samples, piece.values["population"]).items():
+                parts.setdefault(name, []).append(broadcast(column, len(samples.time)))
 
-        engine.trace(
-            job,
-            keep,
-            times=list(times),
-            with_parameters="rt" in self._wanted,
-            threads=self._request.threads,
-            progress=progress_of(piece, job, self._request, self._scenarios.total),
-        )
+        job.trace(keep, times=list(times))

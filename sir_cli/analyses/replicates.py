@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterator
 
 from sir_cli.engine import Numbers
-from sir_cli.rows import MISSING, broadcast, runs_of
-from sir_cli.scenarios.batch import Batch, has_answer
+from sir_cli.rows import broadcast, runs_of
+from sir_cli.scenarios.batch import Batch
+from sir_cli.status import has_answer
 
 _RUNS_PER_JOB = 16_384
 _Z95 = 1.959963984540054
 
 
-def groups(batch: Batch) -> Iterator[tuple[Batch, int]]:
+def _alike_in_runs(batch: Batch) -> Iterator[tuple[Batch, int]]:
     """Consecutive scenarios with the same number of runs, few enough to hold all their results."""
     counts = has_answer(batch.status).where(batch.values["runs"].fill(1), 1)
     for start, stop in runs_of(counts, batch.size):
@@ -20,20 +21,20 @@ def groups(batch: Batch) -> Iterator[tuple[Batch, int]]:
             yield batch.take(Numbers.count(first, min(step, stop - first))), runs
 
 
-def pieces(group: Batch, runs: int) -> Iterator[Batch]:
+def pieces(scenarios: Batch, runs: int) -> Iterator[Batch]:
     """A row for each run of each scenario."""
-    for first in range(0, group.size * runs, _RUNS_PER_JOB):
-        size = min(_RUNS_PER_JOB, group.size * runs - first)
-        piece = group.take(Numbers.odometer(first, size, runs, group.size))
-        yield piece.with_values(run=piece.values.get("run", MISSING).fill(Numbers.odometer(first, size, 1, runs) + 1))
+    for first in range(0, scenarios.size * runs, _RUNS_PER_JOB):
+        size = min(_RUNS_PER_JOB, scenarios.size * runs - first)
+        piece = scenarios.take(Numbers.odometer(first, size, runs, scenarios.size))
+        yield piece.with_values(run=piece.value("run").fill(Numbers.odometer(first, size, 1, runs) + 1))
 
 
 def each_run(batch: Batch) -> Iterator[Batch]:
     if not batch.is_random:
         yield batch
         return
-    for group, runs in groups(batch):
-        yield from pieces(group, runs)
+    for scenarios, runs in _alike_in_runs(batch):
+        yield from pieces(scenarios, runs)
 
 
 def over_runs(
@@ -41,10 +42,12 @@ def over_runs(
     measure: Callable[[Batch], dict[str, Numbers]],
     combine: Callable[[dict[str, Numbers], int], dict[str, Numbers]],
 ) -> dict[str, Numbers]:
-    """`measure` gives columns with a row per run, and `combine` reduces each scenario's runs."""
+    """`measure` gives columns with a row per run, and `combine` reduces each scenario's runs, if they are random."""
+    if not batch.is_random:
+        return measure(batch)
     combined = []
-    for group, runs in groups(batch):
-        measured = [{name: broadcast(c, p.size) for name, c in measure(p).items()} for p in pieces(group, runs)]
+    for scenarios, runs in _alike_in_runs(batch):
+        measured = [{name: broadcast(c, p.size) for name, c in measure(p).items()} for p in pieces(scenarios, runs)]
         combined.append(combine(_joined(measured), runs))
     return _joined(combined)
 

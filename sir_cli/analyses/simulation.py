@@ -2,7 +2,8 @@
 
 from sir_cli.analyses.answer import Answer
 from sir_cli.errors import InputError
-from sir_cli.models.library import TWO_GROUP, VACCINATED
+from sir_cli.models.add_ons import name_with
+from sir_cli.models.library import TWO_GROUP
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 
@@ -10,7 +11,7 @@ PLAIN = Inputs("sir simulate --beta 0.3 --gamma 0.1")
 TWO_GROUPS = Inputs("sir two-group --f 0.05", choose_model=lambda name: TWO_GROUP)
 VACCINATION = Inputs(
     "sir vaccinate --tau 0.8 --kappa 4 --nu 0.05",
-    choose_model=lambda name: (name or "sir").removesuffix(VACCINATED) + VACCINATED,
+    choose_model=lambda name: name_with(name or "sir", "vaccination"),
 )
 
 
@@ -24,8 +25,6 @@ def simulate(
     if summary and every is not None:
         request.reporter.warn("--every has no effect on a summary, which comes from every step.")
     scenarios = Scenarios(request, inputs)
-    if inputs is TWO_GROUPS:
-        _warn_of_foreign_beta(scenarios)
     if quantiles is not None:
         from sir_cli.analyses.quantiles import parse_quantiles, quantile_summary, quantile_trajectory
 
@@ -40,14 +39,3 @@ def simulate(
     from sir_cli.analyses.trajectory import trajectory
 
     return trajectory(scenarios, every)
-
-
-def _warn_of_foreign_beta(scenarios: Scenarios) -> None:
-    roles, incoming = scenarios.roles, scenarios.supply.first_cell("model")
-    if roles is None or incoming == TWO_GROUP or (incoming is None and roles.status is None):
-        return
-    if any(scenarios.parameters[name].quantity == "beta" and name != "r0" for name in roles.parameters):
-        scenarios.request.reporter.warn(
-            "beta comes from another model's summary row, where it is a daily rate; here it is the chance per contact. "
-            "Give --beta or --r0 to replace it."
-        )

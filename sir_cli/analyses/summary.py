@@ -1,27 +1,36 @@
-"""One row for each run: its peak, its end, and how many it infected."""
+"""One row for each run: its peak, its end, how many it infected, and the model's own results."""
 
 from collections.abc import Collection
 
-from sir_cli.analyses.answer import Answer, ResultColumns, only_where, results_named, summarize
+from sir_cli import status
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
-from sir_cli.analyses.jobs import build_job, solve
+from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import each_run
+from sir_cli.analyses.stopping import Gauge, stop_rules
 from sir_cli.engine import Numbers, Outcomes
-from sir_cli.models.library import TWO_GROUP, VACCINATED
-from sir_cli.models.model import Model
-from sir_cli.rows import MISSING, Header
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import Expression, names_in
+from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Model, total
+from sir_cli.reporting import Reporter
+from sir_cli.results import final_name, result_header, total_name
+from sir_cli.rows import MISSING, ZERO, Header, finite_or_missing
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
 
+_ROUNDING = 1e-9  # by which a running sum of infections can pass everyone
+
 
 def summary_results(model: Model) -> Header:
-    names = ["end_time", "peak_time", "peak_infected", *(f"final_{name}" for name in model.columns)]
-    names += ["total_infected", "attack_rate", "reproduction_number"]
-    if model.name.removesuffix(VACCINATED) == TWO_GROUP:
-        names += ["percent_infected_n", "percent_infected_m"]
-    if model.name.endswith(VACCINATED):
-        names += ["total_vaccinated", "infections_averted", "doses_per_averted"]
-    return results_named(*names)
+    return result_header(
+        *("end_time", "peak_time", "peak_infected", *map(final_name, model.columns)),
+        *("total_infected", "attack_rate", "reproduction_number", *model.own_results),
+    )
+
+
+def optional_results(model: Model) -> Header:
+    """What -c can ask for too."""
+    return result_header(*map(final_name, model.quantities), *map(total_name, model.named_flows))
 
 
 def summary(scenarios: Scenarios) -> Answer:
@@ -34,61 +43,90 @@ def summary(scenarios: Scenarios) -> Answer:
         lambda batch, wanted: summarize_runs(scenarios, batch, wanted),
         described,
         each_run,
+        optional_results(scenarios.model),
     )
 
 
 def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) -> ResultColumns:
     request, model = scenarios.request, batch.model
-    outcomes = solve(batch, build_job(batch, request), request, scenarios.total)
+    formulas, needed = _formulas(model, wanted)
+    outcomes = Job(
+        batch,
+        request,
+        stop_rules(batch),
+        {"ill": Gauge(batch.watched)},
+        _tallies(model, needed),
+        with_parameters=not model.parameters.keys().isdisjoint(set().union(*map(names_in, formulas.values()))),
+        total=scenarios.total,
+    ).solve()
     report_runs(batch, outcomes, request)
-    warn_if_cut_off(batch, outcomes, request.reporter)
-    results = {"end_time": outcomes.end_time, "peak_time": outcomes.peak_time, "peak_infected": outcomes.peak}
-    results |= {f"final_{name}": column for name, column in model.shown(outcomes.state, batch.values).items()}
-    if "total_infected" in wanted or "attack_rate" in wanted:
-        results["total_infected"] = model.total(model.infected, batch.start) + outcomes.infections
-        if not model.replenishes and model.is_closed:  # a running sum can pass everyone by a rounding error
-            everyone = batch.values["population"]
-            just_over = (results["total_infected"] > everyone) & (results["total_infected"] < everyone * (1 + 1e-9))
-            results["total_infected"] = just_over.where(everyone, results["total_infected"])
-        results["attack_rate"] = results["total_infected"] / batch.values["population"]
+    warn_if_cut_off(batch, outcomes, outcomes.monitors["ill"], request.reporter)
+
+    results, codes = _measured(batch, outcomes), outcomes.status
+    scope = {"population": batch.values["population"], **outcomes.parameters, **outcomes.state}
+    if not needed.isdisjoint(("N", "t")):
+        scope = model.scope(outcomes.state, scope, outcomes.end_time)
+    if model.baseline and BASELINE_INFECTIONS in needed:
+        baseline = _run_baseline(scenarios, batch, model.baseline, codes)
+        results[BASELINE_INFECTIONS] = baseline.answered.where(baseline.tallies[INFECTIONS], MISSING)
+        codes = status.first_not_ok(codes, baseline.status)
+    for name, formula in formulas.items():
+        value = evaluate(formula, results | scope)
+        results[name] = finite_or_missing(value) if name in model.summary else value
     if "reproduction_number" in wanted:
-        from sir_cli.models.reproduction import basic_reproduction_number
-
-        results["reproduction_number"] = basic_reproduction_number(model, batch.values)
-        if model.uses_time:
-            request.reporter.warn(
-                "the model's rates depend on t, so reproduction_number is that of the rates of t = 0."
-            )
-    if model.name.removesuffix(VACCINATED) == TWO_GROUP:
-        results |= _group_results(batch, outcomes)
-    codes = outcomes.status
-    if model.name.endswith(VACCINATED):
-        results["total_vaccinated"] = outcomes.state[-1]
-        if "infections_averted" in wanted or "doses_per_averted" in wanted:
-            baseline = _without_vaccination(scenarios, batch, codes)
-            averted = baseline.answered.where(baseline.infections - outcomes.infections, MISSING)
-            results["infections_averted"] = averted
-            results["doses_per_averted"] = (averted > 0).where(outcomes.state[-1] / averted, MISSING)
-            codes = codes.where(codes, baseline.status)
-    return only_where(outcomes.answered, results) | {"status": codes}
+        results["reproduction_number"] = _reproduction_number(batch, request.reporter)
+    shown = {name: column for name, column in results.items() if name in wanted}
+    return only_where(outcomes.answered, shown) | {"status": codes}
 
 
-def _group_results(batch: Batch, outcomes: Outcomes) -> ResultColumns:
-    results = {}
-    for group in "nm":
-        members = [f"{compartment}_{group}" for compartment in "sir"]
-        size = batch.model.total(members, batch.start)
-        results[f"percent_infected_{group}"] = 100 * batch.model.total(members[1:], outcomes.state) / size
+def _formulas(model: Model, wanted: Collection[str]) -> tuple[dict[str, Expression], set[str]]:
+    """The expressions to evaluate after the run, in order, and every name that is wanted or used."""
+    available = {final_name(name): tree for name, tree in model.quantities.items()} | model.summary
+    needed = set(wanted)
+    for name in reversed(available):
+        if name in needed:
+            needed |= names_in(available[name])
+    return {name: tree for name, tree in available.items() if name in needed}, needed
+
+
+def _tallies(model: Model, needed: set[str]) -> list[str]:
+    tallies = [name for name in model.named_flows if total_name(name) in needed]
+    return tallies if needed.isdisjoint(("total_infected", "attack_rate", INFECTIONS)) else [INFECTIONS, *tallies]
+
+
+def _measured(batch: Batch, outcomes: Outcomes) -> ResultColumns:
+    model, ill, everyone = batch.model, outcomes.monitors["ill"], batch.values["population"]
+    results = {"end_time": outcomes.end_time, "peak_time": ill.peak_time, "peak_infected": ill.peak}
+    results |= {name if name == INFECTIONS else total_name(name): tally for name, tally in outcomes.tallies.items()}
+    if INFECTIONS in results:
+        cases = total(model.infected_people, batch.start) + results[INFECTIONS]
+        if model.is_closed and not model.replenishes:
+            cases = ((cases > everyone) & (cases < everyone * (1 + _ROUNDING))).where(everyone, cases)
+        results |= {"total_infected": cases, "attack_rate": cases / everyone}
     return results
 
 
-def _without_vaccination(scenarios: Scenarios, batch: Batch, codes: Numbers) -> Outcomes:
-    nu = list(batch.model.parameters).index("nu")
-    changes = [c._replace(value=c.parameter.equals(nu).where(0, c.value)) for c in batch.changes]
-    baseline = batch.with_values(nu=Numbers(0))._replace(
-        changes=changes, describe=lambda number: f"{batch.describe(number)}without vaccination: "
+def _reproduction_number(batch: Batch, reporter: Reporter) -> Numbers:
+    from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
+
+    number = basic_reproduction_number(batch.model, batch.values)
+    warn_of_doubts(batch.model, batch.values, reporter.warn)
+    if reason := explain_absence(batch.model, batch.values, number):
+        reporter.warn(reason)
+    return as_shown(number)
+
+
+def _run_baseline(scenarios: Scenarios, batch: Batch, baseline: Baseline, codes: Numbers) -> Outcomes:
+    changes = batch.changes
+    for name in baseline.zeroed:
+        position = list(batch.model.parameters).index(name)
+        changes = [
+            change._replace(offset=change.parameter.equals(position).where(0, change.offset)) for change in changes
+        ]
+    without = batch.with_values(**dict.fromkeys(baseline.zeroed, ZERO))._replace(
+        changes=changes, describe=lambda number: f"{batch.describe(number)}{baseline.label}: "
     )
-    outcomes = solve(baseline, build_job(baseline, scenarios.request), scenarios.request, scenarios.total)
-    outcomes.status = codes.where(0, outcomes.status)  # each scenario is reported once
-    report_runs(baseline, outcomes, scenarios.request)
+    outcomes = Job(without, scenarios.request, stop_rules(without), {}, [INFECTIONS], total=scenarios.total).solve()
+    outcomes.status = codes.equals(status.OK).where(outcomes.status, status.OK)  # each scenario is reported once
+    report_runs(without, outcomes, scenarios.request)
     return outcomes

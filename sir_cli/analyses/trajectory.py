@@ -1,22 +1,25 @@
 """The course of each run, row by row."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
-from sir_cli import engine
-from sir_cli.analyses.answer import Answer, results_named
+from sir_cli.analyses.answer import Answer
 from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_runs, report_total
-from sir_cli.analyses.jobs import build_job, progress_of
+from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import each_run
+from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Numbers, Samples
+from sir_cli.models.observables import Observables, observable_names
+from sir_cli.results import is_result, result_header
 from sir_cli.rows import Column, Emit, Header, Rows
-from sir_cli.scenarios.batch import Batch, has_answer
+from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
+from sir_cli.status import has_answer
 
-DERIVED = results_named("incidence", "rt")
+_MOST_RUNS = 2**20  # so that a scenario and a run make one key
 
 
 def trajectory_header(scenarios: Scenarios) -> Header:
-    header: Header = {"t": "exact", **results_named(*scenarios.model.columns)}
+    header: Header = {"t": "exact", **result_header(*scenarios.model.columns)}
     if not scenarios.is_single:
         header |= dict.fromkeys(["scenario", *scenarios.swept], "exact")
     return header
@@ -27,39 +30,56 @@ def trajectory(scenarios: Scenarios, every: float | None) -> Answer:
     if scenarios.is_random and (scenarios.gives("runs") or scenarios.gives("run")):
         header["run"] = "exact"
 
+    def trace(batch: Batch, emit: Emit, wanted: Collection[str]) -> None:
+        for runs in each_run(batch):
+            _trace(scenarios, runs, every, emit, wanted)
+
+    return Answer(header, trace_each(scenarios, trace), optional_columns(scenarios, header), is_trajectory=True)
+
+
+def trace_each(
+    scenarios: Scenarios, trace: Callable[[Batch, Emit, Collection[str]], None]
+) -> Callable[[Emit, Collection[str]], None]:
+    """Produces the rows that `trace` emits for the scenarios that arrived with an answer."""
+
     def produce(emit: Emit, wanted: Collection[str]) -> None:
-        for whole in scenarios.batches():
-            report_arrivals(whole, scenarios.request.reporter)
-            _, live = whole.where(has_answer(whole.status))
-            for batch in each_run(live) if live.size else ():
-                _trace(scenarios, batch, every, emit, wanted)
+        for batch in scenarios.batches():
+            report_arrivals(batch, scenarios.request.reporter)
+            _, live = batch.where(has_answer(batch.status))
+            if live.size:
+                trace(live, emit, wanted)
         report_total(scenarios.request.reporter)
 
-    return Answer(header, produce, optional_columns(scenarios, header), is_trajectory=True)
+    return produce
+
+
+def _observable(scenarios: Scenarios) -> list[str]:
+    """A user's own column, such as deaths, keeps its name against one that only -c would show."""
+    model, own = scenarios.model, scenarios.columns.own if scenarios.columns else {}
+    taken = {*own, *scenarios.parameters}
+    return [name for name in observable_names(model) if name in model.columns or is_result(name) or name not in taken]
 
 
 def optional_columns(scenarios: Scenarios, header: Header) -> Header:
-    others: Header = {"scenario": "exact", **scenarios.header(), **DERIVED}
+    others: Header = {"scenario": "exact", **scenarios.header(), **result_header(*_observable(scenarios))}
     return {name: kind for name, kind in others.items() if name not in header}
 
 
+def observables_for(scenarios: Scenarios, wanted: Collection[str]) -> Observables:
+    return Observables(scenarios.model, [name for name in _observable(scenarios) if name in wanted])
+
+
 def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, wanted: Collection[str]) -> None:
-    request = scenarios.request
-    job = build_job(batch, request)
-    blocks = batch.number * 2**20 + job.run
+    request, observables = scenarios.request, observables_for(scenarios, wanted)
+    blocks = batch.number * _MOST_RUNS + batch.value("run").fill(1)
 
     def on_samples(samples: Samples) -> None:
-        columns = input_columns(batch, samples.row, wanted) | state_columns(batch, samples, wanted)
+        columns = input_columns(batch, samples.row, wanted) | observables.at(samples, batch.values["population"])
         emit(Rows(len(samples.time), columns | {"t": samples.time}, lambda: blocks.take(samples.row)))
 
-    outcomes = engine.trace(
-        job,
-        on_samples,
-        every=every or (1 if batch.method == "rk45" else None),
-        with_parameters="rt" in wanted,
-        threads=request.threads,
-        progress=progress_of(batch, job, request, scenarios.total),
-    )
+    if every is None and batch.method.is_adaptive:
+        every = 1
+    outcomes = Job.observing(observables, batch, request, stop_rules(batch), scenarios.total).trace(on_samples, every)
     report_runs(batch, outcomes, request)
     note_answers(outcomes.status, request.reporter)
 
@@ -67,15 +87,3 @@ def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, 
 def input_columns(batch: Batch, rows: Numbers, wanted: Collection[str]) -> dict[str, Column]:
     inputs = batch.columns | {"scenario": batch.number}
     return {name: inputs[name].take(rows) for name in wanted if name in inputs}
-
-
-def state_columns(batch: Batch, samples: Samples, wanted: Collection[str]) -> dict[str, Numbers]:
-    model = batch.model
-    values = {name: batch.values[name].take(samples.row) for name in model.shown_names}
-    columns = model.shown(samples.state, values) | {"incidence": samples.incidence}
-    if "rt" in wanted:
-        from sir_cli.models.reproduction import effective_reproduction_number
-
-        parameters = dict(zip(model.parameters, samples.parameters, strict=True))
-        columns["rt"] = effective_reproduction_number(model, samples.state, parameters, samples.time)
-    return columns

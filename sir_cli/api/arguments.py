@@ -6,17 +6,18 @@ from typing import Any, SupportsFloat
 
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
+from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.reporting import Reporter
 from sir_cli.scenarios.flags import label
 from sir_cli.scenarios.request import Request, Value
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
-Argument = float | str | os.PathLike[str] | Iterable[float] | Iterable[str] | None
+Argument = float | str | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None
 
 
 def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] = ()) -> Request:
-    rest = {name: value for name, value in arguments.items() if value is not None}
+    rest = _spelt_out(arguments)
     jobs, max_steps = rest.pop("jobs", None), rest.pop("max_steps", None)
     allow_unstable = bool(rest.pop("allow_unstable", False))
     return Request(
@@ -29,13 +30,26 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
     )
 
 
+def _spelt_out(arguments: Mapping[str, Argument]) -> dict[str, Argument]:
+    """Those that are given, with `initial={"E": 10}` as the column that it stands for."""
+    given: dict[str, Argument] = {}
+    for name, value in arguments.items():
+        if name == "initial" and isinstance(value, Mapping):
+            given |= {f"{INITIAL}{compartment}": count for compartment, count in value.items()}
+        elif isinstance(value, Mapping):
+            raise InputError(f"{label(name)}: a mapping is not a number, or a list of numbers.")
+        elif value is not None:
+            given[name] = value
+    return given
+
+
 def _count(flag: str, value: Argument, most: float) -> int | None:
     return None if value is None else int(checked_number(flag, str(value), 1, most, whole=True))
 
 
 def has_sweep(arguments: Mapping[str, Argument]) -> bool:
     """Whether a sequence was given, even one of a single value."""
-    return any(name != "at" and _is_sequence(value) for name, value in arguments.items())
+    return any(name != "at" and _is_sequence(value) for name, value in _spelt_out(arguments).items())
 
 
 def _is_sequence(value: object) -> bool:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from fractions import Fraction
 
-from sir_cli import engine
-from sir_cli.analyses.diagnosis import explain_run
-from sir_cli.analyses.jobs import build_job
+from sir_cli.analyses.failures import explain_run
+from sir_cli.analyses.jobs import Job, starting_population
+from sir_cli.analyses.stopping import stop_at
 from sir_cli.api.arguments import Argument, make_request
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, NoAnswerError, quoted, suggest
@@ -13,8 +13,8 @@ from sir_cli.models.model import Model
 from sir_cli.notation import checked_number
 from sir_cli.parameters import HEADCOUNTS
 from sir_cli.scenarios.request import Inputs
+from sir_cli.scenarios.sources import open_source
 from sir_cli.scenarios.stream import Scenarios
-from sir_cli.scenarios.supply import open_supply
 
 _INPUTS = Inputs("Simulation(beta=0.3, gamma=0.1)", ("method", "rtol", "at", "seed"))
 
@@ -39,16 +39,18 @@ class Simulation:
     """
 
     def __init__(self, *, initial: Mapping[str, float] | None = None, **parameters: Argument) -> None:
-        self._request = make_request(parameters)
-        supply = open_supply(self._request, _INPUTS)
+        self._request = make_request(parameters)._replace(threads=1)
+        source = open_source(self._request, _INPUTS)
         if initial is not None:
-            if given := [name for name in HEADCOUNTS if name in supply.grid]:
+            known = _INPUTS.parameters(source.model)
+            if given := [name for name in source.grid if name in HEADCOUNTS or known[name].starts]:
                 raise InputError(f"initial and {given[0]} both set the start. Give one of them.")
-            supply.model = _starting_from(supply.model, initial)
-        scenarios = Scenarios(self._request, _INPUTS, supply)
+            source.model = _starting_from(source.model, initial)
+        scenarios = Scenarios(self._request, _INPUTS, source)
         if not scenarios.is_single:
             raise InputError("a Simulation runs one scenario. Give each parameter a single value.")
         self._batch = next(scenarios.batches())
+        self._population = starting_population(self._batch)
         self._time = Fraction(0)  # exact, so that ten steps of 0.1 end at 1
         self._steps = 0
 
@@ -59,7 +61,7 @@ class Simulation:
     @property
     def state(self) -> dict[str, float]:
         """The people in each compartment."""
-        return {name: count[0] for name, count in zip(self._batch.model.compartments, self._batch.start, strict=True)}
+        return {name: count[0] for name, count in self._batch.start.items()}
 
     def __getitem__(self, compartment: str) -> float:
         if compartment not in self.state:
@@ -79,9 +81,9 @@ class Simulation:
         length = Numbers(checked_number("dt", str(dt), above=True))
         later = [c._replace(time=Numbers(float(Fraction(repr(c.time[0])) - self._time))) for c in self._batch.changes]
         batch = self._batch.with_values(dt=length, days=length, run=Numbers(self._steps + 1))._replace(changes=later)
-        job = build_job(batch, self._request)
-        job.start, job.stop_when_extinct = self.t, False
-        outcomes = engine.solve(job, threads=1)
+        job = Job(batch, self._request, [stop_at(length)])
+        job.kernel_job.start, job.kernel_job.population = self.t, self._population
+        outcomes = job.solve()
         if not outcomes.answered.any():
             outcomes.unstable_time = outcomes.unstable_time + self.t
             raise NoAnswerError(explain_run(batch, outcomes, 0, self._request))

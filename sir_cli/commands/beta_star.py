@@ -32,7 +32,7 @@ COMMAND = Command(
     ),
     operand=shared.SCENARIO_TABLE,
     groups={
-        "Scenario": shared.flags_for(["gamma", "theta", "beds", *shared.START]),
+        "Scenario": shared.flags_for(["gamma", "theta", "beds", "of", *shared.START]),
         "Search": (
             Flag("beta", "RATE", "Today's rate, written as baseline_beta with the reduction that it needs."),
             *shared.flags_for(["from_day", "tolerance"]),

@@ -1,4 +1,5 @@
-from sir_cli.analyses.capacity import INPUTS, capacity
+from sir_cli.analyses.capacity import capacity
+from sir_cli.analyses.overflow import INPUTS
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import write_options
@@ -44,9 +45,9 @@ COMMAND = Command(
         "sir capacity --beta 0.12 --gamma 0.1 --theta 10% --check && echo fine",
         "sir simulate --beta 0.2,0.3 --gamma 0.1 | sir capacity --theta 10%",
     ),
-    operand=Operand("[FILE]", "A table of scenarios, or a trajectory with t and I; - is stdin."),
+    operand=Operand("[FILE]", "A table of scenarios, or a trajectory with t and I (or --of); - is stdin."),
     groups={
-        "Scenario": shared.flags_for(["beta", "gamma", "theta", "beds", *shared.START]),
+        "Scenario": shared.flags_for(["beta", "gamma", "theta", "beds", "of", *shared.START]),
         "For scripts": (Flag("check", None, "Exit with 1 if the beds are exceeded in any scenario or run."),),
         **shared.running_groups(INPUTS.defaults),
         **shared.MODEL_GROUP,

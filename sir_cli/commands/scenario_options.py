@@ -1,12 +1,15 @@
 """The flags that describe scenarios, drawn from the table of parameters."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 from sir_cli.commands.options import BLOCKS_FLAG, INPUT_FLAGS, JOBS_FLAG, OUTPUT_FLAGS, read_options
 from sir_cli.commands.spec import Call, Flag, Operand
-from sir_cli.engine import METHODS, MOST_STEPS, MOST_THREADS
+from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
+from sir_cli.methods import METHODS
 from sir_cli.models.library import BUILT_IN
+from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.parameters import COMMON, Parameter
 from sir_cli.scenarios.request import Request
 
@@ -15,18 +18,21 @@ SPELLINGS = ("tau", "r0", "mass_action_beta", "kappa", "infectious_period")
 START = ("population", "infected", "recovered")
 
 SET_FLAG = Flag("set", "NAME=VALUE", "One of the model's own parameters, such as sigma=0.2. Repeatable.")
+INITIAL_FLAG = Flag("initial", "NAME=X", "Start a compartment with X people, taken from the susceptible. Repeatable.")
 MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after this many steps.")
 UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a step drove a compartment negative.")
 SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
 EVERY_FLAG = Flag("every", "DAYS", "A row this often, and the last (default: each step; daily for rk45).")
 QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the runs.")
 
-_CHOICES = {"method": METHODS, "model": BUILT_IN}
+_CHOICES = {"method": tuple(METHODS), "model": BUILT_IN}
 
 
 def parameter_flag(parameter: Parameter, default: str | None = None) -> Flag:
     default = default or parameter.default
-    note = "Required." if parameter.required and not default else f"Default: {default}." if default else ""
+    note = "Required." if parameter.required else ""
+    if default:
+        note = f"Default: {default}."
     text = f"{parameter.help.removesuffix('.')}. {note}".strip()
     return Flag(parameter.flag[2:], parameter.metavar, text, None, _CHOICES.get(parameter.name, ()), open_choices=True)
 
@@ -39,13 +45,14 @@ def running_groups(
     defaults: Mapping[str, str] = {}, *, unstable: bool = True, random: tuple[Flag, ...] = ()
 ) -> dict[str, tuple[Flag, ...]]:
     names = ("days", "until_infected", "stable_change", "at", "method", "dt", "rtol")
+    limits = (MAX_STEPS_FLAG, UNSTABLE_FLAG) if unstable else (MAX_STEPS_FLAG,)
     return {
-        "Running": (*flags_for(names, defaults), MAX_STEPS_FLAG, *[UNSTABLE_FLAG] * unstable),
+        "Running": (*flags_for(names, defaults), *limits),
         "Random runs (--method binomial or gillespie)": (*flags_for(("runs", "seed"), defaults), *random),
     }
 
 
-MODEL_GROUP = {"Other models": (*flags_for(["model"]), SET_FLAG)}
+MODEL_GROUP = {"Other models": (*flags_for(["model"]), SET_FLAG, parameter_flag(EXPOSED), INITIAL_FLAG)}
 SPELLING_GROUP = {"Other ways to give the same": flags_for([*SPELLINGS, "susceptible"])}
 TABLE_GROUPS = {"Output": (*OUTPUT_FLAGS, BLOCKS_FLAG, JOBS_FLAG), "Reading a table": INPUT_FLAGS}
 
@@ -54,13 +61,20 @@ def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[
     given = []
     for flag, value in call.flags:
         if flag == "set":
-            name, equals, text = value.partition("=")
-            if not equals:
-                raise InputError(f"--set: {quoted(value)} must be NAME=VALUE, as in --set sigma=0.2.")
-            given.append((name.strip(), text))
-        elif (name := flag.replace("-", "_")) in COMMON or name in own_flags:
+            given.append(_assignment(flag, value, "sigma=0.2"))
+        elif flag == "initial":  # a comma starts a list, unless another name follows it
+            pairs = (_assignment(flag, part, "E=100") for part in re.split(r",(?=[^,=]*=)", value))
+            given += [(INITIAL + name, text) for name, text in pairs]
+        elif (name := flag.replace("-", "_")) in COMMON or name in (EXPOSED.name, *own_flags):
             given.append((name, value))
     return given
+
+
+def _assignment(flag: str, value: str, example: str) -> tuple[str, str]:
+    name, equals, text = value.partition("=")
+    if not equals:
+        raise InputError(f"--{flag}: {quoted(value)} must be NAME=VALUE, as in --{flag} {example}.")
+    return name.strip(), text
 
 
 def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:

@@ -23,8 +23,8 @@ COMMAND = Command(
     description=(
         "Run an epidemic and write t,S,I,R for each step. Without --days or --until-infected it runs until nothing "
         "changes.\n\n"
-        "Any number may be a list (0.2,0.3) or a range (from:to:count). -c can also ask for incidence, rt and any "
-        "input column."
+        "Any number may be a list (0.2,0.3) or a range (from:to:count). -c can also ask for incidence, rt, a named "
+        "flow such as onsets, a parameter in force such as beta_t, and any input column."
     ),
     examples=(
         "sir simulate --beta 0.3 --gamma 0.1",

@@ -18,7 +18,11 @@ COMMAND = Command(
     ),
     operand=shared.SCENARIO_TABLE,
     groups={
-        "Scenario": (*map(shared.parameter_flag, _MODEL.parameters.values()), *shared.flags_for(["population"])),
+        "Scenario": (
+            *map(shared.parameter_flag, _MODEL.parameters.values()),
+            *shared.flags_for(["population"]),
+            shared.INITIAL_FLAG,
+        ),
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
         **shared.running_groups(_MODEL.defaults, random=(shared.QUANTILES_FLAG,)),
         "Other ways to give the same": shared.flags_for(["tau", "r0", "kappa", "infectious_period"]),

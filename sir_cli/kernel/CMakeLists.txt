@@ -18,7 +18,7 @@ if(SIR_SANITIZE)
 endif()
 
 nanobind_add_module(_kernel NOMINSIZE NB_SUPPRESS_WARNINGS
-  bindings.cpp columns.cpp job.cpp printing.cpp random.cpp scalar.cpp solve.cpp splitting.cpp)
+  bindings.cpp columns.cpp job.cpp printing.cpp probe.cpp random.cpp scalar.cpp solve.cpp splitting.cpp)
 target_link_libraries(_kernel PRIVATE Threads::Threads)
 
 if(NOT MSVC)

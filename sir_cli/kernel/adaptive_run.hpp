@@ -1,13 +1,52 @@
 // Runs scenarios with Dormand-Prince step control, one per lane. Lanes step together, each at its own pace; scalar
-// code looks inside a step only where a peak, a crossing, a stop or a row may lie.
+// code looks inside a step only where a peak, a crossing, an event or a row may lie.
 #pragma once
 
+#include "conditions.hpp"
 #include "dense.hpp"
 #include "steppers.hpp"
 #include "task.hpp"
 
 namespace sir {
 namespace {
+
+// The end of an adaptive step, as conditions see it.
+template <class System>
+struct SlopeMoment {
+    using V = typename System::V;
+    static constexpr bool kRandom = false;
+
+    System& system;
+    const typename System::State &before, &after, &first_slope, &last_slope;
+    const V &t, &h;
+
+    V value(int output) const { return system.output(output, after, t); }
+    V trend(int output) const { return system.is_sum(output) ? total(last_slope, system.summands(output)) : V(0.0); }
+    V infection_trend() const { return total(last_slope, system.infected()); }
+
+    V unrest(const V& level) const {
+        V change = 0.0, rise = 0.0;
+        for (int c = 0; c < system.size(); ++c) change = greater(change, magnitude(after[c] - before[c]));
+        for (int c : system.infected()) {
+            // Near an equilibrium the solver hovers within its tolerance: the slopes point up, yet nothing moves.
+            const V expected = 0.1 * h * lesser(first_slope[c], last_slope[c]);
+            const V moving = if_greater(expected, after[c] - before[c], 0.0, last_slope[c]);
+            rise = greater(rise, if_greater(expected, 0.0, moving, last_slope[c]));
+        }
+        return if_greater(rise, 0.0, 1.0, change - level * h);
+    }
+};
+
+// A moment inside a step, for a condition on one output.
+struct InnerMoment {
+    static constexpr bool kRandom = false;
+    double output_value, output_trend, infected_trend;
+
+    double value(int) const { return output_value; }
+    double trend(int) const { return output_trend; }
+    double infection_trend() const { return infected_trend; }
+    double unrest(double) const { return 1; }  // only a whole step can show that a run has settled
+};
 
 template <class System>
 class AdaptiveRun {
@@ -16,17 +55,24 @@ class AdaptiveRun {
 
   public:
     explicit AdaptiveRun(Task& task)
-        : task_(task), job_(task.job), system_(job_.program), state_(system_.blank()), next_(system_.blank()) {
+        : task_(task),
+          job_(task.job),
+          system_(job_.program),
+          state_(system_.blank()),
+          next_(system_.blank()),
+          levels_(job_.monitors.size()),
+          triggers_(job_),
+          probe_(job_),
+          courses_(job_.program.outputs.size()),
+          may_run_empty_(system_.size(), false) {
         slopes_.fill(system_.blank());
+        for (const auto& drain : system_.drains()) may_run_empty_[drain.compartment] = true;
     }
 
     void run() {
         for (int lane = 0; lane < kLanes<V>; ++lane) refill(lane);
         while (busy_) {
-            if (std::exchange(stale_, false)) {
-                system_.prepare(V(1.0));
-                add_slope(system_, state_, t_ + job_.start, Zero{}, slopes_[0]);
-            }
+            if (std::exchange(stale_, false) || !system_.drains().empty()) restart();
             const unsigned long long flagged = attempt() & busy_;
             for_each_lane(flagged, [&](int lane) { inspect(lane); });
             commit();
@@ -43,12 +89,22 @@ class AdaptiveRun {
 
     struct Lane {
         std::size_t row = 0;
-        Schedule schedule;
-        Outcome outcome;
-        Spells spells;
+        Agenda agenda;
+        std::vector<Monitor> monitors;
+        Ending ending;
         double days = 0;
         bool finished = false;
     };
+    struct Level {
+        V weight = 0.0, level = 0.0;
+    };
+
+    // Takes the first slope afresh. A drain that is not empty gives in full, and the step is cut where it runs out.
+    void restart() {
+        system_.prepare(V(1.0));
+        for (auto& drain : system_.drains()) drain.stock = if_greater(state_[drain.compartment], 0.0, kInfinity, 0.0);
+        add_slope(system_, state_, t_ + job_.start, Zero{}, slopes_[0]);
+    }
 
     // Tries a step in every lane, and returns the lanes that need a closer look.
     SIR_FLATTEN unsigned long long attempt() {
@@ -57,18 +113,9 @@ class AdaptiveRun {
         t_next_ = if_greater(remaining, proposal_, t_ + h_, target_);
         DormandPrince::stages(system_, state_, t_ + job_.start, h_, h_, slopes_, next_);
         for (int c = 0; c < system_.size(); ++c) next_[c] = if_greater(V(kNobody), magnitude(next_[c]), 0.0, next_[c]);
+        sweep_drains(system_, state_, h_, next_);
         add_slope(system_, next_, t_next_ + job_.start, Zero{}, slopes_[kLast]);
-
-        // The error counts against each compartment's own size, so one case in a billion is followed closely.
-        V worst = 0.0, check = 0.0;
-        for (int c = 0; c < system_.size(); ++c) {
-            const V size = greater(if_greater(state_[c], 0.0, state_[c], empty_size_), next_[c]);
-            const V error = magnitude(DormandPrince::weighted<kLast + 1>(slopes_, DormandPrince::kError, c)) / size;
-            worst = greater(worst, error);
-            check = check + error;
-        }
-        const V sound = lowest(system_, next_) + check * 0.0;  // negative or NaN after a wild step
-        const V error = if_greater(sound, -kNobody, worst * h_ * inverse_rtol_, 1e9);
+        const V error = relative_error();
         accepted_ = if_greater(error, 1.0, 0.0, 1.0);
 
         // error^(-3/16) is near the ideal error^(-1/5), and square roots round alike everywhere.
@@ -77,45 +124,63 @@ class AdaptiveRun {
         const V shortened = if_greater(proposal_, remaining, accepted_, 0.0);
         proposal_ = lesser(if_greater(shortened, 0.0, proposal_, h_ * factor), V(longest_));
         attempts_ = attempts_ + 1.0;
-        unsettled_ = unsettled();
 
         const V stuck = if_greater(t_ + proposal_, t_, max_steps_ - attempts_, -1.0);
         return alarms(lesser(stuck, if_greater(accepted_, 0.0, uneventful(), 1.0)));
     }
 
-    // Negative where the step may hold an event.
-    V uneventful() const {
-        const auto side = [](const V& a, const V& b) { return if_greater(a, b, 1.0, -1.0); };
-        const V ill = total(next_, system_.ill()), slope = total(slopes_[kLast], system_.ill());
-        V margin = side(slope, 0.0) * side(total(slopes_[0], system_.ill()), 0.0);
-        margin = lesser(margin, side(theta_ * ill, beds_) * side(theta_ * total(state_, system_.ill()), beds_));
-        margin = lesser(margin, if_greater(slope, 0.0, 1.0, ill - until_));
-        return lesser(lesser(margin, unsettled_), side(pause_, t_next_));
+    // In units of the tolerance. It counts against each compartment's own size, so that one case in a billion is
+    // followed closely.
+    V relative_error() {
+        const bool has_drains = !system_.drains().empty();
+        V worst = 0.0, check = 0.0, least = 0.0;
+        for (int c = 0; c < system_.size(); ++c) {
+            const V size = greater(if_greater(state_[c], 0.0, state_[c], empty_size_), magnitude(next_[c]));
+            const V error = magnitude(DormandPrince::weighted<kLast + 1>(slopes_, DormandPrince::kError, c)) / size;
+            worst = greater(worst, error);
+            check = check + error;
+            if (!has_drains || !may_run_empty_[c]) least = lesser(least, next_[c]);
+        }
+        const V sound = least + check * 0.0;  // negative or NaN after a wild step
+        return if_greater(sound, -kNobody, worst * h_ * inverse_rtol_, 1e9);
     }
 
-    // Negative where the step meets the rule for a stable state.
-    V unsettled() const {
-        V change = 0.0, rise = 0.0;
-        for (int c = 0; c < system_.size(); ++c) change = greater(change, magnitude(next_[c] - state_[c]));
-        for (int c : system_.infected()) {
-            // Near an equilibrium the solver hovers within its tolerance: the slopes point up, yet nothing moves.
-            const V expected = 0.1 * h_ * lesser(slopes_[0][c], slopes_[kLast][c]);
-            const V moving = if_greater(expected, next_[c] - state_[c], 0.0, slopes_[kLast][c]);
-            rise = greater(rise, if_greater(expected, 0.0, moving, slopes_[kLast][c]));
+    // Negative where something may happen within the step.
+    V uneventful() {
+        const auto side = [](const V& a, const V& b) { return if_greater(a, b, 1.0, -1.0); };
+        V margin = side(pause_, t_next_);
+        for (int output = 0; output < int(courses_.size()); ++output) {
+            if (!system_.is_sum(output)) {
+                margin = -1.0;  // its turns cannot be told from the slopes
+                continue;
+            }
+            const auto& summands = system_.summands(output);
+            margin =
+                lesser(margin, side(total(slopes_[kLast], summands), 0.0) * side(total(slopes_[0], summands), 0.0));
         }
-        return if_greater(rise, 0.0, 1.0, change - stable_ * h_);
+        for (std::size_t m = 0; m < levels_.size(); ++m) {
+            if (!system_.is_sum(job_.monitors[m].output)) continue;
+            const auto& summands = system_.summands(job_.monitors[m].output);
+            const auto& [weight, level] = levels_[m];
+            const V before = side(weight * total(state_, summands), level);
+            margin = lesser(margin, before * side(weight * total(next_, summands), level));
+        }
+        for (const auto& drain : system_.drains()) margin = lesser(margin, next_[drain.compartment]);
+        const V t = t_next_ + job_.start;
+        const SlopeMoment<System> moment{system_, state_, next_, slopes_[0], slopes_[kLast], t, h_};
+        return lesser(margin, triggers_.least_margin(moment));
     }
 
     void commit() {
         t_ = if_greater(accepted_, 0.0, t_next_, t_);
-        for (int c = 0; c <= system_.size(); ++c) {
+        for (int c = 0; c < system_.state_size(); ++c) {
             state_[c] = if_greater(accepted_, 0.0, next_[c], state_[c]);
             slopes_[0][c] = if_greater(accepted_, 0.0, slopes_[kLast][c], slopes_[0][c]);
         }
     }
 
-    template <class Group>
-    Quartic curve(int l, const Group& compartments) const {
+    template <class Compartments>
+    Quartic curve(int l, const Compartments& compartments) const {
         const double h = get(h_, l);
         Quartic q{lane_total(state_, compartments, l), lane_total(next_, compartments, l),
                   h * lane_total(slopes_[0], compartments, l), h * lane_total(slopes_[kLast], compartments, l)};
@@ -124,78 +189,148 @@ class AdaptiveRun {
         return q;
     }
 
+    Quartic curve_of(int l, int c) const { return curve(l, std::array<int, 1>{c}); }
+
     auto state_at(int l, double s) const {
-        return [this, l, s](int c) { return curve(l, std::array<int, 1>{c}).at(s); };
+        return [this, l, s](int c) {
+            const double value = curve_of(l, c).at(s);
+            return c < system_.size() && may_run_empty_[c] ? std::max(value, 0.0) : value;
+        };
     }
 
     double time_at(int l, double s) const { return s == 1 ? get(t_next_, l) : get(t_, l) + s * get(h_, l); }
 
+    Probe& probe(int l, double s) {
+        probe_.load(lanes_[l].row, lanes_[l].agenda.values());
+        return probe_.at(time_at(l, s), state_at(l, s));
+    }
+
+    void trace_outputs(int l) {
+        for (int output = 0; output < int(courses_.size()); ++output) {
+            if (system_.is_sum(output)) {
+                courses_[output].follow(curve(l, system_.summands(output)));
+                continue;
+            }
+            courses_[output].follow([this, l, output](double s) { return probe(l, s).output(output); });
+        }
+    }
+
+    // Goes through an accepted step up to its first event, and cuts it off there.
     void inspect(int l) {
         if (get(accepted_, l) == 0) return;
         Lane& lane = lanes_[l];
-        const Quartic ill = curve(l, system_.ill());
-        const bool rose = ill.first_slope > 0, rises = ill.last_slope > 0;
-        const double turn =
-            rose == rises ? 1 : first_moment(0, 1, [&](double s) { return (ill.slope(s) > 0) == rises; });
-        const double stop = rose ? (rises ? kMissing : stop_within(l, ill, turn, 1)) : stop_within(l, ill, 0, turn);
-        const double end = given_or(stop, 1);
-
-        // On each side of the turn I is monotonic, so it crosses the capacity at most once there.
-        observe(l, ill, 0, std::min(turn, end));
-        if (turn < end) observe(l, ill, turn, end);
+        trace_outputs(l);
+        double end = first_emptying(l);
+        const Event* met = nullptr;
+        for (Trigger<V>& trigger : triggers_) {
+            const double s = first_meeting(l, trigger.in_lane(l), end);
+            if (s < end || (s == end && !met)) end = s, met = trigger.event;
+        }
+        for (std::size_t m = 0; m < lane.monitors.size(); ++m)
+            observe(l, lane.monitors[m], courses_[job_.monitors[m].output], end);
         if (Recorder* recorder = task_.recorder)
             for (double due; (due = recorder->next_time()) <= time_at(l, end);)
                 recorder->add(due, state_at(l, due == get(t_next_, l) ? 1 : (due - get(t_, l)) / get(h_, l)));
 
-        const bool exceeded = job_.stop_when_exceeded && !std::isnan(lane.outcome.first_exceeded);
-        if (!std::isnan(stop) || exceeded || get(t_next_, l) == lane.days) return report(l, kOk, end);
-        if (get(unsettled_, l) < 0) {
-            lane.days = std::ceil(get(t_next_, l));  // adaptive steps end at odd times; finish the day
-            if (get(t_next_, l) == lane.days) report(l, kOk, 1);
+        if (met && lane.agenda.fire(*met)) return report(l, end);
+        if (end == 1) note_settling(l);
+        if (time_at(l, end) >= lane.days) return report(l, end);
+        if (met || end < 1) cut_step(l, end);
+    }
+
+    // Where the first drain runs empty, or else the end of the step.
+    double first_emptying(int l) {
+        double first = 1;
+        for (const auto& drain : system_.drains()) {
+            if (!(get(next_[drain.compartment], l) < 0 && get(state_[drain.compartment], l) > 0)) continue;
+            const Quartic left = curve_of(l, drain.compartment);
+            first = std::min(first, first_moment(0, 1, [&](double s) { return left.at(s) <= 0; }));
+        }
+        return first;
+    }
+
+    // Where the condition is first met, up to `end`; or missing.
+    double first_meeting(int l, Trigger<double> trigger, double end) {
+        if (trigger.condition == Condition::settled || !lanes_[l].agenda.awaits(*trigger.event)) return kMissing;
+        const Course& course = courses_[trigger.output];
+        const Quartic infected = curve(l, system_.infected());
+        const bool is_infection = sums_the_infected(trigger.output);
+        double found = kMissing;
+        course.each_piece(end, [&](const Course::Piece& piece) {
+            const auto holds = [&](double s) {
+                const double trend = piece.rising ? 1 : -1;
+                const InnerMoment moment{course.at(s), trend, is_infection ? trend : infected.slope(s)};
+                return margin(trigger, moment) < 0 && is_met(trigger, job_, [&]() -> Probe& { return probe(l, s); });
+            };
+            if (holds(piece.from))
+                found = piece.from;
+            else if (holds(piece.to))
+                found = first_moment(piece.from, piece.to, holds);
+            return !std::isnan(found);
+        });
+        return found;
+    }
+
+    bool sums_the_infected(int output) const {
+        const std::vector<int>&summands = job_.program.outputs[output].summands, &infected = job_.program.infected;
+        return std::is_permutation(summands.begin(), summands.end(), infected.begin(), infected.end());
+    }
+
+    void observe(int l, Monitor& monitor, const Course& course, double end) {
+        course.each_piece(end, [&](const Course::Piece& piece) {
+            const auto is_across = [&](double s) { return monitor.is_across(course.at(s)); };
+            if (is_across(piece.to)) monitor.cross(time_at(l, first_moment(piece.from, piece.to, is_across)));
+            monitor.see(time_at(l, piece.to), course.at(piece.to));
+            return false;
+        });
+    }
+
+    // Adaptive steps end at odd times, so a run that has settled finishes its day.
+    void note_settling(int l) {
+        Lane& lane = lanes_[l];
+        for (Trigger<V>& trigger : triggers_) {
+            if (trigger.condition != Condition::settled || !(get(trigger.margin, l) < 0)) continue;
+            if (lane.agenda.fire(*trigger.event)) lane.days = std::min(lane.days, std::ceil(get(t_next_, l)));
         }
     }
 
-    // Where in [from, to], over which I falls, the run should stop; or missing.
-    double stop_within(int l, const Quartic& ill, double from, double to) const {
-        if (!(ill.at(to) < get(until_, l))) return kMissing;
-        const Quartic infected = curve(l, system_.infected());
-        const bool same = system_.ill().size() == system_.infected().size();
-        const auto stops = [&](double s) { return ill.at(s) < get(until_, l) && (same || infected.slope(s) <= 0); };
-        return stops(from) ? from : stops(to) ? first_moment(from, to, stops) : kMissing;
+    void cut_step(int l, double s) {
+        const auto state = state_at(l, s);
+        for (int c = 0; c < system_.state_size(); ++c) set(next_[c], l, std::max(state(c), 0.0));
+        set(t_next_, l, time_at(l, s));
+        reload(l);
     }
 
-    void observe(int l, const Quartic& ill, double from, double to) {
-        Lane& lane = lanes_[l];
-        const auto crossed = [&](double s) {
-            return (get(theta_, l) * ill.at(s) > get(beds_, l)) != lane.spells.over();
-        };
-        if (crossed(to)) lane.spells.cross(time_at(l, first_moment(from, to, crossed)), lane.outcome);
-        if (!(ill.at(to) > lane.outcome.peak)) return;
-        lane.outcome.peak = ill.at(to);
-        lane.outcome.peak_time = time_at(l, to);
+    void reload(int l) {
+        system_.load(l, job_.population[lanes_[l].row], lanes_[l].agenda.values());
+        stale_ = true;
     }
 
     // Ends the lane's scenario at the share `s` of the step just tried.
-    void report(int l, Status status, double s) {
+    void report(int l, double s) {
         Lane& lane = lanes_[l];
-        Outcome& outcome = lane.outcome;
-        for (const Quartic& q : {curve(l, system_.ill()), curve(l, system_.infected())})
-            outcome.rising |= q.slope(s) > kStillRising * q.at(s) * get(h_, l);
-        close(l, status, time_at(l, s), state_at(l, s));
+        const auto rises = [&](const auto& q) { return q.slope(s) > kStillRising * std::abs(q.at(s)) * get(h_, l); };
+        lane.ending.infection_rising = rises(curve(l, system_.infected()));
+        for (std::size_t m = 0; m < lane.monitors.size(); ++m)
+            lane.monitors[m].reading.rising = rises(courses_[job_.monitors[m].output]);
+        close(l, Status::ok, time_at(l, s), state_at(l, s));
     }
 
     template <class StateAt>
     void close(int l, Status status, double time, StateAt state) {
         Lane& lane = lanes_[l];
+        Ending& ending = lane.ending;
         lane.finished = true;
-        lane.spells.close(time, lane.outcome);
-        lane.outcome.status = status;
-        lane.outcome.end_time = time;
-        lane.outcome.steps = get(attempts_, l);
-        if (status != kOk) lane.outcome.peak = kMissing;
-        if (status == kUnstable) lane.outcome.unstable_time = time;
-        task_.outcomes.store(lane.row, lane.outcome, state);
-        if (task_.recorder) task_.recorder->end(time, status == kOk, state);
+        ending.status = status;
+        ending.answered = status == Status::ok;
+        ending.time = time;
+        ending.steps = get(attempts_, l);
+        if (status == Status::unstable) ending.unstable_time = time;
+        for (std::size_t m = 0; m < lane.monitors.size(); ++m)
+            task_.outcomes.store(lane.row, m, lane.monitors[m].close(ending));
+        if (task_.recorder) task_.recorder->end(time, ending.answered, state);
+        lane.agenda.advance_to(time);
+        task_.outcomes.store(lane.row, ending, state, lane.agenda.values());
     }
 
     void carry_on(int l) {
@@ -203,30 +338,31 @@ class AdaptiveRun {
         const double t = get(t_, l);
         if (!lane.finished) {
             // With no end in sight, steps grow without bound; a day then counts as a step.
-            const bool endless = lane.days == kInfinity && !lane.schedule.pending() && t >= get(target_, l);
+            const bool endless = lane.days == kInfinity && !lane.agenda.pending() && t >= get(target_, l);
             if (!(t + get(proposal_, l) > t))
-                close(l, kUnstable, t, lane_of(state_, l));
+                close(l, Status::unstable, t, lane_of(state_, l));
             else if (get(attempts_, l) > get(max_steps_, l) || (endless && t >= get(max_steps_, l)))
-                close(l, kUnfinished, t, lane_of(state_, l));
+                close(l, Status::unfinished, t, lane_of(state_, l));
         }
         lane.finished ? refill(l) : plan(l);
     }
 
+    // Lets the events that are due happen, and sets the next time to land on.
     void plan(int l) {
         Lane& lane = lanes_[l];
-        if (lane.schedule.next_time() <= get(t_, l)) {
-            lane.schedule.advance_to(get(t_, l));
-            system_.load(l, job_.population[lane.row], lane.schedule.values());
-            stale_ = true;
+        const double t = get(t_, l);
+        const bool eventful = lane.agenda.next_time() <= t;
+        if (eventful) {
+            lane.agenda.advance_to(t);
+            reload(l);
         }
-        const bool last_stretch = !lane.schedule.pending();
-        double target = std::min(lane.schedule.next_time(), lane.days);
-        if (target == kInfinity) target = std::max(get(max_steps_, l), get(t_, l));
-        const double until = given_or(job_.until_infected[lane.row], 0);
+        double target = std::min(lane.agenda.next_time(), lane.days);
+        if (target == kInfinity) target = std::max(get(max_steps_, l), t);
+        double pause = task_.recorder ? std::min(target, task_.recorder->next_time()) : target;
+        if (eventful || t == 0) pause = t;  // a condition may hold at once, and no longer at the end of the step
         set(target_, l, target);
-        set(pause_, l, task_.recorder ? std::min(target, task_.recorder->next_time()) : target);
-        set(until_, l, job_.stop_after_peak && last_stretch ? kInfinity : until);
-        set(stable_, l, last_stretch && lane.days == kInfinity ? given_or(job_.stable_change[lane.row], 0) : 0);
+        set(pause_, l, pause);
+        triggers_.arm(l, lane.row, lane.agenda);
     }
 
     void refill(int l) {
@@ -235,12 +371,12 @@ class AdaptiveRun {
             load(l);
             Recorder* recorder = task_.recorder;
             if (recorder && lane.days < kInfinity && recorder->rows_until(lane.days) > kMostRows) {
-                close(l, kUnfinished, 0, lane_of(state_, l));
+                close(l, Status::unfinished, 0, lane_of(state_, l));
                 continue;
             }
             if (recorder) recorder->begin(lane_of(state_, l));
             if (lane.days == 0) {
-                close(l, kOk, 0, lane_of(state_, l));
+                close(l, Status::ok, 0, lane_of(state_, l));
                 continue;
             }
             plan(l);
@@ -252,24 +388,38 @@ class AdaptiveRun {
 
     void load(int l) {
         Lane& lane = lanes_[l];
-        load_start(job_, lane.row, l, system_, lane.schedule, state_);
-        double smallest = job_.population[lane.row];
-        for (int c = 0; c < system_.size(); ++c)
-            if (get(state_[c], l) > 0) smallest = std::min(smallest, get(state_[c], l));
-        lane.outcome = {};
-        lane.spells = {};
+        load_start(job_, lane.row, l, system_, lane.agenda, state_);
+        if (task_.recorder) task_.recorder->follow(lane.agenda);
+        lane.ending = {};
         lane.finished = false;
-        lane.days = given_or(job_.days[lane.row], kInfinity);
-        lane.outcome.peak = lane_total(state_, system_.ill(), l);
-        set(empty_size_, l, smallest);
-        set(theta_, l, given_or(job_.theta[lane.row], 0));
-        set(beds_, l, given_or(job_.beds[lane.row], kInfinity));
+        lane.days = lane.agenda.horizon();
+        lane.monitors.clear();
+        for (std::size_t m = 0; m < job_.monitors.size(); ++m) {
+            const Gauge& gauge = job_.monitors[m];
+            lane.monitors.emplace_back(gauge, lane.row, first_value(l, gauge.output));
+            set(levels_[m].weight, l, gauge.weight[lane.row]);
+            set(levels_[m].level, l, gauge.level[lane.row]);
+        }
+        set(empty_size_, l, smallest_compartment(l));
         set(inverse_rtol_, l, 1 / job_.rtol[lane.row]);
         set(max_steps_, l, job_.max_steps[lane.row]);
         set(proposal_, l, kFirstStep);
         set(t_, l, 0);
         set(attempts_, l, 0);
-        if (get(theta_, l) * lane.outcome.peak > get(beds_, l)) lane.spells.cross(0, lane.outcome);
+    }
+
+    double first_value(int l, int output) {
+        if (system_.is_sum(output)) return lane_total(state_, system_.summands(output), l);
+        probe_.load(lanes_[l].row, lanes_[l].agenda.values());
+        return probe_.at(0, lane_of(state_, l)).output(output);
+    }
+
+    // Of those that are not empty, or one person if all are.
+    double smallest_compartment(int l) const {
+        double smallest = kInfinity;
+        for (int c = 0; c < system_.size(); ++c)
+            if (get(state_[c], l) > 0) smallest = std::min(smallest, get(state_[c], l));
+        return smallest < kInfinity ? smallest : 1;
     }
 
     Task& task_;
@@ -278,9 +428,13 @@ class AdaptiveRun {
     State state_, next_;
     DormandPrince::Slopes<State> slopes_;
     V t_ = 0.0, t_next_ = 0.0, h_ = 0.0, proposal_ = 0.0, target_ = 0.0, pause_ = 0.0, accepted_ = 0.0;
-    V unsettled_ = 0.0;
     V empty_size_ = 1.0;  // stands in for the size of a compartment that is empty
-    V inverse_rtol_ = 1.0, attempts_ = 0.0, max_steps_ = 0.0, until_ = 0.0, stable_ = 0.0, theta_ = 0.0, beds_ = 0.0;
+    V inverse_rtol_ = 1.0, attempts_ = 0.0, max_steps_ = 0.0;
+    std::vector<Level> levels_;  // of each monitor
+    Triggers<V> triggers_;
+    Probe probe_;
+    std::vector<Course> courses_;  // of each output, in the step that is being inspected
+    std::vector<char> may_run_empty_;
     double longest_ = job_.program.uses_time ? kLongestForcedStep : 1e300;
     std::array<Lane, kLanes<V>> lanes_;
     unsigned long long busy_ = 0;

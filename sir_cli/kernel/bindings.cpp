@@ -59,6 +59,7 @@ void bind_arithmetic(nb::class_<Numbers>& numbers) {
     binary(numbers, "__truediv__", std::divides<double>(), "__rtruediv__");
     binary(
         numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
+    binary(numbers, "__mod__", modulo);
     binary(numbers, "__lt__", [](double a, double b) { return a < b ? 1.0 : 0.0; });
     binary(numbers, "__le__", [](double a, double b) { return a <= b ? 1.0 : 0.0; });
     binary(numbers, "__gt__", [](double a, double b) { return a > b ? 1.0 : 0.0; });
@@ -98,6 +99,7 @@ void bind_columns(nb::module_& module) {
         .def("__iter__", [](const Numbers& a) { return nb::iter(to_list(a)); })
         .def("tobytes", [](const Numbers& a) { return nb::bytes(a.begin(), a.size() * sizeof(double)); })
         .def("any", &Numbers::any)
+        .def("any_given", &Numbers::any_given)
         .def("sum", [](const Numbers& a) { return std::accumulate(a.begin(), a.end(), 0.0); })
         .def("max",
              [](const Numbers& a) {
@@ -157,35 +159,65 @@ void bind_text(nb::module_& module) {
         });
 }
 
-void bind_job(nb::module_& module) {
-    nb::class_<Instruction>(module, "Instruction")
-        .def("__init__", [](Instruction* self, int op, int out, int a, int b) {
-            if (op < 0 || op > int(Op::cos)) throw nb::value_error("no such operation");
-            new (self) Instruction{Op(op), out, a, b};
-        });
+// Python knows each of these by its C++ name.
+#define SIR_VALUE(type, name) value(#name, type::name)
+#define SIR_FIELD(type, name) def_rw(#name, &type::name, nb::rv_policy::copy)
+
+// clang-format off
+void bind_program(nb::module_& module) {
+    nb::enum_<Op>(module, "Op")
+        .SIR_VALUE(Op, add).SIR_VALUE(Op, subtract).SIR_VALUE(Op, multiply).SIR_VALUE(Op, divide).SIR_VALUE(Op, power)
+        .SIR_VALUE(Op, min).SIR_VALUE(Op, max).SIR_VALUE(Op, mod)
+        .SIR_VALUE(Op, less).SIR_VALUE(Op, at_most).SIR_VALUE(Op, equal)
+        .SIR_VALUE(Op, exp).SIR_VALUE(Op, log).SIR_VALUE(Op, sqrt).SIR_VALUE(Op, sin).SIR_VALUE(Op, cos)
+        .SIR_VALUE(Op, floor).SIR_VALUE(Op, abs);
+    module.attr("OUTSIDE") = kOutside;
+    nb::class_<Instruction>(module, "Instruction").def(nb::init<Op, int, int, int>());
     nb::class_<Flow>(module, "Flow").def(nb::init<int, int, int, bool>());
-    nb::class_<Change>(module, "Change").def(nb::init<Numbers, Numbers, Numbers, Numbers>());
-    nb::class_<Program>(module, "Program")
-        .def(nb::init<int, int, int, std::vector<double>, std::vector<Instruction>, std::vector<Instruction>,
-                      std::vector<Flow>, std::vector<int>, std::vector<int>, bool, bool>(),
-             "compartments"_a, "parameters"_a, "slots"_a, "constants"_a, "setup"_a, "step"_a, "flows"_a, "infected"_a,
-             "ill"_a, "uses_time"_a, "is_sir"_a);
-    nb::class_<Job>(module, "Job")
-        .def("__init__",
-             [](Job* self, const Program& program, std::size_t size, int method) {
-                 if (method < 0 || method > int(Method::gillespie)) throw nb::value_error("no such method");
-                 Job* job = new (self) Job;
-                 job->program = program, job->size = size, job->method = Method(method);
-             })
-        .def_ro("size", &Job::size)
-#define SIR_FIELD(name) .def_rw(#name, &Job::name, nb::rv_policy::copy)
-            SIR_FIELD(initial) SIR_FIELD(parameters) SIR_FIELD(changes) SIR_FIELD(population) SIR_FIELD(dt)
-                SIR_FIELD(rtol) SIR_FIELD(max_steps) SIR_FIELD(seed) SIR_FIELD(run) SIR_FIELD(days)
-                    SIR_FIELD(until_infected) SIR_FIELD(stable_change) SIR_FIELD(theta) SIR_FIELD(beds) SIR_FIELD(start)
-                        SIR_FIELD(allow_unstable) SIR_FIELD(stop_when_exceeded) SIR_FIELD(stop_after_peak)
-                            SIR_FIELD(stop_when_extinct) SIR_FIELD(halving);
-#undef SIR_FIELD
+    nb::class_<Output>(module, "Output")
+        .def(nb::init<std::vector<int>, std::vector<Instruction>, int>(), "summands"_a, "code"_a, "slot"_a);
+    nb::class_<Program>(module, "Program").def(nb::init<>())
+        .SIR_FIELD(Program, compartments).SIR_FIELD(Program, parameters).SIR_FIELD(Program, slots)
+        .SIR_FIELD(Program, constants).SIR_FIELD(Program, setup).SIR_FIELD(Program, step).SIR_FIELD(Program, flows)
+        .SIR_FIELD(Program, outputs).SIR_FIELD(Program, tallies).SIR_FIELD(Program, infected)
+        .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, is_sir);
 }
+
+void bind_job(nb::module_& module) {
+    nb::enum_<Method>(module, "Method")
+        .SIR_VALUE(Method, euler).SIR_VALUE(Method, rk4).SIR_VALUE(Method, rk45).SIR_VALUE(Method, hazard)
+        .SIR_VALUE(Method, binomial).SIR_VALUE(Method, gillespie);
+    nb::enum_<Condition>(module, "Condition")
+        .SIR_VALUE(Condition, always).SIR_VALUE(Condition, above).SIR_VALUE(Condition, below)
+        .SIR_VALUE(Condition, fallen).SIR_VALUE(Condition, settled);
+    nb::enum_<Effect>(module, "Effect").SIR_VALUE(Effect, stop).SIR_VALUE(Effect, change);
+    nb::class_<Gauge>(module, "Gauge").def(nb::init<int, Numbers, Numbers>(), "output"_a, "weight"_a, "level"_a);
+    nb::class_<Action>(module, "Action").def(nb::init<Effect>()).def(nb::init<Effect, Numbers, Numbers, Numbers>());
+    nb::class_<Event>(module, "Event").def(nb::init<Numbers, Condition, Gauge, std::vector<Action>>());
+    nb::class_<Job>(module, "Job").def(nb::init<>())
+        .SIR_FIELD(Job, program).SIR_FIELD(Job, size).SIR_FIELD(Job, method).SIR_FIELD(Job, initial)
+        .SIR_FIELD(Job, parameters).SIR_FIELD(Job, events).SIR_FIELD(Job, monitors).SIR_FIELD(Job, population)
+        .SIR_FIELD(Job, dt).SIR_FIELD(Job, rtol).SIR_FIELD(Job, max_steps).SIR_FIELD(Job, seed).SIR_FIELD(Job, run)
+        .SIR_FIELD(Job, start).SIR_FIELD(Job, allow_unstable).SIR_FIELD(Job, halving).SIR_FIELD(Job, with_parameters)
+        .def("suits_tuned_sir", &Job::suits_tuned_sir);
+}
+
+void bind_results(nb::module_& module) {
+    nb::enum_<Status>(module, "Status")
+        .SIR_VALUE(Status, ok).SIR_VALUE(Status, unstable).SIR_VALUE(Status, unfinished);
+    nb::class_<Readings>(module, "Readings")
+        .SIR_FIELD(Readings, peak).SIR_FIELD(Readings, peak_time).SIR_FIELD(Readings, rising)
+        .SIR_FIELD(Readings, first_above).SIR_FIELD(Readings, last_above).SIR_FIELD(Readings, time_above);
+    nb::class_<Outcomes>(module, "Outcomes")
+        .SIR_FIELD(Outcomes, status).SIR_FIELD(Outcomes, answered).SIR_FIELD(Outcomes, end_time)
+        .SIR_FIELD(Outcomes, steps).SIR_FIELD(Outcomes, unstable_time).SIR_FIELD(Outcomes, infection_rising)
+        .SIR_FIELD(Outcomes, gap).SIR_FIELD(Outcomes, monitors).SIR_FIELD(Outcomes, state)
+        .SIR_FIELD(Outcomes, tallies).SIR_FIELD(Outcomes, parameters);
+    nb::class_<Samples>(module, "Samples")
+        .SIR_FIELD(Samples, row).SIR_FIELD(Samples, time).SIR_FIELD(Samples, state).SIR_FIELD(Samples, tallies)
+        .SIR_FIELD(Samples, increments).SIR_FIELD(Samples, parameters);
+}
+// clang-format on
 
 // Workers that let Python handle Ctrl-C and draw progress while they run without the GIL.
 Workers attended(std::size_t threads, nb::handle progress) {
@@ -204,13 +236,13 @@ void bind_solvers(nb::module_& module) {
         Workers workers = attended(threads, progress);
         return solve(job, instruction_set, workers);
     });
-    module.def("trace", [](Job job, Numbers every, std::vector<double> times, bool with_parameters, std::size_t threads,
+    module.def("trace", [](Job job, Numbers every, std::vector<double> times, std::size_t threads,
                            nb::callable progress, nb::callable emit) {
         nb::gil_scoped_release release;
         Workers workers = attended(threads, progress);
-        return trace(job, {every, std::move(times), with_parameters}, workers, [&](std::vector<Numbers> columns) {
+        return trace(job, {every, std::move(times)}, workers, [&](Samples samples) {
             nb::gil_scoped_acquire acquire;
-            emit(std::move(columns));
+            emit(std::move(samples));
         });
     });
 }
@@ -227,6 +259,8 @@ NB_MODULE(_kernel, module) {
     });
     bind_columns(module);
     bind_text(module);
+    bind_program(module);
     bind_job(module);
+    bind_results(module);
     bind_solvers(module);
 }

@@ -37,6 +37,11 @@ void require_rows(std::size_t size, std::size_t rows) {
     if (size != 1 && size != rows) throw std::invalid_argument("columns differ in length");
 }
 
+double modulo(double a, double b) {
+    const double rest = std::fmod(a, b);
+    return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;
+}
+
 double round_significant(double value, int digits) {
     if (!std::isfinite(value) || value == 0) return value;
     // Scaling by an exact power of ten decides nearly every case, several times faster than text does.
@@ -87,6 +92,10 @@ bool Numbers::any() const {
         seen |= bits;
     }
     return seen << 1 != 0;  // without the sign, since -0 is false
+}
+
+bool Numbers::any_given() const {
+    return std::any_of(begin(), end(), [](double value) { return !std::isnan(value); });
 }
 
 Numbers Numbers::take(const Numbers& rows) const {

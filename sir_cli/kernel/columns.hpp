@@ -17,6 +17,9 @@ inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // Throws unless a column of `size` entries can serve `rows` rows.
 void require_rows(std::size_t size, std::size_t rows);
 
+// The remainder, with the sign of `b`.
+double modulo(double a, double b);
+
 // The nearest number of `digits` significant digits.
 double round_significant(double value, int digits);
 
@@ -43,6 +46,10 @@ class Numbers {
           index_mask_(size_ == 1 ? 0 : ~std::size_t{0}) {}
     Numbers(double value = kMissing) : Numbers(Doubles{value}) {}
 
+    // A column for a solver to fill in, before anyone else sees it.
+    static Numbers unset(std::size_t size) { return Numbers(Doubles(size)); }
+    void fill_in(std::size_t row, double value) { const_cast<double*>(data_)[row] = value; }
+
     static Numbers count(double first, std::size_t size);
     // (i / stride) % period for `size` values of i from `first`: one digit of a grid's counter.
     static Numbers odometer(std::size_t first, std::size_t size, std::size_t stride, std::size_t period);
@@ -54,6 +61,7 @@ class Numbers {
     double operator[](std::size_t row) const { return data_[row & index_mask_]; }
 
     bool any() const;
+    bool any_given() const;  // is any entry not missing?
     Numbers take(const Numbers& rows) const;
     Numbers put(const Numbers& rows, const Numbers& values) const;
     Numbers where(const Numbers& yes, const Numbers& no) const;

@@ -1,12 +1,35 @@
 // Runs scenarios at a fixed step, one per lane. A tight loop steps all lanes until one needs attention; scalar
-// code then lands it on a change, records it, or finishes it and loads the next scenario in its place.
+// code then lets its events happen, records it, or finishes it and loads the next scenario in its place.
 #pragma once
 
+#include "conditions.hpp"
 #include "steppers.hpp"
 #include "task.hpp"
 
 namespace sir {
 namespace {
+
+// The end of a step, as conditions see it.
+template <class System, bool kIsRandom>
+struct StepMoment {
+    using V = typename System::V;
+    static constexpr bool kRandom = kIsRandom;
+
+    System& system;
+    const typename System::State &before, &after;
+    const V &t, &h;
+
+    V value(int output) const { return system.output(output, after, t); }
+    V trend(int output) const { return value(output) - system.output(output, before, t - h); }
+    V infection_trend() const { return total(after, system.infected()) - total(before, system.infected()); }
+
+    V unrest(const V& level) const {
+        V change = magnitude(after[0] - before[0]), rise = 0.0;
+        for (int c = 1; c < system.size(); ++c) change = greater(change, magnitude(after[c] - before[c]));
+        for (int c : system.infected()) rise = greater(rise, after[c] - before[c]);
+        return if_greater(rise, 0.0, 1.0, change - level * h);
+    }
+};
 
 template <class System, class Stepper>
 class FixedRun {
@@ -15,14 +38,27 @@ class FixedRun {
 
   public:
     explicit FixedRun(Task& task)
-        : task_(task), job_(task.job), system_(job_.program), state_(system_.blank()), previous_(system_.blank()) {}
+        : task_(task),
+          job_(task.job),
+          system_(job_.program),
+          state_(system_.blank()),
+          previous_(system_.blank()),
+          peaks_(System::list(job_.monitors.size(), Peak{})),
+          spells_(System::list(job_.monitors.size(), Spells{})),
+          triggers_(job_),
+          probe_(job_) {
+        for (std::size_t m = 0; m < job_.monitors.size(); ++m) {
+            peaks_[m].output = job_.monitors[m].output;
+            has_levels_ |= job_.monitors[m].level.any_given();
+        }
+    }
 
     SIR_FLATTEN void run() {
         for (int lane = 0; lane < kLanes<V>; ++lane) refill(lane);
         for (const long stride = task_.stride(kLanes<V>); busy_;) {
             if (std::exchange(stale_, false)) system_.prepare(h_);
-            if constexpr (kLanes<V> > 1)
-                if (coasting_ && !watching_) coast(stride);
+            if constexpr (kLanes < V >> 1)
+                if (coasting_ && !has_levels_ && triggers_.empty()) coast(stride);
             for_each_lane(burst(stride), [&](int lane) { attend(lane); });
         }
     }
@@ -31,10 +67,20 @@ class FixedRun {
     static constexpr double kBlownUp = -1e150;
     static constexpr double kShortestCoast = 16;  // steps; fewer would not repay copying the state
 
+    // What a monitor has seen. Times are positions on the grid.
+    struct Peak {
+        V value = 0.0, position = 0.0;
+        int output = 0;
+    };
+    struct Spells {
+        V weight = 0.0, level = 0.0, first = 0.0, last = 0.0, steps = 0.0;
+    };
+    using Peaks = typename System::template List<Peak>;
+
     struct Lane {
         std::size_t row = 0;
         Clock clock;
-        Schedule schedule;
+        Agenda agenda;
         Leg leg;
         double days = 0, last_position = 0;
         double target = 0, goal = 0;  // the next time to land on, and its position
@@ -42,15 +88,24 @@ class FixedRun {
     };
 
     Recorder* recorder() const { return kLanes<V> == 1 ? task_.recorder : nullptr; }
+    V model_time(const V& position) const { return system_.uses_time() ? position * dt_ + job_.start : dt_; }
 
-    // Takes a step, follows the peak, and returns the ill.
-    V advance(const State& y, State& next, V& position, V& peak, V& peak_position) {
-        stepper_.step(system_, y, system_.uses_time() ? position * dt_ + job_.start : dt_, h_, next);
+    // Takes a step, and follows the monitors.
+    void advance(const State& y, State& next, V& position, Peaks& peaks, bool has_levels) {
+        take_step(stepper_, system_, y, model_time(position), h_, next);
         position = position + stride_;
-        const V ill = total(next, system_.ill());
-        peak_position = if_greater(ill, peak, position, peak_position);
-        peak = greater(ill, peak);
-        return ill;
+        for (std::size_t m = 0; m < peaks.size(); ++m) {
+            Peak& peak = peaks[m];
+            const V value = system_.output(peak.output, next, model_time(position));
+            peak.position = if_greater(value, peak.value, position, peak.position);
+            peak.value = greater(value, peak.value);
+            if (!has_levels) continue;
+            Spells& spells = spells_[m];
+            const V weighted = spells.weight * value;
+            spells.first = if_greater(weighted, spells.level, lesser(spells.first, position), spells.first);
+            spells.last = if_greater(weighted, spells.level, position, spells.last);
+            spells.steps = if_greater(weighted, spells.level, spells.steps + stride_, spells.steps);
+        }
     }
 
     // Takes the steps before the nearest pause, and checks them only at the end. If a lane has gone negative they
@@ -60,66 +115,41 @@ class FixedRun {
         for_each_lane(busy_, [&](int l) { room = std::min(room, get(pause_, l) - get(position_, l)); });
         if (room < kShortestCoast) return;
         State y = state_, next = state_;
-        V position = position_, peak = peak_, peak_position = peak_position_, least = 0.0;
+        Peaks peaks = peaks_;
+        V position = position_, least = 0.0;
         for (long steps = long(room); steps > 0; --steps) {
-            advance(y, next, position, peak, peak_position);
+            advance(y, next, position, peaks, false);
             least = lesser(least, lowest(system_, next));
             std::swap(y, next);
         }
         coasting_ = !(alarms(least) & busy_);
         if (!coasting_) return;
-        state_ = std::move(y), position_ = position, peak_ = peak, peak_position_ = peak_position;
+        state_ = std::move(y), position_ = position, peaks_ = std::move(peaks);
         task_.count_steps(long(room), kLanes<V>);
     }
 
     // Steps until some lane's margin turns negative, and returns those lanes.
     SIR_FLATTEN unsigned long long burst(long most) {
         State y = std::move(state_), next = std::move(previous_);
-        V position = position_, peak = peak_, peak_position = peak_position_, stop = 0.0;
+        Peaks peaks = std::move(peaks_);
+        V position = position_;
+        const bool has_levels = has_levels_, has_triggers = !triggers_.empty();
         unsigned long long flagged = 0;
         long steps = 0;
         do {
-            const V ill = advance(y, next, position, peak, peak_position);
+            advance(y, next, position, peaks, has_levels);
             V margin = lesser(pause_ - position, lowest(system_, next) - floor_);
-            if (watching_) {
-                stop = watch(y, next, ill, peak, position);
-                margin = lesser(stop, margin);
+            if (has_triggers) {
+                const V t = model_time(position);
+                const StepMoment<System, Stepper::kRandom> moment{system_, y, next, t, h_};
+                margin = lesser(triggers_.least_margin(moment), margin);
             }
             flagged = alarms(margin) & busy_;
             std::swap(y, next);
         } while (++steps < most && !flagged);
-        state_ = std::move(y), previous_ = std::move(next);
-        position_ = position, peak_ = peak, peak_position_ = peak_position, stop_ = stop;
+        state_ = std::move(y), previous_ = std::move(next), position_ = position, peaks_ = std::move(peaks);
         task_.count_steps(steps, kLanes<V>);
         return flagged;
-    }
-
-    // Follows the capacity, and returns a margin that is negative where a stop rule holds.
-    V watch(const State& y, const State& next, const V& ill, const V& peak, const V& position) {
-        V stop = 1.0;
-        if (job_.stop_when_exceeded) {
-            stop = beds_ - theta_ * ill;
-        } else if (any_capacity_) {
-            const V demand = theta_ * ill;
-            first_over_ = if_greater(demand, beds_, lesser(first_over_, position), first_over_);
-            last_over_ = if_greater(demand, beds_, position, last_over_);
-            steps_over_ = if_greater(demand, beds_, steps_over_ + stride_, steps_over_);
-        }
-        if (any_until_) {
-            const V growth = total(next, system_.infected()) - total(y, system_.infected());
-            V rise = greater(ill - total(y, system_.ill()), growth);
-            // A random run dips on its way up too, so it must have reached the threshold to fall below it.
-            if constexpr (Stepper::kRandom) rise = greater(rise, until_ - peak);
-            stop = if_greater(rise, 0.0, stop, lesser(ill - until_, stop));
-        }
-        if (any_stable_) {
-            V change = magnitude(next[0] - y[0]), rise = 0.0;
-            for (int c = 1; c < system_.size(); ++c) change = greater(change, magnitude(next[c] - y[c]));
-            for (int c : system_.infected()) rise = greater(rise, next[c] - y[c]);
-            stop = if_greater(rise, 0.0, stop, lesser(change - stable_, stop));
-        }
-        if (Stepper::kRandom && job_.stop_when_extinct) stop = lesser(total(next, system_.infected()) - 0.5, stop);
-        return stop;
     }
 
     void attend(int l) {
@@ -129,13 +159,20 @@ class FixedRun {
         if (!healthy(l)) {
             if (std::isnan(lane.unstable_time)) lane.unstable_time = now(l);
             set(floor_, l, kBlownUp);
-            if (!job_.allow_unstable || !healthy(l)) return finish(l, kUnstable, false);
+            if (!job_.allow_unstable || !healthy(l)) return finish(l, Status::unstable);
         }
         if (recorder()) record(position);
-        if (get(stop_, l) < 0 || (position == lane.goal && lane.target == lane.days)) return finish(l, kOk);
-        if (position >= job_.max_steps[lane.row]) return finish(l, kUnfinished, false);
-        if (position < lane.leg.end) return set_pause(l);
-        plan(l);
+        bool changed = false;
+        for (Trigger<V>& trigger : triggers_) {
+            if (!(get(trigger.margin, l) < 0)) continue;
+            if (!is_met(trigger, job_, [&]() -> Probe& { return probe(l, state_, now(l)); })) continue;
+            if (lane.agenda.fire(*trigger.event)) return finish(l, Status::ok);
+            system_.load(l, job_.population[lane.row], lane.agenda.values());
+            changed = true;
+        }
+        if (position == lane.goal && lane.target == lane.days) return finish(l, Status::ok);
+        if (position >= job_.max_steps[lane.row]) return finish(l, Status::unfinished);
+        position < lane.leg.end && !changed ? set_pause(l) : plan(l);
     }
 
     bool healthy(int l) const {
@@ -149,28 +186,30 @@ class FixedRun {
         return get(position_, l) == lane.goal ? lane.target : lane.clock.time(get(position_, l));
     }
 
-    // Applies the changes that are due, and sets out on the next leg.
+    Probe& probe(int l, const State& y, double time) {
+        probe_.load(lanes_[l].row, lanes_[l].agenda.values());
+        return probe_.at(time, lane_of(y, l));
+    }
+
+    double output_in_lane(int l, int output, const State& y, double time) {
+        return system_.is_sum(output) ? lane_total(y, system_.summands(output), l) : probe(l, y, time).output(output);
+    }
+
+    // Lets the events that are due happen, and sets out on the next leg.
     void plan(int l) {
         Lane& lane = lanes_[l];
         const double position = get(position_, l);
         for (;;) {
-            lane.target = std::min(lane.schedule.next_time(), lane.days);
+            lane.target = std::min(lane.agenda.next_time(), lane.days);
             lane.goal = lane.target == lane.days ? lane.last_position : lane.clock.position(lane.target);
-            if (lane.goal > position || !lane.schedule.pending()) break;
-            lane.schedule.advance_to(lane.schedule.next_time());
-            system_.load(l, job_.population[lane.row], lane.schedule.values());
+            if (lane.goal > position || !lane.agenda.pending()) break;
+            lane.agenda.advance_to(lane.agenda.next_time());
+            system_.load(l, job_.population[lane.row], lane.agenda.values());
         }
         lane.leg = Leg::toward(position, lane.goal);
-        const double h = lane.leg.stride * lane.clock.step();
-        const bool last_stretch = !lane.schedule.pending();
-        const double until = given_or(job_.until_infected[lane.row], 0);
-        set(h_, l, h);
+        set(h_, l, lane.leg.stride * lane.clock.step());
         set(stride_, l, lane.leg.stride);
-        set(until_, l, job_.stop_after_peak && last_stretch ? kInfinity : until);
-        set(stable_, l, last_stretch ? given_or(job_.stable_change[lane.row], 0) * h : 0);
-        any_until_ |= get(until_, l) > 0;
-        any_stable_ |= get(stable_, l) > 0;
-        watching_ = any_capacity_ || any_until_ || any_stable_ || Stepper::kRandom;
+        triggers_.arm(l, lane.row, lane.agenda);
         stale_ = true;
         set_pause(l);
     }
@@ -199,43 +238,56 @@ class FixedRun {
         State between = previous_;
         if constexpr (kLanes<V> == 1 && !Stepper::kRandom) {
             system_.prepare((to - from) * dt_);
-            stepper_.step(system_, previous_, from * dt_ + job_.start, (to - from) * dt_, between);
+            take_step(stepper_, system_, previous_, from * dt_ + job_.start, (to - from) * dt_, between);
             stale_ = true;
         }
         recorder()->add(recorder()->next_time(), lane_of(between, 0));
     }
 
-    void finish(int l, Status status, bool answered = true) {
-        report(l, status, answered);
+    void finish(int l, Status status) {
+        report(l, status);
         refill(l);
     }
 
-    SIR_FLATTEN void report(int l, Status status, bool answered) {
-        const Lane& lane = lanes_[l];
-        Outcome outcome;
-        outcome.status = std::isnan(lane.unstable_time) ? status : kUnstable;
-        outcome.unstable_time = lane.unstable_time;
-        outcome.end_time = now(l);
-        outcome.steps = std::ceil(get(position_, l));
-        if (answered) {
-            outcome.peak = get(peak_, l);
-            outcome.peak_time = lane.clock.time(get(peak_position_, l));
-            outcome.rising = rising(l, system_.ill()) || rising(l, system_.infected());
+    SIR_FLATTEN void report(int l, Status status) {
+        Lane& lane = lanes_[l];
+        Ending ending;
+        ending.status = std::isnan(lane.unstable_time) ? status : Status::unstable;
+        ending.answered = status == Status::ok;
+        ending.unstable_time = lane.unstable_time;
+        ending.time = now(l);
+        ending.steps = std::ceil(get(position_, l));
+        if (ending.answered) {
+            const auto& infected = system_.infected();
+            ending.infection_rising = rose(l, lane_total(previous_, infected, l), lane_total(state_, infected, l));
         }
-        if (answered && get(last_over_, l) >= 0) {
-            outcome.first_exceeded = lane.clock.time(get(first_over_, l));
-            outcome.last_exceeded = lane.clock.time(get(last_over_, l));
-            const double steps = get(steps_over_, l) + (get(first_over_, l) == 0 ? lane.first_stride : 0);
-            outcome.days_exceeded = std::min(lane.clock.time(steps), outcome.end_time);
-        }
-        task_.outcomes.store(lane.row, outcome, lane_of(state_, l));
-        if (recorder()) recorder()->end(outcome.end_time, answered, lane_of(state_, l));
+        for (std::size_t m = 0; m < job_.monitors.size(); ++m)
+            task_.outcomes.store(lane.row, m, ending.answered ? reading(l, m, ending.time) : Reading{});
+        if (recorder()) recorder()->end(ending.time, ending.answered, lane_of(state_, l));
+        lane.agenda.advance_to(ending.time);
+        task_.outcomes.store(lane.row, ending, lane_of(state_, l), lane.agenda.values());
     }
 
-    template <class Group>
-    bool rising(int l, const Group& group) const {
-        const double before = lane_total(previous_, group, l);
-        return lane_total(state_, group, l) - before > kStillRising * before * get(h_, l);
+    Reading reading(int l, std::size_t m, double end_time) {
+        const Lane& lane = lanes_[l];
+        const Peak& peak = peaks_[m];
+        Reading seen;
+        seen.peak = get(peak.value, l);
+        seen.peak_time = lane.clock.time(get(peak.position, l));
+        seen.rising = rose(l, output_in_lane(l, peak.output, previous_, end_time - get(h_, l)),
+                           output_in_lane(l, peak.output, state_, end_time));
+        if (const Spells& spells = spells_[m]; has_levels_ && get(spells.last, l) >= 0) {
+            seen.first_above = lane.clock.time(get(spells.first, l));
+            seen.last_above = lane.clock.time(get(spells.last, l));
+            const double steps = get(spells.steps, l) + (get(spells.first, l) == 0 ? lane.first_stride : 0);
+            seen.time_above = std::min(lane.clock.time(steps), end_time);
+        }
+        return seen;
+    }
+
+    // In the last step, if there was one.
+    bool rose(int l, double before, double after) const {
+        return get(position_, l) > 0 && after - before > kStillRising * std::abs(before) * get(h_, l);
     }
 
     SIR_FLATTEN void refill(int l) {
@@ -245,12 +297,12 @@ class FixedRun {
             const double steps = lane.last_position;
             const double rows = recorder() ? recorder()->rows_until(lane.days) : 0;
             if (steps < kInfinity && std::max(steps, rows) > job_.max_steps[lane.row]) {
-                report(l, kUnfinished, false);
+                report(l, Status::unfinished);
                 continue;
             }
             if (recorder()) recorder()->begin(lane_of(state_, l));
             if (steps == 0) {
-                report(l, kOk, true);
+                report(l, Status::ok);
                 continue;
             }
             plan(l);
@@ -262,10 +314,10 @@ class FixedRun {
 
     void load(int l) {
         Lane& lane = lanes_[l];
-        load_start(job_, lane.row, l, system_, lane.schedule, state_);
-        for (int c : system_.infected()) set(previous_[c], l, get(state_[c], l));
+        load_start(job_, lane.row, l, system_, lane.agenda, state_);
+        if (recorder()) recorder()->follow(lane.agenda);
         stepper_.begin(job_, lane.row);
-        const double dt = job_.dt[lane.row], days = given_or(job_.days[lane.row], kInfinity);
+        const double dt = job_.dt[lane.row], days = lane.agenda.horizon();
         if (dt != lane.clock.step() || days != lane.days) {
             lane.clock = Clock(dt);
             lane.days = days;
@@ -273,16 +325,28 @@ class FixedRun {
         }
         lane.target = lane.goal = 0;
         lane.unstable_time = kMissing;
-        const double ill = lane_total(state_, system_.ill(), l);
-        const double theta = given_or(job_.theta[lane.row], 0), beds = given_or(job_.beds[lane.row], kInfinity);
-        any_capacity_ |= beds < kInfinity;
         set(dt_, l, lane.clock.step());
-        set(theta_, l, theta);
-        set(beds_, l, beds);
-        set(peak_, l, ill);
-        set(first_over_, l, theta * ill > beds ? 0 : kInfinity);
-        set(last_over_, l, theta * ill > beds ? 0 : -1);
-        for (V* zeroed : {&position_, &peak_position_, &steps_over_, &floor_}) set(*zeroed, l, 0);
+        set(position_, l, 0);
+        set(floor_, l, 0);
+        for (std::size_t m = 0; m < job_.monitors.size(); ++m) load_monitor(l, m);
+        if constexpr (Stepper::kRandom)
+            for (Trigger<V>& trigger : triggers_)
+                trigger.highest = trigger.event->gauge.weight[lane.row] * output_in_lane(l, trigger.output, state_, 0);
+    }
+
+    void load_monitor(int l, std::size_t m) {
+        const Gauge& gauge = job_.monitors[m];
+        const double value = output_in_lane(l, gauge.output, state_, 0);
+        set(peaks_[m].value, l, value);
+        set(peaks_[m].position, l, 0);
+        if (!has_levels_) return;
+        const double weight = gauge.weight[lanes_[l].row], level = gauge.level[lanes_[l].row];
+        Spells& spells = spells_[m];
+        set(spells.weight, l, weight);
+        set(spells.level, l, level);
+        set(spells.first, l, weight * value > level ? 0 : kInfinity);
+        set(spells.last, l, weight * value > level ? 0 : -1);
+        set(spells.steps, l, 0);
     }
 
     Task& task_;
@@ -291,12 +355,14 @@ class FixedRun {
     Stepper stepper_;
     State state_, previous_;
     V position_ = 0.0, stride_ = 0.0, pause_ = 0.0, dt_ = 0.0, h_ = 0.0;
-    V floor_ = 0.0, until_ = 0.0, stable_ = 0.0, stop_ = 0.0, theta_ = 0.0, beds_ = 0.0;
-    V peak_ = 0.0, peak_position_ = 0.0, first_over_ = 0.0, last_over_ = 0.0, steps_over_ = 0.0;
+    V floor_ = 0.0;  // below which a compartment needs attention
+    Peaks peaks_;
+    typename System::template List<Spells> spells_;
+    Triggers<V> triggers_;
+    Probe probe_;
     std::array<Lane, kLanes<V>> lanes_;
     unsigned long long busy_ = 0;
-    bool stale_ = true, coasting_ = true;
-    bool watching_ = false, any_capacity_ = false, any_until_ = false, any_stable_ = false;
+    bool stale_ = true, coasting_ = true, has_levels_ = false;
 };
 
 }  // namespace

@@ -17,20 +17,22 @@ class HalvingRun {
     void run() {
         while (task_.take(row_)) {
             for (Walker* walker : {&coarse_, &fine_}) {
-                load_start(job_, row_, 0, walker->system, schedule_, walker->state);
+                load_start(job_, row_, 0, walker->system, agenda_, walker->state);
                 walker->position = 0;
             }
             coarse_.clock = Clock(job_.dt[row_]);
             fine_.clock = Clock(job_.dt[row_] / 2);
             gap_ = least_ = t_ = 0;
-            Outcome outcome;
-            outcome.steps = std::ceil(coarse_.clock.position(job_.days[row_]));
-            outcome.status = outcome.steps <= job_.max_steps[row_] ? compare() : kUnfinished;
-            outcome.end_time = t_;
-            if (outcome.status == kOk) outcome.peak = gap_;
-            if (outcome.status == kUnstable) outcome.unstable_time = t_;
-            task_.outcomes.store(row_, outcome, lane_of(fine_.state, 0));
-            if (task_.recorder) task_.recorder->end(t_, outcome.status == kOk, gaps());
+            if (task_.recorder) task_.recorder->follow(agenda_);
+            Ending ending;
+            ending.steps = std::ceil(coarse_.clock.position(agenda_.horizon()));
+            ending.status = ending.steps <= job_.max_steps[row_] ? compare() : Status::unfinished;
+            ending.answered = ending.status == Status::ok;
+            ending.time = t_;
+            if (ending.answered) ending.gap = gap_;
+            if (ending.status == Status::unstable) ending.unstable_time = t_;
+            task_.outcomes.store(row_, ending, lane_of(fine_.state, 0), agenda_.values());
+            if (task_.recorder) task_.recorder->end(t_, ending.answered, gaps());
         }
     }
 
@@ -46,7 +48,7 @@ class HalvingRun {
 
         // One step, with the system prepared for it. Returns the lowest compartment.
         double step(double stride, double start) {
-            stepper.step(system, state, position * clock.step() + start, stride * clock.step(), next);
+            take_step(stepper, system, state, position * clock.step() + start, stride * clock.step(), next);
             std::swap(state, next);
             position += stride;
             return lowest(system, state);
@@ -60,8 +62,8 @@ class HalvingRun {
     Status compare() {
         Recorder* recorder = task_.recorder;
         if (recorder) recorder->begin(gaps());
-        for (const double days = job_.days[row_]; t_ < days;) {
-            const double target = std::min(schedule_.next_time(), days), goal = coarse_.clock.position(target);
+        for (const double days = agenda_.horizon(); t_ < days;) {
+            const double target = std::min(agenda_.next_time(), days), goal = coarse_.clock.position(target);
             const Leg leg = Leg::toward(coarse_.position, goal);
             if (leg.whole()) {
                 double end = std::min(leg.end, coarse_.position + double(task_.stride()));
@@ -76,15 +78,15 @@ class HalvingRun {
             t_ = coarse_.position == goal ? target : coarse_.clock.time(coarse_.position);
             if (!(least_ >= 0) || !is_finite(coarse_.system, coarse_.state, 0) ||
                 !is_finite(fine_.system, fine_.state, 0))
-                return kUnstable;
+                return Status::unstable;
             if (recorder && recorder->next_time() <= t_) {
                 recorder->add(t_, gaps());
                 recorder->skip_to(t_);
             }
-            schedule_.advance_to(t_);
-            for (Walker* walker : {&coarse_, &fine_}) walker->system.load(0, job_.population[row_], schedule_.values());
+            agenda_.advance_to(t_);
+            for (Walker* walker : {&coarse_, &fine_}) walker->system.load(0, job_.population[row_], agenda_.values());
         }
-        return kOk;
+        return Status::ok;
     }
 
     void walk_to(Walker& walker, double goal) {
@@ -121,8 +123,8 @@ class HalvingRun {
     // compartment can go negative, which spares the checks too.
     SIR_FLATTEN bool scaled_burst([[maybe_unused]] double end) {
         if constexpr (std::is_same_v<System, SirSystem<double>> && std::is_same_v<Stepper, Euler>) {
-            const double dt = coarse_.clock.step(), spreading = dt * schedule_.values()[0],
-                         leaving = dt * schedule_.values()[1];
+            const double dt = coarse_.clock.step(), spreading = dt * agenda_.values()[0],
+                         leaving = dt * agenda_.values()[1];
             if (!(spreading > 1e-30 && spreading < 0.01 && leaving < 0.01)) return false;
             struct Scaled {
                 double unit, s, i;
@@ -151,7 +153,7 @@ class HalvingRun {
     Task& task_;
     const Job& job_;
     Walker coarse_, fine_;
-    Schedule schedule_;
+    Agenda agenda_;
     std::size_t row_ = 0;
     double t_ = 0, gap_ = 0, least_ = 0;
 };

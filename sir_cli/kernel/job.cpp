@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <stdexcept>
+#include <tuple>
 
 namespace sir {
 namespace {
@@ -10,22 +11,59 @@ void require(bool condition, const char* complaint) {
     if (!condition) throw std::invalid_argument(complaint);
 }
 
-void check_program(const Program& p) {
-    const auto is_slot = [&](int slot) { return slot >= 0 && slot < p.slots; };
-    const auto is_compartment = [&](int index) { return index >= 0 && index < p.compartments; };
-    require(p.compartments > 0 && p.parameters >= 0 && !p.infected.empty() && !p.ill.empty(), "an empty program");
+void require_indices(const std::vector<int>& indices, std::size_t count, const char* complaint) {
+    for (int index : indices) require(index >= 0 && std::size_t(index) < count, complaint);
+}
+
+void check_code(const Program& p, const std::vector<Instruction>& code) {
     const int first_free = p.parameter_slot(p.parameters) + static_cast<int>(p.constants.size());
     require(p.slots >= first_free, "too few slots");
-    for (const auto* code : {&p.setup, &p.step})
-        for (const Instruction& i : *code)
-            require(is_slot(i.out) && i.out >= first_free && is_slot(i.a) && is_slot(i.b), "a slot out of range");
-    for (const Flow& flow : p.flows) {
-        require(is_slot(flow.rate) && flow.rate >= p.compartments, "a rate out of range");
-        for (int end : {flow.from, flow.to}) require(end == kOutside || is_compartment(end), "a flow out of range");
+    for (const Instruction& i : code) {
+        require_indices({i.out, i.a, i.b}, p.slots, "a slot out of range");
+        require(i.out >= first_free, "an input slot is overwritten");
     }
-    for (const auto* group : {&p.infected, &p.ill})
-        for (int index : *group) require(is_compartment(index), "a compartment out of range");
+}
+
+void check_program(const Program& p) {
+    const auto is_computed = [&](int slot) { return slot >= p.compartments && slot < p.slots; };
+    require(p.compartments > 0 && p.parameters >= 0 && !p.infected.empty(), "an empty program");
+    check_code(p, p.setup);
+    check_code(p, p.step);
+    for (const Flow& flow : p.flows) {
+        require(is_computed(flow.rate), "a rate out of range");
+        for (int end : {flow.from, flow.to}) require(end >= kOutside && end < p.compartments, "a flow out of range");
+        require(!flow.per_person || flow.from != kOutside, "a rate per person needs a source");
+    }
+    for (const Output& output : p.outputs) {
+        check_code(p, output.code);
+        require_indices(output.summands, p.compartments, "a compartment out of range");
+        require(output.is_sum() || is_computed(output.slot), "an output out of range");
+    }
+    for (const auto& tally : p.tallies) require_indices(tally, p.flows.size(), "a tallied flow out of range");
+    require_indices(p.infected, p.compartments, "a compartment out of range");
     require(!p.is_sir || (p.compartments == 3 && p.parameters == 2), "not the SIR model");
+}
+
+void check_gauge(const Job& job, const Gauge& gauge) {
+    require_indices({gauge.output}, job.program.outputs.size(), "no such output");
+    require_rows(gauge.weight.size(), job.size);
+    require_rows(gauge.level.size(), job.size);
+}
+
+void check_event(const Job& job, const Event& event) {
+    require_rows(event.time.size(), job.size);
+    if (event.condition != Condition::always) {
+        check_gauge(job, event.gauge);
+        require(!job.halving, "halved runs take no conditions");
+        require(event.condition != Condition::settled || !is_random(job.method), "random runs never settle");
+    }
+    for (const Action& action : event.actions) {
+        for (const Numbers* column : {&action.parameter, &action.factor, &action.offset})
+            require_rows(column->size(), job.size);
+        if (action.effect != Effect::change) continue;
+        for (double index : action.parameter)
+            require(index >= 0 && index < job.program.parameters, "no such parameter");
+    }
 }
 
 }  // namespace
@@ -36,22 +74,24 @@ void Job::check() const {
     require(int(parameters.size()) == program.parameters, "a column per parameter is needed");
     for (const auto* group : {&initial, &parameters})
         for (const Numbers& column : *group) require_rows(column.size(), size);
-    for (const Numbers* column :
-         {&population, &dt, &rtol, &max_steps, &seed, &run, &days, &until_infected, &stable_change, &theta, &beds})
-        require_rows(column->size(), size);
-    for (const Change& change : changes) {
-        for (const Numbers* column : {&change.time, &change.parameter, &change.multiplies, &change.value})
-            require_rows(column->size(), size);
-        for (double index : change.parameter) require(index >= 0 && index < program.parameters, "no such parameter");
-    }
-    const bool random = method == Method::binomial || method == Method::gillespie;
-    require(!(halving && random), "random runs cannot be halved");
+    for (const Numbers* column : {&population, &dt, &rtol, &max_steps, &seed, &run}) require_rows(column->size(), size);
+    for (const Event& event : events) check_event(*this, event);
+    for (const Gauge& monitor : monitors) check_gauge(*this, monitor);
+    require(!halving || (!is_random(method) && monitors.empty()), "only plain, exact runs can be halved");
     for (double limit : max_steps) require(limit >= 1 && limit <= 1e15, "max_steps is out of range");
-    if (halving || (method != Method::rk45 && method != Method::gillespie))
+    if (halving || has_fixed_step(method))
         for (double step : dt) require(step > 0 && std::isfinite(step), "dt must be positive");
-    if (random)
+    if (is_random(method))
         for (const Numbers* column : {&seed, &run})
             for (double x : *column) require(x >= 0 && x < 1e19, "a seed or run out of range");
+}
+
+bool Job::suits_tuned_sir() const {
+    const std::vector<int> just_i{1}, just_infection{0};
+    const auto& [outputs, tallies] = std::tie(program.outputs, program.tallies);
+    const bool watches_only_i = outputs.empty() || (outputs.size() == 1 && outputs[0].summands == just_i);
+    const bool tallies_only_infection = tallies.empty() || (tallies.size() == 1 && tallies[0] == just_infection);
+    return program.is_sir && watches_only_i && tallies_only_infection && monitors.size() <= 1;
 }
 
 }  // namespace sir

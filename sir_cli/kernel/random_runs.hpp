@@ -1,7 +1,7 @@
 // The methods that count whole people. They run one scenario at a time, each on its own random stream.
 #pragma once
 
-#include "dense.hpp"
+#include "conditions.hpp"
 #include "random.hpp"
 #include "steppers.hpp"
 #include "task.hpp"
@@ -38,108 +38,192 @@ struct Binomial {
         // Backwards, so that a compartment's first flow competes with nothing and takes all who are left.
         for (int f = system.flows() - 1; f >= 0; --f) {
             const int from = system.flow(f).from;
-            if (from == kOutside) {
+            if (!system.flow(f).per_person) {
                 moved[f] = random.poisson(system.rate(f));
                 continue;
             }
             double rivals = 0;
-            for (int g = 0; g <= f; ++g) rivals += system.flow(g).from == from ? system.rate(g) : 0;
+            for (int g = 0; g <= f; ++g)
+                if (system.flow(g).from == from && system.flow(g).per_person) rivals += system.rate(g);
             moved[f] = rivals > 0 ? random.binomial(leaving[from], system.rate(f) / rivals) : 0;
             leaving[from] -= moved[f];
         }
+        system.ration(moved, true);
         system.transfer(moved, y, next);
     }
 };
 
-// Gillespie's direct method. Rates are constant between events, so a model that uses `t` is refused beforehand.
+// The moment after a jump, as conditions see it.
+template <class System>
+struct JumpMoment {
+    static constexpr bool kRandom = true;
+
+    System& system;
+    const typename System::State& state;
+    bool infection_fell;
+
+    double value(int output) const { return system.output(output, state, 0); }
+    double trend(int) const { return 0; }
+    double infection_trend() const { return infection_fell ? -1 : 1; }
+    double unrest(double) const { return 1; }
+};
+
+// The values of an output between which no level is crossed, and no condition is met.
+struct Band {
+    double low = -kInfinity, high = kInfinity;
+
+    void exclude(double edge, double value) {
+        const double blur = 1e-12 * std::abs(edge);  // level / weight is not quite where weight * value passes level
+        if (!std::isfinite(edge)) return;
+        value > edge ? low = std::max(low, edge + blur) : high = std::min(high, edge - blur);
+    }
+    bool holds(double value) const { return value > low && value < high; }
+};
+
+// Gillespie's direct method: one person jumps at a time. Rates are constant between jumps, so a model that uses `t`
+// is refused beforehand.
 template <class System>
 class GillespieRun {
     using State = typename System::State;
 
   public:
-    explicit GillespieRun(Task& task) : task_(task), job_(task.job), system_(job_.program), state_(system_.blank()) {}
+    explicit GillespieRun(Task& task)
+        : task_(task),
+          job_(task.job),
+          system_(job_.program),
+          state_(system_.blank()),
+          watches_(System::list(job_.program.outputs.size(), Watch{})),
+          triggers_(job_),
+          probe_(job_) {}
 
     void run() {
         while (task_.take(row_)) {
-            load_start(job_, row_, 0, system_, schedule_, state_);
-            random_ = stream_for(job_, row_);
-            outcome_ = {};
-            spells_ = {};
-            t_ = 0;
-            outcome_.peak = total(state_, system_.ill());
-            outcome_.status = simulate();
-            outcome_.end_time = t_;
-            spells_.close(t_, outcome_);
-            if (outcome_.status == kUnstable) outcome_.unstable_time = t_;
-            if (outcome_.status != kOk) outcome_.peak = kMissing;
-            task_.outcomes.store(row_, outcome_, lane_of(state_, 0));
-            if (task_.recorder) task_.recorder->end(t_, outcome_.status == kOk, lane_of(state_, 0));
+            load();
+            Ending ending;
+            ending.status = simulate();
+            ending.answered = ending.status == Status::ok;
+            ending.time = t_;
+            ending.steps = jumps_;
+            if (ending.status == Status::unstable) ending.unstable_time = t_;
+            for (std::size_t m = 0; m < monitors_.size(); ++m) {
+                const Watch& watch = watches_[job_.monitors[m].output];
+                monitors_[m].see(watch.peak_time, watch.peak);
+                task_.outcomes.store(row_, m, monitors_[m].close(ending));
+            }
+            if (task_.recorder) task_.recorder->end(t_, ending.answered, lane_of(state_, 0));
+            agenda_.advance_to(t_);
+            task_.outcomes.store(row_, ending, lane_of(state_, 0), agenda_.values());
         }
     }
 
   private:
-    enum Pause { kEvent, kDue, kBadRate };
+    enum Pause { kJumped, kDue, kBadRate };
+
+    // One for each output.
+    struct Watch {
+        Band band;
+        double peak = 0, peak_time = 0;
+    };
+
+    double output(int index) { return system_.output(index, state_, 0); }
+
+    void load() {
+        load_start(job_, row_, 0, system_, agenda_, state_);
+        if (task_.recorder) task_.recorder->follow(agenda_);
+        random_ = stream_for(job_, row_);
+        t_ = jumps_ = 0;
+        take_new_rates();
+        for (std::size_t k = 0; k < watches_.size(); ++k) watches_[k] = {Band{}, output(int(k)), 0};
+        monitors_.clear();
+        for (const Gauge& gauge : job_.monitors) monitors_.emplace_back(gauge, row_, output(gauge.output));
+        for (Trigger<double>& trigger : triggers_) trigger.highest = -kInfinity;
+    }
+
+    void take_new_rates() {
+        system_.load(0, job_.population[row_], agenda_.values());
+        system_.prepare(1);
+        triggers_.arm(0, row_, agenda_);
+        wait_ = kMissing;  // waiting has no memory, so the new rates may draw afresh
+        infection_fell_ = false;
+    }
 
     Status simulate() {
         Recorder* recorder = task_.recorder;
-        const double days = given_or(job_.days[row_], kInfinity);
-        const bool each_event = recorder && recorder->each_step();
-        if (recorder && days < kInfinity && recorder->rows_until(days) > kMostRows) return kUnfinished;
+        const double days = agenda_.horizon();
+        const bool each_jump = recorder && recorder->each_step(), spaced = recorder && !each_jump;
+        if (recorder && days < kInfinity && recorder->rows_until(days) > kMostRows) return Status::unfinished;
         if (recorder) recorder->begin(lane_of(state_, 0));
-        system_.prepare(1);
-        wait_ = kMissing;
-        for (double before = 0;;) {
-            const double infected = total(state_, system_.infected());
-            const bool falling = infected < std::exchange(before, infected);
-            const double ill = total(state_, system_.ill());
-            if ((job_.theta[row_] * ill > job_.beds[row_]) != spells_.over()) spells_.cross(t_, outcome_);
-            if (job_.stop_when_extinct && infected == 0) return kOk;
-            if (job_.stop_when_exceeded && spells_.over()) return kOk;
-            if (const double until = job_.until_infected[row_]; ill < until && outcome_.peak >= until && falling)
-                return kOk;
-            if (outcome_.steps >= job_.max_steps[row_]) return kUnfinished;
+        for (;;) {
+            if (look_around()) return Status::ok;
+            if (jumps_ >= job_.max_steps[row_]) return Status::unfinished;
 
-            const double target = std::min(schedule_.next_time(), days);
-            const double due = recorder && !each_event ? std::min(target, recorder->next_time()) : target;
-            const bool one_by_one = each_event || job_.until_infected[row_] > 0;
-            const double most = one_by_one ? 1 : std::min(job_.max_steps[row_] - outcome_.steps, double(stride_));
+            const double target = std::min(agenda_.next_time(), days);
+            const double due = spaced ? std::min(target, recorder->next_time()) : target;
+            const double most = each_jump ? 1 : std::min(job_.max_steps[row_] - jumps_, double(stride_));
             const Pause pause = burst(due, long(most));
-            if (pause == kBadRate) return kUnstable;
-            if (pause == kEvent) {
-                if (each_event) recorder->add(t_, lane_of(state_, 0));
+            if (pause == kBadRate) return Status::unstable;
+            if (pause == kJumped) {
+                if (each_jump) recorder->add(t_, lane_of(state_, 0));
                 continue;
             }
-            if (wait_ == kInfinity && target == kInfinity) return kOk;  // nothing can happen any more
+            if (wait_ == kInfinity && target == kInfinity) return Status::ok;  // nothing can happen any more
             if (due < target) {
                 recorder->add(due, lane_of(state_, 0));
                 continue;
             }
             t_ = target;
-            if (recorder && !each_event && recorder->next_time() == t_) recorder->add(t_, lane_of(state_, 0));
-            if (t_ == days) return kOk;
-            schedule_.advance_to(t_);
-            system_.load(0, job_.population[row_], schedule_.values());
-            system_.prepare(1);
-            wait_ = kMissing;  // waiting has no memory, so the new rates may draw afresh
+            if (spaced && recorder->next_time() == t_) recorder->add(t_, lane_of(state_, 0));
+            if (t_ == days) return Status::ok;
+            agenda_.advance_to(t_);
+            take_new_rates();
         }
     }
 
-    // Draws up to `most` events before the time `due`, and pauses when the capacity is crossed or infection dies out.
+    // Notes the levels that were crossed, lets events happen, and sets the bands. Returns whether the run stops.
+    bool look_around() {
+        for (std::size_t m = 0; m < monitors_.size(); ++m)
+            if (monitors_[m].is_across(output(job_.monitors[m].output))) monitors_[m].cross(t_);
+        for (Trigger<double>& trigger : triggers_) {
+            if (!(margin(trigger, JumpMoment<System>{system_, state_, infection_fell_}) < 0)) continue;
+            if (!is_met(trigger, job_, [&]() -> Probe& { return probe(); })) continue;
+            if (agenda_.fire(*trigger.event)) return true;
+            take_new_rates();
+        }
+        set_bands();
+        return false;
+    }
+
+    Probe& probe() {
+        probe_.load(row_, agenda_.values());
+        return probe_.at(t_, lane_of(state_, 0));
+    }
+
+    void set_bands() {
+        for (Watch& watch : watches_) watch.band = {};
+        const auto exclude = [&](const Gauge& gauge) {
+            watches_[gauge.output].band.exclude(gauge.level[row_] / gauge.weight[row_], output(gauge.output));
+        };
+        for (const Gauge& gauge : job_.monitors) exclude(gauge);
+        for (Trigger<double>& trigger : triggers_) {
+            exclude(trigger.event->gauge);
+            // Below its level, this condition depends on each jump.
+            const bool is_below = trigger.weight * output(trigger.output) < trigger.level;
+            if (trigger.condition == Condition::fallen && is_below) watches_[trigger.output].band.high = -kInfinity;
+        }
+    }
+
+    // Draws up to `most` jumps before the time `due`, and pauses when an output leaves its band.
     SIR_FLATTEN Pause burst(double due, long most) {
         State y = std::move(state_);
+        auto watches = std::move(watches_);
         Random random = random_;
         auto&& moved = system_.per_flow();
-        const double theta = job_.theta[row_], beds = job_.beds[row_];
-        const double extinct = job_.stop_when_extinct ? 0 : -1;
-        const bool over = spells_.over();
-        double t = t_, wait = wait_, peak = outcome_.peak, peak_time = outcome_.peak_time;
-        Pause pause = kEvent;
-        long events = 0;
-        while (events < most) {
-            fluxes(system_, y, 0.0, moved);
-            double all = 0, least = 0;
-            for (int f = 0; f < system_.flows(); ++f) least = lesser(least, moved[f]), moved[f] = all += moved[f];
-            if (least < 0 || !is_rate(all)) {
+        double t = t_, wait = wait_, infected_before = 0;
+        Pause pause = kJumped;
+        long jumps = 0;
+        for (bool calm = true; calm && jumps < most; ++jumps) {
+            const double all = accumulate_fluxes(y, moved);
+            if (!is_rate(all)) {
                 pause = kBadRate;
                 break;
             }
@@ -150,37 +234,61 @@ class GillespieRun {
                 break;
             }
             t += std::exchange(wait, kMissing);
-            // Which event comes is a coin toss that the processor cannot predict, so no branch depends on it.
-            const double pick = random.uniform() * all;
-            double passed = 0;
-            for (int f = 0; f < system_.flows(); ++f) {
-                const double reached = f + 1 == system_.flows() ? 1 : double(pick < moved[f]);
-                moved[f] = reached - std::exchange(passed, reached);
-            }
+            infected_before = total(y, system_.infected());
+            choose_flow(random.uniform() * all, moved);
             system_.transfer(moved, y, y);
-            ++events;
-            const double ill = total(y, system_.ill());
-            peak_time = ill > peak ? t : peak_time;
-            peak = greater(ill, peak);
-            if ((theta * ill > beds) != over || total(y, system_.infected()) == extinct) break;
+            for (std::size_t k = 0; k < watches.size(); ++k) {
+                Watch& watch = watches[k];
+                const double value = system_.output(int(k), y, 0);
+                watch.peak_time = value > watch.peak ? t : watch.peak_time;
+                watch.peak = greater(value, watch.peak);
+                calm &= watch.band.holds(value);
+            }
         }
-        state_ = std::move(y), random_ = random, t_ = t, wait_ = wait;
-        outcome_.peak = peak, outcome_.peak_time = peak_time, outcome_.steps += double(events);
-        task_.count_steps(events + 1);
+        infection_fell_ = total(y, system_.infected()) < infected_before;
+        state_ = std::move(y), watches_ = std::move(watches), random_ = random, t_ = t, wait_ = wait;
+        jumps_ += double(jumps);
+        task_.count_steps(jumps + 1);
         return pause;
+    }
+
+    // Leaves the running sums of the fluxes in `moved`. Returns the last, or a negative flux if there is one.
+    double accumulate_fluxes(const State& y, typename System::PerFlow& moved) {
+        fluxes(system_, y, 0.0, moved);
+        double all = 0, least = 0;
+        for (int f = 0; f < system_.flows(); ++f) {
+            const Flow& flow = system_.flow(f);
+            if (!flow.per_person && flow.from != kOutside && y[flow.from] == 0) moved[f] = 0;
+            least = lesser(least, moved[f]);
+            moved[f] = all += moved[f];
+        }
+        return least < 0 ? least : all;
+    }
+
+    // Turns the running sums into a 1 for the flow on which `pick` falls, and 0 for the others. Which it is, is a
+    // coin toss that the processor cannot predict, so no branch depends on it.
+    void choose_flow(double pick, typename System::PerFlow& moved) const {
+        double passed = 0;
+        for (int f = 0; f < system_.flows(); ++f) {
+            const double reached = f + 1 == system_.flows() ? 1 : double(pick < moved[f]);
+            moved[f] = reached - std::exchange(passed, reached);
+        }
     }
 
     Task& task_;
     const Job& job_;
     System system_;
     State state_;
-    Schedule schedule_;
+    Agenda agenda_;
     Random random_;
-    Outcome outcome_;
-    Spells spells_;
+    typename System::template List<Watch> watches_;
+    std::vector<Monitor> monitors_;
+    Triggers<double> triggers_;
+    Probe probe_;
     std::size_t row_ = 0;
     long stride_ = task_.stride();
-    double t_ = 0, wait_ = kMissing;
+    double t_ = 0, wait_ = kMissing, jumps_ = 0;
+    bool infection_fell_ = false;
 };
 
 }  // namespace

@@ -4,23 +4,50 @@
 #include <chrono>
 #include <functional>
 
-#include "timeline.hpp"
+#include "agenda.hpp"
+#include "clock.hpp"
 
 namespace sir {
 
 struct Sampling {
     Numbers every;              // missing for a row at each step
     std::vector<double> times;  // if any, exactly these rows, rising; missing past the end of a failed run
-    bool with_parameters = false;
 };
 
-// Columns: the scenario's row in the job, t, the compartments, new infections, and the parameters if asked for.
-struct RowBuffer {
+// Rows of trajectories.
+struct Samples {
+    Numbers row, time;  // `row` is the scenario's, in the job
+    std::vector<Numbers> state;
+    std::vector<Numbers> tallies, increments;  // since the start, and since the row before
+    std::vector<Numbers> parameters;           // if the job asks for them
+};
+
+// Samples as they are gathered, in the order of their fields.
+class RowBuffer {
+  public:
     std::vector<Doubles> columns;
 
-    RowBuffer(const Job& job, const Sampling& sampling)
-        : columns(3 + job.program.compartments + (sampling.with_parameters ? job.program.parameters : 0)) {}
+    explicit RowBuffer(const Job& job)
+        : compartments_(job.program.compartments),
+          tallies_(int(job.program.tallies.size())),
+          parameters_(job.with_parameters ? job.program.parameters : 0) {
+        columns.resize(2 + compartments_ + 2 * tallies_ + parameters_);
+    }
+
     std::size_t size() const { return columns[0].size(); }
+
+    Samples release() {
+        auto column = columns.begin();
+        const auto next = [&](int count) {
+            std::vector<Numbers> taken;
+            for (; count > 0; --count, (column++)->clear()) taken.emplace_back(*column);
+            return taken;
+        };
+        return {next(1)[0], next(1)[0], next(compartments_), next(tallies_), next(tallies_), next(parameters_)};
+    }
+
+  private:
+    int compartments_, tallies_, parameters_;
 };
 
 class Recorder {
@@ -36,8 +63,9 @@ class Recorder {
           compartments_(job.program.compartments),
           row_(double(row)),
           each_step_(sampling.times.empty() && std::isnan(sampling.every[row])),
-          clock_(given_or(sampling.every[row], 1)) {
-        if (sampling.with_parameters) schedule_.load(job, row);
+          with_parameters_(job.with_parameters),
+          clock_(given_or(sampling.every[row], 1)),
+          last_tallies_(job.program.tallies.size(), 0.0) {
         plan();
     }
 
@@ -46,24 +74,32 @@ class Recorder {
     double next_time() const { return next_time_; }
     double rows_until(double time) const { return each_step_ || listed() ? 0 : time / clock_.step(); }
 
-    // `state_at(c)` gives compartment c, and after the compartments the tally of infections.
+    // `state_at(c)` gives compartment c, and after the compartments the tallies.
     template <class StateAt>
     void add(double time, StateAt state_at) {
         auto column = buffer_.columns.begin();
         (column++)->push_back(row_);
         (column++)->push_back(time);
         for (int c = 0; c < compartments_; ++c) (column++)->push_back(state_at(c));
-        const double tally = state_at(compartments_);
-        (column++)->push_back(tally - std::exchange(last_tally_, tally));
-        if (sampling_.with_parameters) {
-            schedule_.advance_to(time);
-            for (double value : schedule_.values()) (column++)->push_back(value);
+        const int tallies = int(last_tallies_.size());
+        for (int i = 0; i < tallies; ++i) {
+            const double tally = state_at(compartments_ + i);
+            column[i].push_back(tally);
+            column[tallies + i].push_back(tally - std::exchange(last_tallies_[i], tally));
+        }
+        if (with_parameters_) {
+            agenda_->preview(time, in_force_);  // a row on the day of a change shows the new value
+            column += 2 * tallies;
+            for (double value : in_force_) (column++)->push_back(value);
         }
         last_time_ = time;
         ++count_;
         if (!each_step_) plan();
         if (buffer_.size() >= capacity_ || overdue()) drain_();
     }
+
+    // Must come before any row.
+    void follow(const Agenda& agenda) { agenda_ = &agenda; }
 
     template <class StateAt>
     void begin(StateAt state_at) {
@@ -110,10 +146,11 @@ class Recorder {
     bool eager_;
     int compartments_;
     double row_;
-    bool each_step_;
+    bool each_step_, with_parameters_;
     Clock clock_;
-    Schedule schedule_;
-    double next_time_ = 0, last_time_ = -1, last_tally_ = 0;
+    const Agenda* agenda_ = nullptr;
+    std::vector<double> last_tallies_, in_force_;
+    double next_time_ = 0, last_time_ = -1;
     std::chrono::steady_clock::time_point first_waiting_;
 };
 

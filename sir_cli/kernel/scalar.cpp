@@ -32,7 +32,7 @@ void run_any(Task& task) {
 }  // namespace
 
 void run_scalar(Task& task) {
-    task.job.program.is_sir ? run_any<SirSystem<double>>(task) : run_any<ProgramSystem<double>>(task);
+    task.job.suits_tuned_sir() ? run_any<SirSystem<double>>(task) : run_any<ProgramSystem<double>>(task);
 }
 
 }  // namespace sir

@@ -45,15 +45,10 @@ struct FlushSubnormals {
 
 class Tracer {
   public:
-    Tracer(const Job& job, const Sampling& sampling, Workers& workers, std::function<void(std::vector<Numbers>)> emit)
-        : job_(job),
-          sampling_(sampling),
-          workers_(workers),
-          emit_(std::move(emit)),
-          outcomes_(job),
-          out_(job, sampling) {}
+    Tracer(const Job& job, const Sampling& sampling, Workers& workers, std::function<void(Samples)> emit)
+        : job_(job), sampling_(sampling), workers_(workers), emit_(std::move(emit)), outcomes_(job), out_(job) {}
 
-    std::vector<Numbers> run() {
+    Outcomes run() {
         const bool side_by_side = workers_.threads() > 1 && job_.size > 1;
         for (std::size_t first = 0; first < job_.size; first += kWindow) {
             std::vector<std::optional<RowBuffer>> short_runs(std::min(kWindow, job_.size - first));
@@ -63,7 +58,7 @@ class Tracer {
                 short_runs[i] ? append(*short_runs[i]) : stream(first + i);
         }
         flush();
-        return outcomes_.release();
+        return std::move(outcomes_);
     }
 
   private:
@@ -78,7 +73,7 @@ class Tracer {
     }
 
     std::optional<RowBuffer> buffered(std::size_t row) {
-        RowBuffer rows(job_, sampling_);
+        RowBuffer rows(job_);
         try {
             record(row, Recorder(job_, sampling_, row, rows, kLongestBuffered, false, [] { throw TooLong{}; }));
         } catch (const TooLong&) {
@@ -99,16 +94,14 @@ class Tracer {
 
     void flush() {
         if (out_.size() == 0) return;
-        std::vector<Numbers> columns;
-        for (auto& column : out_.columns) columns.emplace_back(column), column.clear();
         const FlushSubnormals as_python_expects(false);
-        emit_(std::move(columns));
+        emit_(out_.release());
     }
 
     const Job& job_;
     const Sampling& sampling_;
     Workers& workers_;
-    std::function<void(std::vector<Numbers>)> emit_;
+    std::function<void(Samples)> emit_;
     Outcomes outcomes_;
     RowBuffer out_;
 };
@@ -121,14 +114,14 @@ std::vector<std::string> instruction_sets() {
     return names;
 }
 
-std::vector<Numbers> solve(const Job& job, const std::string& instruction_set, Workers& workers) {
+Outcomes solve(const Job& job, const std::string& instruction_set, Workers& workers) {
     job.check();
     void (*run)(Task&) = nullptr;
     for (const Target& target : targets())
         if (target.name == instruction_set) run = target.run;
     if (!run) throw std::invalid_argument("this processor lacks that instruction set");
     const bool few = job.size < 4 * workers.threads();
-    if (few || job.halving || job.method == Method::binomial || job.method == Method::gillespie) run = run_scalar;
+    if (few || job.halving || is_random(job.method)) run = run_scalar;
 
     Outcomes outcomes(job);
     RowQueue queue{{0}, job.size, std::clamp<std::size_t>(job.size / (64 * workers.threads()), 1, 128)};
@@ -137,11 +130,10 @@ std::vector<Numbers> solve(const Job& job, const std::string& instruction_set, W
         Task task(job, queue, outcomes, workers);
         run(task);
     });
-    return outcomes.release();
+    return outcomes;
 }
 
-std::vector<Numbers> trace(const Job& job, const Sampling& sampling, Workers& workers,
-                           const std::function<void(std::vector<Numbers>)>& emit) {
+Outcomes trace(const Job& job, const Sampling& sampling, Workers& workers, const std::function<void(Samples)>& emit) {
     job.check();
     require_rows(sampling.every.size(), job.size);
     const bool needs_times = job.method == Method::rk45 || job.halving;

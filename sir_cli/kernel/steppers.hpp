@@ -6,6 +6,13 @@
 namespace sir {
 namespace {
 
+template <class Stepper, class System, class State, class V>
+void take_step(Stepper& stepper, System& system, const State& y, const V& t, const V& h, State& next) {
+    for (auto& drain : system.drains()) drain.stock = y[drain.compartment];
+    stepper.step(system, y, t, h, next);
+    sweep_drains(system, y, V(1.0), next);
+}
+
 struct Deterministic {
     static constexpr bool kRandom = false;
     void begin(const Job&, std::size_t) {}
@@ -25,13 +32,13 @@ struct RungeKutta4 : Deterministic {
         auto&& slope = system.spare(0);
         auto&& sum = system.spare(1);
         add_slope(system, y, t, Zero{}, slope);
-        for (int c = 0; c <= system.size(); ++c) sum[c] = slope[c];
+        for (int c = 0; c < system.state_size(); ++c) sum[c] = slope[c];
         for (int stage = 0; stage < 3; ++stage) {
             for (int c = 0; c < system.size(); ++c) next[c] = y[c] + kNodes[stage] * slope[c];
             add_slope(system, next, t + kNodes[stage] * h, Zero{}, slope);
-            for (int c = 0; c <= system.size(); ++c) sum[c] = sum[c] + kWeights[stage] * slope[c];
+            for (int c = 0; c < system.state_size(); ++c) sum[c] = sum[c] + kWeights[stage] * slope[c];
         }
-        for (int c = 0; c <= system.size(); ++c) next[c] = y[c] + sum[c] * (1.0 / 6);
+        for (int c = 0; c < system.state_size(); ++c) next[c] = y[c] + sum[c] * (1.0 / 6);
     }
 };
 
@@ -40,7 +47,8 @@ template <class System, class State>
 void total_hazards(const System& system, State& hazards) {
     for (int c = 0; c < system.size(); ++c) hazards[c] = 0.0;
     for (int f = 0; f < system.flows(); ++f)
-        if (const int from = system.flow(f).from; from != kOutside) hazards[from] = hazards[from] + system.rate(f);
+        if (const Flow& flow = system.flow(f); flow.per_person)
+            hazards[flow.from] = hazards[flow.from] + system.rate(f);
 }
 
 struct Hazard : Deterministic {
@@ -52,8 +60,10 @@ struct Hazard : Deterministic {
         total_hazards(system, hazards);
         for (int f = 0; f < system.flows(); ++f) {
             const int from = system.flow(f).from;
-            moved[f] = from == kOutside ? system.rate(f) : y[from] * lanewise(system.rate(f), hazards[from], share);
+            moved[f] = system.rate(f);
+            if (system.flow(f).per_person) moved[f] = y[from] * lanewise(system.rate(f), hazards[from], share);
         }
+        system.ration(moved);
         system.transfer(moved, y, next);
         // Competing shares that empty a compartment can add up to a rounding error more than all of it.
         for (int c = 0; c < system.size(); ++c)
@@ -99,7 +109,8 @@ struct DormandPrince {
     template <int kStage = 1, class System, class State, class V>
     static void stages(System& system, const State& y, const V& t, const V& h, const V& scale, Slopes<State>& slopes,
                        State& next) {
-        for (int c = 0; c <= system.size(); ++c) next[c] = y[c] + scale * weighted<kStage>(slopes, kMatrix[kStage], c);
+        for (int c = 0; c < system.state_size(); ++c)
+            next[c] = y[c] + scale * weighted<kStage>(slopes, kMatrix[kStage], c);
         if constexpr (kStage + 1 < kStages) {
             add_slope(system, next, t + kNodes[kStage] * h, Zero{}, slopes[kStage]);
             stages<kStage + 1>(system, y, t, h, scale, slopes, next);

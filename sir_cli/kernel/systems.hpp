@@ -1,12 +1,37 @@
-// A system gives the rates of its flows, and moves people along them. Its state is the compartments, then a tally
-// of infections. The two systems here perform the same operations in the same order, so they agree to the bit.
+// A system gives the rates of its flows, moves people along them, and computes outputs. Its state is the
+// compartments, then the tallies. The two systems here perform the same operations in the same order, so they agree
+// to the bit.
 #pragma once
 
+#include <array>
+
+#include "agenda.hpp"
 #include "lanes.hpp"
-#include "timeline.hpp"
 
 namespace sir {
 namespace {
+
+template <class State, class Compartments>
+auto total(const State& y, const Compartments& compartments) {
+    auto sum = y[compartments[0]];
+    for (std::size_t i = 1; i < compartments.size(); ++i) sum = sum + y[compartments[i]];
+    return sum;
+}
+
+template <class State, class Compartments>
+double lane_total(const State& y, const Compartments& compartments, int lane) {
+    double sum = 0;
+    for (int c : compartments) sum += get(y[c], lane);
+    return sum;
+}
+
+// A compartment from which amounts are taken, so that it can run empty.
+template <class V>
+struct Drain {
+    int compartment;
+    V stock;   // what it can give in this step, beside what flows in
+    V wanted;  // the amounts last asked of it
+};
 
 // Runs any compiled model.
 template <class Number>
@@ -16,30 +41,44 @@ class ProgramSystem {
     using State = std::vector<V>;
     using PerFlow = std::vector<V>;
 
+    template <class T>
+    using List = std::vector<T>;  // of an entry per output, or per monitor
+
     explicit ProgramSystem(const Program& program)
         : program_(&program),
           slots_(program.slots, V(0.0)),
           per_flow_(program.flows.size(), V(0.0)),
           spares_(kSpares, blank()),
-          leaving_(size() + 1),
-          arriving_(size() + 1) {
+          leaving_(state_size()),
+          arriving_(state_size()) {
         int slot = program.parameter_slot(program.parameters);
         for (double constant : program.constants) slots_[slot++] = constant;
         for (int f = 0; f < flows(); ++f) {
             if (flow(f).from != kOutside) leaving_[flow(f).from].push_back(f);
             if (flow(f).to != kOutside) arriving_[flow(f).to].push_back(f);
-            if (flow(f).infects) arriving_[size()].push_back(f);
+        }
+        std::copy(program.tallies.begin(), program.tallies.end(), arriving_.begin() + size());
+        for (int c = 0; c < size(); ++c) {
+            const auto is_amount = [&](int f) { return !flow(f).per_person; };
+            if (std::any_of(leaving_[c].begin(), leaving_[c].end(), is_amount)) drains_.push_back({c, 0.0, 0.0});
         }
     }
 
     int size() const { return program_->compartments; }
+    int state_size() const { return program_->state_size(); }
     int flows() const { return int(program_->flows.size()); }
     const Flow& flow(int f) const { return program_->flows[f]; }
     const std::vector<int>& infected() const { return program_->infected; }
-    const std::vector<int>& ill() const { return program_->ill; }
     bool uses_time() const { return program_->uses_time; }
+    bool is_sum(int output) const { return program_->outputs[output].is_sum(); }
+    const std::vector<int>& summands(int output) const { return program_->outputs[output].summands; }
+    std::vector<Drain<V>>& drains() { return drains_; }
 
-    State blank() const { return State(size() + 1, V(0.0)); }
+    template <class T>
+    static List<T> list(std::size_t count, const T& entry) {
+        return List<T>(count, entry);
+    }
+    State blank() const { return State(state_size(), V(0.0)); }
     State& spare(int index) { return spares_[index]; }
     PerFlow& per_flow() { return per_flow_; }
 
@@ -60,10 +99,23 @@ class ProgramSystem {
     }
     const V& rate(int f) const { return slots_[flow(f).rate]; }
 
+    V output(int index, const State& y, const V& t) {
+        if (is_sum(index)) return total(y, summands(index));
+        slots_[program_->time_slot()] = t;
+        execute(program_->outputs[index].code, y);
+        return slots_[program_->outputs[index].slot];
+    }
+
+    // Cuts the amounts down to what their sources can give. One drain may feed another, hence the rounds.
+    void ration(PerFlow& moved, bool whole_people = false) {
+        for (std::size_t round = 0; round < drains_.size(); ++round)
+            for (Drain<V>& drain : drains_) ration(drain, moved, whole_people);
+    }
+
     // out = base - what leaves + what arrives
     template <class Base>
     void transfer(const PerFlow& moved, const Base& base, State& out) const {
-        for (int c = 0; c <= size(); ++c) {
+        for (int c = 0; c < state_size(); ++c) {
             V sum = base[c];
             for (int f : leaving_[c]) sum = sum - moved[f];
             for (int f : arriving_[c]) sum = sum + moved[f];
@@ -73,6 +125,20 @@ class ProgramSystem {
 
   private:
     static constexpr int kSpares = 3;
+
+    void ration(Drain<V>& drain, PerFlow& moved, bool whole_people) {
+        V available = drain.stock, wanted = 0.0;
+        for (int f : arriving_[drain.compartment]) available = available + moved[f];
+        for (int f : leaving_[drain.compartment])
+            flow(f).per_person ? available = available - moved[f] : wanted = wanted + moved[f];
+        available = greater(available, V(0.0));
+        for (int f : leaving_[drain.compartment]) {
+            if (flow(f).per_person) continue;
+            moved[f] = if_greater(wanted, available, moved[f] / wanted * available, moved[f]);
+            if (whole_people) moved[f] = lanewise(moved[f], moved[f], [](double x, double) { return std::floor(x); });
+        }
+        drain.wanted = wanted;
+    }
 
     void execute(const std::vector<Instruction>& code, const State& y) {
         for (const Instruction& i : code) {
@@ -98,6 +164,12 @@ class ProgramSystem {
                 case Op::max:
                     out = greater(a, b);
                     break;
+                case Op::less:
+                    out = if_greater(b, a, 1.0, 0.0);
+                    break;
+                case Op::abs:
+                    out = magnitude(a);
+                    break;
                 case Op::sqrt:
                     out = root(a);
                     break;
@@ -117,6 +189,14 @@ class ProgramSystem {
                 return std::sin(a);
             case Op::cos:
                 return std::cos(a);
+            case Op::floor:
+                return std::floor(a);
+            case Op::mod:
+                return modulo(a, b);
+            case Op::at_most:
+                return a <= b;
+            case Op::equal:
+                return a == b;
             default:
                 return std::pow(a, b);
         }
@@ -127,25 +207,36 @@ class ProgramSystem {
     PerFlow per_flow_;
     std::vector<State> spares_;
     std::vector<std::vector<int>> leaving_, arriving_;
+    std::vector<Drain<V>> drains_;
 };
 
-// SIR with every size known to the compiler, so that a step stays in registers.
+// SIR with every size known to the compiler, so that a step stays in registers. Its one output is I, and its one
+// tally counts infections.
 template <class Number>
 class SirSystem {
   public:
     using V = Number;
     using State = std::array<V, 4>;
     using PerFlow = std::array<V, 2>;
+    template <class T>
+    using List = std::array<T, 1>;
 
     explicit SirSystem(const Program&) {}
 
     static constexpr int size() { return 3; }
+    static constexpr int state_size() { return 4; }
     static constexpr int flows() { return 2; }
-    static constexpr Flow flow(int f) { return {f, f + 1, 0, f == 0}; }
+    static constexpr Flow flow(int f) { return {f, f + 1, 0, true}; }
     static constexpr std::array<int, 1> infected() { return {1}; }
-    static constexpr std::array<int, 1> ill() { return {1}; }
     static constexpr bool uses_time() { return false; }
+    static constexpr bool is_sum(int) { return true; }
+    static constexpr std::array<int, 1> summands(int) { return {1}; }
+    static std::array<Drain<V>, 0> drains() { return {}; }
 
+    template <class T>
+    static List<T> list(std::size_t, const T& entry) {
+        return {entry};
+    }
     static State blank() { return {0.0, 0.0, 0.0, 0.0}; }
     static State spare(int) { return blank(); }
     static PerFlow per_flow() { return {0.0, 0.0}; }
@@ -163,6 +254,8 @@ class SirSystem {
 
     void evaluate(const State& y, const V&) { infection_ = contact_ * y[1]; }
     const V& rate(int f) const { return f == 0 ? infection_ : recovery_; }
+    static V output(int, const State& y, const V&) { return y[1]; }
+    static void ration(PerFlow&, bool = false) {}
 
     template <class Base>
     static void transfer(const PerFlow& moved, const Base& base, State& out) {
@@ -181,13 +274,13 @@ struct Zero {
     double operator[](int) const { return 0; }
 };
 
-// People moving along each flow, per unit of the system's scale.
+// People moving along each flow, per unit of the system's scale, if no source runs empty.
 template <class System, class V = typename System::V>
 void fluxes(System& system, const typename System::State& y, const V& t, typename System::PerFlow& moved) {
     system.evaluate(y, t);
     for (int f = 0; f < system.flows(); ++f) {
-        const int from = system.flow(f).from;
-        moved[f] = from == kOutside ? system.rate(f) : system.rate(f) * y[from];
+        const Flow& flow = system.flow(f);
+        moved[f] = flow.per_person ? system.rate(f) * y[flow.from] : system.rate(f);
     }
 }
 
@@ -196,21 +289,17 @@ void add_slope(System& system, const typename System::State& y, const V& t, cons
                typename System::State& out) {
     auto&& moved = system.per_flow();
     fluxes(system, y, t, moved);
+    system.ration(moved);
     system.transfer(moved, base, out);
 }
 
-template <class State, class Group>
-auto total(const State& y, const Group& compartments) {
-    auto sum = y[compartments[0]];
-    for (std::size_t i = 1; i < compartments.size(); ++i) sum = sum + y[compartments[i]];
-    return sum;
-}
-
-template <class State, class Group>
-double lane_total(const State& y, const Group& compartments, int lane) {
-    double sum = 0;
-    for (int c : compartments) sum += get(y[c], lane);
-    return sum;
+// A drain that has given all it had is left with a rounding error, of either sign. `scale` turns rates into people.
+template <class System, class State, class V>
+void sweep_drains(System& system, const State& y, const V& scale, State& next) {
+    for (const auto& drain : system.drains()) {
+        const int c = drain.compartment;
+        next[c] = if_greater((y[c] + drain.wanted * scale) * 1e-12, magnitude(next[c]), 0.0, next[c]);
+    }
 }
 
 template <class System, class V = typename System::V>
@@ -229,12 +318,11 @@ bool is_finite(const System& system, const typename System::State& y, int lane) 
 
 // Puts a scenario's start into a lane.
 template <class System>
-void load_start(const Job& job, std::size_t row, int lane, System& system, Schedule& schedule,
-                typename System::State& y) {
-    schedule.load(job, row);
-    system.load(lane, job.population[row], schedule.values());
+void load_start(const Job& job, std::size_t row, int lane, System& system, Agenda& agenda, typename System::State& y) {
+    agenda.load(job, row);
+    system.load(lane, job.population[row], agenda.values());
     for (int c = 0; c < system.size(); ++c) set(y[c], lane, job.initial[c][row]);
-    set(y[system.size()], lane, 0);
+    for (int c = system.size(); c < system.state_size(); ++c) set(y[c], lane, 0);
 }
 
 }  // namespace

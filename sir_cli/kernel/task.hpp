@@ -1,7 +1,7 @@
 // One thread's share of a job.
 #pragma once
 
-#include "job.hpp"
+#include "outcomes.hpp"
 #include "recorder.hpp"
 #include "workers.hpp"
 

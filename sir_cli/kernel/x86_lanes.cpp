@@ -3,7 +3,10 @@
 // Shared headers come first, so that the code which the linker may merge with other files stays plain x86-64.
 #include <immintrin.h>
 
+#include <array>
+
 #include "dense.hpp"
+#include "probe.hpp"
 #include "targets.hpp"
 
 #if SIR_WIDTH == 8
@@ -51,7 +54,7 @@ struct Isa {
 
 // SIR needs two vectors in flight to hide latency; the interpreter needs more to repay its dispatch.
 void run_lanes(Task& task) {
-    if (task.job.program.is_sir) return run_deterministic<SirSystem<Pack<Isa, 2>>>(task);
+    if (task.job.suits_tuned_sir()) return run_deterministic<SirSystem<Pack<Isa, 2>>>(task);
     run_deterministic<ProgramSystem<Pack<Isa, 8>>>(task);
 }
 

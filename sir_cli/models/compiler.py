@@ -1,41 +1,42 @@
-"""Compiles a model's rates into a program for the kernel's register machine (see kernel/job.hpp)."""
+"""Compiles a model into a program for the kernel's register machine (see kernel/program.hpp)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
-from sir_cli.engine import OPERATIONS, OUTSIDE, Flow, Instruction, Program
-from sir_cli.models.expressions import Expression, names_in, operands, sum_of
+from sir_cli import engine
+from sir_cli.engine import OUTSIDE, Instruction, Op, Output, Program
+from sir_cli.models.expressions import Expression, names_in, operands, substitute, sum_of, terms_of, with_operands
 from sir_cli.models.model import Model
 
-_SCALE, _START_POPULATION = "(scale)", "(population)"
+NOBODY = 1e-300  # stands in for a headcount of 0, so that I/N is 0 in an empty model
+
+_SCALE = "(scale)"
+_SIGNS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
+_SIGNS |= {"<": "less", "<=": "at_most", "==": "equal"}
+
+Code = dict[int, Instruction]  # by the slot that each fills
 
 
 @lru_cache(maxsize=32)
-def compile_model(model: Model, tuned: bool = True) -> Program:
-    compiler = _Compiler(model)
-    position = {name: index for index, name in enumerate(model.compartments)}
-    flows = [
-        Flow(
-            position.get(flow.source or "", OUTSIDE),
-            position.get(flow.target or "", OUTSIDE),
-            compiler.slot(compiler.scaled(flow.rate)),
-            model.infects(flow),
-        )
+def compile_model(model: Model, outputs: tuple[Expression, ...] = (), tallies: tuple[str, ...] = ()) -> Program:
+    """A run computes only the outputs and the tallies that are named here."""
+    compiler = _Compiler(model, outputs)
+    position: dict[str | None, int] = {None: OUTSIDE, **{name: i for i, name in enumerate(model.compartments)}}
+    step: Code = {}
+    program = Program()
+    program.flows = [
+        engine.Flow(position[flow.source], position[flow.target], compiler.rate(flow.rate, step), flow.per_person)
         for flow in model.flows
     ]
-    return Program(
-        compartments=len(model.compartments),
-        parameters=len(model.parameters),
-        slots=len(compiler.slots),
-        constants=compiler.constants,
-        setup=compiler.setup,
-        step=compiler.step,
-        flows=flows,
-        infected=[position[name] for name in model.infected],
-        ill=[position[name] for name in model.ill],
-        uses_time=model.uses_time,
-        is_sir=tuned and model.is_sir,
-    )
+    program.outputs = [compiler.output(output) for output in outputs]
+    program.tallies = [list(model.tallies[name]) for name in tallies]
+    program.compartments, program.parameters = len(model.compartments), len(model.parameters)
+    program.slots, program.constants = len(compiler.slots), compiler.constants
+    program.setup, program.step = list(compiler.setup.values()), list(step.values())
+    program.infected = [position[name] for name in model.infected]
+    program.uses_time = model.uses_time or any("t" in names_in(output) for output in outputs)
+    program.is_sir = model.is_sir
+    return program
 
 
 def _numbers_in(expression: Expression) -> Iterator[float]:
@@ -54,34 +55,53 @@ def _factors(expression: Expression) -> list[tuple[str, Expression]]:
 
 
 class _Compiler:
-    def __init__(self, model: Model) -> None:
-        self.constants = list(dict.fromkeys(number for flow in model.flows for number in _numbers_in(flow.rate)))
-        inputs = [*model.compartments, "t", _SCALE, _START_POPULATION, *model.parameters, *self.constants]
+    def __init__(self, model: Model, outputs: Sequence[Expression]) -> None:
+        expressions = [*(flow.rate for flow in model.flows), *outputs, NOBODY]
+        self.constants = list(dict.fromkeys(number for tree in expressions for number in _numbers_in(tree)))
+        inputs = [*model.compartments, "t", _SCALE, "population", *model.parameters, *self.constants]
         self.slots: dict[object, int] = {key: slot for slot, key in enumerate(inputs)}
-        self.setup: list[Instruction] = []
-        self.step: list[Instruction] = []
-        self._population = _START_POPULATION if model.is_closed else sum_of(model.compartments)
-        self._varying = {*model.compartments, "t", *([] if model.is_closed else ["N"])}
+        self.setup: Code = {}
+        self._compartments = model.compartments
+        self._everyone = "population" if model.is_closed else sum_of(model.people)
 
-    def scaled(self, rate: Expression) -> Expression:
-        """The rate times the step's length, with the constant factors gathered so that they can be hoisted."""
+    def rate(self, rate: Expression, code: Code) -> int:
+        """The slot of the rate times the step's length. Constant factors are gathered, so that they run only once."""
         product: Expression = _SCALE
-        for sign, factor in sorted(_factors(rate), key=lambda pair: self._varies(pair[1])):
+        for sign, factor in sorted(_factors(self._runnable(rate)), key=lambda pair: self._varies(pair[1])):
             product = (sign, product, factor)
-        return product
+        return self._slot(product, code)
 
-    def slot(self, expression: Expression) -> int:
-        if expression == "N":
-            return self.slot(self._population)
+    def output(self, output: Expression) -> Output:
+        if self._is_sum(output):
+            return Output([self.slots[term] for term in terms_of(output, "+")], [], 0)
+        code: Code = {}
+        slot = self._slot(self._runnable(output), code)
+        return Output([slot], [], 0) if slot < len(self._compartments) else Output([], list(code.values()), slot)
+
+    def _is_sum(self, expression: Expression) -> bool:
+        return all(term in self._compartments for term in terms_of(expression, "+"))
+
+    def _runnable(self, expression: Expression) -> Expression:
+        return self._safe_to_divide(substitute(expression, {"N": self._everyone}))
+
+    def _safe_to_divide(self, expression: Expression) -> Expression:
+        if not isinstance(expression, tuple):
+            return expression
+        operation, left, right = expression
+        if operation == "/" and isinstance(right, tuple) and self._is_sum(right):
+            return ("/", self._safe_to_divide(left), ("max", NOBODY, right))
+        return with_operands(expression, self._safe_to_divide)
+
+    def _slot(self, expression: Expression, code: Code) -> int:
+        """Adds what is missing to `code`, or to the setup where it does not depend on the state."""
         if not isinstance(expression, tuple):
             return self.slots[expression]
-        arguments = [self.slot(operand) for operand in operands(expression)]
-        key = (expression[0], *arguments)
-        if key not in self.slots:
-            self.slots[key] = len(self.slots)
-            instruction = Instruction(OPERATIONS.index(expression[0]), self.slots[key], arguments[0], arguments[-1])
-            (self.step if self._varies(expression) else self.setup).append(instruction)
-        return self.slots[key]
+        arguments = [self._slot(operand, code) for operand in operands(expression)]
+        slot = self.slots.setdefault((expression[0], *arguments), len(self.slots))
+        operation = Op[_SIGNS.get(expression[0], expression[0])]
+        home = code if self._varies(expression) else self.setup
+        home.setdefault(slot, Instruction(operation, slot, arguments[0], arguments[-1]))
+        return slot
 
     def _varies(self, expression: Expression) -> bool:
-        return not self._varying.isdisjoint(names_in(expression))
+        return not names_in(expression).isdisjoint((*self._compartments, "t"))

@@ -1,72 +1,90 @@
-"""Values and derivatives of expressions, over columns."""
+"""Values and slopes of expressions, over columns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from sir_cli.engine import Numbers
-from sir_cli.models.expressions import Expression
+from sir_cli.models.expressions import Expression, operands
+from sir_cli.rows import MISSING, ONE, ZERO
 
-_BINARY: dict[str, Callable[[Numbers, Numbers], Numbers]] = {
+Slopes = dict[str, Numbers]  # by the names that an expression mentions
+
+_OPERATIONS: dict[str, Callable[..., Numbers]] = {
     "+": Numbers.__add__,
     "-": Numbers.__sub__,
     "*": Numbers.__mul__,
     "/": Numbers.__truediv__,
     "^": Numbers.__pow__,
+    "<": Numbers.__lt__,
+    "<=": Numbers.__le__,
+    "==": Numbers.equals,
     "min": Numbers.minimum,
     "max": Numbers.maximum,
-}
-_UNARY: dict[str, Callable[[Numbers], Numbers]] = {
+    "mod": Numbers.__mod__,
     "exp": Numbers.exp,
     "log": Numbers.log,
     "sqrt": Numbers.sqrt,
     "sin": Numbers.sin,
     "cos": Numbers.cos,
+    "floor": Numbers.floor,
+    "abs": Numbers.__abs__,
 }
-_UNARY_SLOPES: dict[str, Callable[[Numbers], Numbers]] = {
-    "exp": Numbers.exp,
-    "log": lambda x: 1 / x,
-    "sqrt": lambda x: 0.5 / x.sqrt(),
-    "sin": Numbers.cos,
-    "cos": lambda x: -x.sin(),
+
+# The slope of each operation by its first and its second operand. Those that only jump have none.
+_PARTIALS: dict[str, tuple[Callable[..., Numbers], ...]] = {
+    "+": (lambda a, b: ONE, lambda a, b: ONE),
+    "-": (lambda a, b: ONE, lambda a, b: -ONE),
+    "*": (lambda a, b: b, lambda a, b: a),
+    "/": (lambda a, b: 1 / b, lambda a, b: -a / b / b),
+    "^": (lambda a, b: b * a ** (b - 1), lambda a, b: a**b * a.log()),
+    "min": (lambda a, b: a <= b, lambda a, b: a > b),
+    "max": (lambda a, b: a >= b, lambda a, b: a < b),
+    "mod": (lambda a, b: ONE, lambda a, b: -(a / b).floor()),
+    "exp": (Numbers.exp,),
+    "log": (lambda a: 1 / a,),
+    "sqrt": (lambda a: 0.5 / a.sqrt(),),
+    "sin": (Numbers.cos,),
+    "cos": (lambda a: -a.sin(),),
+    "abs": (lambda a: (a < 0).where(-1, 1),),
 }
 
 
 def evaluate(expression: Expression, values: Mapping[str, Numbers]) -> Numbers:
     if not isinstance(expression, tuple):
         return values[expression] if isinstance(expression, str) else Numbers(expression)
-    operation, left, right = expression
-    if operation in _UNARY:
-        return _UNARY[operation](evaluate(left, values))
-    return _BINARY[operation](evaluate(left, values), evaluate(right, values))
+    return _OPERATIONS[expression[0]](*[evaluate(operand, values) for operand in operands(expression)])
 
 
-def derivative(expression: Expression, name: str, values: Mapping[str, Numbers]) -> Numbers | None:
-    """None where the expression does not mention `name`."""
+def value_and_slopes(
+    expression: Expression, names: Collection[str], values: Mapping[str, Numbers]
+) -> tuple[Numbers, Slopes]:
+    """The value, and its derivative by each of `names`."""
     if not isinstance(expression, tuple):
-        return Numbers(1) if expression == name else None
-    operation, left, right = expression
-    left_slope = derivative(left, name, values)
-    if operation in _UNARY:
-        return None if left_slope is None else left_slope * _UNARY_SLOPES[operation](evaluate(left, values))
-    right_slope = derivative(right, name, values)
-    if left_slope is None and right_slope is None:
-        return None
-    a, b = evaluate(left, values), evaluate(right, values)
-    total = Numbers(0)
-    for slope, is_left in ((left_slope, True), (right_slope, False)):
-        if slope is not None:
-            total = total + slope * _partial(operation, a, b, is_left)
-    return total
+        return evaluate(expression, values), {name: ONE for name in names if name == expression}
+    parts = [value_and_slopes(operand, names, values) for operand in operands(expression)]
+    arguments = [value for value, _ in parts]
+    slopes: Slopes = {}
+    for (_, inner), partial in zip(parts, _PARTIALS.get(expression[0], ()), strict=False):
+        outer = partial(*arguments) if inner else ZERO
+        for name, slope in inner.items():
+            slopes[name] = slopes[name] + slope * outer if name in slopes else slope * outer
+    return _OPERATIONS[expression[0]](*arguments), slopes
 
 
-def _partial(operation: str, a: Numbers, b: Numbers, by_left: bool) -> Numbers | float:
-    match operation:
-        case "+" | "-":
-            return 1 if by_left or operation == "+" else -1
-        case "*":
-            return b if by_left else a
-        case "/":
-            return 1 / b if by_left else -a / b / b
-        case "^":
-            return b * a ** (b - 1) if by_left else a**b * a.log()
-    left_wins = a <= b if operation == "min" else a >= b
-    return left_wins if by_left else ~left_wins
+def may_differ_from_zero(expression: Expression, known: Mapping[str, Numbers]) -> Numbers:
+    """False where the expression is 0 whatever positive values the other names have."""
+    return ~_known_value(expression, known).equals(0)
+
+
+def _known_value(expression: Expression, known: Mapping[str, Numbers]) -> Numbers:
+    """Missing where it depends on a name that is not known."""
+    if not isinstance(expression, tuple):
+        return known.get(expression, MISSING) if isinstance(expression, str) else Numbers(expression)
+    operation = expression[0]
+    arguments = [_known_value(operand, known) for operand in operands(expression)]
+    first, last = arguments[0], arguments[-1]
+    value = (first.missing() | last.missing()).where(MISSING, _OPERATIONS[operation](*arguments))
+    if operation in ("*", "min"):
+        return (first.equals(0) & last.missing() | first.missing() & last.equals(0)).where(0, value)
+    if operation in ("/", "^"):
+        return (first.equals(0) & value.missing()).where(0, value)
+    return value

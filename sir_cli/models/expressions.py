@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NoReturn, TypeAlias
 
 from sir_cli.errors import InputError, quoted, suggest
@@ -10,11 +10,13 @@ from sir_cli.errors import InputError, quoted, suggest
 # A number, a name, or (operation, left, right). A function of one argument repeats it on the right.
 Expression: TypeAlias = "float | str | tuple[str, Expression, Expression]"
 
-FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "min": 2, "max": 2}
+# With the number of their arguments.
+FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "floor": 1, "abs": 1, "min": 2, "max": 2, "mod": 2}
 MOST_TOKENS = 400
 MOST_NESTING = 32
 
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\w+|\*\*|\S")
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\w+|\*\*|[<>=!]=|\S")
 
 
 def parse_expression(text: str, names: Collection[str]) -> Expression:
@@ -34,12 +36,40 @@ def operands(expression: "tuple[str, Expression, Expression]") -> tuple[Expressi
     return expression[1:2] if FUNCTIONS.get(expression[0]) == 1 else expression[1:]
 
 
-def sum_of(names: Collection[str]) -> Expression:
-    first, *rest = names
-    total: Expression = first
-    for name in rest:
-        total = ("+", total, name)
+def sum_of(terms: Iterable[Expression]) -> Expression:
+    total, *rest = terms
+    for term in rest:
+        total = ("+", total, term)
     return total
+
+
+def terms_of(expression: Expression, signs: str = "+-") -> list[Expression]:
+    """What a sum adds or takes away. Anything else is its own only term."""
+    if isinstance(expression, tuple) and expression[0] in tuple(signs):
+        return [*terms_of(expression[1], signs), *terms_of(expression[2], signs)]
+    return [expression]
+
+
+def with_operands(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    if not isinstance(expression, tuple):
+        return expression
+    changed = [change(operand) for operand in operands(expression)]
+    return (expression[0], changed[0], changed[-1])
+
+
+def substitute(expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
+    if isinstance(expression, str):
+        return meanings.get(expression, expression)
+    return with_operands(expression, lambda operand: substitute(operand, meanings))
+
+
+def _comparison(sign: str, left: Expression, right: Expression) -> Expression:
+    """1 where it holds and 0 elsewhere, in terms of <, <= and == alone."""
+    if sign == "!=":
+        return ("-", 1.0, ("==", left, right))
+    if sign in (">", ">="):
+        return (sign.replace(">", "<"), right, left)
+    return (sign, left, right)
 
 
 class _Parser:
@@ -49,7 +79,7 @@ class _Parser:
         self._depth = 0
 
     def whole(self) -> Expression:
-        tree = self._sum()
+        tree = self._comparisons()
         if self._ahead[-1]:
             self._unexpected("an operator such as *")
         return tree
@@ -60,6 +90,14 @@ class _Parser:
     def _unexpected(self, wanted: str) -> NoReturn:
         found = quoted(self._ahead[-1]) if self._ahead[-1] else "the end"
         raise InputError(f"expected {wanted} but found {found}.")
+
+    def _comparisons(self) -> Expression:
+        tree = self._sum()
+        if sign := self._accept(*_COMPARISONS):
+            tree = _comparison(sign, tree, self._sum())
+        if self._ahead[-1] in _COMPARISONS:
+            raise InputError("comparisons cannot be chained. Multiply them, as in (20 < t)*(t < 30).")
+        return tree
 
     def _sum(self) -> Expression:
         tree = self._product()
@@ -89,7 +127,7 @@ class _Parser:
 
     def _atom(self) -> Expression:
         if self._accept("("):
-            return self._closed([self._sum()])[0]
+            return self._closed([self._comparisons()])[0]
         token = self._ahead[-1]
         if token.lstrip(".")[:1].isdigit() and token.isascii():
             if not math.isfinite(float(token)):
@@ -111,9 +149,9 @@ class _Parser:
     def _call(self, function: str) -> Expression:
         if function not in FUNCTIONS:
             raise InputError(f"unknown function {quoted(function)}. {suggest(function, FUNCTIONS)}")
-        arguments = [self._sum()]
+        arguments = [self._comparisons()]
         while self._accept(","):
-            arguments.append(self._sum())
+            arguments.append(self._comparisons())
         if len(self._closed(arguments)) != FUNCTIONS[function]:
             raise InputError(f"{function} takes {FUNCTIONS[function]} argument(s), not {len(arguments)}.")
         return (function, arguments[0], arguments[-1])

@@ -6,12 +6,12 @@ from contextlib import suppress
 from functools import lru_cache
 
 from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.models.add_ons import split_name, with_add_on
 from sir_cli.models.model import Model
 from sir_cli.models.reader import read_model
 
 BUILT_IN = ("sir", "sis", "sirs", "seir", "seirs", "sird")
 TWO_GROUP = "two-group"
-VACCINATED = "+vaccination"
 MOST_BYTES = 256 * 1024
 
 
@@ -35,10 +35,9 @@ def model_text(name: str) -> str:
 
 
 def load_model(name: str) -> Model:
-    if name.endswith(VACCINATED):
-        from sir_cli.models.vaccination import with_vaccination
-
-        return with_vaccination(load_model(name.removesuffix(VACCINATED)), name)
+    base, add_on = split_name(name)
+    if add_on:
+        return with_add_on(load_model(base), add_on).changed(name=name)
     if name.lower() in (*BUILT_IN, TWO_GROUP):
         return _read(name.lower(), ())
     version: tuple[int, ...] = ()

@@ -1,108 +1,176 @@
-"""A model is compartments, and flows between them."""
+"""A model is compartments, the flows between them, and the roles that they play."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from sir_cli.engine import Numbers
+from sir_cli.errors import printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, sum_of
-from sir_cli.parameters import HEADCOUNTS, Parameter
+from sir_cli.parameters import HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
+from sir_cli.results import total_name
+
+State = dict[str, Numbers]  # by compartment
+
+# Names that no user can type: the tally of infections, and the same in the run of a Baseline.
+INFECTIONS, BASELINE_INFECTIONS = "(infections)", "(baseline infections)"
 
 
-class Transition(NamedTuple):
-    """A flow. Its rate is per person in `source`, or in people for a flow from outside."""
-
-    source: str | None
+class Flow(NamedTuple):
+    source: str | None  # None is the outside
     target: str | None
     rate: Expression
+    text: str  # the rate as it was written, for messages
+    is_amount: bool = False  # the rate is in people a day, which the source gives until it is empty
+    name: str | None = None
+    in_summary: bool = True
+
+    @property
+    def per_person(self) -> bool:
+        return self.source is not None and not self.is_amount
 
     @property
     def flux(self) -> Expression:
-        return ("*", self.rate, self.source) if self.source else self.rate
+        """People a day."""
+        return ("*", self.rate, self.source) if self.source and self.per_person else self.rate
+
+    @property
+    def label(self) -> str:
+        return printable(f"{self.source or 'outside'} -> {self.target or 'outside'}")
 
 
+class Baseline(NamedTuple):
+    """A second run of each scenario, for the summary to compare with."""
+
+    label: str
+    zeroed: tuple[str, ...]  # these parameters stay 0 in it
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    def __init__(
-        self,
-        name: str,
-        description: str,
-        compartments: Sequence[str],
-        infected: Sequence[str],
-        ill: Sequence[str],
-        parameters: Mapping[str, Parameter],
-        initial: Mapping[str, Expression],
-        flows: Sequence[Transition],
-        columns: Mapping[str, Expression],
-        defaults: Mapping[str, str],
-    ) -> None:
-        self.name = name  # what `--model` takes to load it again
-        self.description = description
-        self.compartments = tuple(compartments)
-        self.infected = tuple(infected)
-        self.ill = tuple(ill)  # the compartments that count as I in peaks, beds and stop rules
-        self.parameters = dict(parameters)
-        self.initial = dict(initial)
-        self.flows = tuple(flows)
-        self.columns = dict(columns)  # what a trajectory shows
-        self.defaults = dict(defaults)  # for the common parameters, as they would be typed
+    """docs/model-files.md explains the fields. Expressions hold no output's name, but what it stands for."""
+
+    name: str  # what `--model` takes to load it again
+    format: int
+    description: str
+    compartments: tuple[str, ...]
+    infected: tuple[str, ...]
+    ill: tuple[str, ...]
+    susceptible: tuple[str, ...]
+    people: tuple[str, ...]
+    declared: frozenset[str]  # the keys that the file gives; other roles are inferred
+    parameters: dict[str, Parameter]
+    initial: dict[str, Expression]
+    flows: tuple[Flow, ...]
+    outputs: dict[str, Expression]
+    columns: dict[str, Expression]
+    summary: dict[str, Expression]
+    defaults: dict[str, str]  # for the common parameters, as they would be typed
+    baseline: Baseline | None = None
 
     def changed(self, **parts: Any) -> "Model":
-        """A copy with some of the constructor's arguments replaced."""
-        kept = {name: part for name, part in vars(self).items() if not hasattr(Model, name)}  # without cached values
-        return Model(**kept | parts)
+        return replace(self, **parts)
 
-    def infects(self, flow: Transition) -> bool:
-        return flow.target in self.infected and flow.source not in self.infected
+    @property
+    def title(self) -> str:
+        return f"the model {printable(self.name)}"
+
+    def how_to_add(self, key: str, example: Iterable[str]) -> str:
+        """A sentence that tells how to declare a role."""
+        names = ", ".join(f'"{printable(name)}"' for name in example)
+        upgrade = ", and set format = 2" if self.format == 1 else ""
+        return f"Add a line such as {key} = [{names}]{upgrade}."
+
+    @property
+    def transmission(self) -> str | None:
+        """The parameter that --r0 sets, and that beta-star searches over."""
+        return TRANSMISSION if TRANSMISSION in self.parameters else None
+
+    @property
+    def recovery(self) -> str | None:
+        """The parameter that --kappa sets."""
+        return RECOVERY if RECOVERY in self.parameters else None
+
+    @cached_property
+    def infected_people(self) -> tuple[str, ...]:
+        return tuple(name for name in self.infected if name in self.people)
+
+    def infects(self, flow: Flow) -> bool:
+        return flow.target in self.infected_people and flow.source not in self.infected_people
+
+    @cached_property
+    def tallies(self) -> dict[str, tuple[int, ...]]:
+        """Everything that a run can count, with the positions of its flows."""
+        tallies = {INFECTIONS: tuple(i for i, flow in enumerate(self.flows) if self.infects(flow))}
+        for name in self.named_flows:
+            tallies[name] = tuple(i for i, flow in enumerate(self.flows) if flow.name == name)
+        return tallies
+
+    @cached_property
+    def named_flows(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(flow.name for flow in self.flows if flow.name))
+
+    @cached_property
+    def own_results(self) -> tuple[str, ...]:
+        """The columns that the model adds to a summary."""
+        totals = dict.fromkeys(total_name(flow.name) for flow in self.flows if flow.name and flow.in_summary)
+        return (*totals, *self.summary)
+
+    @cached_property
+    def quantities(self) -> dict[str, Expression]:
+        """Everything that has a value at each moment, by name."""
+        return {**{name: name for name in self.compartments}, **self.outputs, **self.columns}
 
     @cached_property
     def rate_names(self) -> set[str]:
         return set().union(*(names_in(flow.rate) for flow in self.flows))
 
     @cached_property
-    def shown_names(self) -> set[str]:
-        """The parameters that the trajectory's columns need."""
-        return set().union(*map(names_in, self.columns.values())) - set(self.compartments)
+    def initial_names(self) -> set[str]:
+        return set().union(*map(names_in, self.initial.values()))
 
     @cached_property
-    def people(self) -> tuple[str, ...]:
+    def headcounts(self) -> tuple[str, ...]:
         """The common parameters that set the start."""
-        used = set().union(*map(names_in, self.initial.values()))
+        used = self.initial_names & set(HEADCOUNTS)
         if "susceptible" in used:
-            used |= {"population", "infected"}
-        return tuple(name for name in HEADCOUNTS if name in used or (name == "population" and used & set(HEADCOUNTS)))
+            used.add("infected")
+        if used:
+            used.add("population")
+        return tuple(name for name in HEADCOUNTS if name in used)
 
-    @property
+    @cached_property
     def is_closed(self) -> bool:
-        return all(flow.source and flow.target for flow in self.flows)
+        """Whether the number of people never changes."""
+        return all((flow.source in self.people) == (flow.target in self.people) for flow in self.flows)
 
     @property
     def uses_time(self) -> bool:
         return "t" in self.rate_names
 
-    @property
+    @cached_property
     def is_sir(self) -> bool:
-        if len(self.compartments) != 3 or list(self.parameters) != ["beta", "gamma"]:
+        """Whether this is the textbook SIR, whatever its compartments are called. Much is known about that."""
+        if len(self.compartments) != 3 or list(self.parameters) != [TRANSMISSION, RECOVERY]:
             return False
         s, i, r = self.compartments
-        flows = (Transition(s, i, ("/", ("*", "beta", i), "N")), Transition(i, r, "gamma"))
-        return self.flows == flows and self.infected == self.ill == (i,)
+        textbook = [(s, i, ("/", ("*", TRANSMISSION, i), "N"), False), (i, r, RECOVERY, False)]
+        flows = [(flow.source, flow.target, flow.rate, flow.is_amount) for flow in self.flows]
+        roles = (self.susceptible, self.infected, self.ill, len(self.people))
+        return flows == textbook and roles == ((s,), (i,), (i,), 3)
 
-    @property
+    @cached_property
     def replenishes(self) -> bool:
-        """Whether susceptibles come back, by birth or by recovery, so that infection can persist."""
-        susceptible = {flow.source for flow in self.flows if self.infects(flow)}
-        return any(flow.target in susceptible for flow in self.flows if flow.target)
+        """Whether people become open to infection, by birth or by recovery, so that it can persist."""
+        at_risk = {flow.source for flow in self.flows if self.infects(flow)}
+        return any(flow.target in at_risk for flow in self.flows if flow.target)
 
-    def scope(self, state: Sequence[Numbers], parameters: Mapping[str, Numbers], time: Numbers) -> dict[str, Numbers]:
-        """Everything that a rate or a column may name."""
-        values = dict(zip(self.compartments, state, strict=True))
-        return {**parameters, **values, "t": time, "N": evaluate(sum_of(self.compartments), values)}
+    def scope(self, state: Mapping[str, Numbers], values: Mapping[str, Numbers], time: Numbers) -> dict[str, Numbers]:
+        """Everything that a rate may name. `values` are the parameters and the population."""
+        return {**values, **state, "t": time, "N": total(self.people, state)}
 
-    def total(self, names: Sequence[str], state: Sequence[Numbers]) -> Numbers:
-        return evaluate(sum_of(names), dict(zip(self.compartments, state, strict=True)))
 
-    def shown(self, state: Sequence[Numbers], values: Mapping[str, Numbers]) -> dict[str, Numbers]:
-        """The trajectory's columns for a state."""
-        scope = {**values, **dict(zip(self.compartments, state, strict=True))}
-        return {name: evaluate(expression, scope) for name, expression in self.columns.items()}
+def total(names: Sequence[str], state: Mapping[str, Numbers]) -> Numbers:
+    return evaluate(sum_of(names), state)

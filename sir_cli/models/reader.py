@@ -1,175 +1,228 @@
 """Checks a model file and builds its model."""
 
-import math
 import tomllib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from typing import Any
 
 from sir_cli.errors import InputError, printable, quoted, suggest
-from sir_cli.models.expressions import FUNCTIONS, Expression, parse_expression
-from sir_cli.models.model import Model, Transition
-from sir_cli.names import name_key
-from sir_cli.notation import parse_number
-from sir_cli.parameters import COMMON, HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, Parameter, is_result
-
-FORMAT = 1
-MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS = 64, 128, 256
-
-_KEYS = (
-    "format",
-    "description",
-    "compartments",
-    "infected",
-    "ill",
-    "parameters",
-    "initial",
-    "flows",
-    "columns",
-    "defaults",
+from sir_cli.models.entries import (
+    Keys,
+    check_count,
+    expanded,
+    read_expression,
+    read_expressions,
+    read_fields,
+    read_names,
+    read_parameter,
+    read_switch,
+    read_table,
+    within,
 )
+from sir_cli.models.expressions import Expression, names_in
+from sir_cli.models.model import Flow, Model
+from sir_cli.names import name_key
+from sir_cli.parameters import HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, RESERVED_NAMES, TRANSMISSION, Parameter
+from sir_cli.results import is_result, total_name
 
+FORMAT = 2
+MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS, MOST_OUTPUTS = 64, 128, 256, 128
 
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+_KEYS: Keys = {
+    **dict.fromkeys(("format", "description", "compartments", "infected", "ill", "parameters", "initial"), 1),
+    **dict.fromkeys(("flows", "columns", "defaults"), 1),
+    **dict.fromkeys(("susceptible", "people", "outputs", "summary"), 2),
+}
+_FLOW_KEYS: Keys = {"from": 1, "to": 1, "rate": 1, "amount": 2, "name": 2, "in_summary": 2}
+# Functions that came later are not reserved, as files may already use their names.
+_RESERVED_WORDS = ("t", "N", "pi", "exp", "log", "sqrt", "sin", "cos", "min", "max")
+_RESULTS_IN_SUMMARY = ("end_time", "peak_time", "peak_infected", "total_infected", "attack_rate")
 
 
 def read_model(name: str, text: str) -> Model:
-    with _within(printable(name)):
+    with within(printable(name)):
         try:
             document = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"this is not valid TOML: {printable(str(error))}.") from None
-        _check_format(document.get("format"))
-        _table(document, _KEYS)
-        return _build(name, document)
+        version = _checked_format(document.get("format"))
+        return _Reader(read_fields(document, _KEYS, version), version).model(name)
 
 
-def _check_format(version: object) -> None:
+def _checked_format(version: object) -> int:
     if type(version) is not int or version < 1:
         raise InputError(f"the file must begin with format = {FORMAT}. Start from a copy: sir models sir")
     if version > FORMAT:
         raise InputError(f"format {version} is newer than this program, which reads format {FORMAT}. Upgrade sir.")
+    return version
 
 
-def _build(name: str, document: dict[str, Any]) -> Model:
-    with _within("compartments"):
-        compartments = _names(document.get("compartments"))
-        _limit(compartments, MOST_COMPARTMENTS)
-    with _within("infected"):
-        infected = _names(document.get("infected"), compartments)
-    with _within("ill"):
-        ill = _names(document.get("ill", ["I"] if "I" in infected else infected), infected)
-    with _within("parameters"):
-        entries = _table(document.get("parameters", {}))
-        _limit(entries, MOST_PARAMETERS)
-        parameters = {key: _parameter(key, entry) for key, entry in entries.items()}
-    _check_names(compartments, parameters)
-
-    with _within("initial"):
-        given = _table(document.get("initial", {}), compartments)
-        if not given:
-            raise InputError('give the starting values, such as S = "susceptible" and I = "infected".')
-        # Not beta, which --r0 and beta-star derive from the start.
-        known = [*(key for key in parameters if key != "beta"), *HEADCOUNTS]
-        initial = _expressions(dict.fromkeys(compartments, 0) | given, known)
-    with _within("columns"):
-        shown = _table(document.get("columns") or {key: key for key in compartments})
-        _check_names(_names(list(shown)), {})
-        columns = _expressions(shown, [*compartments, *parameters, "population"])
-    with _within("defaults"):
-        defaults = {key: str(value) for key, value in _table(document.get("defaults", {}), MODEL_DEFAULTS).items()}
-    with _within("flows"):
-        listed = document.get("flows")
-        if not isinstance(listed, list) or not listed:
-            raise InputError("add a [[flows]] section with from, to and rate.")
-        _limit(listed, MOST_FLOWS)
-    names = [*compartments, *parameters, "N", "t"]
-    flows = [_flow(number, entry, compartments, names) for number, entry in enumerate(listed, 1)]
-    description = str(document.get("description", ""))
-    return Model(name, description, compartments, infected, ill, parameters, initial, flows, columns, defaults)
+def _check_name(name: str, reserved: bool) -> None:
+    if not (name.isidentifier() and name.replace("_", "").isalnum()):
+        raise InputError(f"{quoted(name)} cannot be a name: use letters, digits and _, starting with a letter.")
+    if reserved or name in _RESERVED_WORDS or is_result(name):
+        raise InputError(f"the name {quoted(name)} already has a meaning in sir. Choose another.")
 
 
-def _limit(entries: Collection[object], most: int) -> None:
-    if len(entries) > most:
-        raise InputError(f"there are {len(entries)}, and the limit is {most}.")
+class _Reader:
+    def __init__(self, document: dict[str, Any], version: int) -> None:
+        self._document, self._version = document, version
+        self._meanings: dict[str, str] = {}  # of each name that the file has used so far
+        with within("compartments"):
+            self._compartments = read_names(document.get("compartments"))
+            check_count(self._compartments, MOST_COMPARTMENTS)
+        for name in self._compartments:
+            self._claim(name, "a compartment")
+        self._parameters = self._read_parameters()
+        self._rate_names = [*self._compartments, *self._parameters, "N", "t", "population"]
+        with within("outputs"):
+            self._outputs = self._read_outputs()
 
+    def model(self, name: str) -> Model:
+        with within("infected"):
+            infected = read_names(self._document.get("infected"), self._compartments)
+        people, flows = self._read_people(infected), self._read_flows()
+        with within("defaults"):
+            defaults = {key: str(value) for key, value in self._section("defaults", MODEL_DEFAULTS).items()}
+        return Model(
+            name=name,
+            format=self._version,
+            description=str(self._document.get("description", "")),
+            compartments=self._compartments,
+            infected=infected,
+            ill=self._read_ill(infected, people),
+            susceptible=self._read_susceptible(infected, flows),
+            people=people,
+            declared=frozenset(self._document),
+            parameters=self._parameters,
+            initial=self._read_initial(),
+            flows=flows,
+            outputs=self._outputs,
+            columns=self._read_columns(flows),
+            summary=self._read_summary(flows),
+            defaults=defaults,
+        )
 
-def _table(value: object, keys: Collection[str] | None = None) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"expected a table of key = value, but found {quoted(str(value))}.")
-    for key in value:
-        if keys is not None and key not in keys:
-            raise InputError(f"unknown key {quoted(key)}. {suggest(key, keys)}")
-    return value
+    def _section(self, key: str, keys: Collection[str] | None = None) -> dict[str, Any]:
+        return read_table(self._document.get(key, {}), keys)
 
+    def _claim(self, name: str, meaning: str) -> None:
+        is_parameter = meaning == "a parameter"
+        _check_name(name, name_key(name) in RESERVED_KEYS if is_parameter else name in RESERVED_NAMES)
+        if self._meanings.setdefault(name, meaning) != meaning:
+            raise InputError(f"{quoted(name)} is both {self._meanings[name]} and {meaning}. Rename one.")
 
-def _names(value: object, among: Collection[str] | None = None) -> list[str]:
-    if not isinstance(value, list) or not value or not all(isinstance(name, str) for name in value):
-        raise InputError('give a list of names, such as ["S", "I"].')
-    if len(set(value)) < len(value):
-        raise InputError("a name is listed twice.")
-    for name in value:
-        if among is not None and name not in among:
-            raise InputError(f"{quoted(name)} is not among them. {suggest(name, among)}")
-    return value
+    def _read_parameters(self) -> dict[str, Parameter]:
+        with within("parameters"):
+            entries = self._section("parameters")
+            check_count(entries, MOST_PARAMETERS)
+            parameters = {name: read_parameter(name, entry, self._version) for name, entry in entries.items()}
+        for name in parameters:
+            self._claim(name, "a parameter")
+        if len({name_key(name) for name in parameters}) < len(parameters):
+            raise InputError("two parameters differ only in case or _, which columns do not tell apart. Rename one.")
+        return parameters
 
+    def _read_outputs(self) -> dict[str, Expression]:
+        """They may use each other, in any order."""
+        entries = self._section("outputs")
+        check_count(entries, MOST_OUTPUTS)
+        for name in entries:
+            self._claim(name, "an output")
+        waiting = read_expressions(entries, [*self._rate_names, *entries])
+        outputs: dict[str, Expression] = {}
+        while waiting:
+            ready = [name for name, tree in waiting.items() if names_in(tree).isdisjoint(waiting)]
+            if not ready:
+                raise InputError(f"{printable(', '.join(waiting))} cannot be computed, as some depend on themselves.")
+            for name in ready:
+                with within(name):
+                    outputs[name] = expanded(waiting.pop(name), outputs)
+        return {name: outputs[name] for name in entries}
 
-def _check_names(compartments: Collection[str], parameters: Collection[str]) -> None:
-    for name in (*compartments, *parameters):
-        if not (name.isidentifier() and name.replace("_", "").isalnum()):
-            raise InputError(f"{quoted(name)} cannot be a name: use letters, digits and _, starting with a letter.")
-        taken = name in ("t", "N", "pi", *FUNCTIONS) or is_result(name)
-        if taken or (name in COMMON if name in compartments else name_key(name) in RESERVED_KEYS):
-            raise InputError(f"the name {quoted(name)} already has a meaning in sir. Choose another.")
-        if name in compartments and name in parameters:
-            raise InputError(f"{quoted(name)} is both a compartment and a parameter. Rename one.")
-    if len({name_key(name) for name in parameters}) < len(parameters):
-        raise InputError("two parameters differ only in case or _, which columns do not tell apart. Rename one.")
+    def _read_people(self, infected: tuple[str, ...]) -> tuple[str, ...]:
+        with within("people"):
+            people = read_names(self._document.get("people", self._compartments), self._compartments)
+            if set(people).isdisjoint(infected):
+                raise InputError("at least one of the infected compartments must hold people.")
+        return people
 
+    def _read_ill(self, infected: tuple[str, ...], people: tuple[str, ...]) -> tuple[str, ...]:
+        infected_people = [name for name in infected if name in people]
+        with within("ill"):
+            ill = read_names(
+                self._document.get("ill", ["I"] if "I" in infected_people else infected_people), self._compartments
+            )
+            if self._version == 1 and not set(ill) <= set(infected):
+                raise InputError("in format 1 they must be among the infected. For any others, set format = 2.")
+        return ill
 
-def _number(value: object) -> float:
-    return parse_number(repr(value) if isinstance(value, int | float) else str(value))
+    def _read_susceptible(self, infected: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[str, ...]:
+        uninfected = [name for name in self._compartments if name not in infected]
+        if "susceptible" in self._document:
+            with within("susceptible"):
+                return read_names(self._document["susceptible"], uninfected)
+        at_risk = {flow.source for flow in flows if flow.target in infected}
+        return tuple(name for name in uninfected if name in at_risk)
 
+    def _read_initial(self) -> dict[str, Expression]:
+        with within("initial"):
+            given = self._section("initial", self._compartments)
+            if not given and self._version == 1:
+                raise InputError('give the starting values, such as S = "susceptible" and I = "infected".')
+            # Not beta, which --r0 and beta-star derive from the start.
+            known = [*(name for name in self._parameters if name != TRANSMISSION), *HEADCOUNTS]
+            return read_expressions(dict.fromkeys(self._compartments, 0) | given, known)
 
-def _parameter(name: str, entry: object) -> Parameter:
-    with _within(printable(name)):
-        fields = _table(entry, ("default", "help", "min", "max")) if isinstance(entry, dict) else {"default": entry}
-        least = -math.inf if fields.get("min") == -math.inf else _number(fields.get("min", 0))
-        most = math.inf if fields.get("max", math.inf) == math.inf else _number(fields["max"])
-        default = str(fields["default"]) if "default" in fields else None
-        parameter = Parameter(name, str(fields.get("help", "")), default, least, most, required=default is None)
-        if default is not None and not least <= _number(default) <= most:
-            raise InputError(f"the default must be {parameter.domain}. Change it, or set min and max.")
-        return parameter
+    def _read_columns(self, flows: tuple[Flow, ...]) -> dict[str, Expression]:
+        with within("columns"):
+            shown = read_table(self._document.get("columns") or {name: name for name in self._compartments})
+            for name in shown:
+                _check_name(name, name in RESERVED_NAMES)
+                if any(name in (flow.name, total_name(flow.name)) for flow in flows if flow.name):
+                    raise InputError(f"{quoted(name)} is both a column and the count of a flow. Rename one.")
+            return read_expressions(shown, self._rate_names, self._outputs)
 
+    def _read_summary(self, flows: tuple[Flow, ...]) -> dict[str, Expression]:
+        """Each may use those before it."""
+        known = [*self._rate_names, *_RESULTS_IN_SUMMARY, *(total_name(flow.name) for flow in flows if flow.name)]
+        summary: dict[str, Expression] = {}
+        with within("summary"):
+            entries = self._section("summary")
+            check_count(entries, MOST_OUTPUTS)
+            for name, entry in entries.items():
+                self._claim(name, "a summary column")
+                summary |= read_expressions({name: entry}, [*known, *summary], self._outputs)
+        return summary
 
-def _expression(value: object, names: Collection[str]) -> Expression:
-    return parse_expression(value, names) if isinstance(value, str) else _number(value)
+    def _read_flows(self) -> tuple[Flow, ...]:
+        with within("flows"):
+            listed = self._document.get("flows")
+            if not isinstance(listed, list) or not listed:
+                raise InputError("add a [[flows]] section with from, to and rate.")
+            check_count(listed, MOST_FLOWS)
+        return tuple(self._read_flow(number, entry) for number, entry in enumerate(listed, 1))
 
+    def _read_flow(self, number: int, entry: object) -> Flow:
+        with within(f"flow {number}"):
+            fields = read_fields(entry, _FLOW_KEYS, self._version)
+        source, target, name = (str(fields[key]) if key in fields else None for key in ("from", "to", "name"))
+        flow = Flow(source, target, 0.0, "", is_amount="amount" in fields, name=name)
+        with within(f"flow {number} ({flow.label})"):
+            self._check_ends(flow)
+            if ("rate" in fields) == flow.is_amount:
+                raise InputError('it needs a rate, such as rate = "gamma", or else an amount.')
+            if name is not None:
+                self._claim(name, "a flow")
+                self._claim(total_name(name), "the total of a flow")
+            key = "amount" if flow.is_amount else "rate"
+            rate = expanded(read_expression(fields[key], [*self._rate_names, *self._outputs]), self._outputs)
+            return flow._replace(
+                rate=rate, text=str(fields[key]), in_summary=read_switch(fields, "in_summary") is not False
+            )
 
-def _expressions(entries: dict[str, Any], names: Collection[str]) -> dict[str, Expression]:
-    trees = {}
-    for key, value in entries.items():
-        with _within(key):
-            trees[key] = _expression(value, names)
-    return trees
-
-
-def _flow(number: int, entry: object, compartments: Collection[str], names: Collection[str]) -> Transition:
-    with _within(f"flow {number}"):
-        fields = _table(entry, ("from", "to", "rate"))
-    source, target = (None if fields.get(end) is None else str(fields[end]) for end in ("from", "to"))
-    with _within(printable(f"flow {number} ({source or 'outside'} -> {target or 'outside'})")):
-        for end in (source, target):
-            if end is not None and end not in compartments:
-                raise InputError(f"unknown compartment {quoted(end)}. {suggest(end, compartments)}")
-        if source == target:
+    def _check_ends(self, flow: Flow) -> None:
+        for end in (flow.source, flow.target):
+            if end is not None and end not in self._compartments:
+                raise InputError(f"unknown compartment {quoted(end)}. {suggest(end, self._compartments)}")
+        if flow.source == flow.target:
             raise InputError("from and to must differ. Leave out from for births, or to for deaths.")
-        if "rate" not in fields:
-            raise InputError('it needs a rate, such as rate = "gamma".')
-        return Transition(source, target, _expression(fields["rate"], names))

@@ -1,93 +1,113 @@
-"""Reproduction numbers from the next-generation matrix F·V⁻¹ (van den Driessche and Watmough, 2002)."""
+"""Reproduction numbers from the next-generation matrix (van den Driessche and Watmough, 2002)."""
 
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Mapping
 
 from sir_cli.engine import Numbers
-from sir_cli.models.evaluation import derivative, evaluate
-from sir_cli.models.model import Model
+from sir_cli.errors import printable
+from sir_cli.models.generations import spectral_radius
+from sir_cli.models.linearisation import Matrix, flow_without_slope, linearise
+from sir_cli.models.model import Model, total
+from sir_cli.models.roles import rival_susceptibles, unlisted_carriers
+from sir_cli.models.start import naive_state, untouched_start
+from sir_cli.notation import parse_number
+from sir_cli.parameters import TRANSMISSION
+from sir_cli.rows import MISSING, ONE, ZERO, first_true
 
-Matrix = list[list[Numbers]]
-
-_ZERO = Numbers(0)
-_SQUARINGS = 56
-
-
-def basic_reproduction_number(model: Model, values: Mapping[str, Numbers]) -> Numbers:
-    """Among a population that nobody has yet infected, with the rates of t = 0."""
-    everyone = values["population"]
-    untouched = {**values, "susceptible": everyone, "infected": _ZERO, "recovered": _ZERO}
-    state = [
-        _ZERO if name in model.infected else evaluate(model.initial[name], untouched) for name in model.compartments
-    ]
-    healthy = model.total(model.compartments, state)
-    return effective_reproduction_number(model, [count * (everyone / healthy) for count in state], values, _ZERO)
+_ROUNDING = 1e-13  # what a beta of 14 digits, and the arithmetic after it, can add to a reproduction number
+_SAME_PACE = 2  # a factor that seasons or a second infectious stage may explain
+_TYPICAL_POPULATION = 1e6
 
 
-def effective_reproduction_number(
-    model: Model, state: Sequence[Numbers], parameters: Mapping[str, Numbers], time: Numbers
-) -> Numbers:
-    """The cases that one more case would cause, if the susceptibles stayed as they are in `state`."""
-    scope = model.scope(state, parameters, time) | dict.fromkeys(model.infected, _ZERO)
-    size = len(model.infected)
-    births: Matrix = [[_ZERO] * size for _ in range(size)]
-    losses: Matrix = [[_ZERO] * size for _ in range(size)]
-    position = {name: index for index, name in enumerate(model.infected)}
-    for flow in model.flows:
-        source, target = position.get(flow.source or ""), position.get(flow.target or "")
-        for j, name in enumerate(model.infected):
-            slope = None if source is target is None else derivative(flow.flux, name, scope)
-            if slope is None:
-                continue
-            if source is not None:
-                losses[source][j] = losses[source][j] + slope
-            if target is not None and model.infects(flow):
-                births[target][j] = births[target][j] + slope
-            elif target is not None:
-                losses[target][j] = losses[target][j] - slope
-    # Only the compartments that people enter on infection add to the spectrum.
-    entries = sorted({position[flow.target] for flow in model.flows if flow.target and model.infects(flow)})
-    time_spent = _solve(losses, entries)
-    generations = [[_dot(births[i], column) for column in time_spent] for i in entries]
-    return _spectral_radius(generations).significant(15) if entries else _ZERO
+def basic_reproduction_number(model: Model, values: Mapping[str, Numbers], step: Numbers | None = None) -> Numbers:
+    """Among people who are all susceptible, with the rates of t = 0. `step` is as for `linearise`."""
+    if not (empty := values["population"].equals(0)).any():
+        return _radius(model, model.scope(naive_state(model, values), values, ZERO), step)
+    # A model that starts empty has one only if it is the same among few people as among many.
+    few, many = (_radius(model, _peopled(model, values, empty, size), step) for size in (1e3, 1e6))
+    return (abs(few - many) <= 1e-9 * many).where(many, MISSING)
 
 
-def lets_infection_in(model: Model, values: Mapping[str, Numbers], state: Sequence[Numbers]) -> bool:
-    """Whether people can be infected while nobody is."""
-    scope = model.scope(state, values, _ZERO) | dict.fromkeys(model.infected, _ZERO)
-    return any((evaluate(flow.flux, scope) > 0).any() for flow in model.flows if model.infects(flow))
+def _peopled(model: Model, values: Mapping[str, Numbers], empty: Numbers, size: float) -> dict[str, Numbers]:
+    state = naive_state(model, values)
+    for name in model.people:
+        state[name] = empty.where(size if name in model.susceptible else 0, state[name])
+    return model.scope(state, values, ZERO)
 
 
-def _dot(left: Sequence[Numbers], right: Sequence[Numbers]) -> Numbers:
-    terms = (a * b for a, b in zip(left, right, strict=True) if a is not _ZERO and b is not _ZERO)
-    return reduce(Numbers.__add__, terms, _ZERO)
+def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) -> Numbers:
+    """The cases that one more case would cause, if the uninfected and the rates stayed as they are in `scope`."""
+    return _radius(model, scope, None).significant(15)
 
 
-def _solve(matrix: Matrix, wanted: Sequence[int]) -> Matrix:
-    """The wanted columns of the inverse. V is an M-matrix, so elimination needs no pivoting."""
-    size = len(matrix)
-    rows = [[*row, *(Numbers(1) if i == j else _ZERO for j in wanted)] for i, row in enumerate(matrix)]
-    for i in range(size):
-        pivot = rows[i][i]
-        rows[i] = [entry if entry is _ZERO else entry / pivot for entry in rows[i]]
-        for k in range(size):
-            if k != i and (factor := rows[k][i]) is not _ZERO:
-                rows[k] = [a if b is _ZERO else a - factor * b for a, b in zip(rows[k], rows[i], strict=True)]
-    return [[row[size + j] for row in rows] for j in range(len(wanted))]
+def _radius(model: Model, scope: Mapping[str, Numbers], step: Numbers | None) -> Numbers:
+    return spectral_radius(linearise(model, scope, step), model.infected)
 
 
-def _spectral_radius(matrix: Matrix) -> Numbers:
-    if len(matrix) == 1:
-        return matrix[0][0]
-    if len(matrix) == 2:
-        (a, b), (c, d) = matrix
-        return (a + d + ((a - d) * (a - d) + 4 * b * c).sqrt()) / 2
-    # Gelfand's formula by repeated squaring, which also holds where power iteration would cycle.
-    log_radius, vanished = _ZERO, _ZERO
-    for squarings in range(_SQUARINGS):
-        norm = reduce(Numbers.__add__, (abs(entry) for row in matrix for entry in row))
-        vanished = vanished | norm.equals(0)
-        log_radius = log_radius + norm.log() / 2**squarings
-        matrix = [[entry / norm for entry in row] for row in matrix]
-        matrix = [[_dot(row, column) for column in zip(*matrix, strict=True)] for row in matrix]
-    return vanished.where(0, log_radius.exp())
+def as_shown(number: Numbers) -> Numbers:
+    """Without the rounding errors that would turn the 2.4 that was asked for into 2.39999999999999."""
+    short = number.significant(11)
+    return (abs(number - short) <= _ROUNDING * number).where(short, number.significant(15))
+
+
+def warn_of_doubts(model: Model, values: Mapping[str, Numbers], warn: Callable[[str], None]) -> None:
+    """For wherever the basic reproduction number is shown, or sets beta."""
+    if model.uses_time:
+        warn("the model's rates depend on t, so the reproduction number is that of the rates of t = 0.")
+    if carriers := unlisted_carriers(model):
+        warn(
+            f"in {model.title}, {printable(', '.join(carriers))} can infect people, which the reproduction number "
+            "leaves out. Add that to the list of the infected."
+        )
+    for rivals in rival_susceptibles(model):
+        state = untouched_start(model, values)
+        filled = sum((state[name] > 0 for name in rivals), ZERO)
+        if (~filled.equals(1)).any():
+            warn(
+                f"the reproduction number of {model.title} takes {printable(', '.join(rivals))} all as susceptible, "
+                f"though some may be vaccinated or immune. {model.how_to_add('susceptible', rivals[:1])}"
+            )
+
+
+def explain_absence(model: Model, values: Mapping[str, Numbers], number: Numbers) -> str | None:
+    """Why a basic reproduction number is not finite, unless simply because nobody recovers."""
+    row = first_true(~(abs(number) < float("inf")))
+    if row is None:
+        return None
+    one = {name: column.take(Numbers([row])) for name, column in values.items()}
+    if one["population"][0] == 0:
+        return f"{model.title} starts empty, and its reproduction number depends on how many people there are."
+    flow = flow_without_slope(model, model.scope(naive_state(model, one), one, ZERO))
+    if flow is None:
+        return None
+    return (
+        f"{model.title} has no reproduction number: when there are few cases, the flow {flow.label} has no finite "
+        "rate per case."
+    )
+
+
+def betas_differ_in_meaning(one: Model, other: Model) -> bool:
+    """Whether the same beta infects at quite another pace in the two, as a chance per contact and a daily rate do."""
+    if not (one.transmission and other.transmission):
+        return False
+    paces = _pace(one), _pace(other)
+    return min(paces) > 0 and max(paces) > _SAME_PACE * min(paces)
+
+
+def _pace(model: Model) -> float:
+    """How many more a day the most infectious case infects for each unit of beta, in a typical scenario."""
+    values = {
+        name: Numbers(parse_number(parameter.default) if parameter.default else min(0.5, parameter.most))
+        for name, parameter in model.parameters.items()
+    }
+    values["population"] = Numbers(_TYPICAL_POPULATION)
+    if not model.headcounts:
+        values["population"] = total(model.people, untouched_start(model, values))
+
+    def infections_at(beta: Numbers) -> Matrix:
+        scenario = values | {TRANSMISSION: beta}
+        return linearise(model, model.scope(naive_state(model, scenario), scenario, ZERO)).infections
+
+    without, by_case = infections_at(ZERO), dict.fromkeys(model.infected, 0.0)
+    for (row, case), rate in infections_at(ONE).items():
+        by_case[case] += rate[0] - without[row, case][0]
+    return max(by_case.values())

@@ -8,8 +8,9 @@ from collections.abc import Collection
 
 from sir_cli.errors import InputError
 from sir_cli.names import is_time_name
-from sir_cli.parameters import COMMON, is_result
+from sir_cli.parameters import COMMON
 from sir_cli.plotting.columns import numeric_columns
+from sir_cli.results import is_result
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import is_date
 from sir_cli.tables.reading import Table

@@ -1,30 +1,41 @@
 """A batch of complete scenarios, as columns."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
-from sir_cli import status
-from sir_cli.engine import RANDOM_METHODS, Numbers
-from sir_cli.models.model import Model
-from sir_cli.rows import Column, broadcast
-from sir_cli.scenarios.schedules import Changes
+from sir_cli.engine import Numbers, Texts
+from sir_cli.methods import Method
+from sir_cli.models.expressions import Expression, sum_of
+from sir_cli.models.model import Model, State
+from sir_cli.rows import MISSING, Column, all_true, broadcast
+from sir_cli.scenarios.schedules import Change
+
+_Column = TypeVar("_Column", Numbers, Column)
 
 
-class Intake(NamedTuple):
-    """What the rows of a table say, before flags and defaults."""
+def _taken(columns: Mapping[str, _Column], rows: Numbers) -> dict[str, _Column]:
+    return {name: column.take(rows) for name, column in columns.items()}
 
-    given: dict[str, Numbers]
-    shares: dict[str, Numbers]  # marks the entries typed as percentages
-    passed: dict[str, Column]
+
+class GivenValues(NamedTuple):
+    """What flags and cells say about some scenarios, before defaults and checks."""
+
+    numbers: dict[str, Numbers]
+    percentages: dict[str, Numbers]  # marks the entries that were typed as such
+    passed: dict[str, Column]  # text parameters, and columns that are only passed through
     status: Numbers
 
-    def take(self, rows: Numbers) -> "Intake":
-        return Intake(
-            {name: column.take(rows) for name, column in self.given.items()},
-            {name: column.take(rows) for name, column in self.shares.items()},
-            {name: column.take(rows) for name, column in self.passed.items()},
+    def take(self, rows: Numbers) -> "GivenValues":
+        return GivenValues(
+            _taken(self.numbers, rows),
+            _taken(self.percentages, rows),
+            _taken(self.passed, rows),
             self.status.take(rows),
         )
+
+    def text(self, name: str) -> Texts:
+        column = self.passed.get(name)
+        return column if isinstance(column, Texts) else Texts([""])
 
 
 class Batch(NamedTuple):
@@ -32,37 +43,50 @@ class Batch(NamedTuple):
 
     size: int
     model: Model
-    method: str
+    method: Method
     values: dict[str, Numbers]  # every numeric parameter, missing where it does not apply
-    start: list[Numbers]  # the compartments at t = 0
-    changes: list[Changes]
+    start: State
+    changes: list[Change]  # in order of time
     passed: dict[str, Column]  # text parameters, and columns that are only passed through
     status: Numbers  # as it arrived
     number: Numbers  # each scenario's place in the whole request, from 1
     describe: Callable[[float], str]  # names a scenario by its number, for messages
+    of: str | None = None  # the quantity that needs beds, if not the ill
 
     @property
     def is_random(self) -> bool:
-        return self.method in RANDOM_METHODS
+        return self.method.is_random
 
     @property
     def columns(self) -> dict[str, Column]:
         return {**self.passed, **self.values}
 
+    @property
+    def watched(self) -> Expression:
+        """The quantity whose peak counts."""
+        return self.model.quantities[self.of] if self.of else sum_of(self.model.ill)
+
+    def value(self, name: str) -> Numbers:
+        """Missing if the analysis has no such parameter."""
+        return self.values.get(name, MISSING)
+
     def take(self, rows: Numbers) -> "Batch":
         return self._replace(
             size=len(rows),
-            values={name: column.take(rows) for name, column in self.values.items()},
-            start=[column.take(rows) for column in self.start],
-            changes=[changes.take(rows) for changes in self.changes],
-            passed={name: column.take(rows) for name, column in self.passed.items()},
+            values=_taken(self.values, rows),
+            start=_taken(self.start, rows),
+            changes=[change.take(rows) for change in self.changes],
+            passed=_taken(self.passed, rows),
             status=self.status.take(rows),
             number=self.number.take(rows),
         )
 
+    def one(self, row: int) -> "Batch":
+        return self.take(Numbers([row]))
+
     def where(self, condition: Numbers) -> tuple[Numbers, "Batch"]:
         """The rows that meet a condition, and their scenarios."""
-        if not (~condition).any():
+        if all_true(condition):
             return Numbers.count(0, self.size), self
         rows = broadcast(condition, self.size).nonzero()
         return rows, self.take(rows)
@@ -72,7 +96,3 @@ class Batch(NamedTuple):
 
     def label(self, row: int) -> str:
         return self.describe(self.number[row])
-
-
-def has_answer(codes: Numbers) -> Numbers:
-    return codes.equals(status.OK) | (codes >= status.FIRST_DOUBT)

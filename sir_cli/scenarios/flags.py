@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from sir_cli.engine import METHODS, Texts
+from sir_cli.engine import Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.methods import method_named
 from sir_cli.models.model import Model
+from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.names import find_name
-from sir_cli.parameters import COMMON, Parameter
+from sir_cli.parameters import COMMON, HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.scenarios.request import Request, Value
 from sir_cli.scenarios.schedules import parse_schedule
 from sir_cli.scenarios.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
@@ -27,37 +29,56 @@ Grid = dict[str, Axis | TextAxis]
 
 def label(name: str) -> str:
     """The flag that gives a parameter."""
-    return COMMON[name].flag if name in COMMON else f"--set {printable(name)}"
+    if name in COMMON or name == EXPOSED.name:
+        return COMMON.get(name, EXPOSED).flag
+    if name.startswith(INITIAL):
+        return f"--initial {printable(name.removeprefix(INITIAL))}"
+    return f"--set {printable(name)}"
 
 
-def method_named(text: str) -> str:
-    if text.strip().lower() not in METHODS:
-        raise InputError(f"{quoted(text)} is not a method. {suggest(text, METHODS)}")
-    return text.strip().lower()
+def flagged_parameter(word: str, parameters: Mapping[str, Parameter]) -> str | None:
+    by_alias = {alias: name for name, parameter in parameters.items() for alias in parameter.aliases}
+    if word in parameters or word not in by_alias:
+        return find_name(word, parameters) or by_alias.get(find_name(word, by_alias) or "")
+    return by_alias[word]
+
+
+def quantity_named(word: str, model: Model) -> str:
+    name = find_name(word.strip(), model.quantities)
+    if name is None:
+        raise InputError(
+            f"{model.title} has no compartment or output {quoted(word)}. {suggest(word, model.quantities)}"
+        )
+    return name
 
 
 def read_flags(request: Request, parameters: Mapping[str, Parameter], model: Model) -> Grid:
     grid: Grid = {}
-    changes: list[str] = []
     for word, value in request.given:
-        name = find_name(word, parameters)
+        name = flagged_parameter(word, parameters)
         if name is None:
-            raise InputError(_unknown(word, parameters, model))
+            raise InputError(_unknown(word, model))
         try:
-            if name == "at":
-                parse_schedule(str(value), model)
-                changes.append(str(value).strip())
-                grid[name] = TextAxis(Texts([";".join(filter(None, changes))]))
-            elif name == "method":
-                grid[name] = TextAxis(Texts([method_named(text) for text in str(value).split(",")]))
-            elif name != "model":
+            if not parameters[name].text:
                 grid[name] = _numeric_axis(value, parameters[name], request)
+            elif name != "model":
+                grid[name] = TextAxis(Texts(_labels(name, str(value), grid.get(name), model)))
         except InputError as error:
-            flag = "--" + name if name in request.own_flags else label(name)
+            flag = "--" + name if name in request.own_flags else label(word if word.startswith(INITIAL) else name)
             raise InputError(f"{flag}: {error}") from None
     if (size := math.prod(axis.size for axis in grid.values())) > MOST_SCENARIOS:
         raise InputError(f"the lists and ranges make {size:.3g} scenarios, and the limit is {MOST_SCENARIOS:.0e}.")
     return grid
+
+
+def _labels(name: str, text: str, earlier: Axis | TextAxis | None, model: Model) -> list[str]:
+    if name == "method":
+        return [method_named(word).name for word in text.split(",")]
+    if name == "of":
+        return [quantity_named(word, model) for word in text.split(",")]
+    parse_schedule(text, model)
+    before = earlier.labels[0] if isinstance(earlier, TextAxis) else ""
+    return [";".join(filter(None, [before, text.strip()]))]  # each --at adds to those before it
 
 
 def _numeric_axis(value: Value, parameter: Parameter, request: Request) -> Axis:
@@ -65,16 +86,20 @@ def _numeric_axis(value: Value, parameter: Parameter, request: Request) -> Axis:
         axis = parse_axis(value, parameter, request.reporter.warn)
     elif len(value) and all(map(math.isfinite, value)):
         axis = list_axis(value)
-    else:
+    else:  # parsing it gives the message that the flag would
         axis = parse_axis(str(next((x for x in value if not math.isfinite(x)), "")), parameter, request.reporter.warn)
     check_domain(axis, parameter)
     return axis
 
 
-def _unknown(word: str, parameters: Mapping[str, Parameter], model: Model) -> str:
-    owner = f"the model {printable(model.name)}"
-    if word in COMMON and (COMMON[word].people or word == "population"):
-        return f"{label(word)}: {owner} does not use it in its initial values."
-    if word in COMMON and COMMON[word].quantity not in ("beta", "gamma"):
+def _unknown(word: str, model: Model) -> str:
+    if word == EXPOSED.name:
+        return f"{label(word)}: {model.title} has no compartment E. Use --model seir, or --initial NAME=X."
+    if word.startswith(INITIAL):
+        choices = suggest(word.removeprefix(INITIAL), model.compartments)
+        return f"{label(word)}: {model.title} has no such compartment. {choices}"
+    if word in HEADCOUNTS:
+        return f"{label(word)}: {model.title} does not use it in its initial values. Use --initial NAME=X."
+    if word in COMMON and COMMON[word].quantity not in (TRANSMISSION, RECOVERY):
         return f"{label(word)} does not apply here."
-    return f"{label(word)}: {owner} has no such parameter. {suggest(word, model.parameters)}"
+    return f"{label(word)}: {model.title} has no such parameter. {suggest(word, model.parameters)}"

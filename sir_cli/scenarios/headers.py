@@ -5,90 +5,123 @@ from collections.abc import Collection, Mapping
 from sir_cli import status
 from sir_cli.errors import InputError, closest, quoted
 from sir_cli.models.model import Model
-from sir_cli.names import name_key
-from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, Parameter, is_result, is_run_result
+from sir_cli.models.start import EXPOSED, start_parameters
+from sir_cli.names import find_name, name_key
+from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, Parameter
 from sir_cli.reporting import Reporter
+from sir_cli.results import is_result
 from sir_cli.tables.reading import Table
 
-# These parameters leave the epidemic itself as it was.
-_BYSTANDERS = ("theta", "beds", "risk", "tolerance", "target")
 _SYMBOL_KEYS = {name_key(symbol): name for symbol, name in SYMBOLS.items()}
+_LIKENESS = 0.75  # of a title to a parameter, from which it is taken for a slip
+_SHORTEST_SLIP, _SHORTEST_MEANT = 3, 4  # shorter words resemble each other by chance
 
 
 def parameter_named(title: str, names: Collection[str]) -> str | None:
     key = name_key(title)
     by_key = {name_key(name): name for name in names}
-    return by_key.get(key) or by_key.get(name_key(_SYMBOL_KEYS.get(key, "")))
+    return title if title in names else by_key.get(key) or by_key.get(name_key(_SYMBOL_KEYS.get(key, "")))
 
 
-class Roles:
-    """The position of each column that is kept, by its role."""
+def _aliased(title: str, parameters: Mapping[str, Parameter]) -> str | None:
+    """A short alias such as D0 must match in case too, as d0 may be anything."""
+    for name, parameter in parameters.items():
+        for alias in parameter.aliases:
+            if alias == title.strip() or (not alias.endswith("0") and name_key(alias) == name_key(title)):
+                return name
+    return None
 
-    def __init__(self, table: Table, parameters: Mapping[str, Parameter], reporter: Reporter) -> None:
+
+class ColumnUses:
+    """The position of each column that is kept, by its use."""
+
+    def __init__(
+        self, table: Table, parameters: Mapping[str, Parameter], model: Model, earlier: Model | None, reporter: Reporter
+    ) -> None:
+        """`earlier` is the model that the table names, if that can be loaded."""
         self.parameters: dict[str, list[int]] = {}  # several columns for one parameter must agree
         self.own: dict[str, int] = {}  # the user's columns, passed through untouched
         self.carried: dict[str, int] = {}  # parameters and results of the command before
         self.status = _status_column(table)
+        self.model_results = {*model.own_results, *(earlier.own_results if earlier else ())}
+        self._table, self._known, self._model, self._reporter = table, parameters, model, reporter
+        self._earlier_starts = start_parameters(earlier).keys() - earlier.parameters.keys() if earlier else set()
+        self._same_model = earlier is not None and earlier.name == model.name
         _refuse_ambiguous_r0(table)
-        first = table.first_chunk()
-        for position, (name, title) in enumerate(zip(table.header, table.titles, strict=True)):
-            if position == self.status:
-                continue
-            parameter = parameter_named(title, parameters)
-            if parameter and (parameter != "run" or "seed" in table.header):  # alone, run is someone's own label
-                self.parameters.setdefault(parameter, []).append(position)
-            elif parameter_named(title, HEADCOUNTS) and (self.status is not None or title in HEADCOUNTS):
-                if first is not None and first.columns[position][0].strip() not in ("", "0"):
-                    reporter.warn(f"{table.name}: this model's start does not use the column {quoted(name)}.")
-                self.own |= {} if self.status is not None else {name: position}
-            elif self.status is not None and (name in COMMON or is_result(name)):
-                self.carried[name] = position
-            elif name == "status":
-                self.own["input_status"] = position
-            elif title or (first is not None and any(first.columns[position].distinct()[0])):
+        for position in range(len(table.header)):
+            if position != self.status:
+                self._sort(position)
+        self._warn_of_slips()
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether an earlier command wrote the table."""
+        return self.status is not None
+
+    def _first_cell(self, position: int) -> str:
+        first = self._table.first_chunk()
+        return first.columns[position][0].strip() if first else ""
+
+    def _sort(self, position: int) -> None:
+        name, title = self._table.header[position], self._table.titles[position]
+        if parameter := self._parameter_in(position):
+            self.parameters.setdefault(parameter, []).append(position)
+        elif self._is_unused_start(title):
+            self._warn_of_unused_start(position)
+            if not self.is_summary:
                 self.own[name] = position
-        absent = [name for name in parameters if name not in self.parameters]
-        for name in self.own:
-            if not parameter_named(name, COMMON) and not is_result(name) and (match := _resembles(name, absent)):
-                reporter.warn(
-                    f"{table.name}: the column {quoted(name)} is passed through unread. Did you mean {match}?"
+        elif self.is_summary and (name in COMMON or is_result(name) or name in self.model_results):
+            self.carried[name] = position
+        elif name == "status":
+            self.own["input_status"] = position
+        elif title or self._holds_anything(position):
+            self.own[name] = position
+            if name_key(title) in (EXPOSED.name, "e0"):
+                self._warn_of_unused_start(position)
+
+    def _parameter_in(self, position: int) -> str | None:
+        title = self._table.titles[position]
+        name = parameter_named(title, self._known) or _aliased(title, self._known)
+        # These two words may well be someone's own labels.
+        if name == "run" and "seed" not in self._table.header:
+            return None
+        if name == "of" and self._known[name].text and not self.is_summary:
+            return (
+                name
+                if find_name(self._first_cell(position) or self._model.compartments[0], self._model.quantities)
+                else None
+            )
+        return name
+
+    def _is_unused_start(self, title: str) -> bool:
+        if not self.is_summary:
+            return title in HEADCOUNTS
+        return title in self._earlier_starts or parameter_named(title, HEADCOUNTS) is not None
+
+    def _warn_of_unused_start(self, position: int) -> None:
+        # A summary states the population even where the model's own numbers set it.
+        name = self._table.header[position]
+        if self._first_cell(position) not in ("", "0") and not (self._same_model and name == "population"):
+            self._reporter.warn(f"{self._table.name}: this model's start does not use the column {quoted(name)}.")
+
+    def _holds_anything(self, position: int) -> bool:
+        first = self._table.first_chunk()
+        return first is not None and any(first.columns[position].distinct()[0])
+
+    def _warn_of_slips(self) -> None:
+        absent = [name for name, p in self._known.items() if name not in self.parameters and not p.starts]
+        for name, position in self.own.items():
+            if parameter_named(name, COMMON) or is_result(name):
+                continue
+            compartment, equals, _ = self._first_cell(position).partition("=")
+            if name_key(name) == "initial" and equals and compartment in self._model.compartments:
+                meant: str | None = f"a column of numbers called initial_{compartment}"
+            else:
+                meant = _resembles(name, absent)
+            if meant:
+                self._reporter.warn(
+                    f"{self._table.name}: the column {quoted(name)} is passed through unread. Did you mean {meant}?"
                 )
-
-    def yield_to(self, flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model) -> None:
-        """Drops the columns that the flags beat, or make stale. `flagged` holds "model" if that has changed."""
-        quantities = {parameters[name].quantity for name in flagged}
-        stale = {name for name in self.parameters if parameters[name].quantity in quantities}
-        direct = {name for name in self.parameters if name not in ("r0", "mass_action_beta", "susceptible")}
-        if any(parameters[name].quantity == "beta" for name in direct):
-            stale |= {"r0"} if quantities & {"model", *model.parameters} else set()
-            stale |= {"mass_action_beta"} if quantities & set(HEADCOUNTS) else set()
-        if "population" in direct and quantities & set(HEADCOUNTS):
-            stale.add("susceptible")
-        if "population" in quantities and self.status is not None:
-            stale.add("stable_change")  # an earlier command scaled it to the old population
-        if "runs" in flagged:
-            stale.add("run")
-        self.parameters = {name: positions for name, positions in self.parameters.items() if name not in stale}
-        if quantities - set(_BYSTANDERS):
-            self.drop_run_results()
-        elif quantities & {"theta", "beds"}:
-            self._drop([name for name in self.carried if "exceeded" in name or name == "peak_hospitalized"])
-        self.drop_notes_on(quantities, model)
-
-    def drop_notes_on(self, quantities: Collection[str], model: Model) -> None:
-        """Drops what an earlier command said about values that are being replaced."""
-        self._drop([f"{name}_{end}" for name in quantities for end in ("low", "high")])
-        if not {"model", "population", *model.parameters}.isdisjoint(quantities):
-            self._drop([f"reproduction_number{end}" for end in ("", "_low", "_high")])
-        if "beta" in quantities:
-            self._drop(["reduction"])
-
-    def drop_run_results(self) -> None:
-        lasting = ("reduction", "reproduction_number")  # these depend on the rates alone
-        self._drop([name for name in self.carried if is_run_result(name) and name not in lasting])
-
-    def _drop(self, names: Collection[str]) -> None:
-        self.carried = {name: position for name, position in self.carried.items() if name not in names}
 
 
 def _status_column(table: Table) -> int | None:
@@ -110,8 +143,8 @@ def _refuse_ambiguous_r0(table: Table) -> None:
 
 
 def _resembles(title: str, names: Collection[str]) -> str | None:
-    first_word = title.replace("(", " ").replace("[", " ").replace("_", " ").split()[:1]
-    names = [name for name in names if len(name) > 3 and name != "runs"]
-    if "(" in title or "[" in title or name_key(title).endswith("rate"):
-        return parameter_named("".join(first_word), names)
-    return closest(title, names, cutoff=0.75) if len(title) > 2 else None
+    names = [name for name in names if len(name) >= _SHORTEST_MEANT and name != "runs"]
+    if "(" in title or "[" in title or name_key(title).endswith("rate"):  # as in "beta (per day)"
+        words = title.replace("(", " ").replace("[", " ").replace("_", " ").split()
+        return parameter_named(words[0], names) if words else None
+    return closest(title, names, _LIKENESS) if len(title) >= _SHORTEST_SLIP else None

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from sir_cli.models.model import Model
+from sir_cli.models.start import start_parameters
 from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.tables.read_options import ReadOptions
@@ -32,10 +33,10 @@ def _as_named(name: str | None) -> str:
 
 
 class Inputs(NamedTuple):
-    """An analysis's view of a scenario."""
+    """What an analysis takes: its parameters, their defaults, and its model."""
 
     example: str
-    uses: tuple[str, ...] = (*RUNNING, *RANDOM)  # common parameters, beside the model's own and the people
+    uses: tuple[str, ...] = (*RUNNING, *RANDOM)  # common parameters, beside the model's own and those of its start
     defaults: Mapping[str, str] = {}
     optional: tuple[str, ...] = ()  # required elsewhere, but not here
     always_steps: bool = False  # dt applies whatever the method
@@ -43,15 +44,25 @@ class Inputs(NamedTuple):
 
     def parameters(self, model: Model) -> dict[str, Parameter]:
         """In the order of a summary row, with the defaults of this analysis and this model."""
-        spellings = {name: p for name, p in COMMON.items() if p.spells in model.parameters}
-        people = [
-            name
-            for name in HEADCOUNTS
-            if name in model.people or (name == "susceptible" and "infected" in model.people)
-        ]
-        table = spellings | model.parameters | {name: COMMON[name] for name in (*people, "model")}
-        table |= {name: parameter for name, parameter in COMMON.items() if name in self.uses}
+        table = {name: parameter for name, parameter in COMMON.items() if parameter.spells in model.parameters}
+        table |= model.parameters | _start_parameters(model) | {"model": COMMON["model"]}
+        table |= {name: COMMON[name] for name in COMMON if name in self.uses and name not in model.parameters}
         for name, default in {**self.defaults, **model.defaults}.items():
             if name in table:
                 table[name] = table[name]._replace(default=default)
-        return {name: p._replace(required=False) if name in self.optional else p for name, p in table.items()}
+        for name in table.keys() & self.optional:
+            table[name] = table[name]._replace(required=False)
+        return table
+
+
+def _start_parameters(model: Model) -> dict[str, Parameter]:
+    usable = set(model.headcounts)
+    if "infected" in usable:
+        usable.add("susceptible")  # as another way to give the population
+    table = {name: COMMON[name] for name in HEADCOUNTS if name in usable}
+    for name, parameter in start_parameters(model).items():
+        if name in table:
+            table[name] = table[name]._replace(aliases=parameter.aliases)
+        elif name not in model.parameters:
+            table[name] = parameter
+    return table

@@ -16,7 +16,8 @@ from sir_cli.analyses.fitting.posing import pose_problem
 from sir_cli.analyses.fitting.reports import CurveReport, EstimateReport, Report
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
-from sir_cli.parameters import COMMON, is_result
+from sir_cli.parameters import COMMON
+from sir_cli.results import is_result
 from sir_cli.rows import Emit, Header, Rows
 from sir_cli.scenarios.request import Request
 from sir_cli.tables.reading import Table

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE, Measures
 from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.analyses.fitting.problem import STARTING_PEOPLE
-from sir_cli.engine import RANDOM_METHODS, Numbers
+from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.methods import METHODS
 from sir_cli.models.library import load_model
 from sir_cli.names import find_name
 from sir_cli.parameters import Parameter
@@ -49,7 +50,7 @@ class ParameterFlags:
 
     def _refuse_random_methods(self) -> None:
         methods = self.grid.get("method")
-        if isinstance(methods, TextAxis) and set(methods.labels) & set(RANDOM_METHODS):
+        if isinstance(methods, TextAxis) and any(METHODS[name].is_random for name in methods.labels):
             raise InputError("--method: a fit needs euler, rk4, rk45 or hazard. For noisy counts, use --loss poisson.")
 
     def _fixing_flags(self) -> dict[str, str]:

@@ -7,7 +7,6 @@ from typing import Protocol
 import numpy as np
 
 from sir_cli import status
-from sir_cli.analyses.answer import results_named
 from sir_cli.analyses.fitting.bootstrap import bootstrap_intervals, with_open_ends
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.data import Data
@@ -21,6 +20,7 @@ from sir_cli.analyses.fitting.series import Series
 from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
+from sir_cli.results import result_header
 from sir_cli.rows import Cell, Column, Header, Rows
 from sir_cli.tables.dates import format_date
 
@@ -50,8 +50,8 @@ class EstimateReport:
     def header(self, labels: Header) -> Header:
         header = labels | self._parameter_header()
         for name in self._with_intervals():
-            header |= results_named(f"{name}_low", f"{name}_high")
-        header |= results_named(R0, f"{R0}_low", f"{R0}_high")
+            header |= result_header(f"{name}_low", f"{name}_high")
+        header |= result_header(R0, f"{R0}_low", f"{R0}_high")
         if LOSSES[self._options.loss].has_dispersion:
             header["dispersion"] = "result"
         header |= {"start": "exact", "points": "exact", "skipped": "exact", "loss": "exact", "loss_value": "result"}
@@ -62,7 +62,11 @@ class EstimateReport:
 
     def _parameter_header(self) -> Header:
         flags = self._flags
-        shown = [name for name, parameter in flags.parameters.items() if not parameter.spells]
+        shown = [
+            name
+            for name, parameter in flags.parameters.items()
+            if not parameter.spells and (name in flags.grid or not parameter.occasional)
+        ]
         if "reporting" not in (*flags.grid, *flags.estimated):
             shown.remove("reporting")
         return {name: "result" if name in flags.estimated else "exact" for name in shown}

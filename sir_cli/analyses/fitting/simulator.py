@@ -5,20 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sir_cli import engine
-from sir_cli.analyses.jobs import build_job
+from sir_cli import status
+from sir_cli.analyses.jobs import Job
+from sir_cli.analyses.stopping import stop_at
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Samples
-from sir_cli.models.model import Model
-from sir_cli.models.reproduction import basic_reproduction_number
+from sir_cli.methods import METHODS
+from sir_cli.models.model import INFECTIONS, Model, total
+from sir_cli.models.observables import Observables
+from sir_cli.models.reproduction import as_shown, basic_reproduction_number
 from sir_cli.parameters import Parameter
-from sir_cli.scenarios.batch import Batch
+from sir_cli.rows import ONE, ZERO
+from sir_cli.scenarios.batch import Batch, GivenValues
+from sir_cli.scenarios.draft import Draft
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.resolution import Resolution
-from sir_cli.scenarios.schedules import Changes, as_columns, parse_schedule
+from sir_cli.scenarios.resolution import complete
+from sir_cli.scenarios.schedules import Change, as_changes, parse_schedule
 
 Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
-Schedule = list[Changes]
+Schedule = list[Change]
 
 _TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
 _STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
@@ -26,7 +31,7 @@ _FEW_TRIALS = 32  # not worth a second thread
 
 
 def read_schedule(text: str, model: Model) -> Schedule:
-    return as_columns([parse_schedule(text, model)], Numbers(0))
+    return as_changes([parse_schedule(text, model)], ZERO)
 
 
 class Trajectories:
@@ -39,17 +44,15 @@ class Trajectories:
         return as_array(self._batch.values[name])[:, None]
 
     def column(self, name: str) -> Floats:
-        return self._table([self._shown(part)[name] for part in self._parts])
+        return self._table(
+            [Observables(self._model, [name]).at(part, self._batch.values["population"])[name] for part in self._parts]
+        )
 
     def infections_so_far(self) -> Floats:
-        return self._table([part.incidence for part in self._parts]).cumsum(axis=1)
+        return self._table([part.tallies[INFECTIONS] for part in self._parts])
 
     def infected(self) -> Floats:
-        return self._table([self._model.total(self._model.infected, part.state) for part in self._parts])
-
-    def _shown(self, part: Samples) -> dict[str, Numbers]:
-        values = {name: self._batch.values[name].take(part.row) for name in self._model.shown_names}
-        return self._model.shown(part.state, values)
+        return self._table([total(self._model.infected_people, part.state) for part in self._parts])
 
     def _table(self, pieces: Sequence[Numbers]) -> Floats:
         return as_array(Numbers.join(pieces)).reshape(self._batch.size, -1)
@@ -71,14 +74,17 @@ class Simulator(NamedTuple):
 
     def reproduction_numbers(self, given: Given, trials: int) -> Floats:
         numbers = basic_reproduction_number(self.model, self._batch(given, trials).values)
-        return np.broadcast_to(as_array(numbers), trials)
+        return np.broadcast_to(as_array(as_shown(numbers)), trials)
 
     def run(self, given: Given, trials: int, times: Floats) -> Trajectories:
         batch = self._batch(given, trials).with_values(days=Numbers(times[-1]))
-        job = build_job(batch, self.request._replace(max_steps=self._most_steps(times[-1])))
-        parts: list[Samples] = []
         threads = 1 if trials < _FEW_TRIALS else self.request.threads
-        engine.trace(job, parts.append, times=times.tolist(), threads=threads)
+        request = self.request._replace(max_steps=self._most_steps(times[-1]), threads=threads)
+        observables = Observables(self.model, [*self.model.columns, "incidence"])
+        parts: list[Samples] = []
+        Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).trace(
+            parts.append, times=times.tolist()
+        )
         return Trajectories(batch, parts)
 
     def _most_steps(self, days: float) -> int | None:
@@ -88,21 +94,10 @@ class Simulator(NamedTuple):
 
     def _batch(self, given: Given, trials: int) -> Batch:
         columns = {name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x) for name, x in given.items()}
-        every_row = Numbers(1)
-        shares = dict.fromkeys(self.percentages, every_row)
-        resolution = Resolution(
-            self.model, self.parameters, columns, shares, every_row, lambda row, name: "", self.request.reporter
-        )
-        resolution.complete(self.method, needs_step=False)
+        values = GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, Numbers(status.OK))
+        draft = Draft(self.model, self.parameters, values, lambda row, name: "", self.request.reporter)
+        method = METHODS[self.method]
+        start = complete(draft, method)
         return Batch(
-            size=trials,
-            model=self.model,
-            method=self.method,
-            values=resolution.values,
-            start=resolution.start,
-            changes=self.schedule,
-            passed={},
-            status=Numbers(0),
-            number=Numbers(1),
-            describe=lambda number: "",
+            trials, self.model, method, draft.values, start, self.schedule, {}, values.status, ONE, lambda number: ""
         )

@@ -1,10 +1,10 @@
-// Time in a run: the grid of a fixed step, and the parameter changes that lie ahead.
+// The grid of a fixed step.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 
-#include "job.hpp"
+#include "columns.hpp"
 
 namespace sir {
 
@@ -43,45 +43,6 @@ class Clock {
   private:
     static constexpr double kSnap = 8e-15;  // wide enough for a time rounded to 15 digits
     double step_, numerator_ = kMissing, denominator_ = 1;
-};
-
-// A scenario's parameters, as its scheduled changes leave them.
-class Schedule {
-  public:
-    void load(const Job& job, std::size_t row) {
-        values_.resize(job.parameters.size());
-        for (std::size_t i = 0; i < values_.size(); ++i) values_[i] = job.parameters[i][row];
-        events_.clear();
-        for (const Change& c : job.changes) {
-            if (std::isnan(c.time[row])) continue;
-            const Event event{c.time[row], c.value[row], std::size_t(c.parameter[row]), c.multiplies[row] != 0};
-            const auto earlier = [](const Event& a, const Event& b) { return a.time < b.time; };
-            events_.insert(std::upper_bound(events_.begin(), events_.end(), event, earlier), event);
-        }
-        next_ = 0;
-        advance_to(0);
-    }
-
-    void advance_to(double time) {
-        for (; pending() && events_[next_].time <= time; ++next_) {
-            const Event& event = events_[next_];
-            values_[event.parameter] = event.value * (event.multiplies ? values_[event.parameter] : 1);
-        }
-    }
-
-    bool pending() const { return next_ < events_.size(); }
-    double next_time() const { return pending() ? events_[next_].time : kInfinity; }
-    const std::vector<double>& values() const { return values_; }
-
-  private:
-    struct Event {
-        double time, value;
-        std::size_t parameter;
-        bool multiplies;
-    };
-    std::vector<double> values_;
-    std::vector<Event> events_;
-    std::size_t next_ = 0;
 };
 
 // A stretch of equal steps on the way to `goal`: whole steps on the grid, or one short step to or from the grid.

@@ -1,0 +1,123 @@
+"""Finds the largest safe beta by bisection, for a whole batch at once."""
+
+import math
+from itertools import count
+
+from sir_cli import status
+from sir_cli.analyses.diagnosis import report_failures
+from sir_cli.analyses.replicates import each_run
+from sir_cli.analyses.trials import EXCEEDED, SAFE, Trials, with_beta
+from sir_cli.engine import Numbers, format_number
+from sir_cli.models.reproduction import basic_reproduction_number
+from sir_cli.rows import MISSING, ONE, ZERO, broadcast, first_true
+from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.stream import Scenarios
+
+# In reproduction numbers: where the search gives up, and the ladder tried when the peak may fall as beta rises.
+_CEILING, _SIR_CEILING = 2.0**14, 2.0**40
+_LADDER = [2 ** (eighths / 8) for eighths in range(48, -49, -1)]
+_GUIDED_ROUNDS = 12  # after which plain halving is safer
+_ADAPTIVE_MARGIN = 0.25  # of the tolerance: the solver's own error could put its threshold above the true one
+_SNAP = 0.001  # of a gap; a beta this close to a multiple of it is that multiple
+
+
+class Search:
+    """Keeps a beta that is safe (`low`) and one that is not (`high`) for each scenario, and closes the gap."""
+
+    def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
+        self._batch, self._trials = batch, Trials(scenarios, batch)
+        self._low = broadcast(MISSING, batch.size)
+        self._high = broadcast(Numbers(math.inf), batch.size)
+        self._obstacle = broadcast(Numbers(EXCEEDED), batch.size)  # the verdict at `high`
+        self._low_excess = self._high_excess = MISSING
+        # The beta at which the reproduction number is about 1.
+        unit = 1 / basic_reproduction_number(batch.model, with_beta(batch, ONE).values)
+        self._unit = ((unit > 0) & (unit < math.inf)).where(unit, 1)
+
+    def run(self) -> tuple[Numbers, Numbers]:
+        """The answers, and their statuses."""
+        batch, tolerance = self._batch, self._batch.values["tolerance"]
+        self._trials.warn_of_blind_spots(batch)
+        searching = ~self._trials.cannot_overflow(batch)
+        self._bracket(searching)
+        infeasible = searching & self._low.missing()
+        unbounded = ~infeasible & self._high.equals(math.inf)
+        searching = ~infeasible & ~unbounded
+        margin = tolerance * _ADAPTIVE_MARGIN if batch.method.is_adaptive else ZERO
+        self._narrow(searching, tolerance - 2 * margin)
+
+        answer = (self._low - margin).maximum(0).significant(15).minimum(self._low)
+        blocked = searching & ~self._obstacle.equals(EXCEEDED)  # by a trial without an answer
+        codes = blocked.where(self._obstacle, status.OK)
+        codes = infeasible.where(status.INFEASIBLE, unbounded.where(status.UNBOUNDED, codes))
+        rows, found = with_beta(batch, answer).where(searching & ~blocked)
+        if found.size:
+            codes = codes.put(rows, self._trials.confirm(found))
+        culprit, reporter = blocked.where(self._high, answer), self._trials.request.reporter
+        report_failures(batch, codes, lambda row: self._explain(row, codes[row], culprit[row]), reporter)
+        return codes.equals(status.OK).where(answer, MISSING), codes
+
+    def _bracket(self, searching: Numbers) -> None:
+        batch = self._batch
+        # With a schedule, a larger first wave can mean a smaller second one, so the highest safe rung is sought.
+        uneven = Numbers(batch.model.uses_time)
+        for change in batch.changes:
+            uneven = uneven | ~change.time.missing()
+        if uneven.any():
+            for rung in _LADDER:
+                self._try(searching & uneven & self._low.missing(), self._unit * rung)
+        if self._trials.peak_once:
+            # Below a reproduction number of 1 the peak hardly depends on beta, so that is a better start than 0.
+            self._try(searching & ~uneven, self._unit)
+        rows, unknown = with_beta(batch, ZERO).where(searching & self._low.missing())
+        if unknown.size:
+            # Too long a step can fail at beta = 0 and work higher up, so only an overflow ends the search here.
+            verdict, _ = self._trials.judge(unknown)
+            self._low = self._low.put(rows, verdict.equals(EXCEEDED).where(MISSING, 0))
+        ceiling = self._unit * (_SIR_CEILING if batch.model.is_sir else _CEILING)
+        while (growing := searching & self._high.equals(math.inf) & (self._low < ceiling)).any():
+            self._try(growing, 2 * self._low.maximum(self._unit))
+
+    def _narrow(self, searching: Numbers, gap: Numbers) -> None:
+        """Bisects among the multiples of `gap`. Where the trials' peaks point to one, that is tried for the middle."""
+        for round_ in count():
+            low, high = self._low, self._high
+            middle = (low + high) / 2
+            unsettled = searching & (high - low > gap * (1 + 1e-6)) & (middle > low) & (middle < high)
+            if not unsettled.any():
+                return
+            aim = middle
+            if round_ < _GUIDED_ROUNDS:
+                aim = (low + (high - low) * self._low_excess / (self._low_excess - self._high_excess)).fill(middle)
+            lowest, highest = (low / gap + (1 + _SNAP)).floor(), (high / gap - _SNAP).floor()
+            beta = ((aim / gap).floor().maximum(lowest).minimum(highest) * gap).significant(15)
+            self._try(unsettled, ((beta > low) & (beta < high)).where(beta, middle))
+
+    def _try(self, active: Numbers, beta: Numbers) -> None:
+        rows, trial = with_beta(self._batch, beta).where(active)
+        if not trial.size:
+            return
+        verdict, excess = self._trials.judge(trial)
+        if trial.size < self._batch.size:
+            verdict, excess = (broadcast(MISSING, self._batch.size).put(rows, column) for column in (verdict, excess))
+        safe, unsafe = verdict.equals(SAFE), verdict > SAFE
+        self._low, self._high = safe.where(beta, self._low), unsafe.where(beta, self._high)
+        self._obstacle = unsafe.where(verdict, self._obstacle)
+        # Anderson and Björck's rule: the end that stays loses weight, so that it cannot stay for long.
+        weight = 1 - excess / safe.where(self._low_excess, self._high_excess)
+        weight = (weight > 0).where(weight, active.where(0.5, 1))
+        self._low_excess = safe.where(excess, self._low_excess * weight)
+        self._high_excess = unsafe.where(excess, self._high_excess * weight)
+
+    def _explain(self, row: int, code: float, beta: float) -> str:
+        from sir_cli.analyses.failures import explain_run
+
+        one = with_beta(self._batch.one(row), Numbers(beta if code != status.INFEASIBLE else 0))
+        runs = next(each_run(one))
+        outcomes = self._trials.solve(runs)
+        if code != status.INFEASIBLE:
+            failed = first_true(outcomes.status) or 0
+            return f"at beta = {beta:.6g}, {explain_run(runs, outcomes, failed, self._trials.request)}"
+        need = format_number((one.values["theta"] * outcomes.monitors["demand"].peak.max()).significant(6)[0])
+        mend = "Raise --beds, or lower --from-day." if one.values["from_day"][0] > 0 else "Raise --beds."
+        return f"no beta is safe: even at 0, {need} people need one of {one.values['beds'][0]:g} beds. {mend}"

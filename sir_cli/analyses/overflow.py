@@ -1,0 +1,30 @@
+"""The results of holding demand against beds, whether the runs are made here or piped in."""
+
+from sir_cli.analyses.answer import ResultColumns, only_where
+from sir_cli.analyses.replicates import wilson_interval, worst_status
+from sir_cli.parameters import RANDOM, RUNNING
+from sir_cli.results import interval_names, result_header
+from sir_cli.rows import Header
+from sir_cli.scenarios.request import Inputs
+
+INPUTS = Inputs(
+    "sir capacity --beta 0.3 --gamma 0.1 --theta 0.1", (*RUNNING, *RANDOM, "of", "theta", "beds"), {"runs": "1000"}
+)
+_CHANCE = ("probability_exceeded", *interval_names("probability_exceeded"))
+_MEDIANS = ("peak_hospitalized", "peak_time", "days_exceeded")
+
+
+def overflow_results(is_random: bool) -> Header:
+    if is_random:
+        return result_header("exceeded", *_CHANCE, *_MEDIANS)
+    return result_header(
+        "exceeded", "peak_hospitalized", "peak_time", "first_exceeded", "last_exceeded", "days_exceeded"
+    )
+
+
+def combine_runs(columns: ResultColumns, runs: int) -> ResultColumns:
+    """The chance of an overflow, and medians of the rest."""
+    share = columns["exceeded"].group_sums(runs) / runs
+    results = {"exceeded": share > 0, **dict(zip(_CHANCE, (share, *wilson_interval(share, runs)), strict=True))}
+    results |= {name: columns[name].group_quantiles(runs, [0.5]) for name in _MEDIANS}
+    return only_where(~share.missing(), results) | {"status": worst_status(columns["status"], runs)}

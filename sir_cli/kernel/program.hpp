@@ -1,0 +1,59 @@
+// A model, compiled for a register machine.
+#pragma once
+
+#include <vector>
+
+namespace sir {
+
+// clang-format off
+enum class Op {
+    add, subtract, multiply, divide, power, min, max, mod, less, at_most, equal,
+    exp, log, sqrt, sin, cos, floor, abs,
+};
+// clang-format on
+
+inline constexpr int kOutside = -1;
+
+struct Instruction {
+    Op op;
+    int out, a, b;  // slots
+};
+
+struct Flow {
+    int from, to;     // compartments, or kOutside
+    int rate;         // a slot
+    bool per_person;  // in `from`; or else the rate is an amount of people, which a source gives until it is empty
+};
+
+// A quantity that monitors and events can look at: a plain sum of compartments, or else what `code` leaves in `slot`.
+struct Output {
+    std::vector<int> summands;
+    std::vector<Instruction> code;
+    int slot = 0;
+
+    bool is_sum() const { return !summands.empty(); }
+};
+
+// Slots hold, in order: the compartments, the time, the factor on every rate (the step's length), the population at
+// the start, the parameters, the constants, and intermediate values.
+struct Program {
+    int compartments = 0, parameters = 0, slots = 0;
+    std::vector<double> constants;
+    std::vector<Instruction> setup;  // runs when a parameter or the step's length changes
+    std::vector<Instruction> step;   // runs for every state
+    std::vector<Flow> flows;
+    std::vector<Output> outputs;
+    std::vector<std::vector<int>> tallies;  // each counts the people who have passed along these flows
+    std::vector<int> infected;
+    bool uses_time = false;
+    bool is_sir = false;  // its flows are those of SirSystem
+
+    int time_slot() const { return compartments; }
+    int scale_slot() const { return compartments + 1; }
+    int population_slot() const { return compartments + 2; }
+    int parameter_slot(int index) const { return compartments + 3 + index; }
+    // A state is the compartments, then the tallies.
+    int state_size() const { return compartments + int(tallies.size()); }
+};
+
+}  // namespace sir

@@ -1,0 +1,144 @@
+"""What the flows say about the compartments' roles, and where they leave a role unclear."""
+
+from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
+
+from sir_cli.errors import printable
+from sir_cli.models.evaluation import may_differ_from_zero
+from sir_cli.models.expressions import names_in
+from sir_cli.models.model import Flow, Model
+from sir_cli.rows import ZERO
+
+Link = tuple[str | None, str | None]
+
+
+def rings(start: Iterable[str], links: Collection[Link]) -> Iterator[set[str]]:
+    """The compartments at no, one, two and more links from `start`."""
+    ring, seen = set(start), set(start)
+    while ring:
+        yield ring
+        ring = {end for origin, end in links if origin in ring and end and end not in seen}
+        seen |= ring
+
+
+def reached(start: Iterable[str], links: Collection[Link]) -> set[str]:
+    return set().union(*rings(start, links))
+
+
+def _both_ways(model: Model) -> list[Link]:
+    return [link for flow in model.flows for link in ((flow.source, flow.target), (flow.target, flow.source))]
+
+
+def _in_order(model: Model, names: Collection[str | None]) -> list[str]:
+    return [name for name in model.compartments if name in names]
+
+
+def kinds(model: Model) -> list[list[str]]:
+    """Sets of compartments between which nobody moves, such as hosts and vectors."""
+    found: list[list[str]] = []
+    links = _both_ways(model)
+    for name in model.compartments:
+        if not any(name in kind for kind in found):
+            found.append(_in_order(model, reached([name], links)))
+    return found
+
+
+@lru_cache(maxsize=32)
+def homes(model: Model) -> dict[str, list[str]]:
+    """For each compartment, where its members were before they met infection or vaccine: the nearest susceptible."""
+    links, found = _both_ways(model), {}
+    for name in model.compartments:
+        alike = {home for home in model.susceptible if (home in model.people) == (name in model.people)}
+        nearest = next((ring & alike for ring in rings([name], links) if ring & alike), set())
+        if not nearest and name in model.people:
+            nearest = alike
+        found[name] = _in_order(model, nearest)
+    return found
+
+
+def is_background(model: Model, flow: Flow) -> bool:
+    """Whether it also befalls those in another compartment, one of the two being susceptible, as dying of age does."""
+    sources = {other.source for other in model.flows if (other.target, other.rate) == (flow.target, flow.rate)}
+    return len(sources) > 1 and not sources.isdisjoint(model.susceptible)
+
+
+def rival_susceptibles(model: Model) -> list[list[str]]:
+    """Sets of compartments that can all be infected, of which some may hold the vaccinated or the recovered."""
+    if "susceptible" in model.declared or len(model.susceptible) < 2:
+        return []
+    if model.format == 1:
+        sets: list[Collection[str | None]] = list(kinds(model))
+    else:  # its default is stated, so only those that are infected alike are in doubt
+        sets = [{flow.source for flow in model.flows if flow.target == name} for name in model.infected]
+    rivals = ([name for name in model.susceptible if name in names] for names in sets)
+    return [names for names in rivals if len(names) > 1]
+
+
+@lru_cache(maxsize=32)
+def unlisted_carriers(model: Model) -> list[str]:
+    """Compartments that infect people, but are not among the infected."""
+    nobody = dict.fromkeys(model.infected, ZERO)
+    carriers: set[str] = set()
+    for flow in filter(model.infects, model.flows):
+        if may_differ_from_zero(flow.rate, nobody).any():
+            others = names_in(flow.rate) & set(model.compartments) - {*model.infected, *model.susceptible}
+            carriers |= {name for name in others if not may_differ_from_zero(flow.rate, nobody | {name: ZERO}).any()}
+    return _in_order(model, carriers)
+
+
+@lru_cache(maxsize=32)
+def doubt_about_people(model: Model) -> str | None:
+    """A warning, if everything counts as people by default, though some of it seems not to be."""
+    if "people" in model.declared:
+        return None
+    every_kind = kinds(model)
+    shadows = [name for kind in every_kind if _is_shadow(model, kind) for name in kind]
+    if any(_counts(model, name) for name in shadows):
+        rest = [name for name in model.compartments if name not in shadows]
+        return (
+            f"{model.title} counts {printable(', '.join(shadows))} as people, in N and the attack rate, though nobody "
+            f"moves there. Say who the people are. {model.how_to_add('people', rest)}"
+        )
+    if any(_is_infected_only_by_others(model, kind) for kind in every_kind):
+        return (
+            f"{model.title} counts every compartment as people, though some may be vectors or animals. Say who the "
+            f"people are. {model.how_to_add('people', every_kind[0])}"
+        )
+    return None
+
+
+@lru_cache(maxsize=32)
+def doubt_about_ill(model: Model) -> str | None:
+    """A warning, if all the infected count as ill by default, though some seem only to incubate."""
+    if "ill" in model.declared:
+        return None
+    infectious = set().union(*(names_in(flow.rate) for flow in model.flows if flow.target in model.infected))
+    entered = {flow.target for flow in model.flows if model.infects(flow)}
+    first_cases = {name for name, start in model.initial.items() if "infected" in names_in(start)}
+    latent = [name for name in model.ill if name in entered - infectious - first_cases]
+    rest = [name for name in model.ill if name not in latent]
+    if not (latent and rest):
+        return None
+    return (
+        f"{model.title} counts {printable(', '.join(latent))} as ill, in peaks and beds, though that infects nobody "
+        f'yet. Say who is ill, with a line such as ill = ["{printable(rest[0])}"].'
+    )
+
+
+def _is_shadow(model: Model, kind: list[str]) -> bool:
+    """Whether it only fills in step with other compartments, as a counter or polluted water does."""
+    if not set(kind).isdisjoint(model.susceptible):
+        return False
+    others = set(model.compartments) - set(kind)
+    return any(flow.target in kind and others & names_in(flow.rate) for flow in model.flows)
+
+
+def _counts(model: Model, name: str) -> bool:
+    """Whether taking the compartment for people changes a number."""
+    return "N" in model.rate_names or name in model.infected or model.initial[name] != 0
+
+
+def _is_infected_only_by_others(model: Model, kind: list[str]) -> bool:
+    infections = [flow for flow in model.flows if flow.source in kind and model.infects(flow)]
+    infectors = set().union(*(names_in(flow.rate) for flow in infections)) & set(model.infected)
+    return bool(infectors) and infectors.isdisjoint(kind)

@@ -1,0 +1,76 @@
+"""The one table of result columns: how each is printed, and what it depends on. Only this module reads their names."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from sir_cli.rows import Header, Kind
+
+
+class Basis(Enum):
+    """What a result depends on. Piped on, it is dropped once that changes."""
+
+    RUN = auto()  # the whole epidemic
+    BEDS = auto()  # that, and who needs which beds
+    RATES = auto()  # the model, its parameters and the population
+    BETA = auto()
+    NOTHING = auto()  # it says where the row came from
+
+
+class Result(NamedTuple):
+    basis: Basis
+    kind: Kind = "result"
+
+
+def _all(names: str, basis: Basis, kind: Kind = "result") -> dict[str, Result]:
+    return dict.fromkeys(names.split(), Result(basis, kind))
+
+
+_RESULTS = {
+    **_all("end_time peak_time peak_infected total_infected attack_rate", Basis.RUN),
+    **_all("reproduction_number", Basis.RATES),
+    **_all("exceeded", Basis.BEDS, "boolean"),
+    **_all("peak_hospitalized first_exceeded last_exceeded days_exceeded probability_exceeded", Basis.BEDS),
+    **_all("reduction", Basis.BETA),
+    **_all("steps", Basis.RUN, "exact"),
+    **_all("error order", Basis.RUN),
+    **_all("round_off stable", Basis.RUN, "boolean"),
+    **_all("herd_immunity growth_rate doubling_time s_hat i_hat", Basis.RUN),
+    **_all("start points skipped loss bootstrap bootstrap_seed status scenario quantile", Basis.NOTHING, "exact"),
+    **_all("loss_value reporting dispersion incidence rt", Basis.NOTHING),
+}
+_FINAL = "final_"
+_ENDS = ("_low", "_high")
+
+
+def final_name(column: str) -> str:
+    return _FINAL + column
+
+
+def total_name(flow_name: str) -> str:
+    return "total_" + flow_name
+
+
+def interval_names(name: str) -> list[str]:
+    return [name + end for end in _ENDS]
+
+
+def result_named(name: str) -> Result | None:
+    """None for any other column. A model's own results are not known here."""
+    if name.startswith(_FINAL):
+        return Result(Basis.RUN)
+    if name.endswith(_ENDS):  # the end of an interval holds for as long as the value inside it
+        inside = _RESULTS.get(name.rpartition("_")[0])
+        return Result(inside.basis if inside else Basis.NOTHING)
+    return _RESULTS.get(name)
+
+
+def is_result(name: str) -> bool:
+    return result_named(name) is not None
+
+
+def kind_of(name: str) -> Kind:
+    return _RESULTS[name].kind if name in _RESULTS else "result"
+
+
+def result_header(*names: str) -> Header:
+    return {name: kind_of(name) for name in names}

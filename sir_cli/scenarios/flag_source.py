@@ -1,0 +1,63 @@
+"""Scenarios that come from flags alone. The table reader is never loaded for these."""
+
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
+
+from sir_cli import status
+from sir_cli.engine import Numbers
+from sir_cli.errors import InputError
+from sir_cli.models.library import load_model
+from sir_cli.parameters import COMMON
+from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.flags import flagged_parameter, label, read_flags
+from sir_cli.scenarios.request import Inputs, Request
+
+if TYPE_CHECKING:
+    from sir_cli.scenarios.headers import ColumnUses
+    from sir_cli.tables.chunks import Chunk
+
+
+class Source:
+    """Where a request's parameters come from. TableSource adds a table to the flags."""
+
+    columns: "ColumnUses | None" = None
+
+    def __init__(self, request: Request, inputs: Inputs, incoming_model: str | None = None) -> None:
+        self.model = load_model(inputs.choose_model(request.last("model") or incoming_model))
+        self.grid = read_flags(request, inputs.parameters(self.model), self.model)
+
+    def gives(self, name: str) -> bool:
+        """Whether a flag or a column gives the parameter."""
+        return name in self.grid or (self.columns is not None and name in self.columns.parameters)
+
+    def chunks(self) -> Iterator["Chunk | None"]:
+        yield None
+
+    def values_in(self, chunk: "Chunk | None") -> GivenValues:
+        return GivenValues({}, {}, {}, Numbers(status.OK))
+
+    def first_cell(self, name: str) -> str | None:
+        return None
+
+    def place(self, chunk: "Chunk", row: int, name: str | None) -> str:
+        return ""
+
+
+def lacking(request: Request, inputs: Inputs, model_name: str | None, columns: Collection[str] = ()) -> list[str]:
+    """The required parameters that neither the flags nor `columns` give."""
+    parameters = inputs.parameters(load_model(inputs.choose_model(model_name)))
+    names = [flagged_parameter(word, parameters) for word, _ in request.given]
+    quantities = {parameters[name].quantity for name in (*names, *columns) if name}
+    if "of" in quantities:
+        quantities.add("theta")  # which is then 1
+    return [name for name, parameter in parameters.items() if parameter.required and name not in quantities]
+
+
+def missing_error(names: list[str], request: Request, inputs: Inputs, table: str | None = None) -> InputError:
+    def flag(name: str) -> str:
+        if name in request.own_flags:
+            return f"--{name}"
+        return label(name) if name in COMMON else f"{label(name)}=X"
+
+    where = f"as {table} has no such column" if table else "or pipe in a table with such columns"
+    return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. For example: {inputs.example}")

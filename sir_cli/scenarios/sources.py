@@ -1,0 +1,47 @@
+"""Decides whether a request reads a table, and opens its source."""
+
+import os
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from sir_cli.scenarios.flag_source import Source, lacking, missing_error
+from sir_cli.scenarios.request import Inputs, Request
+
+if TYPE_CHECKING:
+    from sir_cli.tables.reading import Table
+
+
+def open_source(request: Request, inputs: Inputs) -> Source:
+    return source_of(find_table(request, inputs), request, inputs)
+
+
+def find_table(request: Request, inputs: Inputs) -> "Table | None":
+    """Stdin is touched only when it is named, or when nothing else could give a required parameter."""
+    missing = [] if request.path else lacking(request, inputs, request.last("model"))
+    if request.path is None and not missing:
+        return None
+    from sir_cli.tables.reading import EmptyTableError, open_table
+
+    if request.path is not None:
+        return open_table(request.path, request.reading, request.reporter.warn)
+    if request.may_read_stdin and _is_piped():
+        with suppress(EmptyTableError):
+            return open_table("-", request.reading, request.reporter.warn)
+    Source(request, inputs)  # a bad flag is the more likely mistake, so it is reported first
+    raise missing_error(missing, request, inputs)
+
+
+def _is_piped() -> bool:
+    try:
+        os.fstat(0)
+    except OSError:
+        return False
+    return not os.isatty(0)
+
+
+def source_of(table: "Table | None", request: Request, inputs: Inputs) -> Source:
+    if table is None:
+        return Source(request, inputs)
+    from sir_cli.scenarios.table_source import TableSource
+
+    return TableSource(table, request, inputs)

@@ -1,0 +1,138 @@
+"""Scenarios that come from the rows of a table, under the flags."""
+
+from collections.abc import Iterator
+
+from sir_cli.errors import InputError, printable, quoted
+from sir_cli.models.library import load_model
+from sir_cli.models.model import Model
+from sir_cli.notation import is_percentage, parse_number
+from sir_cli.parameters import COMMON, TRANSMISSION
+from sir_cli.rows import ZERO, first_true
+from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.cells import numbers_in, read_rows, texts_in
+from sir_cli.scenarios.draft import disagree
+from sir_cli.scenarios.flag_source import Source, lacking, missing_error
+from sir_cli.scenarios.headers import ColumnUses, parameter_named
+from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.staleness import changes_population, drop_beaten_parameters, drop_results_of
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.reading import Table
+
+
+class TableSource(Source):
+    columns: ColumnUses
+
+    def __init__(self, table: Table, request: Request, inputs: Inputs) -> None:
+        self._table, self._request = table, request
+        self._model_column = next((i for i, t in enumerate(table.titles) if parameter_named(t, ["model"])), None)
+        self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
+        self._check_model(inputs)
+        super().__init__(request, inputs, self._incoming)
+        self._parameters = inputs.parameters(self.model)
+        earlier = _loaded(self._incoming)
+        self.columns = ColumnUses(table, self._parameters, self.model, earlier, request.reporter)
+        self._old_population = self._replaced_population()
+        self._yield_to_flags()
+        if missing := lacking(request, inputs, self.model.name, self.columns.parameters):
+            raise missing_error(missing, request, inputs, table.name)
+        self._warn_of_foreign_beta(earlier)
+        self._warn_of_foreign_theta()
+
+    def _first_text(self, positions: list[int]) -> str | None:
+        first = self._table.first_chunk()
+        return texts_in(self._table, first, positions)[0] if first and positions else None
+
+    def _check_model(self, inputs: Inputs) -> None:
+        """Names the cell, if the model that is wrong comes from one."""
+        first = self._table.first_chunk()
+        if first and self._incoming and not self._request.last("model"):
+            try:
+                load_model(inputs.choose_model(self._incoming))
+            except InputError as error:
+                raise InputError(f"{self._table.place(first, 0, self._model_column)}: {error}") from None
+
+    def _replaced_population(self) -> int | None:
+        """The column of an earlier command's population, if the flags give another."""
+        if self.columns.is_summary and changes_population(self.grid, self._parameters, self.model):
+            return next(iter(self.columns.parameters.get("population", [])), None)
+        return None
+
+    def _yield_to_flags(self) -> None:
+        flagged = list(self.grid)
+        if self._incoming and self._incoming != self.model.name:
+            flagged.append("model")
+        drop_beaten_parameters(self.columns, flagged, self._parameters, self.model)
+        drop_results_of(self.columns, {self._parameters[name].quantity for name in flagged}, self.model)
+
+    def _warn_of_foreign_beta(self, earlier: Model | None) -> None:
+        if self._incoming is None and self.columns.is_summary and not self._request.last("model"):
+            earlier = load_model("sir")  # a row that names no model is of the default one
+        spellings = {name for name in self.columns.parameters if self._parameters[name].quantity == TRANSMISSION}
+        if earlier is None or earlier.name == self.model.name or not spellings - {"r0", "mass_action_beta"}:
+            return
+        from sir_cli.models.reproduction import betas_differ_in_meaning
+
+        if betas_differ_in_meaning(earlier, self.model):
+            self._request.reporter.warn(
+                f"beta comes from a row of {earlier.title}, and means something else in {self.model.title}, as a "
+                "chance per contact differs from a daily rate. Give --beta or --r0 to replace it."
+            )
+
+    def _warn_of_foreign_theta(self) -> None:
+        from_table = self.columns.is_summary and "theta" in self.columns.parameters
+        if from_table and "of" in self.grid and "of" not in self._table.header:
+            self._request.reporter.warn(
+                f"theta comes from a row where it is a share of the infected, and here it multiplies "
+                f"{printable(self._request.last('of') or '')}. Give --theta to replace it."
+            )
+
+    def chunks(self) -> Iterator[Chunk | None]:
+        return self._table.chunks()
+
+    def values_in(self, chunk: Chunk | None) -> GivenValues:
+        assert chunk is not None
+        self._refuse_second_model(chunk)
+        if (word := chunk.columns[0][chunk.size - 1]).strip().lower() in ("total", "totals", "sum"):
+            place = self._table.place(chunk, chunk.size - 1)
+            self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
+        given = read_rows(self._table, chunk, self.columns, self._parameters, self._request.typed)
+        if self._old_population is not None:
+            self._restore_default_shares(chunk, self._old_population, given)
+        return given
+
+    def _refuse_second_model(self, chunk: Chunk) -> None:
+        if self._model_column is None or self._request.last("model"):
+            return
+        names, codes = texts_in(self._table, chunk, [self._model_column]).distinct()
+        for code, name in enumerate(names):
+            if (name or "sir") != (self._incoming or "sir"):
+                place = self._table.place(chunk, first_true(codes.equals(code)) or 0, self._model_column)
+                raise InputError(f"{place}: {quoted(name)} is a second model. Run each model's rows apart.")
+
+    def _restore_default_shares(self, chunk: Chunk, population_column: int, given: GivenValues) -> None:
+        """A row holds a default such as 1% as people. Under a new population it must be a share again."""
+        population, _ = numbers_in(self._table, chunk, population_column, COMMON["population"])
+        for name, people in given.numbers.items():
+            parameter = self._parameters[name]
+            if parameter.people and parameter.default and is_percentage(parameter.default):
+                share = parse_number(parameter.default)
+                is_default = ~disagree(people, share * population) & ~(people + population).missing()
+                given.numbers[name] = is_default.where(share, people)
+                given.percentages[name] = given.percentages.get(name, ZERO) | is_default
+
+    def first_cell(self, name: str) -> str | None:
+        return self._first_text(self.columns.parameters.get(name, []))
+
+    def place(self, chunk: Chunk, row: int, name: str | None) -> str:
+        for spelling, positions in self.columns.parameters.items():
+            if name in (spelling, self._parameters[spelling].quantity):
+                return self._table.place(chunk, row, positions[0])
+        return self._table.place(chunk, row)
+
+
+def _loaded(name: str | None) -> Model | None:
+    """None also for a file that is gone, which matters only if its model is to be run."""
+    try:
+        return load_model(name) if name else None
+    except InputError:
+        return None
