@@ -92,17 +92,18 @@ def test_the_reproduction_number_and_r0_agree(model, extra, expected):
 
 
 def test_a_cycle_of_three_hosts_has_the_geometric_mean():
-    text = """format = 1
+    text = """format = 2
     compartments = ["Sa", "Sb", "Sc", "A", "B", "C"]
+    people = ["Sa", "Sb", "Sc", "A", "B", "C"]
     infected = ["A", "B", "C"]
-    initial = { Sa = 100, Sb = 100, Sc = 100, A = 1 }
+    initial = { Sa = 99, Sb = 100, Sc = 100, A = 1 }
     flows = [
         { from = "Sa", to = "A", rate = "6*C/N" }, { from = "Sb", to = "B", rate = "9*A/N" },
         { from = "Sc", to = "C", rate = "15*B/N" },
         { from = "A", rate = 1 }, { from = "B", rate = 2 }, { from = "C", rate = 0.5 },
     ]"""
     found = sir_cli.simulate(model=saved(text), days=0, summary=True)
-    assert (found.reproduction_number, found.population) == (approx((2 * 3 * 5) ** (1 / 3), rel=1e-12), 301)
+    assert (found.reproduction_number, found.population) == (approx((2 * 3 * 5) ** (1 / 3), rel=1e-12), 300)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -152,8 +153,8 @@ def test_a_file_saved_on_windows():
         ('"beta*I/N"', '"' + "1+" * 999 + '1"', "too long"),
         ('to = "R"', 'to = "r"', "flow 2 (I -> r): unknown compartment 'r'. Did you mean 'R'?"),
         ('to = "R", rate', 'to = "R", rte', "Did you mean 'rate'?"),
-        ("format = 1", "format = 2", "Upgrade sir"),
-        ("format = 1", "", "format = 1"),
+        ("format = 1", "format = 3", "Upgrade sir"),
+        ("format = 1", "", "format = 2"),
         ("format = 1", "format = ", "not valid TOML"),
         ('["I"]', '["X"]', "infected: 'X'"),
         ("mu = {", "days = {", "already has a meaning"),

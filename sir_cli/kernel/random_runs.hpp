@@ -75,7 +75,8 @@ struct Band {
     void exclude(double edge, double value) {
         const double blur = 1e-12 * std::abs(edge);  // level / weight is not quite where weight * value passes level
         if (!std::isfinite(edge)) return;
-        value > edge ? low = std::max(low, edge + blur) : high = std::min(high, edge - blur);
+        if (value >= edge - blur) low = std::max(low, edge + blur);
+        if (value <= edge + blur) high = std::min(high, edge - blur);
     }
     bool holds(double value) const { return value > low && value < high; }
 };
