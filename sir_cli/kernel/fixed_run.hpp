@@ -88,24 +88,33 @@ class FixedRun {
     };
 
     Recorder* recorder() const { return kLanes<V> == 1 ? task_.recorder : nullptr; }
-    V model_time(const V& position) const { return system_.uses_time() ? position * dt_ + job_.start : dt_; }
 
-    // Takes a step, and follows the monitors.
+    const V& model_time(const V& position) {
+        if (system_.uses_time()) time_ = position * dt_ + job_.start;
+        return time_;
+    }
+
+    // Takes a step, and follows the monitors. A sum goes straight from the state to its monitor, in registers.
     void advance(const State& y, State& next, V& position, Peaks& peaks, bool has_levels) {
         take_step(stepper_, system_, y, model_time(position), h_, next);
         position = position + stride_;
         for (std::size_t m = 0; m < peaks.size(); ++m) {
-            Peak& peak = peaks[m];
-            const V value = system_.output(peak.output, next, model_time(position));
-            peak.position = if_greater(value, peak.value, position, peak.position);
-            peak.value = greater(value, peak.value);
-            if (!has_levels) continue;
-            Spells& spells = spells_[m];
-            const V weighted = spells.weight * value;
-            spells.first = if_greater(weighted, spells.level, lesser(spells.first, position), spells.first);
-            spells.last = if_greater(weighted, spells.level, position, spells.last);
-            spells.steps = if_greater(weighted, spells.level, spells.steps + stride_, spells.steps);
+            Spells* spells = has_levels ? &spells_[m] : nullptr;
+            if (const int output = peaks[m].output; system_.is_sum(output))
+                follow(total(next, system_.summands(output)), position, peaks[m], spells);
+            else
+                follow(system_.output(output, next, model_time(position)), position, peaks[m], spells);
         }
+    }
+
+    void follow(const V& value, const V& position, Peak& peak, Spells* spells) const {
+        peak.position = if_greater(value, peak.value, position, peak.position);
+        peak.value = greater(value, peak.value);
+        if (!spells) return;
+        const V weighted = spells->weight * value;
+        spells->first = if_greater(weighted, spells->level, lesser(spells->first, position), spells->first);
+        spells->last = if_greater(weighted, spells->level, position, spells->last);
+        spells->steps = if_greater(weighted, spells->level, spells->steps + stride_, spells->steps);
     }
 
     // Takes the steps before the nearest pause, and checks them only at the end. If a lane has gone negative they
@@ -140,8 +149,7 @@ class FixedRun {
             advance(y, next, position, peaks, has_levels);
             V margin = lesser(pause_ - position, lowest(system_, next) - floor_);
             if (has_triggers) {
-                const V t = model_time(position);
-                const StepMoment<System, Stepper::kRandom> moment{system_, y, next, t, h_};
+                const StepMoment<System, Stepper::kRandom> moment{system_, y, next, model_time(position), h_};
                 margin = lesser(triggers_.least_margin(moment), margin);
             }
             flagged = alarms(margin) & busy_;
@@ -264,7 +272,7 @@ class FixedRun {
         for (std::size_t m = 0; m < job_.monitors.size(); ++m)
             task_.outcomes.store(lane.row, m, ending.answered ? reading(l, m, ending.time) : Reading{});
         if (recorder()) recorder()->end(ending.time, ending.answered, lane_of(state_, l));
-        lane.agenda.advance_to(ending.time);
+        if (job_.with_parameters) lane.agenda.advance_to(ending.time);
         task_.outcomes.store(lane.row, ending, lane_of(state_, l), lane.agenda.values());
     }
 
@@ -337,7 +345,7 @@ class FixedRun {
     void load_monitor(int l, std::size_t m) {
         const Gauge& gauge = job_.monitors[m];
         const double value = output_in_lane(l, gauge.output, state_, 0);
-        set(peaks_[m].value, l, value);
+        set(peaks_[m].value, l, first_peak(value));
         set(peaks_[m].position, l, 0);
         if (!has_levels_) return;
         const double weight = gauge.weight[lanes_[l].row], level = gauge.level[lanes_[l].row];
@@ -354,7 +362,7 @@ class FixedRun {
     System system_;
     Stepper stepper_;
     State state_, previous_;
-    V position_ = 0.0, stride_ = 0.0, pause_ = 0.0, dt_ = 0.0, h_ = 0.0;
+    V position_ = 0.0, stride_ = 0.0, pause_ = 0.0, dt_ = 0.0, h_ = 0.0, time_ = 0.0;
     V floor_ = 0.0;  // below which a compartment needs attention
     Peaks peaks_;
     typename System::template List<Spells> spells_;

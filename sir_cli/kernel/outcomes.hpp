@@ -18,6 +18,9 @@ struct Ending {
     double gap = kMissing;  // of a halved run
 };
 
+// An output such as I/H may be no number for a while. A peak passes over those moments.
+inline double first_peak(double value) { return std::isnan(value) ? -kInfinity : value; }
+
 // What one monitor saw in one run.
 struct Reading {
     double peak = kMissing, peak_time = 0;
@@ -93,7 +96,7 @@ class Monitor {
     Monitor() = default;
     Monitor(const Gauge& gauge, std::size_t row, double first_value)
         : weight_(gauge.weight[row]), level_(gauge.level[row]) {
-        reading.peak = first_value;
+        reading.peak = first_peak(first_value);
         if (is_across(first_value)) cross(0);
     }
 

@@ -134,7 +134,7 @@ class GillespieRun {
         random_ = stream_for(job_, row_);
         t_ = jumps_ = 0;
         take_new_rates();
-        for (std::size_t k = 0; k < watches_.size(); ++k) watches_[k] = {Band{}, output(int(k)), 0};
+        for (std::size_t k = 0; k < watches_.size(); ++k) watches_[k] = {Band{}, first_peak(output(int(k))), 0};
         monitors_.clear();
         for (const Gauge& gauge : job_.monitors) monitors_.emplace_back(gauge, row_, output(gauge.output));
         for (Trigger<double>& trigger : triggers_) trigger.highest = -kInfinity;

@@ -115,7 +115,7 @@ class ProgramSystem {
     // out = base - what leaves + what arrives
     template <class Base>
     void transfer(const PerFlow& moved, const Base& base, State& out) const {
-        for (int c = 0; c < state_size(); ++c) {
+        for (int c = 0, end = state_size(); c < end; ++c) {
             V sum = base[c];
             for (int f : leaving_[c]) sum = sum - moved[f];
             for (int f : arriving_[c]) sum = sum + moved[f];
@@ -279,8 +279,10 @@ template <class System, class V = typename System::V>
 void fluxes(System& system, const typename System::State& y, const V& t, typename System::PerFlow& moved) {
     system.evaluate(y, t);
     for (int f = 0; f < system.flows(); ++f) {
-        const Flow& flow = system.flow(f);
-        moved[f] = flow.per_person ? system.rate(f) * y[flow.from] : system.rate(f);
+        if (const Flow& flow = system.flow(f); flow.per_person)
+            moved[f] = system.rate(f) * y[flow.from];
+        else
+            moved[f] = system.rate(f);
     }
 }
 

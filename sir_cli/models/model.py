@@ -1,7 +1,6 @@
 """A model is compartments, the flows between them, and the roles that they play."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -48,9 +47,8 @@ class Baseline(NamedTuple):
     zeroed: tuple[str, ...]  # these parameters stay 0 in it
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Model:
-    """docs/model-files.md explains the fields. Expressions hold no output's name, but what it stands for."""
+class _Parts(NamedTuple):
+    """docs/model-files.md explains these. Expressions hold no output's name, but what it stands for."""
 
     name: str  # what `--model` takes to load it again
     format: int
@@ -70,8 +68,14 @@ class Model:
     defaults: dict[str, str]  # for the common parameters, as they would be typed
     baseline: Baseline | None = None
 
+
+class Model(_Parts):
+    """The parts, and what follows from them. Caches know a model by its identity."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
     def changed(self, **parts: Any) -> "Model":
-        return replace(self, **parts)
+        return self._replace(**parts)
 
     @property
     def title(self) -> str:
