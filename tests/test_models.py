@@ -185,7 +185,9 @@ EXPRESSIONS = {
 def test_expressions_mean_the_same_in_python_and_in_the_kernel(text, x):
     function, tree, values = EXPRESSIONS[text], parse_expression(text, ["x"]), {"x": Numbers(x)}
     assert evaluate(tree, values)[0] == approx(function(x))
-    assert value_and_slopes(tree, ["x"], values)[1]["x"][0] == approx((function(x + 1e-6) - function(x - 1e-6)) / 2e-6, rel=1e-6)
+    assert value_and_slopes(tree, ["x"], values)[1]["x"][0] == approx(
+        (function(x + 1e-6) - function(x - 1e-6)) / 2e-6, rel=1e-6
+    )
     model = f'format = 1\ncompartments = ["x", "y"]\ninfected = ["x"]\ninitial = {{ x = {x}, y = 99 }}\n'
     run = sir_cli.simulate(model=saved(f'{model}flows = [{{ to = "y", rate = "{text}" }}]'), days=1)
     assert run.y[-1] == approx(99 + function(x))

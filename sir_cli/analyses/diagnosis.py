@@ -7,11 +7,12 @@ from sir_cli.engine import Numbers, Outcomes, Readings, format_number
 from sir_cli.errors import printable
 from sir_cli.models.model import total
 from sir_cli.reporting import Reporter
-from sir_cli.rows import broadcast, first_true
+from sir_cli.rows import ZERO, broadcast, first_true
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
 
 _MOST_EXPLAINED = 3
+_FEWEST_UNITS = 0.1
 _LATE_PEAK = 0.9  # of a random run's length; a peak after that may not be the last
 
 
@@ -62,15 +63,35 @@ def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
         reporter.any_answered |= request.allow_unstable and outcomes.status.equals(status.UNSTABLE).any()
     if batch.method.is_adaptive:
         _warn_if_vanished(batch, outcomes, reporter)
-    warn_of_long_steps(batch, reporter)
+    warn_of_the_method(batch, reporter)
     _warn_of_skipped_changes(batch, outcomes, reporter)
 
 
-def warn_of_long_steps(batch: Batch, reporter: Reporter) -> None:
+def warn_of_the_method(batch: Batch, reporter: Reporter) -> None:
+    """Where it runs another epidemic than the rates describe."""
     if batch.method.holds_rates:
         from sir_cli.analyses.long_steps import warn_if_r0_is_inflated
 
         warn_if_r0_is_inflated(batch, reporter)
+    if batch.is_random and batch.model.infected != batch.model.infected_people:
+        _warn_of_coarse_units(batch, reporter)
+
+
+def _warn_of_coarse_units(batch: Batch, reporter: Reporter) -> None:
+    """Water may be measured so that a whole outbreak adds less than one unit to it."""
+    from sir_cli.models.linearisation import linearise
+
+    model = batch.model
+    losses = linearise(model, model.scope(batch.start, batch.values, ZERO)).losses
+    for flow in model.flows:
+        name = flow.target or ""
+        if flow.source is None and name in model.infected and name not in model.people and (name, name) in losses:
+            shed = sum((-losses.get((name, case), ZERO) for case in model.infected_people), ZERO)
+            if ((shed > 0) & (shed < _FEWEST_UNITS * losses[name, name])).any():
+                reporter.warn(
+                    f"random methods count {printable(name)} in whole units, and one case keeps up less than "
+                    f"{_FEWEST_UNITS} of them, so outbreaks die out too easily. Measure it in smaller units."
+                )
 
 
 def _warn_if_vanished(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
@@ -86,11 +107,22 @@ def _warn_if_vanished(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> N
 
 def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
     days, ruled = batch.value("days"), ~batch.value("until_infected").missing()
-    if not (batch.changes and ruled.any()):
+    if not (ruled.any() and (batch.changes or batch.model.uses_time)):
         return
     stopped_early = ruled & outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(days)
     if batch.is_random:  # there, dying out is the natural end
         stopped_early = stopped_early & (total(batch.model.infected, outcomes.state) > 0)
+    if batch.model.uses_time:
+        warn_where(
+            stopped_early,
+            batch,
+            reporter,
+            "later wave",
+            lambda row: (
+                f"--until-infected ended the run on day {outcomes.end_time[row]:.6g}, but the rates depend on t, so a "
+                "later wave may follow. Use --days alone to see it."
+            ),
+        )
     for change in batch.changes:
         skipped = stopped_early & (change.time > outcomes.end_time) & ~(change.time > days)
         if (row := first_true(skipped)) is not None:

@@ -8,6 +8,8 @@ from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Numbers, Outcomes, format_number
 from sir_cli.errors import quoted
 from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import JUMPING, Expression, names_in, operands
+from sir_cli.models.model import Flow, Model
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.schedules import in_turn
@@ -15,6 +17,8 @@ from sir_cli.scenarios.schedules import in_turn
 _TRIAL_STEPS = 2_000_000
 # A model is stiff if its fastest rate is this many times its slowest, and has a time scale this far below a day.
 _STIFF_RATIO, _STIFF_RATE = 1000, 10
+_CRAWL = 1e-3  # days a step; an ordinary run takes far longer ones
+_STIFF_MEND = "Slow that flow down, join its two compartments into one"
 _STEP_SETTING = 0.1  # a rate times the step, from which that rate is what keeps the steps short
 
 
@@ -26,6 +30,11 @@ def round_steps_below(step: float) -> Iterator[float]:
 
 def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) -> str:
     one = batch.one(row)
+    if one.method.is_adaptive and _is_stuck(one, outcomes, row) and (switch := _switching_flow(one.model)):
+        return (
+            f"rk45 is stuck on day {outcomes.end_time[row]:.6g}, probably as the rate {quoted(switch.text)} of the "
+            f"flow {switch.label} jumps back and forth there. Use a fixed step, such as --method rk4 --dt 0.01."
+        )
     if outcomes.status[row] == status.UNFINISHED:
         return _explain_unfinished(one, outcomes, row, request)
     day = f"{outcomes.unstable_time[row]:.6g}"
@@ -40,8 +49,24 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) ->
     if step:
         return f"{cause} Use --dt {format_number(step)}, or --method rk45."
     if stiffness := _stiffness(one, one.start, 0, dt):
-        return f"{cause} That is because {stiffness} Slow that flow down, or use --method hazard."
+        return f"{cause} That is because {stiffness} {_STIFF_MEND}, or use a far smaller --dt."
     return f"{cause} Use a smaller --dt, or --method rk45."
+
+
+def _is_stuck(one: Batch, outcomes: Outcomes, row: int) -> bool:
+    mean_step = outcomes.end_time[row] / max(outcomes.steps[row], 1)
+    return outcomes.status[row] == status.UNSTABLE or 0 < mean_step < _CRAWL
+
+
+def _switching_flow(model: Model) -> Flow | None:
+    """One whose rate jumps as the state changes."""
+
+    def jumps(expression: Expression) -> bool:
+        if not isinstance(expression, tuple) or names_in(expression).isdisjoint((*model.compartments, "N")):
+            return False
+        return expression[0] in JUMPING or any(map(jumps, operands(expression)))
+
+    return next((flow for flow in model.flows if jumps(flow.rate)), None)
 
 
 def _explain_unfinished(one: Batch, outcomes: Outcomes, row: int, request: Request) -> str:
@@ -51,7 +76,7 @@ def _explain_unfinished(one: Batch, outcomes: Outcomes, row: int, request: Reque
         cause = f"no end came by day {end_time:.6g}, at the limit of {limit:.3g} steps"
         state = {name: Numbers(count[row]) for name, count in outcomes.state.items()}
         if stiffness := _stiffness(one, state, end_time, end_time / outcomes.steps[row]):
-            return f"{cause}, because {stiffness} Slow that flow down, use --method hazard, or raise --max-steps."
+            return f"{cause}, because {stiffness} {_STIFF_MEND}, or raise --max-steps."
         mend = "Lower --days" if days.any_given() else "It may never settle: give --days"
         return f"{cause}. {mend}, or raise --max-steps."
     if not one.method.takes_dt or days[0] / dt <= limit:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sir_cli.engine import Condition, Numbers
 from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression, names_in, sum_of
-from sir_cli.models.extinction import aftermath, lets_infection_in
+from sir_cli.models.extinction import aftermath, lets_infection_in, never_clears
 from sir_cli.rows import MISSING, ONE, ZERO, first_true
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.schedules import in_turn
@@ -68,6 +68,8 @@ def _extinction(batch: Batch, open_ended: Numbers) -> Stop:
 
         at_last = [batch.values, *(in_force for _, in_force in in_turn(batch.changes, model, batch.values))][-1]
         persists = persists | (basic_reproduction_number(model, batch.values | at_last) > 1)
+    if never_clears(model):
+        persists = ONE
     if (row := first_true(open_ended & persists)) is not None:
         raise InputError(f"{batch.label(row)}in {model.title}, infection may go on for ever. Give --days.")
     activity = sum_of([*model.infected, *aftermath(model, names_in(batch.watched))])

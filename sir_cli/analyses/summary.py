@@ -12,6 +12,7 @@ from sir_cli.engine import Numbers, Outcomes
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Model, total
+from sir_cli.models.roles import doubt_about_infected
 from sir_cli.reporting import Reporter
 from sir_cli.results import final_name, result_header, total_name
 from sir_cli.rows import MISSING, ZERO, Header, finite_or_missing
@@ -73,6 +74,8 @@ def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) 
     for name, formula in formulas.items():
         value = evaluate(formula, results | scope)
         results[name] = finite_or_missing(value) if name in model.summary else value
+    if INFECTIONS in results and (doubt := doubt_about_infected(model)):
+        request.reporter.warn(doubt)
     if "reproduction_number" in wanted:
         results["reproduction_number"] = _reproduction_number(batch, request.reporter)
     shown = {name: column for name, column in results.items() if name in wanted}

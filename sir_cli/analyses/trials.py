@@ -4,7 +4,7 @@ import math
 
 from sir_cli import status
 from sir_cli.analyses.answer import ResultColumns
-from sir_cli.analyses.diagnosis import warn_if_cut_off, warn_of_long_steps, warn_where
+from sir_cli.analyses.diagnosis import warn_if_cut_off, warn_of_the_method, warn_where
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import over_runs, worst_status
 from sir_cli.analyses.stopping import Gauge, Stop, last_change, stop_at, stop_rules
@@ -109,7 +109,7 @@ class Trials:
             warn_if_cut_off(runs, outcomes, outcomes.monitors["demand"], self.request.reporter)
             return {"status": outcomes.status}
 
-        warn_of_long_steps(found, self.request.reporter)
+        warn_of_the_method(found, self.request.reporter)
         return over_runs(found, measure, lambda columns, runs: {"status": worst_status(columns["status"], runs)})[
             "status"
         ]

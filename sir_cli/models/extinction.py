@@ -6,22 +6,35 @@ from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import may_differ_from_zero
 from sir_cli.models.expressions import Expression
 from sir_cli.models.model import Model
-from sir_cli.models.roles import is_background, reached
+from sir_cli.models.roles import is_background, reached, returning, unlisted_carriers
 from sir_cli.rows import ZERO
 
 
+def _carriers(model: Model) -> set[str]:
+    """Where infection can wait, whether or not the model lists it among the infected."""
+    return {*model.infected, *unlisted_carriers(model), *returning(model.flows, model.infected)}
+
+
 def lets_infection_in(model: Model, parameters: Mapping[str, Numbers]) -> Numbers:
-    """Where imports or relapses may infect anyone, at some time. Parameters that are not given may have any value."""
-    known = {**parameters, **dict.fromkeys(model.infected, ZERO)}
+    """Where imports may infect anyone, at some time. Parameters that are not given may have any value."""
+    carriers = _carriers(model)
+    known = {**parameters, **dict.fromkeys(carriers, ZERO)}
     possible = ZERO
     for flow in model.flows:
-        if flow.target in model.infected and flow.source not in model.infected:
+        if flow.target in carriers and flow.source not in carriers:
             possible = possible | may_differ_from_zero(flow.rate, known)
     return possible
 
 
+def never_clears(model: Model) -> bool:
+    """Whether former cases relapse, and have no way out of that."""
+    carriers = _carriers(model)
+    exits = [flow for flow in model.flows if flow.source in carriers and flow.target not in carriers]
+    return len(carriers) > len(model.infected) and not exits
+
+
 def aftermath(model: Model, watched: Collection[str]) -> list[Expression]:
-    """Terms that are 0 once everyone has passed through the `watched` compartments and the counted flows.
+    """Terms that are 0 once all have passed through the carriers, the `watched` compartments and the counted flows.
 
     Those in hospital still need beds, and may still die, after the last case has stopped being infectious.
     """
@@ -31,6 +44,7 @@ def aftermath(model: Model, watched: Collection[str]) -> list[Expression]:
     ]
     counted = [flow.source for flow in course if flow.name and flow.target not in model.susceptible]
     on_the_way = reached(
-        {*watched, *model.ill, *filter(None, counted)}, [(flow.target, flow.source) for flow in course]
+        {*watched, *model.ill, *_carriers(model), *filter(None, counted)},
+        [(flow.target, flow.source) for flow in course],
     )
     return [("*", flow.rate, flow.source) for flow in course if flow.source and flow.source in on_the_way]

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers
-from sir_cli.models.evaluation import Slopes, value_and_slopes
-from sir_cli.models.expressions import Expression, names_in, operands, substitute
+from sir_cli.models.evaluation import Slopes, evaluate, value_and_slopes
+from sir_cli.models.expressions import Expression, operands, substitute
 from sir_cli.models.headcounts import with_headcounts
 from sir_cli.models.model import Flow, Model
 from sir_cli.rows import ZERO
@@ -41,11 +41,23 @@ def _fluxes(model: Model) -> list[tuple[Flow, Expression]]:
 
 
 def linearise(model: Model, scope: Mapping[str, Numbers], step: Numbers | None = None) -> Linearised:
-    """With a `step`, people leave as they do under a method that holds the rates for that long."""
-    scope = {**scope, **{_as_it_is(name): scope[name] for name in model.infected}}
+    """For the first few cases. With a `step`, people leave as under a method that holds the rates for that long."""
+    scope = _with_held(model, scope)
     slopes = [(flow, _slopes_at_zero(flow, flux, model, scope)) for flow, flux in _fluxes(model)]
-    if step is not None:
-        slopes = _slowed(slopes, step)
+    return _matrices(model, slopes if step is None else _slowed(slopes, step))
+
+
+def linearise_as_it_is(model: Model, scope: Mapping[str, Numbers]) -> Linearised:
+    """For as many cases as there are. It differs where a rate saturates, or treatment runs short."""
+    scope = _with_held(model, scope)
+    return _matrices(model, [(flow, _slopes_per_case(flow, flux, model, scope)) for flow, flux in _fluxes(model)])
+
+
+def _with_held(model: Model, scope: Mapping[str, Numbers]) -> dict[str, Numbers]:
+    return {**scope, **{_as_it_is(name): scope[name] for name in model.infected}}
+
+
+def _matrices(model: Model, slopes: list[tuple[Flow, Slopes]]) -> Linearised:
     infections: Matrix = {}
     losses: Matrix = {}
     for flow, its_slopes in slopes:
@@ -68,7 +80,7 @@ def _slopes_at_zero(flow: Flow, flux: Expression, model: Model, scope: Mapping[s
     def at(cases: Numbers) -> tuple[Numbers, Slopes]:
         return value_and_slopes(flux, model.infected, {**scope, **dict.fromkeys(model.infected, cases)})
 
-    if _is_polynomial(flux, model.infected):
+    if _degree(flux, model.infected) < math.inf:
         moving, slopes = at(ZERO)
     else:  # it may have a kink at 0, or be 0/0 there
         (_, wide), (moving, narrow) = at(_FEW), at(_FEWER)
@@ -79,12 +91,33 @@ def _slopes_at_zero(flow: Flow, flux: Expression, model: Model, scope: Mapping[s
     return slopes
 
 
-def _is_polynomial(expression: Expression, names: tuple[str, ...]) -> bool:
-    if not isinstance(expression, tuple) or names_in(expression).isdisjoint(names):
-        return True
-    if expression[0] == "/":
-        return names_in(expression[2]).isdisjoint(names) and _is_polynomial(expression[1], names)
-    return expression[0] in ("+", "-", "*") and all(_is_polynomial(part, names) for part in operands(expression))
+def _slopes_per_case(flow: Flow, flux: Expression, model: Model, scope: Mapping[str, Numbers]) -> Slopes:
+    """What the flow moves now, shared among the cases who cause it."""
+    at_zero = _slopes_at_zero(flow, flux, model, scope)
+    leaves_the_infected = flow.source in model.infected
+    if _degree(flux, model.infected) <= 1 and not (leaves_the_infected and flow.is_amount):
+        return at_zero
+    if flow.source and leaves_the_infected:
+        cases = scope[flow.source]
+        return {flow.source: (cases > 0).where(evaluate(flux, scope) / cases, at_zero.get(flow.source, ZERO))}
+    uncaused, weights = value_and_slopes(flux, model.infected, {**scope, **dict.fromkeys(model.infected, _FEW)})
+    weighted_cases = sum((weight * scope[name] for name, weight in weights.items()), ZERO)
+    per_case = (evaluate(flux, scope) - uncaused) / weighted_cases
+    return {
+        name: (weighted_cases > _FEW**2).where(weight * per_case, at_zero[name]) for name, weight in weights.items()
+    }
+
+
+def _degree(expression: Expression, names: tuple[str, ...]) -> float:
+    """As a polynomial in `names`, or infinite if it is none."""
+    if not isinstance(expression, tuple):
+        return 1 if expression in names else 0
+    degrees = [_degree(operand, names) for operand in operands(expression)]
+    if expression[0] in ("+", "-"):
+        return max(degrees)
+    if expression[0] == "*" or (expression[0] == "/" and degrees[1] == 0):
+        return sum(degrees)
+    return math.inf if any(degrees) else 0
 
 
 def _limit(wide: Numbers, narrow: Numbers) -> Numbers:
@@ -109,7 +142,7 @@ def _slowed(slopes: list[tuple[Flow, Slopes]], step: Numbers) -> list[tuple[Flow
 
 def flow_without_slope(model: Model, scope: Mapping[str, Numbers]) -> Flow | None:
     """A flow that is infinitely fast per case, or no number, when there are few cases."""
-    scope = {**scope, **{_as_it_is(name): scope[name] for name in model.infected}}
+    scope = _with_held(model, scope)
     for flow, flux in _fluxes(model):
         if any((~(abs(slope) < math.inf)).any() for slope in _slopes_at_zero(flow, flux, model, scope).values()):
             return flow

@@ -20,6 +20,7 @@ from sir_cli.models.entries import (
 )
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.models.model import Flow, Model
+from sir_cli.models.roles import returning
 from sir_cli.names import name_key
 from sir_cli.parameters import HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, RESERVED_NAMES, TRANSMISSION, Parameter
 from sir_cli.results import is_result, total_name
@@ -161,7 +162,8 @@ class _Reader:
         if "susceptible" in self._document:
             with within("susceptible"):
                 return read_names(self._document["susceptible"], uninfected)
-        at_risk = {flow.source for flow in flows if flow.target in infected}
+        carriers = {*infected, *returning(flows, infected)}
+        at_risk = {flow.source for flow in flows if flow.target in carriers} - carriers
         return tuple(name for name in uninfected if name in at_risk)
 
     def _read_initial(self) -> dict[str, Expression]:

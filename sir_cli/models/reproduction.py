@@ -4,16 +4,19 @@ from collections.abc import Callable, Mapping
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import printable
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import sum_of
 from sir_cli.models.generations import spectral_radius
-from sir_cli.models.linearisation import Matrix, flow_without_slope, linearise
+from sir_cli.models.linearisation import Matrix, flow_without_slope, linearise, linearise_as_it_is
 from sir_cli.models.model import Model, total
-from sir_cli.models.roles import rival_susceptibles, unlisted_carriers
+from sir_cli.models.roles import doubt_about_infected, rival_susceptibles
 from sir_cli.models.start import naive_state, untouched_start
 from sir_cli.notation import parse_number
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO, first_true
 
 _ROUNDING = 1e-13  # what a beta of 14 digits, and the arithmetic after it, can add to a reproduction number
+_BALANCE = 0.1  # by which births and deaths may differ
 _SAME_PACE = 2  # a factor that seasons or a second infectious stage may explain
 _TYPICAL_POPULATION = 1e6
 
@@ -36,7 +39,7 @@ def _peopled(model: Model, values: Mapping[str, Numbers], empty: Numbers, size: 
 
 def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) -> Numbers:
     """The cases that one more case would cause, if the uninfected and the rates stayed as they are in `scope`."""
-    return _radius(model, scope, None).significant(15)
+    return spectral_radius(linearise_as_it_is(model, scope), model.infected).significant(15)
 
 
 def _radius(model: Model, scope: Mapping[str, Numbers], step: Numbers | None) -> Numbers:
@@ -53,10 +56,12 @@ def warn_of_doubts(model: Model, values: Mapping[str, Numbers], warn: Callable[[
     """For wherever the basic reproduction number is shown, or sets beta."""
     if model.uses_time:
         warn("the model's rates depend on t, so the reproduction number is that of the rates of t = 0.")
-    if carriers := unlisted_carriers(model):
+    if doubt := doubt_about_infected(model):
+        warn(doubt)
+    if names := _out_of_balance(model, values):
         warn(
-            f"in {model.title}, {printable(', '.join(carriers))} can infect people, which the reproduction number "
-            "leaves out. Add that to the list of the infected."
+            f"the reproduction number of {model.title} takes {printable(', '.join(names))} as at the start, though "
+            "births and deaths will change that a lot. Start it where they balance."
         )
     for rivals in rival_susceptibles(model):
         state = untouched_start(model, values)
@@ -68,6 +73,20 @@ def warn_of_doubts(model: Model, values: Mapping[str, Numbers], warn: Callable[[
             )
 
 
+def _out_of_balance(model: Model, values: Mapping[str, Numbers]) -> list[str]:
+    """The susceptible vectors whose births and deaths are far apart."""
+    names = []
+    for name in model.susceptible:
+        births = [flow.flux for flow in model.flows if flow.source is None and flow.target == name]
+        deaths = [flow.flux for flow in model.flows if flow.target is None and flow.source == name]
+        if name not in model.people and births and deaths:
+            scope = model.scope(naive_state(model, values), values, ZERO)
+            born, died = evaluate(sum_of(births), scope), evaluate(sum_of(deaths), scope)
+            if (abs(born - died) > _BALANCE * born.maximum(died)).any():
+                names.append(name)
+    return names
+
+
 def explain_absence(model: Model, values: Mapping[str, Numbers], number: Numbers) -> str | None:
     """Why a basic reproduction number is not finite, unless simply because nobody recovers."""
     row = first_true(~(abs(number) < float("inf")))
@@ -77,6 +96,12 @@ def explain_absence(model: Model, values: Mapping[str, Numbers], number: Numbers
     if one["population"][0] == 0:
         return f"{model.title} starts empty, and its reproduction number depends on how many people there are."
     flow = flow_without_slope(model, model.scope(naive_state(model, one), one, ZERO))
+    others = [name for name in model.infected if name not in model.people]
+    if flow is None and others and model.recovery and one[model.recovery][0] > 0:
+        return (
+            f"{model.title} has no finite reproduction number: infection keeps going in "
+            f"{printable(', '.join(others))} without people."
+        )
     if flow is None:
         return None
     return (

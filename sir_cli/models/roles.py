@@ -44,11 +44,11 @@ def kinds(model: Model) -> list[list[str]]:
 
 
 @lru_cache(maxsize=32)
-def homes(model: Model) -> dict[str, list[str]]:
+def homes(model: Model, susceptible: tuple[str, ...]) -> dict[str, list[str]]:
     """For each compartment, where its members were before they met infection or vaccine: the nearest susceptible."""
     links, found = _both_ways(model), {}
     for name in model.compartments:
-        alike = {home for home in model.susceptible if (home in model.people) == (name in model.people)}
+        alike = {home for home in susceptible if (home in model.people) == (name in model.people)}
         nearest = next((ring & alike for ring in rings([name], links) if ring & alike), set())
         if not nearest and name in model.people:
             nearest = alike
@@ -56,10 +56,36 @@ def homes(model: Model) -> dict[str, list[str]]:
     return found
 
 
+def returning(flows: Collection[Flow], infected: Collection[str]) -> set[str]:
+    """Uninfected compartments from which former cases become infected with no contact, as in a relapse."""
+    compartments = {end for flow in flows for end in (flow.source, flow.target)}
+    contacts = [flow for flow in flows if flow.source and not names_in(flow.rate).isdisjoint(infected)]
+    contacts = [flow for flow in contacts if flow.source not in infected]
+    if not contacts:
+        return set()
+    links = [(flow.source, flow.target) for flow in flows]
+    former_cases = reached([*infected, *(flow.target for flow in contacts if flow.target)], links)
+    candidates = former_cases - {flow.source for flow in contacts}
+    back = [
+        (flow.target, flow.source)
+        for flow in flows
+        if flow.source in candidates and names_in(flow.rate).isdisjoint(compartments)
+    ]
+    return reached(infected, back) - set(infected)
+
+
 def is_background(model: Model, flow: Flow) -> bool:
     """Whether it also befalls those in another compartment, one of the two being susceptible, as dying of age does."""
     sources = {other.source for other in model.flows if (other.target, other.rate) == (flow.target, flow.rate)}
     return len(sources) > 1 and not sources.isdisjoint(model.susceptible)
+
+
+def leading_susceptibles(model: Model) -> list[str]:
+    """Those that play the part of S. Unless the model names them, that is the first of each kind."""
+    if "susceptible" in model.declared or len(model.susceptible) < 2:
+        return list(model.susceptible)
+    of_each_kind = ([name for name in kind if name in model.susceptible] for kind in kinds(model))
+    return [names[0] for names in of_each_kind if names]
 
 
 def rival_susceptibles(model: Model) -> list[list[str]]:
@@ -84,6 +110,30 @@ def unlisted_carriers(model: Model) -> list[str]:
             others = names_in(flow.rate) & set(model.compartments) - {*model.infected, *model.susceptible}
             carriers |= {name for name in others if not may_differ_from_zero(flow.rate, nobody | {name: ZERO}).any()}
     return _in_order(model, carriers)
+
+
+@lru_cache(maxsize=32)
+def doubt_about_infected(model: Model) -> str | None:
+    """A warning, if the list of the infected seems to leave something out."""
+    if carriers := unlisted_carriers(model):
+        return (
+            f"in {model.title}, {printable(', '.join(carriers))} can infect people, which the reproduction number "
+            "leaves out. Add that to the list of the infected."
+        )
+    if "susceptible" not in model.declared and (former := _in_order(model, returning(model.flows, model.infected))):
+        return (
+            f"{model.title} counts those who leave {printable(', '.join(former))} for an infected compartment as new "
+            "infections. If they still carry it, add that to the list of the infected. If not, say who is "
+            f"susceptible. {model.how_to_add('susceptible', model.susceptible[:1])}"
+        )
+    for flow in filter(model.infects, model.flows):
+        names = names_in(flow.rate)
+        if names.isdisjoint(model.infected) and names & set(model.compartments) - set(model.susceptible):
+            return (
+                f"in {model.title}, the rate of {flow.label} names no infected compartment, so the reproduction "
+                "number leaves it out. Write it in terms of the infected."
+            )
+    return None
 
 
 @lru_cache(maxsize=32)

@@ -7,7 +7,7 @@ from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import names_in
 from sir_cli.models.model import Model, State, total
-from sir_cli.models.roles import homes
+from sir_cli.models.roles import homes, leading_susceptibles
 from sir_cli.parameters import Parameter
 from sir_cli.rows import ONE, ZERO
 
@@ -51,13 +51,19 @@ def given_starts(model: Model, values: Mapping[str, Numbers]) -> State:
     }
 
 
+def sums_the_population(model: Model, compartment: str | None) -> bool:
+    """Whether starting it makes the population the sum of all, as giving S does."""
+    return compartment in model.people and compartment in leading_susceptibles(model)
+
+
 def start_state(model: Model, values: Mapping[str, Numbers]) -> State:
     """The model's initial values. Those who are put anywhere else are taken from the susceptible."""
     state = {name: evaluate(model.initial[name], values) for name in model.compartments}
     given = given_starts(model, values)
+    leading = tuple(leading_susceptibles(model)) if given else ()
     for name, count in given.items():
-        if name not in model.susceptible:
-            _share_out((state[name] - count).fill(0), homes(model)[name], state)
+        if name not in leading:
+            _share_out((state[name] - count).fill(0), homes(model, leading)[name], state)
     return state | {name: count.fill(state[name]) for name, count in given.items()}
 
 
@@ -80,7 +86,7 @@ def untouched_start(model: Model, values: Mapping[str, Numbers]) -> State:
 def naive_state(model: Model, values: Mapping[str, Numbers]) -> State:
     """Everyone is susceptible, each kind and group in its own compartment."""
     state = untouched_start(model, values)
-    for name, its_homes in homes(model).items():
+    for name, its_homes in homes(model, model.susceptible).items():
         if name not in model.susceptible and (its_homes or name in model.infected):
             if state[name].any():
                 _share_out(state[name], its_homes, state)

@@ -49,6 +49,10 @@ class Draft:
         """The value, with percentages taken of the population."""
         if not (self.parameters[name].people and self.percentages[name].any()):
             return self.values[name]
+        if (empty := population.equals(0)).any():
+            complaint = f"the model starts empty, so {name} cannot be a percentage. Give it in people."
+            self.refuse(empty & self.percentages[name] & (name in self.given), name, complaint)
+            population = empty.where(1, population)  # a default share is then of one person
         people = (self.values[name] * population).significant(CLEAN_DIGITS)
         return self.percentages[name].where(people, self.values[name])
 

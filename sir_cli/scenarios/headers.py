@@ -10,6 +10,7 @@ from sir_cli.names import find_name, name_key
 from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.results import is_result
+from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.reading import Table
 
 _SYMBOL_KEYS = {name_key(symbol): name for symbol, name in SYMBOLS.items()}
@@ -76,22 +77,23 @@ class ColumnUses:
             self.own["input_status"] = position
         elif title or self._holds_anything(position):
             self.own[name] = position
-            if name_key(title) in (EXPOSED.name, "e0"):
+            if name_key(title) in (EXPOSED.name, "e0") and looks_like_number(self._first_cell(position)):
                 self._warn_of_unused_start(position)
 
     def _parameter_in(self, position: int) -> str | None:
         title = self._table.titles[position]
         name = parameter_named(title, self._known) or _aliased(title, self._known)
-        # These two words may well be someone's own labels.
-        if name == "run" and "seed" not in self._table.header:
-            return None
-        if name == "of" and self._known[name].text and not self.is_summary:
-            return (
-                name
-                if find_name(self._first_cell(position) or self._model.compartments[0], self._model.quantities)
-                else None
-            )
-        return name
+        return None if name is None or self._is_someones_label(name, self._first_cell(position)) else name
+
+    def _is_someones_label(self, name: str, cell: str) -> bool:
+        """Some parameters' names are everyday words, so such a column must also look the part."""
+        if name == "run":
+            return "seed" not in self._table.header
+        if cell.lower() in MISSING_WORDS or (self.is_summary and name == "of"):
+            return False
+        if name == "of" and self._known[name].text:
+            return find_name(cell, self._model.quantities) is None
+        return bool(self._known[name].starts) and not looks_like_number(cell.removesuffix("%"))
 
     def _is_unused_start(self, title: str) -> bool:
         if not self.is_summary:

@@ -2,7 +2,7 @@
 
 from sir_cli.engine import Numbers, format_number
 from sir_cli.models.model import State, total
-from sir_cli.models.start import given_starts, start_state
+from sir_cli.models.start import given_starts, start_state, sums_the_population
 from sir_cli.rows import MISSING, ZERO
 from sir_cli.scenarios.draft import AGREEMENT, CLEAN_DIGITS, Draft, disagree
 
@@ -23,7 +23,7 @@ class _Start:
         self._placed = [
             name
             for compartment, name in self._starts.items()
-            if compartment in self._model.people and compartment not in self._model.susceptible
+            if compartment in self._model.people and not sums_the_population(self._model, compartment)
         ]
 
     def settle(self) -> State:
@@ -54,7 +54,7 @@ class _Start:
             draft.merge("population", "susceptible", self._sum_with_susceptible())
         summed = ZERO
         for compartment, count in given_starts(self._model, values).items():
-            if compartment in self._model.susceptible and compartment in self._model.people:
+            if sums_the_population(self._model, compartment):
                 summed = summed | ~count.missing()
         summed = summed & values["population"].missing()
         draft.take_default("population")

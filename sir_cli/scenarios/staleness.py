@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from sir_cli.models.model import Model
+from sir_cli.models.start import sums_the_population
 from sir_cli.parameters import HEADCOUNTS, TRANSMISSION, Parameter
 from sir_cli.results import Basis, interval_names, result_named
 from sir_cli.scenarios.headers import ColumnUses
@@ -26,7 +27,7 @@ def drop_beaten_parameters(
         stale.add("mass_action_beta")
     if "population" in direct and start_changed:
         stale.add("susceptible")
-    if uses.is_summary and any(_sums_the_population(parameters[name], model) for name in flagged):
+    if uses.is_summary and any(sums_the_population(model, parameters[name].starts) for name in flagged):
         stale.add("population")
     if uses.is_summary and changes_population(flagged, parameters, model):
         stale.add("stable_change")  # an earlier command scaled it to the old population
@@ -35,13 +36,10 @@ def drop_beaten_parameters(
     uses.parameters = {name: positions for name, positions in uses.parameters.items() if name not in stale}
 
 
-def _sums_the_population(parameter: Parameter, model: Model) -> bool:
-    return parameter.starts in model.susceptible and parameter.starts in model.people
-
-
 def changes_population(flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model) -> bool:
     return any(
-        parameters[name].quantity == "population" or _sums_the_population(parameters[name], model) for name in flagged
+        parameters[name].quantity == "population" or sums_the_population(model, parameters[name].starts)
+        for name in flagged
     )
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 
 from sir_cli.errors import InputError, printable
-from sir_cli.models.expressions import Expression, parse_expression, substitute, sum_of
+from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute, sum_of
 from sir_cli.models.headcounts import with_headcounts
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Flow, Model
-from sir_cli.models.roles import is_background, rival_susceptibles
+from sir_cli.models.roles import rival_susceptibles
 from sir_cli.parameters import Parameter
 
 PARAMETERS = (
@@ -45,18 +45,20 @@ def extend(model: Model) -> Model:
         return with_headcounts(expression, model, lambda headcount: substitute(headcount, both))
 
     flows = [flow._replace(rate=counting_them(flow.rate)) for flow in model.flows]
+    flows = [part for flow in flows for part in _shared_with_vaccinated(flow, model, vaccinated)]
+    cases = [name for name in model.ill if name in model.infected] or model.infected_people
     rate = parse_expression(_RATE_TEXT, ["nu", "policy", "S", "I"])
-    rate = substitute(rate, {"S": sum_of(sources), "I": sum_of(model.ill)})
+    rate = substitute(rate, {"S": sum_of(sources), "I": sum_of(cases)})
     doses = [Flow(source, target, rate, _RATE_TEXT, name="vaccinated") for source, target in vaccinated.items()]
     return model.changed(
         compartments=(*model.compartments, *new),
         people=(*model.people, *new),
         parameters=model.parameters | {parameter.name: parameter for parameter in PARAMETERS},
         initial=model.initial | dict.fromkeys(new, 0.0),
-        flows=(*flows, *doses, *_ageing_and_deaths(model.changed(flows=tuple(flows)), vaccinated)),
+        flows=(*flows, *doses, *_turnover(model, vaccinated)),
         outputs={name: counting_them(output) for name, output in model.outputs.items()},
-        columns=model.columns | {name: name for name in new},
-        summary=model.summary | _SUMMARY,
+        columns={name: counting_them(column) for name, column in model.columns.items()} | {name: name for name in new},
+        summary={name: counting_them(result) for name, result in model.summary.items()} | _SUMMARY,
         baseline=Baseline("without vaccination", ("nu",)),
         defaults=DEFAULTS | model.defaults,
     )
@@ -74,13 +76,43 @@ def _sources(model: Model) -> list[str]:
     return sources
 
 
-def _ageing_and_deaths(model: Model, vaccinated: Mapping[str, str]) -> Iterator[Flow]:
-    """The vaccinated go wherever life takes the susceptible."""
-    for flow in model.flows:
-        source = vaccinated.get(flow.source or "")
-        if source is None or not flow.per_person or flow.target in model.infected:
-            continue
-        if target := vaccinated.get(flow.target or ""):
-            yield flow._replace(source=source, target=target)
-        elif flow.target not in model.people or is_background(model, flow):
-            yield flow._replace(source=source)
+def _shared_with_vaccinated(flow: Flow, model: Model, vaccinated: Mapping[str, str]) -> list[Flow]:
+    """The vaccinated have children, age and die as the susceptible do."""
+    both = {source: ("+", source, target) for source, target in vaccinated.items()}
+    if flow.source is None and flow.target in vaccinated:
+        already_counted = not names_in(flow.rate).isdisjoint(vaccinated.values())
+        return [flow if already_counted else flow._replace(rate=substitute(flow.rate, both))]
+    source, copy = flow.source or "", vaccinated.get(flow.source or "")
+    if copy is None or not (flow.target in vaccinated or _is_death(flow, model)):
+        return [flow]
+    target = vaccinated.get(flow.target or "", flow.target)
+    if flow.per_person:
+        return [flow, flow._replace(source=copy, target=target)]
+    amount = flow.rate if copy in names_in(flow.rate) else substitute(flow.rate, both)
+    each = ("/", amount, both[source])
+    return [
+        flow._replace(rate=("*", each, source)),
+        flow._replace(source=copy, target=target, rate=("*", each, copy)),
+    ]
+
+
+def _is_death(flow: Flow, model: Model) -> bool:
+    """It leaves the people, or ends where others end too, but not by recovering."""
+    if flow.target not in model.people:
+        return True
+    arrivals = [other for other in model.flows if other.target == flow.target]
+    is_left = any(other.source == flow.target for other in model.flows)
+    holds_recovered = model.initial[flow.target or ""] == "recovered" or any(
+        model.recovery in names_in(other.rate) for other in arrivals
+    )
+    return len(arrivals) > 1 and not is_left and not holds_recovered
+
+
+def _turnover(model: Model, vaccinated: Mapping[str, str]) -> Iterator[Flow]:
+    """A model may replace its dead at once, by sending everyone back to S at one rate."""
+    for source, copy in vaccinated.items():
+        others = set(model.people) - {source}
+        returns = [flow for flow in model.flows if flow.target == source and flow.per_person]
+        for flow in {flow.rate: flow for flow in returns}.values():
+            if len(others) > 1 and others == {other.source for other in returns if other.rate == flow.rate}:
+                yield flow._replace(source=copy)
