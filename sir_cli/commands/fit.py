@@ -1,12 +1,12 @@
 import os
 
-from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE
 from sir_cli.analyses.fitting.options import FEWEST_REFITS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, write_options
 from sir_cli.commands.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
+from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.tables.reading import EmptyTableError, open_table
 
 _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
@@ -69,8 +69,9 @@ COMMAND = Command(
             Flag(
                 "observe",
                 "KIND=COLUMN",
-                "What a column counts: a compartment (S, I, R), incidence or removals (new since the row before), or "
-                "cumulative. Repeatable. Columns named for a compartment need no flag.",
+                "What a column counts: a compartment (S, I, R) or output; incidence, removals or a named flow such as "
+                "deaths (new since the row before); or cumulative or total_deaths (all so far). Repeatable. Columns "
+                "named for a compartment need no flag.",
             ),
             Flag(
                 "population",
@@ -95,8 +96,8 @@ COMMAND = Command(
             Flag("forecast", "DAYS", "Write the curve, and continue it this long past the data."),
         ),
         "Fixing parameters": (
-            _fixed(TRANSMISSION_RATE, "RATE", "the transmission rate"),
-            _fixed(RECOVERY_RATE, "RATE", "the recovery rate"),
+            _fixed(TRANSMISSION, "RATE", "the transmission rate"),
+            _fixed(RECOVERY, "RATE", "the recovery rate"),
             _fixed("infected", "N", "I at the start"),
             Flag("recovered", "N", "R at the start. Default: from the data if they show it, or 0."),
             Flag("reporting", "SHARE", "The share of cases that the counts include. Default: 1."),

@@ -20,6 +20,7 @@ class Curves:
         self.problem, self.series = problem, series
         self.counts = np.concatenate([one.counts for one in series])
         self._times = np.unique(np.concatenate([[0], *(one.since for one in series), *(one.times for one in series)]))
+        self._wanted = {one.measure.observable for one in series}
         self._indices = [(self._times.searchsorted(one.since), self._times.searchsorted(one.times)) for one in series]
 
     def __call__(self, points: Floats) -> Floats:
@@ -39,7 +40,7 @@ class Curves:
         return np.split(values, np.cumsum([len(one.counts) for one in self.series])[:-1])
 
     def _predict(self, points: Floats) -> Floats:
-        trajectories = self.problem.run(points, self._times)
+        trajectories = self.problem.run(points, self._times, self._wanted)
         predicted = []
         for one, (since, at) in zip(self.series, self._indices, strict=True):
             levels = _levels(one.measure, trajectories)
@@ -52,8 +53,8 @@ class Curves:
 
 def _levels(measure: Measure, trajectories: Trajectories) -> Floats:
     """A measure at each time. For one that counts events, a running total of which only differences matter."""
-    if measure.role is Role.INFECTIONS:
-        return trajectories.infections_so_far()
-    if measure.role is Role.REMOVALS:
-        return trajectories.infections_so_far() - trajectories.infected()
-    return trajectories.column(measure.name)
+    column = trajectories.column(measure.observable)
+    if not measure.is_per_interval:
+        return column
+    so_far = column.cumsum(axis=1)
+    return so_far - trajectories.infected() if measure.role is Role.REMOVALS else so_far

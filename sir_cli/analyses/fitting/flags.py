@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
-from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE, Measures
+from sir_cli.analyses.fitting.meaning import Measures
 from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.analyses.fitting.problem import STARTING_PEOPLE
 from sir_cli.engine import Numbers
@@ -12,7 +12,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.methods import METHODS
 from sir_cli.models.library import load_model
 from sir_cli.names import find_name
-from sir_cli.parameters import Parameter
+from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
 from sir_cli.scenarios.flags import TextAxis, label, read_flags
 from sir_cli.scenarios.request import Inputs, Request
 
@@ -67,7 +67,7 @@ class ParameterFlags:
         possible = [name for name in names if name in self.parameters]
         fixing_flags = self._fixing_flags()
         required = [name for name, parameter in self.model.parameters.items() if parameter.required]
-        wanted = {TRANSMISSION_RATE, RECOVERY_RATE, "infected", *required} - fixing_flags.keys()
+        wanted = {TRANSMISSION, RECOVERY, "infected", *required} - fixing_flags.keys()
         wanted |= {self._estimable(word, possible, fixing_flags) for word in options.estimate}
         return [name for name in possible if name in wanted]
 

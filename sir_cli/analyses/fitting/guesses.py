@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE, Measures, Role, is_textbook_sir
+from sir_cli.analyses.fitting.meaning import Measures, Role
 from sir_cli.analyses.fitting.problem import Problem
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.arrays import Floats
 from sir_cli.notation import parse_number
+from sir_cli.parameters import RECOVERY, TRANSMISSION
 
 _GUESSES = 800
 
@@ -66,7 +67,7 @@ class _Clarity(NamedTuple):
 
 
 def _clarity(series: Series) -> _Clarity:
-    shows_cases = series.measure.role not in (Role.SUSCEPTIBLE, Role.RECOVERED)
+    shows_cases = series.measure.role not in (Role.SUSCEPTIBLE, Role.RECOVERED, Role.NOT_PEOPLE)
     return _Clarity(bool(series.counts.any()), shows_cases, not series.measure.is_per_interval)
 
 
@@ -101,8 +102,8 @@ class _Guesser:
             ill_peak = ill_peak / (gamma * r0**_PEAK_FLOW_POWER)
         population, reporting = self._population_and_reporting(ill_peak, r0)
         guesses = {
-            TRANSMISSION_RATE: beta,
-            RECOVERY_RATE: gamma,
+            TRANSMISSION: beta,
+            RECOVERY: gamma,
             "population": population,
             "reporting": reporting,
             "infected": np.minimum(self._first_cases(beta, gamma, ill_peak, reporting), population / 2),
@@ -112,7 +113,7 @@ class _Guesser:
             if name not in guesses:
                 guesses[name] = self._own_parameter(name, growth)
         points = np.column_stack([unknown.encode(guesses[unknown.name]) for unknown in self._problem.unknowns])
-        if not is_textbook_sir(self._problem.model):
+        if not self._problem.model.is_sir:
             self._rescale_transmission(points, beta / gamma)
         return points
 
@@ -137,9 +138,9 @@ class _Guesser:
             self._between(_GROWTH_PER_WIDTH) / width * np.maximum(r0_above_one / _SHARP_RISE, 1),
             self._between(_GROWTH_PER_SPAN) / span,
         )
-        gamma = np.maximum(self._unless_fixed(RECOVERY_RATE, growth / r0_above_one), _SLOWEST_RECOVERY / span)
+        gamma = np.maximum(self._unless_fixed(RECOVERY, growth / r0_above_one), _SLOWEST_RECOVERY / span)
         beta = np.where(self._chance(_DYING_OUT), gamma * self._between(_R0_BELOW_ONE), gamma + growth)
-        return growth, self._unless_fixed(TRANSMISSION_RATE, beta), gamma
+        return growth, self._unless_fixed(TRANSMISSION, beta), gamma
 
     def _population_and_reporting(self, ill_peak: Floats, r0: Floats) -> tuple[Floats, Floats]:
         """R0 gives the share who are ill at the peak, and so the product of these two."""
@@ -178,9 +179,9 @@ class _Guesser:
 
     def _rescale_transmission(self, points: Floats, r0: Floats) -> None:
         """In another model the transmission rate may be on any scale, so it is set to give the R0 that was meant."""
-        if TRANSMISSION_RATE not in self._problem.estimated:
+        if TRANSMISSION not in self._problem.estimated:
             return
-        position = self._problem.estimated.index(TRANSMISSION_RATE)
+        position = self._problem.estimated.index(TRANSMISSION)
         unknown = self._problem.unknowns[position]
         wanted = r0 * np.where(self._chance(0.5), 1, self._between(_EXTRA_R0))
         factor = np.nan_to_num(wanted / self._problem.reproduction_numbers(points), nan=1, posinf=1)

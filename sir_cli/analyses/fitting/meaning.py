@@ -1,14 +1,14 @@
-"""What a fit's counts and parameters mean, read from the model's structure and never from a compartment's name."""
+"""What a fit's counts and parameters mean, read from the model's roles and flows, and never from a compartment's name."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
-from sir_cli.models.expressions import Expression, names_in
-from sir_cli.models.model import Model
+from sir_cli.models.expressions import Expression, names_in, terms_of
+from sir_cli.models.model import Flow, Model
+from sir_cli.models.roles import reached
 from sir_cli.names import find_name, name_key
-
-TRANSMISSION_RATE, RECOVERY_RATE = "beta", "gamma"
+from sir_cli.results import total_name
 
 
 class Role(Enum):
@@ -19,9 +19,12 @@ class Role(Enum):
     RECOVERED = auto()
     ACCUMULATED = auto()  # where nobody leaves, such as the dead
     OTHER = auto()
+    # What is in compartments that hold no people, such as vectors or water:
+    NOT_PEOPLE = auto()
     # Events since the row before:
     INFECTIONS = auto()
     REMOVALS = auto()
+    NAMED_FLOW = auto()
 
 
 class Measure(NamedTuple):
@@ -30,25 +33,25 @@ class Measure(NamedTuple):
     name: str
     role: Role
     compartments: frozenset[str] = frozenset()
-    is_headcount: bool = False  # the plain sum of its compartments
+    is_headcount: bool = False  # the plain sum of its compartments, which hold people
     is_share: bool = False  # that sum over the population
     is_running_total: bool = False  # the table holds the sum so far, whose differences are fitted
+    events: str | None = None  # the observable that counts them since the row before
+    is_once_each: bool = False  # no person meets those events twice
 
     @property
     def is_per_interval(self) -> bool:
-        return self.role in (Role.INFECTIONS, Role.REMOVALS)
+        return self.events is not None
+
+    @property
+    def observable(self) -> str:
+        """What a run must show for it."""
+        return self.events or self.name
 
     @property
     def is_underreported(self) -> bool:
         """Whether it is scaled by `reporting`, which is a share of cases."""
-        return self.role is not Role.SUSCEPTIBLE
-
-
-_PER_INTERVAL = (
-    Measure("incidence", Role.INFECTIONS),
-    Measure("removals", Role.REMOVALS),
-    Measure("cumulative", Role.INFECTIONS, is_running_total=True),
-)
+        return self.role not in (Role.SUSCEPTIBLE, Role.NOT_PEOPLE)
 
 
 class Measures:
@@ -57,33 +60,40 @@ class Measures:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._susceptible, self._ill, self._recovered = _susceptible(model), _ill(model), _recovered(model)
-        self._columns = {name: self._measure(name, expression) for name, expression in model.columns.items()}
-        self.by_name = self._columns | {measure.name: measure for measure in _PER_INTERVAL}
+        quantities = {name: self._measure(name, expression) for name, expression in model.quantities.items()}
+        self._columns = {name: quantities[name] for name in model.columns}
+        self._usual = self._columns | _of_cases(model)
+        self._declared = {name: quantities[name] for name in model.outputs} | _of_named_flows(model)
+        self.by_name = quantities | self._usual | self._declared
 
     def _measure(self, name: str, expression: Expression) -> Measure:
         compartments = frozenset(names_in(expression) & set(self._model.compartments))
-        is_headcount, is_share = _is_sum(expression, compartments), _is_share(expression, compartments)
+        people = self._model.people
+        is_headcount, is_share = _is_sum(expression, people), _is_share(expression, people)
         return Measure(name, self._role(compartments), compartments, is_headcount, is_share)
 
     def _role(self, compartments: frozenset[str]) -> Role:
         never_left = set(self._model.compartments) - {flow.source for flow in self._model.flows}
         members = {
+            Role.NOT_PEOPLE: set(self._model.compartments) - set(self._model.people),
             Role.SUSCEPTIBLE: self._susceptible,
             Role.ILL: self._ill,
-            Role.INFECTED: set(self._model.infected),
+            Role.INFECTED: set(self._model.infected_people),
             Role.RECOVERED: self._recovered,
             Role.ACCUMULATED: never_left | self._recovered,
         }
         return next((role for role in members if compartments and compartments <= members[role]), Role.OTHER)
 
     def named(self, word: str) -> Measure | None:
-        name = find_name(word, self.by_name)
-        return self._spelt_out(word) if name is None else self.by_name[name]
+        return self._declared.get(word) or self._usually_named(word) or _found(word, self.by_name)
 
     def titled(self, title: str) -> Measure | None:
-        """What a table's column counts, if its title makes that plain. "Incidence" may be a rate, so it does not."""
-        measure = self.named(title)
+        """What a table's column counts, if its title makes that plain. "Deaths" may be new or all, so it does not."""
+        measure = self._usually_named(title)
         return None if measure is None or measure.is_per_interval else measure
+
+    def _usually_named(self, word: str) -> Measure | None:
+        return _found(word, self._usual) or self._spelt_out(word)
 
     def _spelt_out(self, word: str) -> Measure | None:
         """The column with the usual letter, unless it plays another role; or else the one that counts the role."""
@@ -117,24 +127,43 @@ class Measures:
         """Some that add up to the population, if any do. Shares add up to a population of 1."""
         headcounts = _without_overlap(one for one in observed if one.is_headcount)
         shares = _without_overlap(one for one in observed if one.is_share)
-        everyone = set(self._model.compartments)
+        everyone = set(self._model.people)
         return next((parts for parts in (headcounts, shares) if _counted_by(parts) == everyone), [])
+
+
+def _found(word: str, measures: Mapping[str, Measure]) -> Measure | None:
+    return measures.get(find_name(word, measures) or "")
+
+
+def _of_cases(model: Model) -> dict[str, Measure]:
+    """The counts of events that every model offers."""
+    new = Measure("incidence", Role.INFECTIONS, events="incidence", is_once_each=not model.replenishes)
+    removals = new._replace(name="removals", role=Role.REMOVALS)
+    return {one.name: one for one in (new, removals, new._replace(name="cumulative", is_running_total=True))}
+
+
+def _of_named_flows(model: Model) -> dict[str, Measure]:
+    measures = {}
+    for name in model.named_flows:
+        flows = [flow for flow in model.flows if flow.name == name]
+        of_people = any(flow.source in model.people or flow.target in model.people for flow in flows)
+        role = Role.NAMED_FLOW if of_people else Role.NOT_PEOPLE
+        new = Measure(name, role, events=name, is_once_each=_is_passed_once(model, flows))
+        measures |= {name: new, total_name(name): new._replace(name=total_name(name), is_running_total=True)}
+    return measures
+
+
+def _is_passed_once(model: Model, flows: Collection[Flow]) -> bool:
+    """Whether the flows take people from where they can never be again."""
+    links = [(flow.source, flow.target) for flow in model.flows]
+    afterwards = reached((flow.target for flow in flows if flow.target), links)
+    return all(flow.source in model.people and flow.source not in afterwards for flow in flows)
 
 
 def is_rate(model: Model, parameter: str) -> bool:
     """Whether a parameter is in events per person and unit of time, as a recovery or transmission rate is."""
     forms = [parameter, *(_mass_action(parameter, name) for name in model.infected)]
-    return any(flow.rate in forms for flow in model.flows)
-
-
-def is_textbook_sir(model: Model) -> bool:
-    """Whether it is the model for which the search's formulas are exact, under any names and in any order."""
-    roles = (_susceptible(model), model.infected, _recovered(model))
-    if len(model.compartments) != len(roles) or any(len(members) != 1 for members in roles):
-        return False
-    (s,), (i,), (r,) = roles
-    flows = {(flow.source, flow.target, flow.rate) for flow in model.flows}
-    return flows == {(s, i, _mass_action(TRANSMISSION_RATE, i)), (i, r, RECOVERY_RATE)}
+    return any(flow.rate in forms and not flow.is_amount for flow in model.flows)
 
 
 def _mass_action(parameter: str, infectious: str) -> Expression:
@@ -142,17 +171,17 @@ def _mass_action(parameter: str, infectious: str) -> Expression:
 
 
 def _susceptible(model: Model) -> set[str]:
-    return {flow.source for flow in model.flows if flow.source and model.infects(flow)}
+    return set(model.susceptible) & set(model.people)
 
 
 def _ill(model: Model) -> set[str]:
-    """With those that the parameter `infected` starts."""
-    return set(model.ill) | (_started_by(model, "infected") & set(model.infected))
+    """The infected people who are ill, or whom the parameter `infected` starts."""
+    return (set(model.ill) | _started_by(model, "infected")) & set(model.infected_people)
 
 
 def _exposed(model: Model) -> set[str]:
     """The infected who are not ill, if every infection begins among them."""
-    not_ill = set(model.infected) - _ill(model)
+    not_ill = set(model.infected_people) - _ill(model)
     return not_ill if all(flow.target in not_ill for flow in model.flows if model.infects(flow)) else set()
 
 
@@ -161,8 +190,8 @@ def _recovered(model: Model) -> set[str]:
     if started := {name for name, start in model.initial.items() if start == "recovered"}:
         return started
     # A susceptible start such as "population - infected - recovered" names the parameter too.
-    others = set(model.compartments) - _susceptible(model) - set(model.infected)
-    after_infection = {flow.target for flow in model.flows if flow.source in model.infected}
+    others = set(model.people) - _susceptible(model) - set(model.infected_people)
+    after_infection = {flow.target for flow in model.flows if flow.source in model.infected_people}
     return (others & _started_by(model, "recovered")) or (others & after_infection)
 
 
@@ -171,10 +200,7 @@ def _started_by(model: Model, parameter: str) -> set[str]:
 
 
 def _is_sum(expression: Expression, compartments: Collection[str]) -> bool:
-    if isinstance(expression, tuple):
-        operation, left, right = expression
-        return operation == "+" and _is_sum(left, compartments) and _is_sum(right, compartments)
-    return expression in compartments
+    return all(term in compartments for term in terms_of(expression, "+"))
 
 
 def _is_share(expression: Expression, compartments: Collection[str]) -> bool:

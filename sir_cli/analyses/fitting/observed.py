@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from sir_cli.analyses.fitting.meaning import Measure, Measures
+from sir_cli.analyses.fitting.meaning import Measure, Measures, Role
 from sir_cli.analyses.fitting.times import candidate_columns
 from sir_cli.analyses.fitting.wording import MOST_LISTED, shell_word, split_pair
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import name_key
+from sir_cli.results import total_name
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import looks_like_number
 from sir_cli.tables.reading import Table
@@ -76,6 +77,11 @@ def _ask_what_is_counted(table: Table, columns: Sequence[str], measures: Measure
     }
     if ill := measures.named("infected"):
         meanings = {ill.name: "people ill at that time"} | meanings
+    for measure in measures.by_name.values():
+        if measure.role is Role.NAMED_FLOW and not measure.is_running_total:
+            meanings[measure.name] = (
+                f"{measure.name} since the row before, or {total_name(measure.name)} for all so far"
+            )
     example, *others = columns[:MOST_LISTED] or ["COLUMN"]
     lines = [f"{table.name} does not say what it counts, and a guess would mislead. Add one of:"]
     lines += [f"  --observe {shell_word(f'{name}={example}')}   # {meaning}" for name, meaning in meanings.items()]

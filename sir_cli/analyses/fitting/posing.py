@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
-from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, Measure, Measures, is_rate
+from sir_cli.analyses.fitting.meaning import Measure, Measures, is_rate
 from sir_cli.analyses.fitting.problem import STARTING_PEOPLE, Problem, Unknown
 from sir_cli.analyses.fitting.series import Outbreak
 from sir_cli.analyses.fitting.simulator import Simulator, read_schedule
 from sir_cli.errors import InputError
+from sir_cli.methods import EULER, METHODS, RK45
+from sir_cli.parameters import RECOVERY
 
 _LATE_START = 0.02  # a larger share recovered in the first row is estimated, not copied from one noisy count
 _FEWEST_SPARE_POINTS = 2  # beyond one per unknown, so that the size of the noise can be judged
@@ -39,7 +41,8 @@ def pose_problem(
 
 def _simulator(flags: ParameterFlags, values: FlagValues) -> Simulator:
     schedule = read_schedule(values.texts.get("at", ""), flags.model)
-    method = values.texts.get("method", "euler" if "dt" in values.numbers else "rk45")
+    default = EULER if "dt" in values.numbers else RK45
+    method = METHODS[values.texts.get("method", default.name)]
     return Simulator(flags.model, flags.parameters, values.percentages, schedule, method, flags.request)
 
 
@@ -78,7 +81,7 @@ def _check_enough_data(outbreak: Outbreak, unknowns: int) -> None:
     if outbreak.points < needed:
         raise InputError(
             f"there are too few points: {outbreak.points}, where estimating {unknowns} parameter(s) takes "
-            f"{needed}. Add rows, or fix a parameter with a flag such as --{RECOVERY_RATE}."
+            f"{needed}. Add rows, or fix a parameter with a flag such as --{RECOVERY}."
         )
     if not any((one.counts > 0).any() for one in outbreak.series):
         raise InputError("no count is above zero, so there is no outbreak to fit. Check --observe, --where and --from.")

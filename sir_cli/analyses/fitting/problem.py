@@ -1,12 +1,13 @@
 """A scenario in which some parameters are unknown. A point holds one coordinate for each unknown."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from sir_cli.analyses.fitting.simulator import Simulator, Trajectories
 from sir_cli.arrays import Floats
+from sir_cli.methods import Method
 from sir_cli.models.model import Model
 from sir_cli.parameters import Parameter
 
@@ -53,7 +54,7 @@ class Problem(NamedTuple):
     def with_fixed(self, **values: float) -> "Problem":
         return self._replace(fixed={**self.fixed, **values})
 
-    def with_method(self, method: str) -> "Problem":
+    def with_method(self, method: Method) -> "Problem":
         return self._replace(simulator=self.simulator._replace(method=method))
 
     def values_at(self, point: Floats) -> dict[str, float]:
@@ -62,8 +63,8 @@ class Problem(NamedTuple):
     def reproduction_numbers(self, points: Floats) -> Floats:
         return self.simulator.reproduction_numbers(self._given(points), len(points))
 
-    def run(self, points: Floats, times: Floats) -> Trajectories:
-        return self.simulator.run(self._given(points), len(points), times)
+    def run(self, points: Floats, times: Floats, wanted: Collection[str]) -> Trajectories:
+        return self.simulator.run(self._given(points), len(points), times, wanted)
 
     def _given(self, points: Floats) -> dict[str, float | Floats]:
         given: dict[str, float | Floats] = dict(self.fixed)

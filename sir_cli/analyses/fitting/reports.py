@@ -86,7 +86,7 @@ class EstimateReport:
             record |= {f"{name}_low": low, f"{name}_high": high}
         record |= {
             "model": problem.model.name,
-            "method": problem.simulator.method,
+            "method": problem.simulator.method.name,
             "at": values.texts.get("at", ""),
             R0: float(problem.reproduction_numbers(point[None])[0]),
             "dispersion": float(loss.dispersion(curves.counts, means)[0]),

@@ -1,6 +1,6 @@
 """Runs a model for many trial values at once. This is the fit's only contact with scenarios and the kernel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.stopping import stop_at
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Samples
-from sir_cli.methods import METHODS
-from sir_cli.models.model import INFECTIONS, Model, total
+from sir_cli.methods import Method
+from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
 from sir_cli.models.reproduction import as_shown, basic_reproduction_number
 from sir_cli.parameters import Parameter
@@ -37,19 +37,15 @@ def read_schedule(text: str, model: Model) -> Schedule:
 class Trajectories:
     """Each table has a row per trial and a column per time, with NaN where a run fails."""
 
-    def __init__(self, batch: Batch, parts: Sequence[Samples]) -> None:
+    def __init__(self, batch: Batch, observables: Observables, parts: Sequence[Samples]) -> None:
         self._batch, self._model, self._parts = batch, batch.model, parts
+        self._observed = [observables.at(part, batch.values["population"]) for part in parts]
 
     def parameter(self, name: str) -> Floats:
         return as_array(self._batch.values[name])[:, None]
 
     def column(self, name: str) -> Floats:
-        return self._table(
-            [Observables(self._model, [name]).at(part, self._batch.values["population"])[name] for part in self._parts]
-        )
-
-    def infections_so_far(self) -> Floats:
-        return self._table([part.tallies[INFECTIONS] for part in self._parts])
+        return self._table([columns[name] for columns in self._observed])
 
     def infected(self) -> Floats:
         return self._table([total(self._model.infected_people, part.state) for part in self._parts])
@@ -65,7 +61,7 @@ class Simulator(NamedTuple):
     parameters: Mapping[str, Parameter]
     percentages: frozenset[str]  # the parameters that are given as shares of the population
     schedule: Schedule
-    method: str
+    method: Method
     request: Request
 
     def completed(self, given: Given) -> dict[str, float]:
@@ -76,19 +72,20 @@ class Simulator(NamedTuple):
         numbers = basic_reproduction_number(self.model, self._batch(given, trials).values)
         return np.broadcast_to(as_array(as_shown(numbers)), trials)
 
-    def run(self, given: Given, trials: int, times: Floats) -> Trajectories:
+    def run(self, given: Given, trials: int, times: Floats, wanted: Collection[str]) -> Trajectories:
+        """Computes only the observables that are wanted."""
         batch = self._batch(given, trials).with_values(days=Numbers(times[-1]))
         threads = 1 if trials < _FEW_TRIALS else self.request.threads
         request = self.request._replace(max_steps=self._most_steps(times[-1]), threads=threads)
-        observables = Observables(self.model, [*self.model.columns, "incidence"])
+        observables = Observables(self.model, wanted)
         parts: list[Samples] = []
         Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).trace(
             parts.append, times=times.tolist()
         )
-        return Trajectories(batch, parts)
+        return Trajectories(batch, observables, parts)
 
     def _most_steps(self, days: float) -> int | None:
-        if self.method != "rk45" or self.request.max_steps is not None:
+        if not self.method.is_adaptive or self.request.max_steps is not None:
             return self.request.max_steps
         return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time else 0)
 
@@ -96,8 +93,16 @@ class Simulator(NamedTuple):
         columns = {name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x) for name, x in given.items()}
         values = GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, Numbers(status.OK))
         draft = Draft(self.model, self.parameters, values, lambda row, name: "", self.request.reporter)
-        method = METHODS[self.method]
-        start = complete(draft, method)
+        start = complete(draft, self.method)
         return Batch(
-            trials, self.model, method, draft.values, start, self.schedule, {}, values.status, ONE, lambda number: ""
+            trials,
+            self.model,
+            self.method,
+            draft.values,
+            start,
+            self.schedule,
+            {},
+            values.status,
+            ONE,
+            lambda number: "",
         )

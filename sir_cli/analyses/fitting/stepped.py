@@ -7,6 +7,7 @@ from sir_cli.analyses.fitting.losses import LeastSquares, ObservationModel
 from sir_cli.analyses.fitting.optimisers import cost_at, polish
 from sir_cli.analyses.fitting.search import best_point
 from sir_cli.arrays import Floats
+from sir_cli.methods import EULER
 
 _OFF_GRID = 1e-6  # of a step; a time that is further from a whole step rules the steps out
 _MOST_STEPS = 1e6
@@ -26,7 +27,7 @@ def fit_by_euler_steps(curves: Curves, loss: ObservationModel, point: Floats) ->
     smooth_cost = cost_at(curves, squares, point)
     if smooth_cost > _TOO_FAR_OFF**2 * np.sum(curves.counts**2):
         return None
-    stepped = Curves(curves.problem.with_fixed(dt=step).with_method("euler"), curves.series)
+    stepped = Curves(curves.problem.with_fixed(dt=step).with_method(EULER), curves.series)
     if np.isfinite(cost_at(stepped, squares, point)):
         point = polish(stepped, squares, point)
     else:

@@ -9,11 +9,12 @@ import numpy as np
 from sir_cli import status
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import ObservationModel
-from sir_cli.analyses.fitting.meaning import RECOVERY_RATE, TRANSMISSION_RATE, Role
+from sir_cli.analyses.fitting.meaning import Measure, Role
 from sir_cli.analyses.fitting.problem import STARTING_PEOPLE, Problem, Unknown
 from sir_cli.analyses.fitting.profile import Interval
 from sir_cli.analyses.fitting.series import Outbreak, Series, Warn
 from sir_cli.arrays import Floats
+from sir_cli.parameters import RECOVERY, TRANSMISSION
 
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
 _LOOSE, _UNDETERMINED = 10.0, 50.0
@@ -31,7 +32,7 @@ _ROUNDED_TOTAL = 1 + 1e-9  # times the population, which an exact sum of everyon
 _NOISY_TOTAL = 2  # standard deviations
 _CORRECTED_TOTAL = 0.995  # a running total may fall to this share of its highest value, when it is corrected
 
-_HAVE_OWN_FLAGS = (TRANSMISSION_RATE, RECOVERY_RATE, "population", *STARTING_PEOPLE, "reporting")
+_HAVE_OWN_FLAGS = (TRANSMISSION, RECOVERY, "population", *STARTING_PEOPLE, "reporting")
 
 
 class _Miss(NamedTuple):
@@ -115,12 +116,18 @@ def _miss(series: Series, means: Floats, residuals: Floats) -> _Miss:
 
     products = residuals[1:] * residuals[:-1]
     return _Miss(
-        subject="the new cases" if series.measure.is_running_total else series.measure.name,
+        subject=_subject(series.measure),
         pattern=float(products.sum() / max(np.sqrt(np.sum(products**2)), 1e-300)),
         size=relative(errors**2),
         drift=relative(errors[1:] * errors[:-1]),
         variation=relative((counts - counts.mean()) ** 2),
     )
+
+
+def _subject(measure: Measure) -> str:
+    if not measure.is_running_total:
+        return measure.name
+    return "the new cases" if measure.role is Role.INFECTIONS else f"the rise in {measure.name}"
 
 
 def _bad_miss(misses: list[_Miss], is_determined: bool) -> _Miss | None:
@@ -155,11 +162,11 @@ def _advice(problem: Problem, loose: list[str]) -> str:
     estimated = problem.estimated
     if "reporting" in loose and "population" in estimated:
         return "Only the product of population and reporting shows in the counts: fix one, with --population."
-    if RECOVERY_RATE in loose and TRANSMISSION_RATE in estimated:
+    if RECOVERY in loose and TRANSMISSION in estimated:
         others = ", or fix --population" if "population" in estimated else ""
         return (
-            f"Growth shows only {TRANSMISSION_RATE} - {RECOVERY_RATE}: fix {RECOVERY_RATE} from the infectious "
-            f"period, with --{RECOVERY_RATE} or --kappa{others}."
+            f"Growth shows only {TRANSMISSION} - {RECOVERY}: fix {RECOVERY} from the infectious "
+            f"period, with --{RECOVERY} or --kappa{others}."
         )
     name = loose[-1]
     flag = f"--{name}" if name in _HAVE_OWN_FLAGS else f"--set {name}=X"
@@ -175,11 +182,10 @@ def _more_cases_than_people(curves: Curves, point: Floats, means: Floats) -> _Ex
         # The standard deviation of the counts' sum. Taking differences leaves out a smooth miss.
         noise = math.sqrt(np.sum(np.diff(one.counts - fitted) ** 2) / 2)
         total, highest = one.counts.sum(), one.counts.max()
-        if one.measure.is_per_interval:
-            if total > people * _ROUNDED_TOTAL and not problem.model.replenishes:
-                sentence = f"there are {total:.6g} cases, but only {people:.6g} people."
-                return _Excess(sentence, may_be_noise=total < people + _NOISY_TOTAL * noise)
-        elif highest > people * _NOISY_HEADCOUNT:
+        if one.measure.is_once_each and total > people * _ROUNDED_TOTAL:
+            sentence = f"there are {total:.6g} cases, but only {people:.6g} people."
+            return _Excess(sentence, may_be_noise=total < people + _NOISY_TOTAL * noise)
+        if (one.measure.is_headcount or one.measure.is_share) and highest > people * _NOISY_HEADCOUNT:
             sentence = f"{one.measure.name} reaches {highest:.6g}, but there are only {people:.6g} people."
             return _Excess(sentence, may_be_noise=highest < people + noise)
     return None
