@@ -88,7 +88,11 @@ COMMAND = Command(
             ),
         ),
         "The fit": (
-            Flag("estimate", "NAMES", "Estimate also population, reporting, recovered or a model's own parameter."),
+            Flag(
+                "estimate",
+                "NAMES",
+                "Estimate also population, reporting, recovered, exposed, initial_NAME or a model's own parameter.",
+            ),
             Flag("loss", "NAME", "ls (default), log, poisson or negbin.", choices=LOSS_NAMES),
             Flag("bootstrap", "N", "Take the intervals from N refits, not from the profile likelihood."),
             Flag("seed", "N", "Fixes the bootstrap's random numbers."),

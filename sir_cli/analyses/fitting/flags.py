@@ -4,16 +4,14 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
-from sir_cli.analyses.fitting.meaning import Measures
+from sir_cli.analyses.fitting.meaning import STARTING_PEOPLE, Measures, sets_population
 from sir_cli.analyses.fitting.options import FitOptions
-from sir_cli.analyses.fitting.problem import STARTING_PEOPLE
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.methods import METHODS
 from sir_cli.models.library import load_model
-from sir_cli.names import find_name
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
-from sir_cli.scenarios.flags import TextAxis, label, read_flags
+from sir_cli.scenarios.flags import TextAxis, flagged_parameter, label, read_flags
 from sir_cli.scenarios.request import Inputs, Request
 
 _INPUTS = Inputs("", ("method", "dt", "rtol", "at"))
@@ -63,16 +61,23 @@ class ParameterFlags:
         return flags
 
     def _estimated(self, options: FitOptions) -> list[str]:
-        names = (*self.model.parameters, "population", *STARTING_PEOPLE, "reporting")
-        possible = [name for name in names if name in self.parameters]
+        names = (*self.model.parameters, "population", *STARTING_PEOPLE, *self._estimable_starts(), "reporting")
+        possible = [name for name in dict.fromkeys(names) if name in self.parameters]
         fixing_flags = self._fixing_flags()
         required = [name for name, parameter in self.model.parameters.items() if parameter.required]
         wanted = {TRANSMISSION, RECOVERY, "infected", *required} - fixing_flags.keys()
         wanted |= {self._estimable(word, possible, fixing_flags) for word in options.estimate}
         return [name for name in possible if name in wanted]
 
+    def _estimable_starts(self) -> list[str]:
+        """A start that sets the population is left to the parameter `population`, if the model has that."""
+        starts = [name for name, parameter in self.parameters.items() if parameter.starts]
+        if "population" not in self.parameters:
+            return starts
+        return [name for name in starts if not sets_population(self.model, self.parameters[name])]
+
     def _estimable(self, word: str, possible: list[str], fixing_flags: Mapping[str, str]) -> str:
-        name = find_name(word, possible)
+        name = flagged_parameter(word, {name: self.parameters[name] for name in possible})
         if name is None or self.parameters[name].whole:
             raise InputError(f"--estimate: {quoted(word)} cannot be estimated. {suggest(word, possible)}")
         if name in fixing_flags:

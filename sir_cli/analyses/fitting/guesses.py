@@ -4,7 +4,7 @@ The guesses use the formulas of the textbook SIR model. They need only be near e
 Each pair of numbers below is a range, which is drawn from evenly in the logarithm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,8 @@ _LOGISTIC_PEAK = 4  # early growth, if it went on, would stand at 4 times a logi
 _MOST_DECAY, _MOST_GROWTH = 20, 50  # in factors of e, when a count is traced back to the start
 _AROUND_FIRST_COUNT, _AROUND_PEAK = (0.5, 2), (0.1, 10)  # tracing back from the peak is the less certain
 _MOST_RECOVERED = 0.8  # of the population
+# The start of any other compartment.
+_AROUND_FIRST_CASES, _PART_OF_POPULATION, _AROUND_POPULATION = (0.1, 10), (1e-4, _MOST_RECOVERED), (0.1, 100)
 
 # A model's own parameter is near its default, near 1 if it has none, or else a rate near the growth rate.
 _AROUND_DEFAULT, _AROUND_ONE, _AROUND_GROWTH = (0.1, 10), (0.01, 10), (0.02, 20)
@@ -110,7 +112,9 @@ class _Guesser:
             "recovered": self._recovered(population, reporting),
         }
         for name in self._problem.estimated:
-            if name not in guesses:
+            if compartment := self._problem.parameters[name].starts:
+                guesses[name] = self._start(compartment, guesses)
+            elif name not in guesses:
                 guesses[name] = self._own_parameter(name, growth)
         points = np.column_stack([unknown.encode(guesses[unknown.name]) for unknown in self._problem.unknowns])
         if not self._problem.model.is_sir:
@@ -171,6 +175,17 @@ class _Guesser:
         if recovered and first[recovered] > 0:
             return first[recovered] / reporting
         return population * self._random.uniform(0, _MOST_RECOVERED, _GUESSES)
+
+    def _start(self, compartment: str, guesses: Mapping[str, Floats]) -> Floats:
+        """Its own first count, if that is observed; or else near the first cases or the population."""
+        model = self._problem.model
+        for measure, _, _, counts in self._series:
+            if measure.is_headcount and measure.compartments == {compartment} and counts[0] > 0:
+                return float(counts[0]) / guesses["reporting"] * self._between(_AROUND_FIRST_COUNT)
+        if compartment in model.infected:
+            return guesses["infected"] * self._between(_AROUND_FIRST_CASES)
+        is_part = compartment in model.people and compartment not in model.susceptible
+        return guesses["population"] * self._between(_PART_OF_POPULATION if is_part else _AROUND_POPULATION)
 
     def _own_parameter(self, name: str, growth: Floats) -> Floats:
         default = parse_number(self._problem.parameters[name].default or "0")

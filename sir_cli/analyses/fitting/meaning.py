@@ -8,7 +8,10 @@ from sir_cli.models.expressions import Expression, names_in, terms_of
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import reached
 from sir_cli.names import find_name, name_key
+from sir_cli.parameters import Parameter
 from sir_cli.results import total_name
+
+STARTING_PEOPLE = ("infected", "recovered")
 
 
 class Role(Enum):
@@ -158,6 +161,24 @@ def _is_passed_once(model: Model, flows: Collection[Flow]) -> bool:
     links = [(flow.source, flow.target) for flow in model.flows]
     afterwards = reached((flow.target for flow in flows if flow.target), links)
     return all(flow.source in model.people and flow.source not in afterwards for flow in flows)
+
+
+def sets_population(model: Model, parameter: Parameter) -> bool:
+    """Whether it starts susceptible people, so that the population is the sum of the starts."""
+    return parameter.starts in _susceptible(model)
+
+
+def takes_people(model: Model, parameter: Parameter) -> bool:
+    """Whether it starts people whom it takes from the susceptible."""
+    return parameter.name in STARTING_PEOPLE or parameter.starts in set(model.people) - _susceptible(model)
+
+
+def is_start(parameter: Parameter) -> bool:
+    return parameter.name in STARTING_PEOPLE or parameter.starts is not None
+
+
+def is_first_cases(model: Model, parameter: Parameter) -> bool:
+    return parameter.name == "infected" or parameter.starts in model.infected
 
 
 def is_rate(model: Model, parameter: str) -> bool:

@@ -1,17 +1,17 @@
 """Poses a fit's problem: takes from the data what the flags leave out, and bounds the unknowns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
-from sir_cli.analyses.fitting.meaning import Measure, Measures, is_rate
-from sir_cli.analyses.fitting.problem import STARTING_PEOPLE, Problem, Unknown
+from sir_cli.analyses.fitting.meaning import Measure, is_rate, is_start, sets_population, takes_people
+from sir_cli.analyses.fitting.problem import Problem, Unknown
 from sir_cli.analyses.fitting.series import Outbreak
 from sir_cli.analyses.fitting.simulator import Simulator, read_schedule
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, METHODS, RK45
-from sir_cli.parameters import RECOVERY
+from sir_cli.parameters import RECOVERY, Parameter
 
 _LATE_START = 0.02  # a larger share recovered in the first row is estimated, not copied from one noisy count
 _FEWEST_SPARE_POINTS = 2  # beyond one per unknown, so that the size of the noise can be judged
@@ -29,10 +29,10 @@ def pose_problem(
 ) -> Problem:
     fixed, estimated = dict(values.numbers), list(flags.estimated)
     settled = {*fixed, *estimated}
-    if "population" in flags.parameters and not settled & {"population", "susceptible"}:
+    if "population" in flags.parameters and not _settles_population(flags, settled):
         fixed["population"] = population_in_table() or _counted_population(flags, outbreak)
     if "recovered" in flags.parameters and "recovered" not in settled:
-        _settle_recovered(flags.measures, outbreak, fixed, estimated)
+        _settle_recovered(flags, values, outbreak, fixed, estimated)
     _check_enough_data(outbreak, len(estimated))
     simulator = _simulator(flags, values)
     bounds = _Bounds(simulator, fixed, outbreak)
@@ -46,6 +46,11 @@ def _simulator(flags: ParameterFlags, values: FlagValues) -> Simulator:
     return Simulator(flags.model, flags.parameters, values.percentages, schedule, method, flags.request)
 
 
+def _settles_population(flags: ParameterFlags, names: Iterable[str]) -> bool:
+    parameters = [flags.parameters[name] for name in names]
+    return any(one.quantity == "population" or sets_population(flags.model, one) for one in parameters)
+
+
 def _counted_population(flags: ParameterFlags, outbreak: Outbreak) -> float:
     parts = [outbreak.columns[measure] for measure in flags.measures.everyone_among(outbreak.columns)]
     totals = sum(parts, np.zeros(len(outbreak.times)))
@@ -56,12 +61,14 @@ def _counted_population(flags: ParameterFlags, outbreak: Outbreak) -> float:
     return float(f"{population:.13g}")  # without the rounding errors of the sum
 
 
-def _settle_recovered(measures: Measures, outbreak: Outbreak, fixed: dict[str, float], estimated: list[str]) -> None:
+def _settle_recovered(
+    flags: ParameterFlags, values: FlagValues, outbreak: Outbreak, fixed: dict[str, float], estimated: list[str]
+) -> None:
     """Data that begin in mid-epidemic have recovered people from the start."""
     first = {one.measure: float(one.counts[0]) for one in outbreak.series if one.times[0] == 0}
-    recovered = measures.recovered_among(first)
+    recovered = flags.measures.recovered_among(first)
     if recovered is None:
-        if "population" in fixed and _leaves_people_out(measures, first, fixed["population"]):
+        if "population" in fixed and _leaves_people_out(flags, values, first, fixed["population"]):
             estimated.append("recovered")
     elif first[recovered] > 0:
         is_late = first[recovered] > _LATE_START * np.nanmax(outbreak.columns[recovered])
@@ -71,9 +78,17 @@ def _settle_recovered(measures: Measures, outbreak: Outbreak, fixed: dict[str, f
             fixed["recovered"] = first[recovered]
 
 
-def _leaves_people_out(measures: Measures, first: Mapping[Measure, float], population: float) -> bool:
-    unrecovered = [first[measure] for measure in measures.unrecovered_among(first)]
-    return bool(unrecovered) and sum(unrecovered) < (1 - _LATE_START) * population
+def _leaves_people_out(
+    flags: ParameterFlags, values: FlagValues, first: Mapping[Measure, float], population: float
+) -> bool:
+    """Whether many are neither in the first counts nor placed by --initial."""
+    unrecovered = flags.measures.unrecovered_among(first)
+    uncounted = set(flags.model.people).difference(*(measure.compartments for measure in unrecovered))
+    known = sum(first[measure] for measure in unrecovered)
+    for name, value in values.numbers.items():
+        if flags.parameters[name].starts in uncounted:
+            known += value * population if name in values.percentages else value
+    return bool(unrecovered) and known < (1 - _LATE_START) * population
 
 
 def _check_enough_data(outbreak: Outbreak, unknowns: int) -> None:
@@ -100,24 +115,31 @@ class _Bounds:
     def of(self, name: str) -> tuple[float, float]:
         if name == "population":
             return self._of_population()
-        if name in STARTING_PEOPLE:
-            most = self._fixed.get("population", self._largest_count * _VAST)
-            return min(self._largest_count, most) * _FEWEST_PEOPLE, most
         if name == "reporting":
             return _LEAST_SHARE, 1
         parameter = self._simulator.parameters[name]
+        if is_start(parameter):
+            return self._of_start(parameter)
         if is_rate(self._simulator.model, name):
             return max(parameter.least, self._slowest), min(parameter.most, self._fastest)
         least = parameter.least or min(_MINUTE, self._slowest)  # zero has no logarithm
         return max(least, -_VAST), min(parameter.most, max(_VAST, self._fastest))
 
+    def _of_start(self, parameter: Parameter) -> tuple[float, float]:
+        most = self._largest_count * _VAST
+        if takes_people(self._simulator.model, parameter):
+            most = self._fixed.get("population", most)
+        return min(self._largest_count, most) * _FEWEST_PEOPLE, most
+
     def _of_population(self) -> tuple[float, float]:
         heads, share = 0.0, 0.0
-        for name in STARTING_PEOPLE:
+        for name, value in self._fixed.items():
+            if not takes_people(self._simulator.model, self._simulator.parameters[name]):
+                continue
             if name in self._simulator.percentages:
-                share += self._fixed[name]
+                share += value
             else:
-                heads += self._fixed.get(name, 0)
+                heads += value
         with_room = _SOME_SUSCEPTIBLE * heads / max(1 - share, _LEAST_SHARE)
         least = max(self._largest_count * _LEAST_POPULATION, with_room)
         return least, max(self._largest_count, heads) * _MOST_POPULATION

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sir_cli.analyses.fitting.meaning import STARTING_PEOPLE, takes_people
 from sir_cli.analyses.fitting.simulator import Simulator, Trajectories
 from sir_cli.arrays import Floats
 from sir_cli.methods import Method
 from sir_cli.models.model import Model
 from sir_cli.parameters import Parameter
-
-STARTING_PEOPLE = ("infected", "recovered")
 
 
 class Unknown(NamedTuple):
@@ -72,15 +71,24 @@ class Problem(NamedTuple):
             given[unknown.name] = unknown.decode(points[:, position])
         if "population" in given:
             self._keep_within_population(given)
+        self._keep_within_susceptible(given, len(points))
         return given
 
     def _keep_within_population(self, given: dict[str, float | Floats]) -> None:
         """Estimated people get only the room that the others leave, which simple bounds cannot say."""
         room = population = given["population"]
-        for name in STARTING_PEOPLE:
-            if name in self.fixed:
+        for name in self.fixed:
+            if takes_people(self.model, self.parameters[name]):
                 room = room - given[name] * (population if name in self.simulator.percentages else 1)
         for name in STARTING_PEOPLE:
             if name in self.estimated:
                 given[name] = np.minimum(given[name], np.maximum(room, 0))
                 room = room - given[name]
+
+    def _keep_within_susceptible(self, given: dict[str, float | Floats], trials: int) -> None:
+        """Each other estimated start takes, in turn, at most what is left of its own kind and group."""
+        starts = {name: start for name in self.estimated if (start := self.parameters[name].starts)}
+        asked = {name: given[name] for name in starts if starts[name] not in self.model.susceptible}
+        given |= dict.fromkeys(asked, 0.0)
+        for name, count in asked.items():
+            given[name] = np.minimum(count, self.simulator.room_in(starts[name], given, trials))

@@ -12,6 +12,7 @@ import numpy as np
 
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import ObservationModel
+from sir_cli.analyses.fitting.meaning import is_first_cases
 from sir_cli.analyses.fitting.optimisers import OfPoints, cost_at, linearised, polish, polish_against
 from sir_cli.arrays import Floats
 
@@ -125,12 +126,12 @@ class _Profile:
         problem = self._curves.problem
         unknown, here = problem.unknowns[position], self._point[position]
         lowest, highest = (bound[position] for bound in problem.bounds)
-        farthest = _FARTHEST_FIRST_CASES if unknown.name == "infected" else _FARTHEST
+        parameter = problem.parameters[unknown.name]
+        farthest = _FARTHEST_FIRST_CASES if is_first_cases(problem.model, parameter) else _FARTHEST
         room_below, room_above = min(here - lowest, farthest), min(highest - here, farthest)
         ends = self._ends(lambda points: points[:, position], room_below, room_above)
         low, high = map(float, unknown.decode(np.array(ends)))
         # An end that stops at the parameter's own limit, such as a share of 1, is not open.
-        parameter = problem.parameters[unknown.name]
         if math.isnan(low) and unknown.least == parameter.least:
             low = parameter.least
         if math.isnan(high) and unknown.most == parameter.most:

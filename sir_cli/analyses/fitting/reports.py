@@ -65,7 +65,7 @@ class EstimateReport:
         shown = [
             name
             for name, parameter in flags.parameters.items()
-            if not parameter.spells and (name in flags.grid or not parameter.occasional)
+            if not parameter.spells and (name in (*flags.grid, *flags.estimated) or not parameter.occasional)
         ]
         if "reporting" not in (*flags.grid, *flags.estimated):
             shown.remove("reporting")

@@ -1,5 +1,6 @@
 """Runs a model for many trial values at once. This is the fit's only contact with scenarios and the kernel."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from sir_cli.methods import Method
 from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
 from sir_cli.models.reproduction import as_shown, basic_reproduction_number
+from sir_cli.models.roles import homes
 from sir_cli.parameters import Parameter
 from sir_cli.rows import ONE, ZERO
 from sir_cli.scenarios.batch import Batch, GivenValues
@@ -28,6 +30,7 @@ Schedule = list[Change]
 _TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
 _STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
 _FEW_TRIALS = 32  # not worth a second thread
+_NEARLY_ALL = 1 - 1e-12  # so that rounding takes no compartment below zero
 
 
 def read_schedule(text: str, model: Model) -> Schedule:
@@ -67,6 +70,16 @@ class Simulator(NamedTuple):
     def completed(self, given: Given) -> dict[str, float]:
         """Every parameter of a single trial, with the defaults, and in people rather than shares."""
         return {name: column[0] for name, column in self._batch(given, 1).values.items()}
+
+    def room_in(self, compartment: str, given: Given, trials: int) -> float | Floats:
+        """How many more can start there, before the susceptible from whom they are taken run out."""
+        donors = homes(self.model)[compartment]
+        placed = {self.parameters[name].starts for name in given}
+        if "susceptible" in given:
+            placed |= set(self.model.people) & set(donors)
+        if compartment in donors or placed.issuperset(donors):  # nobody is taken: the total grows
+            return math.inf
+        return as_array(total(donors, self._batch(given, trials).start)) * _NEARLY_ALL
 
     def reproduction_numbers(self, given: Given, trials: int) -> Floats:
         numbers = basic_reproduction_number(self.model, self._batch(given, trials).values)

@@ -9,12 +9,13 @@ import numpy as np
 from sir_cli import status
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import ObservationModel
-from sir_cli.analyses.fitting.meaning import Measure, Role
-from sir_cli.analyses.fitting.problem import STARTING_PEOPLE, Problem, Unknown
+from sir_cli.analyses.fitting.meaning import Measure, Role, is_start
+from sir_cli.analyses.fitting.problem import Problem, Unknown
 from sir_cli.analyses.fitting.profile import Interval
 from sir_cli.analyses.fitting.series import Outbreak, Series, Warn
 from sir_cli.arrays import Floats
 from sir_cli.parameters import RECOVERY, TRANSMISSION
+from sir_cli.scenarios.flags import label
 
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
 _LOOSE, _UNDETERMINED = 10.0, 50.0
@@ -31,8 +32,6 @@ _NOISY_HEADCOUNT = 1.1  # times the population, which a noisy count of nearly ev
 _ROUNDED_TOTAL = 1 + 1e-9  # times the population, which an exact sum of everyone may reach
 _NOISY_TOTAL = 2  # standard deviations
 _CORRECTED_TOTAL = 0.995  # a running total may fall to this share of its highest value, when it is corrected
-
-_HAVE_OWN_FLAGS = (TRANSMISSION, RECOVERY, "population", *STARTING_PEOPLE, "reporting")
 
 
 class _Miss(NamedTuple):
@@ -148,12 +147,13 @@ def _why_poor(miss: _Miss | None, excess: _Excess | None) -> str | None:
 
 
 def _wider_than(ratio: float, problem: Problem, intervals: Mapping[str, Interval]) -> list[str]:
-    return [unknown.name for unknown in problem.unknowns if _is_wider(ratio, unknown, intervals[unknown.name])]
+    return [unknown.name for unknown in problem.unknowns if _is_wider(ratio, problem, unknown, intervals[unknown.name])]
 
 
-def _is_wider(ratio: float, unknown: Unknown, interval: Interval) -> bool:
+def _is_wider(ratio: float, problem: Problem, unknown: Unknown, interval: Interval) -> bool:
     low, high = interval
-    if unknown.name in STARTING_PEOPLE:  # an error in the growth rate is multiplied into them, even in a sound fit
+    # An error in the growth rate is multiplied into the starts, even in a sound fit.
+    if is_start(problem.parameters[unknown.name]):
         return math.isnan(high)
     return math.isnan(low) or math.isnan(high) or (unknown.least > 0 and high > ratio * low)
 
@@ -169,8 +169,12 @@ def _advice(problem: Problem, loose: list[str]) -> str:
             f"period, with --{RECOVERY} or --kappa{others}."
         )
     name = loose[-1]
-    flag = f"--{name}" if name in _HAVE_OWN_FLAGS else f"--set {name}=X"
-    return f"Fix {name} with {flag}, or add data from after the peak."
+    return f"Fix {name} with {_fixing_flag(name)}, or add data from after the peak."
+
+
+def _fixing_flag(name: str) -> str:
+    flag = "--reporting" if name == "reporting" else label(name)
+    return f"{flag}=X" if " " in flag else flag
 
 
 def _more_cases_than_people(curves: Curves, point: Floats, means: Floats) -> _Excess | None:
