@@ -12,7 +12,7 @@ from sir_cli.analyses.fitting.estimate import Estimate, estimate
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.losses import LOSSES
 from sir_cli.analyses.fitting.options import LOSS_NAMES, FitOptions
-from sir_cli.analyses.fitting.posing import pose_problem
+from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, pose_problem
 from sir_cli.analyses.fitting.reports import CurveReport, EstimateReport, Report
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
@@ -27,6 +27,9 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     if options.loss not in LOSS_NAMES:
         raise InputError(f"--loss: {quoted(options.loss)} is not known. {suggest(options.loss, LOSS_NAMES)}")
     flags = ParameterFlags(request, options)
+    if "at" in flags.grid:
+        for values in flags.combinations():
+            check_schedule(flags, values)
     date_format, warn = request.reading.date_format, request.reporter.warn
     data = Data(table, options, flags.measures, flags.population_column, date_format, warn)
     wants_curve = options.curve or options.forecast is not None
@@ -76,7 +79,9 @@ class _Fitter:
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
         problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset))
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
-        return estimate(problem, outbreak, self._loss_type, may_try_euler, warn)
+        found = estimate(problem, outbreak, self._loss_type, may_try_euler, warn)
+        check_estimate(self._flags, found.curves.problem, found.point)
+        return found
 
     def _about(self, subset: Subset, message: str) -> str:
         if subset.label is None:

@@ -9,6 +9,7 @@ from sir_cli.analyses.fitting.meaning import Measure, is_rate, is_start, sets_po
 from sir_cli.analyses.fitting.problem import Problem, Unknown
 from sir_cli.analyses.fitting.series import Outbreak
 from sir_cli.analyses.fitting.simulator import Simulator, read_schedule
+from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, METHODS, RK45
 from sir_cli.parameters import RECOVERY, Parameter
@@ -34,9 +35,21 @@ def pose_problem(
     if "recovered" in flags.parameters and "recovered" not in settled:
         _settle_recovered(flags, values, outbreak, fixed, estimated)
     _check_enough_data(outbreak, len(estimated))
-    simulator = _simulator(flags, values)
+    simulator = _simulator(flags, values).narrowed(estimated)
     bounds = _Bounds(simulator, fixed, outbreak)
     return Problem(simulator, fixed, tuple(Unknown(name, *bounds.of(name)) for name in estimated))
+
+
+def check_schedule(flags: ParameterFlags, values: FlagValues) -> None:
+    """Needs no data, so a bad --at is refused before anything is fitted."""
+    simulator = _simulator(flags, values)
+    simulator.check_fixed_changes(values.numbers, flags.estimated)
+    simulator.narrowed(flags.estimated)
+
+
+def check_estimate(flags: ParameterFlags, problem: Problem, point: Floats) -> None:
+    """Against the model's own domains, which the problem has narrowed."""
+    problem.simulator._replace(parameters=flags.parameters).check_estimate(problem.given_at(point))
 
 
 def _simulator(flags: ParameterFlags, values: FlagValues) -> Simulator:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.analyses.fitting.meaning import STARTING_PEOPLE, takes_people
-from sir_cli.analyses.fitting.simulator import Simulator, Trajectories
+from sir_cli.analyses.fitting.simulator import Given, Simulator, Trajectories
 from sir_cli.arrays import Floats
 from sir_cli.methods import Method
 from sir_cli.models.model import Model
@@ -57,7 +57,10 @@ class Problem(NamedTuple):
         return self._replace(simulator=self.simulator._replace(method=method))
 
     def values_at(self, point: Floats) -> dict[str, float]:
-        return self.simulator.completed(self._given(point[None]))
+        return self.simulator.completed(self.given_at(point))
+
+    def given_at(self, point: Floats) -> Given:
+        return self._given(point[None])
 
     def reproduction_numbers(self, points: Floats) -> Floats:
         return self.simulator.reproduction_numbers(self._given(points), len(points))

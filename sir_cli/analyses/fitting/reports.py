@@ -81,6 +81,7 @@ class EstimateReport:
     def rows(self, found: Estimate, values: FlagValues) -> Rows:
         outbreak, curves, loss, point = found.outbreak, found.curves, found.loss, found.point
         problem, means = curves.problem, curves.at(point)
+        problem.simulator.warn_of_reproduction_number(problem.given_at(point), self._flags.request.reporter.warn)
         record: dict[str, Cell] = dict(problem.values_at(point))
         for name, (low, high) in self._intervals(found).items():
             record |= {f"{name}_low": low, f"{name}_high": high}

@@ -1,28 +1,30 @@
 """Runs a model for many trial values at once. This is the fit's only contact with scenarios and the kernel."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sir_cli import status
+from sir_cli.analyses.diagnosis import warn_of_long_steps
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.stopping import stop_at
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Samples
+from sir_cli.errors import InputError
 from sir_cli.methods import Method
 from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
-from sir_cli.models.reproduction import as_shown, basic_reproduction_number
+from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
 from sir_cli.models.roles import homes
 from sir_cli.parameters import Parameter
 from sir_cli.rows import ONE, ZERO
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.draft import Draft
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.resolution import complete
-from sir_cli.scenarios.schedules import Change, as_changes, parse_schedule
+from sir_cli.scenarios.resolution import check_changes, complete
+from sir_cli.scenarios.schedules import Change, as_changes, in_turn, parse_schedule
 
 Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
 Schedule = list[Change]
@@ -31,6 +33,7 @@ _TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
 _STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
 _FEW_TRIALS = 32  # not worth a second thread
 _NEARLY_ALL = 1 - 1e-12  # so that rounding takes no compartment below zero
+_OK = Numbers(status.OK)
 
 
 def read_schedule(text: str, model: Model) -> Schedule:
@@ -71,6 +74,39 @@ class Simulator(NamedTuple):
         """Every parameter of a single trial, with the defaults, and in people rather than shares."""
         return {name: column[0] for name, column in self._batch(given, 1).values.items()}
 
+    def check_fixed_changes(self, fixed: Given, estimated: Collection[str]) -> None:
+        """Refuses a change that leaves a parameter's domain whatever the estimates will be."""
+        draft = self._draft(fixed)
+        spelt = {self.parameters[name].spells for name in fixed}
+        for name, parameter in self.model.parameters.items():
+            if not (parameter.required or name in estimated or name in spelt):
+                draft.take_default(name)
+        check_changes(draft, self.schedule)
+
+    def narrowed(self, estimated: Collection[str]) -> "Simulator":
+        """With the domains of these parameters cut to the values that no change takes outside."""
+        parameters = dict(self.parameters)
+        at_zero_and_one = dict.fromkeys(self.model.parameters, Numbers([0.0, 1.0]))
+        for _, in_force in in_turn(self.schedule, self.model, at_zero_and_one):
+            for name in in_force.keys() & estimated:
+                if factor := in_force[name][1] - in_force[name][0]:  # or else a change has replaced the value
+                    parameters[name] = _within(parameters[name], self.parameters[name], factor)
+        return self._replace(parameters=parameters)
+
+    def check_estimate(self, given: Given) -> None:
+        """What `simulate` would say of its changes and its step. Trials are spared this, as most are discarded."""
+        batch = self._batch(given, 1)
+        draft = self._draft({})
+        draft.values |= batch.values
+        check_changes(draft, self.schedule)
+        warn_of_long_steps(batch, self.request.reporter)
+
+    def warn_of_reproduction_number(self, given: Given, warn: Callable[[str], None]) -> None:
+        values = self._batch(given, 1).values
+        warn_of_doubts(self.model, values, warn)
+        if reason := explain_absence(self.model, values, basic_reproduction_number(self.model, values)):
+            warn(reason)
+
     def room_in(self, compartment: str, given: Given, trials: int) -> float | Floats:
         """How many more can start there, before the susceptible from whom they are taken run out."""
         donors = homes(self.model)[compartment]
@@ -102,20 +138,27 @@ class Simulator(NamedTuple):
             return self.request.max_steps
         return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time else 0)
 
-    def _batch(self, given: Given, trials: int) -> Batch:
+    def _draft(self, given: Given) -> Draft:
         columns = {name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x) for name, x in given.items()}
-        values = GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, Numbers(status.OK))
-        draft = Draft(self.model, self.parameters, values, lambda row, name: "", self.request.reporter)
+        values = GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, _OK)
+        return Draft(self.model, self.parameters, values, _locate, self.request.reporter)
+
+    def _batch(self, given: Given, trials: int) -> Batch:
+        draft = self._draft(given)
         start = complete(draft, self.method)
-        return Batch(
-            trials,
-            self.model,
-            self.method,
-            draft.values,
-            start,
-            self.schedule,
-            {},
-            values.status,
-            ONE,
-            lambda number: "",
+        return Batch(trials, self.model, self.method, draft.values, start, self.schedule, {}, _OK, ONE, lambda _: "")
+
+
+def _locate(row: int, name: str | None) -> str:
+    return "--at: " if name == "at" else ""
+
+
+def _within(narrowed: Parameter, original: Parameter, factor: float) -> Parameter:
+    """Narrower still, so that `factor` times any of its values is in the original domain."""
+    least, most = max(narrowed.least, original.least / factor), min(narrowed.most, original.most / factor)
+    if least >= most:
+        raise InputError(
+            f"--at: the changes leave no room to estimate {original.name}, which must be {original.domain}. Use "
+            "milder factors."
         )
+    return narrowed._replace(least=least, most=most)
