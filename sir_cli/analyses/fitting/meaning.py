@@ -1,4 +1,4 @@
-"""What a fit's counts and parameters mean, read from the model's roles and flows, and never from a compartment's name."""
+"""What a fit's counts and parameters mean, read from the model's roles and flows rather than from names."""
 
 from collections.abc import Collection, Iterable, Mapping
 from enum import Enum, auto
@@ -146,7 +146,7 @@ def _of_cases(model: Model) -> dict[str, Measure]:
 
 
 def _of_named_flows(model: Model) -> dict[str, Measure]:
-    measures = {}
+    measures: dict[str, Measure] = {}
     for name in model.named_flows:
         flows = [flow for flow in model.flows if flow.name == name]
         of_people = any(flow.source in model.people or flow.target in model.people for flow in flows)
