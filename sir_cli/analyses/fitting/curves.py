@@ -26,6 +26,8 @@ class Curves:
     def __call__(self, points: Floats) -> Floats:
         """A row per point, of NaN where its run fails."""
         step = max(1, _SAMPLES_PER_RUN // len(self._times))
+        if len(points) <= step:
+            return self._predict(points)
         return np.concatenate([self._predict(points[first : first + step]) for first in range(0, len(points), step)])
 
     def at(self, point: Floats) -> Floats:

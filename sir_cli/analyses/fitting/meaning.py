@@ -170,7 +170,8 @@ def sets_population(model: Model, parameter: Parameter) -> bool:
 
 def takes_people(model: Model, parameter: Parameter) -> bool:
     """Whether it starts people whom it takes from the susceptible."""
-    return parameter.name in STARTING_PEOPLE or parameter.starts in set(model.people) - _susceptible(model)
+    is_placed = parameter.starts in model.people and parameter.starts not in model.susceptible
+    return is_placed or parameter.name in STARTING_PEOPLE
 
 
 def is_start(parameter: Parameter) -> bool:

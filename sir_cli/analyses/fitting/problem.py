@@ -1,6 +1,7 @@
 """A scenario in which some parameters are unknown. A point holds one coordinate for each unknown."""
 
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,14 @@ class Unknown(NamedTuple):
         return np.log(values) if self.least > 0 else values
 
     def decode(self, coordinates: Floats) -> Floats:
-        return np.clip(np.exp(coordinates) if self.least > 0 else coordinates, self.least, self.most)
+        values = np.exp(coordinates) if self.least > 0 else coordinates
+        return np.minimum(np.maximum(values, self.least), self.most)  # faster than np.clip on a few values
+
+
+@lru_cache(maxsize=8)  # every step of an optimiser asks
+def _bounds(unknowns: tuple[Unknown, ...]) -> tuple[Floats, Floats]:
+    low, high = np.array([u.encode(np.array([u.least, u.most])) for u in unknowns]).reshape(-1, 2).T
+    return low, high
 
 
 class Problem(NamedTuple):
@@ -47,8 +55,7 @@ class Problem(NamedTuple):
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        low, high = np.array([u.encode(np.array([u.least, u.most])) for u in self.unknowns]).reshape(-1, 2).T
-        return low, high
+        return _bounds(self.unknowns)
 
     def with_fixed(self, **values: float) -> "Problem":
         return self._replace(fixed={**self.fixed, **values})
