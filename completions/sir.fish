@@ -139,7 +139,7 @@ complete -c sir -n '__fish_seen_subcommand_from beta-star' -l sheet -x -d 'The s
 complete -c sir -n '__fish_seen_subcommand_from beta-star' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a fit -d 'Estimate parameters from an outbreak'"'"'s counts'
 complete -c sir -n '__fish_seen_subcommand_from fit' -F
-complete -c sir -n '__fish_seen_subcommand_from fit' -l observe -x -d 'What a column counts: a compartment (S, I, R), incidence or removals (new since the row before), or cumulative'
+complete -c sir -n '__fish_seen_subcommand_from fit' -l observe -x -d 'What a column counts: a compartment (S, I, R) or output; incidence, removals or a named flow such as deaths (new since the row before); or cumulative or total_deaths (all so far)'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l population -x -d 'A number, or a column'"'"'s name'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l time -x -d 'The column of numbers or dates'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l where -x -d 'Use only such rows'
@@ -147,7 +147,7 @@ complete -c sir -n '__fish_seen_subcommand_from fit' -l from -x -d 'Use only row
 complete -c sir -n '__fish_seen_subcommand_from fit' -l to -x -d 'Use only rows up to this time'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l by -x -d 'Fit each group of rows on its own'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l start -x -d 'When the initial state holds'
-complete -c sir -n '__fish_seen_subcommand_from fit' -l estimate -x -d 'Estimate also population, reporting, recovered or a model'"'"'s own parameter'
+complete -c sir -n '__fish_seen_subcommand_from fit' -l estimate -x -d 'Estimate also population, reporting, recovered, exposed, initial_NAME or a model'"'"'s own parameter'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l loss -x -a 'ls log poisson negbin' -d 'ls (default), log, poisson or negbin'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l bootstrap -x -d 'Take the intervals from N refits, not from the profile likelihood'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l seed -x -d 'Fixes the bootstrap'"'"'s random numbers'

@@ -212,7 +212,9 @@ def test_a_full_trajectory_in_place_of_flags(model, method, watched):
     assert_same(*([{name: done.row[name] for name in results}] for done in (piped, direct)), rel=1e-12)
 
 
-@cases(lambda command, method: method != "gillespie")  # which draws its wait afresh at any change
+# gillespie draws its wait afresh at any change. And over a few random runs the risk does not rise steadily with beta,
+# so the wider search that a change brings may find another beta that is safe.
+@cases(lambda command, method: method != "gillespie" and (command, method) != ("beta-star", "binomial"))
 def test_a_change_that_does_nothing(model, command, method):
     line = f"{asking(command, method)} {model.flags}"
     changed = sir(f"{line} --at 10:beta*=1 --at 25:gamma={model.gamma}")

@@ -50,6 +50,7 @@ def _closed_forms(batch: Batch, request: Request) -> ResultColumns:
     state, rates, everyone = batch.start, batch.values, batch.values["population"]
     susceptible, infected, _ = state.values()
     results = _at_the_start(rates[TRANSMISSION], rates[RECOVERY], susceptible / everyone, infected / everyone)
+    results["reproduction_number"] = as_shown(rates[TRANSMISSION] / rates[RECOVERY], batch.model)
     peak, cases, codes = infected, infected, ZERO
     if batch.changes or (batch.value("from_day") > 0).any():
         before = _run_past_changes(batch, request)
@@ -67,7 +68,6 @@ def _closed_forms(batch: Batch, request: Request) -> ResultColumns:
 def _at_the_start(beta: Numbers, gamma: Numbers, susceptible_share: Numbers, infected_share: Numbers) -> ResultColumns:
     growth = beta * susceptible_share - gamma
     return {
-        "reproduction_number": as_shown(beta / gamma),
         "herd_immunity": (beta > gamma).where((beta - gamma) / beta, 0),
         "growth_rate": growth,
         "stable": growth <= 0,

@@ -116,7 +116,7 @@ def _reproduction_number(batch: Batch, reporter: Reporter) -> Numbers:
     warn_of_doubts(batch.model, batch.values, reporter.warn)
     if reason := explain_absence(batch.model, batch.values, number):
         reporter.warn(reason)
-    return as_shown(number)
+    return as_shown(number, batch.model)
 
 
 def _run_baseline(scenarios: Scenarios, batch: Batch, baseline: Baseline, codes: Numbers) -> Outcomes:

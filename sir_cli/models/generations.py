@@ -68,4 +68,4 @@ def _of_many(rates: Linearised, infected: Sequence[str]) -> Numbers:
 
     step = max(1, _ENTRIES_HELD // len(infected) ** 2)
     parts = [radii(Numbers.count(first, min(step, size - first))) for first in range(0, size, step)]
-    return Numbers.join(parts).significant(13)  # the last digits depend on the machine's linear algebra
+    return Numbers.join(parts)

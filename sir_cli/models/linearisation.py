@@ -86,8 +86,8 @@ def _slopes_at_zero(flow: Flow, flux: Expression, model: Model, scope: Mapping[s
         (_, wide), (moving, narrow) = at(_FEW), at(_FEWER)
         slopes = {name: _limit(wide[name], narrow[name]) for name in narrow}
     if flow.source and flow.source in model.infected and flow.is_amount:
-        # An amount that does not shrink with its source takes the first case away at once.
-        slopes[flow.source] = (moving > _FEW).where(math.inf, slopes.get(flow.source, ZERO))
+        # An amount that does not shrink with its source has no rate per case.
+        slopes[flow.source] = (moving > _FEW).where(math.nan, slopes.get(flow.source, ZERO))
     return slopes
 
 

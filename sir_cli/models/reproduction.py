@@ -39,17 +39,22 @@ def _peopled(model: Model, values: Mapping[str, Numbers], empty: Numbers, size: 
 
 def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) -> Numbers:
     """The cases that one more case would cause, if the uninfected and the rates stayed as they are in `scope`."""
-    return spectral_radius(linearise_as_it_is(model, scope), model.infected).significant(15)
+    return spectral_radius(linearise_as_it_is(model, scope), model.infected).significant(_digits(model))
 
 
 def _radius(model: Model, scope: Mapping[str, Numbers], step: Numbers | None) -> Numbers:
     return spectral_radius(linearise(model, scope, step), model.infected)
 
 
-def as_shown(number: Numbers) -> Numbers:
+def _digits(model: Model) -> int:
+    """Beyond two infected compartments, the last digits depend on the machine's linear algebra."""
+    return 15 if len(model.infected) <= 2 else 13
+
+
+def as_shown(number: Numbers, model: Model) -> Numbers:
     """Without the rounding errors that would turn the 2.4 that was asked for into 2.39999999999999."""
     short = number.significant(11)
-    return (abs(number - short) <= _ROUNDING * number).where(short, number.significant(15))
+    return (abs(number - short) <= _ROUNDING * number).where(short, number.significant(_digits(model)))
 
 
 def warn_of_doubts(model: Model, values: Mapping[str, Numbers], warn: Callable[[str], None]) -> None:

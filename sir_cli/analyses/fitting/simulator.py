@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli import status
-from sir_cli.analyses.diagnosis import warn_of_long_steps
+from sir_cli.analyses.diagnosis import warn_of_the_method
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.stopping import stop_at
 from sir_cli.arrays import Floats, as_array, as_column
@@ -99,7 +99,7 @@ class Simulator(NamedTuple):
         draft = self._draft({})
         draft.values |= batch.values
         check_changes(draft, self.schedule)
-        warn_of_long_steps(batch, self.request.reporter)
+        warn_of_the_method(batch, self.request.reporter)
 
     def warn_of_reproduction_number(self, given: Given, warn: Callable[[str], None]) -> None:
         values = self._batch(given, 1).values
@@ -119,7 +119,7 @@ class Simulator(NamedTuple):
 
     def reproduction_numbers(self, given: Given, trials: int) -> Floats:
         numbers = basic_reproduction_number(self.model, self._batch(given, trials).values)
-        return np.broadcast_to(as_array(as_shown(numbers)), trials)
+        return np.broadcast_to(as_array(as_shown(numbers, self.model)), trials)
 
     def run(self, given: Given, trials: int, times: Floats, wanted: Collection[str]) -> Trajectories:
         """Computes only the observables that are wanted."""
