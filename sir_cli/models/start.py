@@ -56,14 +56,18 @@ def sums_the_population(model: Model, compartment: str | None) -> bool:
     return compartment in model.people and compartment in leading_susceptibles(model)
 
 
+def donors(model: Model, compartment: str) -> list[str]:
+    """The compartments from which those who start in this one are taken."""
+    leading = tuple(leading_susceptibles(model))
+    return [] if compartment in leading else homes(model, leading)[compartment]
+
+
 def start_state(model: Model, values: Mapping[str, Numbers]) -> State:
     """The model's initial values. Those who are put anywhere else are taken from the susceptible."""
     state = {name: evaluate(model.initial[name], values) for name in model.compartments}
     given = given_starts(model, values)
-    leading = tuple(leading_susceptibles(model)) if given else ()
     for name, count in given.items():
-        if name not in leading:
-            _share_out((state[name] - count).fill(0), homes(model, leading)[name], state)
+        _share_out((state[name] - count).fill(0), donors(model, name), state)
     return state | {name: count.fill(state[name]) for name, count in given.items()}
 
 

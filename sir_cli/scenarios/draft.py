@@ -28,7 +28,8 @@ class Draft:
     ) -> None:
         self.model, self.parameters, self.reporter = model, parameters, reporter
         self.given = given.numbers.keys()
-        self.values = {name: given.numbers.get(name, MISSING) for name, p in parameters.items() if not p.text}
+        numeric = [name for name, p in parameters.items() if not p.text and (name in self.given or not p.starts)]
+        self.values = {name: given.numbers.get(name, MISSING) for name in numeric}
         self.percentages = {name: given.percentages.get(name, ZERO) for name in self.values}
         self._live = has_answer(given.status)  # the other rows are never run, so may lack anything
         self._locate = locate

@@ -17,7 +17,7 @@ from sir_cli.methods import Method
 from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
 from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
-from sir_cli.models.roles import homes
+from sir_cli.models.start import donors
 from sir_cli.parameters import Parameter
 from sir_cli.rows import ONE, ZERO
 from sir_cli.scenarios.batch import Batch, GivenValues
@@ -109,13 +109,13 @@ class Simulator(NamedTuple):
 
     def room_in(self, compartment: str, given: Given, trials: int) -> float | Floats:
         """How many more can start there, before the susceptible from whom they are taken run out."""
-        donors = homes(self.model)[compartment]
+        sources = donors(self.model, compartment)
         placed = {self.parameters[name].starts for name in given}
         if "susceptible" in given:
-            placed |= set(self.model.people) & set(donors)
-        if compartment in donors or placed.issuperset(donors):  # nobody is taken: the total grows
+            placed |= set(self.model.people) & set(sources)
+        if placed.issuperset(sources):  # nobody is taken: the total grows
             return math.inf
-        return as_array(total(donors, self._batch(given, trials).start)) * _NEARLY_ALL
+        return as_array(total(sources, self._batch(given, trials).start)) * _NEARLY_ALL
 
     def reproduction_numbers(self, given: Given, trials: int) -> Floats:
         numbers = basic_reproduction_number(self.model, self._batch(given, trials).values)
