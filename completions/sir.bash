@@ -14,7 +14,7 @@ _sir() {
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     capacity)
@@ -26,7 +26,7 @@ _sir() {
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
@@ -38,7 +38,7 @@ _sir() {
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --rtol --max-steps --runs --seed --risk --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --runs --seed --risk --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -72,7 +72,7 @@ _sir() {
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
@@ -84,7 +84,7 @@ _sir() {
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --nu|--policy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     analyze)

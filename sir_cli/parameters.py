@@ -22,6 +22,7 @@ class Parameter(NamedTuple):
     required: bool = False
     people: bool = False  # a percentage is a share of the population
     text: bool = False
+    switch: bool = False  # a flag without a value, and a column of true and false
     spells: str | None = None  # the quantity that this is another way to give
     metavar: str = "X"
     occasional: bool = False  # a summary row shows it only if it was given
@@ -75,6 +76,14 @@ _TABLE = (
     Parameter("model", "A built-in model (see sir models) or a TOML file.", "sir", text=True, metavar="FILE"),
     Parameter("method", f"One of {', '.join(METHODS)}.", "euler", text=True, metavar="NAME"),
     Parameter("dt", "Step of the fixed-step methods.", "1", above=True, metavar="DAYS"),
+    Parameter(
+        "whole_steps",
+        "Step as while (t < days) { step(dt); t += dt; } does, so the run may end past --days.",
+        most=1,
+        whole=True,
+        switch=True,
+        occasional=True,
+    ),
     Parameter("rtol", "Relative error allowed in a step of rk45.", "1e-10", least=1e-14, most=0.01),
     Parameter("days", "Stop at this time.", metavar="DAYS"),
     Parameter("until_infected", "Stop when I falls below this.", above=True, people=True, metavar="N"),
@@ -118,7 +127,7 @@ COMMON = {parameter.name: parameter for parameter in _TABLE}
 HEADCOUNTS = ("population", "susceptible", "infected", "recovered")
 STOP_RULES = ("days", "until_infected", "stable_change")
 MODEL_DEFAULTS = ("population", "infected", "recovered", "method", "dt", *STOP_RULES)
-RUNNING = ("method", "dt", "rtol", *STOP_RULES, "at", "from_day", "baseline_beta")
+RUNNING = ("method", "dt", "whole_steps", "rtol", *STOP_RULES, "at", "from_day", "baseline_beta")
 RANDOM = ("seed", "runs", "run")
 
 SYMBOLS = {"β": "beta", "γ": "gamma", "θ": "theta", "τ": "tau", "κ": "kappa", "ν": "nu", "σ": "sigma", "μ": "mu"}
@@ -126,5 +135,5 @@ SYMBOLS |= {"n": "population", "s0": "susceptible", "i0": "infected"}
 
 # A model cannot use these names, or a table could not tell the two apart. Model files must keep loading, so a new
 # parameter is never reserved: a model's own of the same name takes its place.
-RESERVED_NAMES = COMMON.keys() - {"of"}
+RESERVED_NAMES = COMMON.keys() - {"of", "whole_steps"}
 RESERVED_KEYS = {name_key(name) for name in (*RESERVED_NAMES, "n", "s0", "i0")} - {TRANSMISSION, RECOVERY}

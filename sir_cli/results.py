@@ -3,6 +3,7 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from sir_cli.parameters import COMMON
 from sir_cli.rows import Header, Kind
 
 
@@ -70,6 +71,11 @@ def is_result(name: str) -> bool:
 
 def kind_of(name: str) -> Kind:
     return _RESULTS[name].kind if name in _RESULTS else "result"
+
+
+def is_boolean(name: str) -> bool:
+    """Of any column that a command may have written."""
+    return kind_of(name) == "boolean" or (name in COMMON and COMMON[name].switch)
 
 
 def result_header(*names: str) -> Header:

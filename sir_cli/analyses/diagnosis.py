@@ -106,7 +106,7 @@ def _warn_if_vanished(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> N
 
 
 def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
-    days, ruled = batch.value("days"), ~batch.value("until_infected").missing()
+    days, ruled = batch.when_reached(batch.value("days")), ~batch.value("until_infected").missing()
     if not (ruled.any() and (batch.changes or batch.model.uses_time)):
         return
     stopped_early = ruled & outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(days)
@@ -136,7 +136,7 @@ def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporte
 
 def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporter: Reporter) -> None:
     """Where a run ends before the peak of what it watches may have come."""
-    days, until = batch.value("days"), batch.value("until_infected")
+    days, until = batch.when_reached(batch.value("days")), batch.value("until_infected")
     rising = watched.rising | outcomes.infection_rising
     if batch.is_random:  # one step of it says nothing about its trend
         rising = watched.peak_time > _LATE_PEAK * days

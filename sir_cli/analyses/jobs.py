@@ -42,7 +42,10 @@ class Job:
         total: int | None = None,
     ) -> None:
         self._batch, self._request, self._total = batch, request, total
-        model, stops = batch.model, [stop for stop in stops if stop.time.any_given()]
+        model, stops = (
+            batch.model,
+            [stop._replace(time=batch.when_reached(stop.time)) for stop in stops if stop.time.any_given()],
+        )
         gauges = [*monitors.values(), *(stop.gauge for stop in stops if stop.gauge)]
         self._outputs = tuple(dict.fromkeys(gauge.quantity for gauge in gauges))
         self._names = engine.Names(model.compartments, tuple(model.parameters), tuple(tallies), tuple(monitors))
@@ -60,7 +63,7 @@ class Job:
         parameters, changes = _with_baseline_beta(batch)
         job.size, job.method = batch.size, batch.method.kernel
         job.initial, job.parameters = [batch.start[name] for name in model.compartments], parameters
-        job.events = [*map(_change_event, changes), *map(self._stop_event, stops)]
+        job.events = [*map(self._change_event, changes), *map(self._stop_event, stops)]
         job.monitors = [self._gauge(gauge) for gauge in monitors.values()]
         job.population = starting_population(batch)
         job.dt, job.rtol = batch.value("dt"), batch.value("rtol")
@@ -79,6 +82,10 @@ class Job:
 
     def _gauge(self, gauge: Gauge) -> engine.Gauge:
         return engine.Gauge(self._outputs.index(gauge.quantity), gauge.weight, gauge.level)
+
+    def _change_event(self, change: Change) -> Event:
+        action = Action(Effect.change, change.parameter, change.factor, change.offset)
+        return Event(self._batch.when_reached(change.time), Condition.always, _NO_GAUGE, [action])
 
     def _stop_event(self, stop: Stop) -> Event:
         gauge = self._gauge(stop.gauge) if stop.gauge else _NO_GAUGE
@@ -125,11 +132,6 @@ def _with_baseline_beta(batch: Batch) -> tuple[list[Numbers], list[Change]]:
     takes_over = Change(delayed.where(batch.values["from_day"], MISSING), position, ZERO, parameters[name])
     parameters[name] = delayed.where(batch.values["baseline_beta"], parameters[name])
     return list(parameters.values()), [takes_over, *batch.changes]
-
-
-def _change_event(change: Change) -> Event:
-    action = Action(Effect.change, change.parameter, change.factor, change.offset)
-    return Event(change.time, Condition.always, _NO_GAUGE, [action])
 
 
 def step_limit(batch: Batch, request: Request, days: Numbers) -> Numbers:

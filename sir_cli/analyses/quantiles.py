@@ -87,7 +87,7 @@ class _Bands:
         self._request.reporter.any_answered = True
         step = every or (self._one.values["dt"][0] if self._one.method.takes_dt else 1)
         longest = math.ceil(ends["end_time"].max() / step - _SNAP) * step
-        horizon = self._one.values["days"].fill(longest).significant(15)[0]
+        horizon = self._one.when_reached(self._one.values["days"]).fill(longest).significant(15)[0]
         count = math.ceil(horizon / step - _SNAP) + 1
         window = max(2, _NUMBERS_HELD // (self._runs * (max(len(self._one.model.columns), len(self._wanted)) + 2)))
         for first in range(0, count, window):

@@ -21,7 +21,8 @@ _MOST_RUNS = 2**20  # so that a scenario and a run make one key
 def trajectory_header(scenarios: Scenarios) -> Header:
     header: Header = {"t": "exact", **result_header(*scenarios.model.columns)}
     if not scenarios.is_single:
-        header |= dict.fromkeys(["scenario", *scenarios.swept], "exact")
+        described = scenarios.header()
+        header |= {"scenario": "exact", **{name: described[name] for name in scenarios.swept}}
     return header
 
 

@@ -8,6 +8,7 @@ from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
+from sir_cli.parameters import COMMON
 from sir_cli.reporting import Reporter
 from sir_cli.scenarios.flags import label
 from sir_cli.scenarios.request import Request, Value
@@ -60,6 +61,8 @@ def _value(name: str, value: Any) -> Value:
     if isinstance(value, str | os.PathLike):
         return str(os.fspath(value))
     items = list(value) if _is_sequence(value) else [value]
+    if name in COMMON and COMMON[name].switch:
+        return [float(bool(item)) for item in items]
     if name == "at":
         return ";".join(map(str, items))
     if items and all(isinstance(item, str) for item in items):

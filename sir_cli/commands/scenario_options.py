@@ -34,7 +34,8 @@ def parameter_flag(parameter: Parameter, default: str | None = None) -> Flag:
     if default:
         note = f"Default: {default}."
     text = f"{parameter.help.removesuffix('.')}. {note}".strip()
-    return Flag(parameter.flag[2:], parameter.metavar, text, None, _CHOICES.get(parameter.name, ()), open_choices=True)
+    metavar = None if parameter.switch else parameter.metavar
+    return Flag(parameter.flag[2:], metavar, text, None, _CHOICES.get(parameter.name, ()), open_choices=True)
 
 
 def flags_for(names: Iterable[str], defaults: Mapping[str, str] = {}) -> tuple[Flag, ...]:
@@ -44,7 +45,7 @@ def flags_for(names: Iterable[str], defaults: Mapping[str, str] = {}) -> tuple[F
 def running_groups(
     defaults: Mapping[str, str] = {}, *, unstable: bool = True, random: tuple[Flag, ...] = ()
 ) -> dict[str, tuple[Flag, ...]]:
-    names = ("days", "until_infected", "stable_change", "at", "method", "dt", "rtol")
+    names = ("days", "until_infected", "stable_change", "at", "method", "dt", "whole_steps", "rtol")
     limits = (MAX_STEPS_FLAG, UNSTABLE_FLAG) if unstable else (MAX_STEPS_FLAG,)
     return {
         "Running": (*flags_for(names, defaults), *limits),
@@ -66,7 +67,7 @@ def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[
             pairs = (_assignment(flag, part, "E=100") for part in re.split(r",(?=[^,=]*=)", value))
             given += [(INITIAL + name, text) for name, text in pairs]
         elif (name := flag.replace("-", "_")) in COMMON or name in (EXPOSED.name, *own_flags):
-            given.append((name, value))
+            given.append((name, "1" if name in COMMON and COMMON[name].switch else value))
     return given
 
 

@@ -60,6 +60,7 @@ void bind_arithmetic(nb::class_<Numbers>& numbers) {
     binary(
         numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
     binary(numbers, "__mod__", modulo);
+    binary(numbers, "running_steps", running_steps);
     binary(numbers, "__lt__", [](double a, double b) { return a < b ? 1.0 : 0.0; });
     binary(numbers, "__le__", [](double a, double b) { return a <= b ? 1.0 : 0.0; });
     binary(numbers, "__gt__", [](double a, double b) { return a > b ? 1.0 : 0.0; });

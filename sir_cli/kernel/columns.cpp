@@ -42,6 +42,20 @@ double modulo(double a, double b) {
     return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;
 }
 
+double running_steps(double time, double step) {
+    if (!(std::isfinite(time) && step > 0)) return time * step;
+    double t = 0, steps = 0;
+    for (; t < time; t += step, ++steps) {
+        const double stride = (t + step) - t;
+        if (stride == 0) return kInfinity;
+        // Between two powers of two, every sum after the first rounds alike, so most of them can be skipped.
+        const double room = t > 0 ? std::min(time, std::ldexp(2.0, std::ilogb(t))) - t : 0;
+        const double skipped = std::floor(room / stride) - 2;
+        if (skipped > 0 && (t + step + step) - (t + step) == stride) t += skipped * stride, steps += skipped;
+    }
+    return steps;
+}
+
 double round_significant(double value, int digits) {
     if (!std::isfinite(value) || value == 0) return value;
     // Scaling by an exact power of ten decides nearly every case, several times faster than text does.

@@ -20,6 +20,9 @@ void require_rows(std::size_t size, std::size_t rows);
 // The remainder, with the sign of `b`.
 double modulo(double a, double b);
 
+// How often `while (t < time) t += step` goes round from t = 0, rounding errors included. It may be infinite.
+double running_steps(double time, double step);
+
 // The nearest number of `digits` significant digits.
 double round_significant(double value, int digits);
 

@@ -1,6 +1,7 @@
 // Writes a number in the fewest digits that read back exactly, laid out as Python's repr does but without ".0".
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
@@ -92,6 +93,16 @@ inline char* write_number(char* out, double value) {
 #endif
     const auto format = size >= 1e-4 && size < 1e16 ? std::chars_format::fixed : std::chars_format::scientific;
     return std::to_chars(out, out + kNumberWidth, value, format).ptr;
+}
+
+// With zeros kept, as printf's %f does, but never as -0. From 1e16 on a double has no decimals to show.
+inline char* write_decimals(char* out, double value, int decimals) {
+    constexpr int kMostDecimals = 40;  // which, with 16 digits before them, fit the room
+    if (std::abs(value) >= 1e16) return write_number(out, value);
+    decimals = std::min(decimals, kMostDecimals);
+    char* end = std::to_chars(out, out + kNumberWidth, value, std::chars_format::fixed, decimals).ptr;
+    const bool is_zero = std::none_of(out, end, [](char c) { return c >= '1' && c <= '9'; });
+    return is_zero && *out == '-' ? std::copy(out + 1, end, out) : end;
 }
 
 }  // namespace sir

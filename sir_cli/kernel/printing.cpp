@@ -74,6 +74,7 @@ char* write_cell(char* out, const PrintedColumn& column, std::size_t row, const 
     const double value = std::get<Numbers>(column.cells)[row];
     if (!std::isfinite(value)) return dialect.json ? write(out, "null") : out;
     if (column.boolean) return write(out, value != 0 ? "true" : "false");
+    if (column.digits < 0) return write_decimals(out, value, -1 - column.digits);
     return write_number(out, column.digits ? round_significant(value, column.digits) : value);
 }
 

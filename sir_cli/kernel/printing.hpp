@@ -11,7 +11,7 @@ namespace sir {
 struct PrintedColumn {
     std::variant<Numbers, Texts> cells;
     std::string prefix;  // a delimiter, or a JSON key
-    int digits;          // significant digits of numbers; 0 keeps them exact
+    int digits;          // significant digits; 0 keeps numbers exact, and -1 - n gives n digits after the point
     bool boolean;        // numbers print as true and false
 };
 

@@ -1,5 +1,6 @@
 """A batch of complete scenarios, as columns."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeVar
 
@@ -69,6 +70,15 @@ class Batch(NamedTuple):
     def value(self, name: str) -> Numbers:
         """Missing if the analysis has no such parameter."""
         return self.values.get(name, MISSING)
+
+    def when_reached(self, time: Numbers) -> Numbers:
+        """The time itself, or with whole steps the end of the step in which their running sum gets there."""
+        whole = self.value("whole_steps").equals(1)
+        if not (self.method.takes_dt and whole.any()):
+            return time
+        dt = self.values["dt"]
+        steps = time.running_steps(dt)
+        return (whole & (steps < math.inf)).where((steps * dt).significant(15), time)
 
     def take(self, rows: Numbers) -> "Batch":
         return self._replace(

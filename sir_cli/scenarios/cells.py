@@ -1,19 +1,22 @@
 """Reads the cells of a table of scenarios."""
 
+import math
 from collections.abc import Mapping
 
 from sir_cli import status
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, quoted
 from sir_cli.parameters import Parameter
-from sir_cli.results import kind_of
-from sir_cli.rows import Column, first_true
+from sir_cli.results import is_boolean
+from sir_cli.rows import ZERO, Column, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.headers import ColumnUses
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import MISSING_WORDS
 from sir_cli.tables.reading import Table
+
+_TRUTHS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "": math.nan}
 
 
 def read_rows(
@@ -24,7 +27,7 @@ def read_rows(
     given = GivenValues({}, {}, own, _statuses(table, chunk, uses.status))
     for name, position in uses.carried.items():
         cells = chunk.columns[position]
-        given.passed[name] = _typed(cells, kind_of(name) == "boolean") if typed else cells
+        given.passed[name] = _typed(cells, is_boolean(name)) if typed else cells
     for name, positions in uses.parameters.items():
         if parameters[name].text:
             given.passed[name] = texts_in(table, chunk, positions)
@@ -53,11 +56,22 @@ def _condensed(column: Numbers) -> Numbers:
 
 def numbers_in(table: Table, chunk: Chunk, position: int, parameter: Parameter) -> tuple[Numbers, Numbers]:
     """The values, and which of them were typed as percentages."""
+    if parameter.switch:
+        return _switches(table, chunk, position), ZERO
     values, percentages = table.parse(chunk, position, parameter.counts_people or parameter.whole, missing="words")
     if (row := first_true(parameter.violations(values))) is not None:
         cell = quoted(chunk.columns[position][row])
         raise InputError(f"{table.place(chunk, row, position)}: {cell} is out of range: it must be {parameter.domain}.")
     return values, percentages
+
+
+def _switches(table: Table, chunk: Chunk, position: int) -> Numbers:
+    labels, codes = texts_in(table, chunk, [position]).distinct()
+    for code, word in enumerate(labels):
+        if word.lower() not in _TRUTHS:
+            place = table.place(chunk, first_true(codes.equals(code)) or 0, position)
+            raise InputError(f"{place}: {quoted(word)} is neither true nor false.")
+    return Numbers([_TRUTHS[word.lower()] for word in labels]).take(codes)
 
 
 def texts_in(table: Table, chunk: Chunk, positions: list[int]) -> Texts:

@@ -27,7 +27,7 @@ class Draft:
         self, model: Model, parameters: Mapping[str, Parameter], given: GivenValues, locate: Locate, reporter: Reporter
     ) -> None:
         self.model, self.parameters, self.reporter = model, parameters, reporter
-        self.given = given.numbers.keys()
+        self.given = given.numbers
         numeric = [name for name, p in parameters.items() if not p.text and (name in self.given or not p.starts)]
         self.values = {name: given.numbers.get(name, MISSING) for name in numeric}
         self.percentages = {name: given.percentages.get(name, ZERO) for name in self.values}

@@ -9,8 +9,8 @@ from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.methods import METHODS, RK45, Method, method_named
 from sir_cli.parameters import COMMON, RANDOM, TRANSMISSION
-from sir_cli.results import kind_of
-from sir_cli.rows import MISSING, ZERO, Column, Header, first_true, runs_of
+from sir_cli.results import is_boolean
+from sir_cli.rows import MISSING, ZERO, Column, Header, Kind, first_true, runs_of
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.draft import Draft, Locate
 from sir_cli.scenarios.flag_source import Source
@@ -18,6 +18,7 @@ from sir_cli.scenarios.flags import TextAxis, label, quantity_named
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.resolution import check_changes, complete
 from sir_cli.scenarios.schedules import as_changes, parse_schedule
+from sir_cli.scenarios.slips import warn_of_slips
 from sir_cli.scenarios.sources import open_source
 
 if TYPE_CHECKING:
@@ -53,10 +54,13 @@ class Scenarios:
         for name in ("runs", "risk"):
             if name in self.grid and not method.is_random:
                 raise InputError(f"{label(name)} is for random runs. Add --method binomial or --method gillespie.")
-        if "dt" in self.grid and not (method.takes_dt or "method" in self.swept or self.inputs.always_steps):
-            self.request.reporter.warn(
-                f"{method.name} chooses its own steps, so --dt has no effect. --every spaces the rows."
-            )
+        if method.takes_dt or "method" in self.swept or self.inputs.always_steps:
+            return
+        for name in ("dt", "whole_steps"):
+            if name in self.grid:
+                self.request.reporter.warn(
+                    f"{method.name} chooses its own steps, so {label(name)} has no effect. --every spaces the rows."
+                )
 
     @property
     def is_single(self) -> bool:
@@ -72,11 +76,15 @@ class Scenarios:
         shown = [name for name in self.parameters if self.gives(name) or self._is_standard(name)]
         if "population" not in shown:
             shown.insert(shown.index("model"), "population")
+        described: Header = {name: self._kind(name) for name in shown}
         if self.columns is None:
-            return dict.fromkeys(shown, "exact")
+            return described
         carried = sorted(self.columns.carried, key=lambda name: name not in COMMON)
-        header: Header = dict.fromkeys([*self.columns.own, *shown, *carried], "exact")
-        return header | {name: "boolean" for name in carried if kind_of(name) == "boolean"}
+        own: Header = dict.fromkeys(self.columns.own, "exact")
+        return own | described | {name: "boolean" if is_boolean(name) else "exact" for name in carried}
+
+    def _kind(self, name: str) -> Kind:
+        return "boolean" if name in self.parameters and self.parameters[name].switch else "exact"
 
     def _is_standard(self, name: str) -> bool:
         parameter = self.parameters[name]
@@ -136,6 +144,7 @@ class Scenarios:
             draft.values["theta"] = draft.values["theta"].fill(1)
         start = complete(draft, method, self.inputs.always_steps)
         self._settle_runs(draft.values)
+        warn_of_slips(draft, self.grid, self.columns is not None and self.columns.is_summary)
         changes = as_changes(*self._parsed(given, "at", lambda text: parse_schedule(text, model), locate))
         check_changes(draft, changes)
         if TRANSMISSION not in self.inputs.optional:

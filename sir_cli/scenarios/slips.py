@@ -1,0 +1,42 @@
+"""Warns of starts that are allowed, but that a beginner seldom means."""
+
+from collections.abc import Collection
+
+from sir_cli.engine import Numbers, format_number
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON
+from sir_cli.rows import MISSING, first_true
+from sir_cli.scenarios.draft import Draft
+
+_LARGE_POPULATION = 1000  # a smaller one may be counted in thousands or millions
+_SMALL_POPULATION = 10_000  # below this, the default first cases are over 2% of everyone
+
+
+def warn_of_slips(draft: Draft, flagged: Collection[str], is_summary: bool) -> None:
+    """`is_summary` says that the rows are an earlier command's, whose numbers nobody typed."""
+    if "infected" not in draft.values:
+        return
+    infected, population = draft.values["infected"], draft.values["population"]
+    if "infected" in flagged or not is_summary:
+        is_fraction = (infected > 0) & (infected < 1) & ~draft.percentages["infected"]
+        if (row := first_true(is_fraction & (population >= _LARGE_POPULATION))) is not None:
+            draft.reporter.warn(
+                f"{format_number(infected[row])} infected is less than one person in {population[row]:,.0f}. For a "
+                f"share, write --infected {100 * infected[row]:.10g}%, or use --population 1.",
+                "part of a person",
+            )
+    default = COMMON["infected"].default or ""
+    if draft.parameters["infected"].default != default or "infected" in flagged:
+        return
+    if is_summary and "infected" in draft.given:  # it may be the default of a larger population
+        untyped = Numbers("population" in flagged)
+    else:
+        untyped = draft.given.get("infected", MISSING).missing()
+    if (
+        row := first_true(untyped & infected.equals(parse_number(default)) & (population < _SMALL_POPULATION))
+    ) is not None:
+        draft.reporter.warn(
+            f"the run starts with the default of {default} infected, which is {infected[row] / population[row]:.0%} of "
+            "this population. Say how many with --infected.",
+            "default first cases",
+        )
