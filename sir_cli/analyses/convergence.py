@@ -16,6 +16,7 @@ from sir_cli.parameters import COMMON
 from sir_cli.results import result_header
 from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast, first_true
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.flag_source import Source
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.sources import open_source
 from sir_cli.scenarios.stream import Scenarios
@@ -37,10 +38,7 @@ _MOST_REMEMBERED = 100_000
 def converge(request: Request, profile: bool = False, every: float | None = None) -> Answer:
     request = request._replace(max_steps=request.max_steps or int(KNOWN_LENGTH_STEPS))
     source = open_source(request, INPUTS)
-    # A target that arrives with its dt is an earlier answer, and a --dt flag overrules it.
-    seeking = source.gives("target") and "dt" not in source.grid and not profile
-    if "target" in source.grid and not seeking:
-        raise InputError("--target chooses dt itself, and writes one row. Leave out --dt and --profile.")
+    seeking = _seeks_target(source, profile)
     if every is not None and not profile:
         request.reporter.warn("--every has no effect without --profile.")
     if not seeking and not source.gives("dt"):
@@ -54,6 +52,14 @@ def converge(request: Request, profile: bool = False, every: float | None = None
     if seeking:
         return summarize(scenarios, {"dt": "exact", **_RESULTS}, study.seek)
     return summarize(scenarios, _RESULTS, study.measure)
+
+
+def _seeks_target(source: Source, profile: bool) -> bool:
+    """A target that arrives with its dt is an earlier answer, and a --dt flag overrules it."""
+    seeking = source.gives("target") and "dt" not in source.grid and not profile
+    if "target" in source.grid and not seeking:
+        raise InputError("--target chooses dt itself, and writes one row. Leave out --dt and --profile.")
+    return seeking
 
 
 def _is_round_off(batch: Batch, outcomes: Outcomes) -> Numbers:

@@ -56,10 +56,7 @@ class Job:
 
         self.kernel_job = job = engine.Job()
         job.program = program = compile_model(model, self._outputs, tuple(tallies))
-        if program.uses_time and batch.method is GILLESPIE:
-            raise InputError(
-                f"gillespie is exact only where nothing depends on t, as it does in {model.title}. Use binomial."
-            )
+        _refuse_inexact(batch, program.uses_time)
         parameters, changes = _with_baseline_beta(batch)
         job.size, job.method = batch.size, batch.method.kernel
         job.initial, job.parameters = [batch.start[name] for name in model.compartments], parameters
@@ -115,6 +112,13 @@ class Job:
         share = min(steps / planned, 1) if planned > 0 and not batch.is_random else 0
         total = self._total if before or share else None
         self._request.reporter.progress("solving", before + share * (last - before), total)
+
+
+def _refuse_inexact(batch: Batch, uses_time: bool) -> None:
+    if uses_time and batch.method is GILLESPIE:
+        raise InputError(
+            f"gillespie is exact only where nothing depends on t, as it does in {batch.model.title}. Use binomial."
+        )
 
 
 def starting_population(batch: Batch) -> Numbers:

@@ -30,20 +30,23 @@ def trajectory_columns(table: Table, request: Request) -> TrajectoryColumns | No
     if time is None:
         return None
     # Beside a gamma, `day` and `infected` are a scenario's parameters, and `days` always may be.
-    spellings = [name for name, parameter in COMMON.items() if parameter.quantity == RECOVERY]
-    has_rates = any(parameter_named(title, spellings) for title in table.titles)
-    surely_a_trajectory = keys[time] != "days" and not has_rates
+    surely_a_trajectory = keys[time] != "days" and not _has_recovery_rate(table)
     if words := request.last("of"):
         return _named_columns(table, time, words.split(","), surely_a_trajectory)
     if ill := _ill_of_named_model(table, request):
         return TrajectoryColumns(time, [ill], [])
-    if "i" in keys or ("infected" in keys and surely_a_trajectory):
-        position = keys.index("i" if "i" in keys else "infected")
-        _warn_of_other_compartments(table, time, position, request)
-        return TrajectoryColumns(time, [[position]], [])
+    for key in ("i", "infected") if surely_a_trajectory else ("i",):
+        if key in keys:
+            _warn_of_other_compartments(table, time, keys.index(key), request)
+            return TrajectoryColumns(time, [[keys.index(key)]], [])
     if keys[time] == "t" and surely_a_trajectory and not request.last(RECOVERY):
         raise InputError(f"{table.name} has no column I. Name the one that needs beds with --of, as in --of H.")
     return None
+
+
+def _has_recovery_rate(table: Table) -> bool:
+    spellings = [name for name, parameter in COMMON.items() if parameter.quantity == RECOVERY]
+    return any(parameter_named(title, spellings) for title in table.titles)
 
 
 def _named_columns(table: Table, time: int, words: list[str], required: bool) -> TrajectoryColumns | None:

@@ -56,16 +56,21 @@ def homes(model: Model, susceptible: tuple[str, ...]) -> dict[str, list[str]]:
     return found
 
 
+def _contacts(flows: Collection[Flow], infected: Collection[str]) -> list[Flow]:
+    """The flows out of uninfected compartments that the infected drive."""
+    uninfected_leave = [flow for flow in flows if flow.source and flow.source not in infected]
+    return [flow for flow in uninfected_leave if not names_in(flow.rate).isdisjoint(infected)]
+
+
 def returning(flows: Collection[Flow], infected: Collection[str]) -> set[str]:
     """Uninfected compartments from which former cases become infected with no contact, as in a relapse."""
-    compartments = {end for flow in flows for end in (flow.source, flow.target)}
-    contacts = [flow for flow in flows if flow.source and not names_in(flow.rate).isdisjoint(infected)]
-    contacts = [flow for flow in contacts if flow.source not in infected]
+    contacts = _contacts(flows, infected)
     if not contacts:
         return set()
     links = [(flow.source, flow.target) for flow in flows]
     former_cases = reached([*infected, *(flow.target for flow in contacts if flow.target)], links)
     candidates = former_cases - {flow.source for flow in contacts}
+    compartments = {end for link in links for end in link}
     back = [
         (flow.target, flow.source)
         for flow in flows

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from sir_cli.models.model import Model
 from sir_cli.models.start import sums_the_population
-from sir_cli.parameters import HEADCOUNTS, TRANSMISSION, Parameter
+from sir_cli.parameters import COMMON, HEADCOUNTS, TRANSMISSION, Parameter
 from sir_cli.results import Basis, interval_names, result_named
 from sir_cli.scenarios.headers import ColumnUses
 
@@ -18,22 +18,26 @@ def drop_beaten_parameters(
 ) -> None:
     """`flagged` holds "model" if that has changed."""
     changed = {parameters[name].quantity for name in flagged}
-    direct = {parameters[name].quantity for name in uses.parameters if name not in _DERIVED}
-    start_changed = any(name in HEADCOUNTS or parameters[name].starts for name in flagged)
     stale = {name for name in uses.parameters if parameters[name].quantity in changed}
-    if TRANSMISSION in direct and not changed.isdisjoint({"model", *model.parameters}):
-        stale.add("r0")
-    if TRANSMISSION in direct and start_changed:
-        stale.add("mass_action_beta")
-    if "population" in direct and start_changed:
-        stale.add("susceptible")
-    if uses.is_summary and any(sums_the_population(model, parameters[name].starts) for name in flagged):
-        stale.add("population")
+    stale |= _outdated_spellings(uses, flagged, parameters, model)
     if uses.is_summary and changes_population(flagged, parameters, model):
-        stale.add("stable_change")  # an earlier command scaled it to the old population
+        stale |= {"population", "stable_change"}  # an earlier command scaled the second to the first
     if "runs" in flagged:
         stale.add("run")
     uses.parameters = {name: positions for name, positions in uses.parameters.items() if name not in stale}
+
+
+def _outdated_spellings(
+    uses: ColumnUses, flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model
+) -> set[str]:
+    """Beside the quantity itself, a spelling such as r0 only repeats it, and is wrong once its other inputs change."""
+    outdated = set()
+    if any(parameters[name].quantity in ("model", *model.parameters) for name in flagged):
+        outdated.add("r0")
+    if any(name in HEADCOUNTS or parameters[name].starts for name in flagged):
+        outdated |= {"mass_action_beta", "susceptible"}
+    direct = {parameters[name].quantity for name in uses.parameters if name not in _DERIVED}
+    return {name for name in outdated if COMMON[name].quantity in direct}
 
 
 def changes_population(flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model) -> bool:

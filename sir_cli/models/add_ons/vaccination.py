@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from sir_cli.errors import InputError, printable
+from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute, sum_of
 from sir_cli.models.headcounts import with_headcounts
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Flow, Model
@@ -34,34 +34,55 @@ def extend(model: Model) -> Model:
     sources = _sources(model)
     vaccinated = {source: "V" if len(sources) == 1 else f"V_{source}" for source in sources}
     new = list(vaccinated.values())
-    taken = {*model.compartments, *model.parameters, *model.columns, *model.outputs, *model.named_flows, *model.summary}
-    if clashes := [name for name in (*new, "nu", "policy", "vaccinated", *_SUMMARY) if name in taken]:
-        raise InputError(f"the model {printable(model.name)} already has {clashes[0]}. Run it with sir simulate.")
-
-    # A sum such as S + I + R must go on counting those who have left S.
-    both = {source: ("+", source, target) for source, target in vaccinated.items()}
-
-    def counting_them(expression: Expression) -> Expression:
-        return with_headcounts(expression, model, lambda headcount: substitute(headcount, both))
-
-    flows = [flow._replace(rate=counting_them(flow.rate)) for flow in model.flows]
-    flows = [part for flow in flows for part in _shared_with_vaccinated(flow, model, vaccinated)]
-    cases = [name for name in model.ill if name in model.infected] or model.infected_people
-    rate = parse_expression(_RATE_TEXT, ["nu", "policy", "S", "I"])
-    rate = substitute(rate, {"S": sum_of(sources), "I": sum_of(cases)})
-    doses = [Flow(source, target, rate, _RATE_TEXT, name="vaccinated") for source, target in vaccinated.items()]
-    return model.changed(
+    _refuse_clashes(model, new)
+    counting = _counting_the_vaccinated(model, vaccinated)
+    flows = [part for flow in counting.flows for part in _shared_with_vaccinated(flow, model, vaccinated)]
+    return counting.changed(
         compartments=(*model.compartments, *new),
         people=(*model.people, *new),
         parameters=model.parameters | {parameter.name: parameter for parameter in PARAMETERS},
         initial=model.initial | dict.fromkeys(new, 0.0),
-        flows=(*flows, *doses, *_turnover(model, vaccinated)),
-        outputs={name: counting_them(output) for name, output in model.outputs.items()},
-        columns={name: counting_them(column) for name, column in model.columns.items()} | {name: name for name in new},
-        summary={name: counting_them(result) for name, result in model.summary.items()} | _SUMMARY,
+        flows=(*flows, *_doses(model, vaccinated), *_turnover(model, vaccinated)),
+        columns=counting.columns | {name: name for name in new},
+        summary=counting.summary | _SUMMARY,
         baseline=Baseline("without vaccination", ("nu",)),
         defaults=DEFAULTS | model.defaults,
     )
+
+
+def _refuse_clashes(model: Model, new: list[str]) -> None:
+    taken = {*model.quantities, *model.parameters, *model.named_flows, *model.summary}
+    if clashes := [name for name in (*new, "nu", "policy", "vaccinated", *_SUMMARY) if name in taken]:
+        raise InputError(f"{model.title} already has {clashes[0]}. Run it with sir simulate.")
+
+
+def _with_both(expression: Expression, vaccinated: Mapping[str, str]) -> Expression:
+    """With S + V in place of S."""
+    return substitute(expression, {source: ("+", source, target) for source, target in vaccinated.items()})
+
+
+def _counting_the_vaccinated(model: Model, vaccinated: Mapping[str, str]) -> Model:
+    """A sum such as S + I + R must go on counting those who have left S."""
+
+    def extended(expression: Expression) -> Expression:
+        return with_headcounts(expression, model, lambda headcount: _with_both(headcount, vaccinated))
+
+    def all_extended(expressions: Mapping[str, Expression]) -> dict[str, Expression]:
+        return {name: extended(expression) for name, expression in expressions.items()}
+
+    return model.changed(
+        flows=tuple(flow._replace(rate=extended(flow.rate)) for flow in model.flows),
+        outputs=all_extended(model.outputs),
+        columns=all_extended(model.columns),
+        summary=all_extended(model.summary),
+    )
+
+
+def _doses(model: Model, vaccinated: Mapping[str, str]) -> list[Flow]:
+    cases = [name for name in model.ill if name in model.infected] or model.infected_people
+    rate = parse_expression(_RATE_TEXT, ["nu", "policy", "S", "I"])
+    rate = substitute(rate, {"S": sum_of(vaccinated), "I": sum_of(cases)})
+    return [Flow(source, target, rate, _RATE_TEXT, name="vaccinated") for source, target in vaccinated.items()]
 
 
 def _sources(model: Model) -> list[str]:
@@ -70,7 +91,7 @@ def _sources(model: Model) -> list[str]:
         return ["S"]  # as format 1 promises, whoever else can be infected
     if not sources or rival_susceptibles(model):
         raise InputError(
-            f"vaccination draws from the susceptible, and the model {printable(model.name)} does not say who they "
+            f"vaccination draws from the susceptible, and {model.title} does not say who they "
             f"are. {model.how_to_add('susceptible', sources[:1] or ['S'])}"
         )
     return sources
@@ -78,18 +99,17 @@ def _sources(model: Model) -> list[str]:
 
 def _shared_with_vaccinated(flow: Flow, model: Model, vaccinated: Mapping[str, str]) -> list[Flow]:
     """The vaccinated have children, age and die as the susceptible do."""
-    both = {source: ("+", source, target) for source, target in vaccinated.items()}
-    if flow.source is None and flow.target in vaccinated:
-        already_counted = not names_in(flow.rate).isdisjoint(vaccinated.values())
-        return [flow if already_counted else flow._replace(rate=substitute(flow.rate, both))]
-    source, copy = flow.source or "", vaccinated.get(flow.source or "")
+    already_counted = not names_in(flow.rate).isdisjoint(vaccinated.values())
+    for_both = flow.rate if already_counted else _with_both(flow.rate, vaccinated)
+    if flow.source is None:
+        return [flow._replace(rate=for_both) if flow.target in vaccinated else flow]
+    source, copy = flow.source, vaccinated.get(flow.source)
     if copy is None or not (flow.target in vaccinated or _is_death(flow, model)):
         return [flow]
     target = vaccinated.get(flow.target or "", flow.target)
     if flow.per_person:
         return [flow, flow._replace(source=copy, target=target)]
-    amount = flow.rate if copy in names_in(flow.rate) else substitute(flow.rate, both)
-    each = ("/", amount, both[source])
+    each = ("/", for_both, ("+", source, copy))
     return [
         flow._replace(rate=("*", each, source)),
         flow._replace(source=copy, target=target, rate=("*", each, copy)),
