@@ -105,3 +105,12 @@ def test_a_rate_that_switches_without_rest_is_named():
 
 def test_a_column_of_words_called_exposed_passes_through():
     assert sh("sir simulate --model seir --summary", "beta,gamma,exposed\n0.3,0.1,yes\n").row["exposed"] == "yes"
+
+
+def test_more_vectors_under_the_same_beta_raise_the_reproduction_number():
+    flows = ("S>I:beta*Iv/N", "I>R:gamma", "Sv>Iv:beta*I/N", "Iv>Sv:0.1")
+    hosts = model(*flows, compartments="S I R Sv Iv", infected="I Iv", extra='people = ["S", "I", "R"]')
+    line = (
+        f"sir simulate {hosts} --r0 3 --gamma 0.1 --initial Sv=1e6 --summary | sir simulate --initial Sv=2e6 --summary"
+    )
+    assert sh(line).number("reproduction_number") == approx(6)

@@ -32,7 +32,7 @@ def _outdated_spellings(
 ) -> set[str]:
     """Beside the quantity itself, a spelling such as r0 only repeats it, and is wrong once its other inputs change."""
     outdated = set()
-    if any(parameters[name].quantity in ("model", *model.parameters) for name in flagged):
+    if any(parameters[name].starts or parameters[name].quantity in ("model", *model.parameters) for name in flagged):
         outdated.add("r0")
     if any(name in HEADCOUNTS or parameters[name].starts for name in flagged):
         outdated |= {"mass_action_beta", "susceptible"}
