@@ -36,6 +36,7 @@ INPUT_FLAGS = (
     ),
     Flag("encoding", "NAME", "The text encoding, such as cp1252."),
     Flag("sheet", "NAME", "The sheet of a workbook, by name or number."),
+    Flag("names", "NAMES", "Name the columns, as in t,S,I,R, if the header is absent or wrong."),
 )
 DATE_FLAG = Flag("date-format", "FORMAT", "How dates are written, such as %d/%m/%Y.")
 
@@ -47,6 +48,7 @@ def read_options(call: Call) -> ReadOptions:
         encoding=call.text("encoding"),
         sheet=call.text("sheet"),
         date_format=call.text("date-format"),
+        names=",".join(call.all("names")) if call.has("names") else None,
     )
 
 

@@ -10,6 +10,10 @@ from sir_cli.tables.numerals import looks_like_number
 from sir_cli.tables.records import Record
 
 
+class RaggedRowError(InputError):
+    """A row with too many cells, or too few."""
+
+
 class Chunk(NamedTuple):
     columns: list[Texts]
     lines: Numbers
@@ -64,7 +68,7 @@ class Body(NamedTuple):
         too_many = surplus and not surplus.startswith("#")
         too_few = self.exact_width and len(cells) < self.width
         if too_many or too_few:
-            raise InputError(
+            raise RaggedRowError(
                 f"{self.name}, line {line}: there are {len(cells)} cells, from {quoted(cells[0])} to "
                 f"{quoted(cells[-1])}, but {self.width} columns. Quote cells that hold the delimiter (a decimal "
                 "comma, say), or give --delimiter."

@@ -7,6 +7,7 @@ from sir_cli.engine import split_records
 from sir_cli.errors import InputError
 from sir_cli.tables.chunks import Body, Chunk
 from sir_cli.tables.layout import Layout
+from sir_cli.tables.numerals import TRUTH_WORDS
 from sir_cli.tables.records import SAMPLE_LINES, SPACES, read_records
 from sir_cli.tables.sniffing import sniff
 from sir_cli.tables.source import BLOCK_BYTES, LONGEST_LINE
@@ -16,9 +17,12 @@ _LINES_PAST_SAMPLE = 8  # in a wide table, the header alone may fill the sample
 
 
 def read_delimited(
-    blocks: Iterator[bytes], name: str, declared: str | None, warn: Callable[[str], None]
+    blocks: Iterator[bytes], name: str, declared: str | None, warn: Callable[[str], None], named: int | None = None
 ) -> tuple[Body, str, Iterator[Chunk]]:
-    sample, delimiter, layout = _read_until_layout_shows(blocks, declared)
+    """`named` is the number of columns, if the user has named them."""
+    sample, delimiter, layout = _read_until_layout_shows(blocks, declared, needs_header=named is None)
+    if named is not None:
+        layout = _fitted_to_names(layout, named)
     body = Body(
         name,
         layout.header,
@@ -34,14 +38,26 @@ def read_delimited(
     return body, delimiter, _chunks(chain([after_header], blocks), body, delimiter, try_kernel)
 
 
-def _read_until_layout_shows(blocks: Iterator[bytes], declared: str | None) -> tuple[bytes, str, Layout]:
+def _fitted_to_names(layout: Layout, named: int) -> Layout:
+    """A header that is overridden need not fit the rows, and a first line such as "yes" is a row."""
+    if layout.data_width == named != layout.width:
+        return layout._replace(header=None, width=named)
+    if layout.header and not layout.has_data and any(cell.strip().lower() in TRUTH_WORDS for cell in layout.header):
+        return layout._replace(header=None, first_line=layout.first_line - 1)
+    return layout
+
+
+def _read_until_layout_shows(
+    blocks: Iterator[bytes], declared: str | None, needs_header: bool
+) -> tuple[bytes, str, Layout]:
     """A slow producer may so far have sent only a title, or the header."""
     sample = b""
     for block in blocks:
         sample += block
         lines = _first_lines(sample)
         delimiter, layout = sniff(lines, declared)
-        if (layout.has_data and layout.header) or len(lines) > SAMPLE_LINES or len(sample) > BLOCK_BYTES:
+        has_shown = layout.has_data and (layout.header or not needs_header)
+        if has_shown or len(lines) > SAMPLE_LINES or len(sample) > BLOCK_BYTES:
             break
     return sample, delimiter, layout
 

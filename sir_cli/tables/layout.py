@@ -32,6 +32,7 @@ class Layout(NamedTuple):
     width: int
     first_line: int  # the body starts at or after this line
     has_data: bool
+    data_width: int | None = None  # of the usual row under a header, which may not fit it
 
 
 def looks_like_date(cell: str) -> bool:
@@ -61,7 +62,7 @@ def find_layout(records: Iterable[Record]) -> Layout:
     names = header.cells
     if _omits_row_numbers(header, data, width):
         names = ["", *names]
-    return Layout(names, len(names), header.line + 1, has_data=True)
+    return Layout(names, len(names), header.line + 1, has_data=True, data_width=width)
 
 
 def _is_data(record: Record, rows: list[Record]) -> bool:

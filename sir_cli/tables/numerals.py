@@ -13,6 +13,7 @@ from sir_cli.rows import broadcast
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "–", "—", ".", "?"}
 )
+TRUTH_WORDS = {"true": True, "yes": True, "false": False, "no": False}
 POINT, COMMA = ".", ","
 
 Missing = Literal["words", "words or nan", "any text"]  # which cells read as missing, and are no error
@@ -47,6 +48,7 @@ _GROUPED = r"""(?x)
     <group> \d{3}
     (?: <mark> \d* )? %?
 """
+_SPACED = rf"(?m)^[+-]?[1-9]\d{{0,2}}(?:[{_SPACERS}]\d{{3}})+(?=[.,])"  # the 1 234 of 1 234,5
 _AMBIGUOUS = r"(?m)^[+-]?[1-9]\d{0,2}[.,]\d{3} ?%?$"  # 1,500 or 1.500
 
 
@@ -94,7 +96,14 @@ def _with_mark(pattern: str, mark: str) -> str:
 def _as_lines(cells: Texts) -> str:
     """Each different cell on a line, so that one search covers the column."""
     distinct, _ = cells.distinct()
-    return "\n".join(map(_bare, distinct))
+    return _without_spacers("\n".join(map(_bare, distinct)))
+
+
+def _without_spacers(text: str) -> str:
+    """Where spaces separate the thousands, a point or comma after them can only be the decimal mark."""
+    if not any(spacer in text for spacer in _SPACERS):
+        return text
+    return re.sub(_SPACED, lambda spaced: re.sub(f"[{_SPACERS}]", "", spaced[0]), text)
 
 
 def _sample(columns: Sequence[Texts]) -> str:
@@ -110,6 +119,11 @@ def _proven_marks(text: str) -> list[str]:
         mark: proof.start() for mark in (POINT, COMMA) if (proof := re.search(_with_mark(_PROVES_MARK, mark), text))
     }
     return sorted(starts, key=lambda mark: starts[mark])
+
+
+def likeliest_mark(columns: Sequence[Texts]) -> str:
+    """For numbers taken from prose, in which 31,236 is thousands unless another number proves a decimal comma."""
+    return COMMA if _proven_marks(_sample(columns)) == [COMMA] else POINT
 
 
 class NumberReader:

@@ -11,3 +11,4 @@ class ReadOptions(NamedTuple):
     encoding: str | None = None
     sheet: str | None = None
     date_format: str | None = None
+    names: str | None = None

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 _JSON_OPENINGS = (b"{", b"[{", b"[]")
 _OPENING_BYTES = 200  # room for any indentation between the brackets
+_MOST_NAMES = 10_000
+
+Tidy = Callable[[Iterator[bytes]], Iterator[bytes]]  # edits delimited text, in blocks of whole lines
 
 
 class EmptyTableError(InputError):
@@ -38,6 +41,13 @@ class Table:
         self._chunks = (chunk for chunk in chunks if chunk.size)
         self._numbers = NumberReader(mark, comma_separated)
         self._peeked: list[Chunk] = []
+
+    def rename(self, names: list[str]) -> None:
+        if len(names) != len(self.header):
+            raise InputError(
+                f"--names gives {len(names)} names, but {self.name} has {len(self.header)} columns. Name each column."
+            )
+        self.header, self.titles, self.has_header = _distinct_names(names), names, True
 
     def first_chunk(self) -> Chunk | None:
         if not self._peeked:
@@ -94,27 +104,53 @@ class Table:
 
 
 def open_table(
-    path: str, options: ReadOptions, warn: Callable[[str], None], *, patient: bool = False, needs_header: bool = True
+    path: str,
+    options: ReadOptions,
+    warn: Callable[[str], None],
+    *,
+    patient: bool = False,
+    needs_header: bool = True,
+    tidy: Tidy | None = None,
 ) -> Table:
     """`path` is "-" for stdin. A `patient` reader has no use for the first rows before the rest have come."""
     mark = None if options.decimal is None else parse_mark(options.decimal)
     declared = None if options.delimiter is None else parse_delimiter(options.delimiter)
+    names = None if options.names is None else parse_names(options.names)
     source = Source(path, patient, warn)
     if source.is_workbook:
         from sir_cli.tables.workbooks import read_workbook
 
         table = Table(*read_workbook(source.whole(), source.name, options.sheet, warn), mark)
     else:
-        table = _open_text(source.blocks(options.encoding), source.name, declared, mark, warn)
+        table = _open_text(source.blocks(options.encoding), source.name, declared, mark, warn, names, tidy)
     if not table.header:
         raise EmptyTableError(f"{source.name} holds no table.")
+    if names:
+        table.rename(names)
     if needs_header and not table.has_header:
-        raise InputError(f"{source.name} has no header. Put the names of the columns on its first line.")
+        raise InputError(
+            f"{source.name} has no header. Put the names of the columns on its first line, or give --names."
+        )
     return table
 
 
+def parse_names(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",")]
+    if len(names) > _MOST_NAMES:
+        raise InputError(f"--names: at most {_MOST_NAMES:,} columns can be named.")
+    if not all(names) or len(set(names)) < len(names) or printable(text) != text:
+        raise InputError(f"--names: {quoted(text)} must give each column a name of its own, as in t,S,I,R.")
+    return names
+
+
 def _open_text(
-    blocks: Iterator[bytes], name: str, declared: str | None, mark: str | None, warn: Callable[[str], None]
+    blocks: Iterator[bytes],
+    name: str,
+    declared: str | None,
+    mark: str | None,
+    warn: Callable[[str], None],
+    names: list[str] | None,
+    tidy: Tidy | None,
 ) -> Table:
     """`declared` is the delimiter and `mark` the decimal mark, if flags give them."""
     start = b""
@@ -128,7 +164,9 @@ def _open_text(
         from sir_cli.tables.json_records import read_json
 
         return Table(*read_json(blocks, name, warn), mark)
-    body, delimiter, chunks = read_delimited(blocks, name, declared, warn)
+    if tidy:
+        blocks = tidy(blocks)
+    body, delimiter, chunks = read_delimited(blocks, name, declared, warn, len(names) if names else None)
     return Table(body, chunks, mark, comma_separated=delimiter == ",")
 
 
