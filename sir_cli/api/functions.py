@@ -16,7 +16,7 @@ from sir_cli.reporting import Reporter
 from sir_cli.rows import Rows
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import EmptyTableError, Table, open_table, table_of
+from sir_cli.tables.reading import Table, open_table, parse_names, table_of
 
 Data = str | os.PathLike[str] | Mapping[str, Iterable[object]] | Results | Trajectory
 
@@ -118,9 +118,21 @@ def converge(*, profile: bool = False, every: float | None = None, **parameters:
     return Trajectory._collect(answer) if profile else _results(answer, parameters)
 
 
-def _table(data: Data, reading: ReadOptions, reporter: Reporter, needs_header: bool = True) -> Table:
+def _table(data: Data, reading: ReadOptions, reporter: Reporter) -> Table:
     if isinstance(data, str | os.PathLike):
-        return open_table(os.fspath(data), reading, reporter.warn, patient=True, needs_header=needs_header)
+        return open_table(os.fspath(data), reading, reporter.warn, patient=True)
+    table = _table_of_values(data)
+    if reading.names is not None:
+        table.rename(parse_names(reading.names))
+    return table
+
+
+def _names(names: Sequence[str] | None) -> str | None:
+    """As the flag would give them."""
+    return names if names is None or isinstance(names, str) else ",".join(map(str, names))
+
+
+def _table_of_values(data: Mapping[str, Iterable[object]] | Results | Trajectory) -> Table:
     if isinstance(data, Results | Trajectory):
         rows = list(data)
         return table_of({name: [row[name] for row in rows] for name in data.columns})
@@ -150,6 +162,7 @@ def fit(
     encoding: str | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
+    names: Sequence[str] | None = None,
     **parameters: Argument,
 ) -> Results:
     """Estimates parameters from a file or from columns. `observe` maps kinds to columns, as in {"I": "in_bed"}."""
@@ -179,7 +192,7 @@ def fit(
         curve=curve,
         forecast=forecast and checked_number("forecast", str(forecast)),
     )
-    reading = ReadOptions(delimiter, decimal, encoding, text(sheet), date_format)
+    reading = ReadOptions(delimiter, decimal, encoding, text(sheet), date_format, _names(names))
     request = make_request(parameters)._replace(reading=reading)
     answer = fitting.fit(_table(data, reading, request.reporter), request, options)
     return Results._collect(answer, sweep=has_sweep(parameters) or by is not None)
@@ -189,24 +202,48 @@ def check(
     expected: Data,
     actual: Data,
     *,
-    rtol: float = grading.RTOL,
-    atol: float = grading.ATOL,
-    tol: Mapping[str, float | str] | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    tol: Mapping[str, float | str] | float | str | None = None,
+    decimals: int | None = None,
     key: Sequence[str] = (),
+    match: str | None = None,
+    last: bool = False,
+    names: Sequence[str] | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Results:
-    """The differences between two tables: no rows if `actual` passes."""
-    reporter = Reporter()
-    grader = grading.Grader(
-        _table(expected, ReadOptions(), reporter),
-        checked_number("rtol", str(rtol)),
-        checked_number("atol", str(atol)),
-        [f"{column}={limits}" for column, limits in (tol or {}).items()],
-        [key] if isinstance(key, str) else key,
-        reporter.warn,
+    """The differences between two tables: no rows if `actual` passes. The reading options describe `actual`."""
+
+    def text(value: object) -> str | None:
+        return None if value is None else str(value)
+
+    if isinstance(tol, Mapping):
+        tolerances = [f"{column}={limits}" for column, limits in tol.items()]
+    else:
+        tolerances = [] if tol is None else [str(tol)]
+    options = grading.GradeOptions(
+        rtol=text(rtol),
+        atol=text(atol),
+        tolerances=tolerances,
+        decimals=text(decimals),
+        keys=[key] if isinstance(key, str) else key,
+        template=match,
+        last=last,
+        reading=ReadOptions(delimiter, decimal, encoding, text(sheet), names=_names(names)),
     )
+    reporter = Reporter()
+    grader = grading.Grader(_table(expected, ReadOptions(), reporter), options, reporter.warn)
     differences: list[Rows] = []
-    try:
-        grader.grade(_table(actual, ReadOptions(), reporter, needs_header=False), differences.append)
-    except EmptyTableError:
-        grader.grade(None, differences.append)
+    grader.grade(_answer(actual, grader, options, reporter), differences.append)
     return Results(grading.DIFFERENCES, differences)
+
+
+def _answer(actual: Data, grader: grading.Grader, options: grading.GradeOptions, reporter: Reporter) -> Table | None:
+    if isinstance(actual, str | os.PathLike):
+        return grader.open(os.fspath(actual))
+    if options.template is not None:
+        raise InputError("match reads text, so give the path of a file as the answer.")
+    return _table(actual, options.reading, reporter)

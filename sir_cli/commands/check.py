@@ -1,13 +1,12 @@
 import os
 
-from sir_cli.analyses.grading import ATOL, DIFFERENCES, RTOL, Grader, Score
+from sir_cli.analyses.grading import DIFFERENCES, GradeOptions, Grader, Score
 from sir_cli.commands.options import INPUT_FLAGS, OUTPUT_FLAGS, read_options, write_options
 from sir_cli.commands.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
-from sir_cli.notation import checked_number
 from sir_cli.rows import Cell, Header, Rows
 from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import EmptyTableError, Table, open_table
+from sir_cli.tables.reading import Table, open_table
 from sir_cli.tables.writing import WriteOptions, open_writer
 
 _SUMMARY: Header = {"rows": "exact", "passed": "exact", "failed": "exact", "score": "result"}
@@ -19,7 +18,7 @@ def run(call: Call) -> int:
         raise InputError(
             "name the expected table, then the one to grade. For example: sir check expected.csv answer.csv"
         )
-    options = write_options(call)
+    options = write_options(_without_tolerance(call))
     expected, *paths = call.operands
     paths = paths or ["-"]
     if [expected, *paths].count("-") > 1:
@@ -28,13 +27,18 @@ def run(call: Call) -> int:
     if len(paths) > 1 or call.has("summary"):
         scores = _write_scores(call, grader, paths, options)
     else:
-        scores = [_write_differences(call, grader, paths[0], options)]
+        scores = [_write_differences(grader, paths[0], options)]
     call.console.verdict(_verdict(scores))
     return 0 if all(score.is_perfect for score in scores) else 1
 
 
-def _write_differences(call: Call, grader: Grader, path: str, options: WriteOptions) -> Score:
-    actual = _open_actual(call, path)
+def _without_tolerance(call: Call) -> Call:
+    """Here --decimals is a tolerance, and must not round the scores."""
+    return Call([flag for flag in call.flags if flag[0] != "decimals"], call.operands, call.console)
+
+
+def _write_differences(grader: Grader, path: str, options: WriteOptions) -> Score:
+    actual = grader.open(path)
     with open_writer(DIFFERENCES, options) as writer:
         return grader.grade(actual, writer.write)
 
@@ -56,10 +60,23 @@ def _verdict(scores: list[Score]) -> str:
     return f"{sum(score.is_perfect for score in scores)} of {len(scores)} files pass."
 
 
+def _grade_options(call: Call) -> GradeOptions:
+    if len(call.all("match")) > 1:
+        raise InputError("--match takes one template. Join the parts in one, or run sir check once for each.")
+    return GradeOptions(
+        rtol=call.text("rtol"),
+        atol=call.text("atol"),
+        tolerances=call.all("tol"),
+        decimals=call.text("decimals"),
+        keys=call.names("key"),
+        template=call.text("match"),
+        last=call.has("last"),
+        reading=read_options(call),
+    )
+
+
 def _grader(call: Call, path: str) -> Grader:
-    rtol = checked_number("rtol", call.text("rtol") or str(RTOL))
-    atol = checked_number("atol", call.text("atol") or str(ATOL))
-    keys = call.names("key")
+    grading = _grade_options(call)
 
     # The flags for reading describe the files being graded; the expected one falls back on them only if it must.
     def read(options: ReadOptions) -> Grader:
@@ -67,7 +84,7 @@ def _grader(call: Call, path: str) -> Grader:
             return open_table(path, options, call.console.warn, patient=True)
 
         reopen = opened if path != "-" and os.path.isfile(path) else None
-        return Grader(opened(), rtol, atol, call.all("tol"), keys, call.console.warn, reopen)
+        return Grader(opened(), grading, call.console.warn, reopen)
 
     try:
         return read(ReadOptions())
@@ -77,17 +94,9 @@ def _grader(call: Call, path: str) -> Grader:
         return read(read_options(call))
 
 
-def _open_actual(call: Call, path: str) -> Table | None:
-    try:
-        return open_table(path, read_options(call), call.console.warn, patient=True, needs_header=False)
-    except EmptyTableError as error:
-        call.console.warn(str(error))
-        return None
-
-
 def _score(call: Call, grader: Grader, path: str) -> Score:
     try:
-        return grader.grade(_open_actual(call, path))
+        return grader.grade(grader.open(path))
     except InputError as error:
         call.console.warn(f"{error} It scores 0.")
         return Score(grader.rows, 0)
@@ -105,14 +114,15 @@ def _record(path: str, score: Score) -> dict[str, Cell]:
 
 COMMAND = Command(
     description=(
-        "Grade a table on the columns of EXPECTED, matched by name, or by position if it has no header. Writes a row "
-        "per difference, and exits with 1 if there is any.\n\n"
+        "Grade a table on the columns of EXPECTED, matched by name or a usual synonym, or by position if it has no "
+        "header. Writes a row per difference, and exits with 1 if there is any.\n\n"
         "Several files get one summary row each; an unreadable one scores 0. A NaN, an empty file or a missing column "
         "never passes."
     ),
     examples=(
         "sir check expected.csv answer.csv",
         "sir check expected.csv students/*.csv --tol beta_star=-0.005:0",
+        "sir check expected.csv answer.csv --decimals 2",
     ),
     operand=Operand("EXPECTED [ACTUAL...]", "The right answers, then the tables to grade. Default: stdin.", None),
     groups={
@@ -120,10 +130,15 @@ COMMAND = Command(
             Flag("summary", None, "Write rows,passed,failed,score in place of the differences."),
             Flag("rtol", "X", "Allowed error, relative to the expected value. Default: 1e-6."),
             Flag("atol", "X", "Allowed error on top of that. Default: 1e-9."),
-            Flag("tol", "COLUMN=X", "One column's own: 0.5, 1%, or low:high for actual - expected. Repeatable."),
+            Flag(
+                "tol", "[COLUMN=]X", "For all columns, or one: 0.5, 1%, or low:high for actual - expected. Repeatable."
+            ),
+            Flag("decimals", "N", "Pass numbers rounded to N digits after the point, give or take the last."),
             Flag("key", "COLUMN", "Pair rows by this column, not by their order. Repeatable."),
+            Flag("match", "TEMPLATE", "Take rows from sentences, as in 'Day {t}: S = {S}'. ... is any text."),
+            Flag("last", None, "Grade only the last rows, as many as are expected."),
         ),
-        "Output": OUTPUT_FLAGS,
+        "Output": tuple(flag for flag in OUTPUT_FLAGS if flag.name != "decimals"),
         "Reading the tables to grade": INPUT_FLAGS,
     },
     run=run,
