@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import sir_cli
+
 from shell import sh
 
 RUN = "t,S,I\n0,999800,200\n1,999740.012,239.988\n2,999668.034318,287.966882\n"
@@ -40,11 +41,14 @@ FORMS = [
             "t,St,It",
             "Enter beta (e.g., 0.3): Enter gamma, per day: t,S_t,I_t",
             "Welcome, all, to lab 10\nbeta = 0.3, gamma = 0.1, N = 1000000\n\nDays? t,S,I",
+            "Enter beta Enter gamma t,S,I",
             'Enter beta: "time","S","I"',
         )
     ),
     (f"Enter beta: Enter gamma: Day S I\n{SPACED}", {}),
     (f"beta: 0.3\ngamma: 0.1\n=====\nTime (days)   Susceptible people   Infected\n-----\n{SPACED}=====\n", {}),
+    (f"Enter beta and gamma Day S I\n{SPACED}", {}),
+    ("Enter beta: t,S,I\n" + lines("{},{},{},"), {}),
     (f"Time (days) S I\n{SPACED}", {}),
     (f"\n    Day    S    I\n    ___    _____    ____\n\n{SPACED}\n", {}),
     ("   t   S   I\n" + lines("{0}  {0}  {1}  {2}"), {}),
@@ -77,6 +81,7 @@ def test_a_right_answer_passes_in_silence_and_a_wrong_one_fails(answer, options)
         (RUN, "t,S,I,I\n" + lines("{},{},{},7"), {}),
         (RUN, "t,S,Infected,Infectious\n" + lines("{},{},{},7"), {}),
         (RUN, f"Day,Infected,Susceptible\n{CSV}", {}),
+        (RUN, "Not infected,t,S\n" + lines("{2},{0},{1}"), {}),
         (RUN, f"t,S,New infected\n{CSV}", {}),
         (RUN, f"t,S,I\n9,9,9\n{RUN}", {}),
         (RUN, f"Enter beta: t,S,I\n{CSV}3,1,1\n", {}),

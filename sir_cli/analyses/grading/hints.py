@@ -33,6 +33,11 @@ def column_hints(expected: Table, actual: Table, matches: Matches, options: Grad
         yield f"the template {lack} Add a field for each, or leave them out of {expected.name}."
     elif _holds_sentences(actual):
         yield f"{actual.name} {lack} {USE_MATCH}"
+    elif not actual.has_header:
+        yield (
+            f"{actual.name} has no header, and fewer columns than {expected.name}. "
+            "Columns are then matched by position, so expect only those that it has."
+        )
     elif len(spare) == len(absent) and len(actual.header) <= _MOST_NAMES_SHOWN:
         renamed = dict(enumerate(actual.header)) | dict(zip(spare, absent, strict=True))
         names = _as_argument(",".join(name.replace(",", " ") for name in renamed.values()))

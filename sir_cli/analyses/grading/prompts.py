@@ -15,9 +15,10 @@ _DELIMITERS = (",", "\t", ";", "|", SPACES)
 # These bound the search for the header.
 _MOST_LINES = 200
 _LONGEST_LINE = 2000
-_MOST_PROMPTS = 8  # on one line, counted from its end
+_MOST_CUTS = 24  # places where a prompt may end, counted from the end of its line
 
 _PROMPT_END = r"[:?>=]+[ \t]*|[.!][ \t]+"
+_REQUEST = r"(?i)\b(enter|input|type|give)\b[^:?>]*$"  # a prompt that no sign ends
 _RULED_LINE = r"(?m)^(?=[^\n]*?(?:---|===|___|\*\*\*|───))[-=_*+|: \t\r\u2500-\u257f]+$"
 _RULE_SIGNS = (b"---", b"===", b"___", b"***", "───".encode())
 _FIRST_ROW_NUMBERS = ("0", "1")  # of pandas and of R
@@ -62,11 +63,17 @@ def _starts(lines: list[str], delimiters: tuple[str, ...]) -> Iterator[_Start]:
         line = lines[number]
         if not any(map(str.isalpha, line)):
             continue
-        ends = [prompt.end() for prompt in re.finditer(_PROMPT_END, line)][-_MOST_PROMPTS:]
+        ends = _prompt_ends(line)
         for delimiter in delimiters:
             below = _cells(lines[following], delimiter)
             if any(map(_is_datum, below)):
                 yield from (_Start(number, line[end:], delimiter, below) for end in (0, *ends))
+
+
+def _prompt_ends(line: str) -> list[int]:
+    """Only a line that asks for something may be cut at any space, or "Not infected" would become "infected"."""
+    pattern = rf"{_PROMPT_END}|[ \t]+" if re.search(_REQUEST, line) else _PROMPT_END
+    return [prompt.end() for prompt in re.finditer(pattern, line)][-_MOST_CUTS:]
 
 
 def _best_header(starts: list[_Start], titles: list[str]) -> _Start | None:
@@ -90,12 +97,14 @@ def _header_cells(start: _Start) -> list[str]:
         readings.append(re.split(r"\s+(?![\s(\[])", start.text.strip()))  # a unit belongs to the word before it
         if start.below[0] in _FIRST_ROW_NUMBERS:
             readings.append(["", *readings[0]])
+    elif not start.below[-1]:
+        readings.append([*readings[0], ""])  # a loop that prints a delimiter after every value
     fitting = (cells for cells in readings if len(cells) == len(start.below) and not any(map(is_value, cells)))
     return next(fitting, [])
 
 
 def _with_header(start: _Start, cells: list[str]) -> _Start:
-    if cells == _cells(start.text, start.delimiter):
+    if start.delimiter != SPACES or cells == _cells(start.text, SPACES):
         return start
     return start._replace(text=" ".join(f'"{cell}"' for cell in cells))
 
