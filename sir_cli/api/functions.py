@@ -157,6 +157,7 @@ def fit(
     seed: int | None = None,
     curve: bool = False,
     forecast: float | None = None,
+    every: float | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -191,6 +192,7 @@ def fit(
         seed=seed and int(checked_number("seed", str(seed), whole=True)),
         curve=curve,
         forecast=forecast and checked_number("forecast", str(forecast)),
+        every=None if every is None else checked_number("every", str(every), above=True),
     )
     reading = ReadOptions(delimiter, decimal, encoding, text(sheet), date_format, _names(names))
     request = make_request(parameters)._replace(reading=reading)

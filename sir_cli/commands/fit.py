@@ -29,6 +29,7 @@ def run(call: Call) -> int:
         seed=call.whole("seed", least=0, most=2**53),
         curve=call.has("curve"),
         forecast=call.number("forecast"),
+        every=call.number("every", above=True),
     )
     if request.path is None and os.isatty(0):
         raise InputError(f"name a file of counts over time, or pipe one in. For example: {_EXAMPLE}")
@@ -96,8 +97,9 @@ COMMAND = Command(
             Flag("loss", "NAME", "ls (default), log, poisson or negbin.", choices=LOSS_NAMES),
             Flag("bootstrap", "N", "Take the intervals from N refits, not from the profile likelihood."),
             Flag("seed", "N", "Fixes the bootstrap's random numbers."),
-            Flag("curve", None, "Write the fitted curve beside the data."),
+            Flag("curve", None, "Write the fitted curve beside the data. -c can add the estimates."),
             Flag("forecast", "DAYS", "Write the curve, and continue it this long past the data."),
+            Flag("every", "DAYS", "Write the curve, with rows this far apart between those of the data."),
         ),
         "Fixing parameters": (
             _fixed(TRANSMISSION, "RATE", "the transmission rate"),

@@ -32,25 +32,35 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
             check_schedule(flags, values)
     date_format, warn = request.reading.date_format, request.reporter.warn
     data = Data(table, options, flags.measures, flags.population_column, date_format, warn)
-    wants_curve = options.curve or options.forecast is not None
-    report: Report = CurveReport(flags, data, options) if wants_curve else EstimateReport(flags, data, options)
-    fitter = _Fitter(flags, data, options, report)
-    return Answer(fitter.header(), fitter.produce, is_trajectory=report.is_trajectory)
+    estimates = EstimateReport(flags, data, options)
+    if not options.curve and options.forecast is None and options.every is None:
+        fitter = _Fitter(flags, data, options, estimates)
+        return Answer(fitter.header(), fitter.produce)
+    fitter = _Fitter(flags, data, options, CurveReport(flags, data, options), extra=estimates)
+    return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
 
 
 class _Fitter:
-    def __init__(self, flags: ParameterFlags, data: Data, options: FitOptions, report: Report) -> None:
-        self._flags, self._data, self._report = flags, data, report
+    def __init__(
+        self, flags: ParameterFlags, data: Data, options: FitOptions, report: Report, extra: Report | None = None
+    ) -> None:
+        """-c may ask for the columns of `extra` too."""
+        self._flags, self._data, self._report, self._extra = flags, data, report, extra
         self._loss_type, self._reporter = LOSSES[options.loss], flags.request.reporter
         self._label_column = _label_column(data.by_name, flags.parameters) if data.by_name else None
 
     def header(self) -> Header:
         return self._report.header({self._label_column: "exact"} if self._label_column else {})
 
+    def optional(self) -> Header:
+        offered, shown = self._extra.header({}) if self._extra else {}, self.header()
+        return {name: kind for name, kind in offered.items() if name not in shown}
+
     def produce(self, emit: Emit, wanted: Collection[str]) -> None:
         tasks = list(product(self._data.subsets(), self._flags.combinations()))
+        wants_extra = not self.optional().keys().isdisjoint(wanted)
         for number, (subset, values) in enumerate(tasks):
-            rows = self._rows(subset, values)
+            rows = self._rows(subset, values, wants_extra)
             if self._label_column:
                 rows.columns[self._label_column] = Texts([subset.label or ""])
             block = number if self._report.is_trajectory else 0
@@ -58,11 +68,14 @@ class _Fitter:
             if len(tasks) > 1:
                 self._reporter.progress("fitting", number + 1, len(tasks))
 
-    def _rows(self, subset: Subset, values: FlagValues) -> Rows:
+    def _rows(self, subset: Subset, values: FlagValues, wants_extra: bool) -> Rows:
         """A subset that cannot be fitted does not stop the others."""
         try:
             with np.errstate(all="ignore"):  # wild trials overflow, and are discarded
-                rows = self._report.rows(self._estimate(subset, values), values)
+                found = self._estimate(subset, values)
+                rows = self._report.rows(found, values)
+                if self._extra and wants_extra:
+                    rows.columns = self._extra.rows(found, values).columns | rows.columns
         except InputError as error:
             if subset.label is None:
                 raise

@@ -22,3 +22,4 @@ class FitOptions(NamedTuple):
     seed: int | None = None
     curve: bool = False
     forecast: float | None = None
+    every: float | None = None

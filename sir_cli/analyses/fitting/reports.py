@@ -25,7 +25,8 @@ from sir_cli.rows import Cell, Column, Header, Rows
 from sir_cli.tables.dates import format_date
 
 _ENOUGH_REFITS = 100  # with fewer, each end of an interval rests on one or two refits
-_MOST_FORECAST_ROWS = 1_000_000
+_MOST_ADDED_ROWS = 1_000_000
+_SAME_TIME = 1e-6  # of --every; a row this near to one of the data would repeat it
 _TIME_DIGITS = 14  # leave out the rounding errors of adding up steps
 
 
@@ -130,6 +131,7 @@ class CurveReport:
         self._swept, self._observed = flags.swept, data.observed
         self._has_dates = data.times.calendar is not None
         self._forecast = options.forecast or 0
+        self._every = options.every
 
     def header(self, labels: Header) -> Header:
         header: Header = {"t": "exact"}
@@ -142,15 +144,18 @@ class CurveReport:
     def rows(self, found: Estimate, values: FlagValues) -> Rows:
         outbreak = found.outbreak
         kept, future = outbreak.times >= outbreak.start, self._future_times(outbreak.times)
-        times = np.concatenate([outbreak.times[kept], future])
+        reported = np.concatenate([outbreak.times[kept], future])
+        times = np.sort(np.concatenate([reported, self._times_between(reported)]))
         elapsed = times - outbreak.start
         columns: dict[str, Column] = {"t": as_column(elapsed if self._has_dates else times).significant(_TIME_DIGITS)}
         if self._has_dates:
             columns["date"] = Texts([format_date(time) for time in times])
         for measure, counts in outbreak.columns.items():
-            observed = np.concatenate([counts[kept], np.full(len(future), np.nan)])
+            observed = np.full(len(times), np.nan)
+            observed[times.searchsorted(outbreak.times[kept])] = counts[kept]
+            fitted = _fitted(found, measure, elapsed, observed, reported - outbreak.start)
             columns[f"observed_{measure.name}"] = as_column(observed)
-            columns[f"fitted_{measure.name}"] = as_column(_fitted(found, measure, elapsed, observed))
+            columns[f"fitted_{measure.name}"] = as_column(fitted)
         for name in self._swept:
             columns[name] = Numbers(values.numbers[name]) if name in values.numbers else Texts([values.texts[name]])
         return Rows(len(times), columns)
@@ -158,22 +163,34 @@ class CurveReport:
     def _future_times(self, times: Floats) -> Floats:
         spacing = float(np.median(np.diff(times)))
         rows = math.ceil(self._forecast / spacing - 1e-9)  # a rounding error must not add a row
-        if rows > _MOST_FORECAST_ROWS:
-            raise InputError(f"--forecast would add {rows:.3g} rows, and the limit is {_MOST_FORECAST_ROWS:,}.")
+        if rows > _MOST_ADDED_ROWS:
+            raise InputError(f"--forecast would add {rows:.3g} rows, and the limit is {_MOST_ADDED_ROWS:,}.")
         return np.asarray(times[-1] + spacing * np.arange(1, rows + 1))
+
+    def _times_between(self, times: Floats) -> Floats:
+        if self._every is None:
+            return np.empty(0)
+        rows = float(times[-1] - times[0]) / self._every
+        if rows > _MOST_ADDED_ROWS:
+            raise InputError(f"--every would add {rows:.3g} rows, and the limit is {_MOST_ADDED_ROWS:,}.")
+        steps = (times - times[0]) / self._every
+        taken = steps.round()[abs(steps - steps.round()) < _SAME_TIME]
+        return np.asarray(times[0] + self._every * np.setdiff1d(np.arange(math.ceil(rows)), taken))
 
     def failure(self) -> Rows:
         return Rows(0, {})
 
 
-def _fitted(found: Estimate, measure: Measure, elapsed: Floats, observed: Floats) -> Floats:
-    """The curve in the same terms as the table's column."""
+def _fitted(found: Estimate, measure: Measure, elapsed: Floats, observed: Floats, reported: Floats) -> Floats:
+    """The curve in the same terms as the table's column, whose own rows are at the times `reported`."""
     since = elapsed
     if measure.is_per_interval:
         openings = (
             one.since[0] for one in found.outbreak.series if one.measure == measure and one.times[0] == elapsed[0]
         )
-        since = np.concatenate([[next(openings, 0)], elapsed[:-1]])
+        # A row between two weekly counts covers a week too, or the curve would lie far below the data.
+        ends = elapsed if measure.is_running_total else reported
+        since = np.interp(elapsed, ends, np.concatenate([[next(openings, 0)], ends[:-1]]))
     fitted = Curves(found.curves.problem, [Series(measure, since, elapsed, observed)]).at(found.point)
     if not measure.is_running_total:
         return fitted
