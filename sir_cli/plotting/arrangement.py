@@ -8,7 +8,9 @@ from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.summary_reader import SummaryColumn
 
 MOST_LINES = 12  # with more, the legend outgrows the picture
-_MOST_CELLS_PER_ROW = 4  # rows that fill less of their grid than this are scattered points, not a sweep
+_MOST_LINES_FOR_A_GRID = 3  # a heatmap with so few rows is harder to read than lines
+# Rows that fill less of their grid than this are scattered points, not a sweep.
+_MOST_CELLS_PER_ROW, _MOST_CELLS_PER_ROW_IF_ASKED = 2, 4
 
 
 class Arrangement(NamedTuple):
@@ -27,26 +29,33 @@ class _ClaimToAxis(NamedTuple):
     level_count: int
 
 
+def _listed(name: str | None) -> list[str]:
+    return [name] if name else []
+
+
 class Arranger:
     def __init__(self, swept: list[SummaryColumn], results: list[str], options: PlotOptions) -> None:
         """`swept` begins with the axes that the user chose."""
         self._columns = {column.name: column for column in swept}
         self._levels = {column.name: column.levels() for column in swept}
         self._results, self._options = results, options
+        self._asks_for_heatmap = bool(options.z or options.contours)
         self._is_convergence = STEP in self._columns and results == [ERROR]
 
     def arrange(self) -> Arrangement:
-        x, *others = self._in_order_of_claim()
+        panels, coloured = _listed(self._options.panels_by), _listed(self._options.colour_by)
+        ranked = self._in_order_of_claim()
+        free = [name for name in ranked if name not in (*panels, *coloured)]
+        x, *others = free or ranked[:1]
         if others and self._is_grid(x, others[0]) and self._prefers_heatmap(others[0]):
             x, y = self._heatmap_axes(x, others[0])
-            return Arrangement(x, y, others[1:], [], self._is_convergence)
-        if self._options.z:
+            return Arrangement(x, y, [*panels, *others[1:]], [], self._is_convergence)
+        if self._asks_for_heatmap:
+            flag = "--z" if self._options.z else "--contours"
             raise InputError(
-                "--z needs a grid of two numeric columns. Sweep two parameters, and name them with --x and --y."
+                f"{flag} needs a grid of two numeric columns. Sweep two parameters, and name them with --x and --y."
             )
-        panels = list(filter(self._is_switch, others))[-1:]
-        lines = [name for name in others if name not in panels]
-        return Arrangement(x, None, panels, lines, self._is_convergence)
+        return Arrangement(x, None, panels, [*coloured, *others], self._is_convergence)
 
     def _in_order_of_claim(self) -> list[str]:
         names = list(self._columns)
@@ -68,12 +77,15 @@ class Arranger:
     def _is_grid(self, x: str, y: str) -> bool:
         if self._columns[y].is_text or y in (QUANTILE, RUN):
             return False
-        return len(self._levels[x]) * len(self._levels[y]) <= _MOST_CELLS_PER_ROW * len(self._columns[x].values)
+        most = _MOST_CELLS_PER_ROW_IF_ASKED if self._asks_for_heatmap else _MOST_CELLS_PER_ROW
+        return len(self._levels[x]) * len(self._levels[y]) <= most * len(self._columns[x].values)
 
     def _prefers_heatmap(self, y: str) -> bool:
-        if self._options.z:
+        if self._asks_for_heatmap:
             return True
-        if len(self._results) > 1 or self._is_switch(y):
+        if len(self._options.y) > 1 or self._options.colour_by or self._options.style:
+            return False
+        if len(self._levels[y]) <= _MOST_LINES_FOR_A_GRID:
             return False
         expects_lines = self._is_convergence or bool(self._options.y)
         return not expects_lines or len(self._levels[y]) > MOST_LINES

@@ -1,11 +1,13 @@
 """What an axis shows (a column, arithmetic on columns, or dates), and how a cell reads in a label."""
 
 import math
+from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array
-from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import names_in, parse_expression
 from sir_cli.names import find_name
@@ -17,6 +19,7 @@ from sir_cli.tables.reading import Table
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MOST_ROWS_SEARCHED = 5000  # for a filled cell; many columns of a summary are empty throughout
+_CELLS_JUDGED = 50  # are enough to tell numbers with a slip among them from words
 
 
 class Quantity:
@@ -52,14 +55,43 @@ class Dates:
         return as_array(self._table.dates(chunk, self._table.header.index(self.label), self._calendar))
 
 
+def _filled_rows(first: Chunk, position: int, most: int) -> list[int]:
+    column, rows = first.columns[position], range(min(first.size, _MOST_ROWS_SEARCHED))
+    return list(islice((row for row in rows if column[row].strip().lower() not in MISSING_WORDS), most))
+
+
 def numeric_columns(table: Table, first: Chunk) -> list[str]:
     """Judged by the first filled cell of each."""
     names = []
-    for name, column in zip(table.header, first.columns, strict=True):
-        cells = (column[row] for row in range(min(first.size, _MOST_ROWS_SEARCHED)))
-        if looks_like_number(next((cell for cell in cells if cell.strip().lower() not in MISSING_WORDS), "")):
+    for position, name in enumerate(table.header):
+        if any(looks_like_number(first.columns[position][row]) for row in _filled_rows(first, position, 1)):
             names.append(name)
     return names
+
+
+def warn_of_spoilt_columns(table: Table, first: Chunk, names: list[str], warn: Callable[[str], None]) -> None:
+    """A column of numbers passes for text if it begins with a cell such as #DIV/0!."""
+    for name in names:
+        position = table.header.index(name)
+        rows = _filled_rows(first, position, _CELLS_JUDGED)
+        cells = [first.columns[position][row] for row in rows]
+        if (
+            cells
+            and not looks_like_number(cells[0])
+            and (cells[0].startswith("#") or any(map(looks_like_number, cells)))
+        ):
+            warn(
+                f"{table.place(first, rows[0], position)}: {quoted(cells[0])} is not a number, so {printable(name)} "
+                "is not drawn. Correct the cell, or empty it."
+            )
+
+
+def first_row(table: Table, first: Chunk) -> dict[str, str]:
+    return {name: column[0] for name, column in zip(table.header, first.columns, strict=True)}
+
+
+def column_named(table: Table, word: str | None, flag: str) -> str | None:
+    return None if word is None else table.header[table.position(word, flag)]
 
 
 def cell_number(cell: str) -> float:
@@ -76,6 +108,8 @@ def number_or_nan(cell: str) -> float:
 def caption(name: str, value: str | float) -> str:
     if value == "":
         return f"no {name}"
+    if name == "scenario":
+        return f"Scenario {value:g}" if isinstance(value, float) else f"Scenario {value}"
     if str(value).startswith("00"):  # a code, such as 007
         return f"{name} = {value}"
     try:

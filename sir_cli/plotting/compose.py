@@ -1,42 +1,71 @@
 """Chooses a picture for a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sir_cli.errors import InputError, printable
+from sir_cli.plotting.choices import apply_options
+from sir_cli.plotting.columns import Quantity, column_named
 from sir_cli.plotting.layout import time_column
 from sir_cli.plotting.over_parameters import draw_over_parameters
 from sir_cli.plotting.over_time import draw_over_time
+from sir_cli.plotting.overlay import overlay
 from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture, PlotOptions
 from sir_cli.tables.reading import Table
 
 _LONGEST_TEXT = 120  # a longer label would squeeze out the picture
+_LONGEST_NOTE = 300
+_UNLOGGED = "A logarithmic scale leaves out the cells of 0 or less."
 
 
-def compose(table: Table, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]) -> Picture:
-    first = table.first_chunk()
-    if first is None:
-        raise InputError(f"{table.name} has no rows to draw.")
-    time = None if options.z else time_column(table, first)
-    if time is None:
-        picture = draw_over_parameters(table, first, options)
-    else:
-        picture = draw_over_time(table, first, time, options, date_format, warn)
-    _apply_options(picture, options)
+def compose(
+    tables: Sequence[Table],
+    options: PlotOptions,
+    date_format: str | None,
+    warn: Callable[[str], None],
+    notes: Sequence[str] = (),
+) -> Picture:
+    choices = zip(tables, _share_out(options, tables), strict=True)
+    pictures = [_draw(table, chosen, date_format, warn) for table, chosen in choices]
+    names = [table.name for table in tables]
+    picture = pictures[0] if len(pictures) == 1 else overlay(pictures, names)
+    picture.notes += notes
+    apply_options(picture, options)
     _keep_drawable(picture)
-    _refuse_if_empty(picture, table.name)
+    _refuse_if_empty(picture, " or ".join(names))
     _make_printable(picture)
     return picture
 
 
-def _apply_options(picture: Picture, options: PlotOptions) -> None:
-    """The choices that mean the same in every kind of picture."""
-    if options.log_values:
-        picture.log += "z" if picture.z_label else "y"
-    if options.title is not None:
-        picture.title = options.title
-    picture.hlines |= {f"{level:g}": level for level in options.hlines}
+def _share_out(options: PlotOptions, tables: Sequence[Table]) -> list[PlotOptions]:
+    """Each table draws those of --y that it has. A word that none has goes to all, which refuse it."""
+    known = [[word for word in options.y if _has(table, word)] for table in tables]
+    if not all(any(word in words for words in known) for word in options.y):
+        return [options] * len(tables)
+    return [options._replace(y=tuple(words) or options.y) for words in known]
+
+
+def _has(table: Table, word: str) -> bool:
+    try:
+        Quantity(table, word)
+    except InputError:
+        return False
+    return True
+
+
+def _draw(table: Table, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]) -> Picture:
+    first = table.first_chunk()
+    if first is None:
+        raise InputError(f"{table.name} has no rows to draw.")
+    options = options._replace(
+        colour_by=column_named(table, options.colour_by, "--color"),
+        panels_by=column_named(table, options.panels_by, "--panels"),
+    )
+    time = None if options.z or options.contours else time_column(table, first)
+    if time is None:
+        return draw_over_parameters(table, first, options, warn)
+    return draw_over_time(table, first, time, options, date_format, warn)
 
 
 def _keep_drawable(picture: Picture) -> None:
@@ -47,8 +76,11 @@ def _keep_drawable(picture: Picture) -> None:
             _trim_curve(curve, floors)
         panel.curves = [curve for curve in panel.curves if len(curve.x)]
         if panel.heatmap is not None:
+            if (panel.heatmap.z <= floors["z"]).any() and _UNLOGGED not in picture.notes:
+                picture.notes.append(_UNLOGGED)
             _trim_heatmap(panel.heatmap, floors)
-    picture.hlines = {label: level for label, level in picture.hlines.items() if level > floors["y"]}
+    picture.hlines = [line for line in picture.hlines if line.place > floors["y"]]
+    picture.vlines = [line for line in picture.vlines if line.place > floors["x"]]
 
 
 def _trim_curve(curve: Curve, floors: dict[str, float]) -> None:
@@ -67,6 +99,8 @@ def _trim_heatmap(grid: Heatmap, floors: dict[str, float]) -> None:
 def _refuse_if_empty(picture: Picture, name: str) -> None:
     if not any(map(_has_values, picture.panels)):
         reason = " above 0, as a logarithmic axis needs" if picture.log else ""
+        if picture.x_limits != (None, None):
+            reason += " within --xlim"
         raise InputError(f"{name} has no values of {printable(picture.z_label or picture.y_label)} to draw{reason}.")
 
 
@@ -82,6 +116,10 @@ def _make_printable(picture: Picture) -> None:
 
     picture.title, picture.x_label = tame(picture.title), tame(picture.x_label)
     picture.y_label, picture.z_label = tame(picture.y_label), tame(picture.z_label)
+    picture.notes = [printable(note)[:_LONGEST_NOTE] for note in picture.notes]
+    picture.x_words = {place: tame(word) for place, word in picture.x_words.items()}
+    picture.hlines = [line._replace(label=tame(line.label)) for line in picture.hlines]
+    picture.vlines = [line._replace(label=tame(line.label)) for line in picture.vlines]
     for panel in picture.panels:
         panel.title = tame(panel.title)
         for curve in panel.curves:

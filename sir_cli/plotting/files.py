@@ -3,14 +3,18 @@
 import io
 import math
 import os
+import textwrap
 import warnings
 from collections.abc import Callable
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.plotting.picture import Curve, Panel, Picture
+from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture
 from sir_cli.plotting.thinning import cell_edges, shrink
+from sir_cli.plotting.ticks import contour_levels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -22,7 +26,24 @@ _DASHES = ((1, 0), (5, 1.5), (1.2, 1.2), (5, 1.5, 1.2, 1.5), (9, 2), (3, 1, 1, 1
 _MARKERS = "os^Dv<>"
 _MOST_CELLS = 600  # along a heatmap's side, which has fewer pixels than this
 _MOST_LARGE_MARKERS = 200  # more would hide each other
+_MOST_SOLID_POINTS = 60  # more are drawn pale, so that a line of their colour stands out
 _UNDER_LINES = 1.9  # matplotlib draws lines at a zorder of 2
+_GUIDE_DASHES = ("--", ":", "-.")
+_NO_ANSWER = "#D9D9D9"
+_NOTE_CHARACTERS_PER_INCH, _LABEL_CHARACTERS_PER_INCH = 13, 11
+_LONGEST_LEGEND_LINE = 36
+_MOST_UPRIGHT_CHARACTERS = 50  # the words along an x axis are slanted if they have more
+# Whatever a user's matplotlibrc says, text is not TeX, dates stay put, and a table always gives the same bytes.
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "date.epoch": "1970-01-01T00:00:00",
+    "timezone": "UTC",
+    "savefig.bbox": "standard",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "sir",
+}
 
 
 def format_of(path: str) -> str:
@@ -38,63 +59,105 @@ def format_of(path: str) -> str:
     return extension
 
 
-def render_file(picture: Picture, file_format: str, warn: Callable[[str], None]) -> bytes:
+def render_file(
+    picture: Picture, file_format: str, inches: tuple[float, float] | None, warn: Callable[[str], None]
+) -> bytes:
     import matplotlib
 
     out = io.BytesIO()
-    # Users' text is never read as TeX, and the same table gives the same bytes.
-    style = matplotlib.rc_context(
-        {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "sir"}
-    )
-    with style, warnings.catch_warnings(record=True, action="always") as caught:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True, action="always") as caught:
         stamps = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
-        _figure(picture).savefig(out, format=file_format, dpi=130, metadata=stamps)
+        _figure(picture, inches).savefig(out, format=file_format, dpi=130, metadata=stamps)
     if file_format != "svg" and any("Glyph" in str(warning.message) for warning in caught or ()):
         warn("the font lacks some characters of the labels. An SVG uses the viewer's fonts.")
+    if any("collapsed" in str(warning.message) for warning in caught or ()):
+        warn("the labels do not fit. Give a larger --size, such as 12x8.")
     return out.getvalue()
 
 
-def _figure(picture: Picture) -> "Figure":
+def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
     from matplotlib.figure import Figure
 
     count = len(picture.panels)
     across = 2 if count == 4 else min(count, 3)
     down = math.ceil(count / across)
-    figure = Figure(figsize=(4.4 + 3.4 * across, 1.2 + 3.3 * down), layout="constrained")
-    grid = list(figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel())
-    handles: dict[str, Artist] = {}
-    for axes, panel in zip(grid, picture.panels, strict=False):
-        handles |= _draw_panel(axes, panel, picture)
+    width, height = inches or (5 + 2.8 * across, 1.8 + 2.8 * down)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    grid = list(figure.subplots(down, across, sharex=True, sharey=not picture.own_scales, squeeze=False).ravel())
     for axes in grid[count:]:
-        axes.set_visible(False)
+        axes.remove()
+    grid = grid[:count]
+    handles: dict[str, Artist] = {}
+    for axes, panel in zip(grid, picture.panels, strict=True):
+        handles |= _draw_panel(axes, panel, picture)
     if picture.z_label:
-        _paint_heatmaps(figure, grid, picture)
+        handles |= _paint_heatmaps(figure, grid, picture)
+    for place, axes in enumerate(grid):
+        handles |= _draw_guides(axes, picture)
+        _label(axes, picture, is_lowest=place + across >= count, is_leftmost=place % across == 0, inches=height / down)
+    for axes in grid:
+        _limit(axes, picture)
     if count > 1 and picture.title:
         figure.suptitle(picture.title)
     if handles:
-        figure.legend(list(handles.values()), list(handles), loc="outside right center", frameon=False, handlelength=3)
+        labels = [textwrap.fill(label, _LONGEST_LEGEND_LINE) for label in handles]
+        figure.legend(list(handles.values()), labels, loc="outside right center", frameon=False, handlelength=3)
+    if picture.notes:
+        lines = picture.note_lines(int(width * _NOTE_CHARACTERS_PER_INCH))
+        figure.supxlabel("\n".join(lines), fontsize=9, color="#333333")
     return figure
 
 
 def _draw_panel(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Artist"]:
     """Returns the entries for the legend."""
     _scale(axes, picture)
-    axes.set_title(panel.title or picture.title, fontsize=11 if panel.title else 12)
+    if panel.title:
+        axes.set_title(textwrap.fill(panel.title, _LONGEST_LEGEND_LINE), fontsize=11)
+    elif len(picture.panels) == 1:
+        axes.set_title(picture.title, fontsize=12)
     handles = {}
     for curve in panel.curves:
         handle = _draw(axes, curve)
         if curve.label:
             handles[curve.label] = handle
-    for label, level in picture.hlines.items():
-        handles[label] = axes.axhline(level, color="black", linewidth=1.2, linestyle="--")
-    axes.label_outer()
     return handles
+
+
+def _draw_guides(axes: "Axes", picture: Picture) -> dict[str, "Artist"]:
+    guides = [*((axes.axhline, line) for line in picture.hlines), *((axes.axvline, line) for line in picture.vlines)]
+    handles: dict[str, Artist] = {}
+    for number, (draw, line) in enumerate(guides):
+        dashes = _GUIDE_DASHES[number % len(_GUIDE_DASHES)]
+        handles[line.label] = draw(line.place, color="black", linewidth=1.2, linestyle=dashes)
+    handles.pop("", None)
+    return handles
+
+
+def _label(axes: "Axes", picture: Picture, is_lowest: bool, is_leftmost: bool, inches: float) -> None:
+    if is_lowest:
+        axes.set_xlabel(textwrap.fill(picture.x_label, 2 * _LONGEST_LEGEND_LINE // min(len(picture.panels), 2)))
+        axes.tick_params(labelbottom=True)
+    if is_leftmost:
+        axes.set_ylabel(textwrap.fill(picture.y_label, max(1, int(inches * _LABEL_CHARACTERS_PER_INCH))))
+    if picture.x_words:
+        words = list(picture.x_words.values())
+        slant: dict[str, Any] = (
+            {"rotation": 40, "ha": "right"} if len("".join(words)) > _MOST_UPRIGHT_CHARACTERS else {}
+        )
+        axes.set_xticks(list(picture.x_words), words, **slant)
+        axes.margins(x=0.2)
+
+
+def _limit(axes: "Axes", picture: Picture) -> None:
+    if picture.x_limits != (None, None):
+        axes.set_xlim(*picture.x_limits)
+    if picture.y_limits != (None, None):
+        axes.set_ylim(*picture.y_limits)
 
 
 def _scale(axes: "Axes", picture: Picture) -> None:
     from matplotlib import dates, ticker
 
-    axes.set(xlabel=picture.x_label, ylabel=picture.y_label)
     for letter, axis, set_scale in (("x", axes.xaxis, axes.set_xscale), ("y", axes.yaxis, axes.set_yscale)):
         if letter in picture.log:
             set_scale("log")
@@ -127,17 +190,39 @@ def _draw(axes: "Axes", curve: Curve) -> "Artist":
         line.set(marker=_MARKERS[curve.pattern % len(_MARKERS)], markersize=size)
     if curve.style == "points":
         line.set(linestyle="none", markerfacecolor="white", markeredgewidth=1.3, zorder=_UNDER_LINES)
+    if curve.style == "points" and len(curve.x) > _MOST_SOLID_POINTS:
+        line.set(alpha=0.35, markeredgewidth=0.8)
+    if curve.style == "points" and len(curve.x) == 1:
+        line.set(markersize=8, markerfacecolor=curve.colour)
     return line
 
 
-def _paint_heatmaps(figure: "Figure", grid: list["Axes"], picture: Picture) -> None:
-    from matplotlib import colors, ticker
+def _paint_heatmaps(figure: "Figure", grid: list["Axes"], picture: Picture) -> dict[str, "Artist"]:
+    from matplotlib import colors, patches, ticker
 
+    handles: dict[str, Artist] = {}
     norm = (colors.LogNorm if "z" in picture.log else colors.Normalize)(*picture.z_range)
     for axes, panel in zip(grid, picture.panels, strict=False):
         assert panel.heatmap is not None
         x, y, z = shrink(panel.heatmap.x, panel.heatmap.y, panel.heatmap.z, _MOST_CELLS, _MOST_CELLS)
         edges = cell_edges(x, "x" in picture.log), cell_edges(y, "y" in picture.log)
         mesh = axes.pcolormesh(*edges, z, norm=norm, cmap="viridis", rasterized=True)
+        if np.isnan(z).any():
+            axes.set_facecolor(_NO_ANSWER)
+            handles["No answer"] = patches.Patch(color=_NO_ANSWER)
+        if picture.contours:
+            _draw_contours(axes, Heatmap(x, y, z), picture)
     bar = figure.colorbar(mesh, ax=grid, label=picture.z_label, format=ticker.FuncFormatter(_tick))
     bar.ax.yaxis.set_minor_formatter(ticker.LogFormatter() if "z" in picture.log else ticker.NullFormatter())
+    return handles
+
+
+def _draw_contours(axes: "Axes", grid: Heatmap, picture: Picture) -> None:
+    from matplotlib import patheffects
+
+    levels = contour_levels(*picture.z_range, log="z" in picture.log)
+    if min(grid.z.shape) < 2 or not levels:
+        return
+    lines = axes.contour(grid.x, grid.y, grid.z, levels=levels, colors="white", linewidths=1)
+    for label in axes.clabel(lines, fmt=lambda level: _tick(level, 0), fontsize=9, colors="black"):
+        label.set_path_effects([patheffects.withStroke(linewidth=2.5, foreground="white")])

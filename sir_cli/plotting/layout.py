@@ -1,16 +1,18 @@
-"""What a table's columns mean. No other part of plotting reads their names.
+"""What a table's columns mean. Apart from the wording of labels, no other part of plotting reads their names.
 
 The names here are those that sir gives to its own columns. A model may call its compartments and parameters anything,
-so they are known only by their place in the table and by their values.
+so they are known from the model that the table names, or else by their place in the table and by their values.
 """
 
 from collections.abc import Collection
 
 from sir_cli.errors import InputError
+from sir_cli.models.model import Model
 from sir_cli.names import is_time_name
 from sir_cli.parameters import COMMON
-from sir_cli.plotting.columns import numeric_columns
-from sir_cli.results import is_result
+from sir_cli.plotting.columns import first_row, numeric_columns
+from sir_cli.plotting.table_model import headline_results, ill_columns, model_of
+from sir_cli.results import is_result, total_name
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import is_date
 from sir_cli.tables.reading import Table
@@ -18,14 +20,13 @@ from sir_cli.tables.reading import Table
 TIME, STEP, ERROR = "t", "dt", "error"
 SCENARIO, RUN, QUANTILE = "scenario", "run", "quantile"
 INFECTED, BEDS, PEAK_BED_DEMAND = "I", "beds", "peak_hospitalized"
-BED_DEMAND = "theta*I"
+STATUS, METHOD = "status", "method"
 
 _OBSERVED, _FITTED, _GAP = "observed_", "fitted_", "diff_"
 # These are parameters to sir, but in a user's table over time they are counts.
 _COUNTS = ("susceptible", "infected", "recovered")
 # Each is the answer of the command that writes it.
-_ANSWERS = (ERROR, "probability_exceeded", PEAK_BED_DEMAND, "infections_averted")
-_PERCENT_OF_GROUP = "percent_infected_"
+_ANSWERS = (ERROR, "probability_exceeded", PEAK_BED_DEMAND)
 # A model declares these itself, so they say no more than any other name that it might choose.
 _DECLARED_BY_MODELS = ("beta", "gamma")
 _SWITCH_VALUES = ({0, 1}, {1, 2})
@@ -33,7 +34,7 @@ _SWITCH_VALUES = ({0, 1}, {1, 2})
 
 def time_column(table: Table, first: Chunk) -> str | None:
     """A summary row has none, though it may have a date for its start."""
-    if "status" in table.header and TIME not in table.header:
+    if STATUS in table.header and TIME not in table.header:
         return None
     for name, column in zip(table.header, first.columns, strict=True):
         if is_date(column[0]):
@@ -63,8 +64,10 @@ def subject_of(name: str) -> str:
 class TimeLayout:
     """The columns of a table over time. sir writes t, the model's columns, `scenario`, then the swept parameters."""
 
-    def __init__(self, table: Table, first: Chunk, time: str) -> None:
-        self.time = time
+    def __init__(self, table: Table, first: Chunk, time: str, chosen_keys: list[str]) -> None:
+        self.time, self._chosen_keys = time, chosen_keys
+        self.model = model_of(table, first)
+        self._first_row = first_row(table, first)
         self._header = table.header
         self._titled = [name for name, title in zip(table.header, table.titles, strict=True) if title]
         self._numeric = numeric_columns(table, first)
@@ -85,8 +88,24 @@ class TimeLayout:
         return self.time in self._numeric
 
     @property
-    def has_bed_demand(self) -> bool:
-        return {INFECTED, "theta", BEDS} <= set(self._header)
+    def ill(self) -> list[str]:
+        """The columns that add up to the ill, if the table has them all."""
+        names = ill_columns(self.model) if self.model else [INFECTED]
+        return names if set(names) <= set(self._header) else []
+
+    @property
+    def bed_demand(self) -> str | None:
+        """As arithmetic on the columns."""
+        of = self._first_row.get("of")
+        names = self._present(of) if of else self.ill
+        if not names or not {"theta", BEDS} <= set(self._numeric):
+            return None
+        return f"theta*({' + '.join(names)})"
+
+    @property
+    def text_columns(self) -> list[str]:
+        """Those that stand where a state might."""
+        return [name for name in self._changing if name not in self._numeric]
 
     @property
     def marks_its_series(self) -> bool:
@@ -96,6 +115,10 @@ class TimeLayout:
     @property
     def keys(self) -> list[str]:
         """Rows that differ in one of these belong to different series."""
+        return list(dict.fromkeys([*self._own_keys, *self._chosen_keys]))
+
+    @property
+    def _own_keys(self) -> list[str]:
         if self.fit_columns:
             return self._after(self.fit_columns[-1])
         if self.marks_its_series:
@@ -105,11 +128,14 @@ class TimeLayout:
     @property
     def states(self) -> list[str]:
         """The numbers that may change over time."""
+        return [name for name in self._changing if name in self._numeric]
+
+    @property
+    def _changing(self) -> list[str]:
         excluded = {self.time, *self.keys}
         if SCENARIO in self._header[2:]:  # any earlier, and the states have been moved behind it
             excluded.update(self._after(SCENARIO))
-        names = [name for name in self._numeric if name in self._titled]
-        return [name for name in names if name not in excluded and not is_time_name(name)]
+        return [name for name in self._titled if name not in excluded and not is_time_name(name)]
 
     @property
     def model_columns(self) -> list[str]:
@@ -134,13 +160,29 @@ class SummaryLayout:
     def __init__(self, table: Table, first: Chunk) -> None:
         self._table_name, self._header = table.name, table.header
         self.numeric = numeric_columns(table, first)
+        self.model: Model | None = model_of(table, first)
+        self._own_results = self._find_own_results()
         # Beside beta, beta_star is the input that gave it.
         self._answers_beta_star = "beta_star" in table.header and "beta" not in table.header
+
+    def _find_own_results(self) -> list[str]:
+        """Those that the model adds. sir writes them between its own results and the status."""
+        if self.model and set(self.model.own_results) <= set(self._header):
+            return list(self.model.own_results)
+        if "reproduction_number" in self._header and self._header[-1] == STATUS:
+            behind = self._header[self._header.index("reproduction_number") : -1]
+            if not any(name in COMMON for name in behind):
+                return [name for name in behind if not is_result(name)]
+        return [name for name in self._header if self.model and name in self.model.own_results]
+
+    def is_parameter(self, name: str) -> bool:
+        """Without a model, any input may be one."""
+        return self.model is None or name in COMMON or name in self.model.parameters
 
     def _is_result(self, name: str) -> bool:
         if name == "beta_star":
             return self._answers_beta_star
-        return name != QUANTILE and (is_result(name) or name.startswith(_PERCENT_OF_GROUP))
+        return name != QUANTILE and (is_result(name) or name in self._own_results)
 
     @property
     def inputs(self) -> list[str]:
@@ -153,19 +195,31 @@ class SummaryLayout:
         return [*names[start:], *reversed(names[:start])]
 
     @property
-    def main_result(self) -> str:
-        """What to draw if the user does not say."""
-        for name in self._preferred_results():
-            if name in self._header:
-                return name
+    def main_results(self) -> list[str]:
+        """What to draw if the user does not say: one result, or the same result for each group."""
+        for names in self._preferred_results():
+            if names and set(names) <= set(self._header):
+                return names
         if not self.numeric:
             raise InputError(f"{self._table_name} has no column of numbers to draw.")
-        return next(filter(is_result, self.numeric), self.numeric[-1])
+        known = next(filter(is_result, self.numeric), None)
+        return [known] if known else _namesakes(self.numeric[-1], self.numeric[1:])
 
-    def _preferred_results(self) -> list[str]:
-        names = [*_ANSWERS, *(name for name in self._header if name.startswith(_PERCENT_OF_GROUP))]
+    def _preferred_results(self) -> list[list[str]]:
+        choices = [[name] for name in _ANSWERS]
         if self._answers_beta_star:
-            names.append("beta_star")
+            choices.append(["beta_star"])
+        if self.model:
+            choices.append(headline_results(self.model))
+        formulas = [name for name in self._own_results if not name.startswith(total_name(""))]
+        if formulas:
+            choices.append(_namesakes(formulas[0], formulas))
         if "until_infected" in self.numeric and "days" not in self.numeric:
-            names.append("end_time")
-        return [*names, "peak_infected"]
+            choices.append(["end_time"])
+        return [*choices, ["peak_infected"]]
+
+
+def _namesakes(name: str, names: list[str]) -> list[str]:
+    """Those that differ from `name` only in their last word, as deaths_young does from deaths_old."""
+    stem = name.rpartition("_")[0]
+    return [other for other in names if stem and other.rpartition("_")[0] == stem] or [name]

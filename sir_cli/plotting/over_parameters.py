@@ -1,5 +1,6 @@
 """Pictures of summary rows: a result against the parameters that vary."""
 
+from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
@@ -7,17 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, printable
 from sir_cli.plotting.arrangement import MOST_LINES, Arrangement, Arranger
-from sir_cli.plotting.columns import Quantity, join_labels
-from sir_cli.plotting.layout import BEDS, PEAK_BED_DEMAND, RUN, SummaryLayout
-from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture, PlotOptions, Style, colours
+from sir_cli.plotting.columns import Quantity, join_labels, warn_of_spoilt_columns
+from sir_cli.plotting.layout import BEDS, PEAK_BED_DEMAND, RUN, STATUS, SummaryLayout, is_switch
+from sir_cli.plotting.picture import MOST_PANELS, Curve, Guide, Heatmap, Panel, Picture, PlotOptions, Style, colours
 from sir_cli.plotting.summary_reader import SummaryColumn, independent, read_columns
-from sir_cli.plotting.thinning import thin
+from sir_cli.plotting.thinning import thin_around
+from sir_cli.plotting.time_curves import is_in_legend
+from sir_cli.plotting.wording import Wording
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
 
-_MOST_PANELS = 6  # two rows of three
+_MOST_COLOURS = 300  # each takes a pass over the rows
+_MOST_GAPS = 50  # a line with more is drawn across them
+_FEWEST_ON_A_LINE = 3  # points, on average, unless the lines make a full grid
 _MOST_MARKED = 30  # more marks than this run together on a line
 _LEAST_LOG_SPAN = 30  # the ratio of a sweep's ends below which a linear axis still shows every step
 _RATIO_TOLERANCE = 1e-6  # allows for the rounding of printed values
@@ -32,22 +37,53 @@ class _Subset(NamedTuple):
     rows: Mask
 
 
-def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions) -> Picture:
+def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn: Callable[[str], None]) -> Picture:
     layout = SummaryLayout(table, first)
     results = _results(table, layout, options)
     axes = _chosen_axes(table, options)
     result_names, axis_names = [result.label for result in results], [axis.label for axis in axes]
-    inputs = [name for name in layout.inputs if name not in (*axis_names, *result_names)]
-    columns = _read(table, layout, [*axes, *results], inputs)
+    chosen = [*axis_names, *filter(None, (options.panels_by, options.colour_by))]
+    inputs = [name for name in layout.inputs if name not in (*chosen, *result_names)]
+    if STATUS not in table.header and not (options.y or options.z):  # the result was chosen among the numbers
+        warn_of_spoilt_columns(table, first, table.header[1:], warn)
+    others = [name for name in (*inputs, *chosen, STATUS) if name in table.header and name not in axis_names]
+    columns = _read(table, layout, [*axes, *results], others)
+    for name in chosen:
+        if name not in columns:
+            raise InputError(f"{printable(name)} has too many different values to sort the rows by.")
 
-    swept = [*axis_names, *sorted(independent(columns, axis_names, inputs), key=table.header.index)]
+    swept = [*chosen, *sorted(independent(columns, chosen, inputs), key=table.header.index)]
     if not swept:
         raise InputError(
             f"nothing varies in {table.name}, so there is no picture. Pipe a single scenario through sir simulate, or "
             "sweep a parameter, as in --beta 0.1:0.5:20."
         )
     arrangement = Arranger([columns[name] for name in swept], result_names, options).arrange()
-    return _Composer(columns, arrangement, result_names, options.log).picture()
+    varying = [name for name in inputs if name in columns and layout.is_parameter(name) and columns[name].varies]
+    wording = Wording(layout.model, table.header, in_shares=_is_in_shares(columns))
+    picture = _Composer(columns, arrangement, result_names, varying, options, wording).picture()
+    picture.notes += _explain_gaps(columns, result_names)
+    return picture
+
+
+def _is_in_shares(columns: dict[str, SummaryColumn]) -> bool | None:
+    if "population" not in columns:
+        return None
+    return bool((columns["population"].values == 1).all())
+
+
+def _explain_gaps(columns: dict[str, SummaryColumn], results: list[str]) -> list[str]:
+    """Counts the rows that lack a result, by their status."""
+    missing = np.logical_or.reduce([~np.isfinite(columns[name].values) for name in results])
+    if not missing.any():
+        return []
+    reasons = []
+    if STATUS in columns and (words := columns[STATUS].words):
+        codes, counts = np.unique(columns[STATUS].values[missing], return_counts=True)
+        for code, count in zip(codes, counts, strict=True):
+            word = words[int(code)]
+            reasons.append(f"{count:,} {'undefined' if word == 'ok' else word}")
+    return [f"No answer in {missing.sum():,} of {len(missing):,} rows: {', '.join(reasons) or 'the cell is empty'}."]
 
 
 def _results(table: Table, layout: SummaryLayout, options: PlotOptions) -> list[Quantity]:
@@ -55,7 +91,7 @@ def _results(table: Table, layout: SummaryLayout, options: PlotOptions) -> list[
         return [Quantity(table, options.z, "--z")]
     if options.y:
         return [Quantity(table, word, "--y") for word in options.y]
-    return [Quantity(table, layout.main_result)]
+    return [Quantity(table, name) for name in layout.main_results]
 
 
 def _chosen_axes(table: Table, options: PlotOptions) -> list[Quantity]:
@@ -65,7 +101,8 @@ def _chosen_axes(table: Table, options: PlotOptions) -> list[Quantity]:
 
 def _read(table: Table, layout: SummaryLayout, chosen: list[Quantity], inputs: list[str]) -> dict[str, SummaryColumn]:
     numbers = [Quantity(table, name) for name in inputs if name in layout.numeric]
-    texts = [name for name in inputs if name not in layout.numeric]
+    taken = [*layout.numeric, *(quantity.label for quantity in chosen)]
+    texts = [name for name in inputs if name not in taken]
     return read_columns(table, [*chosen, *numbers], texts)
 
 
@@ -77,16 +114,25 @@ def _is_geometric(levels: Floats) -> bool:
 
 class _Composer:
     def __init__(
-        self, columns: dict[str, SummaryColumn], arrangement: Arrangement, results: list[str], log: str
+        self,
+        columns: dict[str, SummaryColumn],
+        arrangement: Arrangement,
+        results: list[str],
+        varying: list[str],
+        options: PlotOptions,
+        wording: Wording,
     ) -> None:
-        self._columns, self._arrangement, self._results, self._log = columns, arrangement, results, log
+        """`varying` holds the parameters that differ between rows, apart from those that the user chose."""
+        self._columns, self._arrangement, self._results = columns, arrangement, results
+        self._varying, self._options, self._wording = varying, options, wording
         self._x = columns[arrangement.x]
+        self._all_rows = np.ones(len(self._x.values), dtype=bool)
 
     def picture(self) -> Picture:
         names = self._arrangement.panels
-        panels = self._split(names, np.ones(len(self._x.values), dtype=bool), _MOST_PANELS)
+        panels = self._split(names, self._all_rows, MOST_PANELS)
         if panels is None:
-            raise InputError(f"{', '.join(names)} would need over {_MOST_PANELS} panels. Sweep fewer parameters.")
+            raise InputError(f"{printable(', '.join(names))} would need over {MOST_PANELS} panels. Sweep fewer values.")
         if self._arrangement.y is None:
             picture = self._line_picture(panels)
         else:
@@ -110,54 +156,111 @@ class _Composer:
         return [subset for subset in subsets if subset.rows.any()]
 
     def _heatmap_picture(self, subsets: list[_Subset], y: SummaryColumn) -> Picture:
-        (result,) = self._results
-        panels = [Panel(title, heatmap=_heatmap(self._x, y, self._columns[result], rows)) for title, rows in subsets]
-        picture = Picture(result, self._x.name, y.name, panels, z_label=result, log=self._log)
+        results = self._results if len(subsets) * len(self._results) <= MOST_PANELS else self._results[:1]
+        panels = []
+        for subset, result in product(subsets, results):
+            title = join_labels(self._wording.name(result) if len(results) > 1 else "", subset.title)
+            panels.append(Panel(title, heatmap=_heatmap(self._x, y, self._columns[result], subset.rows)))
+        z_label, x_label, y_label = map(self._wording.axis, (results, [self._x.name], [y.name]))
+        picture = Picture(z_label, x_label, y_label, panels, z_label=z_label, log=self._options.log)
         if _is_geometric(y.levels()):
             picture.log += "y"
         return picture
 
     def _line_picture(self, subsets: list[_Subset]) -> Picture:
-        panels = [Panel(title, self._curves(rows)) for title, rows in subsets]
-        picture = Picture("", self._x_label(), ", ".join(self._results), panels, log=self._log, hlines=self._beds())
+        lines, is_joined = self._lines()
+        panels = [Panel(title, self._curves(lines, rows, is_joined)) for title, rows in subsets]
+        x_label, y_label = self._wording.axis([self._x.name]), self._wording.axis(self._results)
+        picture = Picture("", x_label, y_label, panels, log=self._options.log, hlines=self._beds())
+        picture.x_words = self._x_words()
         if self._arrangement.is_convergence:
             picture.title = "Error against the time step"
             picture.log += "xy"
         return picture
 
-    def _x_label(self) -> str:
-        if self._x.words is None:
-            return self._x.name
-        key = ", ".join(f"{place} = {word}" for place, word in enumerate(self._x.words[:MOST_LINES]))
-        return f"{self._x.name}: {key}"
+    def _x_words(self) -> dict[float, str]:
+        if self._x.words is not None:
+            return dict(enumerate(self._x.words)) if len(self._x.words) <= _MOST_MARKED else {}
+        levels = self._x.levels()
+        return {level: f"{level:g}" for level in levels} if is_switch(self._x.name, levels) else {}
 
-    def _beds(self) -> dict[str, float]:
+    def _beds(self) -> list[Guide]:
         """A line for the beds, if the result is the demand for them and all rows have as many."""
         if self._results != [PEAK_BED_DEMAND] or BEDS not in self._columns:
-            return {}
+            return []
         beds = self._columns[BEDS]
         levels = beds.levels()
-        return {beds.caption(levels[0]): float(levels[0])} if len(levels) == 1 else {}
+        return [Guide(float(levels[0]), beds.caption(levels[0]))] if len(levels) == 1 else []
 
-    def _curves(self, rows: Mask) -> list[Curve]:
-        lines = self._split(self._arrangement.lines, rows, MOST_LINES)
-        is_joined = lines is not None and self._x.name != RUN and not self._x.is_text
-        pairs = list(product(lines or [_Subset("", rows)], self._results))
-        palette = colours(len(pairs))
+    def _lines(self) -> tuple[list[_Subset], bool]:
+        """The rows of each entry in the legend, and whether a line should join them."""
+        names, coloured = self._arrangement.lines, self._options.colour_by
+        lines = self._split(names, self._all_rows, MOST_LINES)
+        if lines is not None and self._are_sweeps(lines):
+            return lines, not (self._x.name == RUN or self._x.is_text or self._x_words())
+        if coloured:
+            lines = self._split([coloured], self._all_rows, _MOST_COLOURS)
+            if lines is None:
+                raise InputError(f"--color: {printable(coloured)} has over {_MOST_COLOURS} values, which is the limit.")
+            return lines, len(names) == 1 and self._are_sweeps(lines)
+        if len(self._all_rows) * len(self._results) <= MOST_LINES:
+            return [self._lone_row(row) for row in range(len(self._all_rows))], False
+        return [_Subset("", self._all_rows)], False
+
+    def _lone_row(self, row: int) -> _Subset:
+        columns = [self._columns[name] for name in self._varying]
+        title = join_labels(*(column.caption(column.values[row]) for column in columns))
+        return _Subset(title, np.arange(len(self._all_rows)) == row)
+
+    def _are_sweeps(self, lines: list[_Subset]) -> bool:
+        """False for unrelated scenarios, between which a line would mean nothing."""
+        count = len(self._all_rows)
+        if count < len(lines) * min(len(self._x.levels()), _FEWEST_ON_A_LINE):
+            return False
+        if self._x.is_text or self._arrangement.panels:
+            return True
+        followers = [self._columns[name] for name in self._varying if not self._columns[name].is_text]
+        return all(_is_monotone(self._x, column, line.rows) for line, column in product(lines, followers))
+
+    def _curves(self, lines: list[_Subset], rows: Mask, is_joined: bool) -> list[Curve]:
+        pairs = list(product(lines, self._results))
+        palette = self._palette([line for line, _ in pairs])
         curves = []
         for number, (line, result) in enumerate(pairs):
-            x, y = self._points(result, line.rows)
-            label = join_labels(result, line.title) if len(self._results) > 1 else line.title
-            style = _style(is_joined, len(x))
-            curves.append(Curve(label or None, *thin(x, y, "x" in self._log), palette[number], number, style))
+            label = join_labels(self._wording.name(result), line.title) if len(self._results) > 1 else line.title
+            if len(lines) > MOST_LINES and not is_in_legend(number // len(self._results), len(lines)):
+                label = ""
+            pieces = self._pieces(result, line.rows & rows, is_joined)
+            style = _style(is_joined, sum(len(x) for x, _ in pieces))
+            pattern = number if len(lines) <= MOST_LINES else self._results.index(result)
+            for x, y in pieces:
+                points = thin_around(x, y, "x" in self._options.log, self._options.x_limits)
+                curves.append(Curve(label or None, *points, palette[number], pattern, style))
         return curves
 
-    def _points(self, result: str, rows: Mask) -> tuple[Floats, Floats]:
-        """From left to right."""
+    def _palette(self, lines: list[_Subset]) -> list[str]:
+        if not self._options.colour_by:
+            return colours(len(lines))
+        column = self._columns[self._options.colour_by]
+        levels = column.levels()
+        palette = colours(len(levels))
+        return [palette[levels.searchsorted(column.values[line.rows.argmax()])] for line in lines]
+
+    def _pieces(self, result: str, rows: Mask, is_joined: bool) -> list[tuple[Floats, Floats]]:
+        """From left to right. A line breaks where a row has no answer."""
         x, y = self._x.values, self._columns[result].values
-        drawable = np.flatnonzero(rows & np.isfinite(x) & np.isfinite(y))
-        drawable = drawable[np.argsort(x[drawable], kind="stable")]
-        return x[drawable], y[drawable]
+        placed = np.flatnonzero(rows & np.isfinite(x))
+        placed = placed[np.argsort(x[placed], kind="stable")]
+        answered = np.flatnonzero(np.isfinite(y[placed]))
+        gaps = np.flatnonzero(np.diff(answered) > 1) + 1
+        parts = np.split(answered, gaps) if is_joined and len(gaps) <= _MOST_GAPS else [answered]
+        return [(x[placed[part]], y[placed[part]]) for part in parts]
+
+
+def _is_monotone(x: SummaryColumn, other: SummaryColumn, rows: Mask) -> bool:
+    """Whether `other` only rises or only falls along x, as gamma does along kappa."""
+    steps = np.diff(other.values[rows][np.argsort(x.values[rows], kind="stable")])
+    return not ((steps > 0).any() and (steps < 0).any())
 
 
 def _style(is_joined: bool, point_count: int) -> Style:

@@ -1,28 +1,39 @@
 """Pictures of trajectories, fitted curves, gaps over time, and other series."""
 
+import math
 from collections.abc import Callable
 from enum import Enum, auto
 
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, printable
+from sir_cli.methods import METHODS
 from sir_cli.names import find_name
-from sir_cli.plotting.columns import Dates, Quantity, caption, cell_number
-from sir_cli.plotting.layout import BED_DEMAND, BEDS, INFECTED, TIME, TimeLayout, subject_of
-from sir_cli.plotting.picture import Panel, Picture, PlotOptions
+from sir_cli.plotting.columns import Dates, Quantity, caption, cell_number, number_or_nan, warn_of_spoilt_columns
+from sir_cli.plotting.estimates import estimates_in
+from sir_cli.plotting.groups import find_groups, group_panels
+from sir_cli.plotting.layout import BEDS, METHOD, QUANTILE, RUN, SCENARIO, TIME, TimeLayout, subject_of
+from sir_cli.plotting.picture import MOST_PANELS, Guide, Panel, Picture, PlotOptions
 from sir_cli.plotting.series_reader import Series, SeriesReader
 from sir_cli.plotting.time_choices import (
+    ROUNDING,
+    are_unrelated,
     count_scenarios,
     distinguishing,
+    is_coarse,
+    largest,
     main_quantity,
     parameters_of,
     recounts,
-    switches_among,
 )
 from sir_cli.plotting.time_curves import MOST_IN_LEGEND, CurveMaker
+from sir_cli.plotting.wording import Wording, time_label
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import Calendar, is_date
 from sir_cli.tables.reading import Table
 
-_MOST_STATES = 8  # more curves than this cannot be told apart
+_MOST_STATES = 12  # more curves than this cannot be told apart
+_MOST_NAMES_LISTED = 5
+_NUMBERED_TIP = "To name the scenarios by their parameters, pipe their --summary rows into: sir plot --x t"
+_ESTIMATES_TIP = "To show the estimates too, add the fit's row as a file: sir plot curve.csv fit.csv"
 
 
 class _Topic(Enum):
@@ -36,27 +47,28 @@ class _Topic(Enum):
 def draw_over_time(
     table: Table, first: Chunk, time: str, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]
 ) -> Picture:
-    layout = TimeLayout(table, first, time)
+    layout = TimeLayout(table, first, time, list(filter(None, (options.panels_by, options.colour_by))))
     topic, words = _topic(layout, options)
+    if topic is _Topic.STATES:
+        warn_of_spoilt_columns(
+            table, first, [name for name in layout.text_columns if not _holds_dates(table, first, name)], warn
+        )
     if not words:
-        raise InputError(f"{table.name} has no column of numbers to draw over {time}. Name one with --y.")
+        raise InputError(f"{table.name} has no column of numbers to draw over {printable(time)}. Name one with --y.")
     quantities = [Quantity(table, word, "--y") for word in words]
     x = _horizontal(table, first, options.x or time, date_format)
-    series = SeriesReader(table, layout, x, quantities, "x" in options.log).read(warn)
+    series = SeriesReader(table, layout, x, quantities, options).read(warn)
 
-    parameters = parameters_of(series, layout)
-    varied = distinguishing(series, parameters)
-    in_panels = switches_among(series, varied)[-1:]
-    in_legend = [name for name in varied if name not in in_panels]
-    compares = count_scenarios(series, in_legend) > 1
-    shown = _shown(topic, series, layout, parameters, compares)
-
-    maker = CurveMaker(series, in_legend, shown, is_fit=bool(layout.fit_columns))
-    panels = _panels(series, in_panels, maker)
-    x_label, y_label = _x_label(x.label, layout), _y_label(series, shown, layout)
-    picture = Picture("", x_label, y_label, panels, log=options.log, dated=isinstance(x, Dates))
-    _explain(picture, topic, layout, series, compares)
+    wording = Wording(layout.model, table.header, _is_in_shares(series, layout))
+    picture = _Composer(series, layout, topic, options, wording, warn).picture()
+    picture.dated = isinstance(x, Dates)
+    # A fit keeps the unit of time of its data.
+    picture.x_label = time_label(x.label, in_days=not layout.fit_columns) or wording.axis([x.label])
     return picture
+
+
+def _holds_dates(table: Table, first: Chunk, name: str) -> bool:
+    return is_date(first.columns[table.header.index(name)][0])
 
 
 def _topic(layout: TimeLayout, options: PlotOptions) -> tuple[_Topic, list[str]]:
@@ -67,63 +79,162 @@ def _topic(layout: TimeLayout, options: PlotOptions) -> tuple[_Topic, list[str]]
         return _Topic.FIT, layout.fit_columns
     if layout.gap_columns:
         return _Topic.GAPS, layout.gap_columns
-    if layout.has_bed_demand:
-        return _Topic.BED_DEMAND, [BED_DEMAND]
+    if layout.bed_demand:
+        return _Topic.BED_DEMAND, [layout.bed_demand]
     return _Topic.STATES, layout.states[:_MOST_STATES]
 
 
 def _horizontal(table: Table, first: Chunk, word: str, date_format: str | None) -> Quantity | Dates:
     name = find_name(word, table.header)
-    if name is not None and (date_format is not None or is_date(first.columns[table.header.index(name)][0])):
+    if name is not None and (date_format is not None or _holds_dates(table, first, name)):
         return Dates(table, name, Calendar(date_format))
     return Quantity(table, word, "--x")
 
 
-def _shown(topic: _Topic, series: list[Series], layout: TimeLayout, parameters: list[str], compares: bool) -> list[str]:
-    """Which of the quantities that were read are drawn."""
-    names = list(series[0].traces)
-    if topic in (_Topic.CHOSEN, _Topic.FIT):
-        return names
-    if compares:
-        return [main_quantity(series, names)]
-    if topic is _Topic.STATES:
-        states = [name for name in layout.model_columns if name not in parameters]
-        hidden = [*parameters, *recounts(series[0], states)]
+def _is_in_shares(series: list[Series], layout: TimeLayout) -> bool | None:
+    """None if the table does not say: small numbers may be few people."""
+    row = series[0].first_row
+    if "population" in row:
+        return all(number_or_nan(one.first_row["population"]) == 1 for one in series)
+    if layout.fit_columns or layout.gap_columns:
+        return None
+    total = sum(number_or_nan(row[name]) for name in layout.model_columns)
+    if math.isclose(total, 1, abs_tol=ROUNDING):
+        return True
+    is_from_sir = layout.time == TIME and len(layout.model_columns) > 1
+    return False if is_from_sir and total > 1 and not recounts(series[0], layout.model_columns) else None
+
+
+class _Composer:
+    def __init__(
+        self,
+        series: list[Series],
+        layout: TimeLayout,
+        topic: _Topic,
+        options: PlotOptions,
+        wording: Wording,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._series, self._layout, self._topic = series, layout, topic
+        self._options, self._wording, self._warn = options, wording, warn
+        self._parameters = parameters_of(series, layout)
+        self._varied = distinguishing(series, self._parameters)
+
+    def picture(self) -> Picture:
+        names = self._candidates()
+        picture = self._group_picture(names) or self._plain_picture(names)
+        picture.log += self._options.log
+        self._explain(picture)
+        return picture
+
+    def _candidates(self) -> list[str]:
+        """Which of the quantities that were read may be drawn."""
+        names = list(self._series[0].traces)
+        if self._topic is _Topic.GAPS:
+            return [largest(self._series, names)]
+        if self._topic is not _Topic.STATES:
+            return names
+        states = [name for name in self._layout.model_columns if name not in self._parameters]
+        hidden = [*self._parameters, *recounts(self._series[0], states)]
+        self._warn_of_unread([name for name in self._layout.states if name not in (*names, *hidden)])
         return [name for name in names if name not in hidden] or names  # all may be flat
-    return names
 
+    def _warn_of_unread(self, names: list[str]) -> None:
+        if names:
+            listed = ", ".join(names[:_MOST_NAMES_LISTED]) + (", ..." if len(names) > _MOST_NAMES_LISTED else "")
+            self._warn(f"only the first {_MOST_STATES} columns are used, without {printable(listed)}. Choose with --y.")
 
-def _panels(series: list[Series], parameters: list[str], maker: CurveMaker) -> list[Panel]:
-    members: dict[str, list[Series]] = {}
-    for one in series:
-        members.setdefault(one.caption(parameters), []).append(one)
-    return [Panel(title, maker.curves(chosen)) for title, chosen in members.items()]
+    def _group_picture(self, names: list[str]) -> Picture | None:
+        is_chosen = self._options.panels_by or self._options.colour_by or self._options.x
+        has_replicates = count_scenarios(self._series, self._varied) < len(self._series)
+        if self._topic is not _Topic.STATES or is_chosen or has_replicates or QUANTILE in self._series[0].first_row:
+            return None
+        groups = find_groups(self._series, names)
+        return group_panels(self._series, groups, self._varied, self._wording) if groups else None
 
+    def _plain_picture(self, names: list[str]) -> Picture:
+        in_panels = self._panel_columns(names)
+        in_legend = [name for name in self._varied if name not in in_panels]
+        if self._options.colour_by:
+            in_legend = [self._options.colour_by]
+        elif in_panels and count_scenarios(self._series, in_panels) == count_scenarios(self._series, self._varied):
+            in_legend = []
+        if self._topic is _Topic.STATES and count_scenarios(self._series, in_legend) > 1:
+            names = [main_quantity(self._series, names, self._layout.ill)]
+        picture = Picture("", "", self._wording.axis(names), self._panels(in_panels, in_legend, names))
+        if self._topic is _Topic.GAPS:
+            picture.y_label = f"Gap in {self._wording.name(subject_of(names[0]))}"
+        self._mark_if_coarse(picture, names)
+        return picture
 
-def _x_label(name: str, layout: TimeLayout) -> str:
-    """A fit keeps the unit of time of its data."""
-    return "t (days)" if name == TIME and not layout.fit_columns else name
+    def _panel_columns(self, names: list[str]) -> list[str]:
+        """Several quantities of several scenarios would make a tangle on one pair of axes."""
+        if self._options.panels_by:
+            return [self._options.panels_by]
+        if self._options.colour_by or len(names) == 1 or count_scenarios(self._series, self._varied) > MOST_PANELS:
+            return []
+        if self._topic is _Topic.CHOSEN or (self._topic is _Topic.STATES and are_unrelated(self._series, self._varied)):
+            return self._varied
+        return []
 
+    def _panels(self, in_panels: list[str], in_legend: list[str], names: list[str]) -> list[Panel]:
+        is_fit = bool(self._layout.fit_columns)
+        if not (in_panels or is_fit) and count_scenarios(self._series, in_legend) > 1 and 1 < len(names) <= MOST_PANELS:
+            makers = {name: CurveMaker(self._series, in_legend, [name], is_fit, self._wording) for name in names}
+            return [Panel(self._wording.name(name), maker.curves(self._series)) for name, maker in makers.items()]
+        members: dict[str, list[Series]] = {}
+        for one in self._series:
+            members.setdefault(one.caption(in_panels), []).append(one)
+        if len(members) > MOST_PANELS:
+            raise InputError(f"--panels would make {len(members)} panels, and the limit is {MOST_PANELS}. Try --color.")
+        maker = CurveMaker(self._series, in_legend, names, is_fit, self._wording)
+        return [Panel(title, maker.curves(chosen)) for title, chosen in members.items()]
 
-def _y_label(series: list[Series], shown: list[str], layout: TimeLayout) -> str:
-    if len(shown) == 1:
-        return shown[0]
-    highest = max(one.traces[name].points()[1].max(initial=0) for one in series for name in shown)
-    return "people" if highest > 1 or layout.gap_columns else "share of people"
+    def _mark_if_coarse(self, picture: Picture, names: list[str]) -> None:
+        """Shows where the rows are, since the straight lines between them are not the epidemic."""
+        row = self._series[0].first_row
+        if (
+            self._layout.time != TIME
+            or self._layout.fit_columns
+            or self._layout.gap_columns
+            or RUN in row
+            or QUANTILE in row
+        ):
+            return
+        if row.get(METHOD) in METHODS and not METHODS[row[METHOD]].is_adaptive:
+            return
+        name = main_quantity(self._series, names, self._layout.ill)
+        if not any(is_coarse(one, name) for one in self._series):
+            return
+        for panel in picture.panels:
+            for curve in panel.curves:
+                curve.style = "marked"
+        self._warn(
+            "the rows are too far apart to show the peak. With rk45, run again with --every 0.05, or plot the "
+            "--summary row. With a fixed step, leave out --every or lower --dt."
+        )
 
+    def _explain(self, picture: Picture) -> None:
+        """Adds the title, the wording and the guides that the topic calls for."""
+        if self._topic is _Topic.BED_DEMAND:
+            picture.title, picture.y_label = "Bed demand", self._wording.with_people_unit("In need of a bed")
+            for cell in dict.fromkeys(one.first_row[BEDS] for one in self._series[:MOST_IN_LEGEND]):
+                picture.hlines.append(Guide(cell_number(cell), caption(BEDS, cell)))
+        elif self._topic is _Topic.GAPS:
+            picture.title = "Gap between the runs at dt and dt/2"
+            if len(self._series) > 1:  # the gaps of different steps are orders of magnitude apart
+                picture.log += "y"
+        elif self._layout.fit_columns:
+            self._explain_fit(picture)
+        if SCENARIO in self._varied:
+            picture.tips.append(_NUMBERED_TIP)
 
-def _explain(picture: Picture, topic: _Topic, layout: TimeLayout, series: list[Series], compares: bool) -> None:
-    """Adds the title, the wording and the guides that the topic calls for."""
-    if topic is _Topic.BED_DEMAND:
-        picture.title, picture.y_label = "Bed demand", "people who need a bed"
-        for one in series[:MOST_IN_LEGEND]:
-            picture.hlines[caption(BEDS, one.first_row[BEDS])] = cell_number(one.first_row[BEDS])
-    elif topic is _Topic.GAPS:
-        picture.title = "Gap between the runs at dt and dt/2"
-        picture.y_label = f"gap in {subject_of(picture.y_label)}"
-        if compares:  # the gaps of different steps are orders of magnitude apart
-            picture.log += "y"
-    elif layout.fit_columns:
+    def _explain_fit(self, picture: Picture) -> None:
         picture.title = "Fit and data"
-    elif picture.y_label == INFECTED:
-        picture.y_label = f"infected, {INFECTED}"
+        if len(self._series) > MOST_IN_LEGEND:
+            return
+        for one in self._series:
+            if estimates := estimates_in(one.first_row, self._varied[:1]):
+                picture.notes.append(f"{one.caption(self._varied[:1]) or 'Fit'}: {estimates}")
+        if len(self._series) == 1 and not picture.notes:
+            picture.tips.append(_ESTIMATES_TIP)

@@ -1,5 +1,7 @@
 """What to draw, apart from how it is drawn."""
 
+import re
+import textwrap
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -11,14 +13,25 @@ from sir_cli.arrays import Floats
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _VIRIDIS = np.array([[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]])
 _PALEST = 0.9  # the end of the ramp is too pale for a line on white
+_GLUE = "\N{NO-BREAK SPACE}"
 
 Style = Literal["line", "marked", "points", "faint", "band"]
+Limits = tuple[float | None, float | None]  # None leaves an end to the data
+
+MOST_PANELS = 9  # three rows of three
 
 
 def ramp(share: float) -> str:
     """A colour whose lightness rises with `share`, from 0 to 1."""
     channels = (np.interp(share, np.linspace(0, 1, len(_VIRIDIS)), channel) for channel in _VIRIDIS.T)
     return "#" + "".join(f"{round(channel):02X}" for channel in channels)
+
+
+class Guide(NamedTuple):
+    """A straight line across the picture, such as the beds."""
+
+    place: float
+    label: str
 
 
 class PlotOptions(NamedTuple):
@@ -29,8 +42,18 @@ class PlotOptions(NamedTuple):
     z: str | None = None
     log: str = ""  # the axes, as letters
     title: str | None = None
-    hlines: tuple[float, ...] = ()
+    hlines: tuple[Guide, ...] = ()
     log_values: bool = False  # on whichever axis they are
+    vlines: tuple[Guide, ...] = ()
+    x_label: str | None = None
+    y_label: str | None = None
+    x_limits: Limits = (None, None)
+    y_limits: Limits = (None, None)
+    dated: frozenset[bool] = frozenset()  # for each place given on the x axis, whether it was a date
+    style: str | None = None
+    colour_by: str | None = None
+    panels_by: str | None = None
+    contours: bool = False
 
     @property
     def heatmap_y(self) -> str | None:
@@ -65,7 +88,7 @@ class Panel:
 
 @dataclass
 class Picture:
-    """Panels share their axes."""
+    """Panels share the x axis, and the y axis unless each has its own scale."""
 
     title: str
     x_label: str
@@ -74,7 +97,20 @@ class Picture:
     z_label: str = ""
     log: str = ""
     dated: bool = False  # x is in days since 1970
-    hlines: dict[str, float] = field(default_factory=dict)
+    hlines: list[Guide] = field(default_factory=list)
+    vlines: list[Guide] = field(default_factory=list)
+    x_limits: Limits = (None, None)
+    y_limits: Limits = (None, None)
+    x_words: dict[float, str] = field(default_factory=dict)  # ticks, where x names kinds and measures nothing
+    own_scales: bool = False
+    contours: bool = False
+    notes: list[str] = field(default_factory=list)  # written under the picture
+    tips: list[str] = field(default_factory=list)  # for someone at a terminal, and no part of the picture
+
+    def note_lines(self, width: int) -> list[str]:
+        """A value stays on one line with its name and its interval."""
+        glued = (re.sub(r" = | \(| to ", lambda part: part[0].replace(" ", _GLUE), note) for note in self.notes)
+        return [line.replace(_GLUE, " ") for note in glued for line in textwrap.wrap(note, width)]
 
     @property
     def legend(self) -> list[Curve]:

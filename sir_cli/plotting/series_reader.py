@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sir_cli.arrays import Floats, as_array
 from sir_cli.plotting.columns import Dates, Quantity, caption
 from sir_cli.plotting.layout import TimeLayout
+from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.thinning import Trace
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
@@ -51,9 +52,14 @@ class _Restarts:
 
 class SeriesReader:
     def __init__(
-        self, table: Table, layout: TimeLayout, x: Quantity | Dates, quantities: Sequence[Quantity], log_x: bool
+        self,
+        table: Table,
+        layout: TimeLayout,
+        x: Quantity | Dates,
+        quantities: Sequence[Quantity],
+        options: PlotOptions,
     ) -> None:
-        self._table, self._layout, self._x, self._quantities, self._log_x = table, layout, x, quantities, log_x
+        self._table, self._layout, self._x, self._quantities, self._options = table, layout, x, quantities, options
         self._key_positions = [table.header.index(name) for name in layout.keys]
         self._restarts = _Restarts()
         self._series: dict[tuple[int, tuple[str, ...]], Series] = {}
@@ -105,7 +111,9 @@ class SeriesReader:
         key = (restarts, tuple(chunk.columns[position][row] for position in self._key_positions))
         if key not in self._series and len(self._series) < MOST_SERIES:
             cells = self._cells(chunk, row)
-            traces = {quantity.label: Trace(self._log_x) for quantity in self._quantities}
+            traces = {
+                quantity.label: Trace("x" in self._options.log, self._options.x_limits) for quantity in self._quantities
+            }
             self._series[key] = Series(cells, cells, traces)
         return self._series.get(key)
 

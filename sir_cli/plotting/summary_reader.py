@@ -25,6 +25,10 @@ class SummaryColumn(NamedTuple):
     def is_text(self) -> bool:
         return self.words is not None
 
+    @property
+    def varies(self) -> bool:
+        return not _is_one_value(self.values)
+
     def levels(self) -> Floats:
         return np.unique(self.values[~np.isnan(self.values)])
 
@@ -86,7 +90,7 @@ def read_columns(table: Table, quantities: list[Quantity], texts: list[str]) -> 
 
 def independent(columns: dict[str, SummaryColumn], chosen: list[str], candidates: list[str]) -> list[str]:
     """The candidates that vary, without each that the chosen and the earlier ones determine, as tau does beta."""
-    varying = [name for name in candidates if name in columns and not _is_one_value(columns[name].values)]
+    varying = [name for name in candidates if name in columns and columns[name].varies]
     kept = []
     combined, count = np.zeros(1, dtype=np.int64), 1
     for name in (*chosen, *varying):

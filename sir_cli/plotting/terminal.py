@@ -8,25 +8,26 @@ import numpy as np
 import plotext
 
 from sir_cli.arrays import Floats
-from sir_cli.plotting.picture import Curve, Heatmap, Picture, ramp
+from sir_cli.plotting.picture import Curve, Heatmap, Limits, Panel, Picture, ramp
 from sir_cli.plotting.thinning import cell_edges, shrink
+from sir_cli.plotting.ticks import contour_levels, round_ticks
 from sir_cli.tables.dates import format_date
 
-_MARKS = "•+x*o#=@%&"
-_POINT_MARKS = "○□△◇"
+_MARKS = "•+x*o#=@%&~^"
+_POINT_MARKS = "○□△◇●■▲◆▽▼◁▷"
 _SHADES = "·:░▒▓█"
 _DARKEST = 0.2  # the start of the ramp is too dark for a black screen
 
 # In characters.
-_NARROWEST_PANEL, _SHORTEST_PANEL = 38, 13  # with less, the ticks crowd out the curves
-_TEXT_LINES = 3  # the title, a panel's heading and the key
-_FRAME_WIDTH, _FRAME_HEIGHT = 10, 4  # what the axes and their labels take
+_NARROWEST_PANEL, _SHORTEST_PANEL = 24, 7  # with its heading; with less, the ticks crowd out the curves
+_CHARACTERS_PER_LINE = 2  # a panel reads best at about this shape
+_FRAME_WIDTH, _FRAME_HEIGHT = 10, 3  # what the axes and their labels take
 _NUMBER_TICK_WIDTH, _DATE_TICK_WIDTH, _TICK_HEIGHT = 10, 18, 3
 _KEY_MARK_WIDTH = 5  # an entry's mark, and the spaces around it
 
 _NEAR_ZERO = 0.1  # an axis that would start below this share of its end starts at 0
 _LEAST_RELATIVE_SPAN = 1e-12  # a smaller range is a constant with rounding errors
-_TICK_SLACK = 1e-9  # keeps a tick that rounding has put just past an end
+_WORD_MARGIN = 0.4  # of the space between two words on the x axis
 
 
 class _KeyEntry(NamedTuple):
@@ -36,16 +37,38 @@ class _KeyEntry(NamedTuple):
 
 
 def render_terminal(picture: Picture, width: int, height: int, coloured: bool) -> str:
+    """Takes more than `height` lines only if the panels cannot be drawn in less."""
     painter = _Painter(picture, coloured)
-    count = len(picture.panels)
-    across = max(1, min(2 if count == 4 else count, width // _NARROWEST_PANEL))
-    room = height - _TEXT_LINES
-    tall = room if count <= across else max(_SHORTEST_PANEL, room // 2)
-    lines = [picture.title.center(width).rstrip()] if picture.title else []
+    above = _centred(picture.title, width) + textwrap.wrap(picture.y_label, width)
+    below = _centred(picture.x_label, width) + painter.key(width)
+    below += picture.note_lines(width)
+    count, room = len(picture.panels), height - len(above) - len(below)
+    across = _panels_across(count, width, room)
+    tall = max(_SHORTEST_PANEL, room // math.ceil(count / across))
+    body = []
     for first in range(0, count, across):
-        panels = [painter.panel(i, width // across, tall) for i in range(first, min(first + across, count))]
-        lines += ["".join(parts).rstrip() for parts in zip(*panels, strict=True)]
-    return "\n".join([*lines, *painter.key(width)]) + "\n"
+        panels = [painter.panel(panel, width // across, tall) for panel in picture.panels[first : first + across]]
+        body += ["".join(parts).rstrip() for parts in zip(*panels, strict=True)]
+    return "\n".join([*above, *body, *below]) + "\n"
+
+
+def _centred(text: str, width: int) -> list[str]:
+    return [line.center(width).rstrip() for line in textwrap.wrap(text, width)]
+
+
+def _panels_across(count: int, width: int, height: int) -> int:
+    """The number that leaves each panel the most room in its tighter direction."""
+    most = max(1, min(count, width // _NARROWEST_PANEL))
+    fitting = [across for across in range(1, most + 1) if height // math.ceil(count / across) >= _SHORTEST_PANEL]
+
+    def room(across: int) -> float:
+        return min(width / across / _CHARACTERS_PER_LINE, height / math.ceil(count / across))
+
+    return max(fitting, key=room, default=most)
+
+
+def _clipped(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: max(width - 3, 0)] + "..."
 
 
 def _short(value: float) -> str:
@@ -58,11 +81,16 @@ def _short(value: float) -> str:
 class _Axis:
     """Maps values to positions, and chooses round ticks."""
 
-    def __init__(self, values: Floats, log: bool, from_zero: bool, dated: bool = False) -> None:
+    def __init__(self, values: Floats, log: bool, from_zero: bool, limits: Limits, dated: bool = False) -> None:
         self._log, self._dated = log, dated
+        self.words: dict[float, str] = {}
         self.low, self.high = (float(self.place(end)) for end in (values.min(), values.max()))
         if from_zero and not log and not dated and 0 < self.low < _NEAR_ZERO * self.high:
             self.low = 0
+        if limits[0] is not None:
+            self.low = float(self.place(limits[0]))
+        if limits[1] is not None:
+            self.high = float(self.place(limits[1]))
         if self.high - self.low <= _LEAST_RELATIVE_SPAN * abs(self.high):
             self.low, self.high = self.low - (abs(self.low) / 10 or 1), self.high + (abs(self.high) / 10 or 1)
 
@@ -71,33 +99,34 @@ class _Axis:
 
     def apply(self, ruler: Any, most: int) -> None:
         """Sets the ends of plotext's ruler, and about `most` ticks."""
+        ruler.lim(self.low, self.high)
+        if self.words:
+            ruler.ticks([float(self.place(place)) for place in self.words], list(self.words.values()))
+            return
         if self._log and self.high - self.low >= 2:  # enough powers of ten to mark only those
-            places = _round_ticks(self.low, self.high, most, whole=True)
+            places = round_ticks(self.low, self.high, most, whole=True)
             values = [10**place for place in places]
         else:
             low, high = (10**self.low, 10**self.high) if self._log else (self.low, self.high)
-            values = _round_ticks(low, high, most, whole=self._dated)
+            values = _enough_ticks(low, high, most, whole=self._dated)
             places = [float(self.place(max(value, low))) for value in values]
-        ruler.lim(self.low, self.high)
         ruler.ticks(places, list(map(format_date if self._dated else _short, values)))
 
 
-def _round_ticks(low: float, high: float, most: int, whole: bool) -> list[float]:
-    rough = (high - low) / most
-    power = 10 ** math.floor(math.log10(rough))
-    step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= rough)
-    if whole:
-        step = max(step, 1)
-    first, last = math.ceil(low / step - _TICK_SLACK), math.floor(high / step + _TICK_SLACK)
-    return [float(count * step) for count in range(first, last + 1)] or [low]
+def _enough_ticks(low: float, high: float, most: int, whole: bool) -> list[float]:
+    """One tick alone gives no scale."""
+    choices = [round_ticks(low, high, count, whole) for count in range(most, most + 4)]
+    return next((ticks for ticks in choices if len(ticks) > 1), choices[0])
 
 
-def _axes(picture: Picture) -> tuple[_Axis, _Axis]:
-    """Wide enough for every panel."""
+def _axes(picture: Picture, panels: list[Panel]) -> tuple[_Axis, _Axis]:
+    """Wide enough for all these panels."""
     log_x, log_y = "x" in picture.log, "y" in picture.log
-    xs: list[Floats] = []
-    ys: list[Floats] = [np.array(list(picture.hlines.values()))]
-    for panel in picture.panels:
+    xs: list[Floats] = [np.array([line.place for line in picture.vlines])]
+    ys: list[Floats] = [np.array([line.place for line in picture.hlines])]
+    if picture.x_words and not log_x:
+        xs.append(np.array([min(picture.x_words) - _WORD_MARGIN, max(picture.x_words) + _WORD_MARGIN]))
+    for panel in panels:
         for curve in panel.curves:
             xs.append(curve.x)
             ys.append(curve.y)
@@ -107,38 +136,54 @@ def _axes(picture: Picture) -> tuple[_Axis, _Axis]:
             xs.append(cell_edges(panel.heatmap.x, log_x))
             ys.append(cell_edges(panel.heatmap.y, log_y))
     from_zero = not picture.z_label
-    return _Axis(np.concatenate(xs), log_x, from_zero, picture.dated), _Axis(np.concatenate(ys), log_y, from_zero)
+    x = _Axis(np.concatenate(xs), log_x, from_zero, picture.x_limits, picture.dated)
+    x.words = picture.x_words
+    return x, _Axis(np.concatenate(ys), log_y, from_zero, picture.y_limits)
+
+
+def _shade_steps(picture: Picture) -> Floats:
+    """The values at which one shade gives way to the next, with both ends."""
+    low, high = picture.z_range
+    if picture.contours:
+        return np.array([low, *contour_levels(low, high, "z" in picture.log, most=len(_SHADES) - 1), high])
+    spaced = np.geomspace if "z" in picture.log else np.linspace
+    return np.asarray(spaced(low, high, len(_SHADES) + 1))
 
 
 class _Painter:
     def __init__(self, picture: Picture, coloured: bool) -> None:
         self._picture, self._coloured = picture, coloured
-        self._x, self._y = _axes(picture)
+        self._x, self._y = _axes(picture, picture.panels)
         if picture.z_label:
-            spaced = np.geomspace if "z" in picture.log else np.linspace
-            self._steps = spaced(*picture.z_range, len(_SHADES) + 1)
+            self._steps = _shade_steps(picture)
         # Fine dots draw a better line, but only marks can tell lines apart without colour.
         looks = {(curve.pattern, curve.colour) for panel in picture.panels for curve in panel.curves}
         self._fine = coloured or len(looks) == 1
 
-    def panel(self, index: int, width: int, height: int) -> list[str]:
-        picture, panel, figure = self._picture, self._picture.panels[index], plotext.figure
+    def panel(self, panel: Panel, width: int, height: int) -> list[str]:
+        picture, figure = self._picture, plotext.figure
+        heading = []
+        if any(other.title for other in picture.panels):
+            heading.append(_clipped(panel.title, width - 1).center(width))
+        height -= len(heading)
+        if picture.own_scales and panel.curves:
+            _, self._y = _axes(picture, [panel])
         figure.clear()
         plotext.terminal.limit(False, False)
         figure.theme("colorless")
         figure.plot_size(width - 1, height)
         self._x.apply(figure.ruler("x"), max(2, width // (_DATE_TICK_WIDTH if picture.dated else _NUMBER_TICK_WIDTH)))
         self._y.apply(figure.ruler("y"), max(2, height // _TICK_HEIGHT))
-        figure.label(picture.x_label, "x")
         if panel.heatmap is not None:
             self._shade(panel.heatmap, 2 * width, 2 * height)
-        for level in picture.hlines.values():
-            self._plot([self._x.low, self._x.high], [self._y.place(level)] * 2, "─", None, joined=True)
-        for curve in sorted(panel.curves, key=_layer):
+        for line in picture.hlines:
+            self._plot([self._x.low, self._x.high], [self._y.place(line.place)] * 2, "─", None, joined=True)
+        for line in picture.vlines:
+            self._plot([self._x.place(line.place)] * 2, [self._y.low, self._y.high], "│", None, joined=True)
+        for curve in sorted(panel.curves, key=lambda curve: _layer(curve, width)):
             self._curve(curve, width, height)
         body = figure.build().string(colorless=not self._coloured).rstrip("\n").split("\n")
-        heading = f"{picture.y_label}   [{panel.title}]" if panel.title else picture.y_label
-        return [heading[: width - 1].ljust(width), *(f"{line} " for line in body)]
+        return [*heading, *(f"{line} " for line in body)]
 
     def _plot(self, x: Any, y: Any, mark: str, colour: str | None, joined: bool = False) -> None:
         pixel = plotext.pixel(foreground=_rgb(colour)) if colour else plotext.pixel()
@@ -158,26 +203,36 @@ class _Painter:
             columns = np.linspace(x.min(), x.max(), 2 * width)
             bottom, top = np.interp(columns, x, y), np.interp(columns, x, self._y.place(curve.top))
             x, y = np.tile(columns, height), np.linspace(bottom, top, height).ravel()
+        elif curve.style != "points" and self._picture.y_limits != (None, None):
+            x, y = _crossing(x, y, self._y.low, self._y.high)
         self._plot(x, y, self._mark(curve), curve.colour, joined=curve.style not in ("points", "band"))
 
     def _shade(self, grid: Heatmap, width: int, height: int) -> None:
-        xs, ys, z = shrink(grid.x, grid.y, grid.z, width // 2 - _FRAME_WIDTH, height // 2 - _FRAME_HEIGHT)
+        xs, ys, z = shrink(
+            grid.x, grid.y, grid.z, max(1, width // 2 - _FRAME_WIDTH), max(1, height // 2 - _FRAME_HEIGHT)
+        )
         x, y = np.meshgrid(
             np.linspace(self._x.low, self._x.high, width), np.linspace(self._y.low, self._y.high, height)
         )
         columns = self._x.place(cell_edges(xs, "x" in self._picture.log))[1:-1].searchsorted(x)
         rows = self._y.place(cell_edges(ys, "y" in self._picture.log))[1:-1].searchsorted(y)
-        values = z[rows, columns]
+        values = np.where(self._is_on_grid(x, y, grid), z[rows, columns], np.nan)
         shades = self._steps[1:-1].searchsorted(values, side="right")
         for shade, mark in enumerate(_SHADES):
             if (chosen := (shades == shade) & ~np.isnan(values)).any():
                 self._plot(x[chosen], y[chosen], mark, _shade_colour(shade))
 
+    def _is_on_grid(self, x: Floats, y: Floats, grid: Heatmap) -> Any:
+        """Limits and guides can take the axes past the cells."""
+        xs = self._x.place(cell_edges(grid.x, "x" in self._picture.log))
+        ys = self._y.place(cell_edges(grid.y, "y" in self._picture.log))
+        return (xs[0] <= x) & (x <= xs[-1]) & (ys[0] <= y) & (y <= ys[-1])
+
     def key(self, width: int) -> list[str]:
         lines: list[str] = []
         used = 0
         for entry in self._key_entries():
-            text = textwrap.shorten(entry.label, width - _KEY_MARK_WIDTH - 1, placeholder="...")
+            text = _clipped(entry.label, width - _KEY_MARK_WIDTH - 1)
             needed = len(text) + _KEY_MARK_WIDTH
             if not lines or used + needed > width:
                 lines.append("")
@@ -190,12 +245,15 @@ class _Painter:
         entries = []
         for curve in self._picture.legend:
             entries.append(_KeyEntry(self._mark(curve).replace("braille", "⠒") * 2, curve.colour, curve.label or ""))
-        entries += [_KeyEntry("──", "", label) for label in self._picture.hlines]
+        entries += [_KeyEntry("──", "", line.label) for line in self._picture.hlines if line.label]
+        entries += [_KeyEntry(" │", "", line.label) for line in self._picture.vlines if line.label]
         if self._picture.z_label:
             bounds = [_short(float(f"{step:.3g}")) for step in self._steps]
-            for shade, mark in enumerate(_SHADES):
+            for shade, mark in enumerate(_SHADES[: len(bounds) - 1]):
                 entries.append(_KeyEntry(mark * 2, _shade_colour(shade), f"from {bounds[shade]}"))
             entries.append(_KeyEntry("", "", f"up to {bounds[-1]}"))
+            if any(panel.heatmap and np.isnan(panel.heatmap.z).any() for panel in self._picture.panels):
+                entries.append(_KeyEntry("", "", "blank: no answer"))
         return entries
 
     def _tinted(self, text: str, colour: str) -> str:
@@ -205,9 +263,23 @@ class _Painter:
         return f"\x1b[38;2;{red};{green};{blue}m{text}\x1b[0m"
 
 
-def _layer(curve: Curve) -> int:
-    """Bands lie under lines, and points over them."""
-    return {"band": -1, "points": 1}.get(curve.style, 0)
+def _layer(curve: Curve, width: int) -> int:
+    """Bands lie under lines. Points lie over them, unless there are enough to bury a line."""
+    if curve.style == "points":
+        return 1 if len(curve.x) < width / 3 else -1
+    return -2 if curve.style == "band" else 0
+
+
+def _crossing(x: Floats, y: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """The same line within the limits, and just out of sight beyond them, where plotext would trace it all."""
+    margin = high - low
+    places = np.arange(len(x), dtype=float)
+    cuts = [places]
+    for level in (low - margin, high + margin):
+        before = np.flatnonzero(np.diff(y > level))
+        cuts.append(before + (level - y[before]) / (y[before + 1] - y[before]))
+    at = np.unique(np.concatenate(cuts))
+    return np.interp(at, places, x), np.interp(at, places, y).clip(low - margin, high + margin)
 
 
 def _shade_colour(shade: int) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sir_cli.arrays import Floats
+from sir_cli.plotting.picture import Limits
 
 _BUCKETS = 1500  # more than a panel has pixels across
 _MOST_HELD = 8 * _BUCKETS  # room to grow, so that thinning is rare
@@ -26,22 +27,35 @@ def thin(x: Floats, y: Floats, log_x: bool = False) -> tuple[Floats, Floats]:
     return x[rows], y[rows]
 
 
+def thin_around(x: Floats, y: Floats, log_x: bool, limits: Limits) -> tuple[Floats, Floats]:
+    """The stretch between the limits fills the picture, so it gets slices of its own."""
+    ends = [end for end in limits if end is not None]
+    if not ends or (np.diff(x) < 0).any():
+        return thin(x, y, log_x)
+    cuts = x.searchsorted(ends)
+    xs, ys = zip(*(thin(*part, log_x) for part in zip(np.split(x, cuts), np.split(y, cuts), strict=True)), strict=True)
+    return np.concatenate(xs), np.concatenate(ys)
+
+
 class Trace:
     """A curve that arrives in pieces, held in constant memory."""
 
-    def __init__(self, log_x: bool = False) -> None:
-        self._log_x = log_x
+    def __init__(self, log_x: bool = False, limits: Limits = (None, None)) -> None:
+        self._log_x, self._limits = log_x, limits
+        self.largest_jump = 0.0  # from one row to the next, which thinning would overstate
         self._x: Floats = np.empty(0)
         self._y: Floats = np.empty(0)
 
     def add(self, x: Floats, y: Floats) -> None:
         drawable = np.isfinite(x) & np.isfinite(y)
+        jumps = abs(np.diff(np.concatenate([self._y[-1:], y[drawable]])))
+        self.largest_jump = float(jumps.max(initial=self.largest_jump))
         self._x, self._y = np.concatenate([self._x, x[drawable]]), np.concatenate([self._y, y[drawable]])
         if len(self._x) > _MOST_HELD:
-            self._x, self._y = thin(self._x, self._y, self._log_x)
+            self._x, self._y = self.points()
 
     def points(self) -> tuple[Floats, Floats]:
-        return thin(self._x, self._y, self._log_x)
+        return thin_around(self._x, self._y, self._log_x, self._limits)
 
 
 def shrink(x: Floats, y: Floats, z: Floats, width: int, height: int) -> tuple[Floats, Floats, Floats]:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.plotting.columns import number_or_nan
-from sir_cli.plotting.layout import INFECTED, SCENARIO, TimeLayout, is_switch, subject_of
+from sir_cli.plotting.layout import SCENARIO, TimeLayout
 from sir_cli.plotting.series_reader import Series
 
-_ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
+ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
+_LARGEST_JUMP = 0.4  # of a wave's height; with more from one row to the next, it looks like a polygon
 
 
 def parameters_of(series: list[Series], layout: TimeLayout) -> list[str]:
@@ -39,8 +40,32 @@ def distinguishing(series: list[Series], parameters: list[str]) -> list[str]:
     return named if count_scenarios(series, named) == count_scenarios(series, varied) else varied
 
 
-def switches_among(series: list[Series], names: list[str]) -> list[str]:
-    return [name for name in names if is_switch(name, {number_or_nan(one.first_row[name]) for one in series})]
+def are_unrelated(series: list[Series], varied: list[str]) -> bool:
+    """Whether the scenarios are separate cases, and neither a sweep nor a grid."""
+    if SCENARIO in varied:
+        return True
+    sizes = [count_scenarios(series, [name]) for name in varied]
+    count = count_scenarios(series, varied)
+    return count < math.prod(sizes) and not _move_together(series, varied)
+
+
+def _move_together(series: list[Series], names: list[str]) -> bool:
+    """As tau and beta do in a sweep of either."""
+    values = np.array(sorted([number_or_nan(one.first_row[name]) for name in names] for one in series))
+    steps = np.diff(values, axis=0)
+    return not ((steps > 0).any(axis=0) & (steps < 0).any(axis=0)).any()
+
+
+def is_coarse(series: Series, name: str) -> bool:
+    """Whether a computed wave rises or falls so fast that its rows may miss the peak."""
+    _, y = series.traces[name].points()
+    if not len(y) or y.max() <= max(y[0], y[-1]) or (y == y.round()).all():
+        return False
+    return bool(series.traces[name].largest_jump > _LARGEST_JUMP * np.ptp(y))
+
+
+def largest(series: list[Series], names: list[str]) -> str:
+    return max(names, key=lambda name: max(abs(one.traces[name].points()[1]).max(initial=0) for one in series))
 
 
 class _Wave(NamedTuple):
@@ -50,11 +75,10 @@ class _Wave(NamedTuple):
     rise: float  # of the peak over the start
 
 
-def main_quantity(series: list[Series], names: list[str]) -> str:
-    """The one by which to compare scenarios: the infected, or else whatever rises and falls furthest."""
-    for name in names:
-        if subject_of(name) == INFECTED:
-            return name
+def main_quantity(series: list[Series], names: list[str], ill: list[str]) -> str:
+    """The one by which to compare scenarios: the ill, or else whatever rises and falls furthest."""
+    if len(ill) == 1 and ill[0] in names:
+        return ill[0]
     return max(names, key=lambda name: max(_wave(one, name) for one in series))
 
 
@@ -71,8 +95,8 @@ def recounts(series: Series, columns: list[str]) -> list[str]:
     Shares and people cannot use one axis. Small values alone prove nothing, since a compartment may be nearly empty.
     """
     ends = np.array([[number_or_nan(row[name]) for name in columns] for row in (series.first_row, series.last_row)])
-    adds_up_to_one = (abs(ends.cumsum(axis=1) - 1) <= _ROUNDING).all(axis=0)
+    adds_up_to_one = (abs(ends.cumsum(axis=1) - 1) <= ROUNDING).all(axis=0)
     shares = 1 + int(np.flatnonzero(adds_up_to_one).max(initial=-1))
-    if shares > 1 and (ends[:, shares:].sum(axis=1) >= 1 - _ROUNDING).all():
+    if shares > 1 and (ends[:, shares:].sum(axis=1) >= 1 - ROUNDING).all():
         return columns[shares:]
     return []

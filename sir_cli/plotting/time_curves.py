@@ -9,6 +9,7 @@ from sir_cli.plotting.columns import cell_number, join_labels
 from sir_cli.plotting.layout import QUANTILE, is_observed, subject_of
 from sir_cli.plotting.picture import Curve, Style, colours
 from sir_cli.plotting.series_reader import Series
+from sir_cli.plotting.wording import Wording
 
 MOST_IN_LEGEND = 10
 _NAMED_ON_A_RAMP = 5  # more scenarios than fit the legend run along a ramp of colour, which a few names explain
@@ -26,10 +27,17 @@ class _Quantile(NamedTuple):
     y: Floats
 
 
+def is_in_legend(place: int, count: int) -> bool:
+    return count <= MOST_IN_LEGEND or place in np.linspace(0, count - 1, _NAMED_ON_A_RAMP).round()
+
+
 class CurveMaker:
     """Colour tells the scenarios apart, or the quantities if there is one scenario."""
 
-    def __init__(self, series: list[Series], parameters: list[str], quantities: list[str], is_fit: bool) -> None:
+    def __init__(
+        self, series: list[Series], parameters: list[str], quantities: list[str], is_fit: bool, wording: Wording
+    ) -> None:
+        self._wording = wording
         self._parameters, self._quantities, self._is_fit = parameters, quantities, is_fit
         self._scenarios = list(dict.fromkeys(one.caption(parameters) for one in series))
         self._subjects = list(dict.fromkeys(map(self._subject, quantities)))
@@ -57,14 +65,13 @@ class CurveMaker:
             return _Look(label, self._palette[subject], pattern=subject)
         colour = self._palette[place]
         if count > MOST_IN_LEGEND:
-            is_named = place in np.linspace(0, count - 1, _NAMED_ON_A_RAMP).round()
-            return _Look(label if is_named else None, colour, pattern=0)
+            return _Look(label if is_in_legend(place, count) else None, colour, pattern=0)
         return _Look(label, colour, pattern=subject if len(self._subjects) > 1 else place)
 
     def _label(self, scenario: str, quantity: str) -> str | None:
         if len(self._quantities) == 1:  # the axis names it
             return scenario or None
-        return join_labels(quantity.replace("_", " ", 1) if self._is_fit else quantity, scenario)
+        return join_labels(self._wording.name(quantity), scenario)
 
     def _curves_of(self, replicates: list[Series], quantity: str, look: _Look) -> list[Curve]:
         if QUANTILE in replicates[0].first_row:

@@ -1,0 +1,178 @@
+"""Runs summary rows again, so that `plot` can draw them over time."""
+
+import math
+import re
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from sir_cli.analyses.answer import Answer
+from sir_cli.errors import InputError, quoted
+from sir_cli.parameters import COMMON
+from sir_cli.plotting.columns import caption, first_row, number_or_nan
+from sir_cli.plotting.estimates import estimates_in
+from sir_cli.plotting.layout import BEDS, ERROR, METHOD, QUANTILE, RUN, SCENARIO, STATUS, TIME, subject_of
+from sir_cli.plotting.picture import PlotOptions
+from sir_cli.plotting.table_model import ill_columns
+from sir_cli.reporting import Reporter
+from sir_cli.rows import Rows
+from sir_cli.tables.dates import Calendar, format_date, is_date
+from sir_cli.tables.numerals import looks_like_number
+from sir_cli.tables.reading import Table, table_of
+
+_MOST_RUNS = 12
+_ROWS_PER_RUN = 4000  # more than a picture has pixels across
+_WIDEST_SPACING = 0.05  # days; a fast wave at the start of a long run needs rows this close
+_MOST_ROWS = 100_000  # of all the runs together
+_ANSWERED = ("ok", "unbounded", "unidentified", "poor-fit")
+_NOTED = ("beta_star", "from_day", "baseline_beta", "of", "theta", "at", "seed")  # beside the model's parameters
+_CURVE_HINT = "a fit's row holds no data, so only its run is drawn. To see the data too, add --curve to sir fit."
+
+Columns = dict[str, list[str]]
+
+
+class _Run(NamedTuple):
+    table: Table
+    notes: list[str]
+
+
+def with_rows_run(
+    tables: list[Table], options: PlotOptions, reporter: Reporter, warn: Callable[[str], None]
+) -> tuple[list[Table], list[str]]:
+    """The tables to draw, and notes on the rows that they came from."""
+    has_fitted_curve = any(subject_of(name) != name for table in tables for name in table.header)
+    drawn, notes = [], []
+    for table in tables:
+        row = _runnable_row(table, options)
+        if row is None:
+            drawn.append(table)
+        elif _is_fit(row) and has_fitted_curve and _is_lone(table):
+            notes.append(f"Fit: {estimates_in(row)}")
+        else:
+            run = _run(table, options, reporter)
+            drawn.append(run.table)
+            notes += run.notes if len(tables) == 1 else [f"{table.name}: {note}" for note in run.notes]
+            if _is_fit(row) and len(tables) == 1:
+                warn(_CURVE_HINT)
+    return drawn, notes
+
+
+def _is_fit(row: Collection[str]) -> bool:
+    return "loss_value" in row
+
+
+def _is_lone(table: Table) -> bool:
+    first = table.first_chunk()
+    return first is not None and first.size == 1
+
+
+def _runnable_row(table: Table, options: PlotOptions) -> dict[str, str] | None:
+    """The first row, if the table is to be run. A row cut short by -c would run with the wrong values."""
+    first = table.first_chunk()
+    if first is None or options.z or options.contours:
+        return None
+    row = first_row(table, first)
+    if not {"model", METHOD, "population", "at", STATUS} <= row.keys() or {TIME, ERROR, QUANTILE} & row.keys():
+        return None
+    return row if options.x == TIME or (options.x is None and first.size == 1) else None
+
+
+def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
+    from sir_cli.analyses.simulation import PLAIN
+    from sir_cli.analyses.summary import summary
+    from sir_cli.analyses.trajectory import trajectory
+    from sir_cli.scenarios.request import Request
+    from sir_cli.scenarios.sources import source_of
+    from sir_cli.scenarios.stream import Scenarios
+
+    rows, request = _read(table), Request([], reporter)
+    _refuse_if_not_one_run(rows, table.name)
+
+    def scenarios() -> Scenarios:
+        return Scenarios(request, PLAIN, source_of(table_of(rows, table.name), request, PLAIN))
+
+    ends = _collect(summary(scenarios()), ["end_time", "dt", STATUS])
+    _refuse_if_unanswered(ends, table.name)
+    again = scenarios()
+    model, answer = again.model, trajectory(again, _spacing(ends))
+    typed = [word for text in options.y for word in re.findall(r"\w+", text)]
+    counted = [*ill_columns(model), *rows.get("of", [])] if BEDS in rows else []
+    asked = [name for name in (*typed, *counted) if name in answer.optional and name not in rows]
+    columns = _collect(answer, list(dict.fromkeys([TIME, *model.columns, *asked, SCENARIO])))
+    parameters = [name for name in rows if name in (*again.parameters, *model.parameters, "theta", BEDS, "of")]
+    for name in _described_by(rows, parameters, [*typed, options.colour_by or "", options.panels_by or ""]):
+        columns.setdefault(name, [rows[name][int(float(number)) - 1] for number in columns[SCENARIO]])
+    if _is_fit(rows):
+        columns = _data_times(rows, columns) | columns
+    return _Run(table_of(columns, table.name), _notes(rows, [*model.parameters, *_NOTED]))
+
+
+def _data_times(fits: Columns, run: Columns) -> Columns:
+    """A fit's run starts where its data did, and keeps their unit of time."""
+    starts = fits.get("start", ["0"] * len(fits[STATUS]))
+    is_dated = is_date(starts[0])
+    origins = Calendar(None).read(starts) if is_dated else [number_or_nan(start) for start in starts]
+    times = [origins[int(float(number)) - 1] + float(t) for t, number in zip(run[TIME], run[SCENARIO], strict=True)]
+    return {"date": list(map(format_date, times))} if is_dated else {"time": list(map(repr, times))}
+
+
+def _read(table: Table) -> Columns:
+    """With decimal points, however the table was saved."""
+    chunk = table.read_all(_MOST_RUNS, "To draw more runs, pipe the rows through sir simulate.")
+    columns = {}
+    for position, name in enumerate(table.header):
+        cells = list(chunk.columns[position])
+        if any("," in cell and looks_like_number(cell) for cell in cells):
+            cells = ["" if math.isnan(value) else repr(value) for value in table.numbers(chunk, position)]
+        columns[name] = cells
+    return columns
+
+
+def _refuse_if_not_one_run(rows: Columns, name: str) -> None:
+    _refuse_if_unanswered(rows, name)
+    if RUN not in rows and any(number_or_nan(cell) > 1 for cell in rows.get("runs", [])):
+        raise InputError(
+            f"a row of {name} stands for many random runs. Pipe it through: sir simulate --quantiles 5%,50%,95%"
+        )
+
+
+def _refuse_if_unanswered(rows: Columns, name: str) -> None:
+    for status in rows[STATUS]:
+        if status not in _ANSWERED:
+            raise InputError(f"a row of {name} has the status {quoted(status)}, so it has no run to draw.")
+
+
+def _spacing(ends: Columns) -> float | None:
+    """None, for a row at each step, if the steps are fixed and few."""
+    longest = max(map(float, ends["end_time"]))
+    steps = [number_or_nan(cell) for cell in ends["dt"]]
+    spacing = max(min(longest / _ROWS_PER_RUN, _WIDEST_SPACING), longest * len(steps) / _MOST_ROWS)
+    return None if not spacing or all(step >= spacing for step in steps) else spacing
+
+
+def _collect(answer: Answer, names: list[str]) -> Columns:
+    columns: Columns = {name: [] for name in names}
+
+    def gather(rows: Rows) -> None:
+        for name, cells in columns.items():
+            texts = [str(cell) for cell in rows.columns[name]]
+            cells += texts if len(texts) == rows.size else texts * rows.size
+
+    answer.produce(gather, names)
+    return columns
+
+
+def _described_by(rows: Columns, parameters: list[str], typed: list[str]) -> list[str]:
+    """The columns that a picture needs. Of two ways to give one quantity, such as tau and beta, the first is enough."""
+    spelt = {COMMON[name].spells for name in parameters if name in COMMON and all(rows[name])}
+    differing = [name for name in parameters if len(set(rows[name])) > 1 and name not in spelt]
+    needed = ["model", METHOD, "population", "theta", BEDS, "of"]
+    return [name for name in rows if name in (*differing, *needed, *typed) and name != STATUS]
+
+
+def _notes(rows: Columns, names: list[str]) -> list[str]:
+    """What the runs have in common, or a fit's estimates."""
+    row = {name: cells[0] for name, cells in rows.items()}
+    if _is_fit(row) and len(rows[STATUS]) == 1:
+        return [f"Fit: {estimates_in(row)}"]
+    shared = [caption(name, row[name]) for name in names if row.get(name) and len(set(rows[name])) == 1]
+    return [", ".join(shared)] if shared else []

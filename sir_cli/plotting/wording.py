@@ -1,0 +1,158 @@
+"""Labels in words, with units. They never decide what is drawn."""
+
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+from sir_cli.models.expressions import Expression
+from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Model
+from sir_cli.names import is_time_name, name_key
+from sir_cli.plotting.layout import TIME, subject_of
+
+_PEOPLE = "people"  # or a share of them, as the table has it
+_LONGEST_PHRASE = 45  # more of a parameter's help would not fit along an axis
+
+
+class _Term(NamedTuple):
+    words: str
+    unit: str = ""
+
+
+_RESULTS = {
+    "end_time": _Term("Stopping time", "days"),
+    "peak_time": _Term("Time of the peak", "days"),
+    "peak_infected": _Term("Infected at the peak", _PEOPLE),
+    "total_infected": _Term("Infected in all", _PEOPLE),
+    "attack_rate": _Term("Attack rate", "share of people"),
+    "reproduction_number": _Term("Reproduction number"),
+    "rt": _Term("Effective reproduction number"),
+    "incidence": _Term("New infections", _PEOPLE),
+    "peak_hospitalized": _Term("Peak bed demand", _PEOPLE),
+    "first_exceeded": _Term("First overflow", "day"),
+    "last_exceeded": _Term("Last overflow", "day"),
+    "days_exceeded": _Term("Time over capacity", "days"),
+    "probability_exceeded": _Term("Chance of overflow"),
+    "beta_star": _Term("Largest safe beta"),
+    "herd_immunity": _Term("Herd immunity threshold", "share of people"),
+    "growth_rate": _Term("Growth rate", "per day"),
+    "doubling_time": _Term("Doubling time", "days"),
+    "error": _Term("Error", _PEOPLE),
+}
+_PARAMETERS = {
+    "beta": _Term("Transmission rate", "per day"),
+    "gamma": _Term("Recovery rate", "per day"),
+    "kappa": _Term("Infectious period", "days"),
+    "r0": _Term("Reproduction number"),
+    "theta": _Term("Share who need a bed"),
+    "dt": _Term("Time step", "days"),
+}
+_SAME_AS = {"tau": "beta", "infectious_period": "kappa"}
+_LETTERS = {"S": "Susceptible", "E": "Exposed", "I": "Infected", "R": "Recovered"}
+_RARER_LETTERS = {"V": "Vaccinated", "D": "Dead"}  # they mean this only in a textbook model
+
+
+def time_label(name: str, in_days: bool) -> str | None:
+    """None for a column that is not a time."""
+    if not is_time_name(name):
+        return None
+    unit = name_key(name).removesuffix("s")
+    if name == TIME or unit == "time":
+        return "Time (days)" if in_days and name == TIME else "Time"
+    if unit == "date":
+        return "Date"
+    return f"Time ({unit}s)" if unit.isalpha() and unit != TIME else name
+
+
+class Wording:
+    def __init__(self, model: Model | None, header: Sequence[str], in_shares: bool | None) -> None:
+        """`in_shares` is None if the unit of people is not known."""
+        self._model, self._header = model, header
+        self._people = {None: "", True: "share of people", False: "people"}[in_shares]
+
+    def name(self, column: str) -> str:
+        """For a legend."""
+        return self._term(column).words
+
+    def axis(self, columns: Sequence[str]) -> str:
+        terms = list(dict.fromkeys(self._term(subject_of(column)) for column in columns))
+        units = {term.unit for term in terms}
+        if len(terms) > 1 and units == {_PEOPLE} and self._people:
+            return self._people.capitalize()
+        words = _shared_words([term.words for term in terms])
+        return self._with_unit(words, units.pop()) if len(units) == 1 else words
+
+    def with_people_unit(self, words: str) -> str:
+        return self._with_unit(words, _PEOPLE)
+
+    def _with_unit(self, words: str, unit: str) -> str:
+        unit = self._people if unit == _PEOPLE else unit
+        return f"{words} ({unit})" if unit else words
+
+    def _term(self, column: str) -> _Term:
+        if (subject := subject_of(column)) != column:
+            return _Term(f"{self.name(subject)}, {column.partition('_')[0]}")
+        if column.startswith("final_"):
+            inner = self._term(column.removeprefix("final_"))
+            return _Term(f"{inner.words} at the end", inner.unit)
+        term = _RESULTS.get(column) or self._parameter(column) or self._compartment(column)
+        return term or _Term(_as_words(column), _PEOPLE if self._counts_people(column) else "")
+
+    def _parameter(self, column: str) -> _Term | None:
+        meant = _SAME_AS.get(column, column)
+        term = _PARAMETERS.get(meant)
+        if self._model and meant in self._model.parameters:
+            term = _from_help(self._model.parameters[meant].help) or term
+        return term and _Term(f"{term.words}, {column}", term.unit)
+
+    def _compartment(self, column: str) -> _Term | None:
+        if column in _LETTERS:
+            return _Term(_LETTERS[column], _PEOPLE)
+        if column in _RARER_LETTERS and self._is_textbook():
+            return _Term(_RARER_LETTERS[column], _PEOPLE)
+        letter, _, group = column.partition("_")
+        if group and letter.upper() in _LETTERS and {f"s_{group}", f"i_{group}"} <= set(map(str.lower, self._header)):
+            return _Term(f"{_LETTERS[letter.upper()]} ({group})")
+        return None
+
+    def _is_textbook(self) -> bool:
+        names = {name.removeprefix("final_") for name in self._header}
+        capitals = {name for name in names if name[:1].isupper()}
+        return {"S", "I", "R"} <= capitals <= {*_LETTERS, *_RARER_LETTERS}
+
+    def _counts_people(self, column: str) -> bool:
+        if self._model is None:
+            return column[:1].isupper() and "I" in self._header and len(column) == 1
+        if column in self._model.own_results:
+            return column not in self._model.summary or _is_headcount(self._model.summary[column], self._model)
+        return column in self._model.people and self._model.quantities[column] == column
+
+
+def _is_headcount(formula: Expression, model: Model) -> bool:
+    """Whether it only adds and subtracts numbers of people."""
+    if isinstance(formula, tuple):
+        return formula[0] in ("+", "-") and all(_is_headcount(part, model) for part in formula[1:])
+    return formula in (*model.people, INFECTIONS, BASELINE_INFECTIONS)
+
+
+def _from_help(text: str) -> _Term | None:
+    phrase = re.split(r"[:;,(]|\.(?!\d)", text)[0].strip()
+    if not phrase[:1].isalpha() or len(phrase) > _LONGEST_PHRASE:
+        return None
+    return _Term(phrase, "per day" if phrase.endswith(" rate") else "")
+
+
+def _as_words(column: str) -> str:
+    """Symbols and arithmetic stay as they were typed."""
+    first, _, rest = column.partition("_")
+    if not (column.isidentifier() and rest and len(first) > 2):
+        return column
+    return f"{first[0].upper()}{first[1:]} {rest.replace('_', ' ')}"
+
+
+def _shared_words(labels: list[str]) -> str:
+    """Such as "Percent infected", for that of two groups."""
+    if len(labels) == 1:
+        return labels[0]
+    shared = takewhile(lambda words: len(set(words)) == 1, zip(*map(str.split, labels), strict=False))
+    return " ".join(words[0] for words in shared).rstrip(",") or ", ".join(labels)
