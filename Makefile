@@ -12,7 +12,7 @@ EXTRAS := docs/sir.1:man/man1/sir.1 \
 	completions/_sir:zsh/site-functions/_sir \
 	completions/sir.fish:fish/vendor_completions.d/sir.fish
 
-.PHONY: run test lint generated dist install uninstall bench coverage sanitize clean
+.PHONY: run test lint generated figures dist install uninstall bench coverage sanitize clean
 
 run: $(VENV)/.built
 	@echo "A city of 1,000,000 with 200 infected and 2,500 beds; beta 0.3, gamma 0.1, and 10% need a bed."
@@ -34,6 +34,12 @@ lint: $(VENV)/.dev
 
 generated: $(VENV)/.built
 	$(BIN)/python -m sir_cli.manual .
+
+# The manual's figures come from the commands shown beside them.
+figures: $(VENV)/.dev
+	rm -rf build/figures && mkdir -p build/figures && ln -s ../../docs build/figures/docs
+	sed -n 's/^[$$>] //p' README.md docs/coursework.md | (cd build/figures && PATH="$(abspath $(BIN)):$$PATH" bash -e >/dev/null)
+	cp build/figures/*.png docs/figures
 
 dist: $(VENV)/.dev
 	rm -rf dist
