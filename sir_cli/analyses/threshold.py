@@ -22,7 +22,8 @@ INPUTS = Inputs(
 )
 
 
-def beta_star(request: Request, precision: int | None = None) -> Answer:
+def beta_star(request: Request, precision: int | None = None, decimals: int | None = None) -> Answer:
+    """The answer is rounded here, and downwards, because the nearest number might exceed the beds."""
     scenarios = Scenarios(request, INPUTS)
     if scenarios.model.transmission not in scenarios.model.rate_names:
         raise InputError(f"{scenarios.model.title} has no rate called beta to search over.")
@@ -32,7 +33,8 @@ def beta_star(request: Request, precision: int | None = None) -> Answer:
         drop_results_of(scenarios.columns, [TRANSMISSION], scenarios.model)
     spellings = [name for name, parameter in scenarios.parameters.items() if parameter.quantity == TRANSMISSION]
     described = {name: kind for name, kind in scenarios.header().items() if name not in spellings}
-    results: Header = {"beta_star": "exact"}
+    is_rounded = precision is not None or decimals is not None
+    results: Header = {"beta_star": "result" if is_rounded else "exact"}
     if any(map(scenarios.gives, [*spellings, "baseline_beta"])):
         described["baseline_beta"], results["reduction"] = "exact", "result"
 
@@ -40,6 +42,9 @@ def beta_star(request: Request, precision: int | None = None) -> Answer:
         answer, codes = Search(scenarios, batch).run()
         if precision:
             answer = _rounded_down(answer, precision)
+        elif decimals is not None:
+            _warn_if_rounded_away(answer, decimals, request)
+            answer = _cut_to_decimals(answer, decimals)
         reduction = _reduction(batch.values["baseline_beta"], answer, codes.equals(status.UNBOUNDED))
         return {"beta_star": answer, "reduction": reduction, "status": codes}
 
@@ -59,6 +64,19 @@ def _with_baseline(scenarios: Scenarios, batch: Batch) -> Iterator[Batch]:
 def _reduction(baseline: Numbers, answer: Numbers, unbounded: Numbers) -> Numbers:
     already_safe = unbounded | (answer >= baseline)
     return baseline.missing().where(MISSING, already_safe.where(0, 1 - answer / baseline))
+
+
+def _warn_if_rounded_away(values: Numbers, decimals: int, request: Request) -> None:
+    if ((values > 0) & _cut_to_decimals(values, decimals).equals(0)).any():
+        request.reporter.warn(f"--decimals {decimals} rounds beta_star down to 0. Ask for more decimals.")
+
+
+def _cut_to_decimals(values: Numbers, decimals: int) -> Numbers:
+    scale = 10.0**decimals
+    # Flooring the product would turn 0.29 into 0.28, because 0.29*100 is 28.999999999999996.
+    nearest = (values * scale + 0.5).floor()
+    cut = (nearest / scale > values).where(nearest - 1, nearest) / scale
+    return cut.minimum(values)
 
 
 def _rounded_down(values: Numbers, digits: int) -> Numbers:

@@ -4,11 +4,14 @@ from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import write_options
 from sir_cli.commands.spec import Call, Command, Flag
 from sir_cli.engine import format_number
+from sir_cli.tables.readable import READING_DIGITS
 
 
 def run(call: Call) -> int:
     options = write_options(call)
-    return deliver(beta_star(shared.scenario_request(call), options.precision), options, call.console, verdict)
+    precision = READING_DIGITS if options.rounds_by_itself else options.precision
+    answer = beta_star(shared.scenario_request(call), precision, options.decimals)
+    return deliver(answer, options, call.console, verdict)
 
 
 def verdict(row: Row) -> str | None:

@@ -1,18 +1,23 @@
 """The flags for reading and writing tables, declared once for every command."""
 
-from sir_cli.commands.spec import Call, Flag
+import os
+
+from sir_cli.commands.spec import Call, Console, Flag
 from sir_cli.engine import MOST_THREADS
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, printable
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.writing import FORMATS, WriteOptions
 
 _MOST_DIGITS = 17  # these tell any two floats apart
+_DRAWN_BY_PLOT = (".png", ".svg", ".pdf")
+_OTHER_PICTURES = (".jpg", ".jpeg", ".gif", ".bmp", ".webp", ".tif", ".tiff", ".eps", ".ps")
 
 OUTPUT_FLAGS = (
     Flag("columns", "NAMES", "Choose and order the columns, as in t,I.", short="c"),
     Flag("output", "FILE", "Write to this file. A failure leaves the old one whole.", short="o"),
-    Flag("format", "NAME", "csv (default), tsv, jsonl, or table for reading.", choices=FORMATS),
+    Flag("format", "NAME", "csv (default), tsv, jsonl; table or card for reading.", choices=FORMATS),
     Flag("precision", "N", "Significant digits in results. Parameters stay exact."),
+    Flag("decimals", "N", "Digits after the point in results, zeros kept. Parameters stay exact."),
     Flag("no-header", None, "Leave out the header line."),
     Flag("raw-text", None, "Do not put ' before text that a spreadsheet would run as a formula."),
 )
@@ -55,6 +60,7 @@ def read_options(call: Call) -> ReadOptions:
 def write_options(call: Call) -> WriteOptions:
     if call.has("blocks") and call.text("format") == "jsonl":
         raise InputError("--blocks writes blank lines, which JSON Lines cannot hold. Use --format csv or tsv.")
+    warn_if_named_like_picture(call.text("output"), call.console)
     return WriteOptions(
         path=call.text("output"),
         format=call.text("format") or "csv",
@@ -64,4 +70,24 @@ def write_options(call: Call) -> WriteOptions:
         blocks=call.has("blocks"),
         raw_text=call.has("raw-text"),
         threads=call.whole("jobs", most=MOST_THREADS),
+        decimals=_decimals(call),
+    )
+
+
+def _decimals(call: Call) -> int | None:
+    if call.has("decimals") and call.has("precision"):
+        raise InputError("--decimals and --precision both say how to round. Give only one of them.")
+    return call.whole("decimals", least=0, most=_MOST_DIGITS)
+
+
+def warn_if_named_like_picture(path: str | None, console: Console) -> None:
+    stem, extension = os.path.splitext(path or "")
+    if extension.lower() not in (*_DRAWN_BY_PLOT, *_OTHER_PICTURES):
+        return
+    from shlex import quote
+
+    picture = stem + (extension if extension.lower() in _DRAWN_BY_PLOT else ".png")
+    console.warn(
+        f"{printable(stem + extension)} will hold a table, not a picture. To draw one, pipe the table into sir plot: "
+        f"sir ... | sir plot -o {printable(quote(picture))}"
     )

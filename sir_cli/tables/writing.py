@@ -1,18 +1,21 @@
-"""Writes batches of columns as CSV, TSV, JSON Lines or an aligned table."""
+"""Writes batches of columns as CSV, TSV, JSON Lines, an aligned table or cards."""
 
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts, available_threads
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import find_name
-from sir_cli.rows import MISSING, Header, Rows, runs_of
-from sir_cli.tables.aligning import Aligner
+from sir_cli.rows import MISSING, Header, Kind, Rows, runs_of
 from sir_cli.tables.destination import Write, open_destination
 
-FORMATS = ("csv", "tsv", "jsonl", "table")
+if TYPE_CHECKING:
+    from sir_cli.tables.readable import Layout
+
+_FOR_READING = ("table", "card")
+FORMATS = ("csv", "tsv", "jsonl", *_FOR_READING)
 _ROWS_PER_PRINT = 32_768  # bounds the text held in memory
 
 
@@ -25,6 +28,16 @@ class WriteOptions(NamedTuple):
     blocks: bool = False
     raw_text: bool = False
     threads: int | None = None
+    decimals: int | None = None
+
+    @property
+    def for_reading(self) -> bool:
+        return self.format in _FOR_READING
+
+    @property
+    def rounds_by_itself(self) -> bool:
+        """Whether the format chooses the digits, as no flag does."""
+        return self.for_reading and self.precision is None and self.decimals is None
 
     @property
     def on_screen(self) -> bool:
@@ -59,14 +72,14 @@ class Writer:
         self._threads = options.threads or available_threads()
         self._started = False
         self._block: float | None = None
-        is_json, is_table = options.format == "jsonl", options.format == "table"
+        is_json = options.format == "jsonl"
         delimiter = "," if options.format == "csv" else "\t"
-        self._aligner = Aligner(write) if is_table else None
+        self._layout = _layout(write, header, options) if options.for_reading else None
         self._dialect = Dialect(
             json=is_json,
             delimiter=delimiter,
-            guard_formulas=not (options.raw_text or is_table),
-            show_controls=is_table or options.on_screen,
+            guard_formulas=not (options.raw_text or options.for_reading),
+            show_controls=options.for_reading or options.on_screen,
             line_end="}\n" if is_json else "\n",
         )
         self._prefixes = _json_keys(header) if is_json else ["", *[delimiter] * (len(header) - 1)]
@@ -89,20 +102,22 @@ class Writer:
     def finish(self) -> None:
         if not self._started:
             self._write_header()
-        if self._aligner:
-            self._aligner.flush()
+        if self._layout:
+            self._layout.finish()
 
     def _separate_blocks(self) -> None:
         """gnuplot's `index` counts blocks between two blank lines, and one blank line ends a scan of a grid."""
-        if self._indexed_blocks:
-            self._send(b"\n\n")
+        if self._layout:
+            self._layout.separate()
+        elif self._indexed_blocks:
+            self._write(b"\n\n")
             self._write_header()
         else:
-            self._send(b"\n")
+            self._write(b"\n")
 
     def _write_header(self) -> None:
         self._started = True
-        if self._options.header and self._options.format != "jsonl":
+        if self._options.header and self._options.format in ("csv", "tsv"):
             self._write_rows(Rows(1, {name: Texts([name]) for name in self.header}))
 
     def _write_rows(self, rows: Rows) -> None:
@@ -110,19 +125,49 @@ class Writer:
             for start in range(0, rows.size, _ROWS_PER_PRINT):
                 self._write_rows(rows.take(Numbers.count(start, min(_ROWS_PER_PRINT, rows.size - start))))
             return
-        digits = self._options.precision or 0
         columns = [
-            PrintedColumn(rows.columns.get(name, MISSING), prefix, digits if kind == "result" else 0, kind == "boolean")
+            self._printed(rows, name, kind, prefix)
             for (name, kind), prefix in zip(self.header.items(), self._prefixes, strict=True)
         ]
         for piece in self._printer.print(columns, rows.size, self._dialect, self._threads):
             self._send(piece)
 
+    def _printed(self, rows: Rows, name: str, kind: Kind, prefix: str) -> PrintedColumn:
+        cells = rows.columns.get(name, MISSING)
+        if self._options.rounds_by_itself:
+            from sir_cli.tables.readable import rounded_for_reading
+
+            cells = rounded_for_reading(name, kind, cells)
+        digits = _printer_digits(self._options) if kind == "result" else 0
+        return PrintedColumn(cells, prefix, digits, kind == "boolean")
+
     def _send(self, text: bytes) -> None:
-        if self._aligner:
-            self._aligner.add(text)
+        if self._layout:
+            from sir_cli.tables.readable import split_cells
+
+            self._layout.add(split_cells(text))
         else:
             self._write(text)
+
+
+def _printer_digits(options: WriteOptions) -> int:
+    """The printer takes n for n significant digits, 0 for all of them, and -n - 1 for n digits after the point."""
+    if options.decimals is not None:
+        return -options.decimals - 1
+    return options.precision or 0
+
+
+def _layout(write: Write, header: Header, options: WriteOptions) -> "Layout":
+    from shutil import get_terminal_size
+
+    from sir_cli.tables.aligning import Aligner
+    from sir_cli.tables.cards import Cards
+
+    chosen = options.columns is not None
+    if options.format == "card":
+        return Cards(write, header, chosen=chosen, named=options.header)
+    screen = get_terminal_size().columns if options.on_screen else None
+    return Aligner(write, header, chosen=chosen, named=options.header, screen=screen)
 
 
 def _json_keys(header: Header) -> list[str]:
