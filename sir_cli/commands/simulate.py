@@ -3,7 +3,11 @@ from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import write_options
 from sir_cli.commands.spec import Call, Command
+from sir_cli.errors import printable
+from sir_cli.models.library import load_model
 from sir_cli.scenarios.request import Inputs
+
+_MOST_FACTS_ON_A_LINE = 2
 
 
 def run_simulation(call: Call, inputs: Inputs = PLAIN, own_flags: tuple[str, ...] = ()) -> int:
@@ -13,10 +17,34 @@ def run_simulation(call: Call, inputs: Inputs = PLAIN, own_flags: tuple[str, ...
 
 
 def _verdict(row: Row) -> str | None:
-    if not known(row, "peak_infected"):
+    """-c may have left any of the results out."""
+    return "\n".join(filter(None, [_peak(row), _stop(row), _own_results(row)])) or None
+
+
+def _peak(row: Row) -> str | None:
+    if not (known(row, "peak_infected") and known(row, "peak_time")):
         return None
     total = f", and {float(row['attack_rate']):.1%} of people are infected in all" if known(row, "attack_rate") else ""
     return f"Infection peaks at {spoken(row['peak_infected'])} on day {spoken(row['peak_time'])}{total}."
+
+
+def _stop(row: Row) -> str | None:
+    if not known(row, "end_time"):
+        return None
+    day = spoken(row["end_time"])
+    reached_last_day = known(row, "days") and float(row["end_time"]) >= float(row["days"])
+    if known(row, "until_infected") and not reached_last_day:
+        return f"The run stops on day {day}, with infection below {spoken(row['until_infected'])}."
+    return f"The run stops on day {day}."
+
+
+def _own_results(row: Row) -> str | None:
+    names = [name for name in load_model(str(row["model"])).own_results if known(row, name)]
+    if not names:
+        return None
+    facts = [f"{printable(name)} = {spoken(row[name])}" for name in names]
+    separator = ", " if len(facts) <= _MOST_FACTS_ON_A_LINE else ",\n"
+    return separator.join(facts) + "."
 
 
 COMMAND = Command(
