@@ -55,9 +55,26 @@ def check_domain(axis: Axis, parameter: Parameter) -> None:
     values = axis.sample()
     if (row := first_true(parameter.violations(values))) is not None:
         value = values[row]
-        could_be_percentage = parameter.most == 1 and 1 < value <= 100
-        hint = f" For a percentage, write {format_number(value)}%." if could_be_percentage else ""
+        hint = _percentage_hint(axis, value, parameter)
         raise InputError(f"{format_number(value)} is out of range: it must be {parameter.domain}.{hint}")
+
+
+def _percentage_hint(axis: Axis, value: float, parameter: Parameter) -> str:
+    percentage = f"{format_number(value)}%"
+    if parameter.most != 1 or axis.percentages.any() or not _is_allowed(percentage, parameter):
+        return ""
+    if axis.size > 1:
+        return f" For percentages, write % after each of them, as in {percentage}."
+    return f" For a percentage, write {percentage}."
+
+
+def _is_allowed(text: str, parameter: Parameter) -> bool:
+    """Whether the parameter takes this number or list. A message must not suggest one that it refuses."""
+    try:
+        values = Numbers([parse_number(item) for item in text.split(",")])
+    except InputError:
+        return False
+    return not parameter.violations(values).any()
 
 
 def _check_commas(text: str, parameter: Parameter, warn: Callable[[str], None]) -> None:
@@ -75,7 +92,7 @@ def _check_thousands(text: str, parameter: Parameter, warn: Callable[[str], None
     first, *groups = text.split(",")
     as_number = text.replace(",", "")
     if any(group.startswith("0") for group in groups):
-        raise _ambiguity(text, as_number)
+        raise _ambiguity(text, as_number, parameter)
     in_threes = all(len(group.partition(".")[0]) == 3 for group in groups)
     counts = parameter.whole or parameter.people or parameter.name == "population"
     if in_threes and (len(first) < 3 or counts):
@@ -88,13 +105,23 @@ def _check_decimal_comma(text: str, parameter: Parameter) -> None:
     starts_with_zero = before == "0" and not parameter.whole
     zero_after_comma = after.startswith("0") and after != "0"
     if starts_with_zero or zero_after_comma or text.endswith("%"):
-        raise _ambiguity(text, text.replace(",", "."))
+        raise _ambiguity(text, text.replace(",", "."), parameter)
 
 
-def _ambiguity(text: str, as_number: str) -> InputError:
-    items = [item.lstrip("0") or "0" for item in text.removesuffix("%").split(",")]
-    as_list = ",".join(item if "." in item else f"{item}.0" for item in items)
-    return InputError(f"{quoted(text)} is ambiguous. Write {as_number} for one number, or {as_list} for a list.")
+def _ambiguity(text: str, as_number: str, parameter: Parameter) -> InputError:
+    readings = {"one number": as_number, "a list": _as_plain_list(text)}
+    mends = [f"{mend} for {meaning}" for meaning, mend in readings.items() if _is_allowed(mend, parameter)]
+    if not mends:
+        return InputError(f"{quoted(text)} is out of range, as one number or as a list: it must be {parameter.domain}.")
+    return InputError(f"{quoted(text)} is ambiguous. Write {', or '.join(mends)}.")
+
+
+def _as_plain_list(text: str) -> str:
+    """The same list, written so that no comma can be taken for a part of a number."""
+    items = [re.sub(r"^0+(?=\d)", "", item) for item in text.removesuffix("%").split(",")]
+    if text.endswith("%"):
+        return ",".join(f"{item}%" for item in items)
+    return ",".join(f"{item}.0" if item.isdigit() else item for item in items)
 
 
 def _parse_range(text: str) -> Axis:
@@ -104,7 +131,7 @@ def _parse_range(text: str) -> Axis:
         raise InputError(f"{quoted(text)} is not a range. Write from:to:count, as in 0.1:0.5:5, or from:to:count:log.")
     start, end = parts[:2]
     count, first, last = parse_number(parts[2]), parse_number(start), parse_number(end)
-    _check_count(text, count, fewest=1 if first == last else 2)
+    _check_count(text, count, first, last)
     if is_percentage(start) != is_percentage(end) and 0 not in (first, last):
         raise InputError(f"in {quoted(text)}, write both ends as percentages, or neither.")
     gaps = max(int(count) - 1, 1)
@@ -117,12 +144,22 @@ def _parse_range(text: str) -> Axis:
     return Axis(int(count), value_at, [is_percentage(start) or is_percentage(end)])
 
 
-def _check_count(text: str, count: float, fewest: int) -> None:
+def _check_count(text: str, count: float, first: float, last: float) -> None:
+    fewest = 1 if first == last else 2
     if not count.is_integer() or not fewest <= count <= MOST_SCENARIOS:
         raise InputError(
             f"in {quoted(text)}, the last number counts the values, both ends included: it must be a whole number "
-            f"from 2 to {MOST_SCENARIOS:.0e}."
+            f"from 2 to {MOST_SCENARIOS:.0e}.{_step_hint(text, count, abs(last - first))}"
         )
+
+
+def _step_hint(text: str, step: float, span: float) -> str:
+    """For those who wrote from:to:step, as Python's ranges go."""
+    start, end, typed_step, *log = (part.strip() for part in text.split(":"))
+    gaps = span / step if step > 0 else 0
+    if log or not 1 <= gaps < MOST_SCENARIOS - 1 or not math.isclose(gaps, round(gaps)):
+        return ""
+    return f" For steps of {typed_step}, write {start}:{end}:{round(gaps) + 1}."
 
 
 def _log_spacing(text: str, first: float, last: float, gaps: int) -> _ValueAt:
