@@ -1,7 +1,12 @@
+import io
 import os
 from pathlib import Path
 
 import pexpect
+import pytest
+
+from sir_cli.commands.app import run
+from sir_cli.commands.console import StderrConsole
 
 from shell import sh
 
@@ -50,3 +55,35 @@ def test_on_a_terminal_it_asks_before_overwriting():
     terminal.sendeof()
     terminal.expect(pexpect.EOF)
     assert terminal.wait() == 0
+
+
+def test_it_states_the_city_once():
+    assert sh("sir menu", "3\n0.3\n0.1\n4\n").err.count("N = 1,000,000, with 200 infected at first and 2,500 beds") == 1
+
+
+@pytest.mark.parametrize("replies", ["q", "Q", "3\nq", "2\n0.3\nquit"])
+def test_q_quits_at_any_question(replies):
+    done = sh("sir menu", f"{replies}\n3\n0.3\n0.1\n")
+    assert done.out == ""
+    assert "error" not in done.err
+
+
+def test_a_file_may_be_called_q():
+    assert sh("sir menu", "1\n0.3\n0.1\nq\nq\n").out == "The trajectory is saved in q.\n"
+
+
+@pytest.mark.parametrize("replies", [b"1\n0.3\n0.1\nrun.csv\n", b"2\n0.3\n0.1\n0.1\n", b"3\n0.3\n0.1\n"])
+def test_every_progress_bar_is_cleared(replies, monkeypatch):
+    showing, shown = set(), []
+
+    def progress(console, label, done, total):
+        showing.add(console)
+        shown.append(label)
+
+    monkeypatch.setattr(StderrConsole, "progress", progress)
+    monkeypatch.setattr(StderrConsole, "clear_progress", lambda console: showing.discard(console))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(replies)))
+    monkeypatch.setattr("os.isatty", lambda descriptor: False)
+    assert run(["menu"]) == 0
+    assert shown
+    assert not showing

@@ -1,5 +1,6 @@
 import os
 import sys
+from collections.abc import Callable
 
 from sir_cli.analyses.answer import Answer
 from sir_cli.analyses.capacity import capacity
@@ -8,7 +9,8 @@ from sir_cli.analyses.threshold import beta_star
 from sir_cli.commands import beta_star as beta_star_command
 from sir_cli.commands import capacity as capacity_command
 from sir_cli.commands.console import StderrConsole
-from sir_cli.commands.delivery import Row, deliver, first_row
+from sir_cli.commands.delivery import Row, deliver, first_row, spoken
+from sir_cli.commands.options import warn_if_named_like_picture
 from sir_cli.commands.spec import Call, Command, Console
 from sir_cli.errors import InputError, SirError, printable, quoted
 from sir_cli.notation import parse_number
@@ -31,6 +33,16 @@ _QUESTIONS = {
 }
 _LONGEST_REPLY = 4096  # as long as a path can be
 _BETA_STAR_DIGITS = 8
+_QUIT = ("q", "quit")
+
+
+class _Quit(Exception):
+    """The user has typed q."""
+
+
+def _setting() -> str:
+    people, infected, beds = (spoken(COMMON[name].default or 0) for name in ("population", "infected", "beds"))
+    return f"A city of N = {people}, with {infected} infected at first and {beds} beds.\nType q to quit."
 
 
 class _Dialogue:
@@ -39,23 +51,38 @@ class _Dialogue:
     def __init__(self, console: Console) -> None:
         self._console = console
         self._at_keyboard = os.isatty(0)
+        self._task_console = StderrConsole()  # renewed for each task, so that its warnings are heard again
 
     def loop(self) -> None:
         modes = {"1": self._save_trajectory, "2": self._check_capacity, "3": self._find_beta_star}
+        print(_setting(), file=sys.stderr)
         while True:
             print(_CHOICES, file=sys.stderr)
-            while (choice := self._ask("Choose 1-4")) not in (*modes, "4"):
+            while (choice := self._ask_or_quit("Choose 1-4")) not in (*modes, "4"):
                 self._console.error(f"{quoted(choice)} is not a choice. Type 1, 2, 3 or 4.")
             if choice == "4":
                 return
             try:
-                sentence = modes[choice]()
+                sentence = self._perform(modes[choice])
             except SirError as error:
                 self._console.error(str(error))
                 continue
             if sentence:
                 with open_destination(None) as write:
                     write(f"{sentence}\n".encode())
+
+    def _perform(self, task: Callable[[], str | None]) -> str | None:
+        try:
+            return task()
+        finally:
+            self._task_console.clear_progress()
+
+    def _ask_or_quit(self, question: str) -> str:
+        """Not for a file's name, which may be q."""
+        reply = self._ask(question)
+        if reply.lower() in _QUIT:
+            raise _Quit
+        return reply
 
     def _ask(self, question: str) -> str:
         if self._at_keyboard:
@@ -71,17 +98,19 @@ class _Dialogue:
         return os.fsdecode(line).lstrip("\ufeff").strip()
 
     def _confirm(self, question: str) -> bool:
-        while (reply := self._ask(f"{question} [y/N]").lower()) not in ("y", "yes", "n", "no", ""):
+        while (reply := self._ask_or_quit(f"{question} [y/N]").lower()) not in ("y", "yes", "n", "no", ""):
             self._console.error("type y or n.")
         return reply.startswith("y")
 
     def _request(self, *names: str) -> Request:
-        return Request([(name, [self._number(name)]) for name in names], StderrConsole())
+        given = [(name, [self._number(name)]) for name in names]
+        self._task_console = StderrConsole()
+        return Request(given, self._task_console)
 
     def _number(self, name: str) -> float:
         while True:
             try:
-                value = parse_number(self._ask(_QUESTIONS[name]))
+                value = parse_number(self._ask_or_quit(_QUESTIONS[name]))
                 check_domain(list_axis([value]), COMMON[name])
             except InputError as error:
                 self._console.error(f"{name}: {error}")
@@ -97,7 +126,8 @@ class _Dialogue:
         # A run that fails part-way must not leave half a trajectory behind.
         if _only_row(simulate(request, summary=True), request) is None:
             return None
-        deliver(simulate(request), WriteOptions(path), self._console)
+        warn_if_named_like_picture(path, self._task_console)
+        deliver(simulate(request), WriteOptions(path), self._task_console)
         return f"The trajectory is saved in {printable(path)}."
 
     def _check_capacity(self) -> str | None:
@@ -122,13 +152,15 @@ def run(call: Call) -> int:
         _Dialogue(call.console).loop()
     except EOFError:
         print(file=sys.stderr)
+    except _Quit:
+        pass
     return 0
 
 
 COMMAND = Command(
     description=(
         "Ask for the parameters one at a time, for a city of 1,000,000 with 200 infected and 2,500 beds. Choice 1 "
-        "saves a trajectory, 2 says whether the beds are exceeded, 3 finds the largest safe beta, and 4 exits.\n\n"
+        "saves a trajectory, 2 says whether the beds are exceeded, 3 finds the largest safe beta, and 4 or q exits.\n\n"
         "Answers may be piped in, one per line. The menu ends with its input."
     ),
     examples=("sir menu", r"printf '3\n0.1\n10%%\n4\n' | sir menu"),
