@@ -7,14 +7,14 @@ from typer._click.exceptions import NoSuchOption, UsageError  # exported by no t
 from typer.core import TyperCommand, TyperOption
 
 from sir_cli import __version__
-from sir_cli.commands.catalog import SUMMARIES, commands_taking, load_command
+from sir_cli.commands.catalog import SUMMARIES, load_command
 from sir_cli.commands.console import StderrConsole
 from sir_cli.commands.spec import HELP_FLAG, Call, Command, Console, Flag
 from sir_cli.errors import InputError, SirError, closest, printable, quoted, suggest
 from sir_cli.tables.destination import open_destination
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
-_FLAG_LIKENESS = 0.65  # flags are many and short, so chance likenesses need a higher bar than `closest`'s own
+_HELP_WORDS = ("-h", "--help", "help")
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -37,34 +37,49 @@ def run(arguments: Sequence[str]) -> int:
 
 def _dispatch(arguments: list[str], console: Console) -> int:
     if not arguments:
-        raise InputError(f"name a command.\n\n{_main_help().rstrip()}")
+        from sir_cli.commands.short_help import short_main_help
+
+        raise InputError(f"name a command.\n\n{short_main_help().rstrip()}")
     name, *rest = arguments
     if name == "--version":
         return _show(f"sir {__version__}\n")
-    if name in ("-h", "--help", "help"):
-        return _dispatch([rest[0], "--help"], console) if rest else _show(_main_help())
+    if name in _HELP_WORDS:
+        return _help_first(arguments, console)
     if name not in SUMMARIES:
         raise InputError(_explain_unknown_command(name))
     command = load_command(name)
     call = _parse(name, command, rest, console)
     if call.has("help"):
-        from sir_cli.commands.help import command_help
-
-        return _show(command_help(name, command))
+        return _show_help(name, short="--help" not in rest)
     return command.run(call)
 
 
-def _main_help() -> str:
-    from sir_cli.commands.help import main_help
+def _help_first(arguments: list[str], console: Console) -> int:
+    """`sir help`, `sir help fit`, `sir -h fit` and their like."""
+    short = "-h" in arguments
+    topics = [word for word in arguments if word not in _HELP_WORDS]
+    if not topics:
+        return _show_help(None, short)
+    return _dispatch([topics[0], "-h" if short else "--help"], console)
 
-    return main_help()
+
+def _show_help(name: str | None, short: bool) -> int:
+    from sir_cli.commands.help import command_help, main_help, styled
+    from sir_cli.commands.short_help import short_command_help, short_main_help
+
+    if name is None:
+        text = short_main_help() if short else main_help()
+    else:
+        command = load_command(name)
+        text = short_command_help(name, command) if short else command_help(name, command)
+    return _show(styled(text))
 
 
 def _explain_unknown_command(name: str) -> str:
     choices = list(SUMMARIES)
     if name.startswith("-"):
         choices = ["--help", "--version"]
-        if not closest(name, choices):
+        if not closest(name.lstrip("-"), ["help", "version"]):
             return f"name a command before {quoted(name)}, as in: sir simulate --beta 0.3 --gamma 0.1"
     return f"no such command {quoted(name)}. {suggest(name, choices)}"
 
@@ -78,17 +93,18 @@ def _show(text: str) -> int:
 def _parse(name: str, command: Command, arguments: list[str], console: Console) -> Call:
     flags = {flag.name.replace("-", "_"): flag for flag in (*command.flags, HELP_FLAG)}
     parser = TyperCommand(name, params=[_option(key, flag) for key, flag in flags.items()], add_help_option=False)
-    arguments = _with_bare_values(arguments, flags)
+    words = _with_bare_values(arguments, flags)
     try:
-        values, operands, order = parser.make_parser(typer.Context(parser)).parse_args(arguments)
+        values, operands, order = parser.make_parser(typer.Context(parser)).parse_args(words)
     except UsageError as error:
-        raise InputError(f"{_explain_usage_error(error, flags)} See: sir {name} --help") from None
+        raise InputError(f"{_explain_usage_error(error, command, arguments)} See: sir {name} --help") from None
     given = []
     for option in order:
         key = option.name or ""
         flag = flags[key]
         value = values[key].pop(0) if flag.metavar else ""
         _check_value(flag, value)
+        _refuse_digits_as_decimal_mark(flag, value, command)
         given.append((flag.name, value))
     _check_operands(name, command, operands)
     return Call(given, operands, console)
@@ -125,21 +141,24 @@ def _check_value(flag: Flag, value: str) -> None:
         raise InputError(f"--{flag.name}: {quoted(value)} is not valid text in this locale.")
 
 
+def _refuse_digits_as_decimal_mark(flag: Flag, value: str, command: Command) -> None:
+    """Checked here, because otherwise --decimal is looked at only when a table is read."""
+    if flag.name != "decimal" or not (value.isascii() and value.isdigit()):
+        return
+    message = f"--decimal: {quoted(value)} must be . or , (the decimal mark of a table that is read)."
+    if any(other.name == "decimals" for other in command.flags):
+        message += f" For digits after the point, write --decimals {value}."
+    raise InputError(message)
+
+
 def _has_undecoded_bytes(argument: str) -> bool:
     """Python hands over each byte that the locale cannot decode as a lone surrogate."""
     return any("\udc80" <= char <= "\udcff" for char in argument)
 
 
-def _explain_usage_error(error: Exception, flags: dict[str, Flag]) -> str:
+def _explain_usage_error(error: Exception, command: Command, arguments: list[str]) -> str:
     if not isinstance(error, NoSuchOption):
         return printable(str(error))
-    typed = error.option_name
-    sentences = [f"no such option {quoted(typed)}."]
-    if owners := commands_taking(typed.removeprefix("--")):
-        sentences.append(f"It belongs to {', '.join(owners)}.")
-    if match := closest(typed.lstrip("-"), [flag.name for flag in flags.values()], cutoff=_FLAG_LIKENESS):
-        sentences.append(f"Did you mean --{match}?")
-    elif "set" in flags and typed.startswith("--"):
-        example = "NAME" if owners else printable(typed[2:])
-        sentences.append(f"A model's own parameter is given as --set {example}=VALUE.")
-    return " ".join(sentences)
+    from sir_cli.commands.hints import explain_unknown_flag
+
+    return explain_unknown_flag(error.option_name, command, arguments)

@@ -1,14 +1,20 @@
 """Help text, 80 columns wide."""
 
+import os
 import textwrap
 from collections.abc import Iterable
 
 from sir_cli.commands.catalog import SUMMARIES
+from sir_cli.commands.result_columns import RESULT_COLUMNS
 from sir_cli.commands.spec import Command, Flag
 
 WIDTH = 80
-_LABEL_WIDTH, _COMMAND_LABEL_WIDTH = 26, 14
+_LABEL_WIDTH, COMMAND_LABEL_WIDTH = 26, 14
 _GLUE = "\0"  # stands for a space at which no line may break
+_STYLES = {
+    r"(?m)^Usage:|^[A-Z].*:$(?=\n  )": "bold",  # headings
+    r"(?<![\w-])--?[a-z][a-z0-9-]*": "cyan",  # flags
+}
 
 TAGLINE = "Epidemic models for the shell: flags or a table in, CSV out."
 RULES = (
@@ -30,13 +36,13 @@ EXIT_CODES = {
     "141": "The reader closed the pipe.",
 }
 ENVIRONMENT = {
-    "NO_COLOR": "If set, messages, prompts and terminal plots use no colour.",
-    "COLUMNS, LINES": "The size of a terminal plot.",
+    "NO_COLOR": "If set, help, messages, prompts and terminal plots use no colour.",
+    "COLUMNS, LINES": "The size of a terminal plot, and the width of --format table on a terminal.",
     "SIR_SIMD": "Limits the kernel to scalar, sse2, avx2 or avx512 instructions. The output never depends on it.",
 }
 
 
-def _flag_label(flag: Flag) -> str:
+def flag_label(flag: Flag) -> str:
     label = ", ".join(reversed(flag.spellings))
     return f"{label} {flag.metavar}" if flag.metavar else label
 
@@ -51,51 +57,68 @@ def usage(name: str, command: Command) -> str:
 
 
 def flag_entries(flags: Iterable[Flag]) -> list[tuple[str, str]]:
-    return [(_flag_label(flag), flag.help) for flag in flags]
+    return [(flag_label(flag), flag.help) for flag in flags]
 
 
-def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
+def wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
     return textwrap.wrap(text, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
 
 
-def _section(title: str, entries: Iterable[tuple[str, str]], label_width: int = _LABEL_WIDTH) -> str:
+def section(title: str, entries: Iterable[tuple[str, str]], label_width: int = _LABEL_WIDTH) -> str:
     lines, margin = [f"{title}:"], " " * label_width
     for label, text in entries:
         if len(f"  {label}  ") > label_width:
-            lines += [f"  {label}", *_wrap(text, margin, margin)]
+            lines += [f"  {label}", *wrap(text, margin, margin)]
         else:
-            lines += _wrap(text, f"  {label}".ljust(label_width), margin)
+            lines += wrap(text, f"  {label}".ljust(label_width), margin)
     return "\n".join(lines)
 
 
-def _examples(examples: Iterable[str]) -> str:
+def examples_section(examples: Iterable[str]) -> str:
     # A flag stays on the line of its value, and a continued line still pastes into a shell.
     lines = ["Examples:"]
     for example in examples:
         glued = example.replace(" ", _GLUE).replace(f"{_GLUE}-", " -").replace(f"{_GLUE}|", " |")
-        wrapped = _wrap(glued, "  ", "      ", WIDTH - len(" \\"))
+        wrapped = wrap(glued, "  ", "      ", WIDTH - len(" \\"))
         lines.append(" \\\n".join(wrapped).replace(_GLUE, " "))
     return "\n".join(lines)
 
 
 def command_help(name: str, command: Command) -> str:
     parts = [f"Usage: {usage(name, command)}"]
-    parts += ["\n".join(_wrap(paragraph)) for paragraph in command.description.split("\n\n")]
-    parts.append(_examples(command.examples))
+    parts += ["\n".join(wrap(paragraph)) for paragraph in command.description.split("\n\n")]
+    parts.append(examples_section(command.examples))
     if command.operand:
-        parts.append(_section("Arguments", [(command.operand.metavar, command.operand.help)]))
-    parts += [_section(title, flag_entries(flags)) for title, flags in command.groups.items()]
+        parts.append(section("Arguments", [(command.operand.metavar, command.operand.help)]))
+    parts += [section(title, flag_entries(flags)) for title, flags in command.groups.items()]
+    parts += [section(title, columns.items()) for title, columns in RESULT_COLUMNS.get(name, {}).items()]
     return "\n\n".join(parts) + "\n"
 
 
 def main_help() -> str:
-    options = [("-h, --help", "Show help, also after a command."), ("--version", "Show the version.")]
+    options = [("-h, --help", "Show short or whole help, also after a command."), ("--version", "Show the version.")]
     parts = [
         "Usage: sir COMMAND [OPTIONS]",
         TAGLINE,
-        _examples(EXAMPLES),
-        _section("Commands", SUMMARIES.items(), _COMMAND_LABEL_WIDTH),
-        "\n".join(line for rule in RULES for line in _wrap(rule, "- ", "  ")),
-        _section("Options", options, _COMMAND_LABEL_WIDTH),
+        examples_section(EXAMPLES),
+        section("Commands", SUMMARIES.items(), COMMAND_LABEL_WIDTH),
+        "\n".join(line for rule in RULES for line in wrap(rule, "- ", "  ")),
+        section("Options", options, COMMAND_LABEL_WIDTH),
     ]
     return "\n\n".join(parts) + "\n"
+
+
+def styled(text: str) -> str:
+    """The same text, with colours if it goes to a terminal."""
+    if not os.isatty(1) or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return text
+    from rich.console import Console
+    from rich.text import Text
+
+    page = Text(text)
+    for pattern, style in _STYLES.items():
+        page.highlight_regex(pattern, style)
+    console = Console()
+    with console.capture() as captured:
+        console.print(page, end="", soft_wrap=True)
+    return captured.get()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sir_cli import __version__
 from sir_cli.commands.catalog import SUMMARIES, load_command
 from sir_cli.commands.help import ENVIRONMENT, EXAMPLES, EXIT_CODES, RULES, TAGLINE, flag_entries, usage
+from sir_cli.commands.result_columns import RESULT_COLUMNS
 from sir_cli.commands.spec import Flag
 
 _NOTICE = "Generated from the command tree by `make generated`. Do not edit."
@@ -52,6 +53,8 @@ def _roff_command(name: str) -> list[str]:
             lines += _roff_entries(flag_entries(group.flags))
         else:
             lines.append(f"As for {_roff(group.listed_under)}.")
+    for title, columns in RESULT_COLUMNS.get(name, {}).items():
+        lines += [f".SS {_roff(title)}", *_roff_entries(columns.items())]
     return lines
 
 
@@ -94,6 +97,7 @@ def _markdown_command(name: str) -> list[str]:
             shared.append(f"{short_title} (see {_link(group.listed_under)})")
     if shared:
         parts.append(f"Also: {'; '.join(shared)}.")
+    parts += [_table(title, columns.items()) for title, columns in RESULT_COLUMNS.get(name, {}).items()]
     return parts
 
 

@@ -1,0 +1,128 @@
+"""What the columns that each command writes mean. Help, the manual and Tab read this; a run never loads it."""
+
+Columns = dict[str, str]  # from names, separated by commas, to their meaning
+
+_STATUS = {"status": "ok, or why the row has no trustworthy answer."}
+_COURSE = {"t": "The time, in days.", "S, I, R": "Susceptible, infected and recovered. Other models have their own."}
+_ON_REQUEST = {
+    "scenario": "The scenario's number, if there are several.",
+    "incidence": "With -c: new infections since the row before.",
+    "rt": "With -c: the reproduction number at that time.",
+}
+_SUMMARY = {
+    "end_time": "The day on which the run stops.",
+    "peak_time, peak_infected": "When the most people are ill, and how many.",
+    "final_S, final_I, final_R": "Each column of the trajectory on the last day.",
+    "total_infected": "All infections, the first cases included.",
+    "attack_rate": "The same, as a share of the population.",
+    "reproduction_number": "R0: how many people one case infects if all are susceptible.",
+    **_STATUS,
+}
+_TITLE, _SUMMARY_TITLE = "Result columns", "Result columns with --summary"
+
+RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
+    "simulate": {_TITLE: _COURSE | _ON_REQUEST, _SUMMARY_TITLE: _SUMMARY},
+    "capacity": {
+        _TITLE: {
+            "exceeded": "Whether more people ever need a bed than there are beds.",
+            "peak_hospitalized": "The most beds needed at once.",
+            "peak_time": "The day of that peak.",
+            "first_exceeded, last_exceeded": "The first and the last day with too few beds.",
+            "days_exceeded": "The time spent with too few beds.",
+            "probability_exceeded": "With a random method: the share of runs with too few beds. Columns ending in "
+            "_low and _high give its 95% interval.",
+            **_STATUS,
+        }
+    },
+    "beta-star": {
+        _TITLE: {
+            "beta_star": "The largest safe beta. It is always rounded down.",
+            "baseline_beta": "With --beta: that rate.",
+            "reduction": "With --beta: the share by which it must fall to reach beta_star.",
+            **_STATUS,
+        }
+    },
+    "fit": {
+        _TITLE: {
+            "beta, gamma, infected": "The estimates. infected is I at the start.",
+            "beta_low, beta_high, gamma_low, gamma_high, infected_low, infected_high": "Their 95% intervals.",
+            "reproduction_number, reproduction_number_low, reproduction_number_high": "R0, and its 95% interval.",
+            "start": "The time or date that is day 0.",
+            "points, skipped": "How many values were fitted, and how many were left out.",
+            "loss, loss_value": "The measure of misfit, and its value at the estimates.",
+            **_STATUS,
+        },
+        "Result columns with --curve": {
+            "t, date": "The time, and the date if the data have dates.",
+            "observed_I, fitted_I": "The data and the curve: one such pair for each thing observed.",
+        },
+    },
+    "two-group": {
+        _TITLE: {
+            "t": _COURSE["t"],
+            "s_n, i_n, r_n": "The careful, as fractions of everyone.",
+            "s_m, i_m, r_m": "The careless, as fractions of everyone.",
+            "S, I, R": "Both groups together, in people.",
+            **_ON_REQUEST,
+        },
+        _SUMMARY_TITLE: {
+            "percent_infected_n, percent_infected_m": "The percentage of each group that has been infected.",
+            **_SUMMARY,
+        },
+    },
+    "vaccinate": {
+        _TITLE: {**_COURSE, "V": "The vaccinated.", **_ON_REQUEST},
+        _SUMMARY_TITLE: {
+            "total_vaccinated": "All who are vaccinated during the run.",
+            "infections_averted": "How many fewer are infected than with nu = 0.",
+            "doses_per_averted": "The first of these divided by the second.",
+            **_SUMMARY,
+        },
+    },
+    "analyze": {
+        _TITLE: {
+            "reproduction_number": "R0, which is beta/gamma.",
+            "herd_immunity": "The share who must be immune for infection to stop growing.",
+            "growth_rate, doubling_time": "How fast infection grows at first.",
+            "stable": "Whether infection fails to grow from the start.",
+            "peak_infected": "The most people ill at once.",
+            "final_S": "Those who are never infected.",
+            "total_infected, attack_rate": "All infections, in people and as a share of the population.",
+            "s_hat, i_hat": "S and I at the start, as fractions of the population times R0.",
+            **_STATUS,
+        }
+    },
+    "converge": {
+        _TITLE: {
+            "steps": "The number of steps at dt.",
+            "error": "The largest gap between the runs at dt and at dt/2.",
+            "order": "The power of dt that the error follows, judged from the row before.",
+            "round_off": "Whether rounding, not the step, sets the error.",
+            **_STATUS,
+        },
+        "Result columns with --profile": {
+            "t": _COURSE["t"],
+            "diff_S, diff_I, diff_R": "The gap in each compartment at that time.",
+        },
+    },
+    "check": {
+        _TITLE: {"row, column": "Where a cell differs.", "expected, actual": "What it should hold, and what it holds."},
+        _SUMMARY_TITLE: {
+            "file": "The graded file, if there are several.",
+            "rows, passed, failed": "How many rows there are, and how many of them pass and fail.",
+            "score": "The share that pass.",
+        },
+    },
+    "models": {
+        _TITLE: {
+            "name": "What --model takes.",
+            "compartments, parameters": "Their names, with each parameter's default.",
+            "description": "What sets the model apart.",
+        }
+    },
+}
+
+
+def result_names(command_name: str) -> list[str]:
+    labels = [label for columns in RESULT_COLUMNS.get(command_name, {}).values() for label in columns]
+    return [name for label in labels for name in label.split(", ")]
