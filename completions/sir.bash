@@ -1,6 +1,6 @@
 # Generated from the command tree by `make generated`. Do not edit.
 _sir() {
-    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]} words= files=
+    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]} words= files= list=
     # Bash splits --flag=value into three words.
     if [[ $current == = ]]; then current=; elif [[ $previous == = ]]; then previous=${COMP_WORDS[COMP_CWORD-2]}; fi
     ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit plot two-group vaccinate analyze converge check models menu --help --version'
@@ -9,36 +9,39 @@ _sir() {
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --columns|-c) words='t S I R scenario incidence rt end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status beta gamma population infected recovered days until_infected stable_change at method dt rtol runs seed model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     capacity)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --columns|-c) words='exceeded peak_hospitalized peak_time first_exceeded last_exceeded days_exceeded probability_exceeded status beta gamma theta beds of population infected recovered days until_infected stable_change at method dt rtol runs seed model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --columns|-c) words='beta_star baseline_beta reduction status gamma theta beds of population infected recovered beta from_day tolerance days until_infected stable_change at method dt rtol runs seed risk model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --runs --seed --risk --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --rtol --max-steps --runs --seed --risk --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -46,18 +49,19 @@ _sir() {
         --loss) words='ls log poisson negbin' ;;
         --method) words='euler rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I population seed recovered at method dt rtol model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--date-format|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --help'
+        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     plot)
         case $previous in
         --output|-o) words=''; files=1 ;;
-        --log) words='x y xy z values' ;;
+        --log) words='x y xy z values --output --x --y --z --log --hline --title --date-format --delimiter --decimal --encoding --sheet --help'; files=1 ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --x|--y|--z|--hline|--title|--date-format|--encoding|--sheet) ;;
@@ -67,65 +71,71 @@ _sir() {
     two-group)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --columns|-c) words='t s_n i_n r_n s_m i_m r_m S I R scenario incidence rt percent_infected_n percent_infected_m end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status f cn cm mu beta gamma istar population days until_infected stable_change at method dt rtol runs seed r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--precision|--decimals|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --columns|-c) words='t S I R V scenario incidence rt total_vaccinated infections_averted doses_per_averted end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status nu policy beta gamma population infected recovered days until_infected stable_change at method dt rtol runs seed model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --nu|--policy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --nu|--policy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     analyze)
         case $previous in
         --model) words=sir; files=1 ;;
+        --columns|-c) words='reproduction_number herd_immunity growth_rate doubling_time stable peak_infected final_S total_infected attack_rate s_hat i_hat status beta gamma population infected recovered at model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--at|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --beta|--gamma|--population|--infected|--recovered|--at|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     converge)
         case $previous in
         --method) words='euler rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R beta gamma population infected recovered days at dt method target model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--days|--at|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--columns|-c|--precision|--jobs|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --dt --method --target --profile --every --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
+        --beta|--gamma|--population|--infected|--recovered|--days|--at|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --dt --method --target --profile --every --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     check)
         case $previous in
+        --columns|-c) words='row column expected actual file rows passed failed score'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
+        --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --rtol|--atol|--tol|--key|--columns|-c|--precision|--encoding|--sheet) ;;
-        *) if [[ $current == -* ]]; then words='--summary --rtol --atol --tol --key --columns --output --format --precision --no-header --raw-text --delimiter --decimal --encoding --sheet --help'
+        --rtol|--atol|--tol|--key|--precision|--decimals|--encoding|--sheet) ;;
+        *) if [[ $current == -* ]]; then words='--summary --rtol --atol --tol --key --columns --output --format --precision --decimals --no-header --raw-text --delimiter --decimal --encoding --sheet --help'
            else files=1; fi ;;
         esac ;;
     models)
         case $previous in
+        --columns|-c) words='name compartments parameters description'; list=1 ;;
         --output|-o) words=''; files=1 ;;
-        --format) words='csv tsv jsonl table' ;;
-        --columns|-c|--precision) ;;
-        *) if [[ $current == -* ]]; then words='--columns --output --format --precision --no-header --raw-text --help'
+        --format) words='csv tsv jsonl table card' ;;
+        --precision|--decimals) ;;
+        *) if [[ $current == -* ]]; then words='--columns --output --format --precision --decimals --no-header --raw-text --help'
            else words='sir sis sirs seir seirs sird'; fi ;;
         esac ;;
     menu)
@@ -134,6 +144,12 @@ _sir() {
            else words=''; fi ;;
         esac ;;
     esac
+    if [[ $list ]]; then  # complete the name after the last comma, and let another comma follow
+        local last=${current##*,}
+        compopt -o nospace 2>/dev/null
+        COMPREPLY=($(compgen -P "${current%"$last"}" -W "$words" -- "$last"))
+        return
+    fi
     COMPREPLY=($(compgen -W "$words" -- "$current"))
     if [[ $files ]]; then
         compopt -o filenames 2>/dev/null
