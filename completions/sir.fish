@@ -51,7 +51,7 @@ complete -c sir -n '__fish_seen_subcommand_from simulate' -l delimiter -x -a 'ta
 complete -c sir -n '__fish_seen_subcommand_from simulate' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from simulate' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from simulate' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from simulate' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from simulate' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a capacity -d 'Say whether, when and for how long the hospitals overflow'
 complete -c sir -n '__fish_seen_subcommand_from capacity' -F
 complete -c sir -n '__fish_seen_subcommand_from capacity' -l beta -x -d 'Transmission rate: new infections are beta*S*I/N'
@@ -98,7 +98,7 @@ complete -c sir -n '__fish_seen_subcommand_from capacity' -l delimiter -x -a 'ta
 complete -c sir -n '__fish_seen_subcommand_from capacity' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from capacity' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from capacity' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from capacity' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from capacity' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a beta-star -d 'Find the largest transmission rate that the beds can take'
 complete -c sir -n '__fish_seen_subcommand_from beta-star' -F
 complete -c sir -n '__fish_seen_subcommand_from beta-star' -l gamma -x -d 'Recovery rate'
@@ -146,7 +146,7 @@ complete -c sir -n '__fish_seen_subcommand_from beta-star' -l delimiter -x -a 't
 complete -c sir -n '__fish_seen_subcommand_from beta-star' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from beta-star' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from beta-star' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from beta-star' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from beta-star' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a fit -d 'Estimate parameters from an outbreak'"'"'s counts'
 complete -c sir -n '__fish_seen_subcommand_from fit' -F
 complete -c sir -n '__fish_seen_subcommand_from fit' -l observe -x -d 'What a column counts: a compartment (S, I, R) or output; incidence, removals or a named flow such as deaths (new since the row before); or cumulative or total_deaths (all so far)'
@@ -197,7 +197,7 @@ complete -c sir -n '__fish_seen_subcommand_from fit' -l delimiter -x -a 'tab spa
 complete -c sir -n '__fish_seen_subcommand_from fit' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from fit' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from fit' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from fit' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a plot -d 'Draw a table in the terminal, or as PNG, SVG or PDF'
 complete -c sir -n '__fish_seen_subcommand_from plot' -F
 complete -c sir -n '__fish_seen_subcommand_from plot' -l output -s o -r -F -d 'Write a .png, .svg or .pdf file; this needs the extra '"'"'plot'"'"''
@@ -212,7 +212,7 @@ complete -c sir -n '__fish_seen_subcommand_from plot' -l delimiter -x -a 'tab sp
 complete -c sir -n '__fish_seen_subcommand_from plot' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from plot' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from plot' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from plot' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from plot' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a two-group -d 'Run an epidemic among careful and careless people'
 complete -c sir -n '__fish_seen_subcommand_from two-group' -F
 complete -c sir -n '__fish_seen_subcommand_from two-group' -l f -x -d 'Share of people in the careless group m'
@@ -256,7 +256,7 @@ complete -c sir -n '__fish_seen_subcommand_from two-group' -l delimiter -x -a 't
 complete -c sir -n '__fish_seen_subcommand_from two-group' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from two-group' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from two-group' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from two-group' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from two-group' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a vaccinate -d 'Run an epidemic with vaccination, and count what it averts'
 complete -c sir -n '__fish_seen_subcommand_from vaccinate' -F
 complete -c sir -n '__fish_seen_subcommand_from vaccinate' -l nu -x -d 'Vaccination rate: the share of the susceptible vaccinated per day'
@@ -304,7 +304,7 @@ complete -c sir -n '__fish_seen_subcommand_from vaccinate' -l delimiter -x -a 't
 complete -c sir -n '__fish_seen_subcommand_from vaccinate' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from vaccinate' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from vaccinate' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from vaccinate' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from vaccinate' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a analyze -d 'Give SIR'"'"'s closed forms: R0, herd immunity, peak, final size'
 complete -c sir -n '__fish_seen_subcommand_from analyze' -F
 complete -c sir -n '__fish_seen_subcommand_from analyze' -l beta -x -d 'Transmission rate: new infections are beta*S*I/N'
@@ -333,7 +333,7 @@ complete -c sir -n '__fish_seen_subcommand_from analyze' -l delimiter -x -a 'tab
 complete -c sir -n '__fish_seen_subcommand_from analyze' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from analyze' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from analyze' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from analyze' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from analyze' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a converge -d 'Measure the error of a time step by halving it'
 complete -c sir -n '__fish_seen_subcommand_from converge' -F
 complete -c sir -n '__fish_seen_subcommand_from converge' -l beta -x -d 'Transmission rate: new infections are beta*S*I/N'
@@ -372,7 +372,7 @@ complete -c sir -n '__fish_seen_subcommand_from converge' -l delimiter -x -a 'ta
 complete -c sir -n '__fish_seen_subcommand_from converge' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from converge' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from converge' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from converge' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from converge' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a check -d 'Grade tables against an expected one'
 complete -c sir -n '__fish_seen_subcommand_from check' -F
 complete -c sir -n '__fish_seen_subcommand_from check' -l summary -d 'Write rows,passed,failed,score in place of the differences'
@@ -391,7 +391,7 @@ complete -c sir -n '__fish_seen_subcommand_from check' -l delimiter -x -a 'tab s
 complete -c sir -n '__fish_seen_subcommand_from check' -l decimal -x -a 'point comma' -d 'The decimal mark, '
 complete -c sir -n '__fish_seen_subcommand_from check' -l encoding -x -d 'The text encoding, such as cp1252'
 complete -c sir -n '__fish_seen_subcommand_from check' -l sheet -x -d 'The sheet of a workbook, by name or number'
-complete -c sir -n '__fish_seen_subcommand_from check' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from check' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a models -d 'List the built-in models, or print one as a file to edit'
 complete -c sir -n '__fish_seen_subcommand_from models' -a 'sir sis sirs seir seirs sird'
 complete -c sir -n '__fish_seen_subcommand_from models' -l columns -s c -x -a '(__sir_list name compartments parameters description)' -d 'Choose and order the columns, as in t,I'
@@ -401,6 +401,6 @@ complete -c sir -n '__fish_seen_subcommand_from models' -l precision -x -d 'Sign
 complete -c sir -n '__fish_seen_subcommand_from models' -l decimals -x -d 'Digits after the point in results, zeros kept'
 complete -c sir -n '__fish_seen_subcommand_from models' -l no-header -d 'Leave out the header line'
 complete -c sir -n '__fish_seen_subcommand_from models' -l raw-text -d 'Do not put '"'"' before text that a spreadsheet would run as a formula'
-complete -c sir -n '__fish_seen_subcommand_from models' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from models' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a menu -d 'Ask for the parameters one at a time'
-complete -c sir -n '__fish_seen_subcommand_from menu' -l help -s h -d 'Show help: -h the main flags, --help all of them'
+complete -c sir -n '__fish_seen_subcommand_from menu' -l help -s h -d 'Show help'

@@ -21,7 +21,7 @@ class Flag(NamedTuple):
         return [f"--{self.name}", f"-{self.short}"] if self.short else [f"--{self.name}"]
 
 
-HELP_FLAG = Flag("help", None, "Show help: -h the main flags, --help all of them.", short="h")  # every command takes it, and none lists it
+HELP_FLAG = Flag("help", None, "Show help.", short="h")  # every command takes it, and none lists it
 
 
 class Operand(NamedTuple):
