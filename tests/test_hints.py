@@ -78,7 +78,7 @@ class TestWrongFlags:
         assert [name for name in _GUESSES if not commands_taking(name)] == []
 
     def test_decimal_is_not_decimals(self):
-        assert "write --decimals 2." in sir(f"simulate {BASE} --decimal 2", code=2).err
+        assert "write --decimals 2." in sir(f"simulate {BASE} --decimal 2").err
         assert sir(f"simulate {BASE} --decimal comma").err == ""
 
     @pytest.mark.parametrize(("name", "picture"), [("x.png", "x.png"), ("x.PDF", "x.PDF"), ("x.jpg", "x.png")])

@@ -104,7 +104,7 @@ def _parse(name: str, command: Command, arguments: list[str], console: Console) 
         flag = flags[key]
         value = values[key].pop(0) if flag.metavar else ""
         _check_value(flag, value)
-        _refuse_digits_as_decimal_mark(flag, value, command)
+        _warn_of_digits_as_decimal_mark(flag, value, command, console)
         given.append((flag.name, value))
     _check_operands(name, command, operands)
     return Call(given, operands, console)
@@ -141,14 +141,14 @@ def _check_value(flag: Flag, value: str) -> None:
         raise InputError(f"--{flag.name}: {quoted(value)} is not valid text in this locale.")
 
 
-def _refuse_digits_as_decimal_mark(flag: Flag, value: str, command: Command) -> None:
+def _warn_of_digits_as_decimal_mark(flag: Flag, value: str, command: Command, console: Console) -> None:
     """Checked here, because otherwise --decimal is looked at only when a table is read."""
     if flag.name != "decimal" or not (value.isascii() and value.isdigit()):
         return
-    message = f"--decimal: {quoted(value)} must be . or , (the decimal mark of a table that is read)."
+    message = f"--decimal {value} rounds nothing: that flag gives the decimal mark of a table that is read."
     if any(other.name == "decimals" for other in command.flags):
         message += f" For digits after the point, write --decimals {value}."
-    raise InputError(message)
+    console.warn(message)
 
 
 def _has_undecoded_bytes(argument: str) -> bool:

@@ -7,6 +7,7 @@ from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, write_options
 from sir_cli.commands.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
 from sir_cli.parameters import RECOVERY, TRANSMISSION
+from sir_cli.results import interval_names
 from sir_cli.tables.reading import EmptyTableError, open_table
 
 _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
@@ -43,10 +44,20 @@ def run(call: Call) -> int:
 
 
 def _verdict(row: Row) -> str | None:
-    ends = [f"reproduction_number{end}" for end in ("", "_low", "_high")]
-    if row["status"] != "ok" or not all(known(row, name) for name in ends):
+    if row["status"] != "ok":
         return None
-    return "The reproduction number is {} (95%: {} to {}).".format(*(spoken(row[name]) for name in ends))
+    rates = [f"{name} is {_with_interval(row, name)}" for name in (TRANSMISSION, RECOVERY) if known(row, name)]
+    sentences = [f"{' and '.join(rates)}."] if rates else []
+    if known(row, "reproduction_number"):
+        sentences.append(f"The reproduction number is {_with_interval(row, 'reproduction_number')}.")
+    return "\n".join(sentences) or None
+
+
+def _with_interval(row: Row, name: str) -> str:
+    low, high = interval_names(name)
+    if not (known(row, low) and known(row, high)):
+        return spoken(row[name])
+    return f"{spoken(row[name])} (95%: {spoken(row[low])} to {spoken(row[high])})"
 
 
 def _fixed(name: str, metavar: str, what: str) -> Flag:

@@ -113,9 +113,12 @@ def caption(name: str, value: str | float) -> str:
     if str(value).startswith("00"):  # a code, such as 007
         return f"{name} = {value}"
     try:
-        return f"{name} = {float(value):.6g}"
+        number = float(value)
     except ValueError:
         return f"{name} = {value}"
+    # One that was typed, or that must not be rounded up, as the largest safe beta, is short enough to show whole.
+    whole = f"{number:.10g}"
+    return f"{name} = {whole if float(whole) == number else f'{number:.6g}'}"
 
 
 def join_labels(*parts: str | None) -> str:

@@ -231,7 +231,7 @@ class _Composer:
             if len(lines) > MOST_LINES and not is_in_legend(number // len(self._results), len(lines)):
                 label = ""
             pieces = self._pieces(result, line.rows & rows, is_joined)
-            style = _style(is_joined, sum(len(x) for x, _ in pieces))
+            style = _style(is_joined, int((line.rows & rows).sum()))
             pattern = number if len(lines) <= MOST_LINES else self._results.index(result)
             for x, y in pieces:
                 points = thin_around(x, y, "x" in self._options.log, self._options.x_limits)
