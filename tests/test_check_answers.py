@@ -186,3 +186,30 @@ def test_names_serve_any_command():
         sh("sir analyze - --names beta,gamma -c reproduction_number", "0.5,0.25\n").number("reproduction_number") == 2
     )
     assert "3 names" in sh("sir analyze - --names a,b,c", "0.5,0.25\n", code=2).err
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        "Day\tS\t\tI\n" + lines("{}\t{}\t{}"),
+        "Enter beta: Day\tS\tI\n0\t999800\t\t200\n1\t999740.012\t239.988\n2\t999668.034318\t287.966882\n",
+        "\x1b[1mDay S I\x1b[0m\n" + SPACED,
+        lines("[{}, {}, {}]"),
+        "t,S,I\n" + lines("({}, {}, {})"),
+        "[" + lines("[{} {} {}]").rstrip() + "]\n",
+    ],
+)
+def test_tabs_colours_and_brackets_are_taken_off(answer):
+    assert graded(answer) == ([], "")
+
+
+def test_two_tabs_still_stand_for_an_empty_cell():
+    assert graded("a\tb\tc\n1\t\t3\n", "a,b,c\n1,,3\n") == ([], "")
+
+
+@pytest.mark.parametrize(
+    ("answer", "right", "wrong"), [("0,3805", 0.3805, 0), ("3 700", 3700, 3), ("1,234,567.5", 1234567.5, 1)]
+)
+def test_a_lone_number_is_not_cut_into_columns(answer, right, wrong):
+    assert graded(f"{answer}\n", f"x\n{right}\n")[0] == []
+    assert graded(f"{answer}\n", f"x\n{wrong}\n")[0] == ["x"]

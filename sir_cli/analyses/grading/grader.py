@@ -16,6 +16,7 @@ from sir_cli.analyses.grading.columns import (
     unmatched,
     without_false_header,
 )
+from sir_cli.analyses.grading.dressing import undressed
 from sir_cli.analyses.grading.options import GradeOptions
 from sir_cli.analyses.grading.pairing import Pair, pair_by_key, pair_in_order
 from sir_cli.analyses.grading.pieces import Piece, last_rows, read_pieces
@@ -76,9 +77,7 @@ class Grader:
         try:
             if self._template:
                 return read_transcript(path, self._template, reading, self._warn)
-            declared = reading.delimiter and parse_delimiter(reading.delimiter)
-            tidy = partial(tidied, titles=titles_of(self._expected), declared=declared)
-            return open_table(path, reading, self._warn, patient=True, needs_header=False, tidy=tidy)
+            return open_table(path, reading, self._warn, patient=True, needs_header=False, tidy=self._tidied)
         except EmptyTableError as error:
             self._warn(str(error))
             return None
@@ -91,6 +90,14 @@ class Grader:
             return self._grade_table(actual, emit)
         except RaggedRowError as error:
             raise InputError(f"{error} {hints.USE_MATCH}") from None
+
+    def _tidied(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        reading = self._options.reading
+        declared = reading.delimiter and parse_delimiter(reading.delimiter)
+        if not declared:
+            width = len(self._names if reading.names is None else parse_names(reading.names))
+            blocks = undressed(blocks, width)
+        return tidied(blocks, titles_of(self._expected), declared)
 
     def _parse_template(self) -> Template | None:
         if self._options.template is None:

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from sir_cli.analyses.grading.dressing import without_colours
 from sir_cli.analyses.grading.templates import Template
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
@@ -15,8 +16,6 @@ from sir_cli.tables.reading import EmptyTableError, Table
 from sir_cli.tables.source import Source
 
 MOST_TRANSCRIPT_BYTES = 8 << 20
-
-_COLOUR_CODE = r"\x1b\[[0-9;?]{0,30}[A-Za-z]"
 
 
 class _Row(NamedTuple):
@@ -44,7 +43,7 @@ def _read_text(source: Source, encoding: str | None) -> str:
         data += block
         if len(data) > MOST_TRANSCRIPT_BYTES:
             raise InputError(f"{source.name} is over the limit of {MOST_TRANSCRIPT_BYTES >> 20} MiB for --match.")
-    return re.sub(_COLOUR_CODE, "", data.decode())
+    return without_colours(data.decode())
 
 
 class _Text:
