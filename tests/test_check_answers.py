@@ -213,3 +213,12 @@ def test_two_tabs_still_stand_for_an_empty_cell():
 def test_a_lone_number_is_not_cut_into_columns(answer, right, wrong):
     assert graded(f"{answer}\n", f"x\n{right}\n")[0] == []
     assert graded(f"{answer}\n", f"x\n{wrong}\n")[0] == ["x"]
+
+
+@pytest.mark.parametrize("options", [{"decimals": 0}, {"tol": 1}, {"atol": 2}])
+def test_a_tolerance_does_not_excuse_days_counted_from_one(options):
+    assert "t" in graded("t,S,I\n1,999800,200\n2,999740,240\n3,999668,288\n", **options)[0]
+
+
+def test_times_may_be_rounded_to_those_of_other_rows():
+    assert graded("t,I\n0,5\n0,6\n1,7\n1,8\n", "t,I\n0,5\n0.4,6\n0.8,7\n1,8\n", decimals=0)[0] == []

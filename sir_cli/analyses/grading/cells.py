@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sir_cli.analyses.grading.columns import Matches
 from sir_cli.analyses.grading.pieces import LARGEST_EXACT, Piece, as_word, long_integer
+from sir_cli.analyses.grading.synonyms import TIME, meaning
 from sir_cli.analyses.grading.tolerances import Rule
 from sir_cli.engine import Numbers, Texts
 from sir_cli.notation import is_percentage
@@ -39,7 +40,10 @@ class Judge(NamedTuple):
                 given = _Column(actual.texts[match], actual.numbers[match])
                 if "percent" in self.names[column].lower():
                     given = _in_percent(given, wanted)
-                wrong += [WrongCell(row, column, match) for row in _wrong_rows(wanted, given, self.rules[column])]
+                rows = _wrong_rows(wanted, given, self.rules[column])
+                if meaning(self.names[column]) == TIME and not self.rules[column].is_own:
+                    rows |= _misnumbered(wanted.numbers, given.numbers)
+                wrong += [WrongCell(row, column, match) for row in rows]
         return sorted(wrong)
 
     def passing_rows(self, expected: Piece, actual: Piece) -> int:
@@ -60,6 +64,17 @@ def _wrong_rows(wanted: _Column, given: _Column, rule: Rule) -> set[int]:
     if not rule.is_own:
         wrong.update(_wrong_identifiers(wanted, given))
     return wrong
+
+
+def _misnumbered(wanted: Numbers, given: Numbers) -> set[int]:
+    """The rows that bear another row's time, unless times are printed too coarsely to tell the rows apart."""
+    differing = (abs(wanted - given) > 0).nonzero()
+    if not len(differing):
+        return set()
+    times = set(wanted)
+    if len(set(given)) < len(times):
+        return set()
+    return {row for row in map(int, differing) if given[row] in times}
 
 
 def _wrong_identifiers(wanted: _Column, given: _Column) -> Iterator[int]:
