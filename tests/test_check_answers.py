@@ -222,3 +222,17 @@ def test_a_tolerance_does_not_excuse_days_counted_from_one(options):
 
 def test_times_may_be_rounded_to_those_of_other_rows():
     assert graded("t,I\n0,5\n0,6\n1,7\n1,8\n", "t,I\n0,5\n0.4,6\n0.8,7\n1,8\n", decimals=0)[0] == []
+
+
+def test_a_number_on_the_line_before_does_not_shift_the_fields():
+    assert graded("N = 1000\n" + SPACED + "Bye\n", match="{t} {S} {I}") == ([], "")
+
+
+def test_fields_side_by_side_may_have_a_line_each():
+    assert graded(lines("{}\n{}\n{}"), match="{t} {S} {I}") == ([], "")
+
+
+def test_words_after_any_text_may_open_the_next_line():
+    answer = lines("Day {}:\n  S = {} people\n  I = {} people")
+    assert graded(answer, match="Day {t} ... S = {S} ... I = {I}") == ([], "")
+    assert graded("Enter beta:\n1. Run\n", "x\n1\n", match="beta ... {x}")[0] == ["(missing row)"]

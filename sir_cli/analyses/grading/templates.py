@@ -29,13 +29,18 @@ _NUMBER = r"""
 _NO_NUMBER = r"[-+]? (?: nan | inf(?:inity)? | ∞ | n/?a | none | null | undefined ) (?!\w)"
 _TRUTH = r"(?: true | false | yes | no | [ytnf] ) (?![\w'’])"
 _WORD = r"[^\s,;]{0,200} [^\s,;.:!?)]"
+_GAP, _GAP_IN_LINE = r"\s?", r"[^\S\n]?"
 _NOT_AFTER_LETTER, _NOT_BEFORE_LETTER = r"(?<![^\W\d])", r"(?![^\W\d])"
+
+
+Reading = list[re.Pattern[str]]
 
 
 class Template(NamedTuple):
     fields: list[str]
     # Ways to read it, the likeliest first. Each is the patterns that `...` separates, with a group for each field.
-    readings: list[list[re.Pattern[str]]]
+    readings: list[Reading]
+    loose_readings: list[Reading]  # the same, but fields side by side may stand on different lines
 
 
 def parse_template(text: str, titles: list[str], sample: Piece) -> Template:
@@ -52,8 +57,13 @@ def parse_template(text: str, titles: list[str], sample: Piece) -> Template:
     words = dict.fromkeys(fields, _WORD)
     for column, matches in match_titles(titles, fields).items():
         words |= {fields[match]: _words_of(sample, column) for match in matches}
-    readings = [_patterns(tokens, words, commas_separate) for commas_separate in (False, True)]
-    return Template(fields, readings[:1] if readings[0] == readings[1] else readings)
+    strict, loose = _readings(tokens, words, _GAP_IN_LINE), _readings(tokens, words, _GAP)
+    return Template(fields, strict, [] if loose == strict else loose)
+
+
+def _readings(tokens: list[str], words: dict[str, str], field_gap: str) -> list[Reading]:
+    first, second = (_patterns(tokens, words, commas_separate, field_gap) for commas_separate in (False, True))
+    return [first] if first == second else [first, second]
 
 
 def _is_field(token: str) -> bool:
@@ -76,16 +86,19 @@ def _words_of(sample: Piece, column: int) -> str:
     return ""
 
 
-def _patterns(tokens: list[str], words: dict[str, str], commas_separate: bool) -> list[re.Pattern[str]]:
-    parts: list[list[str]] = [[]]
+def _patterns(tokens: list[str], words: dict[str, str], commas_separate: bool, field_gap: str) -> Reading:
+    parts = [""]
     for position, token in enumerate(tokens):
         if token == _ANY_TEXT:
-            parts.append([])
-        elif _is_field(token):
-            parts[-1].append(_field(tokens, position, words[_name(token)], commas_separate))
+            parts.append("")
+            continue
+        if parts[-1]:
+            parts[-1] += field_gap if _is_field(token) and _is_field(tokens[position - 1]) else _GAP
+        if _is_field(token):
+            parts[-1] += _field(tokens, position, words[_name(token)], commas_separate)
         else:
-            parts[-1].append(_literal(tokens, position))
-    return [re.compile(r"\s?".join(part), re.IGNORECASE | re.VERBOSE) for part in parts if part]
+            parts[-1] += _literal(tokens, position)
+    return [re.compile(part, re.IGNORECASE | re.VERBOSE) for part in parts if part]
 
 
 def _token_at(tokens: list[str], position: int) -> str:

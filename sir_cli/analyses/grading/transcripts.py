@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from sir_cli.analyses.grading.dressing import without_colours
-from sir_cli.analyses.grading.templates import Template
+from sir_cli.analyses.grading.templates import Reading, Template
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.tables.chunks import Body, Chunk
@@ -26,7 +26,7 @@ class _Row(NamedTuple):
 def read_transcript(path: str, template: Template, options: ReadOptions, warn: Callable[[str], None]) -> Table:
     source = Source(path, patient=True, warn=warn)
     text = _Text(_read_text(source, options.encoding))
-    rows = max((list(text.rows(patterns)) for patterns in template.readings), key=len)
+    rows = text.most_rows(template.readings) or text.most_rows(template.loose_readings)
     if not rows:
         raise EmptyTableError(f"nothing in {source.name} matches the template. Write ... where the wording may differ.")
     columns = [Texts(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
@@ -55,7 +55,10 @@ class _Text:
         self._text = re.sub(r"[^\S\n]{2,}", "\t", "\n".join(lines.values()))
         self._line_ends = [end.start() for end in re.finditer("\n", self._text)]
 
-    def rows(self, patterns: list[re.Pattern[str]]) -> Iterator[_Row]:
+    def most_rows(self, readings: list[Reading]) -> list[_Row]:
+        return max((list(self._rows(patterns)) for patterns in readings), key=len, default=[])
+
+    def _rows(self, patterns: Reading) -> Iterator[_Row]:
         first, *others = (_Search(pattern, self._text) for pattern in patterns)
         position = 0
         while start := first.next_from(position):
@@ -66,15 +69,21 @@ class _Text:
             position = found[-1].end() if found else start.end()
 
     def _continued(self, start: re.Match[str], searches: "list[_Search]") -> list[re.Match[str]]:
-        """The template's parts, each as early as can be on the line where the one before ends. Empty if one lacks."""
+        """The template's parts, each as early as can be after the one before. Empty if one lacks."""
         found = [start]
         for search in searches:
             end = found[-1].end()
             part = search.next_from(end)
-            if part is None or self._line(part.start()) != self._line(end):
+            if part is None or not self._follows(part, end):
                 return []
             found.append(part)
         return found
+
+    def _follows(self, part: re.Match[str], end: int) -> bool:
+        """Whether it is on the line of `end`, or opens the next with words. A bare number there may be anything."""
+        lines_down = self._line(part.start()) - self._line(end)
+        opens_with_field = part.re.groups > 0 and part.start(1) == part.start()
+        return lines_down == 0 or (lines_down == 1 and self._text[part.start() - 1] == "\n" and not opens_with_field)
 
     def _line(self, position: int) -> int:
         return bisect_left(self._line_ends, position)
