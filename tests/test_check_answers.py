@@ -236,3 +236,11 @@ def test_words_after_any_text_may_open_the_next_line():
     answer = lines("Day {}:\n  S = {} people\n  I = {} people")
     assert graded(answer, match="Day {t} ... S = {S} ... I = {I}") == ([], "")
     assert graded("Enter beta:\n1. Run\n", "x\n1\n", match="beta ... {x}")[0] == ["(missing row)"]
+
+
+def test_a_zero_is_not_called_right_but_rounded():
+    assert graded("0\n", "beta_star\n0.3805\n") == (["beta_star"], "")
+
+
+def test_a_starred_label_is_taken_for_a_sentence():
+    assert "--match" in graded("beta* = 0.3805\n", "beta_star\n0.3805\n")[1]

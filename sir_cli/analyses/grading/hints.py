@@ -96,7 +96,7 @@ def _has_sentence(expected: Piece, actual: Piece, judge: Judge) -> bool:
 
 
 def _is_long_word(cell: str) -> bool:
-    word = cell.strip(" .!").lower()
+    word = cell.strip(" .!*").lower()
     return word.isalpha() and word not in ("nan", "na", "inf", "infinity", "none", "null")
 
 
@@ -169,6 +169,8 @@ def _roundings(wrong: list[WrongCell], expected: Piece, actual: Piece) -> Iterat
         decimals.add(len(fraction))
         digits.add(len(re.sub(r"\D", "", whole + fraction).lstrip("0")))
     most_digits = max(digits, default=0)
+    if most_digits == 0:  # nothing but zeros, which any small number rounds to
+        return
     by_decimals = [_to_decimals(count) for count in sorted(decimals, reverse=True) if count <= MOST_DECIMALS]
     yield from by_decimals[:1]
     if most_digits >= _FEWEST_DIGITS and all(_is_rounded(cell, expected, actual, most_digits) for cell in wrong):
