@@ -302,3 +302,9 @@ def test_a_refusal_says_why(command, complaint):
 def test_without_matplotlib_the_extra_is_named():
     program = "import sys; sys.modules['matplotlib'] = None; from sir_cli.__main__ import main; main()"
     assert "pip install '.[plot]'" in sh(f'{sys.executable} -c "{program}" plot -o a.png', "t,I\n0,1\n", code=2).err
+
+
+def test_a_sweep_shows_a_compartment_that_tells_its_scenarios_apart():
+    model = Path(__file__).parent.parent / "docs/examples/hospital.toml"
+    assert picture_of(f"{RUN} --model {model} --set severe=0.01,0.05").y_label.startswith("H")
+    assert picture_of(f"{RUN} --days 60,90").y_label.startswith("Infected")

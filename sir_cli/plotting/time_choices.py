@@ -10,6 +10,7 @@ from sir_cli.plotting.layout import SCENARIO, TimeLayout
 from sir_cli.plotting.series_reader import Series
 
 ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
+_NO_SPREAD, _VISIBLE_SPREAD = 1e-5, 0.01  # of a curve's height; the first allows for the error of a method
 _LARGEST_JUMP = 0.4  # of a wave's height; with more from one row to the next, it looks like a polygon
 
 
@@ -77,9 +78,28 @@ class _Wave(NamedTuple):
 
 def main_quantity(series: list[Series], names: list[str], ill: list[str]) -> str:
     """The one by which to compare scenarios: the ill, or else whatever rises and falls furthest."""
+    names = _telling_apart(series, names)
     if len(ill) == 1 and ill[0] in names:
         return ill[0]
     return max(names, key=lambda name: max(_wave(one, name) for one in series))
+
+
+def _telling_apart(series: list[Series], names: list[str]) -> list[str]:
+    """Without the quantities whose curves would hide each other, if another shows the difference."""
+    spreads = {name: _spread(series, name) for name in names}
+    if max(spreads.values()) < _VISIBLE_SPREAD:
+        return names
+    return [name for name in names if spreads[name] > _NO_SPREAD]
+
+
+def _spread(series: list[Series], name: str) -> float:
+    """The widest gap from the first curve to another while both last, as a share of the largest value."""
+    curves = [(x, y) for x, y in (one.traces[name].points() for one in series) if len(x)]
+    gaps = [0.0]
+    for x, y in curves[1:]:
+        first = np.interp(x, *curves[0], left=np.nan, right=np.nan)
+        gaps.append(np.nanmax(abs(y - first), initial=0))
+    return float(max(gaps) / max(abs(y).max() for _, y in curves)) if max(gaps) else 0.0
 
 
 def _wave(series: Series, name: str) -> _Wave:
