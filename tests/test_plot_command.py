@@ -134,3 +134,11 @@ def test_a_matplotlibrc_does_not_move_dates():
     Path("matplotlibrc").write_text("date.epoch: 0000-12-31T00:00:00\ntimezone: Pacific/Auckland\n")
     sh("sir plot cases.csv -o styled.svg")
     assert Path("styled.svg").read_text() == Path("plain.svg").read_text()
+
+
+def test_files_may_call_a_compartment_by_different_names():
+    Path("teacher.csv").write_text("t,S,I\n0,90,10\n1,80,20\n")
+    Path("student.csv").write_text("Day,Susceptible,Infected\n0,90,10\n1,81,19\n")
+    picture = sh("sir plot teacher.csv student.csv --y I").out
+    assert "teacher" in picture
+    assert "student" in picture

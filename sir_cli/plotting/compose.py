@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sir_cli.analyses.grading.synonyms import meaning
 from sir_cli.errors import InputError, printable
 from sir_cli.plotting.choices import apply_options
 from sir_cli.plotting.columns import Quantity, column_named
@@ -40,10 +41,21 @@ def compose(
 
 def _share_out(options: PlotOptions, tables: Sequence[Table]) -> list[PlotOptions]:
     """Each table draws those of --y that it has. A word that none has goes to all, which refuse it."""
-    known = [[word for word in options.y if _has(table, word)] for table in tables]
-    if not all(any(word in words for words in known) for word in options.y):
+    if not all(any(_has(table, word) for table in tables) for word in options.y):
         return [options] * len(tables)
-    return [options._replace(y=tuple(words) or options.y) for words in known]
+    return [options._replace(y=_own_words(table, options.y) or options.y) for table in tables]
+
+
+def _own_words(table: Table, words: Sequence[str]) -> tuple[str, ...]:
+    """A table without a column of that name may have a usual synonym, as "Infected" is of I."""
+    own = []
+    for word in words:
+        synonyms = [name for name in table.header if meaning(name) == meaning(word)]
+        if _has(table, word):
+            own.append(word)
+        elif len(synonyms) == 1:
+            own += synonyms
+    return tuple(dict.fromkeys(own))
 
 
 def _has(table: Table, word: str) -> bool:
