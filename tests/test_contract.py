@@ -120,7 +120,7 @@ class TestUnstableSteps:
         assert "9 scenarios have no answer" in done.err
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize(
     "command",
     [
@@ -131,7 +131,7 @@ class TestUnstableSteps:
         "simulate --summary --method gillespie --population 1e13",
     ],
 )
-def test_a_signal_ends_work_inside_the_kernel(command, number, code):
+def test_a_signal_ends_work_inside_the_kernel(command, number):
     Path("out.csv").write_text("old")
     arguments = ["sir", *f"{command} {BASE} --max-steps 1e15 -o out.csv".split()]
     default_interrupt = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
@@ -141,7 +141,7 @@ def test_a_signal_ends_work_inside_the_kernel(command, number, code):
         time.sleep(0.2)
         process.send_signal(number)
         try:
-            assert (process.wait(60), process.stderr.read()) == (code, b"")
+            assert (process.wait(60), process.stderr.read()) == (-number, b"")
         finally:
             process.kill()
     assert [path.read_text() for path in Path().iterdir()] == ["old"]
