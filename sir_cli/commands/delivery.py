@@ -1,13 +1,13 @@
 """Writes an analysis's answer as the output flags ask."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 
 from sir_cli.analyses.answer import Answer
 from sir_cli.commands.spec import Console
 from sir_cli.errors import NoAnswerError, printable
 from sir_cli.rows import Emit, Rows
+from sir_cli.tables.destination import replaces_file
 from sir_cli.tables.writing import WriteOptions, open_writer
 
 NO_ANSWER = 3
@@ -64,7 +64,7 @@ def _write(
 
 def _spare_old_file(path: str | None) -> None:
     """An error inside `open_writer` keeps it from replacing the file."""
-    if path and os.path.isfile(path) and path != "/dev/stdout":
+    if path and replaces_file(path):
         raise NoAnswerError(f"no scenario has an answer, so {printable(path)} is left as it was.")
 
 

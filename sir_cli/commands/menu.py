@@ -18,7 +18,7 @@ from sir_cli.parameters import COMMON
 from sir_cli.rows import Rows
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sweeps import check_domain, list_axis
-from sir_cli.tables.destination import open_destination
+from sir_cli.tables.destination import open_destination, replaces_file
 from sir_cli.tables.writing import WriteOptions
 
 _CHOICES = """
@@ -95,7 +95,8 @@ class _Dialogue:
         line = sys.stdin.buffer.readline(_LONGEST_REPLY) if sys.stdin else b""
         if not line:
             raise EOFError
-        return os.fsdecode(line).lstrip("\ufeff").strip()
+        # On Windows, os.fsdecode would raise on bytes that are not UTF-8.
+        return line.decode(sys.getfilesystemencoding(), "surrogateescape").lstrip("\ufeff").strip()
 
     def _confirm(self, question: str) -> bool:
         while (reply := self._ask_or_quit(f"{question} [y/N]").lower()) not in ("y", "yes", "n", "no", ""):
@@ -121,7 +122,7 @@ class _Dialogue:
         request = self._request("beta", "gamma")
         while (path := os.path.expanduser(self._ask("File name"))) in ("", "-"):
             self._console.error("type the name of the file to write, such as run.csv.")
-        if self._at_keyboard and os.path.isfile(path) and not self._confirm(f"Overwrite {printable(path)}?"):
+        if self._at_keyboard and replaces_file(path) and not self._confirm(f"Overwrite {printable(path)}?"):
             return f"{printable(path)} is left as it was."
         # A run that fails part-way must not leave half a trajectory behind.
         if _only_row(simulate(request, summary=True), request) is None:

@@ -15,4 +15,4 @@ GENERATED = {
 
 if __name__ == "__main__":
     for name, generate in GENERATED.items():
-        Path(sys.argv[1], name).write_text(generate(), encoding="utf-8")
+        Path(sys.argv[1], name).write_text(generate(), encoding="utf-8", newline="\n")

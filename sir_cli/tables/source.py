@@ -2,12 +2,12 @@
 
 import os
 import re
-import select
 import stat
 from collections.abc import Callable, Iterator
 
 from sir_cli.errors import InputError, printable
 from sir_cli.tables.decoding import Decoder
+from sir_cli.tables.pipes import TimedReader
 
 STDIN = "-"
 BLOCK_BYTES = 1 << 20
@@ -37,6 +37,7 @@ class Source:
             self._patient = patient or stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
         except (OSError, ValueError) as error:
             raise self._unreadable(error) from None
+        self._reader = TimedReader(self._file)
         self._first = self._read(_FIRST_WAIT)
         while len(self._first) < _MAGIC_BYTES and not self._ended:
             self._first += self._read(_FIRST_WAIT)
@@ -82,10 +83,9 @@ class Source:
         try:
             while size < BLOCK_BYTES and not self._ended:
                 timeout = wait if parts and not self._patient else None
-                readable, _, _ = select.select([self._file], [], [], timeout)
-                if not readable:
+                part = self._reader.read(BLOCK_BYTES - size, timeout)
+                if part is None and timeout is not None:
                     break
-                part = self._file.read(BLOCK_BYTES - size)
                 self._ended = part == b""
                 parts.append(part or b"")
                 size += len(parts[-1])
