@@ -32,6 +32,7 @@ from sir_cli._kernel import (
     split_records,
 )
 from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.processors import available_threads
 
 __all__ = [
     "OUTSIDE",
@@ -102,10 +103,6 @@ class Samples:
         self.tallies = _named(names.tallies, raw.tallies)  # since the start
         self.increments = _named(names.tallies, raw.increments)  # since the row before
         self.parameters = _named(names.parameters, raw.parameters)  # in force at that time
-
-
-def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def instruction_sets() -> list[str]:
