@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
-from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts, available_threads
+from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import find_name
+from sir_cli.processors import available_threads
 from sir_cli.rows import MISSING, Header, Kind, Rows, runs_of
 from sir_cli.tables.destination import Write, open_destination
 
@@ -83,6 +84,7 @@ class Writer:
             line_end="}\n" if is_json else "\n",
         )
         self._prefixes = _json_keys(header) if is_json else ["", *[delimiter] * (len(header) - 1)]
+        self._has_lone_cells = len(header) == 1 and options.format in ("csv", "tsv")
 
     def write(self, rows: Rows) -> None:
         if rows.size == 0:
@@ -147,7 +149,17 @@ class Writer:
 
             self._layout.add(split_cells(text))
         else:
-            self._write(text)
+            self._write(_with_empty_lines_quoted(text) if self._has_lone_cells else text)
+
+
+def _with_empty_lines_quoted(lines: bytes) -> bytes:
+    """Readers skip a blank line, so an empty cell that is alone in its row is written as two quotes."""
+    if not lines.startswith(b"\n") and b"\n\n" not in lines:
+        return lines
+    parts = (b"\n" + lines).split(b'"')  # the odd parts lie inside quoted cells
+    # Twice, because neighbouring blank lines share a line end.
+    parts[::2] = [part.replace(b"\n\n", b'\n""\n').replace(b"\n\n", b'\n""\n') for part in parts[::2]]
+    return b'"'.join(parts)[1:]
 
 
 def _printer_digits(options: WriteOptions) -> int:
