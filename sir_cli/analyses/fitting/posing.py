@@ -22,6 +22,7 @@ _SLOWEST, _FASTEST = 1e-7, 200  # a rate's events per person: in the whole outbr
 _LEAST_POPULATION, _MOST_POPULATION, _FEWEST_PEOPLE = 0.01, 1e12, 1e-30  # relative to the largest count
 _VAST, _MINUTE = 1e9, 1e-15  # for a parameter of no known scale
 _LEAST_SHARE = 1e-9
+_REACH = 10  # the factor by which a search enters a domain that lies wholly beyond those bounds
 _SOME_SUSCEPTIBLE = 1.001  # the population's least ratio to the people who are fixed at the start
 
 
@@ -115,6 +116,21 @@ def _check_enough_data(outbreak: Outbreak, unknowns: int) -> None:
         raise InputError("no count is above zero, so there is no outbreak to fit. Check --observe, --where and --from.")
 
 
+def _within_domain(parameter: Parameter, least: float, most: float) -> tuple[float, float]:
+    """The part of the parameter's domain between these bounds, or else the part nearest to them."""
+    if parameter.least >= parameter.most:
+        raise InputError(
+            f"{parameter.name} cannot be estimated, as its min and max leave it no room. Give it a value, or widen "
+            "them in the model file."
+        )
+    if parameter.least >= most:
+        return parameter.least, min(parameter.most, parameter.least * _REACH)
+    if parameter.most <= least:
+        further = parameter.most / _REACH if parameter.most > 0 else (parameter.most or -1) * _REACH
+        return max(parameter.least, further), parameter.most
+    return max(parameter.least, least), min(parameter.most, most)
+
+
 class _Bounds:
     """The least and the most that each unknown may be, scaled to the data."""
 
@@ -134,9 +150,9 @@ class _Bounds:
         if is_start(parameter):
             return self._of_start(parameter)
         if is_rate(self._simulator.model, name):
-            return max(parameter.least, self._slowest), min(parameter.most, self._fastest)
-        least = parameter.least or min(_MINUTE, self._slowest)  # zero has no logarithm
-        return max(least, -_VAST), min(parameter.most, max(_VAST, self._fastest))
+            return _within_domain(parameter, self._slowest, self._fastest)
+        least = -_VAST if parameter.least else min(_MINUTE, self._slowest)  # zero has no logarithm
+        return _within_domain(parameter, least, max(_VAST, self._fastest))
 
     def _of_start(self, parameter: Parameter) -> tuple[float, float]:
         most = self._largest_count * _VAST
