@@ -1,16 +1,14 @@
-"""Parses the command line with typer, runs the subcommand, and turns failures into exit codes."""
+"""Checks the command line, runs the subcommand, and turns failures into exit codes."""
 
 from collections.abc import Sequence
-
-import typer
-from typer._click.exceptions import NoSuchOption, UsageError  # exported by no typer in the pinned range
-from typer.core import TyperCommand, TyperOption
 
 from sir_cli import __version__
 from sir_cli.commands.catalog import SUMMARIES, load_command
 from sir_cli.commands.console import StderrConsole
-from sir_cli.commands.spec import HELP_FLAG, Call, Command, Console, Flag
-from sir_cli.errors import InputError, SirError, closest, printable, quoted, suggest
+from sir_cli.commands.overwriting import warn_if_output_is_input
+from sir_cli.commands.parsing import split_arguments
+from sir_cli.commands.spec import Call, Command, Console, Flag
+from sir_cli.errors import InputError, SirError, closest, quoted, suggest
 from sir_cli.tables.destination import open_destination
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
@@ -51,6 +49,7 @@ def _dispatch(arguments: list[str], console: Console) -> int:
     call = _parse(name, command, rest, console)
     if call.has("help"):
         return _show_help(name, short="--help" not in rest)
+    warn_if_output_is_input(command, call)
     return command.run(call)
 
 
@@ -91,23 +90,15 @@ def _show(text: str) -> int:
 
 
 def _parse(name: str, command: Command, arguments: list[str], console: Console) -> Call:
-    flags = {flag.name.replace("-", "_"): flag for flag in (*command.flags, HELP_FLAG)}
-    parser = TyperCommand(name, params=[_option(key, flag) for key, flag in flags.items()], add_help_option=False)
-    words = _with_bare_values(arguments, flags)
     try:
-        values, operands, order = parser.make_parser(typer.Context(parser)).parse_args(words)
-    except UsageError as error:
-        raise InputError(f"{_explain_usage_error(error, command, arguments)} See: sir {name} --help") from None
-    given = []
-    for option in order:
-        key = option.name or ""
-        flag = flags[key]
-        value = values[key].pop(0) if flag.metavar else ""
+        given, operands = split_arguments(command, arguments)
+    except InputError as error:
+        raise InputError(f"{error} See: sir {name} --help") from None
+    for flag, value in given:
         _check_value(flag, value)
         _warn_of_digits_as_decimal_mark(flag, value, command, console)
-        given.append((flag.name, value))
     _check_operands(name, command, operands)
-    return Call(given, operands, console)
+    return Call([(flag.name, value) for flag, value in given], operands, console)
 
 
 def _check_operands(name: str, command: Command, operands: list[str]) -> None:
@@ -117,19 +108,6 @@ def _check_operands(name: str, command: Command, operands: list[str]) -> None:
             f"unexpected argument {quoted(operands[most])}. Values follow a flag, and a list has no spaces "
             f"(0.2,0.3). See: sir {name} --help"
         )
-
-
-def _with_bare_values(arguments: list[str], flags: dict[str, Flag]) -> list[str]:
-    """typer has no flags whose value may be left out, so this writes it in."""
-    optional = {f"--{flag.name}": flag for flag in flags.values() if flag.bare}
-    return [
-        f"{word}={optional[word].bare}" if word in optional and following not in optional[word].choices else word
-        for word, following in zip(arguments, [*arguments[1:], ""], strict=False)
-    ]
-
-
-def _option(key: str, flag: Flag) -> TyperOption:
-    return TyperOption(param_decls=[key, *flag.spellings], is_flag=not flag.metavar, multiple=bool(flag.metavar))
 
 
 def _check_value(flag: Flag, value: str) -> None:
@@ -154,11 +132,3 @@ def _warn_of_digits_as_decimal_mark(flag: Flag, value: str, command: Command, co
 def _has_undecoded_bytes(argument: str) -> bool:
     """Python hands over each byte that the locale cannot decode as a lone surrogate."""
     return any("\udc80" <= char <= "\udcff" for char in argument)
-
-
-def _explain_usage_error(error: Exception, command: Command, arguments: list[str]) -> str:
-    if not isinstance(error, NoSuchOption):
-        return printable(str(error))
-    from sir_cli.commands.hints import explain_unknown_flag
-
-    return explain_unknown_flag(error.option_name, command, arguments)
