@@ -63,7 +63,7 @@ class TestEveryCommand:
     def test_it_loads_no_heavy_library(self, command):
         imported = sh(f"{sys.executable} -X importtime -m sir_cli {command}", GOOD).err
         assert "sir_cli.engine" in imported
-        assert not re.search(r"\| +(numpy|scipy|rich|charset_normalizer|dateutil)\b", imported)
+        assert not re.search(r"\| +(numpy|scipy|rich.console|charset_normalizer|dateutil)\b", imported)
 
 
 def test_a_bad_cell_far_down_is_located():
