@@ -41,12 +41,26 @@ _RESULTS_IN_SUMMARY = ("end_time", "peak_time", "peak_infected", "total_infected
 
 def read_model(name: str, text: str) -> Model:
     with within(printable(name)):
+        document = _parsed(text)
         try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"this is not valid TOML: {printable(str(error))}.") from None
-        version = _checked_format(document.get("format"))
-        return _Reader(read_fields(document, _KEYS, version), version).model(name)
+            version = _checked_format(document.get("format"))
+            return _Reader(read_fields(document, _KEYS, version), version).model(name)
+        except InputError as error:
+            from sir_cli.models.damage import cause_in_message
+
+            if cause := cause_in_message(text, str(error)):
+                raise InputError(f"{error} The likely cause: {cause}") from None
+            raise
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        from sir_cli.models.damage import cause_of_bad_toml
+
+        cause = cause_of_bad_toml(text, str(error))
+        raise InputError(cause or f"this is not valid TOML: {printable(str(error))}.") from None
 
 
 def _checked_format(version: object) -> int:
