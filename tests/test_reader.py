@@ -134,7 +134,7 @@ def test_thousands_show_beside_small_counts():
         (CLEAN.encode() + b"K\xf8ge,1,1\n", {}, "line 4: this is not valid text"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", {}, "not text"),
         (b"PK\x03\x04 broken", {}, "workbook"),
-        (gzip.compress(b"a,b\n1,2\n", mtime=0), {}, "zcat"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-3], {}, "cut short"),
         (b"rate\n" + b"1" * (source.LONGEST_LINE + 2), {}, "line 2: a line may hold at most"),
         (workbook(one=ROWS, two=ROWS), {}, "--sheet"),
         (workbook(one=ROWS), {"sheet": "onne"}, "Did you mean 'one'"),

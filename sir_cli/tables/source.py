@@ -1,4 +1,4 @@
-"""Bytes from a file or stdin, as blocks of whole UTF-8 lines whatever the encoding and line ends."""
+"""Bytes from a file or stdin, as blocks of whole UTF-8 lines whatever the compression, encoding and line ends."""
 
 import os
 import re
@@ -7,7 +7,9 @@ import stat
 from collections.abc import Callable, Iterator
 
 from sir_cli.errors import InputError, printable
+from sir_cli.tables.compression import Expander, compression_of
 from sir_cli.tables.decoding import Decoder
+from sir_cli.tables.foreign import refuse_foreign
 
 STDIN = "-"
 BLOCK_BYTES = 1 << 20
@@ -19,9 +21,8 @@ MOST_DOCUMENT_BYTES = 256 << 20
 _FIRST_WAIT, _LATER_WAIT = 0.05, 0.002
 _WAIT_DECAY = 1.05  # each read shortens the wait, so that a steady trickle cannot hold the rows back either
 
-_MAGIC_BYTES = 4  # enough to know a workbook or a byte order mark
+_MAGIC_BYTES = 4  # enough to know a workbook, a compression or a byte order mark
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_COMPRESSED = {b"\x1f\x8b": "zcat", b"\xfd7zXZ": "xzcat", b"\x28\xb5\x2f\xfd": "zstdcat"}
 _DOS_END_OF_FILE = b"\x1a"
 
 
@@ -40,9 +41,11 @@ class Source:
         self._first = self._read(_FIRST_WAIT)
         while len(self._first) < _MAGIC_BYTES and not self._ended:
             self._first += self._read(_FIRST_WAIT)
-        for magic, program in _COMPRESSED.items():
-            if self._first.startswith(magic):
-                raise InputError(f"{self.name} is compressed. Pipe it through {program}.")
+        self._expander: Expander | None = None
+        self._pending: Iterator[bytes] = iter(())  # what the latest read still expands to
+        if kind := compression_of(self._first):
+            self._start_expanding(kind)
+        refuse_foreign(self._first, self.name)
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
@@ -60,7 +63,7 @@ class Source:
         decoder = Decoder(self.name, self._first, encoding, self._warn)
         line, rest = 1, b""
         for raw in self._raw_blocks():
-            data = _without_lone_returns(rest + decoder.transcode(raw, self._ended))
+            data = _without_lone_returns(rest + decoder.transcode(raw, is_last=False))
             end = data.rfind(b"\n") + 1
             first_line_bytes = data.find(b"\n") if end else len(data)
             if first_line_bytes > LONGEST_LINE:
@@ -70,6 +73,7 @@ class Source:
                 block = decoder.checked(data[:end], line)
                 line += block.count(b"\n")
                 yield block
+        rest += decoder.transcode(b"", is_last=True)
         if last_line := rest.rstrip(_DOS_END_OF_FILE):
             yield decoder.checked(last_line + b"\n", line)
 
@@ -96,8 +100,26 @@ class Source:
 
     def _raw_blocks(self) -> Iterator[bytes]:
         yield self._first
-        while not self._ended:
-            yield self._read(_LATER_WAIT)
+        while (block := self._next_block()) is not None:
+            yield block
+
+    def _next_block(self) -> bytes | None:
+        """None at the end."""
+        block = next(self._pending, None)
+        if block is not None or self._ended:
+            return block
+        block = self._read(_LATER_WAIT)
+        if self._expander is None:
+            return block
+        self._pending = self._expander.expand(block, self._ended)
+        return next(self._pending)
+
+    def _start_expanding(self, kind: str) -> None:
+        self._expander = Expander(kind, self.name, BLOCK_BYTES)
+        self._pending = self._expander.expand(self._first, self._ended)
+        self._first = b""
+        while len(self._first) < _MAGIC_BYTES and (block := self._next_block()) is not None:
+            self._first += block
 
 
 def _without_lone_returns(data: bytes) -> bytes:
