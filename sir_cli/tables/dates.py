@@ -1,14 +1,15 @@
-"""Dates and timestamps in cells. Whether the day or the month comes first is decided from the whole column."""
+"""Dates and timestamps in cells. The order of day, month and year is decided from the whole column."""
 
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 from itertools import pairwise
 
 from sir_cli.errors import InputError, quoted
 from sir_cli.tables.layout import looks_like_date
 from sir_cli.tables.numerals import BadCellError
+from sir_cli.tables.short_years import CENTURY_PIVOT, Parts, full_year, year_comes_first
 
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1)
@@ -21,7 +22,12 @@ _NUMERIC = re.compile(
 )
 _COMPACT = r"(?x) (1[6-9]|20)\d\d (0[1-9]|1[0-2]) ([0-2]\d|3[01])"  # 20200301
 _MONTHS = 12
-_CENTURY_PIVOT = 69  # as in strptime, the year 68 is 2068 and 69 is 1969
+_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SHORT_WITH_NAME = re.compile(rf"(?ai)(\d\d?)[-/ ]({'|'.join(_MONTH_NAMES)})[-/ ](\d\d?)(?![\d:])(.*)")  # 20-Mar-14
+_NAMED_OFFSET = re.compile(
+    r"\(? (?<![a-z]) (?:GMT|UTC?) [ ]? (?P<sign>[+−-]) [ ]? (?P<hours>\d\d??) (?: :? (?P<minutes>\d\d) )? (?!\d) \)?",
+    re.ASCII | re.IGNORECASE | re.VERBOSE,
+)
 _REPORTING_DRIFT = 6 / 24  # daily reports whose hour moves by less than this still count as whole days
 
 
@@ -43,13 +49,15 @@ class Calendar:
     def __init__(self, date_format: str | None) -> None:
         self._format = date_format
         self._day_first: bool | None = None
+        self._short_year_first = False
         self.whole_days = False
 
     def read(self, cells: Sequence[str]) -> list[float]:
         texts = [cell.strip().removeprefix("'") for cell in cells]
         first_rows = {text: row for row, text in reversed(list(enumerate(texts)))}
         if self._format is None:
-            self._day_first = _day_comes_first(first_rows)
+            self._short_year_first = _short_year_comes_first(first_rows)
+            self._day_first = None if self._short_year_first else _day_comes_first(first_rows)
         moments = {text: self._parse_cell(text, row) for text, row in first_rows.items()}
         self.whole_days = _are_daily(moments.values())
         days = {text: self._on_scale(moment) for text, moment in moments.items()}
@@ -78,6 +86,8 @@ class Calendar:
         try:
             if self._format is not None:
                 return datetime.strptime(text, self._format)
+            if self._short_year_first and (parts := _short_parts(text)):
+                text = f"{full_year(parts[0])}{text.lstrip('0123456789')}"
             if moment := _iso(text):
                 return moment
             if match := _NUMERIC.fullmatch(text):
@@ -101,7 +111,7 @@ class Calendar:
             return date(first, second, int(match["third"]))
         year = int(match["third"])
         if len(match["third"]) <= 2:
-            year += 1900 if year >= _CENTURY_PIVOT else 2000
+            year = full_year(year)
         day_first = self._day_first
         if day_first is None:
             if first != second and max(first, second) <= _MONTHS:
@@ -134,6 +144,16 @@ def _iso(text: str) -> datetime | None:
 
 
 def _with_words(text: str) -> datetime | None:
+    """People mean by GMT+3 three hours ahead. dateutil follows POSIX, where it is three hours behind."""
+    offset = _NAMED_OFFSET.search(text)
+    if offset is None:
+        return _by_dateutil(text)
+    moment = _by_dateutil(text.replace(offset[0], " "))
+    ahead = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
+    return moment and moment.replace(tzinfo=timezone(ahead if offset["sign"] == "+" else -ahead))
+
+
+def _by_dateutil(text: str) -> datetime | None:
     from dateutil import parser
 
     with warnings.catch_warnings(action="ignore"):  # about the names of time zones
@@ -142,13 +162,48 @@ def _with_words(text: str) -> datetime | None:
     if moment != again:
         return None
     short_year = moment.year % 100
-    if str(moment.year) not in text and short_year >= _CENTURY_PIVOT:  # dateutil's own pivot moves with today's date
+    if str(moment.year) not in text and short_year >= CENTURY_PIVOT:  # dateutil's own pivot moves with today's date
         return moment.replace(year=1900 + short_year)
     return moment
 
 
 def _year_comes_first(match: re.Match[str]) -> bool:
     return len(match["first"]) == 4
+
+
+def _short_parts(text: str) -> Parts | None:
+    """Of a date that could begin or end with a year of two digits."""
+    if named := _SHORT_WITH_NAME.fullmatch(text):
+        return int(named[1]), _MONTH_NAMES.index(named[2].lower()) + 1, int(named[3])
+    match = _NUMERIC.fullmatch(text)
+    if match and len(match["first"]) <= 2 and len(match["third"]) <= 2:
+        return int(match["first"]), int(match["second"]), int(match["third"])
+    return None
+
+
+def _short_year_comes_first(first_rows: dict[str, int]) -> bool:
+    short = {text: parts for text in first_rows if (parts := _short_parts(text))}
+    if not short or not all(text[:2].isdigit() for text in short):  # no year has one digit
+        return False
+    dates = list(set(short.values()))
+    if (verdict := year_comes_first(dates)) is not None:
+        return verdict
+    text = min(short, key=lambda text: first_rows[text])
+    match = _NUMERIC.fullmatch(text)
+    # By custom the year is last in 14-Mar-20 and 14.03.20, and in 14/03/20 if nothing speaks against it.
+    if match is None or match["mark"] == "." or (match["mark"] == "/" and len(dates) == 1):
+        return False
+    orders = ["ymd", "dmy", "mdy"] if int(match["first"]) <= _MONTHS else ["ymd", "dmy"]
+    formats = (match["mark"].join(f"%{part}" for part in order) + _clock_format(match) for order in orders)
+    choices = " or ".join(f"--date-format '{choice}'" for choice in formats)
+    complaint = f"in {quoted(text)} the year could come first or last, and no other date settles it. Give {choices}."
+    raise BadCellError(first_rows[text], complaint)
+
+
+def _clock_format(match: re.Match[str]) -> str:
+    if not match["clock"]:
+        return ""
+    return " %H:%M:%S" if match["clock"].count(":") > 1 else " %H:%M"
 
 
 def _day_comes_first(first_rows: dict[str, int]) -> bool | None:
@@ -172,9 +227,7 @@ def _day_comes_first(first_rows: dict[str, int]) -> bool | None:
 
 def _ask_for_format(match: re.Match[str]) -> str:
     mark = match["mark"]
-    rest = "%Y" if len(match["third"]) > 2 else "%y"
-    if match["clock"]:
-        rest += " %H:%M:%S" if match["clock"].count(":") > 1 else " %H:%M"
+    rest = ("%Y" if len(match["third"]) > 2 else "%y") + _clock_format(match)
     return (
         f"in {quoted(match.string)} the day or the month could come first, and no other date settles it. Give "
         f"--date-format '%d{mark}%m{mark}{rest}' or --date-format '%m{mark}%d{mark}{rest}'."
