@@ -16,6 +16,17 @@ Header = dict[str, Kind]
 MISSING, ZERO, ONE = Numbers(math.nan), Numbers(0), Numbers(1)
 
 
+class JsonTexts(Texts):
+    """Text that came from typed cells, and so knows how JSON writes each one."""
+
+    def __init__(self, cells: Sequence[str], as_json: Texts) -> None:
+        super().__init__(cells)
+        self.as_json = as_json
+
+    def take(self, rows: Numbers, /) -> "JsonTexts":
+        return JsonTexts(list(super().take(rows)), self.as_json.take(rows))
+
+
 class Rows:
     """Columns of `size` entries, or of one entry that stands for every row."""
 

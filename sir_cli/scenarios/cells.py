@@ -23,9 +23,10 @@ def read_rows(
     table: Table, chunk: Chunk, uses: ColumnUses, parameters: Mapping[str, Parameter], typed: bool
 ) -> GivenValues:
     """With `typed`, an earlier command's results come as numbers, and not as the text they were."""
-    own: dict[str, Column] = {name: chunk.columns[position] for name, position in uses.own.items()}
+    own: dict[str, Column] = {name: _own(table, chunk, position, typed) for name, position in uses.own.items()}
     given = GivenValues({}, {}, own, _statuses(table, chunk, uses.status))
     for name, position in uses.carried.items():
+        table.refuse_faulty(chunk, position, "any text")
         cells = chunk.columns[position]
         given.passed[name] = _typed(cells, is_boolean(name)) if typed else cells
     for name, positions in uses.parameters.items():
@@ -34,6 +35,15 @@ def read_rows(
         else:
             given.numbers[name], given.percentages[name] = _merged(table, chunk, positions, parameters[name])
     return given
+
+
+def _own(table: Table, chunk: Chunk, position: int, typed: bool) -> Texts:
+    table.refuse_faulty(chunk, position, "any text")
+    if not (typed and chunk.types):
+        return chunk.columns[position]
+    from sir_cli.tables.typed_columns import with_json_types
+
+    return with_json_types(chunk.columns[position], chunk.types[position])
 
 
 def _merged(table: Table, chunk: Chunk, positions: list[int], parameter: Parameter) -> tuple[Numbers, Numbers]:
@@ -77,6 +87,7 @@ def _switches(table: Table, chunk: Chunk, position: int) -> Numbers:
 def texts_in(table: Table, chunk: Chunk, positions: list[int]) -> Texts:
     if len(positions) > 1:
         raise InputError(f"{table.name} has two columns called {quoted(table.titles[positions[0]])}. Remove one.")
+    table.refuse_faulty(chunk, positions[0])
     labels, codes = chunk.columns[positions[0]].distinct()
     return Texts(["" if text.strip().lower() in MISSING_WORDS else text.strip() for text in labels]).take(codes)
 

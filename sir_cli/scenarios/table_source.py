@@ -96,9 +96,23 @@ class TableSource(Source):
             place = self._table.place(chunk, chunk.size - 1)
             self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
         given = read_rows(self._table, chunk, self.columns, self._parameters, self._request.typed)
+        if self._table.hides_formats:
+            self._warn_of_hidden_formats(chunk, given)
         if self._old_population is not None:
             self._restore_default_shares(chunk, self._old_population, given)
         return given
+
+    def _warn_of_hidden_formats(self, chunk: Chunk, given: GivenValues) -> None:
+        """The reader of .xls and .xlsb shows neither percentages nor errors."""
+        for name, values in given.numbers.items():
+            is_share = (values > 0) & (values < 1) & ~given.percentages[name]
+            if self._parameters[name].people and (row := first_true(is_share)) is not None:
+                doubt = "this is read as less than one person, as the file does not show whether it is a percentage"
+            elif (row := first_true(values.missing())) is not None:
+                doubt = "the default is used, as the file does not show whether the cell is empty or holds an error"
+            else:
+                continue
+            self._request.reporter.warn(f"{self.place(chunk, row, name)}: {doubt}. Save it as .xlsx or CSV.")
 
     def _refuse_second_model(self, chunk: Chunk) -> None:
         if self._model_column is None or self._request.last("model"):

@@ -1,10 +1,11 @@
 """A stretch of a table's body, and how records become one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
+from sir_cli.tables.hash_rows import HashRule
 from sir_cli.tables.layout import is_units_row
 from sir_cli.tables.numerals import looks_like_number
 from sir_cli.tables.records import Record
@@ -17,6 +18,7 @@ class RaggedRowError(InputError):
 class Chunk(NamedTuple):
     columns: list[Texts]
     lines: Numbers
+    types: Sequence[Numbers] = ()  # each cell's CellType, if the file tells them
 
     @property
     def size(self) -> int:
@@ -24,9 +26,16 @@ class Chunk(NamedTuple):
 
     def take(self, rows: Numbers) -> "Chunk":
         if self.size == 1 and len(rows) != 1:  # the kernel's `take` would leave a lone entry as it is
-            copies = len(rows)
-            return Chunk([Texts([column[0]] * copies) for column in self.columns], Numbers([self.lines[0]] * copies))
-        return Chunk([column.take(rows) for column in self.columns], self.lines.take(rows))
+            return join_chunks([self] * len(rows), len(self.columns))
+        columns = [column.take(rows) for column in self.columns]
+        return Chunk(columns, self.lines.take(rows), [types.take(rows) for types in self.types])
+
+
+def join_chunks(parts: Sequence[Chunk], width: int) -> Chunk:
+    parts = [part for part in parts if part.size]
+    columns = [Texts([cell for part in parts for cell in part.columns[i]]) for i in range(width)]
+    types = [Numbers.join(pieces) for pieces in zip(*(part.types for part in parts), strict=True)]
+    return Chunk(columns, Numbers.join([part.lines for part in parts]), types)
 
 
 class Body(NamedTuple):
@@ -39,19 +48,43 @@ class Body(NamedTuple):
     exact_width: bool = False  # where a missing cell would shift the others
     padded: bool = False  # a space follows each delimiter, and is not part of the cell
     first_line: int = 0  # where a row of units may stand
+    hash_rule: HashRule = HashRule()
+    row_word: str = "line"  # what the numbers of the rows count, in messages
+    margin: int = 0  # a sheet's empty columns to the left of the table
+    hides_formats: bool = False  # a percentage arrives as a plain number, and an error as an empty cell
 
     def gather(self, records: Iterable[Record]) -> Chunk:
         rows, lines = [], []
-        for line, cells, comment, _ in records:
-            if comment:
-                self._warn_if_data(cells)
-            elif any(map(str.strip, cells)) and not self.is_heading(cells, line):
-                if self.padded:
-                    cells = [cell.lstrip(" ") for cell in cells]
-                rows.append(cells if len(cells) == self.width else self._fitted(cells, line))
-                lines.append(line)
-        columns = list(zip(*rows, strict=True)) or [()] * self.width
-        return Chunk([Texts(column) for column in columns], Numbers(lines))
+        for record in self._rows_among(records):
+            line, cells = record.line, record.cells
+            if self.padded:
+                cells = [cell.lstrip(" ") for cell in cells]
+            rows.append(cells if len(cells) == self.width else self._fitted(cells, line))
+            lines.append(line)
+        return Chunk(self._columns(rows), Numbers(lines))
+
+    def gather_typed(self, records: Iterable[Record]) -> Chunk:
+        """For records that are all as wide as the table."""
+        rows = list(self._rows_among(records))
+        types = [Numbers(column) for column in zip(*(row.types for row in rows), strict=True)]
+        return Chunk(self._columns([row.cells for row in rows]), Numbers([row.line for row in rows]), types)
+
+    def _columns(self, rows: list[list[str]]) -> list[Texts]:
+        return [Texts(column) for column in list(zip(*rows, strict=True)) or [()] * self.width]
+
+    def _rows_among(self, records: Iterable[Record]) -> Iterator[Record]:
+        for record in records:
+            cells = record.cells
+            if record.comment:
+                if cells != self.header and self.hash_rule.is_row(list(record.as_row), self.width):
+                    yield record._replace(cells=list(record.as_row))
+                else:
+                    self._warn_if_data(cells)
+            elif any(map(str.strip, cells)):
+                if not self.is_heading(cells, record.line):
+                    yield record
+            elif self.width == 1 and record.opens_quoted:  # "" is how a lone empty cell differs from a blank line
+                yield record
 
     def is_heading(self, cells: list[str], line: int) -> bool:
         """The header again, as in files joined by cat, or the units under it."""
@@ -71,6 +104,6 @@ class Body(NamedTuple):
             raise RaggedRowError(
                 f"{self.name}, line {line}: there are {len(cells)} cells, from {quoted(cells[0])} to "
                 f"{quoted(cells[-1])}, but {self.width} columns. Quote cells that hold the delimiter (a decimal "
-                "comma, say), or give --delimiter."
+                "comma, say), or give --delimiter or --names."
             )
         return cells[: self.width] + [""] * (self.width - len(cells))

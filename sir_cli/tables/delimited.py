@@ -1,11 +1,12 @@
 """Streams delimited text. The kernel splits ordinary records; the rest go through the csv module."""
 
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 from sir_cli.engine import split_records
 from sir_cli.errors import InputError
 from sir_cli.tables.chunks import Body, Chunk
+from sir_cli.tables.hash_rows import HashRule, hash_rule
 from sir_cli.tables.layout import Layout
 from sir_cli.tables.numerals import TRUTH_WORDS
 from sir_cli.tables.records import SAMPLE_LINES, SPACES, read_records
@@ -13,16 +14,24 @@ from sir_cli.tables.sniffing import sniff
 from sir_cli.tables.source import BLOCK_BYTES, LONGEST_LINE
 
 _SAMPLE_BYTES = 1 << 16
+_ROWS_JUDGED_FOR_HASH = 1000  # enough to see past a long run of comments
 _LINES_PAST_SAMPLE = 8  # in a wide table, the header alone may fill the sample
 
 
 def read_delimited(
-    blocks: Iterator[bytes], name: str, declared: str | None, warn: Callable[[str], None], named: int | None = None
+    blocks: Iterator[bytes],
+    name: str,
+    declared: str | None,
+    warn: Callable[[str], None],
+    named: int | None = None,
+    needs_header: bool = True,
 ) -> tuple[Body, str, Iterator[Chunk]]:
     """`named` is the number of columns, if the user has named them."""
-    sample, delimiter, layout = _read_until_layout_shows(blocks, declared, needs_header=named is None)
+    sample, delimiter, layout = _read_until_layout_shows(blocks, declared, named, needs_header)
     if named is not None:
         layout = _fitted_to_names(layout, named)
+    elif layout.doubt:
+        warn(f"{name}: {layout.doubt}")
     body = Body(
         name,
         layout.header,
@@ -31,11 +40,19 @@ def read_delimited(
         exact_width=delimiter == SPACES,
         padded=_is_padded(layout),
         first_line=layout.first_line,
+        hash_rule=_hash_rule(sample, delimiter, layout),
     )
     after_header = sample.split(b"\n", layout.first_line - 1)[-1]
     space_before_quote = f'{delimiter} "'.encode() in sample[:_SAMPLE_BYTES]
     try_kernel = body.width > 0 and not (delimiter == SPACES or body.padded or space_before_quote)
     return body, delimiter, _chunks(chain([after_header], blocks), body, delimiter, try_kernel)
+
+
+def _hash_rule(sample: bytes, delimiter: str, layout: Layout) -> HashRule:
+    if layout.header is None:  # there is no telling where the notes above the table end
+        return HashRule()
+    records = read_records(_first_lines(sample)[layout.first_line - 1 :], delimiter, layout.first_line)
+    return hash_rule(islice(records, _ROWS_JUDGED_FOR_HASH))
 
 
 def _fitted_to_names(layout: Layout, named: int) -> Layout:
@@ -48,15 +65,15 @@ def _fitted_to_names(layout: Layout, named: int) -> Layout:
 
 
 def _read_until_layout_shows(
-    blocks: Iterator[bytes], declared: str | None, needs_header: bool
+    blocks: Iterator[bytes], declared: str | None, named: int | None, needs_header: bool
 ) -> tuple[bytes, str, Layout]:
     """A slow producer may so far have sent only a title, or the header."""
     sample = b""
     for block in blocks:
         sample += block
         lines = _first_lines(sample)
-        delimiter, layout = sniff(lines, declared)
-        has_shown = layout.has_data and (layout.header or not needs_header)
+        delimiter, layout = sniff(lines, declared, expects_header=needs_header and named is None)
+        has_shown = layout.has_data and (layout.header or named is not None)
         if has_shown or len(lines) > SAMPLE_LINES or len(sample) > BLOCK_BYTES:
             break
     return sample, delimiter, layout

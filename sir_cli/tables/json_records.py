@@ -1,17 +1,25 @@
 """Reads JSON Lines, and JSON arrays of objects."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from itertools import chain
 
 from sir_cli.errors import InputError, quoted
+from sir_cli.tables.cell_types import EMPTY_CELL, CellType, TypedCell
 from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.records import Record
+from sir_cli.tables.records import Record, typed_record
 from sir_cli.tables.source import joined
 
-_Entry = tuple[int, dict[str, str]]  # an object's line, and its cells by key
+_Entry = tuple[int, dict[str, TypedCell]]  # an object's line, and its cells by key
 
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)  # numbers keep their digits
+
+class _Number(str):
+    """A number that keeps its digits."""
+
+
+_DECODER = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=_Number)
+_SPACE = re.compile(r"\s*")
 
 
 def read_json(blocks: Iterator[bytes], name: str, warn: Callable[[str], None]) -> tuple[Body, Iterator[Chunk]]:
@@ -19,15 +27,26 @@ def read_json(blocks: Iterator[bytes], name: str, warn: Callable[[str], None]) -
     first = next(groups, [])
     header = list(dict.fromkeys(key for _, entry in first for key in entry))
     body = Body(name, header, len(header), warn)
+    groups = chain([first], groups)
+    if len({line for line, _ in first}) < len(first):  # a line would not say which record is meant
+        body, groups = body._replace(row_word="record"), _numbered(groups)
 
-    def record(line: int, entry: dict[str, str]) -> Record:
+    def record(line: int, entry: dict[str, TypedCell]) -> Record:
         if unknown := entry.keys() - header:
             raise InputError(
-                f"{name}, line {line}: the key {quoted(min(unknown))} is new. Put it in the first record too."
+                f"{name}, {body.row_word} {line}: the key {quoted(min(unknown))} is new. "
+                "Put it in the first record too."
             )
-        return Record(line, [entry.get(key, "") for key in header])
+        return typed_record(line, [entry.get(key, EMPTY_CELL) for key in header])
 
-    return body, (body.gather(record(*entry) for entry in group) for group in chain([first], groups))
+    return body, (body.gather_typed(record(*entry) for entry in group) for group in groups)
+
+
+def _numbered(groups: Iterator[list[_Entry]]) -> Iterator[list[_Entry]]:
+    first = 1
+    for group in groups:
+        yield [(number, cells) for number, (_, cells) in enumerate(group, first)]
+        first += len(group)
 
 
 def _entries_by_block(blocks: Iterator[bytes], name: str) -> Iterator[list[_Entry]]:
@@ -35,7 +54,7 @@ def _entries_by_block(blocks: Iterator[bytes], name: str) -> Iterator[list[_Entr
     for block in blocks:
         if line == 1 and not _has_an_object_per_line(block):
             block = joined(chain([block], blocks), name)
-        yield list(_entries(block.decode(), name, line))
+        yield _Scanner(block.decode(), name, line).entries()
         line += block.count(b"\n")
 
 
@@ -44,31 +63,74 @@ def _has_an_object_per_line(block: bytes) -> bool:
     return first_line.endswith(b"}") and not first_line.startswith(b"[")
 
 
-def _entries(text: str, name: str, line: int) -> Iterator[_Entry]:
-    start = end = 0  # of the latest value
-    while True:
-        previous, start = start, end
-        while start < len(text) and text[start].isspace():
-            start += 1
-        if start == len(text):
-            return
-        line += text.count("\n", previous, start)
+class _Scanner:
+    """Walks from one record to the next, so that each knows its own line."""
+
+    def __init__(self, text: str, name: str, line: int) -> None:
+        self._text, self._name, self._line = text, name, line
+        self._position = 0
+
+    def entries(self) -> list[_Entry]:
+        entries: list[_Entry] = []
         try:
-            value, end = _DECODER.raw_decode(text, start)
-            for item in value if isinstance(value, list) else [value]:
-                yield line, _cells(item, name, line)
+            self._move_to(0)
+            while self._position < len(self._text):
+                entries += self._array() if self._skip("[") else [self._entry()]
         except (json.JSONDecodeError, RecursionError, UnicodeError) as error:
-            line += text.count("\n", start, getattr(error, "pos", start))
-            raise InputError(f"{name}, line {line}: this is not valid JSON. Write one object per line.") from None
+            line = self._line + self._text.count("\n", self._position, getattr(error, "pos", self._position))
+            raise InputError(f"{self._name}, line {line}: this is not valid JSON. Write one object per line.") from None
+        return entries
+
+    def _array(self) -> Iterator[_Entry]:
+        if self._skip("]"):
+            return
+        yield self._entry()
+        while self._skip(","):
+            yield self._entry()
+        if not self._skip("]"):
+            raise json.JSONDecodeError("the array does not end", self._text, self._position)
+
+    def _entry(self) -> _Entry:
+        line = self._line
+        item, end = _DECODER.raw_decode(self._text, self._position)
+        cells = _cells(item, self._name, line)
+        self._move_to(end)
+        return line, cells
+
+    def _skip(self, mark: str) -> bool:
+        found = self._text.startswith(mark, self._position)
+        if found:
+            self._move_to(self._position + 1)
+        return found
+
+    def _move_to(self, position: int) -> None:
+        """And on past any spaces."""
+        space = _SPACE.match(self._text, position)
+        end = space.end() if space else position
+        self._line += self._text.count("\n", self._position, end)
+        self._position = end
 
 
-def _cells(item: object, name: str, line: int) -> dict[str, str]:
+def _cells(item: object, name: str, line: int) -> dict[str, TypedCell]:
     if not isinstance(item, dict):
         raise InputError(f'{name}, line {line}: each record must be an object, like {{"beta": 0.3, "gamma": 0.1}}.')
-    cells = {key: value if isinstance(value, str) else _as_text(value) for key, value in item.items()}
-    "".join([*cells, *cells.values()]).encode()  # refuses half of a surrogate pair
+    cells = {key: _cell(value) for key, value in item.items()}
+    "".join([*cells, *[cell.text for cell in cells.values()]]).encode()  # refuses half of a surrogate pair
     return cells
 
 
-def _as_text(value: object) -> str:
-    return "" if value is None else json.dumps(value)
+def _cell(value: object) -> TypedCell:
+    if isinstance(value, str):
+        return TypedCell(value, CellType.NUMBER if isinstance(value, _Number) else CellType.TEXT)
+    return EMPTY_CELL if value is None else TypedCell(_written(value), CellType.LITERAL)
+
+
+def _written(value: object) -> str:
+    """As json.dumps would write it, which would take our numbers for strings."""
+    if isinstance(value, _Number):
+        return value
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_written, value)) + "]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)}: {_written(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)

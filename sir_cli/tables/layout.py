@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.records import Record
+from sir_cli.tables.row_names import RowNames, find_row_names
 
 CELLS_JUDGED = 40  # of each row, so that a very wide table opens as fast as any other
 
@@ -25,6 +26,9 @@ _UNIT = r"""(?x)
     -*                              # no unit
   | [(\[] .* [^\d\s.,] .* [)\]]     # in brackets, and more than a number
 """
+_ROW_NAMES_DOUBT = (
+    "the header is one name short, so the first column is read as the rows' names. If that is wrong, give --names."
+)
 
 
 class Layout(NamedTuple):
@@ -33,6 +37,7 @@ class Layout(NamedTuple):
     first_line: int  # the body starts at or after this line
     has_data: bool
     data_width: int | None = None  # of the usual row under a header, which may not fit it
+    doubt: str | None = None  # a guess that the user should hear of
 
 
 def looks_like_date(cell: str) -> bool:
@@ -49,7 +54,7 @@ def is_units_row(cells: list[str]) -> bool:
     return all(re.fullmatch(_UNIT, cell.strip()[:_LONGEST_UNIT]) for cell in cells)
 
 
-def find_layout(records: Iterable[Record]) -> Layout:
+def find_layout(records: Iterable[Record], delimiter: str = "") -> Layout:
     rows = [record for record in records if record.filled]
     data = [record for record in rows if not record.comment and _is_data(record, rows)]
     if not data:
@@ -59,10 +64,11 @@ def find_layout(records: Iterable[Record]) -> Layout:
     header = _choose_header(_header_candidates(rows, typical), width)
     if header is None:
         return Layout(None, width, first_line=1, has_data=True)
-    names = header.cells
-    if _omits_row_numbers(header, data, width):
-        names = ["", *names]
-    return Layout(names, len(names), header.line + 1, has_data=True, data_width=width)
+    body = [record for record in data if record.line > header.line]
+    row_names = find_row_names(header, body, delimiter, looks_like_date)
+    names = header.cells if row_names is RowNames.NONE else ["", *header.cells]
+    doubt = _ROW_NAMES_DOUBT if row_names is RowNames.LIKELY else None
+    return Layout(names, len(names), header.line + 1, has_data=True, data_width=width, doubt=doubt)
 
 
 def _is_data(record: Record, rows: list[Record]) -> bool:
@@ -144,14 +150,3 @@ def _is_title_above(record: Record, following: Record, width: int) -> bool:
     has_fewer_names = len(record.filled) < len(following.filled)
     fits_worse = len(record.cells) != width and len(following.cells) == width
     return is_prose or stands_apart or has_fewer_names or fits_worse
-
-
-def _omits_row_numbers(header: Record, data: list[Record], width: int) -> bool:
-    """R leaves the column of row numbers out of the header. Any other surplus cell is the row's fault."""
-    body = [record.cells for record in data if record.line > header.line]
-    if len(header.cells) != width - 1 or len(body) < 2:
-        return False
-    return all(
-        len(cells) == width and cells[-1].strip() and cells[0].strip() == str(number)
-        for number, cells in enumerate(body, 1)
-    )

@@ -8,12 +8,14 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.names import find_name
 from sir_cli.rows import MISSING, broadcast
-from sir_cli.tables.chunks import Body, Chunk
+from sir_cli.tables.cell_types import CellType
+from sir_cli.tables.chunks import Body, Chunk, join_chunks
 from sir_cli.tables.delimited import read_delimited
+from sir_cli.tables.faulty_cells import cell_name, complaint_about
 from sir_cli.tables.numerals import MISSING_WORDS, POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.records import parse_delimiter
-from sir_cli.tables.source import Source
+from sir_cli.tables.source import LONGEST_LINE, Source
 
 if TYPE_CHECKING:
     from sir_cli.tables.dates import Calendar
@@ -33,7 +35,8 @@ class Table:
     """A header, and a body that can be read once, in chunks of text columns."""
 
     def __init__(self, body: Body, chunks: Iterable[Chunk], mark: str | None, comma_separated: bool = True) -> None:
-        self.name = body.name
+        self.name, self.row_word, self.hides_formats = body.name, body.row_word, body.hides_formats
+        self._margin = body.margin
         self.has_header = body.header is not None
         cells = body.header or [""] * body.width
         self.header = _distinct_names(cells)
@@ -41,6 +44,7 @@ class Table:
         self._chunks = (chunk for chunk in chunks if chunk.size)
         self._numbers = NumberReader(mark, comma_separated)
         self._peeked: list[Chunk] = []
+        self._as_written: tuple[Chunk, list[Texts]] | None = None  # kept, as each column of a chunk asks for it
 
     def rename(self, names: list[str]) -> None:
         if len(names) != len(self.header):
@@ -68,8 +72,7 @@ class Table:
                 raise InputError(f"{self.name} has more than {most_rows:,} rows, which is the limit. {mend}")
         if len(parts) == 1:
             return parts[0]
-        columns = [Texts([cell for part in parts for cell in part.columns[i]]) for i in range(len(self.header))]
-        return Chunk(columns, Numbers.join([part.lines for part in parts]))
+        return join_chunks(parts, len(self.header))
 
     def position(self, word: str, flag: str) -> int:
         """The column that a flag names."""
@@ -80,13 +83,43 @@ class Table:
 
     def place(self, chunk: Chunk, row: int, position: int | None = None) -> str:
         column = "" if position is None else f", column {printable(self.header[position])}"
-        return f"{self.name}, line {int(chunk.lines[row])}{column}"
+        return f"{self.name}, {self.row_word} {int(chunk.lines[row])}{column}"
 
     def parse(self, chunk: Chunk, position: int, counts: bool = False, missing: Missing = "words or nan") -> Parsed:
+        self.refuse_faulty(chunk, position, missing)
         try:
+            if chunk.types:
+                return self._parse_typed(chunk, position, counts, missing)
             return self._numbers.read(chunk.columns, position, counts, missing)
         except BadCellError as error:
             raise InputError(f"{self.place(chunk, error.row, position)}: {error.complaint}") from None
+
+    def _parse_typed(self, chunk: Chunk, position: int, counts: bool, missing: Missing) -> Parsed:
+        """Only a cell of text has a decimal mark to be guessed."""
+        from sir_cli.tables.typed_columns import are_numbers, without_typed_decimals
+
+        types, exact = chunk.types[position], NumberReader(POINT, comma_separated=True)
+        if not types.equals(CellType.TEXT).any():
+            return exact.read(chunk.columns, position, counts, missing)
+        if self._as_written is None or self._as_written[0] is not chunk:
+            self._as_written = chunk, list(map(without_typed_decimals, chunk.columns, chunk.types))
+        texts = self._numbers.read(self._as_written[1], position, counts, missing)
+        numbers, is_number = exact.read(chunk.columns, position, counts, "any text"), are_numbers(types)
+        return Parsed(
+            is_number.where(numbers.values, texts.values), is_number.where(numbers.percentages, texts.percentages)
+        )
+
+    def refuse_faulty(self, chunk: Chunk, position: int, missing: Missing = "words") -> None:
+        """A formula with no value is always refused. An error may pass as any text, and #N/A where NaN would."""
+        if not chunk.types:
+            return
+        types = chunk.types[position]
+        for row in map(int, (types.equals(CellType.ERROR) | types.equals(CellType.FORMULA)).nonzero()):
+            text = chunk.columns[position][row]
+            may_pass = missing == "any text" or (missing == "words or nan" and text == "#N/A")
+            if types[row] == CellType.FORMULA or not may_pass:
+                cell = cell_name(int(chunk.lines[row]), self._margin + position)
+                raise InputError(f"{self.place(chunk, row, position)}: {complaint_about(cell, text, types[row])}")
 
     def numbers(self, chunk: Chunk, position: int, counts: bool = False) -> Numbers:
         """Empty cells and words such as NA are missing."""
@@ -94,6 +127,7 @@ class Table:
 
     def dates(self, chunk: Chunk, position: int, calendar: "Calendar") -> Numbers:
         """Days since 1970, missing like `numbers`."""
+        self.refuse_faulty(chunk, position, "words or nan")
         cells = list(chunk.columns[position])
         rows = [row for row, cell in enumerate(cells) if cell.strip().lower() not in MISSING_WORDS]
         try:
@@ -118,11 +152,12 @@ def open_table(
     names = None if options.names is None else parse_names(options.names)
     source = Source(path, patient, warn)
     if source.is_workbook:
-        from sir_cli.tables.workbooks import read_workbook
+        from sir_cli.tables.sheets.workbooks import read_workbook
 
         table = Table(*read_workbook(source.whole(), source.name, options.sheet, warn), mark)
     else:
-        table = _open_text(source.blocks(options.encoding), source.name, declared, mark, warn, names, tidy)
+        blocks = source.blocks(options.encoding)
+        table = _open_text(blocks, source.name, declared, mark, warn, names, tidy, needs_header)
     if not table.header:
         raise EmptyTableError(f"{source.name} holds no table.")
     if names:
@@ -151,10 +186,15 @@ def _open_text(
     warn: Callable[[str], None],
     names: list[str] | None,
     tidy: Tidy | None,
+    needs_header: bool,
 ) -> Table:
     """`declared` is the delimiter and `mark` the decimal mark, if flags give them."""
     start = b""
     while not start.strip() and (block := next(blocks, None)):
+        if len(start) > LONGEST_LINE:
+            raise InputError(
+                f"{name} begins with more than {LONGEST_LINE >> 20} MiB of blank lines, which is the limit."
+            )
         start += block
     if not start.strip():
         raise EmptyTableError(f"{name} is empty.")
@@ -166,7 +206,7 @@ def _open_text(
         return Table(*read_json(blocks, name, warn), mark)
     if tidy:
         blocks = tidy(blocks)
-    body, delimiter, chunks = read_delimited(blocks, name, declared, warn, len(names) if names else None)
+    body, delimiter, chunks = read_delimited(blocks, name, declared, warn, len(names) if names else None, needs_header)
     return Table(body, chunks, mark, comma_separated=delimiter == ",")
 
 

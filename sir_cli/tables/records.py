@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
+from sir_cli.tables.cell_types import CellType, TypedCell
 from sir_cli.tables.source import LONGEST_LINE
 
 SPACES = " "  # any run of spaces and tabs
@@ -13,7 +14,7 @@ SAMPLE_LINES = 120  # room for a long preamble, and for enough rows to show the 
 
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _MARKDOWN_FENCE = "```"
-_SPREADSHEET_ERRORS = ("#N/A", "#DIV", "#VALUE", "#NUM")
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV", "#VALUE", "#NUM", "#REF!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!")
 _CELL_BETWEEN_SPACES = r"""(?x)
     "([^"]*)"
   | ( \d\S*\d [ ] \d\d?:\d\d\S*   # a date and its time are one cell
@@ -29,10 +30,17 @@ class Record(NamedTuple):
     cells: list[str]
     comment: bool = False  # the cells are then what follows the '#'
     complete: bool = True  # False when the lines ran out inside quotes
+    opens_quoted: bool = False
+    as_row: Sequence[str] = ()  # a comment's cells with the '#', in case it is a row after all
+    types: Sequence[CellType] = ()  # if the file tells them
 
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell.strip()]
+
+
+def typed_record(line: int, cells: list[TypedCell]) -> Record:
+    return Record(line, [cell.text for cell in cells], types=[cell.type for cell in cells])
 
 
 def parse_delimiter(text: str) -> str:
@@ -62,17 +70,27 @@ def read_records(lines: list[str], delimiter: str, first_line: int) -> Iterator[
             line = ""
         if "#" in line and _is_comment(line):
             position += 1
-            yield Record(number, _split_line(line.lstrip()[1:], delimiter), comment=True)
-        elif '"' not in line or delimiter == SPACES:
+            yield _comment(number, line, delimiter)
+        elif '"' not in line:
             position += 1
             yield Record(number, _split_line(line, delimiter))
+        elif delimiter == SPACES:
+            position += 1
+            yield Record(number, _split_line(line, delimiter), opens_quoted=line.startswith('"'))
         else:
             try:
                 cells = next(reader)
             except csv.Error:
                 position = len(lines) + 1
                 cells = []
-            yield Record(number, cells, complete=position <= len(lines))
+            yield Record(number, cells, complete=position <= len(lines), opens_quoted=line.startswith('"'))
+
+
+def _comment(number: int, line: str, delimiter: str) -> Record:
+    as_row = _split_line(line, delimiter)
+    if delimiter == SPACES and not as_row[0].strip("#"):  # a # that stands alone is no cell
+        as_row = []
+    return Record(number, _split_line(line.lstrip()[1:], delimiter), comment=True, as_row=as_row)
 
 
 def _is_comment(line: str) -> bool:

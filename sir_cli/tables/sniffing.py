@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from sir_cli.tables.layout import CELLS_JUDGED, Layout, find_layout, is_value
+from sir_cli.tables.lone_column import reconsider
 from sir_cli.tables.records import SAMPLE_LINES, SPACES, Record, parse_delimiter, read_records
 
 _NO_DELIMITER = "\x1f"  # for a table of one column
@@ -37,7 +38,7 @@ class _Trial(NamedTuple):
     merit: _Merit
 
 
-def sniff(lines: list[str], declared: str | None) -> tuple[str, Layout]:
+def sniff(lines: list[str], declared: str | None, expects_header: bool = True) -> tuple[str, Layout]:
     skipped = sum(line.startswith("#") or not line.strip() for line in lines[:_MOST_LINES_SKIPPED])
     lines = lines[: SAMPLE_LINES + skipped]
     if hint := re.fullmatch(_EXCEL_HINT, lines[0]):
@@ -46,9 +47,10 @@ def sniff(lines: list[str], declared: str | None) -> tuple[str, Layout]:
     text = "\n".join(lines)
     candidates = [declared] if declared else _candidates_in(text)
     best = max((_try(delimiter, lines) for delimiter in candidates), key=lambda trial: trial.merit)
-    if best.delimiter == _NO_DELIMITER and "," not in text:
-        return ",", best.layout  # so that a later row with more cells is noticed
-    return best.delimiter, best.layout
+    delimiter = best.delimiter
+    if delimiter == _NO_DELIMITER and "," not in text:
+        delimiter = ","  # so that a later row with more cells is noticed
+    return (delimiter, best.layout) if declared else reconsider(lines, delimiter, best.layout, expects_header)
 
 
 def _candidates_in(text: str) -> list[str]:
@@ -57,7 +59,7 @@ def _candidates_in(text: str) -> list[str]:
 
 def _try(delimiter: str, lines: list[str]) -> _Trial:
     records = [record for record in read_records(lines, delimiter, 1) if record.complete]
-    layout = find_layout(records)
+    layout = find_layout(records, delimiter)
     body = [record for record in records if record.line >= layout.first_line and record.filled and not record.comment]
     return _Trial(delimiter, layout, _merit(body[:_ROWS_JUDGED], layout, delimiter))
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts, available_threads
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import find_name
-from sir_cli.rows import MISSING, Header, Kind, Rows, runs_of
+from sir_cli.rows import MISSING, Header, JsonTexts, Kind, Rows, runs_of
 from sir_cli.tables.destination import Write, open_destination
+from sir_cli.tables.json_output import fill_gaps, gap
 
 if TYPE_CHECKING:
     from sir_cli.tables.readable import Layout
@@ -129,10 +130,18 @@ class Writer:
             self._printed(rows, name, kind, prefix)
             for (name, kind), prefix in zip(self.header.items(), self._prefixes, strict=True)
         ]
-        for piece in self._printer.print(columns, rows.size, self._dialect, self._threads):
+        typed = [cells for name in self.header if (cells := self._json_cells(rows, name)) is not None]
+        pieces = self._printer.print(columns, rows.size, self._dialect, self._threads)
+        for piece in fill_gaps(pieces, typed, rows.size) if typed else pieces:
             self._send(piece)
 
+    def _json_cells(self, rows: Rows, name: str) -> JsonTexts | None:
+        cells = rows.columns.get(name)
+        return cells if self._options.format == "jsonl" and isinstance(cells, JsonTexts) else None
+
     def _printed(self, rows: Rows, name: str, kind: Kind, prefix: str) -> PrintedColumn:
+        if self._json_cells(rows, name) is not None:
+            return gap(prefix)
         cells = rows.columns.get(name, MISSING)
         if self._options.rounds_by_itself:
             from sir_cli.tables.readable import rounded_for_reading

@@ -86,6 +86,7 @@ class Data:
         if self._by is None:
             yield Subset(None, np.arange(self._chunk.size))
             return
+        self._table.refuse_faulty(self._chunk, self._by, "words or nan")
         members: dict[str, list[int]] = {}
         for row, label in enumerate(self._chunk.columns[self._by]):
             members.setdefault(label.strip(), []).append(row)
@@ -132,4 +133,4 @@ class Data:
         rows = subset.rows[chosen]
         place, first_line = table.place(chunk, int(rows[first + 1])), int(chunk.lines[int(rows[first])])
         advice = advice_on_repeats(table, chunk, rows, times, self._positions.values())
-        raise InputError(f"{place} repeats the time of line {first_line}. {advice}")
+        raise InputError(f"{place} repeats the time of {table.row_word} {first_line}. {advice}")

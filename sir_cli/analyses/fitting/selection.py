@@ -53,7 +53,8 @@ def selected_rows(table: Table, where: Sequence[str]) -> Chunk:
 
     def keep(chunk: Chunk) -> Chunk:
         chosen = Numbers.count(1, chunk.size)
-        for condition in conditions.values():
+        for position, condition in conditions.items():
+            table.refuse_faulty(chunk, position, "words or nan")
             chosen = chosen & condition.holds(chunk)
         return chunk.take(chosen.nonzero())
 
