@@ -138,3 +138,8 @@ def test_json_numbers_never_meet_the_locale():
 def test_a_bad_cell_in_an_array_has_its_own_place(indent, place):
     Path("a.json").write_text(json.dumps([{"beta": 0.3, "gamma": 0.1}, {"beta": "x", "gamma": 0.1}], indent=indent))
     assert f"{place}, column beta" in refusal("a.json")
+
+
+def test_json_in_a_fence_or_under_a_comment_is_still_json():
+    Path("a.json").write_text('```json\n// towns\n{"beta": 0.3, "gamma": 0.1}\n```\n')
+    assert column("beta", "a.json") == ["0.3"]

@@ -19,7 +19,7 @@ class _Number(str):
 
 
 _DECODER = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=_Number)
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(r"(?:\s+|(?:#|//|```).*)*+")  # between records, comments and Markdown's fences too
 
 
 def read_json(blocks: Iterator[bytes], name: str, warn: Callable[[str], None]) -> tuple[Body, Iterator[Chunk]]:

@@ -1,5 +1,6 @@
 """The one way in for every table, however it was saved."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import TYPE_CHECKING
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from sir_cli.tables.dates import Calendar
 
 _JSON_OPENINGS = (b"{", b"[{", b"[]")
+_NOTES_ABOVE = rb"(?:\s*+(?:#|//|```).*)*+"  # comments, and Markdown's fence
 _OPENING_BYTES = 200  # room for any indentation between the brackets
 _MOST_NAMES = 10_000
 
@@ -199,8 +201,7 @@ def _open_text(
     if not start.strip():
         raise EmptyTableError(f"{name} is empty.")
     blocks = chain([start], blocks)
-    opening = b"".join(start[:_OPENING_BYTES].split())
-    if declared is None and opening.startswith(_JSON_OPENINGS):
+    if declared is None and _is_json(start):
         from sir_cli.tables.json_records import read_json
 
         return Table(*read_json(blocks, name, warn), mark)
@@ -208,6 +209,12 @@ def _open_text(
         blocks = tidy(blocks)
     body, delimiter, chunks = read_delimited(blocks, name, declared, warn, len(names) if names else None, needs_header)
     return Table(body, chunks, mark, comma_separated=delimiter == ",")
+
+
+def _is_json(start: bytes) -> bool:
+    notes = re.match(_NOTES_ABOVE, start)
+    first = notes.end() if notes else 0
+    return b"".join(start[first : first + _OPENING_BYTES].split()).startswith(_JSON_OPENINGS)
 
 
 def table_of(columns: Mapping[str, Iterable[object]], name: str = "the data") -> Table:
