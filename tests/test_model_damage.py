@@ -25,10 +25,11 @@ def load(data):
         (SIR.replace('"S"', '"S”'), "typographic quotes"),
         (SIR.replace("gamma", "guérison").encode("cp1252"), "legacy encoding"),
         (SIR.replace('"R"', '"Guéri"').encode("cp1252"), "legacy encoding"),
+        ((SIR + 'x = "表示"').encode("cp932"), "legacy encoding"),
         (SIR.encode("utf-16-le"), "Save it as UTF-8"),
         (SIR + "x = = 1  # “why”\n", "not valid TOML"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_the_message_names_the_cause(data, cause):
     with pytest.raises(InputError, match=cause):

@@ -14,8 +14,9 @@ class _Damage(NamedTuple):
 
 
 _QUOTES = 'there are typographic quotes, as a word processor writes them. Replace them with straight ones (").'
+_LEGACY = _Damage("\ufffd", "x", "the file is not UTF-8, but in a legacy encoding. Save it as UTF-8.")
 _DAMAGES = (
-    _Damage("\ufffd", "x", "the file is not UTF-8, but in a legacy encoding. Save it as UTF-8."),
+    _LEGACY,
     _Damage("\xa0\u202f\u2007", " ", "there is a no-break space, as a web page has them. Replace it with a plain one."),
     _Damage("\u2002\u2003\u2009\u3000", " ", "there is a typographic space. Replace it with a plain one."),
     _Damage("\u200b\u2060\ufeff", "", "there is an invisible zero-width space. Type the line again."),
@@ -39,6 +40,8 @@ def cause_of_bad_toml(text: str, error: str) -> str | None:
         number = int(place[1]) if place else _last_line_with(lines, damage)
         if _mending_helps(lines, number, damage, error):
             return f"line {number}: {damage.complaint}"
+    if place and re.search(r"\ufffd.*\\", lines[int(place[1]) - 1]):  # in Shift JIS, half a character may be a backslash
+        return f"line {place[1]}: {_LEGACY.complaint}"
     return None
 
 
