@@ -40,7 +40,9 @@ def cause_of_bad_toml(text: str, error: str) -> str | None:
         number = int(place[1]) if place else _last_line_with(lines, damage)
         if _mending_helps(lines, number, damage, error):
             return f"line {number}: {damage.complaint}"
-    if place and re.search(r"\ufffd.*\\", lines[int(place[1]) - 1]):  # in Shift JIS, half a character may be a backslash
+    if place and re.search(
+        r"\ufffd.*\\", lines[int(place[1]) - 1]
+    ):  # in Shift JIS, half a character may be a backslash
         return f"line {place[1]}: {_LEGACY.complaint}"
     return None
 

@@ -6,18 +6,28 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.tables.cell_types import EMPTY_CELL, CellType, TypedCell
+from sir_cli.tables.cell_types import CellType
 from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.records import Record, typed_record
+from sir_cli.tables.records import Record
 from sir_cli.tables.source import joined
 
-_Entry = tuple[int, dict[str, TypedCell]]  # an object's line, and its cells by key
+_Entry = tuple[int, dict[str, object]]  # an object's line, and its values by key
 
 
 class _Number(str):
     """A number that keeps its digits."""
 
+    __slots__ = ()
 
+
+class _Nested(str):
+    """An object or an array, as JSON."""
+
+    __slots__ = ()
+
+
+_CONTAINERS = (list, dict)
+_TYPES = {str: CellType.TEXT, _Number: CellType.NUMBER, type(None): CellType.EMPTY}
 _DECODER = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=_Number)
 _SPACE = re.compile(r"(?:\s+|(?:#|//|```).*)*+")  # between records, comments and Markdown's fences too
 
@@ -31,13 +41,15 @@ def read_json(blocks: Iterator[bytes], name: str, warn: Callable[[str], None]) -
     if len({line for line, _ in first}) < len(first):  # a line would not say which record is meant
         body, groups = body._replace(row_word="record"), _numbered(groups)
 
-    def record(line: int, entry: dict[str, TypedCell]) -> Record:
+    def record(line: int, entry: dict[str, object]) -> Record:
         if unknown := entry.keys() - header:
             raise InputError(
                 f"{name}, {body.row_word} {line}: the key {quoted(min(unknown))} is new. "
                 "Put it in the first record too."
             )
-        return typed_record(line, [entry.get(key, EMPTY_CELL) for key in header])
+        values = list(map(entry.get, header))
+        cells = [value if isinstance(value, str) else _as_text(value) for value in values]
+        return Record(line, cells, types=tuple([_TYPES.get(type(value), CellType.LITERAL) for value in values]))
 
     return body, (body.gather_typed(record(*entry) for entry in group) for group in groups)
 
@@ -93,9 +105,17 @@ class _Scanner:
     def _entry(self) -> _Entry:
         line = self._line
         item, end = _DECODER.raw_decode(self._text, self._position)
-        cells = _cells(item, self._name, line)
+        if not isinstance(item, dict):
+            raise InputError(
+                f'{self._name}, line {line}: each record must be an object, like {{"beta": 0.3, "gamma": 0.1}}.'
+            )
+        if self._text.find("\\u", self._position, end) >= 0:
+            "".join([*item, *[value for value in item.values() if isinstance(value, str)]]).encode()  # no half pairs
+        for key, value in item.items():
+            if isinstance(value, _CONTAINERS):  # here, so that nesting too deep is refused with its line
+                item[key] = _Nested(_written(value))
         self._move_to(end)
-        return line, cells
+        return line, item
 
     def _skip(self, mark: str) -> bool:
         found = self._text.startswith(mark, self._position)
@@ -111,18 +131,8 @@ class _Scanner:
         self._position = end
 
 
-def _cells(item: object, name: str, line: int) -> dict[str, TypedCell]:
-    if not isinstance(item, dict):
-        raise InputError(f'{name}, line {line}: each record must be an object, like {{"beta": 0.3, "gamma": 0.1}}.')
-    cells = {key: _cell(value) for key, value in item.items()}
-    "".join([*cells, *[cell.text for cell in cells.values()]]).encode()  # refuses half of a surrogate pair
-    return cells
-
-
-def _cell(value: object) -> TypedCell:
-    if isinstance(value, str):
-        return TypedCell(value, CellType.NUMBER if isinstance(value, _Number) else CellType.TEXT)
-    return EMPTY_CELL if value is None else TypedCell(_written(value), CellType.LITERAL)
+def _as_text(value: object) -> str:
+    return "" if value is None else json.dumps(value)
 
 
 def _written(value: object) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.tables.cell_types import CellType, TypedCell
+from sir_cli.tables.cell_types import CellType
 from sir_cli.tables.source import LONGEST_LINE
 
 SPACES = " "  # any run of spaces and tabs
@@ -37,10 +37,6 @@ class Record(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell.strip()]
-
-
-def typed_record(line: int, cells: list[TypedCell]) -> Record:
-    return Record(line, [cell.text for cell in cells], types=[cell.type for cell in cells])
 
 
 def parse_delimiter(text: str) -> str:

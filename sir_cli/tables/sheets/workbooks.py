@@ -11,7 +11,7 @@ from sir_cli.tables.chunks import Body, Chunk
 from sir_cli.tables.faulty_cells import cell_name, complaint_about
 from sir_cli.tables.hash_rows import hash_rule
 from sir_cli.tables.layout import Layout, find_layout
-from sir_cli.tables.records import SAMPLE_LINES, Record, typed_record
+from sir_cli.tables.records import SAMPLE_LINES, Record
 from sir_cli.tables.sheets.formats import open_book
 from sir_cli.tables.sheets.grid import MOST_CELLS, MOST_ROWS, Book, OversizeError, Row, check_size
 
@@ -94,7 +94,8 @@ def _read_sheet(title: str, rows: list[Row]) -> _Sheet:
 
 def _record(row: Row, columns: range) -> Record:
     line, cells = row
-    record = typed_record(line, [cells.get(column, EMPTY_CELL) for column in columns])
+    typed = [cells.get(column, EMPTY_CELL) for column in columns]
+    record = Record(line, [cell.text for cell in typed], types=[cell.type for cell in typed])
     first, *others = record.cells
     if first.startswith("# "):
         return record._replace(cells=[first.removeprefix("# "), *others], comment=True, as_row=record.cells)
