@@ -14,7 +14,7 @@ from sir_cli.tables.sniffing import sniff
 from sir_cli.tables.source import BLOCK_BYTES, LONGEST_LINE
 
 _SAMPLE_BYTES = 1 << 16
-_ROWS_JUDGED_FOR_HASH = 1000  # enough to see past a long run of comments
+_ROWS_JUDGED_FOR_HASH = 200  # enough to see past a long run of comments
 _LINES_PAST_SAMPLE = 8  # in a wide table, the header alone may fill the sample
 
 
