@@ -243,3 +243,9 @@ class TestOneColumn:
     @needs("mlr")
     def test_miller_reads_it_back(self):
         assert sh(f"{self.LINE} | mlr --csv count").number("count") == 5
+
+    def test_sir_reads_it_back(self):
+        assert sh(f"{self.LINE} > a.csv; sir check a.csv a.csv --summary").number("passed") == 5
+
+    def test_a_bare_value_stays_empty(self):
+        assert sh(f"{self.LINE} --no-header").out == "\n\n\n27\n\n"

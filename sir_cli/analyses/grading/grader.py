@@ -175,7 +175,7 @@ def _check_has_rows(expected: Table, warn: Callable[[str], None]) -> None:
         raise InputError(f"{expected.name} has no filled row to grade against. Add a column that is never empty.")
     skips_lines = first.lines[first.size - 1] - first.lines[0] >= first.size
     if len(expected.header) == 1 and skips_lines:
-        warn(f"{expected.name} has one column, so its empty cells are blank lines, and not graded. Add a column.")
+        warn(f'{expected.name} has one column, and its blank lines are not graded. Write an empty cell as "".')
 
 
 def _report(emit: Emit | None, differences: Iterable[_Difference]) -> None:
