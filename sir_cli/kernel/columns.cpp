@@ -9,11 +9,10 @@
 #include <stdexcept>
 #include <unordered_map>
 
+#include "reading.hpp"
+
 namespace sir {
 namespace {
-
-constexpr double kPowersOfTen[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
-                                   1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
 
 std::size_t checked_row(double row, std::size_t size) {
     if (!(row >= 0 && row < static_cast<double>(size))) throw std::out_of_range("no such row in the column");
@@ -68,8 +67,7 @@ double round_significant(double value, int digits) {
     char text[32];
     const int decimals = std::clamp(digits, 1, 17) - 1;
     const char* end = std::to_chars(text, text + sizeof text, value, std::chars_format::scientific, decimals).ptr;
-    std::from_chars(text, end, value);
-    return value;
+    return read_number({text, static_cast<std::size_t>(end - text)}).value_or(value);
 }
 
 Numbers Numbers::count(double first, std::size_t size) {
@@ -211,10 +209,8 @@ std::pair<Numbers, Numbers> Texts::numbers() const {
     for (std::size_t i = 0; i < size(); ++i) {
         const std::string_view cell = trimmed((*cells_)[i]);
         if (cell.empty()) continue;
-        double value = 0;
-        const auto [end, error] = std::from_chars(cell.data(), cell.data() + cell.size(), value);
-        if (error == std::errc{} && end == cell.data() + cell.size() && std::isfinite(value))
-            values[i] = value;
+        if (const auto value = read_number(cell))
+            values[i] = *value;
         else
             others.push_back(static_cast<double>(i));
     }

@@ -12,7 +12,7 @@ namespace sir {
 
 inline constexpr std::size_t kNumberWidth = 64;  // the room that `write_number` may scribble on
 
-#if defined(__SIZEOF_INT128__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#if defined(__SIZEOF_INT128__) && defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
 #define SIR_FAST_DIGITS
 namespace digits {
 

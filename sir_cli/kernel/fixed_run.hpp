@@ -57,7 +57,7 @@ class FixedRun {
         for (int lane = 0; lane < kLanes<V>; ++lane) refill(lane);
         for (const long stride = task_.stride(kLanes<V>); busy_;) {
             if (std::exchange(stale_, false)) system_.prepare(h_);
-            if constexpr (kLanes < V >> 1)
+            if constexpr (kLanes<V> != 1)
                 if (coasting_ && !has_levels_ && triggers_.empty()) coast(stride);
             for_each_lane(burst(stride), [&](int lane) { attend(lane); });
         }
