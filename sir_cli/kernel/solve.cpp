@@ -3,11 +3,8 @@
 #include <optional>
 #include <stdexcept>
 
+#include "subnormals.hpp"
 #include "targets.hpp"
-
-#ifdef SIR_X86_LANES
-#include <xmmintrin.h>
-#endif
 
 namespace sir {
 namespace {
@@ -31,17 +28,6 @@ std::vector<Target> targets() {
 #endif
     return found;
 }
-
-// A compartment that has decayed below 1e-308 would slow every later step about fifty times.
-struct FlushSubnormals {
-#ifdef SIR_X86_LANES
-    explicit FlushSubnormals(bool on = true) { _MM_SET_FLUSH_ZERO_MODE(on ? _MM_FLUSH_ZERO_ON : _MM_FLUSH_ZERO_OFF); }
-    ~FlushSubnormals() { _MM_SET_FLUSH_ZERO_MODE(before); }
-    unsigned before = _MM_GET_FLUSH_ZERO_MODE();
-#else
-    explicit FlushSubnormals(bool = true) {}
-#endif
-};
 
 class Tracer {
   public:
