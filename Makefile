@@ -12,7 +12,13 @@ EXTRAS := docs/sir.1:man/man1/sir.1 \
 	completions/_sir:zsh/site-functions/_sir \
 	completions/sir.fish:fish/vendor_completions.d/sir.fish
 
-.PHONY: run test lint generated figures dist install uninstall bench coverage sanitize clean
+# The first compiler here that can build the kernel, or else the one from PyPI.
+TRIAL := int main() { char text[32]; std::to_chars(text, text + 32, 0.5); }
+COMPILER = $(shell for cxx in "$(CXX)" c++ clang++; do \
+	echo '$(TRIAL)' | $$cxx -std=c++17 -include charconv -fsyntax-only -x c++ - 2>/dev/null && echo "CXX='$$cxx'" && exit; \
+	done; echo SIR_ZIG=1)
+
+.PHONY: prerequisites run test lint generated figures dist install uninstall bench coverage sanitize clean
 
 run: $(VENV)/.built
 	@echo "A city of 1,000,000 with 200 infected and 2,500 beds; beta 0.3, gamma 0.1, and 10% need a bed."
@@ -41,14 +47,21 @@ figures: $(VENV)/.dev
 	sed -n 's/^[$$>] //p' README.md docs/coursework.md | (cd build/figures && PATH="$(abspath $(BIN)):$$PATH" bash -e >/dev/null)
 	cp build/figures/*.png docs/figures
 
-dist: $(VENV)/.dev
-	rm -rf dist
-	$(BIN)/python -m build
+# Built from a copy of the tracked files, so that nothing else gets in. zig links against glibc 2.17, whatever is here.
+dist: | prerequisites
+	rm -rf dist build/dist && mkdir -p dist build/dist/source
+	git ls-files -z >build/dist/tracked
+	tar -cf - --null -T build/dist/tracked | tar -xf - -C build/dist/source
+	$(PYTHON) -m venv build/dist/tools
+	build/dist/tools/bin/python -m pip install --quiet build auditwheel patchelf
+	SIR_ZIG=1 build/dist/tools/bin/python -m build --outdir build/dist build/dist/source
+	PATH="$$PWD/build/dist/tools/bin:$$PATH" auditwheel repair --plat manylinux_2_17_$$(uname -m) -w dist build/dist/*.whl
+	cp build/dist/*.tar.gz dist
 
 # A virtual environment of its own keeps sir's dependencies out of the system's Python.
-install:
+install: | prerequisites
 	$(PYTHON) -m venv "$(HOME_OF_SIR)"
-	"$(HOME_OF_SIR)/bin/python" -m pip install --quiet ".[plot]"
+	$(COMPILER) "$(HOME_OF_SIR)/bin/python" -m pip install --quiet ".[plot]"
 	mkdir -p "$(PREFIX)/bin"
 	ln -sf ../lib/sir-cli/bin/sir "$(PREFIX)/bin/sir"
 	for pair in $(EXTRAS); do \
@@ -85,14 +98,28 @@ sanitize:
 clean:
 	rm -rf $(VENV) build dist
 
-$(BIN)/python:
+prerequisites:
+	@get= headers= venv= at= packages=; \
+	need() { echo "sir needs $$1. Run: $$2" >&2; exit 1; }; \
+	has() { $(PYTHON) -c "import os, sys, sysconfig; $$1" 2>/dev/null; }; \
+	if command -v apt-get >/dev/null; then get="sudo apt-get install" headers=-dev venv=-venv; \
+	elif command -v dnf >/dev/null; then get="sudo dnf install" headers=-devel; \
+	else get="brew install" at=@; fi; \
+	has 'assert sys.version_info >= (3, 11)' || \
+		need "Python 3.11 or later" "$$get python$${at}3.11 && make PYTHON=python3.11 $(MAKECMDGOALS)"; \
+	python=python$$at$$(has 'print(sysconfig.get_python_version())'); \
+	has 'import ensurepip, venv' || packages=" $$python$$venv"; \
+	has 'os.stat(sysconfig.get_path("include") + "/Python.h")' || packages="$$packages $$python$$headers"; \
+	[ -z "$$packages" ] || need "Python's headers and its venv module" "$$get$$packages"
+
+$(BIN)/python: | prerequisites
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: $(KERNEL) | $(BIN)/python
-	@echo "Building sir. The first time takes a minute or two."
-	$(BIN)/python -m pip install --quiet --editable .
+	@echo "Building sir. The first time takes a few minutes."
+	$(COMPILER) $(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
 $(VENV)/.dev: $(KERNEL) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(COMPILER) $(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@ $(VENV)/.built

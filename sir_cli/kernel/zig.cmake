@@ -13,6 +13,9 @@ if(machine MATCHES "^(x86_64|aarch64) glibc$")
   list(APPEND CMAKE_CXX_COMPILER -target ${CMAKE_MATCH_1}-linux-gnu.2.17)
 endif()
 
+# zig builds its C++ library on first use. With this flag, one copy serves both CMake's trials and the module.
+list(APPEND CMAKE_CXX_COMPILER -fPIC)
+
 set(CMAKE_CXX_ARCHIVE_CREATE "\"${zig}\" ar qcs <TARGET> <OBJECTS>")
 set(CMAKE_CXX_ARCHIVE_FINISH "")
 set(CMAKE_LINK_DEPENDS_USE_LINKER OFF)  # zig's linker has no --dependency-file
