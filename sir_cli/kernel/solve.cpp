@@ -6,6 +6,10 @@
 #include "subnormals.hpp"
 #include "targets.hpp"
 
+#ifdef SIR_X86_LANES
+#include <cpuid.h>
+#endif
+
 namespace sir {
 namespace {
 
@@ -18,13 +22,27 @@ struct Target {
     void (*run)(Task&);
 };
 
+#ifdef SIR_X86_LANES
+// Whether the processor has these features, and the system saves these registers. __builtin_cpu_supports would need
+// the compiler's runtime library, which zig.cmake leaves out.
+bool supports(unsigned features, unsigned registers) {
+    unsigned a, b, c, d;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE)) return false;
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    return (a & registers) == registers && __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & features) == features;
+}
+#endif
+
 std::vector<Target> targets() {
     std::vector<Target> found{{"scalar", run_scalar}};
 #ifdef SIR_X86_LANES
     found.push_back({"sse2", run_sse2});
-    if (__builtin_cpu_supports("avx2")) found.push_back({"avx2", run_avx2});
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
-        found.push_back({"avx512", run_avx512});
+    constexpr unsigned kYmmRegisters = 0x06, kZmmRegisters = 0xe6;
+    // Asked once, because a virtual machine answers slowly.
+    static const bool avx2 = supports(bit_AVX2, kYmmRegisters);
+    static const bool avx512 = supports(bit_AVX512F | bit_AVX512DQ, kZmmRegisters);
+    if (avx2) found.push_back({"avx2", run_avx2});
+    if (avx512) found.push_back({"avx512", run_avx512});
 #endif
     return found;
 }

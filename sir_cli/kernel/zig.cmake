@@ -12,6 +12,10 @@ execute_process(
 if(machine MATCHES "^(x86_64|aarch64) glibc$")
   list(APPEND CMAKE_CXX_COMPILER -target ${CMAKE_MATCH_1}-linux-gnu.2.17)
 endif()
+if(machine STREQUAL "x86_64 glibc")
+  # zig's runtime library would replace glibc's exp, log and memcpy with its own, which round otherwise and are slower.
+  set(CMAKE_MODULE_LINKER_FLAGS_INIT -rtlib=none)
+endif()
 
 # zig builds its C++ library on first use. With this flag, one copy serves both CMake's trials and the module.
 list(APPEND CMAKE_CXX_COMPILER -fPIC)
