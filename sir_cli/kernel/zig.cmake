@@ -17,8 +17,8 @@ if(machine STREQUAL "x86_64 glibc")
   set(CMAKE_MODULE_LINKER_FLAGS_INIT -rtlib=none)
 endif()
 
-# zig builds its C++ library on first use. With this flag, one copy serves both CMake's trials and the module.
-list(APPEND CMAKE_CXX_COMPILER -fPIC)
+# zig builds its C++ library on first use. With these flags, one copy serves both CMake's trials and the module.
+list(APPEND CMAKE_CXX_COMPILER -O3 -Wl,-s)
 
 set(CMAKE_CXX_ARCHIVE_CREATE "\"${zig}\" ar qcs <TARGET> <OBJECTS>")
 set(CMAKE_CXX_ARCHIVE_FINISH "")
