@@ -8,40 +8,43 @@ _sir() {
     simulate)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
-        --columns|-c) words='t S I R scenario incidence rt end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
+        --columns|-c) words='t S I R scenario incidence rt end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     capacity)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --columns|-c) words='exceeded peak_hospitalized peak_time first_exceeded last_exceeded days_exceeded probability_exceeded status beta gamma theta beds of population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --stay --delay --stages --imports --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --columns|-c) words='beta_star baseline_beta reduction status gamma theta beds of population infected recovered beta from_day tolerance days until_infected stable_change at method dt whole_steps rtol runs seed risk model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --runs --seed --risk --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --model --set --exposed --initial --stay --delay --stages --imports --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -54,8 +57,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     plot)
@@ -72,26 +75,28 @@ _sir() {
     two-group)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
-        --columns|-c) words='t s_n i_n r_n s_m i_m r_m S I R scenario incidence rt percent_infected_n percent_infected_m end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status f cn cm mu beta gamma istar population days until_infected stable_change at method dt whole_steps rtol runs seed r0'; list=1 ;;
+        --schedule) words=''; files=1 ;;
+        --columns|-c) words='t s_n i_n r_n s_m i_m r_m S I R scenario incidence rt percent_infected_n percent_infected_m end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status f cn cm mu beta gamma istar population days until_infected stable_change at method dt whole_steps rtol runs seed r0 theta'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--set|--theta|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
-        --columns|-c) words='t S I R V scenario incidence rt total_vaccinated infections_averted doses_per_averted end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status nu policy beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
+        --columns|-c) words='t S I R V scenario incidence rt total_vaccinated infections_averted doses_per_averted end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status nu policy doses efficacy beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --nu|--policy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     analyze)
@@ -102,21 +107,22 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--at|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--at|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     converge)
         case $previous in
+        --schedule) words=''; files=1 ;;
         --method) words='euler rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
-        --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R beta gamma population infected recovered days at dt method target model r0'; list=1 ;;
+        --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R beta gamma population infected recovered days at dt method target model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--days|--at|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--tau|--r0|--mass-action-beta|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --dt --method --target --profile --every --max-steps --model --set --exposed --initial --tau --r0 --mass-action-beta --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--days|--at|--start|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --schedule --start --dt --method --target --profile --every --max-steps --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     check)

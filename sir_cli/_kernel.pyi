@@ -130,7 +130,7 @@ class Instruction:
     def __init__(self, op: Op, out: int, a: int, b: int, /) -> None: ...
 
 class Flow:
-    def __init__(self, source: int, target: int, rate_slot: int, per_person: bool, /) -> None: ...
+    def __init__(self, source: int, target: int, rate_slot: int, per_person: bool, also: int, /) -> None: ...
 
 class Output:
     def __init__(self, summands: Sequence[int], code: Sequence[Instruction], slot: int) -> None: ...
@@ -167,17 +167,27 @@ class Condition(Enum):
 class Effect(Enum):
     stop = ...
     change = ...
+    move = ...
 
 class Gauge:
     def __init__(self, output: int, weight: Numbers, level: Numbers) -> None: ...
 
+class Edge:
+    def __init__(self, time: Numbers, condition: Condition, gauge: Gauge, /) -> None: ...
+
+class Echo:
+    def __init__(self, output: int, targets: Sequence[int], /) -> None: ...
+
 class Action:
-    def __init__(
-        self, effect: Effect, parameter: Numbers = ..., factor: Numbers = ..., offset: Numbers = ..., /
-    ) -> None: ...
+    def __init__(self, effect: Effect, parameter: Numbers, factor: Numbers, offset: Numbers, /) -> None: ...
+    sources: list[int]
+    target: int
+    echoes: list[Echo]
 
 class Event:
-    def __init__(self, time: Numbers, condition: Condition, gauge: Gauge, actions: Sequence[Action], /) -> None: ...
+    def __init__(
+        self, begin: Edge, end: Edge, actions: Sequence[Action], every: Numbers, on_since: Numbers, /
+    ) -> None: ...
 
 class Job:
     program: Program
@@ -195,6 +205,7 @@ class Job:
     run: Numbers
     start: float
     allow_unstable: bool
+    resumed: bool
     halving: bool
     with_parameters: bool
     def suits_tuned_sir(self) -> bool: ...
@@ -220,6 +231,10 @@ class Outcomes:
     unstable_time: Numbers
     infection_rising: Numbers
     gap: Numbers
+    times_triggered: Numbers
+    time_triggered: Numbers
+    restless: Numbers
+    on_since: list[Numbers]
     monitors: list[Readings]
     state: list[Numbers]
     tallies: list[Numbers]

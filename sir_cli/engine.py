@@ -11,6 +11,8 @@ from sir_cli._kernel import (
     Action,
     Condition,
     Dialect,
+    Echo,
+    Edge,
     Effect,
     Event,
     Flow,
@@ -39,6 +41,8 @@ __all__ = [
     "Action",
     "Condition",
     "Dialect",
+    "Echo",
+    "Edge",
     "Effect",
     "Event",
     "Flow",
@@ -88,6 +92,8 @@ class Outcomes:
             self.status, self.answered = Numbers(0), Numbers(1)  # as single entries, which cost later steps nothing
         self.end_time, self.steps, self.unstable_time = raw.end_time, raw.steps, raw.unstable_time
         self.infection_rising, self.gap = raw.infection_rising, raw.gap
+        self.times_triggered, self.time_triggered = raw.times_triggered, raw.time_triggered
+        self.restless, self.on_since = raw.restless, raw.on_since
         self.monitors = dict(zip(names.monitors, raw.monitors, strict=True))
         self.state = _named(names.compartments, raw.state)
         self.tallies = _named(names.tallies, raw.tallies)

@@ -64,6 +64,13 @@ _TABLE = (
     Parameter("tau", "The same as --beta.", spells="beta", metavar="RATE"),
     Parameter("r0", "Sets beta from the reproduction number: r0*gamma in SIR.", spells="beta"),
     Parameter("mass_action_beta", "Sets beta = B*N, where new infections are B*S*I.", spells="beta", metavar="B"),
+    Parameter(
+        "doubling_time",
+        "Sets beta so that infection doubles in this time at the start.",
+        above=True,
+        spells="beta",
+        metavar="DAYS",
+    ),
     Parameter("beta_star", "An answer of beta-star, read as beta.", spells="beta"),
     Parameter("kappa", "Sets gamma = 1/kappa.", above=True, spells="gamma", metavar="DAYS"),
     Parameter("infectious_period", "The same as --kappa.", above=True, spells="gamma", metavar="DAYS"),
@@ -97,7 +104,10 @@ _TABLE = (
         metavar="N",
     ),
     Parameter(
-        "at", "A scheduled change, such as 20:beta=0.1 or '30:beta*=0.5'. Repeatable.", text=True, metavar="CHANGE"
+        "at",
+        "A change, such as 20:beta=0.1, '30..50:beta*=0.5', 'I>1%:r0=0.9' or '20:S->R=50%'. Repeatable.",
+        text=True,
+        metavar="CHANGE",
     ),
     Parameter("from_day", "Keep the incoming beta until this day.", metavar="DAY", occasional=True),
     Parameter("baseline_beta", "The beta before from_day.", occasional=True),
@@ -135,5 +145,5 @@ SYMBOLS |= {"n": "population", "s0": "susceptible", "i0": "infected"}
 
 # A model cannot use these names, or a table could not tell the two apart. Model files must keep loading, so a new
 # parameter is never reserved: a model's own of the same name takes its place.
-RESERVED_NAMES = COMMON.keys() - {"of", "whole_steps"}
+RESERVED_NAMES = COMMON.keys() - {"of", "whole_steps", "doubling_time"}
 RESERVED_KEYS = {name_key(name) for name in (*RESERVED_NAMES, "n", "s0", "i0")} - {TRANSMISSION, RECOVERY}

@@ -33,7 +33,7 @@ _RESULTS = {
     **_all("peak_hospitalized first_exceeded last_exceeded days_exceeded probability_exceeded", Basis.BEDS),
     **_all("reduction", Basis.BETA),
     **_all("steps", Basis.RUN, "exact"),
-    **_all("error order", Basis.RUN),
+    **_all("error order times_triggered days_triggered", Basis.RUN),
     **_all("round_off stable", Basis.RUN, "boolean"),
     **_all("herd_immunity growth_rate doubling_time s_hat i_hat", Basis.RUN),
     **_all("start points skipped loss bootstrap bootstrap_seed status scenario quantile", Basis.NOTHING, "exact"),

@@ -11,12 +11,13 @@ from hypothesis import strategies as st
 
 from sir_cli import engine
 from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.stopping import Gauge, stop_rules
+from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Numbers, Texts
 from sir_cli.methods import METHODS
 from sir_cli.models.model import INFECTIONS
 from sir_cli.reporting import Reporter
 from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.schedules import Gauge
 from sir_cli.scenarios.stream import Scenarios
 
 from model_files import BIRTHS, FORCED, saved
@@ -126,19 +127,6 @@ def test_each_of_several_monitors_sees_what_it_would_alone(method):
         assert alone.time_above.any()
         for field in ("peak", "peak_time", "first_above", "last_above", "time_above"):
             assert getattr(alone, field).tobytes() == getattr(together[name], field).tobytes()
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_a_condition_can_change_a_parameter(method):
-    # Without recovery I only grows, so ending transmission at 1,000 cases leaves it there, but for one step.
-    job = plain_job(beta="0.1:0.5:40", gamma="0", population="1e4", method=method, dt="0.01", days="60", seed="1")
-    end_transmission = engine.Action(engine.Effect.change, Numbers(0), Numbers(0), Numbers(0))
-    at_1000 = engine.Gauge(0, Numbers(1), Numbers(1000))
-    job.kernel_job.events += [engine.Event(Numbers(0), engine.Condition.above, at_1000, [end_transmission])]
-    outcomes = job.solve()
-    overshoot = {"rk45": 1e-6, "gillespie": 1}.get(method, 15)
-    assert all(1000 <= count <= 1000 + overshoot for count in outcomes.state["I"])
-    assert set(outcomes.end_time) == {60}
 
 
 class TestBuffersAreChecked:

@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from sir_cli import InputError
-from sir_cli.models.library import load_model
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
-from sir_cli.scenarios.schedules import parse_schedule
+from sir_cli.scenarios.change_syntax import parse_changes
 from sir_cli.scenarios.sweeps import parse_axis
 
 import reference
@@ -206,7 +205,7 @@ class TestSweeps:
         parsers = (
             lambda: [parse_number(text)],
             lambda: parse_axis(text, COMMON["beds"], lambda message: None).sample(),
-            lambda: [number for event in parse_schedule(text, load_model("sir")) for number in event],
+            lambda: [number for event in parse_changes(text) for number in event],
         )
         for parse in parsers:
             try:

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 from sir_cli import status
 from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_total
-from sir_cli.engine import Numbers
+from sir_cli.engine import Numbers, Outcomes
 from sir_cli.rows import MISSING, Emit, Header, Rows, all_true, broadcast
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
 
 ResultColumns = dict[str, Numbers]  # "status" among them, unless all went well
 Compute = Callable[[Batch, Collection[str]], ResultColumns]  # is told which columns are wanted
+
+_TRIGGER_RESULTS = ("times_triggered", "days_triggered")
 
 
 class Answer(NamedTuple):
@@ -70,3 +72,12 @@ def only_where(answered: Numbers, results: ResultColumns) -> ResultColumns:
     if all_true(answered):
         return results
     return {name: answered.where(column, MISSING) for name, column in results.items()}
+
+
+def trigger_names(scenarios: Scenarios) -> tuple[str, ...]:
+    return _TRIGGER_RESULTS if scenarios.has_conditions else ()
+
+
+def trigger_results(outcomes: Outcomes) -> ResultColumns:
+    """Both are 0 in a row without a condition."""
+    return dict(zip(_TRIGGER_RESULTS, (outcomes.times_triggered.fill(0), outcomes.time_triggered.fill(0)), strict=True))

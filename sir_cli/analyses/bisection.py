@@ -4,6 +4,7 @@ import math
 from itertools import count
 
 from sir_cli import status
+from sir_cli.analyses.demand import demand_of
 from sir_cli.analyses.diagnosis import report_failures
 from sir_cli.analyses.replicates import each_run
 from sir_cli.analyses.trials import EXCEEDED, SAFE, Trials, with_beta
@@ -50,6 +51,8 @@ class Search:
         blocked = searching & ~self._obstacle.equals(EXCEEDED)  # by a trial without an answer
         codes = blocked.where(self._obstacle, status.OK)
         codes = infeasible.where(status.INFEASIBLE, unbounded.where(status.UNBOUNDED, codes))
+        if batch.method.is_adaptive and not self._trials.peak_once:
+            answer = self._verified(answer, searching)
         rows, found = with_beta(batch, answer).where(searching & ~blocked)
         if found.size:
             codes = codes.put(rows, self._trials.confirm(found))
@@ -57,10 +60,20 @@ class Search:
         report_failures(batch, codes, lambda row: self._explain(row, codes[row], culprit[row]), reporter)
         return codes.equals(status.OK).where(answer, MISSING), codes
 
+    def _verified(self, answer: Numbers, searching: Numbers) -> Numbers:
+        """A little less than a safe beta need not be safe, where a trigger comes a little later for it."""
+        rows, trial = with_beta(self._batch, answer).where(searching)
+        if not trial.size:
+            return answer
+        return answer.put(
+            rows, self._trials.judge(trial)[0].equals(SAFE).where(answer.take(rows), self._low.take(rows))
+        )
+
     def _bracket(self, searching: Numbers) -> None:
         batch = self._batch
-        # With a schedule, a larger first wave can mean a smaller second one, so the highest safe rung is sought.
-        uneven = Numbers(batch.model.uses_time)
+        # With a schedule, a larger first wave can mean a smaller second one, and a census or an output
+        # need not rise with the ill. So the highest safe rung is sought.
+        uneven = Numbers(batch.model.uses_time or batch.in_beds != batch.watched)
         for change in batch.changes:
             uneven = uneven | ~change.time.missing()
         if uneven.any():
@@ -118,6 +131,10 @@ class Search:
         if code != status.INFEASIBLE:
             failed = first_true(outcomes.status) or 0
             return f"at beta = {beta:.6g}, {explain_run(runs, outcomes, failed, self._trials.request)}"
-        need = format_number((one.values["theta"] * outcomes.monitors["demand"].peak.max()).significant(6)[0])
+        overflow = demand_of(one).overflow
+        excess = (overflow.weight * outcomes.monitors["demand"].peak.max() - overflow.level)[0]
+        if "beds" in one.model.parameters:
+            return f"no beta is safe: even at 0, the beds are short by {excess:.6g}. Raise them."
+        need = format_number((one.values["beds"] + excess).significant(6)[0])
         mend = "Raise --beds, or lower --from-day." if one.values["from_day"][0] > 0 else "Raise --beds."
         return f"no beta is safe: even at 0, {need} people need one of {one.values['beds'][0]:g} beds. {mend}"

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection
 
-from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
+from sir_cli.analyses.demand import demand_of
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off, warn_where
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
 from sir_cli.analyses.replicates import over_runs
-from sir_cli.analyses.stopping import Gauge, stop_rules
+from sir_cli.analyses.stopping import stop_rules
+from sir_cli.results import result_header
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources import find_table, source_of
@@ -28,18 +30,19 @@ def capacity(request: Request) -> Answer:
     def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
         return over_runs(batch, lambda runs: _judge(scenarios, runs), combine_runs)
 
-    return summarize(scenarios, overflow_results(scenarios.is_random), compute)
+    return summarize(
+        scenarios, overflow_results(scenarios.is_random) | result_header(*trigger_names(scenarios)), compute
+    )
 
 
 def _judge(scenarios: Scenarios, batch: Batch) -> ResultColumns:
-    request, theta = scenarios.request, batch.values["theta"]
-    monitors = {"demand": Gauge(batch.watched, batch.values["beds"], theta)}
-    outcomes = Job(batch, request, stop_rules(batch), monitors, total=scenarios.total).solve()
-    demand = outcomes.monitors["demand"]
+    request, demand = scenarios.request, demand_of(batch)
+    outcomes = Job(batch, request, stop_rules(batch), demand.monitors, total=scenarios.total).solve()
+    need, overflow = outcomes.monitors["need"], list(outcomes.monitors.values())[-1]
     report_runs(batch, outcomes, request)
-    warn_if_cut_off(batch, outcomes, demand, request.reporter)
+    warn_if_cut_off(batch, outcomes, need, request.reporter)
     warn_where(
-        demand.last_above.equals(outcomes.end_time),
+        overflow.last_above.equals(outcomes.end_time),
         batch,
         request.reporter,
         "cut off",
@@ -49,11 +52,11 @@ def _judge(scenarios: Scenarios, batch: Batch) -> ResultColumns:
         ),
     )
     results = {
-        "exceeded": ~demand.first_above.missing(),
-        "peak_hospitalized": theta * demand.peak,
-        "peak_time": demand.peak_time,
-        "first_exceeded": demand.first_above,
-        "last_exceeded": demand.last_above,
-        "days_exceeded": demand.time_above,
+        "exceeded": ~overflow.first_above.missing(),
+        "peak_hospitalized": demand.need.weight * need.peak,
+        "peak_time": need.peak_time,
+        "first_exceeded": overflow.first_above,
+        "last_exceeded": overflow.last_above,
+        "days_exceeded": overflow.time_above,
     }
-    return only_where(outcomes.answered, results) | {"status": outcomes.status}
+    return only_where(outcomes.answered, results | trigger_results(outcomes)) | {"status": outcomes.status}

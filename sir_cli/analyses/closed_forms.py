@@ -6,7 +6,7 @@ from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
 from sir_cli.analyses.diagnosis import report_runs
 from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.stopping import Gauge, last_change, stop_at
+from sir_cli.analyses.stopping import last_change, stop_at
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.errors import InputError, printable
 from sir_cli.methods import RK45
@@ -18,6 +18,7 @@ from sir_cli.results import Basis, result_header
 from sir_cli.rows import MISSING, ZERO
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.schedules import Gauge
 from sir_cli.scenarios.stream import Scenarios
 
 _NO_RECOVERY = 1e300  # a reproduction number from which everybody is infected
@@ -38,6 +39,7 @@ _RESULTS = result_header(
 
 def analyze(request: Request) -> Answer:
     scenarios = Scenarios(request, INPUTS)
+    _sir_alone(scenarios.model.name)  # which an add-on may have changed
     if scenarios.columns is not None:
         from sir_cli.scenarios.staleness import drop_results
 
@@ -93,6 +95,11 @@ def _still_to_come(
 
 
 def _run_past_changes(batch: Batch, request: Request) -> Outcomes:
+    if any(change.has_condition or change.every.any_given() for change in batch.changes):
+        raise InputError(
+            "the formulas hold after the last change, and with a condition or a repeat there is none. "
+            "Use sir simulate --summary."
+        )
     run = batch.with_values(days=last_change(batch), rtol=Numbers(1e-12))._replace(method=RK45)
     stops, monitors = [stop_at(run.values["days"])], {"ill": Gauge(run.watched)}
     outcomes = Job(run, request, stops, monitors, [INFECTIONS], with_parameters=True).solve()

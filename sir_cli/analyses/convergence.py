@@ -3,10 +3,12 @@
 import math
 import sys
 from collections.abc import Collection
+from functools import reduce
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
 from sir_cli.analyses.diagnosis import note_answers, report_failures
+from sir_cli.analyses.failures import explain_restless
 from sir_cli.analyses.jobs import KNOWN_LENGTH_STEPS, Job
 from sir_cli.analyses.stopping import stop_at
 from sir_cli.analyses.trajectory import input_columns, trace_each
@@ -84,6 +86,8 @@ class _Study:
 
     def _report(self, batch: Batch, outcomes: Outcomes) -> None:
         def explain(row: int) -> str:
+            if outcomes.restless[row] == 1:
+                return explain_restless(outcomes.end_time[row])
             if outcomes.status[row] == status.UNFINISHED:
                 return f"this takes {outcomes.steps[row]:.3g} steps, past the limit. Raise --dt or --max-steps."
             return f"a step drove a compartment below zero on day {outcomes.end_time[row]:.6g}. Use a smaller --dt."
@@ -161,7 +165,8 @@ class _Study:
         def trace(batch: Batch, emit: Emit, wanted: Collection[str]) -> None:
             def on_samples(samples: Samples) -> None:
                 columns = input_columns(batch, samples.row, wanted) | {"t": samples.time}
-                columns |= {gap: samples.state[name] for gap, name in gaps.items()}
+                for gap, name in gaps.items():  # of a compartment with stages, the largest of theirs
+                    columns[gap] = reduce(Numbers.maximum, map(samples.state.__getitem__, batch.model.stages_of(name)))
                 emit(Rows(len(samples.time), columns, lambda: batch.number.take(samples.row)))
 
             self._report(batch, self._job(batch).trace(on_samples, every))

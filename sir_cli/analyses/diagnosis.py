@@ -124,11 +124,18 @@ def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporte
             ),
         )
     for change in batch.changes:
-        skipped = stopped_early & (change.time > outcomes.end_time) & ~(change.time > days)
-        if (row := first_true(skipped)) is not None:
+        waits = change.last_time > outcomes.end_time
+        if change.has_condition:  # it may have been on, or been about to begin
+            waits = ~change.end.time.missing() & (outcomes.times_triggered > 0)
+        if (row := first_true(stopped_early & waits & ~(change.time > days))) is not None:
+            when = (
+                f"the change on day {change.time[row]:g}"
+                if change.time[row] > outcomes.end_time[row]
+                else "a change that may still come"
+            )
             reporter.warn(
                 f"{batch.label(row)}--until-infected ended the run on day {outcomes.end_time[row]:.6g}, before "
-                f"the change on day {change.time[row]:g}. Use --days to see what follows.",
+                f"{when}. Use --days to see what follows.",
                 "skipped change",
             )
             return

@@ -30,6 +30,8 @@ def round_steps_below(step: float) -> Iterator[float]:
 
 def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) -> str:
     one = batch.one(row)
+    if outcomes.restless[row] == 1:
+        return explain_restless(outcomes.end_time[row])
     if one.method.is_adaptive and _is_stuck(one, outcomes, row) and (switch := _switching_flow(one.model)):
         return (
             f"rk45 is stuck on day {outcomes.end_time[row]:.6g}, probably as the rate {quoted(switch.text)} of the "
@@ -51,6 +53,13 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) ->
     if stiffness := _stiffness(one, one.start, 0, dt):
         return f"{cause} That is because {stiffness} {_STIFF_MEND}, or use a far smaller --dt."
     return f"{cause} Use a smaller --dt, or --method rk45."
+
+
+def explain_restless(day: float) -> str:
+    return (
+        f"on day {day:.6g} a change switches on and off without rest. Part the two levels of its conditions, as in "
+        "I>5000..I<2500."
+    )
 
 
 def _is_stuck(one: Batch, outcomes: Outcomes, row: int) -> bool:
@@ -90,8 +99,8 @@ def _explain_unfinished(one: Batch, outcomes: Outcomes, row: int, request: Reque
 def _stiffness(one: Batch, state: dict[str, Numbers], time: float, step: float) -> str | None:
     """Names the flow, if one is so much faster than the rest that it alone sets the step."""
     model, values = one.model, one.values
-    for change, in_force in in_turn(one.changes, model, one.values):
-        if change.time[0] <= time:
+    for since, in_force in in_turn(one.changes, model, one.values):
+        if since[0] <= time:
             values = one.values | in_force
     rates: dict[int, float] = {}
     slowest = float("inf")

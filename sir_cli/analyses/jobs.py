@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from sir_cli import engine
-from sir_cli.analyses.stopping import Gauge, Stop
-from sir_cli.engine import Action, Condition, Effect, Event, Numbers, Outcomes, Progress, Samples
+from sir_cli.analyses.events import EventWriter, Stop
+from sir_cli.engine import Condition, Numbers, Outcomes, Progress, Samples
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, GILLESPIE
 from sir_cli.models.compiler import NOBODY, compile_model
 from sir_cli.models.model import total
 from sir_cli.models.observables import Observables
 from sir_cli.models.roles import doubt_about_ill
-from sir_cli.rows import MISSING, ONE, ZERO
+from sir_cli.rows import MISSING, ZERO
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.schedules import Change
+from sir_cli.scenarios.schedules import Action, Change, Edge, Gauge
 
 # Limits on steps. A run whose length is not known beforehand must give up within seconds.
 KNOWN_LENGTH_STEPS = 1e10
@@ -22,8 +22,6 @@ OPEN_ENDED_STEPS = 1e6
 _OPEN_ENDED_DAYS = 1e5  # which a small dt may take more steps to cover, up to:
 _FASTEST_STEPS, _OTHER_STEPS = 3e8, 5e7
 _ADAPTIVE_STEPS, _JUMPS = 1e7, 3e8
-
-_NO_GAUGE = engine.Gauge(0, ONE, MISSING)
 
 
 class Job:
@@ -42,26 +40,23 @@ class Job:
         total: int | None = None,
     ) -> None:
         self._batch, self._request, self._total = batch, request, total
-        model, stops = (
-            batch.model,
-            [stop._replace(time=batch.when_reached(stop.time)) for stop in stops if stop.time.any_given()],
-        )
-        gauges = [*monitors.values(), *(stop.gauge for stop in stops if stop.gauge)]
-        self._outputs = tuple(dict.fromkeys(gauge.quantity for gauge in gauges))
+        model, stops = batch.model, [stop for stop in stops if stop.time.any_given()]
         self._names = engine.Names(model.compartments, tuple(model.parameters), tuple(tallies), tuple(monitors))
-        self.days = next((stop.time for stop in stops if stop.condition is Condition.always), MISSING)
-
+        self.days = batch.when_reached(
+            next((stop.time for stop in stops if stop.condition is Condition.always), MISSING)
+        )
         if monitors and not batch.of and (doubt := doubt_about_ill(model)):
             request.reporter.warn(doubt)
 
         self.kernel_job = job = engine.Job()
-        job.program = program = compile_model(model, self._outputs, tuple(tallies))
-        _refuse_inexact(batch, program.uses_time)
         parameters, changes = _with_baseline_beta(batch)
+        writer = EventWriter(batch, tallies)
+        job.monitors = [writer.gauge(gauge) for gauge in monitors.values()]
+        job.events = [*map(writer.change, changes), *map(writer.stop, stops)]
+        job.program = program = compile_model(model, tuple(writer.outputs), tuple(tallies))
+        _refuse_inexact(batch, program.uses_time)
         job.size, job.method = batch.size, batch.method.kernel
         job.initial, job.parameters = [batch.start[name] for name in model.compartments], parameters
-        job.events = [*map(self._change_event, changes), *map(self._stop_event, stops)]
-        job.monitors = [self._gauge(gauge) for gauge in monitors.values()]
         job.population = starting_population(batch)
         job.dt, job.rtol = batch.value("dt"), batch.value("rtol")
         job.seed, job.run = batch.value("seed"), batch.value("run").fill(1)
@@ -76,17 +71,6 @@ class Job:
         return cls(
             batch, request, stops, {}, observables.tallies, with_parameters=observables.need_parameters, total=total
         )
-
-    def _gauge(self, gauge: Gauge) -> engine.Gauge:
-        return engine.Gauge(self._outputs.index(gauge.quantity), gauge.weight, gauge.level)
-
-    def _change_event(self, change: Change) -> Event:
-        action = Action(Effect.change, change.parameter, change.factor, change.offset)
-        return Event(self._batch.when_reached(change.time), Condition.always, _NO_GAUGE, [action])
-
-    def _stop_event(self, stop: Stop) -> Event:
-        gauge = self._gauge(stop.gauge) if stop.gauge else _NO_GAUGE
-        return Event(stop.time, stop.condition, gauge, [Action(Effect.stop)])
 
     def solve(self, progress: Progress | None = None) -> Outcomes:
         return engine.solve(self.kernel_job, self._names, self._request.threads, progress or self._show_progress)
@@ -133,7 +117,9 @@ def _with_baseline_beta(batch: Batch) -> tuple[list[Numbers], list[Change]]:
     if name is None or not delayed.any():
         return list(parameters.values()), batch.changes
     position = Numbers(list(parameters).index(name))
-    takes_over = Change(delayed.where(batch.values["from_day"], MISSING), position, ZERO, parameters[name])
+    takes_over = Change(
+        Edge(delayed.where(batch.values["from_day"], MISSING)), (Action(ZERO, parameters[name], position),)
+    )
     parameters[name] = delayed.where(batch.values["baseline_beta"], parameters[name])
     return list(parameters.values()), [takes_over, *batch.changes]
 

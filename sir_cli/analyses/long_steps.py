@@ -21,13 +21,13 @@ def warn_if_r0_is_inflated(batch: Batch, reporter: Reporter) -> None:
         return
     if _warn_at(batch, batch.values, lambda row: "", reporter):
         return
-    for change, in_force in in_turn(batch.changes, batch.model, batch.values):
-        if _warn_at(batch, batch.values | in_force, partial(_from_day, change.time), reporter):
+    for time, in_force in in_turn(batch.changes, batch.model, batch.values):
+        if _warn_at(batch, batch.values | in_force, partial(_from_day, time), reporter):
             return
 
 
 def _from_day(time: Numbers, row: int) -> str:
-    return f" from day {time[row]:g}"
+    return f" from day {time[row]:g}" if time[row] > 0 else " after a change"
 
 
 def _warn_at(batch: Batch, values: dict[str, Numbers], when: Callable[[int], str], reporter: Reporter) -> bool:

@@ -26,5 +26,9 @@ def combine_runs(columns: ResultColumns, runs: int) -> ResultColumns:
     """The chance of an overflow, and medians of the rest."""
     share = columns["exceeded"].group_sums(runs) / runs
     results = {"exceeded": share > 0, **dict(zip(_CHANCE, (share, *wilson_interval(share, runs)), strict=True))}
-    results |= {name: columns[name].group_quantiles(runs, [0.5]) for name in _MEDIANS}
+    results |= {
+        name: columns[name].group_quantiles(runs, [0.5])
+        for name in columns
+        if name not in ("exceeded", "first_exceeded", "last_exceeded", "status")
+    }
     return only_where(~share.missing(), results) | {"status": worst_status(columns["status"], runs)}

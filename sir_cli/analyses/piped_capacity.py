@@ -124,6 +124,7 @@ class _Judge:
         self._table, self._columns, self._reporter = table, columns, request.reporter
         self._flagged = _flagged_limits(request, table)
         named = {parameter_named(title, (*_LIMITS, "population")): i for i, title in enumerate(table.titles)}
+        named |= {name: table.header.index(f"{name}_t") for name in _LIMITS if f"{name}_t" in table.header}
         self._limit_columns = {name: named[name] for name in _LIMITS if name in named}
         self._population = named.get("population")
         if not (columns.of or "theta" in self._flagged or "theta" in self._limit_columns):

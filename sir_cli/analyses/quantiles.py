@@ -13,6 +13,7 @@ from sir_cli.analyses.trajectory import (
     input_columns,
     observables_for,
     optional_columns,
+    time_columns,
     trace_each,
     trajectory_header,
 )
@@ -57,7 +58,7 @@ def quantile_summary(scenarios: Scenarios, shares: Sequence[float]) -> Answer:
 
     described = scenarios.header() | _QUANTILE
     return summarize(
-        scenarios, summary_results(scenarios.model), compute, described, per_quantile, optional_results(scenarios.model)
+        scenarios, summary_results(scenarios), compute, described, per_quantile, optional_results(scenarios.model)
     )
 
 
@@ -77,7 +78,7 @@ class _Bands:
     def __init__(self, scenarios: Scenarios, one: Batch, shares: Sequence[float], wanted: Collection[str]) -> None:
         self._scenarios, self._request = scenarios, scenarios.request
         self._one, self._shares, self._wanted = one, shares, wanted
-        self._observables = observables_for(scenarios, wanted)
+        self._observables = observables_for(scenarios, one, wanted)
         self._runs = int(one.values["runs"].fill(1)[0])
 
     def emit_all(self, every: float | None, emit: Emit) -> None:
@@ -111,7 +112,7 @@ class _Bands:
         for name in list(parts):
             samples = Numbers.join(parts.pop(name)).take(by_time + skipped)
             columns[name] = samples.group_quantiles(self._runs, self._shares)
-        columns["t"] = times.take(Numbers.odometer(0, kept * shares, shares, kept) + skipped)
+        columns |= time_columns(self._scenarios, times.take(Numbers.odometer(0, kept * shares, shares, kept) + skipped))
         columns["quantile"] = Numbers(self._shares).take(Numbers.odometer(0, kept * shares, 1, shares))
         return Rows(kept * shares, columns, lambda: self._one.number)
 

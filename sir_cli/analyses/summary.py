@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from sir_cli import status
-from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
+from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import each_run
-from sir_cli.analyses.stopping import Gauge, stop_rules
+from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
@@ -17,15 +17,18 @@ from sir_cli.reporting import Reporter
 from sir_cli.results import final_name, result_header, total_name
 from sir_cli.rows import MISSING, ZERO, Header, finite_or_missing
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.schedules import Action, Gauge
 from sir_cli.scenarios.stream import Scenarios
 
 _ROUNDING = 1e-9  # by which a running sum of infections can pass everyone
 
 
-def summary_results(model: Model) -> Header:
+def summary_results(scenarios: Scenarios) -> Header:
+    model = scenarios.model
     return result_header(
         *("end_time", "peak_time", "peak_infected", *map(final_name, model.columns)),
         *("total_infected", "attack_rate", "reproduction_number", *model.own_results),
+        *trigger_names(scenarios),
     )
 
 
@@ -40,7 +43,7 @@ def summary(scenarios: Scenarios) -> Answer:
         described["run"] = "exact"
     return summarize(
         scenarios,
-        summary_results(scenarios.model),
+        summary_results(scenarios),
         lambda batch, wanted: summarize_runs(scenarios, batch, wanted),
         described,
         each_run,
@@ -63,7 +66,7 @@ def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) 
     report_runs(batch, outcomes, request)
     warn_if_cut_off(batch, outcomes, outcomes.monitors["ill"], request.reporter)
 
-    results, codes = _measured(batch, outcomes), outcomes.status
+    results, codes = _measured(batch, outcomes) | trigger_results(outcomes), outcomes.status
     scope = {"population": batch.values["population"], **outcomes.parameters, **outcomes.state}
     if not needed.isdisjoint(("N", "t")):
         scope = model.scope(outcomes.state, scope, outcomes.end_time)
@@ -120,12 +123,10 @@ def _reproduction_number(batch: Batch, reporter: Reporter) -> Numbers:
 
 
 def _run_baseline(scenarios: Scenarios, batch: Batch, baseline: Baseline, codes: Numbers) -> Outcomes:
-    changes = batch.changes
-    for name in baseline.zeroed:
-        position = list(batch.model.parameters).index(name)
-        changes = [
-            change._replace(offset=change.parameter.equals(position).where(0, change.offset)) for change in changes
-        ]
+    changes = [
+        change._replace(actions=tuple(_undone(action, baseline, batch.model) for action in change.actions))
+        for change in batch.changes
+    ]
     without = batch.with_values(**dict.fromkeys(baseline.zeroed, ZERO))._replace(
         changes=changes, describe=lambda number: f"{batch.describe(number)}{baseline.label}: "
     )
@@ -133,3 +134,14 @@ def _run_baseline(scenarios: Scenarios, batch: Batch, baseline: Baseline, codes:
     outcomes.status = codes.equals(status.OK).where(outcomes.status, status.OK)  # each scenario is reported once
     report_runs(without, outcomes, scenarios.request)
     return outcomes
+
+
+def _undone(action: Action, baseline: Baseline, model: Model) -> Action:
+    """A move along a flow that the baseline leaves out is left out too."""
+    if action.move:
+        zeroed = {(flow.source, flow.target) for flow in model.flows if names_in(flow.rate) & set(baseline.zeroed)}
+        return action._replace(factor=ZERO, offset=ZERO) if action.move in zeroed else action
+    for name in baseline.zeroed:
+        position = list(model.parameters).index(name)
+        action = action._replace(offset=action.parameter.equals(position).where(0, action.offset))
+    return action

@@ -19,7 +19,8 @@ _MOST_RUNS = 2**20  # so that a scenario and a run make one key
 
 
 def trajectory_header(scenarios: Scenarios) -> Header:
-    header: Header = {"t": "exact", **result_header(*scenarios.model.columns)}
+    header: Header = {"t": "exact", "date": "exact"} if scenarios.request.start else {"t": "exact"}
+    header |= result_header(*scenarios.model.columns)
     if not scenarios.is_single:
         described = scenarios.header()
         header |= {"scenario": "exact", **{name: described[name] for name in scenarios.swept}}
@@ -66,17 +67,17 @@ def optional_columns(scenarios: Scenarios, header: Header) -> Header:
     return {name: kind for name, kind in others.items() if name not in header}
 
 
-def observables_for(scenarios: Scenarios, wanted: Collection[str]) -> Observables:
-    return Observables(scenarios.model, [name for name in _observable(scenarios) if name in wanted])
+def observables_for(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) -> Observables:
+    return Observables(batch.model, [name for name in _observable(scenarios) if name in wanted])
 
 
 def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, wanted: Collection[str]) -> None:
-    request, observables = scenarios.request, observables_for(scenarios, wanted)
+    request, observables = scenarios.request, observables_for(scenarios, batch, wanted)
     blocks = batch.number * _MOST_RUNS + batch.value("run").fill(1)
 
     def on_samples(samples: Samples) -> None:
         columns = input_columns(batch, samples.row, wanted) | observables.at(samples, batch.values["population"])
-        emit(Rows(len(samples.time), columns | {"t": samples.time}, lambda: blocks.take(samples.row)))
+        emit(Rows(len(samples.time), columns | time_columns(scenarios, samples.time), lambda: blocks.take(samples.row)))
 
     if every is None and batch.method.is_adaptive:
         every = 1
@@ -88,3 +89,12 @@ def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, 
 def input_columns(batch: Batch, rows: Numbers, wanted: Collection[str]) -> dict[str, Column]:
     inputs = batch.columns | {"scenario": batch.number}
     return {name: inputs[name].take(rows) for name in wanted if name in inputs}
+
+
+def time_columns(scenarios: Scenarios, times: Numbers) -> dict[str, Column]:
+    if scenarios.request.start is None:
+        return {"t": times}
+    from sir_cli.scenarios.calendar import dates_of
+    from sir_cli.scenarios.change_syntax import day_number
+
+    return {"t": times, "date": dates_of(times + day_number(scenarios.request.start))}

@@ -4,16 +4,19 @@ import math
 
 from sir_cli import status
 from sir_cli.analyses.answer import ResultColumns
+from sir_cli.analyses.demand import demand_of
 from sir_cli.analyses.diagnosis import warn_if_cut_off, warn_of_the_method, warn_where
+from sir_cli.analyses.events import Stop
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import over_runs, worst_status
-from sir_cli.analyses.stopping import Gauge, Stop, last_change, stop_at, stop_rules
+from sir_cli.analyses.stopping import last_change, stop_at, stop_rules
 from sir_cli.engine import Condition, Numbers, Outcomes
-from sir_cli.models.expressions import sum_of, terms_of
+from sir_cli.models.expressions import terms_of
 from sir_cli.models.model import total
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.rows import MISSING, ZERO, broadcast
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.schedules import Gauge
 from sir_cli.scenarios.stream import Scenarios
 
 # A trial's verdict is the status that the row gets if that trial is the last obstacle.
@@ -31,17 +34,22 @@ class Trials:
     def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
         self.request, self._total = scenarios.request._replace(allow_unstable=False), scenarios.total
         model = batch.model
-        self._watches_sir = model.is_sir and batch.watched == sum_of(model.ill)
-        self.peak_once = self._watches_sir and not batch.is_random  # after the last scheduled change
+        self._has_conditions = any(change.has_condition for change in batch.changes)
+        self._is_steady = "beds" not in model.parameters and not any(
+            action.move for change in batch.changes for action in change.actions
+        )  # neither the beds nor the people are changed by hand
+        self._watches_sir = model.is_sir and batch.in_beds == batch.watched and self._is_steady
+        is_foreseen = not (self._has_conditions or last_change(batch).equals(math.inf).any())
+        self.peak_once = self._watches_sir and is_foreseen and not batch.is_random  # after the last change
 
     def solve(self, trial: Batch, stops: list[Stop] | None = None) -> Outcomes:
-        monitors = {"demand": Gauge(trial.watched)}
+        """Its monitor, `demand`, follows the quantity whose level marks an overflow."""
+        monitors = {"demand": Gauge(demand_of(trial).overflow.quantity)}
         return Job(trial, self.request, stops or self._patient_rules(trial), monitors, total=self._total).solve()
 
-    @staticmethod
-    def _patient_rules(trial: Batch) -> list[Stop]:
+    def _patient_rules(self, trial: Batch) -> list[Stop]:
         """A lull says nothing about the beds while a change or another season lies ahead."""
-        calm_from = last_change(trial)
+        calm_from = Numbers(math.inf) if self._has_conditions else last_change(trial)
         return stop_rules(trial, trial.value("days").fill(calm_from) if trial.model.uses_time else calm_from)
 
     def _quick_rules(self, trial: Batch) -> list[Stop]:
@@ -49,19 +57,18 @@ class Trials:
         if self.peak_once:
             past_peak = Stop(last_change(trial), Condition.fallen, Gauge(trial.watched, Numbers(math.inf)))
             return [stop_at(trial.value("days")), past_peak]
-        overflow = Gauge(trial.watched, trial.values["beds"], trial.values["theta"])
-        return [*self._patient_rules(trial), Stop(ZERO, Condition.above, overflow)]
+        return [*self._patient_rules(trial), Stop(ZERO, Condition.above, demand_of(trial).overflow)]
 
     def cannot_overflow(self, batch: Batch) -> Numbers:
         """Where the beds would hold everyone who could still need one."""
-        model, values, terms = batch.model, batch.values, terms_of(batch.watched, "+")
+        model, values, terms = batch.model, batch.values, terms_of(batch.in_beds, "+")
         if self._watches_sir:
             most = self._most_ill_in_sir(batch)
-        elif model.is_closed and len(set(terms)) == len(terms) and set(terms) <= set(model.people):
+        elif self._is_steady and model.is_closed and len(set(terms)) == len(terms) and set(terms) <= set(model.people):
             most = values["population"]
         else:
             most = MISSING
-        return broadcast(values["theta"] * most <= values["beds"], batch.size)
+        return broadcast(demand_of(batch).need.weight * most <= values["beds"], batch.size)
 
     def _most_ill_in_sir(self, batch: Batch) -> Numbers:
         not_removed = (*batch.model.susceptible, *batch.model.infected)
@@ -88,7 +95,8 @@ class Trials:
     def _judge_as_given(self, trial: Batch) -> tuple[Numbers, Numbers]:
         def measure(runs: Batch) -> ResultColumns:
             outcomes = self.solve(runs, self._quick_rules(runs))
-            demand, beds = runs.values["theta"] * outcomes.monitors["demand"].peak, runs.values["beds"]
+            _, beds, weight = demand_of(runs).overflow
+            demand = weight * outcomes.monitors["demand"].peak
             excess = demand.sqrt() - beds.sqrt() if self.peak_once else MISSING
             return {"exceeded": demand > beds, "excess": excess, "status": outcomes.status}
 
@@ -117,7 +125,7 @@ class Trials:
     def warn_of_blind_spots(self, batch: Batch) -> None:
         reporter, days, last = self.request.reporter, batch.value("days"), last_change(batch)
         warn_where(
-            last >= days.maximum(1e-300),
+            (last >= days.maximum(1e-300)) & (last < math.inf),
             batch,
             reporter,
             "skipped change",

@@ -1,42 +1,55 @@
 """Turns keyword arguments into the request that the same flags would make."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any, SupportsFloat
 
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
+from sir_cli.models.add_ons import STAGES
 from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
 from sir_cli.reporting import Reporter
 from sir_cli.scenarios.flags import label
-from sir_cli.scenarios.request import Request, Value
+from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
-Argument = float | str | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None
+Argument = float | str | date | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None
+_BY_COMPARTMENT = {"initial": INITIAL, "stages": STAGES}
 
 
 def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] = ()) -> Request:
     rest = _spelt_out(arguments)
     jobs, max_steps = rest.pop("jobs", None), rest.pop("max_steps", None)
     allow_unstable = bool(rest.pop("allow_unstable", False))
-    return Request(
-        [(name, _value(name, value)) for name, value in rest.items()],
+    start = rest.pop("start", None) if _is_date(rest.get("start")) else None  # a model may have its own `start`
+    request = Request(
+        [
+            (SCHEDULE if name == "schedule" and isinstance(value, str | os.PathLike) else name, _value(name, value))
+            for name, value in rest.items()
+        ],
         Reporter(),
         threads=_count("jobs", jobs, MOST_THREADS),
         max_steps=_count("max-steps", max_steps, MOST_STEPS),
         allow_unstable=allow_unstable,
         own_flags=own_flags,
     )
+    return with_calendar(request, None if start is None else str(start))
+
+
+def _is_date(value: object) -> bool:
+    return isinstance(value, date) or (isinstance(value, str) and re.search(r"\d[-/.]\d+[-/.]\d", value) is not None)
 
 
 def _spelt_out(arguments: Mapping[str, Argument]) -> dict[str, Argument]:
     """Those that are given, with `initial={"E": 10}` as the column that it stands for."""
     given: dict[str, Argument] = {}
     for name, value in arguments.items():
-        if name == "initial" and isinstance(value, Mapping):
-            given |= {f"{INITIAL}{compartment}": count for compartment, count in value.items()}
+        if name in _BY_COMPARTMENT and isinstance(value, Mapping):
+            given |= {f"{_BY_COMPARTMENT[name]}{compartment}": count for compartment, count in value.items()}
         elif isinstance(value, Mapping):
             raise InputError(f"{label(name)}: a mapping is not a number, or a list of numbers.")
         elif value is not None:

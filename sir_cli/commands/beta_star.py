@@ -42,6 +42,7 @@ COMMAND = Command(
         ),
         **shared.running_groups(INPUTS.defaults, unstable=False, random=shared.flags_for(["risk"])),
         **shared.MODEL_GROUP,
+        "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

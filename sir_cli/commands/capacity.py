@@ -51,6 +51,7 @@ COMMAND = Command(
         "For scripts": (Flag("check", None, "Exit with 1 if the beds are exceeded in any scenario or run."),),
         **shared.running_groups(INPUTS.defaults),
         **shared.MODEL_GROUP,
+        "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -32,6 +32,7 @@ COMMAND = Command(
     operand=shared.SCENARIO_TABLE,
     groups={
         "Scenario": shared.flags_for(["beta", "gamma", *shared.START, "days", "at"], INPUTS.defaults),
+        "Changes": (shared.SCHEDULE_FLAG, shared.START_FLAG),
         "Study": (
             *shared.flags_for(["dt"], {"dt": DEFAULT_STEPS}),
             Flag(
@@ -47,6 +48,7 @@ COMMAND = Command(
             shared.MAX_STEPS_FLAG,
         ),
         **shared.MODEL_GROUP,
+        **shared.THETA_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -8,23 +8,37 @@ from sir_cli.commands.spec import Call, Flag, Operand
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
 from sir_cli.methods import METHODS
+from sir_cli.models.add_ons import STAGES, add_ons_for
 from sir_cli.models.library import BUILT_IN
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.parameters import COMMON, Parameter
-from sir_cli.scenarios.request import Request
+from sir_cli.scenarios.request import SCHEDULE, Request, with_calendar
 
 SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
-SPELLINGS = ("tau", "r0", "mass_action_beta", "kappa", "infectious_period")
+SPELLINGS = ("tau", "r0", "mass_action_beta", "doubling_time", "kappa", "infectious_period")
 START = ("population", "infected", "recovered")
 
-SET_FLAG = Flag("set", "NAME=VALUE", "One of the model's own parameters, such as sigma=0.2. Repeatable.")
+SET_FLAG = Flag("set", "NAME=VALUE", "A parameter of the model or a name in --at, such as sigma=0.2. Repeatable.")
 INITIAL_FLAG = Flag("initial", "NAME=X", "Start a compartment with X people, taken from the susceptible. Repeatable.")
+SCHEDULE_FLAG = Flag("schedule", "FILE", "Changes from a table with a column t or date, and one for each parameter.")
+START_FLAG = Flag("start", "DATE", "The date of day 0, such as 2020-02-20. A trajectory then has a date column.")
+ADD_ON_FLAGS = (
+    Flag("stay", "DAYS", "Admit a share --theta of new cases to beds, H, for this long on average."),
+    Flag("delay", "DAYS", "With --stay: the mean wait before admission. Default: 0."),
+    Flag("stages", "NAME=N", "Cut a compartment into N equal stages, as in I=4. Repeatable."),
+    Flag("imports", "X", "Add X*S/N infections a day from outside."),
+)
+VACCINE_FLAGS = (
+    Flag("doses", "N", "Vaccinate this many people a day until none are left, in place of --nu."),
+    Flag("efficacy", "SHARE", "The share by which the vaccine cuts the risk of infection. Default: 1."),
+)
 MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after this many steps.")
 UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a step drove a compartment negative.")
 SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
 EVERY_FLAG = Flag("every", "DAYS", "A row this often, and the last (default: each step; daily for rk45).")
 QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the runs.")
 
+_BY_COMPARTMENT = {"initial": INITIAL, "stages": STAGES}
 _CHOICES = {"method": tuple(METHODS), "model": BUILT_IN}
 
 
@@ -48,12 +62,16 @@ def running_groups(
     names = ("days", "until_infected", "stable_change", "at", "method", "dt", "whole_steps", "rtol")
     limits = (MAX_STEPS_FLAG, UNSTABLE_FLAG) if unstable else (MAX_STEPS_FLAG,)
     return {
-        "Running": (*flags_for(names, defaults), *limits),
+        "Running": (*flags_for(names, defaults), SCHEDULE_FLAG, START_FLAG, *limits),
         "Random runs (--method binomial or gillespie)": (*flags_for(("runs", "seed"), defaults), *random),
     }
 
 
-MODEL_GROUP = {"Other models": (*flags_for(["model"]), SET_FLAG, parameter_flag(EXPOSED), INITIAL_FLAG)}
+MODEL_GROUP = {
+    "Other models": (*flags_for(["model"]), SET_FLAG, parameter_flag(EXPOSED), INITIAL_FLAG),
+    "Add-ons": ADD_ON_FLAGS,
+}
+THETA_GROUP = {"With --stay": (Flag("theta", "SHARE", "Share of new cases who are admitted."),)}
 SPELLING_GROUP = {"Other ways to give the same": flags_for([*SPELLINGS, "susceptible"])}
 TABLE_GROUPS = {"Output": (*OUTPUT_FLAGS, BLOCKS_FLAG, JOBS_FLAG), "Reading a table": INPUT_FLAGS}
 
@@ -63,10 +81,12 @@ def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[
     for flag, value in call.flags:
         if flag == "set":
             given.append(_assignment(flag, value, "sigma=0.2"))
-        elif flag == "initial":  # a comma starts a list, unless another name follows it
-            pairs = (_assignment(flag, part, "E=100") for part in re.split(r",(?=[^,=]*=)", value))
-            given += [(INITIAL + name, text) for name, text in pairs]
-        elif (name := flag.replace("-", "_")) in COMMON or name in (EXPOSED.name, *own_flags):
+        elif flag == "schedule":
+            given.append((SCHEDULE, value))
+        elif flag in _BY_COMPARTMENT:  # a comma starts a list, unless another name follows it
+            pairs = (_assignment(flag, part, "E=4") for part in re.split(r",(?=[^,=]*=)", value))
+            given += [(_BY_COMPARTMENT[flag] + name, text) for name, text in pairs]
+        elif (name := flag.replace("-", "_")) in COMMON or name in (EXPOSED.name, *own_flags) or add_ons_for([name]):
             given.append((name, "1" if name in COMMON and COMMON[name].switch else value))
     return given
 
@@ -79,7 +99,7 @@ def _assignment(flag: str, value: str, example: str) -> tuple[str, str]:
 
 
 def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
-    return Request(
+    request = Request(
         given_parameters(call, own_flags),
         call.console,
         path=call.operands[0] if call.operands else None,
@@ -91,3 +111,4 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         typed=call.text("format") == "jsonl",
         own_flags=own_flags,
     )
+    return with_calendar(request, call.text("start"))

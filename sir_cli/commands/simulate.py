@@ -66,6 +66,7 @@ COMMAND = Command(
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
         **shared.running_groups(random=(shared.QUANTILES_FLAG,)),
         **shared.MODEL_GROUP,
+        **shared.THETA_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -26,6 +26,8 @@ COMMAND = Command(
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
         **shared.running_groups(_MODEL.defaults, random=(shared.QUANTILES_FLAG,)),
         "Other ways to give the same": shared.flags_for(["tau", "r0", "kappa", "infectious_period"]),
+        "Add-ons": (*shared.ADD_ON_FLAGS, shared.SET_FLAG),
+        **shared.THETA_GROUP,
         **shared.TABLE_GROUPS,
     },
     run=lambda call: run_simulation(call, TWO_GROUPS, tuple(_MODEL.parameters)),

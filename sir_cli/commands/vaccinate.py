@@ -17,11 +17,13 @@ COMMAND = Command(
     groups={
         "Scenario": (
             *map(shared.parameter_flag, PARAMETERS),
+            *shared.VACCINE_FLAGS,
             *shared.flags_for(["beta", "gamma", *shared.START], DEFAULTS),
         ),
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
         **shared.running_groups(DEFAULTS, random=(shared.QUANTILES_FLAG,)),
         **shared.MODEL_GROUP,
+        **shared.THETA_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -93,7 +93,7 @@ class AdaptiveRun {
         std::vector<Monitor> monitors;
         Ending ending;
         double days = 0;
-        bool finished = false;
+        const Trigger<V>* met = nullptr;  // at the end of the step just taken
     };
     struct Level {
         V weight = 0.0, level = 0.0;
@@ -221,21 +221,18 @@ class AdaptiveRun {
         Lane& lane = lanes_[l];
         trace_outputs(l);
         double end = first_emptying(l);
-        const Event* met = nullptr;
         for (Trigger<V>& trigger : triggers_) {
             const double s = first_meeting(l, trigger.in_lane(l), end);
-            if (s < end || (s == end && !met)) end = s, met = trigger.event;
+            if (s < end || (s == end && !lane.met)) end = s, lane.met = &trigger;
         }
         for (std::size_t m = 0; m < lane.monitors.size(); ++m)
             observe(l, lane.monitors[m], courses_[job_.monitors[m].output], end);
         if (Recorder* recorder = task_.recorder)
-            for (double due; (due = recorder->next_time()) <= time_at(l, end);)
-                recorder->add(due, state_at(l, due == get(t_next_, l) ? 1 : (due - get(t_, l)) / get(h_, l)));
-
-        if (met && lane.agenda.fire(*met)) return report(l, end);
-        if (end == 1) note_settling(l);
-        if (time_at(l, end) >= lane.days) return report(l, end);
-        if (met || end < 1) cut_step(l, end);
+            for (double due; (due = recorder->next_time()) < time_at(l, end);)
+                recorder->add(due, state_at(l, (due - get(t_, l)) / get(h_, l)));
+        if (end == 1 && !lane.met) note_settling(l);
+        if (lane.met || time_at(l, end) >= lane.days) note_trends(l, end);
+        if (end < 1) cut_step(l, end);
     }
 
     // Where the first drain runs empty, or else the end of the step.
@@ -251,7 +248,7 @@ class AdaptiveRun {
 
     // Where the condition is first met, up to `end`; or missing.
     double first_meeting(int l, Trigger<double> trigger, double end) {
-        if (trigger.condition == Condition::settled || !lanes_[l].agenda.awaits(*trigger.event)) return kMissing;
+        if (trigger.condition == Condition::settled || !lanes_[l].agenda.awaits(*trigger.edge)) return kMissing;
         const Course& course = courses_[trigger.output];
         const Quartic infected = curve(l, system_.infected());
         const bool is_infection = sums_the_infected(trigger.output);
@@ -260,7 +257,8 @@ class AdaptiveRun {
             const auto holds = [&](double s) {
                 const double trend = piece.rising ? 1 : -1;
                 const InnerMoment moment{course.at(s), trend, is_infection ? trend : infected.slope(s)};
-                return margin(trigger, moment) < 0 && is_met(trigger, job_, [&]() -> Probe& { return probe(l, s); });
+                return margin(trigger, moment) < 0 &&
+                       is_met(trigger, job_, lanes_[l].agenda, [&]() -> Probe& { return probe(l, s); });
             };
             if (holds(piece.from))
                 found = piece.from;
@@ -290,7 +288,9 @@ class AdaptiveRun {
         Lane& lane = lanes_[l];
         for (Trigger<V>& trigger : triggers_) {
             if (trigger.condition != Condition::settled || !(get(trigger.margin, l) < 0)) continue;
-            if (lane.agenda.fire(*trigger.event)) lane.days = std::min(lane.days, std::ceil(get(t_next_, l)));
+            if (!is_met(trigger, job_, lane.agenda, [&]() -> Probe& { return probe(l, 1); })) continue;
+            lane.agenda.fire(*trigger.event, *trigger.edge, get(t_next_, l));
+            lane.days = std::min(lane.days, std::ceil(get(t_next_, l)));
         }
     }
 
@@ -298,70 +298,80 @@ class AdaptiveRun {
         const auto state = state_at(l, s);
         for (int c = 0; c < system_.state_size(); ++c) set(next_[c], l, std::max(state(c), 0.0));
         set(t_next_, l, time_at(l, s));
-        reload(l);
-    }
-
-    void reload(int l) {
-        system_.load(l, job_.population[lanes_[l].row], lanes_[l].agenda.values());
         stale_ = true;
     }
 
-    // Ends the lane's scenario at the share `s` of the step just tried.
-    void report(int l, double s) {
+    // In case the run ends at the share `s` of the step just tried.
+    void note_trends(int l, double s) {
         Lane& lane = lanes_[l];
         const auto rises = [&](const auto& q) { return q.slope(s) > kStillRising * std::abs(q.at(s)) * get(h_, l); };
         lane.ending.infection_rising = rises(curve(l, system_.infected()));
         for (std::size_t m = 0; m < lane.monitors.size(); ++m)
             lane.monitors[m].reading.rising = rises(courses_[job_.monitors[m].output]);
-        close(l, Status::ok, time_at(l, s), state_at(l, s));
     }
 
-    template <class StateAt>
-    void close(int l, Status status, double time, StateAt state) {
+    void close(int l, Status status) {
         Lane& lane = lanes_[l];
         Ending& ending = lane.ending;
-        lane.finished = true;
         ending.status = status;
         ending.answered = status == Status::ok;
-        ending.time = time;
+        ending.time = get(t_, l);
         ending.steps = get(attempts_, l);
-        if (status == Status::unstable) ending.unstable_time = time;
+        if (status == Status::unstable) ending.unstable_time = ending.time;
         for (std::size_t m = 0; m < lane.monitors.size(); ++m)
             task_.outcomes.store(lane.row, m, lane.monitors[m].close(ending));
-        if (task_.recorder) task_.recorder->end(time, ending.answered, state);
-        lane.agenda.advance_to(time);
-        task_.outcomes.store(lane.row, ending, state, lane.agenda.values());
+        if (task_.recorder) task_.recorder->end(ending.time, ending.answered, lane_of(state_, l));
+        task_.outcomes.store(lane.row, ending, lane_of(state_, l), lane.agenda);
     }
 
+    // Lets the events at the end of the step happen, and then ends the run or plans its next stretch.
     void carry_on(int l) {
         Lane& lane = lanes_[l];
         const double t = get(t_, l);
-        if (!lane.finished) {
-            // With no end in sight, steps grow without bound; a day then counts as a step.
-            const bool endless = lane.days == kInfinity && !lane.agenda.pending() && t >= get(target_, l);
-            if (!(t + get(proposal_, l) > t))
-                close(l, Status::unstable, t, lane_of(state_, l));
-            else if (get(attempts_, l) > get(max_steps_, l) || (endless && t >= get(max_steps_, l)))
-                close(l, Status::unfinished, t, lane_of(state_, l));
-        }
-        lane.finished ? refill(l) : plan(l);
+        const Trigger<V>* met = std::exchange(lane.met, nullptr);
+        const bool stopped = met && lane.agenda.fire(*met->event, *met->edge, t);
+        const bool eventful = met || lane.agenda.next_time() <= t;
+        if (eventful) happen(l);
+        if (Recorder* recorder = task_.recorder)
+            while (recorder->next_time() <= t) recorder->add(recorder->next_time(), lane_of(state_, l));
+        const std::optional<Status> status = stopped ? Status::ok : reason_to_end(l);
+        if (!status) return plan(l, eventful);
+        close(l, *status);
+        refill(l);
     }
 
-    // Lets the events that are due happen, and sets the next time to land on.
-    void plan(int l) {
+    std::optional<Status> reason_to_end(int l) const {
+        const Lane& lane = lanes_[l];
+        const double t = get(t_, l), most = get(max_steps_, l);
+        if (lane.agenda.is_restless()) return Status::unfinished;
+        if (t >= lane.days) return Status::ok;
+        if (!(t + get(proposal_, l) > t)) return Status::unstable;
+        // With no end in sight, steps grow without bound; a day then counts as a step.
+        const bool endless = lane.days == kInfinity && !lane.agenda.pending() && t >= get(target_, l) && t >= most;
+        if (get(attempts_, l) > most || endless) return Status::unfinished;
+        return std::nullopt;
+    }
+
+    void happen(int l) {
         Lane& lane = lanes_[l];
         const double t = get(t_, l);
-        const bool eventful = lane.agenda.next_time() <= t;
-        if (eventful) {
-            lane.agenda.advance_to(t);
-            reload(l);
-        }
+        lane.agenda.advance_to(t);
+        let_happen(job_, lane.row, lane.agenda, probe_, t, state_, l, has_conditions_ && t < lane.days);
+        system_.load(l, job_.population[lane.row], lane.agenda.values());
+        stale_ = true;
+        for (std::size_t m = 0; m < lane.monitors.size(); ++m)
+            lane.monitors[m].jump(t, present_value(l, job_.monitors[m].output));
+    }
+
+    // Sets the next time to land on. After an event, a stop rule may hold at once but not at the end of the step.
+    void plan(int l, bool eventful) {
+        Lane& lane = lanes_[l];
+        const double t = get(t_, l);
         double target = std::min(lane.agenda.next_time(), lane.days);
         if (target == kInfinity) target = std::max(get(max_steps_, l), t);
-        double pause = task_.recorder ? std::min(target, task_.recorder->next_time()) : target;
-        if (eventful || t == 0) pause = t;  // a condition may hold at once, and no longer at the end of the step
+        const double pause = task_.recorder ? std::min(target, task_.recorder->next_time()) : target;
         set(target_, l, target);
-        set(pause_, l, pause);
+        set(pause_, l, eventful ? t : pause);
         triggers_.arm(l, lane.row, lane.agenda);
     }
 
@@ -371,15 +381,15 @@ class AdaptiveRun {
             load(l);
             Recorder* recorder = task_.recorder;
             if (recorder && lane.days < kInfinity && recorder->rows_until(lane.days) > kMostRows) {
-                close(l, Status::unfinished, 0, lane_of(state_, l));
+                close(l, Status::unfinished);
                 continue;
             }
             if (recorder) recorder->begin(lane_of(state_, l));
-            if (lane.days == 0) {
-                close(l, Status::ok, 0, lane_of(state_, l));
+            if (lane.days == 0 || lane.agenda.is_restless()) {
+                close(l, *reason_to_end(l));
                 continue;
             }
-            plan(l);
+            plan(l, true);
             busy_ |= 1ull << l;
             stale_ = true;
             return;
@@ -391,12 +401,13 @@ class AdaptiveRun {
         load_start(job_, lane.row, l, system_, lane.agenda, state_);
         if (task_.recorder) task_.recorder->follow(lane.agenda);
         lane.ending = {};
-        lane.finished = false;
         lane.days = lane.agenda.horizon();
         lane.monitors.clear();
+        set(t_, l, 0);
+        happen(l);
         for (std::size_t m = 0; m < job_.monitors.size(); ++m) {
             const Gauge& gauge = job_.monitors[m];
-            lane.monitors.emplace_back(gauge, lane.row, first_value(l, gauge.output));
+            lane.monitors.emplace_back(gauge, lane.row, present_value(l, gauge.output));
             set(levels_[m].weight, l, gauge.weight[lane.row]);
             set(levels_[m].level, l, gauge.level[lane.row]);
         }
@@ -404,14 +415,13 @@ class AdaptiveRun {
         set(inverse_rtol_, l, 1 / job_.rtol[lane.row]);
         set(max_steps_, l, job_.max_steps[lane.row]);
         set(proposal_, l, kFirstStep);
-        set(t_, l, 0);
         set(attempts_, l, 0);
     }
 
-    double first_value(int l, int output) {
+    double present_value(int l, int output) {
         if (system_.is_sum(output)) return lane_total(state_, system_.summands(output), l);
         probe_.load(lanes_[l].row, lanes_[l].agenda.values());
-        return probe_.at(0, lane_of(state_, l)).output(output);
+        return probe_.at(get(t_, l), lane_of(state_, l)).output(output);
     }
 
     // Of those that are not empty, or one person if all are.
@@ -438,7 +448,7 @@ class AdaptiveRun {
     double longest_ = job_.program.uses_time ? kLongestForcedStep : 1e300;
     std::array<Lane, kLanes<V>> lanes_;
     unsigned long long busy_ = 0;
-    bool stale_ = true;
+    bool stale_ = true, has_conditions_ = job_.has_conditions();
 };
 
 }  // namespace

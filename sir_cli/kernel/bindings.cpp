@@ -174,7 +174,7 @@ void bind_program(nb::module_& module) {
         .SIR_VALUE(Op, floor).SIR_VALUE(Op, abs);
     module.attr("OUTSIDE") = kOutside;
     nb::class_<Instruction>(module, "Instruction").def(nb::init<Op, int, int, int>());
-    nb::class_<Flow>(module, "Flow").def(nb::init<int, int, int, bool>());
+    nb::class_<Flow>(module, "Flow").def(nb::init<int, int, int, bool, int>());
     nb::class_<Output>(module, "Output")
         .def(nb::init<std::vector<int>, std::vector<Instruction>, int>(), "summands"_a, "code"_a, "slot"_a);
     nb::class_<Program>(module, "Program").def(nb::init<>())
@@ -191,15 +191,19 @@ void bind_job(nb::module_& module) {
     nb::enum_<Condition>(module, "Condition")
         .SIR_VALUE(Condition, always).SIR_VALUE(Condition, above).SIR_VALUE(Condition, below)
         .SIR_VALUE(Condition, fallen).SIR_VALUE(Condition, settled);
-    nb::enum_<Effect>(module, "Effect").SIR_VALUE(Effect, stop).SIR_VALUE(Effect, change);
+    nb::enum_<Effect>(module, "Effect").SIR_VALUE(Effect, stop).SIR_VALUE(Effect, change).SIR_VALUE(Effect, move);
     nb::class_<Gauge>(module, "Gauge").def(nb::init<int, Numbers, Numbers>(), "output"_a, "weight"_a, "level"_a);
-    nb::class_<Action>(module, "Action").def(nb::init<Effect>()).def(nb::init<Effect, Numbers, Numbers, Numbers>());
-    nb::class_<Event>(module, "Event").def(nb::init<Numbers, Condition, Gauge, std::vector<Action>>());
+    nb::class_<Edge>(module, "Edge").def(nb::init<Numbers, Condition, Gauge>());
+    nb::class_<Echo>(module, "Echo").def(nb::init<int, std::vector<int>>());
+    nb::class_<Action>(module, "Action").def(nb::init<Effect, Numbers, Numbers, Numbers>())
+        .SIR_FIELD(Action, sources).SIR_FIELD(Action, target).SIR_FIELD(Action, echoes);
+    nb::class_<Event>(module, "Event").def(nb::init<Edge, Edge, std::vector<Action>, Numbers, Numbers>());
     nb::class_<Job>(module, "Job").def(nb::init<>())
         .SIR_FIELD(Job, program).SIR_FIELD(Job, size).SIR_FIELD(Job, method).SIR_FIELD(Job, initial)
         .SIR_FIELD(Job, parameters).SIR_FIELD(Job, events).SIR_FIELD(Job, monitors).SIR_FIELD(Job, population)
         .SIR_FIELD(Job, dt).SIR_FIELD(Job, rtol).SIR_FIELD(Job, max_steps).SIR_FIELD(Job, seed).SIR_FIELD(Job, run)
-        .SIR_FIELD(Job, start).SIR_FIELD(Job, allow_unstable).SIR_FIELD(Job, halving).SIR_FIELD(Job, with_parameters)
+        .SIR_FIELD(Job, start).SIR_FIELD(Job, resumed)
+        .SIR_FIELD(Job, allow_unstable).SIR_FIELD(Job, halving).SIR_FIELD(Job, with_parameters)
         .def("suits_tuned_sir", &Job::suits_tuned_sir);
 }
 
@@ -213,7 +217,8 @@ void bind_results(nb::module_& module) {
         .SIR_FIELD(Outcomes, status).SIR_FIELD(Outcomes, answered).SIR_FIELD(Outcomes, end_time)
         .SIR_FIELD(Outcomes, steps).SIR_FIELD(Outcomes, unstable_time).SIR_FIELD(Outcomes, infection_rising)
         .SIR_FIELD(Outcomes, gap).SIR_FIELD(Outcomes, monitors).SIR_FIELD(Outcomes, state)
-        .SIR_FIELD(Outcomes, tallies).SIR_FIELD(Outcomes, parameters);
+        .SIR_FIELD(Outcomes, tallies).SIR_FIELD(Outcomes, parameters).SIR_FIELD(Outcomes, on_since)
+        .SIR_FIELD(Outcomes, times_triggered).SIR_FIELD(Outcomes, time_triggered).SIR_FIELD(Outcomes, restless);
     nb::class_<Samples>(module, "Samples")
         .SIR_FIELD(Samples, row).SIR_FIELD(Samples, time).SIR_FIELD(Samples, state).SIR_FIELD(Samples, tallies)
         .SIR_FIELD(Samples, increments).SIR_FIELD(Samples, parameters);

@@ -19,6 +19,7 @@ namespace {
 template <class V>
 struct Trigger {
     const Event* event;
+    const Edge* edge;
     Condition condition;
     int output;
     V weight = 1.0, level = 0.0;
@@ -26,7 +27,7 @@ struct Trigger {
     V margin = 1.0;   // at the latest moment
 
     Trigger<double> in_lane(int l) const {
-        return {event, condition, output, get(weight, l), get(level, l), get(highest, l), get(margin, l)};
+        return {event, edge, condition, output, get(weight, l), get(level, l), get(highest, l), get(margin, l)};
     }
 };
 
@@ -50,10 +51,23 @@ V margin(Trigger<V>& trigger, const Moment& moment) {
 
 // Whether a condition whose margin is negative is met. `probe()` looks at the state, and is called only if need be.
 template <class V, class GetProbe>
-bool is_met(const Trigger<V>& trigger, const Job& job, GetProbe probe) {
+bool is_met(const Trigger<V>& trigger, const Job& job, const Agenda& agenda, GetProbe probe) {
+    if (trigger.condition == Condition::settled)
+        return agenda.awaited().size() == 1 || !probe().expects_an_event(agenda);
     if (trigger.condition != Condition::fallen) return true;
     const bool may_only_dip = job.program.infected.size() > 1 || is_random(job.method);
     return !may_only_dip || !probe().infection_can_grow();
+}
+
+// Lets the moves and, with `look`, the conditions of one lane happen at `time`. Returns whether anyone moved.
+template <class State>
+bool let_happen(const Job& job, std::size_t row, Agenda& agenda, Probe& probe, double time, State& y, int lane,
+                bool look, Random* random = nullptr) {
+    if (!agenda.has_moves() && !look) return false;
+    probe.load(row, agenda.values());
+    if (!probe.at(time, lane_of(y, lane)).let_happen(agenda, look, random)) return false;
+    for (int c = 0; c < job.program.state_size(); ++c) set(y[c], lane, probe.state(c));
+    return true;
 }
 
 template <class V>
@@ -61,7 +75,8 @@ class Triggers {
   public:
     explicit Triggers(const Job& job) {
         for (const Event& event : job.events)
-            if (event.condition != Condition::always) all_.push_back({&event, event.condition, event.gauge.output});
+            for (const Edge* edge : {&event.begin, &event.end})
+                if (!edge->is_timed()) all_.push_back({&event, edge, edge->condition, edge->gauge.output});
     }
 
     auto begin() { return all_.begin(); }
@@ -71,10 +86,10 @@ class Triggers {
     // Sets the lane's levels: those of the conditions that are not awaited, to where they are never met.
     void arm(int l, std::size_t row, const Agenda& agenda) {
         for (Trigger<V>& trigger : all_) {
-            const Gauge& gauge = trigger.event->gauge;
+            const Gauge& gauge = trigger.edge->gauge;
             const double never = trigger.condition == Condition::above ? kInfinity : -kInfinity;
             set(trigger.weight, l, gauge.weight[row]);
-            set(trigger.level, l, agenda.awaits(*trigger.event) ? given_or(gauge.level[row], never) : never);
+            set(trigger.level, l, agenda.awaits(*trigger.edge) ? given_or(gauge.level[row], never) : never);
         }
     }
 

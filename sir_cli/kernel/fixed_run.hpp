@@ -73,7 +73,7 @@ class FixedRun {
         int output = 0;
     };
     struct Spells {
-        V weight = 0.0, level = 0.0, first = 0.0, last = 0.0, steps = 0.0;
+        V weight = 0.0, level = 0.0, first = 0.0, last = 0.0, last_but_one = 0.0, steps = 0.0;
     };
     using Peaks = typename System::template List<Peak>;
 
@@ -113,6 +113,7 @@ class FixedRun {
         if (!spells) return;
         const V weighted = spells->weight * value;
         spells->first = if_greater(weighted, spells->level, lesser(spells->first, position), spells->first);
+        spells->last_but_one = if_greater(weighted, spells->level, spells->last, spells->last_but_one);
         spells->last = if_greater(weighted, spells->level, position, spells->last);
         spells->steps = if_greater(weighted, spells->level, spells->steps + stride_, spells->steps);
     }
@@ -162,6 +163,7 @@ class FixedRun {
 
     void attend(int l) {
         Lane& lane = lanes_[l];
+        const double seen_at = get(position_, l);
         if (!lane.leg.whole()) set(position_, l, lane.leg.end);
         const double position = get(position_, l);
         if (!healthy(l)) {
@@ -169,18 +171,57 @@ class FixedRun {
             set(floor_, l, kBlownUp);
             if (!job_.allow_unstable || !healthy(l)) return finish(l, Status::unstable);
         }
-        if (recorder()) record(position);
-        bool changed = false;
-        for (Trigger<V>& trigger : triggers_) {
-            if (!(get(trigger.margin, l) < 0)) continue;
-            if (!is_met(trigger, job_, [&]() -> Probe& { return probe(l, state_, now(l)); })) continue;
-            if (lane.agenda.fire(*trigger.event)) return finish(l, Status::ok);
-            system_.load(l, job_.population[lane.row], lane.agenda.values());
-            changed = true;
-        }
-        if (position == lane.goal && lane.target == lane.days) return finish(l, Status::ok);
+        if (recorder()) record_before(position);
+        const bool at_the_end = position == lane.goal && lane.target == lane.days, may_stop = meets_a_stop_rule(l);
+        const bool moved = happen(l, !at_the_end), changed = reload(l);
+        if (moved || changed)
+            for (std::size_t m = 0; m < job_.monitors.size(); ++m) look_again(l, m, seen_at);
+        if (recorder()) record_at(position);
+        if (lane.agenda.is_restless()) return finish(l, Status::unfinished);
+        if (at_the_end || (may_stop && !moved)) return finish(l, Status::ok);
         if (position >= job_.max_steps[lane.row]) return finish(l, Status::unfinished);
         position < lane.leg.end && !changed ? set_pause(l) : plan(l);
+    }
+
+    bool meets_a_stop_rule(int l) {
+        const auto look = [&]() -> Probe& { return probe(l, state_, now(l)); };
+        for (Trigger<V>& trigger : triggers_)
+            if (get(trigger.margin, l) < 0 && trigger.event->stops() && is_met(trigger, job_, lanes_[l].agenda, look))
+                return true;
+        return false;
+    }
+
+    // Lets the events of this moment happen; conditions only if a step starts from it. Returns whether anyone moved.
+    bool happen(int l, bool steps_on) {
+        Lane& lane = lanes_[l];
+        Agenda& agenda = lane.agenda;
+        const double position = get(position_, l);
+        while (position >= lane.goal && agenda.pending() && lane.clock.position(agenda.next_time()) <= position)
+            agenda.advance_to(agenda.next_time());
+        const bool look = steps_on && has_conditions_;
+        if (!look && !agenda.has_moves()) return false;
+        return let_happen(job_, lane.row, agenda, probe_, now(l), state_, l, look, stepper_.dice());
+    }
+
+    bool reload(int l) {
+        if (!lanes_[l].agenda.take_change()) return false;
+        system_.load(l, job_.population[lanes_[l].row], lanes_[l].agenda.values());
+        return true;
+    }
+
+    // A state counts as the events of its moment leave it, though the monitor has already seen it without them.
+    void look_again(int l, std::size_t m, double seen_at) {
+        Peak& peak = peaks_[m];
+        const double value = output_in_lane(l, peak.output, state_, now(l));
+        if (value > get(peak.value, l)) set(peak.value, l, value), set(peak.position, l, seen_at);
+        if (!has_levels_) return;
+        Spells& spells = spells_[m];
+        const bool was_above = get(spells.last, l) == seen_at;
+        if (was_above == (get(spells.weight, l) * value > get(spells.level, l))) return;
+        const double first = get(spells.first, l), stride = get(stride_, l);
+        set(spells.first, l, first < seen_at ? first : was_above ? kInfinity : seen_at);
+        set(spells.last, l, was_above ? get(spells.last_but_one, l) : seen_at);
+        set(spells.steps, l, get(spells.steps, l) + (was_above ? -stride : stride));
     }
 
     bool healthy(int l) const {
@@ -203,17 +244,12 @@ class FixedRun {
         return system_.is_sum(output) ? lane_total(y, system_.summands(output), l) : probe(l, y, time).output(output);
     }
 
-    // Lets the events that are due happen, and sets out on the next leg.
+    // Sets out on the next leg.
     void plan(int l) {
         Lane& lane = lanes_[l];
         const double position = get(position_, l);
-        for (;;) {
-            lane.target = std::min(lane.agenda.next_time(), lane.days);
-            lane.goal = lane.target == lane.days ? lane.last_position : lane.clock.position(lane.target);
-            if (lane.goal > position || !lane.agenda.pending()) break;
-            lane.agenda.advance_to(lane.agenda.next_time());
-            system_.load(l, job_.population[lane.row], lane.agenda.values());
-        }
+        lane.target = std::min(lane.agenda.next_time(), lane.days);
+        lane.goal = lane.target == lane.days ? lane.last_position : lane.clock.position(lane.target);
         lane.leg = Leg::toward(position, lane.goal);
         set(h_, l, lane.leg.stride * lane.clock.step());
         set(stride_, l, lane.leg.stride);
@@ -230,15 +266,17 @@ class FixedRun {
         set(pause_, l, lane.leg.whole() ? pause - 0.5 : -1);
     }
 
-    void record(double position) {
+    void record_before(double position) {
+        Recorder& rows = *recorder();
+        if (rows.each_step()) return;
+        for (double due; (due = lanes_[0].clock.position(rows.next_time())) < position;)
+            record_between(position - get(stride_, 0), due);
+    }
+
+    void record_at(double position) {
         Recorder& rows = *recorder();
         if (rows.each_step()) return rows.add(now(0), lane_of(state_, 0));
-        for (double due; (due = lanes_[0].clock.position(rows.next_time())) <= position;) {
-            if (due == position)
-                rows.add(rows.next_time(), lane_of(state_, 0));
-            else
-                record_between(position - get(stride_, 0), due);
-        }
+        while (lanes_[0].clock.position(rows.next_time()) == position) rows.add(rows.next_time(), lane_of(state_, 0));
     }
 
     // A row between two steps is what a run ending there would give. The run itself is not disturbed.
@@ -272,8 +310,7 @@ class FixedRun {
         for (std::size_t m = 0; m < job_.monitors.size(); ++m)
             task_.outcomes.store(lane.row, m, ending.answered ? reading(l, m, ending.time) : Reading{});
         if (recorder()) recorder()->end(ending.time, ending.answered, lane_of(state_, l));
-        if (job_.with_parameters) lane.agenda.advance_to(ending.time);
-        task_.outcomes.store(lane.row, ending, lane_of(state_, l), lane.agenda.values());
+        task_.outcomes.store(lane.row, ending, lane_of(state_, l), lane.agenda);
     }
 
     Reading reading(int l, std::size_t m, double end_time) {
@@ -304,7 +341,8 @@ class FixedRun {
             load(l);
             const double steps = lane.last_position;
             const double rows = recorder() ? recorder()->rows_until(lane.days) : 0;
-            if (steps < kInfinity && std::max(steps, rows) > job_.max_steps[lane.row]) {
+            const bool too_long = steps < kInfinity && std::max(steps, rows) > job_.max_steps[lane.row];
+            if (too_long || lane.agenda.is_restless()) {
                 report(l, Status::unfinished);
                 continue;
             }
@@ -336,10 +374,12 @@ class FixedRun {
         set(dt_, l, lane.clock.step());
         set(position_, l, 0);
         set(floor_, l, 0);
+        happen(l, days > 0);
+        reload(l);
         for (std::size_t m = 0; m < job_.monitors.size(); ++m) load_monitor(l, m);
         if constexpr (Stepper::kRandom)
             for (Trigger<V>& trigger : triggers_)
-                trigger.highest = trigger.event->gauge.weight[lane.row] * output_in_lane(l, trigger.output, state_, 0);
+                trigger.highest = trigger.edge->gauge.weight[lane.row] * output_in_lane(l, trigger.output, state_, 0);
     }
 
     void load_monitor(int l, std::size_t m) {
@@ -370,7 +410,7 @@ class FixedRun {
     Probe probe_;
     std::array<Lane, kLanes<V>> lanes_;
     unsigned long long busy_ = 0;
-    bool stale_ = true, coasting_ = true, has_levels_ = false;
+    bool stale_ = true, coasting_ = true, has_levels_ = false, has_conditions_ = job_.has_conditions();
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 // Advances a run at dt and a run at dt/2 together, and follows the gap between them.
 #pragma once
 
+#include "conditions.hpp"
 #include "steppers.hpp"
 #include "task.hpp"
 
@@ -12,13 +13,15 @@ class HalvingRun {
     using State = typename System::State;
 
   public:
-    explicit HalvingRun(Task& task) : task_(task), job_(task.job), coarse_(job_.program), fine_(job_.program) {}
+    explicit HalvingRun(Task& task)
+        : task_(task), job_(task.job), coarse_(job_.program), fine_(job_.program), probe_(job_) {}
 
     void run() {
         while (task_.take(row_)) {
             for (Walker* walker : {&coarse_, &fine_}) {
-                load_start(job_, row_, 0, walker->system, agenda_, walker->state);
+                load_start(job_, row_, 0, walker->system, agenda_of(*walker), walker->state);
                 walker->position = 0;
+                happen(*walker, 0, false);
             }
             coarse_.clock = Clock(job_.dt[row_]);
             fine_.clock = Clock(job_.dt[row_] / 2);
@@ -31,7 +34,7 @@ class HalvingRun {
             ending.time = t_;
             if (ending.answered) ending.gap = gap_;
             if (ending.status == Status::unstable) ending.unstable_time = t_;
-            task_.outcomes.store(row_, ending, lane_of(fine_.state, 0), agenda_.values());
+            task_.outcomes.store(row_, ending, lane_of(fine_.state, 0), agenda_);
             if (task_.recorder) task_.recorder->end(t_, ending.answered, gaps());
         }
     }
@@ -59,20 +62,32 @@ class HalvingRun {
         return [this](int c) { return std::abs(coarse_.state[c] - fine_.state[c]); };
     }
 
+    // Each run meets its conditions at its own moments.
+    Agenda& agenda_of(const Walker& walker) { return &walker == &coarse_ ? agenda_ : fine_agenda_; }
+
+    void happen(Walker& walker, double time, bool look) {
+        Agenda& agenda = agenda_of(walker);
+        agenda.advance_to(time);
+        let_happen(job_, row_, agenda, probe_, time, walker.state, 0, look);
+        walker.system.load(0, job_.population[row_], agenda.values());
+    }
+
     Status compare() {
         Recorder* recorder = task_.recorder;
         if (recorder) recorder->begin(gaps());
         for (const double days = agenda_.horizon(); t_ < days;) {
             const double target = std::min(agenda_.next_time(), days), goal = coarse_.clock.position(target);
             const Leg leg = Leg::toward(coarse_.position, goal);
-            if (leg.whole()) {
+            if (leg.whole() && !has_conditions_) {
                 double end = std::min(leg.end, coarse_.position + double(task_.stride()));
                 if (recorder) end = std::min(end, std::ceil(coarse_.clock.position(recorder->next_time())));
                 end = std::max(end, coarse_.position + 1);
                 if (!scaled_burst(end)) burst(end);
             } else {
-                walk_to(coarse_, leg.end);
-                walk_to(fine_, 2 * leg.end);
+                const double end = std::min(leg.end, std::floor(coarse_.position) + 1);
+                walk_to(coarse_, end);
+                walk_to(fine_, 2 * end);
+                task_.count_steps(1);
                 for (int c = 0; c < coarse_.system.size(); ++c) gap_ = std::max(gap_, gaps()(c));
             }
             t_ = coarse_.position == goal ? target : coarse_.clock.time(coarse_.position);
@@ -83,8 +98,8 @@ class HalvingRun {
                 recorder->add(t_, gaps());
                 recorder->skip_to(t_);
             }
-            agenda_.advance_to(t_);
-            for (Walker* walker : {&coarse_, &fine_}) walker->system.load(0, job_.population[row_], agenda_.values());
+            for (Walker* walker : {&coarse_, &fine_}) happen(*walker, t_, false);
+            if (agenda_.is_restless() || fine_agenda_.is_restless()) return Status::unfinished;
         }
         return Status::ok;
     }
@@ -92,6 +107,7 @@ class HalvingRun {
     void walk_to(Walker& walker, double goal) {
         while (walker.position < goal) {
             const double end = std::min(std::floor(walker.position) + 1, goal);
+            if (has_conditions_) happen(walker, std::max(walker.clock.time(walker.position), t_), true);
             walker.system.prepare((end - walker.position) * walker.clock.step());
             least_ = lesser(least_, walker.step(end - walker.position, job_.start));
             walker.position = end;
@@ -153,7 +169,9 @@ class HalvingRun {
     Task& task_;
     const Job& job_;
     Walker coarse_, fine_;
-    Agenda agenda_;
+    Agenda agenda_, fine_agenda_;
+    Probe probe_;
+    bool has_conditions_ = job_.has_conditions();
     std::size_t row_ = 0;
     double t_ = 0, gap_ = 0, least_ = 0;
 };

@@ -1,5 +1,6 @@
 #include "job.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <stdexcept>
 #include <tuple>
@@ -32,6 +33,7 @@ void check_program(const Program& p) {
     for (const Flow& flow : p.flows) {
         require(is_computed(flow.rate), "a rate out of range");
         for (int end : {flow.from, flow.to}) require(end >= kOutside && end < p.compartments, "a flow out of range");
+        require(flow.also >= kOutside && flow.also < p.compartments, "a flow out of range");
         require(!flow.per_person || flow.from != kOutside, "a rate per person needs a source");
     }
     for (const Output& output : p.outputs) {
@@ -41,7 +43,7 @@ void check_program(const Program& p) {
     }
     for (const auto& tally : p.tallies) require_indices(tally, p.flows.size(), "a tallied flow out of range");
     require_indices(p.infected, p.compartments, "a compartment out of range");
-    require(!p.is_sir || (p.compartments == 3 && p.parameters == 2), "not the SIR model");
+    require(!p.is_sir || (p.compartments == 3 && p.parameters >= 2), "not the SIR model");
 }
 
 void check_gauge(const Job& job, const Gauge& gauge) {
@@ -50,20 +52,34 @@ void check_gauge(const Job& job, const Gauge& gauge) {
     require_rows(gauge.level.size(), job.size);
 }
 
+void check_edge(const Job& job, const Edge& edge) {
+    require_rows(edge.time.size(), job.size);
+    if (edge.is_timed()) return;
+    check_gauge(job, edge.gauge);
+    require(edge.condition != Condition::settled || !is_random(job.method), "random runs never settle");
+}
+
+void check_action(const Job& job, const Action& action) {
+    const Program& program = job.program;
+    for (const Numbers* column : {&action.parameter, &action.factor, &action.offset})
+        require_rows(column->size(), job.size);
+    if (action.effect == Effect::change)
+        for (double index : action.parameter) require(index >= 0 && index < program.parameters, "no such parameter");
+    require_indices(action.sources, program.compartments, "a move out of range");
+    require_indices({action.target}, program.compartments, "a move out of range");
+    for (const Echo& echo : action.echoes) {
+        require_indices(echo.targets, program.state_size(), "an echo out of range");
+        if (echo.output != kOutside) require_indices({echo.output}, program.outputs.size(), "no such output");
+    }
+}
+
 void check_event(const Job& job, const Event& event) {
-    require_rows(event.time.size(), job.size);
-    if (event.condition != Condition::always) {
-        check_gauge(job, event.gauge);
-        require(!job.halving, "halved runs take no conditions");
-        require(event.condition != Condition::settled || !is_random(job.method), "random runs never settle");
-    }
-    for (const Action& action : event.actions) {
-        for (const Numbers* column : {&action.parameter, &action.factor, &action.offset})
-            require_rows(column->size(), job.size);
-        if (action.effect != Effect::change) continue;
-        for (double index : action.parameter)
-            require(index >= 0 && index < job.program.parameters, "no such parameter");
-    }
+    check_edge(job, event.begin);
+    check_edge(job, event.end);
+    require(!(job.halving && event.stops() && !event.begin.is_timed()), "halved runs stop only at a time");
+    require_rows(event.every.size(), job.size);
+    require_rows(event.on_since.size(), job.size);
+    for (const Action& action : event.actions) check_action(job, action);
 }
 
 }  // namespace
@@ -84,6 +100,10 @@ void Job::check() const {
     if (is_random(method))
         for (const Numbers* column : {&seed, &run})
             for (double x : *column) require(x >= 0 && x < 1e19, "a seed or run out of range");
+}
+
+bool Job::has_conditions() const {
+    return std::any_of(events.begin(), events.end(), [](const Event& event) { return event.has_condition(); });
 }
 
 bool Job::suits_tuned_sir() const {

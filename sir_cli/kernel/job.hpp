@@ -20,20 +20,43 @@ struct Gauge {
 // `margin` in conditions.hpp defines these.
 enum class Condition { always, above, below, fallen, settled };
 
-enum class Effect { stop, change };
+// The first moment from `time` on at which the condition holds. Never, where the time is missing.
+struct Edge {
+    Numbers time;
+    Condition condition = Condition::always;
+    Gauge gauge;
+
+    bool is_timed() const { return condition == Condition::always; }
+};
+
+enum class Effect { stop, change, move };
+
+// Beside the people who move, `output` times as many are added to these compartments and tallies.
+struct Echo {
+    int output;  // or kOutside, for just as many
+    std::vector<int> targets;
+};
 
 // A change makes a parameter `factor` times what it was, plus `offset`.
+// A move takes `factor` times the people in `sources`, plus `offset`, to `target`.
 struct Action {
     Effect effect;
     Numbers parameter = 0, factor = 1, offset = 0;
+    std::vector<int> sources = {};
+    int target = 0;
+    std::vector<Echo> echoes = {};
 };
 
-// Happens once, at the first moment from `time` on at which its condition holds. Never, where the time is missing.
+// An event acts when it begins. If it has an end, it is a window, and its changes last only until then. One that
+// both begins and ends on a condition goes on switching; one that is timed comes again after each period, if any.
 struct Event {
-    Numbers time;
-    Condition condition;
-    Gauge gauge;
+    Edge begin, end;
     std::vector<Action> actions;
+    Numbers every;
+    Numbers on_since;  // for a run that resumes while the event is on
+
+    bool stops() const { return actions.size() == 1 && actions[0].effect == Effect::stop; }
+    bool has_condition() const { return !stops() && !(begin.is_timed() && end.is_timed()); }
 };
 
 struct Job {
@@ -46,10 +69,12 @@ struct Job {
     Numbers population, dt, rtol, max_steps, seed, run;
     double start = 0;  // the model's `t` when the run begins
     bool allow_unstable = false;
+    bool resumed = false;          // it continues a run, in which the moves up to its time 0 have been made
     bool halving = false;          // measure the gap to a run at dt/2
     bool with_parameters = false;  // report the parameters in force beside each state
 
     void check() const;
+    bool has_conditions() const;  // other than stop rules
     // Whether the hand-tuned SirSystem can stand in for the program.
     bool suits_tuned_sir() const;
 };

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "job.hpp"
+#include "agenda.hpp"
 
 namespace sir {
 
@@ -36,32 +36,38 @@ struct Readings {
 class Outcomes {
   public:
     Numbers status, answered, end_time, steps, unstable_time, infection_rising, gap;
+    Numbers times_triggered, time_triggered, restless;  // if the job has conditions
     std::vector<Readings> monitors;
     std::vector<Numbers> state, tallies, parameters;
+    std::vector<Numbers> on_since;  // of each event, if the job has conditions and reports its parameters
 
     explicit Outcomes(const Job& job)
         : monitors(job.monitors.size()),
           state(job.program.compartments),
           tallies(job.program.tallies.size()),
           parameters(job.with_parameters ? job.program.parameters : 0),
-          halving_(job.halving) {
+          on_since(job.with_parameters && job.has_conditions() ? job.events.size() : 0),
+          events_(job.events.data()),
+          halving_(job.halving),
+          has_conditions_(job.has_conditions()) {
         const auto allocate = [&](std::initializer_list<Numbers*> columns) {
             for (Numbers* column : columns) *column = Numbers::unset(job.size);
         };
         allocate({&status, &answered, &end_time, &steps, &unstable_time, halving_ ? &gap : &infection_rising});
+        if (has_conditions_) allocate({&times_triggered, &time_triggered, &restless});
         for (std::size_t m = 0; m < monitors.size(); ++m) {
             Readings& r = monitors[m];
             allocate({&r.peak, &r.peak_time, &r.rising});
             has_level_.push_back(job.monitors[m].level.any_given());
             if (has_level_[m]) allocate({&r.first_above, &r.last_above, &r.time_above});
         }
-        for (auto* group : {&state, &tallies, &parameters})
+        for (auto* group : {&state, &tallies, &parameters, &on_since})
             for (Numbers& column : *group) allocate({&column});
     }
 
     // `state_at(c)` gives the compartments, then the tallies.
     template <class StateAt>
-    void store(std::size_t row, const Ending& ending, StateAt state_at, const std::vector<double>& in_force) {
+    void store(std::size_t row, const Ending& ending, StateAt state_at, const Agenda& agenda) {
         status.fill_in(row, double(ending.status));
         answered.fill_in(row, ending.answered);
         end_time.fill_in(row, ending.time);
@@ -71,7 +77,12 @@ class Outcomes {
         int c = 0;
         for (Numbers& column : state) column.fill_in(row, state_at(c++));
         for (Numbers& column : tallies) column.fill_in(row, state_at(c++));
-        for (std::size_t i = 0; i < parameters.size(); ++i) parameters[i].fill_in(row, in_force[i]);
+        for (std::size_t i = 0; i < parameters.size(); ++i) parameters[i].fill_in(row, agenda.values()[i]);
+        if (!has_conditions_) return;
+        times_triggered.fill_in(row, agenda.times_triggered());
+        time_triggered.fill_in(row, agenda.time_triggered(ending.time));
+        restless.fill_in(row, agenda.is_restless());
+        for (std::size_t e = 0; e < on_since.size(); ++e) on_since[e].fill_in(row, agenda.on_since(events_[e]));
     }
 
     void store(std::size_t row, std::size_t monitor, const Reading& reading) {
@@ -86,7 +97,8 @@ class Outcomes {
     }
 
   private:
-    bool halving_;
+    const Event* events_;
+    bool halving_, has_conditions_;
     std::vector<char> has_level_;
 };
 
@@ -117,6 +129,12 @@ class Monitor {
 
     void see(double time, double value) {
         if (value > reading.peak) reading.peak = value, reading.peak_time = time;
+    }
+
+    // An event has changed the value at once.
+    void jump(double time, double value) {
+        if (is_across(value)) cross(time);
+        see(time, value);
     }
 
     const Reading& close(const Ending& ending) {

@@ -7,7 +7,8 @@ namespace {
 
 using Matrix = std::vector<std::vector<double>>;
 
-constexpr double kNudge = 1e-6;    // of the infected, for differences
+constexpr double kGlimpse = 1e-3, kForeseeable = 1e4;  // days: to see a trend, and to follow it
+constexpr double kNudge = 1e-6;                        // of the infected, for differences
 constexpr double kNeutral = 1e-5;  // growth this small beside a compartment's own rate is the differences' error
 
 // Infected compartments only feed each other, so growth = -decay has no negative entry off its diagonal. All its
@@ -37,23 +38,80 @@ void Probe::load(std::size_t row, const std::vector<double>& parameters) {
         machine_ = std::make_unique<Machine>(job_.program);
         state_ = machine_->blank();
     }
+    row_ = row;
     machine_->load(0, job_.population[row], parameters);
     machine_->prepare(1);
 }
 
 double Probe::output(int index) { return machine_->output(index, state_, time_); }
 
-std::vector<double> Probe::infected_slopes() {
-    auto& all = machine_->spare(0);
+// How far the condition of `above` or `below` is from being met. Negative where it holds.
+double Probe::distance(const Edge& edge) {
+    const double value = edge.gauge.weight[row_] * output(edge.gauge.output), level = edge.gauge.level[row_];
+    return edge.condition == Condition::above ? level - value : value - level;
+}
+
+bool Probe::let_happen(Agenda& agenda, bool look, Random* random) {
+    const auto holds = [&](const Awaited& awaited) { return !awaited.event->stops() && distance(*awaited.edge) < 0; };
+    for (bool moved = false;;) {
+        for (const Action* action : agenda.take_moves()) move(*action, random), moved = true;
+        if (!look || agenda.is_restless()) return moved;
+        const auto met = std::find_if(agenda.awaited().begin(), agenda.awaited().end(), holds);
+        if (met == agenda.awaited().end()) return moved;
+        agenda.fire(*met->event, *met->edge, run_time_);
+        load(row_, agenda.values());
+    }
+}
+
+void Probe::move(const Action& action, Random* random) {
+    double there = total(state_, action.sources);
+    double people = std::clamp(action.factor[row_] * there + action.offset[row_], 0.0, std::max(there, 0.0));
+    if (random) people = std::floor(people + 0.5);
+    state_[action.target] += people;
+    for (const Echo& echo : action.echoes) {
+        const double share = echo.output == kOutside ? 1 : output(echo.output);
+        const double added = random && share < 1 ? random->binomial(people, share) : share * people;
+        for (int target : echo.targets) state_[target] += added;
+    }
+    // Each source gives in proportion to its size.
+    for (int source : action.sources) {
+        const double size = state_[source];
+        double given = size >= there ? people : people * (size / there);
+        given = std::min(random ? std::floor(given + 0.5) : given, size);
+        state_[source] -= given, people -= given, there -= size;
+    }
+}
+
+bool Probe::expects_an_event(const Agenda& agenda) {
+    for (const Awaited& awaited : agenda.awaited()) {
+        if (awaited.event->stops()) continue;
+        const std::vector<double> now = state_, trend = slopes();
+        const double before = distance(*awaited.edge), time = time_;
+        for (int c = 0; c < job_.program.compartments; ++c) state_[c] += kGlimpse * trend[c];
+        time_ += kGlimpse;
+        const double approach = (before - distance(*awaited.edge)) / kGlimpse;
+        state_ = now, time_ = time;
+        if (before < approach * kForeseeable) return true;
+    }
+    return false;
+}
+
+std::vector<double> Probe::slopes() {
+    for (auto& drain : machine_->drains()) drain.stock = state_[drain.compartment] > 0 ? kInfinity : 0;
+    std::vector<double> all = machine_->blank();
     add_slope(*machine_, state_, time_, Zero{}, all);
-    std::vector<double> slopes;
-    for (int c : job_.program.infected) slopes.push_back(all[c]);
-    return slopes;
+    return all;
+}
+
+std::vector<double> Probe::infected_slopes() {
+    const std::vector<double> all = slopes();
+    std::vector<double> of_infected;
+    for (int c : job_.program.infected) of_infected.push_back(all[c]);
+    return of_infected;
 }
 
 bool Probe::infection_can_grow() {
     const std::vector<int>& infected = job_.program.infected;
-    for (auto& drain : machine_->drains()) drain.stock = state_[drain.compartment] > 0 ? kInfinity : 0;
     const std::vector<double> slopes = infected_slopes();
     const double nudge = kNudge * total(state_, infected);
     if (!(nudge > 0) || *std::max_element(slopes.begin(), slopes.end()) <= 0) return false;

@@ -3,7 +3,8 @@
 
 #include <memory>
 
-#include "job.hpp"
+#include "agenda.hpp"
+#include "random.hpp"
 
 namespace sir {
 
@@ -16,12 +17,20 @@ class Probe {
     void load(std::size_t row, const std::vector<double>& parameters);
     template <class StateAt>
     Probe& at(double time, StateAt state_at) {
-        time_ = time + job_.start;
-        for (int c = 0; c < job_.program.compartments; ++c) state_[c] = state_at(c);
+        run_time_ = time, time_ = time + job_.start;
+        for (int c = 0; c < job_.program.state_size(); ++c) state_[c] = state_at(c);
         return *this;
     }
 
     double output(int index);
+    double state(int c) const { return state_[c]; }
+
+    // Makes the moves that the agenda holds, and if asked to `look`, fires each condition that then holds, other than
+    // a stop rule. `random` is given where people are whole. Returns whether anyone moved.
+    bool let_happen(Agenda& agenda, bool look, Random* random);
+
+    // Whether an awaited condition, other than a stop rule, is on its way to being met.
+    bool expects_an_event(const Agenda& agenda);
 
     // Whether infection would grow in the long run if the uninfected stayed as they are. It can do so even while
     // the infected get fewer, as when the first cases leave a stage that does not transmit.
@@ -30,12 +39,16 @@ class Probe {
   private:
     struct Machine;
 
+    void move(const Action& action, Random* random);
+    double distance(const Edge& edge);
+    std::vector<double> slopes();
     std::vector<double> infected_slopes();
 
     const Job& job_;
     std::unique_ptr<Machine> machine_;  // built when first needed
     std::vector<double> state_;
-    double time_ = 0;
+    std::size_t row_ = 0;
+    double run_time_ = 0, time_ = 0;
 };
 
 }  // namespace sir

@@ -20,9 +20,10 @@ struct Instruction {
 };
 
 struct Flow {
-    int from, to;     // compartments, or kOutside
-    int rate;         // a slot
-    bool per_person;  // in `from`; or else the rate is an amount of people, which a source gives until it is empty
+    int from, to;         // compartments, or kOutside
+    int rate;             // a slot
+    bool per_person;      // in `from`; or else the rate is an amount of people, which a source gives until it is empty
+    int also = kOutside;  // a compartment that gains as many again, such as a census of beds
 };
 
 // A quantity that monitors and events can look at: a plain sum of compartments, or else what `code` leaves in `slot`.

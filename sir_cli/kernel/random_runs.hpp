@@ -21,6 +21,7 @@ struct Binomial {
     Random random;
 
     void begin(const Job& job, std::size_t row) { random = stream_for(job, row); }
+    Random* dice() { return &random; }
 
     template <class System, class State>
     void step(System& system, const State& y, double t, double, State& next) {
@@ -112,8 +113,7 @@ class GillespieRun {
                 task_.outcomes.store(row_, m, monitors_[m].close(ending));
             }
             if (task_.recorder) task_.recorder->end(t_, ending.answered, lane_of(state_, 0));
-            agenda_.advance_to(t_);
-            task_.outcomes.store(row_, ending, lane_of(state_, 0), agenda_.values());
+            task_.outcomes.store(row_, ending, lane_of(state_, 0), agenda_);
         }
     }
 
@@ -133,6 +133,7 @@ class GillespieRun {
         if (task_.recorder) task_.recorder->follow(agenda_);
         random_ = stream_for(job_, row_);
         t_ = jumps_ = 0;
+        let_happen(job_, row_, agenda_, probe_, t_, state_, 0, has_conditions_, &random_);
         take_new_rates();
         for (std::size_t k = 0; k < watches_.size(); ++k) watches_[k] = {Band{}, first_peak(output(int(k))), 0};
         monitors_.clear();
@@ -141,6 +142,7 @@ class GillespieRun {
     }
 
     void take_new_rates() {
+        agenda_.take_change();
         system_.load(0, job_.population[row_], agenda_.values());
         system_.prepare(1);
         triggers_.arm(0, row_, agenda_);
@@ -155,8 +157,8 @@ class GillespieRun {
         if (recorder && days < kInfinity && recorder->rows_until(days) > kMostRows) return Status::unfinished;
         if (recorder) recorder->begin(lane_of(state_, 0));
         for (;;) {
-            if (look_around()) return Status::ok;
-            if (jumps_ >= job_.max_steps[row_]) return Status::unfinished;
+            if (look_around() || t_ == days) return Status::ok;
+            if (jumps_ >= job_.max_steps[row_] || agenda_.is_restless()) return Status::unfinished;
 
             const double target = std::min(agenda_.next_time(), days);
             const double due = spaced ? std::min(target, recorder->next_time()) : target;
@@ -164,6 +166,7 @@ class GillespieRun {
             const Pause pause = burst(due, long(most));
             if (pause == kBadRate) return Status::unstable;
             if (pause == kJumped) {
+                happen(has_conditions_);
                 if (each_jump) recorder->add(t_, lane_of(state_, 0));
                 continue;
             }
@@ -173,22 +176,30 @@ class GillespieRun {
                 continue;
             }
             t_ = target;
-            if (spaced && recorder->next_time() == t_) recorder->add(t_, lane_of(state_, 0));
-            if (t_ == days) return Status::ok;
             agenda_.advance_to(t_);
             take_new_rates();
+            const bool moved = happen(has_conditions_ && t_ < days);
+            if (spaced ? recorder->next_time() == t_ : each_jump && moved) recorder->add(t_, lane_of(state_, 0));
         }
     }
 
-    // Notes the levels that were crossed, lets events happen, and sets the bands. Returns whether the run stops.
+    // Lets the moves and, with `look`, the conditions of this moment happen. Returns whether anyone moved.
+    bool happen(bool look) {
+        const bool moved = let_happen(job_, row_, agenda_, probe_, t_, state_, 0, look, &random_);
+        if (agenda_.take_change()) take_new_rates();
+        for (std::size_t k = 0; k < watches_.size(); ++k)
+            if (const double value = output(int(k)); value > watches_[k].peak) watches_[k] = {Band{}, value, t_};
+        return moved;
+    }
+
+    // Notes the levels that were crossed, and sets the bands. Returns whether a stop rule is met.
     bool look_around() {
         for (std::size_t m = 0; m < monitors_.size(); ++m)
             if (monitors_[m].is_across(output(job_.monitors[m].output))) monitors_[m].cross(t_);
         for (Trigger<double>& trigger : triggers_) {
-            if (!(margin(trigger, JumpMoment<System>{system_, state_, infection_fell_}) < 0)) continue;
-            if (!is_met(trigger, job_, [&]() -> Probe& { return probe(); })) continue;
-            if (agenda_.fire(*trigger.event)) return true;
-            take_new_rates();
+            const bool holds = margin(trigger, JumpMoment<System>{system_, state_, infection_fell_}) < 0;
+            if (holds && trigger.event->stops() && is_met(trigger, job_, agenda_, [&]() -> Probe& { return probe(); }))
+                return true;
         }
         set_bands();
         return false;
@@ -206,7 +217,7 @@ class GillespieRun {
         };
         for (const Gauge& gauge : job_.monitors) exclude(gauge);
         for (Trigger<double>& trigger : triggers_) {
-            exclude(trigger.event->gauge);
+            exclude(trigger.edge->gauge);
             // Below its level, this condition depends on each jump.
             const bool is_below = trigger.weight * output(trigger.output) < trigger.level;
             if (trigger.condition == Condition::fallen && is_below) watches_[trigger.output].band.high = -kInfinity;
@@ -289,7 +300,7 @@ class GillespieRun {
     std::size_t row_ = 0;
     long stride_ = task_.stride();
     double t_ = 0, wait_ = kMissing, jumps_ = 0;
-    bool infection_fell_ = false;
+    bool infection_fell_ = false, has_conditions_ = job_.has_conditions();
 };
 
 }  // namespace

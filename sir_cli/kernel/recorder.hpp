@@ -88,9 +88,8 @@ class Recorder {
             column[tallies + i].push_back(tally - std::exchange(last_tallies_[i], tally));
         }
         if (with_parameters_) {
-            agenda_->preview(time, in_force_);  // a row on the day of a change shows the new value
             column += 2 * tallies;
-            for (double value : in_force_) (column++)->push_back(value);
+            for (double value : agenda_->values()) (column++)->push_back(value);
         }
         last_time_ = time;
         ++count_;
@@ -149,7 +148,7 @@ class Recorder {
     bool each_step_, with_parameters_;
     Clock clock_;
     const Agenda* agenda_ = nullptr;
-    std::vector<double> last_tallies_, in_force_;
+    std::vector<double> last_tallies_;
     double next_time_ = 0, last_time_ = -1;
     std::chrono::steady_clock::time_point first_waiting_;
 };

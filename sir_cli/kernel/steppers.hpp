@@ -1,6 +1,7 @@
 // The deterministic methods. A stepper takes a system prepared with the step's length `h` from `y` to `next`.
 #pragma once
 
+#include "random.hpp"
 #include "systems.hpp"
 
 namespace sir {
@@ -16,6 +17,7 @@ void take_step(Stepper& stepper, System& system, const State& y, const V& t, con
 struct Deterministic {
     static constexpr bool kRandom = false;
     void begin(const Job&, std::size_t) {}
+    Random* dice() { return nullptr; }
 };
 
 struct Euler : Deterministic {

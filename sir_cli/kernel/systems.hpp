@@ -56,6 +56,7 @@ class ProgramSystem {
         for (int f = 0; f < flows(); ++f) {
             if (flow(f).from != kOutside) leaving_[flow(f).from].push_back(f);
             if (flow(f).to != kOutside) arriving_[flow(f).to].push_back(f);
+            if (flow(f).also != kOutside) arriving_[flow(f).also].push_back(f);
         }
         std::copy(program.tallies.begin(), program.tallies.end(), arriving_.begin() + size());
         for (int c = 0; c < size(); ++c) {

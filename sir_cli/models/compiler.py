@@ -25,7 +25,13 @@ def compile_model(model: Model, outputs: tuple[Expression, ...] = (), tallies: t
     step: Code = {}
     program = Program()
     program.flows = [
-        engine.Flow(position[flow.source], position[flow.target], compiler.rate(flow.rate, step), flow.per_person)
+        engine.Flow(
+            position[flow.source],
+            position[flow.target],
+            compiler.rate(flow.rate, step),
+            flow.per_person,
+            position[flow.shadow.compartment if flow.shadow else None],
+        )
         for flow in model.flows
     ]
     program.outputs = [compiler.output(output) for output in outputs]

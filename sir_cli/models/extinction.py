@@ -10,14 +10,14 @@ from sir_cli.models.roles import is_background, reached, returning, unlisted_car
 from sir_cli.rows import ZERO
 
 
-def _carriers(model: Model) -> set[str]:
+def carriers_of(model: Model) -> set[str]:
     """Where infection can wait, whether or not the model lists it among the infected."""
     return {*model.infected, *unlisted_carriers(model), *returning(model.flows, model.infected)}
 
 
 def lets_infection_in(model: Model, parameters: Mapping[str, Numbers]) -> Numbers:
     """Where imports may infect anyone, at some time. Parameters that are not given may have any value."""
-    carriers = _carriers(model)
+    carriers = carriers_of(model)
     known = {**parameters, **dict.fromkeys(carriers, ZERO)}
     possible = ZERO
     for flow in model.flows:
@@ -28,7 +28,7 @@ def lets_infection_in(model: Model, parameters: Mapping[str, Numbers]) -> Number
 
 def never_clears(model: Model) -> bool:
     """Whether former cases relapse, and have no way out of that."""
-    carriers = _carriers(model)
+    carriers = carriers_of(model)
     exits = [flow for flow in model.flows if flow.source in carriers and flow.target not in carriers]
     return len(carriers) > len(model.infected) and not exits
 
@@ -44,7 +44,7 @@ def aftermath(model: Model, watched: Collection[str]) -> list[Expression]:
     ]
     counted = [flow.source for flow in course if flow.name and flow.target not in model.susceptible]
     on_the_way = reached(
-        {*watched, *model.ill, *_carriers(model), *filter(None, counted)},
+        {*watched, *model.ill, model.census or "", *carriers_of(model), *filter(None, counted)},
         [(flow.target, flow.source) for flow in course],
     )
     return [("*", flow.rate, flow.source) for flow in course if flow.source and flow.source in on_the_way]

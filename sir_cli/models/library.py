@@ -3,7 +3,7 @@
 import os
 import stat
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.add_ons import split_name, with_add_on
@@ -35,9 +35,9 @@ def model_text(name: str) -> str:
 
 
 def load_model(name: str) -> Model:
-    base, add_on = split_name(name)
-    if add_on:
-        return with_add_on(load_model(base), add_on).changed(name=name)
+    base, add_ons = split_name(name)
+    if add_ons:
+        return _extended(load_model(base), tuple(add_ons))
     if name.lower() in (*BUILT_IN, TWO_GROUP):
         return _read(name.lower(), ())
     version: tuple[int, ...] = ()
@@ -45,6 +45,11 @@ def load_model(name: str) -> Model:
         file = os.stat(name)
         version = (file.st_ino, file.st_size, file.st_ctime_ns) if stat.S_ISREG(file.st_mode) else (file.st_ino,)
     return _read(name, version)
+
+
+@lru_cache(maxsize=32)
+def _extended(model: Model, add_ons: tuple[str, ...]) -> Model:
+    return reduce(with_add_on, add_ons, model)
 
 
 @lru_cache(maxsize=32)

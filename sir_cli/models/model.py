@@ -1,20 +1,36 @@
 """A model is compartments, the flows between them, and the roles that they play."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from sir_cli.engine import Numbers
-from sir_cli.errors import printable
+from sir_cli.errors import InputError, printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, sum_of
 from sir_cli.parameters import HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.results import total_name
+from sir_cli.rows import ONE
 
 State = dict[str, Numbers]  # by compartment
 
 # Names that no user can type: the tally of infections, and the same in the run of a Baseline.
 INFECTIONS, BASELINE_INFECTIONS = "(infections)", "(baseline infections)"
+
+
+class Shadow(NamedTuple):
+    """A share of new cases is counted in a second compartment too, which holds no people of its own."""
+
+    share: Expression
+    compartment: str
+    tally: str | None = None
+
+
+class Shaping(NamedTuple):
+    """Parameters that set a model's structure, and the model that some values of them give."""
+
+    parameters: tuple[str, ...]
+    shape: Callable[["Model", tuple[float, ...]], "Model"]
 
 
 class Flow(NamedTuple):
@@ -25,6 +41,7 @@ class Flow(NamedTuple):
     is_amount: bool = False  # the rate is in people a day, which the source gives until it is empty
     name: str | None = None
     in_summary: bool = True
+    shadow: Shadow | None = None  # all who take this flow are counted there too
 
     @property
     def per_person(self) -> bool:
@@ -67,6 +84,10 @@ class _Parts(NamedTuple):
     summary: dict[str, Expression]
     defaults: dict[str, str]  # for the common parameters, as they would be typed
     baseline: Baseline | None = None
+    shadows: tuple[Shadow, ...] = ()
+    census: str | None = None  # the compartment of those in a bed, if the model counts them itself
+    shaping: Shaping | None = None
+    stages: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
 
 
 class Model(_Parts):
@@ -76,6 +97,21 @@ class Model(_Parts):
 
     def changed(self, **parts: Any) -> "Model":
         return self._replace(**parts)
+
+    def with_parameters(self, *parameters: Parameter) -> "Model":
+        for parameter in parameters:
+            if parameter.name in self.parameters or parameter.name in self.quantities:
+                raise InputError(f"{self.title} already has its own {parameter.name}. Rename that to add this one.")
+        return self.changed(parameters=self.parameters | {parameter.name: parameter for parameter in parameters})
+
+    def shaped(self, values: Mapping[str, Numbers]) -> "Model":
+        """The model for the first scenario in `values`."""
+        if self.shaping is None:
+            return self
+        return self.shaping.shape(self, tuple(values.get(name, ONE).fill(1)[0] for name in self.shaping.parameters))
+
+    def stages_of(self, compartment: str) -> tuple[str, ...]:
+        return self.stages.get(compartment, (compartment,))
 
     @property
     def title(self) -> str:
@@ -109,7 +145,9 @@ class Model(_Parts):
         """Everything that a run can count, with the positions of its flows."""
         tallies = {INFECTIONS: tuple(i for i, flow in enumerate(self.flows) if self.infects(flow))}
         for name in self.named_flows:
-            tallies[name] = tuple(i for i, flow in enumerate(self.flows) if flow.name == name)
+            tallies[name] = tuple(
+                i for i, flow in enumerate(self.flows) if name in (flow.name, flow.shadow and flow.shadow.tally)
+            )
         return tallies
 
     @cached_property
@@ -157,7 +195,7 @@ class Model(_Parts):
     @cached_property
     def is_sir(self) -> bool:
         """Whether this is the textbook SIR, whatever its compartments are called. Much is known about that."""
-        if len(self.compartments) != 3 or list(self.parameters) != [TRANSMISSION, RECOVERY]:
+        if len(self.compartments) != 3 or list(self.parameters)[:2] != [TRANSMISSION, RECOVERY]:
             return False
         s, i, r = self.compartments
         textbook = [(s, i, ("/", ("*", TRANSMISSION, i), "N"), False), (i, r, RECOVERY, False)]
@@ -169,7 +207,11 @@ class Model(_Parts):
     def replenishes(self) -> bool:
         """Whether people become open to infection, by birth or by recovery, so that it can persist."""
         at_risk = {flow.source for flow in self.flows if self.infects(flow)}
-        return any(flow.target in at_risk for flow in self.flows if flow.target)
+        return any(
+            flow.target in at_risk and not (flow.source and flow.source in at_risk)
+            for flow in self.flows
+            if flow.target
+        )
 
     def scope(self, state: Mapping[str, Numbers], values: Mapping[str, Numbers], time: Numbers) -> dict[str, Numbers]:
         """Everything that a rate may name. `values` are the parameters and the population."""

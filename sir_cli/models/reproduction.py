@@ -7,7 +7,7 @@ from sir_cli.errors import printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import sum_of
 from sir_cli.models.generations import spectral_radius
-from sir_cli.models.linearisation import Matrix, flow_without_slope, linearise, linearise_as_it_is
+from sir_cli.models.linearisation import Linearised, Matrix, flow_without_slope, linearise, linearise_as_it_is
 from sir_cli.models.model import Model, total
 from sir_cli.models.roles import doubt_about_infected, rival_susceptibles
 from sir_cli.models.start import naive_state, untouched_start
@@ -40,6 +40,13 @@ def _peopled(model: Model, values: Mapping[str, Numbers], empty: Numbers, size: 
 def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) -> Numbers:
     """The cases that one more case would cause, if the uninfected and the rates stayed as they are in `scope`."""
     return spectral_radius(linearise_as_it_is(model, scope), model.infected).significant(_digits(model))
+
+
+def discounted_reproduction_number(model: Model, scope: Mapping[str, Numbers], growth_rate: Numbers) -> Numbers:
+    """With later cases counting for less, at this rate. It is 1 just where infection grows at that rate."""
+    infections, losses = linearise(model, scope)
+    losses = losses | {(name, name): losses.get((name, name), ZERO) + growth_rate for name in model.infected}
+    return spectral_radius(Linearised(infections, losses), model.infected)
 
 
 def _radius(model: Model, scope: Mapping[str, Numbers], step: Numbers | None) -> Numbers:

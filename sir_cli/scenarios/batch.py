@@ -64,8 +64,14 @@ class Batch(NamedTuple):
 
     @property
     def watched(self) -> Expression:
-        """The quantity whose peak counts."""
-        return self.model.quantities[self.of] if self.of else sum_of(self.model.ill)
+        """The ill, whose peak a summary shows."""
+        return sum_of(self.model.ill)
+
+    @property
+    def in_beds(self) -> Expression:
+        """The quantity that is held against the beds."""
+        name = self.of or self.model.census
+        return self.model.quantities[name] if name else self.watched
 
     def value(self, name: str) -> Numbers:
         """Missing if the analysis has no such parameter."""

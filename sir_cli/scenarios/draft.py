@@ -26,13 +26,17 @@ class Draft:
     def __init__(
         self, model: Model, parameters: Mapping[str, Parameter], given: GivenValues, locate: Locate, reporter: Reporter
     ) -> None:
-        self.model, self.parameters, self.reporter = model, parameters, reporter
+        self.model, self.parameters, self.reporter = model.shaped(given.numbers), parameters, reporter
         self.given = given.numbers
         numeric = [name for name, p in parameters.items() if not p.text and (name in self.given or not p.starts)]
         self.values = {name: given.numbers.get(name, MISSING) for name in numeric}
         self.percentages = {name: given.percentages.get(name, ZERO) for name in self.values}
         self._live = has_answer(given.status)  # the other rows are never run, so may lack anything
         self._locate = locate
+
+    def applies(self, condition: Numbers) -> bool:
+        """To any row that will be run."""
+        return condition.any() and (condition & self._live).any()
 
     def refuse(self, condition: Numbers, name: str | None, complaint: str | Callable[[int], str]) -> None:
         if condition.any() and (row := first_true(condition & self._live)) is not None:

@@ -1,15 +1,15 @@
 """Scenarios that come from flags alone. The table reader is never loaded for these."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from sir_cli import status
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
-from sir_cli.models.library import load_model
-from sir_cli.parameters import COMMON
+from sir_cli.models.model import Model
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.flags import flagged_parameter, label, read_flags
+from sir_cli.scenarios.model_choice import choose_model, flagged_changes
 from sir_cli.scenarios.request import Inputs, Request
 
 if TYPE_CHECKING:
@@ -22,8 +22,11 @@ class Source:
 
     columns: "ColumnUses | None" = None
 
-    def __init__(self, request: Request, inputs: Inputs, incoming_model: str | None = None) -> None:
-        self.model = load_model(inputs.choose_model(request.last("model") or incoming_model))
+    def __init__(
+        self, request: Request, inputs: Inputs, incoming_model: str | None = None, changes: Sequence[str] = ()
+    ) -> None:
+        self.model = choose_model(request, inputs, incoming_model, changes)
+        self.changes = flagged_changes(request) or changes  # the texts of --at that are known beforehand
         self.grid = read_flags(request, inputs.parameters(self.model), self.model)
 
     def gives(self, name: str) -> bool:
@@ -43,12 +46,12 @@ class Source:
         return ""
 
 
-def lacking(request: Request, inputs: Inputs, model_name: str | None, columns: Collection[str] = ()) -> list[str]:
+def lacking(request: Request, inputs: Inputs, model: Model, columns: Collection[str] = ()) -> list[str]:
     """The required parameters that neither the flags nor `columns` give."""
-    parameters = inputs.parameters(load_model(inputs.choose_model(model_name)))
+    parameters = inputs.parameters(model)
     names = [flagged_parameter(word, parameters) for word, _ in request.given]
     quantities = {parameters[name].quantity for name in (*names, *columns) if name}
-    if "of" in quantities:
+    if "of" in quantities and not model.census:
         quantities.add("theta")  # which is then 1
     return [name for name, parameter in parameters.items() if parameter.required and name not in quantities]
 
@@ -57,7 +60,7 @@ def missing_error(names: list[str], request: Request, inputs: Inputs, table: str
     def flag(name: str) -> str:
         if name in request.own_flags:
             return f"--{name}"
-        return label(name) if name in COMMON else f"{label(name)}=X"
+        return f"{label(name)}=X" if label(name).startswith("--set") else label(name)
 
     where = f"as {table} has no such column" if table else "or pipe in a table with such columns"
     return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. For example: {inputs.example}")

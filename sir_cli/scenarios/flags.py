@@ -7,12 +7,12 @@ from typing import NamedTuple
 from sir_cli.engine import Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.methods import method_named
+from sir_cli.models.add_ons import STAGES, add_ons_for
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.names import find_name
 from sir_cli.parameters import COMMON, HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.scenarios.request import Request, Value
-from sir_cli.scenarios.schedules import parse_schedule
 from sir_cli.scenarios.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
 
 
@@ -33,7 +33,9 @@ def label(name: str) -> str:
         return COMMON.get(name, EXPOSED).flag
     if name.startswith(INITIAL):
         return f"--initial {printable(name.removeprefix(INITIAL))}"
-    return f"--set {printable(name)}"
+    if name.startswith(STAGES):
+        return f"--stages {printable(name.removeprefix(STAGES))}"
+    return f"--{name}" if add_ons_for([name]) else f"--set {printable(name)}"
 
 
 def flagged_parameter(word: str, parameters: Mapping[str, Parameter]) -> str | None:
@@ -76,7 +78,9 @@ def _labels(name: str, text: str, earlier: Axis | TextAxis | None, model: Model)
         return [method_named(word).name for word in text.split(",")]
     if name == "of":
         return [quantity_named(word, model) for word in text.split(",")]
-    parse_schedule(text, model)
+    from sir_cli.scenarios.change_syntax import parse_changes
+
+    parse_changes(text)
     before = earlier.labels[0] if isinstance(earlier, TextAxis) else ""
     return [";".join(filter(None, [before, text.strip()]))]  # each --at adds to those before it
 
@@ -98,6 +102,12 @@ def _unknown(word: str, model: Model) -> str:
     if word.startswith(INITIAL):
         choices = suggest(word.removeprefix(INITIAL), model.compartments)
         return f"{label(word)}: {model.title} has no such compartment. {choices}"
+    if word.startswith(STAGES):
+        staged = [name.removeprefix(STAGES) for name in model.parameters if name.startswith(STAGES)]
+        choices = suggest(word.removeprefix(STAGES), staged)
+        return f"{label(word)}: only a compartment that people pass through has stages. {choices}"
+    if word == "theta":
+        return "--theta does not apply here, unless --stay adds a census of beds."
     if word in HEADCOUNTS:
         return f"{label(word)}: {model.title} does not use it in its initial values. Use --initial NAME=X."
     if word in COMMON and COMMON[word].quantity not in (TRANSMISSION, RECOVERY):

@@ -3,11 +3,12 @@
 from collections.abc import Collection, Mapping
 
 from sir_cli import status
-from sir_cli.errors import InputError, closest, quoted
+from sir_cli.errors import InputError, closest, printable, quoted
+from sir_cli.models.add_ons import add_ons_for, name_with
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters
 from sir_cli.names import find_name, name_key
-from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, Parameter
+from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.results import is_result
 from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
@@ -37,7 +38,13 @@ class ColumnUses:
     """The position of each column that is kept, by its use."""
 
     def __init__(
-        self, table: Table, parameters: Mapping[str, Parameter], model: Model, earlier: Model | None, reporter: Reporter
+        self,
+        table: Table,
+        parameters: Mapping[str, Parameter],
+        model: Model,
+        earlier: Model | None,
+        flagged: Collection[str],
+        reporter: Reporter,
     ) -> None:
         """`earlier` is the model that the table names, if that can be loaded."""
         self.parameters: dict[str, list[int]] = {}  # several columns for one parameter must agree
@@ -48,6 +55,7 @@ class ColumnUses:
         self._table, self._known, self._model, self._reporter = table, parameters, model, reporter
         self._earlier_starts = start_parameters(earlier).keys() - earlier.parameters.keys() if earlier else set()
         self._same_model = earlier is not None and earlier.name == model.name
+        self._flagged = flagged
         _refuse_ambiguous_r0(table)
         for position in range(len(table.header)):
             if position != self.status:
@@ -87,6 +95,10 @@ class ColumnUses:
 
     def _is_someones_label(self, name: str, cell: str) -> bool:
         """Some parameters' names are everyday words, so such a column must also look the part."""
+        if name == "doubling_time":  # which is a result too, and so counts only where nothing else gives beta
+            others = {other for other, p in self._known.items() if p.quantity == TRANSMISSION} - {name}
+            in_table = any(parameter_named(title, others) for title in self._table.titles)
+            return in_table or not others.isdisjoint(self._flagged)
         if name == "run":
             return "seed" not in self._table.header
         if cell.lower() in MISSING_WORDS or (self.is_summary and name == "of"):
@@ -114,6 +126,12 @@ class ColumnUses:
         absent = [name for name, p in self._known.items() if name not in self.parameters and not p.starts]
         for name, position in self.own.items():
             if parameter_named(name, COMMON) or is_result(name):
+                continue
+            if (add_ons := add_ons_for([name])) and looks_like_number(self._first_cell(position).removesuffix("%")):
+                self._reporter.warn(
+                    f"{self._table.name}: the column {quoted(name)} is passed through unread. If it is meant for "
+                    f"the model, add --model {printable(name_with(self._model.name, add_ons[-1]))}."
+                )
                 continue
             compartment, equals, _ = self._first_cell(position).partition("=")
             if name_key(name) == "initial" and equals and compartment in self._model.compartments:

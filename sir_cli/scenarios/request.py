@@ -10,6 +10,7 @@ from sir_cli.reporting import Reporter
 from sir_cli.tables.read_options import ReadOptions
 
 Value = str | Sequence[float]  # as typed, or the numbers themselves
+SCHEDULE = "(schedule)"  # stands among the parameters for a file of changes
 
 
 class Request(NamedTuple):
@@ -23,6 +24,7 @@ class Request(NamedTuple):
     allow_unstable: bool = False
     typed: bool = False  # an earlier command's results are wanted as numbers, not as the text they came in
     own_flags: tuple[str, ...] = ()  # parameters of the model that the command offers as flags
+    start: str | None = None  # the date of day 0
 
     def last(self, name: str) -> str | None:
         return next((str(value) for key, value in reversed(self.given) if key == name), None)
@@ -66,3 +68,18 @@ def _start_parameters(model: Model) -> dict[str, Parameter]:
         elif name not in model.parameters:
             table[name] = parameter
     return table
+
+
+def with_calendar(request: Request, start: str | None) -> Request:
+    """With the date of day 0, and with each file given as `schedule` written out as the changes that it holds."""
+    given = list(request.given)
+    for place, (name, value) in enumerate(given):
+        if name == SCHEDULE:
+            from sir_cli.scenarios.schedule_files import read_schedule
+
+            given[place] = ("at", read_schedule(str(value), request.reading, request.reporter.warn))
+    if start is not None:
+        from sir_cli.scenarios.change_syntax import checked_date
+
+        start = checked_date(start)
+    return request._replace(given=given, start=start)

@@ -20,8 +20,11 @@ def complete(draft: Draft, method: Method, always_steps: bool = False) -> State:
         draft.reporter.warn(doubt)
     _settle_rates(draft)
     start = settle_start(draft)
+    for name, parameter in draft.model.parameters.items():
+        if parameter.people:
+            draft.values[name] = draft.in_people(name, draft.values["population"])
     if draft.model.transmission:
-        settle_transmission(draft)
+        settle_transmission(draft, start)
     _settle_stop_rules(draft, method)
     _settle_the_rest(draft, method, always_steps)
     return in_whole_people(draft, start) if method.is_random else start
@@ -67,24 +70,24 @@ def _settle_the_rest(draft: Draft, method: Method, always_steps: bool) -> None:
 def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
     """Factors can take a parameter out of its domain only together with its value."""
     model = draft.model
-    for change, in_force in in_turn(changes, model, draft.values):
-        for name in changed_names(change, model):
-            _check_domain(draft, name, in_force[name].significant(CLEAN_DIGITS), change.time)
-            if name in model.initial_names and model.parameters[name].fixed is None:
-                upgrade = ", and set format = 2" if model.format == 1 else ""
-                draft.reporter.warn(
-                    f"{name} also sets the start of {model.title}, and --at changes only the rates: it moves nobody. "
-                    f"If that is meant, add fixed = false to the parameter{upgrade}."
-                )
+    touched = {name for change in changes for action in change.actions for name in changed_names(action, change, model)}
+    if any(action.factor.any() for change in changes for action in change.actions):
+        for _, in_force in in_turn(changes, model, draft.values):
+            for name in touched:
+                _check_domain(draft, name, in_force[name].significant(CLEAN_DIGITS))
+    for name in sorted(touched & model.initial_names):
+        if model.parameters[name].fixed is None:
+            upgrade = ", and set format = 2" if model.format == 1 else ""
+            draft.reporter.warn(
+                f"{name} also sets the start of {model.title}, and --at changes only the rates: it moves nobody. "
+                f"If that is meant, add fixed = false to the parameter{upgrade}."
+            )
 
 
-def _check_domain(draft: Draft, name: str, values: Numbers, time: Numbers) -> None:
+def _check_domain(draft: Draft, name: str, values: Numbers) -> None:
     parameter = draft.parameters[name]
     draft.refuse(
         parameter.violations(values) | abs(values).equals(float("inf")),
         "at",
-        lambda row: (
-            f"the change on day {time[row]:g} takes {name} to {values[row]:.10g}, but it must be "
-            f"{parameter.domain or 'finite'}."
-        ),
+        lambda row: f"the changes take {name} to {values[row]:.10g}, but it must be {parameter.domain or 'finite'}.",
     )

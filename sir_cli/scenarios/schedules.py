@@ -1,123 +1,156 @@
-"""Scheduled changes: `20:beta=0.1;30:beta*=0.5`."""
+"""Changes during a run, as columns: when each begins and ends, and what it does."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers
-from sir_cli.errors import InputError, quoted, suggest
-from sir_cli.models.expressions import names_in
+from sir_cli.models.expressions import Expression
 from sir_cli.models.model import Model
-from sir_cli.names import find_name
-from sir_cli.notation import parse_number
-from sir_cli.parameters import COMMON, RECOVERY, SYMBOLS, Parameter
-
-MOST_CHANGES = 10_000
-_SPELLINGS = ("tau", "kappa", "infectious_period")
-_CHANGE = re.compile(r"(?P<day>[^:]*) : (?P<name>[\w\s-]*) (?P<multiplies>\*?) = (?P<value>.*)", re.VERBOSE)
+from sir_cli.rows import MISSING, ONE, ZERO
 
 
-class Entry(NamedTuple):
-    """From `time` on, a parameter is `factor` times what it was, plus `offset`."""
+class Gauge(NamedTuple):
+    """A quantity, and a level that `weight` times the quantity is compared with."""
 
-    time: float
-    parameter: float  # its position among the model's
-    factor: float
-    offset: float
+    quantity: Expression
+    level: Numbers = MISSING
+    weight: Numbers = ONE
+
+
+class Edge(NamedTuple):
+    """A time, or with a gauge the first moment from then on at which it is above its level, or else below."""
+
+    time: Numbers
+    gauge: Gauge | None = None
+    above: bool = True
+
+    def take(self, rows: Numbers) -> "Edge":
+        gauge = self.gauge and self.gauge._replace(level=self.gauge.level.take(rows))
+        return Edge(self.time.take(rows), gauge, self.above)
+
+
+class Action(NamedTuple):
+    """Makes a parameter `factor` times what it was, plus `offset`; or moves that much of a compartment."""
+
+    factor: Numbers
+    offset: Numbers
+    parameter: Numbers = ZERO  # its position among the model's
+    move: tuple[str, str] | None = None  # from and to
+
+    def take(self, rows: Numbers) -> "Action":
+        return Action(self.factor.take(rows), self.offset.take(rows), self.parameter.take(rows), self.move)
 
 
 class Change(NamedTuple):
-    """At most one Entry per scenario: none where the time is missing."""
+    """It does not happen where the time of its beginning is missing, and it lasts where that of its end is."""
 
-    time: Numbers
-    parameter: Numbers
-    factor: Numbers
-    offset: Numbers
+    begin: Edge
+    actions: tuple[Action, ...]
+    end: Edge = Edge(MISSING)
+    every: Numbers = MISSING
+    on_since: Numbers = MISSING  # in a run that resumes while a condition has it on
+
+    @property
+    def time(self) -> Numbers:
+        return self.begin.time
+
+    @property
+    def has_condition(self) -> bool:
+        return bool(self.begin.gauge or self.end.gauge)
+
+    @property
+    def last_time(self) -> Numbers:
+        """Of all that it does by the clock. Infinite where it repeats."""
+        return (self.every > 0).where(math.inf, self.end.time.fill(self.time))
 
     def take(self, rows: Numbers) -> "Change":
-        return Change(*(column.take(rows) for column in self))
+        actions = tuple(action.take(rows) for action in self.actions)
+        return Change(self.begin.take(rows), actions, self.end.take(rows), self.every.take(rows))
 
 
-_NO_ENTRY = Entry(math.nan, 0, 1, 0)
+_NO_CHANGE = Change(Edge(MISSING), (Action(ONE, ZERO),))
 
 
-def parse_schedule(text: str, model: Model) -> list[Entry]:
-    """In order of time. Changes on one day keep the order in which they were given."""
-    parts = [part for part in text.split(";") if part.strip()]
-    if len(parts) > MOST_CHANGES:
-        raise InputError(f"a schedule may hold at most {MOST_CHANGES} changes.")
-    changeable = _changeable(model) if parts else {}
-    return sorted((_parse_entry(part, model, changeable) for part in parts), key=lambda entry: entry.time)
+def merged(schedules: Sequence[list[Change]], codes: Numbers) -> list[Change]:
+    """One schedule for all rows, of which `codes` picks each one's own. Several must be of plain numbers."""
+    if len(schedules) == 1:
+        return schedules[0]
 
+    def column(entries: Iterator[Numbers]) -> Numbers:
+        return Numbers.join(list(entries)).take(codes)
 
-def _changeable(model: Model) -> dict[str, Parameter]:
-    used = model.rate_names.union(*map(names_in, model.quantities.values()))
-    own = {name: parameter for name, parameter in model.parameters.items() if name in used}
-    return own | {name: COMMON[name] for name in _SPELLINGS if COMMON[name].quantity in own}
-
-
-def _parse_entry(text: str, model: Model, changeable: Mapping[str, Parameter]) -> Entry:
-    match = _CHANGE.fullmatch(text)
-    if not match:
-        raise InputError(
-            f"{quoted(text)} is not a change. Write DAY:NAME=VALUE or DAY:NAME*=FACTOR, as in 20:beta=0.1."
-        )
-    time, value = parse_number(match["day"]), parse_number(match["value"])
-    try:
-        if time < 0:
-            raise InputError("the day must be at least 0.")
-        parameter = _changed_parameter(match["name"].strip(), model, changeable)
-        _check_value(parameter, value, bool(match["multiplies"]))
-    except InputError as error:
-        raise InputError(f"in {quoted(text)}, {error}") from None
-    position = list(model.parameters).index(parameter.quantity)
-    if parameter.spells == RECOVERY:  # a period
-        value = 1 / value
-    return Entry(time, position, value, 0) if match["multiplies"] else Entry(time, position, 0, value)
-
-
-def _changed_parameter(word: str, model: Model, changeable: Mapping[str, Parameter]) -> Parameter:
-    name = find_name(word, changeable) or find_name(SYMBOLS.get(word, word), changeable)
-    if name is None:
-        raise InputError(f"{quoted(word)} is not in a rate of the model. {suggest(word, changeable)}")
-    if model.parameters[changeable[name].quantity].fixed:
-        raise InputError(f"{name} cannot change during a run: it says where people start, and a change moves nobody.")
-    return changeable[name]
-
-
-def _check_value(parameter: Parameter, value: float, is_factor: bool) -> None:
-    if not is_factor and parameter.violations(Numbers(value)).any():
-        raise InputError(f"{parameter.name} must be {parameter.domain}.")
-    if is_factor and (value < 0 or (value == 0 and parameter.above) or parameter.whole):
-        raise InputError(f"that factor would take {parameter.name} out of its range, {parameter.domain}.")
-
-
-def as_changes(schedules: Sequence[list[Entry]], codes: Numbers) -> list[Change]:
-    """`codes` picks each scenario's schedule."""
     changes = []
-    for position in range(max(map(len, schedules), default=0)):
-        entries = [schedule[position] if position < len(schedule) else _NO_ENTRY for schedule in schedules]
-        columns = (Numbers([float(x) for x in field]) for field in zip(*entries, strict=True))
-        changes.append(Change(*columns).take(codes))
+    for position in range(max(map(len, schedules))):
+        each = [schedule[position] if position < len(schedule) else _NO_CHANGE for schedule in schedules]
+        actions = [change.actions[0] for change in each]
+        action = Action(
+            column(one.factor for one in actions),
+            column(one.offset for one in actions),
+            column(one.parameter for one in actions),
+        )
+        begin, end = Edge(column(one.time for one in each)), Edge(column(one.end.time for one in each))
+        changes.append(Change(begin, (action,), end, column(one.every for one in each)))
     return changes
 
 
-def changed_names(change: Change, model: Model) -> dict[str, Numbers]:
-    """The parameters that a change touches, each with the rows where it does."""
+def changed_names(action: Action, change: Change, model: Model) -> dict[str, Numbers]:
+    """The parameters that an action touches, each with the rows where it does."""
+    if action.move:
+        return {}
     names, happens = list(model.parameters), ~change.time.missing()
-    positions = {change.parameter[int(row)] for row in change.parameter.run_starts()}
-    touched = {names[int(position)]: change.parameter.equals(position) & happens for position in sorted(positions)}
+    positions = {action.parameter[int(row)] for row in action.parameter.run_starts()}
+    touched = {names[int(position)]: action.parameter.equals(position) & happens for position in sorted(positions)}
     return {name: rows for name, rows in touched.items() if rows.any()}
+
+
+def is_foreseen(change: Change) -> bool:
+    """Whether `in_turn` knows just when it ends, if it does."""
+    ends_alike = not change.end.time.any_given() or len(change.time) == len(change.end.time) == 1
+    return ends_alike and not (change.has_condition or change.every.any_given())
 
 
 def in_turn(
     changes: Sequence[Change], model: Model, values: Mapping[str, Numbers]
-) -> Iterator[tuple[Change, dict[str, Numbers]]]:
-    """Each change, with the parameters as it leaves them."""
-    in_force = {name: values[name] for name in model.parameters}
-    for change in changes:
-        in_force = dict(in_force)
-        for name, rows in changed_names(change, model).items():
-            in_force[name] = rows.where(in_force[name] * change.factor + change.offset, in_force[name])
-        yield change, in_force
+) -> Iterator[tuple[Numbers, dict[str, Numbers]]]:
+    """The parameters that a run may go through, each with its time. A window that is not foreseen stays open."""
+    lasting, days = {name: values[name] for name in model.parameters}, values.get("days", MISSING)
+    windows: list[Change] = []
+    for change in [*changes, None]:
+        now = math.inf if change is None else change.time[0]
+        closing = [window for window in windows if is_foreseen(window) and window.end.time[0] <= now]
+        for closed in sorted(closing, key=lambda window: window.end.time[0]):
+            windows = [window for window in windows if window is not closed]
+            yield closed.end.time, _in_windows(lasting, windows, model)
+        if change is None:
+            return
+        rounds = (((days - change.time) / change.every).floor() + 1).fill(1).maximum(1)
+        for action in change.actions:
+            lasting = _applied(
+                action._replace(factor=action.factor**rounds), change, change.end.time.missing(), lasting, model
+            )
+        if change.end.time.any_given():
+            windows.append(change)
+        yield change.time, _in_windows(lasting, windows, model)
+
+
+def _in_windows(lasting: dict[str, Numbers], windows: Sequence[Change], model: Model) -> dict[str, Numbers]:
+    """As in the kernel: first those that set a value, then all the factors."""
+    values = lasting
+    for sets in (ONE, ZERO):
+        for window in windows:
+            for action in window.actions:
+                its_turn = sets.equals(~action.offset.equals(0))
+                values = _applied(action, window, its_turn & ~window.end.time.missing(), values, model)
+    return values
+
+
+def _applied(
+    action: Action, change: Change, where: Numbers, values: dict[str, Numbers], model: Model
+) -> dict[str, Numbers]:
+    if not where.any():
+        return values
+    return values | {
+        name: (rows & where).where(values[name] * action.factor + action.offset, values[name])
+        for name, rows in changed_names(action, change, model).items()
+    }

@@ -50,7 +50,7 @@ def changes_population(flagged: Collection[str], parameters: Mapping[str, Parame
 def drop_results_of(uses: ColumnUses, changed: Collection[str], model: Model) -> None:
     """Drops what an earlier command found with other values of the `changed` quantities."""
     gone = set()
-    if set(changed) - _BYSTANDERS:
+    if set(changed) - (_BYSTANDERS - model.parameters.keys()):
         gone |= {Basis.RUN, Basis.BEDS}
     if not _BEDS.isdisjoint(changed):
         gone.add(Basis.BEDS)

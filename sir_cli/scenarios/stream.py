@@ -9,15 +9,15 @@ from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.methods import METHODS, RK45, Method, method_named
 from sir_cli.parameters import COMMON, RANDOM, TRANSMISSION
-from sir_cli.results import is_boolean
-from sir_cli.rows import MISSING, ZERO, Column, Header, Kind, first_true, runs_of
+from sir_cli.results import is_boolean, is_result
+from sir_cli.rows import MISSING, ONE, ZERO, Column, Header, Kind, first_true
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.draft import Draft, Locate
 from sir_cli.scenarios.flag_source import Source
 from sir_cli.scenarios.flags import TextAxis, label, quantity_named
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.resolution import check_changes, complete
-from sir_cli.scenarios.schedules import as_changes, parse_schedule
+from sir_cli.scenarios.schedules import Change, merged
 from sir_cli.scenarios.slips import warn_of_slips
 from sir_cli.scenarios.sources import open_source
 
@@ -71,15 +71,27 @@ class Scenarios:
         """The number of scenarios, if it is known beforehand."""
         return self.grid_size if self.columns is None else None
 
+    @property
+    def has_conditions(self) -> bool:
+        """Whether a change that is known beforehand waits for one."""
+        return any(
+            mark in text.partition(":")[0]
+            for whole in self.source.changes
+            for text in whole.split(";")
+            for mark in "<>"
+        )
+
     def header(self) -> Header:
         """The columns that describe a scenario."""
         shown = [name for name in self.parameters if self.gives(name) or self._is_standard(name)]
         if "population" not in shown:
             shown.insert(shown.index("model"), "population")
+        if self.request.start:
+            shown.append("start")
         described: Header = {name: self._kind(name) for name in shown}
         if self.columns is None:
             return described
-        carried = sorted(self.columns.carried, key=lambda name: name not in COMMON)
+        carried = sorted(self.columns.carried, key=lambda name: name not in COMMON or is_result(name))
         own: Header = dict.fromkeys(self.columns.own, "exact")
         return own | described | {name: "boolean" if is_boolean(name) else "exact" for name in carried}
 
@@ -114,6 +126,8 @@ class Scenarios:
             done += count
 
     def _add_flags(self, first: int, size: int, given: GivenValues) -> None:
+        if self.request.start:
+            given.passed["start"] = Texts([self.request.start])
         stride = self.grid_size
         for name, axis in self.grid.items():
             stride //= axis.size
@@ -129,8 +143,17 @@ class Scenarios:
 
     def _alike(self, given: GivenValues, size: int) -> Iterator[tuple[int, int]]:
         """The stretches of rows that the kernel can run as one job."""
-        methods, quantities = (self._text(given, name).distinct()[1] for name in ("method", "of"))
-        return runs_of(methods * size + quantities, size)
+        shaping = self.model.shaping.parameters if self.model.shaping else ()
+        keys = [self._text(given, name).distinct()[1] for name in ("method", "of")]
+        keys += [given.numbers.get(name, ONE).fill(1) for name in shaping]
+        if self.gives("at"):
+            texts, codes = self._text(given, "at").distinct()
+            if len(texts) > 1:
+                keys.append(
+                    Numbers([-1.0 if _is_plain(text) else float(i) for i, text in enumerate(texts)]).take(codes)
+                )
+        starts = sorted({int(start) for key in keys for start in key.run_starts()})
+        return zip(starts, [*starts[1:], size], strict=True)
 
     def _completed(self, given: GivenValues, number: Numbers, describe: "_Describer") -> Batch:
         def locate(row: int, name: str | None) -> str:
@@ -140,13 +163,12 @@ class Scenarios:
         (method,), _ = self._parsed(given, "method", self._method_named, locate)
         (of,), _ = self._parsed(given, "of", lambda word: quantity_named(word, model) if word else None, locate)
         draft = Draft(model, self.parameters, given, locate, self.request.reporter)
-        if of:
+        if of and not model.census:
             draft.values["theta"] = draft.values["theta"].fill(1)
         start = complete(draft, method, self.inputs.always_steps)
         self._settle_runs(draft.values)
         warn_of_slips(draft, self.grid, self.columns is not None and self.columns.is_summary)
-        changes = as_changes(*self._parsed(given, "at", lambda text: parse_schedule(text, model), locate))
-        check_changes(draft, changes)
+        changes = self._changes(given, draft, locate) if self.gives("at") else []
         if TRANSMISSION not in self.inputs.optional:
             delayed = draft.values.get("from_day", MISSING) > 0
             complaint = "from_day needs baseline_beta, the beta before that day."
@@ -155,8 +177,21 @@ class Scenarios:
         if "method" in self.parameters:
             passed["method"] = Texts([method.name])
         return Batch(
-            len(number), model, method, draft.values, start, changes, passed, given.status, number, describe, of
+            len(number), draft.model, method, draft.values, start, changes, passed, given.status, number, describe, of
         )
+
+    def _changes(self, given: GivenValues, draft: Draft, locate: Locate) -> list[Change]:
+        from sir_cli.scenarios.binding import bind
+        from sir_cli.scenarios.calendar import start_days
+        from sir_cli.scenarios.change_syntax import parse_changes
+
+        def place(row: int, name: str | None) -> str:
+            return f"{locate(row, name)}--at: " if "at" in self.grid else locate(row, name)
+
+        start = start_days(given.passed.get("start"))
+        changes = merged(*self._parsed(given, "at", lambda text: bind(parse_changes(text), draft, start), place))
+        check_changes(draft, changes)
+        return changes
 
     def _parsed(
         self, given: GivenValues, name: str, parse: Callable[[str], _Parsed], locate: Locate
@@ -184,6 +219,16 @@ class Scenarios:
             values["runs"] = values["run"].missing().where(values["runs"], 1)
         else:
             values.pop("run", None)  # it may be the user's own column
+
+
+def _is_plain(text: str) -> bool:
+    from sir_cli.scenarios.binding import is_plain
+    from sir_cli.scenarios.change_syntax import parse_changes
+
+    try:
+        return is_plain(parse_changes(text))
+    except InputError:  # which is raised again with the row's place
+        return False
 
 
 class _Describer:

@@ -27,13 +27,13 @@ class TableSource(Source):
         self._model_column = next((i for i, t in enumerate(table.titles) if parameter_named(t, ["model"])), None)
         self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
         self._check_model(inputs)
-        super().__init__(request, inputs, self._incoming)
+        super().__init__(request, inputs, self._incoming, self._first_changes())
         self._parameters = inputs.parameters(self.model)
         earlier = _loaded(self._incoming)
-        self.columns = ColumnUses(table, self._parameters, self.model, earlier, request.reporter)
+        self.columns = ColumnUses(table, self._parameters, self.model, earlier, self.grid, request.reporter)
         self._old_population = self._replaced_population()
         self._yield_to_flags()
-        if missing := lacking(request, inputs, self.model.name, self.columns.parameters):
+        if missing := lacking(request, inputs, self.model, self.columns.parameters):
             raise missing_error(missing, request, inputs, table.name)
         self._warn_of_foreign_beta(earlier)
         self._warn_of_foreign_theta()
@@ -41,6 +41,12 @@ class TableSource(Source):
     def _first_text(self, positions: list[int]) -> str | None:
         first = self._table.first_chunk()
         return texts_in(self._table, first, positions)[0] if first and positions else None
+
+    def _first_changes(self) -> list[str]:
+        """The columns are settled before the first row is written, so the names in changes must show here."""
+        first = self._table.first_chunk()
+        positions = [i for i, title in enumerate(self._table.titles) if parameter_named(title, ["at"])]
+        return list(texts_in(self._table, first, positions).distinct()[0]) if first and positions else []
 
     def _check_model(self, inputs: Inputs) -> None:
         """Names the cell, if the model that is wrong comes from one."""

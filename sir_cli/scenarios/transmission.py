@@ -1,8 +1,10 @@
 """Settles beta from the ways in which it can be given."""
 
+import math
 from collections.abc import Callable
 
 from sir_cli.engine import Numbers
+from sir_cli.models.model import State
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.rows import ONE, ZERO, all_true
 from sir_cli.scenarios.draft import AGREEMENT, CLEAN_DIGITS, Draft
@@ -11,7 +13,7 @@ _WIDEST_SEARCH = 100  # beta is sought between 2 to the minus and the plus of th
 _BISECTIONS = 64
 
 
-def settle_transmission(draft: Draft) -> None:
+def settle_transmission(draft: Draft, start: State) -> None:
     """Everything else about the model and its start must be settled."""
     values = draft.values
     for spelling in ("tau", "beta_star"):
@@ -21,14 +23,31 @@ def settle_transmission(draft: Draft) -> None:
         implied = values["mass_action_beta"] * values["population"]
         draft.merge(TRANSMISSION, "mass_action_beta", implied.significant(CLEAN_DIGITS))
     if "r0" in draft.given:
-        draft.merge(TRANSMISSION, "r0", _beta_for(values["r0"], draft))
+        draft.merge(TRANSMISSION, "r0", beta_for_r0(values["r0"], draft, values))
+    if "doubling_time" in draft.given:
+        draft.merge(TRANSMISSION, "doubling_time", _beta_for_doubling(values["doubling_time"], draft, start))
     draft.take_default(TRANSMISSION)
 
 
-def _beta_for(r0: Numbers, draft: Draft) -> Numbers:
+def _beta_for_doubling(days: Numbers, draft: Draft, start: State) -> Numbers:
+    from sir_cli.models.reproduction import discounted_reproduction_number
+
+    def radius_at(beta: Numbers) -> Numbers:
+        scope = draft.model.scope(start, draft.values | {TRANSMISSION: beta}, ZERO)
+        return discounted_reproduction_number(draft.model, scope, math.log(2) / days)
+
+    beta = 1 / radius_at(ONE)
+    if not all_true(found := days.missing() | (abs(radius_at(beta) - 1) <= AGREEMENT)):
+        beta = found.where(beta, _searched(ONE, radius_at))
+        missed = ~found & ~(abs(radius_at(beta) - 1) <= AGREEMENT)
+        draft.refuse(missed, "doubling_time", "no beta makes infection double in that time from this start. Give beta.")
+    return beta.significant(CLEAN_DIGITS - 1)
+
+
+def beta_for_r0(r0: Numbers, draft: Draft, values: dict[str, Numbers]) -> Numbers:
     from sir_cli.models.reproduction import basic_reproduction_number, explain_absence, warn_of_doubts
 
-    model, values = draft.model, draft.values
+    model = draft.model
 
     def r0_at(beta: Numbers) -> Numbers:
         return basic_reproduction_number(model, values | {TRANSMISSION: beta})

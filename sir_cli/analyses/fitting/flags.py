@@ -9,9 +9,9 @@ from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.methods import METHODS
-from sir_cli.models.library import load_model
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
 from sir_cli.scenarios.flags import TextAxis, flagged_parameter, label, read_flags
+from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request
 
 _INPUTS = Inputs("", ("method", "dt", "rtol", "at"))
@@ -35,7 +35,7 @@ class ParameterFlags:
         if self.population_column:
             given = [(name, value) for name, value in given if name != "population"]
         self.request = request._replace(given=given, own_flags=("reporting",))
-        self.model = load_model(request.last("model") or "sir")
+        self.model = choose_model(self.request, _INPUTS)
         self.measures = Measures(self.model)
         self.parameters = _INPUTS.parameters(self.model) | {"reporting": _REPORTING}
         self.grid = read_flags(self.request, self.parameters, self.model)

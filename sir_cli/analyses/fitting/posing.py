@@ -8,11 +8,12 @@ from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.meaning import Measure, is_rate, is_start, sets_population, takes_people
 from sir_cli.analyses.fitting.problem import Problem, Unknown
 from sir_cli.analyses.fitting.series import Outbreak
-from sir_cli.analyses.fitting.simulator import Simulator, read_schedule
+from sir_cli.analyses.fitting.simulator import Simulator
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, METHODS, RK45
 from sir_cli.parameters import RECOVERY, Parameter
+from sir_cli.scenarios.change_syntax import parse_changes
 
 _LATE_START = 0.02  # a larger share recovered in the first row is estimated, not copied from one noisy count
 _FEWEST_SPARE_POINTS = 2  # beyond one per unknown, so that the size of the noise can be judged
@@ -54,7 +55,7 @@ def check_estimate(flags: ParameterFlags, problem: Problem, point: Floats) -> No
 
 
 def _simulator(flags: ParameterFlags, values: FlagValues) -> Simulator:
-    schedule = read_schedule(values.texts.get("at", ""), flags.model)
+    schedule = parse_changes(values.texts.get("at", ""))
     default = EULER if "dt" in values.numbers else RK45
     method = METHODS[values.texts.get("method", default.name)]
     return Simulator(flags.model, flags.parameters, values.percentages, schedule, method, flags.request)

@@ -19,25 +19,22 @@ from sir_cli.models.observables import Observables
 from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
 from sir_cli.models.start import donors
 from sir_cli.parameters import Parameter
-from sir_cli.rows import ONE, ZERO
+from sir_cli.rows import ONE
 from sir_cli.scenarios.batch import Batch, GivenValues
+from sir_cli.scenarios.binding import bind, is_plain
+from sir_cli.scenarios.change_syntax import Piece
 from sir_cli.scenarios.draft import Draft
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.resolution import check_changes, complete
-from sir_cli.scenarios.schedules import Change, as_changes, in_turn, parse_schedule
+from sir_cli.scenarios.schedules import Change, in_turn
 
 Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
-Schedule = list[Change]
 
 _TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
 _STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
 _FEW_TRIALS = 32  # not worth a second thread
 _NEARLY_ALL = 1 - 1e-12  # so that rounding takes no compartment below zero
 _OK = Numbers(status.OK)
-
-
-def read_schedule(text: str, model: Model) -> Schedule:
-    return as_changes([parse_schedule(text, model)], ZERO)
 
 
 class Trajectories:
@@ -66,9 +63,20 @@ class Simulator(NamedTuple):
     model: Model
     parameters: Mapping[str, Parameter]
     percentages: frozenset[str]  # the parameters that are given as shares of the population
-    schedule: Schedule
+    pieces: tuple[Piece, ...]  # of --at
     method: Method
     request: Request
+    start_day: float = math.nan  # as an ordinal, where the data have dates
+
+    def _changes(self, draft: Draft, pieces: Sequence[Piece]) -> list[Change]:
+        try:
+            return bind(pieces, draft, Numbers(self.start_day))
+        except InputError as error:
+            raise InputError(f"--at: {error}") from None
+
+    def _plain_changes(self, draft: Draft) -> list[Change]:
+        """Those that are known before any estimate is."""
+        return self._changes(draft, [piece for piece in self.pieces if is_plain([piece])])
 
     def completed(self, given: Given) -> dict[str, float]:
         """Every parameter of a single trial, with the defaults, and in people rather than shares."""
@@ -81,13 +89,13 @@ class Simulator(NamedTuple):
         for name, parameter in self.model.parameters.items():
             if not (parameter.required or name in estimated or name in spelt):
                 draft.take_default(name)
-        check_changes(draft, self.schedule)
+        check_changes(draft, self._plain_changes(draft))
 
     def narrowed(self, estimated: Collection[str]) -> "Simulator":
         """With the domains of these parameters cut to the values that no change takes outside."""
         parameters = dict(self.parameters)
         at_zero_and_one = dict.fromkeys(self.model.parameters, Numbers([0.0, 1.0]))
-        for _, in_force in in_turn(self.schedule, self.model, at_zero_and_one):
+        for _, in_force in in_turn(self._plain_changes(self._draft({})), self.model, at_zero_and_one):
             for name in in_force.keys() & estimated:
                 if factor := in_force[name][1] - in_force[name][0]:  # or else a change has replaced the value
                     parameters[name] = _within(parameters[name], self.parameters[name], factor)
@@ -98,7 +106,7 @@ class Simulator(NamedTuple):
         batch = self._batch(given, 1)
         draft = self._draft({})
         draft.values |= batch.values
-        check_changes(draft, self.schedule)
+        check_changes(draft, batch.changes)
         warn_of_the_method(batch, self.request.reporter)
 
     def warn_of_reproduction_number(self, given: Given, warn: Callable[[str], None]) -> None:
@@ -126,7 +134,7 @@ class Simulator(NamedTuple):
         batch = self._batch(given, trials).with_values(days=Numbers(times[-1]))
         threads = 1 if trials < _FEW_TRIALS else self.request.threads
         request = self.request._replace(max_steps=self._most_steps(times[-1]), threads=threads)
-        observables = Observables(self.model, wanted)
+        observables = Observables(batch.model, wanted)
         parts: list[Samples] = []
         Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).trace(
             parts.append, times=times.tolist()
@@ -146,7 +154,18 @@ class Simulator(NamedTuple):
     def _batch(self, given: Given, trials: int) -> Batch:
         draft = self._draft(given)
         start = complete(draft, self.method)
-        return Batch(trials, self.model, self.method, draft.values, start, self.schedule, {}, _OK, ONE, lambda _: "")
+        return Batch(
+            trials,
+            draft.model,
+            self.method,
+            draft.values,
+            start,
+            self._changes(draft, self.pieces),
+            {},
+            _OK,
+            ONE,
+            lambda _: "",
+        )
 
 
 def _locate(row: int, name: str | None) -> str:

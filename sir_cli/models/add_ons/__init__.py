@@ -1,23 +1,46 @@
 """An add-on is a function from a model to a model. The result is called after both, as in sir+vaccination."""
 
+from collections.abc import Collection
 from importlib import import_module
 
 from sir_cli.models.model import Model
 
-ADD_ONS = ("vaccination",)  # each is a module here, with a function `extend`
+STAGES = "stages_"  # with a compartment's name, the column for --stages
+
+# Each is a module here with a function `extend`, and is asked for by these parameters. They apply in this order,
+# so that the imported can be vaccinated, and all infections can be admitted.
+ADD_ONS = {
+    "imports": ("imports",),
+    "vaccination": ("doses", "efficacy"),
+    "doses": ("doses",),
+    "efficacy": ("efficacy",),
+    "hospital": ("stay", "delay"),
+    "stages": (STAGES,),
+}
 
 
-def split_name(name: str) -> tuple[str, str | None]:
-    """The model's name without its last add-on, and that add-on."""
-    base, plus, add_on = name.rpartition("+")
-    return (base, add_on) if plus and add_on in ADD_ONS else (name, None)
+def add_ons_for(parameters: Collection[str]) -> list[str]:
+    words = {STAGES if name.startswith(STAGES) else name for name in parameters}
+    return [add_on for add_on, asking in ADD_ONS.items() if not words.isdisjoint(asking)]
+
+
+def split_name(name: str) -> tuple[str, list[str]]:
+    """The name of the model itself, and its add-ons in order."""
+    base, found = name, set()
+    while (last := base.rpartition("+"))[1] and last[2] in ADD_ONS:
+        base = last[0]
+        found.add(last[2])
+    if not found.isdisjoint(("doses", "efficacy")):
+        found.add("vaccination")
+    return base, [add_on for add_on in ADD_ONS if add_on in found]
 
 
 def name_with(name: str, add_on: str) -> str:
     """The name of the model with this add-on, which it may have already."""
-    return name if split_name(name)[1] == add_on else f"{name}+{add_on}"
+    base, add_ons = split_name(f"{name}+{add_on}")
+    return "+".join([base, *add_ons])
 
 
 def with_add_on(model: Model, add_on: str) -> Model:
     extended: Model = import_module(f"{__name__}.{add_on}").extend(model)
-    return extended
+    return extended.changed(name=f"{model.name}+{add_on}")

@@ -1,0 +1,123 @@
+"""Reads the text of `--at`: pieces of the form WHEN:CHANGE, parted by semicolons."""
+
+import re
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from sir_cli.errors import InputError, quoted
+from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression
+from sir_cli.notation import parse_number
+
+MOST_CHANGES = 100_000
+# Names that stand for the day on which the run starts, and for whatever a percentage is taken of.
+START, WHOLE = "_start_", "_whole_"
+
+_DATE = re.compile(r"(?<![\w.])\d{4}-\d\d-\d\d(?!\w)")
+_OTHER_DATE = re.compile(r"\d+([/.-])\d+\1\d+")
+_PERCENTAGE = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*%")
+_MOVE = re.compile(r"\s*(?P<source>\w+) \s*->\s* (?P<target>\w+) \s*= (?P<value>.*)", re.VERBOSE)
+_ASSIGNMENT = re.compile(r"(?P<name>[\w\s-]+) (?P<multiplies>\*?) = (?P<value>.*)", re.VERBOSE)
+_RIGHT_TIMES = "Write WHEN as 20, 2020-03-16, 30..50, 10..17 every 30, I>1% or I>20000..I<5000."
+_RIGHT_CHANGES = "Write WHEN:CHANGE, as in 20:beta=0.1, 30..50:beta*=0.5 or 20:S->R=50%."
+
+
+class Timing(NamedTuple):
+    """Each end is a time, or else a comparison."""
+
+    begin: Expression
+    end: "Expression | None"
+    every: "Expression | None"
+
+    @property
+    def has_condition(self) -> bool:
+        return is_condition(self.begin) or is_condition(self.end)
+
+
+class Piece(NamedTuple):
+    text: str
+    timing: Timing
+    subject: str  # the parameter that changes, or the compartment that people leave
+    value: Expression
+    multiplies: bool = False
+    target: str | None = None  # where people go, if it is a move
+
+    @property
+    def names(self) -> set[str]:
+        """Those that its times and its value use."""
+        return set().union(*(names_in(part) for part in (*self.timing, self.value) if part is not None))
+
+
+def is_condition(edge: "Expression | None") -> bool:
+    return isinstance(edge, tuple) and edge[0] == "<"
+
+
+def day_number(text: str) -> int:
+    try:
+        return date.fromisoformat(text.strip()).toordinal()
+    except ValueError:
+        raise InputError(f"{quoted(text)} is not a date. Write one like 2020-03-16.") from None
+
+
+def checked_date(text: str) -> str:
+    try:
+        return date.fromordinal(day_number(text)).isoformat()
+    except InputError as error:
+        raise InputError(f"--start: {error}") from None
+
+
+@lru_cache(maxsize=4096)
+def parse_changes(text: str) -> tuple[Piece, ...]:
+    parts = [part.strip() for part in text.split(";") if part.strip()]
+    if len(parts) > MOST_CHANGES:
+        raise InputError(f"a schedule may hold at most {MOST_CHANGES:,} changes.")
+    return tuple(map(_piece, parts))
+
+
+def _piece(text: str) -> Piece:
+    when, _, change = text.partition(":")
+    match = _MOVE.fullmatch(change) or _ASSIGNMENT.fullmatch(change)
+    if not match:
+        raise InputError(f"{quoted(text)} is not a change. {_RIGHT_CHANGES}")
+    try:
+        timing = _timing(when)
+    except InputError as error:
+        raise InputError(f"in {quoted(text)}, {error} {_RIGHT_TIMES}") from None
+    try:
+        value = _expression(match["value"])
+    except InputError as error:
+        raise InputError(f"in {quoted(text)}, {error} {_RIGHT_CHANGES}") from None
+    if match.re is _MOVE:
+        return Piece(text, timing, match["source"], value, target=match["target"])
+    return Piece(text, timing, match["name"].strip(), value, bool(match["multiplies"]))
+
+
+def _timing(text: str) -> Timing:
+    span, *periods = re.split(r"\bevery\b", text)
+    edges = [_edge(part) for part in span.split("..")]
+    if len(edges) > 2 or len(periods) > 1:
+        raise InputError("there is more than one window or period.")
+    timing = Timing(edges[0], edges[1] if len(edges) > 1 else None, _expression(periods[0]) if periods else None)
+    if timing.has_condition and periods:
+        raise InputError("only times can repeat.")
+    return timing
+
+
+def _edge(text: str) -> Expression:
+    if _OTHER_DATE.search(_DATE.sub("", text)):
+        raise InputError(f"{quoted(text)} is not a date in the order year-month-day.")
+    edge = _expression(_DATE.sub(lambda match: f"({day_number(match[0])} - {START})", text))
+    if isinstance(edge, tuple) and edge[0] == "<=":
+        raise InputError("a condition takes > or <, without =.")
+    if not is_condition(edge) and "=" in text:
+        raise InputError("a condition takes > or <.")
+    return edge
+
+
+def _expression(text: str) -> Expression:
+    if "%" not in text or "/" in text:
+        with suppress(InputError):
+            return parse_number(text)
+    text = _PERCENTAGE.sub(lambda match: f"({parse_number(match[0].replace(' ', ''))!r}*{WHOLE})", text)
+    return parse_expression(text, set(re.findall(r"[^\W\d]\w*", text)) - {*FUNCTIONS, "pi"})

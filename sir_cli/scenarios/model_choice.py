@@ -1,0 +1,68 @@
+"""The model that a request runs: the one it names, with the add-ons that its flags ask for and the names in `--at`."""
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from functools import lru_cache
+
+from sir_cli.errors import InputError, quoted
+from sir_cli.models.add_ons import add_ons_for, name_with
+from sir_cli.models.library import load_model
+from sir_cli.models.model import Model
+from sir_cli.names import name_key
+from sir_cli.parameters import COMMON, RESERVED_KEYS, SYMBOLS, Parameter
+from sir_cli.results import is_result
+from sir_cli.scenarios.request import Inputs, Request
+
+_LIMITS = ("theta", "beds")
+MOST_NAMES = 128
+
+
+def flagged_changes(request: Request) -> list[str]:
+    return [str(value) for name, value in request.given if name == "at"]
+
+
+def choose_model(request: Request, inputs: Inputs, incoming: str | None = None, changes: Iterable[str] = ()) -> Model:
+    """`incoming` is the model that a table names, and `changes` are the texts in its column `at`."""
+    name = inputs.choose_model(request.last("model") or incoming)
+    own = load_model(name).parameters
+    for add_on in add_ons_for([word for word, _ in request.given if word not in own]):
+        name = name_with(name, add_on)
+    texts = tuple(flagged_changes(request) or changes)
+    return _with_names(load_model(name), texts, "beds" in inputs.uses) if any(texts) else load_model(name)
+
+
+@lru_cache(maxsize=8)
+def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Model:
+    """A name in a change is a parameter like any other. So are theta and the beds, once a change touches them."""
+    from sir_cli.scenarios.change_syntax import START, WHOLE, parse_changes
+
+    names: dict[str, str] = {}  # each with a piece that uses it
+    for text in texts:
+        with suppress(InputError):  # which is raised again where its place is known
+            for piece in parse_changes(text):
+                names |= dict.fromkeys(sorted(piece.names, key=piece.text.find), piece.text)
+                if not piece.target and (subject := name_key(SYMBOLS.get(piece.subject, piece.subject))) in _LIMITS:
+                    names[subject] = piece.text
+    if judges_beds and not names.keys().isdisjoint(_LIMITS):
+        names |= dict.fromkeys(_LIMITS, "")
+    known = {*model.quantities, *model.parameters, "N", "t", "population", START, WHOLE}
+    new = {name: _parameter(name, text, model) for name, text in names.items() if name not in known}
+    _check_count(new)
+    return model.changed(parameters=model.parameters | new) if new else model
+
+
+def _parameter(name: str, text: str, model: Model) -> Parameter:
+    if name in _LIMITS:
+        return COMMON[name]
+    taken = {*RESERVED_KEYS, *map(name_key, model.parameters), *map(name_key, model.named_flows)}
+    if name in model.named_flows or is_result(name) or name in COMMON or name_key(name) in taken:
+        raise InputError(
+            f"in {quoted(text)}, {name} has another meaning in sir. A change can use the compartments, outputs and "
+            "parameters of the model, and new names, as in I>level:beta*=k."
+        )
+    return Parameter(name, "", required=True)
+
+
+def _check_count(names: Collection[str]) -> None:
+    if len(names) > MOST_NAMES:
+        raise InputError(f"the changes use {len(names)} new names, and the limit is {MOST_NAMES}.")
