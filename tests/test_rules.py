@@ -205,7 +205,7 @@ class TestSweeps:
         parsers = (
             lambda: [parse_number(text)],
             lambda: parse_axis(text, COMMON["beds"], lambda message: None).sample(),
-            lambda: [number for event in parse_changes(text) for number in event],
+            lambda: [p.value for p in parse_changes(f"1:beta={text}") if isinstance(p.value, float)],
         )
         for parse in parsers:
             try:

@@ -93,6 +93,8 @@ class _Binder:
             raise self._error("people move at once, and do not come back. Give one day, as in 20:S->R=50%.")
         if every is None:
             return change
+        whole_steps = self._draft.values.get("whole_steps", ZERO).equals(1)
+        self._refuse(whole_steps, "--whole-steps cannot follow a repeat. Write out each window.")
         period = self._number(every)
         too_short = (period <= 0) | (change.end.time - change.time > period * (1 + 1e-12))
         self._refuse(too_short, "the period must be above 0, and no shorter than the window, as in 10..17 every 30.")
