@@ -104,7 +104,7 @@ class _Binder:
         if isinstance(edge, tuple) and is_condition(edge):
             return self._condition(edge[1], edge[2])
         time = self._number(edge)
-        self._refuse(time < 0, "the day must be at least 0, and a date not before --start.")
+        self._refuse(time < 0, "the day must be at least 0, and a date not before --start. A window is written 20..30.")
         return Edge(time)
 
     @cached_property

@@ -67,7 +67,7 @@ def checked_date(text: str) -> str:
         raise InputError(f"--start: {error}") from None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=32_768)  # a batch of rows is gone through more than once
 def parse_changes(text: str) -> tuple[Piece, ...]:
     parts = [part.strip() for part in text.split(";") if part.strip()]
     if len(parts) > MOST_CHANGES:

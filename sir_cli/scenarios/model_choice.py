@@ -8,7 +8,7 @@ from sir_cli.errors import InputError, quoted
 from sir_cli.models.add_ons import add_ons_for, name_with
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
-from sir_cli.names import name_key
+from sir_cli.names import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, SYMBOLS, Parameter
 from sir_cli.results import is_result
 from sir_cli.scenarios.request import Inputs, Request
@@ -54,7 +54,9 @@ def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Mode
 def _parameter(name: str, text: str, model: Model) -> Parameter:
     if name in _LIMITS:
         return COMMON[name]
-    taken = {*RESERVED_KEYS, *map(name_key, model.parameters), *map(name_key, model.named_flows)}
+    if alike := find_name(name, [*model.quantities, *model.parameters]):
+        raise InputError(f"in {quoted(text)}, {name} is not known. Did you mean {alike}?")
+    taken = {*RESERVED_KEYS, *map(name_key, model.named_flows)}
     if name in model.named_flows or is_result(name) or name in COMMON or name_key(name) in taken:
         raise InputError(
             f"in {quoted(text)}, {name} has another meaning in sir. A change can use the compartments, outputs and "

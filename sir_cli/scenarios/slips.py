@@ -14,6 +14,7 @@ _SMALL_POPULATION = 10_000  # below this, the default first cases are over 2% of
 
 def warn_of_slips(draft: Draft, flagged: Collection[str], is_summary: bool) -> None:
     """`is_summary` says that the rows are an earlier command's, whose numbers nobody typed."""
+    _warn_of_more_than_everyone(draft)
     if "infected" not in draft.values:
         return
     infected, population = draft.values["infected"], draft.values["population"]
@@ -40,3 +41,15 @@ def warn_of_slips(draft: Draft, flagged: Collection[str], is_summary: bool) -> N
             "this population. Say how many with --infected.",
             "default first cases",
         )
+
+
+def _warn_of_more_than_everyone(draft: Draft) -> None:
+    """A model's rate in people a day, such as doses, beside a population that is counted in fractions."""
+    population = draft.values["population"]
+    for name in draft.model.rate_names & draft.model.parameters.keys():
+        if draft.parameters[name].people and (row := first_true(draft.values[name] > population)) is not None:
+            draft.reporter.warn(
+                f"{name} is {draft.values[name][row]:g}, but the population is only {population[row]:g}. Give "
+                f"--population, or {name} as a percentage.",
+                "more than everyone",
+            )
