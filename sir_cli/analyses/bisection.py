@@ -5,7 +5,7 @@ from itertools import count
 
 from sir_cli import status
 from sir_cli.analyses.demand import demand_of
-from sir_cli.analyses.diagnosis import report_failures
+from sir_cli.analyses.diagnosis import report_failures, warn_where
 from sir_cli.analyses.replicates import each_run
 from sir_cli.analyses.trials import EXCEEDED, SAFE, Trials, with_beta
 from sir_cli.engine import Numbers, format_number
@@ -77,8 +77,7 @@ class Search:
         for change in batch.changes:
             uneven = uneven | ~change.time.missing()
         if uneven.any():
-            for rung in _LADDER:
-                self._try(searching & uneven & self._low.missing(), self._unit * rung)
+            self._climb_down(searching & uneven)
         if self._trials.peak_once:
             # Below a reproduction number of 1 the peak hardly depends on beta, so that is a better start than 0.
             self._try(searching & ~uneven, self._unit)
@@ -90,6 +89,27 @@ class Search:
         ceiling = self._unit * (_SIR_CEILING if batch.model.is_sir else _CEILING)
         while (growing := searching & self._high.equals(math.inf) & (self._low < ceiling)).any():
             self._try(growing, 2 * self._low.maximum(self._unit))
+
+    def _climb_down(self, active: Numbers) -> None:
+        """Finds the highest safe rung that has an unsafe one above it, and warns of any overflow further down."""
+        top = lower_overflow = MISSING
+        for rung in _LADDER:
+            beta, is_open = self._unit * rung, self._low.missing()
+            self._try(active & is_open, beta)
+            all_safe = active & is_open & self._high.equals(math.inf)
+            top, self._low = top.fill(all_safe.where(beta, MISSING)), all_safe.where(MISSING, self._low)
+            rows, below = with_beta(self._batch, beta).where(active & ~is_open & lower_overflow.missing())
+            if below.size and self._trials.has_conditions:
+                overflows = self._trials.judge(below)[0].equals(EXCEEDED).where(beta.take(rows), MISSING)
+                lower_overflow = broadcast(lower_overflow, self._batch.size).put(rows, overflows)
+        self._low = (active & self._high.equals(math.inf)).where(top, self._low)
+        warn_where(
+            ~lower_overflow.missing(),
+            self._batch,
+            self._trials.request.reporter,
+            "uneven",
+            lambda row: f"beta* is safe, but a smaller beta need not be: {lower_overflow[row]:.6g} overflows the beds.",
+        )
 
     def _narrow(self, searching: Numbers, gap: Numbers) -> None:
         """Bisects among the multiples of `gap`. Where the trials' peaks point to one, that is tried for the middle."""

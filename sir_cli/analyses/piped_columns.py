@@ -86,7 +86,7 @@ def _warn_of_other_compartments(table: Table, time: int, ill: int, request: Requ
     if others:
         request.reporter.warn(
             f"the beds are held against {printable(table.header[ill])}, and not {printable(', '.join(others[:5]))}. "
-            f"Say which needs them with --of {printable(table.header[ill])} or --of {printable(others[0])}."
+            f"Say which needs them with --of {printable(table.header[ill])} or --of {printable(others[-1])}."
         )
 
 

@@ -31,6 +31,8 @@ def last_change(batch: Batch) -> Numbers:
 def stop_rules(batch: Batch, until_from: Numbers = ZERO) -> list[Stop]:
     """The scenarios' own rules. --until-infected holds from the time `until_from` on, which may be never."""
     model, days = batch.model, batch.value("days")
+    if batch.changes:  # no case may yet be there to fall, before a seeding
+        until_from = until_from.maximum(finite_or_missing(_last_seeding(batch)))
     until = (until_from < math.inf).where(batch.value("until_infected"), MISSING)
     open_ended = days.missing() & until.missing()
     if model.uses_time and open_ended.any():

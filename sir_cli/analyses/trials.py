@@ -34,12 +34,12 @@ class Trials:
     def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
         self.request, self._total = scenarios.request._replace(allow_unstable=False), scenarios.total
         model = batch.model
-        self._has_conditions = any(change.has_condition for change in batch.changes)
+        self.has_conditions = any(change.has_condition for change in batch.changes)
         self._is_steady = "beds" not in model.parameters and not any(
             action.move for change in batch.changes for action in change.actions
         )  # neither the beds nor the people are changed by hand
         self._watches_sir = model.is_sir and batch.in_beds == batch.watched and self._is_steady
-        is_foreseen = not (self._has_conditions or last_change(batch).equals(math.inf).any())
+        is_foreseen = not (self.has_conditions or last_change(batch).equals(math.inf).any())
         self.peak_once = self._watches_sir and is_foreseen and not batch.is_random  # after the last change
 
     def solve(self, trial: Batch, stops: list[Stop] | None = None) -> Outcomes:
@@ -49,7 +49,7 @@ class Trials:
 
     def _patient_rules(self, trial: Batch) -> list[Stop]:
         """A lull says nothing about the beds while a change or another season lies ahead."""
-        calm_from = Numbers(math.inf) if self._has_conditions else last_change(trial)
+        calm_from = Numbers(math.inf) if self.has_conditions else last_change(trial)
         return stop_rules(trial, trial.value("days").fill(calm_from) if trial.model.uses_time else calm_from)
 
     def _quick_rules(self, trial: Batch) -> list[Stop]:

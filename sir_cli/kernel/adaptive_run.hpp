@@ -356,7 +356,7 @@ class AdaptiveRun {
         Lane& lane = lanes_[l];
         const double t = get(t_, l);
         lane.agenda.advance_to(t);
-        let_happen(job_, lane.row, lane.agenda, probe_, t, state_, l, has_conditions_ && t < lane.days);
+        let_happen(job_, lane.row, lane.agenda, probe_, t, state_, l, has_conditions_);
         system_.load(l, job_.population[lane.row], lane.agenda.values());
         stale_ = true;
         for (std::size_t m = 0; m < lane.monitors.size(); ++m)

@@ -18,13 +18,14 @@ struct Awaited {
 class Agenda {
   public:
     void load(const Job& job, std::size_t row) {
-        row_ = row, resumed_ = job.resumed, horizon_ = last_firing_ = kInfinity;
+        row_ = row, horizon_ = last_firing_ = kInfinity;
         times_triggered_ = time_triggered_ = quick_firings_ = 0;
         lasting_.resize(job.parameters.size());
         for (std::size_t i = 0; i < lasting_.size(); ++i) lasting_[i] = job.parameters[i][row];
         ahead_.clear(), awaited_.clear(), windows_.clear(), triggered_.clear(), moves_.clear();
         for (const Event& event : job.events) enter(event);
         advance_to(0);
+        if (job.resumed) moves_.clear();
         changed_ = false;
     }
 
@@ -132,14 +133,18 @@ class Agenda {
         }
         if (const double period = event.every[row_]; period > 0) {
             const double first = (entry.step == kBegin ? event.begin : event.end).time[row_];
-            const double next = round_significant(first + (entry.round + 1) * period, 15);
+            const double span = (entry.round + 1) * period, blur = 1e-13 * span;
+            double next = round_significant(first + span, 15);
+            // In a resumed run the times are differences, whose rounding must not move a round across an end.
+            for (const double edge : {0.0, horizon_})
+                if (std::abs(next - edge) < blur) next = edge;
             if (next <= horizon_ && next > entry.time) schedule({next, &event, entry.step, entry.round + 1});
         }
     }
 
     void begin(const Event& event, double time) {
         for (const Action& action : event.actions) {
-            if (action.effect == Effect::move && !(resumed_ && time <= 0)) moves_.push_back(&action);
+            if (action.effect == Effect::move) moves_.push_back(&action);
             if (action.effect == Effect::change && !is_window(event)) apply(action, lasting_);
         }
         if (is_window(event)) windows_.push_back(&event);
@@ -182,7 +187,7 @@ class Agenda {
     }
 
     std::size_t row_ = 0;
-    bool resumed_ = false, changed_ = false;
+    bool changed_ = false;
     double horizon_ = kInfinity;
     double times_triggered_ = 0, time_triggered_ = 0, spell_start_ = 0, last_firing_ = 0, quick_firings_ = 0;
     std::vector<double> lasting_, in_windows_;

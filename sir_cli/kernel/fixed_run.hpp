@@ -173,7 +173,7 @@ class FixedRun {
         }
         if (recorder()) record_before(position);
         const bool at_the_end = position == lane.goal && lane.target == lane.days, may_stop = meets_a_stop_rule(l);
-        const bool moved = happen(l, !at_the_end), changed = reload(l);
+        const bool moved = happen(l), changed = reload(l);
         if (moved || changed)
             for (std::size_t m = 0; m < job_.monitors.size(); ++m) look_again(l, m, seen_at);
         if (recorder()) record_at(position);
@@ -191,16 +191,15 @@ class FixedRun {
         return false;
     }
 
-    // Lets the events of this moment happen; conditions only if a step starts from it. Returns whether anyone moved.
-    bool happen(int l, bool steps_on) {
+    // Lets the events of this moment happen. Returns whether anyone moved.
+    bool happen(int l) {
         Lane& lane = lanes_[l];
         Agenda& agenda = lane.agenda;
         const double position = get(position_, l);
         while (position >= lane.goal && agenda.pending() && lane.clock.position(agenda.next_time()) <= position)
             agenda.advance_to(agenda.next_time());
-        const bool look = steps_on && has_conditions_;
-        if (!look && !agenda.has_moves()) return false;
-        return let_happen(job_, lane.row, agenda, probe_, now(l), state_, l, look, stepper_.dice());
+        if (!has_conditions_ && !agenda.has_moves()) return false;
+        return let_happen(job_, lane.row, agenda, probe_, now(l), state_, l, has_conditions_, stepper_.dice());
     }
 
     bool reload(int l) {
@@ -374,7 +373,7 @@ class FixedRun {
         set(dt_, l, lane.clock.step());
         set(position_, l, 0);
         set(floor_, l, 0);
-        happen(l, days > 0);
+        happen(l);
         reload(l);
         for (std::size_t m = 0; m < job_.monitors.size(); ++m) load_monitor(l, m);
         if constexpr (Stepper::kRandom)

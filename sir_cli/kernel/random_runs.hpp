@@ -166,7 +166,7 @@ class GillespieRun {
             const Pause pause = burst(due, long(most));
             if (pause == kBadRate) return Status::unstable;
             if (pause == kJumped) {
-                happen(has_conditions_);
+                happen();
                 if (each_jump) recorder->add(t_, lane_of(state_, 0));
                 continue;
             }
@@ -178,14 +178,14 @@ class GillespieRun {
             t_ = target;
             agenda_.advance_to(t_);
             take_new_rates();
-            const bool moved = happen(has_conditions_ && t_ < days);
+            const bool moved = happen();
             if (spaced ? recorder->next_time() == t_ : each_jump && moved) recorder->add(t_, lane_of(state_, 0));
         }
     }
 
-    // Lets the moves and, with `look`, the conditions of this moment happen. Returns whether anyone moved.
-    bool happen(bool look) {
-        const bool moved = let_happen(job_, row_, agenda_, probe_, t_, state_, 0, look, &random_);
+    // Lets the moves and the conditions of this moment happen. Returns whether anyone moved.
+    bool happen() {
+        const bool moved = let_happen(job_, row_, agenda_, probe_, t_, state_, 0, has_conditions_, &random_);
         if (agenda_.take_change()) take_new_rates();
         for (std::size_t k = 0; k < watches_.size(); ++k)
             if (const double value = output(int(k)); value > watches_[k].peak) watches_[k] = {Band{}, value, t_};

@@ -196,7 +196,7 @@ class _Binder:
         elif parameter.name == "r0":
             value = self._as_beta(value, change)
         position = Numbers(list(model.parameters).index(parameter.quantity))
-        return Action(value, ZERO, position) if piece.multiplies else Action(ZERO, value, position)
+        return Action(value, ZERO, position, text=piece.text) if piece.multiplies else Action(ZERO, value, position)
 
     def _check(self, parameter: Parameter, value: Numbers) -> None:
         if self._piece.multiplies:
@@ -213,12 +213,36 @@ class _Binder:
             once, twice = (beta_for_r0(Numbers(number), self._draft, self._draft.values) for number in (64, 128))
             self._refuse(disagree(2 * once, twice), f"r0 is no multiple of {TRANSMISSION} here. Use r0= or beta*=.")
             return r0
-        return beta_for_r0(r0, self._draft, self._draft.values | self._others_before(change))
+        self._refuse_unforeseen_rates(change)
+        return beta_for_r0(r0, self._draft, self._draft.values | self._others_before())
 
-    def _others_before(self, change: Change) -> dict[str, Numbers]:
+    def _refuse_unforeseen_rates(self, change: Change) -> None:
+        """Beta is worked out before the run, so the other rates of that moment must be known by then."""
+        for name, is_plain_step in self._other_rates.items():
+            if change.has_condition or change.every.any_given() or not is_plain_step:
+                raise self._error(
+                    f"r0 depends on {name}, which --at changes too, so its value then is not known beforehand. Give "
+                    "beta instead, as in I>1%:beta=0.1."
+                )
+
+    @cached_property
+    def _other_rates(self) -> dict[str, bool]:
+        """Those that R0 depends on and that change, each with whether it only does so for good, on given days."""
+        infected = set(self._model.infected)
+        flows = [flow for flow in self._model.flows if infected & {flow.source, flow.target}]
+        relevant = set().union(*(names_in(flow.rate) for flow in flows)) - {TRANSMISSION, "theta"}
+        rates: dict[str, bool] = {}
+        for piece in self._pieces:
+            parameter = None if piece.target else self._parameter_named(piece.subject)
+            if parameter and parameter.quantity in relevant:
+                is_plain_step = piece.timing[1:] == (None, None) and not piece.timing.has_condition
+                rates[parameter.quantity] = rates.get(parameter.quantity, True) and is_plain_step
+        return rates
+
+    def _others_before(self) -> dict[str, Numbers]:
         """Only the changes since the last call are gone through, so that a long schedule takes linear time."""
         lasting = [one for one in self._bound[self._walked :] if not (one.has_condition or one.end.time.any_given())]
         for _, in_force in in_turn(lasting, self._model, self._in_force):
             self._in_force = in_force
         self._walked = len(self._bound)
-        return self._draft.values if change.has_condition else self._in_force
+        return self._in_force

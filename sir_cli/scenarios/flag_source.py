@@ -1,11 +1,12 @@
 """Scenarios that come from flags alone. The table reader is never loaded for these."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from sir_cli import status
 from sir_cli.engine import Numbers
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, quoted
 from sir_cli.models.model import Model
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.flags import flagged_parameter, label, read_flags
@@ -63,4 +64,8 @@ def missing_error(names: list[str], request: Request, inputs: Inputs, table: str
         return f"{label(name)}=X" if label(name).startswith("--set") else label(name)
 
     where = f"as {table} has no such column" if table else "or pipe in a table with such columns"
-    return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. For example: {inputs.example}")
+    advice = f"For example: {inputs.example}"
+    for piece in ";".join(flagged_changes(request)).split(";"):
+        if used := [name for name in names if name not in COMMON and name in re.findall(r"\w+", piece)]:
+            advice = f"In --at {quoted(piece)}, {used[0]} is no name of the model, so it is a new parameter."
+    return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. {advice}")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from sir_cli.engine import Numbers
+from sir_cli.errors import quoted
 from sir_cli.methods import Method
 from sir_cli.models.model import State
 from sir_cli.models.roles import doubt_about_people
@@ -71,10 +72,17 @@ def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
     """Factors can take a parameter out of its domain only together with its value."""
     model = draft.model
     touched = {name for change in changes for action in change.actions for name in changed_names(action, change, model)}
-    if any(action.factor.any() for change in changes for action in change.actions):
+    factors = {
+        name: action.text
+        for change in changes
+        for action in change.actions
+        for name in changed_names(action, change, model)
+        if action.factor.any()
+    }
+    if factors:
         for _, in_force in in_turn(changes, model, draft.values):
-            for name in touched:
-                _check_domain(draft, name, in_force[name].significant(CLEAN_DIGITS))
+            for name, text in factors.items():
+                _check_domain(draft, name, in_force[name].significant(CLEAN_DIGITS), text)
     for name in sorted(touched & model.initial_names):
         if model.parameters[name].fixed is None:
             upgrade = ", and set format = 2" if model.format == 1 else ""
@@ -84,10 +92,10 @@ def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
             )
 
 
-def _check_domain(draft: Draft, name: str, values: Numbers) -> None:
-    parameter = draft.parameters[name]
+def _check_domain(draft: Draft, name: str, values: Numbers, text: str) -> None:
+    parameter, cause = draft.parameters[name], f"with {quoted(text)}, " if text else ""
     draft.refuse(
         parameter.violations(values) | abs(values).equals(float("inf")),
         "at",
-        lambda row: f"the changes take {name} to {values[row]:.10g}, but it must be {parameter.domain or 'finite'}.",
+        lambda row: f"{cause}the changes take {name} to {values[row]:.10g}, but it must be {parameter.domain or 'finite'}.",
     )

@@ -37,6 +37,7 @@ class Action(NamedTuple):
     offset: Numbers
     parameter: Numbers = ZERO  # its position among the model's
     move: tuple[str, str] | None = None  # from and to
+    text: str = ""  # as it was typed, for messages
 
     def take(self, rows: Numbers) -> "Action":
         return Action(self.factor.take(rows), self.offset.take(rows), self.parameter.take(rows), self.move)
