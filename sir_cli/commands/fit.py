@@ -14,8 +14,7 @@ _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
 
 
 def run(call: Call) -> int:
-    writing, request = write_options(call), shared.scenario_request(call, ("reporting",))
-    request = request._replace(given=[pair for pair in request.given if pair[0] != "seed"])  # the bootstrap's, here
+    writing, request = write_options(call), shared.scenario_request(_without_own_flags(call), ("reporting",))
     options = FitOptions(
         observe=tuple(call.all("observe")),
         time=call.text("time"),
@@ -41,6 +40,12 @@ def run(call: Call) -> int:
     from sir_cli.analyses.fitting.fit import fit  # loads SciPy
 
     return deliver(fit(table, request, options), writing, call.console, _verdict)
+
+
+def _without_own_flags(call: Call) -> Call:
+    """Here --seed is the bootstrap's, and --start is a time as the data write it."""
+    flags = [(name, value) for name, value in call.flags if name not in ("seed", "start")]
+    return Call(flags, call.operands, call.console)
 
 
 def _verdict(row: Row) -> str | None:
@@ -119,6 +124,7 @@ COMMAND = Command(
             Flag("recovered", "N", "R at the start. Default: from the data if they show it, or 0."),
             Flag("reporting", "SHARE", "The share of cases that the counts include. Default: 1."),
             *shared.flags_for(["at"]),
+            shared.SCHEDULE_FLAG,
             Flag(
                 "method",
                 "NAME",
@@ -130,6 +136,7 @@ COMMAND = Command(
             shared.MAX_STEPS_FLAG,
         ),
         **shared.MODEL_GROUP,
+        **shared.THETA_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
         "Reading a table": (DATE_FLAG, *INPUT_FLAGS),

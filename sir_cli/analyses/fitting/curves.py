@@ -43,6 +43,9 @@ class Curves:
 
     def _predict(self, points: Floats) -> Floats:
         trajectories = self.problem.run(points, self._times, self._wanted)
+        means = np.full((len(points), len(self.counts)), np.nan)
+        if trajectories is None:
+            return means
         predicted = []
         for one, (since, at) in zip(self.series, self._indices, strict=True):
             levels = _levels(one.measure, trajectories)
@@ -50,7 +53,8 @@ class Curves:
             if one.measure.is_underreported:
                 values = values * trajectories.parameter("reporting")
             predicted.append(values)
-        return np.concatenate(predicted, axis=1)
+        means[trajectories.ran] = np.concatenate(predicted, axis=1)
+        return means
 
 
 def _levels(measure: Measure, trajectories: Trajectories) -> Floats:

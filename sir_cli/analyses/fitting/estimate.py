@@ -37,6 +37,7 @@ def estimate(
         with suppress(InputError):  # steps that cannot be run did not make the data
             curves, point = fit_by_euler_steps(curves, loss, point) or (curves, point)
     if not math.isfinite(cost_at(curves, loss, point)):
+        problem.refuse_if_wild(point)
         raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
     point, intervals = profile_intervals(curves, loss, point)
     return Estimate(outbreak, curves, loss, point, intervals, judge(curves, loss, point, intervals, warn))

@@ -12,7 +12,7 @@ from sir_cli.analyses.fitting.estimate import Estimate, estimate
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.losses import LOSSES
 from sir_cli.analyses.fitting.options import LOSS_NAMES, FitOptions
-from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, pose_problem
+from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, pose_problem, refuse_dates
 from sir_cli.analyses.fitting.reports import CurveReport, EstimateReport, Report
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
@@ -32,6 +32,9 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
             check_schedule(flags, values)
     date_format, warn = request.reading.date_format, request.reporter.warn
     data = Data(table, options, flags.measures, flags.population_column, date_format, warn)
+    if "at" in flags.grid and data.times.calendar is None:
+        for values in flags.combinations():
+            refuse_dates(values)
     estimates = EstimateReport(flags, data, options)
     if not options.curve and options.forecast is None and options.every is None:
         fitter = _Fitter(flags, data, options, estimates)

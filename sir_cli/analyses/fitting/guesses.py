@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sir_cli.analyses.fitting.meaning import Measures, Role
 from sir_cli.analyses.fitting.problem import Problem
 from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.uses import Use
 from sir_cli.arrays import Floats
 from sir_cli.notation import parse_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION
@@ -42,6 +43,9 @@ _AROUND_FIRST_CASES, _PART_OF_POPULATION, _AROUND_POPULATION = (0.1, 10), (1e-4,
 # A model's own parameter is near its default, near 1 if it has none, or else a rate near the growth rate.
 _AROUND_DEFAULT, _AROUND_ONE, _AROUND_GROWTH = (0.1, 10), (0.01, 10), (0.02, 20)
 _EXTRA_R0 = (1, 4)  # with a latent period, the same growth takes a larger R0
+
+# A name in --at. A time lies anywhere in the data's span, and an amount is a share or a part of the highest count.
+_FACTOR, _PART = (0.1, 2), (0.01, 1)
 
 
 class _Wave(NamedTuple):
@@ -114,6 +118,8 @@ class _Guesser:
         for name in self._problem.estimated:
             if compartment := self._problem.parameters[name].starts:
                 guesses[name] = self._start(compartment, guesses)
+            elif use := self._problem.simulator.uses.get(name):
+                guesses[name] = self._name_in_change(use)
             elif name not in guesses:
                 guesses[name] = self._own_parameter(name, growth)
         points = np.column_stack([unknown.encode(guesses[unknown.name]) for unknown in self._problem.unknowns])
@@ -186,6 +192,14 @@ class _Guesser:
             return guesses["infected"] * self._between(_AROUND_FIRST_CASES)
         is_part = compartment in model.people and compartment not in model.susceptible
         return guesses["population"] * self._between(_PART_OF_POPULATION if is_part else _AROUND_POPULATION)
+
+    def _name_in_change(self, use: Use) -> Floats:
+        if use is Use.TIME:
+            return self._random.uniform(0, self._span, _GUESSES)
+        if use is Use.FACTOR:
+            return self._between(_FACTOR)
+        highest = max(float(one.counts.max()) for one in self._series)
+        return self._between(_PART) * np.where(self._chance(0.5), highest, 1)
 
     def _own_parameter(self, name: str, growth: Floats) -> Floats:
         default = parse_number(self._problem.parameters[name].default or "0")

@@ -1,6 +1,7 @@
 """Poses a fit's problem: takes from the data what the flags leave out, and bounds the unknowns."""
 
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from sir_cli.analyses.fitting.meaning import Measure, is_rate, is_start, sets_po
 from sir_cli.analyses.fitting.problem import Problem, Unknown
 from sir_cli.analyses.fitting.series import Outbreak
 from sir_cli.analyses.fitting.simulator import Simulator
+from sir_cli.analyses.fitting.uses import Use
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, quoted
 from sir_cli.methods import EULER, METHODS, RK45
 from sir_cli.parameters import RECOVERY, Parameter
-from sir_cli.scenarios.change_syntax import parse_changes
+from sir_cli.scenarios.change_syntax import START, parse_changes
 
+_EPOCH = date(1970, 1, 1).toordinal()  # from which the data's dates are counted
 _LATE_START = 0.02  # a larger share recovered in the first row is estimated, not copied from one noisy count
 _FEWEST_SPARE_POINTS = 2  # beyond one per unknown, so that the size of the noise can be judged
 
@@ -23,6 +26,7 @@ _SLOWEST, _FASTEST = 1e-7, 200  # a rate's events per person: in the whole outbr
 _LEAST_POPULATION, _MOST_POPULATION, _FEWEST_PEOPLE = 0.01, 1e12, 1e-30  # relative to the largest count
 _VAST, _MINUTE = 1e9, 1e-15  # for a parameter of no known scale
 _LEAST_SHARE = 1e-9
+_EARLIEST = 1e-3  # a time in --at, as a share of the data's span
 _REACH = 10  # the factor by which a search enters a domain that lies wholly beyond those bounds
 _SOME_SUSCEPTIBLE = 1.001  # the population's least ratio to the people who are fixed at the start
 
@@ -37,7 +41,7 @@ def pose_problem(
     if "recovered" in flags.parameters and "recovered" not in settled:
         _settle_recovered(flags, values, outbreak, fixed, estimated)
     _check_enough_data(outbreak, len(estimated))
-    simulator = _simulator(flags, values).narrowed(estimated)
+    simulator = _simulator(flags, values).narrowed(estimated)._replace(start_day=_EPOCH + outbreak.start)
     bounds = _Bounds(simulator, fixed, outbreak)
     return Problem(simulator, fixed, tuple(Unknown(name, *bounds.of(name)) for name in estimated))
 
@@ -47,6 +51,16 @@ def check_schedule(flags: ParameterFlags, values: FlagValues) -> None:
     simulator = _simulator(flags, values)
     simulator.check_fixed_changes(values.numbers, flags.estimated)
     simulator.narrowed(flags.estimated)
+
+
+def refuse_dates(values: FlagValues) -> None:
+    """For data whose times are plain numbers."""
+    for piece in parse_changes(values.texts.get("at", "")):
+        if START in piece.names:
+            raise InputError(
+                f"--at: {quoted(piece.text)} has a date, but the times in the data are not dates. Give the time "
+                "since the start, as in 20:beta*=0.5, or name a column of dates with --time."
+            )
 
 
 def check_estimate(flags: ParameterFlags, problem: Problem, point: Floats) -> None:
@@ -139,6 +153,7 @@ class _Bounds:
         self._simulator, self._fixed = simulator, fixed
         span = max(one.times[-1] for one in outbreak.series)
         spacing = span / max(len(one.times) for one in outbreak.series)
+        self._span = span
         self._slowest, self._fastest = _SLOWEST / span, _FASTEST / spacing
         self._largest_count = max(float(np.abs(one.counts).max()) for one in outbreak.series)
 
@@ -150,6 +165,8 @@ class _Bounds:
         parameter = self._simulator.parameters[name]
         if is_start(parameter):
             return self._of_start(parameter)
+        if self._simulator.uses.get(name) is Use.TIME:
+            return _within_domain(parameter, _EARLIEST * self._span, self._span)
         if is_rate(self._simulator.model, name):
             return _within_domain(parameter, self._slowest, self._fastest)
         least = -_VAST if parameter.least else min(_MINUTE, self._slowest)  # zero has no logarithm

@@ -69,10 +69,13 @@ class Problem(NamedTuple):
     def given_at(self, point: Floats) -> Given:
         return self._given(point[None])
 
+    def refuse_if_wild(self, point: Floats) -> None:
+        self.simulator.checked(self.given_at(point))
+
     def reproduction_numbers(self, points: Floats) -> Floats:
         return self.simulator.reproduction_numbers(self._given(points), len(points))
 
-    def run(self, points: Floats, times: Floats, wanted: Collection[str]) -> Trajectories:
+    def run(self, points: Floats, times: Floats, wanted: Collection[str]) -> Trajectories | None:
         return self.simulator.run(self._given(points), len(points), times, wanted)
 
     def _given(self, points: Floats) -> dict[str, float | Floats]:

@@ -6,11 +6,14 @@ from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.guesses import starting_points
 from sir_cli.analyses.fitting.losses import LogSquares, ObservationModel
 from sir_cli.analyses.fitting.optimisers import costs, descend_together, polish
+from sir_cli.analyses.fitting.problem import Problem
 from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.uses import Use
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 
 _FINALISTS = 10  # by each of two rankings
+_BANDS = 8  # of the guesses for a name in --at
 _LOG_FLOOR = 100  # on the log scale, counts this many times below the largest are all alike
 # The search need only find the right valley. The winner is then polished on every count, at the full tolerance.
 _COUNTS_PER_SERIES, _RTOL, _ROUNDS, _TOLERANCE = 300, 1e-6, 30, 1e-3
@@ -20,7 +23,11 @@ def best_point(curves: Curves, loss: ObservationModel) -> Floats:
     if not curves.problem.unknowns:
         return np.empty(0)
     rough = _roughened(curves)
-    finalists = _finalists(rough, loss, starting_points(curves.problem, rough.series))
+    guesses = starting_points(curves.problem, rough.series)
+    finalists = np.concatenate([_finalists(rough, loss, band) for band in _in_bands(curves.problem, guesses)])
+    if not len(finalists):
+        curves.problem.refuse_if_wild(guesses[0])
+        raise InputError("no trial run reached the last time. Check --method, --dt and the fixed parameters.")
     counts = np.broadcast_to(rough.counts, (len(finalists), len(rough.counts)))
     points = descend_together(rough, loss, counts, finalists, _ROUNDS, _TOLERANCE)
     return polish(curves, loss, points[np.argmin(costs(curves, loss, points))])
@@ -36,6 +43,15 @@ def _thinned(series: Series) -> Series:
     return series.only(np.unique(np.linspace(0, len(series.counts) - 1, _COUNTS_PER_SERIES).round().astype(int)))
 
 
+def _in_bands(problem: Problem, points: Floats) -> list[Floats]:
+    """The cost has many valleys along the time or the level of a change, so each stretch gets its own finalists."""
+    uses = problem.simulator.uses
+    for position, name in enumerate(problem.estimated):
+        if uses.get(name) in (Use.TIME, Use.AMOUNT):
+            return np.array_split(points[np.argsort(points[:, position])], _BANDS)
+    return [points]
+
+
 def _finalists(curves: Curves, loss: ObservationModel, points: Floats) -> Floats:
     means = curves(points)
     chosen: list[int] = []
@@ -43,8 +59,6 @@ def _finalists(curves: Curves, loss: ObservationModel, points: Floats) -> Floats
     for scores in (loss.cost(curves.counts, means), _log_costs(curves.counts, means)):
         ranked = [int(index) for index in np.argsort(scores) if np.isfinite(scores[index]) and index not in chosen]
         chosen += ranked[:_FINALISTS]
-    if not chosen:
-        raise InputError("no trial run reached the last time. Check --method, --dt and the fixed parameters.")
     return points[chosen]
 
 

@@ -5,9 +5,12 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sir_cli import status
 from sir_cli.analyses.diagnosis import warn_of_the_method
+from sir_cli.analyses.fitting.trials import TrialDraft
+from sir_cli.analyses.fitting.uses import Use, uses_of_names
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.stopping import stop_at
 from sir_cli.arrays import Floats, as_array, as_column
@@ -38,10 +41,13 @@ _OK = Numbers(status.OK)
 
 
 class Trajectories:
-    """Each table has a row per trial and a column per time, with NaN where a run fails."""
+    """Each table has a row per trial and a column per time, with NaN where a run fails. Wild trials have no row."""
 
-    def __init__(self, batch: Batch, observables: Observables, parts: Sequence[Samples]) -> None:
+    def __init__(
+        self, batch: Batch, observables: Observables, parts: Sequence[Samples], ran: NDArray[np.bool_]
+    ) -> None:
         self._batch, self._model, self._parts = batch, batch.model, parts
+        self.ran = ran  # for each trial that was asked for
         self._observed = [observables.at(part, batch.values["population"]) for part in parts]
 
     def parameter(self, name: str) -> Floats:
@@ -67,6 +73,10 @@ class Simulator(NamedTuple):
     method: Method
     request: Request
     start_day: float = math.nan  # as an ordinal, where the data have dates
+
+    @property
+    def uses(self) -> dict[str, Use]:
+        return uses_of_names(self.pieces, self.model)
 
     def _changes(self, draft: Draft, pieces: Sequence[Piece]) -> list[Change]:
         try:
@@ -103,16 +113,17 @@ class Simulator(NamedTuple):
 
     def check_estimate(self, given: Given) -> None:
         """What `simulate` would say of its changes and its step. Trials are spared this, as most are discarded."""
-        batch = self._batch(given, 1)
-        draft = self._draft({})
-        draft.values |= batch.values
-        check_changes(draft, batch.changes)
-        warn_of_the_method(batch, self.request.reporter)
+        warn_of_the_method(self.checked(given), self.request.reporter)
+
+    def checked(self, given: Given) -> Batch:
+        """A single trial, or the error that says why it is wild."""
+        return self._with_changes(self._draft(given), 1)
 
     def warn_of_reproduction_number(self, given: Given, warn: Callable[[str], None]) -> None:
-        values = self._batch(given, 1).values
-        warn_of_doubts(self.model, values, warn)
-        if reason := explain_absence(self.model, values, basic_reproduction_number(self.model, values)):
+        batch = self._batch(given, 1)
+        model, values = batch.model, batch.values
+        warn_of_doubts(model, values, warn)
+        if reason := explain_absence(model, values, basic_reproduction_number(model, values)):
             warn(reason)
 
     def room_in(self, compartment: str, given: Given, trials: int) -> float | Floats:
@@ -126,12 +137,19 @@ class Simulator(NamedTuple):
         return as_array(total(sources, self._batch(given, trials).start)) * _NEARLY_ALL
 
     def reproduction_numbers(self, given: Given, trials: int) -> Floats:
-        numbers = basic_reproduction_number(self.model, self._batch(given, trials).values)
-        return np.broadcast_to(as_array(as_shown(numbers, self.model)), trials)
+        batch = self._batch(given, trials)
+        numbers = basic_reproduction_number(batch.model, batch.values)
+        return np.broadcast_to(as_array(as_shown(numbers, batch.model)), trials)
 
-    def run(self, given: Given, trials: int, times: Floats, wanted: Collection[str]) -> Trajectories:
-        """Computes only the observables that are wanted."""
-        batch = self._batch(given, trials).with_values(days=Numbers(times[-1]))
+    def run(self, given: Given, trials: int, times: Floats, wanted: Collection[str]) -> Trajectories | None:
+        """Computes only the observables that are wanted, and nothing if every trial is wild."""
+        batch, tame = self._screened(given, trials)
+        if not tame.any():
+            return None
+        if not tame.all():
+            given = {name: x[tame] if isinstance(x, np.ndarray) else x for name, x in given.items()}
+            batch, _ = self._screened(given, int(tame.sum()))
+        batch = batch.with_values(days=Numbers(times[-1]))
         threads = 1 if trials < _FEW_TRIALS else self.request.threads
         request = self.request._replace(max_steps=self._most_steps(times[-1]), threads=threads)
         observables = Observables(batch.model, wanted)
@@ -139,33 +157,47 @@ class Simulator(NamedTuple):
         Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).trace(
             parts.append, times=times.tolist()
         )
-        return Trajectories(batch, observables, parts)
+        return Trajectories(batch, observables, parts, tame)
+
+    def _screened(self, given: Given, trials: int) -> tuple[Batch, NDArray[np.bool_]]:
+        """With the trials that can be run."""
+        draft = self._trial_draft(given)
+        batch = self._with_changes(draft, trials)
+        for change in batch.changes:
+            if not change.has_condition:
+                draft.discard(change.end.time < change.time)
+        return batch, np.broadcast_to(as_array(draft.wild) == 0, trials)
 
     def _most_steps(self, days: float) -> int | None:
         if not self.method.is_adaptive or self.request.max_steps is not None:
             return self.request.max_steps
         return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time else 0)
 
-    def _draft(self, given: Given) -> Draft:
+    def _values(self, given: Given) -> GivenValues:
         columns = {name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x) for name, x in given.items()}
-        values = GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, _OK)
-        return Draft(self.model, self.parameters, values, _locate, self.request.reporter)
+        return GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, _OK)
+
+    def _draft(self, given: Given) -> Draft:
+        return Draft(self.model, self.parameters, self._values(given), _locate, self.request.reporter)
+
+    def _trial_draft(self, given: Given) -> TrialDraft:
+        return TrialDraft(self.model, self.parameters, self._values(given), _locate, self.request.reporter)
 
     def _batch(self, given: Given, trials: int) -> Batch:
-        draft = self._draft(given)
+        """The parameters and the start, without the changes."""
+        return self._completed(self._trial_draft(given), trials, ())
+
+    def _with_changes(self, draft: Draft, trials: int) -> Batch:
+        batch = self._completed(draft, trials, self.pieces)
+        if not (isinstance(draft, TrialDraft) and is_plain(self.pieces)):  # narrowed domains keep such trials valid
+            draft.parameters = draft.model.parameters  # whose domains are not narrowed
+            check_changes(draft, batch.changes)
+        return batch
+
+    def _completed(self, draft: Draft, trials: int, pieces: Sequence[Piece]) -> Batch:
         start = complete(draft, self.method)
-        return Batch(
-            trials,
-            draft.model,
-            self.method,
-            draft.values,
-            start,
-            self._changes(draft, self.pieces),
-            {},
-            _OK,
-            ONE,
-            lambda _: "",
-        )
+        changes = self._changes(draft, pieces)
+        return Batch(trials, draft.model, self.method, draft.values, start, changes, {}, _OK, ONE, lambda _: "")
 
 
 def _locate(row: int, name: str | None) -> str:
