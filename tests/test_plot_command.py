@@ -142,3 +142,56 @@ def test_files_may_call_a_compartment_by_different_names():
     picture = sh("sir plot teacher.csv student.csv --y I").out
     assert "teacher" in picture
     assert "student" in picture
+
+
+BEDS = "sir capacity --beta 0.3 --gamma 0.1 --theta 5%"
+
+
+@pytest.mark.filterwarnings("ignore:.*still rising")
+@pytest.mark.parametrize("output", ["--summary", "-c t,S,I,R,at", "-c t,S,I,R,beta_t"])
+def test_repeated_windows_are_shaded(output):
+    picture, _ = drawn(f"{RUN} --at '10..17 every 30:beta=0.1' --days 60 {output}")
+    (panel,) = picture.panels
+    assert [shade.spans for shade in panel.shades] == [((10, 17), (40, 47))]
+    assert len(panel.curves) == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*still rising")
+def test_triggered_spells_last_as_long_as_the_row_says():
+    picture, row = drawn(f"{RUN} --at 'I>level..I<5000:r0=0.5' --set level=20000 --days 200 --summary")
+    (shade,) = picture.panels[0].shades
+    assert sum(end - begin for begin, end in shade.spans) == approx(float(row["days_triggered"]))
+
+
+def test_a_long_schedule_is_not_shaded():
+    schedule = ";".join(f"{day}:beta={0.2 + day / 1e4}" for day in range(1, 300))
+    picture, _ = drawn(f"{RUN} --at '{schedule}' --days 300 --summary")
+    assert not picture.shade_labels
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--stay 8 --delay 3",
+        "--stay 8 --at 30:theta*=2",
+        "--at 30:theta*=2 --stages I=3 --imports 1 --days 200",
+        "--start 2020-03-01 --at 2020-04-01:beds=9000",
+    ],
+)
+def test_the_demand_peaks_where_capacity_says(flags):
+    picture, row = drawn(f"{BEDS} {flags}")
+    assert picture.panels[0].curves[0].y.max() == approx(float(row["peak_hospitalized"]))
+
+
+def test_the_line_of_the_beds_follows_their_changes():
+    picture, _ = drawn(f"{BEDS} --at 30..50:beds=9000")
+    beds = picture.panels[0].curves[1]
+    assert list(np.interp([29.5, 30.5, 49.5, 50.5], beds.x, beds.y)) == [2500, 9000, 9000, 2500]
+    assert not picture.hlines
+
+
+def test_rows_within_a_date_keep_their_times_and_a_census_has_its_own_panel():
+    picture, _ = drawn(f"{RUN} --start 2020-03-01 --dt 0.25 --theta 5% --stay 8 --delay 3")
+    assert [len(panel.curves) for panel in picture.panels] == [3, 2]
+    assert picture.dated
+    assert np.diff(picture.panels[0].curves[0].x) == approx(0.25)

@@ -6,15 +6,33 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from sir_cli.analyses.answer import Answer
+from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
 from sir_cli.parameters import COMMON
 from sir_cli.plotting.columns import caption, first_row, number_or_nan
 from sir_cli.plotting.estimates import estimates_in
-from sir_cli.plotting.layout import BEDS, ERROR, METHOD, QUANTILE, RUN, SCENARIO, STATUS, TIME, subject_of
+from sir_cli.plotting.layout import (
+    AT,
+    BEDS,
+    DATE,
+    ERROR,
+    IN_FORCE,
+    METHOD,
+    QUANTILE,
+    RUN,
+    SCENARIO,
+    START_DATE,
+    STATUS,
+    TIME,
+    changed_parameter,
+    changes_in,
+    subject_of,
+)
 from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.table_model import ill_columns
 from sir_cli.reporting import Reporter
 from sir_cli.rows import Rows
+from sir_cli.scenarios.calendar import dates_of, start_days
 from sir_cli.tables.dates import Calendar, format_date, is_date
 from sir_cli.tables.numerals import looks_like_number
 from sir_cli.tables.reading import Table, table_of
@@ -23,6 +41,7 @@ _MOST_RUNS = 12
 _ROWS_PER_RUN = 4000  # more than a picture has pixels across
 _WIDEST_SPACING = 0.05  # days; a fast wave at the start of a long run needs rows this close
 _MOST_ROWS = 100_000  # of all the runs together
+_LONGEST_SCHEDULE = 1000  # characters; a longer one is too costly to repeat in every row
 _ANSWERED = ("ok", "unbounded", "unidentified", "poor-fit")
 _NOTED = ("beta_star", "from_day", "baseline_beta", "of", "theta", "at", "seed")  # beside the model's parameters
 _CURVE_HINT = "a fit's row holds no data, so only its run is drawn. To see the data too, add --curve to sir fit."
@@ -96,14 +115,42 @@ def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
     model, answer = again.model, trajectory(again, _spacing(ends))
     typed = [word for text in options.y for word in re.findall(r"\w+", text)]
     counted = [*ill_columns(model), *rows.get("of", [])] if BEDS in rows else []
-    asked = [name for name in (*typed, *counted) if name in answer.optional and name not in rows]
+    changed = _changed(rows, model.parameters)
+    in_force = [name + IN_FORCE for name in changed]
+    asked = [name for name in (*typed, *counted, *in_force) if name in answer.optional and name not in rows]
     columns = _collect(answer, list(dict.fromkeys([TIME, *model.columns, *asked, SCENARIO])))
     parameters = [name for name in rows if name in (*again.parameters, *model.parameters, "theta", BEDS, "of")]
-    for name in _described_by(rows, parameters, [*typed, options.colour_by or "", options.panels_by or ""]):
+    needed = [*typed, options.colour_by or "", options.panels_by or "", *changed, *_needed_by_changes(rows)]
+    for name in _described_by(rows, parameters, needed):
         columns.setdefault(name, [rows[name][int(float(number)) - 1] for number in columns[SCENARIO]])
     if _is_fit(rows):
         columns = _data_times(rows, columns) | columns
-    return _Run(table_of(columns, table.name), _notes(rows, [*model.parameters, *_NOTED]))
+    elif options.x != TIME and False not in options.dated:
+        columns = _dates(rows, columns) | columns
+    return _Run(table_of(columns, table.name), _notes(rows, list(dict.fromkeys([*model.parameters, *_NOTED]))))
+
+
+def _changed(rows: Columns, parameters: Collection[str]) -> list[str]:
+    names = (changed_parameter(piece, parameters) for text in rows[AT] for piece in changes_in(text))
+    return [name for name in dict.fromkeys(names) if name is not None and name in parameters]
+
+
+def _needed_by_changes(rows: Columns) -> list[str]:
+    """A move of people shows in no parameter, so it is placed by its text and the names in it."""
+    schedules = [changes_in(text) for text in rows[AT]]
+    moves = [piece for pieces in schedules for piece in pieces if piece.target]
+    if not moves or max(map(len, rows[AT])) > _LONGEST_SCHEDULE:
+        return []
+    return [AT, START_DATE, *(name for piece in moves for name in piece.names)]
+
+
+def _dates(rows: Columns, run: Columns) -> Columns:
+    """Empty unless every row starts on a date."""
+    starts = list(start_days(Texts(rows[START_DATE]))) if START_DATE in rows else [math.nan]
+    if any(map(math.isnan, starts)):
+        return {}
+    days = [starts[int(float(number)) - 1] + float(t) for t, number in zip(run[TIME], run[SCENARIO], strict=True)]
+    return {DATE: list(dates_of(Numbers(days)))}
 
 
 def _data_times(fits: Columns, run: Columns) -> Columns:
@@ -129,6 +176,8 @@ def _read(table: Table) -> Columns:
 
 def _refuse_if_not_one_run(rows: Columns, name: str) -> None:
     _refuse_if_unanswered(rows, name)
+    if len(set(rows.get("of", []))) > 1:
+        raise InputError(f"the rows of {name} hold different quantities against the beds. Draw them apart.")
     if RUN not in rows and any(number_or_nan(cell) > 1 for cell in rows.get("runs", [])):
         raise InputError(
             f"a row of {name} stands for many random runs. Pipe it through: sir simulate --quantiles 5%,50%,95%"

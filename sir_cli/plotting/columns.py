@@ -19,6 +19,7 @@ from sir_cli.tables.reading import Table
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MOST_ROWS_SEARCHED = 5000  # for a filled cell; many columns of a summary are empty throughout
+_DAY_ROUNDING = 1e-9  # a sum of steps may fall this short of midnight
 _CELLS_JUDGED = 50  # are enough to tell numbers with a slip among them from words
 
 
@@ -53,6 +54,19 @@ class Dates:
 
     def values(self, chunk: Chunk) -> Floats:
         return as_array(self._table.dates(chunk, self._table.header.index(self.label), self._calendar))
+
+
+class DatedDays(Dates):
+    """Dates beside a count of days, which tells the rows of one date apart."""
+
+    def __init__(self, table: Table, name: str, calendar: Calendar, days: Quantity) -> None:
+        super().__init__(table, name, calendar)
+        self._days = days
+
+    def values(self, chunk: Chunk) -> Floats:
+        dates, days = super().values(chunk), self._days.values(chunk)
+        starts = dates - np.floor(days + _DAY_ROUNDING)
+        return starts + days if (starts == starts[0]).all() else dates
 
 
 def _filled_rows(first: Chunk, position: int, most: int) -> list[int]:

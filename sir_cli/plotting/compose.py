@@ -134,5 +134,6 @@ def _make_printable(picture: Picture) -> None:
     picture.vlines = [line._replace(label=tame(line.label)) for line in picture.vlines]
     for panel in picture.panels:
         panel.title = tame(panel.title)
+        panel.shades = [shade._replace(label=tame(shade.label)) for shade in panel.shades]
         for curve in panel.curves:
             curve.label = curve.label and tame(curve.label)

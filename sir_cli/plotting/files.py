@@ -29,6 +29,7 @@ _MOST_LARGE_MARKERS = 200  # more would hide each other
 _MOST_SOLID_POINTS = 60  # more are drawn pale, so that a line of their colour stands out
 _UNDER_LINES = 1.9  # matplotlib draws lines at a zorder of 2
 _GUIDE_DASHES = ("--", ":", "-.")
+_SHADE_COLOURS = ("#777777", "#A6761D", "#7570B3", "#66A61E", "#E7298A")
 _NO_ANSWER = "#D9D9D9"
 _NOTE_CHARACTERS_PER_INCH, _LABEL_CHARACTERS_PER_INCH = 13, 11
 _LONGEST_LEGEND_LINE = 36
@@ -90,6 +91,8 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
     handles: dict[str, Artist] = {}
     for axes, panel in zip(grid, picture.panels, strict=True):
         handles |= _draw_panel(axes, panel, picture)
+    for axes, panel in zip(grid, picture.panels, strict=True):
+        handles |= _draw_shades(axes, panel, picture)
     if picture.z_label:
         handles |= _paint_heatmaps(figure, grid, picture)
     for place, axes in enumerate(grid):
@@ -120,6 +123,18 @@ def _draw_panel(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Arti
         handle = _draw(axes, curve)
         if curve.label:
             handles[curve.label] = handle
+    return handles
+
+
+def _draw_shades(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Artist"]:
+    handles: dict[str, Artist] = {}
+    for shade in panel.shades:
+        colour = _SHADE_COLOURS[picture.shade_labels.index(shade.label) % len(_SHADE_COLOURS)]
+        for begin, end in shade.spans:
+            if begin == end:
+                handles.setdefault(shade.label, axes.axvline(begin, color=colour, linewidth=1, zorder=_UNDER_LINES))
+            else:
+                handles[shade.label] = axes.axvspan(begin, end, color=colour, alpha=0.2, linewidth=0, zorder=0)
     return handles
 
 

@@ -8,11 +8,12 @@ from collections.abc import Collection
 
 from sir_cli.errors import InputError
 from sir_cli.models.model import Model
-from sir_cli.names import is_time_name
-from sir_cli.parameters import COMMON
+from sir_cli.names import is_time_name, name_key
+from sir_cli.parameters import COMMON, SYMBOLS
 from sir_cli.plotting.columns import first_row, numeric_columns
 from sir_cli.plotting.table_model import headline_results, ill_columns, model_of
 from sir_cli.results import is_result, total_name
+from sir_cli.scenarios.change_syntax import Piece, parse_changes
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import is_date
 from sir_cli.tables.reading import Table
@@ -21,6 +22,8 @@ TIME, STEP, ERROR = "t", "dt", "error"
 SCENARIO, RUN, QUANTILE = "scenario", "run", "quantile"
 INFECTED, BEDS, PEAK_BED_DEMAND = "I", "beds", "peak_hospitalized"
 STATUS, METHOD = "status", "method"
+AT, DATE, START_DATE, THETA = "at", "date", "start", "theta"
+IN_FORCE = "_t"  # ends the name of a column that holds a parameter as changes leave it
 
 _OBSERVED, _FITTED, _GAP = "observed_", "fitted_", "diff_"
 # These are parameters to sir, but in a user's table over time they are counts.
@@ -29,6 +32,8 @@ _COUNTS = ("susceptible", "infected", "recovered")
 _ANSWERS = (ERROR, "probability_exceeded", PEAK_BED_DEMAND)
 # A model declares these itself, so they say no more than any other name that it might choose.
 _DECLARED_BY_MODELS = ("beta", "gamma")
+# In a table that names no model, each tells that the beds are held against a census, and not against the ill.
+_SIGNS_OF_A_CENSUS = ("stay", "delay", "admissions", "H", "H_hospital")
 _SWITCH_VALUES = ({0, 1}, {1, 2})
 
 
@@ -37,7 +42,7 @@ def time_column(table: Table, first: Chunk) -> str | None:
     if STATUS in table.header and TIME not in table.header:
         return None
     for name, column in zip(table.header, first.columns, strict=True):
-        if is_date(column[0]):
+        if is_date(column[0]) and not (name == START_DATE and TIME in table.header):
             return name
     return next((name for name in table.header if is_time_name(name) and name != "days"), None)
 
@@ -59,6 +64,22 @@ def subject_of(name: str) -> str:
         if name.startswith(prefix):
             return name.removeprefix(prefix)
     return name
+
+
+def changes_in(text: str) -> tuple[Piece, ...]:
+    """Empty if the text is no schedule, as in a user's own column called at."""
+    try:
+        return parse_changes(text)
+    except InputError:
+        return ()
+
+
+def changed_parameter(piece: Piece, known: Collection[str] = ()) -> str | None:
+    """Such as beta for a change of r0. None for a move of people."""
+    if piece.target:
+        return None
+    name = piece.subject if piece.subject in known else name_key(SYMBOLS.get(piece.subject, piece.subject))
+    return name if name in known or name not in COMMON else COMMON[name].spells or name
 
 
 class TimeLayout:
@@ -96,16 +117,51 @@ class TimeLayout:
     @property
     def bed_demand(self) -> str | None:
         """As arithmetic on the columns."""
-        of = self._first_row.get("of")
-        names = self._present(of) if of else self.ill
-        if not names or not {"theta", BEDS} <= set(self._numeric):
+        census = self.model.census if self.model else None
+        counted = self._first_row.get("of") or census
+        names = self._present(counted) if counted else self.ill
+        if not names or not self.beds or (not self.model and self._present(*_SIGNS_OF_A_CENSUS)):
             return None
-        return f"theta*({' + '.join(names)})"
+        if census:  # which has had its theta at admission
+            return names[0]
+        theta = self._current(THETA)
+        return theta and f"{theta}*({' + '.join(names)})"
+
+    @property
+    def beds(self) -> str | None:
+        return self._current(BEDS)
+
+    def _current(self, name: str) -> str | None:
+        """The column that holds a parameter's value in each row. None if it changes, and no column shows how."""
+        if name + IN_FORCE in self._numeric:
+            return name + IN_FORCE
+        changed = map(changed_parameter, changes_in(self._first_row.get(AT, "")))
+        return name if name in self._numeric and name not in changed else None
+
+    @property
+    def in_force(self) -> dict[str, str]:
+        """The columns such as beta_t, by their parameter. A user's I_t or cases_t is no such column."""
+        stems = {name.removesuffix(IN_FORCE): name for name in self._numeric if name.endswith(IN_FORCE)}
+        return {stem: name for stem, name in stems.items() if self._is_parameter(stem)}
+
+    def _is_parameter(self, name: str) -> bool:
+        if name in COMMON:
+            return name not in _COUNTS
+        if self.model:
+            return name in self.model.parameters
+        return (
+            self.counts_days and INFECTED in self._header and len(name) > 1 and name.islower() and not is_result(name)
+        )
+
+    @property
+    def counts_days(self) -> bool:
+        """As sir's own trajectories do, with dates beside the days or without."""
+        return self.time in (TIME, DATE) and TIME in self._header
 
     @property
     def text_columns(self) -> list[str]:
         """Those that stand where a state might."""
-        return [name for name in self._changing if name not in self._numeric]
+        return [name for name in self._changing if name not in (*self._numeric, AT)]
 
     @property
     def marks_its_series(self) -> bool:
@@ -128,7 +184,8 @@ class TimeLayout:
     @property
     def states(self) -> list[str]:
         """The numbers that may change over time."""
-        return [name for name in self._changing if name in self._numeric]
+        names, parameters = [name for name in self._changing if name in self._numeric], self.in_force.values()
+        return [name for name in names if name not in parameters] or names
 
     @property
     def _changing(self) -> list[str]:

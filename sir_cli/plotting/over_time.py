@@ -7,24 +7,34 @@ from enum import Enum, auto
 from sir_cli.errors import InputError, printable
 from sir_cli.methods import METHODS
 from sir_cli.names import find_name
-from sir_cli.plotting.columns import Dates, Quantity, caption, cell_number, number_or_nan, warn_of_spoilt_columns
+from sir_cli.plotting.columns import (
+    DatedDays,
+    Dates,
+    Quantity,
+    caption,
+    cell_number,
+    number_or_nan,
+    warn_of_spoilt_columns,
+)
 from sir_cli.plotting.estimates import estimates_in
 from sir_cli.plotting.groups import find_groups, group_panels
 from sir_cli.plotting.layout import BEDS, METHOD, QUANTILE, RUN, SCENARIO, TIME, TimeLayout, subject_of
-from sir_cli.plotting.picture import MOST_PANELS, Guide, Panel, Picture, PlotOptions
+from sir_cli.plotting.picture import MOST_PANELS, Guide, Panel, Picture, PlotOptions, Shade
 from sir_cli.plotting.series_reader import Series, SeriesReader
 from sir_cli.plotting.time_choices import (
     ROUNDING,
     are_unrelated,
     count_scenarios,
     distinguishing,
+    dwarfed,
     is_coarse,
     largest,
     main_quantity,
     parameters_of,
     recounts,
 )
-from sir_cli.plotting.time_curves import MOST_IN_LEGEND, CurveMaker
+from sir_cli.plotting.time_curves import MOST_IN_LEGEND, CurveMaker, bed_curves
+from sir_cli.plotting.windows import has_hidden_triggers, shades_of
 from sir_cli.plotting.wording import Wording, time_label
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import Calendar, is_date
@@ -33,6 +43,8 @@ from sir_cli.tables.reading import Table
 _MOST_STATES = 12  # more curves than this cannot be told apart
 _MOST_NAMES_LISTED = 5
 _NUMBERED_TIP = "To name the scenarios by their parameters, pipe their --summary rows into: sir plot --x t"
+_TRIGGER_TIP = "To shade a triggered change, add its parameter in force to the columns, as in: -c t,I,beta_t"
+_UNSHADED = "The changes differ between the runs, so they are not shaded."
 _ESTIMATES_TIP = "To show the estimates too, add the fit's row as a file: sir plot curve.csv fit.csv"
 
 
@@ -57,10 +69,12 @@ def draw_over_time(
         raise InputError(f"{table.name} has no column of numbers to draw over {printable(time)}. Name one with --y.")
     quantities = [Quantity(table, word, "--y") for word in words]
     x = _horizontal(table, first, options.x or time, date_format)
+    if isinstance(x, Dates) and layout.counts_days:
+        x = DatedDays(table, x.label, Calendar(date_format), Quantity(table, TIME))
     series = SeriesReader(table, layout, x, quantities, options).read(warn)
 
     wording = Wording(layout.model, table.header, _is_in_shares(series, layout))
-    picture = _Composer(series, layout, topic, options, wording, warn).picture()
+    picture = _Composer(series, layout, topic, options, wording, warn, x.label in (time, TIME)).picture()
     picture.dated = isinstance(x, Dates)
     # A fit keeps the unit of time of its data.
     picture.x_label = time_label(x.label, in_days=not layout.fit_columns) or wording.axis([x.label])
@@ -80,7 +94,7 @@ def _topic(layout: TimeLayout, options: PlotOptions) -> tuple[_Topic, list[str]]
     if layout.gap_columns:
         return _Topic.GAPS, layout.gap_columns
     if layout.bed_demand:
-        return _Topic.BED_DEMAND, [layout.bed_demand]
+        return _Topic.BED_DEMAND, [layout.bed_demand, *([layout.in_force[BEDS]] if BEDS in layout.in_force else [])]
     return _Topic.STATES, layout.states[:_MOST_STATES]
 
 
@@ -101,8 +115,12 @@ def _is_in_shares(series: list[Series], layout: TimeLayout) -> bool | None:
     total = sum(number_or_nan(row[name]) for name in layout.model_columns)
     if math.isclose(total, 1, abs_tol=ROUNDING):
         return True
-    is_from_sir = layout.time == TIME and len(layout.model_columns) > 1
+    is_from_sir = layout.counts_days and len(layout.model_columns) > 1
     return False if is_from_sir and total > 1 and not recounts(series[0], layout.model_columns) else None
+
+
+def _until(shades: list[Shade], last: float) -> set[tuple[float, float]]:
+    return {(begin, min(end, last)) for shade in shades for begin, end in shade.spans if begin < last}
 
 
 class _Composer:
@@ -114,7 +132,9 @@ class _Composer:
         options: PlotOptions,
         wording: Wording,
         warn: Callable[[str], None],
+        is_over_time: bool,
     ) -> None:
+        self._is_over_time, self._has_unshaded = is_over_time, False
         self._series, self._layout, self._topic = series, layout, topic
         self._options, self._wording, self._warn = options, wording, warn
         self._parameters = parameters_of(series, layout)
@@ -132,6 +152,8 @@ class _Composer:
         names = list(self._series[0].traces)
         if self._topic is _Topic.GAPS:
             return [largest(self._series, names)]
+        if self._topic is _Topic.BED_DEMAND:
+            return names[:1]
         if self._topic is not _Topic.STATES:
             return names
         states = [name for name in self._layout.model_columns if name not in self._parameters]
@@ -150,7 +172,12 @@ class _Composer:
         if self._topic is not _Topic.STATES or is_chosen or has_replicates or QUANTILE in self._series[0].first_row:
             return None
         groups = find_groups(self._series, names)
-        return group_panels(self._series, groups, self._varied, self._wording) if groups else None
+        if not groups:
+            return None
+        picture = group_panels(self._series, groups, self._varied, self._wording)
+        for panel in picture.panels:
+            panel.shades = self._shades(self._series)
+        return picture
 
     def _plain_picture(self, names: list[str]) -> Picture:
         in_panels = self._panel_columns(names)
@@ -162,10 +189,45 @@ class _Composer:
         if self._topic is _Topic.STATES and count_scenarios(self._series, in_legend) > 1:
             names = [main_quantity(self._series, names, self._layout.ill)]
         picture = Picture("", "", self._wording.axis(names), self._panels(in_panels, in_legend, names))
+        if self._topic is _Topic.STATES and len(picture.panels) == 1:
+            self._part_by_size(picture, in_legend, names)
         if self._topic is _Topic.GAPS:
             picture.y_label = f"Gap in {self._wording.name(subject_of(names[0]))}"
         self._mark_if_coarse(picture, names)
         return picture
+
+    def _part_by_size(self, picture: Picture, in_legend: list[str], names: list[str]) -> None:
+        options = self._options
+        has_chosen_scale = options.log_values or "y" in options.log or options.y_limits != (None, None)
+        if not has_chosen_scale and (small := dwarfed(self._series, names)):
+            maker = CurveMaker(self._series, in_legend, names, False, self._wording)
+            title = f"{' and '.join(small)}, enlarged"
+            picture.panels[0].curves = maker.curves(self._series, names[: -len(small)])
+            picture.panels.append(Panel(title, maker.curves(self._series, small), shades=self._shades(self._series)))
+            picture.own_scales = True
+
+    def _panel(self, title: str, maker: CurveMaker, series: list[Series]) -> Panel:
+        curves = maker.curves(series)
+        if self._topic is _Topic.BED_DEMAND and BEDS in self._layout.in_force:
+            for curve in curves:
+                curve.label = curve.label or (None if self._varied else "Demand")
+            curves += bed_curves(series, self._layout.in_force[BEDS], self._varied)
+        return Panel(title, curves, shades=self._shades(series))
+
+    def _shades(self, series: list[Series]) -> list[Shade]:
+        """Those of the longest run, if the others have the same for as long as they last."""
+        if not self._is_over_time:
+            return []
+        drawn = [BEDS] if self._topic is _Topic.BED_DEMAND else []
+        longest = shades_of(max(series, key=lambda one: one.last_x), drawn)
+        for one in series:
+            if _until(shades_of(one, drawn), one.last_x) != _until(longest, one.last_x):
+                self._has_unshaded = True
+                return []
+        labels = {shade.label for shade in longest}
+        if any(shade.label not in labels for one in series for shade in shades_of(one, drawn)):
+            return [Shade("Changes", tuple(span for shade in longest for span in shade.spans))]
+        return longest
 
     def _panel_columns(self, names: list[str]) -> list[str]:
         """Several quantities of several scenarios would make a tangle on one pair of axes."""
@@ -181,20 +243,20 @@ class _Composer:
         is_fit = bool(self._layout.fit_columns)
         if not (in_panels or is_fit) and count_scenarios(self._series, in_legend) > 1 and 1 < len(names) <= MOST_PANELS:
             makers = {name: CurveMaker(self._series, in_legend, [name], is_fit, self._wording) for name in names}
-            return [Panel(self._wording.name(name), maker.curves(self._series)) for name, maker in makers.items()]
+            return [self._panel(self._wording.name(name), maker, self._series) for name, maker in makers.items()]
         members: dict[str, list[Series]] = {}
         for one in self._series:
             members.setdefault(one.caption(in_panels), []).append(one)
         if len(members) > MOST_PANELS:
             raise InputError(f"--panels would make {len(members)} panels, and the limit is {MOST_PANELS}. Try --color.")
         maker = CurveMaker(self._series, in_legend, names, is_fit, self._wording)
-        return [Panel(title, maker.curves(chosen)) for title, chosen in members.items()]
+        return [self._panel(title, maker, chosen) for title, chosen in members.items()]
 
     def _mark_if_coarse(self, picture: Picture, names: list[str]) -> None:
         """Shows where the rows are, since the straight lines between them are not the epidemic."""
         row = self._series[0].first_row
         if (
-            self._layout.time != TIME
+            not self._layout.counts_days
             or self._layout.fit_columns
             or self._layout.gap_columns
             or RUN in row
@@ -218,7 +280,8 @@ class _Composer:
         """Adds the title, the wording and the guides that the topic calls for."""
         if self._topic is _Topic.BED_DEMAND:
             picture.title, picture.y_label = "Bed demand", self._wording.with_people_unit("In need of a bed")
-            for cell in dict.fromkeys(one.first_row[BEDS] for one in self._series[:MOST_IN_LEGEND]):
+            steady = self._series[:MOST_IN_LEGEND] if self._layout.beds == BEDS else []
+            for cell in dict.fromkeys(one.first_row[BEDS] for one in steady):
                 picture.hlines.append(Guide(cell_number(cell), caption(BEDS, cell)))
         elif self._topic is _Topic.GAPS:
             picture.title = "Gap between the runs at dt and dt/2"
@@ -226,6 +289,10 @@ class _Composer:
                 picture.log += "y"
         elif self._layout.fit_columns:
             self._explain_fit(picture)
+        if self._has_unshaded:
+            picture.notes.append(_UNSHADED)
+        if self._is_over_time and has_hidden_triggers(self._series[0]):
+            picture.tips.append(_TRIGGER_TIP)
         if SCENARIO in self._varied:
             picture.tips.append(_NUMBERED_TIP)
 

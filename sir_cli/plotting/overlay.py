@@ -22,6 +22,7 @@ def overlay(pictures: list[Picture], paths: list[str]) -> Picture:
         title=first.title if all(picture.title == first.title for picture in pictures) else "",
         y_label="; ".join(dict.fromkeys(picture.y_label for picture in pictures)),
         panels=panels,
+        own_scales=any(picture.own_scales for picture in pictures),
         hlines=list(dict.fromkeys(line for picture in pictures for line in picture.hlines)),
         notes=[f"{name}: {note}" for picture, name in zip(pictures, names, strict=True) for note in picture.notes],
     )
@@ -67,4 +68,8 @@ def _line_panels(pictures: list[Picture], names: list[str]) -> list[Panel]:
     panels: dict[str, Panel] = {}
     for title, kind, curve in members:
         panels.setdefault(title, Panel(title)).curves.append(replace(curve, colour=palette[kind]))
+    for picture, name in zip(pictures, names, strict=True):
+        for panel in picture.panels:
+            if panel.title in panels:
+                panels[panel.title].shades += [one._replace(label=join_labels(name, one.label)) for one in panel.shades]
     return list(panels.values())

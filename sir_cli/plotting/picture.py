@@ -17,6 +17,7 @@ _GLUE = "\N{NO-BREAK SPACE}"
 
 Style = Literal["line", "marked", "points", "faint", "band"]
 Limits = tuple[float | None, float | None]  # None leaves an end to the data
+Span = tuple[float, float]
 
 MOST_PANELS = 9  # three rows of three
 
@@ -32,6 +33,17 @@ class Guide(NamedTuple):
 
     place: float
     label: str
+
+
+class Shade(NamedTuple):
+    """The stretches of x in which a change is in force. One without width is a moment, and is drawn as a line."""
+
+    label: str
+    spans: tuple[Span, ...]
+
+    @property
+    def is_momentary(self) -> bool:
+        return all(begin == end for begin, end in self.spans)
 
 
 class PlotOptions(NamedTuple):
@@ -84,6 +96,7 @@ class Panel:
     title: str = ""
     curves: list[Curve] = field(default_factory=list)
     heatmap: Heatmap | None = None
+    shades: list[Shade] = field(default_factory=list)
 
 
 @dataclass
@@ -115,6 +128,11 @@ class Picture:
     @property
     def legend(self) -> list[Curve]:
         return list({c.label: c for panel in self.panels for c in panel.curves if c.label is not None}.values())
+
+    @property
+    def shade_labels(self) -> list[str]:
+        """The place of a label gives its shade one look in every panel."""
+        return list(dict.fromkeys(shade.label for panel in self.panels for shade in panel.shades))
 
     @property
     def z_range(self) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 import plotext
 
 from sir_cli.arrays import Floats
-from sir_cli.plotting.picture import Curve, Heatmap, Limits, Panel, Picture, ramp
+from sir_cli.plotting.picture import Curve, Heatmap, Limits, Panel, Picture, Shade, ramp
 from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.plotting.ticks import contour_levels, round_ticks
 from sir_cli.tables.dates import format_date
@@ -16,6 +16,8 @@ from sir_cli.tables.dates import format_date
 _MARKS = "•+x*o#=@%&~^"
 _POINT_MARKS = "○□△◇●■▲◆▽▼◁▷"
 _SHADES = "·:░▒▓█"
+_WINDOW_MARKS, _MOMENT_MARKS = "·╱╲'", "┊╎¦"
+_WINDOW_COLOUR = "#888888"
 _DARKEST = 0.2  # the start of the ramp is too dark for a black screen
 
 # In characters.
@@ -176,6 +178,8 @@ class _Painter:
         self._y.apply(figure.ruler("y"), max(2, height // _TICK_HEIGHT))
         if panel.heatmap is not None:
             self._shade(panel.heatmap, 2 * width, 2 * height)
+        for shade in panel.shades:
+            self._window(shade, width, height)
         for line in picture.hlines:
             self._plot([self._x.low, self._x.high], [self._y.place(line.place)] * 2, "─", None, joined=True)
         for line in picture.vlines:
@@ -189,6 +193,20 @@ class _Painter:
         pixel = plotext.pixel(foreground=_rgb(colour)) if colour else plotext.pixel()
         signal = plotext.figure.signal(list(map(float, x)), list(map(float, y)), marker=plotext.marker(mark, pixel))
         plotext.figure.draw(signal.lines(joined))
+
+    def _window_mark(self, shade: Shade) -> str:
+        marks = _MOMENT_MARKS if shade.is_momentary else _WINDOW_MARKS
+        return marks[self._picture.shade_labels.index(shade.label) % len(marks)]
+
+    def _window(self, shade: Shade, width: int, height: int) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):  # day 0 on a logarithmic axis
+            spans = self._x.place(np.array(shade.spans))
+        columns = np.linspace(self._x.low, self._x.high, width)
+        inside = ((spans[:, :1] <= columns) & (columns < spans[:, 1:])).any(axis=0)
+        begins = spans[:, 0][(self._x.low <= spans[:, 0]) & (spans[:, 0] <= self._x.high)]
+        x, y = np.meshgrid(np.union1d(columns[inside], begins), np.linspace(self._y.low, self._y.high, height))
+        if x.size:
+            self._plot(x.ravel(), y.ravel(), self._window_mark(shade), _WINDOW_COLOUR)
 
     def _mark(self, curve: Curve) -> str:
         if curve.style == "band":
@@ -245,6 +263,9 @@ class _Painter:
         entries = []
         for curve in self._picture.legend:
             entries.append(_KeyEntry(self._mark(curve).replace("braille", "⠒") * 2, curve.colour, curve.label or ""))
+        for window in {shade.label: shade for panel in self._picture.panels for shade in panel.shades}.values():
+            mark = self._window_mark(window)
+            entries.append(_KeyEntry(f" {mark}" if window.is_momentary else mark * 2, _WINDOW_COLOUR, window.label))
         entries += [_KeyEntry("──", "", line.label) for line in self._picture.hlines if line.label]
         entries += [_KeyEntry(" │", "", line.label) for line in self._picture.vlines if line.label]
         if self._picture.z_label:

@@ -11,6 +11,8 @@ from sir_cli.plotting.series_reader import Series
 
 ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
 _NO_SPREAD, _VISIBLE_SPREAD = 1e-5, 0.01  # of a curve's height; the first allows for the error of a method
+_DWARFED = 0.1  # of a curve's height; a lower one is hard to read beside it
+_FEWEST_KEPT = 3  # curves in the main panel
 _LARGEST_JUMP = 0.4  # of a wave's height; with more from one row to the next, it looks like a polygon
 
 
@@ -67,6 +69,16 @@ def is_coarse(series: Series, name: str) -> bool:
 
 def largest(series: list[Series], names: list[str]) -> str:
     return max(names, key=lambda name: max(abs(one.traces[name].points()[1]).max(initial=0) for one in series))
+
+
+def dwarfed(series: list[Series], names: list[str]) -> list[str]:
+    """The last columns, if they start empty and stay small beside the one before, as those in hospital do."""
+    heights = [max(abs(one.traces[name].points()[1]).max(initial=0) for one in series) for name in names]
+    for kept in range(_FEWEST_KEPT, len(names)):
+        start_empty = all(number_or_nan(series[0].first_row[name]) == 0 for name in names[kept:])
+        if start_empty and 0 < max(heights[kept:]) < _DWARFED * heights[kept - 1]:
+            return names[kept:]
+    return []
 
 
 class _Wave(NamedTuple):

@@ -12,6 +12,7 @@ from sir_cli.plotting.series_reader import Series
 from sir_cli.plotting.wording import Wording
 
 MOST_IN_LEGEND = 10
+_BED_COLOUR = "#666666"  # shows on white paper and on a black screen
 _NAMED_ON_A_RAMP = 5  # more scenarios than fit the legend run along a ramp of colour, which a few names explain
 
 
@@ -43,13 +44,13 @@ class CurveMaker:
         self._subjects = list(dict.fromkeys(map(self._subject, quantities)))
         self._palette = colours(len(self._scenarios) if len(self._scenarios) > 1 else len(self._subjects))
 
-    def curves(self, series: list[Series]) -> list[Curve]:
+    def curves(self, series: list[Series], only: list[str] | None = None) -> list[Curve]:
         replicates: dict[str, list[Series]] = {}
         for one in series:
             replicates.setdefault(one.caption(self._parameters), []).append(one)
         curves = []
         for scenario in sorted(replicates, key=self._scenarios.index):
-            for quantity in self._quantities:
+            for quantity in only or self._quantities:
                 curves += self._curves_of(replicates[scenario], quantity, self._look(scenario, quantity))
         return curves
 
@@ -83,6 +84,24 @@ class CurveMaker:
             style = "faint"
         points = (one.traces[quantity].points() for one in replicates)
         return [Curve(look.label, x, y, look.colour, look.pattern, style) for x, y in points]
+
+
+def bed_curves(series: list[Series], column: str, parameters: list[str]) -> list[Curve]:
+    """Beds that change, as steps. Scenarios that have the same beds share a line."""
+    lines: list[tuple[Series, Floats, Floats]] = []
+    for one in sorted(series, key=lambda one: -one.last_x):
+        x, y = one.traces[column].points()
+        if len(x) and not any(_follows(x, y, *other) for _, *other in lines):
+            lines.append((one, x, y))
+    curves = []
+    for place, (one, x, y) in enumerate(lines[:MOST_IN_LEGEND]):
+        label = join_labels("Beds", one.caption(parameters) if len(lines) > 1 else "")
+        curves.append(Curve(label, x.repeat(2)[1:], y.repeat(2)[:-1], _BED_COLOUR, pattern=len(series) + place))
+    return curves
+
+
+def _follows(x: Floats, y: Floats, longer_x: Floats, longer_y: Floats) -> bool:
+    return bool((longer_y[np.maximum(longer_x.searchsorted(x, "right") - 1, 0)] == y).all())
 
 
 def _bands(series: list[Series], quantity: str, look: _Look) -> list[Curve]:

@@ -106,6 +106,8 @@ class Wording:
         return term and _Term(f"{term.words}, {column}", term.unit)
 
     def _compartment(self, column: str) -> _Term | None:
+        if self._model and column == self._model.census:
+            return _Term(f"In a bed, {column}", _PEOPLE)
         if column in _LETTERS:
             return _Term(_LETTERS[column], _PEOPLE)
         if column in _RARER_LETTERS and self._is_textbook():
@@ -125,6 +127,8 @@ class Wording:
             return column[:1].isupper() and "I" in self._header and len(column) == 1
         if column in self._model.own_results:
             return column not in self._model.summary or _is_headcount(self._model.summary[column], self._model)
+        if any(column == shadow.compartment for shadow in self._model.shadows):
+            return True
         return column in self._model.people and self._model.quantities[column] == column
 
 
