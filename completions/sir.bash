@@ -50,15 +50,16 @@ _sir() {
     fit)
         case $previous in
         --loss) words='ls log poisson negbin' ;;
+        --schedule) words=''; files=1 ;;
         --method) words='euler rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
-        --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I population seed recovered at method dt rtol model r0'; list=1 ;;
+        --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I population seed recovered at method dt rtol model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     plot)

@@ -207,19 +207,28 @@ def test_changes_that_together_leave_the_domain(at):
     assert "theta" in sir(f"capacity {BASE} --theta 0.1 --days 90 --at '{at}'", code=2).err
 
 
+def test_r0_uses_the_gamma_in_force():
+    done = sir(f"simulate {BASE} --at '5:gamma=0.2;10:r0=2' --days 20 -c t,beta_t,gamma_t")
+    assert done.column("beta_t")[-1] / done.column("gamma_t")[-1] == approx(2)
+
+
 @pytest.mark.parametrize(
     "at",
     [
-        "5:gamma=0.2;10:r0=2",
-        "5..50:gamma*=2;10..40:r0=2",
-        "I>250:gamma=0.2;10:r0=2",
-        "5:gamma=0.2;I>400:r0=2",
-        "I>400:r0=2;1:gamma=0.2",
+        "'5..50:gamma*=2;10..40:r0=2'",
+        "'I>250:gamma=0.2;10:r0=2'",
+        "'5:gamma=0.2;I>400:r0=2'",
+        "'I>400:r0=2;1:gamma=0.2'",
+        "'a:gamma=0.2;10:r0=2' --set a=5,15",
     ],
 )
-def test_r0_uses_the_gamma_in_force(at):
-    done = sir(f"simulate {BASE} --at '{at}' --days 20 -c t,beta_t,gamma_t")
-    assert done.column("beta_t")[-1] / done.column("gamma_t")[-1] == approx(2)
+def test_r0_is_refused_where_gamma_is_not_known_beforehand(at):
+    assert "Give beta instead" in sir(f"simulate {BASE} --at {at} --days 20 --summary", code=2).err
+
+
+@pytest.mark.parametrize("at", ["'a..30:beta*=0.5' --set a=20,40", "2020-05-01..2020-03-01:beta=0 --start 2020-02-20"])
+def test_a_backward_window_is_refused_however_it_is_written(at):
+    assert "ends before it begins" in sir(f"simulate {BASE} --at {at} --days 90 --summary", code=2).err
 
 
 @pytest.mark.parametrize("stages", [1, 3])
@@ -274,5 +283,7 @@ def test_the_last_row_does_not_depend_on_what_follows():
 
 def test_a_piped_trajectory_holds_its_census_against_the_beds():
     plan = Plan(VALUES | {"theta": 0.1, "stay": 8})
-    done = sir("capacity --theta 0.1", sir(f"simulate {plan.flags}").out)
+    trajectory = sir(f"simulate {plan.flags}").out
+    assert "--of H" in sir("capacity --theta 0.1", trajectory).err
+    done = sir("capacity --of H", trajectory)
     assert done.number("peak_hospitalized") == approx(max(count(y, "H") for _, y, _ in Run(plan, 1).path))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
@@ -36,11 +37,13 @@ class _Binder:
         self._pieces, self._draft, self._model, self._start_day = pieces, draft, draft.model, start_day
         self._piece = pieces[0]  # the one in hand, for messages
         self._bound: list[Change] = []
+        self._times: list[Numbers] = []  # in the first row's order
         self._walked, self._in_force = 0, draft.values  # the parameters after so many of those
 
     def changes(self) -> list[Change]:
         timed = [(piece, self._timed(piece)) for piece in self._pieces]
         timed.sort(key=lambda pair: math.inf if pair[1].has_condition else pair[1].time[0])
+        self._times = [change.time for _, change in timed if not change.has_condition]
         places: dict[Timing, int] = {}  # pieces with the same condition are one change, and trigger once
         for piece, change in timed:
             self._piece = piece
@@ -87,8 +90,9 @@ class _Binder:
     def _timed(self, piece: Piece) -> Change:
         self._piece, (begin, end, every) = piece, piece.timing
         change = Change(self._edge(begin), (), Edge(MISSING) if end is None else self._edge(end))
-        if isinstance(begin, float) and isinstance(end, float) and end < begin:
-            raise self._error("the window ends before it begins. Write the earlier day first, as in 30..50.")
+        if not change.end.gauge:
+            backward = change.end.time < change.time
+            self._refuse(backward, "the window ends before it begins. Write the earlier day first, as in 30..50.")
         if piece.target and end is not None and not change.end.gauge:
             raise self._error("people move at once, and do not come back. Give one day, as in 20:S->R=50%.")
         if every is None:
@@ -219,11 +223,19 @@ class _Binder:
     def _refuse_unforeseen_rates(self, change: Change) -> None:
         """Beta is worked out before the run, so the other rates of that moment must be known by then."""
         for name, is_plain_step in self._other_rates.items():
-            if change.has_condition or change.every.any_given() or not is_plain_step:
+            if change.has_condition or change.every.any_given() or not (is_plain_step and self._has_one_order):
                 raise self._error(
                     f"r0 depends on {name}, which --at changes too, so its value then is not known beforehand. Give "
                     "beta instead, as in I>1%:beta=0.1."
                 )
+
+    @cached_property
+    def _has_one_order(self) -> bool:
+        """Whether the changes follow each other alike in all rows."""
+        return not any(
+            (later < earlier).any() or (later.equals(earlier).any() and (later > earlier).any())
+            for earlier, later in pairwise(self._times)
+        )
 
     @cached_property
     def _other_rates(self) -> dict[str, bool]:

@@ -8,6 +8,7 @@ from sir_cli import status
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.model import Model
+from sir_cli.parameters import COMMON
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.flags import flagged_parameter, label, read_flags
 from sir_cli.scenarios.model_choice import choose_model, flagged_changes

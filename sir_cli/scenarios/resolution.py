@@ -97,5 +97,7 @@ def _check_domain(draft: Draft, name: str, values: Numbers, text: str) -> None:
     draft.refuse(
         parameter.violations(values) | abs(values).equals(float("inf")),
         "at",
-        lambda row: f"{cause}the changes take {name} to {values[row]:.10g}, but it must be {parameter.domain or 'finite'}.",
+        lambda row: (
+            f"{cause}the changes take {name} to {values[row]:.10g}, but it must be {parameter.domain or 'finite'}."
+        ),
     )
