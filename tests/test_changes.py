@@ -226,6 +226,11 @@ def test_r0_is_refused_where_gamma_is_not_known_beforehand(at):
     assert "Give beta instead" in sir(f"simulate {BASE} --at {at} --days 20 --summary", code=2).err
 
 
+def test_r0_minds_only_the_rates_that_it_depends_on():
+    done = sir(f"simulate {BASE} --model seir --set sigma=0.3 --at '5..50:sigma*=2;10:r0=2' --days 20 -c t,beta_t")
+    assert done.column("beta_t")[-1] == approx(2 * VALUES["gamma"])
+
+
 @pytest.mark.parametrize("at", ["'a..30:beta*=0.5' --set a=20,40", "2020-05-01..2020-03-01:beta=0 --start 2020-02-20"])
 def test_a_backward_window_is_refused_however_it_is_written(at):
     assert "ends before it begins" in sir(f"simulate {BASE} --at {at} --days 90 --summary", code=2).err

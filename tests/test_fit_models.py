@@ -168,7 +168,7 @@ def test_the_starts_stay_within_too_small_a_population(options):
 
 @pytest.mark.parametrize("fixed", [{"p": 0.5}, {}])
 def test_a_factor_may_not_take_a_fixed_parameter_out_of_its_domain(fixed):
-    with pytest.raises(InputError, match=r"--at: the changes take p to .* at most 1"):
+    with pytest.raises(InputError, match=r"--at: with '20:p\*=30', the changes take p to .* at most 1"):
         sir_cli.fit({"t": T, "H": IN_WARD}, model=saved(WARD), population=N, at="20:p*=30", **fixed)
 
 

@@ -1,7 +1,7 @@
 """Gives the pieces of `--at` their meaning in a model, and their numbers in a batch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -249,7 +249,13 @@ class _Binder:
             if parameter and parameter.quantity in relevant:
                 is_plain_step = piece.timing[1:] == (None, None) and not piece.timing.has_condition
                 rates[parameter.quantity] = rates.get(parameter.quantity, True) and is_plain_step
-        return rates
+        return {name: is_plain_step for name, is_plain_step in rates.items() if self._moves_r0(name, rates)}
+
+    def _moves_r0(self, name: str, changing: Collection[str]) -> bool:
+        """A rate may cancel out, as a latent period does when nobody dies. All are tried away from 0, and below 1."""
+        values = self._draft.values | {other: 0.8 * self._draft.values[other] + 0.07 for other in changing}
+        trials = (values, values | {name: values[name] + 0.06})
+        return disagree(*(beta_for_r0(Numbers(64), self._draft, trial) for trial in trials)).any()
 
     def _others_before(self) -> dict[str, Numbers]:
         """Only the changes since the last call are gone through, so that a long schedule takes linear time."""
