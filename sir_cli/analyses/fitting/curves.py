@@ -53,6 +53,8 @@ class Curves:
             if one.measure.is_underreported:
                 values = values * trajectories.parameter("reporting")
             predicted.append(values)
+        if trajectories.ran.all():  # a copy has another memory order, and its sums round differently
+            return np.concatenate(predicted, axis=1)
         means[trajectories.ran] = np.concatenate(predicted, axis=1)
         return means
 
