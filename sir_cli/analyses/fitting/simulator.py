@@ -163,9 +163,6 @@ class Simulator(NamedTuple):
         """With the trials that can be run."""
         draft = self._trial_draft(given)
         batch = self._with_changes(draft, trials)
-        for change in batch.changes:
-            if not change.has_condition:
-                draft.discard(change.end.time < change.time)
         return batch, np.broadcast_to(as_array(draft.wild) == 0, trials)
 
     def _most_steps(self, days: float) -> int | None:
