@@ -1,0 +1,170 @@
+"""Reads one `--contacts` file: a square matrix, with or without labels, or a long table of three columns."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from sir_cli.engine import Numbers
+from sir_cli.errors import InputError, quoted
+from sir_cli.models.group_table import MOST_GROUPS, Matrix
+from sir_cli.scenarios.age_bands import bands_of
+from sir_cli.scenarios.group_labels import are_counters, as_in_r, by_name
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.reading import Table, open_table
+from sir_cli.tables.records import SPACES, read_records
+
+_LONG_WIDTH = 3
+_LIMIT = f"A matrix may have at most {MOST_GROUPS} groups."
+_PERSON_WORDS = {"participant", "part", "respondent", "individual", "person", "contactor", "ego", "from"}
+_CONTACT_WORDS = {"contact", "contacts", "contacted", "contactee", "cnt", "alter", "to"}
+
+
+class ContactFile(NamedTuple):
+    name: str
+    entries: Matrix
+    row_labels: list[str] | None
+    column_labels: list[str] | None
+
+
+def read_contacts(path: str, groups: Sequence[str], reading: ReadOptions, warn: Callable[[str], None]) -> ContactFile:
+    table = open_table(path, reading, warn, patient=True, needs_header=False, tidy=_with_corner)
+    if len(table.header) > MOST_GROUPS + 1:
+        raise InputError(f"--contacts: {table.name} has {len(table.header):,} columns. {_LIMIT}")
+    is_narrow = len(table.header) <= _LONG_WIDTH + 1
+    rows = table.read_all(MOST_GROUPS**2 if is_narrow else MOST_GROUPS + 1, _LIMIT)
+    if not rows.size:
+        raise InputError(f"--contacts: {table.name} holds no numbers. Give a square matrix of daily contacts.")
+    if _is_long(table, rows):
+        return _read_long(table, rows, groups, warn)
+    return _read_square(table, rows)
+
+
+def _with_corner(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """R leaves out the cell above the rows' labels. It is put back where the first row's label is in the header."""
+    first = next(blocks)
+    lines = [line.decode() for line in first.split(b"\n", 2)[:2]]
+    for delimiter in (",", "\t", ";", SPACES):
+        rows = [record.cells for record in islice(read_records(lines, delimiter, 1), 2) if not record.comment]
+        is_short = len(rows) == 2 and len(rows[1]) == len(rows[0]) + 1 > 2
+        if is_short and as_in_r(rows[1][0]) in map(as_in_r, rows[0]):
+            first = b'"group"' + (" " if delimiter == SPACES else delimiter).encode() + first
+            break
+    yield first
+    yield from blocks
+
+
+def _cells(rows: Chunk, position: int) -> list[str]:
+    return [cell.strip() for cell in rows.columns[position]]
+
+
+def _is_word(cell: str) -> bool:
+    return not looks_like_number(cell) and cell.lower() not in MISSING_WORDS
+
+
+def _is_long(table: Table, rows: Chunk) -> bool:
+    """A long table's last column but one holds labels, where a matrix has numbers."""
+    width = len(table.header)
+    is_numbered = width == _LONG_WIDTH + 1 and not table.titles[0] and are_counters(_cells(rows, 0))
+    if width != _LONG_WIDTH and not is_numbered:
+        return False
+    people, contacts = _cells(rows, -3), _cells(rows, -2)
+    if sum(map(_is_word, contacts)) * 2 > rows.size:
+        return True
+    if not table.has_header and rows.size == width + 1:  # or else a matrix under a row of numbers as labels
+        return set(people) == set(contacts) and len(set(zip(people, contacts, strict=True))) == rows.size
+    return rows.size > _LONG_WIDTH and not set(people).isdisjoint(contacts) and len(set(people)) < rows.size
+
+
+def _entries(table: Table, rows: Chunk, position: int) -> list[float]:
+    values = list(table.parse(rows, position, missing="words").values)
+    for row, value in enumerate(values):
+        if math.isnan(value):
+            raise InputError(
+                f"{table.place(rows, row, position)}: the number of contacts is missing. Write 0 for none."
+            )
+        if value < 0:
+            cell = quoted(rows.columns[position][row])
+            raise InputError(
+                f"{table.place(rows, row, position)}: {cell} is negative, and contacts must be at least 0."
+            )
+    return values
+
+
+def _read_square(table: Table, rows: Chunk) -> ContactFile:
+    top = table.titles if table.has_header else None
+    if top is None and _starts_with_labels(rows):
+        top = [column[0].strip() for column in rows.columns]
+        rows = rows.take(Numbers.count(1, rows.size - 1))
+    width, left = len(rows.columns), _cells(rows, 0)
+    has_left = all(map(_is_word, left)) or (width == rows.size + 1 and (top is not None or _could_be_labels(left)))
+    margin = int(has_left)
+    if width - margin != rows.size:
+        raise InputError(
+            f"--contacts: {table.name} is not square: it has {rows.size} rows and {width - margin} columns of "
+            "numbers. Give a row and a column for each group, or three columns: group, contact's group, number."
+        )
+    columns = [_entries(table, rows, position) for position in range(margin, width)]
+    entries = tuple(zip(*columns, strict=True))
+    return ContactFile(table.name, entries, left if has_left else None, top[margin:] if top else None)
+
+
+def _starts_with_labels(rows: Chunk) -> bool:
+    """Labels such as 0,5,10 look like data, so the shape must tell."""
+    first = [column[0].strip() for column in rows.columns]
+    if rows.size == len(first) + 1:
+        return _could_be_labels(first)
+    return rows.size == len(first) > 1 and not looks_like_number(first[0]) and _could_be_labels(first[1:])
+
+
+def _could_be_labels(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(cell.removesuffix(".0").isdigit() or _is_word(cell) for cell in cells)
+
+
+def _read_long(table: Table, rows: Chunk, groups: Sequence[str], warn: Callable[[str], None]) -> ContactFile:
+    people, contacts = _cells(rows, -3), _cells(rows, -2)
+    if _leaning(table.titles[-3]) < _leaning(table.titles[-2]):
+        people, contacts = contacts, people
+    if len(set(people)) > MOST_GROUPS or len(set(contacts)) > MOST_GROUPS:
+        raise InputError(f"--contacts: {table.name} names too many groups. {_LIMIT}")
+    labels, places = _long_labels(people, contacts, groups)
+    pairs: dict[tuple[int, int], float] = {}
+    for row, value in enumerate(_entries(table, rows, len(table.header) - 1)):
+        pair = places[people[row]], places[contacts[row]]
+        if pair in pairs:
+            raise InputError(
+                f"{table.place(rows, row)}: the pair {quoted(people[row])}, {quoted(contacts[row])} is repeated. "
+                "Give each pair once, and each setting a file of its own."
+            )
+        pairs[pair] = value
+    indices = range(len(labels))
+    if absent := [(labels[i], labels[j]) for i in indices for j in indices if (i, j) not in pairs]:
+        warn(
+            f"{table.name} has no row for {len(absent)} of the {len(labels) ** 2} pairs of groups, such as "
+            f"{quoted(absent[0][0])} with {quoted(absent[0][1])}. They are taken to have 0 contacts."
+        )
+    entries = tuple(tuple(pairs.get((i, j), 0.0) for j in indices) for i in indices)
+    return ContactFile(table.name, entries, labels, labels)
+
+
+def _leaning(title: str) -> int:
+    """1 if the title speaks of the person, and -1 if of those whom they meet."""
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", title)}
+    return bool(words & _PERSON_WORDS) - bool(words & _CONTACT_WORDS)
+
+
+def _long_labels(people: list[str], contacts: list[str], groups: Sequence[str]) -> tuple[list[str], dict[str, int]]:
+    """The labels, and the place among them of each spelling: the two columns may spell a group differently."""
+    labels, others = list(dict.fromkeys(people)), list(dict.fromkeys(contacts))
+    places = {label: place for place, label in enumerate(labels)}
+    for other, place in zip(others, by_name(others, labels), strict=True):
+        places[other] = len(labels) if place is None else place
+        if place is None:
+            labels.append(other)
+    named = by_name(labels, groups)
+    if None not in named and len(groups) <= MOST_GROUPS and not bands_of(labels):  # ages may stand for several rows
+        labels += [group for row, group in enumerate(groups) if row not in named]
+    return labels, places

@@ -1,0 +1,89 @@
+"""Finds the groups that a contact matrix's labels stand for."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.names import name_key
+from sir_cli.scenarios.age_bands import Band, bands_of
+
+Members = tuple[int, ...]  # the rows of the groups file that one label stands for
+
+_MOST_LISTED = 6  # keeps a message to a line or two
+_COUNTER = r"(?i)(?:[vx]|col(?:umn)?|var|\.\.\.|\[,?)?[ _]?(\d{1,4}),?\]?"  # 1, V1, X1, and R's [,1] and [1,]
+
+
+def listed(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
+    return ", ".join(map(quoted, labels[:_MOST_LISTED])) + more
+
+
+def as_in_r(label: str) -> str:
+    """The same for a label and for the title that R makes of it, such as 0-4 and X0.4."""
+    text = re.sub(r"[\W_]", ".", label.casefold())
+    return text if text[:1].isalpha() else "x" + text
+
+
+def are_counters(labels: Sequence[str]) -> bool:
+    """Whether the labels only number the rows or columns, as programs do when they have no names."""
+    numbers = [int(match[1]) for label in labels if (match := re.fullmatch(_COUNTER, label))]
+    return numbers in (list(range(len(labels))), list(range(1, len(labels) + 1)))
+
+
+def by_name(labels: Sequence[str], groups: Sequence[str]) -> list[int | None]:
+    """The group that each label names: exactly, or else the only one that matches loosely."""
+    found: list[int | None] = [None] * len(labels)
+    keys: tuple[Callable[[str], str], ...] = (str, name_key, as_in_r)
+    for key in keys:
+        rows: dict[str, int | None] = {}
+        for row, group in enumerate(groups):
+            rows[key(group)] = None if key(group) in rows else row
+        found = [rows.get(key(label)) if row is None else row for label, row in zip(labels, found, strict=True)]
+    return found
+
+
+def one_to_one(labels: Sequence[str], groups: Sequence[str]) -> list[Members] | None:
+    rows = [row for row in by_name(labels, groups) if row is not None]
+    return [(row,) for row in rows] if len(set(rows)) == len(labels) == len(groups) else None
+
+
+def members_of(labels: Sequence[str], groups: Sequence[str], matrix: str, source: str) -> list[Members]:
+    """Every group falls to one label. `matrix` and `source` name the two files."""
+    if repeated := [label for label in dict.fromkeys(labels) if labels.count(label) > 1]:
+        raise InputError(f"--contacts: {matrix} has the label {quoted(repeated[0])} twice. Give each group its own.")
+    if members := one_to_one(labels, groups):
+        return members
+    bands, ages = bands_of(labels, open_ended=True), bands_of(groups)
+    sizes = f"{matrix} has {len(labels)} groups and {source} has {len(groups)}"
+    if not (bands and ages):
+        raise InputError(f"--contacts: {sizes}. {_mismatch(labels, groups, source)}")
+    _refuse_overlap(bands, labels, matrix)
+    _refuse_overlap(ages, groups, source)
+    members = [tuple(row for row, age in enumerate(ages) if band.holds(age)) for band in bands]
+    placed = {row for rows in members for row in rows}
+    if left_out := [group for row, group in enumerate(groups) if row not in placed]:
+        raise InputError(
+            f"--contacts: {sizes}, and no band of the matrix covers {listed(left_out)}. Each group must lie within "
+            "one band: change the groups, or the matrix's labels."
+        )
+    if empty := [label for label, rows in zip(labels, members, strict=True) if not rows]:
+        raise InputError(f"--contacts: {sizes}, with no group for {listed(empty)}. Add a row for each, if only of 0.")
+    return members
+
+
+def _mismatch(labels: Sequence[str], groups: Sequence[str], source: str) -> str:
+    rows = by_name(labels, groups)
+    spare = [group for row, group in enumerate(groups) if row not in rows]
+    if unknown := [label for label, row in zip(labels, rows, strict=True) if row is None]:
+        mend = suggest(unknown[0], spare) if spare else "Add a row for it."
+        return f"The matrix's label {quoted(unknown[0])} is no group of {source}. {mend}"
+    if spare:
+        return f"The matrix has no label for {listed(spare)}. Give it a row and a column for each group."
+    return "Two of the matrix's labels name the same group. Remove one."
+
+
+def _refuse_overlap(bands: list[Band], labels: Sequence[str], name: str) -> None:
+    for (band, label), (next_band, next_label) in pairwise(sorted(zip(bands, labels, strict=True))):
+        if next_band.low < band.end:
+            raise InputError(f"{name}: the ages {quoted(label)} and {quoted(next_label)} overlap. Remove or mend one.")
