@@ -50,11 +50,15 @@ def _with_corner(blocks: Iterator[bytes]) -> Iterator[bytes]:
     for delimiter in (",", "\t", ";", SPACES):
         rows = [record.cells for record in islice(read_records(lines, delimiter, 1), 2) if not record.comment]
         is_short = len(rows) == 2 and len(rows[1]) == len(rows[0]) + 1 > 2
-        if is_short and as_in_r(rows[1][0]) in map(as_in_r, rows[0]):
+        if is_short and _is_among(rows[1][0], rows[0]):
             first = b'"group"' + (" " if delimiter == SPACES else delimiter).encode() + first
             break
     yield first
     yield from blocks
+
+
+def _is_among(label: str, header: list[str]) -> bool:
+    return as_in_r(label) in map(as_in_r, header) or (are_counters(header) and are_counters([label]))
 
 
 def _cells(rows: Chunk, position: int) -> list[str]:
@@ -117,11 +121,15 @@ def _starts_with_labels(rows: Chunk) -> bool:
     first = [column[0].strip() for column in rows.columns]
     if rows.size == len(first) + 1:
         return _could_be_labels(first)
-    return rows.size == len(first) > 1 and not looks_like_number(first[0]) and _could_be_labels(first[1:])
+    corner, top, left = first[0], first[1:], _cells(rows, 0)[1:]
+    if rows.size != len(first) or not top or looks_like_number(corner):
+        return False
+    # A bare matrix may lack its first entry.
+    return _is_word(corner) or any(map(_is_word, top + left)) or are_counters(left) or set(top) == set(left)
 
 
 def _could_be_labels(cells: list[str]) -> bool:
-    return len(set(cells)) == len(cells) and all(cell.removesuffix(".0").isdigit() or _is_word(cell) for cell in cells)
+    return len(set(cells)) == len(cells) and all(_is_word(cell) or cell.isdigit() or bands_of([cell]) for cell in cells)
 
 
 def _read_long(table: Table, rows: Chunk, groups: Sequence[str], warn: Callable[[str], None]) -> ContactFile:

@@ -18,6 +18,7 @@ _ROWS_SEARCHED_FOR_LEFTOVERS = 3
 
 # A cell that still holds a delimiter between values is a sign of the wrong one. One comma may be a decimal mark.
 _LEFTOVER = r"[;\t|]"
+_NUMBERS_LEFT_OVER = r"\d+(?:[;\t|]\d+)+"  # no name, but a piece of 1,5;2;0,5
 _LEFTOVER_IN_LONE_COLUMN = r"[;\t|]|,.*[,.]|\..*,"
 
 
@@ -91,4 +92,5 @@ def _names_columns(layout: Layout) -> bool:
         return False
     if layout.width == 1:
         return not re.search(r"[,;\t|]", layout.header[0])
-    return layout.width > 1
+    is_split_row = any(re.fullmatch(_NUMBERS_LEFT_OVER, cell.strip()) for cell in layout.header[:CELLS_JUDGED])
+    return layout.width > 1 and not is_split_row
