@@ -10,13 +10,15 @@ _sir() {
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
         --columns|-c) words='t S I R scenario incidence rt end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     capacity)
@@ -24,13 +26,15 @@ _sir() {
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
         --columns|-c) words='exceeded peak_hospitalized peak_time first_exceeded last_exceeded days_exceeded probability_exceeded status beta gamma theta beds of population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --stay --delay --stages --imports --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
@@ -38,13 +42,15 @@ _sir() {
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
         --columns|-c) words='beta_star baseline_beta reduction status gamma theta beds of population infected recovered beta from_day tolerance days until_infected stable_change at method dt whole_steps rtol runs seed risk model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --model --set --exposed --initial --stay --delay --stages --imports --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -53,13 +59,15 @@ _sir() {
         --schedule) words=''; files=1 ;;
         --method) words='euler rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
         --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I population seed recovered at method dt rtol model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     plot)
@@ -77,13 +85,15 @@ _sir() {
         case $previous in
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
         --columns|-c) words='t s_n i_n r_n s_m i_m r_m S I R scenario incidence rt percent_infected_n percent_infected_m end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status f cn cm mu beta gamma istar population days until_infected stable_change at method dt whole_steps rtol runs seed r0 theta'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--set|--theta|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
@@ -91,13 +101,15 @@ _sir() {
         --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
         --columns|-c) words='t S I R V scenario incidence rt total_vaccinated infections_averted doses_per_averted end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status nu policy doses efficacy beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     analyze)
@@ -117,13 +129,15 @@ _sir() {
         --schedule) words=''; files=1 ;;
         --method) words='euler rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
         --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R beta gamma population infected recovered days at dt method target model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --beta|--gamma|--population|--infected|--recovered|--days|--at|--start|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --schedule --start --dt --method --target --profile --every --max-steps --model --set --exposed --initial --stay --delay --stages --imports --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --schedule --start --dt --method --target --profile --every --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     check)

@@ -125,9 +125,11 @@ class Op(Enum):
     cos = ...
     floor = ...
     abs = ...
+    total = ...
+    mix = ...
 
 class Instruction:
-    def __init__(self, op: Op, out: int, a: int, b: int, /) -> None: ...
+    def __init__(self, op: Op, out: int, a: int, b: int, count: int = 1, a_step: int = 0, b_step: int = 0) -> None: ...
 
 class Flow:
     def __init__(self, source: int, target: int, rate_slot: int, per_person: bool, also: int, /) -> None: ...
@@ -139,7 +141,10 @@ class Program:
     compartments: int
     parameters: int
     slots: int
+    groups: int
     constants: list[float]
+    matrices: list[list[float]]
+    offset_shares: list[list[float]]
     setup: list[Instruction]
     step: list[Instruction]
     flows: list[Flow]
@@ -178,11 +183,12 @@ class Edge:
 class Echo:
     def __init__(self, output: int, targets: Sequence[int], /) -> None: ...
 
+class Route:
+    def __init__(self, sources: Sequence[int], target: int, echoes: Sequence[Echo], /) -> None: ...
+
 class Action:
     def __init__(self, effect: Effect, parameter: Numbers, factor: Numbers, offset: Numbers, /) -> None: ...
-    sources: list[int]
-    target: int
-    echoes: list[Echo]
+    routes: list[Route]
 
 class Event:
     def __init__(

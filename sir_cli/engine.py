@@ -27,6 +27,7 @@ from sir_cli._kernel import (
     Printer,
     Program,
     Readings,
+    Route,
     Status,
     Texts,
     format_number,
@@ -57,6 +58,7 @@ __all__ = [
     "Printer",
     "Program",
     "Readings",
+    "Route",
     "Status",
     "Texts",
     "format_number",
@@ -76,6 +78,7 @@ class Names(NamedTuple):
     parameters: Sequence[str]
     tallies: Sequence[str]
     monitors: Sequence[str]
+    with_sums: Callable[[dict[str, Numbers]], dict[str, Numbers]] = lambda state: state  # over groups
 
 
 def _named(names: Sequence[str], columns: list[Numbers]) -> dict[str, Numbers]:
@@ -95,7 +98,7 @@ class Outcomes:
         self.times_triggered, self.time_triggered = raw.times_triggered, raw.time_triggered
         self.restless, self.on_since = raw.restless, raw.on_since
         self.monitors = dict(zip(names.monitors, raw.monitors, strict=True))
-        self.state = _named(names.compartments, raw.state)
+        self.state = names.with_sums(_named(names.compartments, raw.state))
         self.tallies = _named(names.tallies, raw.tallies)
         self.parameters = _named(names.parameters, raw.parameters)  # in force at the end
 
@@ -105,7 +108,7 @@ class Samples:
 
     def __init__(self, raw: _kernel.Samples, names: Names) -> None:
         self.row, self.time = raw.row, raw.time
-        self.state = _named(names.compartments, raw.state)
+        self.state = names.with_sums(_named(names.compartments, raw.state))
         self.tallies = _named(names.tallies, raw.tallies)  # since the start
         self.increments = _named(names.tallies, raw.increments)  # since the row before
         self.parameters = _named(names.parameters, raw.parameters)  # in force at that time

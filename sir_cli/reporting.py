@@ -36,3 +36,10 @@ class Reporter:
 
     def progress(self, label: str, done: float, total: float | None) -> None:
         """Cheap to call often; only work that lasts is shown."""
+
+
+class Silent(Reporter):
+    """For trials whose outcome is thrown away, or reported again."""
+
+    def show_warning(self, message: str) -> None:
+        pass

@@ -1,14 +1,18 @@
 """Whether theta times the ill, or times another quantity, ever passes the beds."""
 
 from collections.abc import Collection
+from functools import partial
 
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
-from sir_cli.analyses.demand import demand_of
+from sir_cli.analyses.by_group import Keys, for_each_group
+from sir_cli.analyses.demand import Demand, demand_of
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off, warn_where
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
 from sir_cli.analyses.replicates import over_runs
 from sir_cli.analyses.stopping import stop_rules
+from sir_cli.engine import Outcomes
+from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
@@ -28,18 +32,24 @@ def capacity(request: Request) -> Answer:
     scenarios = Scenarios(request, INPUTS, source_of(table, request, INPUTS))
 
     def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
-        return over_runs(batch, lambda runs: _judge(scenarios, runs), combine_runs)
+        return over_runs(batch, lambda runs: for_each_group(runs, partial(_judge, scenarios)), combine_runs)
 
     return summarize(
         scenarios, overflow_results(scenarios.is_random) | result_header(*trigger_names(scenarios)), compute
     )
 
 
-def _judge(scenarios: Scenarios, batch: Batch) -> ResultColumns:
-    request, demand = scenarios.request, demand_of(batch)
-    outcomes = Job(batch, request, stop_rules(batch), demand.monitors, total=scenarios.total).solve()
-    need, overflow = outcomes.monitors["need"], list(outcomes.monitors.values())[-1]
+def _judge(scenarios: Scenarios, batch: Batch, keys: Keys) -> list[ResultColumns]:
+    request, demands = scenarios.request, {key: demand_of(batch, key) for key in keys}
+    monitors = {in_group(name, key): gauge for key in keys for name, gauge in demands[key].monitors.items()}
+    outcomes = Job(batch, request, stop_rules(batch), monitors, total=scenarios.total).solve()
     report_runs(batch, outcomes, request)
+    return [_verdicts(batch, outcomes, demand, key, request) for key, demand in demands.items()]
+
+
+def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None, request: Request) -> ResultColumns:
+    readings = [outcomes.monitors[in_group(name, key)] for name in demand.monitors]
+    need, overflow = readings[0], readings[-1]
     warn_if_cut_off(batch, outcomes, need, request.reporter)
     warn_where(
         overflow.last_above.equals(outcomes.end_time),

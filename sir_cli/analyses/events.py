@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sir_cli import engine
-from sir_cli.engine import OUTSIDE, Condition, Echo, Effect, Event, Numbers
+from sir_cli.engine import OUTSIDE, Condition, Echo, Effect, Event, Numbers, Route
 from sir_cli.models.expressions import Expression
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import INFECTIONS, Flow
 from sir_cli.rows import MISSING, ONE, ZERO
 from sir_cli.scenarios.batch import Batch
@@ -28,7 +29,7 @@ class EventWriter:
 
     def __init__(self, batch: Batch, tallies: Sequence[str]) -> None:
         self._batch, self._model = batch, batch.model
-        self._places = {name: place for place, name in enumerate(batch.model.compartments)}
+        self._places = {name: place for place, name in enumerate(batch.model.state_names)}
         self._tally_places = {name: len(self._places) + place for place, name in enumerate(tallies)}
         self.outputs: dict[Expression, int] = {}
 
@@ -56,22 +57,31 @@ class EventWriter:
             Effect.move if action.move else Effect.change, action.parameter, action.factor, action.offset
         )
         if action.move:
-            source, target = action.move
-            written.sources = [self._places[name] for name in self._model.stages_of(source)]
-            written.target, written.echoes = self._places[target], self._echoes(source, target)
+            (source, only), target = split_group(action.move[0]), action.move[1]
+            keys = self._model.group_keys if only is None else [only]
+            written.routes = [self._route(source, target, key) for key in keys]
         return written
 
-    def _echoes(self, source: str, target: str) -> list[Echo]:
+    def _route(self, source: str, target: str, key: str | None) -> Route:
+        sources = [self._places[in_group(name, key)] for name in self._model.stages_of(source)]
+        return Route(sources, self._places[in_group(target, key)], self._echoes(source, target, key))
+
+    def _echoes(self, source: str, target: str, key: str | None) -> list[Echo]:
         """A move is counted, and admitted, as a flow between the same compartments is."""
         model, sources = self._model, self._model.stages_of(source)
         names = {flow.name for flow in model.flows if flow.source in sources and flow.target == target}
         if not model.infects(Flow(source, target, 0.0, "")):
-            return [Echo(OUTSIDE, self._tallied(names))]
+            return [Echo(OUTSIDE, self._tallied(names, key))]
         shadows = [
-            Echo(self._output(shadow.share), [self._places[shadow.compartment], *self._tallied({shadow.tally})])
+            Echo(
+                self._output(model.of_group(shadow.share, key)),
+                [self._places[in_group(shadow.compartment, key)], *self._tallied({shadow.tally}, key)],
+            )
             for shadow in model.shadows
         ]
-        return [Echo(OUTSIDE, self._tallied({*names, INFECTIONS})), *shadows]
+        return [Echo(OUTSIDE, self._tallied({*names, INFECTIONS}, key)), *shadows]
 
-    def _tallied(self, names: set[str | None]) -> list[int]:
+    def _tallied(self, names: set[str | None], key: str | None) -> list[int]:
+        """Those of everyone, and those of the group."""
+        names = names | {in_group(name, key) for name in names if name}
         return [place for name, place in self._tally_places.items() if name in names]

@@ -8,6 +8,7 @@ from sir_cli.engine import Condition, Numbers, Outcomes, Progress, Samples
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, GILLESPIE
 from sir_cli.models.compiler import NOBODY, compile_model
+from sir_cli.models.evaluation import evaluate
 from sir_cli.models.model import total
 from sir_cli.models.observables import Observables
 from sir_cli.models.roles import doubt_about_ill
@@ -41,7 +42,9 @@ class Job:
     ) -> None:
         self._batch, self._request, self._total = batch, request, total
         model, stops = batch.model, [stop for stop in stops if stop.time.any_given()]
-        self._names = engine.Names(model.compartments, tuple(model.parameters), tuple(tallies), tuple(monitors))
+        self._names = engine.Names(
+            model.state_names, model.input_names, tuple(tallies), tuple(monitors), model.with_sums
+        )
         self.days = batch.when_reached(
             next((stop.time for stop in stops if stop.condition is Condition.always), MISSING)
         )
@@ -56,7 +59,7 @@ class Job:
         job.program = program = compile_model(model, tuple(writer.outputs), tuple(tallies))
         _refuse_inexact(batch, program.uses_time)
         job.size, job.method = batch.size, batch.method.kernel
-        job.initial, job.parameters = [batch.start[name] for name in model.compartments], parameters
+        job.initial, job.parameters = [batch.start[name] for name in model.state_names], _inputs(batch, parameters)
         job.population = starting_population(batch)
         job.dt, job.rtol = batch.value("dt"), batch.value("rtol")
         job.seed, job.run = batch.value("seed"), batch.value("run").fill(1)
@@ -110,18 +113,29 @@ def starting_population(batch: Batch) -> Numbers:
     return people if batch.model.is_closed else people.maximum(NOBODY)
 
 
-def _with_baseline_beta(batch: Batch) -> tuple[list[Numbers], list[Change]]:
+def _inputs(batch: Batch, parameters: dict[str, Numbers]) -> list[Numbers]:
+    model, groups = batch.model, batch.model.groups
+    if groups is None:
+        return list(parameters.values())
+    sizes = [
+        evaluate(model.of_group("N" if batch.is_random else "population", key), batch.values | batch.start)
+        for key in groups.keys
+    ]
+    return [*groups.filled(parameters).values(), *(size.maximum(NOBODY) for size in sizes)]
+
+
+def _with_baseline_beta(batch: Batch) -> tuple[dict[str, Numbers], list[Change]]:
     """The parameters at the start, and their changes. With from_day, beta itself is a change."""
     model, name, delayed = batch.model, batch.model.transmission, batch.value("from_day") > 0
     parameters = {name: batch.values[name] for name in model.parameters}
     if name is None or not delayed.any():
-        return list(parameters.values()), batch.changes
+        return parameters, batch.changes
     position = Numbers(list(parameters).index(name))
     takes_over = Change(
         Edge(delayed.where(batch.values["from_day"], MISSING)), (Action(ZERO, parameters[name], position),)
     )
     parameters[name] = delayed.where(batch.values["baseline_beta"], parameters[name])
-    return list(parameters.values()), [takes_over, *batch.changes]
+    return parameters, [takes_over, *batch.changes]
 
 
 def step_limit(batch: Batch, request: Request, days: Numbers) -> Numbers:

@@ -8,7 +8,10 @@ from sir_cli.rows import Header
 from sir_cli.scenarios.request import Inputs
 
 INPUTS = Inputs(
-    "sir capacity --beta 0.3 --gamma 0.1 --theta 0.1", (*RUNNING, *RANDOM, "of", "theta", "beds"), {"runs": "1000"}
+    "sir capacity --beta 0.3 --gamma 0.1 --theta 0.1",
+    (*RUNNING, *RANDOM, "of", "theta", "beds"),
+    {"runs": "1000"},
+    shows_groups=True,
 )
 _CHANCE = ("probability_exceeded", *interval_names("probability_exceeded"))
 _MEDIANS = ("peak_hospitalized", "peak_time", "days_exceeded")

@@ -78,7 +78,9 @@ class _Bands:
     def __init__(self, scenarios: Scenarios, one: Batch, shares: Sequence[float], wanted: Collection[str]) -> None:
         self._scenarios, self._request = scenarios, scenarios.request
         self._one, self._shares, self._wanted = one, shares, wanted
-        self._observables = observables_for(scenarios, one, wanted)
+        self._observables = observables_for(
+            scenarios, one, wanted, None if one.group is None else one.model.group_keys[int(one.group[0])]
+        )
         self._runs = int(one.values["runs"].fill(1)[0])
 
     def emit_all(self, every: float | None, emit: Emit) -> None:

@@ -11,20 +11,24 @@ _RUNS_PER_JOB = 16_384
 _Z95 = 1.959963984540054
 
 
+def _runs_per_job(batch: Batch) -> int:
+    return min(_RUNS_PER_JOB, batch.model.most_runs)
+
+
 def _alike_in_runs(batch: Batch) -> Iterator[tuple[Batch, int]]:
     """Consecutive scenarios with the same number of runs, few enough to hold all their results."""
     counts = has_answer(batch.status).where(batch.values["runs"].fill(1), 1)
     for start, stop in runs_of(counts, batch.size):
         runs = int(counts[start])
-        step = max(1, _RUNS_PER_JOB // runs)
+        step = max(1, _runs_per_job(batch) // runs)
         for first in range(start, stop, step):
             yield batch.take(Numbers.count(first, min(step, stop - first))), runs
 
 
 def pieces(scenarios: Batch, runs: int) -> Iterator[Batch]:
     """A row for each run of each scenario."""
-    for first in range(0, scenarios.size * runs, _RUNS_PER_JOB):
-        size = min(_RUNS_PER_JOB, scenarios.size * runs - first)
+    for first in range(0, scenarios.size * runs, most := _runs_per_job(scenarios)):
+        size = min(most, scenarios.size * runs - first)
         piece = scenarios.take(Numbers.odometer(first, size, runs, scenarios.size))
         yield piece.with_values(run=piece.value("run").fill(Numbers.odometer(first, size, 1, runs) + 1))
 

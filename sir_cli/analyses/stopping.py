@@ -7,6 +7,7 @@ from sir_cli.engine import Condition, Numbers
 from sir_cli.errors import InputError
 from sir_cli.models.expressions import names_in, sum_of
 from sir_cli.models.extinction import aftermath, carriers_of, lets_infection_in, never_clears
+from sir_cli.models.groups import split_group
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
 from sir_cli.rows import MISSING, ZERO, finite_or_missing, first_true
@@ -59,7 +60,7 @@ def _extinction(batch: Batch, open_ended: Numbers) -> Stop:
     if open_ended.any():
         persists = closing_time.equals(math.inf) | _sustains_itself(batch)
         _refuse_endless(batch, open_ended & persists, f"in {model.title}, infection may go on for ever")
-    activity = sum_of([*model.infected, *aftermath(model, names_in(batch.in_beds))])
+    activity = sum_of([*model.infected, *aftermath(model, [split_group(name)[0] for name in names_in(batch.in_beds)])])
     return Stop(finite_or_missing(closing_time), Condition.below, Gauge(activity, _NOTHING))
 
 
@@ -97,6 +98,8 @@ def _end_of_imports(batch: Batch) -> Numbers:
     values = {name: batch.values[name] for name in model.parameters}
     if model.transmission:  # before from_day it has another value
         values[model.transmission] = (batch.value("from_day") > 0).where(MISSING, values[model.transmission])
+    if model.groups:  # one group may let in what the others do not
+        values |= dict.fromkeys(model.groups.varying, MISSING)
     closing_time, is_open = ZERO, lets_infection_in(model, values)
     for time, in_force in in_turn(batch.changes, model, values):
         closing_time = is_open.where(closing_time.maximum(time), closing_time)

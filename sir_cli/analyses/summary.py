@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
+from sir_cli.analyses.by_group import Keys, for_each_group
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import each_run
@@ -11,6 +12,7 @@ from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Model, total
 from sir_cli.models.roles import doubt_about_infected
 from sir_cli.reporting import Reporter
@@ -52,37 +54,59 @@ def summary(scenarios: Scenarios) -> Answer:
 
 
 def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) -> ResultColumns:
+    return for_each_group(batch, lambda runs, keys: _summarize(scenarios, runs, keys, wanted))
+
+
+def _summarize(scenarios: Scenarios, batch: Batch, keys: Keys, wanted: Collection[str]) -> list[ResultColumns]:
     request, model = scenarios.request, batch.model
     formulas, needed = _formulas(model, wanted)
     outcomes = Job(
         batch,
         request,
         stop_rules(batch),
-        {"ill": Gauge(batch.watched)},
-        _tallies(model, needed),
+        {in_group("ill", key): Gauge(model.of_group(batch.watched, key)) for key in keys},
+        [in_group(tally, key) for tally in _tallies(model, needed) for key in keys],
         with_parameters=not model.parameters.keys().isdisjoint(set().union(*map(names_in, formulas.values()))),
         total=scenarios.total,
     ).solve()
     report_runs(batch, outcomes, request)
-    warn_if_cut_off(batch, outcomes, outcomes.monitors["ill"], request.reporter)
+    for ill in outcomes.monitors.values():
+        warn_if_cut_off(batch, outcomes, ill, request.reporter)
 
-    results, codes = _measured(batch, outcomes) | trigger_results(outcomes), outcomes.status
+    common, codes, baseline = trigger_results(outcomes), outcomes.status, None
     scope = {"population": batch.values["population"], **outcomes.parameters, **outcomes.state}
     if not needed.isdisjoint(("N", "t")):
         scope = model.scope(outcomes.state, scope, outcomes.end_time)
     if model.baseline and BASELINE_INFECTIONS in needed:
-        baseline = _run_baseline(scenarios, batch, model.baseline, codes)
-        results[BASELINE_INFECTIONS] = baseline.answered.where(baseline.tallies[INFECTIONS], MISSING)
+        baseline = _run_baseline(scenarios, batch, model.baseline, codes, keys)
         codes = status.first_not_ok(codes, baseline.status)
-    for name, formula in formulas.items():
-        value = evaluate(formula, results | scope)
-        results[name] = finite_or_missing(value) if name in model.summary else value
-    if INFECTIONS in results and (doubt := doubt_about_infected(model)):
+    if INFECTIONS in _tallies(model, needed) and (doubt := doubt_about_infected(model)):
         request.reporter.warn(doubt)
     if "reproduction_number" in wanted:
-        results["reproduction_number"] = _reproduction_number(batch, request.reporter)
-    shown = {name: column for name, column in results.items() if name in wanted}
-    return only_where(outcomes.answered, shown) | {"status": codes}
+        common["reproduction_number"] = _reproduction_number(batch, request.reporter)
+
+    def of_group(key: str | None) -> ResultColumns:
+        results = common | _measured(batch, outcomes, key)
+        if baseline:
+            infections = baseline.tallies[in_group(INFECTIONS, key)]
+            results[BASELINE_INFECTIONS] = baseline.answered.where(infections, MISSING)
+        for name, formula in formulas.items():
+            value = _value(model, name, model.of_group(formula, key), results, scope, request.reporter)
+            results[name] = finite_or_missing(value) if name in model.summary else value
+        shown = {name: column for name, column in results.items() if name in wanted}
+        return only_where(outcomes.answered, shown) | {"status": codes}
+
+    return [of_group(key) for key in keys]
+
+
+def _value(
+    model: Model, name: str, formula: Expression, results: ResultColumns, scope: dict[str, Numbers], reporter: Reporter
+) -> Numbers:
+    names = names_in(formula)
+    if model.groups and not names.isdisjoint(model.groups.varying) and not names <= scope.keys():
+        reporter.warn(f"{name} is left empty, as it uses a parameter that differs by group. Add --by-group.")
+        return MISSING
+    return model.value_of(formula, results | scope)
 
 
 def _formulas(model: Model, wanted: Collection[str]) -> tuple[dict[str, Expression], set[str]]:
@@ -100,12 +124,15 @@ def _tallies(model: Model, needed: set[str]) -> list[str]:
     return tallies if needed.isdisjoint(("total_infected", "attack_rate", INFECTIONS)) else [INFECTIONS, *tallies]
 
 
-def _measured(batch: Batch, outcomes: Outcomes) -> ResultColumns:
-    model, ill, everyone = batch.model, outcomes.monitors["ill"], batch.values["population"]
+def _measured(batch: Batch, outcomes: Outcomes, key: str | None) -> ResultColumns:
+    model, ill = batch.model, outcomes.monitors[in_group("ill", key)]
     results = {"end_time": outcomes.end_time, "peak_time": ill.peak_time, "peak_infected": ill.peak}
-    results |= {name if name == INFECTIONS else total_name(name): tally for name, tally in outcomes.tallies.items()}
+    for name in model.tallies:
+        if (tally := outcomes.tallies.get(in_group(name, key))) is not None:
+            results[name if name == INFECTIONS else total_name(name)] = tally
     if INFECTIONS in results:
-        cases = total(model.infected_people, batch.start) + results[INFECTIONS]
+        everyone = evaluate(model.of_group("population", key), batch.values)
+        cases = total([in_group(name, key) for name in model.infected_people], batch.start) + results[INFECTIONS]
         if model.is_closed and not model.replenishes:
             cases = ((cases > everyone) & (cases < everyone * (1 + _ROUNDING))).where(everyone, cases)
         results |= {"total_infected": cases, "attack_rate": cases / everyone}
@@ -122,26 +149,38 @@ def _reproduction_number(batch: Batch, reporter: Reporter) -> Numbers:
     return as_shown(number, batch.model)
 
 
-def _run_baseline(scenarios: Scenarios, batch: Batch, baseline: Baseline, codes: Numbers) -> Outcomes:
+def _run_baseline(scenarios: Scenarios, batch: Batch, baseline: Baseline, codes: Numbers, keys: Keys) -> Outcomes:
     changes = [
         change._replace(actions=tuple(_undone(action, baseline, batch.model) for action in change.actions))
         for change in batch.changes
     ]
-    without = batch.with_values(**dict.fromkeys(baseline.zeroed, ZERO))._replace(
+    without = batch.with_values(**dict.fromkeys(_zeroed(baseline, batch.model), ZERO))._replace(
         changes=changes, describe=lambda number: f"{batch.describe(number)}{baseline.label}: "
     )
-    outcomes = Job(without, scenarios.request, stop_rules(without), {}, [INFECTIONS], total=scenarios.total).solve()
+    outcomes = Job(
+        without,
+        scenarios.request,
+        stop_rules(without),
+        {},
+        [in_group(INFECTIONS, key) for key in keys],
+        total=scenarios.total,
+    ).solve()
     outcomes.status = codes.equals(status.OK).where(outcomes.status, status.OK)  # each scenario is reported once
     report_runs(without, outcomes, scenarios.request)
     return outcomes
+
+
+def _zeroed(baseline: Baseline, model: Model) -> list[str]:
+    return [reached for name in baseline.zeroed for reached in model.reached_by(name)]
 
 
 def _undone(action: Action, baseline: Baseline, model: Model) -> Action:
     """A move along a flow that the baseline leaves out is left out too."""
     if action.move:
         zeroed = {(flow.source, flow.target) for flow in model.flows if names_in(flow.rate) & set(baseline.zeroed)}
-        return action._replace(factor=ZERO, offset=ZERO) if action.move in zeroed else action
-    for name in baseline.zeroed:
+        move = split_group(action.move[0])[0], action.move[1]
+        return action._replace(factor=ZERO, offset=ZERO) if move in zeroed else action
+    for name in _zeroed(baseline, model):
         position = list(model.parameters).index(name)
         action = action._replace(offset=action.parameter.equals(position).where(0, action.offset))
     return action

@@ -27,6 +27,8 @@ def beta_star(request: Request, precision: int | None = None, decimals: int | No
     scenarios = Scenarios(request, INPUTS)
     if scenarios.model.transmission not in scenarios.model.rate_names:
         raise InputError(f"{scenarios.model.title} has no rate called beta to search over.")
+    if scenarios.model.groups and TRANSMISSION in scenarios.model.groups.table.values:
+        raise InputError("beta-star finds one beta for all groups. In --groups, call the column susceptibility.")
     if scenarios.columns is not None:
         from sir_cli.scenarios.staleness import drop_results_of
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Collection
 
 from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.by_group import ShownRows
 from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_runs, report_total
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import each_run
 from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Numbers, Samples
+from sir_cli.models.groups import GROUP
 from sir_cli.models.observables import Observables, observable_names
 from sir_cli.results import is_result, result_header
 from sir_cli.rows import Column, Emit, Header, Rows
@@ -24,6 +26,8 @@ def trajectory_header(scenarios: Scenarios) -> Header:
     if not scenarios.is_single:
         described = scenarios.header()
         header |= {"scenario": "exact", **{name: described[name] for name in scenarios.swept}}
+    if scenarios.by_group:
+        header[GROUP.name] = "exact"
     return header
 
 
@@ -67,22 +71,30 @@ def optional_columns(scenarios: Scenarios, header: Header) -> Header:
     return {name: kind for name, kind in others.items() if name not in header}
 
 
-def observables_for(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) -> Observables:
-    return Observables(batch.model, [name for name in _observable(scenarios) if name in wanted])
+def observables_for(scenarios: Scenarios, batch: Batch, wanted: Collection[str], key: str | None = None) -> Observables:
+    return Observables(batch.model, _observed(scenarios, wanted), key)
+
+
+def _observed(scenarios: Scenarios, wanted: Collection[str]) -> list[str]:
+    return [name for name in _observable(scenarios) if name in wanted]
 
 
 def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, wanted: Collection[str]) -> None:
-    request, observables = scenarios.request, observables_for(scenarios, batch, wanted)
-    blocks = batch.number * _MOST_RUNS + batch.value("run").fill(1)
+    request, shown = scenarios.request, ShownRows(batch, _observed(scenarios, wanted))
+    blocks, runs = batch.number * _MOST_RUNS + batch.value("run").fill(1), shown.runs
 
     def on_samples(samples: Samples) -> None:
-        columns = input_columns(batch, samples.row, wanted) | observables.at(samples, batch.values["population"])
-        emit(Rows(len(samples.time), columns | time_columns(scenarios, samples.time), lambda: blocks.take(samples.row)))
+        rows, times, observed = shown.at(samples)
+        columns = input_columns(batch, rows, wanted) | observed | time_columns(scenarios, times)
+        emit(Rows(len(times), columns, lambda: blocks.take(rows)))
 
     if every is None and batch.method.is_adaptive:
         every = 1
-    outcomes = Job.observing(observables, batch, request, stop_rules(batch), scenarios.total).trace(on_samples, every)
-    report_runs(batch, outcomes, request)
+    job = Job(
+        runs, request, stop_rules(runs), {}, shown.tallies, with_parameters=shown.need_parameters, total=scenarios.total
+    )
+    outcomes = job.trace(on_samples, every)
+    report_runs(runs, outcomes, request)
     note_answers(outcomes.status, request.reporter)
 
 

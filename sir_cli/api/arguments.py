@@ -9,6 +9,7 @@ from typing import Any, SupportsFloat
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.add_ons import STAGES
+from sir_cli.models.groups import CONTACTS
 from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
@@ -25,6 +26,7 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
     rest = _spelt_out(arguments)
     jobs, max_steps = rest.pop("jobs", None), rest.pop("max_steps", None)
     allow_unstable = bool(rest.pop("allow_unstable", False))
+    by_group = bool(rest.pop("by_group", False))
     start = rest.pop("start", None) if _is_date(rest.get("start")) else None  # a model may have its own `start`
     request = Request(
         [
@@ -36,6 +38,7 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
         max_steps=_count("max-steps", max_steps, MOST_STEPS),
         allow_unstable=allow_unstable,
         own_flags=own_flags,
+        by_group=by_group,
     )
     return with_calendar(request, None if start is None else str(start))
 
@@ -50,6 +53,8 @@ def _spelt_out(arguments: Mapping[str, Argument]) -> dict[str, Argument]:
     for name, value in arguments.items():
         if name in _BY_COMPARTMENT and isinstance(value, Mapping):
             given |= {f"{_BY_COMPARTMENT[name]}{compartment}": count for compartment, count in value.items()}
+        elif name == CONTACTS.name and isinstance(value, Mapping):
+            given[name] = ";".join(f"{setting}={os.fspath(path)}" for setting, path in value.items())
         elif isinstance(value, Mapping):
             raise InputError(f"{label(name)}: a mapping is not a number, or a list of numbers.")
         elif value is not None:
@@ -63,7 +68,9 @@ def _count(flag: str, value: Argument, most: float) -> int | None:
 
 def has_sweep(arguments: Mapping[str, Argument]) -> bool:
     """Whether a sequence was given, even one of a single value."""
-    return any(name != "at" and _is_sequence(value) for name, value in _spelt_out(arguments).items())
+    return bool(arguments.get("by_group")) or any(
+        name != "at" and _is_sequence(value) for name, value in _spelt_out(arguments).items()
+    )
 
 
 def _is_sequence(value: object) -> bool:

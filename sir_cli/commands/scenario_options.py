@@ -9,6 +9,7 @@ from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
 from sir_cli.methods import METHODS
 from sir_cli.models.add_ons import STAGES, add_ons_for
+from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import BUILT_IN
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.parameters import COMMON, Parameter
@@ -27,6 +28,8 @@ ADD_ON_FLAGS = (
     Flag("delay", "DAYS", "With --stay: the mean wait before admission. Default: 0."),
     Flag("stages", "NAME=N", "Cut a compartment into N equal stages, as in I=4. Repeatable."),
     Flag("imports", "X", "Add X*S/N infections a day from outside."),
+    Flag(GROUPS.name, GROUPS.metavar, GROUPS.help),
+    Flag(CONTACTS.name, CONTACTS.metavar, CONTACTS.help),
 )
 VACCINE_FLAGS = (
     Flag("doses", "N", "Vaccinate this many people a day until none are left, in place of --nu."),
@@ -35,6 +38,7 @@ VACCINE_FLAGS = (
 MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after this many steps.")
 UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a step drove a compartment negative.")
 SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
+BY_GROUP_FLAG = Flag("by-group", None, "With --groups: a row for each group, in place of their sum.")
 EVERY_FLAG = Flag("every", "DAYS", "A row this often, and the last (default: each step; daily for rk45).")
 QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the runs.")
 
@@ -110,5 +114,6 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         allow_unstable=call.has("allow-unstable"),
         typed=call.text("format") == "jsonl",
         own_flags=own_flags,
+        by_group=call.has("by-group"),
     )
     return with_calendar(request, call.text("start"))

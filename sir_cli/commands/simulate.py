@@ -63,7 +63,7 @@ COMMAND = Command(
     operand=shared.SCENARIO_TABLE,
     groups={
         "Scenario": shared.flags_for(["beta", "gamma", *shared.START]),
-        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG),
+        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.BY_GROUP_FLAG),
         **shared.running_groups(random=(shared.QUANTILES_FLAG,)),
         **shared.MODEL_GROUP,
         **shared.THETA_GROUP,

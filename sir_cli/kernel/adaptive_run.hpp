@@ -25,15 +25,14 @@ struct SlopeMoment {
     V infection_trend() const { return total(last_slope, system.infected()); }
 
     V unrest(const V& level) const {
-        V change = 0.0, rise = 0.0;
-        for (int c = 0; c < system.size(); ++c) change = greater(change, magnitude(after[c] - before[c]));
+        V rise = 0.0;
         for (int c : system.infected()) {
             // Near an equilibrium the solver hovers within its tolerance: the slopes point up, yet nothing moves.
             const V expected = 0.1 * h * lesser(first_slope[c], last_slope[c]);
             const V moving = if_greater(expected, after[c] - before[c], 0.0, last_slope[c]);
             rise = greater(rise, if_greater(expected, 0.0, moving, last_slope[c]));
         }
-        return if_greater(rise, 0.0, 1.0, change - level * h);
+        return if_greater(rise, 0.0, 1.0, largest_change(system, before, after) - level * h);
     }
 };
 

@@ -18,7 +18,7 @@ struct Awaited {
 class Agenda {
   public:
     void load(const Job& job, std::size_t row) {
-        row_ = row, horizon_ = last_firing_ = kInfinity;
+        program_ = &job.program, row_ = row, horizon_ = last_firing_ = kInfinity;
         times_triggered_ = time_triggered_ = quick_firings_ = 0;
         lasting_.resize(job.parameters.size());
         for (std::size_t i = 0; i < lasting_.size(); ++i) lasting_[i] = job.parameters[i][row];
@@ -182,10 +182,14 @@ class Agenda {
     }
 
     void apply(const Action& action, std::vector<double>& values) const {
-        double& value = values[std::size_t(action.parameter[row_])];
-        value = value * action.factor[row_] + action.offset[row_];
+        const auto position = std::size_t(action.parameter[row_]);
+        const double factor = action.factor[row_], offset = action.offset[row_];
+        double* value = &values[position];
+        *value = *value * factor + offset;
+        for (double share : program_->offset_shares[position]) ++value, *value = *value * factor + offset * share;
     }
 
+    const Program* program_ = nullptr;
     std::size_t row_ = 0;
     bool changed_ = false;
     double horizon_ = kInfinity;

@@ -171,9 +171,11 @@ void bind_program(nb::module_& module) {
         .SIR_VALUE(Op, min).SIR_VALUE(Op, max).SIR_VALUE(Op, mod)
         .SIR_VALUE(Op, less).SIR_VALUE(Op, at_most).SIR_VALUE(Op, equal)
         .SIR_VALUE(Op, exp).SIR_VALUE(Op, log).SIR_VALUE(Op, sqrt).SIR_VALUE(Op, sin).SIR_VALUE(Op, cos)
-        .SIR_VALUE(Op, floor).SIR_VALUE(Op, abs);
+        .SIR_VALUE(Op, floor).SIR_VALUE(Op, abs).SIR_VALUE(Op, total).SIR_VALUE(Op, mix);
     module.attr("OUTSIDE") = kOutside;
-    nb::class_<Instruction>(module, "Instruction").def(nb::init<Op, int, int, int>());
+    nb::class_<Instruction>(module, "Instruction")
+        .def(nb::init<Op, int, int, int, int, int, int>(), "op"_a, "out"_a, "a"_a, "b"_a, "count"_a = 1,
+             "a_step"_a = 0, "b_step"_a = 0);
     nb::class_<Flow>(module, "Flow").def(nb::init<int, int, int, bool, int>());
     nb::class_<Output>(module, "Output")
         .def(nb::init<std::vector<int>, std::vector<Instruction>, int>(), "summands"_a, "code"_a, "slot"_a);
@@ -181,7 +183,8 @@ void bind_program(nb::module_& module) {
         .SIR_FIELD(Program, compartments).SIR_FIELD(Program, parameters).SIR_FIELD(Program, slots)
         .SIR_FIELD(Program, constants).SIR_FIELD(Program, setup).SIR_FIELD(Program, step).SIR_FIELD(Program, flows)
         .SIR_FIELD(Program, outputs).SIR_FIELD(Program, tallies).SIR_FIELD(Program, infected)
-        .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, is_sir);
+        .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, is_sir)
+        .SIR_FIELD(Program, groups).SIR_FIELD(Program, matrices).SIR_FIELD(Program, offset_shares);
 }
 
 void bind_job(nb::module_& module) {
@@ -195,8 +198,8 @@ void bind_job(nb::module_& module) {
     nb::class_<Gauge>(module, "Gauge").def(nb::init<int, Numbers, Numbers>(), "output"_a, "weight"_a, "level"_a);
     nb::class_<Edge>(module, "Edge").def(nb::init<Numbers, Condition, Gauge>());
     nb::class_<Echo>(module, "Echo").def(nb::init<int, std::vector<int>>());
-    nb::class_<Action>(module, "Action").def(nb::init<Effect, Numbers, Numbers, Numbers>())
-        .SIR_FIELD(Action, sources).SIR_FIELD(Action, target).SIR_FIELD(Action, echoes);
+    nb::class_<Route>(module, "Route").def(nb::init<std::vector<int>, int, std::vector<Echo>>());
+    nb::class_<Action>(module, "Action").def(nb::init<Effect, Numbers, Numbers, Numbers>()).SIR_FIELD(Action, routes);
     nb::class_<Event>(module, "Event").def(nb::init<Edge, Edge, std::vector<Action>, Numbers, Numbers>());
     nb::class_<Job>(module, "Job").def(nb::init<>())
         .SIR_FIELD(Job, program).SIR_FIELD(Job, size).SIR_FIELD(Job, method).SIR_FIELD(Job, initial)

@@ -24,10 +24,9 @@ struct StepMoment {
     V infection_trend() const { return total(after, system.infected()) - total(before, system.infected()); }
 
     V unrest(const V& level) const {
-        V change = magnitude(after[0] - before[0]), rise = 0.0;
-        for (int c = 1; c < system.size(); ++c) change = greater(change, magnitude(after[c] - before[c]));
+        V rise = 0.0;
         for (int c : system.infected()) rise = greater(rise, after[c] - before[c]);
-        return if_greater(rise, 0.0, 1.0, change - level * h);
+        return if_greater(rise, 0.0, 1.0, largest_change(system, before, after) - level * h);
     }
 };
 

@@ -88,7 +88,7 @@ class HalvingRun {
                 walk_to(coarse_, end);
                 walk_to(fine_, 2 * end);
                 task_.count_steps(1);
-                for (int c = 0; c < coarse_.system.size(); ++c) gap_ = std::max(gap_, gaps()(c));
+                gap_ = std::max(gap_, largest_change(coarse_.system, coarse_.state, fine_.state));
             }
             t_ = coarse_.position == goal ? target : coarse_.clock.time(coarse_.position);
             if (!(least_ >= 0) || !is_finite(coarse_.system, coarse_.state, 0) ||
@@ -125,10 +125,7 @@ class HalvingRun {
             least = fine.step(1, start);
             least = lesser(least, fine.step(1, start));
             least = lesser(least, coarse.step(1, start));
-            double widest = std::abs(coarse.state[0] - fine.state[0]);
-            for (int c = 1; c < coarse.system.size(); ++c)
-                widest = greater(widest, std::abs(coarse.state[c] - fine.state[c]));
-            gap = greater(widest, gap);
+            gap = greater(largest_change(coarse.system, coarse.state, fine.state), gap);
         }
         coarse_ = std::move(coarse), fine_ = std::move(fine), gap_ = gap, least_ = least;
         task_.count_steps(long(coarse_.position - first));

@@ -16,18 +16,39 @@ void require_indices(const std::vector<int>& indices, std::size_t count, const c
     for (int index : indices) require(index >= 0 && std::size_t(index) < count, complaint);
 }
 
+// An array lies wholly among the compartments, or wholly past them.
+void check_array(const Program& p, int first, int count) {
+    require(first >= 0 && count <= (first < p.compartments ? p.compartments : p.slots) - first, "a slot out of range");
+}
+
 void check_code(const Program& p, const std::vector<Instruction>& code) {
     const int first_free = p.parameter_slot(p.parameters) + static_cast<int>(p.constants.size());
     require(p.slots >= first_free, "too few slots");
     for (const Instruction& i : code) {
-        require_indices({i.out, i.a, i.b}, p.slots, "a slot out of range");
+        const bool reads_all = i.op == Op::total || i.op == Op::mix;
+        require(i.count == p.groups || (i.count == 1 && !reads_all), "an array of the wrong length");
+        require_indices({i.a_step, i.b_step}, 2, "a step out of range");
+        check_array(p, i.out, i.op == Op::total ? 1 : i.count);
+        check_array(p, i.a, i.a_step || reads_all ? i.count : 1);
+        check_array(p, i.b, i.b_step ? i.count : 1);
+        if (i.op == Op::mix) require_indices({i.b}, p.matrices.size(), "no such matrix");
         require(i.out >= first_free, "an input slot is overwritten");
     }
+}
+
+void check_groups(const Program& p) {
+    require(p.groups > 0 && p.compartments % p.groups == 0, "the groups do not divide the compartments");
+    for (const auto& matrix : p.matrices)
+        require(matrix.size() == std::size_t(p.groups) * p.groups, "a matrix of the wrong size");
+    require(int(p.offset_shares.size()) == p.parameters, "each parameter needs its shares");
+    for (std::size_t i = 0; i < p.offset_shares.size(); ++i)
+        require(i + p.offset_shares[i].size() < p.offset_shares.size(), "a parameter's array out of range");
 }
 
 void check_program(const Program& p) {
     const auto is_computed = [&](int slot) { return slot >= p.compartments && slot < p.slots; };
     require(p.compartments > 0 && p.parameters >= 0 && !p.infected.empty(), "an empty program");
+    check_groups(p);
     check_code(p, p.setup);
     check_code(p, p.step);
     for (const Flow& flow : p.flows) {
@@ -65,11 +86,14 @@ void check_action(const Job& job, const Action& action) {
         require_rows(column->size(), job.size);
     if (action.effect == Effect::change)
         for (double index : action.parameter) require(index >= 0 && index < program.parameters, "no such parameter");
-    require_indices(action.sources, program.compartments, "a move out of range");
-    require_indices({action.target}, program.compartments, "a move out of range");
-    for (const Echo& echo : action.echoes) {
-        require_indices(echo.targets, program.state_size(), "an echo out of range");
-        if (echo.output != kOutside) require_indices({echo.output}, program.outputs.size(), "no such output");
+    for (const Route& route : action.routes) {
+        require(!route.sources.empty(), "a move without a source");
+        require_indices(route.sources, program.compartments, "a move out of range");
+        require_indices({route.target}, program.compartments, "a move out of range");
+        for (const Echo& echo : route.echoes) {
+            require_indices(echo.targets, program.state_size(), "an echo out of range");
+            if (echo.output != kOutside) require_indices({echo.output}, program.outputs.size(), "no such output");
+        }
     }
 }
 

@@ -37,14 +37,19 @@ struct Echo {
     std::vector<int> targets;
 };
 
+// The way of a move within one group.
+struct Route {
+    std::vector<int> sources;
+    int target;
+    std::vector<Echo> echoes;
+};
+
 // A change makes a parameter `factor` times what it was, plus `offset`.
-// A move takes `factor` times the people in `sources`, plus `offset`, to `target`.
+// A move takes `factor` times the people in the sources of all its routes, plus `offset`.
 struct Action {
     Effect effect;
     Numbers parameter = 0, factor = 1, offset = 0;
-    std::vector<int> sources = {};
-    int target = 0;
-    std::vector<Echo> echoes = {};
+    std::vector<Route> routes = {};
 };
 
 // An event acts when it begins. If it has an end, it is a window, and its changes last only until then. One that

@@ -63,18 +63,33 @@ bool Probe::let_happen(Agenda& agenda, bool look, Random* random) {
     }
 }
 
+// Each group gives in proportion to its sources. Whole people are rounded by chance, so that none is favoured.
 void Probe::move(const Action& action, Random* random) {
-    double there = total(state_, action.sources);
+    double there = 0;
+    for (const Route& route : action.routes) there += total(state_, route.sources);
     double people = std::clamp(action.factor[row_] * there + action.offset[row_], 0.0, std::max(there, 0.0));
     if (random) people = std::floor(people + 0.5);
-    state_[action.target] += people;
-    for (const Echo& echo : action.echoes) {
+    const bool all_go = people > 0 && people == there;
+    for (const Route& route : action.routes) {
+        const double size = total(state_, route.sources);
+        double given = all_go ? size : people;
+        if (!all_go && size < there) given = people * (size / there);
+        if (random && size < there) given = std::floor(given + random->uniform());
+        send(given, route, random);
+        people -= given, there -= size;
+    }
+}
+
+void Probe::send(double people, const Route& route, Random* random) {
+    double there = total(state_, route.sources);
+    state_[route.target] += people;
+    for (const Echo& echo : route.echoes) {
         const double share = echo.output == kOutside ? 1 : output(echo.output);
         const double added = random && share < 1 ? random->binomial(people, share) : share * people;
         for (int target : echo.targets) state_[target] += added;
     }
     // Each source gives in proportion to its size.
-    for (int source : action.sources) {
+    for (int source : route.sources) {
         const double size = state_[source];
         double given = size >= there ? people : people * (size / there);
         given = std::min(random ? std::floor(given + 0.5) : given, size);

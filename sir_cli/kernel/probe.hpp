@@ -40,6 +40,7 @@ class Probe {
     struct Machine;
 
     void move(const Action& action, Random* random);
+    void send(double people, const Route& route, Random* random);
     double distance(const Edge& edge);
     std::vector<double> slopes();
     std::vector<double> infected_slopes();

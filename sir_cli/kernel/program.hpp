@@ -9,14 +9,18 @@ namespace sir {
 enum class Op {
     add, subtract, multiply, divide, power, min, max, mod, less, at_most, equal,
     exp, log, sqrt, sin, cos, floor, abs,
+    total, mix,
 };
 // clang-format on
 
 inline constexpr int kOutside = -1;
 
+// It fills `count` slots from `out` on. An operand is an array of as many, or with a step of 0 one slot for all.
+// But `total` sums the array `a` into one slot, and `mix` multiplies it by the matrix with the number `b`.
 struct Instruction {
     Op op;
     int out, a, b;  // slots
+    int count = 1, a_step = 0, b_step = 0;
 };
 
 struct Flow {
@@ -36,10 +40,15 @@ struct Output {
 };
 
 // Slots hold, in order: the compartments, the time, the factor on every rate (the step's length), the population at
-// the start, the parameters, the constants, and intermediate values.
+// the start, the parameters, the constants, and intermediate values. With groups, each compartment of the model is an
+// array: that many compartments in a row.
 struct Program {
-    int compartments = 0, parameters = 0, slots = 0;
+    int compartments = 0, parameters = 0, slots = 0, groups = 1;
     std::vector<double> constants;
+    std::vector<std::vector<double>> matrices;  // column by column
+    // A parameter that differs by group is followed by its array. A change of it reaches those too, each with its
+    // share of the offset. For any other parameter this is empty.
+    std::vector<std::vector<double>> offset_shares;
     std::vector<Instruction> setup;  // runs when a parameter or the step's length changes
     std::vector<Instruction> step;   // runs for every state
     std::vector<Flow> flows;
@@ -53,6 +62,8 @@ struct Program {
     int scale_slot() const { return compartments + 1; }
     int population_slot() const { return compartments + 2; }
     int parameter_slot(int index) const { return compartments + 3 + index; }
+    // About how much arithmetic one evaluation of the rates takes.
+    long work() const { return long(step.size() + matrices.size() * groups) * groups + long(flows.size()) + 1; }
     // A state is the compartments, then the tallies.
     int state_size() const { return compartments + int(tallies.size()); }
 };

@@ -34,7 +34,8 @@ struct Binomial {
             for (int c = 0; c < system.size(); ++c) next[c] = kMissing;
             return;
         }
-        total_hazards(system, hazards);
+        // Until its own draw, a flow's entry holds the rates of its source's flows up to it: its rivals and itself.
+        total_hazards(system, hazards, [&](int f, double so_far) { moved[f] = so_far; });
         for (int c = 0; c < system.size(); ++c) leaving[c] = random.binomial(y[c], -std::expm1(-hazards[c]));
         // Backwards, so that a compartment's first flow competes with nothing and takes all who are left.
         for (int f = system.flows() - 1; f >= 0; --f) {
@@ -43,9 +44,7 @@ struct Binomial {
                 moved[f] = random.poisson(system.rate(f));
                 continue;
             }
-            double rivals = 0;
-            for (int g = 0; g <= f; ++g)
-                if (system.flow(g).from == from && system.flow(g).per_person) rivals += system.rate(g);
+            const double rivals = moved[f];
             moved[f] = rivals > 0 ? random.binomial(leaving[from], system.rate(f) / rivals) : 0;
             leaving[from] -= moved[f];
         }

@@ -13,9 +13,22 @@
 namespace sir {
 namespace {
 
-constexpr std::size_t kRowsPerEmit = 32768;
-constexpr std::size_t kWindow = 64;             // trajectories solved side by side
-constexpr std::size_t kLongestBuffered = 4096;  // rows; a longer one is solved again and streamed
+// How many rows of trajectories are held at once. A wide model gets fewer, in the same memory.
+struct Room {
+    static constexpr std::size_t kUsualWidth = 16;  // columns
+
+    std::size_t per_emit = 32768;
+    std::size_t window = 64;     // trajectories solved side by side
+    std::size_t longest = 4096;  // of those; a longer one is solved again and streamed
+
+    explicit Room(std::size_t columns) {
+        const std::size_t times_wider = std::max<std::size_t>(columns / kUsualWidth, 1);
+        const std::size_t side_by_side = window * longest / times_wider;
+        per_emit = std::max<std::size_t>(per_emit / times_wider, 2);
+        window = std::max<std::size_t>(window / times_wider, 2);
+        longest = std::max<std::size_t>(side_by_side / window, 1);
+    }
+};
 
 struct Target {
     const char* name;
@@ -54,8 +67,8 @@ class Tracer {
 
     Outcomes run() {
         const bool side_by_side = workers_.threads() > 1 && job_.size > 1;
-        for (std::size_t first = 0; first < job_.size; first += kWindow) {
-            std::vector<std::optional<RowBuffer>> short_runs(std::min(kWindow, job_.size - first));
+        for (std::size_t first = 0; first < job_.size; first += room_.window) {
+            std::vector<std::optional<RowBuffer>> short_runs(std::min(room_.window, job_.size - first));
             if (side_by_side)
                 workers_.for_each(short_runs.size(), [&](std::size_t i) { short_runs[i] = buffered(first + i); });
             for (std::size_t i = 0; i < short_runs.size(); ++i)
@@ -79,7 +92,7 @@ class Tracer {
     std::optional<RowBuffer> buffered(std::size_t row) {
         RowBuffer rows(job_);
         try {
-            record(row, Recorder(job_, sampling_, row, rows, kLongestBuffered, false, [] { throw TooLong{}; }));
+            record(row, Recorder(job_, sampling_, row, rows, room_.longest, false, [] { throw TooLong{}; }));
         } catch (const TooLong&) {
             return std::nullopt;
         }
@@ -87,13 +100,13 @@ class Tracer {
     }
 
     void stream(std::size_t row) {
-        record(row, Recorder(job_, sampling_, row, out_, kRowsPerEmit, job_.size == 1, [this] { flush(); }));
+        record(row, Recorder(job_, sampling_, row, out_, room_.per_emit, job_.size == 1, [this] { flush(); }));
     }
 
     void append(const RowBuffer& rows) {
         for (std::size_t i = 0; i < rows.columns.size(); ++i)
             out_.columns[i].insert(out_.columns[i].end(), rows.columns[i].begin(), rows.columns[i].end());
-        if (out_.size() + kLongestBuffered > kRowsPerEmit) flush();
+        if (out_.size() + room_.longest > room_.per_emit) flush();
     }
 
     void flush() {
@@ -108,6 +121,7 @@ class Tracer {
     std::function<void(Samples)> emit_;
     Outcomes outcomes_;
     RowBuffer out_;
+    Room room_{out_.columns.size()};
 };
 
 }  // namespace

@@ -44,13 +44,13 @@ struct RungeKutta4 : Deterministic {
     }
 };
 
-// Each compartment's total rate of leaving, in the system's last evaluation.
-template <class System, class State>
-void total_hazards(const System& system, State& hazards) {
+// Each compartment's total rate of leaving, in the system's last evaluation. `see` is told each running sum.
+template <class System, class State, class See>
+void total_hazards(const System& system, State& hazards, See see) {
     for (int c = 0; c < system.size(); ++c) hazards[c] = 0.0;
     for (int f = 0; f < system.flows(); ++f)
         if (const Flow& flow = system.flow(f); flow.per_person)
-            hazards[flow.from] = hazards[flow.from] + system.rate(f);
+            see(f, hazards[flow.from] = hazards[flow.from] + system.rate(f));
 }
 
 struct Hazard : Deterministic {
@@ -59,7 +59,7 @@ struct Hazard : Deterministic {
         auto&& hazards = system.spare(0);
         auto&& moved = system.per_flow();
         system.evaluate(y, t);
-        total_hazards(system, hazards);
+        total_hazards(system, hazards, [](int, const V&) {});
         for (int f = 0; f < system.flows(); ++f) {
             const int from = system.flow(f).from;
             moved[f] = system.rate(f);

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "agenda.hpp"
-#include "lanes.hpp"
+#include "arrays.hpp"
 
 namespace sir {
 namespace {
@@ -67,6 +67,7 @@ class ProgramSystem {
 
     int size() const { return program_->compartments; }
     int state_size() const { return program_->state_size(); }
+    int groups() const { return program_->groups; }
     int flows() const { return int(program_->flows.size()); }
     const Flow& flow(int f) const { return program_->flows[f]; }
     const std::vector<int>& infected() const { return program_->infected; }
@@ -143,39 +144,52 @@ class ProgramSystem {
 
     void execute(const std::vector<Instruction>& code, const State& y) {
         for (const Instruction& i : code) {
-            const V& a = i.a < size() ? y[i.a] : slots_[i.a];
-            const V& b = i.b < size() ? y[i.b] : slots_[i.b];
-            V& out = slots_[i.out];
+            const V* a = i.a < size() ? &y[i.a] : &slots_[i.a];
+            const V* b = i.b < size() ? &y[i.b] : &slots_[i.b];
+            V* out = &slots_[i.out];
+            const auto each = [&](auto operation) {
+                int left = i.count;
+                do *out++ = operation(*a, *b), a += i.a_step, b += i.b_step;
+                while (--left);
+            };
             switch (i.op) {
                 case Op::add:
-                    out = a + b;
+                    each([](const V& x, const V& z) { return x + z; });
                     break;
                 case Op::subtract:
-                    out = a - b;
+                    each([](const V& x, const V& z) { return x - z; });
                     break;
                 case Op::multiply:
-                    out = a * b;
+                    each([](const V& x, const V& z) { return x * z; });
                     break;
                 case Op::divide:
-                    out = a / b;
+                    each([](const V& x, const V& z) { return x / z; });
                     break;
                 case Op::min:
-                    out = lesser(a, b);
+                    each([](const V& x, const V& z) { return lesser(x, z); });
                     break;
                 case Op::max:
-                    out = greater(a, b);
+                    each([](const V& x, const V& z) { return greater(x, z); });
                     break;
                 case Op::less:
-                    out = if_greater(b, a, 1.0, 0.0);
+                    each([](const V& x, const V& z) { return if_greater(z, x, 1.0, 0.0); });
                     break;
                 case Op::abs:
-                    out = magnitude(a);
+                    each([](const V& x, const V&) { return magnitude(x); });
                     break;
                 case Op::sqrt:
-                    out = root(a);
+                    each([](const V& x, const V&) { return root(x); });
+                    break;
+                case Op::total:
+                    *out = sum_of(a, i.count);
+                    break;
+                case Op::mix:
+                    mix(program_->matrices[i.b].data(), a, i.count, out);
                     break;
                 default:
-                    out = lanewise(a, b, [&](double x, double z) { return from_library(i.op, x, z); });
+                    each([&](const V& x, const V& z) {
+                        return lanewise(x, z, [&](double p, double q) { return from_library(i.op, p, q); });
+                    });
             }
         }
     }
@@ -226,6 +240,7 @@ class SirSystem {
 
     static constexpr int size() { return 3; }
     static constexpr int state_size() { return 4; }
+    static constexpr int groups() { return 1; }
     static constexpr int flows() { return 2; }
     static constexpr Flow flow(int f) { return {f, f + 1, 0, true}; }
     static constexpr std::array<int, 1> infected() { return {1}; }
@@ -310,6 +325,19 @@ V lowest(const System& system, const typename System::State& y) {
     V least = y[0];
     for (int c = 1; c < system.size(); ++c) least = lesser(least, y[c]);
     return least;
+}
+
+// By how much a compartment has changed at most, in all its groups together.
+template <class System, class V = typename System::V>
+V largest_change(const System& system, const typename System::State& before, const typename System::State& after) {
+    const auto change_from = [&](int first) {
+        V change = magnitude(after[first] - before[first]);
+        for (int c = first + 1; c < first + system.groups(); ++c) change = change + magnitude(after[c] - before[c]);
+        return change;
+    };
+    V largest = change_from(0);
+    for (int c = system.groups(); c < system.size(); c += system.groups()) largest = greater(largest, change_from(c));
+    return largest;
 }
 
 template <class System>

@@ -52,9 +52,11 @@ struct Isa {
 #endif
 };
 
-// SIR needs two vectors in flight to hide latency; the interpreter needs more to repay its dispatch.
+// SIR needs two vectors in flight to hide latency; the interpreter needs more to repay its dispatch,
+// unless groups make each instruction an array. Their many compartments then fit the cache better in fewer lanes.
 void run_lanes(Task& task) {
     if (task.job.suits_tuned_sir()) return run_deterministic<SirSystem<Pack<Isa, 2>>>(task);
+    if (task.job.program.groups > 1) return run_deterministic<ProgramSystem<Pack<Isa, 2>>>(task);
     run_deterministic<ProgramSystem<Pack<Isa, 8>>>(task);
 }
 

@@ -51,6 +51,32 @@ def terms_of(expression: Expression, signs: str = "+-") -> list[Expression]:
     return [expression]
 
 
+def factors_of(expression: Expression) -> list[tuple[str, Expression]]:
+    """A chain of * and / as (sign, factor) pairs."""
+    if isinstance(expression, tuple) and expression[0] in ("*", "/"):
+        return [*factors_of(expression[1]), (expression[0], expression[2])]
+    return [("*", expression)]
+
+
+def product_of(factors: Iterable[tuple[str, Expression]]) -> Expression:
+    """The inverse of `factors_of`."""
+    (first_sign, first), *rest = factors
+    product = first if first_sign == "*" else ("/", 1.0, first)
+    for sign, factor in rest:
+        product = (sign, product, factor)
+    return product
+
+
+def degree_in(expression: Expression, heads: Collection[str]) -> int:
+    """1 where it counts people, as I and theta*I do, and 0 for I/N."""
+    if not isinstance(expression, tuple):
+        return int(expression in heads)
+    degrees = [degree_in(operand, heads) for operand in operands(expression)]
+    if expression[0] == "/":
+        return degrees[0] - degrees[1]
+    return sum(degrees) if expression[0] == "*" else max(degrees)
+
+
 def with_operands(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
     if not isinstance(expression, tuple):
         return expression

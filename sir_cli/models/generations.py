@@ -42,6 +42,7 @@ def _of_many(rates: Linearised, infected: Sequence[str]) -> Numbers:
     import numpy as np
 
     from sir_cli.arrays import Floats, as_array, as_column
+    from sir_cli.models.spectra import largest_eigenvalues, times_spent
 
     position = {name: index for index, name in enumerate(infected)}
     # Only the compartments that people enter on infection add to the spectrum.
@@ -55,16 +56,10 @@ def _of_many(rates: Linearised, infected: Sequence[str]) -> Numbers:
         return stack
 
     def radii(rows: Numbers) -> Numbers:
-        infections, losses = stacked(rates.infections, rows), stacked(rates.losses, rows)
-        unknown = ~(np.isfinite(infections) & np.isfinite(losses)).all(axis=(1, 2))
-        infections[unknown], losses[unknown] = 0, np.eye(len(infected))
-        endless = np.linalg.slogdet(losses)[0] <= 0
-        losses[endless] = np.eye(len(infected))
-        time_spent = np.linalg.inv(losses)
-        endless |= (time_spent.sum(axis=1) <= 0).any(axis=1)
-        generation = infections[:, entries] @ time_spent[:, :, entries]
-        radius = np.abs(np.linalg.eigvals(generation)).max(axis=1) if len(entries) > 1 else generation[:, 0, 0]
-        return as_column(np.where(unknown, np.nan, np.where(endless, np.inf, radius)))
+        time_spent, endless = times_spent(stacked(rates.losses, rows))
+        with np.errstate(invalid="ignore"):
+            radius = largest_eigenvalues(stacked(rates.infections, rows)[:, entries] @ time_spent[:, :, entries])
+        return as_column(np.where(endless & ~np.isnan(radius), np.inf, radius))
 
     step = max(1, _ENTRIES_HELD // len(infected) ** 2)
     parts = [radii(Numbers.count(first, min(step, size - first))) for first in range(0, size, step)]

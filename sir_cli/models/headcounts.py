@@ -12,7 +12,7 @@ def with_headcounts(
     """The expression, with `change` applied to each sum that counts both the infected and others."""
     if not isinstance(expression, tuple):
         return expression
-    if _is_headcount(expression, model, in_divisor):
+    if is_headcount(expression, model, in_divisor):
         return change(expression)
     operation, left, right = expression
     if operation == "/":
@@ -20,7 +20,7 @@ def with_headcounts(
     return with_operands(expression, lambda operand: with_headcounts(operand, model, change, in_divisor))
 
 
-def _is_headcount(expression: Expression, model: Model, in_divisor: bool) -> bool:
+def is_headcount(expression: Expression, model: Model, in_divisor: bool = False) -> bool:
     """Its terms may have weights only in a divisor, as in S + 0.5*I + R. Elsewhere that is a force of infection."""
     terms = terms_of(expression)
     infected, healthy = set(model.infected), set(model.compartments) - set(model.infected)

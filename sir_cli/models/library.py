@@ -40,11 +40,15 @@ def load_model(name: str) -> Model:
         return _extended(load_model(base), tuple(add_ons))
     if name.lower() in (*BUILT_IN, TWO_GROUP):
         return _read(name.lower(), ())
-    version: tuple[int, ...] = ()
+    return _read(name, file_version(name))
+
+
+def file_version(path: str) -> tuple[int, ...]:
+    """It differs once the file has changed."""
     with suppress(OSError, ValueError):
-        file = os.stat(name)
-        version = (file.st_ino, file.st_size, file.st_ctime_ns) if stat.S_ISREG(file.st_mode) else (file.st_ino,)
-    return _read(name, version)
+        file = os.stat(path)
+        return (file.st_ino, file.st_size, file.st_ctime_ns) if stat.S_ISREG(file.st_mode) else (file.st_ino,)
+    return ()
 
 
 @lru_cache(maxsize=32)

@@ -1,18 +1,21 @@
 """A model is compartments, the flows between them, and the roles that they play."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, printable
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.expressions import Expression, names_in, sum_of
+from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
+from sir_cli.models.groups import SIZE, Groups, in_group, split_group
 from sir_cli.parameters import HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.results import total_name
-from sir_cli.rows import ONE
+from sir_cli.rows import ONE, ZERO
 
-State = dict[str, Numbers]  # by compartment
+State = dict[str, Numbers]  # by compartment; with groups, both their sum and each one's part
+
+_NUMBERS_HELD = 1 << 20  # of the states of one batch
 
 # Names that no user can type: the tally of infections, and the same in the run of a Baseline.
 INFECTIONS, BASELINE_INFECTIONS = "(infections)", "(baseline infections)"
@@ -88,6 +91,7 @@ class _Parts(NamedTuple):
     census: str | None = None  # the compartment of those in a bed, if the model counts them itself
     shaping: Shaping | None = None
     stages: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    groups: Groups | None = None
 
 
 class Model(_Parts):
@@ -112,6 +116,72 @@ class Model(_Parts):
 
     def stages_of(self, compartment: str) -> tuple[str, ...]:
         return self.stages.get(compartment, (compartment,))
+
+    @property
+    def group_keys(self) -> tuple[str | None, ...]:
+        """A model without groups has one, without a key."""
+        return self.groups.keys if self.groups else (None,)
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        """The kernel's compartments."""
+        return tuple(in_group(name, key) for name in self.compartments for key in self.group_keys)
+
+    @cached_property
+    def input_names(self) -> tuple[str, ...]:
+        """The kernel's parameters."""
+        return (*self.parameters, *(self.groups.parts(SIZE) if self.groups else ()))
+
+    def with_sums(self, parts: State) -> State:
+        """Given the kernel's compartments."""
+        if self.groups is None:
+            return parts
+        return parts | {
+            name: reduce(Numbers.__add__, map(parts.__getitem__, self.groups.parts(name))) for name in self.compartments
+        }
+
+    @property
+    def most_runs(self) -> int:
+        """That one batch may hold, so that its memory does not grow with the model."""
+        return _NUMBERS_HELD // len(self.state_names) + 1
+
+    def of_group(self, expression: Expression, key: str | None) -> Expression:
+        """The same quantity within one group."""
+        if self.groups is None or key is None:
+            return expression
+        names = names_in(expression)
+        own: dict[str, Expression] = {
+            name: in_group(name, key) for name in names if name in self.compartments or name in self.groups.varying
+        }
+        own["population"] = ("*", "population", self.groups.shares[self.groups.positions[key]])
+        if "N" in names:
+            own["N"] = sum_of(in_group(name, key) for name in self.people)
+        return substitute(expression, own)
+
+    def reached_by(self, parameter: str) -> dict[str, float]:
+        """The parameters that change with this one, each with its share of a new value."""
+        if self.groups is None or parameter not in self.groups.varying:
+            return {parameter: 1.0}
+        return {parameter: 1.0} | dict(
+            zip(self.groups.parts(parameter), self.groups.offset_shares(parameter), strict=True)
+        )
+
+    def group_of(self, expression: Expression) -> str | None:
+        """The one group that it is about, if any."""
+        keys = {split_group(name)[1] for name in names_in(expression)} - {None}
+        return keys.pop() if len(keys) == 1 else None
+
+    def value_of(self, expression: Expression, scope: Mapping[str, Numbers]) -> Numbers:
+        """Where a parameter differs by group, as theta may in theta*I, each group counts by its size."""
+        groups, names = self.groups, names_in(expression)
+        if groups is None or names.isdisjoint(groups.varying):
+            return evaluate(expression, scope)
+        value = ZERO
+        for position, share in enumerate(groups.shares):
+            if share:
+                own = groups.as_everyone(scope, position, self.compartments)
+                value = value + share * evaluate(expression, own | {"N": total(self.people, own)})
+        return value
 
     @property
     def title(self) -> str:
@@ -163,11 +233,20 @@ class Model(_Parts):
     @cached_property
     def quantities(self) -> dict[str, Expression]:
         """Everything that has a value at each moment, by name."""
-        return {**{name: name for name in self.compartments}, **self.outputs, **self.columns}
+        whole = {**{name: name for name in self.compartments}, **self.outputs, **self.columns}
+        return {
+            in_group(name, key): self.of_group(tree, key)
+            for key in (None, *self.group_keys)
+            for name, tree in whole.items()
+        }
 
     @cached_property
     def rate_names(self) -> set[str]:
-        return set().union(*(names_in(flow.rate) for flow in self.flows))
+        names = set().union(*(names_in(flow.rate) for flow in self.flows))
+        if self.groups:
+            names |= self.groups.mixing_names
+            names |= {part for name in names.intersection(self.groups.varying) for part in self.groups.parts(name)}
+        return names
 
     @cached_property
     def initial_names(self) -> set[str]:
@@ -195,7 +274,7 @@ class Model(_Parts):
     @cached_property
     def is_sir(self) -> bool:
         """Whether this is the textbook SIR, whatever its compartments are called. Much is known about that."""
-        if len(self.compartments) != 3 or list(self.parameters)[:2] != [TRANSMISSION, RECOVERY]:
+        if self.groups or len(self.compartments) != 3 or list(self.parameters)[:2] != [TRANSMISSION, RECOVERY]:
             return False
         s, i, r = self.compartments
         textbook = [(s, i, ("/", ("*", TRANSMISSION, i), "N"), False), (i, r, RECOVERY, False)]

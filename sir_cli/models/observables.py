@@ -1,25 +1,32 @@
 """Everything that a run can show over time, by name."""
 
 from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import TypeVar
 
 from sir_cli.engine import Numbers, Samples
-from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import names_in
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import INFECTIONS, Model
 from sir_cli.results import total_name
 
+_Meaning = TypeVar("_Meaning")
+
 
 class Observables:
-    """Those among `wanted`, with what a job must compute for them."""
+    """Those among `wanted`, with what a job must compute for them. With a `key`, they are those of one group."""
 
-    def __init__(self, model: Model, wanted: Collection[str]) -> None:
-        def chosen(meanings: Mapping[str, str]) -> dict[str, str]:
-            return {name: meant for name, meant in meanings.items() if name in wanted and name not in model.quantities}
+    def __init__(self, model: Model, wanted: Collection[str], key: str | None = None) -> None:
+        def chosen(meanings: Mapping[str, _Meaning]) -> dict[str, _Meaning]:
+            return {name: meanings.get(in_group(name, key), meanings[name]) for name in wanted if name in meanings}
+
+        def unless_a_quantity(meanings: Mapping[str, str]) -> dict[str, str]:
+            return {name: meant for name, meant in chosen(meanings).items() if name not in model.quantities}
 
         self._model = model
-        self._quantities = {name: tree for name, tree in model.quantities.items() if name in wanted}
-        self._increments, self._totals = chosen(_increments(model)), chosen(_totals(model))
-        self._in_force = chosen(_in_force(model))
+        self._quantities = chosen(model.quantities)
+        self._increments, self._totals = unless_a_quantity(_increments(model)), unless_a_quantity(_totals(model))
+        self._in_force = unless_a_quantity(_in_force(model))
         self._rt = "rt" in wanted
         self._used = set().union(*map(names_in, self._quantities.values()))
         self.tallies = tuple(dict.fromkeys([*self._increments.values(), *self._totals.values()]))
@@ -28,10 +35,10 @@ class Observables:
     def at(self, samples: Samples, population: Numbers) -> dict[str, Numbers]:
         """`population` is that of each scenario in the job."""
         scope = {**samples.parameters, **samples.state}
-        if self._rt or not self._used <= scope.keys():
+        if self._rt or self._model.groups or not self._used <= scope.keys():
             values = {**samples.parameters, "population": population.take(samples.row)}
             scope = self._model.scope(samples.state, values, samples.time)
-        columns = {name: evaluate(tree, scope) for name, tree in self._quantities.items()}
+        columns = {name: self._model.value_of(tree, scope) for name, tree in self._quantities.items()}
         columns |= {name: samples.increments[tally] for name, tally in self._increments.items()}
         columns |= {name: samples.tallies[tally] for name, tally in self._totals.items()}
         columns |= {name: samples.parameters[parameter] for name, parameter in self._in_force.items()}
@@ -48,13 +55,23 @@ def observable_names(model: Model) -> list[str]:
     )
 
 
+def _by_group(model: Model, tallies: Mapping[str, str]) -> dict[str, str]:
+    keys = (None, *model.group_keys)
+    return {in_group(name, key): in_group(tally, key) for key in keys for name, tally in tallies.items()}
+
+
+@lru_cache(maxsize=32)
 def _increments(model: Model) -> dict[str, str]:
-    return {"incidence": INFECTIONS, **{name: name for name in model.named_flows}}
+    return _by_group(model, {"incidence": INFECTIONS, **{name: name for name in model.named_flows}})
 
 
+@lru_cache(maxsize=32)
 def _totals(model: Model) -> dict[str, str]:
-    return {total_name(name): name for name in model.named_flows}
+    return _by_group(model, {total_name(name): name for name in model.named_flows})
 
 
+@lru_cache(maxsize=32)
 def _in_force(model: Model) -> dict[str, str]:
-    return {f"{name}_t": name for name in model.parameters if f"{name}_t" not in model.parameters}
+    """Such as beta_t, and beta_t[65+]."""
+    names = {in_group(f"{split_group(name)[0]}_t", split_group(name)[1]): name for name in model.parameters}
+    return {shown: name for shown, name in names.items() if shown not in model.parameters}

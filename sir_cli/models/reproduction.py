@@ -19,10 +19,15 @@ _ROUNDING = 1e-13  # what a beta of 14 digits, and the arithmetic after it, can 
 _BALANCE = 0.1  # by which births and deaths may differ
 _SAME_PACE = 2  # a factor that seasons or a second infectious stage may explain
 _TYPICAL_POPULATION = 1e6
+_GROWTH = "(growth rate)"
 
 
 def basic_reproduction_number(model: Model, values: Mapping[str, Numbers], step: Numbers | None = None) -> Numbers:
     """Among people who are all susceptible, with the rates of t = 0. `step` is as for `linearise`."""
+    if model.groups:
+        from sir_cli.models.group_reproduction import basic_in_groups
+
+        return basic_in_groups(model, model.groups, values, step)
     if not (empty := values["population"].equals(0)).any():
         return _radius(model, model.scope(naive_state(model, values), values, ZERO), step)
     # A model that starts empty has one only if it is the same among few people as among many.
@@ -39,14 +44,28 @@ def _peopled(model: Model, values: Mapping[str, Numbers], empty: Numbers, size: 
 
 def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) -> Numbers:
     """The cases that one more case would cause, if the uninfected and the rates stayed as they are in `scope`."""
+    if model.groups:
+        from sir_cli.models.group_reproduction import radius_in_groups
+
+        return radius_in_groups(model, model.groups, scope, linearise_as_it_is).significant(_digits(model))
     return spectral_radius(linearise_as_it_is(model, scope), model.infected).significant(_digits(model))
 
 
 def discounted_reproduction_number(model: Model, scope: Mapping[str, Numbers], growth_rate: Numbers) -> Numbers:
     """With later cases counting for less, at this rate. It is 1 just where infection grows at that rate."""
+    if model.groups:
+        from sir_cli.models.group_reproduction import radius_in_groups
+
+        return radius_in_groups(model, model.groups, {**scope, _GROWTH: growth_rate}, _discounted)
+    return spectral_radius(_discounted(model, {**scope, _GROWTH: growth_rate}), model.infected)
+
+
+def _discounted(model: Model, scope: Mapping[str, Numbers]) -> Linearised:
     infections, losses = linearise(model, scope)
-    losses = losses | {(name, name): losses.get((name, name), ZERO) + growth_rate for name in model.infected}
-    return spectral_radius(Linearised(infections, losses), model.infected)
+    cases = [name for name in model.infected if name in model.compartments]
+    return Linearised(
+        infections, losses | {(name, name): losses.get((name, name), ZERO) + scope[_GROWTH] for name in cases}
+    )
 
 
 def _radius(model: Model, scope: Mapping[str, Numbers], step: Numbers | None) -> Numbers:
@@ -55,7 +74,7 @@ def _radius(model: Model, scope: Mapping[str, Numbers], step: Numbers | None) ->
 
 def _digits(model: Model) -> int:
     """Beyond two infected compartments, the last digits depend on the machine's linear algebra."""
-    return 15 if len(model.infected) <= 2 else 13
+    return 15 if len(model.infected) <= 2 and not model.groups else 13
 
 
 def as_shown(number: Numbers, model: Model) -> Numbers:
@@ -130,6 +149,17 @@ def betas_differ_in_meaning(one: Model, other: Model) -> bool:
     return min(paces) > 0 and max(paces) > _SAME_PACE * min(paces)
 
 
+def _contacts_a_day(model: Model) -> float:
+    if not (model.groups and model.groups.table.contacts):
+        return 1
+    shares = model.groups.shares
+    return sum(
+        share * sum(row)
+        for rows in model.groups.table.contacts.values()
+        for share, row in zip(shares, rows, strict=True)
+    )
+
+
 def _pace(model: Model) -> float:
     """How many more a day the most infectious case infects for each unit of beta, in a typical scenario."""
     values = {
@@ -147,4 +177,4 @@ def _pace(model: Model) -> float:
     without, by_case = infections_at(ZERO), dict.fromkeys(model.infected, 0.0)
     for (row, case), rate in infections_at(ONE).items():
         by_case[case] += rate[0] - without[row, case][0]
-    return max(by_case.values())
+    return max(by_case.values()) * _contacts_a_day(model)

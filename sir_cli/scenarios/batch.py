@@ -53,6 +53,7 @@ class Batch(NamedTuple):
     number: Numbers  # each scenario's place in the whole request, from 1
     describe: Callable[[float], str]  # names a scenario by its number, for messages
     of: str | None = None  # the quantity that needs beds, if not the ill
+    group: Numbers | None = None  # by its position, the group whose results each row shows
 
     @property
     def is_random(self) -> bool:
@@ -95,6 +96,7 @@ class Batch(NamedTuple):
             passed=_taken(self.passed, rows),
             status=self.status.take(rows),
             number=self.number.take(rows),
+            group=None if self.group is None else self.group.take(rows),
         )
 
     def one(self, row: int) -> "Batch":

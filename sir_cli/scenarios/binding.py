@@ -8,12 +8,14 @@ from itertools import pairwise
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.expressions import Expression, names_in, operands, substitute
+from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.names import find_name
 from sir_cli.parameters import COMMON, RECOVERY, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, ZERO
 from sir_cli.scenarios.change_syntax import START, WHOLE, Piece, Timing, is_condition
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft, disagree
+from sir_cli.scenarios.flags import unknown_group
 from sir_cli.scenarios.schedules import Action, Change, Edge, Gauge, in_turn
 from sir_cli.scenarios.transmission import beta_for_r0
 
@@ -65,7 +67,8 @@ class _Binder:
 
     @cached_property
     def _scope(self) -> dict[str, Numbers]:
-        return self._draft.values | {START: self._start_day}
+        groups, values = self._model.groups, self._draft.values
+        return (groups.filled(values) if groups else values) | {START: self._start_day}
 
     def _number(self, expression: Expression, whole: Expression = 1.0, **more: Numbers) -> Numbers:
         """Of an expression that is known before the run."""
@@ -77,6 +80,9 @@ class _Binder:
             raise self._error(
                 f"{unknown[0]} changes during the run, so only a condition can use it, as in I>1%:beta=0.1."
             )
+        groups = self._model.groups
+        if groups and (varying := sorted(names_in(expression).intersection(groups.varying))):
+            raise self._error(f"{varying[0]} differs by group. Name one, as in {groups.parts(varying[0])[0]}.")
         if START in names_in(expression):
             self._refuse(self._start_day.missing(), "a date needs the date of day 0. Add, say, --start 2020-02-20.")
         value = evaluate(expression, scope).significant(CLEAN_DIGITS)
@@ -89,6 +95,9 @@ class _Binder:
 
     def _timed(self, piece: Piece) -> Change:
         self._piece, (begin, end, every) = piece, piece.timing
+        for word in (piece.subject, piece.target or "", *sorted(piece.names)):
+            if complaint := unknown_group(word, self._model):
+                raise self._error(complaint)
         change = Change(self._edge(begin), (), Edge(MISSING) if end is None else self._edge(end))
         if not change.end.gauge:
             backward = change.end.time < change.time
@@ -114,19 +123,23 @@ class _Binder:
     @cached_property
     def _meanings(self) -> dict[str, Expression]:
         model = self._model
-        return {**model.columns, **{name: name for name in model.compartments}, **model.outputs}
+        whole = {**model.columns, **{name: name for name in model.compartments}, **model.outputs, "N": "N"}
+        keys = {split_group(name)[1] for piece in self._pieces for name in piece.names} & {*model.group_keys}
+        return {in_group(name, key): model.of_group(tree, key) for key in {None, *keys} for name, tree in whole.items()}
 
     @cached_property
     def _varying(self) -> set[str]:
         changed = (self._parameter_named(piece.subject) for piece in self._pieces if not piece.target)
-        return {*self._model.compartments, "N", "t", *(parameter.quantity for parameter in changed if parameter)}
+        reached = (name for parameter in changed if parameter for name in self._model.reached_by(parameter.quantity))
+        return {*self._model.compartments, *self._model.state_names, "N", "t", *reached}
 
     def _condition(self, low: Expression, high: Expression) -> Edge:
         for side, other in ((low, high), (high, low)):
             self._refuse_late_names(side)
             self._refuse_lost_percentage(side, self._counts_people(substitute(other, self._meanings)), "N")
         low, high = substitute(low, self._meanings), substitute(high, self._meanings)
-        whole: Expression = "population" if self._counts_people(low) or self._counts_people(high) else 1.0
+        everyone = self._model.of_group("population", self._model.group_of(("-", low, high)))
+        whole = everyone if self._counts_people(low) or self._counts_people(high) else 1.0
         low, high = substitute(low, {WHOLE: whole}), substitute(high, {WHOLE: whole})
         if START in names_in(low) | names_in(high):
             raise self._error("a date cannot stand in a condition. Give it alone, as in 2020-03-16:beta=0.1.")
@@ -137,18 +150,7 @@ class _Binder:
         return Edge(ZERO, Gauge(("-", high, low), ZERO), above=True)
 
     def _counts_people(self, expression: Expression) -> bool:
-        """As I and theta*I do, and I/N does not."""
-        heads = {*self._model.compartments, "N", "population"}
-
-        def degree(tree: Expression) -> int:
-            if not isinstance(tree, tuple):
-                return int(tree in heads)
-            degrees = [degree(operand) for operand in operands(tree)]
-            if tree[0] == "/":
-                return degrees[0] - degrees[1]
-            return sum(degrees) if tree[0] == "*" else max(degrees)
-
-        return degree(expression) > 0
+        return degree_in(expression, {*self._model.compartments, *self._model.state_names, "N", "population"}) > 0
 
     def _refuse_lost_percentage(self, value: Expression, counts_people: bool, whole: str) -> None:
         """A row holds a parameter as a plain number, so it cannot be a percentage in one use and people in another."""
@@ -158,7 +160,10 @@ class _Binder:
 
     def _move(self) -> Action:
         piece, model = self._piece, self._model
-        source, target = (self._compartment(word or "") for word in (piece.subject, piece.target))
+        (from_word, key), (to_word, to_key) = split_group(piece.subject), split_group(piece.target or "")
+        source, target = self._compartment(from_word), self._compartment(to_word)
+        if to_key not in (None, key):
+            raise self._error("people stay in their group. Name it on the left, as in 20:S[65+]->R=50%.")
         if source == target or (source in model.people) != (target in model.people):
             raise self._error("people must move to another compartment of people, as in 20:S->R=50%.")
         self._refuse_lost_percentage(piece.value, True, source)
@@ -166,7 +171,7 @@ class _Binder:
         share = (from_one - count).significant(CLEAN_DIGITS)
         sound = (count >= 0) & (share >= 0) & (share <= 1) & ~disagree(from_two, count + 2 * share)
         self._refuse(~sound, f"give a number of people, or a share of {source} up to 100%, as in 20:S->R=50%.")
-        return Action(share, count, move=(source, target))
+        return Action(share, count, move=(in_group(source, key), target))
 
     def _compartment(self, word: str) -> str:
         name = find_name(word, self._model.compartments)
@@ -177,7 +182,7 @@ class _Binder:
     @cached_property
     def _changeable(self) -> dict[str, Parameter]:
         model = self._model
-        used = model.rate_names.union(*map(names_in, model.quantities.values()), ("theta", "beds"))
+        used = model.rate_names.union(*map(names_in, model.quantities.values()), model.reached_by("theta"), ["beds"])
         own = {name: parameter for name, parameter in model.parameters.items() if name in used}
         return own | {name: COMMON[name] for name in _SPELLINGS if COMMON[name].quantity in own}
 
@@ -193,7 +198,8 @@ class _Binder:
             raise self._error(f"{quoted(piece.subject)} is not in a rate of the model. {choices}")
         if model.parameters[parameter.quantity].fixed:
             raise self._error(f"{parameter.name} cannot change during a run: a change of rates moves nobody.")
-        value = self._number(piece.value, "population" if parameter.people and not piece.multiplies else 1.0)
+        everyone = model.of_group("population", split_group(parameter.name)[1])
+        value = self._number(piece.value, everyone if parameter.people and not piece.multiplies else 1.0)
         self._check(parameter, value)
         if parameter.spells == RECOVERY:  # a period
             value = 1 / value
@@ -218,7 +224,8 @@ class _Binder:
             self._refuse(disagree(2 * once, twice), f"r0 is no multiple of {TRANSMISSION} here. Use r0= or beta*=.")
             return r0
         self._refuse_unforeseen_rates(change)
-        return beta_for_r0(r0, self._draft, self._draft.values | self._others_before())
+        one_beta = dict.fromkeys(self._model.reached_by(TRANSMISSION), MISSING)  # it is set in all groups
+        return beta_for_r0(r0, self._draft, self._draft.values | self._others_before() | one_beta)
 
     def _refuse_unforeseen_rates(self, change: Change) -> None:
         """Beta is worked out before the run, so the other rates of that moment must be known by then."""
@@ -243,17 +250,18 @@ class _Binder:
         infected = set(self._model.infected)
         flows = [flow for flow in self._model.flows if infected & {flow.source, flow.target}]
         relevant = set().union(*(names_in(flow.rate) for flow in flows)) - {TRANSMISSION, "theta"}
+        relevant |= self._model.groups.mixing_names if self._model.groups else set()
         rates: dict[str, bool] = {}
         for piece in self._pieces:
             parameter = None if piece.target else self._parameter_named(piece.subject)
-            if parameter and parameter.quantity in relevant:
+            if parameter and split_group(parameter.quantity)[0] in relevant:
                 is_plain_step = piece.timing[1:] == (None, None) and not piece.timing.has_condition
                 rates[parameter.quantity] = rates.get(parameter.quantity, True) and is_plain_step
         return {name: is_plain_step for name, is_plain_step in rates.items() if self._moves_r0(name, rates)}
 
     def _moves_r0(self, name: str, changing: Collection[str]) -> bool:
         """A rate may cancel out, as a latent period does when nobody dies. All are tried away from 0, and below 1."""
-        values = self._draft.values | {other: 0.8 * self._draft.values[other] + 0.07 for other in changing}
+        values = self._draft.values | {other: 0.8 * self._scope[other] + 0.07 for other in changing}
         trials = (values, values | {name: values[name] + 0.06})
         return disagree(*(beta_for_r0(Numbers(64), self._draft, trial) for trial in trials)).any()
 

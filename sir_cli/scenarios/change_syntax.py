@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression
+from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression, substitute
+from sir_cli.models.groups import IN_GROUP, in_group
 from sir_cli.notation import parse_number
 
 MOST_CHANGES = 100_000
@@ -76,7 +77,24 @@ def parse_changes(text: str) -> tuple[Piece, ...]:
 
 
 def _piece(text: str) -> Piece:
-    when, _, change = text.partition(":")
+    """A name such as I[65+] may hold any sign, so it is parsed under a plain one."""
+    names: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        names[plain := f"_group_{len(names)}_"] = in_group(match[1], match[2].strip())
+        return plain
+
+    piece = _plain_piece(IN_GROUP.sub(stand_in, text), text)
+    if not names:
+        return piece
+    begin, end, every = piece.timing
+    timing = Timing(substitute(begin, names), end and substitute(end, names), every and substitute(every, names))
+    subject, target = names.get(piece.subject, piece.subject), names.get(piece.target or "", piece.target)
+    return piece._replace(timing=timing, subject=subject, target=target, value=substitute(piece.value, names))
+
+
+def _plain_piece(plain: str, text: str) -> Piece:
+    when, _, change = plain.partition(":")
     match = _MOVE.fullmatch(change) or _ASSIGNMENT.fullmatch(change)
     if not match:
         raise InputError(f"{quoted(text)} is not a change. {_RIGHT_CHANGES}")

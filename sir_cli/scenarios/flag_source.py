@@ -1,7 +1,7 @@
 """Scenarios that come from flags alone. The table reader is never loaded for these."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
 from sir_cli import status
@@ -12,7 +12,7 @@ from sir_cli.parameters import COMMON
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.flags import flagged_parameter, label, read_flags
 from sir_cli.scenarios.model_choice import choose_model, flagged_changes
-from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.request import Incoming, Inputs, Request
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.headers import ColumnUses
@@ -24,11 +24,10 @@ class Source:
 
     columns: "ColumnUses | None" = None
 
-    def __init__(
-        self, request: Request, inputs: Inputs, incoming_model: str | None = None, changes: Sequence[str] = ()
-    ) -> None:
-        self.model = choose_model(request, inputs, incoming_model, changes)
-        self.changes = flagged_changes(request) or changes  # the texts of --at that are known beforehand
+    def __init__(self, request: Request, inputs: Inputs, incoming: Incoming | None = None) -> None:
+        incoming = incoming or Incoming()
+        self.model = choose_model(request, inputs, incoming)
+        self.changes = flagged_changes(request) or incoming.changes  # the texts of --at that are known beforehand
         self.grid = read_flags(request, inputs.parameters(self.model), self.model)
 
     def gives(self, name: str) -> bool:

@@ -8,6 +8,7 @@ from sir_cli.engine import Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.methods import method_named
 from sir_cli.models.add_ons import STAGES, add_ons_for
+from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.names import find_name
@@ -76,6 +77,10 @@ def read_flags(request: Request, parameters: Mapping[str, Parameter], model: Mod
 def _labels(name: str, text: str, earlier: Axis | TextAxis | None, model: Model) -> list[str]:
     if name == "method":
         return [method_named(word).name for word in text.split(",")]
+    if name in (GROUPS.name, GROUP.name):
+        return [text]
+    if name == CONTACTS.name:  # each adds a setting
+        return [f"{earlier.labels[0]};{text}" if isinstance(earlier, TextAxis) else text]
     if name == "of":
         return [quantity_named(word, model) for word in text.split(",")]
     from sir_cli.scenarios.change_syntax import parse_changes
@@ -96,7 +101,23 @@ def _numeric_axis(value: Value, parameter: Parameter, request: Request) -> Axis:
     return axis
 
 
+def unknown_group(word: str, model: Model) -> str | None:
+    """A complaint, if the word names a group, as I[65+] does, that the model lacks."""
+    _, key = split_group(word)
+    if key is None or (model.groups and key in model.groups.keys):
+        return None
+    if model.groups is None:
+        return f"{quoted(word)} names a group, which needs --groups FILE."
+    return f"there is no group {quoted(key)}. {suggest(key, model.groups.keys)}"
+
+
 def _unknown(word: str, model: Model) -> str:
+    if complaint := unknown_group(word, model):
+        return f"{label(word)}: {complaint}"
+    if split_group(word)[1] is not None:
+        return (
+            f"{label(word)}: only a parameter of the model can be set for one group. Give starts in the --groups table."
+        )
     if word == EXPOSED.name:
         return f"{label(word)}: {model.title} has no compartment E. Use --model seir, or --initial NAME=X."
     if word.startswith(INITIAL):

@@ -13,7 +13,7 @@ from sir_cli.rows import broadcast
 from sir_cli.scenarios.age_bands import bands_of
 from sir_cli.scenarios.cells import numbers_in
 from sir_cli.scenarios.group_labels import are_counters, listed
-from sir_cli.scenarios.headers import _aliased, parameter_named
+from sir_cli.scenarios.headers import aliased, parameter_named
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import looks_like_number
 from sir_cli.tables.read_options import ReadOptions
@@ -28,6 +28,7 @@ _EXAMPLE = "A table of groups looks like group,population above young,600000 and
 _TOTAL_KEYS = ("total", "totals", "all", "sum", "allages", "grandtotal")
 _ROUNDING = 0.01  # published totals and shares are rounded apart from their parts, but not by more than this
 _SCALED = r"(?i)thousand|million|(?<![\d.])1?[,' ]?000(?!\d)"
+RESCALING = "Give the true total with --population, which rescales them."
 _MOST_THOUSANDS = 1e7  # more thousands than this would outnumber the world
 
 
@@ -77,7 +78,7 @@ def _sort_columns(
     spare = []
     for position in range(names + 1, len(table.header)):
         title = table.titles[position]
-        name = parameter_named(title, parameters) or _aliased(title, parameters)
+        name = parameter_named(title, parameters) or aliased(title, parameters)
         if name is None:
             if _is_numeric(rows, position):
                 spare.append(position)
@@ -175,5 +176,5 @@ def _warn_of_scale(table: Table, position: int, sizes: tuple[float, ...], warn: 
         return
     warn(
         f"{table.name}: the sizes may be in thousands or millions, as {sign}, but they are read as {total:,.10g} "
-        "people in all. Give the true total with --population, which rescales them."
+        f"people in all. {RESCALING}"
     )

@@ -1,10 +1,12 @@
 """Decides what each column of an incoming table is."""
 
+import os
 from collections.abc import Collection, Mapping
 
 from sir_cli import status
 from sir_cli.errors import InputError, closest, printable, quoted
 from sir_cli.models.add_ons import add_ons_for, name_with
+from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters
 from sir_cli.names import find_name, name_key
@@ -25,7 +27,7 @@ def parameter_named(title: str, names: Collection[str]) -> str | None:
     return title if title in names else by_key.get(key) or by_key.get(name_key(_SYMBOL_KEYS.get(key, "")))
 
 
-def _aliased(title: str, parameters: Mapping[str, Parameter]) -> str | None:
+def aliased(title: str, parameters: Mapping[str, Parameter]) -> str | None:
     """A short alias such as D0 must match in case too, as d0 may be anything."""
     for name, parameter in parameters.items():
         for alias in parameter.aliases:
@@ -90,7 +92,7 @@ class ColumnUses:
 
     def _parameter_in(self, position: int) -> str | None:
         title = self._table.titles[position]
-        name = parameter_named(title, self._known) or _aliased(title, self._known)
+        name = parameter_named(title, self._known) or aliased(title, self._known)
         return None if name is None or self._is_someones_label(name, self._first_cell(position)) else name
 
     def _is_someones_label(self, name: str, cell: str) -> bool:
@@ -99,6 +101,8 @@ class ColumnUses:
             others = {other for other, p in self._known.items() if p.quantity == TRANSMISSION} - {name}
             in_table = any(parameter_named(title, others) for title in self._table.titles)
             return in_table or not others.isdisjoint(self._flagged)
+        if self._known[name] is GROUP:
+            return self._model.groups is None or cell not in self._model.groups.labels
         if name == "run":
             return "seed" not in self._table.header
         if cell.lower() in MISSING_WORDS or (self.is_summary and name == "of"):
@@ -122,12 +126,19 @@ class ColumnUses:
         first = self._table.first_chunk()
         return first is not None and any(first.columns[position].distinct()[0])
 
+    def _suits_an_add_on(self, name: str, cell: str) -> bool:
+        return (
+            os.path.isfile(cell) if name in (GROUPS.name, CONTACTS.name) else looks_like_number(cell.removesuffix("%"))
+        )
+
     def _warn_of_slips(self) -> None:
-        absent = [name for name, p in self._known.items() if name not in self.parameters and not p.starts]
+        absent = [
+            name for name, p in self._known.items() if name not in self.parameters and not (p.starts or p is GROUP)
+        ]
         for name, position in self.own.items():
             if parameter_named(name, COMMON) or is_result(name):
                 continue
-            if (add_ons := add_ons_for([name])) and looks_like_number(self._first_cell(position).removesuffix("%")):
+            if (add_ons := add_ons_for([name])) and self._suits_an_add_on(name, self._first_cell(position)):
                 self._reporter.warn(
                     f"{self._table.name}: the column {quoted(name)} is passed through unread. If it is meant for "
                     f"the model, add --model {printable(name_with(self._model.name, add_ons[-1]))}."

@@ -1,34 +1,39 @@
 """The model that a request runs: the one it names, with the add-ons that its flags ask for and the names in `--at`."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from contextlib import suppress
 from functools import lru_cache
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.models.add_ons import add_ons_for, name_with
+from sir_cli.models.add_ons import add_ons_for, has_groups, name_with
+from sir_cli.models.groups import split_group
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.names import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, SYMBOLS, Parameter
 from sir_cli.results import is_result
-from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.request import Incoming, Inputs, Request
 
 _LIMITS = ("theta", "beds")
 MOST_NAMES = 128
+_NO_TABLE = Incoming()
 
 
 def flagged_changes(request: Request) -> list[str]:
     return [str(value) for name, value in request.given if name == "at"]
 
 
-def choose_model(request: Request, inputs: Inputs, incoming: str | None = None, changes: Iterable[str] = ()) -> Model:
-    """`incoming` is the model that a table names, and `changes` are the texts in its column `at`."""
-    name = inputs.choose_model(request.last("model") or incoming)
+def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABLE) -> Model:
+    name = inputs.choose_model(request.last("model") or incoming.model)
     own = load_model(name).parameters
     for add_on in add_ons_for([word for word, _ in request.given if word not in own]):
         name = name_with(name, add_on)
-    texts = tuple(flagged_changes(request) or changes)
-    return _with_names(load_model(name), texts, "beds" in inputs.uses) if any(texts) else load_model(name)
+    model, texts = load_model(name), tuple(flagged_changes(request) or incoming.changes)
+    if has_groups(name):
+        from sir_cli.scenarios.group_choice import with_groups
+
+        model = with_groups(model, request, inputs, incoming, texts)
+    return _with_names(model, texts, "beds" in inputs.uses) if any(texts) else model
 
 
 @lru_cache(maxsize=8)
@@ -46,7 +51,8 @@ def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Mode
     if judges_beds and not names.keys().isdisjoint(_LIMITS):
         names |= dict.fromkeys(_LIMITS, "")
     known = {*model.quantities, *model.parameters, "N", "t", "population", START, WHOLE}
-    new = {name: _parameter(name, text, model) for name, text in names.items() if name not in known}
+    unknown = [name for name in names if name not in known and split_group(name)[1] is None]
+    new = {name: _parameter(name, names[name], model) for name in unknown}
     _check_count(new)
     return model.changed(parameters=model.parameters | new) if new else model
 

@@ -139,7 +139,7 @@ class _Start:
 
 
 def in_whole_people(draft: Draft, state: State) -> State:
-    rounded = {name: (count + 0.5).floor() for name, count in state.items()}
+    rounded = {name: (state[name] + 0.5).floor() for name in draft.model.compartments}
     infected = draft.model.infected
     draft.refuse(
         (total(infected, state) > 0) & total(infected, rounded).equals(0),
@@ -147,6 +147,10 @@ def in_whole_people(draft: Draft, state: State) -> State:
         "random methods count whole people, and the infected round to 0. Give --population and --infected.",
     )
     draft.refuse(draft.values["population"] > _MOST_WHOLE_PEOPLE, None, "random methods count at most 1e15 people.")
-    if any((abs(rounded[name] - count) > 1e-6).any() for name, count in state.items()):
+    if any((abs(count - state[name]) > 1e-6).any() for name, count in rounded.items()):
         draft.reporter.warn("random methods count whole people, so the initial values are rounded.")
+    if groups := draft.model.groups:
+        from sir_cli.scenarios.group_starts import shared_out_whole
+
+        return rounded | shared_out_whole(draft.model, groups, state, rounded)
     return rounded

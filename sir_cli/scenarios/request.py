@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from sir_cli.models.add_ons import has_groups
+from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
 from sir_cli.models.start import start_parameters
 from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
@@ -25,9 +27,21 @@ class Request(NamedTuple):
     typed: bool = False  # an earlier command's results are wanted as numbers, not as the text they came in
     own_flags: tuple[str, ...] = ()  # parameters of the model that the command offers as flags
     start: str | None = None  # the date of day 0
+    estimated: Sequence[str] = ()  # what a fit is asked to estimate
+    by_group: bool = False  # a row for each group, in place of their sum
 
     def last(self, name: str) -> str | None:
         return next((str(value) for key, value in reversed(self.given) if key == name), None)
+
+
+class Incoming(NamedTuple):
+    """What a table says about the model, in its header and its first rows."""
+
+    model: str | None = None
+    changes: Sequence[str] = ()  # the texts in its column `at`
+    titles: Sequence[str] = ()
+    groups: str | None = None
+    contacts: str | None = None
 
 
 def _as_named(name: str | None) -> str:
@@ -41,6 +55,7 @@ class Inputs(NamedTuple):
     uses: tuple[str, ...] = (*RUNNING, *RANDOM)  # common parameters, beside the model's own and those of its start
     defaults: Mapping[str, str] = {}
     optional: tuple[str, ...] = ()  # required elsewhere, but not here
+    shows_groups: bool = False  # it can give the results of single groups
     always_steps: bool = False  # dt applies whatever the method
     choose_model: Callable[[str | None], str] = _as_named
 
@@ -48,10 +63,14 @@ class Inputs(NamedTuple):
         """In the order of a summary row, with the defaults of this analysis and this model."""
         table = {name: parameter for name, parameter in COMMON.items() if parameter.spells in model.parameters}
         table |= model.parameters | _start_parameters(model) | {"model": COMMON["model"]}
+        if has_groups(model.name):
+            table |= {one.name: one for one in (GROUPS, CONTACTS, GROUP) if one.name not in model.parameters}
         table |= {name: COMMON[name] for name in COMMON if name in self.uses and name not in model.parameters}
         for name, default in {**self.defaults, **model.defaults}.items():
             if name in table:
                 table[name] = table[name]._replace(default=default)
+        for name in table.keys() & (model.groups.table.values if model.groups else ()):
+            table[name] = table[name]._replace(occasional=True)
         for name in table.keys() & self.optional:
             table[name] = table[name]._replace(required=False)
         return table

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from sir_cli.engine import Numbers
 from sir_cli.errors import quoted
 from sir_cli.methods import Method
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.groups import split_group
 from sir_cli.models.model import State
 from sir_cli.models.roles import doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, STOP_RULES
@@ -23,7 +25,12 @@ def complete(draft: Draft, method: Method, always_steps: bool = False) -> State:
     start = settle_start(draft)
     for name, parameter in draft.model.parameters.items():
         if parameter.people:
-            draft.values[name] = draft.in_people(name, draft.values["population"])
+            whole = evaluate(draft.model.of_group("population", split_group(name)[1]), draft.values)
+            draft.values[name] = draft.in_people(name, whole)
+    if groups := draft.model.groups:
+        from sir_cli.scenarios.group_starts import start_in_groups
+
+        start = start_in_groups(draft, groups, start)
     if draft.model.transmission:
         settle_transmission(draft, start)
     _settle_stop_rules(draft, method)
@@ -73,10 +80,11 @@ def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
     model = draft.model
     touched = {name for change in changes for action in change.actions for name in changed_names(action, change, model)}
     factors = {
-        name: action.text
+        reached: action.text
         for change in changes
         for action in change.actions
         for name in changed_names(action, change, model)
+        for reached in model.reached_by(name)
         if action.factor.any()
     }
     if factors:

@@ -116,6 +116,7 @@ def in_turn(
 ) -> Iterator[tuple[Numbers, dict[str, Numbers]]]:
     """The parameters that a run may go through, each with its time. A window that is not foreseen stays open."""
     lasting, days = {name: values[name] for name in model.parameters}, values.get("days", MISSING)
+    lasting = model.groups.filled(lasting) if model.groups else lasting
     windows: list[Change] = []
     for change in [*changes, None]:
         now = math.inf if change is None else change.time[0]
@@ -151,7 +152,10 @@ def _applied(
 ) -> dict[str, Numbers]:
     if not where.any():
         return values
-    return values | {
-        name: (rows & where).where(values[name] * action.factor + action.offset, values[name])
-        for name, rows in changed_names(action, change, model).items()
-    }
+    changed = dict(values)
+    for name, rows in changed_names(action, change, model).items():
+        for reached, share in model.reached_by(name).items():
+            changed[reached] = (rows & where).where(
+                values[reached] * action.factor + action.offset * share, changed[reached]
+            )
+    return changed

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from sir_cli.reporting import Silent
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request
@@ -18,7 +19,8 @@ def open_source(request: Request, inputs: Inputs) -> Source:
 
 def find_table(request: Request, inputs: Inputs) -> "Table | None":
     """Stdin is touched only when it is named, or when nothing else could give a required parameter."""
-    missing = [] if request.path else lacking(request, inputs, choose_model(request, inputs))
+    unheard = request._replace(reporter=Silent())  # a table may yet name another model
+    missing = [] if request.path else lacking(request, inputs, choose_model(unheard, inputs))
     if request.path is None and not missing:
         return None
     from sir_cli.tables.reading import EmptyTableError, open_table

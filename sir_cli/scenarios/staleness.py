@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from sir_cli.models.groups import CONTACTS, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import sums_the_population
 from sir_cli.parameters import COMMON, HEADCOUNTS, TRANSMISSION, Parameter
@@ -19,6 +20,7 @@ def drop_beaten_parameters(
     """`flagged` holds "model" if that has changed."""
     changed = {parameters[name].quantity for name in flagged}
     stale = {name for name in uses.parameters if parameters[name].quantity in changed}
+    stale |= {name for name in uses.parameters if split_group(name)[0] in changed}
     stale |= _outdated_spellings(uses, flagged, parameters, model)
     if uses.is_summary and changes_population(flagged, parameters, model):
         stale |= {"population", "stable_change"}  # an earlier command scaled the second to the first
@@ -32,9 +34,12 @@ def _outdated_spellings(
 ) -> set[str]:
     """Beside the quantity itself, a spelling such as r0 only repeats it, and is wrong once its other inputs change."""
     outdated = set()
-    if any(parameters[name].starts or parameters[name].quantity in ("model", *model.parameters) for name in flagged):
+    if any(
+        parameters[name].starts or parameters[name].quantity in ("model", GROUPS.name, CONTACTS.name, *model.parameters)
+        for name in flagged
+    ):
         outdated.add("r0")
-    if any(name in HEADCOUNTS or parameters[name].starts for name in flagged):
+    if any(name in (*HEADCOUNTS, GROUPS.name) or parameters[name].starts for name in flagged):
         outdated |= {"mass_action_beta", "susceptible"}
     direct = {parameters[name].quantity for name in uses.parameters if name not in _DERIVED}
     return {name for name in outdated if COMMON[name].quantity in direct}
@@ -42,7 +47,9 @@ def _outdated_spellings(
 
 def changes_population(flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model) -> bool:
     return any(
-        parameters[name].quantity == "population" or sums_the_population(model, parameters[name].starts)
+        parameters[name] is GROUPS
+        or parameters[name].quantity == "population"
+        or sums_the_population(model, parameters[name].starts)
         for name in flagged
     )
 
@@ -54,7 +61,7 @@ def drop_results_of(uses: ColumnUses, changed: Collection[str], model: Model) ->
         gone |= {Basis.RUN, Basis.BEDS}
     if not _BEDS.isdisjoint(changed):
         gone.add(Basis.BEDS)
-    if not {"model", "population", *model.parameters}.isdisjoint(changed):
+    if not {"model", "population", GROUPS.name, CONTACTS.name, *model.parameters}.isdisjoint(changed):
         gone.add(Basis.RATES)
     if TRANSMISSION in changed:
         gone.add(Basis.BETA)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.methods import METHODS, RK45, Method, method_named
+from sir_cli.models.groups import GROUP, IN_GROUP
 from sir_cli.parameters import COMMON, RANDOM, TRANSMISSION
 from sir_cli.results import is_boolean, is_result
 from sir_cli.rows import MISSING, ONE, ZERO, Column, Header, Kind, first_true
@@ -43,6 +44,20 @@ class Scenarios:
         self.is_random = method.is_random
         self._seed = Numbers(int.from_bytes(os.urandom(4)) >> 1)
         self._check_flags_against(method)
+        self.by_group = self._is_by_group()
+
+    def _is_by_group(self) -> bool:
+        has_column = self.parameters.get(GROUP.name) is GROUP and self.gives(GROUP.name)
+        if self.request.by_group and self.model.groups is None:
+            raise InputError("--by-group needs groups. Add --groups FILE.")
+        if self.request.by_group and GROUP.name in (
+            *self.model.parameters,
+            *(self.columns.own if self.columns else ()),
+        ):
+            raise InputError("--by-group writes a column called group, and there is one already. Rename that.")
+        if has_column and not self.inputs.shows_groups:
+            raise InputError("the rows are by group, and this command answers for everyone. Leave out --by-group.")
+        return has_column or self.request.by_group
 
     def _first_method(self) -> Method:
         """A bad name is refused later, with its row."""
@@ -77,7 +92,7 @@ class Scenarios:
         return any(
             mark in text.partition(":")[0]
             for whole in self.source.changes
-            for text in whole.split(";")
+            for text in IN_GROUP.sub("", whole).split(";")
             for mark in "<>"
         )
 
@@ -88,6 +103,8 @@ class Scenarios:
             shown.insert(shown.index("model"), "population")
         if self.request.start:
             shown.append("start")
+        if self.by_group and GROUP.name not in shown:
+            shown.append(GROUP.name)
         described: Header = {name: self._kind(name) for name in shown}
         if self.columns is None:
             return described
@@ -116,14 +133,29 @@ class Scenarios:
             in_table, describe = self.source.values_in(chunk), _Describer(self, chunk, done)
             count, first = self.grid_size * (1 if chunk is None else chunk.size), 0
             while first < count:
-                size = min(size, count - first)
+                size = min(size, count - first, self._most_in_batch)
                 given = in_table.take(Numbers.odometer(first, size, self.grid_size, count) if chunk else ZERO)
                 self._add_flags(first, size, given)
                 for start, stop in self._alike(given, size):
                     part = given if stop - start == size else given.take(Numbers.count(start, stop - start))
-                    yield self._completed(part, Numbers.count(done + first + start + 1, stop - start), describe)
+                    batch = self._completed(part, Numbers.count(done + first + start + 1, stop - start), describe)
+                    yield from self._in_groups(batch) if self.model.groups else [batch]
                 first, size = first + size, min(max(4 * size, _FIRST_BATCH), _LARGEST_BATCH)
             done += count
+
+    @property
+    def _most_in_batch(self) -> int:
+        """A row by group carries the whole state of its scenario."""
+        rows_each = len(self.model.group_keys) if self.request.by_group else 1
+        return self.model.most_runs // rows_each + 1
+
+    def _in_groups(self, batch: Batch) -> Iterator[Batch]:
+        """Stages may have made the model wider than was known."""
+        from sir_cli.scenarios.shown_groups import with_group_rows
+
+        for first in range(0, batch.size, step := batch.model.most_runs):
+            part = batch if batch.size <= step else batch.take(Numbers.count(first, min(step, batch.size - first)))
+            yield with_group_rows(part, self.gives(GROUP.name)) if self.by_group else part
 
     def _add_flags(self, first: int, size: int, given: GivenValues) -> None:
         if self.request.start:

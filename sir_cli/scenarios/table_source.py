@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from sir_cli.errors import InputError, printable, quoted
+from sir_cli.models.add_ons import has_groups
+from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
@@ -13,7 +15,7 @@ from sir_cli.scenarios.cells import numbers_in, read_rows, texts_in
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.headers import ColumnUses, parameter_named
-from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.scenarios.staleness import changes_population, drop_beaten_parameters, drop_results_of
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
@@ -24,10 +26,13 @@ class TableSource(Source):
 
     def __init__(self, table: Table, request: Request, inputs: Inputs) -> None:
         self._table, self._request = table, request
-        self._model_column = next((i for i, t in enumerate(table.titles) if parameter_named(t, ["model"])), None)
+        self._model_column = next(iter(self._titled("model")), None)
         self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
         self._check_model(inputs)
-        super().__init__(request, inputs, self._incoming, self._first_changes())
+        self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
+        super().__init__(
+            request, inputs, Incoming(self._incoming, self._first_changes(), table.titles, *self._first_files.values())
+        )
         self._parameters = inputs.parameters(self.model)
         earlier = _loaded(self._incoming)
         self.columns = ColumnUses(table, self._parameters, self.model, earlier, self.grid, request.reporter)
@@ -35,8 +40,11 @@ class TableSource(Source):
         self._yield_to_flags()
         if missing := lacking(request, inputs, self.model, self.columns.parameters):
             raise missing_error(missing, request, inputs, table.name)
-        self._warn_of_foreign_beta(earlier)
+        self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
         self._warn_of_foreign_theta()
+
+    def _titled(self, name: str) -> list[int]:
+        return [position for position, title in enumerate(self._table.titles) if parameter_named(title, [name])]
 
     def _first_text(self, positions: list[int]) -> str | None:
         first = self._table.first_chunk()
@@ -44,8 +52,7 @@ class TableSource(Source):
 
     def _first_changes(self) -> list[str]:
         """The columns are settled before the first row is written, so the names in changes must show here."""
-        first = self._table.first_chunk()
-        positions = [i for i, title in enumerate(self._table.titles) if parameter_named(title, ["at"])]
+        first, positions = self._table.first_chunk(), self._titled("at")
         return list(texts_in(self._table, first, positions).distinct()[0]) if first and positions else []
 
     def _check_model(self, inputs: Inputs) -> None:
@@ -67,8 +74,14 @@ class TableSource(Source):
         flagged = list(self.grid)
         if self._incoming and self._incoming != self.model.name:
             flagged.append("model")
+        if self.model.groups and GROUPS.name in flagged:  # its columns beat the table's, as any flag does
+            flagged += [name for name in self.model.groups.table.values if name in self._parameters]
         drop_beaten_parameters(self.columns, flagged, self._parameters, self.model)
         drop_results_of(self.columns, {self._parameters[name].quantity for name in flagged}, self.model)
+
+    def _keeps_its_contacts(self, earlier: Model | None) -> bool:
+        """The model that a row names is loaded without its matrices, so its beta cannot be compared."""
+        return earlier is not None and has_groups(earlier.name) and bool(self._titled(CONTACTS.name))
 
     def _warn_of_foreign_beta(self, earlier: Model | None) -> None:
         if self._incoming is None and self.columns.is_summary and not self._request.last("model"):
@@ -98,6 +111,7 @@ class TableSource(Source):
     def values_in(self, chunk: Chunk | None) -> GivenValues:
         assert chunk is not None
         self._refuse_second_model(chunk)
+        self._refuse_other_groups(chunk)
         if (word := chunk.columns[0][chunk.size - 1]).strip().lower() in ("total", "totals", "sum"):
             place = self._table.place(chunk, chunk.size - 1)
             self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
@@ -128,6 +142,15 @@ class TableSource(Source):
             if (name or "sir") != (self._incoming or "sir"):
                 place = self._table.place(chunk, first_true(codes.equals(code)) or 0, self._model_column)
                 raise InputError(f"{place}: {quoted(name)} is a second model. Run each model's rows apart.")
+
+    def _refuse_other_groups(self, chunk: Chunk) -> None:
+        for name in (GROUPS.name, CONTACTS.name) if self.model.groups else ():
+            if positions := self.columns.parameters.get(name):
+                files, codes = texts_in(self._table, chunk, positions).distinct()
+                for code, file in enumerate(files):
+                    if file != self._first_files[name]:
+                        place = self._table.place(chunk, first_true(codes.equals(code)) or 0, positions[0])
+                        raise InputError(f"{place}: {quoted(file)} differs from the first row. Run these rows apart.")
 
     def _restore_default_shares(self, chunk: Chunk, population_column: int, given: GivenValues) -> None:
         """A row holds a default such as 1% as people. Under a new population it must be a share again."""

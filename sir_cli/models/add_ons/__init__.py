@@ -16,6 +16,7 @@ ADD_ONS = {
     "efficacy": ("efficacy",),
     "hospital": ("stay", "delay"),
     "stages": (STAGES,),
+    "groups": ("groups", "contacts"),
 }
 
 
@@ -33,6 +34,10 @@ def split_name(name: str) -> tuple[str, list[str]]:
     if not found.isdisjoint(("doses", "efficacy")):
         found.add("vaccination")
     return base, [add_on for add_on in ADD_ONS if add_on in found]
+
+
+def has_groups(name: str) -> bool:
+    return "groups" in split_name(name)[1]
 
 
 def name_with(name: str, add_on: str) -> str:

@@ -1,0 +1,69 @@
+"""Splits the people into groups that meet each other. `extend` marks the model, and `populated` gives it its table."""
+
+import math
+from collections.abc import Collection
+
+from sir_cli.errors import InputError
+from sir_cli.models.expressions import Expression, degree_in, factors_of, names_in
+from sir_cli.models.group_table import INFECTIOUSNESS, SUSCEPTIBILITY, GroupTable
+from sir_cli.models.groups import CONTACTS, GROUPS, Groups, in_group
+from sir_cli.models.model import Model
+from sir_cli.parameters import COMMON, Parameter
+
+
+def extend(model: Model) -> Model:
+    """A model that has its own susceptibility or infectiousness puts that in its rates itself."""
+    for name in (GROUPS.name, CONTACTS.name):
+        if name in model.parameters:
+            raise InputError(f"{model.title} has its own {name}. Rename that parameter to use --groups.")
+    added = [one for one in (SUSCEPTIBILITY, INFECTIOUSNESS) if one.name not in model.parameters]
+    return model.with_parameters(*added)
+
+
+def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
+    """The parameters that the table gives, and those `named`, may differ by group."""
+    if "theta" in (*table.values, *named) and "theta" not in model.parameters:
+        model = model.with_parameters(COMMON["theta"])
+    settings = [Parameter(name, f"The weight of the contacts in {name}.", "1") for name in table.contacts if name]
+    model = model.with_parameters(*settings)
+    may_vary = [name for name, one in model.parameters.items() if one not in settings and not _shapes(model, name)]
+    if shaping := [name for name in table.values if _shapes(model, name)]:
+        raise InputError(f"--groups: {shaping[0]} cannot differ by group. Give it as a flag.")
+    varying = tuple(name for name in may_vary if name in table.values or name in named)
+    factors = tuple(one.name for one in (SUSCEPTIBILITY, INFECTIOUSNESS) if model.parameters[one.name] is one)
+    groups = Groups(table, varying, frozenset(name for name in varying if _adds_up(model, name)), factors)
+    parameters: dict[str, Parameter] = {}
+    for name, parameter in model.parameters.items():
+        parameters |= _by_group(parameter, groups) if name in varying else {name: parameter}
+    totals = {name: repr(math.fsum(counts)) for name, counts in table.values.items() if name not in parameters}
+    defaults = model.defaults | totals | {"population": repr(math.fsum(table.sizes))}
+    return model.changed(parameters=parameters, defaults=defaults, groups=groups)
+
+
+def _shapes(model: Model, name: str) -> bool:
+    return model.shaping is not None and name in model.shaping.parameters
+
+
+def _adds_up(model: Model, name: str) -> bool:
+    """Whether it is so many people, or people a day, as doses, births and imports are."""
+    heads = {*model.compartments, "N", "population", *(other for other, p in model.parameters.items() if p.people)}
+
+    def is_its_multiple(flux: Expression) -> bool:
+        return factors_of(flux)[0][1] == name and degree_in(flux, heads) == 0
+
+    return name in heads or any(is_its_multiple(flow.flux) for flow in model.flows if name in names_in(flow.rate))
+
+
+def _by_group(parameter: Parameter, groups: Groups) -> dict[str, Parameter]:
+    """The parameter itself, then one for each group. Where the table gives those, it is only their sum or mean."""
+    name, given = parameter.name, groups.table.values.get(parameter.name)
+    parameters = {name: parameter}
+    if given:
+        weights = [1.0] * len(given) if name in groups.additive else groups.shares
+        overall = math.fsum(weight * value for weight, value in zip(weights, given, strict=True))
+        parameters[name] = parameter._replace(default=repr(overall), required=False, occasional=True)
+    for position, key in enumerate(groups.keys):
+        default = repr(given[position]) if given else None
+        its_own = parameter._replace(name=in_group(name, key), default=default, required=False, occasional=True)
+        parameters[its_own.name] = its_own
+    return parameters

@@ -1,0 +1,103 @@
+"""Compiles a model with groups. A compartment is an array of slots, and one instruction serves all groups."""
+
+from collections.abc import Sequence
+
+from sir_cli.engine import Instruction, Op, Output
+from sir_cli.models.compiler import NOBODY, Code, Compiler
+from sir_cli.models.expressions import Expression, factors_of, names_in, substitute, sum_of, terms_of
+from sir_cli.models.groups import SIZE, Groups, split_group
+from sir_cli.models.mixing import SCALE, SHARE, Channel, mixing_of, portion, scaled
+from sir_cli.models.model import Model
+
+# The last so many of everyone are shared out by size, so that a source which has run empty still has portions.
+_LAST_SHARE = 1e-9
+
+
+def _array(name: str) -> str:
+    """A parameter's name alone is its value for all groups."""
+    return f"{name}[]"
+
+
+def _total(array: Expression) -> Expression:
+    return ("total", array, array)
+
+
+class GroupCompiler(Compiler):
+    def __init__(self, model: Model, groups: Groups, outputs: Sequence[Expression]) -> None:
+        self._groups, self._model, self._mixing = groups, model, mixing_of(model, groups)
+        self._own_values: dict[str, Expression] = {name: _array(name) for name in groups.varying}
+        self._meanings = {name: self._met(channel) for name, channel in self._mixing.channels.items()}
+        self._meanings |= {portion(name): self._portion(name) for name in model.compartments}
+        super().__init__(model, [*outputs, *self._meanings.values()])
+        self._everyone = SIZE if model.is_closed else sum_of(model.people)
+        self._state = {*model.compartments, *model.state_names, "t"}
+
+    def _lay_out(self, constants: list[float]) -> None:
+        model, groups = self._model, self._groups
+        self.width = len(groups)
+        super()._lay_out(constants)
+        self.constants = [*constants, *groups.shares, *groups.scales]
+        firsts = {name: groups.parts(name)[0] for name in (*model.compartments, SIZE)}
+        firsts |= {_array(name): groups.parts(name)[0] for name in groups.varying}
+        self.slots |= {name: self.slots[first] for name, first in firsts.items()}
+        self._arrays |= {*firsts, SHARE, SCALE}
+        for name in (SHARE, SCALE):
+            self.slots[name], self.size = self.size, self.size + self.width
+
+    def rate_slots(self, position: int, code: Code) -> list[int]:
+        rate = substitute(substitute(self._mixing.flows[position].rate, self._meanings), self._own_values)
+        first, step = self.rate(rate, code), self._is_array(self._runnable(rate))
+        return [first + step * group for group in range(self.width)]
+
+    def _factors(self, rate: Expression) -> list[tuple[str, Expression]]:
+        """Also those inside brackets, where the susceptibility stands."""
+        return [
+            pair
+            for sign, factor in factors_of(rate)
+            for pair in (self._factors(factor) if sign == "*" and len(factors_of(factor)) > 1 else [(sign, factor)])
+        ]
+
+    def _met(self, channel: Channel) -> Expression:
+        if channel.heads is None:
+            return _total(channel.cases)
+        heads = channel.heads if channel.heads in ("N", SIZE) else ("max", NOBODY, channel.heads)
+        prevalence = ("/", channel.cases, heads)
+        if not self._groups.table.contacts:
+            return ("/", _total(("*", prevalence, "N")), ("max", NOBODY, _total("N")))
+        mixed = [(name, ("mix", prevalence, float(number))) for number, name in enumerate(self._groups.table.contacts)]
+        return sum_of(("*", name, product) if name else product for name, product in mixed)
+
+    def _portion(self, source: str) -> Expression:
+        """A solver may step a little past empty, and the portions must not jump there."""
+        weight = ("+", ("abs", source, source), ("*", _LAST_SHARE, SIZE))
+        return ("/", weight, _total(weight))
+
+    def output(self, output: Expression) -> Output:
+        """It is about everyone, but may name single groups."""
+        model, groups = self._model, self._groups
+        if names_in(output).isdisjoint(groups.varying):
+            terms = terms_of(output, "+")
+            if all(isinstance(term, str) and split_group(term)[0] in model.compartments for term in terms):
+                parts = [groups.parts(str(term)) if term in model.compartments else [term] for term in terms]
+                return Output([self.slots[part] for some in parts for part in some], [], 0)
+            everyone = "population" if model.is_closed else _total(sum_of(model.people))
+            whole = substitute(output, {**{name: _total(name) for name in model.compartments}, "N": everyone})
+        else:
+            whole = _total(("*", SHARE, substitute(scaled(output, model, groups), self._own_values)))
+        code: Code = {}
+        slot = self._slot(self._runnable(whole), code)
+        return Output([], list(code.values()), slot)
+
+    def _is_sum(self, expression: Expression) -> bool:
+        return all(term in self._state and term != "t" for term in terms_of(expression, "+"))
+
+    def _instruction(
+        self, expression: "tuple[str, Expression, Expression]", slot: int, arguments: list[int]
+    ) -> Instruction:
+        operation, _, right = expression
+        if operation == "total":
+            return Instruction(Op.total, slot, arguments[0], arguments[0], self.width)
+        if operation == "mix":
+            assert isinstance(right, float)
+            return Instruction(Op.mix, slot, arguments[0], int(right), self.width)
+        return super()._instruction(expression, slot, arguments)

@@ -1,0 +1,223 @@
+"""Reproduction numbers of a model with groups. Its next-generation matrix has a block for each pair of them."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from sir_cli.arrays import Floats, as_array, as_column
+from sir_cli.engine import Numbers
+from sir_cli.models.evaluation import evaluate, value_and_slopes
+from sir_cli.models.expressions import names_in
+from sir_cli.models.generations import spectral_radius
+from sir_cli.models.group_table import INFECTIOUSNESS, SUSCEPTIBILITY
+from sir_cli.models.groups import SIZE, Groups, in_group
+from sir_cli.models.linearisation import Linearised, Matrix, linearise
+from sir_cli.models.mixing import SCALE, SHARE, is_contact, mixing_of, portion
+from sir_cli.models.model import Model, State, total
+from sir_cli.models.spectra import largest_eigenvalues, times_spent
+from sir_cli.models.start import naive_state
+from sir_cli.rows import MISSING, ONE, ZERO
+
+Scope = Mapping[str, Numbers]
+Linearise = Callable[[Model, Scope], Linearised]
+
+_ENTRIES_HELD = 1 << 18
+_STEP = "(step)"
+
+
+def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers | None) -> Numbers:
+    if SUSCEPTIBILITY.name in groups.factors:
+        values = {**values, **dict.fromkeys(model.reached_by(SUSCEPTIBILITY.name), ONE)}
+    values = groups.filled(values)
+    if _differ_only_in_contacts(model, groups):
+        alone = spectral_radius(
+            linearise(model, model.scope(naive_state(model, values), values, ZERO), step), model.infected
+        )
+        return alone * _radius_of_contacts(groups, values)
+    state: State = {}
+    for position, key in enumerate(groups.keys):
+        alike = naive_state(model, groups.as_everyone(values, position))
+        state |= {in_group(name, key): count * groups.shares[position] for name, count in alike.items()}
+    scope = {name: values[name] for name in (*model.parameters, "population")} | state
+    scope |= {"t": ZERO, _STEP: MISSING if step is None else step}
+    return radius_in_groups(
+        model, groups, scope, lambda local, its: linearise(local, its, None if step is None else its[_STEP])
+    )
+
+
+@lru_cache(maxsize=32)
+def _differ_only_in_contacts(model: Model, groups: Groups) -> bool:
+    """The matrix is then the Kronecker product of the model's own and that of the contacts, and so is its radius."""
+    flows = [flow for flow in model.flows if flow.source in model.infected or flow.target in model.infected]
+    admission = set().union(*(names_in(shadow.share) for shadow in model.shadows))  # which only splits a flow
+    names = model.initial_names.union(*(names_in(flow.rate) for flow in flows)) - admission
+    spreading = [flow for flow in flows if model.infects(flow) and not names_in(flow.rate).isdisjoint(model.infected)]
+    return (
+        names.isdisjoint(groups.varying)
+        and model.infected == model.infected_people
+        and all(is_contact(model, flow) for flow in spreading)
+        and all(model.infects(flow) for flow in flows if is_contact(model, flow))
+    )
+
+
+def _radius_of_contacts(groups: Groups, values: Scope) -> Numbers:
+    names = [*filter(None, groups.table.contacts)]
+    if has_factor := INFECTIOUSNESS.name in groups.factors:
+        names += groups.parts(INFECTIOUSNESS.name) if INFECTIOUSNESS.name in groups.varying else [INFECTIOUSNESS.name]
+
+    def radii(scope: Scope, rows: int) -> Floats:
+        sizes = np.broadcast_to(groups.shares, (rows, len(groups)))
+        weights = _by_group(groups, scope, INFECTIOUSNESS.name, rows) if has_factor else 1.0
+        return largest_eigenvalues(_contacts(groups, scope, sizes) * (weights * (sizes > 0))[:, None, :])
+
+    return _in_chunks({name: values[name] for name in names}, len(groups) ** 2, radii)
+
+
+def _in_chunks(scope: Scope, entries_each: int, radii: Callable[[Scope, int], Floats]) -> Numbers:
+    size, step = max(map(len, scope.values()), default=1), max(1, _ENTRIES_HELD // entries_each)
+    parts = []
+    for first in range(0, size, step):
+        rows = Numbers.count(first, min(step, size - first))
+        with np.errstate(all="ignore"):
+            parts.append(as_column(radii({name: column.take(rows) for name, column in scope.items()}, len(rows))))
+    return Numbers.join(parts)
+
+
+def _by_group(groups: Groups, scope: Scope, name: str, rows: int) -> Floats:
+    """A row for each scenario, and a column for each group."""
+    parts = groups.parts(name)
+    if parts[0] not in scope:
+        return np.broadcast_to(as_array(scope[name])[:, None], (rows, len(groups)))
+    table = np.empty((rows, len(groups)))
+    for position, part in enumerate(parts):
+        table[:, position] = as_array(scope[part])
+    return table
+
+
+def _contacts(groups: Groups, scope: Scope, sizes: Floats) -> Floats:
+    """A matrix for each scenario."""
+    rows, count = sizes.shape
+    if not groups.table.contacts:
+        return np.broadcast_to((sizes / sizes.sum(axis=1, keepdims=True))[:, None, :], (rows, count, count))
+    contacts = np.zeros((rows, count, count))
+    for name, matrix in _matrices(groups).items():
+        contacts += as_array(scope[name])[:, None, None] * matrix if name else matrix
+    return contacts
+
+
+@lru_cache(maxsize=8)
+def _matrices(groups: Groups) -> dict[str | None, Floats]:
+    return {name: np.array(matrix) for name, matrix in groups.table.contacts.items()}
+
+
+def radius_in_groups(model: Model, groups: Groups, scope: Scope, linearised: Linearise) -> Numbers:
+    """`scope` holds each group's state. `linearised` gives the rates within a group, per case and per channel."""
+    idle = model.parameters.keys() - model.rate_names  # a sweep over these must not repeat the work
+    needed = {name: column for name, column in groups.filled(scope).items() if name not in (*idle, *model.compartments)}
+
+    def radii(chunk: Scope, rows: int) -> Floats:
+        return _Blocks(model, groups, chunk, rows).radii(linearised)
+
+    return _in_chunks(needed, (len(groups) * _entries_each(model)) ** 2, radii)
+
+
+def _entries_each(model: Model) -> int:
+    """How many rows a group adds to the largest matrix."""
+    if model.infected != model.infected_people:
+        return len(model.infected)
+    return len({flow.target for flow in model.flows if model.infects(flow)}) or 1
+
+
+@lru_cache(maxsize=32)
+def _local_model(model: Model, groups: Groups) -> Model:
+    """One group, in which each channel counts as one more kind of case."""
+    mixing = mixing_of(model, groups)
+    return model.changed(flows=mixing.flows, infected=(*model.infected, *mixing.channels), groups=None)
+
+
+class _Blocks:
+    """The arrays here run over scenarios, then groups, then the infected compartments."""
+
+    def __init__(self, model: Model, groups: Groups, scope: Scope, rows: int) -> None:
+        self._model, self._shape = model, (rows, len(groups))
+        self._is_peopled = np.array(groups.shares) > 0
+        self._places = {name: place for place, name in enumerate(model.infected)}
+        tables = {
+            name: _by_group(groups, scope, name, rows)
+            for name in (*model.compartments, *groups.varying)
+            if groups.parts(name)[0] in scope
+        }
+        tables |= {
+            name: _by_group(groups, scope, name, rows) for name in scope if name[-1] != "]" and len(scope[name]) > 1
+        }
+        tables |= {SHARE: np.array(groups.shares), SCALE: np.array(groups.scales)}
+        tables[SIZE] = _by_group(groups, scope, "population", rows) * groups.shares
+        for name in model.compartments:
+            everyone = tables[name].sum(axis=1, keepdims=True)
+            tables[portion(name)] = np.where(everyone > 0, tables[name] / everyone, groups.shares)
+        self._scope = {**scope, **{name: self._column(table) for name, table in tables.items()}}
+        self._scope["N"] = total(model.people, self._scope)
+        self._local = _local_model(model, groups)
+        contacts = _contacts(groups, scope, self._table(self._scope["N"]))
+        self._channels: dict[str, tuple[Floats, Floats]] = {}  # who meets whom, and what each case adds
+        for name, (cases, heads) in mixing_of(model, groups).channels.items():
+            value, slopes = value_and_slopes(cases, model.infected, self._scope)
+            count = ONE if heads is None else evaluate(heads, self._scope)
+            per_head = self._table((count > 0).where(1 / count, 0))
+            meets = np.ones_like(contacts) if heads is None else contacts
+            self._channels[name] = meets, self._vectors(slopes) * per_head[..., None]
+            self._scope[name] = self._column((meets @ (self._table(value) * per_head)[..., None])[..., 0])
+
+    def _column(self, table: Floats) -> Numbers:
+        return as_column(np.broadcast_to(table, self._shape).ravel())
+
+    def _table(self, column: Numbers) -> Floats:
+        """An empty group adds nothing, whatever its rates come to."""
+        values = as_array(column)
+        return np.where(
+            self._is_peopled, values.reshape(self._shape) if len(values) > 1 else np.full(self._shape, values[0]), 0
+        )
+
+    def _vectors(self, by_compartment: Mapping[str, Numbers]) -> Floats:
+        vectors = np.zeros((*self._shape, len(self._places)))
+        for name, column in by_compartment.items():
+            vectors[..., self._places[name]] = self._table(column)
+        return vectors
+
+    def _within(self, matrix: Matrix) -> Floats:
+        """Each group's own block."""
+        return np.stack([self._into(matrix, name) for name in self._places], axis=-1)
+
+    def _into(self, matrix: Matrix, cause: str) -> Floats:
+        return self._vectors({row: values for (row, column), values in matrix.items() if column == cause})
+
+    def _whole(self, matrix: Matrix, rows: list[int], after: Floats) -> Floats:
+        """These rows of the matrix for all groups, times a matrix that has only the blocks `after`."""
+        scenarios, count = self._shape
+        whole = np.zeros((scenarios, count, len(rows), count, after.shape[-1]))
+        for name, (meets, per_case) in self._channels.items():
+            sent = (per_case[..., None, :] @ after)[:, None, None, :, 0, :]
+            whole += self._into(matrix, name)[..., rows, None, None] * meets[:, :, None, :, None] * sent
+        own = self._within(matrix)[..., rows, :] @ after
+        whole[:, range(count), :, range(count), :] += own.transpose(1, 0, 2, 3)
+        return whole.reshape(scenarios, count * len(rows), -1)
+
+    def radii(self, linearised: Linearise) -> Floats:
+        infections, losses = linearised(self._local, self._scope)
+        if not infections:
+            return np.zeros(self._shape[0])
+        count, kinds = self._shape[1], len(self._places)
+        entries, identity = sorted({self._places[row] for row, _ in infections}), np.eye(kinds)
+        blocks = np.where(self._is_peopled[:, None, None], self._within(losses), identity)
+        if all(column in self._places or not values.any() for (_, column), values in losses.items()):
+            spent, endless = times_spent(blocks.reshape(-1, kinds, kinds))
+            generations = self._whole(infections, entries, spent.reshape(blocks.shape)[..., entries])
+            endless = np.asarray(endless.reshape(self._shape).any(axis=1))
+        else:  # vectors or water carry infection from group to group
+            each = np.broadcast_to(identity, blocks.shape)
+            empty = np.diag(np.repeat(~self._is_peopled, kinds))
+            spent, endless = times_spent(self._whole(losses, list(range(kinds)), each) + empty)
+            entered = [group * kinds + entry for group in range(count) for entry in entries]
+            generations = self._whole(infections, entries, each) @ spent[..., entered]
+        return np.where(endless, np.inf, largest_eigenvalues(generations))

@@ -1,0 +1,134 @@
+"""The rates within one group: it runs as a scaled copy of the model, but meets the infected of all groups."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, terms_of, with_operands
+from sir_cli.models.group_table import INFECTIOUSNESS, SUSCEPTIBILITY
+from sir_cli.models.groups import SIZE, Groups
+from sir_cli.models.headcounts import is_headcount, with_headcounts
+from sir_cli.models.model import Flow, Model
+
+# Each has a value per group, as have the compartments, N, SIZE and the parameters that vary.
+SHARE, SCALE = "(share)", "(1/share)"
+
+
+def portion(source: str) -> str:
+    """A group's part of all who are in that compartment."""
+    return f"(portion of {source})"
+
+
+class Channel(NamedTuple):
+    """A way in which groups infect each other: through contacts with cases/heads, or else through the sum of cases."""
+
+    cases: Expression  # linear in the infected compartments
+    heads: "Expression | None"
+
+
+class Mixing(NamedTuple):
+    flows: tuple[Flow, ...]  # their rates name the channels
+    channels: dict[str, Channel]
+
+
+@lru_cache(maxsize=32)
+def mixing_of(model: Model, groups: Groups) -> Mixing:
+    writer = _Writer(model, groups)
+    flows = tuple(flow._replace(rate=writer.rate(flow)) for flow in model.flows)
+    return Mixing(flows, {name: channel for channel, name in writer.channels.items()})
+
+
+def scaled(expression: Expression, model: Model, groups: Groups) -> Expression:
+    """Its value in a whole population that is like the group."""
+    if all(term == "N" or term in model.compartments or term in groups.additive for term in terms_of(expression)):
+        return ("*", expression, SCALE)
+    return with_operands(expression, lambda operand: scaled(operand, model, groups))
+
+
+def is_contact(model: Model, flow: Flow) -> bool:
+    """Whether the cases of other groups drive it too."""
+    if names_in(with_headcounts(flow.rate, model, lambda headcount: 1.0)).isdisjoint(model.infected):
+        return False
+    enters = flow.target in model.infected and flow.source not in model.infected
+    is_birth = flow.source is None and flow.target in model.people  # whose mother is of the same group
+    return model.transmission in names_in(flow.rate) or (enters and not is_birth)
+
+
+class _Writer:
+    def __init__(self, model: Model, groups: Groups) -> None:
+        self._model, self._groups = model, groups
+        self.channels: dict[Channel, str] = {}
+
+    def rate(self, flow: Flow) -> Expression:
+        model, groups, names = self._model, self._groups, names_in(flow.rate)
+        if is_contact(model, flow):
+            rate = self._met(flow.rate, flow.source in model.people or flow.target in model.people)
+        else:
+            rate = scaled(flow.rate, model, groups)
+        if flow.per_person:
+            return rate
+        is_one_supply = names.isdisjoint((*model.compartments, "N", *groups.additive))
+        return ("*", rate, portion(flow.source) if flow.source and is_one_supply else SHARE)
+
+    def _met(self, rate: Expression, of_people: bool) -> Expression:
+        """With what the group meets in place of the infected. `of_people` is false for vectors and water."""
+        model = self._model
+        if names_in(rate).isdisjoint(model.infected) or is_headcount(rate, model):
+            return scaled(rate, model, self._groups)
+        if self._is_linear(rate, model.infected_people):
+            if of_people:
+                return ("*", self._channel(rate, "N", of_people), scaled("N", model, self._groups))
+            return self._channel(rate, None, of_people)
+        if not isinstance(rate, tuple):
+            return self._channel(rate, None, of_people)
+        if rate[0] in ("*", "/"):
+            return self._met_in_product(factors_of(rate), of_people)
+        return with_operands(rate, lambda operand: self._met(operand, of_people))
+
+    def _met_in_product(self, factors: list[tuple[str, Expression]], of_people: bool) -> Expression:
+        """I/N is taken as one: the share of each group that is infected."""
+        model = self._model
+        cases = [pair for pair in factors if pair[0] == "*" and self._is_linear(pair[1], model.infected_people)]
+        heads = [pair for pair in factors if pair[0] == "/" and self._counts_heads(pair[1])]
+        together: list[tuple[str, Expression]] = []
+        if of_people and cases and heads:
+            factors.remove(cases[0])
+            factors.remove(heads[0])
+            own_heads = SIZE if heads[0][1] == "population" else heads[0][1]
+            together = [("*", self._channel(cases[0][1], own_heads, of_people))]
+        rest = [
+            (
+                sign,
+                scaled(one, model, self._groups)
+                if sign == "/" and self._counts_heads(one)
+                else self._met(one, of_people),
+            )
+            for sign, one in factors
+        ]
+        return product_of([*rest, *together])
+
+    def _counts_heads(self, divisor: Expression) -> bool:
+        return divisor in ("N", "population") or is_headcount(divisor, self._model, in_divisor=True)
+
+    def _is_linear(self, expression: Expression, cases: tuple[str, ...]) -> bool:
+        """A compartment, or a sum of them with weights that are the same in all groups."""
+        if expression in cases:
+            return True
+        terms = terms_of(expression, "+")
+        return len(terms) > 1 and all(self._is_weighted(term, cases) for term in terms)
+
+    def _is_weighted(self, term: Expression, cases: tuple[str, ...]) -> bool:
+        local = {*self._model.compartments, "N", *self._groups.varying}
+        rest = [pair for pair in factors_of(term) if not names_in(pair[1]).isdisjoint(local)]
+        return len(rest) == 1 and rest[0][0] == "*" and self._is_linear(rest[0][1], cases)
+
+    def _channel(self, cases: Expression, heads: "Expression | None", of_people: bool) -> Expression:
+        groups, factors = self._groups, []
+        if INFECTIOUSNESS.name in groups.factors and not names_in(cases).isdisjoint(self._model.people):
+            if INFECTIOUSNESS.name in groups.varying:
+                cases = ("*", INFECTIOUSNESS.name, cases)
+            else:
+                factors.append(INFECTIOUSNESS.name)
+        if SUSCEPTIBILITY.name in groups.factors and of_people:
+            factors.append(SUSCEPTIBILITY.name)
+        name = self.channels.setdefault(Channel(cases, heads), f"(channel {len(self.channels) + 1})")
+        return product_of(("*", factor) for factor in (*factors, name))

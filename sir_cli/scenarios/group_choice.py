@@ -1,0 +1,100 @@
+"""Finds the files of a model with groups, and the parameters that differ by group."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+
+from sir_cli.errors import InputError, quoted
+from sir_cli.models.add_ons.groups import populated
+from sir_cli.models.group_table import GroupTable
+from sir_cli.models.groups import CONTACTS, GROUPS, IN_GROUP
+from sir_cli.models.library import file_version
+from sir_cli.models.model import Model
+from sir_cli.models.start import sums_the_population
+from sir_cli.names import find_name, name_key
+from sir_cli.parameters import COMMON, RESERVED_KEYS, Parameter
+from sir_cli.results import is_result
+from sir_cli.scenarios.flags import flagged_parameter
+from sir_cli.scenarios.group_files import read_groups
+from sir_cli.scenarios.group_rows import RESCALING
+from sir_cli.scenarios.headers import parameter_named
+from sir_cli.scenarios.request import Incoming, Inputs, Request
+from sir_cli.tables.read_options import ReadOptions
+
+_Contacts = tuple[tuple[str | None, str], ...]
+
+
+def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incoming, changes: Iterable[str]) -> Model:
+    """The model stays as it is while no file is known, as a table may yet name one."""
+    path = request.last(GROUPS.name) or incoming.groups
+    if not path:
+        return model
+    flagged = [str(value) for name, value in request.given if name == CONTACTS.name]
+    contacts = _settings(";".join(flagged) or incoming.contacts or "")
+    known = _may_differ(model)
+    versions = tuple(map(file_version, [path, *(file for _, file in contacts)]))
+    reading = request.reading._replace(names=None, sheet=None)  # those describe the table of scenarios
+    table, warnings = _read(path, contacts, tuple(known.values()), reading, versions)
+    words = [word for word, _ in request.given]
+    is_rescaled = "population" in (*words, *(() if GROUPS.name in words else incoming.titles))
+    for warning in warnings:
+        if not (is_rescaled and warning.endswith(RESCALING)):
+            request.reporter.warn(warning)
+
+    given = [flagged_parameter(word, known) for word in words]
+    if not request.last(GROUPS.name):
+        given += [parameter_named(title, known) for title in incoming.titles]
+    unused = {known[name].quantity for name in given if name}
+    if "theta" not in (*inputs.uses, *model.parameters):
+        unused.add("theta")
+    for name in given:
+        if name and known[name].spells == model.transmission and model.transmission in table.values:
+            request.reporter.warn(f"{name} sets one beta for all groups, so that column of --groups is not used.")
+    table = table._replace(values={name: values for name, values in table.values.items() if name not in unused})
+    return populated(model, table, _named_by_group([*words, *incoming.titles, *changes, *request.estimated], known))
+
+
+def _may_differ(model: Model) -> dict[str, Parameter]:
+    parameters = Inputs("", ("theta",)).parameters(model)
+    return {
+        name: parameter
+        for name, parameter in parameters.items()
+        if not (parameter.text or parameter.quantity == "population" or sums_the_population(model, parameter.starts))
+    }
+
+
+def _named_by_group(texts: Iterable[str], known: Collection[str]) -> set[str]:
+    words = {match[1] for text in texts for match in IN_GROUP.finditer(text)}
+    return {name for word in words if (name := find_name(word, known))}
+
+
+def _settings(text: str) -> _Contacts:
+    """A file whose own name holds = or ; is still one file."""
+    if not text:
+        return ()
+    if os.path.exists(text):
+        return ((None, text),)
+    settings: dict[str | None, str] = {}
+    for part in text.split(";"):
+        word, equals, path = part.partition("=")
+        name = _setting_name(word.strip()) if equals else None
+        if name in settings:
+            raise InputError("--contacts: give each matrix a name of its own, as in --contacts school=school.csv.")
+        settings[name] = path if equals else part
+    return tuple(settings.items())
+
+
+def _setting_name(word: str) -> str:
+    if not word.isidentifier() or name_key(word) in RESERVED_KEYS or is_result(word) or word in (*COMMON, "t", "N"):
+        raise InputError(f"--contacts: {quoted(word)} cannot name a setting. Use a plain word, as in school=FILE.")
+    return word
+
+
+@lru_cache(maxsize=8)
+def _read(
+    path: str, contacts: _Contacts, known: tuple[Parameter, ...], reading: ReadOptions, versions: object
+) -> tuple[GroupTable, list[str]]:
+    """The files are read again once they have changed. A pipe can be read only once."""
+    warnings: list[str] = []
+    by_name: Mapping[str, Parameter] = {parameter.name: parameter for parameter in known}
+    return read_groups(path, dict(contacts), by_name, reading, warnings.append), warnings
