@@ -9,6 +9,7 @@ from sir_cli.analyses.stopping import stop_at
 from sir_cli.api.arguments import Argument, make_request
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, NoAnswerError, quoted, suggest
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Model, total
 from sir_cli.notation import checked_number
 from sir_cli.parameters import HEADCOUNTS
@@ -67,9 +68,11 @@ class Simulation:
         return {name: total(self._batch.model.stages_of(name), self._batch.start)[0] for name in self._compartments}
 
     def __getitem__(self, compartment: str) -> float:
-        if compartment not in self.state:
+        """With groups, also a part such as "I[65+]"."""
+        model, (name, key) = self._batch.model, split_group(compartment)
+        if name not in self._compartments or key not in (None, *model.group_keys):
             raise InputError(f"there is no compartment {quoted(compartment)}. {suggest(compartment, self.state)}")
-        return self.state[compartment]
+        return total([in_group(stage, key) for stage in model.stages_of(name)], self._batch.start)[0]
 
     def __getattr__(self, compartment: str) -> float:
         if compartment.startswith("_") or compartment not in self.state:

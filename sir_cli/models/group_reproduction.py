@@ -8,15 +8,16 @@ import numpy as np
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate, value_and_slopes
-from sir_cli.models.expressions import names_in
+from sir_cli.models.expressions import factors_of, names_in
 from sir_cli.models.generations import spectral_radius
 from sir_cli.models.group_table import INFECTIOUSNESS, SUSCEPTIBILITY
 from sir_cli.models.groups import SIZE, Groups, in_group
 from sir_cli.models.linearisation import Linearised, Matrix, linearise
 from sir_cli.models.mixing import SCALE, SHARE, is_contact, mixing_of, portion
-from sir_cli.models.model import Model, State, total
+from sir_cli.models.model import Flow, Model, State, total
 from sir_cli.models.spectra import largest_eigenvalues, times_spent
 from sir_cli.models.start import naive_state
+from sir_cli.parameters import TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO
 
 Scope = Mapping[str, Numbers]
@@ -41,9 +42,22 @@ def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers |
         state |= {in_group(name, key): count * groups.shares[position] for name, count in alike.items()}
     scope = {name: values[name] for name in (*model.parameters, "population")} | state
     scope |= {"t": ZERO, _STEP: MISSING if step is None else step}
-    return radius_in_groups(
+    factor = ONE
+    if _is_multiple_of_beta(model, groups):  # a sweep over beta then needs one matrix
+        factor, scope[TRANSMISSION] = values[TRANSMISSION], ONE
+    return factor * radius_in_groups(
         model, groups, scope, lambda local, its: linearise(local, its, None if step is None else its[_STEP])
     )
+
+
+@lru_cache(maxsize=32)
+def _is_multiple_of_beta(model: Model, groups: Groups) -> bool:
+    def as_it_must(flow: Flow) -> bool:
+        uses = [pair for pair in factors_of(flow.rate) if TRANSMISSION in names_in(pair[1])]
+        spreads = model.infects(flow) and not names_in(flow.rate).isdisjoint(model.infected)
+        return uses == ([("*", TRANSMISSION)] if spreads else [])
+
+    return TRANSMISSION in model.rate_names and TRANSMISSION not in groups.varying and all(map(as_it_must, model.flows))
 
 
 @lru_cache(maxsize=32)
