@@ -223,12 +223,25 @@ class _Judge:
     def _steps(self, stretch: _Stretch, time_before: float) -> Numbers:
         times = stretch.times
         steps = times - Numbers.join([Numbers(time_before), times]).take(Numbers.count(0, len(times)))
+        self._refuse_if_by_group(stretch, steps)
         if (row := first_true(steps < 0)) is not None:
             raise InputError(
                 f"{self._table.place(stretch.chunk, stretch.first + row, self._columns.time)}: time goes backwards. "
                 "Sort the rows, or tell the runs apart with a column called scenario."
             )
         return steps.fill(0)
+
+    def _refuse_if_by_group(self, stretch: _Stretch, steps: Numbers) -> None:
+        """The rows cannot simply be summed, since each group may have a theta that the table does not show."""
+        if "group" not in self._table.header or not (steps <= 0).any():
+            return
+        _, codes = stretch.chunk.columns[self._table.header.index("group")].distinct()
+        groups = codes.take(Numbers.count(stretch.first, len(stretch.times)))
+        if (~groups.equals(groups[0])).any():
+            raise InputError(
+                f"{self._table.name} has a row for each group, but the groups share the beds. Leave --by-group out of "
+                "the command that wrote it, or give --groups to sir capacity itself."
+            )
 
     def _warn_if_cut_off(self, watches: list[_Watch], end: float) -> None:
         for watch in watches:

@@ -16,6 +16,7 @@ from sir_cli.plotting.layout import (
     BEDS,
     DATE,
     ERROR,
+    GROUP,
     IN_FORCE,
     METHOD,
     QUANTILE,
@@ -176,6 +177,11 @@ def _read(table: Table) -> Columns:
 
 def _refuse_if_not_one_run(rows: Columns, name: str) -> None:
     _refuse_if_unanswered(rows, name)
+    if GROUP in rows and any(rows.get("groups", [])):
+        raise InputError(
+            f"a row of {name} is about one group, which cannot be run alone. To draw the groups over time, pipe in "
+            "their trajectory: sir simulate --by-group, without --summary."
+        )
     if len(set(rows.get("of", []))) > 1:
         raise InputError(f"the rows of {name} hold different quantities against the beds. Draw them apart.")
     if RUN not in rows and any(number_or_nan(cell) > 1 for cell in rows.get("runs", [])):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from sir_cli.errors import InputError
-from sir_cli.plotting.layout import ERROR, QUANTILE, RUN, STEP, is_switch
+from sir_cli.plotting.layout import ERROR, GROUP, QUANTILE, RUN, STEP, is_switch
 from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.summary_reader import SummaryColumn
 
@@ -65,7 +65,10 @@ class Arranger:
         return [*ranked[:1], *chosen_y, *ranked[1:]]
 
     def _claim(self, name: str) -> _ClaimToAxis:
-        return _ClaimToAxis(self._is_convergence and name == STEP, self._is_measure(name), len(self._levels[name]))
+        is_measure = self._is_measure(name)
+        if GROUP in self._columns:  # the groups have an order, as ages do, and random runs have none
+            is_measure = name == GROUP or (is_measure and name != RUN)
+        return _ClaimToAxis(self._is_convergence and name == STEP, is_measure, len(self._levels[name]))
 
     def _is_switch(self, name: str) -> bool:
         return not self._columns[name].is_text and is_switch(name, self._levels[name])
@@ -87,7 +90,7 @@ class Arranger:
             return False
         if len(self._levels[y]) <= _MOST_LINES_FOR_A_GRID:
             return False
-        expects_lines = self._is_convergence or bool(self._options.y)
+        expects_lines = self._is_convergence or bool(self._options.y) or GROUP in self._columns
         return not expects_lines or len(self._levels[y]) > MOST_LINES
 
     def _heatmap_axes(self, x: str, y: str) -> list[str]:

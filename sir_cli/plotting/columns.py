@@ -1,6 +1,7 @@
 """What an axis shows (a column, arithmetic on columns, or dates), and how a cell reads in a label."""
 
 import math
+import re
 from collections.abc import Callable
 from itertools import islice
 
@@ -23,11 +24,21 @@ _DAY_ROUNDING = 1e-9  # a sum of steps may fall this short of midnight
 _CELLS_JUDGED = 50  # are enough to tell numbers with a slip among them from words
 
 
+def of_one_group(name: str) -> tuple[str, str] | None:
+    """The quantity and the group in a name such as I[65+]."""
+    match = re.fullmatch(r"(\w+)\[([^\[\]]+)\]", name)
+    return (match[1], match[2]) if match else None
+
+
+def _is_one_name(word: str) -> bool:
+    return word.replace(" ", "_").isidentifier() or of_one_group(word) is not None
+
+
 class Quantity:
     def __init__(self, table: Table, word: str, flag: str = "") -> None:
         self._table = table
         name = find_name(word, table.header)
-        if name is None and (word.replace(" ", "_").isidentifier() or not word.strip()):
+        if name is None and (_is_one_name(word) or not word.strip()):
             raise InputError(f"{flag}: {table.name} has no column {quoted(word)}. {suggest(word, table.header)}")
         self.label = name or word
         try:
@@ -124,6 +135,8 @@ def caption(name: str, value: str | float) -> str:
         return f"no {name}"
     if name == "scenario":
         return f"Scenario {value:g}" if isinstance(value, float) else f"Scenario {value}"
+    if name == "group" and isinstance(value, str):
+        return f"Group {value}" if value.isdigit() else value
     if str(value).startswith("00"):  # a code, such as 007
         return f"{name} = {value}"
     try:

@@ -160,7 +160,7 @@ def _label(axes: "Axes", picture: Picture, is_lowest: bool, is_leftmost: bool, i
             {"rotation": 40, "ha": "right"} if len("".join(words)) > _MOST_UPRIGHT_CHARACTERS else {}
         )
         axes.set_xticks(list(picture.x_words), words, **slant)
-        axes.margins(x=0.2)
+        axes.margins(x=min(0.2, 1 / len(words)))
 
 
 def _limit(axes: "Axes", picture: Picture) -> None:

@@ -19,7 +19,7 @@ from sir_cli.tables.dates import is_date
 from sir_cli.tables.reading import Table
 
 TIME, STEP, ERROR = "t", "dt", "error"
-SCENARIO, RUN, QUANTILE = "scenario", "run", "quantile"
+SCENARIO, RUN, QUANTILE, GROUP = "scenario", "run", "quantile", "group"
 INFECTED, BEDS, PEAK_BED_DEMAND = "I", "beds", "peak_hospitalized"
 STATUS, METHOD = "status", "method"
 AT, DATE, START_DATE, THETA = "at", "date", "start", "theta"
@@ -42,7 +42,7 @@ def time_column(table: Table, first: Chunk) -> str | None:
     if STATUS in table.header and TIME not in table.header:
         return None
     for name, column in zip(table.header, first.columns, strict=True):
-        if is_date(column[0]) and not (name == START_DATE and TIME in table.header):
+        if is_date(column[0]) and name != GROUP and not (name == START_DATE and TIME in table.header):
             return name
     return next((name for name in table.header if is_time_name(name) and name != "days"), None)
 
@@ -171,7 +171,7 @@ class TimeLayout:
     @property
     def keys(self) -> list[str]:
         """Rows that differ in one of these belong to different series."""
-        return list(dict.fromkeys([*self._own_keys, *self._chosen_keys]))
+        return list(dict.fromkeys([*self._own_keys, *self._present(GROUP), *self._chosen_keys]))
 
     @property
     def _own_keys(self) -> list[str]:
@@ -216,7 +216,7 @@ class SummaryLayout:
 
     def __init__(self, table: Table, first: Chunk) -> None:
         self._table_name, self._header = table.name, table.header
-        self.numeric = numeric_columns(table, first)
+        self.numeric = [name for name in numeric_columns(table, first) if name != GROUP]  # 0 and 90+ are labels
         self.model: Model | None = model_of(table, first)
         self._own_results = self._find_own_results()
         # Beside beta, beta_star is the input that gave it.
@@ -247,9 +247,10 @@ class SummaryLayout:
 
         A model's parameters may stand before the first that sir knows by name, but never before the user's columns.
         """
-        names = [name for name in self._header if not self._is_result(name)]
+        names = [name for name in self._header if name != GROUP and not self._is_result(name)]
         start = next((place for place, name in enumerate(names) if name in COMMON), 0)
-        return [*names[start:], *reversed(names[:start])]
+        groups = [GROUP] if GROUP in self._header else []  # first, since a group's size only follows from it
+        return [*groups, *names[start:], *reversed(names[:start])]
 
     @property
     def main_results(self) -> list[str]:
@@ -273,6 +274,8 @@ class SummaryLayout:
             choices.append(_namesakes(formulas[0], formulas))
         if "until_infected" in self.numeric and "days" not in self.numeric:
             choices.append(["end_time"])
+        if GROUP in self._header:  # a count would mostly show which group is largest
+            choices.append(["attack_rate"])
         return [*choices, ["peak_infected"]]
 
 

@@ -1,5 +1,6 @@
 """Pictures of summary rows: a result against the parameters that vary."""
 
+import math
 from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
@@ -11,11 +12,11 @@ from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, printable
 from sir_cli.plotting.arrangement import MOST_LINES, Arrangement, Arranger
 from sir_cli.plotting.columns import Quantity, join_labels, warn_of_spoilt_columns
-from sir_cli.plotting.layout import BEDS, PEAK_BED_DEMAND, RUN, STATUS, SummaryLayout, is_switch
+from sir_cli.plotting.layout import BEDS, GROUP, PEAK_BED_DEMAND, RUN, STATUS, SummaryLayout, is_switch
 from sir_cli.plotting.picture import MOST_PANELS, Curve, Guide, Heatmap, Panel, Picture, PlotOptions, Style, colours
 from sir_cli.plotting.summary_reader import SummaryColumn, independent, read_columns
 from sir_cli.plotting.thinning import thin_around
-from sir_cli.plotting.time_curves import is_in_legend
+from sir_cli.plotting.time_curves import MOST_GROUPS_IN_LEGEND, is_in_legend
 from sir_cli.plotting.wording import Wording
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
@@ -40,13 +41,15 @@ class _Subset(NamedTuple):
 def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn: Callable[[str], None]) -> Picture:
     layout = SummaryLayout(table, first)
     results = _results(table, layout, options)
-    axes = _chosen_axes(table, options)
-    result_names, axis_names = [result.label for result in results], [axis.label for axis in axes]
+    chosen_axes = _chosen_axes(table, options)
+    result_names, axis_names = [result.label for result in results], [axis.label for axis in chosen_axes]
+    axes = [axis for axis in chosen_axes if axis.label != GROUP]  # which is read as text
     chosen = [*axis_names, *filter(None, (options.panels_by, options.colour_by))]
     inputs = [name for name in layout.inputs if name not in (*chosen, *result_names)]
     if STATUS not in table.header and not (options.y or options.z):  # the result was chosen among the numbers
         warn_of_spoilt_columns(table, first, table.header[1:], warn)
-    others = [name for name in (*inputs, *chosen, STATUS) if name in table.header and name not in axis_names]
+    numeric_axes = [axis.label for axis in axes]
+    others = [name for name in (*inputs, *chosen, STATUS) if name in table.header and name not in numeric_axes]
     columns = _read(table, layout, [*axes, *results], others)
     for name in chosen:
         if name not in columns:
@@ -163,6 +166,8 @@ class _Composer:
             panels.append(Panel(title, heatmap=_heatmap(self._x, y, self._columns[result], subset.rows)))
         z_label, x_label, y_label = map(self._wording.axis, (results, [self._x.name], [y.name]))
         picture = Picture(z_label, x_label, y_label, panels, z_label=z_label, log=self._options.log)
+        if self._x.name == GROUP:
+            picture.x_words = self._x_words()
         if _is_geometric(y.levels()):
             picture.log += "y"
         return picture
@@ -179,6 +184,9 @@ class _Composer:
         return picture
 
     def _x_words(self) -> dict[float, str]:
+        if self._x.words is not None and self._x.name == GROUP:
+            stride = math.ceil(len(self._x.words) / MOST_GROUPS_IN_LEGEND)
+            return dict(list(enumerate(self._x.words))[::stride])
         if self._x.words is not None:
             return dict(enumerate(self._x.words)) if len(self._x.words) <= _MOST_MARKED else {}
         levels = self._x.levels()
@@ -198,6 +206,8 @@ class _Composer:
         lines = self._split(names, self._all_rows, MOST_LINES)
         if lines is not None and self._are_sweeps(lines):
             return lines, not (self._x.name == RUN or self._x.is_text or self._x_words())
+        if coloured is None and GROUP in names:
+            coloured = GROUP
         if coloured:
             lines = self._split([coloured], self._all_rows, _MOST_COLOURS)
             if lines is None:
@@ -225,14 +235,15 @@ class _Composer:
     def _curves(self, lines: list[_Subset], rows: Mask, is_joined: bool) -> list[Curve]:
         pairs = list(product(lines, self._results))
         palette = self._palette([line for line, _ in pairs])
+        most_named = MOST_GROUPS_IN_LEGEND if GROUP in self._arrangement.lines else MOST_LINES
         curves = []
         for number, (line, result) in enumerate(pairs):
             label = join_labels(self._wording.name(result), line.title) if len(self._results) > 1 else line.title
-            if len(lines) > MOST_LINES and not is_in_legend(number // len(self._results), len(lines)):
+            if not is_in_legend(number // len(self._results), len(lines), most_named):
                 label = ""
             pieces = self._pieces(result, line.rows & rows, is_joined)
             style = _style(is_joined, int((line.rows & rows).sum()))
-            pattern = number if len(lines) <= MOST_LINES else self._results.index(result)
+            pattern = number if len(lines) <= most_named else self._results.index(result)
             for x, y in pieces:
                 points = thin_around(x, y, "x" in self._options.log, self._options.x_limits)
                 curves.append(Curve(label or None, *points, palette[number], pattern, style))

@@ -18,7 +18,7 @@ from sir_cli.plotting.columns import (
 )
 from sir_cli.plotting.estimates import estimates_in
 from sir_cli.plotting.groups import find_groups, group_panels
-from sir_cli.plotting.layout import BEDS, METHOD, QUANTILE, RUN, SCENARIO, TIME, TimeLayout, subject_of
+from sir_cli.plotting.layout import BEDS, GROUP, METHOD, QUANTILE, RUN, SCENARIO, TIME, TimeLayout, subject_of
 from sir_cli.plotting.picture import MOST_PANELS, Guide, Panel, Picture, PlotOptions, Shade
 from sir_cli.plotting.series_reader import Series, SeriesReader
 from sir_cli.plotting.time_choices import (
@@ -33,7 +33,7 @@ from sir_cli.plotting.time_choices import (
     parameters_of,
     recounts,
 )
-from sir_cli.plotting.time_curves import MOST_IN_LEGEND, CurveMaker, bed_curves
+from sir_cli.plotting.time_curves import MOST_IN_LEGEND, CurveMaker, bed_curves, quantile_note
 from sir_cli.plotting.windows import has_hidden_triggers, shades_of
 from sir_cli.plotting.wording import Wording, time_label
 from sir_cli.tables.chunks import Chunk
@@ -167,7 +167,7 @@ class _Composer:
             self._warn(f"only the first {_MOST_STATES} columns are used, without {printable(listed)}. Choose with --y.")
 
     def _group_picture(self, names: list[str]) -> Picture | None:
-        is_chosen = self._options.panels_by or self._options.colour_by or self._options.x
+        is_chosen = GROUP in self._varied or self._options.panels_by or self._options.colour_by or self._options.x
         has_replicates = count_scenarios(self._series, self._varied) < len(self._series)
         if self._topic is not _Topic.STATES or is_chosen or has_replicates or QUANTILE in self._series[0].first_row:
             return None
@@ -180,12 +180,8 @@ class _Composer:
         return picture
 
     def _plain_picture(self, names: list[str]) -> Picture:
-        in_panels = self._panel_columns(names)
-        in_legend = [name for name in self._varied if name not in in_panels]
-        if self._options.colour_by:
-            in_legend = [self._options.colour_by]
-        elif in_panels and count_scenarios(self._series, in_panels) == count_scenarios(self._series, self._varied):
-            in_legend = []
+        in_panels = self._panel_columns_for_groups() if GROUP in self._varied else self._panel_columns(names)
+        in_legend = self._legend_columns(in_panels)
         if self._topic is _Topic.STATES and count_scenarios(self._series, in_legend) > 1:
             names = [main_quantity(self._series, names, self._layout.ill)]
         picture = Picture("", "", self._wording.axis(names), self._panels(in_panels, in_legend, names))
@@ -193,8 +189,33 @@ class _Composer:
             self._part_by_size(picture, in_legend, names)
         if self._topic is _Topic.GAPS:
             picture.y_label = f"Gap in {self._wording.name(subject_of(names[0]))}"
+        if GROUP in in_legend and QUANTILE in self._series[0].first_row:
+            picture.notes.append(quantile_note(self._series))
         self._mark_if_coarse(picture, names)
         return picture
+
+    def _legend_columns(self, in_panels: list[str]) -> list[str]:
+        if self._options.colour_by:
+            return [self._options.colour_by]
+        if in_panels and count_scenarios(self._series, in_panels) == count_scenarios(self._series, self._varied):
+            return []
+        return [name for name in self._varied if name not in in_panels]
+
+    def _panel_columns_for_groups(self) -> list[str]:
+        """Of the groups and the scenarios, one takes the colours and the other the panels."""
+        if self._options.panels_by:
+            return [self._options.panels_by]
+        if self._options.colour_by:
+            choices = [[name for name in self._varied if name != self._options.colour_by]]
+        else:
+            choices = [[name for name in self._varied if name != GROUP], [GROUP]]
+        for names in choices:
+            if count_scenarios(self._series, names) <= MOST_PANELS:
+                return names
+        raise InputError(
+            f"these groups and scenarios would need over {MOST_PANELS} panels. Draw fewer scenarios, or one group: "
+            "in place of --by-group, write -c 't,I[GROUP],scenario'."
+        )
 
     def _part_by_size(self, picture: Picture, in_legend: list[str], names: list[str]) -> None:
         options = self._options

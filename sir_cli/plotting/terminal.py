@@ -13,7 +13,7 @@ from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.plotting.ticks import contour_levels, round_ticks
 from sir_cli.tables.dates import format_date
 
-_MARKS = "•+x*o#=@%&~^"
+_MARKS = "•+x*o#=@%&~^vzsnuwec"
 _POINT_MARKS = "○□△◇●■▲◆▽▼◁▷"
 _SHADES = "·:░▒▓█"
 _WINDOW_MARKS, _MOMENT_MARKS = "·╱╲'", "┊╎¦"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.plotting.columns import number_or_nan
-from sir_cli.plotting.layout import SCENARIO, TimeLayout
+from sir_cli.plotting.layout import GROUP, SCENARIO, TimeLayout
 from sir_cli.plotting.series_reader import Series
 
 ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
@@ -39,8 +39,14 @@ def count_scenarios(series: list[Series], names: list[str]) -> int:
 def distinguishing(series: list[Series], parameters: list[str]) -> list[str]:
     """The parameters that tell scenarios apart. A scenario's number is among them only if the rest cannot."""
     varied = [name for name in parameters if len({one.first_row[name] for one in series}) > 1]
+    if GROUP in varied:
+        varied = [GROUP, *(name for name in varied if not _follows_from_group(series, name))]
     named = [name for name in varied if name != SCENARIO]
     return named if count_scenarios(series, named) == count_scenarios(series, varied) else varied
+
+
+def _follows_from_group(series: list[Series], name: str) -> bool:
+    return count_scenarios(series, [GROUP, name]) == count_scenarios(series, [GROUP])
 
 
 def are_unrelated(series: list[Series], varied: list[str]) -> bool:

@@ -1,17 +1,19 @@
 """Turns series into curves, so that each scenario and quantity has one look in every panel."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.plotting.columns import cell_number, join_labels
-from sir_cli.plotting.layout import QUANTILE, is_observed, subject_of
+from sir_cli.plotting.layout import GROUP, QUANTILE, is_observed, subject_of
 from sir_cli.plotting.picture import Curve, Style, colours
 from sir_cli.plotting.series_reader import Series
 from sir_cli.plotting.wording import Wording
 
 MOST_IN_LEGEND = 10
+MOST_GROUPS_IN_LEGEND = 20  # each has a name that cannot be guessed from its neighbours; these fill the height
 _BED_COLOUR = "#666666"  # shows on white paper and on a black screen
 _NAMED_ON_A_RAMP = 5  # more scenarios than fit the legend run along a ramp of colour, which a few names explain
 
@@ -28,8 +30,8 @@ class _Quantile(NamedTuple):
     y: Floats
 
 
-def is_in_legend(place: int, count: int) -> bool:
-    return count <= MOST_IN_LEGEND or place in np.linspace(0, count - 1, _NAMED_ON_A_RAMP).round()
+def is_in_legend(place: int, count: int, most: int = MOST_IN_LEGEND) -> bool:
+    return count <= most or place in np.linspace(0, count - 1, _NAMED_ON_A_RAMP).round()
 
 
 class CurveMaker:
@@ -42,6 +44,7 @@ class CurveMaker:
         self._parameters, self._quantities, self._is_fit = parameters, quantities, is_fit
         self._scenarios = list(dict.fromkeys(one.caption(parameters) for one in series))
         self._subjects = list(dict.fromkeys(map(self._subject, quantities)))
+        self._most_named = MOST_GROUPS_IN_LEGEND // len(quantities) if GROUP in parameters else MOST_IN_LEGEND
         self._palette = colours(len(self._scenarios) if len(self._scenarios) > 1 else len(self._subjects))
 
     def curves(self, series: list[Series], only: list[str] | None = None) -> list[Curve]:
@@ -65,8 +68,8 @@ class CurveMaker:
         if count == 1:
             return _Look(label, self._palette[subject], pattern=subject)
         colour = self._palette[place]
-        if count > MOST_IN_LEGEND:
-            return _Look(label if is_in_legend(place, count) else None, colour, pattern=0)
+        if count > self._most_named:
+            return _Look(label if is_in_legend(place, count, self._most_named) else None, colour, pattern=subject)
         return _Look(label, colour, pattern=subject if len(self._subjects) > 1 else place)
 
     def _label(self, scenario: str, quantity: str) -> str | None:
@@ -76,7 +79,10 @@ class CurveMaker:
 
     def _curves_of(self, replicates: list[Series], quantity: str, look: _Look) -> list[Curve]:
         if QUANTILE in replicates[0].first_row:
-            return _bands(replicates, quantity, look)
+            curves = _bands(replicates, quantity, look)
+            if GROUP in self._parameters:  # one entry for each group; a note explains the bands
+                curves = [replace(curve, label=look.label) for curve in curves]
+            return curves
         style: Style = "line"
         if self._is_fit and is_observed(quantity):
             style = "points"
@@ -114,7 +120,7 @@ def _bands(series: list[Series], quantity: str, look: _Look) -> list[Curve]:
         if len(low.x) and len(high.x):
             curves.append(_band(low, high, look))
     for middle in quantiles:
-        name = "median" if middle.level == 0.5 else _percent(middle.level)
+        name = _level_name(middle.level)
         curves.append(Curve(join_labels(look.label, name), middle.x, middle.y, look.colour, look.pattern))
     return curves
 
@@ -124,6 +130,19 @@ def _band(low: _Quantile, high: _Quantile, look: _Look) -> Curve:
     label = join_labels(look.label, f"{_percent(low.level)} to {_percent(high.level)}")
     bottom, top = np.interp(x, low.x, low.y), np.interp(x, high.x, high.y)
     return Curve(label, x, bottom, look.colour, look.pattern, "band", top)
+
+
+def quantile_note(series: list[Series]) -> str:
+    levels = sorted({cell_number(one.first_row[QUANTILE]) for one in series})
+    half = len(levels) // 2
+    parts = [f"Band: {_percent(levels[place])} to {_percent(levels[-1 - place])}." for place in range(half)]
+    if len(levels) % 2:
+        parts.append(f"Line: {_level_name(levels[half])}.")
+    return " ".join(parts)
+
+
+def _level_name(level: float) -> str:
+    return "median" if level == 0.5 else _percent(level)
 
 
 def _percent(share: float) -> str:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from sir_cli.models.expressions import Expression
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Model
 from sir_cli.names import is_time_name, name_key
-from sir_cli.plotting.layout import TIME, subject_of
+from sir_cli.plotting.columns import of_one_group
+from sir_cli.plotting.layout import GROUP, TIME, subject_of
 
 _PEOPLE = "people"  # or a share of them, as the table has it
 _LONGEST_PHRASE = 45  # more of a parameter's help would not fit along an axis
@@ -92,6 +93,11 @@ class Wording:
     def _term(self, column: str) -> _Term:
         if (subject := subject_of(column)) != column:
             return _Term(f"{self.name(subject)}, {column.partition('_')[0]}")
+        if column == GROUP:
+            return _Term("Group")
+        if parts := of_one_group(column):
+            whole = self._term(parts[0])
+            return _Term(f"{whole.words}, {parts[1]}", whole.unit)
         if column.startswith("final_"):
             inner = self._term(column.removeprefix("final_"))
             return _Term(f"{inner.words} at the end", inner.unit)
