@@ -44,7 +44,7 @@ generated: $(VENV)/.built
 # The manual's figures come from the commands shown beside them.
 figures: $(VENV)/.dev
 	rm -rf build/figures && mkdir -p build/figures && ln -s ../../docs build/figures/docs
-	sed -n 's/^[$$>] //p' README.md docs/coursework.md | (cd build/figures && PATH="$(abspath $(BIN)):$$PATH" bash -e >/dev/null)
+	sed -n 's/^[$$>] //p' README.md docs/coursework.md docs/groups.md | (cd build/figures && PATH="$(abspath $(BIN)):$$PATH" bash -e >/dev/null)
 	cp build/figures/*.png docs/figures
 
 # Built from a copy of the tracked files, so that nothing else gets in. zig links against glibc 2.17, whatever is here.

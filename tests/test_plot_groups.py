@@ -13,7 +13,7 @@ from sir_cli.tables.reading import open_table
 from shell import sh
 
 AGES = ["0-4", "5-9", "10+"]  # not in the order of the alphabet
-WAVE = [10, 20, 30, 40, 30, 20, 10]
+WAVE = [10, 20, 30, 40, 30, 20, 15]
 
 
 def write_run(groups=AGES, **swept):
