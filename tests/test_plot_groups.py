@@ -4,14 +4,17 @@ from itertools import product
 from pathlib import Path
 
 import pytest
+from test_plot_command import drawn as drawn_from
 
 from sir_cli.plotting.compose import compose
 from sir_cli.plotting.picture import PlotOptions
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import open_table
 
-from shell import sh
+from shell import PROJECT, sh
 
+EXAMPLES = PROJECT / "docs/examples"
+CITY = f"--groups {EXAMPLES}/ages.csv --r0 2.5 --gamma 0.2"
 AGES = ["0-4", "5-9", "10+"]  # not in the order of the alphabet
 WAVE = [10, 20, 30, 40, 30, 20, 15]
 
@@ -103,6 +106,7 @@ def test_a_column_of_one_group():
     Path("a.csv").write_text("t,I[0-19],I[65+]\n0,1,2\n1,3,4\n")
     assert peaks(drawn(y=("I[65+]", "I[0-19]"))) == {"": [("Infected, 65+", 4), ("Infected, 0-19", 3)]}
     assert "has no column" in sh("sir plot a.csv --y 'I[70+]'", code=2).err
+    assert list(drawn(y=("I[65+]-I[0-19]/2",)).panels[0].curves[0].y) == [1.5, 2.5]
 
 
 def test_capacity_does_not_take_the_largest_group_for_the_whole():
@@ -110,3 +114,26 @@ def test_capacity_does_not_take_the_largest_group_for_the_whole():
     assert "--by-group" in sh("sir capacity a.csv --theta 1", code=2).err
     write_run(AGES[:1])
     assert sh("sir capacity a.csv --theta 1 -c peak_hospitalized").out == "peak_hospitalized\n40\n"
+
+
+def test_groups_without_their_names_draw_a_warning():
+    Path("a.csv").write_text("t,I\n0,1\n0,2\n1,3\n1,4\n2,1\n2,1\n")
+    assert "-c t,I,group" in sh("sir plot a.csv").err
+    assert "--by-group" in sh("sir capacity a.csv --theta 1").err
+
+
+@pytest.mark.parametrize(
+    "flags", ["", "--of 'I[65+]'", "--theta 0.01 --set 'theta[65+]=0.3'", "--at '20:theta[65+]*=2'", "--stay 8"]
+)
+def test_a_row_s_demand_counts_each_group_s_theta(flags):
+    picture, row = drawn_from(f"sir capacity {CITY} --contacts {EXAMPLES}/contacts.csv {flags}")
+    assert picture.panels[0].curves[0].y.max() == pytest.approx(float(row["peak_hospitalized"]))
+    assert picture.hlines == [(2500, "beds = 2500")]
+
+
+@pytest.mark.parametrize("name", ["school", "susceptibility[65+]"])
+def test_a_change_to_a_setting_or_to_one_group_is_shaded(name):
+    contacts = f"--contacts school={EXAMPLES}/contacts-school.csv --contacts other={EXAMPLES}/contacts-other.csv"
+    picture, _ = drawn_from(f"sir simulate {CITY} {contacts} --at '10..30:{name}=0.5' --summary")
+    assert picture.panels[0].shades == [(f"{name} = 0.5", ((10, 30),))]
+    assert len(picture.legend) == 3

@@ -210,6 +210,8 @@ class _Judge:
                 start = stretch.times[0]
                 labels |= {name: Texts([stretch.chunk.columns[i][stretch.first]]) for name, i in self._labels.items()}
             steps = self._steps(stretch, end)
+            if not first_step and len(steps) > 1 and steps[1] == 0:
+                self._warn_of_shared_start()
             first_step = first_step or steps[first_true(steps) or 0]
             for watch in watches:
                 watch.see(stretch, steps, self._table)
@@ -242,6 +244,14 @@ class _Judge:
                 f"{self._table.name} has a row for each group, but the groups share the beds. Leave --by-group out of "
                 "the command that wrote it, or give --groups to sir capacity itself."
             )
+
+    def _warn_of_shared_start(self) -> None:
+        """-c may have left out the column that tells the groups apart."""
+        self._reporter.warn(
+            f"{self._table.name} begins with several rows for one time. Each row is judged alone, and they are not "
+            "added up. If they are groups, leave --by-group out of the command that wrote them.",
+            "shared start",
+        )
 
     def _warn_if_cut_off(self, watches: list[_Watch], end: float) -> None:
         for watch in watches:

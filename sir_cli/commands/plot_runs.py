@@ -8,31 +8,35 @@ from typing import NamedTuple
 from sir_cli.analyses.answer import Answer
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
+from sir_cli.models.groups import GROUPS, in_group, split_group
+from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
 from sir_cli.plotting.columns import caption, first_row, number_or_nan
 from sir_cli.plotting.estimates import estimates_in
 from sir_cli.plotting.layout import (
     AT,
+    BED_DEMAND,
     BEDS,
     DATE,
     ERROR,
     GROUP,
-    IN_FORCE,
     METHOD,
     QUANTILE,
     RUN,
     SCENARIO,
     START_DATE,
     STATUS,
+    THETA,
     TIME,
     changed_parameter,
     changes_in,
+    in_force_column,
     subject_of,
 )
 from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.table_model import ill_columns
 from sir_cli.reporting import Reporter
-from sir_cli.rows import Rows
+from sir_cli.rows import ZERO, Rows
 from sir_cli.scenarios.calendar import dates_of, start_days
 from sir_cli.tables.dates import Calendar, format_date, is_date
 from sir_cli.tables.numerals import looks_like_number
@@ -97,6 +101,7 @@ def _runnable_row(table: Table, options: PlotOptions) -> dict[str, str] | None:
 
 
 def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
+    from sir_cli.analyses.overflow import INPUTS
     from sir_cli.analyses.simulation import PLAIN
     from sir_cli.analyses.summary import summary
     from sir_cli.analyses.trajectory import trajectory
@@ -107,19 +112,22 @@ def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
     rows, request = _read(table), Request([], reporter)
     _refuse_if_not_one_run(rows, table.name)
 
+    inputs = INPUTS if BEDS in rows and _has_groups(rows) else PLAIN  # the first takes theta from the groups
+
     def scenarios() -> Scenarios:
-        return Scenarios(request, PLAIN, source_of(table_of(rows, table.name), request, PLAIN))
+        return Scenarios(request, inputs, source_of(table_of(rows, table.name), request, inputs))
 
     ends = _collect(summary(scenarios()), ["end_time", "dt", STATUS])
     _refuse_if_unanswered(ends, table.name)
     again = scenarios()
     model, answer = again.model, trajectory(again, _spacing(ends))
-    typed = [word for text in options.y for word in re.findall(r"\w+", text)]
+    typed = [word for text in options.y for word in re.findall(r"\w+(?:\[.*?\])?", text)]
     counted = [*ill_columns(model), *rows.get("of", [])] if BEDS in rows else []
     changed = _changed(rows, model.parameters)
-    in_force = [name + IN_FORCE for name in changed]
+    in_force = [in_force_column(name) for name in changed]
     asked = [name for name in (*typed, *counted, *in_force) if name in answer.optional and name not in rows]
-    columns = _collect(answer, list(dict.fromkeys([TIME, *model.columns, *asked, SCENARIO])))
+    names = list(dict.fromkeys([TIME, *model.columns, *asked, SCENARIO]))
+    columns = _collect(answer, names, _demand_terms(rows, model))
     parameters = [name for name in rows if name in (*again.parameters, *model.parameters, "theta", BEDS, "of")]
     needed = [*typed, options.colour_by or "", options.panels_by or "", *changed, *_needed_by_changes(rows)]
     for name in _described_by(rows, parameters, needed):
@@ -129,6 +137,22 @@ def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
     elif options.x != TIME and False not in options.dated:
         columns = _dates(rows, columns) | columns
     return _Run(table_of(columns, table.name), _notes(rows, list(dict.fromkeys([*model.parameters, *_NOTED]))))
+
+
+def _has_groups(rows: Columns) -> bool:
+    return any(rows.get(GROUPS.name, []))
+
+
+def _demand_terms(rows: Columns, model: Model) -> list[tuple[str, str]]:
+    """Where theta differs by group, the pairs of columns whose products add up to the demand for beds."""
+    if BEDS not in rows or model.census or model.groups is None or THETA not in model.groups.varying:
+        return []
+    counted = [rows["of"][0]] if any(rows.get("of", [])) else ill_columns(model)
+    return [
+        (in_force_column(in_group(THETA, key)), in_group(name, key))
+        for name, group in map(split_group, counted)
+        for key in ([group] if group else model.groups.keys)
+    ]
 
 
 def _changed(rows: Columns, parameters: Collection[str]) -> list[str]:
@@ -177,7 +201,7 @@ def _read(table: Table) -> Columns:
 
 def _refuse_if_not_one_run(rows: Columns, name: str) -> None:
     _refuse_if_unanswered(rows, name)
-    if GROUP in rows and any(rows.get("groups", [])):
+    if GROUP in rows and _has_groups(rows):
         raise InputError(
             f"a row of {name} is about one group, which cannot be run alone. To draw the groups over time, pipe in "
             "their trajectory: sir simulate --by-group, without --summary."
@@ -204,15 +228,18 @@ def _spacing(ends: Columns) -> float | None:
     return None if not spacing or all(step >= spacing for step in steps) else spacing
 
 
-def _collect(answer: Answer, names: list[str]) -> Columns:
-    columns: Columns = {name: [] for name in names}
+def _collect(answer: Answer, names: list[str], demand_terms: Collection[tuple[str, str]] = ()) -> Columns:
+    columns: Columns = {name: [] for name in ([BED_DEMAND, *names] if demand_terms else names)}
 
     def gather(rows: Rows) -> None:
+        numbers = {name: column for name, column in rows.columns.items() if isinstance(column, Numbers)}
+        demand = sum((numbers[theta] * numbers[count] for theta, count in demand_terms), ZERO)
+        found = {**rows.columns, BED_DEMAND: demand} if demand_terms else rows.columns
         for name, cells in columns.items():
-            texts = [str(cell) for cell in rows.columns[name]]
+            texts = [str(cell) for cell in found[name]]
             cells += texts if len(texts) == rows.size else texts * rows.size
 
-    answer.produce(gather, names)
+    answer.produce(gather, {*names, *(name for term in demand_terms for name in term)})
     return columns
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.expressions import names_in, parse_expression
+from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute
+from sir_cli.models.groups import IN_GROUP
 from sir_cli.names import find_name
 from sir_cli.notation import parse_number
 from sir_cli.tables.chunks import Chunk
@@ -24,14 +25,22 @@ _DAY_ROUNDING = 1e-9  # a sum of steps may fall this short of midnight
 _CELLS_JUDGED = 50  # are enough to tell numbers with a slip among them from words
 
 
-def of_one_group(name: str) -> tuple[str, str] | None:
-    """The quantity and the group in a name such as I[65+]."""
-    match = re.fullmatch(r"(\w+)\[([^\[\]]+)\]", name)
-    return (match[1], match[2]) if match else None
-
-
 def _is_one_name(word: str) -> bool:
-    return word.replace(" ", "_").isidentifier() or of_one_group(word) is not None
+    return word.replace(" ", "_").isidentifier() or bool(IN_GROUP.fullmatch(word))
+
+
+def _parse(text: str, header: list[str]) -> Expression:
+    """A name such as I[65+] may hold any sign, so it is parsed under a plain one."""
+    names: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        if match[0] not in header:
+            raise InputError(f"there is no column {quoted(match[0])}. {suggest(match[0], header)}")
+        names[plain := f"_group_{len(names)}_"] = match[0]
+        return plain
+
+    plain_text = IN_GROUP.sub(stand_in, text)
+    return substitute(parse_expression(plain_text, [*header, *names]), names)
 
 
 class Quantity:
@@ -42,7 +51,7 @@ class Quantity:
             raise InputError(f"{flag}: {table.name} has no column {quoted(word)}. {suggest(word, table.header)}")
         self.label = name or word
         try:
-            self._expression = name or parse_expression(word, table.header)
+            self._expression = name or _parse(word, table.header)
         except InputError as error:
             raise InputError(f"{flag}: {error}") from None
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.plotting.columns import number_or_nan, of_one_group
+from sir_cli.models.groups import split_group
+from sir_cli.plotting.columns import number_or_nan
 from sir_cli.plotting.picture import Curve, Panel, Picture, colours
 from sir_cli.plotting.series_reader import Series
 from sir_cli.plotting.time_choices import main_quantity
@@ -71,6 +72,6 @@ def _in_percent(series: Series, group: Group, name: str) -> tuple[Floats, Floats
 
 def _shared_part(names: Sequence[str]) -> str:
     """Such as "old" for s_old and i_old, or for S[old] and I[old]."""
-    if parts := of_one_group(names[0]):
-        return parts[1]
+    if label := split_group(names[0])[1]:
+        return label
     return " ".join(part for part in names[0].split("_") if all(part in name.split("_") for name in names))

@@ -7,6 +7,8 @@ so they are known from the model that the table names, or else by their place in
 from collections.abc import Collection
 
 from sir_cli.errors import InputError
+from sir_cli.models.add_ons import has_groups
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Model
 from sir_cli.names import is_time_name, name_key
 from sir_cli.parameters import COMMON, SYMBOLS
@@ -21,6 +23,7 @@ from sir_cli.tables.reading import Table
 TIME, STEP, ERROR = "t", "dt", "error"
 SCENARIO, RUN, QUANTILE, GROUP = "scenario", "run", "quantile", "group"
 INFECTED, BEDS, PEAK_BED_DEMAND = "I", "beds", "peak_hospitalized"
+BED_DEMAND = "bed_demand"  # plot adds this column to a run whose groups differ in theta
 STATUS, METHOD = "status", "method"
 AT, DATE, START_DATE, THETA = "at", "date", "start", "theta"
 IN_FORCE = "_t"  # ends the name of a column that holds a parameter as changes leave it
@@ -66,6 +69,12 @@ def subject_of(name: str) -> str:
     return name
 
 
+def in_force_column(parameter: str) -> str:
+    """beta_t for beta, and beta_t[65+] for beta[65+]."""
+    name, group = split_group(parameter)
+    return in_group(name + IN_FORCE, group)
+
+
 def changes_in(text: str) -> tuple[Piece, ...]:
     """Empty if the text is no schedule, as in a user's own column called at."""
     try:
@@ -78,6 +87,8 @@ def changed_parameter(piece: Piece, known: Collection[str] = ()) -> str | None:
     """Such as beta for a change of r0. None for a move of people."""
     if piece.target:
         return None
+    if split_group(piece.subject)[1]:
+        return piece.subject
     name = piece.subject if piece.subject in known else name_key(SYMBOLS.get(piece.subject, piece.subject))
     return name if name in known or name not in COMMON else COMMON[name].spells or name
 
@@ -117,6 +128,8 @@ class TimeLayout:
     @property
     def bed_demand(self) -> str | None:
         """As arithmetic on the columns."""
+        if BED_DEMAND in self._numeric and self.beds:
+            return BED_DEMAND
         census = self.model.census if self.model else None
         counted = self._first_row.get("of") or census
         names = self._present(counted) if counted else self.ill
@@ -133,22 +146,29 @@ class TimeLayout:
 
     def _current(self, name: str) -> str | None:
         """The column that holds a parameter's value in each row. None if it changes, and no column shows how."""
+        changed = list(map(changed_parameter, changes_in(self._first_row.get(AT, ""))))
+        if any(other and other.startswith(f"{name}[") for other in (*self._header, *changed)):
+            return None  # some group has its own value
         if name + IN_FORCE in self._numeric:
             return name + IN_FORCE
-        changed = map(changed_parameter, changes_in(self._first_row.get(AT, "")))
         return name if name in self._numeric and name not in changed else None
 
     @property
     def in_force(self) -> dict[str, str]:
         """The columns such as beta_t, by their parameter. A user's I_t or cases_t is no such column."""
-        stems = {name.removesuffix(IN_FORCE): name for name in self._numeric if name.endswith(IN_FORCE)}
-        return {stem: name for stem, name in stems.items() if self._is_parameter(stem)}
+        columns = {}
+        for column in self._numeric:
+            name, group = split_group(column)
+            stem = name.removesuffix(IN_FORCE)
+            if stem != name and self._is_parameter(stem):
+                columns[in_group(stem, group)] = column
+        return columns
 
     def _is_parameter(self, name: str) -> bool:
         if name in COMMON:
             return name not in _COUNTS
-        if self.model:
-            return name in self.model.parameters
+        if self.model:  # the settings, such as school, are not in the model's file
+            return name in self.model.parameters or (has_groups(self.model.name) and name not in self.model.quantities)
         return (
             self.counts_days and INFECTED in self._header and len(name) > 1 and name.islower() and not is_result(name)
         )

@@ -42,6 +42,7 @@ from sir_cli.tables.reading import Table
 
 _MOST_STATES = 12  # more curves than this cannot be told apart
 _MOST_NAMES_LISTED = 5
+_ROWS_OF_TWO_DAYS = 5000  # enough for 250 groups with 10 quantiles
 _NUMBERED_TIP = "To name the scenarios by their parameters, pipe their --summary rows into: sir plot --x t"
 _TRIGGER_TIP = "To shade a triggered change, add its parameter in force to the columns, as in: -c t,I,beta_t"
 _UNSHADED = "The changes differ between the runs, so they are not shaded."
@@ -67,6 +68,11 @@ def draw_over_time(
         )
     if not words:
         raise InputError(f"{table.name} has no column of numbers to draw over {printable(time)}. Name one with --y.")
+    if options.style != "points" and _has_unnamed_groups(table, first, layout):
+        warn(
+            f"{table.name} has several rows for each time, and nothing tells them apart. If they are groups, add "
+            "group to the columns, as in -c t,I,group. Otherwise add --style points."
+        )
     quantities = [Quantity(table, word, "--y") for word in words]
     x = _horizontal(table, first, options.x or time, date_format)
     if isinstance(x, Dates) and layout.counts_days:
@@ -79,6 +85,17 @@ def draw_over_time(
     # A fit keeps the unit of time of its data.
     picture.x_label = time_label(x.label, in_days=not layout.fit_columns) or wording.axis([x.label])
     return picture
+
+
+def _has_unnamed_groups(table: Table, first: Chunk, layout: TimeLayout) -> bool:
+    """Whether a run begins with two rows at day 0 that no key tells apart. A line would zigzag through them."""
+    if not layout.counts_days or layout.fit_columns or first.size < 2:
+        return False
+    times, *keys = (first.columns[table.header.index(name)] for name in (TIME, *layout.keys))
+    days = [times[row] for row in range(min(first.size, _ROWS_OF_TWO_DAYS))]
+    count = days.count("0")
+    repeats = count > 1 and len(days) >= 2 * count and days[: 2 * count] == ["0"] * count + [days[count]] * count
+    return repeats and len({tuple(key[row] for key in keys) for row in range(count)}) < count
 
 
 def _holds_dates(table: Table, first: Chunk, name: str) -> bool:

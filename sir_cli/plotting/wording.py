@@ -6,9 +6,9 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from sir_cli.models.expressions import Expression
+from sir_cli.models.groups import split_group
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Model
 from sir_cli.names import is_time_name, name_key
-from sir_cli.plotting.columns import of_one_group
 from sir_cli.plotting.layout import GROUP, TIME, subject_of
 
 _PEOPLE = "people"  # or a share of them, as the table has it
@@ -95,9 +95,10 @@ class Wording:
             return _Term(f"{self.name(subject)}, {column.partition('_')[0]}")
         if column == GROUP:
             return _Term("Group")
-        if parts := of_one_group(column):
-            whole = self._term(parts[0])
-            return _Term(f"{whole.words}, {parts[1]}", whole.unit)
+        name, group = split_group(column)
+        if group and name.isidentifier() and "[" not in group:  # and so no arithmetic
+            whole = self._term(name)
+            return _Term(f"{whole.words}, {group}", whole.unit)
         if column.startswith("final_"):
             inner = self._term(column.removeprefix("final_"))
             return _Term(f"{inner.words} at the end", inner.unit)
