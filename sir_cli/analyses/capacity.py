@@ -30,6 +30,11 @@ def capacity(request: Request) -> Answer:
 
             return judge_trajectory(table, columns, request)
     scenarios = Scenarios(request, INPUTS, source_of(table, request, INPUTS))
+    if scenarios.by_group and not request.by_group:
+        request.reporter.warn(
+            "the rows are by group, so each group is held against the beds alone. Add --by-group if that is meant, or "
+            "leave it out of the command before."
+        )
 
     def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
         return over_runs(batch, lambda runs: for_each_group(runs, partial(_judge, scenarios)), combine_runs)
