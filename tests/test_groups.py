@@ -1,0 +1,425 @@
+"""Models in groups, against the same model without them, closed forms, and the solver in group_solver.py."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import sir_cli
+
+from group_solver import INFECTIONS, E, Epidemic, H, R, S, Solution, V, ill, moving, setting
+from in_process import sir
+from model_generator import generate
+from model_texts import RECOVERY, flow, variant
+
+NAMES = ("young", "adult", "old")
+SIZES = np.array([3000.0, 5000.0, 2000.0])
+# Contacts a day between each pair of groups in all, over the size of the first: so both sides report the same number.
+HOME = np.array([[6000, 7500, 900], [7500, 12000, 2500], [900, 2500, 3000]]) / SIZES[:, None]
+SCHOOL = np.array([[21000, 3000, 0], [3000, 1000, 0], [0, 0, 0]]) / SIZES[:, None]
+CONTACTS = HOME + SCHOOL
+BASE = Epidemic(SIZES, CONTACTS, beta=0.05, gamma=0.2, infected=SIZES / 500)
+GROUPED = "--groups g.csv --contacts c.csv"
+EXACT = "--method rk45 --rtol 1e-10 --days 120"
+RATES = "--beta 0.05 --gamma 0.2 --infected 20"
+YOUNG, ADULT, OLD = np.eye(3)
+
+
+def save_groups(names=NAMES, sizes=SIZES, **columns):
+    rows = zip(names, sizes, *columns.values(), strict=True)
+    lines = [["group", "population", *columns], *rows]
+    Path("g.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+
+
+def save_matrix(matrix, path="c.csv", names=NAMES, rows=None, columns=None):
+    rows, columns = rows or range(len(names)), columns or range(len(names))
+    lines = [["", *(names[j] for j in columns)], *([names[i], *(matrix[i][j] for j in columns)] for i in rows)]
+    Path(path).write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+
+
+@pytest.fixture(autouse=True)
+def _three_ages(_in_an_empty_folder):
+    save_groups()
+    save_matrix(CONTACTS)
+    save_matrix(HOME, "home.csv")
+    save_matrix(SCHOOL, "school.csv")
+
+
+def is_close(cell, other, tolerance):
+    try:
+        return math.isclose(float(cell), float(other), rel_tol=tolerance, abs_tol=tolerance)
+    except ValueError:
+        return cell == other
+
+
+def assert_same(found, expected, ignoring=("model",), rel=1e-6):
+    """In every column of `expected`."""
+    assert len(found) == len(expected) > 0
+    for row, wanted in zip(found, expected, strict=True):
+        names = wanted.keys() - set(ignoring)
+        assert not {n: (row.get(n), wanted[n]) for n in names if not is_close(row.get(n, "absent"), wanted[n], rel)}
+
+
+def table(done, name):
+    """A row per time and a column per group."""
+    return np.reshape(done.column(name), (-1, len(NAMES)))
+
+
+# Groups that are all alike
+
+METHODS = ("euler --dt 0.5", "rk4 --dt 0.5", "hazard --dt 0.5", "rk45 --rtol 1e-10")
+COMMANDS = (
+    "simulate --every 10",
+    "simulate --summary",
+    "capacity --theta 0.5 --beds 60",
+    "beta-star --theta 0.5 --beds 100 --tolerance 0.001",
+    "vaccinate --nu 0.01 --policy 2 --summary",
+)
+
+
+def assert_groups_change_nothing(line, with_matrix=True):
+    """Everyone has one contact a day, mostly in their own group."""
+    save_matrix(0.7 * np.eye(3) + 0.3 * SIZES / SIZES.sum())
+    plain, grouped = sir(line), sir(f"{line} {GROUPED if with_matrix else '--groups g.csv'}")
+    assert_same(grouped.rows, plain.rows, ("model", "steps"))
+    assert bool(grouped.err) == bool(plain.err), grouped.err
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["sir", "sis", "sirs", "seir", "seirs", "sird"])
+def test_like_groups_in_a_built_in_model(name, method):
+    flags = f"--model {name} --r0 3 --gamma 0.15 --population 2000 --infected 20 --days 60 --method {method}"
+    for command in ["simulate --every 10 -c t,S,I,rt,incidence,onsets", *COMMANDS[1:3]]:
+        assert_groups_change_nothing(f"{command} {flags}")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_like_groups_in_a_generated_model(seed):
+    model = generate(seed)
+    model.save()
+    flags = f"{model.flags} --days 60 --method {METHODS[seed % len(METHODS)]}"
+    columns = ",".join(["t", "rt", "incidence", *model.compartments, *model.named_flows, *model.outputs])
+    assert_groups_change_nothing(f"simulate --every 10 -c {columns} {flags}", with_matrix=seed % 3 > 0)
+    assert_groups_change_nothing(f"{COMMANDS[seed % len(COMMANDS)]} {flags}")
+
+
+def test_like_groups_with_mass_action():
+    model = variant(flows=[flow("S", "I", "beta*I"), RECOVERY])
+    assert_groups_change_nothing(f"simulate {model} --beta 0.0002 --gamma 0.2 --population 2000 {EXACT} --summary")
+
+
+@pytest.mark.parametrize("method", METHODS[::3])
+@pytest.mark.parametrize(
+    "asked",
+    [
+        "capacity --theta 0.1 --stay 8 --delay 3 --beds 20",
+        "simulate --summary --stages I=3",
+        "simulate --summary --imports 2",
+        "vaccinate --doses 40 --efficacy 0.7 --summary",
+        "vaccinate --doses 90 --efficacy 0.7 --imports 1 --stay 5 --theta 0.1 --stages I=2 --every 10",
+        "simulate --summary --at 10..30:beta*=0.5",
+        "simulate --summary --at 10:r0=1.2",
+        "simulate --summary --at I>5%..I<2%:beta*=0.2",
+        "simulate --every 10 --at '5:S->R=30%;12:S->I=50;20:S->R=200'",
+        "simulate --summary --model seir --exposed 30",
+        "converge --dt 1",
+    ],
+)
+def test_like_groups_with_add_ons_and_changes(asked, method):
+    command, rest = asked.split(" ", 1)
+    method = method.split()[0] if command == "converge" else method
+    flags = f"--beta 0.5 --gamma 0.15 --population 2000 --infected 20 --recovered 100 --days 60 --method {method}"
+    assert_groups_change_nothing(f"{command} {flags} {rest}")
+
+
+# Closed forms, and other ways to ask
+
+
+def test_the_order_of_groups_and_labels_changes_nothing():
+    own = {"susceptibility": np.array([0.5, 1, 1.2]), "gamma": np.array([0.3, 0.2, 0.1])}
+    line = f"simulate {GROUPED} --r0 3 --infected 20 {EXACT} --summary --by-group --at 20:beta[old]*=0.5"
+    save_groups(**own)
+    before = sir(line).rows
+    order = [2, 0, 1]
+    save_groups([NAMES[k] for k in order], SIZES[order], **{name: values[order] for name, values in own.items()})
+    save_matrix(CONTACTS, rows=[1, 0, 2], columns=[2, 1, 0])
+    after = {row["group"]: row for row in sir(line).rows}
+    assert_same([after[row["group"]] for row in before], before)
+
+
+def test_final_sizes():
+    """log(S_i(0)/S_i(end)) = beta·susceptibility_i·Σ_j C_ij·infectiousness_j·R_j(end)/(gamma_j·N_j)."""
+    prone, catching, gamma = np.array([[0.6, 1, 1.3], [1.2, 1, 0.7], [0.25, 0.2, 0.1]])
+    save_groups(susceptibility=prone, infectiousness=catching, gamma=gamma)
+    done = sir(f"simulate {GROUPED} --beta 0.05 --infected 20 {EXACT} --days 900 --summary --by-group")
+    (left,) = table(done, "final_S")
+    exposure = 0.05 * prone * (CONTACTS @ (catching * (1 - left / SIZES) / gamma))
+    assert np.log((SIZES - BASE.infected) / left) == approx(exposure, rel=1e-6)
+    assert done.column("attack_rate") == approx(1 - left / SIZES, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["hazard --dt 1", "rk45 --rtol 1e-10"])
+def test_a_matrix_gives_the_two_group_model(method):
+    shares, daily, names = np.array([0.75, 0.25]), np.array([9, 14]), ("careful", "careless")
+    save_groups(names, 10_000 * shares, infectiousness=[0.34, 1])
+    save_matrix(np.outer(daily, daily * shares) / (daily @ shares), names=names)
+    flags = f"--beta 0.02 --gamma 1/14 --days 300 --method {method} --every 30 -c t,S,I,R,rt"
+    expected = sir(f"two-group --f 0.25 --population 10000 {flags}")
+    assert_same(sir(f"simulate {GROUPED} --infected 50 {flags}").rows, expected.rows)
+
+
+def test_doubling_time():
+    save_groups(susceptibility=[0.5, 1, 1.5])
+    flags = "--gamma 0.2 --population 1e15 --infected 1 --method rk45 --rtol 1e-10 --days 64 --every 4"
+    *_, before, last = sir(f"simulate {GROUPED} --doubling-time 4 {flags}").column("I")
+    assert last / before == approx(2, rel=1e-4)
+
+
+# Against the solver
+
+PER_GROUP = {
+    "gamma": np.array([0.3, 0.2, 0.12]),
+    "infected": np.array([15.0, 0, 2]),
+    "recovered": np.array([0, 900.0, 300]),
+    "susceptibility": np.array([0.6, 1, 1.4]),
+    "infectiousness": np.array([1.3, 1, 0.5]),
+}
+HOSPITAL = {"theta": np.array([0.01, 0.05, 0.3]), "stay": np.array([3.0, 6, 12])}
+SETTINGS = "--groups g.csv --contacts home=home.csv --contacts school=school.csv"
+PLAIN = f"simulate {GROUPED} {RATES}"
+VACCINATE = f"vaccinate {GROUPED} {RATES}"
+# The command, the columns of the groups file, what else differs from BASE, and the changes.
+SOLVED = {
+    "plain": (PLAIN, {}, {}, []),
+    "no matrix": (
+        "simulate --groups g.csv --beta 0.5 --gamma 0.2 --infected 20",
+        {"susceptibility": PER_GROUP["susceptibility"]},
+        {"beta": 0.5, "contacts": np.tile(SIZES / SIZES.sum(), (3, 1))},
+        [],
+    ),
+    "own parameters": (f"simulate {GROUPED} --beta 0.05", PER_GROUP, {}, []),
+    "own beta": (f"simulate {GROUPED} --gamma 0.2 --infected 20", {"beta": np.array([0.03, 0.05, 0.1])}, {}, []),
+    "a flag beats the file": (PLAIN, {"gamma": PER_GROUP["gamma"]}, {"gamma": 0.2}, []),
+    "set one group": (f"{PLAIN} --set susceptibility[young]=0.5", {}, {"susceptibility": 1 - YOUNG / 2}, []),
+    "rescaled": (f"{PLAIN} --population 30000", {}, {"sizes": 3 * SIZES}, []),
+    "latent": (f"{PLAIN} --model seir", {"sigma": np.array([0.5, 0.3, 0.2])}, {}, []),
+    "stages": (f"simulate {GROUPED} --beta 0.05 --stages I=3", PER_GROUP, {"stages": 3}, []),
+    "hospital": (f"{PLAIN} --model sir+hospital", HOSPITAL, {}, []),
+    "one stay": (f"{PLAIN} --stay 7", {"theta": HOSPITAL["theta"]}, {"stay": 7}, []),
+    "imports": (f"{PLAIN} --imports 3", {}, {"imports": 3}, []),
+    "doses run out": (f"{VACCINATE} --doses 150", {}, {"doses": 150}, []),
+    "leaky vaccine": (f"{VACCINATE} --doses 150 --efficacy 0.6", {}, {"doses": 150, "efficacy": 0.6}, []),
+    "the old first": (
+        f"{VACCINATE} --doses 0 --at '0:doses[old]=150;S[old]<1:doses[young]=150'",
+        {},
+        {"own_doses": 150 * OLD},
+        [(lambda state: 1 - state[S][2], setting(own_doses=150 * (OLD + YOUNG)))],
+    ),
+    "schools close": (
+        f"simulate {SETTINGS} {RATES} --set home=1.2 --at 12..50:school=0",
+        {},
+        {"contacts": 1.2 * HOME + SCHOOL},
+        [(12, setting(contacts=1.2 * HOME)), (50, setting(contacts=1.2 * HOME + SCHOOL))],
+    ),
+    "the old shield": (
+        f"{PLAIN} --at 12..50:susceptibility[old]*=0.2",
+        {"susceptibility": np.array([1, 1, 1.5])},
+        {},
+        [(12, setting(susceptibility=1 - 0.7 * OLD)), (50, setting(susceptibility=1 + 0.5 * OLD))],
+    ),
+    "changes of one and of all": (
+        f"{PLAIN} --at '12:beta[old]*=0.5;18:beta*=0.8'",
+        {},
+        {},
+        [(12, setting(beta=0.05 - 0.025 * OLD)), (18, setting(beta=0.04 - 0.02 * OLD))],
+    ),
+    "a change of the file's column": (
+        f"simulate {GROUPED} --beta 0.05 --at '12:gamma*=1.5;33:gamma=0.1'",
+        PER_GROUP,
+        {},
+        [(12, setting(gamma=1.5 * PER_GROUP["gamma"])), (33, setting(gamma=0.1))],
+    ),
+    "moves": (
+        f"{PLAIN} --at '3:S[old]->R=80%;12:S->R=1000;17:S[young]->R=100'",
+        {},
+        {},
+        [
+            (3, moving(S, R, lambda state: 0.8 * OLD * state[S])),
+            (12, moving(S, R, lambda state: 1000 * state[S] / state[S].sum())),
+            (17, moving(S, R, lambda _: 100 * YOUNG)),
+        ],
+    ),
+    "a condition on one group": (
+        f"{PLAIN} --at I[old]>1%:beta*=0.5",
+        {},
+        {},
+        [(lambda state: ill(state)[2] - 20, setting(beta=0.025))],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SOLVED)
+def test_against_the_solver(case):
+    line, columns, others, changes = SOLVED[case]
+    save_groups(**columns)
+    solution = Solution(replace(BASE, **columns | others), 120, changes)
+    states = np.array([solution.at(time) for time in range(0, 121, 10)])
+    expected = {"S": states[:, S], "I": np.array([ill(state) for state in states]), "R": states[:, R]}
+    expected |= {"V": states[:, V], "E": states[:, E], "H": states[:, H]}
+    expected["incidence"] = np.diff(states[:, INFECTIONS], axis=0, prepend=0)
+    expected = {name: values for name, values in expected.items() if values.max() > 1e-6}
+    trajectory = f"{line} {EXACT} --every 10 -c t,{','.join(expected)}"
+    sums, groups = sir(f"{trajectory},I[old]"), sir(f"{trajectory},group --by-group")
+    assert not sums.err
+    assert sums.column("I[old]") == approx(expected["I"][:, 2], rel=1e-5, abs=1e-4)
+    for name, values in expected.items():
+        assert table(groups, name)[1:] == approx(values[1:], rel=1e-5, abs=1e-4), name
+        assert sums.column(name)[1:] == approx(values[1:].sum(axis=1), rel=1e-5, abs=1e-4), name
+
+
+@pytest.mark.parametrize("case", ["own parameters", "own beta", "latent", "stages", "leaky vaccine", "no matrix"])
+def test_reproduction_numbers(case):
+    line, columns, others, _ = SOLVED[case]
+    save_groups(**columns)
+    epidemic = replace(BASE, **columns | others)
+    solution = Solution(epidemic, 120)
+    assert sir(f"{line} {EXACT} --summary").number("reproduction_number") == approx(epidemic.reproduction_number())
+    expected = [epidemic.reproduction_number(solution.at(time)) for time in range(0, 121, 20)]
+    assert sir(f"{line} {EXACT} --every 20 -c t,rt").column("rt") == approx(expected, rel=1e-5)
+
+
+def test_r0_sets_beta_and_rt_follows_a_closure():
+    save_groups(**PER_GROUP)
+    epidemic = replace(BASE, **PER_GROUP)
+    epidemic.beta *= 3 / epidemic.reproduction_number()
+    state = Solution(epidemic, 120, [(10, setting(contacts=HOME))]).at(20)
+    row = sir(f"simulate {SETTINGS} --r0 3 {EXACT} --at 10:school=0 --every 20 -c t,rt,beta").rows[1]
+    assert float(row["beta"]) == approx(epidemic.beta)
+    assert float(row["rt"]) == approx(replace(epidemic, contacts=HOME).reproduction_number(state), rel=1e-5)
+
+
+@pytest.mark.parametrize("has_census", [False, True])
+def test_demand_for_beds(has_census):
+    save_groups(theta=HOSPITAL["theta"])
+    solution = Solution(replace(BASE, theta=HOSPITAL["theta"], stay=7), 120)
+
+    def demand(state):
+        return state[H] if has_census else HOSPITAL["theta"] * ill(state)
+
+    line = f"capacity {GROUPED} {RATES} {EXACT} --beds 30 {'--stay 7' if has_census else ''}"
+    assert sir(line).number("peak_hospitalized") == approx(solution.peak(lambda state: demand(state).sum()))
+    peaks = [solution.peak(lambda state, k=k: demand(state)[k]) for k in range(3)]
+    assert sir(f"{line} --by-group").column("peak_hospitalized") == approx(peaks)
+
+
+def test_beta_star_fills_the_beds():
+    save_groups(theta=HOSPITAL["theta"])
+    beta = sir(f"beta-star {GROUPED} --gamma 0.2 --infected 20 {EXACT} --beds 60 --tolerance 1e-8").number("beta_star")
+    peak = Solution(replace(BASE, beta=beta), 120).peak(lambda state: HOSPITAL["theta"] @ ill(state))
+    assert peak == approx(60, rel=1e-4)
+
+
+def test_a_group_s_summary():
+    solution = Solution(BASE, 120)
+    done = sir(f"{PLAIN} {EXACT} --summary --by-group")
+    assert [row["group"] for row in done.rows] == list(NAMES)
+    assert done.column("peak_infected") == approx([solution.peak(lambda x, k=k: ill(x)[k]) for k in range(3)])
+    assert done.column("total_infected") == approx(SIZES - solution.at(120)[S])
+    assert sir(f"capacity {GROUPED} {RATES} {EXACT} --of I[old]").number("peak_hospitalized") == approx(
+        solution.peak(lambda state: ill(state)[2])
+    )
+
+
+@pytest.mark.parametrize("method", ["rk45", "euler", "binomial --seed 1", "gillespie --seed 1"])
+def test_an_empty_group_changes_nothing(method):
+    line = f"simulate --groups g.csv --r0 2 --gamma 0.2 --infected 20 --days 60 --method {method} --summary"
+    before = sir(line)
+    save_groups([*NAMES, "nobody"], [*SIZES, 0])
+    after = sir(line)
+    assert after.number("beta") == approx(0.4)
+    assert sum(after.number(f"final_{name}") for name in "SIR") == approx(SIZES.sum())
+    assert sir(f"{line} --by-group").column("total_infected")[-1] == 0
+    if "seed" not in method:
+        assert_same(after.rows, before.rows, ["steps"], rel=1e-4)
+
+
+# Random runs
+
+
+@pytest.mark.parametrize("method", ["binomial --dt 0.5", "gillespie"])
+def test_random_groups_add_up(method):
+    line = f"{PLAIN} --infected 7 --method {method} --seed 3 --runs 3 --days 40"
+    for asked, names in [("--every 10", "SIR"), ("--summary", ["total_infected", "final_S", "final_R"])]:
+        sums, groups = sir(f"{line} {asked}"), sir(f"{line} {asked} --by-group")
+        for name in names:
+            assert table(groups, name).sum(axis=1).tolist() == sums.column(name)
+            assert (table(groups, name) % 1 == 0).all()
+    assert sum(table(groups, f"final_{name}") for name in "SIR").tolist() == [SIZES.tolist()] * 3
+
+
+def test_quantiles_are_taken_within_each_group():
+    line = f"{PLAIN} --method binomial --seed 3 --runs 21 --days 30 --by-group"
+    runs = table(sir(f"{line} --summary"), "final_R")
+    assert sir(f"{line} --summary --quantiles 0.5").column("final_R") == approx(np.median(runs, axis=0))
+    medians = [row for row in sir(f"{line} --every 30 --quantiles 0.5").rows if row["t"] == "30"]
+    assert {row["group"]: float(row["R"]) for row in medians} == dict(zip(NAMES, np.median(runs, axis=0), strict=True))
+
+
+@pytest.mark.parametrize("method", ["binomial --dt 0.02", "gillespie"])
+def test_means_of_random_runs(method):
+    """With hundreds of first cases the mean is within a small part of the runs' spread of the equations' solution."""
+    own = PER_GROUP | {"infected": np.array([200.0, 100, 50])} | HOSPITAL
+    save_groups(**own)
+    runs = 60
+    line = f"vaccinate {GROUPED} --model sir+hospital --beta 0.05 --doses 100 --efficacy 0.5 --days 20"
+    done = sir(f"{line} --method {method} --seed 5 --runs {runs} --summary --by-group")
+    state = Solution(replace(BASE, **own, doses=100, efficacy=0.5), 20).at(20)
+    for name, row in {"S": S, "V": V, "R": R, "H": H}.items():
+        found = table(done, f"final_{name}")
+        assert (abs(found.mean(axis=0) - state[row]) < 4.5 * found.std(axis=0) / math.sqrt(runs)).all(), name
+
+
+# Pipes, sweeps and limits
+
+
+@pytest.mark.parametrize("by_group", ["", "--by-group"])
+@pytest.mark.parametrize("case", SOLVED)
+def test_a_summary_row_reproduces_itself(case, by_group):
+    line, columns, _, _ = SOLVED[case]
+    save_groups(**columns)
+    first = sir(f"{line} {EXACT} --summary {by_group}")
+    again = sir(f"{line.split()[0]} --summary", first.out)
+    assert_same(again.rows, first.rows, ignoring=())
+    assert not again.err
+
+
+def test_groups_given_only_downstream():
+    plain = sir(f"simulate {RATES} --population 10000 {EXACT} --summary")
+    assert_same(sir(f"simulate {GROUPED} --summary", plain.out).rows, sir(f"{PLAIN} {EXACT} --summary").rows, ())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_sweep_equals_its_single_runs(method):
+    save_groups(**PER_GROUP, theta=HOSPITAL["theta"])
+    line = f"capacity {SETTINGS} --days 80 --beds 20 --method {method} --at 10..30:susceptibility[old]*=0.5"
+    swept = sir(f"{line} --r0 1.5,2,3 --set school=0,0.5,1 --population 10000,50000").rows
+    assert len(swept) == 18
+    for row in swept[::4]:
+        single = sir(f"{line} --beta {row['beta']} --set school={row['school']} --population {row['population']}")
+        assert_same([row], single.rows, rel=1e-8)
+
+
+def test_the_python_api():
+    (row,) = sir_cli.simulate(
+        groups="g.csv", contacts="c.csv", beta=0.05, gamma=0.2, infected=20, method="rk45", days=120, summary=True
+    )
+    assert row["final_S"] == approx(Solution(BASE, 120).at(120)[S].sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize(("groups", "more", "limit"), [(251, "", "250"), (250, "--stages I=20", "5,000")])
+def test_the_limits(groups, more, limit):
+    save_groups([f"town{k}" for k in range(groups)], [1000] * groups)
+    assert limit in sir(f"simulate --groups g.csv {RATES} {more}", code=2).err
