@@ -64,8 +64,9 @@ def assert_same(found, expected, ignoring=("model",), rel=1e-6):
 
 
 def table(done, name):
-    """A row per time and a column per group."""
-    return np.reshape(done.column(name), (-1, len(NAMES)))
+    """A row per run and time, and a column per group."""
+    rows = done.rows
+    return np.transpose([[float(row[name]) for row in rows if row["group"] == group] for group in NAMES])
 
 
 # Groups that are all alike
