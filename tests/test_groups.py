@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,42 +9,33 @@ from pytest import approx
 
 import sir_cli
 
-from group_solver import INFECTIONS, E, Epidemic, H, R, S, Solution, V, ill, moving, setting
+from group_solver import INFECTIONS, E, H, R, S, Solution, V, ill, moving, setting
+from group_texts import (
+    BASE,
+    CONTACTS,
+    GROUPED,
+    HOME,
+    NAMES,
+    OLD,
+    SCHOOL,
+    SETTINGS,
+    SIZES,
+    YOUNG,
+    save_groups,
+    save_matrix,
+    save_three_ages,
+)
 from in_process import sir
 from model_generator import generate
 from model_texts import RECOVERY, flow, variant
 
-NAMES = ("young", "adult", "old")
-SIZES = np.array([3000.0, 5000.0, 2000.0])
-# Contacts a day between each pair of groups in all, over the size of the first: so both sides report the same number.
-HOME = np.array([[6000, 7500, 900], [7500, 12000, 2500], [900, 2500, 3000]]) / SIZES[:, None]
-SCHOOL = np.array([[21000, 3000, 0], [3000, 1000, 0], [0, 0, 0]]) / SIZES[:, None]
-CONTACTS = HOME + SCHOOL
-BASE = Epidemic(SIZES, CONTACTS, beta=0.05, gamma=0.2, infected=SIZES / 500)
-GROUPED = "--groups g.csv --contacts c.csv"
 EXACT = "--method rk45 --rtol 1e-10 --days 120"
 RATES = "--beta 0.05 --gamma 0.2 --infected 20"
-YOUNG, ADULT, OLD = np.eye(3)
-
-
-def save_groups(names=NAMES, sizes=SIZES, **columns):
-    rows = zip(names, sizes, *columns.values(), strict=True)
-    lines = [["group", "population", *columns], *rows]
-    Path("g.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
-
-
-def save_matrix(matrix, path="c.csv", names=NAMES, rows=None, columns=None):
-    rows, columns = rows or range(len(names)), columns or range(len(names))
-    lines = [["", *(names[j] for j in columns)], *([names[i], *(matrix[i][j] for j in columns)] for i in rows)]
-    Path(path).write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
 
 
 @pytest.fixture(autouse=True)
 def _three_ages(_in_an_empty_folder):
-    save_groups()
-    save_matrix(CONTACTS)
-    save_matrix(HOME, "home.csv")
-    save_matrix(SCHOOL, "school.csv")
+    save_three_ages()
 
 
 def is_close(cell, other, tolerance):
@@ -189,7 +179,6 @@ PER_GROUP = {
     "infectiousness": np.array([1.3, 1, 0.5]),
 }
 HOSPITAL = {"theta": np.array([0.01, 0.05, 0.3]), "stay": np.array([3.0, 6, 12])}
-SETTINGS = "--groups g.csv --contacts home=home.csv --contacts school=school.csv"
 PLAIN = f"simulate {GROUPED} {RATES}"
 VACCINATE = f"vaccinate {GROUPED} {RATES}"
 # The command, the columns of the groups file, what else differs from BASE, and the changes.

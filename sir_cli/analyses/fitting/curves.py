@@ -65,4 +65,4 @@ def _levels(measure: Measure, trajectories: Trajectories) -> Floats:
     if not measure.is_per_interval:
         return column
     so_far = column.cumsum(axis=1)
-    return so_far - trajectories.infected() if measure.role is Role.REMOVALS else so_far
+    return so_far - trajectories.infected(measure.group) if measure.role is Role.REMOVALS else so_far

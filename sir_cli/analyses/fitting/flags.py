@@ -1,6 +1,6 @@
 """Reads from the flags which parameters a fit holds fixed, and which it estimates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -9,8 +9,9 @@ from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.methods import METHODS
+from sir_cli.models.groups import GROUP, GROUPS
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
-from sir_cli.scenarios.flags import TextAxis, flagged_parameter, label, read_flags
+from sir_cli.scenarios.flags import TextAxis, flagged_parameter, label, read_flags, unknown_group
 from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request
 
@@ -34,13 +35,19 @@ class ParameterFlags:
         given = request.given
         if self.population_column:
             given = [(name, value) for name, value in given if name != "population"]
-        self.request = request._replace(given=given, own_flags=("reporting",))
+        self.request = request._replace(given=given, own_flags=("reporting",), estimated=options.estimate)
         self.model = choose_model(self.request, _INPUTS)
         self.measures = Measures(self.model)
         self.parameters = _INPUTS.parameters(self.model) | {"reporting": _REPORTING}
         self.grid = read_flags(self.request, self.parameters, self.model)
         self._refuse_random_methods()
+        self._check_groups()
         self.estimated = self._estimated(options)
+
+    @property
+    def by_group(self) -> Collection[str]:
+        """The parameters that the groups file gives."""
+        return self.model.groups.table.values.keys() if self.model.groups else ()
 
     @property
     def swept(self) -> list[str]:
@@ -50,6 +57,12 @@ class ParameterFlags:
         methods = self.grid.get("method")
         if isinstance(methods, TextAxis) and any(METHODS[name].is_random for name in methods.labels):
             raise InputError("--method: a fit needs euler, rk4, rk45 or hazard. For noisy counts, use --loss poisson.")
+
+    def _check_groups(self) -> None:
+        if self.parameters.get(GROUPS.name) is GROUPS and self.model.groups is None:
+            raise InputError(f"{self.model.title} needs --groups FILE.")
+        if self.parameters.get(GROUP.name) is GROUP and GROUP.name in self.grid:
+            raise InputError("--set group: name the group in the kind of count, as in --observe 'I[old]=COLUMN'.")
 
     def _fixing_flags(self) -> dict[str, str]:
         """The flag that fixes each quantity, such as --kappa for the recovery rate."""
@@ -65,7 +78,7 @@ class ParameterFlags:
         possible = [name for name in dict.fromkeys(names) if name in self.parameters]
         fixing_flags = self._fixing_flags()
         required = [name for name, parameter in self.model.parameters.items() if parameter.required]
-        wanted = {TRANSMISSION, RECOVERY, "infected", *required} - fixing_flags.keys()
+        wanted = {TRANSMISSION, RECOVERY, "infected", *required} - {*fixing_flags, *self.by_group}
         wanted |= {self._estimable(word, possible, fixing_flags) for word in options.estimate}
         return [name for name in possible if name in wanted]
 
@@ -77,9 +90,13 @@ class ParameterFlags:
         return [name for name in starts if not sets_population(self.model, self.parameters[name])]
 
     def _estimable(self, word: str, possible: list[str], fixing_flags: Mapping[str, str]) -> str:
+        if complaint := unknown_group(word, self.model):
+            raise InputError(f"--estimate: {complaint}")
         name = flagged_parameter(word, {name: self.parameters[name] for name in possible})
         if name is None or self.parameters[name].whole:
             raise InputError(f"--estimate: {quoted(word)} cannot be estimated. {suggest(word, possible)}")
+        if name in self.by_group:
+            raise InputError(f"--estimate {name} contradicts that column of --groups. Leave one of them out.")
         if name in fixing_flags:
             raise InputError(f"--estimate {name} and {fixing_flags[name]} contradict each other. Give one of them.")
         return name

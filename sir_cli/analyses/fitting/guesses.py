@@ -15,6 +15,7 @@ from sir_cli.analyses.fitting.problem import Problem
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.analyses.fitting.uses import Use
 from sir_cli.arrays import Floats
+from sir_cli.models.groups import split_group
 from sir_cli.notation import parse_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 
@@ -150,6 +151,8 @@ class _Guesser:
         )
         gamma = np.maximum(self._unless_fixed(RECOVERY, growth / r0_above_one), _SLOWEST_RECOVERY / span)
         beta = np.where(self._chance(_DYING_OUT), gamma * self._between(_R0_BELOW_ONE), gamma + growth)
+        if self._problem.model.groups:  # a fixed beta is per contact, and so no rate for these formulas
+            return growth, beta, gamma
         return growth, self._unless_fixed(TRANSMISSION, beta), gamma
 
     def _population_and_reporting(self, ill_peak: Floats, r0: Floats) -> tuple[Floats, Floats]:
@@ -202,7 +205,8 @@ class _Guesser:
         return self._between(_PART) * np.where(self._chance(0.5), highest, 1)
 
     def _own_parameter(self, name: str, growth: Floats) -> Floats:
-        default = parse_number(self._problem.parameters[name].default or "0")
+        parameters = self._problem.parameters
+        default = parse_number(parameters[name].default or parameters[split_group(name)[0]].default or "0")
         usual = default * self._between(_AROUND_DEFAULT) if default else self._between(_AROUND_ONE)
         return np.where(self._chance(0.5), usual, growth * self._between(_AROUND_GROWTH))
 

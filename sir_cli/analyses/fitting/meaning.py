@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from sir_cli.models.expressions import Expression, names_in, terms_of
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import reached
 from sir_cli.names import find_name, name_key
@@ -40,6 +41,7 @@ class Measure(NamedTuple):
     is_share: bool = False  # that sum over the population
     is_running_total: bool = False  # the table holds the sum so far, whose differences are fitted
     events: str | None = None  # the observable that counts them since the row before
+    group: str | None = None  # the one in which it is counted
     is_once_each: bool = False  # no person meets those events twice
 
     @property
@@ -49,7 +51,7 @@ class Measure(NamedTuple):
     @property
     def observable(self) -> str:
         """What a run must show for it."""
-        return self.events or self.name
+        return in_group(self.events, self.group) if self.events else self.name
 
     @property
     def is_underreported(self) -> bool:
@@ -61,38 +63,48 @@ class Measures:
     """All that can be observed of one model."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self.model = model
         self._susceptible, self._ill, self._recovered = _susceptible(model), _ill(model), _recovered(model)
-        quantities = {name: self._measure(name, expression) for name, expression in model.quantities.items()}
+        quantities = {name: self._measure(name, expression) for name, expression in _of_everyone(model).items()}
         self._columns = {name: quantities[name] for name in model.columns}
         self._usual = self._columns | _of_cases(model)
         self._declared = {name: quantities[name] for name in model.outputs} | _of_named_flows(model)
         self.by_name = quantities | self._usual | self._declared
 
     def _measure(self, name: str, expression: Expression) -> Measure:
-        compartments = frozenset(names_in(expression) & set(self._model.compartments))
-        people = self._model.people
+        compartments = frozenset(names_in(expression) & set(self.model.compartments))
+        people = self.model.people
         is_headcount, is_share = _is_sum(expression, people), _is_share(expression, people)
         return Measure(name, self._role(compartments), compartments, is_headcount, is_share)
 
     def _role(self, compartments: frozenset[str]) -> Role:
-        never_left = set(self._model.compartments) - {flow.source for flow in self._model.flows}
+        never_left = set(self.model.compartments) - {flow.source for flow in self.model.flows}
         members = {
-            Role.NOT_PEOPLE: set(self._model.compartments) - set(self._model.people),
+            Role.NOT_PEOPLE: set(self.model.compartments) - set(self.model.people),
             Role.SUSCEPTIBLE: self._susceptible,
             Role.ILL: self._ill,
-            Role.INFECTED: set(self._model.infected_people),
+            Role.INFECTED: set(self.model.infected_people),
             Role.RECOVERED: self._recovered,
             Role.ACCUMULATED: never_left | self._recovered,
         }
         return next((role for role in members if compartments and compartments <= members[role]), Role.OTHER)
 
     def named(self, word: str) -> Measure | None:
-        return self._declared.get(word) or self._usually_named(word) or _found(word, self.by_name)
+        word, key = split_group(word)
+        return self._in_group(self._declared.get(word) or self._usually_named(word) or _found(word, self.by_name), key)
+
+    def _in_group(self, measure: Measure | None, key: str | None) -> Measure | None:
+        if measure is None or key is None:
+            return measure
+        if key not in self.model.group_keys:
+            return None
+        parts = frozenset(in_group(name, key) for name in measure.compartments)
+        return measure._replace(name=in_group(measure.name, key), compartments=parts, group=key)
 
     def titled(self, title: str) -> Measure | None:
         """What a table's column counts, if its title makes that plain. "Deaths" may be new or all, so it does not."""
-        measure = self._usually_named(title)
+        whole, key = split_group(title)
+        measure = self._in_group(self._usually_named(whole), key)
         return None if measure is None or measure.is_per_interval else measure
 
     def _usually_named(self, word: str) -> Measure | None:
@@ -102,7 +114,7 @@ class Measures:
         """The column with the usual letter, unless it plays another role; or else the one that counts the role."""
         long_names = {
             "susceptible": ("S", self._susceptible),
-            "exposed": ("E", _exposed(self._model)),
+            "exposed": ("E", _exposed(self.model)),
             "infected": ("I", self._ill),
             "recovered": ("R", self._recovered),
         }
@@ -120,18 +132,22 @@ class Measures:
 
     def unrecovered_among(self, observed: Collection[Measure]) -> list[Measure]:
         """The susceptible and the ill, if both are observed. Early on, they are nearly everyone."""
-        headcounts = _without_overlap(one for one in observed if one.is_headcount)
+        headcounts = _without_overlap(one for one in observed if one.is_headcount and one.group is None)
         susceptible = [one for one in headcounts if one.role is Role.SUSCEPTIBLE]
         ill = [one for one in headcounts if one.role is Role.ILL]
-        at_start = {name for name in self._susceptible if self._model.initial[name] != 0}
+        at_start = {name for name in self._susceptible if self.model.initial[name] != 0}
         return susceptible + ill if ill and at_start <= _counted_by(susceptible) else []
 
     def everyone_among(self, observed: Collection[Measure]) -> list[Measure]:
         """Some that add up to the population, if any do. Shares add up to a population of 1."""
         headcounts = _without_overlap(one for one in observed if one.is_headcount)
         shares = _without_overlap(one for one in observed if one.is_share)
-        everyone = set(self._model.people)
+        everyone = set(self.model.people)
         return next((parts for parts in (headcounts, shares) if _counted_by(parts) == everyone), [])
+
+
+def _of_everyone(model: Model) -> dict[str, Expression]:
+    return {name: tree for name, tree in model.quantities.items() if split_group(name)[1] is None}
 
 
 def _found(word: str, measures: Mapping[str, Measure]) -> Measure | None:
@@ -184,6 +200,7 @@ def is_first_cases(model: Model, parameter: Parameter) -> bool:
 
 def is_rate(model: Model, parameter: str) -> bool:
     """Whether a parameter is in events per person and unit of time, as a recovery or transmission rate is."""
+    parameter = split_group(parameter)[0]
     forms = [parameter, *(_mass_action(parameter, name) for name in model.infected)]
     return any(flow.rate in forms and not flow.is_amount for flow in model.flows)
 

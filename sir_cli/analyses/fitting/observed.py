@@ -9,6 +9,7 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import name_key
 from sir_cli.results import total_name
+from sir_cli.scenarios.flags import unknown_group
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import looks_like_number
 from sir_cli.tables.reading import Table
@@ -39,6 +40,8 @@ def _read_observe(observe: Sequence[str], measures: Measures) -> dict[Measure, s
     columns: dict[Measure, str] = {}
     for text in observe:
         word, column = split_pair(text, "--observe", "KIND=COLUMN, as in --observe I=in_bed")
+        if complaint := unknown_group(word, measures.model):
+            raise InputError(f"--observe: {complaint}")
         measure = measures.named(word)
         if measure is None:
             raise InputError(f"--observe: {quoted(word)} is not a kind of count. {suggest(word, measures.by_name)}")

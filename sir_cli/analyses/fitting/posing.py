@@ -1,5 +1,6 @@
 """Poses a fit's problem: takes from the data what the flags leave out, and bounds the unknowns."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 
@@ -35,9 +36,9 @@ def pose_problem(
     flags: ParameterFlags, values: FlagValues, outbreak: Outbreak, population_in_table: Callable[[], float | None]
 ) -> Problem:
     fixed, estimated = dict(values.numbers), list(flags.estimated)
-    settled = {*fixed, *estimated}
+    settled = {*fixed, *estimated, *flags.by_group}
     if "population" in flags.parameters and not _settles_population(flags, settled):
-        fixed["population"] = population_in_table() or _counted_population(flags, outbreak)
+        fixed["population"] = population_in_table() or _implied_population(flags, outbreak)
     if "recovered" in flags.parameters and "recovered" not in settled:
         _settle_recovered(flags, values, outbreak, fixed, estimated)
     _check_enough_data(outbreak, len(estimated))
@@ -80,7 +81,9 @@ def _settles_population(flags: ParameterFlags, names: Iterable[str]) -> bool:
     return any(one.quantity == "population" or sets_population(flags.model, one) for one in parameters)
 
 
-def _counted_population(flags: ParameterFlags, outbreak: Outbreak) -> float:
+def _implied_population(flags: ParameterFlags, outbreak: Outbreak) -> float:
+    if flags.model.groups:
+        return math.fsum(flags.model.groups.table.sizes)
     parts = [outbreak.columns[measure] for measure in flags.measures.everyone_among(outbreak.columns)]
     totals = sum(parts, np.zeros(len(outbreak.times)))
     totals = totals[totals > 0]
@@ -188,5 +191,14 @@ class _Bounds:
             else:
                 heads += value
         with_room = _SOME_SUSCEPTIBLE * heads / max(1 - share, _LEAST_SHARE)
-        least = max(self._largest_count * _LEAST_POPULATION, with_room)
+        least = max(self._largest_count * _LEAST_POPULATION, with_room + _SOME_SUSCEPTIBLE * self._held_by_groups())
         return least, max(self._largest_count, heads) * _MOST_POPULATION
+
+    def _held_by_groups(self) -> float:
+        """The least population in which each group has room for those whom the groups file starts in it."""
+        model, parameters = self._simulator.model, self._simulator.parameters
+        if model.groups is None:
+            return 0
+        columns = model.groups.table.values.items()
+        starts = [counts for name, counts in columns if takes_people(model, parameters[name])]
+        return float((np.sum(starts, axis=0) * np.array(model.groups.scales)).max())

@@ -89,7 +89,8 @@ class EstimateReport:
         record |= {
             "model": problem.model.name,
             "method": problem.simulator.method.name,
-            "at": values.texts.get("at", ""),
+            "at": "",
+            **values.texts,
             R0: float(problem.reproduction_numbers(point[None])[0]),
             "dispersion": float(loss.dispersion(curves.counts, means)[0]),
             "start": self._data.times.shown(outbreak.start),

@@ -17,6 +17,7 @@ from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Samples
 from sir_cli.errors import InputError
 from sir_cli.methods import Method
+from sir_cli.models.groups import in_group
 from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
 from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
@@ -56,8 +57,9 @@ class Trajectories:
     def column(self, name: str) -> Floats:
         return self._table([columns[name] for columns in self._observed])
 
-    def infected(self) -> Floats:
-        return self._table([total(self._model.infected_people, part.state) for part in self._parts])
+    def infected(self, group: str | None) -> Floats:
+        names = [in_group(name, group) for name in self._model.infected_people]
+        return self._table([total(names, part.state) for part in self._parts])
 
     def _table(self, pieces: Sequence[Numbers]) -> Floats:
         return as_array(Numbers.join(pieces)).reshape(self._batch.size, -1)
