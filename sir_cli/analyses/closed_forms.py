@@ -10,6 +10,7 @@ from sir_cli.analyses.stopping import last_change, stop_at
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.errors import InputError, printable
 from sir_cli.methods import RK45
+from sir_cli.models.add_ons import has_groups
 from sir_cli.models.library import load_model
 from sir_cli.models.model import INFECTIONS
 from sir_cli.models.reproduction import as_shown
@@ -25,7 +26,7 @@ _NO_RECOVERY = 1e300  # a reproduction number from which everybody is infected
 
 
 def _sir_alone(name: str | None) -> str:
-    if not load_model(name or "sir").is_sir:
+    if has_groups(name or "sir") or not load_model(name or "sir").is_sir:
         raise InputError(f"analyze is for SIR alone, not {printable(name or '')}. Use sir simulate --summary.")
     return name or "sir"
 
