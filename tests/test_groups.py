@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 import sir_cli
 
-from group_solver import INFECTIONS, E, H, R, S, Solution, V, ill, moving, setting
+from group_solver import INFECTIONS, E, Epidemic, H, R, S, Solution, V, ill, moving, setting
 from group_texts import (
     BASE,
     CONTACTS,
@@ -27,7 +28,7 @@ from group_texts import (
 )
 from in_process import sir
 from model_generator import generate
-from model_texts import RECOVERY, flow, variant
+from model_texts import RECOVERY, START, flow, variant
 
 EXACT = "--method rk45 --rtol 1e-10 --days 120"
 RATES = "--beta 0.05 --gamma 0.2 --infected 20"
@@ -160,6 +161,58 @@ def test_a_matrix_gives_the_two_group_model(method):
     flags = f"--beta 0.02 --gamma 1/14 --days 300 --method {method} --every 30 -c t,S,I,R,rt"
     expected = sir(f"two-group --f 0.25 --population 10000 {flags}")
     assert_same(sir(f"simulate {GROUPED} --infected 50 {flags}").rows, expected.rows)
+
+
+@pytest.mark.parametrize(
+    ("asked", "names"),
+    [
+        ("beta-star --beta 0.06 --theta 0.1 --beds 60 --from-day 10 --tolerance 1e-6", ["beta", "theta"]),
+        ("capacity --beta 0.05 --theta 0.1 --beds 60 --stay 5 --imports 2", ["theta", "stay", "imports"]),
+        ("capacity --doubling-time 4 --theta 0.1 --beds 60", ["gamma", "infectiousness"]),
+        ("simulate --r0 3 --model seir --at 10:r0=1.5 --summary", ["beta", "sigma"]),
+        ("vaccinate --beta 0.05 --nu 0.02 --efficacy 0.6 --summary", ["nu", "efficacy"]),
+    ],
+)
+def test_naming_one_group_changes_nothing(asked, names):
+    line = f"{asked} {GROUPED} --gamma 0.2 --infected 20 {EXACT}"
+    before = sir(line).rows
+    for name in names:
+        assert_same(sir(f"{line} --at 0:{name}[old]*=1").rows, before, ["at"], rel=1e-5)
+
+
+@pytest.mark.parametrize("shape", ["dense", "apart", "ring"])
+def test_r0_of_many_groups(shape):
+    """Groups that never meet, or infect only the next one, defeat a plain power iteration."""
+    chance, count = np.random.default_rng(1), 13
+    names, sizes = [f"town{k}" for k in range(count)], chance.integers(500, 5000, count)
+    links = {"dense": 1, "apart": np.eye(count), "ring": np.roll(np.eye(count), 1, axis=1)}[shape]
+    contacts, gamma = links * chance.uniform(1, 3, (count, count)), chance.uniform(0.1, 0.3, count)
+    save_groups(names, sizes, gamma=gamma)
+    save_matrix(contacts, names=names)
+    epidemic = Epidemic(sizes, contacts, 0.05, gamma, infected=20 * sizes / sizes.sum())
+    done = sir(f"simulate {GROUPED} --beta 0.05 --infected 20 {EXACT} --summary")
+    assert done.number("reproduction_number") == approx(epidemic.reproduction_number())
+    assert done.number("final_S") == approx(Solution(epidemic, 120).at(120)[S].sum())
+
+
+def test_vectors_are_shared_by_all_groups():
+    """Without contacts, a person of group i is infected at beta·susceptibility_i·Iv/N, whatever the matrix says."""
+    prone, catching, gamma = (PER_GROUP[name] for name in ("susceptibility", "infectiousness", "gamma"))
+    save_groups(susceptibility=prone, infectiousness=catching, gamma=gamma)
+    flows = [flow("S", "I", "beta*Iv/N"), RECOVERY, flow("Sv", "Iv", "0.2*I/N"), flow("Iv", "Sv", "0.1")]
+    roles = {"people": ["S", "I", "R"], "infected": ["I", "Iv"], "susceptible": ["S", "Sv"], "ill": ["I"]}
+    model = variant("Sv Iv", flows=flows, initial=START | {"Sv": 20_000}, **roles)
+
+    def slope(_, state):
+        left, sick, carriers = state[:3], state[3:6], state[6]
+        new = 0.1 * prone * left * carriers / 10_000
+        return [*-new, *(new - gamma * sick), 0.2 * (20_000 - carriers) * (catching @ sick) / 10_000 - 0.1 * carriers]
+
+    end = solve_ivp(slope, (0, 120), [*SIZES - BASE.infected, *BASE.infected, 0], rtol=1e-10, atol=1e-10).y[:, -1]
+    done = sir(f"simulate {model} {GROUPED} --beta 0.1 --infected 20 {EXACT} --summary --by-group")
+    assert done.column("final_S") == approx(end[:3])
+    vectors_per_case, cases_per_vector = 0.2 * 2 * catching / gamma, 0.1 * SIZES / 10_000 / 0.1
+    assert done.column("reproduction_number") == approx([vectors_per_case @ cases_per_vector] * 3)
 
 
 def test_doubling_time():
