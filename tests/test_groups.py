@@ -470,3 +470,21 @@ def test_the_python_api():
 def test_the_limits(groups, more, limit):
     save_groups([f"town{k}" for k in range(groups)], [1000] * groups)
     assert limit in sir(f"simulate --groups g.csv {RATES} {more}", code=2).err
+
+
+@pytest.mark.parametrize("change", ["100:doses[old]=0", "0:doses[old]*=1"])
+def test_naming_a_group_s_doses_leaves_them_shared(change):
+    done = sir(f"vaccinate {GROUPED} {RATES} --days 40 --doses 100 --at {change} --summary")
+    assert done.number("total_vaccinated") == approx(40 * 100)
+
+
+def test_a_percentage_in_the_table_follows_the_population():
+    save_groups(infected=["1%", "0", "2%"])
+    done = sir("simulate --groups g.csv --beta 0.3 --gamma 0.2 --days 0 --by-group --population 1e6")
+    assert done.column("I") == approx([3000, 0, 4000])
+
+
+def test_a_scenario_s_own_column_beats_the_table_of_groups():
+    save_groups(gamma=[0.2, 0.3, 0.5])
+    done = sir("simulate --groups g.csv --infected 10 --summary", "beta,gamma\n0.4,0.1\n0.4,0.2\n")
+    assert done.column("reproduction_number") == approx([4, 2])

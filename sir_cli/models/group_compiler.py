@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 from sir_cli.engine import Instruction, Op, Output
 from sir_cli.models.compiler import NOBODY, Code, Compiler
-from sir_cli.models.expressions import Expression, factors_of, names_in, substitute, sum_of, terms_of
+from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, substitute, sum_of, terms_of
 from sir_cli.models.groups import SIZE, Groups, split_group
-from sir_cli.models.mixing import SCALE, SHARE, Channel, mixing_of, portion, scaled
+from sir_cli.models.mixing import SCALE, SHARE, Channel, is_one_supply, mixing_of, portion, scaled
 from sir_cli.models.model import Model
 
 # The last so many of everyone are shared out by size, so that a source which has run empty still has portions.
 _LAST_SHARE = 1e-9
+_ROUNDING = 1e-12
 
 
 def _array(name: str) -> str:
@@ -22,11 +23,19 @@ def _total(array: Expression) -> Expression:
     return ("total", array, array)
 
 
+def _has_the_common_value(name: str) -> Expression:
+    """1 for the groups whose value is their share of that for all."""
+    gap = ("-", _array(name), ("*", name, SHARE))
+    return ("<=", ("abs", gap, gap), ("*", _ROUNDING, _array(name)))
+
+
 class GroupCompiler(Compiler):
     def __init__(self, model: Model, groups: Groups, outputs: Sequence[Expression]) -> None:
         self._groups, self._model, self._mixing = groups, model, mixing_of(model, groups)
         self._own_values: dict[str, Expression] = {name: _array(name) for name in groups.varying}
-        self._meanings = {name: self._met(channel) for name, channel in self._mixing.channels.items()}
+        self._meanings = {
+            name: substitute(self._met(channel), self._own_values) for name, channel in self._mixing.channels.items()
+        }
         self._meanings |= {portion(name): self._portion(name) for name in model.compartments}
         super().__init__(model, [*outputs, *self._meanings.values()])
         self._everyone = SIZE if model.is_closed else sum_of(model.people)
@@ -45,7 +54,7 @@ class GroupCompiler(Compiler):
             self.slots[name], self.size = self.size, self.size + self.width
 
     def rate_slots(self, position: int, code: Code) -> list[int]:
-        rate = substitute(substitute(self._mixing.flows[position].rate, self._meanings), self._own_values)
+        rate = substitute(self._mixing.flows[position].rate, self._meanings | self._own_values)
         first, step = self.rate(rate, code), self._is_array(self._runnable(rate))
         return [first + step * group for group in range(self.width)]
 
@@ -68,9 +77,17 @@ class GroupCompiler(Compiler):
         return sum_of(("*", name, product) if name else product for name, product in mixed)
 
     def _portion(self, source: str) -> Expression:
-        """A solver may step a little past empty, and the portions must not jump there."""
-        weight = ("+", ("abs", source, source), ("*", _LAST_SHARE, SIZE))
-        return ("/", weight, _total(weight))
+        """The groups pool their supply, but for those that have been given their own."""
+        model = self._model
+        supplies = [flow.rate for flow in model.flows if flow.source == source and is_one_supply(model, flow)]
+        # A solver may step a little past empty, and the portions must not jump there.
+        weight: Expression = ("+", ("abs", source, source), ("*", _LAST_SHARE, SIZE))
+        if not (names := sorted(self._groups.additive.intersection(set().union(*map(names_in, supplies))))):
+            return ("/", weight, _total(weight))
+        pools = product_of(("*", _has_the_common_value(name)) for name in names)
+        weight = ("*", pools, weight)
+        pooled = ("/", ("*", _total(("*", pools, SHARE)), weight), ("max", NOBODY, _total(weight)))
+        return ("+", pooled, ("*", ("-", 1.0, pools), SHARE))
 
     def output(self, output: Expression) -> Output:
         """It is about everyone, but may name single groups."""

@@ -20,3 +20,4 @@ class GroupTable(NamedTuple):
     sizes: tuple[float, ...]
     values: dict[str, tuple[float, ...]]  # by parameter. Those that count people are in people of that group
     contacts: dict[str | None, Matrix]  # by setting, or None for a matrix without a name; empty for even mixing
+    in_percent: frozenset[str] = frozenset()  # the values that follow the sizes, when --population scales those

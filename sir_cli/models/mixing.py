@@ -44,6 +44,11 @@ def scaled(expression: Expression, model: Model, groups: Groups) -> Expression:
     return with_operands(expression, lambda operand: scaled(operand, model, groups))
 
 
+def is_one_supply(model: Model, flow: Flow) -> bool:
+    """Whether a fixed amount, such as the doses, is taken from a compartment."""
+    return bool(flow.source) and flow.is_amount and names_in(flow.rate).isdisjoint((*model.compartments, "N"))
+
+
 def is_contact(model: Model, flow: Flow) -> bool:
     """Whether the cases of other groups drive it too."""
     if names_in(with_headcounts(flow.rate, model, lambda headcount: 1.0)).isdisjoint(model.infected):
@@ -59,15 +64,14 @@ class _Writer:
         self.channels: dict[Channel, str] = {}
 
     def rate(self, flow: Flow) -> Expression:
-        model, groups, names = self._model, self._groups, names_in(flow.rate)
+        model, groups = self._model, self._groups
         if is_contact(model, flow):
             rate = self._met(flow.rate, flow.source in model.people or flow.target in model.people)
         else:
             rate = scaled(flow.rate, model, groups)
         if flow.per_person:
             return rate
-        is_one_supply = names.isdisjoint((*model.compartments, "N", *groups.additive))
-        return ("*", rate, portion(flow.source) if flow.source and is_one_supply else SHARE)
+        return ("*", rate, portion(flow.source or "") if is_one_supply(model, flow) else SHARE)
 
     def _met(self, rate: Expression, of_people: bool) -> Expression:
         """With what the group meets in place of the infected. `of_people` is false for vectors and water."""

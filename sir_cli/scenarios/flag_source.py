@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sir_cli import status
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted
+from sir_cli.models.groups import GROUPS
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
 from sir_cli.scenarios.batch import GivenValues
@@ -65,6 +66,8 @@ def missing_error(names: list[str], request: Request, inputs: Inputs, table: str
 
     where = f"as {table} has no such column" if table else "or pipe in a table with such columns"
     advice = f"For example: {inputs.example}"
+    if GROUPS.name in names:
+        advice = "It is a table with a name and a population for each group."
     for piece in ";".join(flagged_changes(request)).split(";"):
         if used := [name for name in names if name not in COMMON and name in re.findall(r"\w+", piece)]:
             advice = f"In --at {quoted(piece)}, {used[0]} is no name of the model, so it is a new parameter."

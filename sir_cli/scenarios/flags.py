@@ -114,10 +114,11 @@ def unknown_group(word: str, model: Model) -> str | None:
 def _unknown(word: str, model: Model) -> str:
     if complaint := unknown_group(word, model):
         return f"{label(word)}: {complaint}"
-    if split_group(word)[1] is not None:
-        return (
-            f"{label(word)}: only a parameter of the model can be set for one group. Give starts in the --groups table."
-        )
+    if (name := split_group(word)[0]) != word:
+        if add_ons_for([name]):
+            return f"{label(word)}: give the other groups' value too, as in {label(name)} 0."
+        hint = "Give starts in the --groups table." if name in HEADCOUNTS else suggest(name, model.parameters)
+        return f"{label(word)}: only a parameter of the model can be set for one group. {hint}"
     if word == EXPOSED.name:
         return f"{label(word)}: {model.title} has no compartment E. Use --model seir, or --initial NAME=X."
     if word.startswith(INITIAL):

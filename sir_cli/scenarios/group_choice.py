@@ -42,7 +42,7 @@ def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incomi
             request.reporter.warn(warning)
 
     given = [flagged_parameter(word, known) for word in words]
-    if not request.last(GROUPS.name):
+    if not (request.last(GROUPS.name) and "status" in incoming.titles):  # a new file beats an earlier command's row
         given += [parameter_named(title, known) for title in incoming.titles]
     unused = {known[name].quantity for name in given if name}
     if "theta" not in (*inputs.uses, *model.parameters):

@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping
 
 from sir_cli.engine import Numbers, format_number
 from sir_cli.errors import InputError, closest, quoted
+from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.group_table import GroupTable
 from sir_cli.names import name_key
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION, Parameter
-from sir_cli.rows import broadcast
+from sir_cli.rows import broadcast, first_true
 from sir_cli.scenarios.age_bands import bands_of
 from sir_cli.scenarios.cells import numbers_in
 from sir_cli.scenarios.group_labels import are_counters, listed
@@ -55,7 +56,19 @@ def read_group_rows(
         raise InputError(f"--groups: every group of {table.name} has a population of 0. Give their sizes.")
     _warn_of_scale(table, size, sizes, warn)
     values = {name: _values(table, rows, position, given, sizes) for name, (position, given) in columns.items()}
-    return table.name, GroupTable(labels, (), sizes, values, {})
+    in_percent = frozenset(
+        name for name, (position, given) in columns.items() if _is_in_percent(table, rows, position, given)
+    )
+    return table.name, GroupTable(labels, (), sizes, values, {}, in_percent)
+
+
+def _is_in_percent(table: Table, rows: Chunk, position: int, parameter: Parameter) -> bool:
+    numbers, percentages = numbers_in(table, rows, position, parameter)
+    if not (parameter.people and percentages.any()):
+        return False
+    if (row := first_true((numbers > 0) & ~percentages)) is not None:
+        raise InputError(f"{table.place(rows, row, position)}: write the whole column as percentages, or as people.")
+    return True
 
 
 def _is_numeric(rows: Chunk, position: int) -> bool:
@@ -111,6 +124,8 @@ def _warn_of_unread(table: Table, position: int, known: Mapping[str, Parameter],
     title = table.header[position]
     meant = closest(title, known)
     hint = f"Did you mean {meant}?" if meant else "It is no parameter that a group can have here."
+    if add_ons := add_ons_for([title]):
+        hint = f"If it is meant for the model, add its add-on, as in --model sir+{add_ons[-1]}."
     warn(f"{table.name}: the column {quoted(title)} is unread. {hint}")
 
 

@@ -30,10 +30,12 @@ def start_in_groups(draft: Draft, groups: Groups, whole: State) -> State:
             for part, share in zip(groups.parts(name), groups.shares, strict=True)
         }
     values = groups.filled(draft.values)
+    rescaling = values["population"] / math.fsum(groups.table.sizes)
     parts: State = {}
     for position, key in enumerate(groups.keys):
         own = groups.as_everyone(values, position)
         own |= {name: Numbers(given[position] * groups.scales[position]) for name, given in counts.items()}
+        own |= {name: own[name] * rescaling for name in groups.table.in_percent & counts.keys()}
         if not groups.shares[position] and any(given[position] for given in counts.values()):
             raise InputError(f"--groups: the group {quoted(key)} is empty, so nobody can start in it.")
         state = _start_of(draft, own, key)

@@ -35,9 +35,17 @@ def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
     parameters: dict[str, Parameter] = {}
     for name, parameter in model.parameters.items():
         parameters |= _by_group(parameter, groups) if name in varying else {name: parameter}
-    totals = {name: repr(math.fsum(counts)) for name, counts in table.values.items() if name not in parameters}
+    totals = {
+        name: _as_typed(math.fsum(counts), math.fsum(table.sizes), name in table.in_percent)
+        for name, counts in table.values.items()
+        if name not in parameters
+    }
     defaults = model.defaults | totals | {"population": repr(math.fsum(table.sizes))}
     return model.changed(parameters=parameters, defaults=defaults, groups=groups)
+
+
+def _as_typed(value: float, people: float, in_percent: bool) -> str:
+    return f"{100 * value / people:.15g}%" if in_percent and people else repr(value)
 
 
 def _shapes(model: Model, name: str) -> bool:
@@ -57,13 +65,16 @@ def _adds_up(model: Model, name: str) -> bool:
 def _by_group(parameter: Parameter, groups: Groups) -> dict[str, Parameter]:
     """The parameter itself, then one for each group. Where the table gives those, it is only their sum or mean."""
     name, given = parameter.name, groups.table.values.get(parameter.name)
+    sizes, in_percent = groups.table.sizes, name in groups.table.in_percent
     parameters = {name: parameter}
     if given:
         weights = [1.0] * len(given) if name in groups.additive else groups.shares
         overall = math.fsum(weight * value for weight, value in zip(weights, given, strict=True))
-        parameters[name] = parameter._replace(default=repr(overall), required=False, occasional=True)
+        parameters[name] = parameter._replace(
+            default=_as_typed(overall, math.fsum(sizes), in_percent), required=False, occasional=True
+        )
     for position, key in enumerate(groups.keys):
-        default = repr(given[position]) if given else None
+        default = _as_typed(given[position], sizes[position], in_percent) if given else None
         its_own = parameter._replace(name=in_group(name, key), default=default, required=False, occasional=True)
         parameters[its_own.name] = its_own
     return parameters
