@@ -10,7 +10,9 @@ from sir_cli.errors import InputError, NoAnswerError, OutputError, SirError, Sir
 
 if TYPE_CHECKING:
     from sir_cli.api.functions import analyze, beta_star, capacity, check, converge, fit, simulate, two_group, vaccinate
+    from sir_cli.api.optimize import optimize
     from sir_cli.api.results import Results, Trajectory
+    from sir_cli.api.sensitivity import sensitivity
     from sir_cli.api.stepping import Simulation
 
 __version__ = "0.1.0"
@@ -29,12 +31,15 @@ __all__ = [
     "check",
     "converge",
     "fit",
+    "optimize",
+    "sensitivity",
     "simulate",
     "two_group",
     "vaccinate",
 ]
 
 _HOMES = {"Results": "results", "Trajectory": "results", "Simulation": "stepping"}
+_HOMES |= {"optimize": "optimize", "sensitivity": "sensitivity"}
 
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 

@@ -69,6 +69,11 @@ def is_percentage(text: str) -> bool:
     return text.rstrip().endswith("%")
 
 
+def is_distribution(text: str) -> bool:
+    """Whether it is meant as one, such as uniform(0.2,0.4)."""
+    return "(" in text and re.search(r"[A-Za-z]\s*\(", text[:_LONGEST_TEXT]) is not None
+
+
 def checked_number(
     flag: str, text: str, least: float = 0, most: float = math.inf, above: bool = False, whole: bool = False
 ) -> float:

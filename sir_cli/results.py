@@ -39,6 +39,11 @@ _RESULTS = {
     **_all("start points skipped loss bootstrap bootstrap_seed status scenario quantile", Basis.NOTHING, "exact"),
     **_all("loss_value reporting dispersion incidence rt", Basis.NOTHING),
 }
+# The chance that a quantile row adds for a result that is true or false.
+CHANCES = {"exceeded": "probability_exceeded"}
+# Where an empty cell ranks, in a row with an answer and in an infeasible one: 1 is above all numbers, and -1 below.
+_EMPTY = {"first_exceeded": (1, 0), "last_exceeded": (-1, 0), "doubling_time": (1, 0)}
+_EMPTY |= {"beta_star": (1, -1), "reduction": (0, 1)}
 _FINAL = "final_"
 _ENDS = ("_low", "_high")
 
@@ -67,6 +72,10 @@ def result_named(name: str) -> Result | None:
 
 def is_result(name: str) -> bool:
     return result_named(name) is not None
+
+
+def meaning_of_empty(name: str) -> tuple[int, int]:
+    return _EMPTY.get(name, (0, 0))
 
 
 def kind_of(name: str) -> Kind:

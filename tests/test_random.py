@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 import sir_cli
-from sir_cli.analyses import quantiles
+from sir_cli.analyses import bands as band_analysis
 
 import reference
 from model_files import BIRTHS, FORCED, saved
@@ -125,7 +125,7 @@ def test_each_run_has_its_own_stream(method):
 
 @both_methods
 def test_quantiles_are_those_of_the_runs(method, monkeypatch):
-    monkeypatch.setattr(quantiles, "_NUMBERS_HELD", 5000)  # several windows of time
+    monkeypatch.setattr(band_analysis, "_NUMBERS_HELD", 5000)  # several windows of time
     scenario = {"method": method, "runs": 41, "every": 1, **SMALL}
     every_run = sir_cli.simulate(**scenario)
     bands = sir_cli.simulate(quantiles=[0.05, 0.5], **scenario)

@@ -9,7 +9,7 @@ from sir_cli.analyses.demand import Demand, demand_of
 from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off, warn_where
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
-from sir_cli.analyses.replicates import over_runs
+from sir_cli.analyses.replicates import each_run, over_runs
 from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Outcomes
 from sir_cli.models.groups import in_group
@@ -36,12 +36,28 @@ def capacity(request: Request) -> Answer:
             "leave it out of the command before."
         )
 
+    if request.quantiles is not None:
+        if scenarios.draws.are_there:  # the draws are many runs already
+            scenarios.parameters["runs"] = scenarios.parameters["runs"]._replace(default="1")
+        results = overflow_results(is_random=False) | result_header(*trigger_names(scenarios))
+        return summarize(
+            scenarios,
+            results,
+            lambda runs, _: judge_runs(scenarios, runs),
+            split=each_run,
+            has_runs=scenarios.is_random,
+        )
+
     def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
-        return over_runs(batch, lambda runs: for_each_group(runs, partial(_judge, scenarios)), combine_runs)
+        return over_runs(batch, partial(judge_runs, scenarios), combine_runs)
 
     return summarize(
         scenarios, overflow_results(scenarios.is_random) | result_header(*trigger_names(scenarios)), compute
     )
+
+
+def judge_runs(scenarios: Scenarios, runs: Batch) -> ResultColumns:
+    return for_each_group(runs, partial(_judge, scenarios))
 
 
 def _judge(scenarios: Scenarios, batch: Batch, keys: Keys) -> list[ResultColumns]:

@@ -39,7 +39,9 @@ _MOST_REMEMBERED = 100_000
 
 def converge(request: Request, profile: bool = False, every: float | None = None) -> Answer:
     request = request._replace(max_steps=request.max_steps or int(KNOWN_LENGTH_STEPS))
-    source = open_source(request, INPUTS)
+    if profile and request.quantiles is not None:
+        raise InputError("--quantiles is for the errors themselves. Leave out --profile.")
+    source = open_source(request, INPUTS.seeded_for(request))
     seeking = _seeks_target(source, profile)
     if every is not None and not profile:
         request.reporter.warn("--every has no effect without --profile.")

@@ -17,7 +17,7 @@ from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, first_true, runs_of
 from sir_cli.scenarios.cells import numbers_in
 from sir_cli.scenarios.flag_source import missing_error
-from sir_cli.scenarios.flags import label, read_flags
+from sir_cli.scenarios.flags import DrawnAxis, label, read_flags
 from sir_cli.scenarios.headers import parameter_named
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sweeps import Axis
@@ -276,6 +276,8 @@ def _flagged_limits(request: Request, table: Table) -> dict[str, list[_Limit]]:
         raise InputError(f"{label(stray[0])} cannot change the trajectory in {table.name}. Give it to sir simulate.")
     limits = request._replace(given=[(name, value) for name, value in request.given if name in _LIMITS])
     grid = read_flags(limits, {name: COMMON[name] for name in _LIMITS}, load_model("sir"))
+    if any(isinstance(axis, DrawnAxis) for axis in grid.values()):
+        raise InputError("a piped trajectory is judged against numbers. For a distribution, pipe in rows of --summary.")
     axes = {name: axis for name, axis in grid.items() if isinstance(axis, Axis)}
     if math.prod(axis.size for axis in axes.values()) > _MOST_LIMITS:
         raise InputError(f"a trajectory can be judged against at most {_MOST_LIMITS:,} values of --theta and --beds.")
@@ -286,6 +288,8 @@ def _flagged_limits(request: Request, table: Table) -> dict[str, list[_Limit]]:
 
 
 def judge_trajectory(table: Table, columns: TrajectoryColumns, request: Request) -> Answer:
+    if request.quantiles is not None or request.draws is not None:
+        raise InputError("a piped trajectory is judged run by run. For --quantiles, pipe in rows of --summary.")
     if "quantile" in table.header:
         raise InputError("quantiles are not runs. Give --method and --runs to sir capacity itself.")
     judge = _Judge(table, columns, request)

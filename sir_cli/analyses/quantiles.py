@@ -1,33 +1,29 @@
-"""Quantiles over random runs, in place of the runs themselves."""
+"""Quantiles of a summary over draws and random runs, in place of their rows."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 
-from sir_cli.analyses.answer import Answer, ResultColumns, summarize
-from sir_cli.analyses.diagnosis import report_runs
-from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.replicates import over_runs, pieces, worst_status
-from sir_cli.analyses.stopping import stop_at, stop_rules
-from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
-from sir_cli.analyses.trajectory import (
-    input_columns,
-    observables_for,
-    optional_columns,
-    time_columns,
-    trace_each,
-    trajectory_header,
-)
-from sir_cli.engine import Numbers, Samples
+from sir_cli import status
+from sir_cli.analyses.diagnosis import report_total
+from sir_cli.analyses.ensembles import ensembles
+from sir_cli.analyses.replicates import wilson_interval
+from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
+from sir_cli.models.groups import GROUP
 from sir_cli.notation import parse_number
-from sir_cli.rows import ZERO, Emit, Header, Rows, broadcast
+from sir_cli.reporting import Reporter
+from sir_cli.results import CHANCES, interval_names, is_boolean, meaning_of_empty, result_header
+from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.draws import DRAW, DRAWS
 from sir_cli.scenarios.stream import Scenarios
 
-# Runs are repeated for each window of times that fits in this many numbers, which their seeds make exact.
-_NUMBERS_HELD = 4_000_000
-_SNAP = 1e-9  # of a step; a time this close to a row's is that row's
-_QUANTILE: Header = {"quantile": "exact"}
+QUANTILE, UNANSWERED = "quantile", "unanswered"
+_BEYOND = 1e300  # stands for infinity, with which interpolation would fail
+_SURELY_BEYOND = 1e200
+
+RowsOf = Callable[[Batch, Collection[str]], Iterator[Rows]]  # with the status as a code
 
 
 def parse_quantiles(text: str) -> list[float]:
@@ -40,91 +36,145 @@ def parse_quantiles(text: str) -> list[float]:
     return shares
 
 
-def quantile_summary(scenarios: Scenarios, shares: Sequence[float]) -> Answer:
-    def per_quantile(batch: Batch) -> Iterator[Batch]:
-        size = batch.size * len(shares)
-        repeated = batch.take(Numbers.odometer(0, size, len(shares), batch.size))
-        yield repeated.with_values(quantile=Numbers(shares).take(Numbers.odometer(0, size, 1, len(shares))))
+def shares_asked(scenarios: Scenarios, has_runs: bool) -> list[float]:
+    if not (scenarios.draws.are_there or has_runs or scenarios.draws.names):
+        raise InputError(
+            "--quantiles is for draws or random runs. Add, say, --beta 'uniform(0.2,0.4)' --draws 1000, or --method "
+            "binomial --runs 1000. Piped rows need a column called draw."
+        )
+    return parse_quantiles(scenarios.request.quantiles or "")
 
-    def combine(columns: ResultColumns, runs: int) -> ResultColumns:
-        codes = worst_status(columns.pop("status"), runs)
-        repeat = Numbers.odometer(0, len(codes) * len(shares), len(shares), len(codes))
-        results = {name: column.group_quantiles(runs, shares) for name, column in columns.items()}
-        return results | {"status": broadcast(codes.take(repeat), len(repeat))}
 
-    def compute(batch: Batch, wanted: Collection[str]) -> ResultColumns:
-        once = batch.take(Numbers.count(0, batch.size // len(shares)) * len(shares))
-        return over_runs(once, lambda piece: summarize_runs(scenarios, piece, wanted), combine)
+def reduced_header(described: Header, results: Header, has_draws: bool) -> tuple[Header, Header]:
+    """What describes a row of quantiles, and its results."""
+    described = {name: kind for name, kind in described.items() if name != DRAW}
+    if has_draws:
+        described = described | {DRAWS: "exact", UNANSWERED: "exact"}
+    for name in results.keys() & CHANCES:
+        results = results | result_header(CHANCES[name], *interval_names(CHANCES[name]))
+    return described | {QUANTILE: "exact"}, results
 
-    described = scenarios.header() | _QUANTILE
-    return summarize(
-        scenarios, summary_results(scenarios), compute, described, per_quantile, optional_results(scenarios.model)
+
+def produce_quantiles(
+    scenarios: Scenarios, shares: Sequence[float], results: Collection[str], rows_of: RowsOf
+) -> Callable[[Emit, Collection[str]], None]:
+    def produce(emit: Emit, wanted: Collection[str]) -> None:
+        reporter = scenarios.request.reporter
+        kept = {*wanted, *CHANCES, DRAW, GROUP.name, "model", "runs", "status"}
+        for ensemble in ensembles(scenarios):
+            parts = []
+            for batch in ensemble:
+                for rows in rows_of(batch, wanted):
+                    parts.append(Rows(rows.size, {name: rows.columns[name] for name in kept & rows.columns.keys()}))
+                reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
+            for rows in _each_group(joined(parts)) if scenarios.by_group else [joined(parts)]:
+                columns = reduced(rows, shares, results, scenarios.draws.are_there, reporter, ensemble[0].label(0))
+                emit(Rows(len(shares), columns, partial(scenarios.scans, ensemble[0].one(0))))
+        report_total(reporter)
+
+    return produce
+
+
+def joined(parts: Sequence[Rows]) -> Rows:
+    """A column that is the same throughout stays one entry."""
+
+    def column(name: str) -> Column:
+        columns = [part.columns.get(name, MISSING) for part in parts]
+        if all(len(one) == 1 for one in columns) and len({str(one[0]) for one in columns}) == 1:
+            return columns[0]
+        sized = zip(columns, parts, strict=True)
+        if isinstance(columns[0], Texts):
+            return Texts(
+                [str(cell) for one, part in sized for cell in ([one[0]] * part.size if len(one) == 1 else one)]
+            )
+        return Numbers.join([broadcast(one, part.size) for one, part in sized if isinstance(one, Numbers)])
+
+    return (
+        parts[0]
+        if len(parts) == 1
+        else Rows(sum(part.size for part in parts), {name: column(name) for name in parts[0].columns})
     )
 
 
-def quantile_trajectory(scenarios: Scenarios, shares: Sequence[float], every: float | None) -> Answer:
-    header = trajectory_header(scenarios) | _QUANTILE
-
-    def trace(batch: Batch, emit: Emit, wanted: Collection[str]) -> None:
-        for row in range(batch.size):
-            _Bands(scenarios, batch.one(row), shares, wanted).emit_all(every, emit)
-
-    return Answer(header, trace_each(scenarios, trace), optional_columns(scenarios, header), is_trajectory=True)
+def _each_group(rows: Rows) -> Iterator[Rows]:
+    labels = rows.columns[GROUP.name]
+    assert isinstance(labels, Texts)
+    names, codes = labels.distinct()
+    for code in range(len(names)):
+        yield rows.take(broadcast(codes.equals(code), rows.size).nonzero())
 
 
-class _Bands:
-    """The quantiles of one scenario over time."""
+def reduced(
+    rows: Rows, shares: Sequence[float], results: Collection[str], has_draws: bool, reporter: Reporter, place: str = ""
+) -> dict[str, Column]:
+    """An entry for each share. Draws without an answer are counted, and left out of the `results`."""
+    columns, codes = dict(rows.columns), rows.columns["status"]
+    assert isinstance(codes, Numbers)
+    codes, draw = broadcast(codes, rows.size), columns.pop(DRAW, None)
+    failed = status.is_failure(codes)
+    count = len(set(draw)) if has_draws and draw is not None else rows.size
+    found: dict[str, Column] = {}
+    for name, column in columns.items():
+        if name in results and isinstance(column, Numbers):
+            values = _with_empty_ranked(name, column, codes)
+            values = (
+                broadcast(values, rows.size).take((~(failed & values.missing())).nonzero()) if has_draws else values
+            )
+            found |= _chance(name, values, min(count, len(values)))
+            column = values
+        found[name] = quantiles_of(name, column, shares)
+    if has_draws:
+        unanswered = len(set(draw.take(failed.nonzero()))) if draw is not None and failed.any() else 0
+        warn_of_unanswered(unanswered, count, reporter, place)
+        found |= {DRAWS: Numbers(count), UNANSWERED: Numbers(unanswered)}
+    worst = max(failed.where(codes, 0).max(), 0) or _status_of_the_answered(codes)
+    return found | {QUANTILE: Numbers(shares), "status": status.LABELS.take(Numbers([worst]))}
 
-    def __init__(self, scenarios: Scenarios, one: Batch, shares: Sequence[float], wanted: Collection[str]) -> None:
-        self._scenarios, self._request = scenarios, scenarios.request
-        self._one, self._shares, self._wanted = one, shares, wanted
-        self._observables = observables_for(
-            scenarios, one, wanted, None if one.group is None else one.model.group_keys[int(one.group[0])]
+
+def _status_of_the_answered(codes: Numbers) -> float:
+    """Some unbounded draws only push the upper quantiles out of sight."""
+    is_unbounded = codes.equals(status.UNBOUNDED)
+    return is_unbounded.where(status.OK, codes).max() if (~is_unbounded).any() else status.UNBOUNDED
+
+
+def warn_of_unanswered(unanswered: int, count: int, reporter: Reporter, place: str) -> None:
+    if 0 < unanswered < count:
+        reporter.warn(
+            f"{unanswered:,} of {count:,} draws have no answer, so the quantiles may be biased.", f"unanswered {place}"
         )
-        self._runs = int(one.values["runs"].fill(1)[0])
 
-    def emit_all(self, every: float | None, emit: Emit) -> None:
-        ends = over_runs(self._one, self._ends, lambda columns, runs: columns)
-        if ends["status"].any():
-            return
-        self._request.reporter.any_answered = True
-        step = every or (self._one.values["dt"][0] if self._one.method.takes_dt else 1)
-        longest = math.ceil(ends["end_time"].max() / step - _SNAP) * step
-        horizon = self._one.when_reached(self._one.values["days"]).fill(longest).significant(15)[0]
-        count = math.ceil(horizon / step - _SNAP) + 1
-        window = max(2, _NUMBERS_HELD // (self._runs * (max(len(self._one.model.columns), len(self._wanted)) + 2)))
-        for first in range(0, count, window):
-            overlap = min(first, 1)  # incidence needs the row before
-            indices = Numbers.count(first - overlap, min(window, count - first) + overlap)
-            emit(self._window((indices * step).significant(15).minimum(horizon), overlap, horizon))
 
-    def _ends(self, piece: Batch) -> ResultColumns:
-        outcomes = Job(piece, self._request, stop_rules(piece), total=self._scenarios.total).solve()
-        report_runs(piece, outcomes, self._request)
-        return {"end_time": outcomes.end_time, "status": outcomes.status}
+def _with_empty_ranked(name: str, column: Numbers, codes: Numbers) -> Numbers:
+    """Beds that are never exceeded have no first day of it, and that ranks after every day."""
+    if_answered, if_infeasible = (math.copysign(_BEYOND, end) if end else math.nan for end in meaning_of_empty(name))
+    if math.isnan(if_answered) and math.isnan(if_infeasible):
+        return column
+    return column.fill(
+        codes.equals(status.INFEASIBLE).where(if_infeasible, status.is_failure(codes).where(MISSING, if_answered))
+    )
 
-    def _window(self, times: Numbers, skipped: int, horizon: float) -> Rows:
-        parts: dict[str, list[Numbers]] = {}
-        for piece in pieces(self._one, self._runs):
-            self._sample(piece, times, horizon, parts)
-        kept, shares = len(times) - skipped, len(self._shares)
-        size = kept * self._runs
-        by_time = Numbers.odometer(0, size, 1, self._runs) * len(times) + Numbers.odometer(0, size, self._runs, kept)
-        columns = input_columns(self._one, ZERO, self._wanted)
-        for name in list(parts):
-            samples = Numbers.join(parts.pop(name)).take(by_time + skipped)
-            columns[name] = samples.group_quantiles(self._runs, self._shares)
-        columns |= time_columns(self._scenarios, times.take(Numbers.odometer(0, kept * shares, shares, kept) + skipped))
-        columns["quantile"] = Numbers(self._shares).take(Numbers.odometer(0, kept * shares, 1, shares))
-        return Rows(kept * shares, columns, lambda: self._one.number)
 
-    def _sample(self, piece: Batch, times: Numbers, horizon: float, parts: dict[str, list[Numbers]]) -> None:
-        # Every run goes on to the end, as births or waning may go on after infection has died out.
-        days = min(horizon, times.max() + piece.values["dt"].fill(0)[0])
-        job = Job.observing(self._observables, piece, self._request, [stop_at(Numbers(days))], self._scenarios.total)
+def _chance(name: str, truths: Numbers, independent: int) -> dict[str, Column]:
+    """The runs of one draw are alike, so the interval counts the draws."""
+    if name not in CHANCES or not len(truths):
+        return {}
+    share = Numbers(truths.sum() / len(truths))
+    return dict(
+        zip((CHANCES[name], *interval_names(CHANCES[name])), (share, *wilson_interval(share, independent)), strict=True)
+    )
 
-        def keep(samples: Samples) -> None:
-            for name, column in self._observables.at(samples, piece.values["population"]).items():
-                parts.setdefault(name, []).append(broadcast(column, len(samples.time)))
 
-        job.trace(keep, times=list(times))
+def quantiles_of(name: str, column: Column, shares: Sequence[float]) -> Column:
+    """Text that differs from draw to draw has none."""
+    if isinstance(column, Texts):
+        if len(different := column.distinct()[0]) == 1:
+            return different
+        column, words = column.numbers()
+        if len(words):
+            return MISSING
+    if not len(column):
+        return MISSING
+    found = column.group_quantiles(len(column), shares)
+    if is_boolean(name):
+        return found.missing().where(MISSING, found > 0)
+    return (abs(found) > _SURELY_BEYOND).where(MISSING, found)

@@ -1,7 +1,6 @@
 """`simulate`, `two-group` and `vaccinate`: one analysis, on different models."""
 
 from sir_cli.analyses.answer import Answer
-from sir_cli.errors import InputError
 from sir_cli.models.add_ons import name_with
 from sir_cli.models.library import TWO_GROUP
 from sir_cli.scenarios.request import Inputs, Request
@@ -21,18 +20,14 @@ def simulate(
     inputs: Inputs = PLAIN,
     summary: bool = False,
     every: float | None = None,
-    quantiles: str | None = None,
 ) -> Answer:
     if summary and every is not None:
         request.reporter.warn("--every has no effect on a summary, which comes from every step.")
     scenarios = Scenarios(request, inputs)
-    if quantiles is not None:
-        from sir_cli.analyses.quantiles import parse_quantiles, quantile_summary, quantile_trajectory
+    if request.quantiles is not None and not summary:
+        from sir_cli.analyses.bands import bands
 
-        if not (scenarios.is_random and scenarios.gives("runs")):
-            raise InputError("--quantiles is for random runs. Add, for example, --method binomial --runs 1000.")
-        shares = parse_quantiles(quantiles)
-        return quantile_summary(scenarios, shares) if summary else quantile_trajectory(scenarios, shares, every)
+        return bands(scenarios, every)
     if summary:
         from sir_cli.analyses.summary import summary as summarized
 

@@ -41,7 +41,8 @@ def optional_results(model: Model) -> Header:
 
 def summary(scenarios: Scenarios) -> Answer:
     described = scenarios.header()
-    if scenarios.is_random and scenarios.gives("runs"):
+    has_runs = scenarios.is_random and scenarios.gives("runs")
+    if has_runs and scenarios.request.quantiles is None:
         described["run"] = "exact"
     return summarize(
         scenarios,
@@ -50,6 +51,7 @@ def summary(scenarios: Scenarios) -> Answer:
         described,
         each_run,
         optional_results(scenarios.model),
+        has_runs,
     )
 
 

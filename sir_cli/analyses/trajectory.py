@@ -14,6 +14,7 @@ from sir_cli.models.observables import Observables, observable_names
 from sir_cli.results import is_result, result_header
 from sir_cli.rows import Column, Emit, Header, Rows
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.draws import DRAW
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.status import has_answer
 
@@ -23,9 +24,11 @@ _MOST_RUNS = 2**20  # so that a scenario and a run make one key
 def trajectory_header(scenarios: Scenarios) -> Header:
     header: Header = {"t": "exact", "date": "exact"} if scenarios.request.start else {"t": "exact"}
     header |= result_header(*scenarios.model.columns)
-    if not scenarios.is_single:
+    if not scenarios.is_single or scenarios.draws.are_there:
         described = scenarios.header()
         header |= {"scenario": "exact", **{name: described[name] for name in scenarios.swept}}
+        if scenarios.draws.are_there:
+            header |= dict.fromkeys([DRAW, *scenarios.draws.names], "exact")
     if scenarios.by_group:
         header[GROUP.name] = "exact"
     return header

@@ -14,6 +14,7 @@ from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
 from sir_cli.reporting import Reporter
+from sir_cli.scenarios.draws import MOST_DRAWS
 from sir_cli.scenarios.flags import label
 from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
 
@@ -26,6 +27,7 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
     rest = _spelt_out(arguments)
     jobs, max_steps = rest.pop("jobs", None), rest.pop("max_steps", None)
     allow_unstable = bool(rest.pop("allow_unstable", False))
+    draws, quantiles = rest.pop("draws", None), rest.pop("quantiles", None)
     by_group = bool(rest.pop("by_group", False))
     start = rest.pop("start", None) if _is_date(rest.get("start")) else None  # a model may have its own `start`
     request = Request(
@@ -39,8 +41,16 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
         allow_unstable=allow_unstable,
         own_flags=own_flags,
         by_group=by_group,
+        draws=_count("draws", draws, MOST_DRAWS),
+        quantiles=_listed(quantiles),
     )
     return with_calendar(request, None if start is None else str(start))
+
+
+def _listed(value: Any) -> str | None:
+    if value is None:
+        return None
+    return ",".join(map(str, value)) if _is_sequence(value) else str(value)
 
 
 def _is_date(value: object) -> bool:

@@ -71,10 +71,9 @@ def _simulator(name: str, inputs: Inputs, description: str, own_flags: tuple[str
         quantiles: Sequence[float] | None = None,
         **parameters: Argument,
     ) -> Trajectory | Results:
-        request = make_request(parameters, own_flags)
-        shares = quantiles if quantiles is None or isinstance(quantiles, str) else ",".join(map(str, quantiles))
+        request = make_request({**parameters, "quantiles": quantiles}, own_flags)
         answer = simulation.simulate(
-            request if summary else _strict(request), inputs, summary, positive("every", every), shares
+            request if summary else _strict(request), inputs, summary, positive("every", every)
         )
         return (
             Results._collect(answer, columns, has_sweep(parameters))

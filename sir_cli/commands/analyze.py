@@ -33,6 +33,7 @@ COMMAND = Command(
             *shared.flags_for(["beta", "gamma", *shared.START, "at"]),
             Flag("model", "FILE", "Only sir has these closed forms.", choices=("sir",), open_choices=True),
         ),
+        "Uncertainty": (shared.DRAWS_FLAG, shared.QUANTILES_FLAG, *shared.flags_for(["seed"])),
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -41,6 +41,7 @@ COMMAND = Command(
             *shared.flags_for(["from_day", "tolerance"]),
         ),
         **shared.running_groups(INPUTS.defaults, unstable=False, random=shared.flags_for(["risk"])),
+        **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,
         "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
         **shared.SPELLING_GROUP,

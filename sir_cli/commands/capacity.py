@@ -13,8 +13,8 @@ def run(call: Call) -> int:
 
     def watch(rows: Rows) -> None:
         nonlocal exceeded
-        column = rows.columns["exceeded"]
-        exceeded |= isinstance(column, Numbers) and column.equals(1).any()
+        column = rows.columns.get("probability_exceeded" if call.has("quantiles") else "exceeded")
+        exceeded |= isinstance(column, Numbers) and (column > 0).any()
 
     options = write_options(call)
     code = deliver(capacity(shared.scenario_request(call)), options, call.console, verdict, watch)
@@ -22,9 +22,11 @@ def run(call: Call) -> int:
 
 
 def verdict(row: Row) -> str | None:
-    if not known(row, "exceeded"):
+    if not (known(row, "exceeded") and known(row, "beds")):
         return None
     beds = f"The {spoken(row['beds'])} beds"
+    if known(row, "probability_exceeded") and known(row, "draws"):
+        return f"{beds} are exceeded in {float(row['probability_exceeded']):.1%} of {spoken(row['draws'])} draws."
     if known(row, "probability_exceeded"):
         return f"{beds} are exceeded in {float(row['probability_exceeded']):.1%} of {spoken(row['runs'])} runs."
     peak = f"demand peaks at {spoken(row['peak_hospitalized'])} on day {spoken(row['peak_time'])}"
@@ -51,6 +53,7 @@ COMMAND = Command(
         "What to write": (shared.BY_GROUP_FLAG,),
         "For scripts": (Flag("check", None, "Exit with 1 if the beds are exceeded in any scenario or run."),),
         **shared.running_groups(INPUTS.defaults),
+        **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,
         "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
         **shared.SPELLING_GROUP,

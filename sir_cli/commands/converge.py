@@ -49,6 +49,7 @@ COMMAND = Command(
         ),
         **shared.MODEL_GROUP,
         **shared.THETA_GROUP,
+        "Uncertainty": (shared.DRAWS_FLAG, shared.QUANTILES_FLAG, *shared.flags_for(["seed"])),
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -57,7 +57,14 @@ def _write(
             _spare_old_file(options.path)
     if console.unanswered:
         return NO_ANSWER
-    if verdict and count == 1 and not answer.is_trajectory and (sentence := verdict(first_row(last))):
+    is_one_of_many = "quantile" in answer.header and "probability_exceeded" not in answer.header
+    if (
+        verdict
+        and count == 1
+        and not is_one_of_many
+        and not answer.is_trajectory
+        and (sentence := verdict(first_row(last)))
+    ):
         console.verdict(sentence)
     return 0
 

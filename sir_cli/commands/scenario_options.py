@@ -13,6 +13,7 @@ from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import BUILT_IN
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.parameters import COMMON, Parameter
+from sir_cli.scenarios.draws import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, with_calendar
 
 SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
@@ -40,7 +41,14 @@ UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a ste
 SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
 BY_GROUP_FLAG = Flag("by-group", None, "With --groups: a row for each group, in place of their sum.")
 EVERY_FLAG = Flag("every", "DAYS", "A row this often, and the last (default: each step; daily for rk45).")
-QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the runs.")
+QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the draws or runs.")
+DRAWS_FLAG = Flag(
+    "draws",
+    "N",
+    "Make N scenarios from the numbers that are distributions: uniform(a,b), loguniform(a,b), normal(mean,sd), "
+    "lognormal(mu,sigma), exponential(rate), gamma(shape,rate) or beta(a,b). --seed fixes them.",
+)
+UNCERTAINTY_GROUP = {"Uncertainty": (DRAWS_FLAG, QUANTILES_FLAG)}
 
 _BY_COMPARTMENT = {"initial": INITIAL, "stages": STAGES}
 _CHOICES = {"method": tuple(METHODS), "model": BUILT_IN}
@@ -114,6 +122,8 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         allow_unstable=call.has("allow-unstable"),
         typed=call.text("format") == "jsonl",
         own_flags=own_flags,
+        draws=call.whole("draws", most=MOST_DRAWS),
+        quantiles=call.text("quantiles"),
         by_group=call.has("by-group"),
     )
     return with_calendar(request, call.text("start"))

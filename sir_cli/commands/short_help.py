@@ -26,9 +26,9 @@ _FOR_OUTPUT = ("--output", "--format", "--columns")
 def short_main_help() -> str:
     parts = [
         f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}",
-        examples_section(EXAMPLES),
-        section("Commands", SUMMARIES.items(), COMMAND_LABEL_WIDTH),
-        "For a command's flags: sir COMMAND -h. For more: sir --help",
+        examples_section(EXAMPLES[:2]),
+        section("Commands", SUMMARIES.items(), COMMAND_LABEL_WIDTH)
+        + "\nFor a command's flags: sir COMMAND -h. For more: sir --help",
     ]
     return "\n\n".join(parts) + "\n"
 

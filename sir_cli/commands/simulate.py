@@ -12,7 +12,7 @@ _MOST_FACTS_ON_A_LINE = 2
 
 def run_simulation(call: Call, inputs: Inputs = PLAIN, own_flags: tuple[str, ...] = ()) -> int:
     options, request = write_options(call), shared.scenario_request(call, own_flags)
-    answer = simulate(request, inputs, call.has("summary"), call.number("every", above=True), call.text("quantiles"))
+    answer = simulate(request, inputs, call.has("summary"), call.number("every", above=True))
     return deliver(answer, options, call.console, _verdict)
 
 
@@ -64,7 +64,8 @@ COMMAND = Command(
     groups={
         "Scenario": shared.flags_for(["beta", "gamma", *shared.START]),
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.BY_GROUP_FLAG),
-        **shared.running_groups(random=(shared.QUANTILES_FLAG,)),
+        **shared.running_groups(),
+        **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,
         **shared.THETA_GROUP,
         **shared.SPELLING_GROUP,

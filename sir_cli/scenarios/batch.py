@@ -11,6 +11,8 @@ from sir_cli.models.model import Model, State
 from sir_cli.rows import MISSING, Column, all_true, broadcast
 from sir_cli.scenarios.schedules import Change
 
+RUNS_BEFORE = "(runs before)"  # among the values: how many random runs belong to earlier draws
+
 _Column = TypeVar("_Column", Numbers, Column)
 
 

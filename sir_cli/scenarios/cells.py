@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from sir_cli import status
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, quoted
+from sir_cli.notation import is_distribution
 from sir_cli.parameters import Parameter
 from sir_cli.results import is_boolean
 from sir_cli.rows import ZERO, Column, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.draft import disagree
+from sir_cli.scenarios.draws import drawn_text
 from sir_cli.scenarios.headers import ColumnUses
+from sir_cli.scenarios.request import Request
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import MISSING_WORDS
 from sir_cli.tables.reading import Table
@@ -20,9 +23,9 @@ _TRUTHS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0,
 
 
 def read_rows(
-    table: Table, chunk: Chunk, uses: ColumnUses, parameters: Mapping[str, Parameter], typed: bool
+    table: Table, chunk: Chunk, uses: ColumnUses, parameters: Mapping[str, Parameter], request: Request
 ) -> GivenValues:
-    """With `typed`, an earlier command's results come as numbers, and not as the text they were."""
+    typed = request.typed
     own: dict[str, Column] = {name: _own(table, chunk, position, typed) for name, position in uses.own.items()}
     given = GivenValues({}, {}, own, _statuses(table, chunk, uses.status))
     for name, position in uses.carried.items():
@@ -33,8 +36,40 @@ def read_rows(
         if parameters[name].text:
             given.passed[name] = texts_in(table, chunk, positions)
         else:
-            given.numbers[name], given.percentages[name] = _merged(table, chunk, positions, parameters[name])
+            try:
+                given.numbers[name], given.percentages[name] = _merged(table, chunk, positions, parameters[name])
+            except InputError:
+                if not len(distribution_rows(chunk.columns[positions[0]])):
+                    raise
+                given.passed[drawn_text(name)], rest = _distributions(
+                    table, chunk, positions[0], parameters[name], request
+                )
+                given.numbers[name], given.percentages[name] = _merged(table, rest, positions, parameters[name])
     return given
+
+
+def distribution_rows(cells: Texts) -> list[int]:
+    _, unusual = cells.numbers()
+    return [int(row) for row in unusual if is_distribution(cells[int(row)])]
+
+
+def _distributions(
+    table: Table, chunk: Chunk, position: int, parameter: Parameter, request: Request
+) -> tuple[Texts, Chunk]:
+    """The cells that hold one, checked, and the chunk without them."""
+    from sir_cli.scenarios.distributions import Distribution
+
+    cells, drawn = list(chunk.columns[position]), [""] * chunk.size
+    checked: set[str] = set()
+    for row in distribution_rows(chunk.columns[position]):
+        drawn[row], cells[row] = cells[row].strip(), ""
+        try:
+            if drawn[row] not in checked:
+                checked.add(Distribution(drawn[row], parameter, request.reporter.warn).text)
+        except InputError as error:
+            raise InputError(f"{table.place(chunk, row, position)}: {error}") from None
+    columns = [Texts(cells) if other == position else column for other, column in enumerate(chunk.columns)]
+    return Texts(drawn), chunk._replace(columns=columns)
 
 
 def _own(table: Table, chunk: Chunk, position: int, typed: bool) -> Texts:

@@ -23,6 +23,8 @@ def disagree(a: Numbers, b: Numbers) -> Numbers:
 
 
 class Draft:
+    wild: Numbers = ZERO  # the rows that a lenient draft has set aside
+
     def __init__(
         self, model: Model, parameters: Mapping[str, Parameter], given: GivenValues, locate: Locate, reporter: Reporter
     ) -> None:
@@ -73,3 +75,14 @@ class Draft:
             ),
         )
         self.values[name] = known.fill(implied)
+
+
+class LenientDraft(Draft):
+    """Sets aside the rows that a plain draft would refuse, for searches that try values of their own."""
+
+    def applies(self, condition: Numbers) -> bool:
+        self.wild = self.wild | condition
+        return False
+
+    def refuse(self, condition: Numbers, name: str | None, complaint: str | Callable[[int], str]) -> None:
+        self.applies(condition)

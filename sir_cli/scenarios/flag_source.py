@@ -44,6 +44,13 @@ class Source:
     def first_cell(self, name: str) -> str | None:
         return None
 
+    def first_own_cell(self, name: str) -> str:
+        return ""
+
+    def drawn_columns(self) -> list[str]:
+        """The parameters that have a distribution in one of the table's first rows."""
+        return []
+
     def place(self, chunk: "Chunk", row: int, name: str | None) -> str:
         return ""
 

@@ -12,6 +12,7 @@ from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.names import find_name
+from sir_cli.notation import is_distribution
 from sir_cli.parameters import COMMON, HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.scenarios.request import Request, Value
 from sir_cli.scenarios.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
@@ -25,7 +26,14 @@ class TextAxis(NamedTuple):
         return len(self.labels)
 
 
-Grid = dict[str, Axis | TextAxis]
+class DrawnAxis(NamedTuple):
+    """A distribution. The draws have one axis of their own, however many parameters are drawn."""
+
+    text: str
+    size: int = 1
+
+
+Grid = dict[str, Axis | TextAxis | DrawnAxis]
 
 
 def label(name: str) -> str:
@@ -62,7 +70,11 @@ def read_flags(request: Request, parameters: Mapping[str, Parameter], model: Mod
         if name is None:
             raise InputError(_unknown(word, model))
         try:
-            if not parameters[name].text:
+            if not parameters[name].text and isinstance(value, str) and is_distribution(value):
+                from sir_cli.scenarios.distributions import Distribution
+
+                grid[name] = DrawnAxis(Distribution(value, parameters[name], request.reporter.warn).text)
+            elif not parameters[name].text:
                 grid[name] = _numeric_axis(value, parameters[name], request)
             elif name != "model":
                 grid[name] = TextAxis(Texts(_labels(name, str(value), grid.get(name), model)))
@@ -74,7 +86,7 @@ def read_flags(request: Request, parameters: Mapping[str, Parameter], model: Mod
     return grid
 
 
-def _labels(name: str, text: str, earlier: Axis | TextAxis | None, model: Model) -> list[str]:
+def _labels(name: str, text: str, earlier: Axis | TextAxis | DrawnAxis | None, model: Model) -> list[str]:
     if name == "method":
         return [method_named(word).name for word in text.split(",")]
     if name in (GROUPS.name, GROUP.name):

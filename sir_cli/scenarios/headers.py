@@ -10,6 +10,7 @@ from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters
 from sir_cli.names import find_name, name_key
+from sir_cli.notation import is_distribution
 from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.results import is_result
@@ -109,7 +110,9 @@ class ColumnUses:
             return False
         if name == "of" and self._known[name].text:
             return find_name(cell, self._model.quantities) is None
-        return bool(self._known[name].starts) and not looks_like_number(cell.removesuffix("%"))
+        return bool(self._known[name].starts) and not (
+            looks_like_number(cell.removesuffix("%")) or is_distribution(cell)
+        )
 
     def _is_unused_start(self, title: str) -> bool:
         if not self.is_summary:

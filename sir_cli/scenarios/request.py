@@ -28,6 +28,8 @@ class Request(NamedTuple):
     own_flags: tuple[str, ...] = ()  # parameters of the model that the command offers as flags
     start: str | None = None  # the date of day 0
     estimated: Sequence[str] = ()  # what a fit is asked to estimate
+    draws: int | None = None
+    quantiles: str | None = None
     by_group: bool = False  # a row for each group, in place of their sum
 
     def last(self, name: str) -> str | None:
@@ -58,6 +60,12 @@ class Inputs(NamedTuple):
     shows_groups: bool = False  # it can give the results of single groups
     always_steps: bool = False  # dt applies whatever the method
     choose_model: Callable[[str | None], str] = _as_named
+
+    def seeded_for(self, request: Request) -> "Inputs":
+        """An analysis without random runs takes a seed only for its draws."""
+        if "seed" in self.uses or not (request.draws or request.last("seed")):
+            return self
+        return self._replace(uses=(*self.uses, "seed"))
 
     def parameters(self, model: Model) -> dict[str, Parameter]:
         """In the order of a summary row, with the defaults of this analysis and this model."""

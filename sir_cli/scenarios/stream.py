@@ -12,15 +12,18 @@ from sir_cli.models.groups import GROUP, IN_GROUP
 from sir_cli.parameters import COMMON, RANDOM, TRANSMISSION
 from sir_cli.results import is_boolean, is_result
 from sir_cli.rows import MISSING, ONE, ZERO, Column, Header, Kind, first_true
-from sir_cli.scenarios.batch import Batch, GivenValues
-from sir_cli.scenarios.draft import Draft, Locate
+from sir_cli.scenarios.batch import RUNS_BEFORE, Batch, GivenValues
+from sir_cli.scenarios.draft import Draft, LenientDraft, Locate
+from sir_cli.scenarios.draws import DRAW, DRAWS, Draws, drawn_text, first_runs
 from sir_cli.scenarios.flag_source import Source
-from sir_cli.scenarios.flags import TextAxis, label, quantity_named
+from sir_cli.scenarios.flags import DrawnAxis, TextAxis, label, quantity_named
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.resolution import check_changes, complete
 from sir_cli.scenarios.schedules import Change, merged
 from sir_cli.scenarios.slips import warn_of_slips
 from sir_cli.scenarios.sources import open_source
+from sir_cli.scenarios.sweeps import Axis
+from sir_cli.status import FAILED
 
 if TYPE_CHECKING:
     from sir_cli.tables.chunks import Chunk
@@ -32,16 +35,20 @@ _Parsed = TypeVar("_Parsed")
 
 class Scenarios:
     def __init__(self, request: Request, inputs: Inputs, source: Source | None = None) -> None:
+        inputs = inputs.seeded_for(request)
         self.request, self.inputs = request, inputs
         self.source = source or open_source(request, inputs)
         self.model, self.grid, self.columns = self.source.model, self.source.grid, self.source.columns
         self.gives = self.source.gives
         self.parameters = inputs.parameters(self.model)
-        self.grid_size = math.prod(axis.size for axis in self.grid.values())
-        self.swept = [name for name, axis in self.grid.items() if axis.size > 1]
         self._default_method = (self.parameters["method"].default if "method" in self.parameters else None) or RK45.name
         method = self._first_method()
         self.is_random = method.is_random
+        self.draws = Draws(request, self.source, self.parameters, self.is_random)
+        if self.draws.count is not None:
+            self.grid[DRAW] = Axis(self.draws.count, lambda position: position + 1, [False])
+        self.grid_size = math.prod(axis.size for axis in self.grid.values())
+        self.swept = [name for name, axis in self.grid.items() if axis.size > 1]
         self._seed = Numbers(int.from_bytes(os.urandom(4)) >> 1)
         self._check_flags_against(method)
         self.by_group = self._is_by_group()
@@ -103,6 +110,10 @@ class Scenarios:
             shown.insert(shown.index("model"), "population")
         if self.request.start:
             shown.append("start")
+        if self.draws.names:
+            shown += ["seed"] if "seed" not in shown else []
+        if self.draws.count is not None:
+            shown += [DRAWS, DRAW]
         if self.by_group and GROUP.name not in shown:
             shown.append(GROUP.name)
         described: Header = {name: self._kind(name) for name in shown}
@@ -127,21 +138,38 @@ class Scenarios:
             return None
         return ((batch.number - 1) / self.grid[self.swept[-1]].size).floor()
 
-    def batches(self) -> Iterator[Batch]:
+    def given(self) -> Iterator[tuple[GivenValues, Numbers, "Describer"]]:
+        """What the flags and cells say about stretches of scenarios, with their numbers."""
         done, size = 0, _FIRST_BATCH
         for chunk in self.source.chunks():
-            in_table, describe = self.source.values_in(chunk), _Describer(self, chunk, done)
+            in_table, describe = self.source.values_in(chunk), Describer(self, chunk, done)
             count, first = self.grid_size * (1 if chunk is None else chunk.size), 0
             while first < count:
                 size = min(size, count - first, self._most_in_batch)
                 given = in_table.take(Numbers.odometer(first, size, self.grid_size, count) if chunk else ZERO)
                 self._add_flags(first, size, given)
-                for start, stop in self._alike(given, size):
-                    part = given if stop - start == size else given.take(Numbers.count(start, stop - start))
-                    batch = self._completed(part, Numbers.count(done + first + start + 1, stop - start), describe)
-                    yield from self._in_groups(batch) if self.model.groups else [batch]
+                yield given, Numbers.count(done + first + 1, size), describe
                 first, size = first + size, min(max(4 * size, _FIRST_BATCH), _LARGEST_BATCH)
             done += count
+
+    def batches(self) -> Iterator[Batch]:
+        for given, numbers, describe in self.given():
+            self._draw(given, numbers, describe)
+            for start, stop in self._alike(given, len(numbers)):
+                part = given if stop - start == len(numbers) else given.take(Numbers.count(start, stop - start))
+                batch = self.completed(part, Numbers.count(numbers[start], stop - start), describe)
+                yield from self._in_groups(batch) if self.model.groups else [batch]
+
+    def seed_of(self, given: GivenValues) -> Numbers:
+        """A command without random runs only passes a table's seed through."""
+        seed = given.numbers["seed"] if "seed" in given.numbers else given.text("seed").numbers()[0]
+        return seed.fill(self._seed)
+
+    def _draw(self, given: GivenValues, numbers: Numbers, describe: "Describer") -> None:
+        seed = self.seed_of(given)
+        self.draws.fill(given, len(numbers), seed, lambda row: describe(numbers[row]))
+        if self.draws.names:
+            given.numbers["seed"] = given.passed["seed"] = seed
 
     @property
     def _most_in_batch(self) -> int:
@@ -166,6 +194,9 @@ class Scenarios:
             index = Numbers.odometer(first, size, stride, axis.size) if axis.size > 1 else ZERO
             if isinstance(axis, TextAxis):
                 given.passed[name] = axis.labels.take(index)
+            elif isinstance(axis, DrawnAxis):
+                given.passed[drawn_text(name)] = Texts([axis.text])
+                given.numbers[name], given.percentages[name] = MISSING, ZERO
             else:
                 given.numbers[name], given.percentages[name] = axis.value_at(index), axis.percentages.take(index)
 
@@ -187,18 +218,22 @@ class Scenarios:
         starts = sorted({int(start) for key in keys for start in key.run_starts()})
         return zip(starts, [*starts[1:], size], strict=True)
 
-    def _completed(self, given: GivenValues, number: Numbers, describe: "_Describer") -> Batch:
+    def completed(self, given: GivenValues, number: Numbers, describe: "Describer", lenient: bool = False) -> Batch:
+        """With `lenient`, a row that makes no scenario has the status `failed`, and is no error."""
+
         def locate(row: int, name: str | None) -> str:
             return describe.place(number[row], name)
 
         model = self.model
         (method,), _ = self._parsed(given, "method", self._method_named, locate)
         (of,), _ = self._parsed(given, "of", lambda word: quantity_named(word, model) if word else None, locate)
-        draft = Draft(model, self.parameters, given, locate, self.request.reporter)
+        draft = (LenientDraft if lenient else Draft)(model, self.parameters, given, locate, self.request.reporter)
         if of and not model.census:
             draft.values["theta"] = draft.values["theta"].fill(1)
         start = complete(draft, method, self.inputs.always_steps)
         self._settle_runs(draft.values)
+        if self.is_random and self.draws.are_there:
+            draft.values[RUNS_BEFORE] = first_runs(given, draft.values["runs"])
         warn_of_slips(draft, self.grid, self.columns is not None and self.columns.is_summary)
         changes = self._changes(given, draft, locate) if self.gives("at") else []
         if TRANSMISSION not in self.inputs.optional:
@@ -209,7 +244,17 @@ class Scenarios:
         if "method" in self.parameters:
             passed["method"] = Texts([method.name])
         return Batch(
-            len(number), draft.model, method, draft.values, start, changes, passed, given.status, number, describe, of
+            len(number),
+            draft.model,
+            method,
+            draft.values,
+            start,
+            changes,
+            passed,
+            draft.wild.where(FAILED, given.status),
+            number,
+            describe,
+            of,
         )
 
     def _changes(self, given: GivenValues, draft: Draft, locate: Locate) -> list[Change]:
@@ -263,7 +308,7 @@ def _is_plain(text: str) -> bool:
         return False
 
 
-class _Describer:
+class Describer:
     """Names a scenario by its line and its swept values."""
 
     def __init__(self, scenarios: Scenarios, chunk: "Chunk | None", before: int) -> None:
@@ -279,6 +324,7 @@ class _Describer:
         for key in reversed(scenarios.swept):
             axis = scenarios.grid[key]
             index, at = divmod(index, axis.size)
+            assert not isinstance(axis, DrawnAxis)  # which has one entry
             value = axis.labels[at] if isinstance(axis, TextAxis) else format_number(axis.value_at(Numbers(at))[0])
             parts.insert(0, f"{key} {value}")
         if self._chunk is not None:

@@ -11,7 +11,7 @@ from sir_cli.notation import is_percentage, parse_number
 from sir_cli.parameters import COMMON, TRANSMISSION
 from sir_cli.rows import ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
-from sir_cli.scenarios.cells import numbers_in, read_rows, texts_in
+from sir_cli.scenarios.cells import distribution_rows, numbers_in, read_rows, texts_in
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.headers import ColumnUses, parameter_named
@@ -42,6 +42,11 @@ class TableSource(Source):
             raise missing_error(missing, request, inputs, table.name)
         self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
         self._warn_of_foreign_theta()
+        if self.columns.is_summary and "quantile" in table.header and "unanswered" in table.header:
+            request.reporter.warn(
+                "the rows are quantiles of draws, taken column by column, so these results are no quantiles. Pipe the "
+                "draws, and give --quantiles to the last command."
+            )
 
     def _titled(self, name: str) -> list[int]:
         return [position for position, title in enumerate(self._table.titles) if parameter_named(title, [name])]
@@ -115,7 +120,7 @@ class TableSource(Source):
         if (word := chunk.columns[0][chunk.size - 1]).strip().lower() in ("total", "totals", "sum"):
             place = self._table.place(chunk, chunk.size - 1)
             self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
-        given = read_rows(self._table, chunk, self.columns, self._parameters, self._request.typed)
+        given = read_rows(self._table, chunk, self.columns, self._parameters, self._request)
         if self._table.hides_formats:
             self._warn_of_hidden_formats(chunk, given)
         if self._old_population is not None:
@@ -165,6 +170,14 @@ class TableSource(Source):
 
     def first_cell(self, name: str) -> str | None:
         return self._first_text(self.columns.parameters.get(name, []))
+
+    def first_own_cell(self, name: str) -> str:
+        return self._first_text([self.columns.own[name]]) or ""
+
+    def drawn_columns(self) -> list[str]:
+        first = self._table.first_chunk()
+        numeric = {name: at for name, at in self.columns.parameters.items() if not self._parameters[name].text}
+        return [name for name, at in numeric.items() if first and len(distribution_rows(first.columns[at[0]]))]
 
     def place(self, chunk: Chunk, row: int, name: str | None) -> str:
         for spelling, positions in self.columns.parameters.items():

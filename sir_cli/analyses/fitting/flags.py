@@ -11,7 +11,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.methods import METHODS
 from sir_cli.models.groups import GROUP, GROUPS
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
-from sir_cli.scenarios.flags import TextAxis, flagged_parameter, label, read_flags, unknown_group
+from sir_cli.scenarios.flags import DrawnAxis, TextAxis, flagged_parameter, label, read_flags, unknown_group
 from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request
 
@@ -108,6 +108,10 @@ class ParameterFlags:
                 if isinstance(axis, TextAxis):
                     texts[name] = axis.labels[position]
                     continue
+                if isinstance(axis, DrawnAxis):
+                    raise InputError(
+                        f"{label(name)}: a fit holds a parameter at one number. Give that, or estimate it."
+                    )
                 numbers[name] = axis.value_at(Numbers(position))[0]
                 if axis.percentages[position]:
                     percentages.add(name)

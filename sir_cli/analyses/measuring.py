@@ -1,0 +1,65 @@
+"""The results of `simulate --summary` and of `capacity` together, for analyses that try many scenarios."""
+
+from collections.abc import Collection
+from copy import copy
+
+from sir_cli.analyses.answer import ResultColumns, results_of
+from sir_cli.analyses.capacity import judge_runs
+from sir_cli.analyses.overflow import overflow_results
+from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
+from sir_cli.engine import Numbers
+from sir_cli.parameters import RANDOM, RUNNING
+from sir_cli.reporting import Silent
+from sir_cli.results import Basis, result_named
+from sir_cli.rows import MISSING, broadcast
+from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.stream import Scenarios
+from sir_cli.status import first_not_ok
+
+_OF_BEDS = ("of", "theta", "beds")
+_MOST_IN_BATCH = 32_768
+
+
+def _needs_beds(name: str) -> bool:
+    result = result_named(name)
+    return result is not None and result.basis is Basis.BEDS
+
+
+def measuring_inputs(example: str, request: Request, words: Collection[str]) -> Inputs:
+    """`words` are the names that the user's results and conditions use."""
+    flags = [name for name, _ in request.given]
+    with_beds = any(map(_needs_beds, words)) or not {*words, *flags}.isdisjoint(_OF_BEDS)
+    return Inputs(example, (*RUNNING, *RANDOM, *(_OF_BEDS if with_beds else ())))
+
+
+class Measurer:
+    def __init__(self, scenarios: Scenarios) -> None:
+        self._scenarios, self._unheard = scenarios, copy(scenarios)
+        self._unheard.request = scenarios.request._replace(reporter=Silent())
+        self.results, self.optional = summary_results(scenarios), optional_results(scenarios.model)
+        if "beds" in scenarios.inputs.uses:
+            self.results |= overflow_results(is_random=False)
+
+    def measure(self, batch: Batch, names: Collection[str], quiet: bool = True) -> ResultColumns:
+        """One run of each row, with its status. Unless `quiet`, failures and doubts are reported."""
+        scenarios, step = self._unheard if quiet else self._scenarios, min(_MOST_IN_BATCH, batch.model.most_runs)
+        parts = []
+        for first in range(0, batch.size, step):
+            part = batch if batch.size <= step else batch.take(Numbers.count(first, min(step, batch.size - first)))
+            results, codes = results_of(part, lambda live: _measured(scenarios, live, names))
+            columns = {name: results.get(name, MISSING) for name in names} | {"status": codes}
+            parts.append({name: broadcast(column, part.size) for name, column in columns.items()})
+        return {name: Numbers.join([part[name] for part in parts]) for name in parts[0]}
+
+
+def _measured(scenarios: Scenarios, batch: Batch, names: Collection[str]) -> ResultColumns:
+    of_beds = [name for name in names if _needs_beds(name)]
+    others = [name for name in names if name not in of_beds]
+    if not of_beds:
+        return summarize_runs(scenarios, batch, others)
+    results = judge_runs(scenarios, batch)
+    if others:
+        summary = summarize_runs(scenarios, batch, others)
+        results |= summary | {"status": first_not_ok(results["status"], summary["status"])}
+    return results

@@ -1,0 +1,122 @@
+"""Draws the parameters that are given as distributions. A draw depends only on its seed, its number and the name."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError
+from sir_cli.notation import checked_number
+from sir_cli.parameters import Parameter
+from sir_cli.rows import MISSING, ZERO, broadcast
+from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.flag_source import Source
+from sir_cli.scenarios.flags import DrawnAxis, label
+from sir_cli.scenarios.request import Request
+
+if TYPE_CHECKING:
+    from sir_cli.scenarios.distributions import Distribution
+
+DRAW, DRAWS = "draw", "draws"
+MOST_DRAWS = 1_000_000
+_DIGITS = 10  # so that the last digits of a library's functions do not show
+
+
+def drawn_text(name: str) -> str:
+    """Under this name, the given values hold a parameter's distribution in each row, or an empty text."""
+    return f"(distribution of {name})"
+
+
+class Draws:
+    """Whether a request's scenarios are draws: made here, or piped in."""
+
+    def __init__(self, request: Request, source: Source, parameters: Mapping[str, Parameter], is_random: bool) -> None:
+        self._parameters, self._warn = parameters, request.reporter.warn
+        self._parsed: dict[tuple[str, str], Distribution] = {}
+        self.names = [
+            name for name, axis in source.grid.items() if isinstance(axis, DrawnAxis)
+        ] + source.drawn_columns()
+        own = source.columns.own if source.columns else {}
+        # A user's own column called draw is left alone, unless --quantiles has nothing else to reduce.
+        self.are_piped = DRAW in own and (DRAWS in own or (request.quantiles is not None and not is_random))
+        self.count = request.draws
+        if self.count is None and self.names and not self.are_piped and DRAWS in own:
+            self.count = int(checked_number(DRAWS, source.first_own_cell(DRAWS), 1, MOST_DRAWS, whole=True))
+        if self.count is not None:
+            self._check_count(DRAW in own, DRAW in parameters or DRAWS in parameters)
+
+    @property
+    def are_there(self) -> bool:
+        return self.are_piped or self.count is not None
+
+    def _check_count(self, has_column: bool, has_parameter: bool) -> None:
+        if self.are_piped:
+            raise InputError("--draws: the rows are draws already. Leave it out, and each row draws once.")
+        if has_column or has_parameter:
+            raise InputError("--draws writes the columns draw and draws, and one of these names is taken. Rename that.")
+        if not self.names:
+            raise InputError("--draws needs a distribution, as in --beta 'uniform(0.2,0.4)'.")
+
+    def distribution(self, name: str, text: str) -> "Distribution":
+        from sir_cli.scenarios.distributions import Distribution
+
+        if (name, text) not in self._parsed:
+            self._parsed[name, text] = Distribution(text, self._parameters[name], self._warn)
+        return self._parsed[name, text]
+
+    def distributions(self, given: GivenValues) -> dict[str, Texts]:
+        texts = {name: given.text(drawn_text(name)) for name in given.numbers if drawn_text(name) in given.passed}
+        return {name: cells for name, cells in texts.items() if any(cells.distinct()[0])}
+
+    def fill(self, given: GivenValues, size: int, seed: Numbers, locate: Callable[[int], str]) -> None:
+        """Puts in the number of each row's draw, and the values that it draws."""
+        if self.count is not None:
+            given.passed[DRAW], given.passed[DRAWS] = given.numbers.pop(DRAW), Numbers(self.count)
+        elif self.are_piped:
+            given.passed[DRAW] = _draw_numbers(given.text(DRAW), locate)
+        for name, cells in self.distributions(given).items():
+            draw = given.passed.get(DRAW)
+            if not (self.are_there and isinstance(draw, Numbers)):
+                raise InputError(f"{label(name)} is a distribution. Say how many values to draw, as in --draws 1000.")
+            texts, codes = cells.distinct()
+            values, percentages = broadcast(ZERO, size) + given.numbers[name], broadcast(given.percentages[name], size)
+            for code, text in enumerate(texts):
+                if text:
+                    rows, distribution = broadcast(codes.equals(code), size).nonzero(), self.distribution(name, text)
+                    values = values.put(rows, drawn_values(distribution, name, seed.take(rows), draw.take(rows)))
+                    percentages = percentages.put(rows, distribution.is_percentage)
+            given.numbers[name], given.percentages[name] = values, percentages
+
+
+def _draw_numbers(cells: Texts, locate: Callable[[int], str]) -> Numbers:
+    numbers, _ = cells.numbers()
+    if len(rows := (~((numbers >= 0) & (numbers < 2**31) & numbers.equals(numbers.floor()))).nonzero()):
+        raise InputError(f"{locate(int(rows[0]))}the column draw must number the draws, as 1, 2, 3 do.")
+    return numbers
+
+
+def drawn_values(distribution: "Distribution", name: str, seed: Numbers, draw: Numbers) -> Numbers:
+    from zlib import crc32
+
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from sir_cli.arrays import as_array, as_column
+
+    def mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+        """The SplitMix64 finaliser of Steele, Lea and Flood (2014), after one step."""
+        bits = bits + np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        return bits ^ (bits >> np.uint64(31))
+
+    stream = mixed(mixed(as_array(seed).astype(np.uint64)) ^ np.uint64(crc32(name.encode())))
+    bits = mixed(stream + as_array(draw).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15))
+    values = as_column(distribution.quantile(((bits >> np.uint64(12)) + 0.5) * 2.0**-52))
+    rounded = values.significant(_DIGITS)
+    return ((rounded > distribution.least) & (rounded < distribution.most)).where(rounded, values)
+
+
+def first_runs(given: GivenValues, runs: Numbers) -> Numbers:
+    """How many random runs come before each draw's own, so that no two draws share random numbers."""
+    draw = given.passed.get(DRAW)
+    return (draw - 1).maximum(0) * runs.fill(1) if isinstance(draw, Numbers) else MISSING
