@@ -3,9 +3,17 @@
 from sir_cli.engine import Numbers, Status, Texts
 
 _OF_RUNS = sorted(Status, key=lambda status: status.value)
-NAMES = (*(status.name for status in _OF_RUNS), "infeasible", "failed", "unbounded", "unidentified", "poor-fit")
+NAMES = (
+    *(status.name for status in _OF_RUNS),
+    "infeasible",
+    "failed",
+    "unbounded",
+    "unidentified",
+    "poor-fit",
+    "unconverged",
+)
 OK, UNSTABLE, UNFINISHED = map(NAMES.index, ("ok", "unstable", "unfinished"))
-INFEASIBLE, FAILED, UNBOUNDED, UNIDENTIFIED, POOR_FIT = range(len(_OF_RUNS), len(NAMES))
+INFEASIBLE, FAILED, UNBOUNDED, UNIDENTIFIED, POOR_FIT, UNCONVERGED = range(len(_OF_RUNS), len(NAMES))
 LABELS = Texts(NAMES)
 
 

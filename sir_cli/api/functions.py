@@ -153,6 +153,7 @@ def fit(
     estimate: Sequence[str] = (),
     loss: str = "ls",
     bootstrap: int | None = None,
+    prior: Mapping[str, str] | None = None,
     seed: int | None = None,
     curve: bool = False,
     forecast: float | None = None,
@@ -190,6 +191,7 @@ def fit(
         and int(checked_number("bootstrap", str(bootstrap), FEWEST_REFITS, MOST_REFITS, whole=True)),
         seed=seed and int(checked_number("seed", str(seed), whole=True)),
         curve=curve,
+        priors=pairs("prior", prior),
         forecast=forecast and checked_number("forecast", str(forecast)),
         every=None if every is None else checked_number("every", str(every), above=True),
     )

@@ -30,6 +30,7 @@ def run(call: Call) -> int:
         curve=call.has("curve"),
         forecast=call.number("forecast"),
         every=call.number("every", above=True),
+        priors=tuple(call.all("prior")),
     )
     if request.path is None and os.isatty(0):
         raise InputError(f"name a file of counts over time, or pipe one in. For example: {_EXAMPLE}")
@@ -43,7 +44,7 @@ def run(call: Call) -> int:
 
 
 def _without_own_flags(call: Call) -> Call:
-    """Here --seed is the bootstrap's, and --start is a time as the data write it."""
+    """Here --seed is not a scenario's, and --start is a time as the data write it."""
     flags = [(name, value) for name, value in call.flags if name not in ("seed", "start")]
     return Call(flags, call.operands, call.console)
 
@@ -112,7 +113,14 @@ COMMAND = Command(
             ),
             Flag("loss", "NAME", "ls (default), log, poisson or negbin.", choices=LOSS_NAMES),
             Flag("bootstrap", "N", "Take the intervals from N refits, not from the profile likelihood."),
-            Flag("seed", "N", "Fixes the bootstrap's random numbers."),
+            Flag("draws", "N", "Write N draws of the posterior as scenario rows, or give the curve 95% bands."),
+            Flag(
+                "prior",
+                "NAME=DISTRIBUTION",
+                "As in 'gamma=normal(0.2,0.05)'. Default: flat in the logarithm. Repeatable.",
+            ),
+            Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the draws."),
+            Flag("seed", "N", "Fixes the random numbers of the draws, or of the bootstrap."),
             Flag("curve", None, "Write the fitted curve beside the data. -c can add the estimates."),
             Flag("forecast", "DAYS", "Write the curve, and continue it this long past the data."),
             Flag("every", "DAYS", "Write the curve, with rows this far apart between those of the data."),

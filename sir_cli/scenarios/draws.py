@@ -1,5 +1,6 @@
 """Draws the parameters that are given as distributions. A draw depends only on its seed, its number and the name."""
 
+import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
 DRAW, DRAWS = "draw", "draws"
 MOST_DRAWS = 1_000_000
 _DIGITS = 10  # so that the last digits of a library's functions do not show
+
+
+def fresh_seed() -> int:
+    return int.from_bytes(os.urandom(4)) >> 1  # fits a signed 32-bit integer, wherever the row is read
 
 
 def drawn_text(name: str) -> str:

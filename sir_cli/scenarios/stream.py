@@ -1,7 +1,6 @@
 """Turns flags, and perhaps a table, into batches of scenarios. Every command's three rules live here."""
 
 import math
-import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, TypeVar
 
@@ -14,7 +13,7 @@ from sir_cli.results import is_boolean, is_result
 from sir_cli.rows import MISSING, ONE, ZERO, Column, Header, Kind, first_true
 from sir_cli.scenarios.batch import RUNS_BEFORE, Batch, GivenValues
 from sir_cli.scenarios.draft import Draft, LenientDraft, Locate
-from sir_cli.scenarios.draws import DRAW, DRAWS, Draws, drawn_text, first_runs
+from sir_cli.scenarios.draws import DRAW, DRAWS, Draws, drawn_text, first_runs, fresh_seed
 from sir_cli.scenarios.flag_source import Source
 from sir_cli.scenarios.flags import DrawnAxis, TextAxis, label, quantity_named
 from sir_cli.scenarios.request import Inputs, Request
@@ -49,7 +48,7 @@ class Scenarios:
             self.grid[DRAW] = Axis(self.draws.count, lambda position: position + 1, [False])
         self.grid_size = math.prod(axis.size for axis in self.grid.values())
         self.swept = [name for name, axis in self.grid.items() if axis.size > 1]
-        self._seed = Numbers(int.from_bytes(os.urandom(4)) >> 1)
+        self._seed = Numbers(fresh_seed())
         self._check_flags_against(method)
         self.by_group = self._is_by_group()
 

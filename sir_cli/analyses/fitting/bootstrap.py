@@ -8,7 +8,7 @@ import numpy as np
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import Z95, ObservationModel, student_t95
 from sir_cli.analyses.fitting.optimisers import descend_together
-from sir_cli.analyses.fitting.profile import OPEN, R0, Interval
+from sir_cli.analyses.fitting.profile import OPEN, Interval
 from sir_cli.arrays import Floats
 
 # These limit memory. They also set the order of the random draws, so changing one changes what a seed gives.
@@ -17,9 +17,9 @@ _REFITS_PER_BATCH, _COUNTS_PER_BATCH = 250, 200_000
 _RTOL, _ROUNDS, _TOLERANCE = 1e-7, 100, 1e-4
 
 
-def bootstrap_intervals(
+def refitted_points(
     curves: Curves, loss: ObservationModel, point: Floats, refits: int, seed: int, progress: Callable[[int], None]
-) -> dict[str, Interval]:
+) -> Floats:
     problem, random = curves.problem, np.random.default_rng(seed)
     means, inflation = curves.at(point), _inflation(curves)
     rough = Curves(problem.with_fixed(rtol=_RTOL), curves.series)
@@ -30,10 +30,7 @@ def bootstrap_intervals(
         counts = loss.sample(curves.counts, means, inflation, size, random)
         batches.append(descend_together(rough, loss, counts, np.tile(point, (size, 1)), _ROUNDS, _TOLERANCE))
         progress(done + size)
-    points = np.concatenate(batches)
-    estimates = {unknown.name: unknown.decode(points[:, i]) for i, unknown in enumerate(problem.unknowns)}
-    estimates[R0] = problem.reproduction_numbers(points)
-    return {name: _middle_95(values) for name, values in estimates.items()}
+    return np.concatenate(batches)
 
 
 def with_open_ends(drawn: Mapping[str, Interval], profiled: Mapping[str, Interval]) -> dict[str, Interval]:
@@ -51,7 +48,3 @@ def _inflation(curves: Curves) -> float:
     """Residuals are smaller than the noise, as the curve was fitted to them, and give its size only roughly."""
     spare = curves.spare_points
     return math.sqrt(len(curves.counts) / spare) * student_t95(spare) / Z95
-
-
-def _middle_95(values: Floats) -> Interval:
-    return Interval(float(np.quantile(values, 0.025)), float(np.quantile(values, 0.975)))

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sir_cli.analyses.fitting.meaning import Measure, Role
-from sir_cli.analyses.fitting.problem import Problem
+from sir_cli.analyses.fitting.problem import SAMPLES_PER_RUN, Problem
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.analyses.fitting.simulator import Trajectories
 from sir_cli.arrays import Floats
-
-_SAMPLES_PER_RUN = 1_000_000  # limits memory
 
 
 class Curves:
@@ -25,7 +23,7 @@ class Curves:
 
     def __call__(self, points: Floats) -> Floats:
         """A row per point, of NaN where its run fails."""
-        step = max(1, _SAMPLES_PER_RUN // len(self._times))
+        step = max(1, SAMPLES_PER_RUN // len(self._times))
         if len(points) <= step:
             return self._predict(points)
         return np.concatenate([self._predict(points[first : first + step]) for first in range(0, len(points), step)])

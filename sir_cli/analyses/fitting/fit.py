@@ -7,18 +7,22 @@ from itertools import product
 import numpy as np
 
 from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.fitting.curve_report import CurveReport
 from sir_cli.analyses.fitting.data import Data, Subset
-from sir_cli.analyses.fitting.estimate import Estimate, estimate
+from sir_cli.analyses.fitting.estimate import Estimate, Uncertainty, estimate
+from sir_cli.analyses.fitting.estimate_report import DrawReport, EstimateReport, Report
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.losses import LOSSES
-from sir_cli.analyses.fitting.options import LOSS_NAMES, FitOptions
+from sir_cli.analyses.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
 from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, pose_problem, refuse_dates
-from sir_cli.analyses.fitting.reports import CurveReport, EstimateReport, Report
+from sir_cli.analyses.fitting.posterior import read_priors
+from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.parameters import COMMON
 from sir_cli.results import is_result
 from sir_cli.rows import Emit, Header, Rows
+from sir_cli.scenarios.draws import fresh_seed
 from sir_cli.scenarios.request import Request
 from sir_cli.tables.reading import Table
 
@@ -26,6 +30,9 @@ from sir_cli.tables.reading import Table
 def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     if options.loss not in LOSS_NAMES:
         raise InputError(f"--loss: {quoted(options.loss)} is not known. {suggest(options.loss, LOSS_NAMES)}")
+    _check_uncertainty(request, options)
+    if options.seed is None:
+        options = options._replace(seed=fresh_seed())
     flags = ParameterFlags(request, options)
     if "at" in flags.grid:
         for values in flags.combinations():
@@ -36,11 +43,24 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
         for values in flags.combinations():
             refuse_dates(values)
     estimates = EstimateReport(flags, data, options)
-    if not options.curve and options.forecast is None and options.every is None:
-        fitter = _Fitter(flags, data, options, estimates)
+    if not options.wants_curve:
+        fitter = _Fitter(flags, data, options, DrawReport(flags, data, options) if request.draws else estimates)
         return Answer(fitter.header(), fitter.produce)
     fitter = _Fitter(flags, data, options, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
+
+
+def _check_uncertainty(request: Request, options: FitOptions) -> None:
+    if request.draws is None and (options.priors or request.quantiles is not None):
+        raise InputError(f"{'--prior' if options.priors else '--quantiles'} is for the posterior. Add --draws 1000.")
+    if request.draws and options.bootstrap:
+        raise InputError("--draws and --bootstrap are two ways to measure the uncertainty. Give one of them.")
+    if (request.draws or 0) > MOST_POSTERIOR_DRAWS:
+        raise InputError(f"--draws: a fit gives at most {MOST_POSTERIOR_DRAWS:,}.")
+    if request.quantiles is not None:
+        parse_quantiles(request.quantiles)
+        if options.wants_curve:
+            raise InputError("--quantiles is for the rows of draws. The curve has 95% bands without it.")
 
 
 class _Fitter:
@@ -50,6 +70,14 @@ class _Fitter:
         """-c may ask for the columns of `extra` too."""
         self._flags, self._data, self._report, self._extra = flags, data, report, extra
         self._loss_type, self._reporter = LOSSES[options.loss], flags.request.reporter
+        estimated = {name: flags.parameters[name] for name in flags.estimated}
+        self._uncertainty = Uncertainty(
+            flags.request.draws,
+            read_priors(options.priors, estimated, self._loss_type.has_dispersion, self._reporter.warn),
+            options.bootstrap,
+            options.seed or 0,
+            lambda label, share: self._reporter.progress(label, share, 1),
+        )
         self._label_column = _label_column(data.by_name, flags.parameters) if data.by_name else None
 
     def header(self) -> Header:
@@ -95,7 +123,7 @@ class _Fitter:
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
         problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset))
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
-        found = estimate(problem, outbreak, self._loss_type, may_try_euler, warn)
+        found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
         check_estimate(self._flags, found.curves.problem, found.point)
         return found
 

@@ -110,7 +110,7 @@ class ParameterFlags:
                     continue
                 if isinstance(axis, DrawnAxis):
                     raise InputError(
-                        f"{label(name)}: a fit holds a parameter at one number. Give that, or estimate it."
+                        f"{label(name)}: a fit holds a parameter at one number. Give that, or use --prior."
                     )
                 numbers[name] = axis.value_at(Numbers(position))[0]
                 if axis.percentages[position]:

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from scipy import special
 
 from sir_cli.arrays import Floats
+from sir_cli.parameters import Parameter
 
 Z95 = 1.959963984540054  # 95% of a normal distribution lies within this many standard deviations
 SOLVER_ERROR = 1e-8  # as a share of the counts; smaller residuals say nothing about the noise
@@ -19,6 +20,11 @@ _TINY = 1e-200  # stands for zero in logarithms and divisions
 _LARGEST_MEAN = 1e18  # that NumPy's Poisson sampler takes
 _DISPERSION_RANGE = (1e-2, 1e7)  # from nearly all zeros to Poisson in all but name
 _DISPERSION_BISECTIONS = 24  # narrow that range to a millionth
+_WIDEST_NOISE = 1e6  # times the largest count
+_QUIETEST = 100 * SOLVER_ERROR  # with less noise than this, chains would follow the solver's errors
+
+OVERDISPERSION = Parameter("overdispersion", "1 / the dispersion of --loss negbin.", above=True)
+NoiseRange = tuple[str, float, float] | None
 
 
 class ObservationModel(Protocol):
@@ -28,7 +34,20 @@ class ObservationModel(Protocol):
     has_dispersion: ClassVar[bool]  # the residuals depend on a parameter of the noise, which is estimated too
     knows_variance: ClassVar[bool]  # the mean alone sets the noise, so that squared residuals should average 1
 
+    noise_range: NoiseRange  # the name and the bounds of the parameter that sizes the noise, if there is one
+
     def __init__(self, counts: Floats) -> None: ...
+
+    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+        """An estimate of that parameter, or 1."""
+
+    def residual_scale(self, noise: float) -> float:
+        """The standard deviation of the residuals."""
+
+    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
+        """Of all the counts, but for a constant. `noise` has a last axis of one entry."""
+
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats: ...
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
         """Its best value for each fit, or 1 if there is none."""
@@ -61,7 +80,21 @@ class LeastSquares:
     knows_variance: ClassVar[bool] = False
 
     def __init__(self, counts: Floats) -> None:
-        self.least_noise = SOLVER_ERROR * float(np.abs(counts).max())
+        largest = float(np.abs(counts).max())
+        self.least_noise = SOLVER_ERROR * largest
+        self.noise_range: NoiseRange = ("sd", _QUIETEST * largest, _WIDEST_NOISE * largest)
+
+    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+        return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST * float(np.abs(counts).max()))
+
+    def residual_scale(self, noise: float) -> float:
+        return noise
+
+    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
+        return _normal_log_density(means - counts, noise)
+
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
+        return np.maximum(means + noise * random.standard_normal(means.shape), 0)
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
         return _no_dispersion(means)
@@ -91,6 +124,20 @@ class LogSquares:
 
     def __init__(self, counts: Floats) -> None:
         self._offset = 0.0 if counts.min() > 0 else float(counts[counts > 0].min())
+        self.noise_range: NoiseRange = ("sd", _QUIETEST, math.log(_WIDEST_NOISE))
+
+    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+        return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST)
+
+    def residual_scale(self, noise: float) -> float:
+        return noise
+
+    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
+        return _normal_log_density(self._log_ratios(counts, means), noise)
+
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
+        factors = np.exp(noise * random.standard_normal(means.shape))
+        return np.maximum((means + self._offset) * factors - self._offset, 0)
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
         return _no_dispersion(means)
@@ -123,7 +170,19 @@ class Poisson:
     knows_variance: ClassVar[bool] = True
 
     def __init__(self, counts: Floats) -> None:
-        pass
+        self.noise_range: NoiseRange = None
+
+    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+        return 1
+
+    def residual_scale(self, noise: float) -> float:
+        return 1
+
+    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
+        return np.asarray(-_half_deviance(counts, np.maximum(means, _TINY)).sum(axis=-1))
+
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
+        return _poisson_counts(means, random)
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
         return _no_dispersion(means)
@@ -154,7 +213,20 @@ class NegativeBinomial:
     knows_variance: ClassVar[bool] = False
 
     def __init__(self, counts: Floats) -> None:
-        pass
+        self.noise_range: NoiseRange = (OVERDISPERSION.name, 1 / _DISPERSION_RANGE[1], 1 / _DISPERSION_RANGE[0])
+
+    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+        return len(counts) / spare / float(self.dispersion(counts, means)[0])
+
+    def residual_scale(self, noise: float) -> float:
+        return 1
+
+    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
+        k = 1 / noise
+        return np.asarray(-_likelihood_cost(self.residuals(counts, means, k), _perfect_fit(counts, k)) / 2)
+
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
+        return _poisson_counts(means * noise * random.standard_gamma(1 / noise, means.shape), random)
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
         """By bisection on the slope of the likelihood in k."""
@@ -177,9 +249,7 @@ class NegativeBinomial:
 
     def cost(self, counts: Floats, means: Floats) -> Floats:
         k = self.dispersion(counts, means)
-        log_ways = -special.betaln(counts + 1, k) - np.log(counts + k)
-        perfect = k * np.log1p(counts / k) - special.xlogy(counts, counts / (counts + k)) - log_ways
-        return _likelihood_cost(self.residuals(counts, means, k), perfect)
+        return _likelihood_cost(self.residuals(counts, means, k), _perfect_fit(counts, k))
 
     def loss_value(self, cost: float) -> float:
         return cost / 2
@@ -200,6 +270,22 @@ LOSSES: dict[str, type[ObservationModel]] = {
     "poisson": Poisson,
     "negbin": NegativeBinomial,
 }
+
+
+def _perfect_fit(counts: Floats, k: Floats) -> Floats:
+    """Each count's negative log-likelihood under the negative binomial whose mean it is."""
+    log_ways = -special.betaln(counts + 1, k) - np.log(counts + k)
+    return np.asarray(k * np.log1p(counts / k) - special.xlogy(counts, counts / (counts + k)) - log_ways)
+
+
+def _normal_log_density(residuals: Floats, sd: Floats) -> Floats:
+    return np.asarray(-_sum_of_squares(residuals / sd) / 2 - residuals.shape[-1] * np.log(sd[..., 0]))
+
+
+def _poisson_counts(means: Floats, random: Generator) -> Floats:
+    """Missing where the mean is."""
+    counts = random.poisson(np.clip(np.nan_to_num(means), 0, _LARGEST_MEAN))
+    return np.where(np.isnan(means), np.nan, counts)
 
 
 def _no_dispersion(means: Floats) -> Floats:

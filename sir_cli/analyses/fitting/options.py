@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 LOSS_NAMES = ("ls", "log", "poisson", "negbin")
 FEWEST_REFITS, MOST_REFITS = 2, 100_000
+MOST_POSTERIOR_DRAWS = 100_000
 
 
 class FitOptions(NamedTuple):
@@ -23,3 +24,8 @@ class FitOptions(NamedTuple):
     curve: bool = False
     forecast: float | None = None
     every: float | None = None
+    priors: tuple[str, ...] = ()  # NAME=DISTRIBUTION
+
+    @property
+    def wants_curve(self) -> bool:
+        return self.curve or self.forecast is not None or self.every is not None

@@ -9,9 +9,12 @@ import numpy as np
 from sir_cli.analyses.fitting.meaning import STARTING_PEOPLE, takes_people
 from sir_cli.analyses.fitting.simulator import Given, Simulator, Trajectories
 from sir_cli.arrays import Floats
+from sir_cli.engine import Numbers
 from sir_cli.methods import Method
 from sir_cli.models.model import Model
 from sir_cli.parameters import Parameter
+
+SAMPLES_PER_RUN = 250_000  # limits memory
 
 
 class Unknown(NamedTuple):
@@ -65,6 +68,18 @@ class Problem(NamedTuple):
 
     def values_at(self, point: Floats) -> dict[str, float]:
         return self.simulator.completed(self.given_at(point))
+
+    def columns_at(self, points: Floats) -> dict[str, Numbers]:
+        """Every parameter of each point."""
+        return self.simulator.columns(self._given(points), len(points))
+
+    def courses(self, points: Floats, times: Floats, observable: str) -> Floats:
+        """A row for each point, of NaN where it cannot be run."""
+        courses, step = np.full((len(points), len(times)), np.nan), max(1, SAMPLES_PER_RUN // len(times))
+        for first in range(0, len(points), step):
+            if trajectories := self.run(points[first : first + step], times, [observable]):
+                courses[first : first + step][trajectories.ran] = trajectories.column(observable)
+        return courses
 
     def given_at(self, point: Floats) -> Given:
         return self._given(point[None])

@@ -94,6 +94,9 @@ class Simulator(NamedTuple):
         """Every parameter of a single trial, with the defaults, and in people rather than shares."""
         return {name: column[0] for name, column in self._batch(given, 1).values.items()}
 
+    def columns(self, given: Given, trials: int) -> dict[str, Numbers]:
+        return self._batch(given, trials).values
+
     def check_fixed_changes(self, fixed: Given, estimated: Collection[str]) -> None:
         """Refuses a change that leaves a parameter's domain whatever the estimates will be."""
         draft = self._draft(fixed)

@@ -1,0 +1,136 @@
+"""Markov chain Monte Carlo with many chains side by side, so that each step is one batch for the kernel."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from sir_cli.arrays import Floats
+
+LogDensity = Callable[[Floats], Floats]  # of each point; minus infinity where it is impossible
+
+CHAINS = 128
+_WARM_UP_ROUNDS, _WARM_UP_STEPS = (3, 12), 12  # the fewest and the most rounds, and the steps in each
+_FIRST_STEPS, _MOST_STEPS = 40, 2500  # of each chain, beside those that very many draws need
+_MOST_KEPT = 4_000_000  # numbers; past that, only every other step is kept
+_TAIL_FREEDOM = 5  # of Student's t, whose tails must be heavier than the target's
+_LARGEST_R_HAT = 1.05  # the bound of Gelman et al., Bayesian Data Analysis, is 1.1
+_SETTLED = 0.5  # of a standard deviation, by which a round of warm-up may still move the mean log-density
+
+
+class Draws(NamedTuple):
+    points: Floats
+    has_converged: bool
+    effective_size: float  # of all the steps that the points were picked from
+
+
+def draw_points(
+    log_density: LogDensity, starts: Floats, count: int, random: Generator, progress: Callable[[float], None]
+) -> Draws:
+    """Goes on until all steps are worth `count` independent ones. Those picked are then worth at least half that."""
+    chains = _Chains(log_density, starts, random)
+    chains.warm_up()
+    kept: list[Floats] = []
+    stride, steps, wanted = 1, 0, max(_FIRST_STEPS, 2 * -(-count // CHAINS))
+    most = max(_MOST_STEPS, 8 * wanted)
+    while True:
+        while steps < wanted:
+            chains.step()
+            if (steps := steps + 1) % stride == 0:
+                kept.append(chains.points.copy())
+            if len(kept) * starts.size > _MOST_KEPT and len(kept) * CHAINS > 4 * count:
+                kept, stride = kept[1::2], 2 * stride
+            progress(steps / wanted)
+        r_hat, size = _diagnose(np.array(kept))
+        has_converged = r_hat < _LARGEST_R_HAT and size >= count
+        if has_converged or steps >= most:
+            break
+        wanted = min(most, int(1.5 * steps))
+    rows = -(-count // CHAINS)
+    picked = np.array(kept)[len(kept) - 1 - np.arange(rows) * (len(kept) // rows)]
+    return Draws(picked.reshape(-1, starts.shape[1])[:count], has_converged, size)
+
+
+def _diagnose(steps: Floats) -> tuple[float, float]:
+    """The worst split R-hat and effective size of any coordinate, on ranks (Vehtari et al., 2021).
+
+    With this many chains, the scatter of their means gives the effective size directly.
+    """
+    half = len(steps) // 2
+    flat = steps[: 2 * half].reshape(-1, steps.shape[2])
+    ranks = flat.argsort(axis=0).argsort(axis=0).reshape(2, half, *steps.shape[1:]).astype(float)
+    both = np.concatenate([ranks, np.abs(ranks - ranks.mean())], axis=-1)  # the second tells how the tails mix
+    variance, within = both.var(axis=(0, 1, 2)), both.var(axis=1, ddof=1).mean(axis=(0, 1))
+    with np.errstate(divide="ignore"):
+        size = CHAINS * variance / both.mean(axis=(0, 1)).var(axis=0, ddof=1)
+        return float(np.sqrt(variance / within).max()), float(size.min())
+
+
+class _Chains:
+    """Two kinds of proposal take turns, both shaped by the points of the warm-up.
+
+    One is independent of where a chain is, and mixes at once where the target is nearly normal. The other adds the
+    difference of two of those points (ter Braak and Vrugt, 2008), and copes with curved ridges.
+    """
+
+    def __init__(self, log_density: LogDensity, starts: Floats, random: Generator) -> None:
+        self._log_density, self._random, self._steps = log_density, random, 0
+        self.points, self._heights = starts.copy(), log_density(starts)
+        self._learn(starts)
+
+    def warm_up(self) -> None:
+        fewest, most = _WARM_UP_ROUNDS
+        for rounds in range(1, most + 1):
+            self._replace_stragglers()
+            before, spread_before, seen = self._heights.mean(), self._spread, []
+            for _ in range(_WARM_UP_STEPS):
+                self.step()
+                seen.append(self.points.copy())
+            self._learn(np.concatenate(seen[_WARM_UP_STEPS // 2 :]))
+            has_moved = not abs(self._heights.mean() - before) <= _SETTLED * self._heights.std()
+            has_spread = np.abs(np.log(self._spread / spread_before)).max() > _SETTLED / 2
+            if rounds >= fewest and not (has_moved or has_spread):
+                return
+
+    def _replace_stragglers(self) -> None:
+        """A chain that is stuck far below the others would take very long to join them."""
+        finite = self._heights[np.isfinite(self._heights)]
+        if not len(finite):
+            return
+        # Twice the fall in height is about chi-squared, which hardly ever passes this.
+        behind = ~(self._heights > finite.max() - 10 - 2 * self.points.shape[1])
+        copied = self._random.choice(np.flatnonzero(~behind), behind.sum())
+        self.points[behind], self._heights[behind] = self.points[copied], self._heights[copied]
+
+    def _learn(self, points: Floats) -> None:
+        self._archive, self._centre = points, points.mean(axis=0)
+        self._spread = np.maximum(points.std(axis=0), 1e-12)
+        scaled = (points - self._centre) / self._spread
+        correlation = scaled.T @ scaled / len(points) + 1e-10 * np.eye(points.shape[1])
+        self._root = self._spread[:, None] * np.linalg.cholesky(correlation)
+
+    def step(self) -> None:
+        self._steps += 1
+        proposed, correction = self._independent() if self._steps % 3 else self._by_difference()
+        heights = self._log_density(proposed)
+        with np.errstate(invalid="ignore"):
+            taken = np.log(self._random.random(len(heights))) < heights - self._heights + correction
+        self.points[taken], self._heights[taken] = proposed[taken], heights[taken]
+
+    def _independent(self) -> tuple[Floats, Floats]:
+        count, size = self.points.shape
+        widening = np.sqrt(_TAIL_FREEDOM / self._random.chisquare(_TAIL_FREEDOM, (count, 1)))
+        proposed = self._centre + widening * self._random.standard_normal((count, size)) @ self._root.T
+
+        def log_chance(points: Floats) -> Floats:
+            squares = (np.linalg.solve(self._root, (points - self._centre).T) ** 2).sum(axis=0)
+            return np.asarray(-(_TAIL_FREEDOM + size) / 2 * np.log1p(squares / _TAIL_FREEDOM))
+
+        return proposed, log_chance(self.points) - log_chance(proposed)
+
+    def _by_difference(self) -> tuple[Floats, Floats]:
+        count, size = self.points.shape
+        first, second = self._archive[self._random.integers(len(self._archive), size=(2, count))]
+        scale = 2.38 / np.sqrt(2 * size) * 10 ** self._random.uniform(-1, 0.2, (count, 1))
+        return self.points + scale * (first - second), np.zeros(count)

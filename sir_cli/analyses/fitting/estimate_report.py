@@ -1,0 +1,126 @@
+"""Writes a fit as scenario rows: the best one with its intervals, or draws."""
+
+from typing import Protocol
+
+from sir_cli import status
+from sir_cli.analyses.fitting.data import Data
+from sir_cli.analyses.fitting.estimate import Estimate
+from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
+from sir_cli.analyses.fitting.losses import LOSSES
+from sir_cli.analyses.fitting.options import FitOptions
+from sir_cli.analyses.fitting.profile import R0
+from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles, quantiles_of
+from sir_cli.arrays import as_column
+from sir_cli.engine import Numbers
+from sir_cli.results import result_header
+from sir_cli.rows import Cell, Header, Rows
+from sir_cli.scenarios.draws import DRAW, DRAWS
+
+DATA_END = "data_end"
+_TIME_DIGITS = 14  # leave out the rounding errors of subtracting times
+
+
+class Report(Protocol):
+    is_trajectory: bool
+
+    def header(self, labels: Header) -> Header:
+        """`labels` holds the column of --by, if there is one."""
+
+    def rows(self, found: Estimate, values: FlagValues) -> Rows: ...
+
+    def failure(self) -> Rows: ...
+
+
+class EstimateReport:
+    is_trajectory = False
+
+    def __init__(self, flags: ParameterFlags, data: Data, options: FitOptions) -> None:
+        self._flags, self._data, self._options = flags, data, options
+
+    def header(self, labels: Header) -> Header:
+        header = labels | self._parameter_header()
+        for name in self._with_intervals():
+            header |= result_header(f"{name}_low", f"{name}_high")
+        header |= result_header(R0, f"{R0}_low", f"{R0}_high")
+        if LOSSES[self._options.loss].has_dispersion:
+            header["dispersion"] = "result"
+        header |= {"start": "exact", "points": "exact", "skipped": "exact", "loss": "exact", "loss_value": "result"}
+        if self._options.bootstrap:
+            header |= {"bootstrap": "exact", "bootstrap_seed": "exact"}
+        header["status"] = "exact"
+        return header
+
+    def _parameter_header(self) -> Header:
+        flags = self._flags
+        shown = [
+            name
+            for name, parameter in flags.parameters.items()
+            if not parameter.spells and (name in (*flags.grid, *flags.estimated) or not parameter.occasional)
+        ]
+        if "reporting" not in (*flags.grid, *flags.estimated):
+            shown.remove("reporting")
+        return {name: "result" if name in flags.estimated else "exact" for name in shown}
+
+    def _with_intervals(self) -> list[str]:
+        """The header comes before any fit, so it makes room for `recovered` wherever the counts may call for it."""
+        flags, observed = self._flags, self._data.observed
+        is_free = "recovered" in flags.parameters and "recovered" not in flags.grid
+        is_visible = flags.measures.recovered_among(observed) or flags.measures.unrecovered_among(observed)
+        return [*flags.estimated, "recovered"] if is_free and is_visible else flags.estimated
+
+    def rows(self, found: Estimate, values: FlagValues) -> Rows:
+        outbreak, curves, loss, point = found.outbreak, found.curves, found.loss, found.point
+        problem, means = curves.problem, curves.at(point)
+        problem.simulator.warn_of_reproduction_number(problem.given_at(point), self._flags.request.reporter.warn)
+        record: dict[str, Cell] = dict(problem.values_at(point))
+        for name, (low, high) in found.intervals.items():
+            record |= {f"{name}_low": low, f"{name}_high": high}
+        record |= {
+            "model": problem.model.name,
+            "method": problem.simulator.method.name,
+            "at": "",
+            **values.texts,
+            R0: float(problem.reproduction_numbers(point[None])[0]),
+            "dispersion": float(loss.dispersion(curves.counts, means)[0]),
+            "start": self._data.times.shown(outbreak.start),
+            "points": outbreak.points,
+            "skipped": outbreak.skipped,
+            "loss": self._options.loss,
+            "loss_value": loss.loss_value(float(loss.cost(curves.counts, means))),
+            "bootstrap": self._options.bootstrap,
+            "bootstrap_seed": self._options.seed,
+            "status": status.NAMES[found.status],
+        }
+        return Rows.from_records([record])
+
+    def failure(self) -> Rows:
+        return Rows.from_records([{"status": status.NAMES[status.FAILED]}])
+
+
+class DrawReport(EstimateReport):
+    """A scenario row for each draw of the posterior, or their quantiles."""
+
+    def header(self, labels: Header) -> Header:
+        header = labels | self._parameter_header() | result_header(R0)
+        if LOSSES[self._options.loss].has_dispersion:
+            header["dispersion"] = "result"
+        header |= dict.fromkeys(("start", DATA_END, "points", "skipped", "loss", "seed", DRAWS), "exact")
+        return header | {DRAW if self._flags.request.quantiles is None else QUANTILE: "exact", "status": "exact"}
+
+    def rows(self, found: Estimate, values: FlagValues) -> Rows:
+        assert found.sample is not None
+        problem, (points, noise, _) = found.curves.problem, found.sample
+        columns = super().rows(found, values).columns | problem.columns_at(points)
+        columns |= {
+            R0: as_column(problem.reproduction_numbers(points)),
+            "dispersion": as_column(1 / noise[:, 0]),
+            DATA_END: Numbers(found.outbreak.times[-1] - found.outbreak.start).significant(_TIME_DIGITS),
+            "seed": Numbers(self._options.seed or 0),
+            DRAWS: Numbers(len(points)),
+            DRAW: Numbers.count(1, len(points)),
+        }
+        if self._flags.request.quantiles is None:
+            return Rows(len(points), columns)
+        shares = parse_quantiles(self._flags.request.quantiles)
+        columns = {name: quantiles_of(name, column, shares) for name, column in columns.items()}
+        return Rows(len(shares), columns | {QUANTILE: Numbers(shares)})
