@@ -1,0 +1,213 @@
+"""`optimize`: for each scenario, the summary of the best choice within some ranges."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from sir_cli import status
+from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
+from sir_cli.analyses.diagnosis import report_failures, report_total
+from sir_cli.analyses.measuring import Measurer, measuring_inputs
+from sir_cli.analyses.optimizing.choosing import Chooser, explain_failures
+from sir_cli.analyses.optimizing.goals import Goal, sides_of
+from sir_cli.analyses.optimizing.ranges import checked_ranges, placeholder, scenarios_with, spelt_as_flag
+from sir_cli.analyses.optimizing.rounding import Rounding, rounded_within
+from sir_cli.analyses.optimizing.search import Scored
+from sir_cli.analyses.optimizing.trials import Replicates, Trials
+from sir_cli.analyses.quantiles import parse_quantiles
+from sir_cli.arrays import Floats, as_column
+from sir_cli.engine import Numbers, Texts, format_number
+from sir_cli.errors import InputError, printable
+from sir_cli.models.expressions import names_in
+from sir_cli.results import result_header
+from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, all_true
+from sir_cli.scenarios.bases import Base, bases
+from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.request import Request
+
+OBJECTIVE = "objective"  # the column of an objective that has none of its own
+_EXAMPLE = "sir optimize --beta 0.3 --gamma 0.1 --over doses=0:1e4 --minimize 'total_infected+100*doses'"
+_SHARES = ("attack_rate",)  # the results that a percentage can be compared with
+_UNROUNDED = Rounding()
+
+
+def optimize(request: Request, goal: Goal, rounding: Rounding = _UNROUNDED) -> Answer:
+    study = _Study(request, goal, rounding)
+
+    def produce(emit: Emit, wanted: Collection[str]) -> None:
+        for base in bases(study.scenarios):
+            emit(study.row(base, wanted))
+        report_total(request.reporter)
+
+    return Answer(study.header, produce, study.optional)
+
+
+def _the_quantile(request: Request) -> float | None:
+    shares = [] if request.quantiles is None else parse_quantiles(request.quantiles)
+    if len(shares) > 1:
+        raise InputError("--quantiles: optimize judges one quantile, such as 95%. Run it once for each.")
+    return shares[0] if shares else None
+
+
+class _Study:
+    """What all the scenarios of a request share."""
+
+    def __init__(self, request: Request, goal: Goal, rounding: Rounding) -> None:
+        self._request, self._reporter, self._rounding = request, request.reporter, rounding
+        self._quantile = _the_quantile(request)
+        ranges = [spelt_as_flag(span) for span in goal.ranges]
+        plain = request._replace(given=[*request.given, *map(placeholder, ranges)], draws=None, quantiles=None)
+        self.scenarios = scenarios_with(ranges, plain, measuring_inputs(_EXAMPLE, plain, goal.names))
+        self._measurer = Measurer(self.scenarios)
+        ranges = checked_ranges(ranges, self.scenarios, [word for word, _ in request.given])
+        self._goal = self._resolved(goal._replace(ranges=ranges))
+
+        results = dict(self._measurer.results)
+        results |= {name: kind for name, kind in self._measurer.optional.items() if name in self._goal.names}
+        if not isinstance(self._goal.objective.tree, str):
+            results |= result_header(OBJECTIVE)
+        self.header = summary_header(self._described(), results)
+        self.optional = {name: kind for name, kind in self._measurer.optional.items() if name not in self.header}
+        self._results = results | self.optional
+
+    def _resolved(self, goal: Goal) -> Goal:
+        shown = self.scenarios.header()
+        numeric = {
+            name: parameter
+            for name, parameter in self.scenarios.parameters.items()
+            if not parameter.text and (name in shown or not (parameter.spells or parameter.starts))
+        }
+        known = [*self._measurer.results, *self._measurer.optional, *numeric]
+        shares = [*_SHARES, *(name for name, parameter in numeric.items() if not parameter.counts_people)]
+        conditions = [condition.resolved(known, shares) for condition in goal.conditions]
+        return Goal(goal.objective.resolved(known, shares), conditions, goal.ranges)
+
+    def _described(self) -> Header:
+        described = self.scenarios.header()
+        if self._request.draws is not None:
+            described |= {"draws": "exact", "seed": "exact"}
+        if self._quantile is not None:
+            described["quantile"] = "exact"
+        return described
+
+    def row(self, base: Base, wanted: Collection[str]) -> Rows:
+        trials = Trials(base, self._measurer, self._goal, self._replicates(base))
+        lows = np.array([[span.low for span in self._goal.ranges]])
+        if not status.has_answer(base.status).any():
+            return self._row(trials, trials.batch(lows), None)
+        chooser = Chooser(trials, self.scenarios.parameters)
+        best = chooser.best()
+        if best.shortfall[0] > 0:
+            return self._row(trials, batch := trials.batch(best.points), self._failure(trials, batch, best))
+        batch = trials.batch(best.points, lenient=False)
+        results = self._measured(trials, batch, wanted)
+        for doubt in chooser.doubts(best):
+            self._reporter.warn(batch.label(0) + doubt.message, doubt.topic)
+        return self._row(trials, batch, results)
+
+    def _replicates(self, base: Base) -> Replicates:
+        draws, is_random = self._request.draws, self.scenarios.is_random
+        if base.distributions and draws is None:
+            raise InputError("a distribution needs draws, and a quantile to judge: add --draws 200 --quantiles 95%.")
+        if is_random and not (self.scenarios.gives("runs") or base.distributions):
+            raise InputError("one random run is luck. Say how many to judge by, as in --runs 200 --quantiles 95%.")
+        if (base.distributions or is_random) and self._quantile is None:
+            raise InputError(
+                "the results vary between draws or runs, so say which to judge: --quantiles 50% for the median, or "
+                "--quantiles 95% for a bad case."
+            )
+        if self.scenarios.columns is None and not base.distributions:
+            if draws is not None:
+                raise InputError("--draws needs a distribution, as in --r0 'uniform(2,3)'.")
+            if self._quantile is not None and not is_random:
+                raise InputError("--quantiles needs a distribution with --draws, or a random method with --runs.")
+        return Replicates(base, draws, base.runs if is_random else 1, self._quantile)
+
+    def _measured(self, trials: Trials, batch: Batch, wanted: Collection[str]) -> ResultColumns:
+        """The winner is run once more, this time with the warnings that any run gets."""
+        names = [name for name in self._results if name != OBJECTIVE and name in {*wanted, *self._goal.names}]
+        scope = trials.measure(batch, names, quiet=False)
+        results = {name: as_column(trials.value(name, scope, 1)) for name in names}
+        if OBJECTIVE in self._results:
+            results[OBJECTIVE] = as_column(trials.value(self._goal.objective.tree, scope, 1))
+        for name in names:
+            if self._results[name] == "boolean":  # a quantile may fall between false and true
+                results[name] = -(-results[name]).floor()
+        self._warn_of_easy_limits(trials, batch)
+        worst = Numbers(scope["status"].max())
+        return results | self._rounded(batch, results) | {"status": worst}
+
+    def _warn_of_easy_limits(self, trials: Trials, batch: Batch) -> None:
+        """A high quantile is cautious for an upper limit, but hopeful for a lower one."""
+        if self._quantile is None or self._quantile <= 0.5:
+            return
+        for condition in self._goal.conditions:
+            if not trials.is_upper_limit(condition) and not names_in(condition.tree).isdisjoint(self._results):
+                self._reporter.warn(
+                    f"{condition.place} is judged at the quantile {self._quantile:g}, so it need hold in only "
+                    f"{1 - self._quantile:.0%} of cases. To be cautious, write it as an upper limit, as in '-x<=-5'."
+                )
+
+    def _rounded(self, batch: Batch, results: ResultColumns) -> ResultColumns:
+        row = _common_values(batch) | results
+        shown = [one for one in self._goal.conditions if all(row[name].any_given() for name in names_in(one.tree))]
+        rounded = rounded_within(shown, row, list(results), self._rounding)
+        if rounded is None:
+            reason = "rounding hides it. Ask for more digits."
+            if rounded_within(shown, row, list(results), _UNROUNDED) is None:
+                reason = "the row does not show it: each of its results is a quantile taken alone."
+            self._reporter.warn(f"{batch.label(0)}the conditions hold, but {reason}", "hidden condition")
+        return rounded or {}
+
+    def _failure(self, trials: Trials, batch: Batch, nearest: Scored) -> ResultColumns:
+        if math.isfinite(nearest.shortfall[0]):
+            code, reason = status.INFEASIBLE, self._how_near(trials, batch, nearest.points[0])
+        elif trials.empty.total():
+            ((place, _),) = trials.empty.most_common(1)
+            code, reason = status.FAILED, f"{place} has no value in any trial that ran. Use other results."
+        else:
+            ((code, _),) = trials.failures.most_common(1)
+            reason = f"no trial has an answer. {explain_failures(trials.failures)}"
+        report_failures(batch.one(0), Numbers(code), lambda row: reason, self._reporter)
+        return {"status": Numbers(code)}
+
+    def _how_near(self, trials: Trials, batch: Batch, choice: Floats) -> str:
+        scope, misses = trials.measure(batch), []
+        for condition in self._goal.conditions:
+            if trials.shortfall(condition, scope, 1)[0] > 0:
+                values = {name: trials.value(name, scope, 1)[0] for name in sorted(names_in(condition.tree))}
+                misses.append(f"{_listed(values)}, against {printable(condition.text)}")
+        chosen = _listed({span.name: value for span, value in zip(self._goal.ranges, choice, strict=True)})
+        reason = f"no choice meets the conditions. The nearest, {chosen}, gives {'; and '.join(misses)}."
+        if trials.failures:
+            return f"{reason} {trials.failures.total():,} trials have no answer. {explain_failures(trials.failures)}"
+        return f"{reason} Widen --over, or relax --subject-to."
+
+    def _row(self, trials: Trials, batch: Batch, results: ResultColumns | None) -> Rows:
+        """`results` are None for a row that arrived without an answer."""
+        base, values = trials.base, _common_values(batch)
+        if results is None or status.is_failure(results["status"]).any():  # then nothing was chosen
+            for span in self._goal.ranges:
+                values[span.name] = values[self.scenarios.parameters[span.name].quantity] = MISSING
+        one = batch.take(ZERO)._replace(values=values, status=base.status)
+        row = summary_rows(self.scenarios, one, self._results, lambda live: dict(results or {}))
+        extras: dict[str, Column] = {name: Texts([one.text]) for name, one in base.distributions.items()}
+        if base.distributions:
+            extras |= {"draws": Numbers(self._request.draws or math.nan), "seed": Numbers(base.seed)}
+        if self._quantile is not None:
+            extras["quantile"] = Numbers(self._quantile)
+        row.columns |= extras
+        return row
+
+
+def _common_values(batch: Batch) -> dict[str, Numbers]:
+    """The parameters, missing where the replicates differ."""
+    return {
+        name: Numbers(column[0]) if all_true(column.equals(column[0])) else MISSING
+        for name, column in batch.values.items()
+    }
+
+
+def _listed(values: dict[str, float]) -> str:
+    return " and ".join(f"{printable(name)} = {value:.7g}" for name, value in values.items())
