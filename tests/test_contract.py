@@ -30,6 +30,7 @@ TABLE_COMMANDS = {
     "vaccinate": "vaccinate --nu 0.05 --summary",
     "converge": "converge --dt 1",
     "analyze": "analyze",
+    "optimize": "optimize --over recovered=0:1 --maximize peak_infected",
 }
 every_table_command = pytest.mark.parametrize("command", TABLE_COMMANDS.values(), ids=TABLE_COMMANDS)
 GOOD = "beta,gamma\n0.3,0.1\n"

@@ -95,7 +95,9 @@ class TestAnswers:
     def test_one_group_can_be_chosen_for(self):
         Path("ages.csv").write_text("name,population\nyoung,800000\n65+,200000\n")
         scenario = f"{SIR} --groups ages.csv --days 400"
-        done = sir(f"optimize {scenario} --over 'gamma[65+]=0.1:2' --minimize 'gamma[65+]' --subject-to 'attack_rate<=90%'")
+        done = sir(
+            f"optimize {scenario} --over 'gamma[65+]=0.1:2' --minimize 'gamma[65+]' --subject-to 'attack_rate<=90%'"
+        )
         best = number(done, "gamma[65+]")
         rates = sir(f"simulate {scenario} --set 'gamma[65+]={best * 0.9999},{best}' --summary").column("attack_rate")
         assert rates[0] > 0.9 >= rates[1]
@@ -109,16 +111,25 @@ class TestAnswers:
         assert number(done, "recovered") == approx(1e6 * 2 / 3 - 200, rel=1e-6)
 
     def test_a_whole_parameter_stays_whole(self):
-        sir("simulate --beta 0.3 --gamma 0.1 --days 1")
-        done = sir(f"optimize {SIR} --over whole_steps=0:1 --minimize peak_infected", code=2)
-        assert "--whole-steps" in done.err
+        done = sir(
+            f"optimize {SIR} --model sir+vaccination --set nu=0.01 --over policy=1:2 --minimize '(policy-1.7)^2'"
+        )
+        assert (done.row["policy"], done.err) == ("2", "")
+
+    def test_beds_that_are_never_exceeded_are_not_exceeded_early(self):
+        done = sir(
+            "optimize --gamma 0.1 --theta 0.1 --over beta=0.05:0.11 --maximize beta --subject-to 'first_exceeded>60'"
+        )
+        assert (done.row["beta"], done.row["first_exceeded"]) == ("0.11", "")
 
     def test_rows_do_not_depend_on_each_other_or_on_threads(self):
         both = sir(f"{LARGEST_BETA} --beds 1000,2500 --subject-to 'peak_hospitalized<=beds' --jobs 2")
         assert both.rows[1] == sir(f"{LARGEST_BETA} --subject-to 'peak_hospitalized<=beds' --jobs 1").row
 
     def test_python(self):
-        found = sir_cli.optimize(gamma=0.1, over={"beta": (0.1, 1)}, maximize="beta", subject_to="reproduction_number<=2")
+        found = sir_cli.optimize(
+            gamma=0.1, over={"beta": (0.1, 1)}, maximize="beta", subject_to="reproduction_number<=2"
+        )
         assert found["beta"] == 0.2
 
 
@@ -175,10 +186,17 @@ class TestUncertainty:
         done = sir(f"optimize {drawn} --quantiles 90% {goal}")
         gammas = sorted(sir(f"simulate --beta 0.3 {drawn} --summary").column("gamma"))
         assert number(done, "beta") == approx(2 * gammas[10], rel=1e-4)
-        assert [done.row[name] for name in ("gamma", "draws", "seed", "quantile")] == ["uniform(0.1,0.2)", "101", "4", "0.9"]
+        assert [done.row[name] for name in ("gamma", "draws", "seed", "quantile")] == [
+            "uniform(0.1,0.2)",
+            "101",
+            "4",
+            "0.9",
+        ]
 
     def test_the_quantile_of_random_runs_can_be_repeated(self):
-        runs = "--gamma 0.2 --population 500 --infected 5 --method binomial --dt 0.25 --runs 40 --seed 1 --quantiles 90%"
+        runs = (
+            "--gamma 0.2 --population 500 --infected 5 --method binomial --dt 0.25 --runs 40 --seed 1 --quantiles 90%"
+        )
         done = sir(f"optimize {runs} --over beta=0.1:1 --maximize beta --subject-to 'peak_infected<=100'")
         again = sir(f"simulate {runs} --beta {done.row['beta']} --summary")
         assert 90 < number(again, "peak_infected") == number(done, "peak_infected") <= 100

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Collection
-
-import numpy as np
+from itertools import islice
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
@@ -14,9 +13,9 @@ from sir_cli.analyses.optimizing.goals import Goal, sides_of
 from sir_cli.analyses.optimizing.ranges import checked_ranges, placeholder, scenarios_with, spelt_as_flag
 from sir_cli.analyses.optimizing.rounding import Rounding, rounded_within
 from sir_cli.analyses.optimizing.search import Scored
-from sir_cli.analyses.optimizing.trials import Replicates, Trials
-from sir_cli.analyses.quantiles import parse_quantiles
-from sir_cli.arrays import Floats, as_column
+from sir_cli.analyses.optimizing.trials import DIGITS, Replicates, Trials
+from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles
+from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, printable
 from sir_cli.models.expressions import names_in
@@ -24,6 +23,7 @@ from sir_cli.results import result_header
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, all_true
 from sir_cli.scenarios.bases import Base, bases
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.draws import DRAW, DRAWS
 from sir_cli.scenarios.request import Request
 
 OBJECTIVE = "objective"  # the column of an objective that has none of its own
@@ -36,7 +36,8 @@ def optimize(request: Request, goal: Goal, rounding: Rounding = _UNROUNDED) -> A
     study = _Study(request, goal, rounding)
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
-        for base in bases(study.scenarios):
+        # A piped column `draws` repeats each scenario, but here its draws stand behind every trial.
+        for base in islice(bases(study.scenarios), 0, None, study.scenarios.draws.count):
             emit(study.row(base, wanted))
         report_total(request.reporter)
 
@@ -54,12 +55,13 @@ class _Study:
     """What all the scenarios of a request share."""
 
     def __init__(self, request: Request, goal: Goal, rounding: Rounding) -> None:
-        self._request, self._reporter, self._rounding = request, request.reporter, rounding
+        self._reporter, self._rounding = request.reporter, rounding
         self._quantile = _the_quantile(request)
         ranges = [spelt_as_flag(span) for span in goal.ranges]
         plain = request._replace(given=[*request.given, *map(placeholder, ranges)], draws=None, quantiles=None)
         self.scenarios = scenarios_with(ranges, plain, measuring_inputs(_EXAMPLE, plain, goal.names))
         self._measurer = Measurer(self.scenarios)
+        self._draws = request.draws or self.scenarios.draws.count
         ranges = checked_ranges(ranges, self.scenarios, [word for word, _ in request.given])
         self._goal = self._resolved(goal._replace(ranges=ranges))
 
@@ -85,29 +87,29 @@ class _Study:
 
     def _described(self) -> Header:
         described = self.scenarios.header()
-        if self._request.draws is not None:
-            described |= {"draws": "exact", "seed": "exact"}
+        if self._draws is not None:
+            described.pop(DRAW, None)
+            described |= {DRAWS: "exact", "seed": "exact"}
         if self._quantile is not None:
-            described["quantile"] = "exact"
+            described[QUANTILE] = "exact"
         return described
 
     def row(self, base: Base, wanted: Collection[str]) -> Rows:
-        trials = Trials(base, self._measurer, self._goal, self._replicates(base))
-        lows = np.array([[span.low for span in self._goal.ranges]])
-        if not status.has_answer(base.status).any():
-            return self._row(trials, trials.batch(lows), None)
+        trials = Trials(base, self._measurer, self._goal, self._replicates(base), self._reporter)
         chooser = Chooser(trials, self.scenarios.parameters)
         best = chooser.best()
+        batch = trials.batch(best.points, lenient=False)  # if no choice makes a scenario, this says why
+        if not status.has_answer(batch.status).any():
+            return self._row(trials, batch, None)
         if best.shortfall[0] > 0:
-            return self._row(trials, batch := trials.batch(best.points), self._failure(trials, batch, best))
-        batch = trials.batch(best.points, lenient=False)
+            return self._row(trials, batch, self._failure(trials, batch, best))
         results = self._measured(trials, batch, wanted)
         for doubt in chooser.doubts(best):
             self._reporter.warn(batch.label(0) + doubt.message, doubt.topic)
         return self._row(trials, batch, results)
 
     def _replicates(self, base: Base) -> Replicates:
-        draws, is_random = self._request.draws, self.scenarios.is_random
+        draws, is_random = self._draws, self.scenarios.is_random
         if base.distributions and draws is None:
             raise InputError("a distribution needs draws, and a quantile to judge: add --draws 200 --quantiles 95%.")
         if is_random and not (self.scenarios.gives("runs") or base.distributions):
@@ -117,23 +119,24 @@ class _Study:
                 "the results vary between draws or runs, so say which to judge: --quantiles 50% for the median, or "
                 "--quantiles 95% for a bad case."
             )
-        if self.scenarios.columns is None and not base.distributions:
+        if not self.scenarios.draws.names:
             if draws is not None:
                 raise InputError("--draws needs a distribution, as in --r0 'uniform(2,3)'.")
             if self._quantile is not None and not is_random:
                 raise InputError("--quantiles needs a distribution with --draws, or a random method with --runs.")
-        return Replicates(base, draws, base.runs if is_random else 1, self._quantile)
+        runs = base.varied(base.draws(1), 1, lenient=True).value("runs").fill(1)[0] if is_random else 1
+        return Replicates(base, draws, int(runs), self._quantile)
 
     def _measured(self, trials: Trials, batch: Batch, wanted: Collection[str]) -> ResultColumns:
         """The winner is run once more, this time with the warnings that any run gets."""
         names = [name for name in self._results if name != OBJECTIVE and name in {*wanted, *self._goal.names}]
         scope = trials.measure(batch, names, quiet=False)
-        results = {name: as_column(trials.value(name, scope, 1)) for name in names}
+        results = {name: trials.shown(name, scope) for name in names}
         if OBJECTIVE in self._results:
-            results[OBJECTIVE] = as_column(trials.value(self._goal.objective.tree, scope, 1))
+            results[OBJECTIVE] = trials.shown(self._goal.objective.tree, scope)
         for name in names:
             if self._results[name] == "boolean":  # a quantile may fall between false and true
-                results[name] = -(-results[name]).floor()
+                results[name] = results[name] > 0
         self._warn_of_easy_limits(trials, batch)
         worst = Numbers(scope["status"].max())
         return results | self._rounded(batch, results) | {"status": worst}
@@ -163,12 +166,9 @@ class _Study:
     def _failure(self, trials: Trials, batch: Batch, nearest: Scored) -> ResultColumns:
         if math.isfinite(nearest.shortfall[0]):
             code, reason = status.INFEASIBLE, self._how_near(trials, batch, nearest.points[0])
-        elif trials.empty.total():
-            ((place, _),) = trials.empty.most_common(1)
-            code, reason = status.FAILED, f"{place} has no value in any trial that ran. Use other results."
         else:
-            ((code, _),) = trials.failures.most_common(1)
-            reason = f"no trial has an answer. {explain_failures(trials.failures)}"
+            code, mend = explain_failures(trials)
+            reason = f"no trial has an answer. {mend}"
         report_failures(batch.one(0), Numbers(code), lambda row: reason, self._reporter)
         return {"status": Numbers(code)}
 
@@ -176,12 +176,12 @@ class _Study:
         scope, misses = trials.measure(batch), []
         for condition in self._goal.conditions:
             if trials.shortfall(condition, scope, 1)[0] > 0:
-                values = {name: trials.value(name, scope, 1)[0] for name in sorted(names_in(condition.tree))}
+                values = {name: trials.shown(name, scope)[0] for name in sorted(names_in(condition.tree))}
                 misses.append(f"{_listed(values)}, against {printable(condition.text)}")
         chosen = _listed({span.name: value for span, value in zip(self._goal.ranges, choice, strict=True)})
         reason = f"no choice meets the conditions. The nearest, {chosen}, gives {'; and '.join(misses)}."
         if trials.failures:
-            return f"{reason} {trials.failures.total():,} trials have no answer. {explain_failures(trials.failures)}"
+            return f"{reason} {trials.failures.total():,} trials have no answer. {explain_failures(trials)[1]}"
         return f"{reason} Widen --over, or relax --subject-to."
 
     def _row(self, trials: Trials, batch: Batch, results: ResultColumns | None) -> Rows:
@@ -190,13 +190,13 @@ class _Study:
         if results is None or status.is_failure(results["status"]).any():  # then nothing was chosen
             for span in self._goal.ranges:
                 values[span.name] = values[self.scenarios.parameters[span.name].quantity] = MISSING
-        one = batch.take(ZERO)._replace(values=values, status=base.status)
+        one = batch.take(ZERO)._replace(values=values)
         row = summary_rows(self.scenarios, one, self._results, lambda live: dict(results or {}))
         extras: dict[str, Column] = {name: Texts([one.text]) for name, one in base.distributions.items()}
         if base.distributions:
-            extras |= {"draws": Numbers(self._request.draws or math.nan), "seed": Numbers(base.seed)}
+            extras |= {DRAWS: Numbers(self._draws or math.nan), "seed": Numbers(base.seed)}
         if self._quantile is not None:
-            extras["quantile"] = Numbers(self._quantile)
+            extras[QUANTILE] = Numbers(self._quantile)
         row.columns |= extras
         return row
 
@@ -210,4 +210,6 @@ def _common_values(batch: Batch) -> dict[str, Numbers]:
 
 
 def _listed(values: dict[str, float]) -> str:
-    return " and ".join(f"{printable(name)} = {value:.7g}" for name, value in values.items())
+    return " and ".join(
+        f"{printable(name)} = {value:.{DIGITS}g}".replace("= nan", "= none") for name, value in values.items()
+    )

@@ -57,6 +57,14 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "observed_I, fitted_I": "The data and the curve: one such pair for each thing observed.",
         },
     },
+    "optimize": {
+        _TITLE: {
+            **_SUMMARY,
+            "peak_hospitalized, days_exceeded": "With --theta, or a goal that uses the beds: the results of capacity.",
+            "objective": "The value of an objective that is an expression.",
+            "status": "ok; infeasible if no choice meets the conditions; or why no trial has an answer.",
+        }
+    },
     "two-group": {
         _TITLE: {
             "t": _COURSE["t"],

@@ -34,12 +34,13 @@ class Chooser:
         self._trials, self._parameters, self._ranges = trials, parameters, trials.goal.ranges
         self._effort = _EXACT if trials.replicates.size == 1 else _SAMPLED
         self._settled = True
+        self._unanswered = 0.0  # the share of the screening
         self._lines: list[Scored] = []  # the probes of each range
 
     def best(self) -> Scored:
         """One row, whose point holds the parameters' own values."""
         seen = self._score(screening(len(self._ranges), self._effort))
-        self._screened, self._failures = self._trials.count, self._trials.failures.copy()
+        self._unanswered = float(np.isinf(seen.cost).mean())
         best = seen.ranked().take(slice(1))
         for _ in range(_MOST_DESCENTS if np.isfinite(best.cost[0]) else 0):
             best, self._settled = descend(self._score, seen, self._effort)
@@ -71,12 +72,11 @@ class Chooser:
         return best
 
     def doubts(self, best: Scored) -> Iterator[Doubt]:
-        if self._failures.total() > _MANY_FAILURES * self._screened:
-            share = self._failures.total() / self._screened
+        if (share := self._unanswered) > _MANY_FAILURES:
             yield Doubt(
                 "failed trials",
-                f"{share:.0%} of the first trials have no answer, so the best choice may be among them. "
-                + explain_failures(self._failures),
+                f"{share:.0%} of the first trials have no answer, and were passed over. "
+                + explain_failures(self._trials)[1],
             )
         if not self._settled:
             yield Doubt("unsettled", "the search had not settled when it ended, so narrower ranges may do better.")
@@ -97,7 +97,9 @@ class Chooser:
         if best.matches(self._trials.score(_with_each(best.points[0], side, beyond)), self._effort.tolerance).all():
             return None
         end = span.ends[int(value == span.high)]
-        return f"the best {printable(span.name)} is {end}, an end of its range, and better ones lie beyond. Widen --over."
+        return (
+            f"the best {printable(span.name)} is {end}, an end of its range, and better ones lie beyond. Widen --over."
+        )
 
     def _flat(self, best: Scored, line: Scored, side: int, span: Range) -> str | None:
         ties = np.flatnonzero(line.matches(best, self._effort.tolerance))
@@ -111,13 +113,16 @@ class Chooser:
         return f"the objective is flat: {objective} is as good for any {name} from {first} to {last}."
 
 
-def explain_failures(failures: Mapping[int, int]) -> str:
-    code = max(failures, key=lambda code: failures[code])
+def explain_failures(trials: Trials) -> tuple[int, str]:
+    """The status of most trials without an answer, and what to do about it."""
+    if trials.empty.total() > trials.failures.total():
+        return status.FAILED, f"In most, {trials.empty.most_common(1)[0][0]} has no value."
+    ((code, _),) = trials.failures.most_common(1)
     mends = {
         status.UNSTABLE: "Most are unstable: lower --dt, or use --method rk45.",
         status.UNFINISHED: "Most are unfinished: give --days, or raise --max-steps.",
     }
-    return mends.get(code, "Most make no scenario, as when a window ends before it begins: narrow --over.")
+    return code, mends.get(code, "Most make no scenario, as when a window ends before it begins: narrow --over.")
 
 
 def _as_typed(value: float, span: Range) -> str:

@@ -44,7 +44,9 @@ def placeholder(span: Range) -> tuple[str, str]:
 def checked_ranges(ranges: Sequence[Range], scenarios: Scenarios, flagged: Sequence[str]) -> list[Range]:
     """With the names of their columns. `flagged` are the parameters that other flags give."""
     parameters = scenarios.parameters
-    taken = {parameters[name].quantity: label(name) for word in flagged if (name := flagged_parameter(word, parameters))}
+    taken = {
+        parameters[name].quantity: label(name) for word in flagged if (name := flagged_parameter(word, parameters))
+    }
     checked = []
     for span in ranges:
         parameter = parameters[flagged_parameter(span.name, parameters) or span.name]
@@ -57,5 +59,7 @@ def checked_ranges(ranges: Sequence[Range], scenarios: Scenarios, flagged: Seque
         for text, value in zip(span.ends, (span.low, span.high), strict=True):
             if parameter.violations(Numbers(value)).any():
                 raise InputError(f"{place}: {text} is out of range: it must be {parameter.domain}.")
-        checked.append(span._replace(name=parameter.name, whole=parameter.whole))
+        is_headcount = scenarios.is_random and parameter.counts_people and not span.is_percentage
+        whole = parameter.whole or (is_headcount and span.low.is_integer() and span.high.is_integer())
+        checked.append(span._replace(name=parameter.name, whole=whole))
     return checked

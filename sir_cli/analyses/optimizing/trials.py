@@ -15,13 +15,17 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
+from sir_cli.reporting import Reporter
+from sir_cli.results import meaning_of_empty
 from sir_cli.rows import broadcast
 from sir_cli.scenarios.bases import Base
 from sir_cli.scenarios.batch import Batch
 
 DIGITS = 7  # of every value tried, so that the answer is a row that was run, and is short
 MOST_REPLICATES = 100_000  # each of some thousand trials runs them all
-_RUNS_AT_ONCE = 32_768
+_RUNS_AT_ONCE = 8192  # progress is shown between such batches
+_BEYOND = 1e100  # stands for infinity, with which quantiles could not be interpolated
+_SURELY_BEYOND = 1e80
 _ROUNDING = 1e-14  # of a range's width; a sum that lands this near to 0 is 0
 
 
@@ -48,9 +52,9 @@ class Replicates:
 
 
 class Trials:
-    def __init__(self, base: Base, measurer: Measurer, goal: Goal, replicates: Replicates) -> None:
+    def __init__(self, base: Base, measurer: Measurer, goal: Goal, replicates: Replicates, reporter: Reporter) -> None:
         self.base, self.goal, self.replicates = base, goal, replicates
-        self._measurer = measurer
+        self._measurer, self._reporter = measurer, reporter
         self._results = goal.names & (measurer.results | measurer.optional).keys()
         self.count = 0
         self.failures: Counter[int] = Counter()  # the trials whose runs have no answer, by status
@@ -75,7 +79,11 @@ class Trials:
 
     def measure(self, batch: Batch, wanted: Collection[str] = (), quiet: bool = True) -> dict[str, Numbers]:
         """Every parameter, and the results that the goal uses or that are wanted."""
-        return batch.values | self._measurer.measure(batch, {*self._results, *wanted}, quiet=quiet)
+        results = self._measurer.measure(batch, {*self._results, *wanted}, quiet=quiet)
+        for name, column in results.items():
+            if end := meaning_of_empty(name)[0]:  # beds that are never exceeded are so later than on any day
+                results[name] = column.fill(end * _BEYOND)
+        return batch.values | results
 
     def score(self, choices: Floats) -> Scored:
         step = max(1, _RUNS_AT_ONCE // self.replicates.size)
@@ -88,6 +96,7 @@ class Trials:
         failed = as_array(broadcast(~status.has_answer(scope["status"]), len(codes)))
         worst = (codes * failed).reshape(size, -1).max(axis=1)
         self.count += size
+        self._reporter.progress(f"searching: {self.count:,} trials", self.count, None)
         self.failures.update(worst[worst > 0].astype(int).tolist())
 
         cost = self.value(self.goal.objective.tree, scope, size) * (-1 if self.goal.maximizes else 1)
@@ -104,6 +113,12 @@ class Trials:
         for name in names_in(tree):
             column = scope[name].missing().where(math.nan, column)
         return self.replicates.reduced(column, size)
+
+    def shown(self, tree: Expression, scope: Mapping[str, Numbers]) -> Numbers:
+        """The value for one trial, as a row holds it."""
+        value = self.value(tree, scope, 1)[0]
+        is_open = any(meaning_of_empty(name)[0] for name in names_in(tree))
+        return Numbers(math.nan if is_open and abs(value) > _SURELY_BEYOND else value)
 
     def is_upper_limit(self, condition: Formula) -> bool:
         """Whether it keeps something down, as both peak<=2500 and 2500>=peak do."""
