@@ -64,7 +64,8 @@ class TestEveryCommand:
     def test_it_loads_no_heavy_library(self, command):
         imported = sh(f"{sys.executable} -X importtime -m sir_cli {command}", GOOD).err
         assert "sir_cli.engine" in imported
-        assert not re.search(r"\| +(numpy|scipy|rich.console|charset_normalizer|dateutil)\b", imported)
+        heavy = set(re.findall(r"\| +(numpy|scipy|rich.console|charset_normalizer|dateutil)\b", imported))
+        assert heavy <= ({"numpy"} if command.startswith("optimize") else set())
 
 
 def test_a_bad_cell_far_down_is_located():

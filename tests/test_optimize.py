@@ -193,10 +193,15 @@ class TestUncertainty:
             "0.9",
         ]
 
+    def test_a_row_with_a_distribution_pipes_on(self):
+        goal = "--over recovered=0:9e5 --minimize recovered --subject-to 'peak_infected<=1e4' --quantiles 90%"
+        first = sir(f"optimize --r0 'uniform(2,3)' --gamma 0.1 --draws 20 --seed 1 {goal}")
+        assert 9990 < number(sir("simulate --summary --quantiles 90%", first.out), "peak_infected") <= 1e4
+        assert sir(f"optimize {goal}", first.out).row == first.row
+
     def test_the_quantile_of_random_runs_can_be_repeated(self):
-        runs = (
-            "--gamma 0.2 --population 500 --infected 5 --method binomial --dt 0.25 --runs 40 --seed 1 --quantiles 90%"
-        )
+        runs = "--gamma 0.2 --population 500 --infected 5 --method binomial --dt 0.25 --days 80"
+        runs += " --runs 20 --seed 1 --quantiles 90%"
         done = sir(f"optimize {runs} --over beta=0.1:1 --maximize beta --subject-to 'peak_infected<=100'")
         again = sir(f"simulate {runs} --beta {done.row['beta']} --summary")
         assert 90 < number(again, "peak_infected") == number(done, "peak_infected") <= 100

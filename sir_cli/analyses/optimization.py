@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Collection
-from itertools import islice
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
 from sir_cli.analyses.diagnosis import report_failures, report_total
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
 from sir_cli.analyses.optimizing.choosing import Chooser, explain_failures
-from sir_cli.analyses.optimizing.goals import Goal, sides_of
+from sir_cli.analyses.optimizing.goals import Goal
 from sir_cli.analyses.optimizing.ranges import checked_ranges, placeholder, scenarios_with, spelt_as_flag
 from sir_cli.analyses.optimizing.rounding import Rounding, rounded_within
 from sir_cli.analyses.optimizing.search import Scored
 from sir_cli.analyses.optimizing.trials import DIGITS, Replicates, Trials
 from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles
 from sir_cli.arrays import Floats
-from sir_cli.engine import Numbers, Texts, format_number
+from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable
 from sir_cli.models.expressions import names_in
 from sir_cli.results import result_header
@@ -25,9 +24,10 @@ from sir_cli.scenarios.bases import Base, bases
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws import DRAW, DRAWS
 from sir_cli.scenarios.request import Request
+from sir_cli.scenarios.stream import Scenarios
 
 OBJECTIVE = "objective"  # the column of an objective that has none of its own
-_EXAMPLE = "sir optimize --beta 0.3 --gamma 0.1 --over doses=0:1e4 --minimize 'total_infected+100*doses'"
+_EXAMPLE = "sir optimize --r0 3 --gamma 0.1 --at 'd..d+28:beta*=0.5' --over d=0:99 --minimize attack_rate"
 _SHARES = ("attack_rate",)  # the results that a percentage can be compared with
 _UNROUNDED = Rounding()
 
@@ -36,8 +36,7 @@ def optimize(request: Request, goal: Goal, rounding: Rounding = _UNROUNDED) -> A
     study = _Study(request, goal, rounding)
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
-        # A piped column `draws` repeats each scenario, but here its draws stand behind every trial.
-        for base in islice(bases(study.scenarios), 0, None, study.scenarios.draws.count):
+        for base in bases(study.scenarios):
             emit(study.row(base, wanted))
         report_total(request.reporter)
 
@@ -51,6 +50,13 @@ def _the_quantile(request: Request) -> float | None:
     return shares[0] if shares else None
 
 
+def _leave_undrawn(scenarios: Scenarios) -> None:
+    """A piped column `draws` would repeat each scenario, but here its draws stand behind every trial."""
+    if scenarios.draws.count is not None and (axis := scenarios.grid.pop(DRAW, None)):
+        scenarios.grid_size //= axis.size
+        scenarios.swept = [name for name in scenarios.swept if name != DRAW]
+
+
 class _Study:
     """What all the scenarios of a request share."""
 
@@ -60,6 +66,7 @@ class _Study:
         ranges = [spelt_as_flag(span) for span in goal.ranges]
         plain = request._replace(given=[*request.given, *map(placeholder, ranges)], draws=None, quantiles=None)
         self.scenarios = scenarios_with(ranges, plain, measuring_inputs(_EXAMPLE, plain, goal.names))
+        _leave_undrawn(self.scenarios)
         self._measurer = Measurer(self.scenarios)
         self._draws = request.draws or self.scenarios.draws.count
         ranges = checked_ranges(ranges, self.scenarios, [word for word, _ in request.given])
@@ -87,6 +94,9 @@ class _Study:
 
     def _described(self) -> Header:
         described = self.scenarios.header()
+        for name in self.scenarios.draws.names:  # beside a drawn r0, an empty beta would displace it in a pipe
+            if (spelt := self.scenarios.parameters[name].spells) and not self.scenarios.gives(spelt):
+                described.pop(spelt, None)
         if self._draws is not None:
             described.pop(DRAW, None)
             described |= {DRAWS: "exact", "seed": "exact"}
@@ -180,7 +190,7 @@ class _Study:
                 misses.append(f"{_listed(values)}, against {printable(condition.text)}")
         chosen = _listed({span.name: value for span, value in zip(self._goal.ranges, choice, strict=True)})
         reason = f"no choice meets the conditions. The nearest, {chosen}, gives {'; and '.join(misses)}."
-        if trials.failures:
+        if trials.failures.keys() - {status.FAILED}:
             return f"{reason} {trials.failures.total():,} trials have no answer. {explain_failures(trials)[1]}"
         return f"{reason} Widen --over, or relax --subject-to."
 
@@ -210,6 +220,5 @@ def _common_values(batch: Batch) -> dict[str, Numbers]:
 
 
 def _listed(values: dict[str, float]) -> str:
-    return " and ".join(
-        f"{printable(name)} = {value:.{DIGITS}g}".replace("= nan", "= none") for name, value in values.items()
-    )
+    texts = {name: "none" if math.isnan(value) else f"{value:.{DIGITS}g}" for name, value in values.items()}
+    return " and ".join(f"{printable(name)} = {text}" for name, text in texts.items())

@@ -48,9 +48,8 @@ COMMAND = Command(
         "random runs, one --quantiles says what is judged."
     ),
     examples=(
-        "sir optimize --r0 3 --gamma 0.1 --at 'begin..begin+28:beta*=0.5' --over begin=0:100 --minimize peak_infected",
-        "sir optimize --beta 0.3 --gamma 0.1 --theta 10% --over doses=0:50000 --minimize doses --subject-to "
-        "'peak_hospitalized<=beds'",
+        "sir optimize --r0 3 --gamma 0.1 --at 'd..d+28:beta*=0.5' --over d=0:99 --minimize attack_rate",
+        "sir optimize --gamma 0.1 --over r0=1:4 --maximize r0 --subject-to 'attack_rate<=50%'",
     ),
     operand=shared.SCENARIO_TABLE,
     groups={

@@ -20,7 +20,7 @@ _SAMPLED = Effort(screened_per_side=100, tolerance=1e-5)  # each trial is dear, 
 _MOST_DESCENTS = 3
 _PROBES = 41  # along each range, through the best point
 _FLAT_PROBES = 5  # ties in a row, which span a tenth of the range
-_BEYOND = (1e-4, 1e-2)  # how far past a bound to look, in widths of the range
+_BEYOND = (1e-4, 1e-2, 1e-1)  # how far past a bound to look, in widths of the range
 _MANY_FAILURES = 0.1  # of the trials
 
 
@@ -40,7 +40,8 @@ class Chooser:
     def best(self) -> Scored:
         """One row, whose point holds the parameters' own values."""
         seen = self._score(screening(len(self._ranges), self._effort))
-        self._unanswered = float(np.isinf(seen.cost).mean())
+        impossible = self._trials.failures[status.FAILED]  # such as a window that ends before it begins; no loss
+        self._unanswered = (int(np.isinf(seen.cost).sum()) - impossible) / max(len(seen.cost) - impossible, 1)
         best = seen.ranked().take(slice(1))
         for _ in range(_MOST_DESCENTS if np.isfinite(best.cost[0]) else 0):
             best, self._settled = descend(self._score, seen, self._effort)
@@ -115,14 +116,15 @@ class Chooser:
 
 def explain_failures(trials: Trials) -> tuple[int, str]:
     """The status of most trials without an answer, and what to do about it."""
-    if trials.empty.total() > trials.failures.total():
+    failures = {code: count for code, count in trials.failures.items() if code != status.FAILED}
+    if trials.empty.total() > sum(failures.values()):
         return status.FAILED, f"In most, {trials.empty.most_common(1)[0][0]} has no value."
-    ((code, _),) = trials.failures.most_common(1)
+    code = max(failures, key=lambda code: failures[code], default=status.FAILED)
     mends = {
         status.UNSTABLE: "Most are unstable: lower --dt, or use --method rk45.",
         status.UNFINISHED: "Most are unfinished: give --days, or raise --max-steps.",
     }
-    return code, mends.get(code, "Most make no scenario, as when a window ends before it begins: narrow --over.")
+    return code, mends.get(code, f"Most have the status {status.NAMES[code]}: narrow --over.")
 
 
 def _as_typed(value: float, span: Range) -> str:

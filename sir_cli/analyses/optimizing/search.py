@@ -51,7 +51,7 @@ class Scored(NamedTuple):
     def matches(self, other: "Scored", tolerance: float = 0) -> Truths:
         """Where these are at least as good as the others."""
         as_cheap = self.cost <= other.cost + tolerance * np.abs(np.nan_to_num(other.cost, posinf=0))
-        return (self.shortfall < other.shortfall) | ((self.shortfall == other.shortfall) & as_cheap)
+        return np.where(self.shortfall == other.shortfall, as_cheap, self.shortfall < other.shortfall)
 
 
 Score = Callable[[Floats], Scored]
@@ -74,7 +74,7 @@ def _evenly_spread(count: int, sides: int) -> Floats:
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / (sides + 1))
     steps = np.array([round(ratio ** -(side + 1), 12) for side in range(sides)])  # rounded, as pow may vary
-    return (0.5 + np.arange(count)[:, None] * steps) % 1
+    return np.asarray((0.5 + np.arange(count)[:, None] * steps) % 1)
 
 
 def descend(score: Score, screened: Scored, effort: Effort) -> tuple[Scored, bool]:
@@ -125,7 +125,8 @@ class _Valley:
         step = points[(leader * _LEADERS * size).astype(int)] - points + points[first] - points[second]
         moved = points + (_LEAST_STRIDE + (1 - _LEAST_STRIDE) * stride)[:, None] * step
         inside = moved.clip(0, 1)
-        return np.where((moved == inside) | (landing < _ONTO_BOUND)[:, None], inside, (points + inside) / 2)
+        halfway = (moved != inside) & (landing >= _ONTO_BOUND)[:, None]
+        return np.asarray(np.where(halfway, (points + inside) / 2, inside))
 
     def select(self, offspring: Scored) -> None:
         before, size = self.best, len(offspring.cost)
