@@ -65,6 +65,17 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "status": "ok; infeasible if no choice meets the conditions; or why no trial has an answer.",
         }
     },
+    "sensitivity": {
+        _TITLE: {
+            "result, parameter": "What is measured, and the uncertain parameter that the row is about.",
+            "first_order": "The share of the result's variance that the parameter explains alone.",
+            "total_order": "The share in which it has a part, alone or with others.",
+            "first_order_low, first_order_high, total_order_low, total_order_high": "Their 95% intervals.",
+            "prcc": "The partial rank correlation, from -1 to 1. Its sign says which way the result moves.",
+            "draws, skipped": "The base sample, and how many of its draws lack a value of the result.",
+            **_STATUS,
+        }
+    },
     "two-group": {
         _TITLE: {
             "t": _COURSE["t"],
