@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import signal
 import stat
 import subprocess
@@ -26,6 +27,7 @@ TABLE_COMMANDS = {
     "summary": "simulate --summary",
     "capacity": "capacity --theta 0.1",
     "beta-star": "beta-star --theta 0.1",
+    "sensitivity": "sensitivity - --infected 'uniform(1,9)' --result peak_time --seed 1",
     "two-group": "two-group - --f 0.1 --summary",
     "vaccinate": "vaccinate --nu 0.05 --summary",
     "converge": "converge --dt 1",
@@ -52,7 +54,9 @@ class TestEveryCommand:
     def test_a_closed_pipe_is_silent(self, command):
         reader, writer = os.pipe()
         os.close(reader)
-        done = subprocess.run(["sir", *command.split()], input=GOOD.encode(), stdout=writer, stderr=subprocess.PIPE)
+        done = subprocess.run(
+            ["sir", *shlex.split(command)], input=GOOD.encode(), stdout=writer, stderr=subprocess.PIPE
+        )
         os.close(writer)
         assert done.returncode == 141
         assert b"error" not in done.stderr
@@ -62,6 +66,8 @@ class TestEveryCommand:
         assert "No space left" in sh(f"sir {command} > /dev/full", GOOD, code=2).err
 
     def test_it_loads_no_heavy_library(self, command):
+        if command == TABLE_COMMANDS["sensitivity"]:
+            pytest.skip("its estimators need NumPy")
         imported = sh(f"{sys.executable} -X importtime -m sir_cli {command}", GOOD).err
         assert "sir_cli.engine" in imported
         heavy = set(re.findall(r"\| +(numpy|scipy|rich.console|charset_normalizer|dateutil)\b", imported))

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from sir_cli import sensitivity
 from sir_cli.analyses.indices import partial_rank_correlations, saltelli_design, sobol_indices, sobol_samples
-from sir_cli.api.sensitivity import sensitivity
 
 from in_process import sir
 
@@ -76,7 +76,7 @@ class TestEstimators:
 
     def test_the_origin_and_unit_of_a_result_do_not_matter(self):
         first, _ = indices_of(lambda shares: 1e200 * (1e6 + ishigami(shares)), 3, 8192)
-        assert first.value == approx(ishigami_indices()[0], abs=0.01)
+        assert first.value == approx(indices_of(ishigami, 3, 8192)[0].value, abs=1e-6)
 
     def test_ties_are_no_reason_for_doubt_in_a_large_sample(self):
         def tied(shares):
@@ -145,6 +145,14 @@ class TestCommand:
         assert "too few" in sir(f"{PEAK} --draws 16").err
         assert "too few to rank" in sir(f"{RATES} --result 'beta+3*gamma' --draws 64").err
 
+    def test_a_rare_event_is_warned_of(self):
+        assert "a few rare draws" in sir(f"{RATES} --result 'beta>0.499'").err
+
+    def test_a_draw_that_makes_no_scenario_is_explained(self):
+        done = sir(f"{PEAK} --at 'a..b:beta*=0.5' --set 'a=uniform(10,35)' --set 'b=uniform(30,60)'", code=3)
+        assert "ends before it begins" in done.err
+        assert {row["status"] for row in done.rows} == {"unidentified"}
+
     def test_a_constant_result_has_no_indices(self):
         done = sir(f"{RATES} --result final_S+final_I+final_R")
         assert "in every draw" in done.err
@@ -153,7 +161,10 @@ class TestCommand:
     def test_a_result_that_is_often_empty_has_no_indices(self):
         done = sir(f"{RATES} --theta 1 --beds 35% --result first_exceeded,days_exceeded", code=3)
         assert "first_exceeded is empty in" in done.err
-        assert [(row["status"], row["first_order"] == "") for row in done.rows[::2]] == [("failed", True), ("ok", False)]
+        assert [(row["status"], row["first_order"] == "") for row in done.rows[::2]] == [
+            ("failed", True),
+            ("ok", False),
+        ]
 
     def test_a_few_empty_draws_are_counted(self):
         done = sir(f"{RATES} --result 'sqrt(beta-0.203)'")  # 1% of A and 1% of B

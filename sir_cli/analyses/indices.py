@@ -114,6 +114,12 @@ def _estimates(sums: Floats) -> tuple[Floats, Floats]:
     return first, total
 
 
+def points_behind_variance(output: Floats) -> float:
+    """Kish's effective number. It is about the count of the outliers if they make most of the variance."""
+    squares = ((output - output.mean()) / np.ptp(output)) ** 2
+    return float(squares.sum() ** 2 / (squares**2).sum())
+
+
 def partial_rank_correlations(inputs: Floats, output: Floats) -> Floats:
     """For each row of `inputs`, the correlation of its ranks with the output's, once the other rows are allowed for.
 
@@ -141,5 +147,5 @@ def partial_rank_correlations(inputs: Floats, output: Floats) -> Floats:
 def _centred_ranks(values: Floats) -> Floats:
     """Equal values share the mean of their ranks."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks: Floats = np.cumsum(counts) - (counts + len(values)) / 2
-    return ranks[places]
+    ranks: Floats = (np.cumsum(counts) - (counts + len(values)) / 2)[places]
+    return ranks

@@ -24,6 +24,7 @@ MOST_VALUES = 2**25  # held at once, at 8 bytes each
 _RUNS_AT_ONCE = 8192
 # Leaving draws out ties the parameters together, which the indices assume they are not. A few do little harm.
 _MOST_LEFT_OUT = 0.05
+_FEWEST_BEHIND_VARIANCE = 20  # a variance that rests on fewer points is off by a quarter or more
 _ROUNDING = 1e-11  # the relative error that the many steps of a run can gather
 
 
@@ -161,7 +162,7 @@ class Study:
             )
             return status.UNIDENTIFIED, {}
         first, total = indices.sobol_indices(output, kept, self._seed)
-        self._warn_if_too_few(subject, first if self._typical.is_random else total)
+        self._warn_if_too_few(subject, independent, first if self._typical.is_random else total)
         inputs = np.hstack([self._a[:, kept], self._b[:, kept]])  # shares rank as the values do
         measures = _index_columns("first_order", first) | _index_columns("total_order", total)
         measures["prcc"] = as_column(indices.partial_rank_correlations(inputs, independent))
@@ -183,17 +184,24 @@ class Study:
         allowed = self._typical.value("rtol").max() if self._typical.method.is_adaptive else 0
         return bool(np.ptp(output) <= max(allowed, _ROUNDING) * abs(output).max())
 
-    def _warn_if_too_few(self, subject: str, index: indices.Index) -> None:
+    def _warn_if_too_few(self, subject: str, output: Floats, index: indices.Index) -> None:
+        topic = f"too few draws for {subject.removeprefix(self._label)}"  # once for a whole sweep
         if self._draws < indices.FEWEST_BLOCKS:
             self._reporter.warn(
                 f"{self._draws} draws are too few to rank the parameters, or to trust the intervals. "
                 f"Raise --draws to {indices.FEWEST_BLOCKS} at the very least."
             )
+        elif indices.points_behind_variance(output) < _FEWEST_BEHIND_VARIANCE:
+            self._reporter.warn(
+                f"{subject}: most of the variance comes from a few rare draws, too few to rank the parameters or to "
+                "trust the intervals. Raise --draws.",
+                topic,
+            )
         elif pair := index.unranked_pair():
             upper, lower = (printable(self._parameters[place]) for place in pair)
             self._reporter.warn(
                 f"{subject}: {self._draws:,} draws are too few to rank {upper} against {lower}. Raise --draws.",
-                f"too few draws for {subject.removeprefix(self._label)}",
+                topic,
             )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from sir_cli.analyses.answer import Answer, summary_header
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression, parse_expression
 from sir_cli.results import interval_names, result_header
 from sir_cli.rows import Emit, Header
@@ -37,7 +37,8 @@ def sensitivity(request: Request, results: Sequence[str]) -> Answer:
     inputs = measuring_inputs(EXAMPLE, request, re.findall(r"\w+", " ".join(texts)))
     scenarios = Scenarios(request._replace(draws=None, quantiles=None), inputs)
     measurer = Measurer(scenarios)
-    known = [*measurer.results, *measurer.optional, *scenarios.parameters]
+    numeric = [name for name, parameter in scenarios.parameters.items() if not parameter.text]
+    known = [*measurer.results, *measurer.optional, *numeric]
     expressions = {text: _parsed(text, known) for text in texts}
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
