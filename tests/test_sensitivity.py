@@ -149,7 +149,7 @@ class TestCommand:
         assert "a few rare draws" in sir(f"{RATES} --result 'beta>0.499'").err
 
     def test_a_draw_that_makes_no_scenario_is_explained(self):
-        done = sir(f"{PEAK} --at 'a..b:beta*=0.5' --set 'a=uniform(10,35)' --set 'b=uniform(30,60)'", code=3)
+        done = sir(f"{PEAK} --at 'a..b:beta*=0.5' --set 'a=uniform(10,32)' --set 'b=uniform(30,60)'", code=3)
         assert "ends before it begins" in done.err
         assert {row["status"] for row in done.rows} == {"unidentified"}
 

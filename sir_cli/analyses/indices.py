@@ -141,7 +141,7 @@ def partial_rank_correlations(inputs: Floats, output: Floats) -> Floats:
         rounding = points * np.finfo(float).eps * products[pair, pair]
         if (left.diagonal() > rounding).all():
             correlations[place] = left[0, 1] / np.sqrt(left[0, 0] * left[1, 1])
-    return np.clip(correlations, -1, 1)
+    return np.asarray(np.clip(correlations, -1, 1))
 
 
 def _centred_ranks(values: Floats) -> Floats:
