@@ -3,7 +3,7 @@ _sir() {
     local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]} words= files= list=
     # Bash splits --flag=value into three words.
     if [[ $current == = ]]; then current=; elif [[ $previous == = ]]; then previous=${COMP_WORDS[COMP_CWORD-2]}; fi
-    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit plot two-group vaccinate analyze converge check models menu --help --version'
+    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit sensitivity optimize plot two-group vaccinate analyze converge check models menu --help --version'
     ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     simulate)
         case $previous in
@@ -17,8 +17,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     capacity)
@@ -33,8 +33,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
@@ -49,8 +49,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--risk|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--risk|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -66,8 +66,40 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--draws|--prior|--quantiles|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --draws --prior --quantiles --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+           else files=1; fi ;;
+        esac ;;
+    sensitivity)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --schedule) words=''; files=1 ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
+        --columns|-c) words='result parameter first_order total_order first_order_low first_order_high total_order_low total_order_high prcc draws skipped status seed beta gamma population infected recovered theta beds of days until_infected stable_change at method dt whole_steps rtol model r0'; list=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table card' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --result|--draws|--seed|--beta|--gamma|--population|--infected|--recovered|--theta|--beds|--of|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--result --draws --seed --beta --gamma --population --infected --recovered --theta --beds --of --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+           else files=1; fi ;;
+        esac ;;
+    optimize)
+        case $previous in
+        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --schedule) words=''; files=1 ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
+        --columns|-c) words='end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status peak_hospitalized days_exceeded objective beta gamma theta beds of population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table card' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --minimize|--maximize|--over|--subject-to|--beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--minimize --maximize --over --subject-to --beta --gamma --theta --beds --of --population --infected --recovered --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     plot)
@@ -92,8 +124,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--set|--theta|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--set|--theta|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
@@ -108,20 +140,20 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     analyze)
         case $previous in
         --model) words=sir; files=1 ;;
-        --columns|-c) words='reproduction_number herd_immunity growth_rate doubling_time stable peak_infected final_S total_infected attack_rate s_hat i_hat status beta gamma population infected recovered at model r0'; list=1 ;;
+        --columns|-c) words='reproduction_number herd_immunity growth_rate doubling_time stable peak_infected final_S total_infected attack_rate s_hat i_hat status beta gamma population infected recovered at model seed r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--at|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--at|--draws|--quantiles|--seed|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --draws --quantiles --seed --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     converge)
@@ -131,13 +163,13 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R beta gamma population infected recovered days at dt method target model theta r0'; list=1 ;;
+        --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R beta gamma population infected recovered days at dt method target model theta seed r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--days|--at|--start|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --schedule --start --dt --method --target --profile --every --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--days|--at|--start|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--draws|--quantiles|--seed|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --schedule --start --dt --method --target --profile --every --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --draws --quantiles --seed --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     check)

@@ -39,6 +39,8 @@ _RESULTS = {
     **_all("start points skipped loss bootstrap bootstrap_seed status scenario quantile", Basis.NOTHING, "exact"),
     **_all("loss_value reporting dispersion incidence rt", Basis.NOTHING),
 }
+# The value of what was optimised, if that has no column of its own. Users may have their own of this name.
+OBJECTIVE = "objective"
 # The chance that a quantile row adds for a result that is true or false.
 CHANCES = {"exceeded": "probability_exceeded"}
 # Where an empty cell ranks, in a row with an answer and in an infeasible one: 1 is above all numbers, and -1 below.

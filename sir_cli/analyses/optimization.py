@@ -18,15 +18,13 @@ from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable
 from sir_cli.models.expressions import names_in
-from sir_cli.results import result_header
+from sir_cli.results import OBJECTIVE, result_header
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, all_true
 from sir_cli.scenarios.bases import Base, bases
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws import DRAW, DRAWS
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.stream import Scenarios
 
-OBJECTIVE = "objective"  # the column of an objective that has none of its own
 _EXAMPLE = "sir optimize --r0 3 --gamma 0.1 --at 'd..d+28:beta*=0.5' --over d=0:99 --minimize attack_rate"
 _SHARES = ("attack_rate",)  # the results that a percentage can be compared with
 _UNROUNDED = Rounding()
@@ -50,13 +48,6 @@ def _the_quantile(request: Request) -> float | None:
     return shares[0] if shares else None
 
 
-def _leave_undrawn(scenarios: Scenarios) -> None:
-    """A piped column `draws` would repeat each scenario, but here its draws stand behind every trial."""
-    if scenarios.draws.count is not None and (axis := scenarios.grid.pop(DRAW, None)):
-        scenarios.grid_size //= axis.size
-        scenarios.swept = [name for name in scenarios.swept if name != DRAW]
-
-
 class _Study:
     """What all the scenarios of a request share."""
 
@@ -66,7 +57,6 @@ class _Study:
         ranges = [spelt_as_flag(span) for span in goal.ranges]
         plain = request._replace(given=[*request.given, *map(placeholder, ranges)], draws=None, quantiles=None)
         self.scenarios = scenarios_with(ranges, plain, measuring_inputs(_EXAMPLE, plain, goal.names))
-        _leave_undrawn(self.scenarios)
         self._measurer = Measurer(self.scenarios)
         self._draws = request.draws or self.scenarios.draws.count
         ranges = checked_ranges(ranges, self.scenarios, [word for word, _ in request.given])

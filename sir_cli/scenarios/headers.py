@@ -13,7 +13,7 @@ from sir_cli.names import find_name, name_key
 from sir_cli.notation import is_distribution
 from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.reporting import Reporter
-from sir_cli.results import is_result
+from sir_cli.results import OBJECTIVE, is_result
 from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.reading import Table
 
@@ -55,6 +55,8 @@ class ColumnUses:
         self.carried: dict[str, int] = {}  # parameters and results of the command before
         self.status = _status_column(table)
         self.model_results = {*model.own_results, *(earlier.own_results if earlier else ())}
+        if self.status is not None and table.header[self.status - 1] == OBJECTIVE:  # a user's own would stand first
+            self.model_results.add(OBJECTIVE)
         self._table, self._known, self._model, self._reporter = table, parameters, model, reporter
         self._earlier_starts = start_parameters(earlier).keys() - earlier.parameters.keys() if earlier else set()
         self._same_model = earlier is not None and earlier.name == model.name

@@ -57,6 +57,7 @@ class Inputs(NamedTuple):
     uses: tuple[str, ...] = (*RUNNING, *RANDOM)  # common parameters, beside the model's own and those of its start
     defaults: Mapping[str, str] = {}
     optional: tuple[str, ...] = ()  # required elsewhere, but not here
+    chooses_values: bool = False  # it tries many itself, so distributions make no scenarios of their own
     shows_groups: bool = False  # it can give the results of single groups
     always_steps: bool = False  # dt applies whatever the method
     choose_model: Callable[[str | None], str] = _as_named

@@ -6,7 +6,7 @@ from sir_cli.models.groups import CONTACTS, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import sums_the_population
 from sir_cli.parameters import COMMON, HEADCOUNTS, TRANSMISSION, Parameter
-from sir_cli.results import Basis, interval_names, result_named
+from sir_cli.results import OBJECTIVE, Basis, interval_names, result_named
 from sir_cli.scenarios.headers import ColumnUses
 
 _BEDS = {"of", "theta", "beds"}
@@ -74,7 +74,7 @@ def drop_results_of(uses: ColumnUses, changed: Collection[str], model: Model) ->
 def drop_results(uses: ColumnUses, gone: Collection[Basis]) -> None:
     def basis(name: str) -> Basis:
         if name in uses.model_results:
-            return Basis.RUN
+            return Basis.BEDS if name == OBJECTIVE else Basis.RUN
         result = result_named(name)
         return result.basis if result else Basis.NOTHING
 

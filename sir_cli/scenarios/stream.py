@@ -9,6 +9,7 @@ from sir_cli.errors import InputError
 from sir_cli.methods import METHODS, RK45, Method, method_named
 from sir_cli.models.groups import GROUP, IN_GROUP
 from sir_cli.parameters import COMMON, RANDOM, TRANSMISSION
+from sir_cli.reporting import Silent
 from sir_cli.results import is_boolean, is_result
 from sir_cli.rows import MISSING, ONE, ZERO, Column, Header, Kind, first_true
 from sir_cli.scenarios.batch import RUNS_BEFORE, Batch, GivenValues
@@ -44,7 +45,7 @@ class Scenarios:
         method = self._first_method()
         self.is_random = method.is_random
         self.draws = Draws(request, self.source, self.parameters, self.is_random)
-        if self.draws.count is not None:
+        if self.draws.count is not None and not inputs.chooses_values:
             self.grid[DRAW] = Axis(self.draws.count, lambda position: position + 1, [False])
         self.grid_size = math.prod(axis.size for axis in self.grid.values())
         self.swept = [name for name, axis in self.grid.items() if axis.size > 1]
@@ -111,7 +112,7 @@ class Scenarios:
             shown.append("start")
         if self.draws.names:
             shown += ["seed"] if "seed" not in shown else []
-        if self.draws.count is not None:
+        if DRAW in self.grid:
             shown += [DRAWS, DRAW]
         if self.by_group and GROUP.name not in shown:
             shown.append(GROUP.name)
@@ -226,7 +227,10 @@ class Scenarios:
         model = self.model
         (method,), _ = self._parsed(given, "method", self._method_named, locate)
         (of,), _ = self._parsed(given, "of", lambda word: quantity_named(word, model) if word else None, locate)
-        draft = (LenientDraft if lenient else Draft)(model, self.parameters, given, locate, self.request.reporter)
+        if lenient:
+            draft: Draft = LenientDraft(model, self.parameters, given, locate, Silent())
+        else:
+            draft = Draft(model, self.parameters, given, locate, self.request.reporter)
         if of and not model.census:
             draft.values["theta"] = draft.values["theta"].fill(1)
         start = complete(draft, method, self.inputs.always_steps)
