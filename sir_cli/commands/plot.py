@@ -84,7 +84,9 @@ def _as_text(picture: "Picture", size: tuple[float, float] | None, warnings: lis
     width, height = map(int, size or _room(messages))
     coloured = os.isatty(1) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     text = render_terminal(picture, width, height, coloured)
-    if text.count("\n") > height and (size or os.isatty(1)):
+    if picture.bars and picture.vlines:
+        warnings.append("--vline is drawn across bars only in a file. Add -o picture.png.")
+    if text.count("\n") > height and (size or (os.isatty(1) and not picture.bars)):  # bars read well as they scroll
         warnings.append(f"this picture needs more than {height} lines. Write it to a file with -o picture.png.")
     return text
 
@@ -101,7 +103,8 @@ def _room(messages: list[str]) -> tuple[int, int]:
 COMMAND = Command(
     description=(
         "Draw any table that sir writes, choosing the picture by itself: curves over time, bands for quantiles, a "
-        "heatmap for a grid of two parameters, log axes for converge, and points under a line for fit --curve. "
+        "heatmap for a grid of two parameters, log axes for converge, bars for sensitivity, and points under a line "
+        "for fit --curve. "
         "A single summary row is run again and drawn over time."
     ),
     examples=(

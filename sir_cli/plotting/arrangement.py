@@ -19,6 +19,7 @@ class Arrangement(NamedTuple):
     panels: list[str]
     lines: list[str]
     is_convergence: bool
+    is_scatter: bool = False  # the rows are draws, which no line should join
 
 
 class _ClaimToAxis(NamedTuple):

@@ -6,9 +6,10 @@ import numpy as np
 
 from sir_cli.analyses.grading.synonyms import meaning
 from sir_cli.errors import InputError, printable
+from sir_cli.plotting.bars import draw_bars
 from sir_cli.plotting.choices import apply_options
 from sir_cli.plotting.columns import Quantity, column_named
-from sir_cli.plotting.layout import time_column
+from sir_cli.plotting.layout import SensitivityLayout, time_column
 from sir_cli.plotting.over_parameters import draw_over_parameters
 from sir_cli.plotting.over_time import draw_over_time
 from sir_cli.plotting.overlay import overlay
@@ -74,7 +75,10 @@ def _draw(table: Table, options: PlotOptions, date_format: str | None, warn: Cal
         colour_by=column_named(table, options.colour_by, "--color"),
         panels_by=column_named(table, options.panels_by, "--panels"),
     )
-    time = None if options.z or options.contours else time_column(table, first)
+    asks_for_heatmap = options.z or options.contours
+    if SensitivityLayout(table.header).applies and not (options.x or asks_for_heatmap):
+        return draw_bars(table, options)
+    time = None if asks_for_heatmap else time_column(table, first)
     if time is None:
         return draw_over_parameters(table, first, options, warn)
     return draw_over_time(table, first, time, options, date_format, warn)
@@ -118,7 +122,7 @@ def _refuse_if_empty(picture: Picture, name: str) -> None:
 
 def _has_values(panel: Panel) -> bool:
     if panel.heatmap is None:
-        return bool(panel.curves)
+        return bool(panel.curves or panel.bars)
     return bool(np.isfinite(panel.heatmap.z).any())
 
 
@@ -135,5 +139,6 @@ def _make_printable(picture: Picture) -> None:
     for panel in picture.panels:
         panel.title = tame(panel.title)
         panel.shades = [shade._replace(label=tame(shade.label)) for shade in panel.shades]
+        panel.bars = [bar._replace(name=tame(bar.name), label=tame(bar.label)) for bar in panel.bars]
         for curve in panel.curves:
             curve.label = curve.label and tame(curve.label)

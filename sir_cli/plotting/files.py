@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture
+from sir_cli.plotting.picture import Bar, Curve, Heatmap, Panel, Picture
 from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.plotting.ticks import contour_levels
 
@@ -31,6 +31,9 @@ _UNDER_LINES = 1.9  # matplotlib draws lines at a zorder of 2
 _GUIDE_DASHES = ("--", ":", "-.")
 _SHADE_COLOURS = ("#777777", "#A6761D", "#7570B3", "#66A61E", "#E7298A")
 _NO_ANSWER = "#D9D9D9"
+_HATCHES = ("", "//", "..")
+_BAR_ROOM = 0.8  # of the distance between two names
+_INCHES_PER_BAR = 0.18
 _NOTE_CHARACTERS_PER_INCH, _LABEL_CHARACTERS_PER_INCH = 13, 11
 _LONGEST_LEGEND_LINE = 36
 _MOST_UPRIGHT_CHARACTERS = 50  # the words along an x axis are slanted if they have more
@@ -82,9 +85,11 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
     count = len(picture.panels)
     across = 2 if count == 4 else min(count, 3)
     down = math.ceil(count / across)
-    width, height = inches or (5 + 2.8 * across, 1.8 + 2.8 * down)
+    tall = max(2.8, _INCHES_PER_BAR * max(len(panel.bars) for panel in picture.panels))
+    width, height = inches or (5 + 2.8 * across, 1.8 + tall * down)
     figure = Figure(figsize=(width, height), layout="constrained")
-    grid = list(figure.subplots(down, across, sharex=True, sharey=not picture.own_scales, squeeze=False).ravel())
+    shares_y = not (picture.own_scales or picture.bars)
+    grid = list(figure.subplots(down, across, sharex=True, sharey=shares_y, squeeze=False).ravel())
     for axes in grid[count:]:
         axes.remove()
     grid = grid[:count]
@@ -118,12 +123,31 @@ def _draw_panel(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Arti
         axes.set_title(textwrap.fill(panel.title, _LONGEST_LEGEND_LINE), fontsize=11)
     elif len(picture.panels) == 1:
         axes.set_title(picture.title, fontsize=12)
-    handles = {}
+    handles = _draw_bars(axes, panel.bars) if panel.bars else {}
     for curve in panel.curves:
         handle = _draw(axes, curve)
         if curve.label:
             handles[curve.label] = handle
     return handles
+
+
+def _draw_bars(axes: "Axes", bars: list[Bar]) -> dict[str, "Artist"]:
+    names, labels = list(dict.fromkeys(bar.name for bar in bars)), list(dict.fromkeys(bar.label for bar in bars))
+    thickness = _BAR_ROOM / len(labels)
+    handles: dict[str, Artist] = {}
+    for bar in bars:
+        kind = labels.index(bar.label)
+        place = names.index(bar.name) + (kind - (len(labels) - 1) / 2) * thickness
+        look: dict[str, Any] = {"color": bar.colour, "edgecolor": "white", "hatch": _HATCHES[kind]}
+        handles[bar.label] = axes.barh(place, bar.value, thickness, **look)[0]
+        if bar.has_interval:
+            axes.plot([bar.low, bar.high], [place, place], color="black", linewidth=1.2, marker="|")
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)  # the first is on top
+    axes.grid(visible=False, axis="y")
+    axes.use_sticky_edges = False
+    return handles if len(labels) > 1 else {}
 
 
 def _draw_shades(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Artist"]:

@@ -26,6 +26,9 @@ INFECTED, BEDS, PEAK_BED_DEMAND = "I", "beds", "peak_hospitalized"
 BED_DEMAND = "bed_demand"  # plot adds this column to a run whose groups differ in theta
 STATUS, METHOD = "status", "method"
 AT, DATE, START_DATE, THETA = "at", "date", "start", "theta"
+DRAW, UNANSWERED = "draw", "unanswered"
+RESULT, PARAMETER = "result", "parameter"
+SOBOL_INDICES, PRCC = ("first_order", "total_order"), "prcc"
 IN_FORCE = "_t"  # ends the name of a column that holds a parameter as changes leave it
 
 _OBSERVED, _FITTED, _GAP = "observed_", "fitted_", "diff_"
@@ -52,9 +55,13 @@ def time_column(table: Table, first: Chunk) -> str | None:
 
 def is_switch(name: str, values: Collection[float]) -> bool:
     """A parameter that is only 0 or 1, or only 1 or 2, picks a variant of the model and measures nothing."""
-    if name in (SCENARIO, RUN, QUANTILE) or (name in COMMON and name not in _DECLARED_BY_MODELS):
+    if name in (SCENARIO, RUN, DRAW, QUANTILE) or (name in COMMON and name not in _DECLARED_BY_MODELS):
         return False
     return len(values) == 2 and set(values) in _SWITCH_VALUES
+
+
+def may_count_draws(header: Collection[str], model: Model | None) -> bool:
+    return DRAW in header and not (model and DRAW in (*model.parameters, *model.quantities))
 
 
 def is_observed(name: str) -> bool:
@@ -198,8 +205,15 @@ class TimeLayout:
         if self.fit_columns:
             return self._after(self.fit_columns[-1])
         if self.marks_its_series:
-            return self._present(SCENARIO, RUN, QUANTILE)
-        return [name for name in self._header if name in COMMON and name not in _COUNTS]
+            return [*self._present(SCENARIO, RUN, QUANTILE), *self._draw_key]
+        return [*(name for name in self._header if name in COMMON and name not in _COUNTS), *self._draw_key]
+
+    @property
+    def _draw_key(self) -> list[str]:
+        """Before `scenario`, a column of that name is a compartment."""
+        place = self._after(SCENARIO) if SCENARIO in self._header else self._header
+        is_first = self._first_row.get(DRAW) == "1" or SCENARIO in self._header
+        return [DRAW] if is_first and may_count_draws(place, self.model) else []
 
     @property
     def states(self) -> list[str]:
@@ -259,7 +273,11 @@ class SummaryLayout:
     def _is_result(self, name: str) -> bool:
         if name == "beta_star":
             return self._answers_beta_star
-        return name != QUANTILE and (is_result(name) or name in self._own_results)
+        if PARAMETER in self._header and name.startswith((*SOBOL_INDICES, PRCC)):
+            return True
+        if name == UNANSWERED:
+            return QUANTILE in self._header
+        return name not in (QUANTILE, DRAW) and (is_result(name) or name in self._own_results)
 
     @property
     def inputs(self) -> list[str]:
@@ -285,6 +303,8 @@ class SummaryLayout:
 
     def _preferred_results(self) -> list[list[str]]:
         choices = [[name] for name in _ANSWERS]
+        if PARAMETER in self._header:
+            choices += [[name] for name in (*reversed(SOBOL_INDICES), PRCC)]
         if self._answers_beta_star:
             choices.append(["beta_star"])
         if self.model:
@@ -297,6 +317,32 @@ class SummaryLayout:
         if GROUP in self._header:  # a count would mostly show which group is largest
             choices.append(["attack_rate"])
         return [*choices, ["peak_infected"]]
+
+
+class SensitivityLayout:
+    """The columns that `sensitivity` writes."""
+
+    def __init__(self, header: list[str]) -> None:
+        self._header = header
+        self._indices = [name for name in (*SOBOL_INDICES, PRCC) if name in header]
+
+    @property
+    def applies(self) -> bool:
+        return PARAMETER in self._header and bool(self._indices)
+
+    @property
+    def main_indices(self) -> list[str]:
+        return [name for name in self._indices if name in SOBOL_INDICES] or self._indices
+
+    def interval_of(self, name: str) -> list[str]:
+        ends = [f"{name}_low", f"{name}_high"]
+        return ends if set(ends) <= set(self._header) else []
+
+    @property
+    def swept(self) -> list[str]:
+        """The columns that may tell scenarios apart."""
+        own = (RESULT, PARAMETER, STATUS, *self._indices)
+        return [name for name in self._header if name.removesuffix("_low").removesuffix("_high") not in own]
 
 
 def _namesakes(name: str, names: list[str]) -> list[str]:

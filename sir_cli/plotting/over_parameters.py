@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -12,11 +13,22 @@ from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, printable
 from sir_cli.plotting.arrangement import MOST_LINES, Arrangement, Arranger
 from sir_cli.plotting.columns import Quantity, join_labels, warn_of_spoilt_columns
-from sir_cli.plotting.layout import BEDS, GROUP, PEAK_BED_DEMAND, RUN, STATUS, SummaryLayout, is_switch
+from sir_cli.plotting.layout import (
+    BEDS,
+    GROUP,
+    PEAK_BED_DEMAND,
+    QUANTILE,
+    RUN,
+    STATUS,
+    UNANSWERED,
+    SummaryLayout,
+    is_switch,
+)
+from sir_cli.plotting.over_draws import drawn_inputs, quantile_inputs, scatter, scatter_tips, unanswered_notes
 from sir_cli.plotting.picture import MOST_PANELS, Curve, Guide, Heatmap, Panel, Picture, PlotOptions, Style, colours
 from sir_cli.plotting.summary_reader import SummaryColumn, independent, read_columns
 from sir_cli.plotting.thinning import thin_around
-from sir_cli.plotting.time_curves import MOST_GROUPS_IN_LEGEND, is_in_legend
+from sir_cli.plotting.time_curves import MOST_GROUPS_IN_LEGEND, Look, Quantile, bands, is_in_legend, note_on_bands
 from sir_cli.plotting.wording import Wording
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
@@ -49,23 +61,36 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
     if STATUS not in table.header and not (options.y or options.z):  # the result was chosen among the numbers
         warn_of_spoilt_columns(table, first, table.header[1:], warn)
     numeric_axes = [axis.label for axis in axes]
-    others = [name for name in (*inputs, *chosen, STATUS) if name in table.header and name not in numeric_axes]
+    others = [
+        name for name in (*inputs, *chosen, STATUS, UNANSWERED) if name in table.header and name not in numeric_axes
+    ]
     columns = _read(table, layout, [*axes, *results], others)
     for name in chosen:
         if name not in columns:
             raise InputError(f"{printable(name)} has too many different values to sort the rows by.")
 
-    swept = [*chosen, *sorted(independent(columns, chosen, inputs), key=table.header.index)]
-    if not swept:
+    drawn = [] if options.z or options.contours else drawn_inputs(columns, [*chosen, *inputs], layout)
+    unswept = {*drawn, *quantile_inputs(columns, inputs)}
+    inputs = [name for name in inputs if name not in unswept]
+    swept = [
+        *chosen,
+        *sorted(independent(columns, [name for name in chosen if name not in drawn], inputs), key=table.header.index),
+    ]
+    if not (swept or drawn):
         raise InputError(
             f"nothing varies in {table.name}, so there is no picture. Pipe a single scenario through sir simulate, or "
             "sweep a parameter, as in --beta 0.1:0.5:20."
         )
-    arrangement = Arranger([columns[name] for name in swept], result_names, options).arrange()
+    if drawn:
+        arrangement = scatter(columns, drawn, swept, result_names[0], options)
+    else:
+        arrangement = Arranger([columns[name] for name in swept], result_names, options).arrange()
     varying = [name for name in inputs if name in columns and layout.is_parameter(name) and columns[name].varies]
     wording = Wording(layout.model, table.header, in_shares=_is_in_shares(columns))
     picture = _Composer(columns, arrangement, result_names, varying, options, wording).picture()
-    picture.notes += _explain_gaps(columns, result_names)
+    picture.notes += _explain_gaps(columns, result_names) + unanswered_notes(columns)
+    if drawn and not options.x:
+        picture.tips += scatter_tips(drawn, arrangement.x)
     return picture
 
 
@@ -173,11 +198,17 @@ class _Composer:
         return picture
 
     def _line_picture(self, subsets: list[_Subset]) -> Picture:
-        lines, is_joined = self._lines()
-        panels = [Panel(title, self._curves(lines, rows, is_joined)) for title, rows in subsets]
+        banded = self._banded_lines()
+        if banded:
+            panels = [Panel(title, self._bands(banded, rows)) for title, rows in subsets]
+        else:
+            lines, is_joined = self._lines()
+            panels = [Panel(title, self._curves(lines, rows, is_joined)) for title, rows in subsets]
         x_label, y_label = self._wording.axis([self._x.name]), self._wording.axis(self._results)
         picture = Picture("", x_label, y_label, panels, log=self._options.log, hlines=self._beds())
         picture.x_words = self._x_words()
+        if len(banded) > 1 and any(curve.style == "band" for panel in panels for curve in panel.curves):
+            picture.notes.append(note_on_bands(list(self._columns[QUANTILE].levels())))
         if self._arrangement.is_convergence:
             picture.title = "Error against the time step"
             picture.log += "xy"
@@ -200,10 +231,58 @@ class _Composer:
         levels = beds.levels()
         return [Guide(float(levels[0]), beds.caption(levels[0]))] if len(levels) == 1 else []
 
+    def _banded_lines(self) -> list[_Subset]:
+        """The rows of each set of quantiles along x. Empty if the picture is not one of bands."""
+        names, options = self._arrangement.lines, self._options
+        if QUANTILE not in names or options.colour_by == QUANTILE or options.style or self._x.is_text:
+            return []
+        if self._x_words() or self._columns[QUANTILE].is_text:
+            return []
+        lines = self._split([name for name in names if name != QUANTILE], self._all_rows, MOST_LINES) or []
+        is_sweep = all(len(np.unique(self._x.values[line.rows])) > 1 for line in lines)
+        return lines if is_sweep else []
+
+    def _bands(self, lines: list[_Subset], rows: Mask) -> list[Curve]:
+        pairs = list(product(lines, self._results))
+        palette, curves = self._palette([line for line, _ in pairs]), []
+        for number, (line, result) in enumerate(pairs):
+            label = join_labels(self._wording.name(result), line.title) if len(self._results) > 1 else line.title
+            own = self._bands_of(result, line.rows & rows, Look(label or None, palette[number], number))
+            if len(lines) > 1:  # one entry for each line; a note explains the bands
+                own = [replace(curve, label=label) for curve in own]
+            curves += own
+        return curves
+
+    def _bands_of(self, result: str, rows: Mask, look: Look) -> list[Curve]:
+        column = self._columns[QUANTILE]
+        levels = column.levels()
+        pieces = [self._pieces(result, rows & (column.values == level), True) for level in levels]
+        heights = [np.concatenate([y for _, y in own]) for own in pieces]
+        if all(np.array_equal(heights[0], other) for other in heights):  # as a probability over all the draws is
+            style = _style(True, len(heights[0]))
+            return [Curve(look.label, x, y, look.colour, look.pattern, style) for x, y in pieces[0]]
+        if len({tuple((len(x), *x[:1]) for x, _ in own) for own in pieces}) > 1:  # a band needs both of its edges
+            return [
+                curve
+                for place, (level, own) in enumerate(zip(levels, pieces, strict=True))
+                for piece in own
+                for curve in bands([Quantile(level, *piece)], look._replace(pattern=place))
+            ]
+        stretches = zip(*pieces, strict=True)
+        return [
+            curve
+            for stretch in stretches
+            for curve in bands([Quantile(level, *piece) for level, piece in zip(levels, stretch, strict=True)], look)
+        ]
+
     def _lines(self) -> tuple[list[_Subset], bool]:
         """The rows of each entry in the legend, and whether a line should join them."""
         names, coloured = self._arrangement.lines, self._options.colour_by
         lines = self._split(names, self._all_rows, MOST_LINES)
+        if self._arrangement.is_scatter and lines is not None:
+            return lines, False
+        if self._arrangement.is_scatter and len(names) == 1:
+            coloured = names[0]
         if lines is not None and self._are_sweeps(lines):
             return lines, not (self._x.name == RUN or self._x.is_text or self._x_words())
         if coloured is None and GROUP in names:
@@ -212,7 +291,7 @@ class _Composer:
             lines = self._split([coloured], self._all_rows, _MOST_COLOURS)
             if lines is None:
                 raise InputError(f"--color: {printable(coloured)} has over {_MOST_COLOURS} values, which is the limit.")
-            return lines, len(names) == 1 and self._are_sweeps(lines)
+            return lines, len(names) == 1 and not self._arrangement.is_scatter and self._are_sweeps(lines)
         if len(self._all_rows) * len(self._results) <= MOST_LINES:
             return [self._lone_row(row) for row in range(len(self._all_rows))], False
         return [_Subset("", self._all_rows)], False

@@ -26,6 +26,7 @@ from sir_cli.plotting.time_choices import (
     are_unrelated,
     count_scenarios,
     distinguishing,
+    drawn_parameters,
     dwarfed,
     is_coarse,
     largest,
@@ -155,7 +156,8 @@ class _Composer:
         self._series, self._layout, self._topic = series, layout, topic
         self._options, self._wording, self._warn = options, wording, warn
         self._parameters = parameters_of(series, layout)
-        self._varied = distinguishing(series, self._parameters)
+        self._drawn = drawn_parameters(series, self._parameters, layout)
+        self._varied = distinguishing(series, [name for name in self._parameters if name not in self._drawn])
 
     def picture(self) -> Picture:
         names = self._candidates()
@@ -298,6 +300,7 @@ class _Composer:
             or self._layout.fit_columns
             or self._layout.gap_columns
             or RUN in row
+            or self._drawn
             or QUANTILE in row
         ):
             return
@@ -318,7 +321,7 @@ class _Composer:
         """Adds the title, the wording and the guides that the topic calls for."""
         if self._topic is _Topic.BED_DEMAND:
             picture.title, picture.y_label = "Bed demand", self._wording.with_people_unit("In need of a bed")
-            steady = self._series[:MOST_IN_LEGEND] if self._layout.beds == BEDS else []
+            steady = self._series[:MOST_IN_LEGEND] if self._layout.beds == BEDS and BEDS not in self._drawn else []
             for cell in dict.fromkeys(one.first_row[BEDS] for one in steady):
                 picture.hlines.append(Guide(cell_number(cell), caption(BEDS, cell)))
         elif self._topic is _Topic.GAPS:

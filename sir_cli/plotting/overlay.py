@@ -14,7 +14,7 @@ def overlay(pictures: list[Picture], paths: list[str]) -> Picture:
     for picture, path in zip(pictures, paths, strict=True):
         _check_alike(pictures[0], picture, paths[0], path)
     first, names = pictures[0], _short_names(paths)
-    panels = _heatmap_panels(pictures, names) if first.z_label else _line_panels(pictures, names)
+    panels = _separate_panels(pictures, names) if first.z_label or first.bars else _line_panels(pictures, names)
     if len(panels) > MOST_PANELS:
         raise InputError(f"the files would need {len(panels)} panels, and the limit is {MOST_PANELS}. Draw fewer.")
     return replace(
@@ -32,7 +32,7 @@ def _check_alike(first: Picture, other: Picture, first_path: str, other_path: st
     labels = first.x_label, other.x_label
     are_times = _ANY_TIME in labels and all(label.startswith(_ANY_TIME) for label in labels)
     same_x = first.dated == other.dated and (first.dated or are_times or first.x_label == other.x_label)
-    if not same_x or first.x_words != other.x_words:
+    if not same_x or first.x_words != other.x_words or bool(first.bars) != bool(other.bars):
         raise InputError(
             f"{first_path} is drawn over {quoted(first.x_label)} and {other_path} over {quoted(other.x_label)}, "
             "which do not match. Name a column that both have with --x, or draw them apart."
@@ -46,7 +46,7 @@ def _short_names(paths: list[str]) -> list[str]:
     return stems if len(set(stems)) == len(stems) else paths
 
 
-def _heatmap_panels(pictures: list[Picture], names: list[str]) -> list[Panel]:
+def _separate_panels(pictures: list[Picture], names: list[str]) -> list[Panel]:
     named = zip(pictures, names, strict=True)
     return [replace(panel, title=join_labels(name, panel.title)) for picture, name in named for panel in picture.panels]
 

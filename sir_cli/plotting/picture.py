@@ -1,5 +1,6 @@
 """What to draw, apart from how it is drawn."""
 
+import math
 import re
 import textwrap
 from dataclasses import dataclass, field
@@ -91,12 +92,28 @@ class Heatmap:
     z: Floats  # a row for each y
 
 
+class Bar(NamedTuple):
+    """It lies on its side, so its value is on the x axis. Bars of one name stand side by side."""
+
+    name: str
+    label: str  # for the legend
+    value: float
+    low: float
+    high: float
+    colour: str
+
+    @property
+    def has_interval(self) -> bool:
+        return math.isfinite(self.low) and math.isfinite(self.high)
+
+
 @dataclass
 class Panel:
     title: str = ""
     curves: list[Curve] = field(default_factory=list)
     heatmap: Heatmap | None = None
     shades: list[Shade] = field(default_factory=list)
+    bars: list[Bar] = field(default_factory=list)
 
 
 @dataclass
@@ -133,6 +150,16 @@ class Picture:
     def shade_labels(self) -> list[str]:
         """The place of a label gives its shade one look in every panel."""
         return list(dict.fromkeys(shade.label for panel in self.panels for shade in panel.shades))
+
+    @property
+    def bars(self) -> list[Bar]:
+        return [bar for panel in self.panels for bar in panel.bars]
+
+    @property
+    def bar_range(self) -> Span:
+        values = [0, *(bar.value for bar in self.bars if math.isfinite(bar.value))]
+        low, high = self.x_limits
+        return min(values) if low is None else low, max(values) if high is None else high
 
     @property
     def z_range(self) -> tuple[float, float]:

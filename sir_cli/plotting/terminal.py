@@ -9,6 +9,7 @@ import plotext
 
 from sir_cli.arrays import Floats
 from sir_cli.plotting.picture import Curve, Heatmap, Limits, Panel, Picture, Shade, ramp
+from sir_cli.plotting.terminal_bars import bar_lines
 from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.plotting.ticks import contour_levels, round_ticks
 from sir_cli.tables.dates import format_date
@@ -40,8 +41,11 @@ class _KeyEntry(NamedTuple):
 
 def render_terminal(picture: Picture, width: int, height: int, coloured: bool) -> str:
     """Takes more than `height` lines only if the panels cannot be drawn in less."""
-    painter = _Painter(picture, coloured)
     above = _centred(picture.title, width) + textwrap.wrap(picture.y_label, width)
+    if picture.bars:
+        bars = bar_lines(picture, width, lambda text, colour: _tinted(text, colour if coloured else ""))
+        return "\n".join([*above, *bars, *_centred(picture.x_label, width), *picture.note_lines(width)]) + "\n"
+    painter = _Painter(picture, coloured)
     below = _centred(picture.x_label, width) + painter.key(width)
     below += picture.note_lines(width)
     count, room = len(picture.panels), height - len(above) - len(below)
@@ -255,7 +259,7 @@ class _Painter:
             if not lines or used + needed > width:
                 lines.append("")
                 used = 0
-            lines[-1] += f"  {self._tinted(entry.mark, entry.colour)} {text}"
+            lines[-1] += f"  {_tinted(entry.mark, entry.colour if self._coloured else '')} {text}"
             used += needed
         return lines
 
@@ -277,11 +281,12 @@ class _Painter:
                 entries.append(_KeyEntry("", "", "blank: no answer"))
         return entries
 
-    def _tinted(self, text: str, colour: str) -> str:
-        if not (colour and self._coloured):
-            return text
-        red, green, blue = _rgb(colour)
-        return f"\x1b[38;2;{red};{green};{blue}m{text}\x1b[0m"
+
+def _tinted(text: str, colour: str) -> str:
+    if not colour:
+        return text
+    red, green, blue = _rgb(colour)
+    return f"\x1b[38;2;{red};{green};{blue}m{text}\x1b[0m"
 
 
 def _layer(curve: Curve, width: int) -> int:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.plotting.columns import number_or_nan
-from sir_cli.plotting.layout import GROUP, SCENARIO, TimeLayout
+from sir_cli.plotting.layout import DRAW, GROUP, SCENARIO, TimeLayout
+from sir_cli.plotting.replicates import are_counted, follows
 from sir_cli.plotting.series_reader import Series
+from sir_cli.plotting.time_curves import MOST_IN_LEGEND
 
 ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
 _NO_SPREAD, _VISIBLE_SPREAD = 1e-5, 0.01  # of a curve's height; the first allows for the error of a method
@@ -30,6 +32,16 @@ def _is_steady(series: list[Series], name: str) -> bool:
 
 def _is_always_zero(series: list[Series], name: str) -> bool:
     return all(number_or_nan(one.first_row[name]) == 0 for one in series)
+
+
+def drawn_parameters(series: list[Series], parameters: list[str], layout: TimeLayout) -> list[str]:
+    """Those that change with the draw, and the draw itself. Empty unless the series are draws."""
+    if DRAW not in layout.keys or DRAW not in parameters:
+        return []
+    draws = np.array([number_or_nan(one.first_row[DRAW]) for one in series])
+    drawn = [name for name in parameters if follows([one.first_row[name] for one in series], draws)]
+    is_swept = set(drawn) <= {DRAW, SCENARIO} and len(set(draws)) <= MOST_IN_LEGEND  # a parameter of that name
+    return drawn if are_counted(draws) and not is_swept else []
 
 
 def count_scenarios(series: list[Series], names: list[str]) -> int:

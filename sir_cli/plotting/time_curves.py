@@ -18,13 +18,13 @@ _BED_COLOUR = "#666666"  # shows on white paper and on a black screen
 _NAMED_ON_A_RAMP = 5  # more scenarios than fit the legend run along a ramp of colour, which a few names explain
 
 
-class _Look(NamedTuple):
+class Look(NamedTuple):
     label: str | None
     colour: str
     pattern: int
 
 
-class _Quantile(NamedTuple):
+class Quantile(NamedTuple):
     level: float
     x: Floats
     y: Floats
@@ -61,25 +61,32 @@ class CurveMaker:
         """A fit's points and its line have one subject, and so one colour."""
         return subject_of(quantity) if self._is_fit else quantity
 
-    def _look(self, scenario: str, quantity: str) -> _Look:
+    def _look(self, scenario: str, quantity: str) -> Look:
         count, place = len(self._scenarios), self._scenarios.index(scenario)
         subject = self._subjects.index(self._subject(quantity))
         label = self._label(scenario, quantity)
         if count == 1:
-            return _Look(label, self._palette[subject], pattern=subject)
+            return Look(label, self._palette[subject], pattern=subject)
         colour = self._palette[place]
         if count > self._most_named:
-            return _Look(label if is_in_legend(place, count, self._most_named) else None, colour, pattern=subject)
-        return _Look(label, colour, pattern=subject if len(self._subjects) > 1 else place)
+            return Look(label if is_in_legend(place, count, self._most_named) else None, colour, pattern=subject)
+        return Look(label, colour, pattern=subject if len(self._subjects) > 1 else place)
 
     def _label(self, scenario: str, quantity: str) -> str | None:
         if len(self._quantities) == 1:  # the axis names it
             return scenario or None
         return join_labels(self._wording.name(quantity), scenario)
 
-    def _curves_of(self, replicates: list[Series], quantity: str, look: _Look) -> list[Curve]:
+    def _curves_of(self, replicates: list[Series], quantity: str, look: Look) -> list[Curve]:
         if QUANTILE in replicates[0].first_row:
-            curves = _bands(replicates, quantity, look)
+            levels = [cell_number(one.first_row[QUANTILE]) for one in replicates]
+            curves = bands(
+                [
+                    Quantile(level, *one.traces[quantity].points())
+                    for level, one in zip(levels, replicates, strict=True)
+                ],
+                look,
+            )
             if GROUP in self._parameters:  # one entry for each group; a note explains the bands
                 curves = [replace(curve, label=look.label) for curve in curves]
             return curves
@@ -110,10 +117,9 @@ def _follows(x: Floats, y: Floats, longer_x: Floats, longer_y: Floats) -> bool:
     return bool((longer_y[np.maximum(longer_x.searchsorted(x, "right") - 1, 0)] == y).all())
 
 
-def _bands(series: list[Series], quantity: str, look: _Look) -> list[Curve]:
+def bands(quantiles: list[Quantile], look: Look) -> list[Curve]:
     """Pairs the quantiles from the outside in; one left in the middle is a line."""
-    quantiles = [_Quantile(cell_number(one.first_row[QUANTILE]), *one.traces[quantity].points()) for one in series]
-    quantiles.sort(key=lambda quantile: quantile.level)
+    quantiles = sorted(quantiles, key=lambda quantile: quantile.level)
     curves = []
     while len(quantiles) > 1:
         low, high = quantiles.pop(0), quantiles.pop()
@@ -125,7 +131,7 @@ def _bands(series: list[Series], quantity: str, look: _Look) -> list[Curve]:
     return curves
 
 
-def _band(low: _Quantile, high: _Quantile, look: _Look) -> Curve:
+def _band(low: Quantile, high: Quantile, look: Look) -> Curve:
     x = np.union1d(low.x, high.x)
     label = join_labels(look.label, f"{_percent(low.level)} to {_percent(high.level)}")
     bottom, top = np.interp(x, low.x, low.y), np.interp(x, high.x, high.y)
@@ -133,7 +139,10 @@ def _band(low: _Quantile, high: _Quantile, look: _Look) -> Curve:
 
 
 def quantile_note(series: list[Series]) -> str:
-    levels = sorted({cell_number(one.first_row[QUANTILE]) for one in series})
+    return note_on_bands(sorted({cell_number(one.first_row[QUANTILE]) for one in series}))
+
+
+def note_on_bands(levels: list[float]) -> str:
     half = len(levels) // 2
     parts = [f"Band: {_percent(levels[place])} to {_percent(levels[-1 - place])}." for place in range(half)]
     if len(levels) % 2:

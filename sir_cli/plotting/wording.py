@@ -9,7 +9,7 @@ from sir_cli.models.expressions import Expression
 from sir_cli.models.groups import split_group
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Model
 from sir_cli.names import is_time_name, name_key
-from sir_cli.plotting.layout import GROUP, TIME, subject_of
+from sir_cli.plotting.layout import GROUP, SOBOL_INDICES, TIME, subject_of
 
 _PEOPLE = "people"  # or a share of them, as the table has it
 _LONGEST_PHRASE = 45  # more of a parameter's help would not fit along an axis
@@ -39,6 +39,7 @@ _RESULTS = {
     "growth_rate": _Term("Growth rate", "per day"),
     "doubling_time": _Term("Doubling time", "days"),
     "error": _Term("Error", _PEOPLE),
+    "prcc": _Term("Partial rank correlation"),
 }
 _PARAMETERS = {
     "beta": _Term("Transmission rate", "per day"),
@@ -82,6 +83,11 @@ class Wording:
             return self._people.capitalize()
         words = _shared_words([term.words for term in terms])
         return self._with_unit(words, units.pop()) if len(units) == 1 else words
+
+    def axis_of_indices(self, columns: Sequence[str]) -> str:
+        if set(columns) == set(SOBOL_INDICES):
+            return "Share of the result's variance"
+        return ", ".join(map(self.name, columns))
 
     def with_people_unit(self, words: str) -> str:
         return self._with_unit(words, _PEOPLE)
