@@ -363,3 +363,13 @@ def test_errors_name_the_mend(flags, words):
     done = sir(f"{QUICK} --gamma 0.1 {flags}", code=2)
     assert words in done.err
     assert not done.out
+
+
+def test_unnamed_scenarios_go_by_their_order_and_are_refused_without_it():
+    scenarios = 'beta\n"uniform(0.2,0.4)"\n"uniform(0.1,0.5)"\n'
+    line = f"{QUICK} --gamma 0.1 --draws 21 --seed 1"
+    header, *lines = sir(line, scenarios).out.splitlines()
+    expected = np.quantile(drawn(line, "beta", scenarios).reshape(2, 21), LEVELS, axis=1).T.ravel()
+    assert drawn(f"{QUICK} {QUANTILES}", "beta", "\n".join([header, *lines])) == pytest.approx(expected)
+    for changed in (sorted(lines), lines[1:]):
+        assert "Give each scenario a name" in sir(f"{QUICK} {QUANTILES}", "\n".join([header, *changed]), code=2).err

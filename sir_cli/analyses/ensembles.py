@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
@@ -83,7 +84,21 @@ def _keys(scenarios: Scenarios, batches: Ensemble) -> Sequence[Hashable]:
     for draw, *values in zip(draws, *swept, strict=True):
         seen[draw, *values] += 1
         keys.append((*values, seen[draw, *values]))
+    if max(seen.values()) > 1:
+        _refuse_if_reordered(keys, _cells(batches, DRAW))
     return keys
+
+
+def _refuse_if_reordered(keys: Sequence[Hashable], draws: Sequence[Any]) -> None:
+    """Sorting or filtering would move draws from one scenario to another."""
+    latest: dict[Hashable, float] = {}
+    for key, draw in zip(keys, draws, strict=True):
+        if draw < latest.get(key, draw):
+            raise InputError(
+                "--quantiles: several rows have the same draw, no column tells their scenarios apart, and they are "
+                "out of order. Give each scenario a name in a column of its own, or pipe the rows as they were written."
+            )
+        latest[key] = draw
 
 
 def _is_constant(batches: Ensemble, name: str) -> bool:
