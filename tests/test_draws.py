@@ -319,6 +319,11 @@ def test_a_users_own_column_called_draw_passes_through():
     assert [row["draw"] for row in rows(QUICK, "draw,beta,gamma\nleft,0.3,0.1\n2.50,0.4,0.1\n")] == ["left", "2.50"]
 
 
+def test_a_users_own_column_called_draw_passes_through_quantiles_of_runs():
+    table = rows(f"{QUICK} {SMALL} --runs 3 --quantiles 50%", "draw,beta,gamma\nleft,0.3,0.1\nright,0.4,0.1\n")
+    assert [row["draw"] for row in table] == ["left", "right"]
+
+
 def test_a_model_may_have_a_parameter_called_draw():
     Path("m.toml").write_text(MODEL)
     found = drawn(

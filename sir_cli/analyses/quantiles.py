@@ -47,8 +47,8 @@ def shares_asked(scenarios: Scenarios, has_runs: bool) -> list[float]:
 
 def reduced_header(described: Header, results: Header, has_draws: bool) -> tuple[Header, Header]:
     """What describes a row of quantiles, and its results."""
-    described = {name: kind for name, kind in described.items() if name != DRAW}
     if has_draws:
+        described = {name: kind for name, kind in described.items() if name != DRAW}
         described = described | {DRAWS: "exact", UNANSWERED: "exact"}
     for name in results.keys() & CHANCES:
         results = results | result_header(CHANCES[name], *interval_names(CHANCES[name]))
@@ -110,9 +110,9 @@ def reduced(
     """An entry for each share. Draws without an answer are counted, and left out of the `results`."""
     columns, codes = dict(rows.columns), rows.columns["status"]
     assert isinstance(codes, Numbers)
-    codes, draw = broadcast(codes, rows.size), columns.pop(DRAW, None)
+    codes, draw = broadcast(codes, rows.size), columns.pop(DRAW, None) if has_draws else None
     failed = status.is_failure(codes)
-    count = len(set(draw)) if has_draws and draw is not None else rows.size
+    count = len(set(draw)) if draw is not None else rows.size
     found: dict[str, Column] = {}
     for name, column in columns.items():
         if name in results and isinstance(column, Numbers):
