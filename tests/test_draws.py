@@ -121,6 +121,11 @@ def test_percentages(in_cell):
     assert_follows(drawn(f"{SHARE} --theta 'normal(5%,4%)'", "theta"), stats.norm(0.05, 0.04), high=1)
 
 
+def test_a_share_of_the_people_is_cut_at_everyone():
+    line = f"{QUICK} --beta 0.3 --gamma 0.1 --population 100 --infected 'normal(90%,20%)' --draws 1000 --seed 1"
+    assert_follows(drawn(line, "infected"), stats.norm(90, 20), high=100)
+
+
 def test_each_cell_draws_from_its_own_distribution():
     table = 'name,beta\na,"gamma(3,4)"\nb,0.25\nc,"beta(2,5)"\n'
     parts = split(rows(f"{QUICK} --gamma 0.1 --draws 1000 --seed 1", table), ["name"])

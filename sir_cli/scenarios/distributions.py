@@ -10,7 +10,7 @@ import numpy as np
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.notation import is_percentage, parse_number
-from sir_cli.parameters import Parameter
+from sir_cli.parameters import HEADCOUNTS, Parameter
 
 _CALL = re.compile(r"\s*(?P<family>[\w-]+)\s*\((?P<arguments>[^()]*)\)\s*")
 _LEAST_INSIDE = 0.05  # a half-normal keeps 50%; with far less, the units are probably wrong
@@ -127,6 +127,8 @@ class Distribution:
             raise InputError(f"a whole number cannot be drawn from {quoted(self.text)}. Give a list, as in 1,2,3.")
         self._shape, self.is_percentage = _parsed(self.text, parameter)
         self.least, self.most = max(self._shape.least, parameter.least), min(self._shape.most, parameter.most)
+        if self.is_percentage and (parameter.starts or parameter.name in HEADCOUNTS):
+            self.most = min(self.most, 1)  # no more than everyone
         self._lowest = max(self.least, parameter.least + _SMALLEST) if parameter.above else self.least
         inside = 0.0
         if self.least < self.most:
