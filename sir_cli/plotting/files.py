@@ -124,8 +124,9 @@ def _draw_panel(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Arti
     elif len(picture.panels) == 1:
         axes.set_title(picture.title, fontsize=12)
     handles = _draw_bars(axes, panel.bars) if panel.bars else {}
+    has_lines = any(curve.style != "points" for curve in panel.curves)
     for curve in panel.curves:
-        handle = _draw(axes, curve)
+        handle = _draw(axes, curve, has_lines)
         if curve.label:
             handles[curve.label] = handle
     return handles
@@ -216,7 +217,7 @@ def _tick(value: float, position: int) -> str:
     return f"{value:,.10g}" if 1e-3 <= abs(value) < 1e10 else f"{value:.6g}"
 
 
-def _draw(axes: "Axes", curve: Curve) -> "Artist":
+def _draw(axes: "Axes", curve: Curve, has_lines: bool) -> "Artist":
     if curve.top is not None:
         return axes.fill_between(curve.x, curve.y, curve.top, color=curve.colour, alpha=0.25, linewidth=0)
     (line,) = axes.plot(curve.x, curve.y, color=curve.colour, linewidth=2)
@@ -230,7 +231,7 @@ def _draw(axes: "Axes", curve: Curve) -> "Artist":
     if curve.style == "points":
         line.set(linestyle="none", markerfacecolor="white", markeredgewidth=1.3, zorder=_UNDER_LINES)
     if curve.style == "points" and len(curve.x) > _MOST_SOLID_POINTS:
-        line.set(alpha=0.35, markeredgewidth=0.8)
+        line.set(alpha=0.35 if has_lines else 0.8, markeredgewidth=0.8)
     if curve.style == "points" and len(curve.x) == 1:
         line.set(markersize=8, markerfacecolor=curve.colour)
     return line
