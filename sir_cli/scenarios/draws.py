@@ -42,7 +42,8 @@ class Draws:
         ] + source.drawn_columns()
         own = source.columns.own if source.columns else {}
         # A user's own column called draw is left alone, unless --quantiles has nothing else to reduce.
-        self.are_piped = DRAW in own and (DRAWS in own or (request.quantiles is not None and not is_random))
+        is_counted = DRAW in own and DRAWS in own and source.first_own_cell(DRAWS).isdigit()
+        self.are_piped = DRAW in own and (is_counted or (request.quantiles is not None and not is_random))
         self.count = request.draws
         if self.count is None and self.names and not self.are_piped and DRAWS in own:
             self.count = int(checked_number(DRAWS, source.first_own_cell(DRAWS), 1, MOST_DRAWS, whole=True))
