@@ -26,7 +26,7 @@ _FOR_OUTPUT = ("--output", "--format", "--columns")
 def short_main_help() -> str:
     parts = [
         f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}",
-        examples_section(EXAMPLES[:2]),
+        examples_section(EXAMPLES[:1]),
         section("Commands", SUMMARIES.items(), COMMAND_LABEL_WIDTH)
         + "\nFor a command's flags: sir COMMAND -h. For more: sir --help",
     ]
