@@ -1,6 +1,6 @@
 import os
 
-from sir_cli.analyses.fitting.options import FEWEST_REFITS, LOSS_NAMES, MOST_REFITS, FitOptions
+from sir_cli.analyses.fitting.options import FEWEST_REFITS, GAP_MEANINGS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import Row, deliver, known, spoken
 from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, write_options
@@ -30,6 +30,10 @@ def run(call: Call) -> int:
         curve=call.has("curve"),
         forecast=call.number("forecast"),
         every=call.number("every", above=True),
+        gaps=call.text("gaps"),
+        line_list=call.has("line-list"),
+        bin=call.number("bin", above=True),
+        beta_every=call.number("beta-every", above=True),
         priors=tuple(call.all("prior")),
     )
     if request.path is None and os.isatty(0):
@@ -97,6 +101,14 @@ COMMAND = Command(
                 "A number, or a column's name. Required, unless it is estimated or S, I and R are all observed.",
             ),
             Flag("time", "COLUMN", "The column of numbers or dates. Found by itself when that is clear."),
+            Flag(
+                "gaps",
+                "MEANING",
+                "What an absent row of counts means: missing, zero, or pooled into the next.",
+                choices=GAP_MEANINGS,
+            ),
+            Flag("line-list", None, "Each row is one case. They are counted by date."),
+            Flag("bin", "DAYS", "Sum the counts into bins of this length."),
             Flag("where", "COLUMN=VALUE", "Use only such rows. Repeatable."),
             Flag("from", "TIME", "Use only rows from this time."),
             Flag("to", "TIME", "Use only rows up to this time."),
@@ -112,6 +124,7 @@ COMMAND = Command(
                 "Estimate also population, reporting, recovered, exposed, initial_NAME or a model's own parameter.",
             ),
             Flag("loss", "NAME", "ls (default), log, poisson or negbin.", choices=LOSS_NAMES),
+            Flag("beta-every", "DAYS", "Beta takes a new value this often, smoothed as far as the data ask."),
             Flag("bootstrap", "N", "Take the intervals from N refits, not from the profile likelihood."),
             Flag("draws", "N", "Write N draws of the posterior as scenario rows, or give the curve 95% bands."),
             Flag(

@@ -9,7 +9,7 @@ from sir_cli.analyses.fitting.meaning import Measure, Measures
 from sir_cli.analyses.fitting.observed import observed_columns, observed_in_wide_table
 from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.analyses.fitting.selection import RowIndices, advice_on_repeats, selected_rows
-from sir_cli.analyses.fitting.series import Outbreak, Warn, build_outbreak
+from sir_cli.analyses.fitting.series import Earlier, Outbreak, Warn, build_outbreak
 from sir_cli.analyses.fitting.times import agreed_times, candidate_columns, dated_headers, header_times, without_footer
 from sir_cli.analyses.fitting.wording import MOST_LISTED, shell_word
 from sir_cli.arrays import Floats, as_array, as_column
@@ -112,10 +112,11 @@ class Data:
         chosen = np.flatnonzero((self._first <= times) & (times <= self._last))
         chosen = chosen[np.argsort(times[chosen], kind="stable")]
         self._refuse_repeats(subset, chosen, times[chosen])
-        earlier = times[times < self._first]
-        row_before = float(earlier.max()) if len(earlier) else None
+        before = np.flatnonzero(times < self._first)
+        before = before[np.argsort(times[before], kind="stable")]
+        earlier = Earlier(times[before], {measure: counts[before] for measure, counts in columns.items()})
         columns = {measure: counts[chosen] for measure, counts in columns.items()}
-        return build_outbreak(times[chosen], columns, row_before, self._start, keep_negative, self.times.shown, warn)
+        return build_outbreak(times[chosen], columns, earlier, self._start, keep_negative, self.times.shown, warn)
 
     def _over_time(self, subset: Subset) -> tuple[Floats, dict[Measure, Floats]]:
         rows = subset.rows

@@ -9,8 +9,9 @@ import numpy as np
 from sir_cli.analyses.answer import Answer
 from sir_cli.analyses.fitting.curve_report import CurveReport
 from sir_cli.analyses.fitting.data import Data, Subset
+from sir_cli.analyses.fitting.draw_report import DrawReport
 from sir_cli.analyses.fitting.estimate import Estimate, Uncertainty, estimate
-from sir_cli.analyses.fitting.estimate_report import DrawReport, EstimateReport, Report
+from sir_cli.analyses.fitting.estimate_report import EstimateReport, Report
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.losses import LOSSES
 from sir_cli.analyses.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 LOSS_NAMES = ("ls", "log", "poisson", "negbin")
+GAP_MEANINGS = ("missing", "zero", "pooled")
 FEWEST_REFITS, MOST_REFITS = 2, 100_000
 MOST_POSTERIOR_DRAWS = 100_000
 
@@ -24,6 +25,10 @@ class FitOptions(NamedTuple):
     curve: bool = False
     forecast: float | None = None
     every: float | None = None
+    gaps: str | None = None
+    line_list: bool = False
+    bin: float | None = None
+    beta_every: float | None = None
     priors: tuple[str, ...] = ()  # NAME=DISTRIBUTION
 
     @property

@@ -27,6 +27,13 @@ class Series(NamedTuple):
         return Series(self.measure, self.since[keep], self.times[keep], self.counts[keep])
 
 
+class Earlier(NamedTuple):
+    """The rows that --from leaves out, in order of time."""
+
+    times: Floats
+    columns: Mapping[Measure, Floats]
+
+
 class Outbreak(NamedTuple):
     start: float  # on the table's own scale, like `times`
     times: Floats
@@ -42,16 +49,16 @@ class Outbreak(NamedTuple):
 def build_outbreak(
     times: Floats,
     columns: Mapping[Measure, Floats],
-    row_before: float | None,
+    earlier: Earlier,
     start: float | None,
     keep_negative: bool,
     show_time: Callable[[float], object],
     warn: Warn,
 ) -> Outbreak:
-    """`times` rise. `row_before` is the time of the last row that --from left out."""
+    """`times` rise."""
     if len(times) < 2:
         raise InputError(f"there are too few points to fit: {len(times)}. Check --where, --from and --to.")
-    previous = _previous_times(times, row_before)
+    previous = _previous_times(times, float(earlier.times[-1]) if len(earlier.times) else None)
     series = [_series(measure, previous, times, counts) for measure, counts in columns.items()]
     if start is None:
         start = _earliest(series, times)
