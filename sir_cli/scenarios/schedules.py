@@ -65,6 +65,11 @@ class Change(NamedTuple):
         """Of all that it does by the clock. Infinite where it repeats."""
         return (self.every > 0).where(math.inf, self.end.time.fill(self.time))
 
+    def earlier_by(self, time: Numbers) -> "Change":
+        return self._replace(
+            begin=self.begin._replace(time=self.time - time), end=self.end._replace(time=self.end.time - time)
+        )
+
     def take(self, rows: Numbers) -> "Change":
         actions = tuple(action.take(rows) for action in self.actions)
         return Change(self.begin.take(rows), actions, self.end.take(rows), self.every.take(rows))

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.data import Data
 from sir_cli.analyses.fitting.estimate import Estimate
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
@@ -36,6 +35,7 @@ class CurveReport:
         self._forecast = options.forecast or 0
         self._every, self._seed = options.every, options.seed
         self._has_draws = flags.request.draws is not None
+        self._courses = ["beta_t", "rt"] if options.beta_every else ["rt"] if self._has_draws else []
         self._has_bands = self._has_draws or (options.bootstrap is not None and options.forecast is not None)
 
     def header(self, labels: Header) -> Header:
@@ -46,8 +46,9 @@ class CurveReport:
             header |= {f"observed_{measure.name}": "exact", f"fitted_{measure.name}": "result"}
             if self._has_bands:
                 header |= result_header(*interval_names(f"fitted_{measure.name}"))
+        header |= result_header(*self._courses)
         if self._has_draws:
-            header |= result_header("rt", *interval_names("rt"))
+            header |= result_header(*interval_names("rt"))
         return header | labels | dict.fromkeys(self._swept, "exact")
 
     def rows(self, found: Estimate, values: FlagValues) -> Rows:
@@ -66,14 +67,15 @@ class CurveReport:
             series = _series(found, measure, elapsed, observed, reported - outbreak.start)
             columns[f"observed_{measure.name}"] = as_column(observed)
             columns |= self._fitted(found, series, sample)
-        if sample and self._has_draws:
-            columns |= _middle_and_ends("rt", found.curves.problem.courses(sample.points, elapsed, "rt"))
+        points = sample.points if sample and self._has_draws else found.point[None]
+        for name, courses in found.curves.problem.courses(points, elapsed, self._courses).items():
+            columns |= _middle_and_ends(name, courses)
         for name in self._swept:
             columns[name] = Numbers(values.numbers[name]) if name in values.numbers else Texts([values.texts[name]])
         return Rows(len(times), columns)
 
     def _fitted(self, found: Estimate, series: Series, sample: Sample | None) -> dict[str, Column]:
-        name, curves = f"fitted_{series.measure.name}", Curves(found.curves.problem, [series])
+        name, curves = f"fitted_{series.measure.name}", found.curves.for_rows(series)
         if sample is None:
             return {name: as_column(_as_in_the_table(series, curves.at(found.point), from_last=False))}
         means = curves(sample.points)

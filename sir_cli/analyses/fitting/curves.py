@@ -31,6 +31,10 @@ class Curves:
     def at(self, point: Floats) -> Floats:
         return np.asarray(self(point[None])[0])
 
+    def for_rows(self, series: Series) -> "Curves":
+        """The same fit at other times."""
+        return Curves(self.problem, [series])
+
     @property
     def spare_points(self) -> int:
         return len(self.counts) - len(self.problem.unknowns)

@@ -7,6 +7,8 @@ from itertools import product
 import numpy as np
 
 from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.fitting.changing.fitting import check_flags, estimate_changing
+from sir_cli.analyses.fitting.changing.report import WithChanges
 from sir_cli.analyses.fitting.curve_report import CurveReport
 from sir_cli.analyses.fitting.data import Data, Subset
 from sir_cli.analyses.fitting.draw_report import DrawReport
@@ -35,6 +37,8 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     if options.seed is None:
         options = options._replace(seed=fresh_seed())
     flags = ParameterFlags(request, options)
+    if options.beta_every:
+        check_flags(flags, options.bootstrap is not None)
     if "at" in flags.grid:
         for values in flags.combinations():
             check_schedule(flags, values)
@@ -43,9 +47,13 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     if "at" in flags.grid and data.times.calendar is None:
         for values in flags.combinations():
             refuse_dates(values)
-    estimates = EstimateReport(flags, data, options)
+    estimates: Report = EstimateReport(flags, data, options)
+    if request.draws and not options.wants_curve:
+        estimates = DrawReport(flags, data, options)
+    if options.beta_every:
+        estimates = WithChanges(estimates)
     if not options.wants_curve:
-        fitter = _Fitter(flags, data, options, DrawReport(flags, data, options) if request.draws else estimates)
+        fitter = _Fitter(flags, data, options, estimates)
         return Answer(fitter.header(), fitter.produce)
     fitter = _Fitter(flags, data, options, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
@@ -71,6 +79,7 @@ class _Fitter:
         """-c may ask for the columns of `extra` too."""
         self._flags, self._data, self._report, self._extra = flags, data, report, extra
         self._loss_type, self._reporter = LOSSES[options.loss], flags.request.reporter
+        self._beta_every = options.beta_every
         estimated = {name: flags.parameters[name] for name in flags.estimated}
         self._uncertainty = Uncertainty(
             flags.request.draws,
@@ -124,7 +133,10 @@ class _Fitter:
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
         problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset))
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
-        found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
+        if self._beta_every:
+            found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)
+        else:
+            found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
         check_estimate(self._flags, found.curves.problem, found.point)
         return found
 

@@ -38,7 +38,7 @@ class ObservationModel(Protocol):
 
     def __init__(self, counts: Floats) -> None: ...
 
-    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
         """An estimate of that parameter, or 1."""
 
     def residual_scale(self, noise: float) -> float:
@@ -84,7 +84,7 @@ class LeastSquares:
         self.least_noise = SOLVER_ERROR * largest
         self.noise_range: NoiseRange = ("sd", _QUIETEST * largest, _WIDEST_NOISE * largest)
 
-    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
         return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST * float(np.abs(counts).max()))
 
     def residual_scale(self, noise: float) -> float:
@@ -126,7 +126,7 @@ class LogSquares:
         self._offset = 0.0 if counts.min() > 0 else float(counts[counts > 0].min())
         self.noise_range: NoiseRange = ("sd", _QUIETEST, math.log(_WIDEST_NOISE))
 
-    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
         return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST)
 
     def residual_scale(self, noise: float) -> float:
@@ -172,7 +172,7 @@ class Poisson:
     def __init__(self, counts: Floats) -> None:
         self.noise_range: NoiseRange = None
 
-    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
         return 1
 
     def residual_scale(self, noise: float) -> float:
@@ -215,7 +215,7 @@ class NegativeBinomial:
     def __init__(self, counts: Floats) -> None:
         self.noise_range: NoiseRange = (OVERDISPERSION.name, 1 / _DISPERSION_RANGE[1], 1 / _DISPERSION_RANGE[0])
 
-    def noise(self, counts: Floats, means: Floats, spare: int) -> float:
+    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
         return len(counts) / spare / float(self.dispersion(counts, means)[0])
 
     def residual_scale(self, noise: float) -> float:

@@ -1,4 +1,4 @@
-"""A scenario in which some parameters are unknown. A point holds one coordinate for each unknown."""
+"""A scenario in which some parameters are unknown. A point holds a coordinate for each, then any later betas."""
 
 from collections.abc import Collection, Mapping
 from functools import lru_cache
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.analyses.fitting.meaning import STARTING_PEOPLE, takes_people
-from sir_cli.analyses.fitting.simulator import Given, Simulator, Trajectories
+from sir_cli.analyses.fitting.simulator import LATER_BETAS, Given, Simulator, Trajectories
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers
 from sir_cli.methods import Method
@@ -73,12 +73,14 @@ class Problem(NamedTuple):
         """Every parameter of each point."""
         return self.simulator.columns(self._given(points), len(points))
 
-    def courses(self, points: Floats, times: Floats, observable: str) -> Floats:
+    def courses(self, points: Floats, times: Floats, wanted: Collection[str]) -> dict[str, Floats]:
         """A row for each point, of NaN where it cannot be run."""
-        courses, step = np.full((len(points), len(times)), np.nan), max(1, SAMPLES_PER_RUN // len(times))
-        for first in range(0, len(points), step):
-            if trajectories := self.run(points[first : first + step], times, [observable]):
-                courses[first : first + step][trajectories.ran] = trajectories.column(observable)
+        courses = {name: np.full((len(points), len(times)), np.nan) for name in wanted}
+        step = max(1, SAMPLES_PER_RUN // len(times))
+        for first in range(0, len(points) if wanted else 0, step):
+            if trajectories := self.run(points[first : first + step], times, wanted):
+                for name in wanted:
+                    courses[name][first : first + step][trajectories.ran] = trajectories.column(name)
         return courses
 
     def given_at(self, point: Floats) -> Given:
@@ -97,6 +99,8 @@ class Problem(NamedTuple):
         given: dict[str, float | Floats] = dict(self.fixed)
         for position, unknown in enumerate(self.unknowns):
             given[unknown.name] = unknown.decode(points[:, position])
+        if points.shape[1] > len(self.unknowns):
+            given[LATER_BETAS] = np.exp(points[:, len(self.unknowns) :])
         if "population" in given:
             self._keep_within_population(given)
         self._keep_within_susceptible(given, len(points))

@@ -22,17 +22,19 @@ from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
 from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
 from sir_cli.models.start import donors
-from sir_cli.parameters import Parameter
-from sir_cli.rows import ONE
+from sir_cli.parameters import TRANSMISSION, Parameter
+from sir_cli.rows import ONE, ZERO, runs_of
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.binding import bind, is_plain
 from sir_cli.scenarios.change_syntax import Piece
 from sir_cli.scenarios.draft import Draft
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.resolution import check_changes, complete
-from sir_cli.scenarios.schedules import Change, in_turn
+from sir_cli.scenarios.schedules import Action, Change, Edge, in_turn
 
 Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
+
+LATER_BETAS = "(later betas)"  # among the given values: a row for each trial, and a column for each of `beta_times`
 
 _TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
 _STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
@@ -61,6 +63,12 @@ class Trajectories:
         names = [in_group(name, group) for name in self._model.infected_people]
         return self._table([total(names, part.state) for part in self._parts])
 
+    def states(self) -> Floats:
+        """With a last axis for the kernel's compartments."""
+        return np.stack(
+            [self._table([part.state[name] for part in self._parts]) for name in self._model.state_names], -1
+        )
+
     def _table(self, pieces: Sequence[Numbers]) -> Floats:
         return as_array(Numbers.join(pieces)).reshape(self._batch.size, -1)
 
@@ -75,6 +83,7 @@ class Simulator(NamedTuple):
     method: Method
     request: Request
     start_day: float = math.nan  # as an ordinal, where the data have dates
+    beta_times: tuple[float, ...] = ()  # at which --beta-every gives beta a new value
 
     @property
     def uses(self) -> dict[str, Use]:
@@ -134,7 +143,7 @@ class Simulator(NamedTuple):
     def room_in(self, compartment: str, given: Given, trials: int) -> float | Floats:
         """How many more can start there, before the susceptible from whom they are taken run out."""
         sources = donors(self.model, compartment)
-        placed = {self.parameters[name].starts for name in given}
+        placed = {self.parameters[name].starts for name in given if name != LATER_BETAS}
         if "susceptible" in given:
             placed |= set(self.model.people) & set(sources)
         if placed.issuperset(sources):  # nobody is taken: the total grows
@@ -164,19 +173,54 @@ class Simulator(NamedTuple):
         )
         return Trajectories(batch, observables, parts, tame)
 
+    def resume(
+        self, given: Given, begins: Floats, states: Floats, betas: Floats, times: Floats, wanted: Collection[str]
+    ) -> Trajectories:
+        """Runs of one trial that each begin on a day, in a state and with a beta of their own. `times` count from then."""
+        one, since = self._screened(given, 1)[0], as_column(begins)
+        start = dict(zip(one.model.state_names, map(as_column, states.T), strict=True))
+        batch = one.with_values(days=Numbers(times[-1]), **{TRANSMISSION: as_column(betas)})._replace(
+            size=len(begins),
+            start=one.model.with_sums(start),
+            changes=[change.earlier_by(since) for change in one.changes],
+        )
+        observables, request = Observables(batch.model, wanted), self.request._replace(threads=1)
+        parts: list[Samples] = []
+        # The kernel's clock is one for a whole job, which matters only to a model that looks at it.
+        for first, stop in runs_of(since, batch.size) if batch.model.uses_time else [(0, batch.size)]:
+            runs = batch.take(Numbers.count(first, stop - first))
+            job = Job.observing(observables, runs, request, [stop_at(Numbers(times[-1]))])
+            job.kernel_job.start, job.kernel_job.resumed = begins[first], True
+            job.trace(parts.append, times=times.tolist())
+        return Trajectories(batch, observables, parts, np.ones(batch.size, dtype=bool))
+
+    def _later_betas(self, given: Given) -> list[Change]:
+        if LATER_BETAS not in given:
+            return []
+        position = Numbers(list(self.model.parameters).index(TRANSMISSION))
+        return [
+            Change(Edge(Numbers(time)), (Action(ZERO, as_column(betas), position),))
+            for time, betas in zip(self.beta_times, np.asarray(given[LATER_BETAS]).T, strict=False)
+        ]
+
     def _screened(self, given: Given, trials: int) -> tuple[Batch, NDArray[np.bool_]]:
         """With the trials that can be run."""
         draft = self._trial_draft(given)
         batch = self._with_changes(draft, trials)
+        batch = batch._replace(changes=[*batch.changes, *self._later_betas(given)])
         return batch, np.broadcast_to(as_array(draft.wild) == 0, trials)
 
     def _most_steps(self, days: float) -> int | None:
         if not self.method.is_adaptive or self.request.max_steps is not None:
             return self.request.max_steps
-        return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time else 0)
+        return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time or self.beta_times else 0)
 
     def _values(self, given: Given) -> GivenValues:
-        columns = {name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x) for name, x in given.items()}
+        columns = {
+            name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x)
+            for name, x in given.items()
+            if name != LATER_BETAS
+        }
         return GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, _OK)
 
     def _draft(self, given: Given) -> Draft:
