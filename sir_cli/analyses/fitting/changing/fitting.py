@@ -54,6 +54,7 @@ def estimate_changing(
     warn: Warn,
 ) -> Estimate:
     steps = _count_steps(outbreak, every, len(problem.unknowns))
+    _refuse_what_beta_mimics(problem, outbreak, uncertainty)
     times = tuple(float(f"{every * step:.12g}") for step in range(1, steps + STEPS_AHEAD))
     problem = problem._replace(simulator=problem.simulator._replace(beta_times=times))
     exact = problem
@@ -69,6 +70,17 @@ def estimate_changing(
         sample = draw_sample(smoother, loss, uncertainty.draws, np.random.default_rng(uncertainty.seed))
     smoother.curves.problem = exact
     return Estimate(outbreak, smoother.curves, loss, smoother.point, intervals, code, sample)
+
+
+def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: Uncertainty) -> None:
+    """A changing beta can give one series any shape, so nothing else shows in it."""
+    for name in problem.estimated if len(outbreak.series) == 1 else ():
+        if not (name == TRANSMISSION or is_start(problem.parameters[name]) or name in uncertainty.priors):
+            flag = "--kappa DAYS" if name == problem.model.recovery else label(name)
+            raise InputError(
+                f"--beta-every: a changing beta can mimic any {name} in one series. Fix it with {flag}, or observe "
+                "a second series."
+            )
 
 
 def _count_steps(outbreak: Outbreak, every: float, unknowns: int) -> int:

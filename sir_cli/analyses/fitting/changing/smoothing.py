@@ -21,7 +21,7 @@ from sir_cli.parameters import TRANSMISSION
 STEP_SIZES, _USUAL_STEP = np.geomspace(1e-3, 2, 34), 0.5
 _VAGUE = 10.0  # the standard deviation of any other logarithm about its first guess, so that each has a best value
 _FIRST_STEP_SIZE = 0.2
-_MOST_ROUNDS, _MOST_HALVINGS = 60, 12
+_FREE_ROUNDS, _MOST_ROUNDS, _MOST_HALVINGS = 4, 60, 12
 _SETTLED, _ROUGHLY_SETTLED = 0.01, 1.0  # the gain in log-density that a further round promises
 _LONGEST_MOVE, _DEEPEST_CUT = 2.0, 0.8  # of a logarithm; of a beta
 _NUDGE, _PRIOR_NUDGE = 1e-6, 1e-3
@@ -67,20 +67,21 @@ class Smoother:
 
     def _descend(self, loss: ObservationModel, counts: Floats, enough: float, is_rough: bool) -> bool:
         self._loss, self._counts = loss, counts
-        for _ in range(_MOST_ROUNDS):
+        for rounds in range(_MOST_ROUNDS):
             self._choose_noise()
             if not is_rough:
                 self._choose_rhythms()
                 self._choose_noise()
             self._linearise()
             if not is_rough:
-                self._choose_step_size()
+                # Late rounds only lean towards the new size, or it and the betas could swing back and forth.
+                self.step_size *= (self._best_step_size() / self.step_size) ** (1 / (1 + rounds // _FREE_ROUNDS))
             move, covariance = self.given(self.step_size)
             self.fitted = float(np.sum(covariance * self._information))
             gain = move @ self._pull(self.step_size) / 2
             if gain < enough or not self._move(move):
-                return bool(gain < _ROUGHLY_SETTLED)
-        return False
+                break
+        return bool(gain < _ROUGHLY_SETTLED)
 
     @property
     def spare(self) -> float:
@@ -157,7 +158,7 @@ class Smoother:
             move = move - covariance[:, held] @ np.linalg.solve(covariance[np.ix_(held, held)], move[held])
         return move, covariance
 
-    def _choose_step_size(self) -> None:
+    def _best_step_size(self) -> float:
         """By Laplace's approximation of the chance of the counts, over all betas."""
         heights, rough = [], self.point @ self._roughness @ self.point
         for size in STEP_SIZES:
@@ -167,7 +168,7 @@ class Smoother:
             heights.append(best + room + math.log(size) - (size / _USUAL_STEP) ** 2 / 2)
         chances = np.exp(np.array(heights) - max(heights))
         self.chances = chances / chances.sum()
-        self.step_size = math.exp(self.chances @ np.log(STEP_SIZES))
+        return math.exp(self.chances @ np.log(STEP_SIZES))
 
     def _height(self, point: Floats, means: Floats) -> float:
         misfit = np.sum(self._residuals(self._counts, means) ** 2) + point @ self._roughness @ point / self.step_size**2
