@@ -1,6 +1,6 @@
 """Forecasts a real series of daily cases from many past days, and scores that against what followed.
 
-Usage: backtest.py FILE COLUMN POPULATION FIRST_DATE. The file has ISO dates in its first column, and a row for each day.
+Usage: backtest.py FILE COLUMN POPULATION FIRST_DATE. The file has a row for each day, and ISO dates first.
 
 Scores are on log(count + 1). The baseline repeats the last seven days, with the quantiles of its own past errors.
 """

@@ -176,7 +176,7 @@ class Simulator(NamedTuple):
     def resume(
         self, given: Given, begins: Floats, states: Floats, betas: Floats, times: Floats, wanted: Collection[str]
     ) -> Trajectories:
-        """Runs of one trial that each begin on a day, in a state and with a beta of their own. `times` count from then."""
+        """Runs of one trial, each from its own day and state, and with its own beta. `times` count from then."""
         one, since = self._screened(given, 1)[0], as_column(begins)
         start = dict(zip(one.model.state_names, map(as_column, states.T), strict=True))
         batch = one.with_values(days=Numbers(times[-1]), **{TRANSMISSION: as_column(betas)})._replace(

@@ -1,7 +1,7 @@
 """How the logarithm of each fitted count depends on each unknown.
 
-Nudging each beta over the whole run would take time in proportion to the square of the data's length. Instead, every step is
-run on its own, from the state at its start, with that state or its beta nudged. The chain rule then joins the steps.
+Nudging each beta over the whole run would take time in proportion to the square of the data's length. Instead, every
+step is run on its own, from the state at its start, with that state or its beta nudged. The chain rule joins the steps.
 """
 
 import numpy as np
