@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sir_cli.analyses.fitting.meaning import Measure, Role
+from sir_cli.analyses.fitting.meaning import Measure, Role, share_of
 from sir_cli.analyses.fitting.problem import SAMPLES_PER_RUN, Problem
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.analyses.fitting.simulator import Trajectories
@@ -19,6 +19,7 @@ class Curves:
         self.counts = np.concatenate([one.counts for one in series])
         self._times = np.unique(np.concatenate([[0], *(one.since for one in series), *(one.times for one in series)]))
         self._wanted = {one.measure.observable for one in series}
+        self._shares = [share_of(one.measure, problem.parameters) for one in series]
         self._indices = [(self._times.searchsorted(one.since), self._times.searchsorted(one.times)) for one in series]
 
     def __call__(self, points: Floats) -> Floats:
@@ -49,11 +50,11 @@ class Curves:
         if trajectories is None:
             return means
         predicted = []
-        for one, (since, at) in zip(self.series, self._indices, strict=True):
+        for one, (since, at), share in zip(self.series, self._indices, self._shares, strict=True):
             levels = _levels(one.measure, trajectories)
             values = levels[:, at] - levels[:, since] if one.measure.is_per_interval else levels[:, at]
-            if one.measure.is_underreported:
-                values = values * trajectories.parameter("reporting")
+            if share:
+                values = values * trajectories.parameter(share)
             predicted.append(values)
         if trajectories.ran.all():  # a copy has another memory order, and its sums round differently
             return np.concatenate(predicted, axis=1)

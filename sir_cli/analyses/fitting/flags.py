@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
-from sir_cli.analyses.fitting.meaning import STARTING_PEOPLE, Measures, sets_population
+from sir_cli.analyses.fitting.meaning import OWN_SHARE, STARTING_PEOPLE, Measure, Measures, own_share, sets_population
 from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
@@ -39,6 +39,8 @@ class ParameterFlags:
         self.model = choose_model(self.request, _INPUTS)
         self.measures = Measures(self.model)
         self.parameters = _INPUTS.parameters(self.model) | {"reporting": _REPORTING}
+        self.own_shares = self._own_shares([*(word for word, _ in given), *options.estimate])
+        self.parameters |= {name: own_share(name) for name in self.own_shares}
         self.grid = read_flags(self.request, self.parameters, self.model)
         self._refuse_random_methods()
         self._check_groups()
@@ -52,6 +54,26 @@ class ParameterFlags:
     @property
     def swept(self) -> list[str]:
         return [name for name, axis in self.grid.items() if axis.size > 1]
+
+    def _own_shares(self, words: list[str]) -> list[str]:
+        """Only those that a flag names become parameters."""
+        words = [word for word in words if flagged_parameter(word, self.parameters) is None]
+        kinds = [word[len(OWN_SHARE) :] for word in words if word.lower().replace("-", "_").startswith(OWN_SHARE)]
+        names = []
+        for kind in kinds:
+            measure = self.measures.named(kind)
+            if measure is None:
+                hint = suggest(kind, self.measures.by_name)
+                raise InputError(f"in {quoted(OWN_SHARE + kind)}, {quoted(kind)} is not a kind of count. {hint}")
+            names.append(OWN_SHARE + measure.name)
+        return list(dict.fromkeys(names))
+
+    def check_shares(self, observed: Collection[Measure]) -> None:
+        """A share of something that is not observed would silently do nothing."""
+        possible = [OWN_SHARE + measure.name for measure in observed]
+        for name in self.own_shares:
+            if name not in possible:
+                raise InputError(f"{name} is the share of a series that is not observed. Use {' or '.join(possible)}.")
 
     def _refuse_random_methods(self) -> None:
         methods = self.grid.get("method")
@@ -75,7 +97,7 @@ class ParameterFlags:
 
     def _estimated(self, options: FitOptions) -> list[str]:
         names = (*self.model.parameters, "population", *STARTING_PEOPLE, *self._estimable_starts(), "reporting")
-        possible = [name for name in dict.fromkeys(names) if name in self.parameters]
+        possible = [name for name in dict.fromkeys([*names, *self.own_shares]) if name in self.parameters]
         fixing_flags = self._fixing_flags()
         required = [name for name, parameter in self.model.parameters.items() if parameter.required]
         wanted = {TRANSMISSION, RECOVERY, "infected", *required} - {*fixing_flags, *self.by_group}

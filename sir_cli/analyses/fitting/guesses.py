@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sir_cli.analyses.fitting.meaning import Measures, Role
+from sir_cli.analyses.fitting.meaning import REPORTING, Measures, Role, is_own_share, share_of
 from sir_cli.analyses.fitting.problem import Problem
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.analyses.fitting.uses import Use
@@ -98,7 +98,9 @@ class _Guesser:
     def __init__(self, problem: Problem, series: Sequence[Series]) -> None:
         self._problem, self._series = problem, series
         self._random = np.random.default_rng(0)
-        self._wave = _wave(max(series, key=_clarity))
+        clearest = max(series, key=_clarity)
+        self._wave = _wave(clearest)
+        self._share = share_of(clearest.measure, problem.parameters) or REPORTING  # of that wave
         self._span = max(one.times[-1] for one in series)
 
     def points(self) -> Floats:
@@ -112,7 +114,7 @@ class _Guesser:
             TRANSMISSION: beta,
             RECOVERY: gamma,
             "population": population,
-            "reporting": reporting,
+            self._share: reporting,
             "infected": np.minimum(self._first_cases(beta, gamma, ill_peak, reporting), population / 2),
             "recovered": self._recovered(population, reporting),
         }
@@ -121,6 +123,8 @@ class _Guesser:
                 guesses[name] = self._start(compartment, guesses)
             elif use := self._problem.simulator.uses.get(name):
                 guesses[name] = self._name_in_change(use)
+            elif name not in guesses and (name == REPORTING or is_own_share(name, self._problem.parameters)):
+                guesses[name] = self._between(_REPORTING)
             elif name not in guesses:
                 guesses[name] = self._own_parameter(name, growth)
         points = np.column_stack([unknown.encode(guesses[unknown.name]) for unknown in self._problem.unknowns])
@@ -158,8 +162,8 @@ class _Guesser:
     def _population_and_reporting(self, ill_peak: Floats, r0: Floats) -> tuple[Floats, Floats]:
         """R0 gives the share who are ill at the peak, and so the product of these two."""
         ill_share = 1 - (1 + np.log(r0)) / r0
-        is_estimated = "reporting" in self._problem.estimated
-        reporting = self._between(_REPORTING) if is_estimated else self._unless_fixed("reporting", np.ones(_GUESSES))
+        is_estimated = self._share in self._problem.estimated
+        reporting = self._between(_REPORTING) if is_estimated else self._unless_fixed(self._share, np.ones(_GUESSES))
         unseen = np.where(self._chance(_STILL_RISING), self._between(_PEAK_TO_COME), self._between(_PEAK_SEEN))
         population = self._unless_fixed("population", ill_peak / ill_share / reporting * unseen)
         if is_estimated:
@@ -190,7 +194,7 @@ class _Guesser:
         model = self._problem.model
         for measure, _, _, counts in self._series:
             if measure.is_headcount and measure.compartments == {compartment} and counts[0] > 0:
-                return float(counts[0]) / guesses["reporting"] * self._between(_AROUND_FIRST_COUNT)
+                return float(counts[0]) / guesses[self._share] * self._between(_AROUND_FIRST_COUNT)
         if compartment in model.infected:
             return guesses["infected"] * self._between(_AROUND_FIRST_CASES)
         is_part = compartment in model.people and compartment not in model.susceptible

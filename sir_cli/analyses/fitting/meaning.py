@@ -13,6 +13,8 @@ from sir_cli.parameters import Parameter
 from sir_cli.results import total_name
 
 STARTING_PEOPLE = ("infected", "recovered")
+REPORTING = "reporting"
+OWN_SHARE = "reporting_"  # with the name of a measure, the share of that series alone
 
 
 class Role(Enum):
@@ -177,6 +179,22 @@ def _is_passed_once(model: Model, flows: Collection[Flow]) -> bool:
     links = [(flow.source, flow.target) for flow in model.flows]
     afterwards = reached((flow.target for flow in flows if flow.target), links)
     return all(flow.source in model.people and flow.source not in afterwards for flow in flows)
+
+
+def share_of(measure: Measure, parameters: Mapping[str, Parameter]) -> str | None:
+    """The parameter that says how much of it is reported, if any does."""
+    if is_own_share(OWN_SHARE + measure.name, parameters):
+        return OWN_SHARE + measure.name
+    return REPORTING if measure.is_underreported else None
+
+
+def is_own_share(name: str, parameters: Mapping[str, Parameter]) -> bool:
+    """A model may have a parameter of such a name too, which means what its file says."""
+    return name in parameters and parameters[name] == own_share(name)
+
+
+def own_share(name: str) -> Parameter:
+    return Parameter(name, "The share of one series that is reported.", "1", most=1, above=True, metavar="SHARE")
 
 
 def sets_population(model: Model, parameter: Parameter) -> bool:

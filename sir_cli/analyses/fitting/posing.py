@@ -7,9 +7,19 @@ from datetime import date
 import numpy as np
 
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
-from sir_cli.analyses.fitting.meaning import Measure, is_rate, is_start, sets_population, takes_people
+from sir_cli.analyses.fitting.late import plan_late_start, warn_of_late_start
+from sir_cli.analyses.fitting.meaning import (
+    REPORTING,
+    Measure,
+    is_own_share,
+    is_rate,
+    is_start,
+    sets_population,
+    share_of,
+    takes_people,
+)
 from sir_cli.analyses.fitting.problem import Problem, Unknown
-from sir_cli.analyses.fitting.series import Outbreak
+from sir_cli.analyses.fitting.series import Outbreak, Warn
 from sir_cli.analyses.fitting.simulator import Simulator
 from sir_cli.analyses.fitting.uses import Use
 from sir_cli.arrays import Floats
@@ -33,7 +43,11 @@ _SOME_SUSCEPTIBLE = 1.001  # the population's least ratio to the people who are 
 
 
 def pose_problem(
-    flags: ParameterFlags, values: FlagValues, outbreak: Outbreak, population_in_table: Callable[[], float | None]
+    flags: ParameterFlags,
+    values: FlagValues,
+    outbreak: Outbreak,
+    population_in_table: Callable[[], float | None],
+    warn: Warn | None = None,
 ) -> Problem:
     fixed, estimated = dict(values.numbers), list(flags.estimated)
     settled = {*fixed, *estimated, *flags.by_group}
@@ -41,10 +55,14 @@ def pose_problem(
         fixed["population"] = population_in_table() or _implied_population(flags, outbreak)
     if "recovered" in flags.parameters and "recovered" not in settled:
         _settle_recovered(flags, values, outbreak, fixed, estimated)
+    settled |= {*fixed, *estimated}
+    late = plan_late_start(flags, outbreak, settled)
+    warn_of_late_start(flags, late, settled, warn or flags.request.reporter.warn)
+    estimated += late.estimated
     _check_enough_data(outbreak, len(estimated))
     simulator = _simulator(flags, values).narrowed(estimated)._replace(start_day=_EPOCH + outbreak.start)
     bounds = _Bounds(simulator, fixed, outbreak)
-    return Problem(simulator, fixed, tuple(Unknown(name, *bounds.of(name)) for name in estimated))
+    return Problem(simulator, fixed, tuple(Unknown(name, *bounds.of(name)) for name in estimated), late.derive)
 
 
 def check_schedule(flags: ParameterFlags, values: FlagValues) -> None:
@@ -104,7 +122,7 @@ def _settle_recovered(
             estimated.append("recovered")
     elif first[recovered] > 0:
         is_late = first[recovered] > _LATE_START * np.nanmax(outbreak.columns[recovered])
-        if is_late or "reporting" in (*fixed, *estimated):
+        if is_late or share_of(recovered, flags.parameters) in (*fixed, *estimated):
             estimated.append("recovered")
         else:
             fixed["recovered"] = first[recovered]
@@ -163,7 +181,7 @@ class _Bounds:
     def of(self, name: str) -> tuple[float, float]:
         if name == "population":
             return self._of_population()
-        if name == "reporting":
+        if name == REPORTING or is_own_share(name, self._simulator.parameters):
             return _LEAST_SHARE, 1
         parameter = self._simulator.parameters[name]
         if is_start(parameter):

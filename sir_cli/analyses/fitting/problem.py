@@ -1,6 +1,6 @@
 """A scenario in which some parameters are unknown. A point holds a coordinate for each, then any later betas."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -43,6 +43,7 @@ class Problem(NamedTuple):
     simulator: Simulator
     fixed: Mapping[str, float]
     unknowns: tuple[Unknown, ...]
+    derived: Callable[[Simulator, Given, int], Mapping[str, Floats]] | None = None  # starts that follow from the rest
 
     @property
     def model(self) -> Model:
@@ -104,6 +105,8 @@ class Problem(NamedTuple):
         if "population" in given:
             self._keep_within_population(given)
         self._keep_within_susceptible(given, len(points))
+        if self.derived:
+            given |= self.derived(self.simulator, given, len(points))
         return given
 
     def _keep_within_population(self, given: dict[str, float | Floats]) -> None:

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.analyses.fitting.meaning import Measure
+from sir_cli.analyses.fitting.past import Past, read_past
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 
 Warn = Callable[[str], None]
-
-_UNLIKELY_AFTER_ZERO = 10  # real counts seldom leap from 0 to this many
 
 
 class Series(NamedTuple):
@@ -40,6 +39,7 @@ class Outbreak(NamedTuple):
     columns: Mapping[Measure, Floats]  # as they stand in the table
     series: list[Series]
     skipped: int
+    pasts: tuple[Past, ...] = ()  # of the columns that show something from before the start
 
     @property
     def points(self) -> int:
@@ -59,7 +59,8 @@ def build_outbreak(
     if len(times) < 2:
         raise InputError(f"there are too few points to fit: {len(times)}. Check --where, --from and --to.")
     previous = _previous_times(times, float(earlier.times[-1]) if len(earlier.times) else None)
-    series = [_series(measure, previous, times, counts) for measure, counts in columns.items()]
+    is_first = not len(earlier.times)
+    series = [_series(measure, previous, times, counts, is_first) for measure, counts in columns.items()]
     if start is None:
         start = _earliest(series, times)
     skipped = _count_missing(columns, warn)
@@ -74,7 +75,16 @@ def build_outbreak(
             skipped += int(negative.sum())
         if len(one.counts):
             kept.append(one._replace(since=np.maximum(one.since - start, 0), times=one.times - start))
-    return Outbreak(start, times, columns, kept, skipped)
+    return Outbreak(start, times, columns, kept, skipped, _pasts(times, columns, earlier, start))
+
+
+def _pasts(times: Floats, columns: Mapping[Measure, Floats], earlier: Earlier, start: float) -> tuple[Past, ...]:
+    times = np.concatenate([earlier.times, times])
+    pasts = (
+        read_past(measure, times, np.concatenate([earlier.columns.get(measure, []), counts]), start)
+        for measure, counts in columns.items()
+    )
+    return tuple(past for past in pasts if past)
 
 
 def _previous_times(times: Floats, row_before: float | None) -> Floats:
@@ -83,21 +93,20 @@ def _previous_times(times: Floats, row_before: float | None) -> Floats:
     return np.concatenate([[first], times[:-1]])
 
 
-def _series(measure: Measure, previous: Floats, times: Floats, counts: Floats) -> Series:
+def _series(measure: Measure, previous: Floats, times: Floats, counts: Floats, is_first: bool) -> Series:
     known = ~np.isnan(counts)
     if measure.is_running_total:
         return Series(measure, times[known][:-1], times[known][1:], np.diff(counts[known]))
     if not measure.is_per_interval:
         return Series(measure, times, times, counts).only(known)
-    if _opens_like_a_simulation(times, counts):
+    if is_first and _opens_like_a_simulation(times, counts):
         known[0] = False
     return Series(measure, previous, times, counts).only(known)
 
 
 def _opens_like_a_simulation(times: Floats, counts: Floats) -> bool:
-    """A simulation's table opens with 0 at t = 0, which marks the start and is not a count."""
-    second_is_fractional = counts[1] % 1 > 0
-    return bool(times[0] == 0 and counts[0] == 0 and (counts[1] >= _UNLIKELY_AFTER_ZERO or second_is_fractional))
+    """Nothing has happened by t = 0, so that row marks the start and is not a count, whatever follows it."""
+    return bool(times[0] == 0 and counts[0] == 0)
 
 
 def _earliest(series: list[Series], times: Floats) -> float:
