@@ -180,7 +180,7 @@ class EarlierCases:
             books[:, -1, place[other]] += _is_level(measure) and other in measure.compartments
         known = np.column_stack([*(state[other] for other in upstream), self._past.faded(fading) / seen])
         spent = np.linalg.pinv(np.nan_to_num(books, posinf=0, neginf=0)) @ known[:, :, None]
-        return np.maximum(np.nan_to_num((inflow * spent[:, :, 0]).sum(axis=1)), 0)
+        return np.asarray(np.maximum(np.nan_to_num((inflow * spent[:, :, 0]).sum(axis=1)), 0))
 
 
 def _with_any(scope: Mapping[str, Numbers], expression: Expression) -> dict[str, Numbers]:

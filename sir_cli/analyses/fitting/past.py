@@ -9,6 +9,7 @@ from sir_cli.arrays import Floats
 
 _NEGLIGIBLE = 0.005  # of what follows; forgetting so few moves R0 by less than that share
 _WAVE = 3  # times the trough beside it; noise and weekdays make smaller swings
+_CLEAR_RISE = 1.5  # times the opening rate; from less, noise would decide how fast it grows
 _CHANCE_COUNT = 5  # a row may gain so many whole cases by chance
 _SMOOTHED_ROWS, _ROWS_PER_WINDOW = 7, 8  # a week of daily rows, but less in a short table, whose waves it would hide
 _OPEN_WAVE = 0.1  # of the peak; a table that opens higher has missed much of the wave
@@ -64,11 +65,15 @@ def read_past(measure: Measure, times: Floats, counts: Floats, start: float) -> 
     negligible = _NEGLIGIBLE * amounts[before:].sum()
 
     trough = _last_trough(rates, before, chance_rate)
-    if trough is None and _is_of_other_waves(opening, rates, edges, chance_rate):
-        trough = 0
     follows_waves = trough is not None and opening + amounts[:trough].sum() > negligible
     wave = slice(trough if follows_waves else 0, before)
-    opening = 0 if follows_waves else opening
+    if follows_waves:
+        opening = 0
+    elif opening > negligible and (span := _time_of_growth(rates, edges, chance_rate)):
+        # A steady rise leaves its rate times that time behind it. A far larger total holds other waves.
+        follows_waves = opening > _WAVE * (rates[0] + chance_rate) * span
+        if follows_waves:
+            opening = float(np.clip(amounts[0] / widths[0], 0, rates[0])) * span
     return Past(
         measure,
         ages=start - (edges[1:] + edges[:-1])[wave] / 2,
@@ -125,7 +130,11 @@ def _last_trough(rates: Floats, before: int, chance: float) -> int | None:
     return None
 
 
-def _is_of_other_waves(total: float, rates: Floats, edges: Floats, chance: float) -> bool:
-    """Whether a first total is far more than the rise that follows it would have left behind."""
-    risen = np.flatnonzero(rates > _WAVE * rates[0] + chance)
-    return bool(len(risen) and total > _WAVE * (rates[0] + chance) * (edges[risen[0] + 1] - edges[0]))
+def _time_of_growth(rates: Floats, edges: Floats, chance: float) -> float | None:
+    """In which the opening rate grows by a factor of e, if it clearly grows."""
+    opening = rates[0] + chance
+    risen = np.flatnonzero(rates > _WAVE * opening)
+    row = int(risen[0] if len(risen) else rates.argmax())
+    if not rates[row] > _CLEAR_RISE * opening > 0:
+        return None
+    return float((edges[row + 1] - edges[0]) / np.log(min(rates[row] / opening, _WAVE)))
