@@ -7,11 +7,12 @@ import numpy as np
 
 from sir_cli.analyses.fitting.course import INFECTION, Course, EarlierCases, start_names
 from sir_cli.analyses.fitting.flags import ParameterFlags
-from sir_cli.analyses.fitting.meaning import Role
+from sir_cli.analyses.fitting.meaning import Measures, Role
 from sir_cli.analyses.fitting.past import Past
 from sir_cli.analyses.fitting.series import Outbreak, Warn
 from sir_cli.models.add_ons import STAGES
 from sir_cli.models.expressions import names_in
+from sir_cli.models.model import Model
 
 # Of the people whom a column counts, the earlier ones in the course of infection show its waves best.
 _CLEAREST_FIRST = (Role.INFECTIONS, Role.ILL, Role.INFECTED, Role.REMOVALS, Role.NAMED_FLOW)
@@ -41,7 +42,7 @@ def plan_late_start(flags: ParameterFlags, outbreak: Outbreak, settled: Collecti
     ]
     past = _clearest(course, outbreak)
     counted = [name for name in _counted_at_the_start(outbreak) if name in free and names[name] != "recovered"]
-    if past is None or not past.matters:
+    if past is None or not _matters(past, model):
         return LateStart([names[name] for name in counted], [], None, bool(past and past.follows_waves))
     observed = {name for measure in outbreak.columns for name in measure.compartments if len(measure.compartments) == 1}
     derived = [
@@ -72,11 +73,16 @@ def _is_started_by_others(flags: ParameterFlags, compartment: str, settled: Coll
     return not names_in(flags.model.initial[compartment]).isdisjoint({"infected", "recovered"} & set(settled))
 
 
+def _matters(past: Past, model: Model) -> bool:
+    """A few cases leave the susceptible as they were, but are still spread over the infected compartments."""
+    return past.is_sizeable or (past.has_cases and len(model.infected) > 1)
+
+
 def _clearest(course: Course, outbreak: Outbreak) -> Past | None:
     def rank(past: Past) -> tuple[bool, bool, bool, int]:
         role = past.measure.role
         order = _CLEAREST_FIRST.index(role) if role in _CLEAREST_FIRST else len(_CLEAREST_FIRST)
-        return not past.matters, not course.sources_of(past.measure), not past.is_whole, order
+        return not _matters(past, course.model), not course.sources_of(past.measure), not past.is_whole, order
 
     return min(outbreak.pasts, key=rank, default=None)
 
@@ -99,5 +105,10 @@ def _shows(name: str, course: Course, outbreak: Outbreak, past: Past) -> bool:
         return True
     if name in course.leading_to(watched - {INFECTION}):
         return name in model.people or name in watched
-    # The rest show only as people who are not susceptible, so one of them stands for all.
-    return start_names(model)[name] == "recovered" and not past.follows_waves
+    # The rest show only as people who are not susceptible, so the recovered stand for all.
+    if past.follows_waves or not past.is_sizeable:
+        return False
+    names = start_names(model)
+    if "recovered" in names.values():
+        return names[name] == "recovered"
+    return Measures(model).by_name[name].role is Role.RECOVERED

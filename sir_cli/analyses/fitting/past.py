@@ -27,7 +27,8 @@ class Past(NamedTuple):
     opening_age: float  # of its row
     opening_span: float  # its events' mean time before that row
     is_whole: bool  # it reaches back to the beginning of the wave
-    matters: bool
+    is_sizeable: bool  # beside what follows
+    has_cases: bool  # in its own rows, however few they are beside what follows
     follows_waves: bool
 
     def faded(self, rates: Floats) -> Floats:
@@ -73,7 +74,7 @@ def read_past(measure: Measure, times: Floats, counts: Floats, start: float) -> 
         # A steady rise leaves its rate times that time behind it. A far larger total holds other waves.
         follows_waves = opening > _WAVE * (rates[0] + chance_rate) * span
         if follows_waves:
-            opening = float(np.clip(amounts[0] / widths[0], 0, rates[0])) * span
+            opening = min(_traced_back(amounts / widths, edges), rates[0] * span)
     return Past(
         measure,
         ages=start - (edges[1:] + edges[:-1])[wave] / 2,
@@ -84,7 +85,8 @@ def read_past(measure: Measure, times: Floats, counts: Floats, start: float) -> 
         opening_age=start - edges[0],
         opening_span=opening / rates[0] if rates[0] > 0 else 0,
         is_whole=follows_waves or accumulates(measure) or rates[0] <= _OPEN_WAVE * rates.max() + chance_rate,
-        matters=opening + amounts[wave].sum() > max(negligible, 0) or (follows_waves and before > 0),
+        has_cases=amounts[wave].sum() > chance,
+        is_sizeable=opening + amounts[wave].sum() > max(negligible, 0) or (follows_waves and before > 0),
         follows_waves=follows_waves,
     )
 
@@ -138,3 +140,13 @@ def _time_of_growth(rates: Floats, edges: Floats, chance: float) -> float | None
     if not rates[row] > _CLEAR_RISE * opening > 0:
         return None
     return float((edges[row + 1] - edges[0]) / np.log(min(rates[row] / opening, _WAVE)))
+
+
+def _traced_back(rates: Floats, edges: Floats) -> float:
+    """The events before the first row, if they grew as those in the first few rows do."""
+    first = rates[:_SMOOTHED_ROWS]
+    rows = np.flatnonzero((first > 0) & (first <= _WAVE * first[0]))  # growth slows as the wave rises
+    if len(rows) < 2:
+        return 0
+    growth, level = np.polyfit((edges[rows] + edges[rows + 1]) / 2 - edges[0], np.log(rates[rows]), 1)
+    return float(np.exp(level) / growth) if growth > 0 else np.inf
