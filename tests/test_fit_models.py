@@ -104,7 +104,7 @@ WARD_COUNTS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:1 missing cell")
+@pytest.mark.filterwarnings("ignore:1 missing cell", "ignore:there were earlier waves")
 @pytest.mark.parametrize("kind", WARD_COUNTS)
 def test_any_flow_total_output_or_compartment_can_be_observed(kind):
     data, options = {"t": T, "n": WARD_COUNTS[kind]}, {"model": saved(WARD), "population": N, "observe": {kind: "n"}}
