@@ -51,7 +51,7 @@ class Curves:
             return means
         predicted = []
         for one, (since, at), share in zip(self.series, self._indices, self._shares, strict=True):
-            levels = _levels(one.measure, trajectories)
+            levels = levels_of(one.measure, trajectories)
             values = levels[:, at] - levels[:, since] if one.measure.is_per_interval else levels[:, at]
             if share:
                 values = values * trajectories.parameter(share)
@@ -62,7 +62,7 @@ class Curves:
         return means
 
 
-def _levels(measure: Measure, trajectories: Trajectories) -> Floats:
+def levels_of(measure: Measure, trajectories: Trajectories) -> Floats:
     """A measure at each time. For one that counts events, a running total of which only differences matter."""
     column = trajectories.column(measure.observable)
     if not measure.is_per_interval:

@@ -6,7 +6,7 @@ step is run on its own, from the state at its start, with that state or its beta
 
 import numpy as np
 
-from sir_cli.analyses.fitting.curves import Curves, _levels
+from sir_cli.analyses.fitting.curves import Curves, levels_of
 from sir_cli.analyses.fitting.optimisers import linearised
 from sir_cli.analyses.fitting.simulator import Trajectories
 from sir_cli.arrays import Floats
@@ -84,12 +84,12 @@ class _Steps:
             offsets,
             self._wanted,
         )
-        levels = [_levels(one.measure, runs).reshape(steps, size + 2, -1) for one in self._series]
+        levels = [levels_of(one.measure, runs).reshape(steps, size + 2, -1) for one in self._series]
         return nudges, runs.states().reshape(steps, size + 2, -1, size), levels
 
     def _of_counts(self, position: int, whole: Trajectories, slopes: Floats) -> Floats:
         one = self._series[position]
-        level, since, at = _levels(one.measure, whole)[0], *map(self._times.searchsorted, (one.since, one.times))
+        level, since, at = levels_of(one.measure, whole)[0], *map(self._times.searchsorted, (one.since, one.times))
         values, changes = level[at], slopes[at]
         if one.measure.is_per_interval:
             values, changes = values - level[since], changes - slopes[since]
