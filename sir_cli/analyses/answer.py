@@ -23,6 +23,7 @@ class Answer(NamedTuple):
     produce: Callable[[Emit, Collection[str]], None]
     optional: Header = {}  # noqa: RUF012
     is_trajectory: bool = False
+    time_unit: str = "day"  # the rates are per this
 
 
 def summary_header(described: Header, results: Header) -> Header:

@@ -1,4 +1,5 @@
 import os
+from functools import partial
 
 from sir_cli.analyses.fitting.options import FEWEST_REFITS, GAP_MEANINGS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.commands import scenario_options as shared
@@ -44,7 +45,8 @@ def run(call: Call) -> int:
         raise InputError(f"{error} A fit needs counts over time. For example: {_EXAMPLE}") from None
     from sir_cli.analyses.fitting.fit import fit  # loads SciPy
 
-    return deliver(fit(table, request, options), writing, call.console, _verdict)
+    answer = fit(table, request, options)
+    return deliver(answer, writing, call.console, partial(_verdict, answer.time_unit))
 
 
 def _without_own_flags(call: Call) -> Call:
@@ -53,11 +55,11 @@ def _without_own_flags(call: Call) -> Call:
     return Call(flags, call.operands, call.console)
 
 
-def _verdict(row: Row) -> str | None:
+def _verdict(time_unit: str, row: Row) -> str | None:
     if row["status"] != "ok":
         return None
     rates = [f"{name} is {_with_interval(row, name)}" for name in (TRANSMISSION, RECOVERY) if known(row, name)]
-    sentences = [f"{' and '.join(rates)}."] if rates else []
+    sentences = [f"{' and '.join(rates)}, per {time_unit}."] if rates else []
     if known(row, "reproduction_number"):
         sentences.append(f"The reproduction number is {_with_interval(row, 'reproduction_number')}.")
     return "\n".join(sentences) or None
@@ -78,6 +80,8 @@ COMMAND = Command(
     description=(
         "Estimate beta, gamma and the first cases from counts over time, with 95% intervals and no starting guess. The "
         "row pipes into the other commands.\n\n"
+        "The rates are per day if the times are dates, as a year beside a week or month is. Otherwise they are per "
+        "unit of the time column, such as per week, or per row with --time row.\n\n"
         "The status is unidentified if the data cannot determine a parameter, and poor-fit if the curve misses them."
     ),
     examples=(
@@ -92,25 +96,36 @@ COMMAND = Command(
                 "observe",
                 "KIND=COLUMN",
                 "What a column counts: a compartment (S, I, R) or output; incidence, removals or a named flow such as "
-                "deaths (new since the row before); or cumulative or total_deaths (all so far). Repeatable. Columns "
-                "named for a compartment need no flag.",
+                "deaths (new since the row before); or cumulative or total_deaths (all so far). COLUMN may be a sum, "
+                "a+b. Repeatable. Columns named for a compartment need no flag.",
             ),
             Flag(
                 "population",
                 "N",
                 "A number, or a column's name. Required, unless it is estimated or S, I and R are all observed.",
             ),
-            Flag("time", "COLUMN", "The column of numbers or dates. Found by itself when that is clear."),
+            Flag(
+                "time",
+                "COLUMN",
+                "A column of numbers or dates; YEAR+WEEK or YEAR+MONTH for two columns; or row, if each row is "
+                "one step. Found by itself when that is clear.",
+            ),
             Flag(
                 "gaps",
                 "MEANING",
-                "What an absent row of counts means: missing, zero, or pooled into the next.",
+                "What an absent row of counts means: missing, zero, or pooled into the next. Default: pooled, with a "
+                "warning.",
                 choices=GAP_MEANINGS,
             ),
-            Flag("line-list", None, "Each row is one case. They are counted by date."),
-            Flag("bin", "DAYS", "Sum the counts into bins of this length."),
+            Flag(
+                "line-list",
+                None,
+                "Each row is one case. They are counted by date, as incidence unless you give "
+                "--observe KIND=DATE_COLUMN.",
+            ),
+            Flag("bin", "DAYS", "Sum the counts into bins of this length, from the first date. The last may be short."),
             Flag("where", "COLUMN=VALUE", "Use only such rows. Repeatable."),
-            Flag("from", "TIME", "Use only rows from this time."),
+            Flag("from", "TIME", "Use only rows from this time: a number, a date, or a week such as 2021-W52."),
             Flag("to", "TIME", "Use only rows up to this time."),
             Flag("by", "COLUMN", "Fit each group of rows on its own."),
             Flag(
@@ -121,7 +136,8 @@ COMMAND = Command(
             Flag(
                 "estimate",
                 "NAMES",
-                "Estimate also population, reporting, recovered, exposed, initial_NAME or a model's own parameter.",
+                "Estimate also population, reporting, recovered, exposed, initial_NAME or a model's own parameter. "
+                "reporting_NAME is the reported share of that series alone, as in reporting_deaths.",
             ),
             Flag("loss", "NAME", "ls (default), log, poisson or negbin.", choices=LOSS_NAMES),
             Flag("beta-every", "DAYS", "Beta takes a new value this often, smoothed as far as the data ask."),

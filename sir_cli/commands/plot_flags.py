@@ -8,6 +8,7 @@ from sir_cli.commands.spec import Call
 from sir_cli.errors import InputError, quoted
 from sir_cli.notation import parse_number
 from sir_cli.plotting.picture import Guide, Limits, PlotOptions
+from sir_cli.tables.dates import EPOCH
 
 _MOST_GUIDES = 100
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -75,7 +76,7 @@ def _place(text: str, flag: str) -> float:
     """A date is in days since 1970."""
     try:
         if flag in ("xlim", "vline") and _is_date(text):
-            return (date.fromisoformat(text.strip()) - date(1970, 1, 1)).days
+            return (date.fromisoformat(text.strip()) - EPOCH).days
         return parse_number(text)
     except InputError as error:
         raise InputError(f"--{flag}: {error}") from None

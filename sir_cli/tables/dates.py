@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta, timezone
 from itertools import pairwise
 
@@ -10,8 +10,11 @@ from sir_cli.errors import InputError, quoted
 from sir_cli.tables.layout import looks_like_date
 from sir_cli.tables.numerals import BadCellError
 from sir_cli.tables.short_years import CENTURY_PIVOT, Parts, full_year, year_comes_first
+from sir_cli.tables.weeks import Numbering, first_day, numbering_of, week_named
 
-_EPOCH = datetime(1970, 1, 1)
+EPOCH = date(1970, 1, 1)  # day 0, wherever a date is held as a number
+_MIDNIGHT = datetime.min.time()
+_EPOCH = datetime.combine(EPOCH, _MIDNIGHT)
 _DAY = timedelta(days=1)
 _NUMERIC = re.compile(
     r"""
@@ -22,8 +25,8 @@ _NUMERIC = re.compile(
 )
 _COMPACT = r"(?x) (1[6-9]|20)\d\d (0[1-9]|1[0-2]) ([0-2]\d|3[01])"  # 20200301
 _MONTHS = 12
-_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_SHORT_WITH_NAME = re.compile(rf"(?ai)(\d\d?)[-/ ]({'|'.join(_MONTH_NAMES)})[-/ ](\d\d?)(?![\d:])(.*)")  # 20-Mar-14
+MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SHORT_WITH_NAME = re.compile(rf"(?ai)(\d\d?)[-/ ]({'|'.join(MONTH_NAMES)})[-/ ](\d\d?)(?![\d:])(.*)")  # 20-Mar-14
 _NAMED_OFFSET = re.compile(
     r"\(? (?<![a-z]) (?:GMT|UTC?) [ ]? (?P<sign>[+−-]) [ ]? (?P<hours>\d\d??) (?: :? (?P<minutes>\d\d) )? (?!\d) \)?",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
@@ -32,7 +35,7 @@ _REPORTING_DRIFT = 6 / 24  # daily reports whose hour moves by less than this st
 
 
 def is_date(cell: str) -> bool:
-    return looks_like_date(cell) or bool(re.fullmatch(_COMPACT, cell.strip()))
+    return looks_like_date(cell) or bool(re.fullmatch(_COMPACT, cell.strip()) or week_named(cell.strip()))
 
 
 def format_date(days: float) -> str:
@@ -46,8 +49,11 @@ def format_date(days: float) -> str:
 class Calendar:
     """Reads one column of dates as days since 1970, and other dates in the same manner."""
 
-    def __init__(self, date_format: str | None) -> None:
-        self._format = date_format
+    def __init__(self, date_format: str | None, unit: str | None = None) -> None:
+        """`unit` is what the column's title says that it counts, which tells week 2021-05 from May."""
+        self._format, self._unit = date_format, unit
+        self.numbering: Numbering = "iso"
+        self._has_weeks = False
         self._day_first: bool | None = None
         self._short_year_first = False
         self.whole_days = False
@@ -56,6 +62,7 @@ class Calendar:
         texts = [cell.strip().removeprefix("'") for cell in cells]
         first_rows = {text: row for row, text in reversed(list(enumerate(texts)))}
         if self._format is None:
+            self._settle_weeks(first_rows)
             self._short_year_first = _short_year_comes_first(first_rows)
             self._day_first = None if self._short_year_first else _day_comes_first(first_rows)
         moments = {text: self._parse_cell(text, row) for text, row in first_rows.items()}
@@ -63,14 +70,30 @@ class Calendar:
         days = {text: self._on_scale(moment) for text, moment in moments.items()}
         return [days[text] for text in texts]
 
+    def _settle_weeks(self, texts: Collection[str]) -> None:
+        weeks = {week for text in texts if (week := week_named(text, may_be_bare=True))}
+        is_said = self._unit == "week" or any(map(week_named, texts))
+        could_be_months = self._unit == "month" or all(week <= _MONTHS for _, week in weeks)
+        self._has_weeks = bool(weeks) and (is_said or not could_be_months)
+        if self._has_weeks:
+            self.numbering = numbering_of(weeks)
+
     def read_flag(self, text: str, flag: str) -> float:
         """ISO always works in a flag, as does the column's own style."""
-        moment = _iso(text.strip()) or self._parse(text.strip())
+        text = text.strip()
+        if self._unit == "month" and re.fullmatch(r"\d{6}", text):
+            text = f"{text[:4]}-{text[4:]}"
+        moment = self._week(text) if week_named(text, self._has_weeks) else _iso(text) or self._parse(text)
         if moment is None:
             raise InputError(
                 f"{flag}: {quoted(text)} is not a date. The times are dates, so write one like 2020-03-01."
             )
         return self._on_scale(moment)
+
+    def _week(self, text: str) -> datetime | None:
+        week = week_named(text, self._has_weeks)
+        day = first_day(week, self.numbering) if week else None
+        return datetime.combine(day, _MIDNIGHT) if day else None
 
     def _on_scale(self, moment: datetime) -> float:
         return _local_days(moment) // 1 if self.whole_days else _days(moment)
@@ -86,6 +109,8 @@ class Calendar:
         try:
             if self._format is not None:
                 return datetime.strptime(text, self._format)
+            if week_named(text, self._has_weeks):
+                return self._week(text)
             if self._short_year_first and (parts := _short_parts(text)):
                 text = f"{full_year(parts[0])}{text.lstrip('0123456789')}"
             if moment := _iso(text):
@@ -174,7 +199,7 @@ def _year_comes_first(match: re.Match[str]) -> bool:
 def _short_parts(text: str) -> Parts | None:
     """Of a date that could begin or end with a year of two digits."""
     if named := _SHORT_WITH_NAME.fullmatch(text):
-        return int(named[1]), _MONTH_NAMES.index(named[2].lower()) + 1, int(named[3])
+        return int(named[1]), MONTH_NAMES.index(named[2].lower()) + 1, int(named[3])
     match = _NUMERIC.fullmatch(text)
     if match and len(match["first"]) <= 2 and len(match["third"]) <= 2:
         return int(match["first"]), int(match["second"]), int(match["third"])

@@ -54,7 +54,7 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
         estimates = WithChanges(estimates)
     if not options.wants_curve:
         fitter = _Fitter(flags, data, options, estimates)
-        return Answer(fitter.header(), fitter.produce)
+        return Answer(fitter.header(), fitter.produce, time_unit=data.times.unit)
     fitter = _Fitter(flags, data, options, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
 

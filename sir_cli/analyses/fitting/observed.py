@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from sir_cli.analyses.fitting.gaps import is_new_each_row
 from sir_cli.analyses.fitting.meaning import Measure, Measures, Role
-from sir_cli.analyses.fitting.times import candidate_columns
-from sir_cli.analyses.fitting.wording import MOST_LISTED, shell_word, split_pair
+from sir_cli.analyses.fitting.time_columns import evident_sources, leading_source
+from sir_cli.analyses.fitting.wording import MOST_LISTED, joined_columns, shell_word, split_pair
+from sir_cli.analyses.fitting.wrapping import is_monotonic
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
-from sir_cli.names import name_key
+from sir_cli.names import find_name, name_key
 from sir_cli.results import total_name
 from sir_cli.scenarios.flags import unknown_group
 from sir_cli.tables.chunks import Chunk
@@ -17,11 +21,13 @@ from sir_cli.tables.reading import Table
 _WIDE_COLUMN = "value"
 
 
-def observed_columns(table: Table, chunk: Chunk, observe: Sequence[str], measures: Measures) -> dict[Measure, int]:
-    """Each measure's position in the table, from --observe or else from the titles."""
+def observed_columns(
+    table: Table, chunk: Chunk, observe: Sequence[str], measures: Measures
+) -> dict[Measure, tuple[int, ...]]:
+    """The positions of the columns that add up to each measure, from --observe or else from the titles."""
     flagged = _read_observe(observe, measures)
-    observed = {measure: table.position(column, "--observe") for measure, column in flagged.items()}
-    observed = observed or _by_title(table, measures)
+    observed = {measure: joined_columns(table, column, "--observe") for measure, column in flagged.items()}
+    observed = observed or {measure: (position,) for measure, position in _by_title(table, measures).items()}
     if not observed:
         raise InputError(_ask_what_is_counted(table, _columns_of_numbers(table, chunk), measures))
     return observed
@@ -34,6 +40,20 @@ def observed_in_wide_table(table: Table, observe: Sequence[str], measures: Measu
     if any(name_key(column) != _WIDE_COLUMN for column in flagged.values()):
         raise InputError(f"--observe: {table.name} has dates as headers, so its one column is called {_WIDE_COLUMN}.")
     return list(flagged)
+
+
+def observed_in_line_list(table: Table, observe: Sequence[str], measures: Measures) -> dict[Measure, int | None]:
+    """The column that dates each kind of event, or None for the table's time."""
+    texts = [text if "=" in text else f"{text}={_WIDE_COLUMN}" for text in observe or ["incidence"]]
+    observed: dict[Measure, int | None] = {}
+    for measure, column in _read_observe(texts, measures).items():
+        if not is_new_each_row(measure):
+            raise InputError(
+                f"--observe: a line list counts new events, such as incidence or deaths, but not {measure.name}."
+            )
+        is_the_count = name_key(column) == _WIDE_COLUMN and find_name(column, table.header) is None
+        observed[measure] = None if is_the_count else table.position(column, "--observe")
+    return observed
 
 
 def _read_observe(observe: Sequence[str], measures: Measures) -> dict[Measure, str]:
@@ -63,7 +83,11 @@ def _by_title(table: Table, measures: Measures) -> dict[Measure, int]:
 
 
 def _columns_of_numbers(table: Table, chunk: Chunk) -> list[str]:
-    times = candidate_columns(table, chunk, ())
+    sources = evident_sources(table, chunk, ())
+    if not sources and (leading := leading_source(table, chunk, ())):
+        is_ordered = is_monotonic(np.array([float(cell) for cell in chunk.columns[leading[0][0]] if cell.isdecimal()]))
+        sources = leading if is_ordered else []
+    times = {position for source in sources for position in source}
     first_and_last = chunk.take(Numbers([0, chunk.size - 1]))
     return [
         name

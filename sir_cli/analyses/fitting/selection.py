@@ -85,7 +85,9 @@ def advice_on_repeats(table: Table, chunk: Chunk, rows: RowIndices, times: Float
         if is_label and split.repeats_left < _REPEATS_LEFT * repeats:
             helpful.append(split)
     if not helpful:
-        return "A fit needs one row per time: add up or remove the repeated rows."
+        return (
+            "A fit needs one row per time: add up or remove the repeated rows, or give --line-list if each is a case."
+        )
     position = min(helpful).position
     name, example = table.header[position], chunk.columns[position][int(rows[0])].strip()
     return f"Choose rows with --where {shell_word(f'{name}={example}')}, or fit each with --by {shell_word(name)}."

@@ -54,6 +54,7 @@ def build_outbreak(
     keep_negative: bool,
     show_time: Callable[[float], object],
     warn: Warn,
+    expects_missing: bool = False,
 ) -> Outbreak:
     """`times` rise."""
     if len(times) < 2:
@@ -63,7 +64,7 @@ def build_outbreak(
     series = [_series(measure, previous, times, counts, is_first) for measure, counts in columns.items()]
     if start is None:
         start = _earliest(series, times)
-    skipped = _count_missing(columns, warn)
+    skipped = _count_missing(columns, (lambda _: None) if expects_missing else warn)
     kept = []
     for one in series:
         one = _after(start, one, warn)
