@@ -134,6 +134,11 @@ def test_flags_take_times_as_the_data_write_them(name, flags):
     )
 
 
+def test_dates_win_over_numbered_days_with_a_slip():
+    days = [7 * week + (week == 4) for week in range(12)]
+    finds_truth(table("day,date,n", days, MONDAYS, COUNTS), gamma=GAMMA / 7, says="in 1 row(s)")
+
+
 def test_counts_are_not_the_time():
     text = table("north,n", [round(count) for count in COUNTS[::-1]], COUNTS)
     assert "--time row" in sir(FIT, text, code=2).err

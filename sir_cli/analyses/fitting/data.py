@@ -92,7 +92,7 @@ class Data:
             return self._row_numbers()
         sources = self._time_sources() if word is None else [joined_columns(table, word, "--time")]
         self._chunk = without_footer(table, self._chunk, sources[0][0], warn)
-        times = agreed_times(table, self._chunk, sources, self._date_format, self._options.first)
+        times = agreed_times(table, self._chunk, sources, self._date_format, self._options.first, warn)
         self._is_time_guessed &= times.calendar is None and times.unit not in ("week", "month")
         if self._is_time_guessed:
             self._check_guess(times.values, table.header[sources[0][0]], warn)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 from sir_cli.analyses.fitting.series import Warn
 from sir_cli.engine import Numbers
@@ -43,7 +44,7 @@ def is_filled(cell: str) -> bool:
 
 
 def holds_dates(cells: Sequence[str]) -> bool:
-    sample = list(filter(is_filled, cells))[:_SAMPLED_CELLS]
+    sample = list(islice(filter(is_filled, cells), _SAMPLED_CELLS))
     return 2 * sum(map(_is_date_cell, sample)) > len(sample)
 
 

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from sir_cli.analyses.fitting.series import Warn
 from sir_cli.analyses.fitting.time_columns import DATE_PARTS, Source, holds_dates, is_filled, unit_named
 from sir_cli.analyses.fitting.wording import shell_word
 from sir_cli.analyses.fitting.wrapping import restarts
@@ -185,20 +186,24 @@ def _spelt(table: Table, source: Source) -> str:
 
 
 def agreed_times(
-    table: Table, chunk: Chunk, sources: Sequence[Source], date_format: str | None, from_flag: str | None
+    table: Table, chunk: Chunk, sources: Sequence[Source], date_format: str | None, from_flag: str | None, warn: Warn
 ) -> Times:
     def read(source: Source) -> Times:
         is_dated = len(sources) == 1 or holds_dates(list(chunk.columns[source[0]]))
         return read_times(table, chunk, source, date_format if is_dated else None, from_flag)
 
     first, *others = map(read, sources)
+    choices = " or ".join(f"--time {shell_word(_spelt(table, source))}" for source in sources)
     for other in others:
         shift = (first.values - other.values)[np.isfinite(first.values - other.values)]
+        is_twin = first.calendar is not None and other.calendar is None
         if len(shift) and np.ptp(shift) <= _SAME_SHIFT:
-            if first.calendar is not None and other.calendar is None:
-                first.offset = float(shift[0])
-        elif not _is_part_of(other, first):
-            choices = " or ".join(f"--time {shell_word(_spelt(table, source))}" for source in sources)
+            first.offset = float(shift[0]) if is_twin else first.offset
+        elif _is_part_of(other, first):
+            continue
+        elif is_twin and len(shift) and 2 * (slips := (abs(shift - np.median(shift)) > _SAME_SHIFT).sum()) < len(shift):
+            warn(f"the dates are taken as the time, though the numbered days differ in {slips} row(s). Give {choices}.")
+        else:
             raise InputError(
                 f"{table.name} has several columns that could be the time, and they differ. Give {choices}."
             )
