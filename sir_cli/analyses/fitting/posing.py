@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from datetime import date
 
 import numpy as np
 
@@ -27,8 +26,8 @@ from sir_cli.errors import InputError, quoted
 from sir_cli.methods import EULER, METHODS, RK45
 from sir_cli.parameters import RECOVERY, Parameter
 from sir_cli.scenarios.change_syntax import START, parse_changes
+from sir_cli.tables.dates import EPOCH
 
-_EPOCH = date(1970, 1, 1).toordinal()  # from which the data's dates are counted
 _LATE_START = 0.02  # a larger share recovered in the first row is estimated, not copied from one noisy count
 _FEWEST_SPARE_POINTS = 2  # beyond one per unknown, so that the size of the noise can be judged
 
@@ -60,7 +59,7 @@ def pose_problem(
     warn_of_late_start(flags, late, settled, warn or flags.request.reporter.warn)
     estimated += late.estimated
     _check_enough_data(outbreak, len(estimated))
-    simulator = _simulator(flags, values).narrowed(estimated)._replace(start_day=_EPOCH + outbreak.start)
+    simulator = _simulator(flags, values).narrowed(estimated)._replace(start_day=EPOCH.toordinal() + outbreak.start)
     bounds = _Bounds(simulator, fixed, outbreak)
     return Problem(simulator, fixed, tuple(Unknown(name, *bounds.of(name)) for name in estimated), late.derive)
 
