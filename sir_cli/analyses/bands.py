@@ -14,7 +14,7 @@ from sir_cli.analyses.stopping import stop_at, stop_rules
 from sir_cli.analyses.trajectory import observables_for, optional_columns, time_columns, trajectory_header
 from sir_cli.engine import Numbers, Samples
 from sir_cli.models.observables import Observables
-from sir_cli.rows import Column, Emit, Rows, broadcast
+from sir_cli.rows import ZERO, Column, Emit, Rows, broadcast
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws import DRAW
 from sir_cli.scenarios.stream import Scenarios
@@ -63,7 +63,8 @@ class _Bands:
         count, runs = math.ceil(horizon / step - _SNAP) + 1, sum(piece.size for piece in self._pieces)
         window = max(2, _NUMBERS_HELD // (runs * (max(len(first.model.columns), len(self._wanted)) + 2)))
         inputs = self._inputs()
-        for start in range(0, count, window):
+        shown_from = -max((-piece.shown_from.fill(0)).max() for piece in self._pieces)
+        for start in range(math.ceil(shown_from / step - _SNAP), count, window):
             overlap = min(start, 1)  # incidence needs the row before
             indices = Numbers.count(start - overlap, min(window, count - start) + overlap)
             emit(self._window((indices * step).significant(15).minimum(horizon), overlap, horizon, inputs))
@@ -102,7 +103,8 @@ class _Bands:
         columns = {name: column.take(Numbers.odometer(0, kept * shares, 1, shares)) for name, column in inputs.items()}
         for name in list(parts):
             columns[name] = Numbers.join(parts.pop(name)).take(by_time + skipped).group_quantiles(runs, self._shares)
-        columns |= time_columns(self._scenarios, times.take(Numbers.odometer(0, kept * shares, shares, kept) + skipped))
+        shown = times.take(Numbers.odometer(0, kept * shares, shares, kept) + skipped)
+        columns |= time_columns(self._scenarios, shown, self._pieces[0], ZERO)
         return Rows(kept * shares, columns, lambda: self._number)
 
     def _observables(self, piece: Batch) -> Observables:

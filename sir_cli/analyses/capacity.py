@@ -11,7 +11,7 @@ from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
 from sir_cli.analyses.replicates import each_run, over_runs
 from sir_cli.analyses.stopping import stop_rules
-from sir_cli.engine import Outcomes
+from sir_cli.engine import Numbers, Outcomes, Readings
 from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
 from sir_cli.scenarios.batch import Batch
@@ -68,12 +68,20 @@ def _judge(scenarios: Scenarios, batch: Batch, keys: Keys) -> list[ResultColumns
     return [_verdicts(batch, outcomes, demand, key, request) for key, demand in demands.items()]
 
 
+def _days_above(batch: Batch, outcomes: Outcomes, overflow: Readings) -> Numbers:
+    """A fixed step counts a whole step for each row above the level, and the days ahead have a row at both ends."""
+    if not batch.shown_from.any_given():
+        return overflow.time_above
+    judged = (outcomes.end_time - batch.when_reached(batch.shown_from)).significant(14)
+    return (overflow.time_above > judged).where(judged, overflow.time_above)
+
+
 def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None, request: Request) -> ResultColumns:
     readings = [outcomes.monitors[in_group(name, key)] for name in demand.monitors]
     need, overflow = readings[0], readings[-1]
     warn_if_cut_off(batch, outcomes, need, request.reporter)
     warn_where(
-        overflow.last_above.equals(outcomes.end_time),
+        overflow.last_above.equals(outcomes.end_time) & batch.shown_from.missing(),
         batch,
         request.reporter,
         "cut off",
@@ -88,6 +96,6 @@ def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None,
         "peak_time": need.peak_time,
         "first_exceeded": overflow.first_above,
         "last_exceeded": overflow.last_above,
-        "days_exceeded": overflow.time_above,
+        "days_exceeded": _days_above(batch, outcomes, overflow),
     }
     return only_where(outcomes.answered, results | trigger_results(outcomes)) | {"status": outcomes.status}

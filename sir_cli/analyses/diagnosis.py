@@ -147,6 +147,7 @@ def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporte
     rising = watched.rising | outcomes.infection_rising
     if batch.is_random:  # one step of it says nothing about its trend
         rising = watched.peak_time > _LATE_PEAK * days
+    rising = rising & batch.shown_from.missing()  # --ahead asks about its own days alone
     if not rising.any():
         return
     what, timed_out = printable(batch.of or "infection"), outcomes.end_time.equals(days)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from sir_cli import engine
 from sir_cli.analyses.events import EventWriter, Stop
+from sir_cli.analyses.hidden_past import unseen_in_the_past, with_switch
 from sir_cli.engine import Condition, Numbers, Outcomes, Progress, Samples
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, GILLESPIE
@@ -40,6 +41,8 @@ class Job:
         halving: bool = False,
         total: int | None = None,
     ) -> None:
+        if batch.shown_from.any_given():  # also without monitors, so that every job takes the same steps
+            batch, monitors = with_switch(batch), {name: unseen_in_the_past(one) for name, one in monitors.items()}
         self._batch, self._request, self._total = batch, request, total
         model, stops = batch.model, [stop for stop in stops if stop.time.any_given()]
         self._names = engine.Names(

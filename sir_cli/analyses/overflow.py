@@ -12,6 +12,7 @@ INPUTS = Inputs(
     (*RUNNING, *RANDOM, "of", "theta", "beds"),
     {"runs": "1000"},
     shows_groups=True,
+    looks_ahead=True,
 )
 _CHANCE = ("probability_exceeded", *interval_names("probability_exceeded"))
 _MEDIANS = ("peak_hospitalized", "peak_time", "days_exceeded")

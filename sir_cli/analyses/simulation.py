@@ -6,11 +6,12 @@ from sir_cli.models.library import TWO_GROUP
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 
-PLAIN = Inputs("sir simulate --beta 0.3 --gamma 0.1", shows_groups=True)
-TWO_GROUPS = Inputs("sir two-group --f 0.05", shows_groups=True, choose_model=lambda name: TWO_GROUP)
+PLAIN = Inputs("sir simulate --beta 0.3 --gamma 0.1", shows_groups=True, looks_ahead=True)
+TWO_GROUPS = Inputs("sir two-group --f 0.05", shows_groups=True, looks_ahead=True, choose_model=lambda name: TWO_GROUP)
 VACCINATION = Inputs(
     "sir vaccinate --tau 0.8 --kappa 4 --nu 0.05",
     shows_groups=True,
+    looks_ahead=True,
     choose_model=lambda name: name_with(name or "sir", "vaccination"),
 )
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from sir_cli.analyses.answer import Answer
 from sir_cli.analyses.by_group import ShownRows
 from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_runs, report_total
+from sir_cli.analyses.hidden_past import without_the_past
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import each_run
 from sir_cli.analyses.stopping import stop_rules
@@ -22,7 +23,7 @@ _MOST_RUNS = 2**20  # so that a scenario and a run make one key
 
 
 def trajectory_header(scenarios: Scenarios) -> Header:
-    header: Header = {"t": "exact", "date": "exact"} if scenarios.request.start else {"t": "exact"}
+    header: Header = {"t": "exact", "date": "exact"} if scenarios.has_dates else {"t": "exact"}
     header |= result_header(*scenarios.model.columns)
     if not scenarios.is_single or scenarios.draws.are_there:
         described = scenarios.header()
@@ -87,8 +88,11 @@ def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, 
     blocks, runs = batch.number * _MOST_RUNS + batch.value("run").fill(1), shown.runs
 
     def on_samples(samples: Samples) -> None:
+        samples = without_the_past(samples, runs)
+        if not len(samples.time):
+            return
         rows, times, observed = shown.at(samples)
-        columns = input_columns(batch, rows, wanted) | observed | time_columns(scenarios, times)
+        columns = input_columns(batch, rows, wanted) | observed | time_columns(scenarios, times, batch, rows)
         emit(Rows(len(times), columns, lambda: blocks.take(rows)))
 
     if every is None and batch.method.is_adaptive:
@@ -106,10 +110,10 @@ def input_columns(batch: Batch, rows: Numbers, wanted: Collection[str]) -> dict[
     return {name: inputs[name].take(rows) for name in wanted if name in inputs}
 
 
-def time_columns(scenarios: Scenarios, times: Numbers) -> dict[str, Column]:
-    if scenarios.request.start is None:
+def time_columns(scenarios: Scenarios, times: Numbers, batch: Batch, rows: Numbers) -> dict[str, Column]:
+    """`rows` says whose each time is, as the date of day 0 may differ between them."""
+    if not scenarios.has_dates:
         return {"t": times}
-    from sir_cli.scenarios.calendar import dates_of
-    from sir_cli.scenarios.change_syntax import day_number
+    from sir_cli.scenarios.calendar import dates_of, start_days
 
-    return {"t": times, "date": dates_of(times + day_number(scenarios.request.start))}
+    return {"t": times, "date": dates_of(times + start_days(batch.passed.get("start")).take(rows))}

@@ -50,7 +50,7 @@ COMMAND = Command(
     operand=Operand("[FILE]", "A table of scenarios, or a trajectory with t and I (or --of); - is stdin."),
     groups={
         "Scenario": shared.flags_for(["beta", "gamma", "theta", "beds", "of", *shared.START]),
-        "What to write": (shared.BY_GROUP_FLAG,),
+        "What to write": (shared.AHEAD_FLAG, shared.BY_GROUP_FLAG),
         "For scripts": (Flag("check", None, "Exit with 1 if the beds are exceeded in any scenario or run."),),
         **shared.running_groups(INPUTS.defaults),
         **shared.UNCERTAINTY_GROUP,

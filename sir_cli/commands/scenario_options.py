@@ -13,6 +13,7 @@ from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import BUILT_IN
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.parameters import COMMON, Parameter
+from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.draws import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, with_calendar
 
@@ -40,6 +41,7 @@ MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after 
 UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a step drove a compartment negative.")
 SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
 BY_GROUP_FLAG = Flag("by-group", None, "With --groups: a row for each group, in place of their sum.")
+AHEAD_FLAG = Flag(AHEAD.name, AHEAD.metavar, AHEAD.help)
 EVERY_FLAG = Flag("every", "DAYS", "A row this often, and the last (default: each step; daily for rk45).")
 QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the draws or runs.")
 DRAWS_FLAG = Flag(
@@ -98,7 +100,11 @@ def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[
         elif flag in _BY_COMPARTMENT:  # a comma starts a list, unless another name follows it
             pairs = (_assignment(flag, part, "E=4") for part in re.split(r",(?=[^,=]*=)", value))
             given += [(_BY_COMPARTMENT[flag] + name, text) for name, text in pairs]
-        elif (name := flag.replace("-", "_")) in COMMON or name in (EXPOSED.name, *own_flags) or add_ons_for([name]):
+        elif (
+            (name := flag.replace("-", "_")) in COMMON
+            or name in (EXPOSED.name, AHEAD.name, *own_flags)
+            or add_ons_for([name])
+        ):
             given.append((name, "1" if name in COMMON and COMMON[name].switch else value))
     return given
 
@@ -125,5 +131,6 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         draws=call.whole("draws", most=MOST_DRAWS),
         quantiles=call.text("quantiles"),
         by_group=call.has("by-group"),
+        has_ahead_flag=call.has(AHEAD.name),
     )
     return with_calendar(request, call.text("start"))

@@ -63,7 +63,7 @@ COMMAND = Command(
     operand=shared.SCENARIO_TABLE,
     groups={
         "Scenario": shared.flags_for(["beta", "gamma", *shared.START]),
-        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.BY_GROUP_FLAG),
+        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.AHEAD_FLAG, shared.BY_GROUP_FLAG),
         **shared.running_groups(),
         **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,

@@ -23,7 +23,7 @@ COMMAND = Command(
             *shared.flags_for(["population"]),
             shared.INITIAL_FLAG,
         ),
-        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.BY_GROUP_FLAG),
+        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.AHEAD_FLAG, shared.BY_GROUP_FLAG),
         **shared.running_groups(_MODEL.defaults),
         **shared.UNCERTAINTY_GROUP,
         "Other ways to give the same": shared.flags_for(["tau", "r0", "kappa", "infectious_period"]),

@@ -20,7 +20,7 @@ COMMAND = Command(
             *shared.VACCINE_FLAGS,
             *shared.flags_for(["beta", "gamma", *shared.START], DEFAULTS),
         ),
-        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.BY_GROUP_FLAG),
+        "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.AHEAD_FLAG, shared.BY_GROUP_FLAG),
         **shared.running_groups(DEFAULTS),
         **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,

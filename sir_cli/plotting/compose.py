@@ -35,6 +35,8 @@ def compose(
     picture.notes += notes
     apply_options(picture, options)
     _keep_drawable(picture)
+    if below := picture.below:
+        _keep_drawable(below)
     _refuse_if_empty(picture, " or ".join(names))
     _make_printable(picture)
     return picture

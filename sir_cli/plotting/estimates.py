@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.plotting.columns import number_or_nan
-from sir_cli.plotting.layout import STATUS, TIME, subject_of
+from sir_cli.plotting.layout import IN_FORCE, RT, STATUS, TIME, subject_of
 from sir_cli.results import interval_names
 
 _R0 = "reproduction_number"
@@ -14,7 +14,8 @@ _R0 = "reproduction_number"
 def estimates_in(row: Mapping[str, str], without: Collection[str] = ()) -> str:
     """Each with its interval, if the row has one. Empty if it has no estimates."""
     ends = {end for name in row for end in interval_names(name)}
-    names = [name for name in row if name not in (TIME, *ends, *without) and subject_of(name) == name]
+    names = [name for name in row if name not in (TIME, RT, *ends, *without) and subject_of(name) == name]
+    names = [name for name in names if not name.endswith(IN_FORCE)]  # like rt, these change from row to row
     if "loss_value" in row:  # a whole row, which also holds the settings
         names = [name for name in names if name in (TRANSMISSION, RECOVERY) or interval_names(name)[0] in row]
     parts = [_estimate(row, name) for name in names if not math.isnan(number_or_nan(row[name]))]

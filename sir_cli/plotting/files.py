@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.plotting.picture import Bar, Curve, Heatmap, Panel, Picture
+from sir_cli.plotting.picture import STRIP_SHARE, Bar, Curve, Heatmap, Panel, Picture
 from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.plotting.ticks import contour_levels
 
@@ -33,6 +33,7 @@ _SHADE_COLOURS = ("#777777", "#A6761D", "#7570B3", "#66A61E", "#E7298A")
 _NO_ANSWER = "#D9D9D9"
 _HATCHES = ("", "//", "..")
 _BAR_ROOM = 0.8  # of the distance between two names
+_WITH_A_STRIP = (10.0, 6.0)  # inches; wide, as a fit may span years
 _INCHES_PER_BAR = 0.18
 _NOTE_CHARACTERS_PER_INCH, _LABEL_CHARACTERS_PER_INCH = 13, 11
 _LONGEST_LEGEND_LINE = 36
@@ -86,10 +87,14 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
     across = 2 if count == 4 else min(count, 3)
     down = math.ceil(count / across)
     tall = max(2.8, _INCHES_PER_BAR * max(len(panel.bars) for panel in picture.panels))
-    width, height = inches or (5 + 2.8 * across, 1.8 + tall * down)
+    below = picture.below
+    width, height = inches or (_WITH_A_STRIP if below else (5 + 2.8 * across, 1.8 + tall * down))
     figure = Figure(figsize=(width, height), layout="constrained")
     shares_y = not (picture.own_scales or picture.bars)
-    grid = list(figure.subplots(down, across, sharex=True, sharey=shares_y, squeeze=False).ravel())
+    if below:
+        grid = [_draw_strip(figure, below, height)]
+    else:
+        grid = list(figure.subplots(down, across, sharex=True, sharey=shares_y, squeeze=False).ravel())
     for axes in grid[count:]:
         axes.remove()
     grid = grid[:count]
@@ -102,7 +107,13 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
         handles |= _paint_heatmaps(figure, grid, picture)
     for place, axes in enumerate(grid):
         handles |= _draw_guides(axes, picture)
-        _label(axes, picture, is_lowest=place + across >= count, is_leftmost=place % across == 0, inches=height / down)
+        _label(
+            axes,
+            picture,
+            is_lowest=place + across >= count and not below,
+            is_leftmost=place % across == 0,
+            inches=height / down,
+        )
     for axes in grid:
         _limit(axes, picture)
     if count > 1 and picture.title:
@@ -114,6 +125,17 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
         lines = picture.note_lines(int(width * _NOTE_CHARACTERS_PER_INCH))
         figure.supxlabel("\n".join(lines), fontsize=9, color="#333333")
     return figure
+
+
+def _draw_strip(figure: "Figure", below: Picture, inches: float) -> "Axes":
+    """Returns the axes above it."""
+    above: Axes
+    above, axes = figure.subplots(2, sharex=True, height_ratios=(1 - STRIP_SHARE, STRIP_SHARE))
+    _draw_panel(axes, below.panels[0], below)
+    _draw_guides(axes, below)
+    _label(axes, below, is_lowest=True, is_leftmost=True, inches=inches * STRIP_SHARE)
+    figure.align_ylabels()
+    return above
 
 
 def _draw_panel(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Artist"]:

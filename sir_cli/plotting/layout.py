@@ -14,7 +14,7 @@ from sir_cli.names import is_time_name, name_key
 from sir_cli.parameters import COMMON, SYMBOLS
 from sir_cli.plotting.columns import first_row, numeric_columns
 from sir_cli.plotting.table_model import headline_results, ill_columns, model_of
-from sir_cli.results import is_result, total_name
+from sir_cli.results import interval_names, is_result, total_name
 from sir_cli.scenarios.change_syntax import Piece, parse_changes
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import is_date
@@ -27,6 +27,7 @@ BED_DEMAND = "bed_demand"  # plot adds this column to a run whose groups differ 
 STATUS, METHOD = "status", "method"
 AT, DATE, START_DATE, THETA = "at", "date", "start", "theta"
 DRAW, UNANSWERED = "draw", "unanswered"
+RT = "rt"
 RESULT, PARAMETER = "result", "parameter"
 SOBOL_INDICES, PRCC = ("first_order", "total_order"), "prcc"
 IN_FORCE = "_t"  # ends the name of a column that holds a parameter as changes leave it
@@ -122,6 +123,21 @@ class TimeLayout:
     def _after(self, name: str) -> list[str]:
         return self._header[self._header.index(name) + 1 :]
 
+    def band_of(self, name: str) -> list[str]:
+        """The two columns between which a fit's curve has its band, or none."""
+        ends = interval_names(name)
+        return ends if self.fit_columns and self._present(*ends) == ends else []
+
+    @property
+    def fit_curves(self) -> list[str]:
+        """The data and the fitted curves, without the ends of their bands."""
+        ends = {end for name in self.fit_columns for end in self.band_of(name)}
+        return [name for name in self.fit_columns if name not in ends]
+
+    @property
+    def has_rt(self) -> bool:
+        return RT in self._numeric
+
     @property
     def has_numeric_time(self) -> bool:
         return self.time in self._numeric
@@ -203,7 +219,8 @@ class TimeLayout:
     @property
     def _own_keys(self) -> list[str]:
         if self.fit_columns:
-            return self._after(self.fit_columns[-1])
+            courses = (RT, *interval_names(RT), *self.in_force.values())
+            return [name for name in self._after(self.fit_columns[-1]) if name not in courses]
         if self.marks_its_series:
             return [*self._present(SCENARIO, RUN, QUANTILE), *self._draw_key]
         return [*(name for name in self._header if name in COMMON and name not in _COUNTS), *self._draw_key]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 
 from sir_cli.errors import InputError, printable
@@ -18,8 +19,8 @@ from sir_cli.plotting.columns import (
 )
 from sir_cli.plotting.estimates import estimates_in
 from sir_cli.plotting.groups import find_groups, group_panels
-from sir_cli.plotting.layout import BEDS, GROUP, METHOD, QUANTILE, RUN, SCENARIO, TIME, TimeLayout, subject_of
-from sir_cli.plotting.picture import MOST_PANELS, Guide, Panel, Picture, PlotOptions, Shade
+from sir_cli.plotting.layout import BEDS, GROUP, METHOD, QUANTILE, RT, RUN, SCENARIO, TIME, TimeLayout, subject_of
+from sir_cli.plotting.picture import MOST_PANELS, Guide, Panel, Picture, PlotOptions, Shade, Strip
 from sir_cli.plotting.series_reader import Series, SeriesReader
 from sir_cli.plotting.time_choices import (
     ROUNDING,
@@ -34,7 +35,7 @@ from sir_cli.plotting.time_choices import (
     parameters_of,
     recounts,
 )
-from sir_cli.plotting.time_curves import MOST_IN_LEGEND, CurveMaker, bed_curves, quantile_note
+from sir_cli.plotting.time_curves import FIT_BAND, MOST_IN_LEGEND, CurveMaker, bed_curves, quantile_note
 from sir_cli.plotting.windows import has_hidden_triggers, shades_of
 from sir_cli.plotting.wording import Wording, time_label
 from sir_cli.tables.chunks import Chunk
@@ -42,11 +43,13 @@ from sir_cli.tables.dates import Calendar, is_date
 from sir_cli.tables.reading import Table
 
 _MOST_STATES = 12  # more curves than this cannot be told apart
+_STEADY_RT = Guide(1, "")  # above it the epidemic grows
 _MOST_NAMES_LISTED = 5
 _ROWS_OF_TWO_DAYS = 5000  # enough for 250 groups with 10 quantiles
 _NUMBERED_TIP = "To name the scenarios by their parameters, pipe their --summary rows into: sir plot --x t"
 _TRIGGER_TIP = "To shade a triggered change, add its parameter in force to the columns, as in: -c t,I,beta_t"
 _UNSHADED = "The changes differ between the runs, so they are not shaded."
+_RT_TIP = "To draw rt in these panels, add: --y rt"
 _ESTIMATES_TIP = "To show the estimates too, add the fit's row as a file: sir plot curve.csv fit.csv"
 
 
@@ -75,17 +78,27 @@ def draw_over_time(
             "group to the columns, as in -c t,I,group. Otherwise add --style points."
         )
     quantities = [Quantity(table, word, "--y") for word in words]
+    labels = [quantity.label for quantity in quantities]
+    beside = _read_beside(labels, layout, topic)
+    quantities += [Quantity(table, name) for name in beside]
     x = _horizontal(table, first, options.x or time, date_format)
     if isinstance(x, Dates) and layout.counts_days:
         x = DatedDays(table, x.label, Calendar(date_format), Quantity(table, TIME))
     series = SeriesReader(table, layout, x, quantities, options).read(warn)
 
     wording = Wording(layout.model, table.header, _is_in_shares(series, layout))
-    picture = _Composer(series, layout, topic, options, wording, warn, x.label in (time, TIME)).picture()
+    picture = _Composer(series, layout, topic, options, wording, warn, x.label in (time, TIME)).picture(beside)
     picture.dated = isinstance(x, Dates)
     # A fit keeps the unit of time of its data.
     picture.x_label = time_label(x.label, in_days=not layout.fit_columns) or wording.axis([x.label])
     return picture
+
+
+def _read_beside(labels: list[str], layout: TimeLayout, topic: _Topic) -> list[str]:
+    """What a fit's picture shows beside its curves: their bands, and rt."""
+    below = [RT] if topic is _Topic.FIT and layout.has_rt else []
+    ends = [end for name in (*labels, *below) for end in layout.band_of(name)]
+    return [name for name in (*below, *ends) if name not in labels]
 
 
 def _has_unnamed_groups(table: Table, first: Chunk, layout: TimeLayout) -> bool:
@@ -108,7 +121,7 @@ def _topic(layout: TimeLayout, options: PlotOptions) -> tuple[_Topic, list[str]]
     if options.y:
         return _Topic.CHOSEN, list(options.y)
     if layout.fit_columns:
-        return _Topic.FIT, layout.fit_columns
+        return _Topic.FIT, layout.fit_curves
     if layout.gap_columns:
         return _Topic.GAPS, layout.gap_columns
     if layout.bed_demand:
@@ -159,12 +172,22 @@ class _Composer:
         self._drawn = drawn_parameters(series, self._parameters, layout)
         self._varied = distinguishing(series, [name for name in self._parameters if name not in self._drawn])
 
-    def picture(self) -> Picture:
-        names = self._candidates()
+    def picture(self, beside: list[str]) -> Picture:
+        """`beside` names what was read, but is no curve of the main panels."""
+        names = [name for name in self._candidates() if name not in beside]
         picture = self._group_picture(names) or self._plain_picture(names)
         picture.log += self._options.log
+        if RT in beside:
+            self._add_rt(picture)
         self._explain(picture)
         return picture
+
+    def _add_rt(self, picture: Picture) -> None:
+        if len(picture.panels) > 1:
+            picture.tips.append(_RT_TIP)
+            return
+        curves = CurveMaker(self._series, self._legend_columns([]), [RT], True, self._wording).curves(self._series)
+        picture.strip = Strip(RT, Panel(curves=[replace(curve, label=None) for curve in curves]), _STEADY_RT)
 
     def _candidates(self) -> list[str]:
         """Which of the quantities that were read may be drawn."""
@@ -256,7 +279,7 @@ class _Composer:
 
     def _shades(self, series: list[Series]) -> list[Shade]:
         """Those of the longest run, if the others have the same for as long as they last."""
-        if not self._is_over_time:
+        if not self._is_over_time or (self._layout.fit_columns and self._layout.has_rt):  # rt shows the changes
             return []
         drawn = [BEDS] if self._topic is _Topic.BED_DEMAND else []
         longest = shades_of(max(series, key=lambda one: one.last_x), drawn)
@@ -339,10 +362,12 @@ class _Composer:
 
     def _explain_fit(self, picture: Picture) -> None:
         picture.title = "Fit and data"
+        if any(curve.style == "band" and not curve.label for panel in picture.panels for curve in panel.curves):
+            picture.notes.append(f"Each curve lies in its {FIT_BAND}.")
         if len(self._series) > MOST_IN_LEGEND:
             return
         for one in self._series:
             if estimates := estimates_in(one.first_row, self._varied[:1]):
                 picture.notes.append(f"{one.caption(self._varied[:1]) or 'Fit'}: {estimates}")
-        if len(self._series) == 1 and not picture.notes:
+        if len(self._series) == 1 and not estimates_in(self._series[0].first_row):
             picture.tips.append(_ESTIMATES_TIP)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sir_cli.errors import InputError, quoted
 from sir_cli.plotting.columns import join_labels
-from sir_cli.plotting.picture import MOST_PANELS, Curve, Panel, Picture, colours
+from sir_cli.plotting.picture import MOST_PANELS, Curve, Panel, Picture, Strip, colours
 
 _ANY_TIME = "Time"  # the label of a time whose unit is not known
 
@@ -22,10 +22,18 @@ def overlay(pictures: list[Picture], paths: list[str]) -> Picture:
         title=first.title if all(picture.title == first.title for picture in pictures) else "",
         y_label="; ".join(dict.fromkeys(picture.y_label for picture in pictures)),
         panels=panels,
+        strip=_joined_strip(pictures) if len(panels) == 1 else None,
         own_scales=any(picture.own_scales for picture in pictures),
         hlines=list(dict.fromkeys(line for picture in pictures for line in picture.hlines)),
         notes=[f"{name}: {note}" for picture, name in zip(pictures, names, strict=True) for note in picture.notes],
     )
+
+
+def _joined_strip(pictures: list[Picture]) -> Strip | None:
+    """Dashes tell the files apart, as they do above."""
+    strips = {place: picture.strip for place, picture in enumerate(pictures) if picture.strip}
+    curves = [replace(curve, pattern=place) for place, strip in strips.items() for curve in strip.panel.curves]
+    return next((strip._replace(panel=Panel(curves=curves)) for strip in strips.values()), None)
 
 
 def _check_alike(first: Picture, other: Picture, first_path: str, other_path: str) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ Style = Literal["line", "marked", "points", "faint", "band"]
 Limits = tuple[float | None, float | None]  # None leaves an end to the data
 Span = tuple[float, float]
 
+STRIP_SHARE = 1 / 3  # of a picture's height
 MOST_PANELS = 9  # three rows of three
 
 
@@ -116,6 +117,14 @@ class Panel:
     bars: list[Bar] = field(default_factory=list)
 
 
+class Strip(NamedTuple):
+    """A low panel under a picture's only one. It shares the x axis, and has a linear y axis of its own."""
+
+    y_label: str
+    panel: Panel
+    guide: Guide
+
+
 @dataclass
 class Picture:
     """Panels share the x axis, and the y axis unless each has its own scale."""
@@ -136,6 +145,16 @@ class Picture:
     contours: bool = False
     notes: list[str] = field(default_factory=list)  # written under the picture
     tips: list[str] = field(default_factory=list)  # for someone at a terminal, and no part of the picture
+    strip: Strip | None = None
+
+    @property
+    def below(self) -> "Picture | None":
+        """The strip as a picture, which the choices about the y axis do not reach."""
+        if self.strip is None or not self.strip.panel.curves:
+            return None
+        y_label, panel, guide = self.strip
+        below = replace(self, title="", y_label=y_label, panels=[panel], hlines=[guide], y_limits=(None, None))
+        return replace(below, log=self.log.replace("y", ""), strip=None)
 
     def note_lines(self, width: int) -> list[str]:
         """A value stays on one line with its name and its interval."""

@@ -8,7 +8,7 @@ import numpy as np
 import plotext
 
 from sir_cli.arrays import Floats
-from sir_cli.plotting.picture import Curve, Heatmap, Limits, Panel, Picture, Shade, ramp
+from sir_cli.plotting.picture import STRIP_SHARE, Curve, Heatmap, Limits, Panel, Picture, Shade, ramp
 from sir_cli.plotting.terminal_bars import bar_lines
 from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.plotting.ticks import contour_levels, round_ticks
@@ -26,6 +26,7 @@ _NARROWEST_PANEL, _SHORTEST_PANEL = 24, 7  # with its heading; with less, the ti
 _CHARACTERS_PER_LINE = 2  # a panel reads best at about this shape
 _FRAME_WIDTH, _FRAME_HEIGHT = 10, 3  # what the axes and their labels take
 _NUMBER_TICK_WIDTH, _DATE_TICK_WIDTH, _TICK_HEIGHT = 10, 18, 3
+_ALIGNED_LABEL_WIDTH = 6  # holds a round number such as 0.0025 or 122.5k
 _KEY_MARK_WIDTH = 5  # an entry's mark, and the spaces around it
 
 _NEAR_ZERO = 0.1  # an axis that would start below this share of its end starts at 0
@@ -49,6 +50,8 @@ def render_terminal(picture: Picture, width: int, height: int, coloured: bool) -
     below = _centred(picture.x_label, width) + painter.key(width)
     below += picture.note_lines(width)
     count, room = len(picture.panels), height - len(above) - len(below)
+    if strip := picture.below:
+        return "\n".join([*above, *painter.over(strip, width, room), *below]) + "\n"
     across = _panels_across(count, width, room)
     tall = max(_SHORTEST_PANEL, room // math.ceil(count / across))
     body = []
@@ -90,6 +93,7 @@ class _Axis:
     def __init__(self, values: Floats, log: bool, from_zero: bool, limits: Limits, dated: bool = False) -> None:
         self._log, self._dated = log, dated
         self.words: dict[float, str] = {}
+        self.label_width = 0
         self.low, self.high = (float(self.place(end)) for end in (values.min(), values.max()))
         if from_zero and not log and not dated and 0 < self.low < _NEAR_ZERO * self.high:
             self.low = 0
@@ -116,7 +120,9 @@ class _Axis:
             low, high = (10**self.low, 10**self.high) if self._log else (self.low, self.high)
             values = _enough_ticks(low, high, most, whole=self._dated)
             places = [float(self.place(max(value, low))) for value in values]
-        ruler.ticks(places, list(map(format_date if self._dated else _short, values)))
+        ruler.ticks(
+            places, [label.rjust(self.label_width) for label in map(format_date if self._dated else _short, values)]
+        )
 
 
 def _enough_ticks(low: float, high: float, most: int, whole: bool) -> list[float]:
@@ -165,6 +171,15 @@ class _Painter:
         # Fine dots draw a better line, but only marks can tell lines apart without colour.
         looks = {(curve.pattern, curve.colour) for panel in picture.panels for curve in panel.curves}
         self._fine = coloured or len(looks) == 1
+
+    def over(self, strip: Picture, width: int, height: int) -> list[str]:
+        """The only panel, and the strip under it, with the same x in the same column."""
+        lower = _Painter(strip, self._coloured)
+        lower._x = self._x
+        lower._y.label_width = self._y.label_width = _ALIGNED_LABEL_WIDTH
+        low = max(_SHORTEST_PANEL, round(height * STRIP_SHARE))
+        *upper, _x_ticks = self.panel(self._picture.panels[0], width, max(_SHORTEST_PANEL, height - low))
+        return [line.rstrip() for line in (*upper, strip.y_label, *lower.panel(strip.panels[0], width, low))]
 
     def panel(self, panel: Panel, width: int, height: int) -> list[str]:
         picture, figure = self._picture, plotext.figure

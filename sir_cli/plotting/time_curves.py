@@ -11,9 +11,11 @@ from sir_cli.plotting.layout import GROUP, QUANTILE, is_observed, subject_of
 from sir_cli.plotting.picture import Curve, Style, colours
 from sir_cli.plotting.series_reader import Series
 from sir_cli.plotting.wording import Wording
+from sir_cli.results import interval_names
 
 MOST_IN_LEGEND = 10
 MOST_GROUPS_IN_LEGEND = 20  # each has a name that cannot be guessed from its neighbours; these fill the height
+FIT_BAND, _FIT_LEVELS = "95% band", (0.025, 0.975)
 _BED_COLOUR = "#666666"  # shows on white paper and on a black screen
 _NAMED_ON_A_RAMP = 5  # more scenarios than fit the legend run along a ramp of colour, which a few names explain
 
@@ -96,7 +98,20 @@ class CurveMaker:
         elif len(replicates) > 1:
             style = "faint"
         points = (one.traces[quantity].points() for one in replicates)
-        return [Curve(look.label, x, y, look.colour, look.pattern, style) for x, y in points]
+        curves = [Curve(look.label, x, y, look.colour, look.pattern, style) for x, y in points]
+        return [*self._fitted_bands(replicates, quantity, look), *curves]
+
+    def _fitted_bands(self, replicates: list[Series], quantity: str, look: Look) -> list[Curve]:
+        """Unless the ends were chosen as curves of their own. With several colours, a note explains the bands."""
+        ends = interval_names(quantity)
+        if not self._is_fit or any(end in self._quantities or end not in replicates[0].traces for end in ends):
+            return []
+        label = FIT_BAND if len(self._palette) == 1 else None
+        pairs = (
+            [Quantile(level, *one.traces[end].points()) for level, end in zip(_FIT_LEVELS, ends, strict=True)]
+            for one in replicates
+        )
+        return [replace(band, label=label) for pair in pairs for band in bands(pair, look)]
 
 
 def bed_curves(series: list[Series], column: str, parameters: list[str]) -> list[Curve]:

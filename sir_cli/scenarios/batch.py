@@ -9,6 +9,7 @@ from sir_cli.methods import Method
 from sir_cli.models.expressions import Expression, sum_of
 from sir_cli.models.model import Model, State
 from sir_cli.rows import MISSING, Column, all_true, broadcast
+from sir_cli.scenarios.ahead import SHOWN_FROM
 from sir_cli.scenarios.schedules import Change
 
 RUNS_BEFORE = "(runs before)"  # among the values: how many random runs belong to earlier draws
@@ -75,6 +76,11 @@ class Batch(NamedTuple):
         """The quantity that is held against the beds."""
         name = self.of or self.model.census
         return self.model.quantities[name] if name else self.watched
+
+    @property
+    def shown_from(self) -> Numbers:
+        """The day of the last data in a row that looks ahead, and missing in any other."""
+        return self.value(SHOWN_FROM)
 
     def value(self, name: str) -> Numbers:
         """Missing if the analysis has no such parameter."""

@@ -1,7 +1,7 @@
 """Gives the pieces of `--at` their meaning in a model, and their numbers in a batch."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -29,13 +29,21 @@ def is_plain(pieces: Sequence[Piece]) -> bool:
     )
 
 
-def bind(pieces: Sequence[Piece], draft: Draft, start_day: Numbers = MISSING) -> list[Change]:
-    """In order of time, and those with a condition last. Changes of one day keep the order in which they were given."""
-    return _Binder(pieces, draft, start_day).changes() if pieces else []
+def bind(
+    pieces: Sequence[Piece], draft: Draft, start_day: Numbers = MISSING, columns: Mapping[str, Numbers] = {}
+) -> list[Change]:
+    """In order of time, and those with a condition last. Changes of one day keep the order in which they were given.
+
+    A piece's value may name one of `columns`, which holds a number for each row.
+    """
+    return _Binder(pieces, draft, start_day, columns).changes() if pieces else []
 
 
 class _Binder:
-    def __init__(self, pieces: Sequence[Piece], draft: Draft, start_day: Numbers) -> None:
+    def __init__(
+        self, pieces: Sequence[Piece], draft: Draft, start_day: Numbers, columns: Mapping[str, Numbers]
+    ) -> None:
+        self._columns = columns
         self._pieces, self._draft, self._model, self._start_day = pieces, draft, draft.model, start_day
         self._piece = pieces[0]  # the one in hand, for messages
         self._bound: list[Change] = []
@@ -74,6 +82,8 @@ class _Binder:
         """Of an expression that is known before the run."""
         if isinstance(expression, float):
             return Numbers(expression)
+        if isinstance(expression, str) and expression in self._columns:
+            return self._columns[expression]
         expression, scope = substitute(expression, {WHOLE: whole}), self._scope | more
         if unknown := sorted(names_in(expression) - scope.keys()):
             self._refuse_late_names(expression)

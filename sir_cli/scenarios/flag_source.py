@@ -12,7 +12,7 @@ from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.flags import flagged_parameter, label, read_flags
-from sir_cli.scenarios.model_choice import choose_model, flagged_changes
+from sir_cli.scenarios.model_choice import choose_model, flagged_changes, known_changes
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class Source:
     def __init__(self, request: Request, inputs: Inputs, incoming: Incoming | None = None) -> None:
         incoming = incoming or Incoming()
         self.model = choose_model(request, inputs, incoming)
-        self.changes = flagged_changes(request) or incoming.changes  # the texts of --at that are known beforehand
+        self.changes = known_changes(request, incoming)
         self.grid = read_flags(request, inputs.parameters(self.model), self.model)
 
     def gives(self, name: str) -> bool:
@@ -45,6 +45,7 @@ class Source:
         return None
 
     def first_own_cell(self, name: str) -> str:
+        """Of a column that is only passed through."""
         return ""
 
     def drawn_columns(self) -> list[str]:

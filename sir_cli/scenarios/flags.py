@@ -14,6 +14,8 @@ from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.names import find_name
 from sir_cli.notation import is_distribution
 from sir_cli.parameters import COMMON, HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
+from sir_cli.results import DATA_END
+from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.request import Request, Value
 from sir_cli.scenarios.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
 
@@ -79,7 +81,8 @@ def read_flags(request: Request, parameters: Mapping[str, Parameter], model: Mod
             elif name != "model":
                 grid[name] = TextAxis(Texts(_labels(name, str(value), grid.get(name), model)))
         except InputError as error:
-            flag = "--" + name if name in request.own_flags else label(word if word.startswith(INITIAL) else name)
+            is_flag = name in request.own_flags or parameters[name] is AHEAD
+            flag = "--" + name if is_flag else label(word if word.startswith(INITIAL) else name)
             raise InputError(f"{flag}: {error}") from None
     if (size := math.prod(axis.size for axis in grid.values())) > MOST_SCENARIOS:
         raise InputError(f"the lists and ranges make {size:.3g} scenarios, and the limit is {MOST_SCENARIOS:.0e}.")
@@ -144,6 +147,8 @@ def _unknown(word: str, model: Model) -> str:
         return "--theta does not apply here, unless --stay adds a census of beds."
     if word in HEADCOUNTS:
         return f"{label(word)}: {model.title} does not use it in its initial values. Use --initial NAME=X."
+    if word == AHEAD.name and DATA_END in model.parameters:
+        return f"--ahead: the model or --at has its own {DATA_END}. Rename that."
     if word in COMMON and COMMON[word].quantity not in (TRANSMISSION, RECOVERY):
         return f"{label(word)} does not apply here."
     return f"{label(word)}: {model.title} has no such parameter. {suggest(word, model.parameters)}"

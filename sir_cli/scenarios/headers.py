@@ -14,6 +14,7 @@ from sir_cli.notation import is_distribution
 from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.results import OBJECTIVE, is_result
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.reading import Table
 
@@ -66,6 +67,7 @@ class ColumnUses:
             if position != self.status:
                 self._sort(position)
         self._warn_of_slips()
+        self._warn_of_unused_ahead()
 
     @property
     def is_summary(self) -> bool:
@@ -106,6 +108,8 @@ class ColumnUses:
             return in_table or not others.isdisjoint(self._flagged)
         if self._known[name] is GROUP:
             return self._model.groups is None or cell not in self._model.groups.labels
+        if self._known[name] in (AHEAD, LAST_DATA):
+            return not (self._gives_number(name) and self._looks_ahead())
         if name == "run":
             return "seed" not in self._table.header
         if cell.lower() in MISSING_WORDS or (self.is_summary and name == "of"):
@@ -115,6 +119,23 @@ class ColumnUses:
         return bool(self._known[name].starts) and not (
             looks_like_number(cell.removesuffix("%")) or is_distribution(cell)
         )
+
+    def _gives_number(self, name: str) -> bool:
+        """An empty first cell may be that of a fit that failed."""
+        if name not in self._table.titles:
+            return False
+        cell = self._first_cell(self._table.titles.index(name))
+        return cell.lower() in MISSING_WORDS or looks_like_number(cell)
+
+    def _looks_ahead(self) -> bool:
+        return all(name in self._flagged or self._gives_number(name) for name in (AHEAD.name, LAST_DATA.name))
+
+    def _warn_of_unused_ahead(self) -> None:
+        if self.is_summary and AHEAD.name in self.own and AHEAD.name not in self._known and self._looks_ahead():
+            self._reporter.warn(
+                f"{self._table.name}: only simulate and capacity read the column ahead, so these results take in the "
+                f"days before {LAST_DATA.name} too."
+            )
 
     def _is_unused_start(self, title: str) -> bool:
         if not self.is_summary:
@@ -138,7 +159,9 @@ class ColumnUses:
 
     def _warn_of_slips(self) -> None:
         absent = [
-            name for name, p in self._known.items() if name not in self.parameters and not (p.starts or p is GROUP)
+            name
+            for name, p in self._known.items()
+            if name not in self.parameters and not (p.starts or p in (GROUP, AHEAD, LAST_DATA))
         ]
         for name, position in self.own.items():
             if parameter_named(name, COMMON) or is_result(name):

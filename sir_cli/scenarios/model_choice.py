@@ -23,12 +23,18 @@ def flagged_changes(request: Request) -> list[str]:
     return [str(value) for name, value in request.given if name == "at"]
 
 
+def known_changes(request: Request, incoming: Incoming) -> list[str]:
+    """The texts of --at that are known beforehand."""
+    flagged = flagged_changes(request)
+    return flagged if flagged and not incoming.is_fitted else [*incoming.changes, *flagged]
+
+
 def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABLE) -> Model:
     name = inputs.choose_model(request.last("model") or incoming.model)
     own = load_model(name).parameters
     for add_on in add_ons_for([word for word, _ in request.given if word not in own]):
         name = name_with(name, add_on)
-    model, texts = load_model(name), tuple(flagged_changes(request) or incoming.changes)
+    model, texts = load_model(name), tuple(known_changes(request, incoming))
     if has_groups(name):
         from sir_cli.scenarios.group_choice import with_groups
 

@@ -9,6 +9,7 @@ from sir_cli.models.model import Model
 from sir_cli.models.start import start_parameters
 from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
 from sir_cli.reporting import Reporter
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.tables.read_options import ReadOptions
 
 Value = str | Sequence[float]  # as typed, or the numbers themselves
@@ -31,6 +32,7 @@ class Request(NamedTuple):
     draws: int | None = None
     quantiles: str | None = None
     by_group: bool = False  # a row for each group, in place of their sum
+    has_ahead_flag: bool = False  # which, unlike --set, never means a model's own parameter
 
     def last(self, name: str) -> str | None:
         return next((str(value) for key, value in reversed(self.given) if key == name), None)
@@ -44,6 +46,11 @@ class Incoming(NamedTuple):
     titles: Sequence[str] = ()
     groups: str | None = None
     contacts: str | None = None
+
+    @property
+    def is_fitted(self) -> bool:
+        """A fit's changes are part of what it found, so a flag adds to them."""
+        return LAST_DATA.name in self.titles
 
 
 def _as_named(name: str | None) -> str:
@@ -59,6 +66,7 @@ class Inputs(NamedTuple):
     optional: tuple[str, ...] = ()  # required elsewhere, but not here
     chooses_values: bool = False  # it tries many itself, so distributions make no scenarios of their own
     shows_groups: bool = False  # it can give the results of single groups
+    looks_ahead: bool = False  # it takes --ahead
     always_steps: bool = False  # dt applies whatever the method
     choose_model: Callable[[str | None], str] = _as_named
 
@@ -75,6 +83,8 @@ class Inputs(NamedTuple):
         if has_groups(model.name):
             table |= {one.name: one for one in (GROUPS, CONTACTS, GROUP) if one.name not in model.parameters}
         table |= {name: COMMON[name] for name in COMMON if name in self.uses and name not in model.parameters}
+        if self.looks_ahead and table.keys().isdisjoint((AHEAD.name, LAST_DATA.name)):
+            table |= {one.name: one for one in (LAST_DATA, AHEAD)}
         for name, default in {**self.defaults, **model.defaults}.items():
             if name in table:
                 table[name] = table[name]._replace(default=default)

@@ -11,6 +11,7 @@ from sir_cli.models.model import State
 from sir_cli.models.roles import doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, STOP_RULES
 from sir_cli.rows import MISSING, ONE
+from sir_cli.scenarios.ahead import settle_ahead
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft
 from sir_cli.scenarios.population import in_whole_people, settle_start
 from sir_cli.scenarios.schedules import Change, changed_names, in_turn
@@ -33,6 +34,7 @@ def complete(draft: Draft, method: Method, always_steps: bool = False) -> State:
         start = start_in_groups(draft, groups, start)
     if draft.model.transmission:
         settle_transmission(draft, start)
+    settle_ahead(draft)
     _settle_stop_rules(draft, method)
     _settle_the_rest(draft, method, always_steps)
     return in_whole_people(draft, start) if method.is_random else start

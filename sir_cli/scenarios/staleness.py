@@ -7,6 +7,7 @@ from sir_cli.models.model import Model
 from sir_cli.models.start import sums_the_population
 from sir_cli.parameters import COMMON, HEADCOUNTS, TRANSMISSION, Parameter
 from sir_cli.results import OBJECTIVE, Basis, interval_names, result_named
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, OTHER_ENDS
 from sir_cli.scenarios.headers import ColumnUses
 
 _BEDS = {"of", "theta", "beds"}
@@ -24,9 +25,20 @@ def drop_beaten_parameters(
     stale |= _outdated_spellings(uses, flagged, parameters, model)
     if uses.is_summary and changes_population(flagged, parameters, model):
         stale |= {"population", "stable_change"}  # an earlier command scaled the second to the first
+    stale |= _other_ends(uses, flagged, parameters)
     if "runs" in flagged:
         stale.add("run")
     uses.parameters = {name: positions for name, positions in uses.parameters.items() if name not in stale}
+
+
+def _other_ends(uses: ColumnUses, flagged: Collection[str], parameters: Mapping[str, Parameter]) -> set[str]:
+    """A flag that says when the run ends beats a column that says it another way."""
+    if parameters.get(AHEAD.name) is not AHEAD:
+        return set()
+    if any(name in flagged for name in OTHER_ENDS):
+        return {AHEAD.name, "days"} if AHEAD.name in uses.parameters else set()
+    moves_the_end = AHEAD.name in flagged or (LAST_DATA.name in flagged and AHEAD.name in uses.parameters)
+    return set(OTHER_ENDS) if moves_the_end else set()
 
 
 def _outdated_spellings(

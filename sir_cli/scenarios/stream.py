@@ -12,6 +12,7 @@ from sir_cli.parameters import COMMON, RANDOM, TRANSMISSION
 from sir_cli.reporting import Silent
 from sir_cli.results import is_boolean, is_result
 from sir_cli.rows import MISSING, ONE, ZERO, Column, Header, Kind, first_true
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, check_ahead
 from sir_cli.scenarios.batch import RUNS_BEFORE, Batch, GivenValues
 from sir_cli.scenarios.draft import Draft, LenientDraft, Locate
 from sir_cli.scenarios.draws import DRAW, DRAWS, Draws, drawn_text, first_runs, fresh_seed
@@ -52,6 +53,26 @@ class Scenarios:
         self._seed = Numbers(fresh_seed())
         self._check_flags_against(method)
         self.by_group = self._is_by_group()
+        looks_ahead = self._looks_ahead()
+        self.has_dates = bool(request.start) or (looks_ahead and self._starts_on_a_date())
+
+    def _starts_on_a_date(self) -> bool:
+        from sir_cli.scenarios.calendar import start_days
+
+        return start_days(Texts([self.source.first_own_cell("start")])).any_given()
+
+    def _looks_ahead(self) -> bool:
+        is_known = self.parameters.get(AHEAD.name) is AHEAD
+        if self.request.has_ahead_flag or (is_known and AHEAD.name in self.grid):
+            check_ahead(self.parameters, self.grid, self.gives(LAST_DATA.name))
+            if self.columns and AHEAD.name in self.columns.own:
+                raise InputError("--ahead writes a column called ahead, and there is one already. Rename that.")
+        return is_known and self.gives(AHEAD.name)
+
+    @property
+    def _adds_changes(self) -> bool:
+        """Whether both a flag and a column give them, as they may for the rows of a fit."""
+        return "at" in self.grid and self.columns is not None and "at" in self.columns.parameters
 
     def _is_by_group(self) -> bool:
         has_column = self.parameters.get(GROUP.name) is GROUP and self.gives(GROUP.name)
@@ -192,7 +213,11 @@ class Scenarios:
         for name, axis in self.grid.items():
             stride //= axis.size
             index = Numbers.odometer(first, size, stride, axis.size) if axis.size > 1 else ZERO
-            if isinstance(axis, TextAxis):
+            if isinstance(axis, TextAxis) and name == "at" and self._adds_changes:
+                from sir_cli.scenarios.added_changes import with_added
+
+                given.passed[name] = with_added(given.text(name), axis.labels[0])
+            elif isinstance(axis, TextAxis):
                 given.passed[name] = axis.labels.take(index)
             elif isinstance(axis, DrawnAxis):
                 given.passed[drawn_text(name)] = Texts([axis.text])
@@ -212,9 +237,9 @@ class Scenarios:
         if self.gives("at"):
             texts, codes = self._text(given, "at").distinct()
             if len(texts) > 1:
-                keys.append(
-                    Numbers([-1.0 if _is_plain(text) else float(i) for i, text in enumerate(texts)]).take(codes)
-                )
+                from sir_cli.scenarios.alike_changes import batch_keys
+
+                keys.append(batch_keys(texts).take(codes))
         starts = sorted({int(start) for key in keys for start in key.run_starts()})
         return zip(starts, [*starts[1:], size], strict=True)
 
@@ -261,17 +286,39 @@ class Scenarios:
         )
 
     def _changes(self, given: GivenValues, draft: Draft, locate: Locate) -> list[Change]:
-        from sir_cli.scenarios.binding import bind
         from sir_cli.scenarios.calendar import start_days
-        from sir_cli.scenarios.change_syntax import parse_changes
 
         def place(row: int, name: str | None) -> str:
             return f"{locate(row, name)}--at: " if "at" in self.grid else locate(row, name)
 
         start = start_days(given.passed.get("start"))
-        changes = merged(*self._parsed(given, "at", lambda text: bind(parse_changes(text), draft, start), place))
+        changes = self._bound(given, draft, start, place)
         check_changes(draft, changes)
+        if self._adds_changes and isinstance(axis := self.grid["at"], TextAxis):
+            from sir_cli.scenarios.added_changes import warn_if_overridden
+
+            warn_if_overridden(axis.labels[0], changes, draft, start)
         return changes
+
+    def _bound(self, given: GivenValues, draft: Draft, start: Numbers, place: Locate) -> list[Change]:
+        from sir_cli.scenarios.alike_changes import AlikeChanges, have_one_form
+        from sir_cli.scenarios.binding import bind
+        from sir_cli.scenarios.change_syntax import parse_changes
+
+        def bind_text(text: str) -> list[Change]:
+            return bind(parse_changes(text), draft, start)
+
+        labels, codes = self._text(given, "at").distinct()
+        if len(labels) == 1 or not have_one_form(texts := list(labels)):
+            return merged(*self._parsed(given, "at", bind_text, place))
+        alike = AlikeChanges(texts, codes, draft, start)
+        try:
+            return alike.bound()
+        except InputError:  # its message quotes the first row's numbers, so the text to blame is bound again alone
+            code = alike.first_refused()
+            row = first_true(codes.equals(code)) or 0
+            self._parsed(given.take(Numbers([row])), "at", bind_text, lambda _, name: place(row, name))
+            raise
 
     def _parsed(
         self, given: GivenValues, name: str, parse: Callable[[str], _Parsed], locate: Locate
@@ -299,16 +346,6 @@ class Scenarios:
             values["runs"] = values["run"].missing().where(values["runs"], 1)
         else:
             values.pop("run", None)  # it may be the user's own column
-
-
-def _is_plain(text: str) -> bool:
-    from sir_cli.scenarios.binding import is_plain
-    from sir_cli.scenarios.change_syntax import parse_changes
-
-    try:
-        return is_plain(parse_changes(text))
-    except InputError:  # which is raised again with the row's place
-        return False
 
 
 class Describer:

@@ -30,14 +30,13 @@ class TableSource(Source):
         self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
         self._check_model(inputs)
         self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
-        super().__init__(
-            request, inputs, Incoming(self._incoming, self._first_changes(), table.titles, *self._first_files.values())
-        )
+        incoming = Incoming(self._incoming, self._first_changes(), table.titles, *self._first_files.values())
+        super().__init__(request, inputs, incoming)
         self._parameters = inputs.parameters(self.model)
         earlier = _loaded(self._incoming)
         self.columns = ColumnUses(table, self._parameters, self.model, earlier, self.grid, request.reporter)
         self._old_population = self._replaced_population()
-        self._yield_to_flags()
+        self._yield_to_flags(incoming.is_fitted)
         if missing := lacking(request, inputs, self.model, self.columns.parameters):
             raise missing_error(missing, request, inputs, table.name)
         self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
@@ -58,7 +57,11 @@ class TableSource(Source):
     def _first_changes(self) -> list[str]:
         """The columns are settled before the first row is written, so the names in changes must show here."""
         first, positions = self._table.first_chunk(), self._titled("at")
-        return list(texts_in(self._table, first, positions).distinct()[0]) if first and positions else []
+        if not (first and positions):
+            return []
+        from sir_cli.scenarios.alike_changes import one_of_each_form
+
+        return one_of_each_form(texts_in(self._table, first, positions).distinct()[0])
 
     def _check_model(self, inputs: Inputs) -> None:
         """Names the cell, if the model that is wrong comes from one."""
@@ -75,13 +78,14 @@ class TableSource(Source):
             return next(iter(self.columns.parameters.get("population", [])), None)
         return None
 
-    def _yield_to_flags(self) -> None:
+    def _yield_to_flags(self, keeps_changes: bool) -> None:
         flagged = list(self.grid)
         if self._incoming and self._incoming != self.model.name:
             flagged.append("model")
         if self.model.groups and GROUPS.name in flagged:  # its columns beat the table's, as any flag does
             flagged += [name for name in self.model.groups.table.values if name in self._parameters]
-        drop_beaten_parameters(self.columns, flagged, self._parameters, self.model)
+        beating = [name for name in flagged if not (keeps_changes and name == "at")]
+        drop_beaten_parameters(self.columns, beating, self._parameters, self.model)
         drop_results_of(self.columns, {self._parameters[name].quantity for name in flagged}, self.model)
 
     def _keeps_its_contacts(self, earlier: Model | None) -> bool:
@@ -172,7 +176,8 @@ class TableSource(Source):
         return self._first_text(self.columns.parameters.get(name, []))
 
     def first_own_cell(self, name: str) -> str:
-        return self._first_text([self.columns.own[name]]) or ""
+        position = (self.columns.own | self.columns.carried).get(name)
+        return self._first_text([] if position is None else [position]) or ""
 
     def drawn_columns(self) -> list[str]:
         first = self._table.first_chunk()
