@@ -15,6 +15,7 @@ from sir_cli.models.library import load_model
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, first_true, runs_of
+from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.cells import numbers_in
 from sir_cli.scenarios.flag_source import missing_error
 from sir_cli.scenarios.flags import DrawnAxis, label, read_flags
@@ -273,7 +274,8 @@ class _Judge:
 
 def _flagged_limits(request: Request, table: Table) -> dict[str, list[_Limit]]:
     if stray := [name for name, _ in request.given if name not in (*_LIMITS, "of")]:
-        raise InputError(f"{label(stray[0])} cannot change the trajectory in {table.name}. Give it to sir simulate.")
+        flag = AHEAD.flag if request.has_ahead_flag else label(stray[0])
+        raise InputError(f"{flag} cannot change the trajectory in {table.name}. Give it to sir simulate.")
     limits = request._replace(given=[(name, value) for name, value in request.given if name in _LIMITS])
     grid = read_flags(limits, {name: COMMON[name] for name in _LIMITS}, load_model("sir"))
     if any(isinstance(axis, DrawnAxis) for axis in grid.values()):

@@ -20,6 +20,8 @@ def apply_options(picture: Picture, options: PlotOptions) -> None:
     picture.hlines += options.hlines
     picture.vlines += options.vlines
     picture.x_limits, picture.y_limits, picture.contours = options.x_limits, options.y_limits, options.contours
+    for curve in picture.strip.panel.curves if picture.strip else ():
+        _cut(curve, options.x_limits)
     for panel in picture.panels:
         for curve in panel.curves:
             _restyle(curve, options.style)

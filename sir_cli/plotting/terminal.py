@@ -107,6 +107,12 @@ class _Axis:
     def place(self, values: Any) -> Any:
         return np.log10(values) if self._log else values
 
+    def mark(self, guide: float, rows: int) -> None:
+        """Ticks a guide, and the ends that lie a row away. On so few rows, a round tick might label the guide."""
+        row = (self.high - self.low) / (rows - 1)
+        places = [guide, *(end for end in (self.low, self.high) if abs(end - guide) >= row)]
+        self.words = {place: _short(float(f"{place:.2g}")).rjust(self.label_width) for place in sorted(places)}
+
     def apply(self, ruler: Any, most: int) -> None:
         """Sets the ends of plotext's ruler, and about `most` ticks."""
         ruler.lim(self.low, self.high)
@@ -178,6 +184,7 @@ class _Painter:
         lower._x = self._x
         lower._y.label_width = self._y.label_width = _ALIGNED_LABEL_WIDTH
         low = max(_SHORTEST_PANEL, round(height * STRIP_SHARE))
+        lower._y.mark(strip.hlines[0].place, low - _FRAME_HEIGHT)
         *upper, _x_ticks = self.panel(self._picture.panels[0], width, max(_SHORTEST_PANEL, height - low))
         return [line.rstrip() for line in (*upper, strip.y_label, *lower.panel(strip.panels[0], width, low))]
 
