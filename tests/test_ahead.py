@@ -28,7 +28,7 @@ def rows(*cases, method="rk45"):
         f"0.4,0.15,1e5,20,{method},{Plan(VALUES, changes).at},2020-03-01,{end},{len(cases)},{draw},ok"
         for draw, (changes, end) in enumerate(cases, 1)
     ]
-    return "\n".join(["beta,gamma,population,infected,method,at,start,data_end,draws,draw,status", *lines])
+    return "\n".join(["beta,gamma,population,infected,method,at,start,data_end,draws,draw,status", *lines, ""])
 
 
 def course(changes, end, ahead, name, dt=None):
@@ -38,7 +38,7 @@ def course(changes, end, ahead, name, dt=None):
 
 @pytest.mark.parametrize(("method", "dt"), [("rk45", None), ("euler", 1)])
 def test_beds_fill_in_the_past_and_are_judged_ahead(method, dt):
-    cases, beds = [(waves(), 40), (waves(), 60), (waves(0.33), 60)], 120
+    cases, beds = [(waves(), 40), (waves(0.4), 60), (waves(0.43), 60)], 120
     done = sir(f"capacity --theta 5% --stay 8 --beds {beds} --ahead 30", rows(*cases, method=method))
     assert done.err == ""
     for row, (changes, end) in zip(done.rows, cases, strict=True):
@@ -65,7 +65,7 @@ def test_no_method_judges_the_past(method):
 def test_a_random_run_that_died_out_in_the_past_has_a_peak_of_zero():
     line = "simulate --beta 0 --gamma 1 --infected 2 --method gillespie --seed 1 --set data_end=90 --ahead 3"
     assert sir(f"{line} --summary -c peak_infected,peak_time,end_time").out.split()[1] == "0,90,93"
-    assert sir(line).column("t") == [90, 91, 92, 93]
+    assert sir(f"{line} --every 1").column("t") == [90, 91, 92, 93]
 
 
 def test_a_summary_has_the_peak_ahead_and_the_total_of_the_whole_run():
@@ -133,8 +133,9 @@ def test_refusals(line, table, complaint):
 
 
 def test_others_may_be_called_ahead():
-    done = sir("simulate --summary --days 9", "ahead,beta,gamma\n007,0.3,0.1")
+    done = sir("simulate --summary --days 9", "ahead,beta,gamma\n007,0,0.1")
     assert (done.header[0], done.row["ahead"], done.number("end_time"), done.err) == ("ahead", "007", 9, "")
+    assert sir("capacity --theta 1", "data_end,beta,gamma\n05,0,0.1").row["data_end"] == "05"
     done = sir(f"simulate {FLAGS} --at ahead:beta=0 --set ahead=1 --days 2 -c beta_t")
     assert done.column("beta_t") == [0.4, 0, 0]
 

@@ -129,8 +129,8 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
 
 def _draw_strip(figure: "Figure", below: Picture, inches: float) -> "Axes":
     """Returns the axes above it."""
-    above: Axes
-    above, axes = figure.subplots(2, sharex=True, height_ratios=(1 - STRIP_SHARE, STRIP_SHARE))
+    pair: list[Axes] = list(figure.subplots(2, sharex=True, height_ratios=(1 - STRIP_SHARE, STRIP_SHARE)))
+    above, axes = pair
     _draw_panel(axes, below.panels[0], below)
     _draw_guides(axes, below)
     _label(axes, below, is_lowest=True, is_leftmost=True, inches=inches * STRIP_SHARE)

@@ -147,8 +147,8 @@ def _unknown(word: str, model: Model) -> str:
         return "--theta does not apply here, unless --stay adds a census of beds."
     if word in HEADCOUNTS:
         return f"{label(word)}: {model.title} does not use it in its initial values. Use --initial NAME=X."
-    if word == AHEAD.name and DATA_END in model.parameters:
-        return f"--ahead: the model or --at has its own {DATA_END}. Rename that."
+    if word == AHEAD.name:
+        return f"--ahead is for simulate and capacity, and for a model that has no {word} or {DATA_END} of its own."
     if word in COMMON and COMMON[word].quantity not in (TRANSMISSION, RECOVERY):
         return f"{label(word)} does not apply here."
     return f"{label(word)}: {model.title} has no such parameter. {suggest(word, model.parameters)}"

@@ -83,7 +83,7 @@ class Inputs(NamedTuple):
         if has_groups(model.name):
             table |= {one.name: one for one in (GROUPS, CONTACTS, GROUP) if one.name not in model.parameters}
         table |= {name: COMMON[name] for name in COMMON if name in self.uses and name not in model.parameters}
-        if self.looks_ahead and table.keys().isdisjoint((AHEAD.name, LAST_DATA.name)):
+        if self.looks_ahead and _leaves_free((AHEAD.name, LAST_DATA.name), model):
             table |= {one.name: one for one in (LAST_DATA, AHEAD)}
         for name, default in {**self.defaults, **model.defaults}.items():
             if name in table:
@@ -93,6 +93,10 @@ class Inputs(NamedTuple):
         for name in table.keys() & self.optional:
             table[name] = table[name]._replace(required=False)
         return table
+
+
+def _leaves_free(names: Sequence[str], model: Model) -> bool:
+    return {*model.parameters, *model.quantities, *model.named_flows, *model.own_results}.isdisjoint(names)
 
 
 def _start_parameters(model: Model) -> dict[str, Parameter]:

@@ -260,6 +260,9 @@ class Scenarios:
             draft.values["theta"] = draft.values["theta"].fill(1)
         start = complete(draft, method, self.inputs.always_steps)
         self._settle_runs(draft.values)
+        for one in (AHEAD, LAST_DATA):
+            if self.parameters.get(one.name) is one and one.name not in given.numbers:
+                del draft.values[one.name]  # it may be the user's own column
         if self.is_random and self.draws.are_there:
             draft.values[RUNS_BEFORE] = first_runs(given, draft.values["runs"])
         warn_of_slips(draft, self.grid, self.columns is not None and self.columns.is_summary)
