@@ -26,7 +26,6 @@ from sir_cli._kernel import (
     PrintedColumn,
     Printer,
     Program,
-    Readings,
     Route,
     Status,
     Texts,
@@ -86,6 +85,26 @@ def _named(names: Sequence[str], columns: list[Numbers]) -> dict[str, Numbers]:
     return dict(zip(names, columns, strict=True)) if columns else {}
 
 
+class Readings(NamedTuple):
+    """What one monitor saw in each run."""
+
+    peak: Numbers
+    peak_time: Numbers
+    rising: Numbers
+    first_above: Numbers
+    last_above: Numbers
+    time_above: Numbers
+
+    def later_by(self, days: Numbers) -> "Readings":
+        return self._replace(
+            peak_time=self.peak_time + days, first_above=self.first_above + days, last_above=self.last_above + days
+        )
+
+
+def _readings(raw: _kernel.Readings) -> Readings:
+    return Readings(raw.peak, raw.peak_time, raw.rising, raw.first_above, raw.last_above, raw.time_above)
+
+
 class Outcomes:
     """How each run of a job ended. A run without an answer has no peak."""
 
@@ -97,7 +116,7 @@ class Outcomes:
         self.infection_rising, self.gap = raw.infection_rising, raw.gap
         self.times_triggered, self.time_triggered = raw.times_triggered, raw.time_triggered
         self.restless, self.on_since = raw.restless, raw.on_since
-        self.monitors = dict(zip(names.monitors, raw.monitors, strict=True))
+        self.monitors = dict(zip(names.monitors, map(_readings, raw.monitors), strict=True))
         self.state = names.with_sums(_named(names.compartments, raw.state))
         self.tallies = _named(names.tallies, raw.tallies)
         self.parameters = _named(names.parameters, raw.parameters)  # in force at the end

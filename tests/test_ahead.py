@@ -8,7 +8,7 @@ import pytest
 import sir_cli
 from sir_cli.scenarios import alike_changes
 
-from change_solver import Change, Plan, Run, count
+from change_solver import Change, Level, Plan, Run, count
 from in_process import sir
 
 VALUES = {"beta": 0.4, "gamma": 0.15, "population": 1e5, "infected": 20}
@@ -37,8 +37,17 @@ def course(changes, end, ahead, name, dt=None):
 
 
 @pytest.mark.parametrize(("method", "dt"), [("rk45", None), ("euler", 1)])
-def test_beds_fill_in_the_past_and_are_judged_ahead(method, dt):
-    cases, beds = [(waves(), 40), (waves(0.4), 60), (waves(0.43), 60)], 120
+@pytest.mark.parametrize(
+    "more",
+    [
+        [],
+        [Change(10, "S->R=5%"), Change(60, "S->I=300"), Change(35, "beta*=1.1", 65)],
+        [Change(Level("I", ">", 3000), "beta*=0.9", Level("I", "<", 1000))],
+    ],
+    ids=["plain", "moves and a window", "a trigger"],
+)
+def test_beds_fill_in_the_past_and_are_judged_ahead(method, dt, more):
+    cases, beds = [(waves(0.4) + more, 40), (waves(0.4) + more, 60), (waves(0.43) + more, 60)], 50
     done = sir(f"capacity --theta 5% --stay 8 --beds {beds} --ahead 30", rows(*cases, method=method))
     assert done.err == ""
     for row, (changes, end) in zip(done.rows, cases, strict=True):
@@ -46,7 +55,8 @@ def test_beds_fill_in_the_past_and_are_judged_ahead(method, dt):
         over = t[census > beds]
         assert float(row["peak_hospitalized"]) == pytest.approx(census.max(), rel=1e-6)
         found = [float(row[name]) for name in ("peak_time", "first_exceeded", "last_exceeded", "days_exceeded")]
-        expected = [t[census.argmax()], over[0], over[-1], len(over) * (dt or 1 / FINE)]
+        days_over = len(over) * dt if dt else np.diff(t)[census[1:] > beds].sum()
+        expected = [t[census.argmax()], over[0], over[-1], days_over]
         assert found == pytest.approx(expected, abs=0.02)
 
 

@@ -11,6 +11,7 @@ from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
 from sir_cli.analyses.replicates import each_run, over_runs
 from sir_cli.analyses.stopping import stop_rules
+from sir_cli.analyses.two_legs import solve_watched
 from sir_cli.engine import Numbers, Outcomes, Readings
 from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
@@ -63,7 +64,9 @@ def judge_runs(scenarios: Scenarios, runs: Batch) -> ResultColumns:
 def _judge(scenarios: Scenarios, batch: Batch, keys: Keys) -> list[ResultColumns]:
     request, demands = scenarios.request, {key: demand_of(batch, key) for key in keys}
     monitors = {in_group(name, key): gauge for key in keys for name, gauge in demands[key].monitors.items()}
-    outcomes = Job(batch, request, stop_rules(batch), monitors, total=scenarios.total).solve()
+    outcomes = solve_watched(
+        batch, monitors, lambda leg, watched: Job(leg, request, stop_rules(leg), watched, total=scenarios.total)
+    )
     report_runs(batch, outcomes, request)
     return [_verdicts(batch, outcomes, demand, key, request) for key, demand in demands.items()]
 

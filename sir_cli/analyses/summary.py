@@ -1,6 +1,6 @@
 """One row for each run: its peak, its end, how many it infected, and the model's own results."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
@@ -9,6 +9,7 @@ from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
 from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.replicates import each_run
 from sir_cli.analyses.stopping import stop_rules
+from sir_cli.analyses.two_legs import solve_watched
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
@@ -62,15 +63,16 @@ def summarize_runs(scenarios: Scenarios, batch: Batch, wanted: Collection[str]) 
 def _summarize(scenarios: Scenarios, batch: Batch, keys: Keys, wanted: Collection[str]) -> list[ResultColumns]:
     request, model = scenarios.request, batch.model
     formulas, needed = _formulas(model, wanted)
-    outcomes = Job(
-        batch,
-        request,
-        stop_rules(batch),
-        {in_group("ill", key): Gauge(model.of_group(batch.watched, key)) for key in keys},
-        [in_group(tally, key) for tally in _tallies(model, needed) for key in keys],
-        with_parameters=not model.parameters.keys().isdisjoint(set().union(*map(names_in, formulas.values()))),
-        total=scenarios.total,
-    ).solve()
+    tallies = [in_group(tally, key) for tally in _tallies(model, needed) for key in keys]
+    uses_parameters = not model.parameters.keys().isdisjoint(set().union(*map(names_in, formulas.values())))
+
+    def job(leg: Batch, monitors: Mapping[str, Gauge]) -> Job:
+        return Job(
+            leg, request, stop_rules(leg), monitors, tallies, with_parameters=uses_parameters, total=scenarios.total
+        )
+
+    watched = {in_group("ill", key): Gauge(model.of_group(batch.watched, key)) for key in keys}
+    outcomes = solve_watched(batch, watched, job)
     report_runs(batch, outcomes, request)
     for ill in outcomes.monitors.values():
         warn_if_cut_off(batch, outcomes, ill, request.reporter)

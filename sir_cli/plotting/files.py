@@ -27,6 +27,7 @@ _MARKERS = "os^Dv<>"
 _MOST_CELLS = 600  # along a heatmap's side, which has fewer pixels than this
 _MOST_LARGE_MARKERS = 200  # more would hide each other
 _MOST_SOLID_POINTS = 60  # more are drawn pale, so that a line of their colour stands out
+_MOST_IN_A_THICK_LINE = 300  # days of a fit; with more, a weekday cycle blurs it into a ribbon over its band
 _UNDER_LINES = 1.9  # matplotlib draws lines at a zorder of 2
 _GUIDE_DASHES = ("--", ":", "-.")
 _SHADE_COLOURS = ("#777777", "#A6761D", "#7570B3", "#66A61E", "#E7298A")
@@ -149,6 +150,8 @@ def _draw_panel(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Arti
     has_lines = any(curve.style != "points" for curve in panel.curves)
     for curve in panel.curves:
         handle = _draw(axes, curve, has_lines)
+        if picture.strip and curve.style == "line" and len(curve.x) > _MOST_IN_A_THICK_LINE:
+            handle.set(linewidth=0.8)
         if curve.label:
             handles[curve.label] = handle
     return handles
