@@ -13,7 +13,8 @@ WEEK = 7
 _MEMORIES = (2, 4, 8, 16, math.inf)  # weeks, over which the weight of another week falls by a factor of e
 _FEWEST_WEEKS = 3
 _LEAST_FACTOR = 1e-3  # a weekday that never has a report must still allow one
-_CLEARLY_BETTER = 2 * 6  # what Akaike's rule charges for six factors, in twice the log-likelihood
+# In twice the log-likelihood. The factors come from other weeks, so only the choice among the memories needs a price.
+_CLEARLY_BETTER = 2
 
 
 class Rhythm(NamedTuple):
