@@ -1,15 +1,18 @@
-"""Decides whether a fit deserves trust, and says what to do if it does not."""
+"""Decides whether a fit deserves trust, and says what to try if it does not."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sir_cli import status
 from sir_cli.analyses.fitting.curves import Curves
+from sir_cli.analyses.fitting.limits import Excess, more_cases_than_people, on_bounds, vanishing_first_cases
 from sir_cli.analyses.fitting.losses import ObservationModel
 from sir_cli.analyses.fitting.meaning import Measure, Role, is_start
+from sir_cli.analyses.fitting.misses import find_drift, find_spike, is_within_rounding, miss_beyond_flat_line
 from sir_cli.analyses.fitting.problem import Problem, Unknown
 from sir_cli.analyses.fitting.profile import Interval
 from sir_cli.analyses.fitting.series import Outbreak, Series, Warn
@@ -17,51 +20,29 @@ from sir_cli.arrays import Floats
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.scenarios.flags import label
 
+# Of the counts' size. A simple model misses real counts by a few percent even where it is useful, so a smaller miss is
+# no poor fit, however clearly it shows.
+_WEIGHTY_MISS = 0.1
+_VISIBLE_MISS = 1e-4  # a smaller one comes from the solver or from the digits of a file, and draws not even a warning
+
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
 _LOOSE, _UNDETERMINED = 10.0, 50.0
 
-# Standard errors of the residuals' correlation from one row to the next. The smaller a miss, the more it takes.
-_PATTERN_OF_GROSS_MISS, _PATTERN_OF_LARGE_MISS, _PATTERN_OF_ANY_MISS = 1.5, 2.5, 3.0
-_LARGE_MISS = 0.08  # of the counts' size; a simple model misses real counts by a few percent even where it is useful
-_VISIBLE_MISS = 1e-4  # of the counts' size; below it, a pattern comes from rounding or the solver
-_GROSS_DRIFT = 0.4  # of the counts' variation: the curve has the wrong shape
-_FLAT_LINE_MISS = 0.95  # of the counts' variation, which is what a flat line misses by
-
-_OVERDISPERSED = 3.0  # times the variance that the loss expects; true intervals would be over 1.7 times as wide
-_NOISY_HEADCOUNT = 1.1  # times the population, which a noisy count of nearly everyone may reach
-_ROUNDED_TOTAL = 1 + 1e-9  # times the population, which an exact sum of everyone may reach
-_NOISY_TOTAL = 2  # standard deviations
+_SCATTER_ALARMS = 0.001  # how often Poisson counts may be said to scatter more than Poisson counts do
 _CORRECTED_TOTAL = 0.995  # a running total may fall to this share of its highest value, when it is corrected
 
-
-class _Miss(NamedTuple):
-    """How a curve misses one series. The last three are root mean squares, relative to that of the counts."""
-
-    subject: str
-    pattern: float  # how clearly neighbouring rows miss on the same side, in standard errors
-    size: float
-    drift: float  # the part of the miss that neighbouring rows share
-    variation: float  # of the counts about their mean
-
-    @property
-    def is_gross(self) -> bool:
-        drifts = self.pattern > _PATTERN_OF_GROSS_MISS and self.drift > max(_LARGE_MISS, _GROSS_DRIFT * self.variation)
-        return drifts or self.size > max(_LARGE_MISS, _FLAT_LINE_MISS * self.variation)
-
-    @property
-    def is_systematic(self) -> bool:
-        return self.pattern > _PATTERN_OF_LARGE_MISS and self.drift > _LARGE_MISS
-
-    @property
-    def has_pattern(self) -> bool:
-        return self.pattern > _PATTERN_OF_ANY_MISS and self.size > _VISIBLE_MISS
+_FOR_ONE_BETA = (
+    "If measures slowed the wave or there are several waves, try --beta-every 7. Otherwise look at --curve | sir plot, "
+    "check the kind of count, or try --estimate population or another --model."
+)
+_FOR_CHANGING_BETA = "Look at --curve | sir plot; then try a shorter --beta-every, --loss negbin or another --model."
 
 
-class _Excess(NamedTuple):
-    """More cases than people."""
+class _Findings(NamedTuple):
+    """What the tests say of the counts, as sentences."""
 
-    sentence: str
-    may_be_noise: bool
+    faults: list[str]  # each makes a poor fit
+    doubts: list[str]  # about the intervals only
 
 
 def hint_at_totals(outbreak: Outbreak, warn: Warn) -> None:
@@ -83,44 +64,70 @@ def _only_rises(counts: Floats) -> bool:
 def judge(curves: Curves, loss: ObservationModel, point: Floats, intervals: Mapping[str, Interval], warn: Warn) -> int:
     """The fit's status."""
     problem, means = curves.problem, curves.at(point)
-    residuals = loss.residuals(curves.counts, means, loss.dispersion(curves.counts, means))
-    misses = list(map(_miss, curves.series, curves.by_series(means), curves.by_series(residuals)))
-    undetermined = _wider_than(_UNDETERMINED, problem, intervals)
-    bad_miss = _bad_miss(misses, is_determined=not undetermined)
-    excess = _more_cases_than_people(curves, point, means)
-
-    if complaint := _why_poor(bad_miss, excess):
-        warn(f"poor-fit: {complaint}")
-        return status.POOR_FIT
+    findings = _examine(curves.series, curves.by_series(means), _FOR_ONE_BETA)
+    excess = _excess(curves, point, means)
+    if excess and (findings.faults or not excess.may_be_noise):
+        findings.faults.append(f"{excess.sentence} {_advice_on_excess(problem)}")
+    if findings.faults:
+        return _poor_fit(findings, warn)
+    if reason := _why_unidentified(problem, point, intervals, excess):
+        warn(f"unidentified: {reason}")
+        return status.UNIDENTIFIED
     if excess:
         warn(f"{excess.sentence} Noise in the counts could explain that, but check --population.")
-    if undetermined:
-        warn(f"unidentified: the data do not determine {', '.join(undetermined)}. {_advice(problem, undetermined)}")
-        return status.UNIDENTIFIED
     if loose := _wider_than(_LOOSE, problem, intervals):
         warn(f"the data determine {', '.join(loose)} only loosely: see the intervals. {_advice(problem, loose)}")
-    if loss.knows_variance and np.sum(residuals**2) > _OVERDISPERSED * curves.spare_points:
-        warn("the counts scatter more than Poisson counts do, so the intervals are too narrow. Use --loss negbin.")
-    elif any(miss.has_pattern for miss in misses):
-        warn("neighbouring rows miss the curve on the same side, so the intervals are probably too narrow.")
+    poisson_residuals = loss.residuals(curves.counts, means, np.ones(1)) if loss.knows_variance else None
+    _warn_of_intervals(findings, poisson_residuals, len(problem.unknowns), warn)
     return status.OK
 
 
-def _miss(series: Series, means: Floats, residuals: Floats) -> _Miss:
-    counts, errors = series.counts, means - series.counts
-    scale = np.sum(counts**2) or np.inf
+def judge_counts(
+    series: Sequence[Series], means: Floats, poisson_residuals: Floats | None, fitted_parameters: float, warn: Warn
+) -> int:
+    """The status of a fit with a changing beta, from its curve alone.
 
-    def relative(squares: Floats) -> float:
-        return math.sqrt(max(float(np.sum(squares)), 0) / scale)
+    `means` and `poisson_residuals` run through all the series, end to end. Only a Poisson loss has the latter.
+    """
+    parts = np.split(means, np.cumsum([len(one.counts) for one in series])[:-1])
+    findings = _examine(series, parts, _FOR_CHANGING_BETA)
+    if findings.faults:
+        return _poor_fit(findings, warn)
+    _warn_of_intervals(findings, poisson_residuals, fitted_parameters, warn)
+    return status.OK
 
-    products = residuals[1:] * residuals[:-1]
-    return _Miss(
-        subject=_subject(series.measure),
-        pattern=float(products.sum() / max(np.sqrt(np.sum(products**2)), 1e-300)),
-        size=relative(errors**2),
-        drift=relative(errors[1:] * errors[:-1]),
-        variation=relative((counts - counts.mean()) ** 2),
-    )
+
+def _examine(series: Sequence[Series], means: Sequence[Floats], advice: str) -> _Findings:
+    findings = _Findings([], [])
+    for one, fitted in zip(series, means, strict=True):
+        if not is_within_rounding(one.counts, fitted):
+            _examine_spike(one, fitted, findings)
+            _examine_drift(one, fitted, advice, findings)
+    return findings
+
+
+def _examine_spike(series: Series, means: Floats, findings: _Findings) -> None:
+    spike = find_spike(series, means)
+    if spike and spike.size > _WEIGHTY_MISS:
+        findings.faults.append(
+            f"one row of {_subject(series.measure)} stands alone: {series.counts[spike.row]:.6g} at "
+            f"{series.times[spike.row]:g} after the start, where the curve has {means[spike.row]:.3g}. If it is a "
+            "backlog or a correction, empty that cell or leave it out with --from or --to; or try --bin 7."
+        )
+
+
+def _examine_drift(series: Series, means: Floats, advice: str, findings: _Findings) -> None:
+    subject, drift = _subject(series.measure), find_drift(series, means)
+    size = drift.size if drift and not drift.is_from_averaging else miss_beyond_flat_line(series.counts, means)
+    if size > _WEIGHTY_MISS:
+        findings.faults.append(f"the curve misses {subject} systematically, by {size:.0%} of its size. {advice}")
+    elif drift and drift.is_from_averaging:
+        findings.doubts.append("the counts look like a moving average, so the intervals are too narrow. Fit raw counts.")
+    elif drift and size > _VISIBLE_MISS:
+        findings.doubts.append(
+            "neighbouring rows miss the curve on the same side, so the intervals are probably too narrow. Look at "
+            "--curve | sir plot."
+        )
 
 
 def _subject(measure: Measure) -> str:
@@ -129,20 +136,54 @@ def _subject(measure: Measure) -> str:
     return "the new cases" if measure.role is Role.INFECTIONS else f"the rise in {measure.name}"
 
 
-def _bad_miss(misses: list[_Miss], is_determined: bool) -> _Miss | None:
-    """An undetermined parameter is the more useful thing to report, unless the miss is gross."""
-    return next((miss for miss in misses if miss.is_gross or (miss.is_systematic and is_determined)), None)
+def _poor_fit(findings: _Findings, warn: Warn) -> int:
+    for fault in findings.faults:
+        warn(f"poor-fit: {fault}")
+    return status.POOR_FIT
 
 
-def _why_poor(miss: _Miss | None, excess: _Excess | None) -> str | None:
-    if excess and (miss or not excess.may_be_noise):
-        return f"{excess.sentence} Check --population and the kind of count, or try --model sirs for reinfection."
-    if miss:
+def _warn_of_intervals(findings: _Findings, poisson_residuals: Floats | None, parameters: float, warn: Warn) -> None:
+    if poisson_residuals is not None and _is_overdispersed(poisson_residuals, parameters):
+        warn("the counts scatter more than Poisson counts do, so the intervals are too narrow. Use --loss negbin.")
+    elif findings.doubts:
+        warn(findings.doubts[0])
+
+
+def _is_overdispersed(residuals: Floats, parameters: float) -> bool:
+    """The chi-squared test of the deviance."""
+    return bool(np.sum(residuals**2) > special.chdtri(max(len(residuals) - parameters, 1), _SCATTER_ALARMS))
+
+
+def _excess(curves: Curves, point: Floats, means: Floats) -> Excess | None:
+    people = curves.problem.values_at(point).get("population")
+    if people is None or not curves.problem.model.is_closed:
+        return None
+    return more_cases_than_people(curves.series, curves.by_series(means), people)
+
+
+def _advice_on_excess(problem: Problem) -> str:
+    if "population" in problem.estimated:
+        return "Give the real --population, and try --beta-every 7."
+    return "Check --population and the kind of count, or try --model sirs for reinfection."
+
+
+def _why_unidentified(
+    problem: Problem, point: Floats, intervals: Mapping[str, Interval], excess: Excess | None
+) -> str | None:
+    if (first_cases := vanishing_first_cases(problem, point)) is not None:
         return (
-            f"the curve misses {miss.subject} systematically, by {miss.size:.0%} of its size. Look at it "
-            "with --curve | sir plot; then check the kind of count, fit one wave with --from and --to, or try "
-            "--estimate population or another --model."
+            f"the outbreak would start from {first_cases:.2g} of a person. Look at --curve | sir plot; then begin "
+            "nearer the wave with --from, or try --loss negbin or --bin 7."
         )
+    if undetermined := _wider_than(_UNDETERMINED, problem, intervals):
+        return f"the data do not determine {', '.join(undetermined)}. {_advice(problem, undetermined)}"
+    for name, value in on_bounds(problem, point).items():
+        return (
+            f"{name} stopped at its limit, {value:.3g}, so the data did not choose it. If that value is right, fix it "
+            f"with {_fixing_flag(name)}; if not, check the other fixed values."
+        )
+    if excess and "population" in problem.estimated:
+        return f"{excess.sentence} {_advice_on_excess(problem)}"
     return None
 
 
@@ -175,21 +216,3 @@ def _advice(problem: Problem, loose: list[str]) -> str:
 def _fixing_flag(name: str) -> str:
     flag = "--reporting" if name == "reporting" else label(name)
     return f"{flag}=X" if " " in flag else flag
-
-
-def _more_cases_than_people(curves: Curves, point: Floats, means: Floats) -> _Excess | None:
-    problem = curves.problem
-    if "population" in problem.estimated or not problem.model.is_closed:
-        return None
-    people = problem.values_at(point)["population"]
-    for one, fitted in zip(curves.series, curves.by_series(means), strict=True):
-        # The standard deviation of the counts' sum. Taking differences leaves out a smooth miss.
-        noise = math.sqrt(np.sum(np.diff(one.counts - fitted) ** 2) / 2)
-        total, highest = one.counts.sum(), one.counts.max()
-        if one.measure.is_once_each and total > people * _ROUNDED_TOTAL:
-            sentence = f"there are {total:.6g} cases, but only {people:.6g} people."
-            return _Excess(sentence, may_be_noise=total < people + _NOISY_TOTAL * noise)
-        if (one.measure.is_headcount or one.measure.is_share) and highest > people * _NOISY_HEADCOUNT:
-            sentence = f"{one.measure.name} reaches {highest:.6g}, but there are only {people:.6g} people."
-            return _Excess(sentence, may_be_noise=highest < people + noise)
-    return None
