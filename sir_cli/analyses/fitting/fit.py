@@ -1,6 +1,7 @@
 """Fits each subset of a table with each combination of the flags' values."""
 
 from collections.abc import Collection
+from contextlib import closing
 from functools import partial
 from itertools import product
 
@@ -19,6 +20,8 @@ from sir_cli.analyses.fitting.losses import LOSSES
 from sir_cli.analyses.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
 from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, pose_problem, refuse_dates
 from sir_cli.analyses.fitting.posterior import read_priors
+from sir_cli.analyses.fitting.problem import Problem
+from sir_cli.analyses.fitting.side_by_side import Relay, fit_each
 from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
@@ -36,7 +39,8 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     _check_uncertainty(request, options)
     if options.seed is None:
         options = options._replace(seed=fresh_seed())
-    flags = ParameterFlags(request, options)
+    relay = Relay(request.reporter)
+    flags = ParameterFlags(request._replace(reporter=relay), options)
     if options.beta_every:
         check_flags(flags, options.bootstrap is not None)
     if "at" in flags.grid:
@@ -53,9 +57,9 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     if options.beta_every:
         estimates = WithChanges(estimates)
     if not options.wants_curve:
-        fitter = _Fitter(flags, data, options, estimates)
+        fitter = _Fitter(flags, data, options, relay, estimates)
         return Answer(fitter.header(), fitter.produce, time_unit=data.times.unit)
-    fitter = _Fitter(flags, data, options, CurveReport(flags, data, options), extra=estimates)
+    fitter = _Fitter(flags, data, options, relay, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
 
 
@@ -74,11 +78,17 @@ def _check_uncertainty(request: Request, options: FitOptions) -> None:
 
 class _Fitter:
     def __init__(
-        self, flags: ParameterFlags, data: Data, options: FitOptions, report: Report, extra: Report | None = None
+        self,
+        flags: ParameterFlags,
+        data: Data,
+        options: FitOptions,
+        relay: Relay,
+        report: Report,
+        extra: Report | None = None,
     ) -> None:
         """-c may ask for the columns of `extra` too."""
         self._flags, self._data, self._report, self._extra = flags, data, report, extra
-        self._loss_type, self._reporter = LOSSES[options.loss], flags.request.reporter
+        self._loss_type, self._reporter = LOSSES[options.loss], relay
         self._beta_every = options.beta_every
         estimated = {name: flags.parameters[name] for name in flags.estimated}
         self._uncertainty = Uncertainty(
@@ -100,38 +110,52 @@ class _Fitter:
     def produce(self, emit: Emit, wanted: Collection[str]) -> None:
         tasks = list(product(self._data.subsets(), self._flags.combinations()))
         wants_extra = not self.optional().keys().isdisjoint(wanted)
-        for number, (subset, values) in enumerate(tasks):
-            rows = self._rows(subset, values, wants_extra)
-            if self._label_column:
-                rows.columns[self._label_column] = Texts([subset.label or ""])
-            block = number if self._report.is_trajectory else 0
-            emit(Rows(rows.size, rows.columns, partial(Numbers, block)))
-            if len(tasks) > 1:
-                self._reporter.progress("fitting", number + 1, len(tasks))
 
-    def _rows(self, subset: Subset, values: FlagValues, wants_extra: bool) -> Rows:
-        """A subset that cannot be fitted does not stop the others."""
+        def fit_one(number: int, threads: int | None) -> Rows | str:
+            return self._outcome(*tasks[number], wants_extra, threads)
+
+        with closing(fit_each(fit_one, len(tasks), self._flags.request.threads, self._reporter)) as outcomes:
+            for number, outcome in enumerate(outcomes):
+                rows = self._rows(tasks[number][0], outcome)
+                block = number if self._report.is_trajectory else 0
+                emit(Rows(rows.size, rows.columns, partial(Numbers, block)))
+                if len(tasks) > 1:
+                    self._reporter.progress("fitting", number + 1, len(tasks))
+
+    def _rows(self, subset: Subset, outcome: Rows | str) -> Rows:
+        listener = self._reporter.listener
+        if isinstance(outcome, str):
+            listener.error(self._about(subset, f"failed: {outcome}"))
+            listener.unanswered += 1
+            rows = self._report.failure()
+        else:
+            listener.any_answered = True
+            rows = outcome
+        if self._label_column:
+            rows.columns[self._label_column] = Texts([subset.label or ""])
+        return rows
+
+    def _outcome(self, subset: Subset, values: FlagValues, wants_extra: bool, threads: int | None) -> Rows | str:
+        """The rows, or why there are none: a subset that cannot be fitted does not stop the others."""
         try:
             with np.errstate(all="ignore"):  # wild trials overflow, and are discarded
-                found = self._estimate(subset, values)
+                found = self._estimate(subset, values, threads)
                 rows = self._report.rows(found, values)
                 if self._extra and wants_extra:
                     rows.columns = self._extra.rows(found, values).columns | rows.columns
         except InputError as error:
             if subset.label is None:
                 raise
-            self._reporter.error(self._about(subset, f"failed: {error}"))
-            self._reporter.unanswered += 1
-            return self._report.failure()
-        self._reporter.any_answered = True
+            return str(error)
         return rows
 
-    def _estimate(self, subset: Subset, values: FlagValues) -> Estimate:
+    def _estimate(self, subset: Subset, values: FlagValues, threads: int | None) -> Estimate:
         def warn(message: str) -> None:
             self._reporter.warn(self._about(subset, message))
 
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
         problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset))
+        problem = _with_threads(problem, threads)
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
         if self._beta_every:
             found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)
@@ -144,6 +168,11 @@ class _Fitter:
         if subset.label is None:
             return message
         return f"{printable(self._data.by_name or '')} {quoted(subset.label)}: {message}"
+
+
+def _with_threads(problem: Problem, threads: int | None) -> Problem:
+    simulator = problem.simulator
+    return problem._replace(simulator=simulator._replace(request=simulator.request._replace(threads=threads)))
 
 
 def _label_column(by_name: str, parameters: Collection[str]) -> str:

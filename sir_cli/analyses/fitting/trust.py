@@ -122,7 +122,9 @@ def _examine_drift(series: Series, means: Floats, advice: str, findings: _Findin
     if size > _WEIGHTY_MISS:
         findings.faults.append(f"the curve misses {subject} systematically, by {size:.0%} of its size. {advice}")
     elif drift and drift.is_from_averaging:
-        findings.doubts.append("the counts look like a moving average, so the intervals are too narrow. Fit raw counts.")
+        findings.doubts.append(
+            "the counts look like a moving average, so the intervals are too narrow. Fit raw counts."
+        )
     elif drift and size > _VISIBLE_MISS:
         findings.doubts.append(
             "neighbouring rows miss the curve on the same side, so the intervals are probably too narrow. Look at "
