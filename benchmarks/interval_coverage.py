@@ -1,67 +1,115 @@
-"""How often fit's 95% intervals hold the truth, over synthetic outbreaks whose noise matches the loss.
+"""How often fit's 95% intervals and bands hold the truth, and how often its status is right, on synthetic outbreaks.
 
-Usage: interval_coverage.py [OUTBREAKS]. The outbreaks are solved by SciPy. Exits with 1 outside 90% to 98%.
+Exits with 1 if a coverage is clearly outside 90% to 98%, or if clearly over 1% of right models are called poor-fit.
 """
 
-import math
+import argparse
 import sys
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from scipy.integrate import solve_ivp
-
-import sir_cli
+from outbreaks import NOISE, Outbreak, generator
+from scipy.stats import binomtest
+from status_trials import RIGHT, WRONG, status_of
 
 NAMES = ("beta", "gamma", "infected", "reproduction_number")
-REFITS = 400
-NOISE = {
-    "ls": lambda random, means: means + random.normal(0, 0.04 * means.max(), len(means)),
-    "log": lambda random, means: means * random.lognormal(0, 0.15, len(means)),
-    "poisson": lambda random, means: random.poisson(means),
-    "negbin": lambda random, means: random.negative_binomial(20, 20 / (20 + means)),
-}
+REFITS = DRAWS = 400
+AHEAD = 5  # rows to forecast
+COVERAGE, FALSE_ALARMS = (0.9, 0.98), (0, 0.01)
 
 
-def trial(loss, bootstrap, seed):
+def noisy_outbreak(loss, seed):
+    """The outbreak, and the kind, times and counts of its rows."""
+    random = generator(loss, seed)
+    outbreak, kind = Outbreak.drawn(random), "I" if seed % 2 else "incidence"
+    times, means = outbreak.means(kind, np.linspace(0, outbreak.length, random.integers(20, 61)))
+    return outbreak, kind, times, NOISE[loss](random, means)
+
+
+def interval_trial(method, loss, seed):
     """Whether each interval covers, and whether the status is ok. An open end covers."""
-    random = np.random.default_rng([seed, list(NOISE).index(loss)])
-    gamma, r0 = 10 ** random.uniform(-1.3, -0.3), random.uniform(1.6, 5)
-    beta, population, infected = r0 * gamma, 10 ** random.uniform(3.3, 6), random.uniform(3, 30)
-    times = np.linspace(0, math.log(population / infected) / (beta - gamma) * 1.5 + 2 / gamma, random.integers(20, 61))
-
-    def slopes(t, y):
-        return -beta * y[0] * y[1] / population, beta * y[0] * y[1] / population - gamma * y[1]
-
-    susceptible, ill = solve_ivp(
-        slopes, times[[0, -1]], (population - infected, infected), "DOP853", times, rtol=1e-10, atol=1e-12
-    ).y
-    kind, times, means = ("I", times, ill) if seed % 2 else ("incidence", times[1:], -np.diff(susceptible))
-    with warnings.catch_warnings(action="ignore"):
-        data = {"t": times, "count": NOISE[loss](random, means)}
-        found = sir_cli.fit(
-            data, observe={kind: "count"}, population=population, start=0, loss=loss, bootstrap=bootstrap, seed=seed
-        )
-    truths = zip(NAMES, (beta, gamma, infected, r0), strict=True)
-    covered = [not (found[f"{name}_low"][0] > truth or found[f"{name}_high"][0] < truth) for name, truth in truths]
-    return [*covered, found.status == "ok"]
+    outbreak, *data = noisy_outbreak(loss, seed)
+    if method == "posterior":
+        found = outbreak.fit(*data, loss=loss, draws=DRAWS, seed=seed)
+        ends = [np.quantile(found[name], (0.025, 0.975)) for name in NAMES]
+    else:
+        found = outbreak.fit(*data, loss=loss, bootstrap=REFITS if method == "bootstrap" else None, seed=seed)
+        ends = [(found[f"{name}_low"][0], found[f"{name}_high"][0]) for name in NAMES]
+    truths = [getattr(outbreak, name) for name in NAMES]
+    covered = [not (low > truth or high < truth) for (low, high), truth in zip(ends, truths, strict=True)]
+    return [*covered, found["status"][0] == "ok"]
 
 
-def main(outbreaks):
-    print(f"| Loss | Intervals | {' | '.join(NAMES)} | status ok |\n{'|---' * (len(NAMES) + 3)}|")
-    within = True
-    with ProcessPoolExecutor() as pool:
-        for bootstrap in (None, REFITS):
-            for loss in NOISE:
-                shares = np.mean(
-                    list(pool.map(partial(trial, loss, bootstrap), range(outbreaks), chunksize=10)), axis=0
-                )
-                within &= all(0.9 <= share <= 0.98 for share in shares[:-1])
-                cells = " | ".join(f"{share:.1%}" for share in shares)
-                print(f"| `{loss}` | {'bootstrap' if bootstrap else 'profile'} | {cells} |", flush=True)
-    return 0 if within else 1
+def forecast_trial(loss, seed):
+    """Whether the band holds each of the next counts, from a day between the rise and the fall of the wave."""
+    outbreak, kind, times, counts = noisy_outbreak(loss, seed)
+    known = round(len(times) * np.random.default_rng(seed).uniform(0.4, 0.75))
+    days = times[known + AHEAD - 1] - times[known - 1]
+    band = outbreak.fit(kind, times[:known], counts[:known], loss=loss, draws=DRAWS, seed=seed, forecast=days)
+    low, high = (np.asarray(band[f"fitted_{kind}_{end}"])[known : known + AHEAD] for end in ("low", "high"))
+    later = np.maximum(counts[known : known + AHEAD], 0)  # the band is for a count, which is never negative
+    return (low <= later) & (later <= high)
+
+
+def is_within(share, count, limits):
+    """Unless chance cannot explain the gap. It takes 99.9% confidence, as there are many figures."""
+    low, high = binomtest(round(share * count), count).proportion_ci(0.999)
+    return low <= limits[1] and high >= limits[0]
+
+
+def print_row(*cells):
+    print("|", " | ".join(f"{cell:.1%}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+
+
+def print_header(*titles):
+    print()
+    print_row(*titles)
+    print("|---" * len(titles) + "|")
+
+
+def interval_table(method, run, count):
+    print_header("Loss", "Intervals", "Outbreaks", *NAMES, "status ok")
+    for loss in NOISE:
+        shares = np.mean(run(partial(interval_trial, method, loss), range(count)), axis=0)
+        print_row(f"`{loss}`", method, count, *shares)
+        yield all(is_within(share, count, COVERAGE) for share in shares[:-1])
+
+
+def forecast_table(run, count):
+    print_header("Loss", "Outbreaks", "Next row", f"Row {AHEAD}", f"All {AHEAD} rows")
+    for loss in NOISE:
+        shares = np.mean(run(partial(forecast_trial, loss), range(count)), axis=0)
+        print_row(f"`{loss}`", count, shares[0], shares[-1], shares.mean())
+        yield is_within(shares.mean(), count, COVERAGE)
+
+
+def status_table(run, count):
+    print_header("Counts", "Model", "Outbreaks", "poor-fit", "unidentified", "ok")
+    for name in (*RIGHT, *WRONG):
+        trials = count if name in RIGHT else max(count // 4, 1)  # a rare event takes more trials to measure
+        found = np.array(run(partial(status_of, name), range(trials)))
+        shares = [np.mean(found == status) for status in ("poor-fit", "unidentified", "ok")]
+        print_row(name, "right" if name in RIGHT else "wrong", trials, *shares)
+        yield name in WRONG or is_within(shares[0], trials, FALSE_ALARMS)
+
+
+TABLES = {method: partial(interval_table, method) for method in ("profile", "bootstrap", "posterior")}
+TABLES |= {"forecast": forecast_table, "status": status_table}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("outbreaks", type=int, nargs="?", default=400, help="for each line (default: 400)")
+    parser.add_argument("--table", choices=TABLES, action="append", help="measure only this; may be repeated")
+    parser.add_argument("--jobs", type=int, help="processes to use (default: all cores)")
+    arguments = parser.parse_args()
+    passed = []
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        for name in arguments.table or TABLES:
+            passed += TABLES[name](lambda trial, seeds: list(pool.map(trial, seeds)), arguments.outbreaks)
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 400))
+    sys.exit(main())

@@ -16,8 +16,8 @@ _EXCESS_ALARMS = 0.001  # how often noise may pass for more cases than people
 _TOUCHING = 1e-4  # an optimiser stops about this share short of a bound
 _EXACT_SUM = 1 + 1e-9  # times the population, which an exact sum of everyone may reach
 
-# An early start can make the first cases a small part of a person, but not so small. Both must hold, as a population
-# may be given as 1.
+# An early start can make the first cases a small part of a person, but not so small. The second is for a population
+# of 1, whose compartments are shares.
 _LEAST_FIRST_CASES, _LEAST_FIRST_SHARE = 1e-6, 1e-12
 
 
@@ -59,7 +59,7 @@ def vanishing_first_cases(problem: Problem, point: Floats) -> float | None:
     if set(starts).isdisjoint(problem.estimated):
         return None
     total = float(np.nansum([values[name] for name in starts]))
-    least = min(_LEAST_FIRST_CASES, _LEAST_FIRST_SHARE * values.get("population", math.inf))
+    least = _LEAST_FIRST_CASES if values.get("population", math.inf) > 1 else _LEAST_FIRST_SHARE
     return total if total < least else None
 
 

@@ -23,7 +23,6 @@ _NOISE_SERIES = 2000  # simulated, so that a dozen lie beyond the test's limit
 _FASTER = 4  # scatter is also measured in just the next two octaves, which reports in batches hardly disturb
 _NEARBY, _NEIGHBOURS = 3, 10  # rows on each side: that share a variance or a late report; that a spike must outdo
 _POISSON_ROOT_VARIANCE = 1 / 4  # of the square root of a Poisson count, whatever its mean
-_HALFWAY = -1 / 4  # between a correlation of 0 and one of -1/2
 
 
 class Drift(NamedTuple):
@@ -81,6 +80,7 @@ def find_spike(series: Series, means: Floats) -> Spike | None:
         variance = np.maximum(variance, _POISSON_ROOT_VARIANCE)
     limit = -special.stdtrit(neighbours, _SPIKE_ALARMS / (2 * rows))
     errors = counts - means
+    errors = errors - _local_median(errors)  # leaves out a slow miss
     # Cases that were only reported a little late are missing from the rows nearby, and do not count.
     made_up = np.maximum(-np.sign(errors) * _sum_of_others(errors, _NEARBY), 0)
     excess = np.where(np.abs(roots) > limit * np.sqrt(variance), np.abs(errors) - made_up, 0)
@@ -116,6 +116,10 @@ def _sum_of_others(values: Floats, reach: int) -> Floats:
     return np.convolve(values, np.repeat([1.0, 0.0, 1.0], [reach, 1, reach]))[reach:-reach]
 
 
+def _local_median(values: Floats) -> Floats:
+    return np.asarray(np.median(sliding_window_view(np.pad(values, _NEARBY, "reflect"), 2 * _NEARBY + 1), axis=1))
+
+
 def _summed(values: Floats, run: int) -> Floats:
     return np.asarray(np.add.reduceat(values, np.arange(0, len(values), run)))
 
@@ -139,7 +143,7 @@ def _without(patterns: Floats, errors: Floats) -> Floats:
 def _is_weekly_average(errors: Floats) -> bool:
     """Each step of raw noise has a correlation of -1/2 with the next. After averaging, it is with the seventh."""
     steps, bends = np.diff(errors), np.diff(errors, 2)  # bends leave out more of a smooth miss
-    return _correlation(steps, 1) > _HALFWAY > _correlation(bends, WEEK)
+    return _correlation(steps, 1) > _correlation(bends, WEEK)
 
 
 def _correlation(values: Floats, lag: int) -> float:
