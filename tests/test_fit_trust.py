@@ -44,6 +44,12 @@ def averaged(counts):
     return np.convolve(counts, np.ones(7) / 7, "same")
 
 
+def adjusted(counts):
+    """A quick stand-in for a fit: the wave with its height, day and width changed by least squares."""
+    changes = np.transpose([WAVE, np.gradient(WAVE), DAYS * np.gradient(WAVE)])
+    return changes @ np.linalg.lstsq(changes, counts, rcond=None)[0]
+
+
 def series(counts):
     return Series(Measure("incidence", Role.INFECTIONS, events="incidence"), DAYS - 1, DAYS, counts)
 
@@ -75,7 +81,8 @@ def test_rounding_a_tiny_outbreak_is_no_miss():
 def test_false_alarms_are_rare():
     """At a true rate of 1%, more than 5 of 150 happens once in 240 times."""
     outbreaks = [series(noisy(WAVE * WEEKDAYS, seed, dispersion=5)) for seed in range(150)]
-    assert sum(bool(find_drift(one, WAVE) or find_spike(one, WAVE)) for one in outbreaks) <= 5
+    fits = [(one, adjusted(one.counts)) for one in outbreaks]
+    assert sum(bool(find_drift(*pair) or find_spike(*pair)) for pair in fits) <= 5
 
 
 @pytest.mark.parametrize("counts", [SLOWED, noisy(SLOWED * WEEKDAYS), averaged(noisy(SLOWED * WEEKDAYS))])
@@ -85,7 +92,8 @@ def test_an_ignored_lockdown_is_a_poor_fit_whether_noisy_or_smooth(counts):
 
 
 def test_averaging_loud_noise_makes_no_poor_fit():
-    verdicts = [judged(averaged(noisy(WAVE, seed, dispersion=3)), WAVE) for seed in range(20)]
+    outbreaks = [averaged(noisy(WAVE, seed, dispersion=3)) for seed in range(20)]
+    verdicts = [judged(counts, adjusted(counts)) for counts in outbreaks]
     assert sum(verdict == "poor-fit" for verdict, _ in verdicts) <= 1
     assert any("moving average" in message for _, message in verdicts)
 
@@ -132,8 +140,9 @@ def test_a_share_that_stops_at_1_is_not_ok():
         assert fit(WAVE * 1.03, estimate=["reporting"]).status == "unidentified"
 
 
-def test_a_compartment_may_start_empty():
-    assert fit(WAVE, beta=0.3, estimate=["recovered"]).status == "ok"
+def test_a_start_that_runs_down_to_nobody_is_not_ok():
+    with pytest.warns(SirWarning, match="--recovered"):
+        assert fit(WAVE, beta=0.3, estimate=["recovered"]).status == "unidentified"
 
 
 PLACES = {"slowed": SLOWED, "empty": 0 * WAVE, "plain": noisy(WAVE), "gap": np.where(DAYS == 9, np.nan, WAVE)}

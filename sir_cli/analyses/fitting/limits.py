@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sir_cli.analyses.fitting.meaning import is_first_cases, is_start
+from sir_cli.analyses.fitting.meaning import is_first_cases
 from sir_cli.analyses.fitting.problem import Problem, Unknown
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.arrays import Floats
@@ -34,17 +34,13 @@ def on_bounds(problem: Problem, point: Floats) -> dict[str, float]:
     return {
         unknown.name: values[unknown.name]
         for unknown, coordinate in zip(problem.unknowns, point, strict=True)
-        if _is_stopped(problem, unknown, float(unknown.decode(coordinate)), values[unknown.name])
+        if _is_stopped(unknown, float(unknown.decode(coordinate)), values[unknown.name])
     }
 
 
-def _is_stopped(problem: Problem, unknown: Unknown, asked: float, taken: float) -> bool:
-    if _touches(asked, unknown.most):
-        return True
-    if not is_start(problem.parameters[unknown.name]):
-        return _touches(asked, unknown.least)
-    # That a compartment starts empty is no fault: it is the default. That it wants more people than are left is one.
-    return taken < asked and not _touches(taken, asked)
+def _is_stopped(unknown: Unknown, asked: float, taken: float) -> bool:
+    """A start takes less than the search asks for when no more people are left."""
+    return _touches(asked, unknown.least) or _touches(asked, unknown.most) or not _touches(taken, asked)
 
 
 def _touches(value: float, bound: float) -> bool:

@@ -13,15 +13,15 @@ from scipy import fft, special
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.arrays import Floats
 
-# How often each test may find fault with a right model. With that of too many cases, they add up to 1%.
-_DRIFT_ALARMS, _SPIKE_ALARMS, _FLAT_LINE_ALARMS = 0.006, 0.002, 0.001
+# How often each test may find fault with a right model. With that of too many cases, they add up to under 1%.
+_DRIFT_ALARMS, _SPIKE_ALARMS, _FLAT_LINE_ALARMS = 0.003, 0.002, 0.001
 
 WEEK = 7
 _FEWEST_ROWS = 6  # with fewer, a slow miss cannot be told from scatter
 _MOST_ROWS = 512  # longer series are summed in runs of rows, which keeps their slow part and bounds the work
-_NOISE_SERIES = 2000  # simulated, so that a dozen lie beyond the test's limit
+_NOISE_SERIES = 2000  # simulated, so that several lie beyond the test's limit
 _FASTER = 4  # scatter is also measured in just the next two octaves, which reports in batches hardly disturb
-_NEARBY, _NEIGHBOURS = 3, 10  # rows on each side: that share a variance or a late report; that a spike must outdo
+_NEARBY, _NEIGHBOURS = 3, 10  # rows on each side: that may share a late report; that a spike must outdo
 _POISSON_ROOT_VARIANCE = 1 / 4  # of the square root of a Poisson count, whatever its mean
 
 
@@ -151,9 +151,12 @@ def _correlation(values: Floats, lag: int) -> float:
 
 
 def _local_scatter(errors: Floats) -> Floats:
-    """In proportion to the standard deviation of the noise around each row."""
+    """In proportion to the standard deviation of the noise around each row.
+
+    It rests on few rows on purpose: its unevenness gives the simulated noise the long tails that real counts have.
+    """
     squares = np.pad(np.diff(errors, 2) ** 2, 1, mode="edge")
-    return np.sqrt((squares + _sum_of_others(squares, _NEARBY)) / (1 + _sum_of_others(np.ones(len(errors)), _NEARBY)))
+    return np.sqrt(squares + _sum_of_others(squares, 1))
 
 
 def _waves(errors: Floats) -> Floats:
