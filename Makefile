@@ -84,7 +84,8 @@ bench:
 	build/bench/bin/python benchmarks/run.py $(ONLY)
 
 coverage: $(VENV)/.built
-	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/interval_coverage.py $(OUTBREAKS)
+	$(BIN)/python benchmarks/changing_beta.py $(OUTBREAKS)
 
 # Python itself is not instrumented, so the sanitizer's runtime is loaded first and its leak check is off.
 sanitize:

@@ -17,8 +17,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     capacity)
@@ -33,8 +33,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --ahead --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
@@ -55,6 +55,7 @@ _sir() {
         esac ;;
     fit)
         case $previous in
+        --gaps) words='missing zero pooled' ;;
         --loss) words='ls log poisson negbin' ;;
         --schedule) words=''; files=1 ;;
         --method) words='euler rk4 rk45 hazard' ;;
@@ -66,8 +67,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --observe|--population|--time|--where|--from|--to|--by|--start|--estimate|--bootstrap|--draws|--prior|--quantiles|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --where --from --to --by --start --estimate --loss --bootstrap --draws --prior --quantiles --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --observe|--population|--time|--bin|--where|--from|--to|--by|--start|--estimate|--beta-every|--bootstrap|--draws|--prior|--quantiles|--seed|--forecast|--every|--beta|--gamma|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --gaps --line-list --bin --where --from --to --by --start --estimate --loss --beta-every --bootstrap --draws --prior --quantiles --seed --curve --forecast --every --beta --gamma --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     sensitivity)
@@ -124,8 +125,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--set|--theta|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--set|--theta|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
@@ -140,8 +141,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
+        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     analyze)

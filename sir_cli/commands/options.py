@@ -22,7 +22,7 @@ OUTPUT_FLAGS = (
     Flag("raw-text", None, "Do not put ' before text that a spreadsheet would run as a formula."),
 )
 BLOCKS_FLAG = Flag("blocks", None, "Blank lines for gnuplot: a block per trajectory, or a scan per line of a grid.")
-JOBS_FLAG = Flag("jobs", "N", "Threads to use (default: all cores). The output never depends on it.")
+JOBS_FLAG = Flag("jobs", "N", "Cores to use (default: all). The output never depends on it.")
 
 INPUT_FLAGS = (
     Flag(

@@ -53,7 +53,7 @@ class Calendar:
         """`unit` is what the column's title says that it counts, which tells week 2021-05 from May."""
         self._format, self._unit = date_format, unit
         self.numbering: Numbering = "iso"
-        self._has_weeks = False
+        self.has_weeks = False
         self._day_first: bool | None = None
         self._short_year_first = False
         self.whole_days = False
@@ -74,8 +74,8 @@ class Calendar:
         weeks = {week for text in texts if (week := week_named(text, may_be_bare=True))}
         is_said = self._unit == "week" or any(map(week_named, texts))
         could_be_months = self._unit == "month" or all(week <= _MONTHS for _, week in weeks)
-        self._has_weeks = bool(weeks) and (is_said or not could_be_months)
-        if self._has_weeks:
+        self.has_weeks = bool(weeks) and (is_said or not could_be_months)
+        if self.has_weeks:
             self.numbering = numbering_of(weeks)
 
     def read_flag(self, text: str, flag: str) -> float:
@@ -83,7 +83,7 @@ class Calendar:
         text = text.strip()
         if self._unit == "month" and re.fullmatch(r"\d{6}", text):
             text = f"{text[:4]}-{text[4:]}"
-        moment = self._week(text) if week_named(text, self._has_weeks) else _iso(text) or self._parse(text)
+        moment = self._week(text) if week_named(text, self.has_weeks) else _iso(text) or self._parse(text)
         if moment is None:
             raise InputError(
                 f"{flag}: {quoted(text)} is not a date. The times are dates, so write one like 2020-03-01."
@@ -91,7 +91,7 @@ class Calendar:
         return self._on_scale(moment)
 
     def _week(self, text: str) -> datetime | None:
-        week = week_named(text, self._has_weeks)
+        week = week_named(text, self.has_weeks)
         day = first_day(week, self.numbering) if week else None
         return datetime.combine(day, _MIDNIGHT) if day else None
 
@@ -109,7 +109,7 @@ class Calendar:
         try:
             if self._format is not None:
                 return datetime.strptime(text, self._format)
-            if week_named(text, self._has_weeks):
+            if week_named(text, self.has_weeks):
                 return self._week(text)
             if self._short_year_first and (parts := _short_parts(text)):
                 text = f"{full_year(parts[0])}{text.lstrip('0123456789')}"

@@ -18,7 +18,7 @@ from sir_cli.analyses.fitting.estimate_report import EstimateReport, Report
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.losses import LOSSES
 from sir_cli.analyses.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
-from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, pose_problem, refuse_dates
+from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, has_dates, pose_problem, refuse_dates
 from sir_cli.analyses.fitting.posterior import read_priors
 from sir_cli.analyses.fitting.problem import Problem
 from sir_cli.analyses.fitting.side_by_side import Relay, fit_each
@@ -51,6 +51,11 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     if "at" in flags.grid and data.times.calendar is None:
         for values in flags.combinations():
             refuse_dates(values)
+    if data.times.calendar and data.times.calendar.has_weeks and any(map(has_dates, flags.combinations())):
+        warn(
+            "--at has a date, and a week's count is taken to end on the first day of that week. Give the date 6 days "
+            "earlier, so that it falls in the right week."
+        )
     estimates: Report = EstimateReport(flags, data, options)
     if request.draws and not options.wants_curve:
         estimates = DrawReport(flags, data, options)
@@ -154,7 +159,7 @@ class _Fitter:
             self._reporter.warn(self._about(subset, message))
 
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
-        problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset))
+        problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset), warn)
         problem = _with_threads(problem, threads)
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
         if self._beta_every:

@@ -82,6 +82,7 @@ class LeastSquares:
     def __init__(self, counts: Floats) -> None:
         largest = float(np.abs(counts).max())
         self.least_noise = SOLVER_ERROR * largest
+        self._floor = -math.inf if counts.min() < 0 else 0  # new counts are negative only where old ones are
         self.noise_range: NoiseRange = ("sd", _QUIETEST * largest, _WIDEST_NOISE * largest)
 
     def noise(self, counts: Floats, means: Floats, spare: float) -> float:
@@ -94,7 +95,7 @@ class LeastSquares:
         return _normal_log_density(means - counts, noise)
 
     def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
-        return np.maximum(means + noise * random.standard_normal(means.shape), 0)
+        return np.maximum(means + noise * random.standard_normal(means.shape), self._floor)
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
         return _no_dispersion(means)

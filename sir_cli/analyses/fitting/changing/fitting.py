@@ -17,6 +17,7 @@ from sir_cli.analyses.fitting.optimisers import linearised
 from sir_cli.analyses.fitting.problem import Problem
 from sir_cli.analyses.fitting.profile import R0, Interval
 from sir_cli.analyses.fitting.series import Outbreak, Warn
+from sir_cli.analyses.fitting.trust import judge_counts
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted
 from sir_cli.names import name_key
@@ -64,7 +65,7 @@ def estimate_changing(
     loss, smoother = loss_type(curves.counts), Smoother(curves, _level_start(curves, steps), uncertainty.priors)
     has_settled = smoother.settle(loss)
     intervals = _intervals(smoother)
-    code = _judge(smoother, intervals, has_settled, warn)
+    code = _judge_search(smoother, intervals, has_settled, warn) or _judge_curve(smoother, loss, warn)
     sample = None
     if uncertainty.draws:
         sample = draw_sample(smoother, loss, uncertainty.draws, np.random.default_rng(uncertainty.seed))
@@ -135,16 +136,22 @@ def _intervals(smoother: Smoother) -> dict[str, Interval]:
     return intervals | {R0: Interval(*map(float, np.exp([centre - reach, centre + reach])))}
 
 
-def _judge(smoother: Smoother, intervals: dict[str, Interval], has_settled: bool, warn: Warn) -> int:
+def _judge_curve(smoother: Smoother, loss: ObservationModel, warn: Warn) -> int:
+    curves, means = smoother.curves, smoother.means
+    residuals = loss.residuals(curves.counts, means, np.ones(1)) if loss.knows_variance else None
+    return judge_counts(curves.series, means, residuals, smoother.fitted, warn)
+
+
+def _judge_search(smoother: Smoother, intervals: dict[str, Interval], has_settled: bool, warn: Warn) -> int:
     problem = smoother.curves.problem
     low, high = problem.bounds
     own = smoother.point[: len(low)]
     for unknown, is_on_bound in zip(problem.unknowns, (own <= low) | (own >= high), strict=True):
         ends = intervals[unknown.name]
         is_loose = unknown.least > 0 and math.log(ends.high / ends.low) > 2 * _LINEAR
-        if unknown.name != TRANSMISSION and (
-            is_on_bound or (is_loose and not is_start(problem.parameters[unknown.name]))
-        ):
+        if is_start(problem.parameters[unknown.name]):  # one that is hidden may rightly be empty
+            is_loose, is_on_bound = False, is_on_bound and unknown.name == "infected"
+        if unknown.name != TRANSMISSION and (is_on_bound or is_loose):
             warn(f"unidentified: a changing beta can mimic any {unknown.name}. Fix it with {label(unknown.name)}.")
             return status.UNIDENTIFIED
     if not has_settled:
