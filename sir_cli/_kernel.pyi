@@ -152,7 +152,7 @@ class Program:
     tallies: list[list[int]]
     infected: list[int]
     uses_time: bool
-    is_sir: bool
+    chain: int
 
 class Method(Enum):
     euler = ...
@@ -214,7 +214,7 @@ class Job:
     resumed: bool
     halving: bool
     with_parameters: bool
-    def suits_tuned_sir(self) -> bool: ...
+    def chain(self) -> int: ...
 
 class Status(Enum):
     ok = ...

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from sir_cli import engine
 from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.stopping import stop_rules
+from sir_cli.analyses.stopping import stop_at, stop_rules
 from sir_cli.engine import Numbers, Texts
 from sir_cli.methods import METHODS
 from sir_cli.models.model import INFECTIONS
@@ -24,6 +24,7 @@ from model_files import BIRTHS, FORCED, saved
 from shell import sh
 
 SWEEP = "--beta 0.05:2.6:23 --gamma 0.05:0.3:7 --at '10.5:beta*=0.6' --population 1e4 --infected 10"
+UNTIL_DAY_400 = [stop_at(Numbers(400))], {"ill": Gauge("I")}, [INFECTIONS]
 DETERMINISTIC = ["euler", "rk4", "rk45", "hazard"]
 
 
@@ -48,6 +49,31 @@ def test_instruction_sets_and_threads_give_the_same_bytes(method, command):
     ]
     runs.append(sh(line, code=None))
     assert len(runs[0].rows) == 23 * 7
+    assert len(set(runs)) == 1
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "simulate --summary",
+        "simulate --summary --model seirs --days 60.5",
+        "simulate --summary --until-infected 30 --at '20..40:beta*=0.3;25:S->R=10%'",
+        "simulate --summary --max-steps 700",
+        "simulate --summary --model births.toml --days 30",
+        "simulate --summary --doses 20 --imports 0.1 --days 50",
+        "capacity --theta 0.5 --stay 5 --beds 40 --quantiles 0,0.3,1 --at 'I>80..I<30:beta*=0.2'",
+        "simulate --summary --by-group --groups groups.csv",
+    ],
+)
+def test_gillespie_runs_are_the_same_side_by_side(command):
+    saved(BIRTHS, "births.toml"), saved("group,population,susceptibility\na,1,1\nb,2,0.7\n", "groups.csv")
+    line = (
+        f"sir {command} --beta 0.15,0.4 --gamma 0.1 --population 900 --infected 3 --method gillespie --runs 45 --seed 2"
+    )
+    runs = [
+        sh(f"SIR_SIMD={name} {line} --jobs {1 + i % 2}", code=None) for i, name in enumerate(engine.instruction_sets())
+    ]
+    assert len(runs[0].rows) > 5
     assert len(set(runs)) == 1
 
 
@@ -94,14 +120,21 @@ def plain_job(**given):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_the_tuned_sir_equals_the_general_program(method):
-    job = plain_job(beta="0.05:0.9:40", gamma="0.1", population="5000", method=method, at="7.5:gamma=0.2")
-    assert job.kernel_job.suits_tuned_sir()
+@pytest.mark.parametrize("model", ["sir", "seir"])
+def test_the_tuned_chains_equal_the_general_program(method, model):
+    job = plain_job(
+        model=model, days="400", beta="0.05:0.9:40", gamma="0.1", population="5000", method=method, at="7.5:gamma=0.2"
+    )
+    if model == "seir" and METHODS[method].is_random:  # its stop rule watches E too, which no chain can
+        job = Job(
+            *first_batch(model=model, beta="0.1:0.9:40", gamma="0.1", population="5000", method=method), *UNTIL_DAY_400
+        )
+    assert job.kernel_job.chain() == len(model)
     tuned = job.solve()
     program = job.kernel_job.program
-    program.is_sir = False
+    program.chain = 0
     job.kernel_job.program = program
-    assert not job.kernel_job.suits_tuned_sir()
+    assert not job.kernel_job.chain()
     general = job.solve()
 
     def numbers(outcomes):

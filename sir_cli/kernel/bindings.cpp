@@ -183,7 +183,7 @@ void bind_program(nb::module_& module) {
         .SIR_FIELD(Program, compartments).SIR_FIELD(Program, parameters).SIR_FIELD(Program, slots)
         .SIR_FIELD(Program, constants).SIR_FIELD(Program, setup).SIR_FIELD(Program, step).SIR_FIELD(Program, flows)
         .SIR_FIELD(Program, outputs).SIR_FIELD(Program, tallies).SIR_FIELD(Program, infected)
-        .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, is_sir)
+        .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, chain)
         .SIR_FIELD(Program, groups).SIR_FIELD(Program, matrices).SIR_FIELD(Program, offset_shares);
 }
 
@@ -207,7 +207,7 @@ void bind_job(nb::module_& module) {
         .SIR_FIELD(Job, dt).SIR_FIELD(Job, rtol).SIR_FIELD(Job, max_steps).SIR_FIELD(Job, seed).SIR_FIELD(Job, run)
         .SIR_FIELD(Job, start).SIR_FIELD(Job, resumed)
         .SIR_FIELD(Job, allow_unstable).SIR_FIELD(Job, halving).SIR_FIELD(Job, with_parameters)
-        .def("suits_tuned_sir", &Job::suits_tuned_sir);
+        .def("chain", &Job::chain);
 }
 
 void bind_results(nb::module_& module) {

@@ -54,7 +54,7 @@ class FixedRun {
 
     SIR_FLATTEN void run() {
         for (int lane = 0; lane < kLanes<V>; ++lane) refill(lane);
-        for (const long stride = task_.stride(kLanes<V>); busy_;) {
+        for (const long stride = task_.stride(); busy_;) {
             if (std::exchange(stale_, false)) system_.prepare(h_);
             if constexpr (kLanes<V> != 1)
                 if (coasting_ && !has_levels_ && triggers_.empty()) coast(stride);

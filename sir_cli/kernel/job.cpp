@@ -40,6 +40,18 @@ void check_groups(const Program& p) {
     require(p.groups > 0 && p.compartments % p.groups == 0, "the groups do not divide the compartments");
     for (const auto& matrix : p.matrices)
         require(matrix.size() == std::size_t(p.groups) * p.groups, "a matrix of the wrong size");
+    require(p.flows.size() % p.groups == 0, "the groups do not divide the flows");
+    for (std::size_t f = 0; f < p.flows.size(); ++f) {
+        const int group = int(f % p.groups);
+        const Flow &flow = p.flows[f], &first = p.flows[f - group];
+        const auto follows = [&](int own, int firsts) {
+            return firsts == kOutside ? own == kOutside : own == firsts + group && firsts % p.groups == 0;
+        };
+        const bool ends_follow =
+            follows(flow.from, first.from) && follows(flow.to, first.to) && follows(flow.also, first.also);
+        const int step = group && p.flows[f - group + 1].rate != first.rate;
+        require(ends_follow && flow.per_person == first.per_person && flow.rate == first.rate + step * group, "a group's flow out of line");
+    }
     require(int(p.offset_shares.size()) == p.parameters, "each parameter needs its shares");
     for (std::size_t i = 0; i < p.offset_shares.size(); ++i)
         require(i + p.offset_shares[i].size() < p.offset_shares.size(), "a parameter's array out of range");
@@ -64,7 +76,7 @@ void check_program(const Program& p) {
     }
     for (const auto& tally : p.tallies) require_indices(tally, p.flows.size(), "a tallied flow out of range");
     require_indices(p.infected, p.compartments, "a compartment out of range");
-    require(!p.is_sir || (p.compartments == 3 && p.parameters >= 2), "not the SIR model");
+    require(!p.chain || (p.compartments == p.chain && p.parameters >= p.chain - 1), "not such a chain");
 }
 
 void check_gauge(const Job& job, const Gauge& gauge) {
@@ -130,12 +142,12 @@ bool Job::has_conditions() const {
     return std::any_of(events.begin(), events.end(), [](const Event& event) { return event.has_condition(); });
 }
 
-bool Job::suits_tuned_sir() const {
-    const std::vector<int> just_i{1}, just_infection{0};
+int Job::chain() const {
+    const std::vector<int> just_i{program.chain - 2}, just_infection{0};
     const auto& [outputs, tallies] = std::tie(program.outputs, program.tallies);
     const bool watches_only_i = outputs.empty() || (outputs.size() == 1 && outputs[0].summands == just_i);
     const bool tallies_only_infection = tallies.empty() || (tallies.size() == 1 && tallies[0] == just_infection);
-    return program.is_sir && watches_only_i && tallies_only_infection && monitors.size() <= 1;
+    return watches_only_i && tallies_only_infection && monitors.size() <= 1 ? program.chain : 0;
 }
 
 }  // namespace sir

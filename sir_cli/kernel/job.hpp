@@ -80,8 +80,8 @@ struct Job {
 
     void check() const;
     bool has_conditions() const;  // other than stop rules
-    // Whether the hand-tuned SirSystem can stand in for the program.
-    bool suits_tuned_sir() const;
+    // The length of the ChainSystem that can stand in for the program, or 0.
+    int chain() const;
 };
 
 }  // namespace sir

@@ -23,6 +23,7 @@ inline constexpr int kLanes = int(sizeof(V) / sizeof(double));
 inline double get(double v, int) { return v; }
 inline void set(double& v, int, double x) { v = x; }
 inline double if_greater(double a, double b, double yes, double no) { return a > b ? yes : no; }
+inline double is_greater(double a, double b) { return a > b; }
 inline double lesser(double a, double b) { return a < b ? a : b; }   // b if either is NaN
 inline double greater(double a, double b) { return a > b ? a : b; }  // b if either is NaN
 inline double magnitude(double a) { return std::abs(a); }
@@ -57,8 +58,9 @@ struct Pack {
     SIR_PARTWISE(magnitude(const Pack& a), Isa::magnitude(a.part[i]))
     SIR_PARTWISE(root(const Pack& a), Isa::root(a.part[i]))
     SIR_PARTWISE(if_greater(const Pack& a, const Pack& b, const Pack& yes, const Pack& no),
-                 a.part[i] > b.part[i] ? yes.part[i] : no.part[i])
+                 Isa::if_greater(a.part[i], b.part[i], yes.part[i], no.part[i]))
 #undef SIR_PARTWISE
+    friend Pack is_greater(const Pack& a, const Pack& b) { return if_greater(a, b, 1.0, 0.0); }
 
     friend double get(const Pack& v, int lane) { return reinterpret_cast<const double*>(v.part)[lane]; }
     friend void set(Pack& v, int lane, double x) { reinterpret_cast<double*>(v.part)[lane] = x; }

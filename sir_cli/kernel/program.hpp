@@ -51,12 +51,12 @@ struct Program {
     std::vector<std::vector<double>> offset_shares;
     std::vector<Instruction> setup;  // runs when a parameter or the step's length changes
     std::vector<Instruction> step;   // runs for every state
-    std::vector<Flow> flows;
+    std::vector<Flow> flows;  // with groups, each of the model's is that many in a row
     std::vector<Output> outputs;
     std::vector<std::vector<int>> tallies;  // each counts the people who have passed along these flows
     std::vector<int> infected;
     bool uses_time = false;
-    bool is_sir = false;  // its flows are those of SirSystem
+    int chain = 0;  // the length of the ChainSystem that has the same flows, if any
 
     int time_slot() const { return compartments; }
     int scale_slot() const { return compartments + 1; }

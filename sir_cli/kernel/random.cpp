@@ -1,5 +1,6 @@
 #include "random.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace sir {
@@ -39,14 +40,19 @@ const std::array<double, Random::kLayers + 1> Random::kEdges = [] {
 }();
 
 bool Random::under_curve(std::size_t layer, double x, double height) {
-    const double bottom = std::exp(-kEdges[layer]), top = std::exp(-kEdges[layer + 1]);
+    static const std::array<double, kLayers + 1> heights = [] {
+        std::array<double, kLayers + 1> all;
+        std::transform(kEdges.begin(), kEdges.end(), all.begin(), [](double edge) { return std::exp(-edge); });
+        return all;
+    }();
+    const double bottom = heights[layer], top = heights[layer + 1];
     return bottom + height * (top - bottom) < std::exp(-x);
 }
 
 Random::Random(std::uint64_t seed, std::uint64_t run) {
     std::uint64_t counter = split_mix(seed) ^ run;
     counter = split_mix(counter);
-    for (std::uint64_t& word : state_) word = split_mix(counter);
+    for (std::uint64_t& word : state) word = split_mix(counter);
 }
 
 double Random::binomial(double trials, double chance) {

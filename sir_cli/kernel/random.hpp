@@ -10,6 +10,7 @@ class Random {
   public:
     // An independent stream for each run of each seed.
     explicit Random(std::uint64_t seed = 0, std::uint64_t run = 0);
+    explicit Random(const std::array<std::uint64_t, 4>& resumed) : state(resumed) {}
 
     // In (0, 1).
     double uniform() { return to_unit(bits()); }
@@ -32,24 +33,30 @@ class Random {
     double binomial(double trials, double chance);
     double poisson(double mean);
 
-  private:
+    // These are open to random_lanes.hpp, which draws the same numbers for many streams at once.
     static constexpr std::size_t kLayers = 256;
     static const std::array<double, kLayers + 1> kEdges;
+    std::array<std::uint64_t, 4> state;
 
-    static bool under_curve(std::size_t layer, double x, double height);
-    static double to_unit(std::uint64_t draw) { return (double(std::int64_t(draw >> 12)) + 0.5) * 0x1p-52; }
-    static std::uint64_t rotate(std::uint64_t x, int by) { return x << by | x >> (64 - by); }
-
-    // Blackman and Vigna's xoshiro256++.
-    std::uint64_t bits() {
-        auto& [a, b, c, d] = state_;
-        const std::uint64_t result = rotate(a + d, 23) + a, shifted = b << 17;
+    // Blackman and Vigna's xoshiro256++, for one word of each of the four, or for a vector of them.
+    template <class Words>
+    static void step(Words* state, Words& result) {
+        Words &a = state[0], &b = state[1], &c = state[2], &d = state[3];
+        const Words sum = a + d, shifted = b << 17;
+        result = (sum << 23 | sum >> 41) + a;
         c ^= a, d ^= b, b ^= c, a ^= d, c ^= shifted;
-        d = rotate(d, 45);
-        return result;
+        d = d << 45 | d >> 19;
     }
 
-    std::array<std::uint64_t, 4> state_;
+  private:
+    static bool under_curve(std::size_t layer, double x, double height);
+    static double to_unit(std::uint64_t draw) { return (double(std::int64_t(draw >> 12)) + 0.5) * 0x1p-52; }
+
+    std::uint64_t bits() {
+        std::uint64_t result;
+        step(state.data(), result);
+        return result;
+    }
 };
 
 }  // namespace sir

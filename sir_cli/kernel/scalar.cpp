@@ -1,7 +1,8 @@
 // One scenario at a time, in standard C++.
+#include "binomial.hpp"
+#include "gillespie_run.hpp"
 #include "halving_run.hpp"
 #include "methods.hpp"
-#include "random_runs.hpp"
 #include "targets.hpp"
 
 namespace sir {
@@ -31,8 +32,10 @@ void run_any(Task& task) {
 
 }  // namespace
 
+// The chain of SEIR gains too little on a single scenario to repay the time that it takes to compile.
 void run_scalar(Task& task) {
-    task.job.suits_tuned_sir() ? run_any<SirSystem<double>>(task) : run_any<ProgramSystem<double>>(task);
+    if (task.job.chain() == 3) return run_any<SirSystem<double>>(task);
+    run_any<ProgramSystem<double>>(task);
 }
 
 }  // namespace sir

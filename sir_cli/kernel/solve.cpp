@@ -139,7 +139,7 @@ Outcomes solve(const Job& job, const std::string& instruction_set, Workers& work
         if (target.name == instruction_set) run = target.run;
     if (!run) throw std::invalid_argument("this processor lacks that instruction set");
     const bool few = job.size < 4 * workers.threads();
-    if (few || job.halving || is_random(job.method)) run = run_scalar;
+    if (few || job.halving || job.method == Method::binomial) run = run_scalar;
 
     Outcomes outcomes(job);
     RowQueue queue{{0}, job.size, std::clamp<std::size_t>(job.size / (64 * workers.threads()), 1, 128)};

@@ -1,8 +1,8 @@
 // The deterministic methods. A stepper takes a system prepared with the step's length `h` from `y` to `next`.
 #pragma once
 
+#include "chain.hpp"
 #include "random.hpp"
-#include "systems.hpp"
 
 namespace sir {
 namespace {
@@ -13,6 +13,13 @@ void take_step(Stepper& stepper, System& system, const State& y, const V& t, con
     stepper.step(system, y, t, h, next);
     sweep_drains(system, y, V(1.0), next);
 }
+
+inline Random stream_for(const Job& job, std::size_t row) {
+    return Random(std::uint64_t(job.seed[row]), std::uint64_t(job.run[row]));
+}
+
+inline constexpr double kAbsurdRate = 1e30;
+inline bool is_rate(double rate) { return rate >= 0 && rate < kAbsurdRate; }
 
 struct Deterministic {
     static constexpr bool kRandom = false;

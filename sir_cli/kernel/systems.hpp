@@ -1,6 +1,5 @@
 // A system gives the rates of its flows, moves people along them, and computes outputs. Its state is the
-// compartments, then the tallies. The two systems here perform the same operations in the same order, so they agree
-// to the bit.
+// compartments, then the tallies. The one here runs any model, and chain.hpp has a faster one for SIR and SEIR.
 #pragma once
 
 #include <array>
@@ -33,7 +32,7 @@ struct Drain {
     V wanted;  // the amounts last asked of it
 };
 
-// Runs any compiled model.
+// Runs any compiled model. Its loops are not inlined into the methods, which would take minutes to compile.
 template <class Number>
 class ProgramSystem {
   public:
@@ -54,6 +53,8 @@ class ProgramSystem {
         int slot = program.parameter_slot(program.parameters);
         for (double constant : program.constants) slots_[slot++] = constant;
         for (int f = 0; f < flows(); ++f) {
+            const int first = f - f % groups();
+            rate_steps_.push_back(groups() > 1 && flow(first + 1).rate != flow(first).rate);
             if (flow(f).from != kOutside) leaving_[flow(f).from].push_back(f);
             if (flow(f).to != kOutside) arriving_[flow(f).to].push_back(f);
             if (flow(f).also != kOutside) arriving_[flow(f).also].push_back(f);
@@ -101,6 +102,11 @@ class ProgramSystem {
     }
     const V& rate(int f) const { return slots_[flow(f).rate]; }
 
+    // People moving along each flow, at the rates of the last evaluation.
+    SIR_FLATTEN void fluxes(const State& y, PerFlow& moved) const {
+        for (int f = 0, end = flows(); f < end; ++f) moved[f] = flux(y, f)(0);
+    }
+
     V output(int index, const State& y, const V& t) {
         if (is_sum(index)) return total(y, summands(index));
         slots_[program_->time_slot()] = t;
@@ -116,7 +122,7 @@ class ProgramSystem {
 
     // out = base - what leaves + what arrives
     template <class Base>
-    void transfer(const PerFlow& moved, const Base& base, State& out) const {
+    SIR_FLATTEN void transfer(const PerFlow& moved, const Base& base, State& out) const {
         for (int c = 0, end = state_size(); c < end; ++c) {
             V sum = base[c];
             for (int f : leaving_[c]) sum = sum - moved[f];
@@ -125,10 +131,50 @@ class ProgramSystem {
         }
     }
 
+    // The same as `fluxes` and `transfer` together. Working each flux out twice is faster than storing it, and one
+    // turn of the outer loop serves all groups.
+    template <class Base>
+    SIR_FLATTEN void flow_freely(const State& y, const Base& base, State& out) const {
+        for (int c = 0, end = state_size(), count; c < end; c += count) {
+            const std::vector<int>&leaving = leaving_[c], &arriving = arriving_[c];
+            count = c < size() ? groups() : 1;
+            const auto each_group = [&, first = &out[c]](auto balance) {
+                for (int g = 0; g < count; ++g) first[g] = balance(V(base[c + g]), g);
+            };
+            if (leaving.size() == 1 && arriving.size() == 1)
+                each_group([gone = flux(y, leaving[0]), come = flux(y, arriving[0])](const V& sum, int g) {
+                    return sum - gone(g) + come(g);
+                });
+            else if (leaving.size() == 1 && arriving.empty())
+                each_group([gone = flux(y, leaving[0])](const V& sum, int g) { return sum - gone(g); });
+            else if (leaving.empty() && arriving.size() == 1)
+                each_group([come = flux(y, arriving[0])](const V& sum, int g) { return sum + come(g); });
+            else
+                each_group([&](V sum, int g) {
+                    for (int f : leaving) sum = sum - flux(y, f)(g);
+                    for (int f : arriving) sum = sum + flux(y, f)(g);
+                    return sum;
+                });
+        }
+    }
+
   private:
     static constexpr int kSpares = 3;
 
-    void ration(Drain<V>& drain, PerFlow& moved, bool whole_people) {
+    // A flow, and the same flow in each later group.
+    struct Flux {
+        const V *rate, *people;
+        int rate_step, people_step;
+
+        V operator()(int group) const { return rate[group * rate_step] * people[group * people_step]; }
+    };
+
+    Flux flux(const State& y, int f) const {
+        const Flow& its = flow(f);
+        return {&slots_[its.rate], its.per_person ? &y[its.from] : &one_, rate_steps_[f], its.per_person};
+    }
+
+    SIR_FLATTEN void ration(Drain<V>& drain, PerFlow& moved, bool whole_people) {
         V available = drain.stock, wanted = 0.0;
         for (int f : arriving_[drain.compartment]) available = available + moved[f];
         for (int f : leaving_[drain.compartment])
@@ -142,7 +188,7 @@ class ProgramSystem {
         drain.wanted = wanted;
     }
 
-    void execute(const std::vector<Instruction>& code, const State& y) {
+    SIR_FLATTEN void execute(const std::vector<Instruction>& code, const State& y) {
         for (const Instruction& i : code) {
             const V* a = i.a < size() ? &y[i.a] : &slots_[i.a];
             const V* b = i.b < size() ? &y[i.b] : &slots_[i.b];
@@ -222,67 +268,9 @@ class ProgramSystem {
     PerFlow per_flow_;
     std::vector<State> spares_;
     std::vector<std::vector<int>> leaving_, arriving_;
+    std::vector<int> rate_steps_;  // of each flow: 1 if its rate differs by group
     std::vector<Drain<V>> drains_;
-};
-
-// SIR with every size known to the compiler, so that a step stays in registers. Its one output is I, and its one
-// tally counts infections.
-template <class Number>
-class SirSystem {
-  public:
-    using V = Number;
-    using State = std::array<V, 4>;
-    using PerFlow = std::array<V, 2>;
-    template <class T>
-    using List = std::array<T, 1>;
-
-    explicit SirSystem(const Program&) {}
-
-    static constexpr int size() { return 3; }
-    static constexpr int state_size() { return 4; }
-    static constexpr int groups() { return 1; }
-    static constexpr int flows() { return 2; }
-    static constexpr Flow flow(int f) { return {f, f + 1, 0, true}; }
-    static constexpr std::array<int, 1> infected() { return {1}; }
-    static constexpr bool uses_time() { return false; }
-    static constexpr bool is_sum(int) { return true; }
-    static constexpr std::array<int, 1> summands(int) { return {1}; }
-    static std::array<Drain<V>, 0> drains() { return {}; }
-
-    template <class T>
-    static List<T> list(std::size_t, const T& entry) {
-        return {entry};
-    }
-    static State blank() { return {0.0, 0.0, 0.0, 0.0}; }
-    static State spare(int) { return blank(); }
-    static PerFlow per_flow() { return {0.0, 0.0}; }
-
-    void load(int lane, double population, const std::vector<double>& parameters) {
-        set(population_, lane, population);
-        set(beta_, lane, parameters[0]);
-        set(gamma_, lane, parameters[1]);
-    }
-
-    void prepare(const V& scale) {
-        contact_ = scale * beta_ / population_;
-        recovery_ = scale * gamma_;
-    }
-
-    void evaluate(const State& y, const V&) { infection_ = contact_ * y[1]; }
-    const V& rate(int f) const { return f == 0 ? infection_ : recovery_; }
-    static V output(int, const State& y, const V&) { return y[1]; }
-    static void ration(PerFlow&, bool = false) {}
-
-    template <class Base>
-    static void transfer(const PerFlow& moved, const Base& base, State& out) {
-        out[0] = base[0] - moved[0];
-        out[1] = base[1] - moved[1] + moved[0];
-        out[2] = base[2] + moved[1];
-        out[3] = base[3] + moved[0];
-    }
-
-  private:
-    V population_ = 1.0, beta_ = 0.0, gamma_ = 0.0, contact_ = 0.0, recovery_ = 0.0, infection_ = 0.0;
+    V one_ = 1.0;
 };
 
 // The base that turns `transfer` into a slope.
@@ -290,23 +278,13 @@ struct Zero {
     double operator[](int) const { return 0; }
 };
 
-// People moving along each flow, per unit of the system's scale, if no source runs empty.
-template <class System, class V = typename System::V>
-void fluxes(System& system, const typename System::State& y, const V& t, typename System::PerFlow& moved) {
-    system.evaluate(y, t);
-    for (int f = 0; f < system.flows(); ++f) {
-        if (const Flow& flow = system.flow(f); flow.per_person)
-            moved[f] = system.rate(f) * y[flow.from];
-        else
-            moved[f] = system.rate(f);
-    }
-}
-
 template <class System, class Base, class V = typename System::V>
 void add_slope(System& system, const typename System::State& y, const V& t, const Base& base,
                typename System::State& out) {
+    system.evaluate(y, t);
+    if (system.drains().empty()) return system.flow_freely(y, base, out);
     auto&& moved = system.per_flow();
-    fluxes(system, y, t, moved);
+    system.fluxes(y, moved);
     system.ration(moved);
     system.transfer(moved, base, out);
 }

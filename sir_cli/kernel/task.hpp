@@ -36,7 +36,7 @@ class Task {
     }
 
     // How many steps a loop may take before it reports them, whatever the size of the model.
-    long stride(int lanes = 1) const { return 1 + kOperationsPerPoll / (lanes * job.program.work()); }
+    long stride() const { return 1 + kOperationsPerPoll / job.program.work(); }
 
     void count_steps(long steps, int lanes = 1) {
         if ((unreported_ += steps * lanes) >= stride_) workers_.poll(std::size_t(std::exchange(unreported_, 0)));

@@ -63,8 +63,18 @@ def compile_model(model: Model, outputs: tuple[Expression, ...] = (), tallies: t
             [row[j] for j in range(len(groups)) for row in rows] for rows in groups.table.contacts.values()
         ]
     program.uses_time = model.uses_time or any("t" in names_in(output) for output in outputs)
-    program.is_sir = model.is_sir
+    program.chain = len(model.compartments) if model.is_sir or _is_seir(model) else 0
     return program
+
+
+def _is_seir(model: Model) -> bool:
+    """Whether it has the textbook's flows, and its parameters in the kernel's order."""
+    if model.groups or len(model.compartments) != 4 or len(model.parameters) < 3 or not model.is_closed:
+        return False
+    (s, e, i, r), (beta, gamma, sigma, *_) = model.compartments, model.parameters
+    textbook = [(s, e, ("/", ("*", beta, i), "N"), False), (e, i, sigma, False), (i, r, gamma, False)]
+    flows = [(flow.source, flow.target, flow.rate, flow.is_amount) for flow in model.flows]
+    return flows == textbook and model.infected == (e, i)
 
 
 def _compiler_for(model: Model, outputs: Sequence[Expression]) -> "Compiler":

@@ -70,7 +70,9 @@ class GroupCompiler(Compiler):
         if channel.heads is None:
             return _total(channel.cases)
         heads = channel.heads if channel.heads in ("N", SIZE) else ("max", NOBODY, channel.heads)
-        prevalence = ("/", channel.cases, heads)
+        prevalence: Expression = ("/", channel.cases, heads)
+        if heads == SIZE or (heads == "N" and self._model.is_closed):  # which spares a slow division in each step
+            prevalence = ("*", channel.cases, ("/", 1.0, SIZE))
         if not self._groups.table.contacts:
             return ("/", _total(("*", prevalence, "N")), ("max", NOBODY, _total("N")))
         mixed = [(name, ("mix", prevalence, float(number))) for number, name in enumerate(self._groups.table.contacts)]

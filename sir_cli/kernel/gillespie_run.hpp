@@ -1,5 +1,7 @@
-// The methods that count whole people. They run one scenario at a time, each on its own random stream.
+// Gillespie's direct method for one scenario at a time, each on its own random stream.
 #pragma once
+
+#include <optional>
 
 #include "conditions.hpp"
 #include "random.hpp"
@@ -8,50 +10,6 @@
 
 namespace sir {
 namespace {
-
-inline Random stream_for(const Job& job, std::size_t row) {
-    return Random(std::uint64_t(job.seed[row]), std::uint64_t(job.run[row]));
-}
-
-inline bool is_rate(double rate) { return rate >= 0 && rate < 1e30; }
-
-// Draws the share that `Hazard` would move.
-struct Binomial {
-    static constexpr bool kRandom = true;
-    Random random;
-
-    void begin(const Job& job, std::size_t row) { random = stream_for(job, row); }
-    Random* dice() { return &random; }
-
-    template <class System, class State>
-    void step(System& system, const State& y, double t, double, State& next) {
-        auto&& hazards = system.spare(0);
-        auto&& leaving = system.spare(1);
-        auto&& moved = system.per_flow();
-        system.evaluate(y, t);
-        for (int f = 0; f < system.flows(); ++f) {
-            if (is_rate(system.rate(f))) continue;
-            for (int c = 0; c < system.size(); ++c) next[c] = kMissing;
-            return;
-        }
-        // Until its own draw, a flow's entry holds the rates of its source's flows up to it: its rivals and itself.
-        total_hazards(system, hazards, [&](int f, double so_far) { moved[f] = so_far; });
-        for (int c = 0; c < system.size(); ++c) leaving[c] = random.binomial(y[c], -std::expm1(-hazards[c]));
-        // Backwards, so that a compartment's first flow competes with nothing and takes all who are left.
-        for (int f = system.flows() - 1; f >= 0; --f) {
-            const int from = system.flow(f).from;
-            if (!system.flow(f).per_person) {
-                moved[f] = random.poisson(system.rate(f));
-                continue;
-            }
-            const double rivals = moved[f];
-            moved[f] = rivals > 0 ? random.binomial(leaving[from], system.rate(f) / rivals) : 0;
-            leaving[from] -= moved[f];
-        }
-        system.ration(moved, true);
-        system.transfer(moved, y, next);
-    }
-};
 
 // The moment after a jump, as conditions see it.
 template <class System>
@@ -81,8 +39,36 @@ struct Band {
     bool holds(double value) const { return value > low && value < high; }
 };
 
-// Gillespie's direct method: one person jumps at a time. Rates are constant between jumps, so a model that uses `t`
-// is refused beforehand.
+// Leaves the running sums of the fluxes in `moved`. Returns the last, or a negative flux if there is one.
+template <class System, class V = typename System::V>
+V accumulate_fluxes(System& system, const typename System::State& y, typename System::PerFlow& moved) {
+    system.evaluate(y, V(0.0));
+    system.fluxes(y, moved);
+    V all = 0.0, least = 0.0;
+    for (int f = 0; f < system.flows(); ++f) {
+        const Flow& flow = system.flow(f);
+        if (!flow.per_person && flow.from != kOutside) moved[f] = if_greater(y[flow.from], 0.0, moved[f], 0.0);
+        least = lesser(least, moved[f]);
+        moved[f] = all = all + moved[f];
+    }
+    return if_greater(V(0.0), least, least, all);
+}
+
+// Turns the running sums into a 1 for the flow on which `pick` falls, and 0 for the others. Which it is, is a coin
+// toss that the processor cannot predict, so no branch depends on it.
+template <class System, class V = typename System::V>
+void choose_flow(const System& system, const V& pick, typename System::PerFlow& moved) {
+    V passed = 0.0;
+    for (int f = 0; f < system.flows(); ++f) {
+        const V reached = f + 1 == system.flows() ? V(1.0) : is_greater(moved[f], pick);
+        moved[f] = reached - std::exchange(passed, reached);
+    }
+}
+
+template <class System, class ScalarSystem, class Streams>
+class GillespieLanes;
+
+// One person jumps at a time. Rates are constant between jumps, so a model that uses `t` is refused beforehand.
 template <class System>
 class GillespieRun {
     using State = typename System::State;
@@ -98,25 +84,14 @@ class GillespieRun {
           probe_(job_) {}
 
     void run() {
-        while (task_.take(row_)) {
-            load();
-            Ending ending;
-            ending.status = simulate();
-            ending.answered = ending.status == Status::ok;
-            ending.time = t_;
-            ending.steps = jumps_;
-            if (ending.status == Status::unstable) ending.unstable_time = t_;
-            for (std::size_t m = 0; m < monitors_.size(); ++m) {
-                const Watch& watch = watches_[job_.monitors[m].output];
-                monitors_[m].see(watch.peak_time, watch.peak);
-                task_.outcomes.store(row_, m, monitors_[m].close(ending));
-            }
-            if (task_.recorder) task_.recorder->end(t_, ending.answered, lane_of(state_, 0));
-            task_.outcomes.store(row_, ending, lane_of(state_, 0), agenda_);
-        }
+        while (task_.take(row_)) run_to_the_end(start());
     }
 
   private:
+    template <class, class, class>
+    friend class GillespieLanes;
+
+    using End = std::optional<Status>;  // nothing while the run goes on
     enum Pause { kJumped, kDue, kBadRate };
 
     // One for each output.
@@ -149,37 +124,74 @@ class GillespieRun {
         infection_fell_ = false;
     }
 
-    Status simulate() {
+    End start() {
+        load();
         Recorder* recorder = task_.recorder;
         const double days = agenda_.horizon();
-        const bool each_jump = recorder && recorder->each_step(), spaced = recorder && !each_jump;
         if (recorder && days < kInfinity && recorder->rows_until(days) > kMostRows) return Status::unfinished;
         if (recorder) recorder->begin(lane_of(state_, 0));
-        for (;;) {
-            if (look_around() || t_ == days) return Status::ok;
-            if (jumps_ >= job_.max_steps[row_] || agenda_.is_restless()) return Status::unfinished;
+        return check();
+    }
 
-            const double target = std::min(agenda_.next_time(), days);
-            const double due = spaced ? std::min(target, recorder->next_time()) : target;
-            const double most = each_jump ? 1 : std::min(job_.max_steps[row_] - jumps_, double(stride_));
-            const Pause pause = burst(due, long(most));
-            if (pause == kBadRate) return Status::unstable;
-            if (pause == kJumped) {
-                happen();
-                if (each_jump) recorder->add(t_, lane_of(state_, 0));
-                continue;
-            }
-            if (wait_ == kInfinity && target == kInfinity) return Status::ok;  // nothing can happen any more
-            if (due < target) {
-                recorder->add(due, lane_of(state_, 0));
-                continue;
-            }
-            t_ = target;
+    void run_to_the_end(End end) {
+        while (!end) end = advance(double(stride_));
+        finish(*end);
+    }
+
+    End check() {
+        if (look_around() || t_ == agenda_.horizon()) return Status::ok;
+        if (jumps_left() <= 0 || agenda_.is_restless()) return Status::unfinished;
+        return std::nullopt;
+    }
+
+    double jumps_left() const { return job_.max_steps[row_] - jumps_; }
+    double target() const { return std::min(agenda_.next_time(), agenda_.horizon()); }
+
+    // By at most so many jumps, or to the next row or event.
+    End advance(double most) {
+        Recorder* recorder = task_.recorder;
+        const bool each_jump = recorder && recorder->each_step(), spaced = recorder && !each_jump;
+        const double due = spaced ? std::min(target(), recorder->next_time()) : target();
+        const Pause pause = burst(due, each_jump ? 1 : long(std::min(jumps_left(), most)));
+        if (pause == kBadRate) return Status::unstable;
+        if (pause == kJumped) {
+            happen();
+            if (each_jump) recorder->add(t_, lane_of(state_, 0));
+        } else if (wait_ == kInfinity && target() == kInfinity) {
+            return Status::ok;  // nothing can happen any more
+        } else if (due < target()) {
+            recorder->add(due, lane_of(state_, 0));
+        } else {
+            t_ = target();
             agenda_.advance_to(t_);
             take_new_rates();
             const bool moved = happen();
             if (spaced ? recorder->next_time() == t_ : each_jump && moved) recorder->add(t_, lane_of(state_, 0));
         }
+        return check();
+    }
+
+    // Whether the next jump may well be an ordinary one.
+    bool is_calm() {
+        for (std::size_t k = 0; k < watches_.size(); ++k)
+            if (!watches_[k].band.holds(output(int(k)))) return false;
+        return std::isnan(wait_);
+    }
+
+    void finish(Status status) {
+        Ending ending;
+        ending.status = status;
+        ending.answered = status == Status::ok;
+        ending.time = t_;
+        ending.steps = jumps_;
+        if (status == Status::unstable) ending.unstable_time = t_;
+        for (std::size_t m = 0; m < monitors_.size(); ++m) {
+            const Watch& watch = watches_[job_.monitors[m].output];
+            monitors_[m].see(watch.peak_time, watch.peak);
+            task_.outcomes.store(row_, m, monitors_[m].close(ending));
+        }
+        if (task_.recorder) task_.recorder->end(t_, ending.answered, lane_of(state_, 0));
+        task_.outcomes.store(row_, ending, lane_of(state_, 0), agenda_);
     }
 
     // Lets the moves and the conditions of this moment happen. Returns whether anyone moved.
@@ -233,7 +245,7 @@ class GillespieRun {
         Pause pause = kJumped;
         long jumps = 0;
         for (bool calm = true; calm && jumps < most; ++jumps) {
-            const double all = accumulate_fluxes(y, moved);
+            const double all = accumulate_fluxes(system_, y, moved);
             if (!is_rate(all)) {
                 pause = kBadRate;
                 break;
@@ -246,7 +258,7 @@ class GillespieRun {
             }
             t += std::exchange(wait, kMissing);
             infected_before = total(y, system_.infected());
-            choose_flow(random.uniform() * all, moved);
+            choose_flow(system_, random.uniform() * all, moved);
             system_.transfer(moved, y, y);
             for (std::size_t k = 0; k < watches.size(); ++k) {
                 Watch& watch = watches[k];
@@ -261,29 +273,6 @@ class GillespieRun {
         jumps_ += double(jumps);
         task_.count_steps(jumps + 1);
         return pause;
-    }
-
-    // Leaves the running sums of the fluxes in `moved`. Returns the last, or a negative flux if there is one.
-    double accumulate_fluxes(const State& y, typename System::PerFlow& moved) {
-        fluxes(system_, y, 0.0, moved);
-        double all = 0, least = 0;
-        for (int f = 0; f < system_.flows(); ++f) {
-            const Flow& flow = system_.flow(f);
-            if (!flow.per_person && flow.from != kOutside && y[flow.from] == 0) moved[f] = 0;
-            least = lesser(least, moved[f]);
-            moved[f] = all += moved[f];
-        }
-        return least < 0 ? least : all;
-    }
-
-    // Turns the running sums into a 1 for the flow on which `pick` falls, and 0 for the others. Which it is, is a
-    // coin toss that the processor cannot predict, so no branch depends on it.
-    void choose_flow(double pick, typename System::PerFlow& moved) const {
-        double passed = 0;
-        for (int f = 0; f < system_.flows(); ++f) {
-            const double reached = f + 1 == system_.flows() ? 1 : double(pick < moved[f]);
-            moved[f] = reached - std::exchange(passed, reached);
-        }
     }
 
     Task& task_;
