@@ -1,6 +1,9 @@
 PYTHON ?= python3
 PREFIX ?= $(HOME)/.local
 VENV ?= .venv
+# The last release, which make bench builds into a virtual environment of its own.
+RELEASE_COMMIT := e3e1bbe
+SIR_RELEASE ?= build/release-$(RELEASE_COMMIT)
 
 BIN := $(VENV)/bin
 KERNEL := $(wildcard sir_cli/kernel/*) pyproject.toml
@@ -73,7 +76,7 @@ uninstall:
 	rm -f "$(PREFIX)/bin/sir"
 	for pair in $(EXTRAS); do rm -f "$(SHARE)/$${pair#*:}"; done
 
-bench:
+bench: $(SIR_RELEASE)/bin/sir
 	$(PYTHON) -m venv build/bench
 	build/bench/bin/python -m pip install --quiet -r benchmarks/requirements.txt
 	rm -rf build/wheel
@@ -81,7 +84,11 @@ bench:
 	build/bench/bin/python -m pip uninstall --quiet --yes sir-cli
 	build/bench/bin/python -m pip install --quiet build/wheel/*.whl
 	sh benchmarks/install-programs
-	build/bench/bin/python benchmarks/run.py $(ONLY)
+	SIR_RELEASE="$(SIR_RELEASE)" build/bench/bin/python benchmarks/run.py $(if $(QUICK),--quick) $(ONLY)
+
+$(SIR_RELEASE)/bin/sir:
+	$(PYTHON) -m venv "$(SIR_RELEASE)"
+	"$(SIR_RELEASE)/bin/python" -m pip install --quiet "git+file://$(CURDIR)@$(RELEASE_COMMIT)"
 
 coverage: $(VENV)/.built
 	$(BIN)/python benchmarks/interval_coverage.py $(OUTBREAKS)

@@ -1,8 +1,13 @@
 """Checks that two programs gave the same answer. Each check takes the two output files and raises if not."""
 
 import csv
+import filecmp
 import math
-from statistics import fmean, variance
+from statistics import fmean, quantiles, variance
+
+
+class Disagreement(Exception):
+    pass
 
 
 def _rows(path):
@@ -15,9 +20,13 @@ def _rows(path):
             yield from (dict(zip("tSIR", line.split(), strict=True)) for line in file if line.strip())
 
 
+def _column(path, name):
+    return [float(row[name]) for row in _rows(path)]
+
+
 def _require(holds, what):
     if not holds:
-        raise SystemExit(f"The two sides disagree on {what}.")
+        raise Disagreement(f"The two sides disagree on {what}.")
 
 
 def row_for_row(*columns, rtol=0.0, atol=0.0):
@@ -37,8 +46,33 @@ def in_the_mean(*columns):
 
     def check(ours, theirs):
         for name in columns:
-            a, b = ([float(row[name]) for row in _rows(path)] for path in (ours, theirs))
+            a, b = _column(ours, name), _column(theirs, name)
             error = math.sqrt(variance(a) / len(a) + variance(b) / len(b))
             _require(len(a) == len(b) and abs(fmean(a) - fmean(b)) < 4 * error, f"the mean of {name}")
 
     return check
+
+
+def in_distribution(*columns, effective_size):
+    """For draws from chains: the share of our draws below each decile of theirs is within four standard errors."""
+
+    def check(ours, theirs):
+        for name in columns:
+            draws = _column(ours, name)
+            for tenth, decile in enumerate(quantiles(_column(theirs, name), n=10), 1):
+                expected, share = tenth / 10, fmean(draw < decile for draw in draws)
+                error = math.sqrt(2 * expected * (1 - expected) / effective_size)
+                _require(abs(share - expected) < 4 * error, f"decile {tenth} of {name}")
+
+    return check
+
+
+def byte_for_byte(ours, theirs):
+    filecmp.clear_cache()
+    _require(filecmp.cmp(ours, theirs, shallow=False), "their bytes")
+
+
+def both_ok(ours, theirs):
+    """For two fits of different counts, which have no answer in common."""
+    statuses = [row["status"] for path in (ours, theirs) for row in _rows(path)]
+    _require(statuses == ["ok", "ok"], f"being ok: {statuses}")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from agreement import in_the_mean, row_for_row
+from agreement import both_ok, byte_for_byte, in_distribution, in_the_mean, row_for_row
 
 
 class Race(NamedTuple):
@@ -11,14 +11,24 @@ class Race(NamedTuple):
     ours: str
     peer: str
     theirs: str
-    goal: float | None  # the peer's time over ours
     check: Callable | None
     size: str = ""
     tiny: str | None = None
 
+    def commands(self, size):
+        return self.ours.format(size), self.theirs.format(size)
+
+
+class Growth(NamedTuple):
+    name: str
+    command: str
+    size: str
+    tenfold: str  # the size that is ten times the work
+
 
 ONE_RUN = "sir simulate --beta 0.3 --gamma 0.1 --method rk45 --days 200"
 SWEEP = "sir simulate --beta 0.15:0.65:{0} --gamma 0.05:0.15:{0} --days 300 --summary -c beta,gamma,peak_infected"
+SEIR_SWEEP = SWEEP + " --model seir"
 TRAJECTORY = "sir simulate --beta 0.3 --gamma 0.1 --dt {} --days 200"
 STOPPING = (
     "sir simulate --tau 0.04:4:{0} --kappa 1:5:{0} --population 1 --infected 1% --method rk45 --until-infected 1e-4 "
@@ -30,36 +40,56 @@ GILLESPIE = (
     "sir simulate --beta 0.3 --gamma 0.1 --population 1e4 --infected 10 --method gillespie --runs {} --seed 1 "
     "--summary -c end_time,peak_infected,final_S"
 )
+SEIR_GILLESPIE = GILLESPIE + " --model seir"
+CONVERGE = "sir converge --beta 0.2 --gamma 0.1 --dt {}"
+CAPACITY = "cat {} | sir capacity --theta 0.1"
+BOOTSTRAP = FIT + " --seed 1 --bootstrap {}"
+AGES = "sir simulate --model seir --groups ages.csv --contacts contacts.csv --days 300 --summary"
+AGES_ALL_COLUMNS = AGES + " --beta 0.02:0.06:{} --gamma 0.05:0.15:100"
+AGES_SWEEP = AGES_ALL_COLUMNS + " -c beta,gamma,peak_infected"
+BINOMIAL = AGES + " --beta 0.025 --gamma 0.1 --method binomial --runs {} --seed 1 -c peak_infected,final_S"
+POSTERIOR = FIT + (
+    " --infected 1 --start 1978-01-21 --loss negbin --prior 'beta=normal(2,1)' --prior 'gamma=normal(0.4,0.5)' "
+    "--prior 'overdispersion=exponential(5)' --draws {} --seed 1"
+)
+SOBOL = (
+    "sir sensitivity --model seir --beta 'uniform(0.3,0.6)' --gamma 'uniform(0.05,0.15)' "
+    "--set 'sigma=uniform(0.1,0.5)' --method rk45 --days 300 --result peak_infected --draws {} --seed 1"
+)
+LOCKDOWN = (
+    "sir optimize --r0 {} --gamma 1/14 --population 1 --infected 1e-6 --method rk45 --days 700 "
+    "--at 'begin..begin+28:beta*=k' --over begin=0:200 --over k=0:1 --minimize peak_infected"
+)
+WAVES = "sir fit waves-{}.csv --observe incidence=cases --population 6e7 --gamma 0.2 --loss negbin --beta-every 7"
 SCENARIO_ROWS = "sir simulate --beta 0.15:0.65:{} --gamma 0.05:0.15:{} --days 0 --summary -c beta,gamma"
 
 same_run = row_for_row("t", "S", "I", "R", rtol=1e-6)
 same_peaks = row_for_row("beta", "gamma", "peak_infected", rtol=1e-9)
 
+same_outbreaks = in_the_mean("peak_infected", "final_S")
+same_fit = row_for_row("beta", "beta_low", "beta_high", "gamma", "gamma_low", "gamma_high", "infected", rtol=1e-5)
+
 RACES = [
-    Race("one run", ONE_RUN, "libRoadRunner", "python $PEERS/one_run_roadrunner.py", 1.5, same_run),
-    Race("one run", ONE_RUN, "SciPy", "python $PEERS/one_run_scipy.py", 6, same_run),
-    Race("one run", ONE_RUN, "an empty typer app", "python $PEERS/empty_typer.py", 1 / 1.15, None),
-    Race("one run", ONE_RUN, "GNU ode", "ode -p 15 < $PEERS/one_run.ode", None, same_run),
-    Race(
-        "1e6 scenarios", SWEEP, "Numba, Polars", "python $PEERS/sweep_numba.py sir {0} {0}", 5, same_peaks, "1000", "2"
-    ),
-    Race("2e6 rows", TRAJECTORY, "Numba, Polars", "python $PEERS/trajectory_numba.py {}", 3, same_run, "1e-4", "1"),
+    Race("one run", ONE_RUN, "libRoadRunner", "python $PEERS/one_run_roadrunner.py", same_run),
+    Race("one run", ONE_RUN, "SciPy", "python $PEERS/one_run_scipy.py", same_run),
+    Race("one run", ONE_RUN, "an empty typer app", "python $PEERS/empty_typer.py", None),
+    Race("one run", ONE_RUN, "GNU ode", "ode -p 15 < $PEERS/one_run.ode", same_run),
+    Race("1e6 scenarios", SWEEP, "Numba, Polars", "python $PEERS/sweep_numba.py sir {0} {0}", same_peaks, "1000", "2"),
+    Race("2e6 rows", TRAJECTORY, "Numba, Polars", "python $PEERS/trajectory_numba.py {}", same_run, "1e-4", "1"),
     Race(
         "1e4 stopping times",
         STOPPING,
         "solve_ivp",
         "python $PEERS/stopping_scipy.py {}",
-        150,
         row_for_row("end_time", rtol=1e-8),
         "100",
         "2",
     ),
     Race(
         "converge at 1e-6",
-        "sir converge --beta 0.2 --gamma 0.1 --dt {}",
+        CONVERGE,
         "C++ -O3 -march=native",
         "./converge {}",
-        2.5,
         row_for_row("error", rtol=1e-3),
         "1e-6",
         "1",
@@ -69,27 +99,24 @@ RACES = [
         THRESHOLDS,
         "Numba, Polars",
         "python $PEERS/threshold_numba.py {}",
-        4,
         row_for_row("beta_star", atol=1.1e-9),
         "300",
         "2",
     ),
     Race(
         "1e6 SEIR scenarios",
-        SWEEP + " --model seir",
+        SEIR_SWEEP,
         "Numba, Polars",
         "python $PEERS/sweep_numba.py seir {0} {0}",
-        3,
         same_peaks,
         "1000",
         "2",
     ),
     Race(
         "1e6 rows into capacity",
-        "cat {} | sir capacity --theta 0.1",
+        CAPACITY,
         "Miller's cat",
         "cat {} | mlr --icsv --ocsv cat",
-        0.5,
         row_for_row("beta", "gamma"),
         "rows.csv",
         "few.csv",
@@ -99,15 +126,13 @@ RACES = [
         FIT,
         "lmfit",
         "python $PEERS/fit_lmfit.py $EXAMPLES/flu.csv 0",
-        1.5,
         row_for_row("beta", "gamma", rtol=1e-4),
     ),
     Race(
         "fit, 1000 refits",
-        FIT + " --seed 1 --bootstrap {}",
+        BOOTSTRAP,
         "lmfit",
         "python $PEERS/fit_lmfit.py $EXAMPLES/flu.csv {}",
-        10,
         row_for_row("beta", "beta_low", "beta_high", rtol=0.05),
         "1000",
         "2",
@@ -117,22 +142,112 @@ RACES = [
         GILLESPIE,
         "Numba",
         "python $PEERS/gillespie_numba.py {}",
-        1.5,
         in_the_mean("end_time", "peak_infected", "final_S"),
         "10000",
         "2",
     ),
+    Race(
+        "1e5 scenarios in 16 ages",
+        AGES_SWEEP,
+        "Numba, Polars",
+        "python $PEERS/ages_numba.py {} 100",
+        same_peaks,
+        "1000",
+        "2",
+    ),
+    Race(
+        "1e5 scenarios in 16 ages, all columns",
+        AGES_ALL_COLUMNS,
+        "sir, three columns",
+        AGES_SWEEP,
+        same_peaks,
+        "1000",
+        "2",
+    ),
+    Race(
+        "1000 binomial runs in 16 ages",
+        BINOMIAL,
+        "epydemix",
+        "python $PEERS/binomial_epydemix.py {}",
+        same_outbreaks,
+        "1000",
+        "2",
+    ),
+    Race(
+        "1000 binomial runs in 16 ages",
+        BINOMIAL,
+        "Numba",
+        "python $PEERS/binomial_numba.py {}",
+        same_outbreaks,
+        "1000",
+        "2",
+    ),
+    # sir samples until its draws are worth half as many independent ones.
+    Race(
+        "posterior, effective size 1000",
+        POSTERIOR.format(2000),
+        "emcee, odeint",
+        "python $PEERS/posterior_emcee.py $EXAMPLES/flu.csv 1000",
+        in_distribution("beta", "gamma", "dispersion", effective_size=1000),
+    ),
+    Race(
+        "Sobol indices, base sample 4096",
+        SOBOL,
+        "SALib, odeint",
+        "python $PEERS/sobol_salib.py {}",
+        row_for_row("first_order", "total_order", atol=0.01),
+        "4096",
+        "8",
+    ),
+    Race(
+        "best 28-day lockdown",
+        LOCKDOWN.format(3),
+        "differential_evolution, solve_ivp",
+        "python $PEERS/lockdown_scipy.py",
+        row_for_row("begin", "peak_infected", rtol=1e-3),  # near the best, k hardly moves the peak
+    ),
+    Race("beta-every 7 over 1200 days", WAVES.format(1200), "sir, the 14-point fit", FIT, both_ok),
 ]
 
-# Each at its size above, and at ten times the work.
-GROWTH = {
-    "sweep": (SWEEP, "1000", "3162"),
-    "SEIR sweep": (SWEEP + " --model seir", "1000", "3162"),
-    "trajectory": (TRAJECTORY, "1e-4", "1e-5"),
-    "trajectory into capacity": (TRAJECTORY + " | sir capacity --theta 0.1", "1e-4", "1e-5"),
-    "table into capacity": ("cat {} | sir capacity --theta 0.1", "rows.csv", "many.csv"),
-    "stopping times": (STOPPING, "100", "316"),
-    "beta-star": (THRESHOLDS, "300", "949"),
-    "converge": ("sir converge --beta 0.2 --gamma 0.1 --dt {}", "1e-6", "1e-7"),
-    "gillespie": (GILLESPIE, "1e4", "1e5"),
-}
+
+def beside_release(name, command, check, size=""):
+    """The same command line, given to the sir in the virtual environment $SIR_RELEASE."""
+    return Race(
+        name, command, "the release", f'unset PYTHONPATH; PATH="$SIR_RELEASE/bin:$PATH"; {command}', check, size
+    )
+
+
+RELEASE_RACES = [
+    beside_release("one run", ONE_RUN, byte_for_byte),
+    beside_release("1e6 scenarios", SWEEP, byte_for_byte, "1000"),
+    beside_release("2e6 rows", TRAJECTORY, byte_for_byte, "1e-4"),
+    beside_release("1e4 stopping times", STOPPING, byte_for_byte, "100"),
+    beside_release("converge at 1e-6", CONVERGE, byte_for_byte, "1e-6"),
+    beside_release("300 x 300 beta-star", THRESHOLDS, byte_for_byte, "300"),
+    beside_release("1e6 SEIR scenarios", SEIR_SWEEP, byte_for_byte, "1000"),
+    beside_release("1e6 rows into capacity", CAPACITY, byte_for_byte, "rows.csv"),
+    beside_release("fit", FIT, same_fit),
+    beside_release("fit, 1000 refits", BOOTSTRAP, same_fit, "1000"),
+    beside_release("1e4 gillespie runs", GILLESPIE, byte_for_byte, "10000"),
+    beside_release("1e4 gillespie runs of SEIR", SEIR_GILLESPIE, byte_for_byte, "10000"),
+]
+
+GROWTH = [
+    Growth("sweep", SWEEP, "1000", "3162"),
+    Growth("SEIR sweep", SEIR_SWEEP, "1000", "3162"),
+    Growth("trajectory", TRAJECTORY, "1e-4", "1e-5"),
+    Growth("trajectory into capacity", TRAJECTORY + " | sir capacity --theta 0.1", "1e-4", "1e-5"),
+    Growth("table into capacity", CAPACITY, "rows.csv", "many.csv"),
+    Growth("stopping times", STOPPING, "100", "316"),
+    Growth("beta-star", THRESHOLDS, "300", "949"),
+    Growth("converge", CONVERGE, "1e-6", "1e-7"),
+    Growth("gillespie", GILLESPIE, "1e4", "1e5"),
+    Growth("gillespie, SEIR", SEIR_GILLESPIE, "1e4", "1e5"),
+    Growth("sweep in 16 ages", AGES_SWEEP, "1000", "10000"),
+    Growth("sweep in 16 ages, all columns", AGES_ALL_COLUMNS, "1000", "10000"),
+    Growth("binomial runs in 16 ages", BINOMIAL, "1000", "10000"),
+    Growth("posterior", POSTERIOR, "2000", "20000"),
+    Growth("Sobol indices", SOBOL, "4096", "40960"),
+    Growth("best lockdown, for 1 and 10 values of R0", LOCKDOWN, "3", "2.5:3.5:10"),
+    Growth("beta-every 7", WAVES, "1200", "12000"),
+]

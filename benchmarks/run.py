@@ -1,9 +1,10 @@
-"""Times sir against its peers, as whole processes, and prints Markdown tables.
+"""Times sir against its peers and its last release, as whole processes, and prints Markdown tables.
 
-Usage: run.py [WORD...], where words pick races by name, and "growth" picks the table of ten times the work.
+$SIR_RELEASE is the virtual environment that holds the release. A row that fails says so, and the exit code is then 1.
 This process imports nothing large, since a child's peak memory starts at its parent's.
 """
 
+import argparse
 import os
 import platform
 import shutil
@@ -13,17 +14,44 @@ import tempfile
 import time
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
-from races import GROWTH, RACES, SCENARIO_ROWS
+from agreement import Disagreement
+from races import GROWTH, RACES, RELEASE_RACES, SCENARIO_ROWS
 
 HERE = Path(__file__).resolve().parent
-TURNS, SHORT_TURNS, LONG_TURNS = 7, 21, 3
-LONG_SECONDS, SHORT_SECONDS = 5, 0.3
+SHORT_SECONDS, LONG_SECONDS = 0.3, 5
+RACE_HEADINGS = ("Work", "Peer", "Seconds, sir / peer", "Ratio", "Without start-up", "Peak MB")
+RELEASE_HEADINGS = ("Work", "Seconds, sir / release", "Ratio", "Peak MB")
+GROWTH_HEADINGS = ("Work", "Seconds", "At ten times", "Growth", "Peak MB", "At ten times")
+
+
+class Turns(NamedTuple):
+    """How often a command is timed, by how long it takes."""
+
+    short: int
+    usual: int
+    long: int
+
+    def at(self, seconds):
+        return self.long if seconds > LONG_SECONDS else self.short if seconds < SHORT_SECONDS else self.usual
+
+
+FULL, QUICK = Turns(short=21, usual=7, long=3), Turns(short=9, usual=3, long=1)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # of the largest process
+
+
+class CommandFailed(Exception):
+    pass
 
 
 def timed(command, output="out.csv"):
-    """Seconds, and the megabytes of the largest process."""
-    Path(output).unlink(missing_ok=True) if output != os.devnull else None
+    if output != os.devnull:
+        Path(output).unlink(missing_ok=True)
     with open(output, "wb") as out, tempfile.TemporaryFile() as errors:
         start = time.perf_counter()
         process = subprocess.Popen(["sh", "-c", command], stdin=subprocess.DEVNULL, stdout=out, stderr=errors)
@@ -32,54 +60,76 @@ def timed(command, output="out.csv"):
         process.returncode = status
         if status:
             errors.seek(0)
-            sys.exit(f"Failed: {command}\n{errors.read().decode()}")
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+            raise CommandFailed(f"{command}\n{errors.read().decode()}")
+    return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
-def in_turns(commands, turns):
-    """Each command's times and peak memory. Taking turns spreads the machine's moods over both sides."""
-    samples = [[timed(command) for command in commands] for _ in range(turns)]
-    return [([seconds for seconds, _ in side], max(size for _, size in side)) for side in zip(*samples, strict=True)]
+def in_turns(commands, turns, outputs=("ours.csv", "theirs.csv"), check=None):
+    """Each command's median time and peak memory. Taking turns spreads the machine's moods over both sides."""
+    samples = [[timed(command, output)] for command, output in zip(commands, outputs, strict=True)]
+    if check:
+        check(*outputs)
+    counts = [turns.at(costs[0].seconds) for costs in samples]
+    for turn in range(1, max(counts)):
+        for command, output, costs, count in zip(commands, outputs, samples, counts, strict=True):
+            if turn < count:
+                costs.append(timed(command, output))
+    return [Cost(median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs)) for costs in samples]
 
 
-def run_race(race):
-    commands = [command.format(race.size) for command in (race.ours, race.theirs)]
-    tiny = race.tiny and [command.format(race.tiny) for command in (race.ours, race.theirs)]
-    if tiny:
-        in_turns(tiny, 1)  # fills Numba's cache
-    slowest = max(timed(command, name)[0] for command, name in zip(commands, ("ours.csv", "theirs.csv"), strict=True))
-    if race.check:
-        race.check("ours.csv", "theirs.csv")
-    turns = LONG_TURNS if slowest > LONG_SECONDS else SHORT_TURNS if slowest < SHORT_SECONDS else TURNS
-    (ours, our_memory), (theirs, their_memory) = in_turns(commands, turns)
-    ratio = median(b / a for a, b in zip(ours, theirs, strict=True))
-    goal = "" if race.goal is None else f"{race.goal:.3g}×{'' if ratio >= race.goal else ', missed'}"
-    net = ""
-    if tiny:
-        starts = [median(times) for times, _ in in_turns(tiny, TURNS)]
-        net = f"{median(ours) - starts[0]:.2f} / {median(theirs) - starts[1]:.2f}"
-    seconds = f"{median(ours):.3f} / {median(theirs):.3f}"
-    return race.name, race.peer, seconds, f"{ratio:.3g}×", goal, net, f"{our_memory:.0f} / {their_memory:.0f}"
+def without_start_up(race, ours, theirs, turns):
+    our_start, their_start = in_turns(race.commands(race.tiny), turns)
+    our_work, their_work = ours.seconds - our_start.seconds, theirs.seconds - their_start.seconds
+    ratio = f" ({their_work / our_work:.3g}×)" if min(our_work, their_work) > 0 else ""
+    return f"{our_work:.2f} / {their_work:.2f}{ratio}"
 
 
-def run_growth(name):
-    command, *sizes = GROWTH[name]
-    measured = [[timed(command.format(size), os.devnull) for size in sizes] for _ in range(LONG_TURNS)]
-    (small, small_memory), (large, large_memory) = (
-        map(median, zip(*side, strict=True)) for side in zip(*measured, strict=True)
-    )
-    return name, f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}×", f"{small_memory:.0f}", f"{large_memory:.0f}"
+def compared(ours, theirs):
+    """The cells for seconds, their ratio, and memory."""
+    seconds, ratio = f"{ours.seconds:.3f} / {theirs.seconds:.3f}", f"{theirs.seconds / ours.seconds:.3g}×"
+    return seconds, ratio, f"{ours.megabytes:.0f} / {theirs.megabytes:.0f}"
 
 
-def print_table(headings, rows):
-    print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|", flush=True)
+def race_cells(race, turns):
+    if race.tiny:
+        for command in race.commands(race.tiny):
+            timed(command)  # fills Numba's cache
+    ours, theirs = in_turns(race.commands(race.size), turns, check=race.check)
+    seconds, ratio, memory = compared(ours, theirs)
+    return race.peer, seconds, ratio, without_start_up(race, ours, theirs, turns) if race.tiny else "", memory
+
+
+def release_cells(race, turns):
+    return compared(*in_turns(race.commands(race.size), turns, check=race.check))
+
+
+def growth_cells(growth, turns):
+    commands = [growth.command.format(size) for size in (growth.size, growth.tenfold)]
+    small, large = in_turns(commands, turns, (os.devnull, os.devnull))
+    seconds = f"{small.seconds:.2f}", f"{large.seconds:.2f}", f"{large.seconds / small.seconds:.1f}×"
+    return *seconds, f"{small.megabytes:.0f}", f"{large.megabytes:.0f}"
+
+
+def print_table(headings, rows, measure, turns):
+    """Returns the number of rows that failed."""
+    failures = 0
+    if rows:
+        print(f"\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|", flush=True)
     for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
+        try:
+            cells = measure(row, turns)
+        except (CommandFailed, Disagreement, KeyError, ValueError) as error:  # the last two from unreadable output
+            print(f"Failed: {row.name}: {type(error).__name__}: {error}", file=sys.stderr)
+            cells = ["failed"]
+            failures += 1
+        print(f"| {row.name} | {' | '.join(cells)} |", flush=True)
+    return failures
 
 
 def prepare(with_growth):
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     os.environ |= {
+        "BENCHMARKS": str(HERE),
         "PEERS": str(HERE / "peers"),
         "EXAMPLES": str(HERE.parent / "docs/examples"),
         "NUMBA_CACHE_DIR": os.getcwd(),
@@ -87,33 +137,57 @@ def prepare(with_growth):
     for name in ("PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED"):
         os.environ.pop(name, None)
     timed(f"{os.environ.get('CXX', 'c++')} -std=c++17 -O3 -march=native $PEERS/converge.cpp -o converge")
-    for name, rows in {
-        "few.csv": (2, 2),
-        "rows.csv": (1000, 1000),
-        **({"many.csv": (10_000, 1000)} if with_growth else {}),
-    }.items():
-        timed(SCENARIO_ROWS.format(*rows), name)
+    timed("python $BENCHMARKS/inputs.py")
+    timed(SCENARIO_ROWS.format(2, 2), "few.csv")
+    timed(SCENARIO_ROWS.format(1000, 1000), "rows.csv")
+    if with_growth:
+        timed(SCENARIO_ROWS.format(10_000, 1000), "many.csv")
 
 
-def main(words):
-    with_growth = not words or "growth" in words
-    races = [race for race in RACES if not words or any(word in race.name for word in words)]
-    absent = [program for program in ("ode", "mlr") if not shutil.which(program)]
-    races = [race for race in races if not set(race.theirs.split()) & set(absent)]
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}.",
-        *(f"No {p}." for p in absent),
-    )
+def picked(rows, table, words):
+    """All the rows if a word names their table, or else those with a word in their names."""
+    if not words or table in words:
+        return rows
+    return [row for row in rows if any(word.lower() in row.name.lower() for word in words)]
+
+
+def with_installed_peers(races):
+    absent = {program for program in ("ode", "mlr") if not shutil.which(program)}
+    for program in sorted(absent):
+        print(f"No {program}, so its row is left out.")
+    return [race for race in races if not absent & set(race.theirs.split())]
+
+
+def find_release():
+    """Whether it is there. The commands run in another folder, so they need its whole path."""
+    home = os.environ.get("SIR_RELEASE")
+    if not home or not Path(home, "bin/sir").exists():
+        print("No release in $SIR_RELEASE, so its table is left out.")
+        return False
+    os.environ["SIR_RELEASE"] = os.path.abspath(home)
+    return True
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="pick rows by name, or a whole table: peers, release or growth")
+    parser.add_argument("--quick", action="store_true", help="take fewer turns, and only one of a slow command")
+    options = parser.parse_args()
+    words, turns = options.words, QUICK if options.quick else FULL
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}.")
+    races = with_installed_peers(picked(RACES, "peers", words))
+    release_races = picked(RELEASE_RACES, "release", words) if find_release() else []
+    growths = picked(GROWTH, "growth", words)
+    if not (races or release_races or growths):
+        parser.error("no row has any of these words in its name; the names are in races.py")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        prepare(with_growth)
-        headings = ("Work", "Peer", "Seconds, sir / peer", "Ratio", "Goal", "Without start-up", "Peak MB")
-        print_table(headings, map(run_race, races))
-        if with_growth:
-            print_table(
-                ("Work", "Seconds", "At ten times", "Growth", "Peak MB", "At ten times"), map(run_growth, GROWTH)
-            )
+        prepare(any(growth.tenfold == "many.csv" for growth in growths))
+        failures = print_table(RACE_HEADINGS, races, race_cells, turns)
+        failures += print_table(RELEASE_HEADINGS, release_races, release_cells, turns)
+        failures += print_table(GROWTH_HEADINGS, growths, growth_cells, turns)
+    return 1 if failures else 0
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    sys.exit(main())
