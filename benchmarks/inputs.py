@@ -36,5 +36,5 @@ def write_waves(days, gamma=0.2, dispersion=50):
 
 if __name__ == "__main__":
     write_ages()
-    write_waves(1200)
-    write_waves(12000)
+    for days in (420, 1200, 4200):
+        write_waves(days)

@@ -249,5 +249,5 @@ GROWTH = [
     Growth("posterior", POSTERIOR, "2000", "20000"),
     Growth("Sobol indices", SOBOL, "4096", "40960"),
     Growth("best lockdown, for 1 and 10 values of R0", LOCKDOWN, "3", "2.5:3.5:10"),
-    Growth("beta-every 7", WAVES, "1200", "12000"),
+    Growth("beta-every 7, over 420 and 4200 days", WAVES, "420", "4200"),  # up to the limit of 600 values
 ]
