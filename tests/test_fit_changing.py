@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import sir_cli
-from sir_cli.analyses.fitting.chains import CHAINS, draw_points
 from sir_cli.analyses.fitting.changing import smoothing
+from sir_cli.analyses.fitting.uncertainty.chains import CHAINS, draw_points
 
 from in_process import sir
 
@@ -164,7 +164,7 @@ class TestPosterior:
         assert stats.kstest(y - x**2, "norm").statistic < 0.04
 
     def test_chains_that_never_meet_have_not_converged(self, monkeypatch):
-        monkeypatch.setattr("sir_cli.analyses.fitting.chains._MOST_STEPS", 100)
+        monkeypatch.setattr("sir_cli.analyses.fitting.uncertainty.chains._MOST_STEPS", 100)
         random = np.random.default_rng(0)
         corners = 1000 * random.standard_normal((CHAINS, 4))
 

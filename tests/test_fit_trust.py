@@ -14,9 +14,9 @@ import sir_cli
 from sir_cli import SirWarning, forking, status
 from sir_cli.analyses.fitting import side_by_side
 from sir_cli.analyses.fitting.meaning import Measure, Role
-from sir_cli.analyses.fitting.misses import find_drift, find_spike
 from sir_cli.analyses.fitting.series import Series
-from sir_cli.analyses.fitting.trust import judge_counts
+from sir_cli.analyses.fitting.trust.misses import find_drift, find_spike
+from sir_cli.analyses.fitting.trust.verdict import judge_counts
 
 from in_process import sir
 

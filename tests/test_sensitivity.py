@@ -6,7 +6,12 @@ from pytest import approx
 from scipy import stats
 
 from sir_cli import sensitivity
-from sir_cli.analyses.indices import partial_rank_correlations, saltelli_design, sobol_indices, sobol_samples
+from sir_cli.analyses.sensitivity.indices import (
+    partial_rank_correlations,
+    saltelli_design,
+    sobol_indices,
+    sobol_samples,
+)
 
 from in_process import sir
 

@@ -4,10 +4,10 @@ import math
 from itertools import count
 
 from sir_cli import status
+from sir_cli.analyses.beta_trials import EXCEEDED, SAFE, Trials, with_beta
 from sir_cli.analyses.demand import demand_of
 from sir_cli.analyses.diagnosis import report_failures, warn_where
 from sir_cli.analyses.replicates import each_run
-from sir_cli.analyses.trials import EXCEEDED, SAFE, Trials, with_beta
 from sir_cli.engine import Numbers, format_number
 from sir_cli.models.reproduction import basic_reproduction_number
 from sir_cli.rows import MISSING, ONE, ZERO, broadcast, first_true

@@ -17,13 +17,13 @@ def optimize(
     **parameters: Argument,
 ) -> Results:
     """The summary of the best scenario within ranges such as `over={"begin": (0, 200)}`."""
-    from sir_cli.analyses import optimization
+    from sir_cli.analyses.optimizing import analysis
     from sir_cli.analyses.optimizing.goals import read_goal
 
     if isinstance(over, Mapping):
         over = [f"{name}={_span_text(span)}" for name, span in over.items()]
     goal = read_goal(_texts(minimize), _texts(maximize), _texts(over), _texts(subject_to))
-    answer = optimization.optimize(make_request(parameters), goal)
+    answer = analysis.optimize(make_request(parameters), goal)
     swept = {name: value for name, value in parameters.items() if name != "quantiles"}
     return Results._collect(answer, sweep=has_sweep(swept))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sir_cli.analyses import sensitivity as analysis
+from sir_cli.analyses.sensitivity import analysis
 from sir_cli.api.arguments import Argument, make_request
 from sir_cli.api.results import Results
 

@@ -12,7 +12,7 @@ from sir_cli.tables.readable import READING_DIGITS
 
 
 def run(call: Call) -> int:
-    from sir_cli.analyses.optimization import optimize
+    from sir_cli.analyses.optimizing.analysis import optimize
     from sir_cli.analyses.optimizing.rounding import Rounding
 
     options = write_options(call)

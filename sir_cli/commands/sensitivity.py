@@ -1,4 +1,4 @@
-from sir_cli.analyses.sensitivity import DEFAULT_DRAWS, EXAMPLE, sensitivity
+from sir_cli.analyses.sensitivity.analysis import DEFAULT_DRAWS, EXAMPLE, sensitivity
 from sir_cli.commands import scenario_options as shared
 from sir_cli.commands.delivery import deliver
 from sir_cli.commands.options import write_options

@@ -1,12 +1,15 @@
 """Fitting a model to an outbreak's counts.
 
-`fit` is the way in. For each outbreak in a table, it goes through these steps:
+`fit` is the way in. It reads the `options` and the `flags`, and takes each outbreak in a table through these steps:
 
-    read     `flags` reads the parameters. `data` makes `series`, with `selection`, `observed` and `times`.
-    pose     `posing` makes a `problem`: a `simulator`, the fixed values and the unknowns.
-    solve    `estimate` runs `search` from `guesses`, tries `stepped`, then calls `profile` and `trust`.
-    write    `reports` gives a row, with `bootstrap` if it is asked for, or the curve.
+    reading/        turns the table into `series`, and the rows before the start into a `past`
+    posing/         makes a problem: a simulator, the fixed values and the unknowns
+    search/         finds the best point
+    uncertainty/    gives it intervals, or draws
+    trust/          sets the status
+    reports/        writes the rows
 
-The solving steps see only `curves`, which predicts counts from points, one of the `losses`, and the `optimisers`.
-Only `meaning` works out what a model's compartments are, and only `simulator` runs the model.
+`estimate` leads the three steps from the search to the status. With --beta-every, `changing/` does so instead.
+Those steps see only `curves`, which predicts counts from points, and one of the `losses`.
+Only `meaning` works out what a model's compartments are, and only `posing.simulator` runs the model.
 """

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sir_cli.analyses.fitting.meaning import Measure, Role, share_of
-from sir_cli.analyses.fitting.problem import SAMPLES_PER_RUN, Problem
+from sir_cli.analyses.fitting.posing.problem import SAMPLES_PER_RUN, Problem
+from sir_cli.analyses.fitting.posing.simulator import Trajectories
 from sir_cli.analyses.fitting.series import Series
-from sir_cli.analyses.fitting.simulator import Trajectories
 from sir_cli.arrays import Floats
 
 

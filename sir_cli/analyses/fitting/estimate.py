@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli import status
-from sir_cli.analyses.fitting.bootstrap import refitted_points, with_open_ends
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import ObservationModel
-from sir_cli.analyses.fitting.optimisers import cost_at, costs
-from sir_cli.analyses.fitting.posterior import Priors, Sample, middle_intervals, sample_posterior
-from sir_cli.analyses.fitting.problem import Problem
-from sir_cli.analyses.fitting.profile import Interval, profile_intervals
-from sir_cli.analyses.fitting.search import best_point
+from sir_cli.analyses.fitting.posing.problem import Problem
+from sir_cli.analyses.fitting.search.best import best_point
+from sir_cli.analyses.fitting.search.optimisers import cost_at, costs
+from sir_cli.analyses.fitting.search.stepped import fit_by_euler_steps
 from sir_cli.analyses.fitting.series import Outbreak, Warn
-from sir_cli.analyses.fitting.stepped import fit_by_euler_steps
-from sir_cli.analyses.fitting.trust import hint_at_totals, judge
+from sir_cli.analyses.fitting.trust.verdict import hint_at_totals, judge
+from sir_cli.analyses.fitting.uncertainty.bootstrap import refitted_points, with_open_ends
+from sir_cli.analyses.fitting.uncertainty.posterior import Priors, Sample, middle_intervals, sample_posterior
+from sir_cli.analyses.fitting.uncertainty.profile import Interval, profile_intervals
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 

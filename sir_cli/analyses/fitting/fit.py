@@ -8,20 +8,20 @@ from itertools import product
 import numpy as np
 
 from sir_cli.analyses.answer import Answer
-from sir_cli.analyses.fitting.changing.fitting import check_flags, estimate_changing
-from sir_cli.analyses.fitting.changing.report import WithChanges
-from sir_cli.analyses.fitting.curve_report import CurveReport
-from sir_cli.analyses.fitting.data import Data, Subset
-from sir_cli.analyses.fitting.draw_report import DrawReport
+from sir_cli.analyses.fitting.changing.estimate import check_flags, estimate_changing
 from sir_cli.analyses.fitting.estimate import Estimate, Uncertainty, estimate
-from sir_cli.analyses.fitting.estimate_report import EstimateReport, Report
 from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.losses import LOSSES
 from sir_cli.analyses.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
-from sir_cli.analyses.fitting.posing import check_estimate, check_schedule, has_dates, pose_problem, refuse_dates
-from sir_cli.analyses.fitting.posterior import read_priors
-from sir_cli.analyses.fitting.problem import Problem
+from sir_cli.analyses.fitting.posing.pose import check_estimate, check_schedule, has_dates, pose_problem, refuse_dates
+from sir_cli.analyses.fitting.posing.problem import Problem
+from sir_cli.analyses.fitting.reading.data import Data, Subset
+from sir_cli.analyses.fitting.reports.changes import WithChanges
+from sir_cli.analyses.fitting.reports.curve import CurveReport
+from sir_cli.analyses.fitting.reports.draws import DrawReport
+from sir_cli.analyses.fitting.reports.estimates import EstimateReport, Report
 from sir_cli.analyses.fitting.side_by_side import Relay, fit_each
+from sir_cli.analyses.fitting.uncertainty.posterior import read_priors
 from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest

@@ -1,1 +1,1 @@
-"""The parts of `optimize`."""
+"""The parts of `optimize`. `analysis` is the way in."""

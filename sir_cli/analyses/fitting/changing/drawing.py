@@ -6,7 +6,7 @@ from numpy.random import Generator
 from sir_cli.analyses.fitting.changing.slopes import TINY
 from sir_cli.analyses.fitting.changing.smoothing import STEP_SIZES, Smoother
 from sir_cli.analyses.fitting.losses import ObservationModel
-from sir_cli.analyses.fitting.posterior import Sample
+from sir_cli.analyses.fitting.uncertainty.posterior import Sample
 from sir_cli.arrays import Floats
 from sir_cli.parameters import TRANSMISSION
 

@@ -7,8 +7,8 @@ step is run on its own, from the state at its start, with that state or its beta
 import numpy as np
 
 from sir_cli.analyses.fitting.curves import Curves, levels_of
-from sir_cli.analyses.fitting.optimisers import linearised
-from sir_cli.analyses.fitting.simulator import Trajectories
+from sir_cli.analyses.fitting.posing.simulator import Trajectories
+from sir_cli.analyses.fitting.search.optimisers import linearised
 from sir_cli.arrays import Floats
 
 _NUDGE = 1e-4  # relative; far above the solver's noise

@@ -11,9 +11,9 @@ from sir_cli.analyses.fitting.changing.slopes import TINY, log_slopes
 from sir_cli.analyses.fitting.changing.weekdays import Rhythm, factors_for, is_daily, is_worth_it, rhythms_to_try
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import LogSquares, ObservationModel
-from sir_cli.analyses.fitting.posterior import Priors, log_prior
-from sir_cli.analyses.fitting.problem import Problem
+from sir_cli.analyses.fitting.posing.problem import Problem
 from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.uncertainty.posterior import Priors, log_prior
 from sir_cli.arrays import Floats
 from sir_cli.parameters import TRANSMISSION
 

@@ -1,0 +1,160 @@
+"""Poses the fit of a changing beta, and judges it."""
+
+import math
+
+import numpy as np
+
+from sir_cli import status
+from sir_cli.analyses.fitting.changing.drawing import STEPS_AHEAD, draw_sample
+from sir_cli.analyses.fitting.changing.smoothing import Smoother
+from sir_cli.analyses.fitting.curves import Curves
+from sir_cli.analyses.fitting.estimate import Estimate, Uncertainty
+from sir_cli.analyses.fitting.flags import ParameterFlags
+from sir_cli.analyses.fitting.losses import Z95, ObservationModel
+from sir_cli.analyses.fitting.meaning import is_first_cases, is_start
+from sir_cli.analyses.fitting.posing.problem import Problem
+from sir_cli.analyses.fitting.search.guesses import starting_points
+from sir_cli.analyses.fitting.search.optimisers import linearised
+from sir_cli.analyses.fitting.series import Outbreak, Warn
+from sir_cli.analyses.fitting.trust.verdict import judge_counts
+from sir_cli.analyses.fitting.uncertainty.profile import R0, Interval
+from sir_cli.arrays import Floats
+from sir_cli.errors import InputError, quoted
+from sir_cli.names import name_key
+from sir_cli.parameters import COMMON, TRANSMISSION
+from sir_cli.scenarios.change_syntax import parse_changes
+from sir_cli.scenarios.flags import label
+
+MOST_STEPS = 600
+_RTOL = 1e-8  # errors of the solver add up over years, and must stay far below the noise
+_FEWEST_SPARE = 2
+_LINEAR = math.log(3)  # an interval past this factor either way is wider than the normal approximation can be trusted
+
+
+def check_flags(flags: ParameterFlags, has_refits: bool) -> None:
+    if TRANSMISSION not in flags.estimated:
+        raise InputError("--beta-every estimates beta, so the model needs one, and no flag may fix it.")
+    if has_refits:
+        raise InputError("--bootstrap cannot refit a changing beta. Use --draws 1000.")
+    of_beta = {name_key(name) for name, one in COMMON.items() if one.quantity == TRANSMISSION}
+    for values in flags.combinations():
+        for piece in parse_changes(values.texts.get("at", "")):
+            if piece.timing.has_condition or name_key(piece.subject.partition("[")[0]) in of_beta:
+                raise InputError(
+                    f"--beta-every finds the changes of beta itself, and cannot follow a condition. Leave out --at "
+                    f"{quoted(piece.text)}."
+                )
+
+
+def estimate_changing(
+    problem: Problem,
+    outbreak: Outbreak,
+    loss_type: type[ObservationModel],
+    every: float,
+    uncertainty: Uncertainty,
+    warn: Warn,
+) -> Estimate:
+    steps = _count_steps(outbreak, every, len(problem.unknowns))
+    _refuse_what_beta_mimics(problem, outbreak, uncertainty)
+    times = tuple(float(f"{every * step:.12g}") for step in range(1, steps + STEPS_AHEAD))
+    problem = problem._replace(simulator=problem.simulator._replace(beta_times=times))
+    exact = problem
+    if "rtol" not in problem.fixed:
+        problem = problem.with_fixed(rtol=_RTOL)
+    curves = Curves(problem, outbreak.series)
+    loss, smoother = loss_type(curves.counts), Smoother(curves, _level_start(curves, steps), uncertainty.priors)
+    has_settled = smoother.settle(loss)
+    intervals = _intervals(smoother)
+    code = _judge_search(smoother, intervals, has_settled, warn) or _judge_curve(smoother, loss, warn)
+    sample = None
+    if uncertainty.draws:
+        sample = draw_sample(smoother, loss, uncertainty.draws, np.random.default_rng(uncertainty.seed))
+    smoother.curves.problem = exact
+    return Estimate(outbreak, smoother.curves, loss, smoother.point, intervals, code, sample)
+
+
+def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: Uncertainty) -> None:
+    """A changing beta can give one series any shape, so nothing else shows in it."""
+    for name in problem.estimated if len(outbreak.series) == 1 else ():
+        if not (name == TRANSMISSION or is_start(problem.parameters[name]) or name in uncertainty.priors):
+            flag = "--kappa DAYS" if name == problem.model.recovery else label(name)
+            raise InputError(
+                f"--beta-every: a changing beta can mimic any {name} in one series. Fix it with {flag}, or observe "
+                "a second series."
+            )
+
+
+def _count_steps(outbreak: Outbreak, every: float, unknowns: int) -> int:
+    span = max(float(one.times[-1]) for one in outbreak.series)
+    steps = math.ceil(span / every - 1e-9)
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"--beta-every {every:g} makes {steps:,} values, and the limit is {MOST_STEPS}. Raise it, or use --from."
+        )
+    if steps < 2:
+        raise InputError(
+            f"--beta-every {every:g} is as long as the data, which span {span:g}. Lower it, or leave it out."
+        )
+    if outbreak.points < unknowns + _FEWEST_SPARE + 1:
+        raise InputError(f"there are too few points to follow a changing beta: {outbreak.points}. Add rows.")
+    return steps
+
+
+def _level_start(curves: Curves, steps: int) -> Floats:
+    """An epidemic that neither grows nor shrinks, at the level of the first counts."""
+    problem = curves.problem
+    point, beta = np.median(starting_points(problem, curves.series), axis=0), problem.estimated.index(TRANSMISSION)
+    if "population" in problem.estimated:  # too few people would run out before the search begins
+        point[problem.estimated.index("population")] += math.log(10)
+    point[beta] -= np.nan_to_num(
+        np.log(problem.courses(point[None], np.zeros(1), ["rt"])["rt"][0, 0]), posinf=0, neginf=0
+    )
+    point = np.clip(point, *problem.bounds)
+    first = next(one for one in curves.series if (one.counts > 0).any())
+    early = first.only(np.flatnonzero(first.counts > 0)[:7])
+    shortfall = np.log(early.counts.sum() / Curves(problem, [early]).at(point).sum())
+    seeds = [is_first_cases(problem.model, problem.parameters[name]) for name in problem.estimated]
+    point = np.clip(point + np.nan_to_num(shortfall, posinf=0) * np.array(seeds), *problem.bounds)
+    point = np.concatenate([point, np.full(steps - 1, point[beta])])
+    if not np.isfinite(curves.at(point)).all():
+        problem.refuse_if_wild(point)
+        raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
+    return point
+
+
+def _intervals(smoother: Smoother) -> dict[str, Interval]:
+    """Of the values at the start."""
+    problem, (_, covariance) = smoother.curves.problem, smoother.given(smoother.step_size)
+    own = len(problem.unknowns)
+    point, covariance = smoother.point[:own], covariance[:own, :own]
+    ends = point + Z95 * np.outer([-1, 1], np.sqrt(covariance.diagonal()))
+    intervals = {one.name: Interval(*map(float, one.decode(ends[:, i]))) for i, one in enumerate(problem.unknowns)}
+    (centre,), (slope,) = linearised(
+        smoother.curves, lambda near: np.log(problem.reproduction_numbers(near))[:, None], point
+    )
+    reach = Z95 * math.sqrt(max(slope @ covariance @ slope, 0))
+    return intervals | {R0: Interval(*map(float, np.exp([centre - reach, centre + reach])))}
+
+
+def _judge_curve(smoother: Smoother, loss: ObservationModel, warn: Warn) -> int:
+    curves, means = smoother.curves, smoother.means
+    residuals = loss.residuals(curves.counts, means, np.ones(1)) if loss.knows_variance else None
+    return judge_counts(curves.series, means, residuals, smoother.fitted, warn)
+
+
+def _judge_search(smoother: Smoother, intervals: dict[str, Interval], has_settled: bool, warn: Warn) -> int:
+    problem = smoother.curves.problem
+    low, high = problem.bounds
+    own = smoother.point[: len(low)]
+    for unknown, is_on_bound in zip(problem.unknowns, (own <= low) | (own >= high), strict=True):
+        ends = intervals[unknown.name]
+        is_loose = unknown.least > 0 and math.log(ends.high / ends.low) > 2 * _LINEAR
+        if is_start(problem.parameters[unknown.name]):  # one that is hidden may rightly be empty
+            is_loose, is_on_bound = False, is_on_bound and unknown.name == "infected"
+        if unknown.name != TRANSMISSION and (is_on_bound or is_loose):
+            warn(f"unidentified: a changing beta can mimic any {unknown.name}. Fix it with {label(unknown.name)}.")
+            return status.UNIDENTIFIED
+    if not has_settled:
+        warn("unconverged: the search for the betas did not settle. Raise --beta-every, or fix more parameters.")
+        return status.UNCONVERGED
+    return status.OK

@@ -1,0 +1,114 @@
+"""Decides how a fit that begins in mid-outbreak starts each compartment: from the earlier rows, or by estimating it."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from sir_cli.analyses.fitting.flags import ParameterFlags
+from sir_cli.analyses.fitting.meaning import Measures, Role
+from sir_cli.analyses.fitting.past import Past
+from sir_cli.analyses.fitting.posing.course import INFECTION, Course, EarlierCases, start_names
+from sir_cli.analyses.fitting.series import Outbreak, Warn
+from sir_cli.models.add_ons import STAGES
+from sir_cli.models.expressions import names_in
+from sir_cli.models.model import Model
+
+# Of the people whom a column counts, the earlier ones in the course of infection show its waves best.
+_CLEAREST_FIRST = (Role.INFECTIONS, Role.ILL, Role.INFECTED, Role.REMOVALS, Role.NAMED_FLOW)
+_UNDER_WAY = 0.02  # of its largest count; a compartment that opens with more did not start empty
+
+
+class LateStart(NamedTuple):
+    """Both lists name parameters."""
+
+    estimated: list[str]
+    derived: list[str]
+    derive: EarlierCases | None = None
+    follows_waves: bool = False
+
+
+def plan_late_start(flags: ParameterFlags, outbreak: Outbreak, settled: Collection[str]) -> LateStart:
+    """`settled` are the parameters that are fixed or estimated already."""
+    model, course = flags.model, Course(flags.model)
+    names = start_names(model)
+    free = [
+        name
+        for name in model.compartments
+        if name in (*course.compartments, *model.infected)
+        and names[name] in flags.parameters
+        and names[name] not in settled
+        and not _is_started_by_others(flags, name, settled)
+    ]
+    past = _clearest(course, outbreak)
+    counted = [name for name in _counted_at_the_start(outbreak) if name in free and names[name] != "recovered"]
+    if past is None or not _matters(past, model):
+        return LateStart([names[name] for name in counted], [], None, bool(past and past.follows_waves))
+    observed = {name for measure in outbreak.columns for name in measure.compartments if len(measure.compartments) == 1}
+    derived = [
+        name for name in free if past.is_whole and name not in observed and course.follows_from(name, past.measure)
+    ]
+    estimated = [name for name in free if name not in derived and _shows(name, course, outbreak, past)]
+    derive = EarlierCases(course, past, derived) if derived else None
+    return LateStart([names[name] for name in estimated], [names[name] for name in derived], derive, past.follows_waves)
+
+
+def warn_of_late_start(flags: ParameterFlags, late: LateStart, settled: Collection[str], warn: Warn) -> None:
+    if late.follows_waves and "recovered" in start_names(flags.model).values() and "recovered" not in settled:
+        warn(
+            "there were earlier waves, and those infected in them are not taken as immune. Say how many people are "
+            "immune at the start with --recovered, even if that is 0."
+        )
+    has_stages = any(name.startswith(STAGES) for name in flags.grid)
+    if (late.estimated or late.derived) and (flags.model.groups or has_stages):
+        how = "are shared out among the groups by size" if flags.model.groups else "all begin in a first stage"
+        warn(
+            f"those infected before the start {how}, which can bias the estimates. To avoid that, set --start to "
+            "the time when the wave began."
+        )
+
+
+def _is_started_by_others(flags: ParameterFlags, compartment: str, settled: Collection[str]) -> bool:
+    """As where `infected` is split between E and I, in a share that the model file sets."""
+    return not names_in(flags.model.initial[compartment]).isdisjoint({"infected", "recovered"} & set(settled))
+
+
+def _matters(past: Past, model: Model) -> bool:
+    """A few cases leave the susceptible as they were, but are still spread over the infected compartments."""
+    return past.is_sizeable or (past.has_cases and len(model.infected) > 1)
+
+
+def _clearest(course: Course, outbreak: Outbreak) -> Past | None:
+    def rank(past: Past) -> tuple[bool, bool, bool, int]:
+        role = past.measure.role
+        order = _CLEAREST_FIRST.index(role) if role in _CLEAREST_FIRST else len(_CLEAREST_FIRST)
+        return not _matters(past, course.model), not course.sources_of(past.measure), not past.is_whole, order
+
+    return min(outbreak.pasts, key=rank, default=None)
+
+
+def _counted_at_the_start(outbreak: Outbreak) -> list[str]:
+    return [
+        name
+        for one in outbreak.series
+        if one.measure.is_headcount and len(one.measure.compartments) == 1 and one.times[0] == 0
+        if one.counts[0] > _UNDER_WAY * np.max(one.counts)
+        for name in one.measure.compartments
+    ]
+
+
+def _shows(name: str, course: Course, outbreak: Outbreak, past: Past) -> bool:
+    """Whether the counts can tell this start apart from the others."""
+    model = course.model
+    watched = set().union(*(measure.compartments | course.sources_of(measure) for measure in outbreak.columns))
+    if name in model.infected:
+        return True
+    if name in course.leading_to(watched - {INFECTION}):
+        return name in model.people or name in watched
+    # The rest show only as people who are not susceptible, so the recovered stand for all.
+    if past.follows_waves or not past.is_sizeable:
+        return False
+    names = start_names(model)
+    if "recovered" in names.values():
+        return names[name] == "recovered"
+    return Measures(model).by_name[name].role is Role.RECOVERED

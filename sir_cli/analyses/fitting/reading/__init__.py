@@ -1,0 +1,1 @@
+"""Turns a table into counts over time. `data` is the way in."""

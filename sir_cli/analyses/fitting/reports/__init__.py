@@ -1,0 +1,1 @@
+"""The forms in which a fit is written."""

@@ -1,0 +1,1 @@
+"""Finds the point that fits best. `best` is the way in."""

@@ -1,0 +1,1 @@
+"""Sets a fit's status. `verdict` is the way in."""

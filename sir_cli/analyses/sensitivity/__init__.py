@@ -1,0 +1,1 @@
+"""The parts of `sensitivity`. `analysis` is the way in."""
