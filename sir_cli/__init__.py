@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 from sir_cli.errors import InputError, NoAnswerError, OutputError, SirError, SirWarning
 
 if TYPE_CHECKING:
-    from sir_cli.api.functions import analyze, beta_star, capacity, check, converge, fit, simulate, two_group, vaccinate
+    from sir_cli.api.check import check
+    from sir_cli.api.fit import fit
+    from sir_cli.api.functions import analyze, beta_star, capacity, converge, simulate, two_group, vaccinate
     from sir_cli.api.optimize import optimize
     from sir_cli.api.results import Results, Trajectory
     from sir_cli.api.sensitivity import sensitivity
@@ -39,7 +41,7 @@ __all__ = [
 ]
 
 _HOMES = {"Results": "results", "Trajectory": "results", "Simulation": "stepping"}
-_HOMES |= {"optimize": "optimize", "sensitivity": "sensitivity"}
+_HOMES |= {name: name for name in ("check", "fit", "optimize", "sensitivity")}
 
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 

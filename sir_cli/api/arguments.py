@@ -44,7 +44,7 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
         draws=_count("draws", draws, MOST_DRAWS),
         quantiles=_listed(quantiles),
     )
-    return with_calendar(request, None if start is None else str(start))
+    return with_calendar(request, as_text(start))
 
 
 def _listed(value: Any) -> str | None:
@@ -112,3 +112,7 @@ def _as_float(item: object) -> float:
 
 def positive(flag: str, value: float | None) -> float | None:
     return None if value is None else checked_number(flag, str(value), above=True)
+
+
+def as_text(value: object) -> str | None:
+    return None if value is None else str(value)

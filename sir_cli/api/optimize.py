@@ -1,4 +1,4 @@
-"""`optimize` as a Python function."""
+"""`sir optimize` as a function."""
 
 from collections.abc import Mapping, Sequence
 

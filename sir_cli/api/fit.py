@@ -1,0 +1,78 @@
+"""`sir fit` as a function."""
+
+from collections.abc import Mapping, Sequence
+
+from sir_cli.analyses.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions
+from sir_cli.api.arguments import Argument, as_text, has_sweep, make_request, positive
+from sir_cli.api.data import Data, as_table, listed_names
+from sir_cli.api.results import Results
+from sir_cli.errors import InputError
+from sir_cli.notation import checked_number
+from sir_cli.tables.read_options import ReadOptions
+
+
+def fit(
+    data: Data,
+    *,
+    observe: Mapping[str, str] | None = None,
+    time: str | None = None,
+    where: Mapping[str, object] | None = None,
+    from_: object = None,
+    to: object = None,
+    by: str | None = None,
+    start: object = None,
+    gaps: str | None = None,
+    line_list: bool = False,
+    bin: float | None = None,
+    beta_every: float | None = None,
+    estimate: Sequence[str] = (),
+    loss: str = "ls",
+    bootstrap: int | None = None,
+    prior: Mapping[str, str] | None = None,
+    seed: int | None = None,
+    curve: bool = False,
+    forecast: float | None = None,
+    every: float | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_format: str | None = None,
+    names: Sequence[str] | None = None,
+    **parameters: Argument,
+) -> Results:
+    """Estimates parameters from a file or from columns. `observe` maps kinds to columns, as in {"I": "in_bed"}."""
+    from sir_cli.analyses.fitting import fit as fitting  # loads SciPy
+
+    options = FitOptions(
+        observe=_pairs("observe", observe),
+        time=time,
+        where=_pairs("where", where),
+        first=as_text(from_),
+        last=as_text(to),
+        by=by,
+        start=as_text(start),
+        estimate=tuple(estimate.split(",") if isinstance(estimate, str) else estimate),
+        loss=loss,
+        bootstrap=bootstrap
+        and int(checked_number("bootstrap", str(bootstrap), FEWEST_REFITS, MOST_REFITS, whole=True)),
+        seed=seed and int(checked_number("seed", str(seed), whole=True)),
+        curve=curve,
+        gaps=gaps,
+        line_list=line_list,
+        bin=positive("bin", bin),
+        beta_every=positive("beta-every", beta_every),
+        priors=_pairs("prior", prior),
+        forecast=forecast and checked_number("forecast", str(forecast)),
+        every=positive("every", every),
+    )
+    reading = ReadOptions(delimiter, decimal, encoding, as_text(sheet), date_format, listed_names(names))
+    request = make_request(parameters)._replace(reading=reading)
+    answer = fitting.fit(as_table(data, reading, request.reporter), request, options)
+    return Results._collect(answer, sweep=has_sweep(parameters) or by is not None)
+
+
+def _pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]:
+    if not isinstance(mapping, Mapping | None):
+        raise InputError(f"{name} must be a mapping, as in {{'I': 'in_bed'}}.")
+    return tuple(f"{key}={value}" for key, value in (mapping or {}).items())
