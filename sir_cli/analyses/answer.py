@@ -1,6 +1,6 @@
 """What every analysis returns, and the making of summary rows."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from sir_cli import status
@@ -12,6 +12,9 @@ from sir_cli.scenarios.stream import Scenarios
 
 ResultColumns = dict[str, Numbers]  # "status" among them, unless all went well
 Compute = Callable[[Batch, Collection[str]], ResultColumns]  # is told which columns are wanted
+Produce = Callable[[Emit, Collection[str]], None]  # likewise
+RowsOf = Callable[[Batch, Collection[str]], Rows]  # likewise; the status is still a code
+Split = Callable[[Batch], Iterable[Batch]]
 
 _TRIGGER_RESULTS = ("times_triggered", "days_triggered")
 
@@ -20,7 +23,7 @@ class Answer(NamedTuple):
     """The columns are known at once; the rows are computed as they are emitted."""
 
     header: Header
-    produce: Callable[[Emit, Collection[str]], None]
+    produce: Produce
     optional: Header = {}  # noqa: RUF012
     is_trajectory: bool = False
     time_unit: str = "day"  # the rates are per this
@@ -54,7 +57,10 @@ def _coded_rows(
 def summary_rows(
     scenarios: Scenarios, batch: Batch, names: Iterable[str], compute: Callable[[Batch], ResultColumns]
 ) -> Rows:
-    rows = _coded_rows(scenarios, batch, names, compute)
+    return _with_status_in_words(_coded_rows(scenarios, batch, names, compute))
+
+
+def _with_status_in_words(rows: Rows) -> Rows:
     if isinstance(codes := rows.columns["status"], Numbers):
         rows.columns["status"] = status.LABELS.take(codes)
     return rows
@@ -65,37 +71,40 @@ def summarize(
     results: Header,
     compute: Compute,
     described: Header | None = None,
-    split: Callable[[Batch], Iterable[Batch]] = lambda batch: [batch],
+    split: Split = lambda batch: [batch],
     optional: Header | None = None,
     has_runs: bool = False,
 ) -> Answer:
-    """One row per scenario, or per row of the batches that `split` makes of them, which `has_runs` if they are that."""
+    """A row for each scenario, or with --quantiles, for each quantile.
+
+    `split` may turn each batch into others first. `has_runs` says that their rows are single random runs.
+    """
     described = described or scenarios.header()
     offered = {name: kind for name, kind in (optional or {}).items() if name not in summary_header(described, results)}
     names = [*results, *offered]
 
-    if scenarios.request.quantiles is not None:
-        from sir_cli.analyses.quantiles import produce_quantiles, reduced_header, shares_asked
+    def rows_of(batch: Batch, wanted: Collection[str]) -> Rows:
+        return _coded_rows(scenarios, batch, names, lambda live: compute(live, wanted))
 
-        def rows_of(whole: Batch, wanted: Collection[str]) -> Iterator[Rows]:
-            for batch in split(whole):
-                yield _coded_rows(scenarios, batch, names, lambda live: compute(live, wanted))
+    if scenarios.request.quantiles is None:
+        return Answer(summary_header(described, results), _produce_rows(scenarios, split, rows_of), offered)
 
-        if has_runs:
-            described = {
-                name: kind for name, kind in described.items() if name != "run" or not scenarios.draws.are_there
-            }
-        header = summary_header(*reduced_header(described, results, scenarios.draws.are_there))
-        return Answer(header, produce_quantiles(scenarios, shares_asked(scenarios, has_runs), names, rows_of), offered)
+    from sir_cli.analyses.quantiles import produce_quantiles, reduced_header, shares_asked
 
+    header = summary_header(*reduced_header(described, results, scenarios.draws.are_there, has_runs))
+    shares = shares_asked(scenarios, has_runs)
+    return Answer(header, produce_quantiles(scenarios, shares, names, split, rows_of), offered)
+
+
+def _produce_rows(scenarios: Scenarios, split: Split, rows_of: RowsOf) -> Produce:
     def produce(emit: Emit, wanted: Collection[str]) -> None:
         for whole in scenarios.batches():
             for batch in split(whole):
-                emit(summary_rows(scenarios, batch, names, lambda live: compute(live, wanted)))
+                emit(_with_status_in_words(rows_of(batch, wanted)))
                 scenarios.request.reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
         report_total(scenarios.request.reporter)
 
-    return Answer(summary_header(described, results), produce, offered)
+    return produce
 
 
 def only_where(answered: Numbers, results: ResultColumns) -> ResultColumns:

@@ -41,6 +41,10 @@ def bands(scenarios: Scenarios, every: float | None) -> Answer:
     return Answer(header, produce, optional_columns(scenarios, header), is_trajectory=True)
 
 
+def _steps_to(time: float, step: float) -> int:
+    return math.ceil(time / step - _SNAP)
+
+
 class _Bands:
     """The quantiles of one ensemble over time."""
 
@@ -50,6 +54,7 @@ class _Bands:
         self._scenarios, self._request = scenarios, scenarios.request
         self._ensemble, self._number, self._shares, self._wanted = ensemble, Numbers(number), shares, wanted
         self._pieces: list[Batch] = []  # a row for each run that has an answer
+        self._failed: set[float] = set()  # the numbers of the scenarios that have a run without one
         self._last_end = 0.0
 
     def emit_all(self, every: float | None, emit: Emit) -> None:
@@ -58,36 +63,54 @@ class _Bands:
         self._request.reporter.any_answered = True
         first = self._pieces[0]
         step = every or (first.values["dt"][0] if first.method.takes_dt else 1)
-        longest = math.ceil(self._last_end / step - _SNAP) * step
-        horizon = max(one.when_reached(one.values["days"]).fill(longest).significant(15).max() for one in self._pieces)
-        count, runs = math.ceil(horizon / step - _SNAP) + 1, sum(piece.size for piece in self._pieces)
-        window = max(2, _NUMBERS_HELD // (runs * (max(len(first.model.columns), len(self._wanted)) + 2)))
-        inputs = self._inputs()
+        horizon, window, inputs = self._horizon(step), self._times_held(), self._inputs()
         shown_from = -max((-piece.shown_from.fill(0)).max() for piece in self._pieces)
-        for start in range(math.ceil(shown_from / step - _SNAP), count, window):
+        count = _steps_to(horizon, step) + 1
+        for start in range(_steps_to(shown_from, step), count, window):
             overlap = min(start, 1)  # incidence needs the row before
             indices = Numbers.count(start - overlap, min(window, count - start) + overlap)
             emit(self._window((indices * step).significant(15).minimum(horizon), overlap, horizon, inputs))
 
+    @property
+    def _runs(self) -> int:
+        return sum(piece.size for piece in self._pieces)
+
+    def _horizon(self, step: float) -> float:
+        """The last time shown: --days, or else the first row after the longest run."""
+        longest = _steps_to(self._last_end, step) * step
+        return max(one.when_reached(one.values["days"]).fill(longest).significant(15).max() for one in self._pieces)
+
+    def _times_held(self) -> int:
+        columns = max(len(self._pieces[0].model.columns), len(self._wanted)) + 2
+        return max(2, _NUMBERS_HELD // (self._runs * columns))
+
     def _find_ends(self) -> bool:
         """Whether there is a band. Draws without an answer are left out, but a failed random run spoils it."""
-        reporter, failed = self._request.reporter, set()
+        reporter = self._request.reporter
         for batch in self._ensemble:
             report_arrivals(batch, reporter)
-            failed |= set(batch.where(~status.has_answer(batch.status))[1].number) if batch.status.any() else set()
-            _, live = batch.where(status.has_answer(batch.status))
-            for piece in each_run(live) if live.size else ():
-                outcomes = Job(piece, self._request, stop_rules(piece), total=self._scenarios.total).solve()
-                report_runs(piece, outcomes, self._request)
-                self._last_end = max(self._last_end, outcomes.status.where(0, outcomes.end_time).max())
-                if outcomes.status.any():
-                    failed |= set(piece.where(outcomes.status > 0)[1].number)
-                    _, piece = piece.where(~outcomes.status)
-                self._pieces += [piece] if piece.size else []
+            answered = status.has_answer(batch.status)
+            if batch.status.any():
+                self._failed.update(batch.where(~answered)[1].number)
+            _, live = batch.where(answered)
+            if live.size:
+                for piece in each_run(live):
+                    self._run_to_the_end(piece)
         if not self._scenarios.draws.are_there:
-            return not failed
-        warn_of_unanswered(len(failed), sum(batch.size for batch in self._ensemble), reporter, str(self._number[0]))
+            return not self._failed
+        draws = sum(batch.size for batch in self._ensemble)
+        warn_of_unanswered(len(self._failed), draws, reporter, str(self._number[0]))
         return bool(self._pieces)
+
+    def _run_to_the_end(self, piece: Batch) -> None:
+        outcomes = Job(piece, self._request, stop_rules(piece), total=self._scenarios.total).solve()
+        report_runs(piece, outcomes, self._request)
+        self._last_end = max(self._last_end, outcomes.status.where(0, outcomes.end_time).max())
+        if outcomes.status.any():
+            self._failed.update(piece.where(outcomes.status > 0)[1].number)
+            _, piece = piece.where(~outcomes.status)
+        if piece.size:
+            self._pieces.append(piece)
 
     def _inputs(self) -> dict[str, Column]:
         parts = [Rows(one.size, {n: c for n, c in one.columns.items() if n in self._wanted}) for one in self._ensemble]
@@ -98,7 +121,7 @@ class _Bands:
         parts: dict[str, list[Numbers]] = {}
         for piece in self._pieces:
             self._sample(piece, times, horizon, parts)
-        kept, shares, runs = len(times) - skipped, len(self._shares), sum(piece.size for piece in self._pieces)
+        kept, shares, runs = len(times) - skipped, len(self._shares), self._runs
         by_time = Numbers.odometer(0, kept * runs, 1, runs) * len(times) + Numbers.odometer(0, kept * runs, runs, kept)
         columns = {name: column.take(Numbers.odometer(0, kept * shares, 1, shares)) for name, column in inputs.items()}
         for name in list(parts):

@@ -30,7 +30,7 @@ def with_beta(batch: Batch, beta: Numbers) -> Batch:
     return batch.with_values(**{TRANSMISSION: beta})
 
 
-class Trials:
+class BetaTrials:
     def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
         self.request, self._total = scenarios.request._replace(allow_unstable=False), scenarios.total
         model = batch.model

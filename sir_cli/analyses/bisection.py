@@ -4,7 +4,7 @@ import math
 from itertools import count
 
 from sir_cli import status
-from sir_cli.analyses.beta_trials import EXCEEDED, SAFE, Trials, with_beta
+from sir_cli.analyses.beta_trials import EXCEEDED, SAFE, BetaTrials, with_beta
 from sir_cli.analyses.demand import demand_of
 from sir_cli.analyses.diagnosis import report_failures, warn_where
 from sir_cli.analyses.replicates import each_run
@@ -26,7 +26,7 @@ class Search:
     """Keeps a beta that is safe (`low`) and one that is not (`high`) for each scenario, and closes the gap."""
 
     def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
-        self._batch, self._trials = batch, Trials(scenarios, batch)
+        self._batch, self._trials = batch, BetaTrials(scenarios, batch)
         self._low = broadcast(MISSING, batch.size)
         self._high = broadcast(Numbers(math.inf), batch.size)
         self._obstacle = broadcast(Numbers(EXCEEDED), batch.size)  # the verdict at `high`

@@ -74,7 +74,7 @@ def _keys(scenarios: Scenarios, batches: Ensemble) -> Sequence[Hashable]:
         return [0] * len(draws)
     swept, different_draws = [], len(set(draws))
     for name in scenarios.header():
-        if name == DRAW or is_result(name) or _is_constant(batches, name):
+        if name == DRAW or is_result(name) or is_constant([one.columns.get(name, Texts([""])) for one in batches]):
             continue
         cells = _cells(batches, name)
         if len(set(cells)) <= rows_of_a_draw and len(set(zip(draws, cells, strict=True))) > different_draws:
@@ -101,8 +101,8 @@ def _refuse_if_reordered(keys: Sequence[Hashable], draws: Sequence[Any]) -> None
         latest[key] = draw
 
 
-def _is_constant(batches: Ensemble, name: str) -> bool:
-    columns = [batch.columns.get(name, Texts([""])) for batch in batches]
+def is_constant(columns: Sequence[Column]) -> bool:
+    """Whether all hold one entry, and the same."""
     return all(len(column) == 1 for column in columns) and len({str(column[0]) for column in columns}) == 1
 
 

@@ -1,13 +1,16 @@
 """The results of `simulate --summary` and of `capacity` together, for analyses that try many scenarios."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from copy import copy
 
 from sir_cli.analyses.answer import ResultColumns, results_of
 from sir_cli.analyses.capacity import judge_runs
 from sir_cli.analyses.overflow import overflow_results
+from sir_cli.analyses.replicates import joined_results
 from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
 from sir_cli.engine import Numbers
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import Expression, names_in
 from sir_cli.parameters import RANDOM, RUNNING
 from sir_cli.reporting import Silent
 from sir_cli.results import Basis, result_named
@@ -19,6 +22,7 @@ from sir_cli.status import first_not_ok
 
 _OF_BEDS = ("of", "theta", "beds")
 _MOST_IN_BATCH = 32_768
+RUNS_AT_ONCE = 8192  # a caller shows its progress between so many
 
 
 def _needs_beds(name: str) -> bool:
@@ -41,6 +45,11 @@ class Measurer:
         if "beds" in scenarios.inputs.uses:
             self.results |= overflow_results(is_random=False)
 
+    @property
+    def names(self) -> list[str]:
+        """Of all that can be measured."""
+        return list(self.results | self.optional)
+
     def measure(self, batch: Batch, names: Collection[str], quiet: bool = True) -> ResultColumns:
         """One run of each row, with its status. Unless `quiet`, failures and doubts are reported."""
         scenarios, step = self._unheard if quiet else self._scenarios, min(_MOST_IN_BATCH, batch.model.most_runs)
@@ -50,7 +59,7 @@ class Measurer:
             results, codes = results_of(part, lambda live: _measured(scenarios, live, names))
             columns = {name: results.get(name, MISSING) for name in names} | {"status": codes}
             parts.append({name: broadcast(column, part.size) for name, column in columns.items()})
-        return {name: Numbers.join([part[name] for part in parts]) for name in parts[0]}
+        return joined_results(parts)
 
 
 def _measured(scenarios: Scenarios, batch: Batch, names: Collection[str]) -> ResultColumns:
@@ -63,3 +72,11 @@ def _measured(scenarios: Scenarios, batch: Batch, names: Collection[str]) -> Res
         summary = summarize_runs(scenarios, batch, others)
         results |= summary | {"status": first_not_ok(results["status"], summary["status"])}
     return results
+
+
+def value_of(expression: Expression, scope: Mapping[str, Numbers]) -> Numbers:
+    """Missing where a name in it is, which min, max and comparisons would hide."""
+    column = evaluate(expression, scope)
+    for name in names_in(expression):
+        column = scope[name].missing().where(MISSING, column)
+    return column

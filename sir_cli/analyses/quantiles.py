@@ -1,12 +1,13 @@
 """Quantiles of a summary over draws and random runs, in place of their rows."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 
 from sir_cli import status
+from sir_cli.analyses.answer import Produce, RowsOf, Split
 from sir_cli.analyses.diagnosis import report_total
-from sir_cli.analyses.ensembles import ensembles
+from sir_cli.analyses.ensembles import ensembles, is_constant
 from sir_cli.analyses.replicates import wilson_interval
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
@@ -15,15 +16,12 @@ from sir_cli.notation import parse_number
 from sir_cli.reporting import Reporter
 from sir_cli.results import CHANCES, interval_names, is_boolean, meaning_of_empty, result_header
 from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast
-from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws import DRAW, DRAWS
 from sir_cli.scenarios.stream import Scenarios
 
 QUANTILE, UNANSWERED = "quantile", "unanswered"
 _BEYOND = 1e300  # stands for infinity, with which interpolation would fail
 _SURELY_BEYOND = 1e200
-
-RowsOf = Callable[[Batch, Collection[str]], Iterator[Rows]]  # with the status as a code
 
 
 def parse_quantiles(text: str) -> list[float]:
@@ -45,10 +43,11 @@ def shares_asked(scenarios: Scenarios, has_runs: bool) -> list[float]:
     return parse_quantiles(scenarios.request.quantiles or "")
 
 
-def reduced_header(described: Header, results: Header, has_draws: bool) -> tuple[Header, Header]:
+def reduced_header(described: Header, results: Header, has_draws: bool, has_runs: bool) -> tuple[Header, Header]:
     """What describes a row of quantiles, and its results."""
     if has_draws:
-        described = {name: kind for name, kind in described.items() if name != DRAW}
+        left_out = (DRAW, "run") if has_runs else (DRAW,)
+        described = {name: kind for name, kind in described.items() if name not in left_out}
         described = described | {DRAWS: "exact", UNANSWERED: "exact"}
     for name in results.keys() & CHANCES:
         results = results | result_header(CHANCES[name], *interval_names(CHANCES[name]))
@@ -56,19 +55,20 @@ def reduced_header(described: Header, results: Header, has_draws: bool) -> tuple
 
 
 def produce_quantiles(
-    scenarios: Scenarios, shares: Sequence[float], results: Collection[str], rows_of: RowsOf
-) -> Callable[[Emit, Collection[str]], None]:
+    scenarios: Scenarios, shares: Sequence[float], results: Collection[str], split: Split, rows_of: RowsOf
+) -> Produce:
     def produce(emit: Emit, wanted: Collection[str]) -> None:
         reporter = scenarios.request.reporter
         kept = {*wanted, *CHANCES, DRAW, GROUP.name, "model", "runs", "status"}
         for ensemble in ensembles(scenarios):
             parts = []
             for batch in ensemble:
-                for rows in rows_of(batch, wanted):
+                for part in split(batch):
+                    rows = rows_of(part, wanted)
                     parts.append(Rows(rows.size, {name: rows.columns[name] for name in kept & rows.columns.keys()}))
                 reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
             for rows in _each_group(joined(parts)) if scenarios.by_group else [joined(parts)]:
-                columns = reduced(rows, shares, results, scenarios.draws.are_there, reporter, ensemble[0].label(0))
+                columns = _reduced(rows, shares, results, scenarios.draws.are_there, reporter, ensemble[0].label(0))
                 emit(Rows(len(shares), columns, partial(scenarios.scans, ensemble[0].one(0))))
         report_total(reporter)
 
@@ -77,23 +77,19 @@ def produce_quantiles(
 
 def joined(parts: Sequence[Rows]) -> Rows:
     """A column that is the same throughout stays one entry."""
+    if len(parts) == 1:
+        return parts[0]
+    return Rows(sum(part.size for part in parts), {name: _joined_column(parts, name) for name in parts[0].columns})
 
-    def column(name: str) -> Column:
-        columns = [part.columns.get(name, MISSING) for part in parts]
-        if all(len(one) == 1 for one in columns) and len({str(one[0]) for one in columns}) == 1:
-            return columns[0]
-        sized = zip(columns, parts, strict=True)
-        if isinstance(columns[0], Texts):
-            return Texts(
-                [str(cell) for one, part in sized for cell in ([one[0]] * part.size if len(one) == 1 else one)]
-            )
-        return Numbers.join([broadcast(one, part.size) for one, part in sized if isinstance(one, Numbers)])
 
-    return (
-        parts[0]
-        if len(parts) == 1
-        else Rows(sum(part.size for part in parts), {name: column(name) for name in parts[0].columns})
-    )
+def _joined_column(parts: Sequence[Rows], name: str) -> Column:
+    columns = [part.columns.get(name, MISSING) for part in parts]
+    if is_constant(columns):
+        return columns[0]
+    sized = zip(columns, parts, strict=True)
+    if isinstance(columns[0], Texts):
+        return Texts([str(cell) for one, part in sized for cell in ([one[0]] * part.size if len(one) == 1 else one)])
+    return Numbers.join([broadcast(one, part.size) for one, part in sized if isinstance(one, Numbers)])
 
 
 def _each_group(rows: Rows) -> Iterator[Rows]:
@@ -104,31 +100,39 @@ def _each_group(rows: Rows) -> Iterator[Rows]:
         yield rows.take(broadcast(codes.equals(code), rows.size).nonzero())
 
 
-def reduced(
-    rows: Rows, shares: Sequence[float], results: Collection[str], has_draws: bool, reporter: Reporter, place: str = ""
+def _reduced(
+    rows: Rows, shares: Sequence[float], results: Collection[str], has_draws: bool, reporter: Reporter, place: str
 ) -> dict[str, Column]:
     """An entry for each share. Draws without an answer are counted, and left out of the `results`."""
     columns, codes = dict(rows.columns), rows.columns["status"]
     assert isinstance(codes, Numbers)
-    codes, draw = broadcast(codes, rows.size), columns.pop(DRAW, None) if has_draws else None
+    codes = broadcast(codes, rows.size)
     failed = status.is_failure(codes)
-    count = len(set(draw)) if draw is not None else rows.size
+    draw = columns.pop(DRAW, None) if has_draws else None
+    count = rows.size if draw is None else len(set(draw))
     found: dict[str, Column] = {}
     for name, column in columns.items():
         if name in results and isinstance(column, Numbers):
-            values = _with_empty_ranked(name, column, codes)
-            values = (
-                broadcast(values, rows.size).take((~(failed & values.missing())).nonzero()) if has_draws else values
-            )
-            found |= _chance(name, values, min(count, len(values)))
-            column = values
+            column = _with_empty_ranked(name, column, codes)
+            if has_draws:
+                column = _without_unanswered(broadcast(column, rows.size), failed)
+            found |= _chance(name, column, min(count, len(column)))
         found[name] = quantiles_of(name, column, shares)
     if has_draws:
-        unanswered = len(set(draw.take(failed.nonzero()))) if draw is not None and failed.any() else 0
+        unanswered = _count_draws(draw, failed)
         warn_of_unanswered(unanswered, count, reporter, place)
         found |= {DRAWS: Numbers(count), UNANSWERED: Numbers(unanswered)}
     worst = max(failed.where(codes, 0).max(), 0) or _status_of_the_answered(codes)
     return found | {QUANTILE: Numbers(shares), "status": status.LABELS.take(Numbers([worst]))}
+
+
+def _without_unanswered(values: Numbers, failed: Numbers) -> Numbers:
+    return values.take((~(failed & values.missing())).nonzero())
+
+
+def _count_draws(draw: Column | None, chosen: Numbers) -> int:
+    """How many have a chosen row. Each may have many runs."""
+    return len(set(draw.take(chosen.nonzero()))) if draw is not None and chosen.any() else 0
 
 
 def _status_of_the_answered(codes: Numbers) -> float:

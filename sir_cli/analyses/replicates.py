@@ -8,7 +8,7 @@ from sir_cli.scenarios.batch import RUNS_BEFORE, Batch
 from sir_cli.status import has_answer
 
 _RUNS_PER_JOB = 16_384
-_Z95 = 1.959963984540054
+Z95 = 1.959963984540054  # 95% of a normal distribution lies within this many standard deviations
 
 
 def _runs_per_job(batch: Batch) -> int:
@@ -53,11 +53,11 @@ def over_runs(
     combined = []
     for scenarios, runs in _alike_in_runs(batch):
         measured = [{name: broadcast(c, p.size) for name, c in measure(p).items()} for p in pieces(scenarios, runs)]
-        combined.append(combine(_joined(measured), runs))
-    return _joined(combined)
+        combined.append(combine(joined_results(measured), runs))
+    return joined_results(combined)
 
 
-def _joined(parts: list[dict[str, Numbers]]) -> dict[str, Numbers]:
+def joined_results(parts: list[dict[str, Numbers]]) -> dict[str, Numbers]:
     return {name: Numbers.join([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -67,7 +67,7 @@ def worst_status(codes: Numbers, runs: int) -> Numbers:
 
 def wilson_interval(share: Numbers, runs: int) -> tuple[Numbers, Numbers]:
     """A 95% interval for a proportion, which stays sensible at 0 and 1."""
-    weight = _Z95**2 / runs
+    weight = Z95**2 / runs
     middle = (share + weight / 2) / (1 + weight)
     half = (weight * share * (1 - share) + weight**2 / 4).sqrt() / (1 + weight)
     return share.equals(0).where(0, middle - half), share.equals(1).where(1, middle + half)

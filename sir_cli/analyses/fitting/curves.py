@@ -10,6 +10,8 @@ from sir_cli.analyses.fitting.posing.simulator import Trajectories
 from sir_cli.analyses.fitting.series import Series
 from sir_cli.arrays import Floats
 
+_LOUD_NOISE = 1e-3  # noise above this share of the largest count hides the solver's error
+
 
 class Curves:
     """Maps points to the values that they predict for some series, laid end to end."""
@@ -35,6 +37,13 @@ class Curves:
     def for_rows(self, series: Series) -> "Curves":
         """The same fit at other times."""
         return Curves(self.problem, [series])
+
+    def loosened_if_noisy(self, point: Floats, rtol: float) -> "Curves":
+        """With this looser tolerance, which saves time, if the counts scatter widely around the curve at `point`."""
+        noise = np.sqrt(np.mean((self.at(point) - self.counts) ** 2))
+        if noise > _LOUD_NOISE * self.counts.max():
+            return Curves(self.problem.with_fixed(rtol=rtol), self.series)
+        return self
 
     @property
     def spare_points(self) -> int:

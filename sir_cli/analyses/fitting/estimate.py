@@ -18,7 +18,7 @@ from sir_cli.analyses.fitting.search.stepped import fit_by_euler_steps
 from sir_cli.analyses.fitting.series import Outbreak, Warn
 from sir_cli.analyses.fitting.trust.verdict import hint_at_totals, judge
 from sir_cli.analyses.fitting.uncertainty.bootstrap import refitted_points, with_open_ends
-from sir_cli.analyses.fitting.uncertainty.posterior import Priors, Sample, middle_intervals, sample_posterior
+from sir_cli.analyses.fitting.uncertainty.posterior import ParameterSample, Priors, middle_intervals, sample_posterior
 from sir_cli.analyses.fitting.uncertainty.profile import Interval, profile_intervals
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
     point: Floats
     intervals: dict[str, Interval]
     status: int
-    sample: Sample | None = None  # of the posterior, or of the bootstrap
+    sample: ParameterSample | None = None  # of the posterior, or of the bootstrap
 
 
 class Uncertainty(NamedTuple):
@@ -103,4 +103,4 @@ def _with_refits(found: Estimate, uncertainty: Uncertainty, warn: Warn) -> Estim
     )
     noise = np.full((refits, 1), loss.noise(curves.counts, curves.at(found.point), curves.spare_points))
     intervals = with_open_ends(middle_intervals(curves, points), found.intervals)
-    return found._replace(intervals=intervals, sample=Sample(points, noise))
+    return found._replace(intervals=intervals, sample=ParameterSample(points, noise))

@@ -20,6 +20,7 @@ from sir_cli.analyses.fitting.reports.changes import WithChanges
 from sir_cli.analyses.fitting.reports.curve import CurveReport
 from sir_cli.analyses.fitting.reports.draws import DrawReport
 from sir_cli.analyses.fitting.reports.estimates import EstimateReport, Report
+from sir_cli.analyses.fitting.series import Warn
 from sir_cli.analyses.fitting.side_by_side import Relay, fit_each
 from sir_cli.analyses.fitting.uncertainty.posterior import read_priors
 from sir_cli.analyses.quantiles import parse_quantiles
@@ -48,24 +49,31 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
             check_schedule(flags, values)
     date_format, warn = request.reading.date_format, request.reporter.warn
     data = Data(table, options, flags.measures, flags.population_column, date_format, warn)
-    if "at" in flags.grid and data.times.calendar is None:
-        for values in flags.combinations():
-            refuse_dates(values)
-    if data.times.calendar and data.times.calendar.has_weeks and any(map(has_dates, flags.combinations())):
-        warn(
-            "--at has a date, and a week's count is taken to end on the first day of that week. Give the date 6 days "
-            "earlier, so that it falls in the right week."
-        )
-    estimates: Report = EstimateReport(flags, data, options)
-    if request.draws and not options.wants_curve:
-        estimates = DrawReport(flags, data, options)
-    if options.beta_every:
-        estimates = WithChanges(estimates)
+    _check_dates_of_changes(flags, data, warn)
+    estimates = _report_of_estimates(flags, data, options)
     if not options.wants_curve:
         fitter = _Fitter(flags, data, options, relay, estimates)
         return Answer(fitter.header(), fitter.produce, time_unit=data.times.unit)
     fitter = _Fitter(flags, data, options, relay, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
+
+
+def _check_dates_of_changes(flags: ParameterFlags, data: Data, warn: Warn) -> None:
+    calendar = data.times.calendar
+    if "at" in flags.grid and calendar is None:
+        for values in flags.combinations():
+            refuse_dates(values)
+    if calendar and calendar.has_weeks and any(map(has_dates, flags.combinations())):
+        warn(
+            "--at has a date, and a week's count is taken to end on the first day of that week. Give the date 6 days "
+            "earlier, so that it falls in the right week."
+        )
+
+
+def _report_of_estimates(flags: ParameterFlags, data: Data, options: FitOptions) -> Report:
+    wants_draws = flags.request.draws and not options.wants_curve
+    report = DrawReport(flags, data, options) if wants_draws else EstimateReport(flags, data, options)
+    return WithChanges(report) if options.beta_every else report
 
 
 def _check_uncertainty(request: Request, options: FitOptions) -> None:

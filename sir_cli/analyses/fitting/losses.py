@@ -10,10 +10,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from sir_cli.analyses.replicates import Z95
 from sir_cli.arrays import Floats
 from sir_cli.parameters import Parameter
 
-Z95 = 1.959963984540054  # 95% of a normal distribution lies within this many standard deviations
 SOLVER_ERROR = 1e-8  # as a share of the counts; smaller residuals say nothing about the noise
 
 _TINY = 1e-200  # stands for zero in logarithms and divisions

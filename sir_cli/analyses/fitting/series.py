@@ -13,6 +13,9 @@ from sir_cli.errors import InputError
 
 Warn = Callable[[str], None]
 
+WEEK = 7  # days
+TIME_DIGITS = 14  # leave out the rounding errors of adding and subtracting times
+
 
 class Series(NamedTuple):
     """Counts at `times`, or for a per-interval measure between `since` and `times`. Both run from the start."""
@@ -44,6 +47,11 @@ class Outbreak(NamedTuple):
     @property
     def points(self) -> int:
         return sum(len(series.counts) for series in self.series)
+
+    @property
+    def duration(self) -> float:
+        """From the start to the last row."""
+        return float(self.times[-1] - self.start)
 
 
 def build_outbreak(

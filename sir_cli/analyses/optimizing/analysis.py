@@ -12,7 +12,7 @@ from sir_cli.analyses.optimizing.goals import Goal
 from sir_cli.analyses.optimizing.ranges import checked_ranges, placeholder, scenarios_with, spelt_as_flag
 from sir_cli.analyses.optimizing.rounding import Rounding, rounded_within
 from sir_cli.analyses.optimizing.search import Scored
-from sir_cli.analyses.optimizing.trials import DIGITS, Replicates, Trials
+from sir_cli.analyses.optimizing.trials import DIGITS, ChoiceTrials, Replicates
 from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts
@@ -77,7 +77,7 @@ class _Study:
             for name, parameter in self.scenarios.parameters.items()
             if not parameter.text and (name in shown or not (parameter.spells or parameter.starts))
         }
-        known = [*self._measurer.results, *self._measurer.optional, *numeric]
+        known = [*self._measurer.names, *numeric]
         shares = [*_SHARES, *(name for name, parameter in numeric.items() if not parameter.counts_people)]
         conditions = [condition.resolved(known, shares) for condition in goal.conditions]
         return Goal(goal.objective.resolved(known, shares), conditions, goal.ranges)
@@ -95,7 +95,7 @@ class _Study:
         return described
 
     def row(self, base: Base, wanted: Collection[str]) -> Rows:
-        trials = Trials(base, self._measurer, self._goal, self._replicates(base), self._reporter)
+        trials = ChoiceTrials(base, self._measurer, self._goal, self._replicates(base), self._reporter)
         chooser = Chooser(trials, self.scenarios.parameters)
         best = chooser.best()
         batch = trials.batch(best.points, lenient=False)  # if no choice makes a scenario, this says why
@@ -127,7 +127,7 @@ class _Study:
         runs = base.varied(base.draws(1), 1, lenient=True).value("runs").fill(1)[0] if is_random else 1
         return Replicates(base, draws, int(runs), self._quantile)
 
-    def _measured(self, trials: Trials, batch: Batch, wanted: Collection[str]) -> ResultColumns:
+    def _measured(self, trials: ChoiceTrials, batch: Batch, wanted: Collection[str]) -> ResultColumns:
         """The winner is run once more, this time with the warnings that any run gets."""
         names = [name for name in self._results if name != OBJECTIVE and name in {*wanted, *self._goal.names}]
         scope = trials.measure(batch, names, quiet=False)
@@ -141,7 +141,7 @@ class _Study:
         worst = Numbers(scope["status"].max())
         return results | self._rounded(batch, results) | {"status": worst}
 
-    def _warn_of_easy_limits(self, trials: Trials, batch: Batch) -> None:
+    def _warn_of_easy_limits(self, trials: ChoiceTrials, batch: Batch) -> None:
         """A high quantile is cautious for an upper limit, but hopeful for a lower one."""
         if self._quantile is None or self._quantile <= 0.5:
             return
@@ -163,7 +163,7 @@ class _Study:
             self._reporter.warn(f"{batch.label(0)}the conditions hold, but {reason}", "hidden condition")
         return rounded or {}
 
-    def _failure(self, trials: Trials, batch: Batch, nearest: Scored) -> ResultColumns:
+    def _failure(self, trials: ChoiceTrials, batch: Batch, nearest: Scored) -> ResultColumns:
         if math.isfinite(nearest.shortfall[0]):
             code, reason = status.INFEASIBLE, self._how_near(trials, batch, nearest.points[0])
         else:
@@ -172,7 +172,7 @@ class _Study:
         report_failures(batch.one(0), Numbers(code), lambda row: reason, self._reporter)
         return {"status": Numbers(code)}
 
-    def _how_near(self, trials: Trials, batch: Batch, choice: Floats) -> str:
+    def _how_near(self, trials: ChoiceTrials, batch: Batch, choice: Floats) -> str:
         scope, misses = trials.measure(batch), []
         for condition in self._goal.conditions:
             if trials.shortfall(condition, scope, 1)[0] > 0:
@@ -184,7 +184,7 @@ class _Study:
             return f"{reason} {trials.failures.total():,} trials have no answer. {explain_failures(trials)[1]}"
         return f"{reason} Widen --over, or relax --subject-to."
 
-    def _row(self, trials: Trials, batch: Batch, results: ResultColumns | None) -> Rows:
+    def _row(self, trials: ChoiceTrials, batch: Batch, results: ResultColumns | None) -> Rows:
         """`results` are None for a row that arrived without an answer."""
         base, values = trials.base, _common_values(batch)
         if results is None or status.is_failure(results["status"]).any():  # then nothing was chosen

@@ -9,7 +9,7 @@ import numpy as np
 from sir_cli import status
 from sir_cli.analyses.optimizing.goals import Range
 from sir_cli.analyses.optimizing.search import Effort, Scored, descend, joined, screening
-from sir_cli.analyses.optimizing.trials import Trials, digits_for
+from sir_cli.analyses.optimizing.trials import ChoiceTrials, digits_for
 from sir_cli.arrays import Floats
 from sir_cli.engine import format_number
 from sir_cli.errors import printable
@@ -30,7 +30,7 @@ class Doubt(NamedTuple):
 
 
 class Chooser:
-    def __init__(self, trials: Trials, parameters: Mapping[str, Parameter]) -> None:
+    def __init__(self, trials: ChoiceTrials, parameters: Mapping[str, Parameter]) -> None:
         self._trials, self._parameters, self._ranges = trials, parameters, trials.goal.ranges
         self._effort = _EXACT if trials.replicates.size == 1 else _SAMPLED
         self._settled = True
@@ -114,7 +114,7 @@ class Chooser:
         return f"the objective is flat: {objective} is as good for any {name} from {first} to {last}."
 
 
-def explain_failures(trials: Trials) -> tuple[int, str]:
+def explain_failures(trials: ChoiceTrials) -> tuple[int, str]:
     """The status of most trials without an answer, and what to do about it."""
     failures = {code: count for code, count in trials.failures.items() if code != status.FAILED}
     if trials.empty.total() > sum(failures.values()):

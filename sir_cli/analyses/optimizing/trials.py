@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from sir_cli import status
-from sir_cli.analyses.measuring import Measurer
+from sir_cli.analyses.measuring import RUNS_AT_ONCE, Measurer, value_of
 from sir_cli.analyses.optimizing.goals import Formula, Goal, Range, sides_of
 from sir_cli.analyses.optimizing.search import Scored, joined
 from sir_cli.arrays import Floats, as_array, as_column
@@ -23,7 +23,6 @@ from sir_cli.scenarios.batch import Batch
 
 DIGITS = 7  # of every value tried, so that the answer is a row that was run, and is short
 MOST_REPLICATES = 100_000  # each of some thousand trials runs them all
-_RUNS_AT_ONCE = 8192  # progress is shown between such batches
 _BEYOND = 1e100  # stands for infinity, with which quantiles could not be interpolated
 _SURELY_BEYOND = 1e80
 _ROUNDING = 1e-14  # of a range's width; a sum that lands this near to 0 is 0
@@ -51,11 +50,11 @@ class Replicates:
         return as_array(broadcast(lacking.where(math.nan, column.group_quantiles(self.size, [self.quantile])), trials))
 
 
-class Trials:
+class ChoiceTrials:
     def __init__(self, base: Base, measurer: Measurer, goal: Goal, replicates: Replicates, reporter: Reporter) -> None:
         self.base, self.goal, self.replicates = base, goal, replicates
         self._measurer, self._reporter = measurer, reporter
-        self._results = goal.names & (measurer.results | measurer.optional).keys()
+        self._results = goal.names.intersection(measurer.names)
         self.count = 0
         self.failures: Counter[int] = Counter()  # the trials whose runs have no answer, by status
         self.empty: Counter[str] = Counter()  # those that ran, by the formula that has no value
@@ -86,7 +85,7 @@ class Trials:
         return batch.values | results
 
     def score(self, choices: Floats) -> Scored:
-        step = max(1, _RUNS_AT_ONCE // self.replicates.size)
+        step = max(1, RUNS_AT_ONCE // self.replicates.size)
         return joined([self._score(choices[first : first + step]) for first in range(0, len(choices), step)])
 
     def _score(self, choices: Floats) -> Scored:
@@ -108,11 +107,7 @@ class Trials:
         return Scored(choices, np.where(answered, sum(misses), np.inf), np.where(answered, cost, np.inf))
 
     def value(self, tree: Expression, scope: Mapping[str, Numbers], size: int) -> Floats:
-        """Missing where a name in it is, which min, max and comparisons would hide."""
-        column = evaluate(tree, scope)
-        for name in names_in(tree):
-            column = scope[name].missing().where(math.nan, column)
-        return self.replicates.reduced(column, size)
+        return self.replicates.reduced(value_of(tree, scope), size)
 
     def shown(self, tree: Expression, scope: Mapping[str, Numbers]) -> Numbers:
         """The value for one trial, as a row holds it."""

@@ -38,7 +38,7 @@ def sensitivity(request: Request, results: Sequence[str]) -> Answer:
     scenarios = Scenarios(request._replace(draws=None, quantiles=None), inputs)
     measurer = Measurer(scenarios)
     numeric = [name for name, parameter in scenarios.parameters.items() if not parameter.text]
-    known = [*measurer.results, *measurer.optional, *numeric]
+    known = [*measurer.names, *numeric]
     expressions = {text: _parsed(text, known) for text in texts}
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:

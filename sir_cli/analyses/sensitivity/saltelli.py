@@ -6,12 +6,11 @@ import numpy as np
 
 from sir_cli import status
 from sir_cli.analyses.diagnosis import report_arrivals
-from sir_cli.analyses.measuring import Measurer
+from sir_cli.analyses.measuring import RUNS_AT_ONCE, Measurer, value_of
 from sir_cli.analyses.sensitivity import indices
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable
-from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.reporting import Reporter
 from sir_cli.results import interval_names
@@ -21,7 +20,6 @@ from sir_cli.scenarios.batch import Batch
 
 MOST_PARAMETERS = 100
 MOST_VALUES = 2**25  # held at once, at 8 bytes each
-_RUNS_AT_ONCE = 8192
 # Leaving draws out ties the parameters together, which the indices assume they are not. A few do little harm.
 _MOST_LEFT_OUT = 0.05
 _FEWEST_BEHIND_VARIANCE = 20  # a variance that rests on fewer points is off by a quarter or more
@@ -91,7 +89,7 @@ class Study:
     def _run(self) -> Floats:
         """The outputs by result, sample and draw."""
         outputs = np.empty((len(self._results), self._samples, self._draws))
-        step = _RUNS_AT_ONCE // self._samples
+        step = RUNS_AT_ONCE // self._samples
         for first in range(0, self._draws, step):
             batch = self._batch(first, stop := min(first + step, self._draws))
             self._described = self._described or self._shared_columns(batch)
@@ -133,16 +131,14 @@ class Study:
 
     def _measured(self, batch: Batch) -> Iterator[Floats]:
         used = {name for expression in self._results.values() for name in names_in(expression)}
-        names = [name for name in self._measurer.results | self._measurer.optional if name in used]
+        names = [name for name in self._measurer.names if name in used]
         measured = self._measurer.measure(batch, names, quiet=False)
         values = {name: batch.value(name) for name in used} | measured
         failed = ~status.has_answer(measured["status"])
         self._failed_runs += int(failed.sum())
         self._reporter.unanswered += failed.any()
         for text, expression in self._results.items():
-            column = finite_or_missing(evaluate(expression, values))
-            for name in names_in(expression):  # a comparison would turn an empty value into 0
-                column = values[name].missing().where(MISSING, column)
+            column = finite_or_missing(value_of(expression, values))
             self._empty_runs[text] += int((column.missing() & ~failed).sum())
             yield as_array(failed.where(MISSING, column))
 

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from sir_cli.analyses.fitting.changing.slopes import TINY
 from sir_cli.analyses.fitting.changing.smoothing import STEP_SIZES, Smoother
 from sir_cli.analyses.fitting.losses import ObservationModel
-from sir_cli.analyses.fitting.uncertainty.posterior import Sample
+from sir_cli.analyses.fitting.uncertainty.posterior import ParameterSample
 from sir_cli.arrays import Floats
 from sir_cli.parameters import TRANSMISSION
 
@@ -16,7 +16,7 @@ _CLOSE = 0.1  # in variances of the posterior; a correction this small need not 
 _COUNTS_HELD = 500_000
 
 
-def draw_sample(smoother: Smoother, loss: ObservationModel, count: int, random: Generator) -> Sample:
+def draw_sample(smoother: Smoother, loss: ObservationModel, count: int, random: Generator) -> ParameterSample:
     """Each draw has its own size of step, and goes on with steps of that size past the data."""
     sizes = random.choice(STEP_SIZES, count, p=smoother.chances)
     # The noise is estimated too, which turns the normal distribution into Student's t.
@@ -30,7 +30,7 @@ def draw_sample(smoother: Smoother, loss: ObservationModel, count: int, random: 
     last = -1 if points.shape[1] > len(problem.unknowns) else problem.estimated.index(TRANSMISSION)
     ahead = points[:, [last]] + (sizes[:, None] * random.standard_normal((count, STEPS_AHEAD))).cumsum(axis=1)
     noise = smoother.noise * widening ** (2 if loss.has_dispersion else 1)
-    return Sample(np.column_stack([points, ahead]), noise[:, None])
+    return ParameterSample(np.column_stack([points, ahead]), noise[:, None])
 
 
 def _moves(smoother: Smoother, step_size: float, widening: Floats, random: Generator) -> Floats:

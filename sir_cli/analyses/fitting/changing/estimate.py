@@ -10,14 +10,15 @@ from sir_cli.analyses.fitting.changing.smoothing import Smoother
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.estimate import Estimate, Uncertainty
 from sir_cli.analyses.fitting.flags import ParameterFlags
-from sir_cli.analyses.fitting.losses import Z95, ObservationModel
+from sir_cli.analyses.fitting.losses import ObservationModel
 from sir_cli.analyses.fitting.meaning import is_first_cases, is_start
 from sir_cli.analyses.fitting.posing.problem import Problem
 from sir_cli.analyses.fitting.search.guesses import starting_points
 from sir_cli.analyses.fitting.search.optimisers import linearised
-from sir_cli.analyses.fitting.series import Outbreak, Warn
+from sir_cli.analyses.fitting.series import WEEK, Outbreak, Warn
 from sir_cli.analyses.fitting.trust.verdict import judge_counts
 from sir_cli.analyses.fitting.uncertainty.profile import R0, Interval
+from sir_cli.analyses.replicates import Z95
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted
 from sir_cli.names import name_key
@@ -25,9 +26,10 @@ from sir_cli.parameters import COMMON, TRANSMISSION
 from sir_cli.scenarios.change_syntax import parse_changes
 from sir_cli.scenarios.flags import label
 
-MOST_STEPS = 600
+_MOST_BETAS = 600
 _RTOL = 1e-8  # errors of the solver add up over years, and must stay far below the noise
 _FEWEST_SPARE = 2
+_FIRST_COUNTS = WEEK  # so that a weekly rhythm in daily counts cancels
 _LINEAR = math.log(3)  # an interval past this factor either way is wider than the normal approximation can be trusted
 
 
@@ -75,7 +77,9 @@ def estimate_changing(
 
 def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: Uncertainty) -> None:
     """A changing beta can give one series any shape, so nothing else shows in it."""
-    for name in problem.estimated if len(outbreak.series) == 1 else ():
+    if len(outbreak.series) != 1:
+        return
+    for name in problem.estimated:
         if not (name == TRANSMISSION or is_start(problem.parameters[name]) or name in uncertainty.priors):
             flag = "--kappa DAYS" if name == problem.model.recovery else label(name)
             raise InputError(
@@ -87,9 +91,9 @@ def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: 
 def _count_steps(outbreak: Outbreak, every: float, unknowns: int) -> int:
     span = max(float(one.times[-1]) for one in outbreak.series)
     steps = math.ceil(span / every - 1e-9)
-    if steps > MOST_STEPS:
+    if steps > _MOST_BETAS:
         raise InputError(
-            f"--beta-every {every:g} makes {steps:,} values, and the limit is {MOST_STEPS}. Raise it, or use --from."
+            f"--beta-every {every:g} makes {steps:,} values, and the limit is {_MOST_BETAS}. Raise it, or use --from."
         )
     if steps < 2:
         raise InputError(
@@ -102,24 +106,28 @@ def _count_steps(outbreak: Outbreak, every: float, unknowns: int) -> int:
 
 def _level_start(curves: Curves, steps: int) -> Floats:
     """An epidemic that neither grows nor shrinks, at the level of the first counts."""
-    problem = curves.problem
-    point, beta = np.median(starting_points(problem, curves.series), axis=0), problem.estimated.index(TRANSMISSION)
+    problem, beta = curves.problem, curves.problem.estimated.index(TRANSMISSION)
+    point = np.median(starting_points(problem, curves.series), axis=0)
     if "population" in problem.estimated:  # too few people would run out before the search begins
         point[problem.estimated.index("population")] += math.log(10)
-    point[beta] -= np.nan_to_num(
-        np.log(problem.courses(point[None], np.zeros(1), ["rt"])["rt"][0, 0]), posinf=0, neginf=0
-    )
-    point = np.clip(point, *problem.bounds)
-    first = next(one for one in curves.series if (one.counts > 0).any())
-    early = first.only(np.flatnonzero(first.counts > 0)[:7])
-    shortfall = np.log(early.counts.sum() / Curves(problem, [early]).at(point).sum())
-    seeds = [is_first_cases(problem.model, problem.parameters[name]) for name in problem.estimated]
-    point = np.clip(point + np.nan_to_num(shortfall, posinf=0) * np.array(seeds), *problem.bounds)
+    rt = problem.courses(point[None], np.zeros(1), ["rt"])["rt"][0, 0]
+    point[beta] -= np.nan_to_num(np.log(rt), posinf=0, neginf=0)
+    point = _matched_to_first_counts(curves, np.clip(point, *problem.bounds))
     point = np.concatenate([point, np.full(steps - 1, point[beta])])
     if not np.isfinite(curves.at(point)).all():
         problem.refuse_if_wild(point)
         raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
     return point
+
+
+def _matched_to_first_counts(curves: Curves, point: Floats) -> Floats:
+    """With the first cases scaled, so that the curve begins as high as the data do."""
+    problem = curves.problem
+    first = next(one for one in curves.series if (one.counts > 0).any())
+    early = first.only(np.flatnonzero(first.counts > 0)[:_FIRST_COUNTS])
+    shortfall = np.log(early.counts.sum() / Curves(problem, [early]).at(point).sum())
+    seeds = [is_first_cases(problem.model, problem.parameters[name]) for name in problem.estimated]
+    return np.asarray(np.clip(point + np.nan_to_num(shortfall, posinf=0) * np.array(seeds), *problem.bounds))
 
 
 def _intervals(smoother: Smoother) -> dict[str, Interval]:

@@ -99,17 +99,18 @@ class Smoother:
 
     def _choose_rhythms(self) -> None:
         curves, plain = self.curves, self.means / self.curves.factors
-        rhythms: list[Rhythm | None] = []
-        for one, means in zip(curves.series, curves.by_series(plain), strict=True):
-            tried = rhythms_to_try(one, means, means**2 / self._weights(means)) if is_daily(one) else []
-            costs = [self._cost_of(one.counts, means * factors_for(rhythm, one)) for rhythm in tried]
-            rhythms.append(
-                tried[int(np.argmin(costs))]
-                if tried and is_worth_it(self._cost_of(one.counts, means), min(costs))
-                else None
-            )
+        rhythms = [self._best_rhythm(*pair) for pair in zip(curves.series, curves.by_series(plain), strict=True)]
         self.curves = WeeklyCurves(curves.problem, curves.series, rhythms)
         self.means = plain * self.curves.factors
+
+    def _best_rhythm(self, series: Series, means: Floats) -> Rhythm | None:
+        if not is_daily(series):
+            return None
+        tried = rhythms_to_try(series, means, means**2 / self._weights(means))
+        costs = [self._cost_of(series.counts, means * factors_for(rhythm, series)) for rhythm in tried]
+        if tried and is_worth_it(self._cost_of(series.counts, means), min(costs)):
+            return tried[int(np.argmin(costs))]
+        return None
 
     def _cost_of(self, counts: Floats, means: Floats) -> float:
         """With the noise that suits these means."""
@@ -123,14 +124,16 @@ class Smoother:
         self._score = self.slopes.T @ np.nan_to_num((narrower - wider) / (4 * _NUDGE))
         self._prior_pull, self._prior_curvature = np.zeros((2, len(self.point)))
         for position in range(self._own):
-            below, here, above = self._log_prior(
-                self.point + np.outer([-1, 0, 1], np.eye(1, len(self.point), position)) * _PRIOR_NUDGE
-            )
-            is_inside = math.isfinite(below + above)
-            self._prior_pull[position] = (above - below) / (2 * _PRIOR_NUDGE) if is_inside else 0
-            self._prior_curvature[position] = max(
-                (2 * here - above - below) / _PRIOR_NUDGE**2 if is_inside else 0, _VAGUE**-2
-            )
+            self._prior_pull[position], curvature = self._prior_shape(position)
+            self._prior_curvature[position] = max(curvature, _VAGUE**-2)
+
+    def _prior_shape(self, position: int) -> tuple[float, float]:
+        """The slope of the log-prior along one coordinate, and how fast it falls. Both are 0 at a bound."""
+        nudges = np.outer([-1, 0, 1], np.eye(1, len(self.point), position)) * _PRIOR_NUDGE
+        below, here, above = self._log_prior(self.point + nudges)
+        if not math.isfinite(below + above):
+            return 0, 0
+        return (above - below) / (2 * _PRIOR_NUDGE), (2 * here - above - below) / _PRIOR_NUDGE**2
 
     def _log_prior(self, points: Floats) -> Floats:
         own = points[:, : self._own]

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.series import WEEK, Series
 from sir_cli.arrays import Floats
 
-WEEK = 7
 _MEMORIES = (2, 4, 8, 16, math.inf)  # weeks, over which the weight of another week falls by a factor of e
 _FEWEST_WEEKS = 3
 _LEAST_FACTOR = 1e-3  # a weekday that never has a report must still allow one

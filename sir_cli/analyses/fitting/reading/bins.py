@@ -7,10 +7,10 @@ import numpy as np
 from sir_cli.analyses.fitting.meaning import Measure
 from sir_cli.analyses.fitting.reading.gaps import Counts, is_new_each_row, month_starts
 from sir_cli.analyses.fitting.reading.selection import MOST_ROWS, RowIndices
+from sir_cli.analyses.fitting.series import WEEK
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 
-_WEEK = 7
 _ON_THE_EDGE = 1e-9  # of a bin; a rounding error must not move a row into the next
 
 
@@ -31,7 +31,7 @@ def _every_time(days: Floats, are_dates: bool) -> Floats:
     every = np.arange(days[0], days[-1] + 1)
     if are_dates and (month_starts(days) == days).all():
         return np.unique(month_starts(every))
-    return every[::_WEEK] if are_dates and not (np.diff(days) % _WEEK).any() else every
+    return every[::WEEK] if are_dates and not (np.diff(days) % WEEK).any() else every
 
 
 def binned(counts: Counts, opening: float, length: float, empty_is_pooled: bool) -> Counts:

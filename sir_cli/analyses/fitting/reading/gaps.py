@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from sir_cli.analyses.fitting.meaning import Measure
 from sir_cli.analyses.fitting.reading.selection import MOST_ROWS
 from sir_cli.analyses.fitting.reading.times import Times
-from sir_cli.analyses.fitting.series import Outbreak, Series, Warn
+from sir_cli.analyses.fitting.series import WEEK, Outbreak, Series, Warn
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 
 _SLACK = 0.15  # of a step: months differ by a tenth, and a holiday moves a weekly report by a seventh
-_WEEK, _SHORTEST_MONTH = 7, 28
+_SHORTEST_MONTH = 28
 
 
 class Counts(NamedTuple):
@@ -101,7 +101,7 @@ def warn_of_gaps(counts: Counts, scale: Times, warn: Warn) -> None:
 
 def _has_idle_weekday(counts: Counts) -> bool:
     columns = [column for measure, column in counts.columns.items() if is_new_each_row(measure)]
-    weekdays = (column[day::_WEEK] for column in columns for day in range(_WEEK))
+    weekdays = (column[day::WEEK] for column in columns for day in range(WEEK))
     return any(len(cells) > 1 and np.isnan(cells).all() for cells in weekdays)
 
 

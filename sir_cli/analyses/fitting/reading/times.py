@@ -9,7 +9,7 @@ import numpy as np
 from sir_cli.analyses.fitting.reading.time_columns import DATE_PARTS, Source, holds_dates, is_filled, unit_named
 from sir_cli.analyses.fitting.reading.wording import shell_word
 from sir_cli.analyses.fitting.reading.wrapping import restarts
-from sir_cli.analyses.fitting.series import Warn
+from sir_cli.analyses.fitting.series import WEEK, Warn
 from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.notation import parse_number
@@ -20,7 +20,7 @@ from sir_cli.tables.reading import Table
 from sir_cli.tables.weeks import week_of, weeks_of
 
 _SAME_SHIFT = 1e-6  # two time columns agree if their difference varies by less
-_MONTHS, _MOST_WEEKS, _WEEK = 12, 53, 7
+_MONTHS, _MOST_WEEKS = 12, 53
 _CODE_BASE = 100  # 202152 is 2021 times this, and 52
 _CODED_YEARS = (1600, 2100)
 _SPELLINGS = dict(zip(DATE_PARTS, ("{}-{:0>2}-{:0>2}", "{}-W{:0>2}", "{}-{:0>2}"), strict=True))
@@ -71,7 +71,7 @@ class _CodedTimes(Times):
         """Whole at the first day of each week or month."""
         day = _as_date(days)
         if self.unit == "week":
-            return (day.toordinal() - (self._calendar.numbering == "iso")) / _WEEK  # ordinal 0 is a Sunday
+            return (day.toordinal() - (self._calendar.numbering == "iso")) / WEEK  # ordinal 0 is a Sunday
         return day.year * _MONTHS + day.month + (day.day - 1) / 31
 
     def _day_named(self, text: str, flag: str) -> float | None:

@@ -5,6 +5,8 @@ import numpy as np
 from sir_cli.analyses.fitting.estimate import Estimate
 from sir_cli.analyses.fitting.flags import FlagValues
 from sir_cli.analyses.fitting.reports.estimates import Report
+from sir_cli.analyses.fitting.series import TIME_DIGITS
+from sir_cli.analyses.quantiles import QUANTILE
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.results import DATA_END
@@ -20,17 +22,14 @@ class WithChanges:
         self._report, self.failure = report, report.failure
 
     def header(self, labels: Header) -> Header:
-        header = self._report.header(labels)
-        return {name: kind for name, kind in header.items() if name != "status"} | {
-            DATA_END: "exact",
-            "status": "exact",
-        }
+        header = {name: kind for name, kind in self._report.header(labels).items() if name != "status"}
+        return header | {DATA_END: "exact", "status": "exact"}
 
     def rows(self, found: Estimate, values: FlagValues) -> Rows:
         rows, problem = self._report.rows(found, values), found.curves.problem
-        rows.columns[DATA_END] = Numbers(found.outbreak.times[-1] - found.outbreak.start).significant(14)
+        rows.columns[DATA_END] = Numbers(found.outbreak.duration).significant(TIME_DIGITS)
         points = found.point[None] if found.sample is None else found.sample.points
-        if len(points) != rows.size or "quantile" in rows.columns:  # schedules have no quantiles
+        if len(points) != rows.size or QUANTILE in rows.columns:  # schedules have no quantiles
             return rows
         heads = [f"{format_number(time)}:{TRANSMISSION}=" for time in problem.simulator.beta_times]
         own = [text] if (text := values.texts.get("at")) else []

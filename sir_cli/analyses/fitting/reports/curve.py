@@ -9,8 +9,8 @@ from sir_cli.analyses.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.analyses.fitting.meaning import Measure
 from sir_cli.analyses.fitting.options import FitOptions
 from sir_cli.analyses.fitting.reading.data import Data
-from sir_cli.analyses.fitting.series import Series
-from sir_cli.analyses.fitting.uncertainty.posterior import Sample
+from sir_cli.analyses.fitting.series import TIME_DIGITS, Series
+from sir_cli.analyses.fitting.uncertainty.posterior import ParameterSample
 from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
@@ -22,7 +22,6 @@ _MOST_ADDED_ROWS = 1_000_000
 _MOST_IN_BANDS = 4_000_000  # draws times rows; past that, the bands rest on fewer draws
 _FEWEST_IN_BANDS = 200
 _SAME_TIME = 1e-6  # of --every; a row this near to one of the data would repeat it
-_TIME_DIGITS = 14  # leave out the rounding errors of adding up steps
 _ENDS = (0.025, 0.975)
 
 
@@ -35,7 +34,9 @@ class CurveReport:
         self._forecast = options.forecast or 0
         self._every, self._seed = options.every, options.seed
         self._has_draws = flags.request.draws is not None
-        self._courses = ["beta_t", "rt"] if options.beta_every else ["rt"] if self._has_draws else []
+        self._courses = ["beta_t"] if options.beta_every else []
+        if options.beta_every or self._has_draws:
+            self._courses.append("rt")
         self._has_bands = self._has_draws or (options.bootstrap is not None and options.forecast is not None)
 
     def header(self, labels: Header) -> Header:
@@ -57,7 +58,7 @@ class CurveReport:
         reported = np.concatenate([outbreak.times[kept], future])
         times = np.sort(np.concatenate([reported, self._times_between(reported)]))
         elapsed = times - outbreak.start
-        columns: dict[str, Column] = {"t": as_column(elapsed if self._has_dates else times).significant(_TIME_DIGITS)}
+        columns: dict[str, Column] = {"t": as_column(elapsed if self._has_dates else times).significant(TIME_DIGITS)}
         if self._has_dates:
             columns["date"] = Texts([format_date(time) for time in times])
         sample = _thinned(found.sample, len(times)) if found.sample and self._has_bands else None
@@ -74,7 +75,7 @@ class CurveReport:
             columns[name] = Numbers(values.numbers[name]) if name in values.numbers else Texts([values.texts[name]])
         return Rows(len(times), columns)
 
-    def _fitted(self, found: Estimate, series: Series, sample: Sample | None) -> dict[str, Column]:
+    def _fitted(self, found: Estimate, series: Series, sample: ParameterSample | None) -> dict[str, Column]:
         name, curves = f"fitted_{series.measure.name}", found.curves.for_rows(series)
         if sample is None:
             return {name: as_column(_as_in_the_table(series, curves.at(found.point), from_last=False))}
@@ -128,7 +129,7 @@ def _as_in_the_table(series: Series, values: Floats, from_last: bool) -> Floats:
     return np.asarray(totals - totals[..., anchors] + series.counts[anchors])
 
 
-def _thinned(sample: Sample, rows: int) -> Sample:
+def _thinned(sample: ParameterSample, rows: int) -> ParameterSample:
     count = _MOST_IN_BANDS // rows
     if count < min(_FEWEST_IN_BANDS, len(sample.points)):
         raise InputError(

@@ -4,6 +4,7 @@ from sir_cli.analyses.fitting.estimate import Estimate
 from sir_cli.analyses.fitting.flags import FlagValues
 from sir_cli.analyses.fitting.losses import LOSSES
 from sir_cli.analyses.fitting.reports.estimates import EstimateReport
+from sir_cli.analyses.fitting.series import TIME_DIGITS
 from sir_cli.analyses.fitting.uncertainty.profile import R0
 from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles, quantiles_of
 from sir_cli.arrays import as_column
@@ -11,8 +12,6 @@ from sir_cli.engine import Numbers
 from sir_cli.results import DATA_END, result_header
 from sir_cli.rows import Header, Rows
 from sir_cli.scenarios.draws import DRAW, DRAWS
-
-_TIME_DIGITS = 14  # leave out the rounding errors of subtracting times
 
 
 class DrawReport(EstimateReport):
@@ -32,7 +31,7 @@ class DrawReport(EstimateReport):
         columns |= {
             R0: as_column(problem.reproduction_numbers(points)),
             "dispersion": as_column(1 / noise[:, 0]),
-            DATA_END: Numbers(found.outbreak.times[-1] - found.outbreak.start).significant(_TIME_DIGITS),
+            DATA_END: Numbers(found.outbreak.duration).significant(TIME_DIGITS),
             "seed": Numbers(self._options.seed or 0),
             DRAWS: Numbers(len(points)),
             DRAW: Numbers.count(1, len(points)),

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
-from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.series import WEEK, Series
 from sir_cli.arrays import Floats
 
 # How often each test may find fault with a right model. With that of too many cases, they add up to under 1%.
 _DRIFT_ALARMS, _SPIKE_ALARMS, _FLAT_LINE_ALARMS = 0.003, 0.002, 0.001
 
-WEEK = 7
 _FEWEST_ROWS = 6  # with fewer, a slow miss cannot be told from scatter
 _MOST_ROWS = 512  # longer series are summed in runs of rows, which keeps their slow part and bounds the work
 _NOISE_SERIES = 2000  # simulated, so that several lie beyond the test's limit

@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from sir_cli.analyses.fitting.curves import Curves
-from sir_cli.analyses.fitting.losses import Z95, ObservationModel, student_t95
+from sir_cli.analyses.fitting.losses import ObservationModel, student_t95
 from sir_cli.analyses.fitting.search.optimisers import descend_together
 from sir_cli.analyses.fitting.uncertainty.profile import OPEN, Interval
+from sir_cli.analyses.replicates import Z95
 from sir_cli.arrays import Floats
 
 # These limit memory. They also set the order of the random draws, so changing one changes what a seed gives.

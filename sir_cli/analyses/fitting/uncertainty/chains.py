@@ -1,5 +1,6 @@
 """Markov chain Monte Carlo with many chains side by side, so that each step is one batch for the kernel."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ _LARGEST_R_HAT = 1.05  # the bound of Gelman et al., Bayesian Data Analysis, is 
 _SETTLED = 0.5  # of a standard deviation, by which a round of warm-up may still move the mean log-density
 
 
-class Draws(NamedTuple):
+class PickedPoints(NamedTuple):
     points: Floats
     has_converged: bool
     effective_size: float  # of all the steps that the points were picked from
@@ -27,12 +28,13 @@ class Draws(NamedTuple):
 
 def draw_points(
     log_density: LogDensity, starts: Floats, count: int, random: Generator, progress: Callable[[float], None]
-) -> Draws:
+) -> PickedPoints:
     """Goes on until all steps are worth `count` independent ones. Those picked are then worth at least half that."""
     chains = _Chains(log_density, starts, random)
     chains.warm_up()
     kept: list[Floats] = []
-    stride, steps, wanted = 1, 0, max(_FIRST_STEPS, 2 * -(-count // CHAINS))
+    from_each_chain = math.ceil(count / CHAINS)
+    stride, steps, wanted = 1, 0, max(_FIRST_STEPS, 2 * from_each_chain)
     most = max(_MOST_STEPS, 8 * wanted)
     while True:
         while steps < wanted:
@@ -47,9 +49,9 @@ def draw_points(
         if has_converged or steps >= most:
             break
         wanted = min(most, int(1.5 * steps))
-    rows = -(-count // CHAINS)
-    picked = np.array(kept)[len(kept) - 1 - np.arange(rows) * (len(kept) // rows)]
-    return Draws(picked.reshape(-1, starts.shape[1])[:count], has_converged, size)
+    spacing = len(kept) // from_each_chain
+    picked = np.array(kept)[len(kept) - 1 - np.arange(from_each_chain) * spacing]
+    return PickedPoints(picked.reshape(-1, starts.shape[1])[:count], has_converged, size)
 
 
 def _diagnose(steps: Floats) -> tuple[float, float]:

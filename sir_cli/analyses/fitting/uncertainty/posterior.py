@@ -23,11 +23,11 @@ Priors = Mapping[str, Distribution]
 
 # Its square root is then half-normal with a scale of 1: counts may scatter by about as much as their mean.
 _WEAK_OVERDISPERSION = "gamma(0.5,0.5)"
-_LOUD_NOISE, _LOOSE_RTOL = 1e-3, 1e-6  # noise above this share of the largest count hides the solver's error
+_LOOSE_RTOL = 1e-6  # for noisy counts
 _WIDEST_START = 1.0  # in a logarithm; the warm-up widens the chains further if the data leave room
 
 
-class Sample(NamedTuple):
+class ParameterSample(NamedTuple):
     """Points that are all as plausible as each other."""
 
     points: Floats
@@ -75,10 +75,8 @@ def sample_posterior(
     count: int,
     random: Generator,
     progress: Callable[[float], None],
-) -> Sample:
-    means, size = curves.at(best), len(best)
-    if np.sqrt(np.mean((means - curves.counts) ** 2)) > _LOUD_NOISE * curves.counts.max():
-        curves = Curves(curves.problem.with_fixed(rtol=_LOOSE_RTOL), curves.series)
+) -> ParameterSample:
+    curves, size = curves.loosened_if_noisy(best, _LOOSE_RTOL), len(best)
     unknowns = [*curves.problem.unknowns, *([Unknown(*loss.noise_range)] if loss.noise_range else [])]
     if not unknowns:
         raise InputError("--draws: nothing is estimated, so there is nothing to draw. Leave a parameter free.")
@@ -93,17 +91,16 @@ def sample_posterior(
             height[possible] += loss.log_density(curves.counts, curves(inside[:, :size]), noise_at(inside))
         return np.where(np.isnan(height), -np.inf, height)
 
-    starts = _starts(curves, loss, best, unknowns, priors, random)
+    starts = _scattered_starts(curves, loss, best, random)
+    _move_into_the_priors(starts, unknowns, priors, random)
     if not np.isfinite(log_density(starts)).any():
         raise InputError("no value that the priors allow can explain the counts. Widen --prior.")
     points, has_converged, _ = draw_points(log_density, starts, count, random, progress)
-    return Sample(points[:, :size], noise_at(points), has_converged)
+    return ParameterSample(points[:, :size], noise_at(points), has_converged)
 
 
-def _starts(
-    curves: Curves, loss: ObservationModel, best: Floats, unknowns: Sequence[Unknown], priors: Priors, random: Generator
-) -> Floats:
-    """Around the best fit, as widely as its curvature suggests, but where the priors allow."""
+def _scattered_starts(curves: Curves, loss: ObservationModel, best: Floats, random: Generator) -> Floats:
+    """A point for each chain, around the best fit and as widely as its curvature suggests."""
     means = curves.at(best)
     noise, dispersion = loss.noise(curves.counts, means, curves.spare_points), loss.dispersion(curves.counts, means)
     starts = np.empty((CHAINS, 0))
@@ -116,6 +113,10 @@ def _starts(
     if loss.noise_range:
         scatter = random.normal(0, math.sqrt(2 / curves.spare_points), (CHAINS, 1))
         starts = np.column_stack([starts, math.log(noise) + scatter])
+    return starts
+
+
+def _move_into_the_priors(starts: Floats, unknowns: Sequence[Unknown], priors: Priors, random: Generator) -> None:
     for position, unknown in enumerate(unknowns):
         outside = ~np.isfinite(log_prior([unknown], priors, starts[:, [position]]))
         if unknown.name in priors:
@@ -123,7 +124,6 @@ def _starts(
         else:  # mirrored at the bound
             nearest = unknown.encode(unknown.decode(starts[:, position]))
             starts[:, position] = np.where(outside, 2 * nearest - starts[:, position], starts[:, position])
-    return starts
 
 
 def middle_intervals(curves: Curves, points: Floats) -> dict[str, Interval]:

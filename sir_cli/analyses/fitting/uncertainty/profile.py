@@ -24,8 +24,7 @@ _FARTHEST, _FARTHEST_FIRST_CASES = math.log(200), math.log(1e6)
 _RESTARTS = 3  # from better points that the profile finds, before the fit is taken as it stands
 _CLEARLY_BETTER = 0.02  # of the allowed rise; a smaller fall in the cost is not worth a restart
 
-# Noise above this share of the largest count hides the solver's error, so a looser tolerance saves time.
-_LOUD_NOISE, _LOOSE_RTOL = 1e-3, 1e-8
+_LOOSE_RTOL = 1e-8  # for noisy counts
 _RIDGE = 1 / 4  # keeps the expected distance to an end below 2, even where the cost is flat
 _UNDEFINED = 1e20  # a quantity this large comes from a failed run, or from the logarithm of zero
 _NO_SLOPE = 1e-6  # below it, a quantity does not depend on what is estimated
@@ -100,9 +99,7 @@ class _Bracket:
 
 class _Profile:
     def __init__(self, curves: Curves, loss: ObservationModel, point: Floats, may_restart: bool) -> None:
-        noise = np.sqrt(np.mean((curves.at(point) - curves.counts) ** 2))
-        if noise > _LOUD_NOISE * curves.counts.max():
-            curves = Curves(curves.problem.with_fixed(rtol=_LOOSE_RTOL), curves.series)
+        curves = curves.loosened_if_noisy(point, _LOOSE_RTOL)
         self._curves, self._loss, self._point, self._may_restart = curves, loss, point, may_restart
         self._best_cost = cost_at(curves, loss, point)
         self._allowed_rise = loss.allowed_rise(self._best_cost, len(curves.counts), curves.spare_points)
