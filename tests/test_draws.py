@@ -320,6 +320,10 @@ def test_draws_without_an_answer_are_counted_and_reported(form, expected):
     assert counts == expected
 
 
+def test_a_band_has_no_draw_number():
+    assert "no column 'draw'" in sir(f"simulate {DRAWN} --days 1 {QUANTILES} -c t,draw", code=2).err
+
+
 def test_a_users_own_column_called_draw_passes_through():
     assert [row["draw"] for row in rows(QUICK, "draw,beta,gamma\nleft,0.3,0.1\n2.50,0.4,0.1\n")] == ["left", "2.50"]
 

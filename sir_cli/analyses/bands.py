@@ -38,7 +38,10 @@ def bands(scenarios: Scenarios, every: float | None) -> Answer:
                 _Bands(scenarios, ensemble, number, shares, wanted).emit_all(every, emit)
         report_total(scenarios.request.reporter)
 
-    return Answer(header, produce, optional_columns(scenarios, header), is_trajectory=True)
+    optional = optional_columns(scenarios, header)
+    if scenarios.draws.are_there:  # a band belongs to no single draw
+        optional.pop(DRAW, None)
+    return Answer(header, produce, optional, is_trajectory=True)
 
 
 def _steps_to(time: float, step: float) -> int:
