@@ -194,6 +194,7 @@ class TestCommand:
             (RATES, "--result peak_infected"),
             (f"{RATES} --result peak_infectd", "Did you mean 'peak_infected'"),
             (f"{RATES} --result peak_time,", "empty"),
+            (f"{RATES} --theta 0.1 --result probability_exceeded", "Use exceeded."),
             (f"{PEAK} --draws 2", "at least 8"),
             (f"{PEAK} --draws 1e7", "--draws"),
             (f"{PEAK} --method binomial --set runs=5", "Raise --draws"),

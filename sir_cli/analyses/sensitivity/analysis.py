@@ -7,7 +7,7 @@ from sir_cli.analyses.answer import Answer, summary_header
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
 from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression, parse_expression
-from sir_cli.results import interval_names, result_header
+from sir_cli.results import CHANCES, interval_names, result_header
 from sir_cli.rows import Emit, Header
 from sir_cli.scenarios.bases import bases
 from sir_cli.scenarios.request import Request
@@ -34,11 +34,13 @@ def sensitivity(request: Request, results: Sequence[str]) -> Answer:
     if not texts:
         raise InputError("--result is required. Say what to measure, as in --result peak_infected.")
     draws = _checked_draws(request)
-    inputs = measuring_inputs(EXAMPLE, request, re.findall(r"\w+", " ".join(texts)))
+    words = re.findall(r"\w+", " ".join(texts))
+    inputs = measuring_inputs(EXAMPLE, request, words)
     scenarios = Scenarios(request._replace(draws=None, quantiles=None), inputs)
     measurer = Measurer(scenarios)
     numeric = [name for name, parameter in scenarios.parameters.items() if not parameter.text]
     known = [*measurer.names, *numeric]
+    _refuse_chances(words, known)
     expressions = {text: _parsed(text, known) for text in texts}
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
@@ -56,6 +58,12 @@ def _checked_draws(request: Request) -> int:
     if not FEWEST_DRAWS <= draws <= MOST_DRAWS:
         raise InputError(f"--draws: the base sample must be at least {FEWEST_DRAWS} and at most {MOST_DRAWS:,}.")
     return draws
+
+
+def _refuse_chances(words: Collection[str], known: Collection[str]) -> None:
+    for truth, chance in CHANCES.items():
+        if chance in words and chance not in known:
+            raise InputError(f"--result: {chance} describes many runs, and each draw has one. Use {truth}.")
 
 
 def _items(text: str) -> Iterator[str]:
