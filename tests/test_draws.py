@@ -320,6 +320,28 @@ def test_draws_without_an_answer_are_counted_and_reported(form, expected):
     assert counts == expected
 
 
+# The 20 who are ill at the start overflow the 14 beds in the first two draws, whatever beta is.
+SOME_INFEASIBLE = "theta,draw\n0.9,1\n0.8,2\n0.3,3\n0.2,4\n0.1,5\n"
+BEDS = "beta-star --gamma 0.1 --population 1000 --infected 20 --beds 14"
+
+
+def test_infeasible_draws_rank_lowest_and_mark_only_their_own_quantiles():
+    done = sir(f"{BEDS} --quantiles 25%,40%,50%,100%", SOME_INFEASIBLE, code=3)
+    assert "biased" not in done.err
+    assert [row["status"] for row in done.rows] == ["infeasible", "infeasible", "ok", "ok"]
+    assert [row["beta_star"] for row in done.rows] == ["", ""] + [
+        row["beta_star"] for row in rows(f"{BEDS} --theta 0.3,0.1")
+    ]
+    assert {row["unanswered"] for row in done.rows} == {"2"}
+
+
+@pytest.mark.parametrize("line", ["capacity", "beta-star --beds 100"])
+def test_draws_that_arrive_infeasible_still_spoil_the_quantiles(line):
+    done = sir(f"{line} --quantiles 75%", sir(BEDS, SOME_INFEASIBLE, code=3).out, code=3)
+    assert "2 of 5 draws have no answer" in done.err
+    assert done.rows[0]["status"] == "infeasible"
+
+
 def test_a_band_has_no_draw_number():
     assert "no column 'draw'" in sir(f"simulate {DRAWN} --days 1 {QUANTILES} -c t,draw", code=2).err
 

@@ -7,7 +7,7 @@ from functools import partial
 from sir_cli import status
 from sir_cli.analyses.answer import Produce, RowsOf, Split
 from sir_cli.analyses.diagnosis import report_total
-from sir_cli.analyses.ensembles import ensembles, is_constant
+from sir_cli.analyses.ensembles import Ensemble, ensembles, is_constant
 from sir_cli.analyses.replicates import wilson_interval
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
@@ -67,8 +67,10 @@ def produce_quantiles(
                     rows = rows_of(part, wanted)
                     parts.append(Rows(rows.size, {name: rows.columns[name] for name in kept & rows.columns.keys()}))
                 reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
+            ranks_infeasible = _ranks_infeasible(results, ensemble)
             for rows in _each_group(joined(parts)) if scenarios.by_group else [joined(parts)]:
-                columns = _reduced(rows, shares, results, scenarios.draws.are_there, reporter, ensemble[0].label(0))
+                columns = _reduced(rows, shares, results, scenarios.draws.are_there)
+                columns |= _outcome(rows, shares, ranks_infeasible, scenarios, ensemble[0].label(0))
                 emit(Rows(len(shares), columns, partial(scenarios.scans, ensemble[0].one(0))))
         report_total(reporter)
 
@@ -100,30 +102,61 @@ def _each_group(rows: Rows) -> Iterator[Rows]:
         yield rows.take(broadcast(codes.equals(code), rows.size).nonzero())
 
 
-def _reduced(
-    rows: Rows, shares: Sequence[float], results: Collection[str], has_draws: bool, reporter: Reporter, place: str
-) -> dict[str, Column]:
-    """An entry for each share. Draws without an answer are counted, and left out of the `results`."""
-    columns, codes = dict(rows.columns), rows.columns["status"]
+def _codes(rows: Rows) -> Numbers:
+    codes = rows.columns["status"]
     assert isinstance(codes, Numbers)
-    codes = broadcast(codes, rows.size)
+    return broadcast(codes, rows.size)
+
+
+def _all_draws(rows: Rows, has_draws: bool) -> int:
+    """Without draws, each run counts as one."""
+    return len(set(rows.columns[DRAW])) if has_draws and DRAW in rows.columns else rows.size
+
+
+def _reduced(rows: Rows, shares: Sequence[float], results: Collection[str], has_draws: bool) -> dict[str, Column]:
+    """An entry for each share. Draws without an answer are left out of the `results`, unless they can be ranked."""
+    codes, count = _codes(rows), _all_draws(rows, has_draws)
     failed = status.is_failure(codes)
-    draw = columns.pop(DRAW, None) if has_draws else None
-    count = rows.size if draw is None else len(set(draw))
     found: dict[str, Column] = {}
-    for name, column in columns.items():
+    for name, column in rows.columns.items():
+        if name == DRAW and has_draws:
+            continue
         if name in results and isinstance(column, Numbers):
             column = _with_empty_ranked(name, column, codes)
             if has_draws:
                 column = _without_unanswered(broadcast(column, rows.size), failed)
             found |= _chance(name, column, min(count, len(column)))
         found[name] = quantiles_of(name, column, shares)
-    if has_draws:
-        unanswered = _count_draws(draw, failed)
-        warn_of_unanswered(unanswered, count, reporter, place)
-        found |= {DRAWS: Numbers(count), UNANSWERED: Numbers(unanswered)}
-    worst = max(failed.where(codes, 0).max(), 0) or _status_of_the_answered(codes)
-    return found | {QUANTILE: Numbers(shares), "status": status.LABELS.take(Numbers([worst]))}
+    return found | {QUANTILE: Numbers(shares)} | ({DRAWS: Numbers(count)} if has_draws else {})
+
+
+def _ranks_infeasible(results: Collection[str], ensemble: Ensemble) -> bool:
+    """Whether an infeasible draw ranks below all others. One that arrived so was not run, and tells nothing."""
+    has_a_rank = any(meaning_of_empty(name)[1] < 0 for name in results)
+    return has_a_rank and not any(batch.status.equals(status.INFEASIBLE).any() for batch in ensemble)
+
+
+def _outcome(
+    rows: Rows, shares: Sequence[float], ranks_infeasible: bool, scenarios: Scenarios, place: str
+) -> dict[str, Column]:
+    """The status of each share, and the count of draws without an answer. Warns of those that are left out."""
+    codes = _codes(rows)
+    failed, infeasible = status.is_failure(codes), codes.equals(status.INFEASIBLE)
+    left_out = failed & ~infeasible if ranks_infeasible else failed
+    if left_out.any():
+        verdicts = Numbers([failed.where(codes, 0).max()])
+    else:
+        # Like unbounded draws, infeasible ones must not set the status of the shares that they do not reach.
+        verdicts = Numbers([_status_of_the_answered(infeasible.where(status.UNBOUNDED, codes))])
+        if infeasible.any():
+            among_infeasible = (~infeasible).group_quantiles(rows.size, shares) < 1
+            verdicts = among_infeasible.where(status.INFEASIBLE, verdicts)
+    found: dict[str, Column] = {"status": status.LABELS.take(verdicts)}
+    if scenarios.draws.are_there:
+        draw = rows.columns.get(DRAW)
+        warn_of_unanswered(_count_draws(draw, left_out), _all_draws(rows, True), scenarios.request.reporter, place)
+        found[UNANSWERED] = Numbers(_count_draws(draw, failed))
+    return found
 
 
 def _without_unanswered(values: Numbers, failed: Numbers) -> Numbers:
