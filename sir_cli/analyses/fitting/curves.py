@@ -7,7 +7,7 @@ import numpy as np
 from sir_cli.analyses.fitting.meaning import Measure, Role, share_of
 from sir_cli.analyses.fitting.posing.problem import SAMPLES_PER_RUN, Problem
 from sir_cli.analyses.fitting.posing.simulator import Trajectories
-from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.series import Series, split_by_series
 from sir_cli.arrays import Floats
 
 _LOUD_NOISE = 1e-3  # noise above this share of the largest count hides the solver's error
@@ -50,8 +50,7 @@ class Curves:
         return len(self.counts) - len(self.problem.unknowns)
 
     def by_series(self, values: Floats) -> list[Floats]:
-        """Cuts values that are laid end to end, as `counts` is."""
-        return np.split(values, np.cumsum([len(one.counts) for one in self.series])[:-1])
+        return split_by_series(self.series, values)
 
     def _predict(self, points: Floats) -> Floats:
         trajectories = self.problem.run(points, self._times, self._wanted)

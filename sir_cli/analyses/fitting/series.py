@@ -1,6 +1,6 @@
 """The observations that one fit explains."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,15 @@ class Series(NamedTuple):
 
     def only(self, keep: NDArray[np.bool_] | NDArray[np.int_]) -> "Series":
         return Series(self.measure, self.since[keep], self.times[keep], self.counts[keep])
+
+
+def split_by_series(series: Sequence[Series], values: Floats) -> list[Floats]:
+    """Cuts values that are laid end to end, one for each count."""
+    return np.split(values, np.cumsum([len(one.counts) for one in series])[:-1])
+
+
+def are_whole(counts: Floats) -> bool:
+    return bool((counts % 1 == 0).all())
 
 
 class Earlier(NamedTuple):

@@ -44,10 +44,10 @@ def sensitivity(request: Request, results: Sequence[str]) -> Answer:
     expressions = {text: _parsed(text, known) for text in texts}
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
-        from sir_cli.analyses.sensitivity.saltelli import Study
+        from sir_cli.analyses.sensitivity.saltelli import SobolStudy
 
         for base in bases(scenarios):
-            for rows in Study(base, measurer, expressions, draws, request.reporter).rows():
+            for rows in SobolStudy(base, measurer, expressions, draws, request.reporter).rows():
                 emit(rows)
 
     return Answer(summary_header(scenarios.header(), _RESULTS), produce)

@@ -26,7 +26,7 @@ _FEWEST_BEHIND_VARIANCE = 20  # a variance that rests on fewer points is off by 
 _ROUNDING = 1e-11  # the relative error that the many steps of a run can gather
 
 
-class Study:
+class SobolStudy:
     def __init__(
         self, base: Base, measurer: Measurer, results: Mapping[str, Expression], draws: int, reporter: Reporter
     ) -> None:

@@ -16,7 +16,7 @@ from sir_cli.analyses.fitting.posing.problem import Problem
 from sir_cli.analyses.fitting.search.guesses import starting_points
 from sir_cli.analyses.fitting.search.optimisers import linearised
 from sir_cli.analyses.fitting.series import WEEK, Outbreak, Warn
-from sir_cli.analyses.fitting.trust.verdict import judge_counts
+from sir_cli.analyses.fitting.trust.verdict import judge_counts, residuals_if_poisson
 from sir_cli.analyses.fitting.uncertainty.profile import R0, Interval
 from sir_cli.analyses.replicates import Z95
 from sir_cli.arrays import Floats
@@ -146,7 +146,7 @@ def _intervals(smoother: Smoother) -> dict[str, Interval]:
 
 def _judge_curve(smoother: Smoother, loss: ObservationModel, warn: Warn) -> int:
     curves, means = smoother.curves, smoother.means
-    residuals = loss.residuals(curves.counts, means, np.ones(1)) if loss.knows_variance else None
+    residuals = residuals_if_poisson(loss, curves.counts, means)
     return judge_counts(curves.series, means, residuals, smoother.fitted, warn)
 
 

@@ -55,18 +55,16 @@ class _Steps:
         elapsed = [(self._times[its] - self._times[its[0]]).round(_TIME_DECIMALS) for its in rows]
         offsets = np.unique(np.concatenate(elapsed))
         nudges, states, levels = self._nudged_runs(whole, whole.states()[0, firsts], offsets)
-        of_state, of_levels = (
-            np.zeros((states.shape[-1], len(rows))),
-            np.zeros((len(levels), len(self._times), len(rows))),
-        )
+        of_state = np.zeros((states.shape[-1], len(rows)))
+        of_levels = np.zeros((len(levels), len(self._times), len(rows)))
         for step, its_rows in enumerate(rows):
             at = offsets.searchsorted(elapsed[step])
             causes = np.vstack([of_state, np.eye(1, len(rows), step)]) / nudges[step][:, None]
             for one, level, slopes in zip(self._series, levels, of_levels, strict=True):
                 effects = (level[step, 1:, at] - level[step, :1, at]) @ causes
-                slopes[its_rows] = (
-                    slopes[its_rows[0]] + effects - effects[0] if one.measure.is_per_interval else effects
-                )
+                if one.measure.is_per_interval:  # a running total goes on from where the last step left it
+                    effects = slopes[its_rows[0]] + effects - effects[0]
+                slopes[its_rows] = effects
             of_state = (states[step, 1:, at[-1]] - states[step, :1, at[-1]]).T @ causes
         return np.vstack([self._of_counts(position, whole, of_levels[position]) for position in range(len(levels))])
 

@@ -128,10 +128,10 @@ class EarlierCases:
         model = self._course.model
         given = {**given, **{self._names[name]: 0.0 for name in self._upstream}}
         values = simulator.columns(given, trials)
-        state = {name: _spread(count, trials) for name, count in start_state(model, values).items()}
+        state = {name: _per_trial(count, trials) for name, count in start_state(model, values).items()}
         rates = self._rates(values, trials)
         share = share_of(self._past.measure, simulator.parameters)
-        seen = _spread(values[share], trials) if share else np.ones(trials)
+        seen = _per_trial(values[share], trials) if share else np.ones(trials)
         for name in self._upstream:
             state[name] = self._start_of(name, state, rates, seen)
         people = [name for name in self._upstream if name in model.people]
@@ -147,7 +147,7 @@ class EarlierCases:
         scope = model.scope(dict.fromkeys(model.compartments, ONE), values, ZERO)
 
         def value(expression: Expression) -> Floats:
-            return _spread(model.value_of(expression, _with_any(scope, expression)), trials)
+            return _per_trial(model.value_of(expression, _with_any(scope, expression)), trials)
 
         rates = [value(link.flow.rate) for link in links]
         infections = sum(
@@ -158,10 +158,18 @@ class EarlierCases:
         ]
 
     def _start_of(self, name: str, state: Mapping[str, Floats], rates: list[Floats], seen: Floats) -> Floats:
-        upstream, measure, trials = self._upstream[name], self._past.measure, len(seen)
+        books, inflow, fading = self._books(name, rates, len(seen))
+        known = np.column_stack([*(state[other] for other in self._upstream[name]), self._past.faded(fading) / seen])
+        spent = np.linalg.pinv(np.nan_to_num(books, posinf=0, neginf=0)) @ known[:, :, None]
+        return np.asarray(np.maximum(np.nan_to_num((inflow * spent[:, :, 0]).sum(axis=1)), 0))
+
+    def _books(self, name: str, rates: list[Floats], trials: int) -> tuple[Floats, Floats, Floats]:
+        """For each trial: the equations in A and U, the rates at which these feed `name`, and its own rate w."""
+        upstream, measure = self._upstream[name], self._past.measure
         place = {other: position for position, other in enumerate([*upstream, INFECTION])}
         # A row for the books of each compartment upstream, and a last one for the past.
-        books, inflow, fading = np.zeros((trials, len(place), len(place))), np.zeros((trials, len(place))), 0 * seen
+        books = np.zeros((trials, len(place), len(place)))
+        inflow, fading = np.zeros((trials, len(place))), np.zeros(trials)
         for link, rate in zip(self._course.links, rates, strict=True):
             if link.source == name and not link.is_shadow:
                 fading = fading + rate
@@ -178,9 +186,7 @@ class EarlierCases:
         for other in upstream:
             books[:, place[other], place[other]] += fading
             books[:, -1, place[other]] += _is_level(measure) and other in measure.compartments
-        known = np.column_stack([*(state[other] for other in upstream), self._past.faded(fading) / seen])
-        spent = np.linalg.pinv(np.nan_to_num(books, posinf=0, neginf=0)) @ known[:, :, None]
-        return np.asarray(np.maximum(np.nan_to_num((inflow * spent[:, :, 0]).sum(axis=1)), 0))
+        return books, inflow, fading
 
 
 def _with_any(scope: Mapping[str, Numbers], expression: Expression) -> dict[str, Numbers]:
@@ -188,5 +194,5 @@ def _with_any(scope: Mapping[str, Numbers], expression: Expression) -> dict[str,
     return dict.fromkeys(names_in(expression), ONE) | dict(scope)
 
 
-def _spread(column: Numbers, trials: int) -> Floats:
+def _per_trial(column: Numbers, trials: int) -> Floats:
     return np.broadcast_to(as_array(column), trials)

@@ -13,7 +13,7 @@ from sir_cli.analyses.fitting.reading.observed import observed_columns, observed
 from sir_cli.analyses.fitting.reading.selection import RowIndices, advice_on_repeats, selected_rows
 from sir_cli.analyses.fitting.reading.spacing import Window, spaced_outbreak
 from sir_cli.analyses.fitting.reading.time_columns import (
-    Source,
+    TimeSource,
     dated_headers,
     evident_sources,
     leading_source,
@@ -112,7 +112,7 @@ class Data:
             numbers[subset.rows] = np.arange(1, len(subset.rows) + 1)
         return Times(numbers, None, _ROW)
 
-    def _time_sources(self) -> list[Source]:
+    def _time_sources(self) -> list[TimeSource]:
         table = self._table
         taken = {position for position in (*self._counted, self._by, self._population) if position is not None}
         if sources := evident_sources(table, self._chunk, taken):

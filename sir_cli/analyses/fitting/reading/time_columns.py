@@ -14,7 +14,7 @@ from sir_cli.tables.layout import looks_like_date
 from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.reading import Table
 
-Source = tuple[int, ...]  # the position of a time column, or those of a date's parts
+TimeSource = tuple[int, ...]  # the position of a time column, or those of a date's parts
 
 DATE_PARTS = (("year", "month", "day"), ("year", "week"), ("year", "month"))  # the finest first
 
@@ -48,7 +48,7 @@ def holds_dates(cells: Sequence[str]) -> bool:
     return 2 * sum(map(_is_date_cell, sample)) > len(sample)
 
 
-def evident_sources(table: Table, chunk: Chunk, taken: Collection[int]) -> list[Source]:
+def evident_sources(table: Table, chunk: Chunk, taken: Collection[int]) -> list[TimeSource]:
     """Columns of dates, then those named for a unit of time. Without dates, a year joins its week or month."""
     dated, named, units = [], [], {}
     for position, title in enumerate(table.titles):
@@ -76,7 +76,7 @@ def _could_be_part(unit: str, cells: Sequence[str]) -> bool:
     return bool(re.fullmatch(r"(?i)w?\d\d?(\.0*)?", first)) or (unit == "month" and first.isalpha())
 
 
-def leading_source(table: Table, chunk: Chunk, taken: Collection[int]) -> list[Source]:
+def leading_source(table: Table, chunk: Chunk, taken: Collection[int]) -> list[TimeSource]:
     """The first column, if it could be the time although its title does not say so."""
 
     def could_be_time(position: int) -> bool:

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from sir_cli.analyses.fitting.reading.time_columns import DATE_PARTS, Source, holds_dates, is_filled, unit_named
+from sir_cli.analyses.fitting.reading.time_columns import DATE_PARTS, TimeSource, holds_dates, is_filled, unit_named
 from sir_cli.analyses.fitting.reading.wording import shell_word
 from sir_cli.analyses.fitting.reading.wrapping import restarts
 from sir_cli.analyses.fitting.series import WEEK, Warn
@@ -96,7 +96,9 @@ def _as_date(days: float) -> date:
     return EPOCH + timedelta(days=days // 1)
 
 
-def read_times(table: Table, chunk: Chunk, source: Source, date_format: str | None, first: str | None = None) -> Times:
+def read_times(
+    table: Table, chunk: Chunk, source: TimeSource, date_format: str | None, first: str | None = None
+) -> Times:
     """A `date_format` says that the column holds dates. `first` is the text of --from."""
     if len(source) > 1:
         return _from_parts(table, chunk, source)
@@ -142,7 +144,7 @@ def _dates(table: Table, chunk: Chunk, texts: Sequence[str], unit: str) -> Times
     return Times(days, calendar)
 
 
-def _from_parts(table: Table, chunk: Chunk, source: Source) -> Times:
+def _from_parts(table: Table, chunk: Chunk, source: TimeSource) -> Times:
     columns = [[_part(cell) for cell in chunk.columns[position]] for position in source]
     units = [_unit_of_part(table.titles[position], column) for position, column in zip(source, columns, strict=True)]
     if len(source) == len(DATE_PARTS[0]) and set(units) != set(DATE_PARTS[0]):
@@ -155,12 +157,16 @@ def _from_parts(table: Table, chunk: Chunk, source: Source) -> Times:
         )
     rows = list(zip(*(columns[units.index(unit)] for unit in parts), strict=True))
     times = _dates(table, chunk, [_SPELLINGS[parts].format(*row) if all(row) else "" for row in rows], parts[-1])
-    known = [row for row in rows if all(row)]
-    is_one_year = len(parts) == 2 and len({row[0] for row in known}) == 1
-    if is_one_year and restarts(np.array([float(row[1]) for row in known]), parts[1]):
+    if len(parts) == 2 and _wraps_within_one_year([row for row in rows if all(row)], parts[1]):
         name = shell_word(table.header[source[units.index(parts[1])]])
         raise InputError(f"the {parts[1]}s wrap at New Year, but the year stays the same. Give --time {name}.")
     return times
+
+
+def _wraps_within_one_year(rows: Sequence[tuple[str, ...]], unit: str) -> bool:
+    """Each row holds a year, and a week or a month."""
+    is_one_year = len({year for year, _ in rows}) == 1
+    return is_one_year and restarts(np.array([float(number) for _, number in rows]), unit) is not None
 
 
 def _part(cell: str) -> str:
@@ -168,8 +174,9 @@ def _part(cell: str) -> str:
     text = cell.strip().lower()
     if text[:3] in MONTH_NAMES:
         return str(MONTH_NAMES.index(text[:3]) + 1)
-    match = re.fullmatch(r"w?(\d+)(\.0*)?", text)
-    return match[1] if match else text if is_filled(text) else ""
+    if match := re.fullmatch(r"w?(\d+)(\.0*)?", text):
+        return match[1]
+    return text if is_filled(text) else ""
 
 
 def _unit_of_part(title: str, cells: Sequence[str]) -> str:
@@ -181,33 +188,45 @@ def _unit_of_part(title: str, cells: Sequence[str]) -> str:
     return "week" if any(float(number) > _MONTHS for number in numbers) else ""
 
 
-def _spelt(table: Table, source: Source) -> str:
+def _spelt(table: Table, source: TimeSource) -> str:
     return "+".join(table.header[position] for position in source)
 
 
 def agreed_times(
-    table: Table, chunk: Chunk, sources: Sequence[Source], date_format: str | None, from_flag: str | None, warn: Warn
+    table: Table,
+    chunk: Chunk,
+    sources: Sequence[TimeSource],
+    date_format: str | None,
+    from_flag: str | None,
+    warn: Warn,
 ) -> Times:
-    def read(source: Source) -> Times:
+    def read(source: TimeSource) -> Times:
         is_dated = len(sources) == 1 or holds_dates(list(chunk.columns[source[0]]))
         return read_times(table, chunk, source, date_format if is_dated else None, from_flag)
 
     first, *others = map(read, sources)
     choices = " or ".join(f"--time {shell_word(_spelt(table, source))}" for source in sources)
     for other in others:
-        shift = (first.values - other.values)[np.isfinite(first.values - other.values)]
+        differences = first.values - other.values
+        shift = differences[np.isfinite(differences)]
         is_twin = first.calendar is not None and other.calendar is None
         if len(shift) and np.ptp(shift) <= _SAME_SHIFT:
-            first.offset = float(shift[0]) if is_twin else first.offset
+            if is_twin:
+                first.offset = float(shift[0])
         elif _is_part_of(other, first):
             continue
-        elif is_twin and len(shift) and 2 * (slips := (abs(shift - np.median(shift)) > _SAME_SHIFT).sum()) < len(shift):
+        elif is_twin and 2 * (slips := _count_slips(shift)) < len(shift):
             warn(f"the dates are taken as the time, though the numbered days differ in {slips} row(s). Give {choices}.")
         else:
             raise InputError(
                 f"{table.name} has several columns that could be the time, and they differ. Give {choices}."
             )
     return first
+
+
+def _count_slips(shift: Floats) -> int:
+    """The rows in which two columns of times differ by another amount than usual."""
+    return int((abs(shift - np.median(shift)) > _SAME_SHIFT).sum()) if len(shift) else 0
 
 
 def _is_part_of(numbers: Times, dates: Times) -> bool:

@@ -9,7 +9,7 @@ from scipy import special
 
 from sir_cli.analyses.fitting.meaning import is_first_cases
 from sir_cli.analyses.fitting.posing.problem import Problem, Unknown
-from sir_cli.analyses.fitting.series import Series
+from sir_cli.analyses.fitting.series import Series, are_whole
 from sir_cli.arrays import Floats
 
 _EXCESS_ALARMS = 0.001  # how often noise may pass for more cases than people
@@ -62,8 +62,7 @@ def vanishing_first_cases(problem: Problem, point: Floats) -> float | None:
 def more_cases_than_people(series: Sequence[Series], means: Sequence[Floats], people: float) -> Excess | None:
     for one, fitted in zip(series, means, strict=True):
         rows, total, highest = len(fitted), one.counts.sum(), one.counts.max()
-        # The standard deviation of the counts' sum. Taking differences leaves out a smooth miss.
-        noise = math.sqrt(np.sum(np.diff(one.counts - fitted) ** 2) / 2)
+        noise = math.sqrt(_variance_of_sum(one.counts, fitted))
         if one.measure.is_once_each and total > people * _EXACT_SUM + _rounding(one.counts):
             sentence = f"there are {total:.6g} cases, but only {people:.6g} people."
             return Excess(sentence, may_be_noise=total < people - special.ndtri(_EXCESS_ALARMS) * noise)
@@ -77,10 +76,14 @@ def more_cases_than_people(series: Sequence[Series], means: Sequence[Floats], pe
 
 def _rounding(counts: Floats) -> float:
     """What rounding to whole cases may add to their sum: 3.5 standard deviations."""
-    return math.sqrt(np.count_nonzero(counts)) if (counts % 1 == 0).all() else 0
+    return math.sqrt(np.count_nonzero(counts)) if are_whole(counts) else 0
+
+
+def _variance_of_sum(counts: Floats, means: Floats) -> float:
+    """Taking differences leaves out a smooth miss."""
+    return float(np.sum(np.diff(counts - means) ** 2) / 2)
 
 
 def _noise_of_highest(counts: Floats, means: Floats) -> float:
     """A generous standard deviation for the highest count: that of all rows, as if it grew with the curve."""
-    squares = np.sum(np.diff(counts - means) ** 2) / 2
-    return math.sqrt(squares * np.max(means**2) / (np.sum(means**2) or np.inf))
+    return math.sqrt(_variance_of_sum(counts, means) * np.max(means**2) / (np.sum(means**2) or np.inf))

@@ -4,13 +4,14 @@ They take the noise from the counts themselves, so they hold whichever loss foun
 the curve. A miss's size is its root sum of squares, as a share of that of the counts.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
-from sir_cli.analyses.fitting.series import WEEK, Series
+from sir_cli.analyses.fitting.series import WEEK, Series, are_whole
 from sir_cli.arrays import Floats
 
 # How often each test may find fault with a right model. With that of too many cases, they add up to under 1%.
@@ -37,7 +38,7 @@ class Spike(NamedTuple):
 
 
 def is_within_rounding(counts: Floats, means: Floats) -> bool:
-    return _are_whole(counts) and bool(np.abs(counts - means).max() < 1)
+    return are_whole(counts) and bool(np.abs(counts - means).max() < 1)
 
 
 def find_drift(series: Series, means: Floats) -> Drift | None:
@@ -47,7 +48,7 @@ def find_drift(series: Series, means: Floats) -> Drift | None:
     """
     if len(means) < _FEWEST_ROWS:
         return None
-    run = -(-len(means) // _MOST_ROWS)
+    run = math.ceil(len(means) / _MOST_ROWS)
     is_daily = _is_daily(series.times)
     errors = series.counts - means
     may_be_averaged = is_daily and _is_weekly_average(errors)
@@ -62,7 +63,7 @@ def find_drift(series: Series, means: Floats) -> Drift | None:
     size = _size(_slow_part(errors), _summed(series.counts, run))
     if not may_be_averaged:
         return Drift(size, is_from_averaging=False)
-    averaged = sliding_window_view(white, -(-WEEK // run), axis=-1).mean(axis=-1)[:, : len(errors)]
+    averaged = sliding_window_view(white, math.ceil(WEEK / run), axis=-1).mean(axis=-1)[:, : len(errors)]
     return Drift(size, is_from_averaging=not _is_slower(errors, _without(cycle, scatter * averaged)))
 
 
@@ -75,7 +76,7 @@ def find_spike(series: Series, means: Floats) -> Spike | None:
     roots = _signed_root(counts) - _signed_root(means)
     neighbours = _sum_of_others(np.ones(rows), _NEIGHBOURS)
     variance = _sum_of_others(roots**2, _NEIGHBOURS) / np.maximum(neighbours, 1)
-    if _are_whole(counts):
+    if are_whole(counts):
         variance = np.maximum(variance, _POISSON_ROOT_VARIANCE)
     limit = -special.stdtrit(neighbours, _SPIKE_ALARMS / (2 * rows))
     errors = counts - means
@@ -100,10 +101,6 @@ def miss_beyond_flat_line(counts: Floats, means: Floats) -> float:
 
 def _size(miss: Floats, counts: Floats) -> float:
     return float(np.linalg.norm(miss) / (np.linalg.norm(counts) or np.inf))
-
-
-def _are_whole(counts: Floats) -> bool:
-    return bool((counts % 1 == 0).all())
 
 
 def _signed_root(values: Floats) -> Floats:

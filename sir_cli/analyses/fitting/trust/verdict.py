@@ -12,7 +12,7 @@ from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.losses import ObservationModel
 from sir_cli.analyses.fitting.meaning import Measure, Role, is_start
 from sir_cli.analyses.fitting.posing.problem import Problem, Unknown
-from sir_cli.analyses.fitting.series import Outbreak, Series, Warn
+from sir_cli.analyses.fitting.series import Outbreak, Series, Warn, split_by_series
 from sir_cli.analyses.fitting.trust.limits import Excess, more_cases_than_people, on_bounds, vanishing_first_cases
 from sir_cli.analyses.fitting.trust.misses import find_drift, find_spike, is_within_rounding, miss_beyond_flat_line
 from sir_cli.analyses.fitting.uncertainty.profile import Interval
@@ -64,7 +64,7 @@ def _only_rises(counts: Floats) -> bool:
 def judge(curves: Curves, loss: ObservationModel, point: Floats, intervals: Mapping[str, Interval], warn: Warn) -> int:
     """The fit's status."""
     problem, means = curves.problem, curves.at(point)
-    findings = _examine(curves.series, curves.by_series(means), _FOR_ONE_BETA)
+    findings = _examine(curves.series, means, _FOR_ONE_BETA)
     excess = _excess(curves, point, means)
     if excess and (findings.faults or not excess.may_be_noise):
         findings.faults.append(f"{excess.sentence} {_advice_on_excess(problem)}")
@@ -77,9 +77,12 @@ def judge(curves: Curves, loss: ObservationModel, point: Floats, intervals: Mapp
         warn(f"{excess.sentence} Noise in the counts could explain that, but check --population.")
     if loose := _wider_than(_LOOSE, problem, intervals):
         warn(f"the data determine {', '.join(loose)} only loosely: see the intervals. {_advice(problem, loose)}")
-    poisson_residuals = loss.residuals(curves.counts, means, np.ones(1)) if loss.knows_variance else None
-    _warn_of_intervals(findings, poisson_residuals, len(problem.unknowns), warn)
+    _warn_of_intervals(findings, residuals_if_poisson(loss, curves.counts, means), len(problem.unknowns), warn)
     return status.OK
+
+
+def residuals_if_poisson(loss: ObservationModel, counts: Floats, means: Floats) -> Floats | None:
+    return loss.residuals(counts, means, np.ones(1)) if loss.knows_variance else None
 
 
 def judge_counts(
@@ -89,17 +92,16 @@ def judge_counts(
 
     `means` and `poisson_residuals` run through all the series, end to end. Only a Poisson loss has the latter.
     """
-    parts = np.split(means, np.cumsum([len(one.counts) for one in series])[:-1])
-    findings = _examine(series, parts, _FOR_CHANGING_BETA)
+    findings = _examine(series, means, _FOR_CHANGING_BETA)
     if findings.faults:
         return _poor_fit(findings, warn)
     _warn_of_intervals(findings, poisson_residuals, fitted_parameters, warn)
     return status.OK
 
 
-def _examine(series: Sequence[Series], means: Sequence[Floats], advice: str) -> _Findings:
+def _examine(series: Sequence[Series], means: Floats, advice: str) -> _Findings:
     findings = _Findings([], [])
-    for one, fitted in zip(series, means, strict=True):
+    for one, fitted in zip(series, split_by_series(series, means), strict=True):
         if not is_within_rounding(one.counts, fitted):
             _examine_spike(one, fitted, findings)
             _examine_drift(one, fitted, advice, findings)
@@ -179,7 +181,8 @@ def _why_unidentified(
         )
     if undetermined := _wider_than(_UNDETERMINED, problem, intervals):
         return f"the data do not determine {', '.join(undetermined)}. {_advice(problem, undetermined)}"
-    for name, value in on_bounds(problem, point).items():
+    if stopped := on_bounds(problem, point):
+        name, value = next(iter(stopped.items()))
         return (
             f"{name} stopped at its limit, {value:.3g}, so the data did not choose it. If that value is right, fix it "
             f"with {_fixing_flag(name)}; if not, check the other fixed values."
