@@ -46,7 +46,8 @@ class Scenarios:
         method = self._first_method()
         self.is_random = method.is_random
         self.draws = Draws(request, self.source, self.parameters, self.is_random)
-        if self.draws.count is not None and not inputs.chooses_values:
+        self._makes_draws = self.draws.count is not None and not inputs.chooses_values
+        if self.draws.count is not None and self._makes_draws:
             self.grid[DRAW] = Axis(self.draws.count, lambda position: position + 1, [False])
         self.grid_size = math.prod(axis.size for axis in self.grid.values())
         self.swept = [name for name, axis in self.grid.items() if axis.size > 1]
@@ -133,7 +134,7 @@ class Scenarios:
             shown.append("start")
         if self.draws.names:
             shown += ["seed"] if "seed" not in shown else []
-        if DRAW in self.grid:
+        if self._makes_draws:
             shown += [DRAWS, DRAW]
         if self.by_group and GROUP.name not in shown:
             shown.append(GROUP.name)

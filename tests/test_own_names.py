@@ -1,0 +1,24 @@
+"""A model or a table may use, for its own ends, a name that groups, draws or --ahead also use."""
+
+import pytest
+
+from in_process import sir
+from model_files import BIRTHS, saved
+
+RATES = "--beta 0.3 --gamma 0.1 --days 20"
+NAMES = ["groups", "contacts", "group", "susceptibility", "draw", "draws", "ahead", "data_end", "objective"]
+
+
+def model_with(name):
+    return saved(BIRTHS.replace("mu", name), f"{name}.toml")
+
+
+def summary_with(name, second_flags=""):
+    """As text, with the parameter called mu again."""
+    first = sir(f"simulate --model {model_with(name)} {RATES} --set {name}=0.01,0.02 --at 5:beta=0.1 --summary")
+    return sir(f"simulate --summary {second_flags}", first.out).out.replace(name, "mu")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_parameters_name_does_not_change_a_piped_summary(name):
+    assert summary_with(name) == summary_with("mu")
