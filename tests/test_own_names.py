@@ -22,3 +22,13 @@ def summary_with(name, second_flags=""):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_parameters_name_does_not_change_a_piped_summary(name):
     assert summary_with(name) == summary_with("mu")
+
+
+def test_at_replaces_the_changes_of_a_model_with_its_own_data_end():
+    assert summary_with("data_end", "--at 9:gamma=0.3") == summary_with("mu", "--at 9:gamma=0.3")
+
+
+@pytest.mark.parametrize(("cell", "changes"), [("2020-04-01", "9:gamma=0.3"), ("7", "5:beta=0.1;9:gamma=0.3")])
+def test_at_adds_to_a_row_only_if_its_data_end_is_a_days_number(cell, changes):
+    table = f"data_end,at\n{cell},5:beta=0.1\n"
+    assert sir(f"simulate {RATES} --summary --at 9:gamma=0.3", table).row["at"] == changes

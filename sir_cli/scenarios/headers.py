@@ -38,6 +38,19 @@ def aliased(title: str, parameters: Mapping[str, Parameter]) -> str | None:
     return None
 
 
+def gives_number(table: Table, title: str) -> bool:
+    """An empty first cell may be that of a fit that failed."""
+    if title not in table.titles:
+        return False
+    cell = _first_cell(table, table.titles.index(title))
+    return cell.lower() in MISSING_WORDS or looks_like_number(cell)
+
+
+def _first_cell(table: Table, position: int) -> str:
+    first = table.first_chunk()
+    return first.columns[position][0].strip() if first else ""
+
+
 class ColumnUses:
     """The position of each column that is kept, by its use."""
 
@@ -75,8 +88,7 @@ class ColumnUses:
         return self.status is not None
 
     def _first_cell(self, position: int) -> str:
-        first = self._table.first_chunk()
-        return first.columns[position][0].strip() if first else ""
+        return _first_cell(self._table, position)
 
     def _sort(self, position: int) -> None:
         name, title = self._table.header[position], self._table.titles[position]
@@ -109,7 +121,7 @@ class ColumnUses:
         if self._known[name] is GROUP:
             return self._model.groups is None or cell not in self._model.groups.labels
         if self._known[name] in (AHEAD, LAST_DATA):
-            return not (self._gives_number(name) and self._looks_ahead())
+            return not (gives_number(self._table, name) and self._looks_ahead())
         if name == "run":
             return "seed" not in self._table.header
         if cell.lower() in MISSING_WORDS or (self.is_summary and name == "of"):
@@ -120,15 +132,8 @@ class ColumnUses:
             looks_like_number(cell.removesuffix("%")) or is_distribution(cell)
         )
 
-    def _gives_number(self, name: str) -> bool:
-        """An empty first cell may be that of a fit that failed."""
-        if name not in self._table.titles:
-            return False
-        cell = self._first_cell(self._table.titles.index(name))
-        return cell.lower() in MISSING_WORDS or looks_like_number(cell)
-
     def _looks_ahead(self) -> bool:
-        return all(name in self._flagged or self._gives_number(name) for name in (AHEAD.name, LAST_DATA.name))
+        return all(name in self._flagged or gives_number(self._table, name) for name in (AHEAD.name, LAST_DATA.name))
 
     def _warn_of_unused_ahead(self) -> None:
         if self.is_summary and AHEAD.name in self.own and AHEAD.name not in self._known and self._looks_ahead():

@@ -46,11 +46,7 @@ class Incoming(NamedTuple):
     titles: Sequence[str] = ()
     groups: str | None = None
     contacts: str | None = None
-
-    @property
-    def is_fitted(self) -> bool:
-        """A fit's changes are part of what it found, so a flag adds to them."""
-        return LAST_DATA.name in self.titles
+    is_fitted: bool = False  # a fit's changes are part of what it found, so a flag adds to them
 
 
 def _as_named(name: str | None) -> str:

@@ -9,12 +9,13 @@ from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
 from sir_cli.parameters import COMMON, TRANSMISSION
+from sir_cli.results import DATA_END
 from sir_cli.rows import ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.cells import distribution_rows, numbers_in, read_rows, texts_in
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
-from sir_cli.scenarios.headers import ColumnUses, parameter_named
+from sir_cli.scenarios.headers import ColumnUses, gives_number, parameter_named
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.scenarios.staleness import changes_population, drop_beaten_parameters, drop_results_of
 from sir_cli.tables.chunks import Chunk
@@ -30,7 +31,8 @@ class TableSource(Source):
         self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
         self._check_model(inputs)
         self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
-        incoming = Incoming(self._incoming, self._first_changes(), table.titles, *self._first_files.values())
+        groups, contacts = self._first_files.values()
+        incoming = Incoming(self._incoming, self._first_changes(), table.titles, groups, contacts, self._is_fitted())
         super().__init__(request, inputs, incoming)
         self._parameters = inputs.parameters(self.model)
         earlier = _loaded(self._incoming)
@@ -62,6 +64,13 @@ class TableSource(Source):
         from sir_cli.scenarios.alike_changes import one_of_each_form
 
         return one_of_each_form(texts_in(self._table, first, positions).distinct()[0])
+
+    def _is_fitted(self) -> bool:
+        """A data_end that holds dates or words, or is a parameter of the model, does not come from a fit."""
+        if not gives_number(self._table, DATA_END):
+            return False
+        model = _loaded(self._request.last("model") or self._incoming)
+        return model is None or DATA_END not in model.parameters
 
     def _check_model(self, inputs: Inputs) -> None:
         """Names the cell, if the model that is wrong comes from one."""
