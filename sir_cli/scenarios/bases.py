@@ -8,7 +8,8 @@ from sir_cli.errors import InputError
 from sir_cli.rows import ZERO, broadcast
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.draws import drawn_values
-from sir_cli.scenarios.stream import Describer, Scenarios
+from sir_cli.scenarios.grids import Describer
+from sir_cli.scenarios.stream import Scenarios
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.distributions import Distribution
@@ -21,7 +22,7 @@ class Base:
             name: scenarios.draws.distribution(name, cells[0])
             for name, cells in scenarios.draws.distributions(given).items()
         }
-        self.seed = scenarios.seed_of(given)[0]
+        self.seed = scenarios.draws.seed_of(given)[0]
 
     def draws(self, count: int) -> dict[str, Numbers]:
         """The values that --draws gives."""

@@ -139,3 +139,9 @@ def _expression(text: str) -> Expression:
             return parse_number(text)
     text = _PERCENTAGE.sub(lambda match: f"({parse_number(match[0].replace(' ', ''))!r}*{WHOLE})", text)
     return parse_expression(text, set(re.findall(r"[^\W\d]\w*", text)) - {*FUNCTIONS, "pi"})
+
+
+def has_condition(text: str) -> bool:
+    """Whether any of these changes waits for one. The text need not be valid."""
+    whens = (piece.partition(":")[0] for piece in IN_GROUP.sub("", text).split(";"))
+    return any("<" in when or ">" in when for when in whens)

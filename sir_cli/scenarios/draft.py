@@ -1,8 +1,9 @@
 """A batch's values while they are being completed, and the way to refuse them."""
 
 from collections.abc import Callable, Mapping
+from typing import TypeVar
 
-from sir_cli.engine import Numbers, format_number
+from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
@@ -17,9 +18,25 @@ CLEAN_DIGITS = 15  # so that 3 * 0.1 is the 0.3 that would be typed
 
 Locate = Callable[[int, str | None], str]  # a row, and perhaps a parameter, as the start of a message
 
+_Parsed = TypeVar("_Parsed")
+
 
 def disagree(a: Numbers, b: Numbers) -> Numbers:
     return abs(a - b) > AGREEMENT * abs(a).maximum(abs(b))
+
+
+def parse_each(
+    cells: Texts, name: str, parse: Callable[[str], _Parsed], locate: Locate
+) -> tuple[list[_Parsed], Numbers]:
+    """Each different text of a parameter, parsed, and which of them each row has."""
+    texts, codes = cells.distinct()
+    parsed = []
+    for code, text in enumerate(texts):
+        try:
+            parsed.append(parse(text))
+        except InputError as error:
+            raise InputError(f"{locate(first_true(codes.equals(code)) or 0, name)}{error}") from None
+    return parsed, codes
 
 
 class Draft:

@@ -8,7 +8,7 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.notation import checked_number
 from sir_cli.parameters import Parameter
-from sir_cli.rows import MISSING, ZERO, broadcast
+from sir_cli.rows import MISSING, ZERO, broadcast, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.flag_source import Source
 from sir_cli.scenarios.flags import DrawnAxis, label
@@ -37,18 +37,18 @@ class Draws:
     def __init__(self, request: Request, source: Source, parameters: Mapping[str, Parameter], is_random: bool) -> None:
         self._parameters, self._warn = parameters, request.reporter.warn
         self._parsed: dict[tuple[str, str], Distribution] = {}
-        self.names = [
-            name for name, axis in source.grid.items() if isinstance(axis, DrawnAxis)
-        ] + source.drawn_columns()
-        own = source.columns.own if source.columns else {}
+        self.fresh_seed = Numbers(fresh_seed())  # for the draws and the random runs that are given none
+        flagged = [name for name, axis in source.grid.items() if isinstance(axis, DrawnAxis)]
+        self.names = flagged + source.drawn_columns()
+        has_draw, has_count = source.has_own_column(DRAW), source.has_own_column(DRAWS)
         # A user's own column called draw is left alone, unless --quantiles has nothing else to reduce.
-        is_counted = DRAW in own and DRAWS in own and source.first_own_cell(DRAWS).isdigit()
-        self.are_piped = DRAW in own and (is_counted or (request.quantiles is not None and not is_random))
+        needs_draws = request.quantiles is not None and not is_random
+        self.are_piped = has_draw and (needs_draws or (has_count and source.first_own_cell(DRAWS).isdigit()))
         self.count = request.draws
-        if self.count is None and self.names and not self.are_piped and DRAWS in own:
+        if self.count is None and self.names and has_count and not self.are_piped:
             self.count = int(checked_number(DRAWS, source.first_own_cell(DRAWS), 1, MOST_DRAWS, whole=True))
         if self.count is not None:
-            self._check_count(DRAW in own, DRAW in parameters or DRAWS in parameters)
+            self._check_count(has_draw, DRAW in parameters or DRAWS in parameters)
 
     @property
     def are_there(self) -> bool:
@@ -73,30 +73,43 @@ class Draws:
         texts = {name: given.text(drawn_text(name)) for name in given.numbers if drawn_text(name) in given.passed}
         return {name: cells for name, cells in texts.items() if any(cells.distinct()[0])}
 
-    def fill(self, given: GivenValues, size: int, seed: Numbers, locate: Callable[[int], str]) -> None:
-        """Puts in the number of each row's draw, and the values that it draws."""
+    def seed_of(self, given: GivenValues) -> Numbers:
+        """A command without random runs only passes a table's seed through."""
+        seed = given.numbers["seed"] if "seed" in given.numbers else given.text("seed").numbers()[0]
+        return seed.fill(self.fresh_seed)
+
+    def fill(self, given: GivenValues, numbers: Numbers, describe: Callable[[float], str]) -> None:
+        """Puts in the number of each row's draw, its seed, and the values that it draws."""
         if self.count is not None:
             given.passed[DRAW], given.passed[DRAWS] = given.numbers.pop(DRAW), Numbers(self.count)
         elif self.are_piped:
-            given.passed[DRAW] = _draw_numbers(given.text(DRAW), locate)
+            given.passed[DRAW] = _draw_numbers(given.text(DRAW), lambda row: describe(numbers[row]))
+        seed = self.seed_of(given)
         for name, cells in self.distributions(given).items():
-            draw = given.passed.get(DRAW)
-            if not (self.are_there and isinstance(draw, Numbers)):
-                raise InputError(f"{label(name)} is a distribution. Say how many values to draw, as in --draws 1000.")
-            texts, codes = cells.distinct()
-            values, percentages = broadcast(ZERO, size) + given.numbers[name], broadcast(given.percentages[name], size)
-            for code, text in enumerate(texts):
-                if text:
-                    rows, distribution = broadcast(codes.equals(code), size).nonzero(), self.distribution(name, text)
-                    values = values.put(rows, drawn_values(distribution, name, seed.take(rows), draw.take(rows)))
-                    percentages = percentages.put(rows, distribution.is_percentage)
-            given.numbers[name], given.percentages[name] = values, percentages
+            self._draw(name, cells, given, len(numbers), seed)
+        if self.names:
+            given.numbers["seed"] = given.passed["seed"] = seed
+
+    def _draw(self, name: str, cells: Texts, given: GivenValues, size: int, seed: Numbers) -> None:
+        """One parameter, in the rows whose cell holds a distribution."""
+        draw = given.passed.get(DRAW)
+        if not (self.are_there and isinstance(draw, Numbers)):
+            raise InputError(f"{label(name)} is a distribution. Say how many values to draw, as in --draws 1000.")
+        texts, codes = cells.distinct()
+        values, percentages = broadcast(ZERO, size) + given.numbers[name], broadcast(given.percentages[name], size)
+        for code, text in enumerate(texts):
+            if text:
+                rows, distribution = broadcast(codes.equals(code), size).nonzero(), self.distribution(name, text)
+                values = values.put(rows, drawn_values(distribution, name, seed.take(rows), draw.take(rows)))
+                percentages = percentages.put(rows, distribution.is_percentage)
+        given.numbers[name], given.percentages[name] = values, percentages
 
 
 def _draw_numbers(cells: Texts, locate: Callable[[int], str]) -> Numbers:
     numbers, _ = cells.numbers()
-    if len(rows := (~((numbers >= 0) & (numbers < 2**31) & numbers.equals(numbers.floor()))).nonzero()):
-        raise InputError(f"{locate(int(rows[0]))}the column draw must number the draws, as 1, 2, 3 do.")
+    is_count = (numbers >= 0) & (numbers < 2**31) & numbers.equals(numbers.floor())
+    if (row := first_true(~is_count)) is not None:
+        raise InputError(f"{locate(row)}the column draw must number the draws, as 1, 2, 3 do.")
     return numbers
 
 

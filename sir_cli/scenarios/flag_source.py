@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
 from sir_cli import status
-from sir_cli.engine import Numbers
+from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups import GROUPS
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
 from sir_cli.scenarios.batch import GivenValues
-from sir_cli.scenarios.flags import flagged_parameter, label, read_flags
+from sir_cli.scenarios.flags import TextAxis, flagged_parameter, label, read_flags
 from sir_cli.scenarios.model_choice import choose_model, flagged_changes, known_changes
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 
@@ -34,6 +34,20 @@ class Source:
     def gives(self, name: str) -> bool:
         """Whether a flag or a column gives the parameter."""
         return name in self.grid or (self.columns is not None and name in self.columns.parameters)
+
+    def text_in(self, given: GivenValues, name: str) -> Texts:
+        """Empty also where the column is only passed through."""
+        return given.text(name) if self.gives(name) else Texts([""])
+
+    @property
+    def added_changes(self) -> str | None:
+        """The text of --at if a column gives changes too, as it may for the rows of a fit."""
+        axis = self.grid.get("at")
+        in_column = self.columns is not None and "at" in self.columns.parameters
+        return axis.labels[0] if in_column and isinstance(axis, TextAxis) else None
+
+    def has_own_column(self, name: str) -> bool:
+        return self.columns is not None and name in self.columns.own
 
     def chunks(self) -> Iterator["Chunk | None"]:
         yield None
