@@ -8,11 +8,11 @@ from itertools import combinations_with_replacement
 import pytest
 
 from sir_cli.errors import InputError
-from sir_cli.models.group_table import INFECTIOUSNESS, MOST_GROUPS, MOST_SETTINGS, SUSCEPTIBILITY
+from sir_cli.models.groups.table import INFECTIOUSNESS, MOST_GROUPS, MOST_SETTINGS, SUSCEPTIBILITY
 from sir_cli.parameters import COMMON
-from sir_cli.scenarios.age_bands import Band, bands_of
-from sir_cli.scenarios.group_files import read_groups
-from sir_cli.scenarios.reciprocity import looks_transposed
+from sir_cli.scenarios.groups.age_bands import Band, bands_of
+from sir_cli.scenarios.groups.files import read_groups
+from sir_cli.scenarios.groups.reciprocity import looks_transposed
 from sir_cli.tables.read_options import ReadOptions
 
 KNOWN = {name: COMMON[name] for name in ("beta", "tau", "gamma", "kappa", "theta", "recovered")} | {

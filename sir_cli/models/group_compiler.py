@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from sir_cli.engine import Instruction, Op, Output
 from sir_cli.models.compiler import NOBODY, Code, Compiler
 from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, substitute, sum_of, terms_of
-from sir_cli.models.groups import SIZE, Groups, split_group
-from sir_cli.models.mixing import SCALE, SHARE, Channel, is_one_supply, mixing_of, portion, scaled
+from sir_cli.models.groups import SIZE, split_group
+from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, is_one_supply, mixing_of, portion, scaled
+from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 
 # The last so many of everyone are shared out by size, so that a source which has run empty still has portions.

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, printable
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
-from sir_cli.models.groups import SIZE, Groups, in_group, split_group
+from sir_cli.models.expressions import Expression, names_in, sum_of
+from sir_cli.models.groups import SIZE, in_group, split_group
 from sir_cli.parameters import HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.results import total_name
-from sir_cli.rows import ONE, ZERO
+from sir_cli.rows import ONE
+
+if TYPE_CHECKING:
+    from sir_cli.models.groups.values import Groups
 
 State = dict[str, Numbers]  # by compartment; with groups, both their sum and each one's part
 
@@ -91,7 +94,7 @@ class _Parts(NamedTuple):
     census: str | None = None  # the compartment of those in a bed, if the model counts them itself
     shaping: Shaping | None = None
     stages: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
-    groups: Groups | None = None
+    groups: "Groups | None" = None
 
 
 class Model(_Parts):
@@ -149,22 +152,11 @@ class Model(_Parts):
         """The same quantity within one group."""
         if self.groups is None or key is None:
             return expression
-        names = names_in(expression)
-        own: dict[str, Expression] = {
-            name: in_group(name, key) for name in names if name in self.compartments or name in self.groups.varying
-        }
-        own["population"] = ("*", "population", self.groups.shares[self.groups.positions[key]])
-        if "N" in names:
-            own["N"] = sum_of(in_group(name, key) for name in self.people)
-        return substitute(expression, own)
+        return self.groups.within(expression, key, self.compartments, self.people)
 
     def reached_by(self, parameter: str) -> dict[str, float]:
         """The parameters that change with this one, each with its share of a new value."""
-        if self.groups is None or parameter not in self.groups.varying:
-            return {parameter: 1.0}
-        return {parameter: 1.0} | dict(
-            zip(self.groups.parts(parameter), self.groups.offset_shares(parameter), strict=True)
-        )
+        return {parameter: 1.0} | (self.groups.shares_by_part(parameter) if self.groups else {})
 
     def group_of(self, expression: Expression) -> str | None:
         """The one group that it is about, if any."""
@@ -173,15 +165,9 @@ class Model(_Parts):
 
     def value_of(self, expression: Expression, scope: Mapping[str, Numbers]) -> Numbers:
         """Where a parameter differs by group, as theta may in theta*I, each group counts by its size."""
-        groups, names = self.groups, names_in(expression)
-        if groups is None or names.isdisjoint(groups.varying):
+        if self.groups is None or names_in(expression).isdisjoint(self.groups.varying):
             return evaluate(expression, scope)
-        value = ZERO
-        for position, share in enumerate(groups.shares):
-            if share:
-                own = groups.as_everyone(scope, position, self.compartments)
-                value = value + share * evaluate(expression, own | {"N": total(self.people, own)})
-        return value
+        return self.groups.mean_of(expression, scope, self.compartments, self.people)
 
     @property
     def title(self) -> str:

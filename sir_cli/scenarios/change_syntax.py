@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression, substitute
-from sir_cli.models.groups import IN_GROUP, in_group
+from sir_cli.models.groups import in_group
+from sir_cli.models.groups.brackets import IN_GROUP
 from sir_cli.notation import parse_number
 
 MOST_CHANGES = 100_000

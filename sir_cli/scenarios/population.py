@@ -150,7 +150,7 @@ def in_whole_people(draft: Draft, state: State) -> State:
     if any((abs(count - state[name]) > 1e-6).any() for name, count in rounded.items()):
         draft.reporter.warn("random methods count whole people, so the initial values are rounded.")
     if groups := draft.model.groups:
-        from sir_cli.scenarios.group_starts import shared_out_whole
+        from sir_cli.scenarios.groups.starts import shared_out_whole
 
         return rounded | shared_out_whole(draft.model, groups, state, rounded)
     return rounded

@@ -29,7 +29,7 @@ def complete(draft: Draft, method: Method, always_steps: bool = False) -> State:
             whole = evaluate(draft.model.of_group("population", split_group(name)[1]), draft.values)
             draft.values[name] = draft.in_people(name, whole)
     if groups := draft.model.groups:
-        from sir_cli.scenarios.group_starts import start_in_groups
+        from sir_cli.scenarios.groups.starts import start_in_groups
 
         start = start_in_groups(draft, groups, start)
     if draft.model.transmission:

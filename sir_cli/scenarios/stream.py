@@ -174,7 +174,7 @@ class Scenarios:
 
     def _in_groups(self, batch: Batch) -> Iterator[Batch]:
         """Stages may have made the model wider than was known."""
-        from sir_cli.scenarios.shown_groups import with_group_rows
+        from sir_cli.scenarios.groups.shown import with_group_rows
 
         for first in range(0, batch.size, step := batch.model.most_runs):
             part = batch if batch.size <= step else batch.take(Numbers.count(first, min(step, batch.size - first)))

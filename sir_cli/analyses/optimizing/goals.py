@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression, substitute
-from sir_cli.models.groups import IN_GROUP, in_group
+from sir_cli.models.groups import in_group
+from sir_cli.models.groups.brackets import IN_GROUP
 from sir_cli.names import find_name
 from sir_cli.notation import is_percentage, parse_number
 from sir_cli.parameters import SYMBOLS

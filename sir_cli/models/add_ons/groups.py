@@ -5,8 +5,9 @@ from collections.abc import Collection
 
 from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression, degree_in, factors_of, names_in
-from sir_cli.models.group_table import INFECTIOUSNESS, SUSCEPTIBILITY, GroupTable
-from sir_cli.models.groups import CONTACTS, GROUPS, Groups, in_group
+from sir_cli.models.groups import CONTACTS, GROUPS, in_group
+from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, GroupTable
+from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON, Parameter
 

@@ -4,8 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, terms_of, with_operands
-from sir_cli.models.group_table import INFECTIOUSNESS, SUSCEPTIBILITY
-from sir_cli.models.groups import SIZE, Groups
+from sir_cli.models.groups import SIZE
+from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY
+from sir_cli.models.groups.values import Groups
 from sir_cli.models.headcounts import is_headcount, with_headcounts
 from sir_cli.models.model import Flow, Model
 

@@ -7,13 +7,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.models.group_table import MOST_GROUPS, MOST_SETTINGS, GroupTable, Matrix
+from sir_cli.models.groups.table import MOST_GROUPS, MOST_SETTINGS, GroupTable, Matrix
 from sir_cli.parameters import Parameter
-from sir_cli.scenarios.age_bands import Band, bands_of, interval_of
-from sir_cli.scenarios.contact_files import ContactFile, read_contacts
-from sir_cli.scenarios.group_labels import Members, are_counters, listed, members_of, one_to_one
-from sir_cli.scenarios.group_rows import read_group_rows
-from sir_cli.scenarios.reciprocity import looks_transposed
+from sir_cli.scenarios.groups.age_bands import Band, bands_of, interval_of
+from sir_cli.scenarios.groups.contacts import ContactFile, read_contacts
+from sir_cli.scenarios.groups.labels import Members, are_counters, listed, members_of, one_to_one
+from sir_cli.scenarios.groups.reciprocity import looks_transposed
+from sir_cli.scenarios.groups.rows import read_group_rows
 from sir_cli.tables.read_options import ReadOptions
 
 
@@ -36,7 +36,6 @@ def read_groups(
     """`contacts` holds each setting's path, and `known` the parameters that a column may give."""
     if len(contacts) > MOST_SETTINGS:
         raise InputError(f"--contacts is given {len(contacts)} times, and the limit is {MOST_SETTINGS}. Sum some.")
-    reading = reading._replace(names=None, sheet=None)  # those describe the table of scenarios
     source, table = read_group_rows(groups, known, reading, warn)
     by_path = {path: read_contacts(path, table.labels, reading, warn) for path in dict.fromkeys(contacts.values())}
     files = {setting: by_path[path] for setting, path in contacts.items()}

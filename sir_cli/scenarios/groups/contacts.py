@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted
-from sir_cli.models.group_table import MOST_GROUPS, Matrix
-from sir_cli.scenarios.age_bands import bands_of
-from sir_cli.scenarios.group_labels import are_counters, as_in_r, by_name
+from sir_cli.models.groups.table import MOST_GROUPS, Matrix
+from sir_cli.scenarios.groups.age_bands import bands_of
+from sir_cli.scenarios.groups.labels import are_counters, as_in_r, by_name
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.read_options import ReadOptions

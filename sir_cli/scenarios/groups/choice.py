@@ -6,8 +6,9 @@ from functools import lru_cache
 
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.add_ons.groups import populated
-from sir_cli.models.group_table import GroupTable
-from sir_cli.models.groups import CONTACTS, GROUPS, IN_GROUP
+from sir_cli.models.groups import CONTACTS, GROUPS
+from sir_cli.models.groups.brackets import IN_GROUP
+from sir_cli.models.groups.table import GroupTable
 from sir_cli.models.library import file_version
 from sir_cli.models.model import Model
 from sir_cli.models.start import sums_the_population
@@ -15,8 +16,8 @@ from sir_cli.names import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, Parameter
 from sir_cli.results import is_result
 from sir_cli.scenarios.flags import flagged_parameter
-from sir_cli.scenarios.group_files import read_groups
-from sir_cli.scenarios.group_rows import RESCALING
+from sir_cli.scenarios.groups.files import read_groups
+from sir_cli.scenarios.groups.rows import RESCALING
 from sir_cli.scenarios.headers import parameter_named
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.tables.read_options import ReadOptions
@@ -29,29 +30,39 @@ def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incomi
     path = request.last(GROUPS.name) or incoming.groups
     if not path:
         return model
+    known, words = _may_differ(model), [word for word, _ in request.given]
+    table = _table(path, request, incoming, known)
+    given = [flagged_parameter(word, known) for word in words]
+    if not (request.last(GROUPS.name) and "status" in incoming.titles):  # a new file beats an earlier command's row
+        given += [parameter_named(title, known) for title in incoming.titles]
+    beating = [known[name] for name in given if name]
+    _warn_of_one_beta(beating, model, table, request)
+    unused = {parameter.quantity for parameter in beating}
+    if "theta" not in (*inputs.uses, *model.parameters):
+        unused.add("theta")
+    table = table._replace(values={name: values for name, values in table.values.items() if name not in unused})
+    return populated(model, table, _named_by_group([*words, *incoming.titles, *changes, *request.estimated], known))
+
+
+def _table(path: str, request: Request, incoming: Incoming, known: Mapping[str, Parameter]) -> GroupTable:
+    """Reads the files, and passes on their warnings."""
     flagged = [str(value) for name, value in request.given if name == CONTACTS.name]
     contacts = _settings(";".join(flagged) or incoming.contacts or "")
-    known = _may_differ(model)
     versions = tuple(map(file_version, [path, *(file for _, file in contacts)]))
     reading = request.reading._replace(names=None, sheet=None)  # those describe the table of scenarios
     table, warnings = _read(path, contacts, tuple(known.values()), reading, versions)
     words = [word for word, _ in request.given]
-    is_rescaled = "population" in (*words, *(() if GROUPS.name in words else incoming.titles))
+    is_rescaled = "population" in words or ("population" in incoming.titles and GROUPS.name not in words)
     for warning in warnings:
         if not (is_rescaled and warning.endswith(RESCALING)):
             request.reporter.warn(warning)
+    return table
 
-    given = [flagged_parameter(word, known) for word in words]
-    if not (request.last(GROUPS.name) and "status" in incoming.titles):  # a new file beats an earlier command's row
-        given += [parameter_named(title, known) for title in incoming.titles]
-    unused = {known[name].quantity for name in given if name}
-    if "theta" not in (*inputs.uses, *model.parameters):
-        unused.add("theta")
-    for name in given:
-        if name and known[name].spells == model.transmission and model.transmission in table.values:
-            request.reporter.warn(f"{name} sets one beta for all groups, so that column of --groups is not used.")
-    table = table._replace(values={name: values for name, values in table.values.items() if name not in unused})
-    return populated(model, table, _named_by_group([*words, *incoming.titles, *changes, *request.estimated], known))
+
+def _warn_of_one_beta(given: Iterable[Parameter], model: Model, table: GroupTable, request: Request) -> None:
+    for one in given:
+        if one.spells == model.transmission and model.transmission in table.values:
+            request.reporter.warn(f"{one.name} sets one beta for all groups, so that column of --groups is not used.")
 
 
 def _may_differ(model: Model) -> dict[str, Parameter]:

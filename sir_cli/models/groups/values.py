@@ -1,45 +1,15 @@
-"""The groups of a model, and the names of their parts, such as I[65+]."""
+"""The groups of a model, and what its parameters and expressions come to in each."""
 
 import math
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 from sir_cli.engine import Numbers
-from sir_cli.models.group_table import GroupTable
-from sir_cli.parameters import Parameter
-from sir_cli.rows import MISSING
-
-GROUPS = Parameter(
-    "groups",
-    "A table with a row per age, region or risk group: its name, its population, and any parameters.",
-    text=True,
-    required=True,
-    metavar="FILE",
-)
-CONTACTS = Parameter(
-    "contacts",
-    "A matrix whose row i, column j is the daily contacts that one person of group i has with group j; beta is then "
-    "per contact. NAME=FILE repeats, for settings such as school.",
-    text=True,
-    occasional=True,
-    metavar="FILE",
-)
-GROUP = Parameter("group", "The group whose results a row shows.", text=True, occasional=True)
-
-SIZE = "(size)"  # the people of a group at the start
-IN_GROUP = re.compile(r"([^\W\d]\w*)\[([^\[\]]*)\]")
-
-
-def in_group(name: str, key: str | None) -> str:
-    """Without a key, the name stands for all groups together."""
-    return name if key is None else f"{name}[{key}]"
-
-
-def split_group(name: str) -> tuple[str, str | None]:
-    """The inverse of `in_group`."""
-    whole, bracket, key = name.removesuffix("]").partition("[")
-    return (whole, key) if bracket and name.endswith("]") else (name, None)
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
+from sir_cli.models.groups import in_group
+from sir_cli.models.groups.table import GroupTable
+from sir_cli.rows import MISSING, ZERO
 
 
 class Groups:
@@ -76,12 +46,16 @@ class Groups:
             return ()
         return self.shares if name in self.additive else (1.0,) * len(self)
 
+    def shares_by_part(self, name: str) -> dict[str, float]:
+        """Empty for a parameter that does not differ by group."""
+        return dict(zip(self.parts(name), self.offset_shares(name), strict=True)) if name in self.varying else {}
+
     def filled(self, values: Mapping[str, Numbers]) -> dict[str, Numbers]:
         """With the value for all groups wherever one has none of its own."""
         return dict(values) | {
             part: values.get(part, MISSING).fill(values[name] * share)
             for name in self.varying
-            for part, share in zip(self.parts(name), self.offset_shares(name), strict=True)
+            for part, share in self.shares_by_part(name).items()
         }
 
     def as_everyone(
@@ -93,3 +67,27 @@ class Groups:
         return dict(values) | {
             name: x * scale if name in self.additive or name in counts else x for name, x in own.items()
         }
+
+    def within(
+        self, expression: Expression, key: str, compartments: Collection[str], people: Sequence[str]
+    ) -> Expression:
+        """The same quantity in one group."""
+        names = names_in(expression)
+        own: dict[str, Expression] = {
+            name: in_group(name, key) for name in names if name in compartments or name in self.varying
+        }
+        own["population"] = ("*", "population", self.shares[self.positions[key]])
+        if "N" in names:
+            own["N"] = sum_of(in_group(name, key) for name in people)
+        return substitute(expression, own)
+
+    def mean_of(
+        self, expression: Expression, scope: Mapping[str, Numbers], compartments: Collection[str], people: Sequence[str]
+    ) -> Numbers:
+        """Its value if everyone were like one group, averaged over the groups by their sizes."""
+        value = ZERO
+        for position, share in enumerate(self.shares):
+            if share:
+                own = self.as_everyone(scope, position, compartments)
+                value = value + share * evaluate(expression, own | {"N": evaluate(sum_of(people), own)})
+        return value

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from sir_cli.models.group_table import Matrix
+from sir_cli.models.groups.table import Matrix
 
 # Two groups' reports of each other often differ by some tens of per cent, so a smaller gain may be the survey's noise.
 _PLAIN_GAIN = math.log(1.5)

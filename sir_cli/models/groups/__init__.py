@@ -1,0 +1,33 @@
+"""The flags for groups, and the names of their parts, such as I[65+]. A run without groups loads only this file."""
+
+from sir_cli.parameters import Parameter
+
+GROUPS = Parameter(
+    "groups",
+    "A table with a row per age, region or risk group: its name, its population, and any parameters.",
+    text=True,
+    required=True,
+    metavar="FILE",
+)
+CONTACTS = Parameter(
+    "contacts",
+    "A matrix whose row i, column j is the daily contacts that one person of group i has with group j; beta is then "
+    "per contact. NAME=FILE repeats, for settings such as school.",
+    text=True,
+    occasional=True,
+    metavar="FILE",
+)
+GROUP = Parameter("group", "The group whose results a row shows.", text=True, occasional=True)
+
+SIZE = "(size)"  # the people of a group at the start
+
+
+def in_group(name: str, key: str | None) -> str:
+    """Without a key, the name stands for all groups together."""
+    return name if key is None else f"{name}[{key}]"
+
+
+def split_group(name: str) -> tuple[str, str | None]:
+    """The inverse of `in_group`."""
+    whole, bracket, key = name.removesuffix("]").partition("[")
+    return (whole, key) if bracket and name.endswith("]") else (name, None)

@@ -1,0 +1,147 @@
+"""The next-generation matrix of a model with groups, which has a block for each pair of them."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from sir_cli.arrays import Floats, as_array, as_column
+from sir_cli.engine import Numbers
+from sir_cli.models.evaluation import evaluate, value_and_slopes
+from sir_cli.models.groups import SIZE, split_group
+from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, mixing_of, portion
+from sir_cli.models.groups.values import Groups
+from sir_cli.models.linearisation import Linearised, Matrix
+from sir_cli.models.model import Model, total
+from sir_cli.models.spectra import largest_eigenvalues, times_spent
+from sir_cli.rows import ONE
+
+Scope = Mapping[str, Numbers]
+Linearise = Callable[[Model, Scope], Linearised]
+
+
+def by_group(groups: Groups, scope: Scope, name: str, rows: int) -> Floats:
+    """A row for each scenario, and a column for each group."""
+    parts = groups.parts(name)
+    if parts[0] not in scope:
+        return np.broadcast_to(as_array(scope[name])[:, None], (rows, len(groups)))
+    table = np.empty((rows, len(groups)))
+    for position, part in enumerate(parts):
+        table[:, position] = as_array(scope[part])
+    return table
+
+
+def contact_matrices(groups: Groups, scope: Scope, sizes: Floats) -> Floats:
+    """A matrix for each scenario."""
+    rows, count = sizes.shape
+    if not groups.table.contacts:
+        return np.broadcast_to((sizes / sizes.sum(axis=1, keepdims=True))[:, None, :], (rows, count, count))
+    contacts = np.zeros((rows, count, count))
+    for name, matrix in _matrices(groups).items():
+        contacts += as_array(scope[name])[:, None, None] * matrix if name else matrix
+    return contacts
+
+
+@lru_cache(maxsize=8)
+def _matrices(groups: Groups) -> dict[str | None, Floats]:
+    return {name: np.array(matrix) for name, matrix in groups.table.contacts.items()}
+
+
+@lru_cache(maxsize=32)
+def _local_model(model: Model, groups: Groups) -> Model:
+    """One group, in which each channel counts as one more kind of case."""
+    mixing = mixing_of(model, groups)
+    return model.changed(flows=mixing.flows, infected=(*model.infected, *mixing.channels), groups=None)
+
+
+def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, Floats]:
+    """Whatever a group's rates may name that differs by group or by scenario."""
+    by_part = [name for name in (*model.compartments, *groups.varying) if groups.parts(name)[0] in scope]
+    by_scenario = [name for name, column in scope.items() if len(column) > 1 and split_group(name)[1] is None]
+    tables = {name: by_group(groups, scope, name, rows) for name in (*by_part, *by_scenario)}
+    tables |= {SHARE: np.array(groups.shares), SCALE: np.array(groups.scales)}
+    tables[SIZE] = by_group(groups, scope, "population", rows) * groups.shares
+    for name in model.compartments:
+        everyone = tables[name].sum(axis=1, keepdims=True)
+        tables[portion(name)] = np.where(everyone > 0, tables[name] / everyone, groups.shares)
+    return tables
+
+
+class Blocks:
+    """The arrays here run over scenarios, then groups, then the infected compartments."""
+
+    def __init__(self, model: Model, groups: Groups, scope: Scope, rows: int) -> None:
+        self._shape = rows, len(groups)
+        self._is_peopled = np.array(groups.shares) > 0
+        self._places = {name: place for place, name in enumerate(model.infected)}
+        self._local = _local_model(model, groups)
+        self._scope = dict(scope)  # its columns have an entry for each group of each scenario, or one for all
+        self._scope |= {name: self._column(table) for name, table in _tables(model, groups, scope, rows).items()}
+        self._scope["N"] = total(model.people, self._scope)
+        self._channels: dict[str, tuple[Floats, Floats]] = {}  # who meets whom, and what each case adds
+        contacts = contact_matrices(groups, scope, self._table(self._scope["N"]))
+        for name, channel in mixing_of(model, groups).channels.items():
+            self._add_channel(name, channel, contacts)
+
+    def _add_channel(self, name: str, channel: Channel, contacts: Floats) -> None:
+        """Without heads to divide by, it is a sum that all groups share."""
+        cases, heads = channel
+        value, slopes = value_and_slopes(cases, tuple(self._places), self._scope)
+        count = ONE if heads is None else evaluate(heads, self._scope)
+        per_head = self._table((count > 0).where(1 / count, 0))
+        meets = np.ones_like(contacts) if heads is None else contacts
+        self._channels[name] = meets, self._vectors(slopes) * per_head[..., None]
+        self._scope[name] = self._column((meets @ (self._table(value) * per_head)[..., None])[..., 0])
+
+    def _column(self, table: Floats) -> Numbers:
+        return as_column(np.broadcast_to(table, self._shape).ravel())
+
+    def _table(self, column: Numbers) -> Floats:
+        """An empty group adds nothing, whatever its rates come to."""
+        values = as_array(column)
+        return np.where(
+            self._is_peopled, values.reshape(self._shape) if len(values) > 1 else np.full(self._shape, values[0]), 0
+        )
+
+    def _vectors(self, by_compartment: Mapping[str, Numbers]) -> Floats:
+        vectors = np.zeros((*self._shape, len(self._places)))
+        for name, column in by_compartment.items():
+            vectors[..., self._places[name]] = self._table(column)
+        return vectors
+
+    def _within(self, matrix: Matrix) -> Floats:
+        """Each group's own block."""
+        return np.stack([self._into(matrix, name) for name in self._places], axis=-1)
+
+    def _into(self, matrix: Matrix, cause: str) -> Floats:
+        return self._vectors({row: values for (row, column), values in matrix.items() if column == cause})
+
+    def _whole(self, matrix: Matrix, rows: list[int], after: Floats) -> Floats:
+        """These rows of the matrix for all groups, times a matrix that has only the blocks `after`."""
+        scenarios, count = self._shape
+        whole = np.zeros((scenarios, count, len(rows), count, after.shape[-1]))
+        for name, (meets, per_case) in self._channels.items():
+            sent = (per_case[..., None, :] @ after)[:, None, None, :, 0, :]
+            whole += self._into(matrix, name)[..., rows, None, None] * meets[:, :, None, :, None] * sent
+        own = self._within(matrix)[..., rows, :] @ after
+        whole[:, range(count), :, range(count), :] += own.transpose(1, 0, 2, 3)
+        return whole.reshape(scenarios, count * len(rows), -1)
+
+    def radii(self, linearised: Linearise) -> Floats:
+        infections, losses = linearised(self._local, self._scope)
+        if not infections:
+            return np.zeros(self._shape[0])
+        count, kinds = self._shape[1], len(self._places)
+        entries, identity = sorted({self._places[row] for row, _ in infections}), np.eye(kinds)
+        blocks = np.where(self._is_peopled[:, None, None], self._within(losses), identity)
+        if all(column in self._places or not values.any() for (_, column), values in losses.items()):
+            spent, endless = times_spent(blocks.reshape(-1, kinds, kinds))
+            generations = self._whole(infections, entries, spent.reshape(blocks.shape)[..., entries])
+            endless = np.asarray(endless.reshape(self._shape).any(axis=1))
+        else:  # vectors or water carry infection from group to group
+            each = np.broadcast_to(identity, blocks.shape)
+            empty = np.diag(np.repeat(~self._is_peopled, kinds))
+            spent, endless = times_spent(self._whole(losses, list(range(kinds)), each) + empty)
+            entered = [group * kinds + entry for group in range(count) for entry in entries]
+            generations = self._whole(infections, entries, each) @ spent[..., entered]
+        return np.where(endless, np.inf, largest_eigenvalues(generations))
