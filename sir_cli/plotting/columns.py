@@ -11,7 +11,7 @@ from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute
-from sir_cli.models.groups.brackets import IN_GROUP
+from sir_cli.models.groups.brackets import IN_GROUP, with_plain_names
 from sir_cli.names import find_name
 from sir_cli.notation import parse_number
 from sir_cli.tables.chunks import Chunk
@@ -30,16 +30,12 @@ def _is_one_name(word: str) -> bool:
 
 
 def _parse(text: str, header: list[str]) -> Expression:
-    """A name such as I[65+] may hold any sign, so it is parsed under a plain one."""
-    names: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
+    def column(match: re.Match[str]) -> str:
         if match[0] not in header:
             raise InputError(f"there is no column {quoted(match[0])}. {suggest(match[0], header)}")
-        names[plain := f"_group_{len(names)}_"] = match[0]
-        return plain
+        return match[0]
 
-    plain_text = IN_GROUP.sub(stand_in, text)
+    plain_text, names = with_plain_names(text, column)
     return substitute(parse_expression(plain_text, [*header, *names]), names)
 
 

@@ -55,16 +55,11 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
     results = _results(table, layout, options)
     chosen_axes = _chosen_axes(table, options)
     result_names, axis_names = [result.label for result in results], [axis.label for axis in chosen_axes]
-    axes = [axis for axis in chosen_axes if axis.label != GROUP]  # which is read as text
     chosen = [*axis_names, *filter(None, (options.panels_by, options.colour_by))]
     inputs = [name for name in layout.inputs if name not in (*chosen, *result_names)]
     if STATUS not in table.header and not (options.y or options.z):  # the result was chosen among the numbers
         warn_of_spoilt_columns(table, first, table.header[1:], warn)
-    numeric_axes = [axis.label for axis in axes]
-    others = [
-        name for name in (*inputs, *chosen, STATUS, UNANSWERED) if name in table.header and name not in numeric_axes
-    ]
-    columns = _read(table, layout, [*axes, *results], others)
+    columns = _read(table, layout, chosen_axes, results, [*inputs, *chosen])
     for name in chosen:
         if name not in columns:
             raise InputError(f"{printable(name)} has too many different values to sort the rows by.")
@@ -72,10 +67,8 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
     drawn = [] if options.z or options.contours else drawn_inputs(columns, [*chosen, *inputs], layout)
     unswept = {*drawn, *quantile_inputs(columns, inputs)}
     inputs = [name for name in inputs if name not in unswept]
-    swept = [
-        *chosen,
-        *sorted(independent(columns, [name for name in chosen if name not in drawn], inputs), key=table.header.index),
-    ]
+    also_swept = independent(columns, [name for name in chosen if name not in drawn], inputs)
+    swept = [*chosen, *sorted(also_swept, key=table.header.index)]
     if not (swept or drawn):
         raise InputError(
             f"nothing varies in {table.name}, so there is no picture. Pipe a single scenario through sir simulate, or "
@@ -127,7 +120,13 @@ def _chosen_axes(table: Table, options: PlotOptions) -> list[Quantity]:
     return [Quantity(table, word, flag) for flag, word in words.items() if word]
 
 
-def _read(table: Table, layout: SummaryLayout, chosen: list[Quantity], inputs: list[str]) -> dict[str, SummaryColumn]:
+def _read(
+    table: Table, layout: SummaryLayout, axes: list[Quantity], results: list[Quantity], others: list[str]
+) -> dict[str, SummaryColumn]:
+    numeric_axes = [axis for axis in axes if axis.label != GROUP]  # a group is read as text
+    chosen = [*numeric_axes, *results]
+    axis_names = [axis.label for axis in numeric_axes]
+    inputs = [name for name in (*others, STATUS, UNANSWERED) if name in table.header and name not in axis_names]
     numbers = [Quantity(table, name) for name in inputs if name in layout.numeric]
     taken = [*layout.numeric, *(quantity.label for quantity in chosen)]
     texts = [name for name in inputs if name not in taken]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression, substitute
 from sir_cli.models.groups import in_group
-from sir_cli.models.groups.brackets import IN_GROUP
+from sir_cli.models.groups.brackets import IN_GROUP, with_plain_names
 from sir_cli.notation import parse_number
 
 MOST_CHANGES = 100_000
@@ -78,14 +78,8 @@ def parse_changes(text: str) -> tuple[Piece, ...]:
 
 
 def _piece(text: str) -> Piece:
-    """A name such as I[65+] may hold any sign, so it is parsed under a plain one."""
-    names: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        names[plain := f"_group_{len(names)}_"] = in_group(match[1], match[2].strip())
-        return plain
-
-    piece = _plain_piece(IN_GROUP.sub(stand_in, text), text)
+    plain, names = with_plain_names(text, lambda match: in_group(match[1], match[2].strip()))
+    piece = _plain_piece(plain, text)
     if not names:
         return piece
     begin, end, every = piece.timing
