@@ -170,3 +170,22 @@ class TestHelp:
         first_result = min(header.index(name) for name in listed if name in header and name != "baseline_beta")
         if line != FIT:  # its estimates stand among the parameters
             assert {name for name in header[first_result:] if not name.startswith("final_")} <= set(listed)
+
+    @pytest.mark.parametrize(
+        "line",
+        [
+            "simulate --summary --gamma 0.1",
+            "vaccinate --summary --gamma 0.1 --nu 0.01",
+            "capacity --gamma 0.1 --theta 0.1",
+            "beta-star --gamma 0.1 --theta 0.1",
+            "analyze --gamma 0.1",
+            "converge --gamma 0.1 --dt 1 --days 5",
+        ],
+    )
+    def test_the_columns_that_flags_add_are_written(self, line):
+        listed = ", ".join(RESULT_COLUMNS[line.split()[0]]["Columns that flags add"]).split(", ")
+        line += " --beta 'uniform(0.2,0.3)' --draws 3 --seed 1"
+        if "group" in listed:
+            Path("groups.csv").write_text("group,population\na,6000\nb,4000\n")
+            line += " --groups groups.csv --by-group --set data_end=5 --ahead 3"
+        assert set(listed) <= {*sir(line).header, *sir(f"{line} --quantiles 50%").header}

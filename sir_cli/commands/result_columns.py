@@ -19,9 +19,25 @@ _SUMMARY = {
     **_STATUS,
 }
 _TITLE, _SUMMARY_TITLE = "Result columns", "Result columns with --summary"
+_DRAW = {"draw, draws": "With --draws: the draw's number, and how many there are."}
+_QUANTILE = {"quantile": "With --quantiles: which of them the row holds."}
+_UNCERTAIN = {
+    **_DRAW,
+    **_QUANTILE,
+    "unanswered": "With --quantiles of draws: how many draws have no answer, and are left out.",
+}
+_BY_GROUP_AND_AHEAD = {
+    "group": "With --by-group: whose results the row shows.",
+    "ahead, data_end": "With --ahead: how many days are judged, and the day from which they count.",
+}
+_ADDED_TITLE = "Columns that flags add"
 
 RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
-    "simulate": {_TITLE: _COURSE | _ON_REQUEST, _SUMMARY_TITLE: _SUMMARY},
+    "simulate": {
+        _TITLE: _COURSE | _ON_REQUEST,
+        _SUMMARY_TITLE: _SUMMARY,
+        _ADDED_TITLE: _BY_GROUP_AND_AHEAD | _UNCERTAIN,
+    },
     "capacity": {
         _TITLE: {
             "exceeded": "Whether more people ever need a bed than there are beds.",
@@ -32,7 +48,8 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "probability_exceeded": "With a random method: the share of runs with too few beds. Columns ending in "
             "_low and _high give its 95% interval.",
             **_STATUS,
-        }
+        },
+        _ADDED_TITLE: _BY_GROUP_AND_AHEAD | _UNCERTAIN,
     },
     "beta-star": {
         _TITLE: {
@@ -40,7 +57,8 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "baseline_beta": "With --beta: that rate.",
             "reduction": "With --beta: the share by which it must fall to reach beta_star.",
             **_STATUS,
-        }
+        },
+        _ADDED_TITLE: _UNCERTAIN,
     },
     "fit": {
         _TITLE: {
@@ -55,6 +73,17 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
         "Result columns with --curve": {
             "t, date": "The time, and the date if the data have dates.",
             "observed_I, fitted_I": "The data and the curve: one such pair for each thing observed.",
+            "fitted_I_low, fitted_I_high": "With --draws, or --bootstrap and --forecast: the 95% band in which a "
+            "count should fall.",
+            "beta_t": "With --beta-every: beta at that time.",
+            "rt": "With --beta-every or --draws: the reproduction number at that time.",
+            "rt_low, rt_high": "With --draws: its 95% band.",
+        },
+        _ADDED_TITLE: {
+            "data_end": "With --draws or --beta-every: the day of the last data, counted from start.",
+            "at": "With --beta-every: the later values of beta, as changes.",
+            **_DRAW,
+            **_QUANTILE,
         },
     },
     "optimize": {
@@ -63,7 +92,11 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "peak_hospitalized, days_exceeded": "With --theta, or a goal that uses the beds: the results of capacity.",
             "objective": "The value of an objective that is an expression.",
             "status": "ok; infeasible if no choice meets the conditions; or why no trial has an answer.",
-        }
+        },
+        _ADDED_TITLE: {
+            "quantile": "With --quantiles: the one that is judged.",
+            "draws": "With distributions: how many draws each trial is judged on.",
+        },
     },
     "sensitivity": {
         _TITLE: {
@@ -88,6 +121,7 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "percent_infected_n, percent_infected_m": "The percentage of each group that has been infected.",
             **_SUMMARY,
         },
+        _ADDED_TITLE: _BY_GROUP_AND_AHEAD | _UNCERTAIN,
     },
     "vaccinate": {
         _TITLE: {**_COURSE, "V": "The vaccinated.", **_ON_REQUEST},
@@ -97,6 +131,7 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "doses_per_averted": "The first of these divided by the second.",
             **_SUMMARY,
         },
+        _ADDED_TITLE: _BY_GROUP_AND_AHEAD | _UNCERTAIN,
     },
     "analyze": {
         _TITLE: {
@@ -109,7 +144,8 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "total_infected, attack_rate": "All infections, in people and as a share of the population.",
             "s_hat, i_hat": "S and I at the start, as fractions of the population times R0.",
             **_STATUS,
-        }
+        },
+        _ADDED_TITLE: _UNCERTAIN,
     },
     "converge": {
         _TITLE: {
@@ -123,6 +159,7 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "t": _COURSE["t"],
             "diff_S, diff_I, diff_R": "The gap in each compartment at that time.",
         },
+        _ADDED_TITLE: _UNCERTAIN,
     },
     "check": {
         _TITLE: {"row, column": "Where a cell differs.", "expected, actual": "What it should hold, and what it holds."},
