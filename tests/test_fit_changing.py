@@ -216,3 +216,25 @@ class TestPosterior:
         low, high = stats.poisson(means[41]).interval(0.95)
         assert np.mean(ends) == approx(means[41], rel=0.005)
         assert 0.95 < np.diff(ends)[0] / (high - low) < 1.4  # the curve is a little uncertain too
+
+
+class TestPipedOn:
+    def test_python_runs_draws_as_a_pipe_does(self):
+        data = {"day": range(1, 43), "cases": np.random.default_rng(5).poisson(CASES)}
+        flags = {"population": 1e6, "gamma": GAMMA, "beta_every": 7, "loss": "poisson", "draws": 50, "seed": 1}
+        draws = sir_cli.fit(data, observe={"incidence": "cases"}, **flags)
+        draws.to_csv("draws.csv")
+        piped = sir("capacity draws.csv --theta 0.1 --ahead 7 --quantiles 0.1,0.9").column("peak_hospitalized")
+        assert list(sir_cli.capacity(draws, theta=0.1, ahead=7, quantiles=[0.1, 0.9])["peak_hospitalized"]) == piped
+
+    @pytest.mark.parametrize("command", ["simulate --r0 2 --days 50", "beta-star --theta 0.1 --beds 1e4 --days 50"])
+    def test_a_new_beta_would_replace_only_the_first(self, command):
+        row = sir(f"fit {FLAGS} --loss log", table(cases=CASES)).out
+        assert "only the first" in sir(command, row, code=None).err
+        assert sir("simulate --days 50", row).err == ""
+
+    def test_beds_that_start_empty_after_a_late_start(self):
+        line, beds = f"fit {FLAGS} --loss log --from 15", "--theta 0.1 --stay 12"
+        data = table(cases=CASES)
+        assert "beds start empty" in sir(f"simulate --ahead 1 {beds}", sir(line, data).out).err
+        assert sir("simulate --ahead 1", sir(f"{line} {beds}", data).out).err == ""

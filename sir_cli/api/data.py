@@ -1,11 +1,13 @@
-"""Turns the data that `fit` and `check` are given into a table."""
+"""Turns the data or the scenarios that a function is given into a table."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
 from sir_cli.api.results import Results, Trajectory
+from sir_cli.engine import format_number
 from sir_cli.errors import InputError
 from sir_cli.reporting import Reporter
+from sir_cli.rows import Cell
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import Table, open_table, parse_names, table_of
 
@@ -29,7 +31,13 @@ def listed_names(names: Sequence[str] | None) -> str | None:
 def _table_of_values(data: Mapping[str, Iterable[object]] | Results | Trajectory) -> Table:
     if isinstance(data, Results | Trajectory):
         rows = list(data)
-        return table_of({name: [row[name] for row in rows] for name in data.columns})
+        return table_of({name: [_as_printed(row[name]) for row in rows] for name in data.columns})
     if not hasattr(data, "items"):
         raise InputError("the data must be a file's path, or a mapping from names to columns.")
     return table_of(dict(data.items()))
+
+
+def _as_printed(cell: Cell) -> Cell:
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return format_number(cell) if isinstance(cell, float) else cell

@@ -7,6 +7,7 @@ from sir_cli.analyses import capacity as beds
 from sir_cli.analyses import closed_forms, convergence, simulation, threshold
 from sir_cli.analyses.answer import Answer
 from sir_cli.api.arguments import Argument, has_sweep, make_request, positive
+from sir_cli.api.data import Data, as_table
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.errors import NoAnswerError
 from sir_cli.reporting import Reporter
@@ -24,14 +25,23 @@ def _strict(request: Request) -> Request:
     return request if request.allow_unstable else request._replace(reporter=_Strict())
 
 
-def _results(answer: Answer, parameters: Mapping[str, Argument]) -> Results:
-    return Results._collect(answer, sweep=has_sweep(parameters))
+def _results(answer: Answer, parameters: Mapping[str, Argument], scenarios: Data | None = None) -> Results:
+    return Results._collect(answer, sweep=scenarios is not None or has_sweep(parameters))
+
+
+def _over(scenarios: Data | None, request: Request) -> Request:
+    """With a table of scenarios, as a pipe would bring it."""
+    if scenarios is None:
+        return request
+    return request._replace(table=as_table(scenarios, request.reading, request.reporter), typed=True)
 
 
 class _Simulator(Protocol):
     @overload
     def __call__(
         self,
+        scenarios: Data | None = None,
+        /,
         *,
         summary: Literal[False] = False,
         every: float | None = None,
@@ -43,6 +53,8 @@ class _Simulator(Protocol):
     @overload
     def __call__(
         self,
+        scenarios: Data | None = None,
+        /,
         *,
         summary: Literal[True],
         every: None = None,
@@ -56,6 +68,8 @@ def _simulator(name: str, inputs: Inputs, description: str, own_flags: tuple[str
     """`simulate`, `two_group` and `vaccinate` differ only in their model."""
 
     def function(
+        scenarios: Data | None = None,
+        /,
         *,
         summary: bool = False,
         every: float | None = None,
@@ -63,12 +77,12 @@ def _simulator(name: str, inputs: Inputs, description: str, own_flags: tuple[str
         quantiles: Sequence[float] | None = None,
         **parameters: Argument,
     ) -> Trajectory | Results:
-        request = make_request({**parameters, "quantiles": quantiles}, own_flags)
+        request = _over(scenarios, make_request({**parameters, "quantiles": quantiles}, own_flags))
         answer = simulation.simulate(
             request if summary else _strict(request), inputs, summary, positive("every", every)
         )
         return (
-            Results._collect(answer, columns, has_sweep(parameters))
+            Results._collect(answer, columns, scenarios is not None or has_sweep(parameters))
             if summary
             else Trajectory._collect(answer, columns)
         )
@@ -83,19 +97,19 @@ two_group = _simulator("two_group", simulation.TWO_GROUPS, "Runs two groups.", (
 vaccinate = _simulator("vaccinate", simulation.VACCINATION, "Runs an epidemic with vaccination.", ("nu", "policy"))
 
 
-def capacity(**parameters: Argument) -> Results:
+def capacity(scenarios: Data | None = None, /, **parameters: Argument) -> Results:
     """Whether, when and for how long theta·I exceeds the beds."""
-    return _results(beds.capacity(make_request(parameters)), parameters)
+    return _results(beds.capacity(_over(scenarios, make_request(parameters))), parameters, scenarios)
 
 
-def beta_star(**parameters: Argument) -> Results:
+def beta_star(scenarios: Data | None = None, /, **parameters: Argument) -> Results:
     """The largest beta that never exceeds the beds."""
-    return _results(threshold.beta_star(make_request(parameters)), parameters)
+    return _results(threshold.beta_star(_over(scenarios, make_request(parameters))), parameters, scenarios)
 
 
-def analyze(**parameters: Argument) -> Results:
+def analyze(scenarios: Data | None = None, /, **parameters: Argument) -> Results:
     """SIR's closed forms."""
-    return _results(closed_forms.analyze(make_request(parameters)), parameters)
+    return _results(closed_forms.analyze(_over(scenarios, make_request(parameters))), parameters, scenarios)
 
 
 @overload

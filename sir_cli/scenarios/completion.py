@@ -50,6 +50,10 @@ class Completer:
         self._drop_unused_ahead(draft.values, given)
         columns = self._source.columns
         warn_of_slips(draft, self._source.grid, columns is not None and columns.is_summary)
+        if columns is not None and "loss" in columns.carried:  # the row of a fit
+            from sir_cli.scenarios.fitted_rows import warn_if_beds_start_empty
+
+            warn_if_beds_start_empty(draft)
         changes = self._changes(given, draft, locate)
         if TRANSMISSION not in self._inputs.optional:
             _check_baseline(draft)

@@ -1,7 +1,7 @@
 """What a user asks for, and what a command needs to be told."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sir_cli.models.add_ons import has_groups
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
@@ -12,6 +12,9 @@ from sir_cli.reporting import Reporter
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.tables.read_options import ReadOptions
 
+if TYPE_CHECKING:
+    from sir_cli.tables.reading import Table
+
 Value = str | Sequence[float]  # as typed, or the numbers themselves
 SCHEDULE = "(schedule)"  # stands among the parameters for a file of changes
 
@@ -20,6 +23,7 @@ class Request(NamedTuple):
     given: Sequence[tuple[str, Value]]  # parameters by name, in the order that nests a grid
     reporter: Reporter
     path: str | None = None  # a table of scenarios; "-" is stdin
+    table: "Table | None" = None  # or else one that is open already
     may_read_stdin: bool = False  # if a required parameter is not given
     reading: ReadOptions = ReadOptions()
     threads: int | None = None

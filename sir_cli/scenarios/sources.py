@@ -19,6 +19,8 @@ def open_source(request: Request, inputs: Inputs) -> Source:
 
 def find_table(request: Request, inputs: Inputs) -> "Table | None":
     """Stdin is touched only when it is named, or when nothing else could give a required parameter."""
+    if request.table is not None:
+        return request.table
     unheard = request._replace(reporter=Silent())  # a table may yet name another model
     missing = [] if request.path else lacking(request, inputs, choose_model(unheard, inputs))
     if request.path is None and not missing:

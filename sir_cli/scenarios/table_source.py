@@ -14,6 +14,7 @@ from sir_cli.rows import ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.cells import distribution_rows, numbers_in, read_rows, texts_in
 from sir_cli.scenarios.draft import disagree
+from sir_cli.scenarios.fitted_rows import warn_if_only_the_first_beta
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.headers import ColumnUses, gives_number, parameter_named
 from sir_cli.scenarios.request import Incoming, Inputs, Request
@@ -43,6 +44,10 @@ class TableSource(Source):
             raise missing_error(missing, request, inputs, table.name)
         self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
         self._warn_of_foreign_theta()
+        if incoming.is_fitted:
+            warn_if_only_the_first_beta(
+                incoming.changes, [*self.grid, *inputs.optional], self._parameters, request.reporter
+            )
         if self.columns.is_summary and "quantile" in table.header and "unanswered" in table.header:
             request.reporter.warn(
                 "the rows are quantiles of draws, taken column by column, so these results are no quantiles. Pipe the "

@@ -67,7 +67,7 @@ class ObservationModel(Protocol):
         """New sets of counts. `inflation` widens an estimated noise by what fitting took out of the residuals."""
 
 
-def student_t95(spare: int) -> float:
+def student_t95(spare: float) -> float:
     """Takes the place of `Z95` where the size of the noise is estimated."""
     return float(special.stdtrit(spare, 0.975))
 

@@ -20,7 +20,9 @@ def draw_sample(smoother: Smoother, loss: ObservationModel, count: int, random: 
     """Each draw has its own size of step, and goes on with steps of that size past the data."""
     sizes = random.choice(STEP_SIZES, count, p=smoother.chances)
     # The noise is estimated too, which turns the normal distribution into Student's t.
-    widening = np.sqrt(smoother.spare / random.chisquare(smoother.spare, count)) if loss.noise_range else np.ones(count)
+    widening = (
+        np.sqrt(smoother.freedom / random.chisquare(smoother.freedom, count)) if loss.noise_range else np.ones(count)
+    )
     moves = np.empty((count, len(smoother.point)))
     for size in np.unique(sizes):
         moves[sizes == size] = _moves(smoother, size, widening[sizes == size], random)

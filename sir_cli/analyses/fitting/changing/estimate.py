@@ -10,7 +10,7 @@ from sir_cli.analyses.fitting.changing.smoothing import Smoother
 from sir_cli.analyses.fitting.curves import Curves
 from sir_cli.analyses.fitting.estimate import Estimate, Uncertainty
 from sir_cli.analyses.fitting.flags import ParameterFlags
-from sir_cli.analyses.fitting.losses import ObservationModel
+from sir_cli.analyses.fitting.losses import ObservationModel, student_t95
 from sir_cli.analyses.fitting.meaning import is_first_cases, is_start
 from sir_cli.analyses.fitting.posing.problem import Problem
 from sir_cli.analyses.fitting.search.guesses import starting_points
@@ -66,7 +66,7 @@ def estimate_changing(
     curves = Curves(problem, outbreak.series)
     loss, smoother = loss_type(curves.counts), Smoother(curves, _level_start(curves, steps), uncertainty.priors)
     has_settled = smoother.settle(loss)
-    intervals = _intervals(smoother)
+    intervals = _intervals(smoother, student_t95(smoother.freedom) if loss.noise_range else Z95)
     code = _judge_search(smoother, intervals, has_settled, warn) or _judge_curve(smoother, loss, warn)
     sample = None
     if uncertainty.draws:
@@ -130,17 +130,17 @@ def _matched_to_first_counts(curves: Curves, point: Floats) -> Floats:
     return np.asarray(np.clip(point + np.nan_to_num(shortfall, posinf=0) * np.array(seeds), *problem.bounds))
 
 
-def _intervals(smoother: Smoother) -> dict[str, Interval]:
-    """Of the values at the start."""
+def _intervals(smoother: Smoother, width: float) -> dict[str, Interval]:
+    """Of the values at the start. They reach `width` standard deviations each way."""
     problem, (_, covariance) = smoother.curves.problem, smoother.given(smoother.step_size)
     own = len(problem.unknowns)
     point, covariance = smoother.point[:own], covariance[:own, :own]
-    ends = point + Z95 * np.outer([-1, 1], np.sqrt(covariance.diagonal()))
+    ends = point + width * np.outer([-1, 1], np.sqrt(covariance.diagonal()))
     intervals = {one.name: Interval(*map(float, one.decode(ends[:, i]))) for i, one in enumerate(problem.unknowns)}
     (centre,), (slope,) = linearised(
         smoother.curves, lambda near: np.log(problem.reproduction_numbers(near))[:, None], point
     )
-    reach = Z95 * math.sqrt(max(slope @ covariance @ slope, 0))
+    reach = width * math.sqrt(max(slope @ covariance @ slope, 0))
     return intervals | {R0: Interval(*map(float, np.exp([centre - reach, centre + reach])))}
 
 

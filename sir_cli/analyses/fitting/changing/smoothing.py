@@ -20,6 +20,8 @@ from sir_cli.parameters import TRANSMISSION
 # The standard deviations of a step that are weighed. Beforehand, they are half-normal with this scale.
 STEP_SIZES, _USUAL_STEP = np.geomspace(1e-3, 2, 34), 0.5
 _VAGUE = 10.0  # the standard deviation of any other logarithm about its first guess, so that each has a best value
+# With a beta for nearly every count, it is the smoothing that bounds the betas, and t's tails would be far too heavy.
+_LEAST_FREEDOM = 8
 _FIRST_STEP_SIZE = 0.2
 _FREE_ROUNDS, _MOST_ROUNDS, _MOST_HALVINGS = 4, 60, 12
 _SETTLED, _ROUGHLY_SETTLED = 0.01, 1.0  # the gain in log-density that a further round promises
@@ -86,6 +88,11 @@ class Smoother:
     @property
     def spare(self) -> float:
         return max(len(self._counts) - self.fitted, 1)
+
+    @property
+    def freedom(self) -> float:
+        """Of Student's t, which allows for the noise being estimated."""
+        return max(self.spare, _LEAST_FREEDOM)
 
     def _choose_noise(self) -> None:
         self.noise = self._loss.noise(self._counts, self.means, self.spare)

@@ -1,0 +1,40 @@
+"""Warns where a command would take a fit's row for something that it is not."""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from sir_cli.parameters import TRANSMISSION, Parameter
+from sir_cli.reporting import Reporter
+from sir_cli.rows import MISSING, first_true
+from sir_cli.scenarios.ahead import SHOWN_FROM
+from sir_cli.scenarios.draft import Draft
+
+_STAYS_TO_FILL = math.log(20)  # after so many, under 5% of those who were in bed at the start are still there
+
+
+def warn_if_only_the_first_beta(
+    changes: Sequence[str], replaced: Collection[str], parameters: Mapping[str, Parameter], reporter: Reporter
+) -> None:
+    """`replaced` are the parameters that flags give, or that the command searches over."""
+    sets_beta = any(name in parameters and parameters[name].quantity == TRANSMISSION for name in replaced)
+    if sets_beta and any(re.search(rf":\s*{TRANSMISSION}\s*=", text) for text in changes):
+        reporter.warn(
+            "in a row of --beta-every, beta is only the first of the fitted values, and the later ones stay as they "
+            "are. To change the days to come, use a window such as --at '70..130:beta*=0.5'."
+        )
+
+
+def warn_if_beds_start_empty(draft: Draft) -> None:
+    """A fit that starts late has recovered people, and so had patients too."""
+    values, census = draft.values, draft.model.census
+    if census is None or not {"recovered", "stay"} <= values.keys() or f"initial_{census}" in draft.given:
+        return
+    filling = _STAYS_TO_FILL * (values["stay"] + values["delay"])
+    is_early = values.get(SHOWN_FROM, MISSING).fill(0) < filling
+    if (row := first_true((values["recovered"] > 0) & is_early)) is not None:
+        draft.reporter.warn(
+            f"the fit starts in mid-epidemic, but the beds start empty, so too few are in use until about day "
+            f"{filling[row]:.0f}. Give --stay and --theta to sir fit itself, which then fills them.",
+            "empty beds",
+        )
