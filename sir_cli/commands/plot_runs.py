@@ -122,21 +122,28 @@ def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
     again = scenarios()
     model, answer = again.model, trajectory(again, _spacing(ends))
     typed = [word for text in options.y for word in re.findall(r"\w+(?:\[.*?\])?", text)]
-    counted = [*ill_columns(model), *rows.get("of", [])] if BEDS in rows else []
     changed = _changed(rows, model.parameters)
-    in_force = [in_force_column(name) for name in changed]
-    asked = [name for name in (*typed, *counted, *in_force) if name in answer.optional and name not in rows]
+    asked = [name for name in (*typed, *_guides(rows, model, changed)) if name in answer.optional and name not in rows]
     names = list(dict.fromkeys([TIME, *model.columns, *asked, SCENARIO]))
     columns = _collect(answer, names, _demand_terms(rows, model))
     parameters = [name for name in rows if name in (*again.parameters, *model.parameters, "theta", BEDS, "of")]
     needed = [*typed, options.colour_by or "", options.panels_by or "", *changed, *_needed_by_changes(rows)]
     for name in _described_by(rows, parameters, needed):
         columns.setdefault(name, [rows[name][int(float(number)) - 1] for number in columns[SCENARIO]])
-    if _is_fit(rows):
-        columns = _data_times(rows, columns) | columns
-    elif options.x != TIME and False not in options.dated:
-        columns = _dates(rows, columns) | columns
+    columns = _time_columns(rows, columns, options) | columns
     return _Run(table_of(columns, table.name), _notes(rows, list(dict.fromkeys([*model.parameters, *_NOTED]))))
+
+
+def _guides(rows: Columns, model: Model, changed: list[str]) -> list[str]:
+    """The columns that show the demand for beds, and when changes are in force."""
+    counted = [*ill_columns(model), *rows.get("of", [])] if BEDS in rows else []
+    return [*counted, *map(in_force_column, changed)]
+
+
+def _time_columns(rows: Columns, columns: Columns, options: PlotOptions) -> Columns:
+    if _is_fit(rows):
+        return _data_times(rows, columns)
+    return _dates(rows, columns) if options.x != TIME and False not in options.dated else {}
 
 
 def _has_groups(rows: Columns) -> bool:

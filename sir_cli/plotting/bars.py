@@ -10,6 +10,7 @@ from sir_cli.plotting.columns import Quantity, caption, join_labels
 from sir_cli.plotting.layout import PARAMETER, RESULT, STATUS, SensitivityLayout
 from sir_cli.plotting.picture import MOST_PANELS, Bar, Panel, Picture, PlotOptions, colours
 from sir_cli.plotting.wording import Wording
+from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
 
 _MOST_ROWS = 10_000
@@ -22,26 +23,17 @@ def draw_bars(table: Table, options: PlotOptions) -> Picture:
     layout, wording = SensitivityLayout(table.header), Wording(None, table.header, None)
     chunk = table.read_all(_MOST_ROWS, "Draw fewer results or scenarios.")
     cells = {name: list(column) for name, column in zip(table.header, chunk.columns, strict=True)}
-    indices = [Quantity(table, word, "--y") for word in options.y or layout.main_indices]
-    if len(indices) > _MOST_INDICES:
-        raise InputError(f"--y: at most {_MOST_INDICES} columns can stand side by side as bars.")
-    names = [index.label for index in indices]
-    numbers = {index.label: index.values(chunk) for index in indices}
-    for name in names:
-        numbers |= {end: Quantity(table, end).values(chunk) for end in layout.interval_of(name)}
-
-    sizes = np.nan_to_num(abs(numbers[names[-1]]), nan=-1).tolist()
+    names, numbers = _indices(table, chunk, layout, options)
     picture = Picture("", wording.axis_of_indices(names), "", [])
     for title, rows in _panel_rows(cells, layout, wording).items():
-        answered = [row for row in rows if any(math.isfinite(numbers[name][row]) for name in names)]
-        if len(answered) < len(rows):
-            picture.notes.append(_gap_note(title, cells, [row for row in rows if row not in answered]))
+        answered = _answered_by_size(rows, [numbers[name] for name in names])
+        if unanswered := [row for row in rows if row not in answered]:
+            picture.notes.append(_gap_note(title, cells, unanswered))
         if len(answered) > _MOST_PARAMETERS:
             picture.notes.append(join_labels(title, f"only the {_MOST_PARAMETERS} largest are drawn."))
-        ranked = sorted(answered, key=lambda row: sizes[row], reverse=True)[:_MOST_PARAMETERS]
         bars = [
             Bar(cells[PARAMETER][row], wording.name(name), *_with_interval(numbers, layout, name, row), colour)
-            for row in ranked
+            for row in answered[:_MOST_PARAMETERS]
             for name, colour in zip(names, colours(len(names)), strict=True)
         ]
         if bars:
@@ -51,6 +43,26 @@ def draw_bars(table: Table, options: PlotOptions) -> Picture:
     if doubts := sorted(set(cells.get(STATUS, [])) - {"ok"}):
         picture.notes.append(f"Some rows have the status {', '.join(doubts)}.")
     return picture
+
+
+def _indices(
+    table: Table, chunk: Chunk, layout: SensitivityLayout, options: PlotOptions
+) -> tuple[list[str], dict[str, Floats]]:
+    """The names of those to draw, and their values together with the ends of their intervals."""
+    indices = [Quantity(table, word, "--y") for word in options.y or layout.main_indices]
+    if len(indices) > _MOST_INDICES:
+        raise InputError(f"--y: at most {_MOST_INDICES} columns can stand side by side as bars.")
+    numbers = {index.label: index.values(chunk) for index in indices}
+    for index in indices:
+        numbers |= {end: Quantity(table, end).values(chunk) for end in layout.interval_of(index.label)}
+    return [index.label for index in indices], numbers
+
+
+def _answered_by_size(rows: list[int], indices: list[Floats]) -> list[int]:
+    """The rows that have any index. The last index ranks them, from the largest down."""
+    sizes = np.nan_to_num(abs(indices[-1]), nan=-1).tolist()
+    answered = [row for row in rows if any(math.isfinite(index[row]) for index in indices)]
+    return sorted(answered, key=lambda row: sizes[row], reverse=True)
 
 
 def _refuse_flags_for_curves(options: PlotOptions) -> None:

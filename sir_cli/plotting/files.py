@@ -81,6 +81,26 @@ def render_file(
     return out.getvalue()
 
 
+def _panel_axes(figure: "Figure", picture: Picture, down: int, across: int) -> list["Axes"]:
+    shares_y = not (picture.own_scales or picture.bars)
+    grid = list(figure.subplots(down, across, sharex=True, sharey=shares_y, squeeze=False).ravel())
+    for axes in grid[len(picture.panels) :]:
+        axes.remove()
+    return grid[: len(picture.panels)]
+
+
+def _draw_panels(figure: "Figure", grid: list["Axes"], picture: Picture) -> dict[str, "Artist"]:
+    """Returns what the legend shows, in its order."""
+    handles: dict[str, Artist] = {}
+    for axes, panel in zip(grid, picture.panels, strict=True):
+        handles |= _draw_panel(axes, panel, picture)
+    for axes, panel in zip(grid, picture.panels, strict=True):
+        handles |= _draw_shades(axes, panel, picture)
+    if picture.z_label:
+        handles |= _paint_heatmaps(figure, grid, picture)
+    return handles
+
+
 def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
     from matplotlib.figure import Figure
 
@@ -91,21 +111,8 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
     below = picture.below
     width, height = inches or (_WITH_A_STRIP if below else (5 + 2.8 * across, 1.8 + tall * down))
     figure = Figure(figsize=(width, height), layout="constrained")
-    shares_y = not (picture.own_scales or picture.bars)
-    if below:
-        grid = [_draw_strip(figure, below, height)]
-    else:
-        grid = list(figure.subplots(down, across, sharex=True, sharey=shares_y, squeeze=False).ravel())
-    for axes in grid[count:]:
-        axes.remove()
-    grid = grid[:count]
-    handles: dict[str, Artist] = {}
-    for axes, panel in zip(grid, picture.panels, strict=True):
-        handles |= _draw_panel(axes, panel, picture)
-    for axes, panel in zip(grid, picture.panels, strict=True):
-        handles |= _draw_shades(axes, panel, picture)
-    if picture.z_label:
-        handles |= _paint_heatmaps(figure, grid, picture)
+    grid = [_draw_strip(figure, below, height)] if below else _panel_axes(figure, picture, down, across)
+    handles = _draw_panels(figure, grid, picture)
     for place, axes in enumerate(grid):
         handles |= _draw_guides(axes, picture)
         _label(

@@ -60,9 +60,7 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
     if STATUS not in table.header and not (options.y or options.z):  # the result was chosen among the numbers
         warn_of_spoilt_columns(table, first, table.header[1:], warn)
     columns = _read(table, layout, chosen_axes, results, [*inputs, *chosen])
-    for name in chosen:
-        if name not in columns:
-            raise InputError(f"{printable(name)} has too many different values to sort the rows by.")
+    _check_sortable(chosen, columns)
 
     drawn = [] if options.z or options.contours else drawn_inputs(columns, [*chosen, *inputs], layout)
     unswept = {*drawn, *quantile_inputs(columns, inputs)}
@@ -78,13 +76,23 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
         arrangement = scatter(columns, drawn, swept, result_names[0], options)
     else:
         arrangement = Arranger([columns[name] for name in swept], result_names, options).arrange()
-    varying = [name for name in inputs if name in columns and layout.is_parameter(name) and columns[name].varies]
+    varying = _varying_parameters(columns, inputs, layout)
     wording = Wording(layout.model, table.header, in_shares=_is_in_shares(columns))
     picture = _Composer(columns, arrangement, result_names, varying, options, wording).picture()
     picture.notes += _explain_gaps(columns, result_names) + unanswered_notes(columns)
     if drawn and not options.x:
         picture.tips += scatter_tips(drawn, arrangement.x)
     return picture
+
+
+def _check_sortable(chosen: list[str], columns: dict[str, SummaryColumn]) -> None:
+    for name in chosen:
+        if name not in columns:
+            raise InputError(f"{printable(name)} has too many different values to sort the rows by.")
+
+
+def _varying_parameters(columns: dict[str, SummaryColumn], inputs: list[str], layout: SummaryLayout) -> list[str]:
+    return [name for name in inputs if name in columns and layout.is_parameter(name) and columns[name].varies]
 
 
 def _is_in_shares(columns: dict[str, SummaryColumn]) -> bool | None:

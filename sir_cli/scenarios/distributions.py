@@ -171,12 +171,16 @@ def _parsed(text: str, parameter: Parameter) -> tuple[Shape, bool]:
     if len(words) != len(family.arguments):
         raise InputError(f"{quoted(text)} needs {len(family.arguments)} number(s). {usage}")
     values = [parse_number(word.replace(",", ".")) for word in words]
+    _check_arguments(text, family, values, usage)
+    marks = {is_percentage(word) for word, value in zip(words, values, strict=True) if value}
+    if parameter.people and True in marks and (False in marks or not family.has_units):
+        raise InputError(f"in {quoted(text)}, write all numbers as people, or all as in uniform(1%,2%).")
+    return family.shape(*values), True in marks and family.has_units
+
+
+def _check_arguments(text: str, family: _Family, values: list[float], usage: str) -> None:
     for argument, value in zip(family.arguments, values, strict=True):
         if argument in family.positive and value <= 0:
             raise InputError(f"in {quoted(text)}, {argument} must be above 0. {usage}")
     if family.arguments == _ENDS and values[0] >= values[1]:
         raise InputError(f"in {quoted(text)}, the lower end must come first. {usage}")
-    marks = {is_percentage(word) for word, value in zip(words, values, strict=True) if value}
-    if parameter.people and True in marks and (False in marks or not family.has_units):
-        raise InputError(f"in {quoted(text)}, write all numbers as people, or all as in uniform(1%,2%).")
-    return family.shape(*values), True in marks and family.has_units

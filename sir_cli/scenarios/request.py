@@ -85,6 +85,9 @@ class Inputs(NamedTuple):
         table |= {name: COMMON[name] for name in COMMON if name in self.uses and name not in model.parameters}
         if self.looks_ahead and _leaves_free((AHEAD.name, LAST_DATA.name), model):
             table |= {one.name: one for one in (LAST_DATA, AHEAD)}
+        return self._with_defaults(table, model)
+
+    def _with_defaults(self, table: dict[str, Parameter], model: Model) -> dict[str, Parameter]:
         for name, default in {**self.defaults, **model.defaults}.items():
             if name in table:
                 table[name] = table[name]._replace(default=default)

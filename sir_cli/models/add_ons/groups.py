@@ -27,22 +27,31 @@ def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
         model = model.with_parameters(COMMON["theta"])
     settings = [Parameter(name, f"The weight of the contacts in {name}.", "1") for name in table.contacts if name]
     model = model.with_parameters(*settings)
-    may_vary = [name for name, one in model.parameters.items() if one not in settings and not _shapes(model, name)]
     if shaping := [name for name in table.values if _shapes(model, name)]:
         raise InputError(f"--groups: {shaping[0]} cannot differ by group. Give it as a flag.")
-    varying = tuple(name for name in may_vary if name in table.values or name in named)
-    factors = tuple(one.name for one in (SUSCEPTIBILITY, INFECTIOUSNESS) if model.parameters[one.name] is one)
-    groups = Groups(table, varying, frozenset(name for name in varying if _adds_up(model, name)), factors)
+    may_vary = [name for name, one in model.parameters.items() if one not in settings and not _shapes(model, name)]
+    groups = _groups(model, table, tuple(name for name in may_vary if name in table.values or name in named))
     parameters: dict[str, Parameter] = {}
     for name, parameter in model.parameters.items():
-        parameters |= _by_group(parameter, groups) if name in varying else {name: parameter}
+        parameters |= _by_group(parameter, groups) if name in groups.varying else {name: parameter}
+    return model.changed(parameters=parameters, defaults=model.defaults | _totals(table, parameters), groups=groups)
+
+
+def _groups(model: Model, table: GroupTable, varying: tuple[str, ...]) -> Groups:
+    additive = frozenset(name for name in varying if _adds_up(model, name))
+    factors = tuple(one.name for one in (SUSCEPTIBILITY, INFECTIOUSNESS) if model.parameters[one.name] is one)
+    return Groups(table, varying, additive, factors)
+
+
+def _totals(table: GroupTable, parameters: Collection[str]) -> dict[str, str]:
+    """The population, and the sum of each column that is none of the model's `parameters` and so gives a start."""
+    everyone = math.fsum(table.sizes)
     totals = {
-        name: _as_typed(math.fsum(counts), math.fsum(table.sizes), name in table.in_percent)
+        name: _as_typed(math.fsum(counts), everyone, name in table.in_percent)
         for name, counts in table.values.items()
         if name not in parameters
     }
-    defaults = model.defaults | totals | {"population": repr(math.fsum(table.sizes))}
-    return model.changed(parameters=parameters, defaults=defaults, groups=groups)
+    return totals | {"population": repr(everyone)}
 
 
 def _as_typed(value: float, people: float, in_percent: bool) -> str:
