@@ -42,14 +42,15 @@ def interval_trial(method, loss, seed):
 
 
 def forecast_trial(loss, seed):
-    """Whether the band holds each of the next counts, from a day between the rise and the fall of the wave."""
+    """The share of the next counts in the band, from a day between a wave's rise and fall; and whether the fit is ok."""
     outbreak, kind, times, counts = noisy_outbreak(loss, seed)
     known = round(len(times) * np.random.default_rng(seed).uniform(0.4, 0.75))
     days = times[known + AHEAD - 1] - times[known - 1]
-    band = outbreak.fit(kind, times[:known], counts[:known], loss=loss, draws=DRAWS, seed=seed, forecast=days)
+    is_ok = outbreak.fit(kind, times[:known], counts[:known], loss=loss).status == "ok"
+    band = outbreak.fit(kind, times[:known], counts[:known], forecast=days, loss=loss, draws=DRAWS, seed=seed)
     low, high = (np.asarray(band[f"fitted_{kind}_{end}"])[known : known + AHEAD] for end in ("low", "high"))
     later = np.maximum(counts[known : known + AHEAD], 0)  # the band is for a count, which is never negative
-    return (low <= later) & (later <= high)
+    return np.mean((low <= later) & (later <= high)), is_ok
 
 
 def is_within(share, count, limits):
@@ -77,11 +78,11 @@ def interval_table(method, run, count):
 
 
 def forecast_table(run, count):
-    print_header("Loss", "Outbreaks", "Next row", f"Row {AHEAD}", f"All {AHEAD} rows")
+    print_header("Loss", "Outbreaks", "In the band", "Fits that are ok", "In their bands")
     for loss in NOISE:
-        shares = np.mean(run(partial(forecast_trial, loss), range(count)), axis=0)
-        print_row(f"`{loss}`", count, shares[0], shares[-1], shares.mean())
-        yield is_within(shares.mean(), count, COVERAGE)
+        held, is_ok = np.array(run(partial(forecast_trial, loss), range(count))).T
+        print_row(f"`{loss}`", count, held.mean(), is_ok.mean(), held[is_ok == 1].mean())
+        yield is_within(held.mean(), count, COVERAGE)
 
 
 def status_table(run, count):

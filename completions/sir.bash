@@ -12,7 +12,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='t S I R scenario incidence rt end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
+        --columns|-c) words='t S I R scenario incidence rt end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status group ahead data_end draw draws quantile unanswered beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -28,7 +28,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='exceeded peak_hospitalized peak_time first_exceeded last_exceeded days_exceeded probability_exceeded status beta gamma theta beds of population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
+        --columns|-c) words='exceeded peak_hospitalized peak_time first_exceeded last_exceeded days_exceeded probability_exceeded status group ahead data_end draw draws quantile unanswered beta gamma theta beds of population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -44,7 +44,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='beta_star baseline_beta reduction status gamma theta beds of population infected recovered beta from_day tolerance days until_infected stable_change at method dt whole_steps rtol runs seed risk model r0'; list=1 ;;
+        --columns|-c) words='beta_star baseline_beta reduction status draw draws quantile unanswered gamma theta beds of population infected recovered beta from_day tolerance days until_infected stable_change at method dt whole_steps rtol runs seed risk model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -62,7 +62,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I population seed recovered at method dt rtol model theta r0'; list=1 ;;
+        --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I fitted_I_low fitted_I_high beta_t rt rt_low rt_high data_end at draw draws quantile population seed recovered method dt rtol model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -94,7 +94,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status peak_hospitalized days_exceeded objective beta gamma theta beds of population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
+        --columns|-c) words='end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status peak_hospitalized days_exceeded objective quantile draws beta gamma theta beds of population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -120,7 +120,7 @@ _sir() {
         --schedule) words=''; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='t s_n i_n r_n s_m i_m r_m S I R scenario incidence rt percent_infected_n percent_infected_m end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status f cn cm mu beta gamma istar population days until_infected stable_change at method dt whole_steps rtol runs seed r0 theta'; list=1 ;;
+        --columns|-c) words='t s_n i_n r_n s_m i_m r_m S I R scenario incidence rt percent_infected_n percent_infected_m end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status group ahead data_end draw draws quantile unanswered f cn cm mu beta gamma istar population days until_infected stable_change at method dt whole_steps rtol runs seed r0 theta'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -136,7 +136,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='t S I R V scenario incidence rt total_vaccinated infections_averted doses_per_averted end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status nu policy doses efficacy beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
+        --columns|-c) words='t S I R V scenario incidence rt total_vaccinated infections_averted doses_per_averted end_time peak_time peak_infected final_S final_I final_R total_infected attack_rate reproduction_number status group ahead data_end draw draws quantile unanswered nu policy doses efficacy beta gamma population infected recovered days until_infected stable_change at method dt whole_steps rtol runs seed model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -148,7 +148,7 @@ _sir() {
     analyze)
         case $previous in
         --model) words=sir; files=1 ;;
-        --columns|-c) words='reproduction_number herd_immunity growth_rate doubling_time stable peak_infected final_S total_infected attack_rate s_hat i_hat status beta gamma population infected recovered at model seed r0'; list=1 ;;
+        --columns|-c) words='reproduction_number herd_immunity growth_rate doubling_time stable peak_infected final_S total_infected attack_rate s_hat i_hat status draw draws quantile unanswered beta gamma population infected recovered at model seed r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
@@ -164,7 +164,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R beta gamma population infected recovered days at dt method target model theta seed r0'; list=1 ;;
+        --columns|-c) words='steps error order round_off status t diff_S diff_I diff_R draw draws quantile unanswered beta gamma population infected recovered days at dt method target model theta seed r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;

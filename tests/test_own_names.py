@@ -30,5 +30,10 @@ def test_at_replaces_the_changes_of_a_model_with_its_own_data_end():
 
 @pytest.mark.parametrize(("cell", "changes"), [("2020-04-01", "9:gamma=0.3"), ("7", "5:beta=0.1;9:gamma=0.3")])
 def test_at_adds_to_a_row_only_if_its_data_end_is_a_days_number(cell, changes):
-    table = f"data_end,at\n{cell},5:beta=0.1\n"
+    table = f"loss,data_end,at\nls,{cell},5:beta=0.1\n"
     assert sir(f"simulate {RATES} --summary --at 9:gamma=0.3", table).row["at"] == changes
+
+
+def test_at_replaces_the_changes_of_a_table_with_a_lone_data_end():
+    done = sir("simulate --beta 0.3 --gamma 0.1 --at 9:gamma=0.3 --summary", "data_end,at\n40,5:beta=0.1\n")
+    assert done.row["at"] == "9:gamma=0.3"

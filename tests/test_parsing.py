@@ -4,7 +4,10 @@ import re
 import sys
 
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
+from sir_cli.commands import parsing
 from sir_cli.commands.catalog import load_command
 from sir_cli.commands.parsing import split_arguments
 from sir_cli.errors import InputError
@@ -33,6 +36,14 @@ def test_flags_keep_their_order_and_values(line, flags, operands):
     assert split(line) == (flags, operands)
 
 
+@given(st.lists(st.sampled_from(["--beta", "-o", "--summary", "-h", "-", "--", "-1", "a.csv", "", "--set", "x=1"])))
+def test_a_plain_line_is_split_as_typer_would(words):
+    command = load_command("simulate")
+    plain = parsing._split_if_plain(words, command)
+    assume(plain is not None)
+    assert plain == parsing._split_by_typer(words, command)
+
+
 def test_a_value_may_be_left_out():
     assert split("--log a.csv --log x", "plot") == ("log:values log:x", ["a.csv"])
 
@@ -54,7 +65,7 @@ def test_a_mistake_is_named(line, message):
 
 
 def test_typer_brings_no_heavy_library():
-    imported = sh(f"{sys.executable} -X importtime -m sir_cli simulate --beta 0.3 --gamma 0.1 --summary").err
+    imported = sh(f"{sys.executable} -X importtime -m sir_cli simulate --beta=0.3 --gamma 0.1 --summary").err
     assert "typer" in imported
     assert not re.search(r"\| +(rich\.console|pydantic)\b", imported)
 

@@ -1,20 +1,42 @@
-"""Splits a command line into flags and operands, through typer's documented interface alone."""
+"""Splits a command line into flags and operands."""
 
 from collections.abc import Iterator
-from inspect import Parameter, Signature
-from typing import Any
-
-import typer
 
 from sir_cli.commands.spec import HELP_FLAG, Command, Flag
 from sir_cli.errors import InputError
 
+Split = tuple[list[tuple[Flag, str]], list[str]]
 
-def split_arguments(command: Command, arguments: list[str]) -> tuple[list[tuple[Flag, str]], list[str]]:
+
+def split_arguments(command: Command, arguments: list[str]) -> Split:
     """Each flag with its value, in the order typed, and the operands."""
     words = _with_bare_values(arguments, command)
+    return _split_if_plain(words, command) or _split_by_typer(words, command)
+
+
+def _by_spelling(command: Command) -> dict[str, Flag]:
+    return {spelling: flag for flag in (*command.flags, HELP_FLAG) for spelling in flag.spellings}
+
+
+def _split_if_plain(words: list[str], command: Command) -> Split | None:
+    """Most lines have each flag and value as a word of its own. Loading typer would take a quarter of their run."""
+    flags, rest = _by_spelling(command), iter(words)
+    given, operands = [], []
+    for word in rest:
+        if word == "-" or not word.startswith("-"):
+            operands.append(word)
+        elif word in flags and (value := next(rest, None) if flags[word].metavar else "") is not None:
+            given.append((flags[word], value))
+        else:
+            return None
+    return given, operands
+
+
+def _split_by_typer(words: list[str], command: Command) -> Split:
+    from sir_cli.commands.typer_parsing import values_and_operands
+
     order = list(_flags_in_order(words, command))
-    values, operands = _parsed(words, list(dict.fromkeys(order)))
+    values, operands = values_and_operands(words, list(dict.fromkeys(order)))
     return [(flag, values[flag].pop(0) if flag.metavar else "") for flag in order], operands
 
 
@@ -29,8 +51,7 @@ def _with_bare_values(arguments: list[str], command: Command) -> list[str]:
 
 def _flags_in_order(words: list[str], command: Command) -> Iterator[Flag]:
     """typer tells neither how repeated flags interleave nor, in a public way, which flag it refuses."""
-    flags = {spelling: flag for flag in (*command.flags, HELP_FLAG) for spelling in flag.spellings}
-    rest = iter(words)
+    flags, rest = _by_spelling(command), iter(words)
     while (word := next(rest, "--")) != "--":
         for spelling, has_more in _spellings_in(word):
             if spelling not in flags:
@@ -53,26 +74,3 @@ def _spellings_in(word: str) -> list[tuple[str, bool]]:
         return [(spelling, bool(equals))]
     letters = word[1:] if word.startswith("-") else ""
     return [(f"-{letter}", place < len(letters)) for place, letter in enumerate(letters, 1)]
-
-
-def _parsed(words: list[str], flags: list[Flag]) -> tuple[dict[Flag, Any], list[str]]:
-    """typer is told only of the flags in use, because declaring each one takes time."""
-    keys = {f"flag{place}": flag for place, flag in enumerate(flags)}
-
-    def receive(context: typer.Context, **values: Any) -> tuple[dict[Flag, Any], list[str]]:
-        return {keys[key]: value for key, value in values.items()}, context.args
-
-    context = Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context)
-    parameters = [context, *(_option(key, flag) for key, flag in keys.items())]
-    receive.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-    app.command(add_help_option=False, context_settings={"allow_extra_args": True})(receive)
-    parsed = app(words, prog_name="sir", standalone_mode=False)
-    if not isinstance(parsed, tuple):  # typer turns Ctrl-C into an exit code
-        raise KeyboardInterrupt
-    return parsed
-
-
-def _option(key: str, flag: Flag) -> Parameter:
-    kind, default = (list[str], None) if flag.metavar else (bool, False)
-    return Parameter(key, Parameter.KEYWORD_ONLY, annotation=kind, default=typer.Option(default, *flag.spellings))

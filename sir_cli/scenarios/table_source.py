@@ -14,6 +14,7 @@ from sir_cli.rows import ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.cells import distribution_rows, numbers_in, read_rows, texts_in
 from sir_cli.scenarios.draft import disagree
+from sir_cli.scenarios.draws import DRAWS
 from sir_cli.scenarios.fitted_rows import warn_if_only_the_first_beta
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.headers import ColumnUses, gives_number, parameter_named
@@ -71,8 +72,9 @@ class TableSource(Source):
         return one_of_each_form(texts_in(self._table, first, positions).distinct()[0])
 
     def _is_fitted(self) -> bool:
-        """A data_end that holds dates or words, or is a parameter of the model, does not come from a fit."""
-        if not gives_number(self._table, DATA_END):
+        """A data_end may be the user's own: one that stands alone, holds dates or words, or belongs to the model."""
+        has_marks = not {"loss", DRAWS}.isdisjoint(self._table.header) or self._request.last("ahead")
+        if not (has_marks and gives_number(self._table, DATA_END)):
             return False
         model = _loaded(self._request.last("model") or self._incoming)
         return model is None or DATA_END not in model.parameters
