@@ -42,7 +42,7 @@ def interval_trial(method, loss, seed):
 
 
 def forecast_trial(loss, seed):
-    """The share of the next counts in the band, from a day between a wave's rise and fall; and whether the fit is ok."""
+    """The share of the next counts in the band, from a day within the wave; and whether the fit is ok."""
     outbreak, kind, times, counts = noisy_outbreak(loss, seed)
     known = round(len(times) * np.random.default_rng(seed).uniform(0.4, 0.75))
     days = times[known + AHEAD - 1] - times[known - 1]
