@@ -50,7 +50,8 @@ void check_groups(const Program& p) {
         const bool ends_follow =
             follows(flow.from, first.from) && follows(flow.to, first.to) && follows(flow.also, first.also);
         const int step = group && p.flows[f - group + 1].rate != first.rate;
-        require(ends_follow && flow.per_person == first.per_person && flow.rate == first.rate + step * group, "a group's flow out of line");
+        require(ends_follow && flow.per_person == first.per_person && flow.rate == first.rate + step * group,
+                "a group's flow out of line");
     }
     require(int(p.offset_shares.size()) == p.parameters, "each parameter needs its shares");
     for (std::size_t i = 0; i < p.offset_shares.size(); ++i)
