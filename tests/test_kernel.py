@@ -60,7 +60,7 @@ def test_instruction_sets_and_threads_give_the_same_bytes(method, command):
         "simulate --summary --until-infected 30 --at '20..40:beta*=0.3;25:S->R=10%'",
         "simulate --summary --max-steps 700",
         "simulate --summary --model births.toml --days 30",
-        "simulate --summary --doses 20 --imports 0.1 --days 50",
+        "vaccinate --summary --doses 20 --imports 0.1 --days 50",
         "capacity --theta 0.5 --stay 5 --beds 40 --quantiles 0,0.3,1 --at 'I>80..I<30:beta*=0.2'",
         "simulate --summary --by-group --groups groups.csv",
     ],
