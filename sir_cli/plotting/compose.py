@@ -9,11 +9,12 @@ from sir_cli.errors import InputError, printable
 from sir_cli.plotting.bars import draw_bars
 from sir_cli.plotting.choices import apply_options
 from sir_cli.plotting.columns import Quantity, column_named
-from sir_cli.plotting.layout import SensitivityLayout, time_column
+from sir_cli.plotting.layout import time_column
 from sir_cli.plotting.over_parameters import draw_over_parameters
 from sir_cli.plotting.over_time import draw_over_time
 from sir_cli.plotting.overlay import overlay
 from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture, PlotOptions
+from sir_cli.plotting.summary_layout import SensitivityLayout
 from sir_cli.tables.reading import Table
 
 _LONGEST_TEXT = 120  # a longer label would squeeze out the picture

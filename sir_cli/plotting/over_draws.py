@@ -2,9 +2,10 @@
 
 from sir_cli.errors import printable
 from sir_cli.plotting.arrangement import Arrangement
-from sir_cli.plotting.layout import DRAW, QUANTILE, RUN, UNANSWERED, SummaryLayout, may_count_draws
+from sir_cli.plotting.layout import DRAW, QUANTILE, RUN, UNANSWERED, may_count_draws
 from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.replicates import are_counted, follows, rank_correlation
+from sir_cli.plotting.summary_layout import SummaryLayout
 from sir_cli.plotting.summary_reader import SummaryColumn
 
 Columns = dict[str, SummaryColumn]

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats, as_array
 from sir_cli.plotting.columns import Dates, Quantity, caption
-from sir_cli.plotting.layout import TIME, TimeLayout
+from sir_cli.plotting.layout import TIME
 from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.steps import Steps
 from sir_cli.plotting.thinning import Trace
+from sir_cli.plotting.time_layout import TimeLayout
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
 

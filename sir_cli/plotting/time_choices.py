@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.plotting.columns import number_or_nan
-from sir_cli.plotting.layout import DRAW, GROUP, SCENARIO, TimeLayout
+from sir_cli.plotting.layout import DRAW, GROUP, SCENARIO
 from sir_cli.plotting.replicates import are_counted, follows
 from sir_cli.plotting.series_reader import Series
 from sir_cli.plotting.time_curves import MOST_IN_LEGEND
+from sir_cli.plotting.time_layout import TimeLayout
 
 ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
 _NO_SPREAD, _VISIBLE_SPREAD = 1e-5, 0.01  # of a curve's height; the first allows for the error of a method

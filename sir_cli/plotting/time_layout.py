@@ -1,0 +1,200 @@
+"""What the columns of a table over time mean."""
+
+from sir_cli.models.add_ons import has_groups
+from sir_cli.models.groups import in_group, split_group
+from sir_cli.names import is_time_name
+from sir_cli.parameters import COMMON
+from sir_cli.plotting.columns import first_row, numeric_columns
+from sir_cli.plotting.layout import (
+    AT,
+    BED_DEMAND,
+    BEDS,
+    DATE,
+    DRAW,
+    FITTED,
+    GAP,
+    GROUP,
+    IN_FORCE,
+    INFECTED,
+    OBSERVED,
+    QUANTILE,
+    RT,
+    RUN,
+    SCENARIO,
+    STEP,
+    THETA,
+    TIME,
+    changed_parameter,
+    changes_in,
+    may_count_draws,
+)
+from sir_cli.plotting.table_model import ill_columns, model_of
+from sir_cli.results import interval_names, is_result
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.reading import Table
+
+# These are parameters to sir, but in a user's table over time they are counts.
+_COUNTS = ("susceptible", "infected", "recovered")
+# In a table that names no model, each tells that the beds are held against a census, and not against the ill.
+_SIGNS_OF_A_CENSUS = ("stay", "delay", "admissions", "H", "H_hospital")
+
+
+class TimeLayout:
+    """The columns of a table over time. sir writes t, the model's columns, `scenario`, then the swept parameters."""
+
+    def __init__(self, table: Table, first: Chunk, time: str, chosen_keys: list[str]) -> None:
+        self.time, self._chosen_keys = time, chosen_keys
+        self.model = model_of(table, first)
+        self._first_row = first_row(table, first)
+        self._header = table.header
+        self._titled = [name for name, title in zip(table.header, table.titles, strict=True) if title]
+        self._numeric = numeric_columns(table, first)
+        self.fit_columns = self._starting_with(OBSERVED, FITTED)
+        self.gap_columns = self._starting_with(GAP)
+
+    def _starting_with(self, *prefixes: str) -> list[str]:
+        return [name for name in self._header if name.startswith(prefixes)]
+
+    def _present(self, *names: str) -> list[str]:
+        return [name for name in names if name in self._header]
+
+    def _after(self, name: str) -> list[str]:
+        return self._header[self._header.index(name) + 1 :]
+
+    def band_of(self, name: str) -> list[str]:
+        """The two columns between which a fit's curve has its band, or none."""
+        ends = interval_names(name)
+        return ends if self.fit_columns and self._present(*ends) == ends else []
+
+    @property
+    def fit_curves(self) -> list[str]:
+        """The data and the fitted curves, without the ends of their bands."""
+        ends = {end for name in self.fit_columns for end in self.band_of(name)}
+        return [name for name in self.fit_columns if name not in ends]
+
+    @property
+    def has_rt(self) -> bool:
+        return RT in self._numeric
+
+    @property
+    def has_numeric_time(self) -> bool:
+        return self.time in self._numeric
+
+    @property
+    def ill(self) -> list[str]:
+        """The columns that add up to the ill, if the table has them all."""
+        names = ill_columns(self.model) if self.model else [INFECTED]
+        return names if set(names) <= set(self._header) else []
+
+    @property
+    def bed_demand(self) -> str | None:
+        """As arithmetic on the columns."""
+        if BED_DEMAND in self._numeric and self.beds:
+            return BED_DEMAND
+        census = self.model.census if self.model else None
+        counted = self._first_row.get("of") or census
+        names = self._present(counted) if counted else self.ill
+        if not names or not self.beds or (not self.model and self._present(*_SIGNS_OF_A_CENSUS)):
+            return None
+        if census:  # which has had its theta at admission
+            return names[0]
+        theta = self._current(THETA)
+        return theta and f"{theta}*({' + '.join(names)})"
+
+    @property
+    def beds(self) -> str | None:
+        return self._current(BEDS)
+
+    def _current(self, name: str) -> str | None:
+        """The column that holds a parameter's value in each row. None if it changes, and no column shows how."""
+        changed = list(map(changed_parameter, changes_in(self._first_row.get(AT, ""))))
+        if any(other and other.startswith(f"{name}[") for other in (*self._header, *changed)):
+            return None  # some group has its own value
+        if name + IN_FORCE in self._numeric:
+            return name + IN_FORCE
+        return name if name in self._numeric and name not in changed else None
+
+    @property
+    def in_force(self) -> dict[str, str]:
+        """The columns such as beta_t, by their parameter. A user's I_t or cases_t is no such column."""
+        columns = {}
+        for column in self._numeric:
+            name, group = split_group(column)
+            stem = name.removesuffix(IN_FORCE)
+            if stem != name and self._is_parameter(stem):
+                columns[in_group(stem, group)] = column
+        return columns
+
+    def _is_parameter(self, name: str) -> bool:
+        if name in COMMON:
+            return name not in _COUNTS
+        if self.model:  # the settings, such as school, are not in the model's file
+            return name in self.model.parameters or (has_groups(self.model.name) and name not in self.model.quantities)
+        return (
+            self.counts_days and INFECTED in self._header and len(name) > 1 and name.islower() and not is_result(name)
+        )
+
+    @property
+    def counts_days(self) -> bool:
+        """As sir's own trajectories do, with dates beside the days or without."""
+        return self.time in (TIME, DATE) and TIME in self._header
+
+    @property
+    def text_columns(self) -> list[str]:
+        """Those that stand where a state might."""
+        return [name for name in self._changing if name not in (*self._numeric, AT)]
+
+    @property
+    def marks_its_series(self) -> bool:
+        """False if -c has left out the columns that say where one series ends and the next begins."""
+        return bool(self.fit_columns or self._present(SCENARIO, RUN, QUANTILE))
+
+    @property
+    def keys(self) -> list[str]:
+        """Rows that differ in one of these belong to different series."""
+        return list(dict.fromkeys([*self._own_keys, *self._present(GROUP), *self._chosen_keys]))
+
+    @property
+    def _own_keys(self) -> list[str]:
+        if self.fit_columns:
+            courses = (RT, *interval_names(RT), *self.in_force.values())
+            return [name for name in self._after(self.fit_columns[-1]) if name not in courses]
+        if self.marks_its_series:
+            return [*self._present(SCENARIO, RUN, QUANTILE), *self._draw_key]
+        return [*(name for name in self._header if name in COMMON and name not in _COUNTS), *self._draw_key]
+
+    @property
+    def _draw_key(self) -> list[str]:
+        """Before `scenario`, a column of that name is a compartment."""
+        place = self._after(SCENARIO) if SCENARIO in self._header else self._header
+        is_first = self._first_row.get(DRAW) == "1" or SCENARIO in self._header
+        return [DRAW] if is_first and may_count_draws(place, self.model) else []
+
+    @property
+    def states(self) -> list[str]:
+        """The numbers that may change over time."""
+        names, parameters = [name for name in self._changing if name in self._numeric], self.in_force.values()
+        return [name for name in names if name not in parameters] or names
+
+    @property
+    def _changing(self) -> list[str]:
+        excluded = {self.time, *self.keys}
+        if SCENARIO in self._header[2:]:  # any earlier, and the states have been moved behind it
+            excluded.update(self._after(SCENARIO))
+        return [name for name in self._titled if name not in excluded and not is_time_name(name)]
+
+    @property
+    def model_columns(self) -> list[str]:
+        """The states, without those that sir derives from them, such as rt."""
+        return [name for name in self.states if not is_result(name)]
+
+    @property
+    def possible_parameters(self) -> list[str]:
+        """The columns that may describe a scenario. Those that change within a series do not."""
+        if SCENARIO in self._header:
+            names = [*self._after(SCENARIO), *self.keys, *self._present(STEP)]
+        elif self.marks_its_series:
+            names = [*self.keys, *self._present(STEP)]
+        else:
+            names = self._header
+        return [name for name in dict.fromkeys(names) if name not in (self.time, TIME, RUN, QUANTILE)]
