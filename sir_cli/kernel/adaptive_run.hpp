@@ -102,7 +102,7 @@ class AdaptiveRun {
     void restart() {
         system_.prepare(V(1.0));
         for (auto& drain : system_.drains()) drain.stock = if_greater(state_[drain.compartment], 0.0, kInfinity, 0.0);
-        add_slope(system_, state_, t_ + job_.start, Zero{}, slopes_[0]);
+        add_slope<Onto::zero>(system_, state_, t_ + job_.start, slopes_[0]);
     }
 
     // Tries a step in every lane, and returns the lanes that need a closer look.
@@ -113,7 +113,7 @@ class AdaptiveRun {
         DormandPrince::stages(system_, state_, t_ + job_.start, h_, h_, slopes_, next_);
         for (int c = 0; c < system_.size(); ++c) next_[c] = if_greater(V(kNobody), magnitude(next_[c]), 0.0, next_[c]);
         sweep_drains(system_, state_, h_, next_);
-        add_slope(system_, next_, t_next_ + job_.start, Zero{}, slopes_[kLast]);
+        add_slope<Onto::zero>(system_, next_, t_next_ + job_.start, slopes_[kLast]);
         const V error = relative_error();
         accepted_ = if_greater(error, 1.0, 0.0, 1.0);
 

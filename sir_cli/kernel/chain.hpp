@@ -75,11 +75,11 @@ class ChainSystem {
         out[kLength] = base[kLength] + moved[0];
     }
 
-    template <class Base>
-    void flow_freely(const State& y, const Base& base, State& out) const {
+    template <Onto kBase>
+    void flow_freely(const State& y, State& out) const {
         PerFlow moved;
         fluxes(y, moved);
-        transfer(moved, base, out);
+        kBase == Onto::state ? transfer(moved, y, out) : transfer(moved, Zero{}, out);
     }
 
   private:

@@ -94,9 +94,9 @@ class FixedRun {
     }
 
     // Takes a step, and follows the monitors. A sum goes straight from the state to its monitor, in registers.
-    void advance(const State& y, State& next, V& position, Peaks& peaks, bool has_levels) {
+    void advance(const State& y, State& next, V& position, const V& stride, Peaks& peaks, bool has_levels) {
         take_step(stepper_, system_, y, model_time(position), h_, next);
-        position = position + stride_;
+        position = position + stride;
         for (std::size_t m = 0; m < peaks.size(); ++m) {
             Spells* spells = has_levels ? &spells_[m] : nullptr;
             if (const int output = peaks[m].output; system_.is_sum(output))
@@ -117,21 +117,22 @@ class FixedRun {
         spells->steps = if_greater(weighted, spells->level, spells->steps + stride_, spells->steps);
     }
 
-    // Takes the steps before the nearest pause, and checks them only at the end. If a lane has gone negative they
-    // are thrown away, and `burst` takes over for good.
+    // Takes the steps before the nearest pause, which are all whole, and checks them only at the end. If a lane has
+    // gone negative they are thrown away, and `burst` takes over for good.
     SIR_FLATTEN void coast(long most) {
         double room = double(most);
         for_each_lane(busy_, [&](int l) { room = std::min(room, get(pause_, l) - get(position_, l)); });
         if (room < kShortestCoast) return;
         State y = state_, next = state_;
         Peaks peaks = peaks_;
-        V position = position_, least = 0.0;
+        V position = position_, signs = 0.0;  // gathering sign bits is cheaper than comparing
         for (long steps = long(room); steps > 0; --steps) {
-            advance(y, next, position, peaks, false);
-            least = lesser(least, lowest(system_, next));
+            advance(y, next, position, V(1.0), peaks, false);
+            for (int c = 0; c < system_.size(); ++c) signs = bitwise_or(signs, next[c]);
             std::swap(y, next);
         }
-        coasting_ = !(alarms(least) & busy_);
+        coasting_ = !(alarms(lowest(system_, y)) & busy_);
+        for_each_lane(busy_, [&](int l) { coasting_ &= !std::signbit(get(signs, l)); });
         if (!coasting_) return;
         state_ = std::move(y), position_ = position, peaks_ = std::move(peaks);
         task_.count_steps(long(room), kLanes<V>);
@@ -146,7 +147,7 @@ class FixedRun {
         unsigned long long flagged = 0;
         long steps = 0;
         do {
-            advance(y, next, position, peaks, has_levels);
+            advance(y, next, position, stride_, peaks, has_levels);
             V margin = lesser(pause_ - position, lowest(system_, next) - floor_);
             if (has_triggers) {
                 const StepMoment<System, Stepper::kRandom> moment{system_, y, next, model_time(position), h_};

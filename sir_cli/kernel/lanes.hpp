@@ -35,6 +35,7 @@ inline unsigned long long alarms(double a) { return !(a >= 0); }
 template <class Isa, int kParts>
 struct Pack {
     using Native = typename Isa::Native;
+    using Words = typename Isa::Words;
     static constexpr int kWidth = int(sizeof(Native) / sizeof(double));
     alignas(sizeof(Native)) Native part[kParts];  // spelled out for std::vector, which is compiled for plain x86-64
 
@@ -56,6 +57,7 @@ struct Pack {
     SIR_PARTWISE(lesser(const Pack& a, const Pack& b), Isa::lesser(a.part[i], b.part[i]))
     SIR_PARTWISE(greater(const Pack& a, const Pack& b), Isa::greater(a.part[i], b.part[i]))
     SIR_PARTWISE(magnitude(const Pack& a), Isa::magnitude(a.part[i]))
+    SIR_PARTWISE(bitwise_or(const Pack& a, const Pack& b), Native(Words(a.part[i]) | Words(b.part[i])))
     SIR_PARTWISE(root(const Pack& a), Isa::root(a.part[i]))
     SIR_PARTWISE(if_greater(const Pack& a, const Pack& b, const Pack& yes, const Pack& no),
                  Isa::if_greater(a.part[i], b.part[i], yes.part[i], no.part[i]))

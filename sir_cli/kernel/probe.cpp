@@ -114,7 +114,7 @@ bool Probe::expects_an_event(const Agenda& agenda) {
 std::vector<double> Probe::slopes() {
     for (auto& drain : machine_->drains()) drain.stock = state_[drain.compartment] > 0 ? kInfinity : 0;
     std::vector<double> all = machine_->blank();
-    add_slope(*machine_, state_, time_, Zero{}, all);
+    add_slope<Onto::zero>(*machine_, state_, time_, all);
     return all;
 }
 

@@ -30,7 +30,7 @@ struct Deterministic {
 struct Euler : Deterministic {
     template <class System, class State, class V>
     void step(System& system, const State& y, const V& t, const V&, State& next) {
-        add_slope(system, y, t, y, next);
+        add_slope<Onto::state>(system, y, t, next);
     }
 };
 
@@ -40,11 +40,11 @@ struct RungeKutta4 : Deterministic {
         static constexpr double kNodes[] = {0.5, 0.5, 1}, kWeights[] = {2, 2, 1};
         auto&& slope = system.spare(0);
         auto&& sum = system.spare(1);
-        add_slope(system, y, t, Zero{}, slope);
+        add_slope<Onto::zero>(system, y, t, slope);
         for (int c = 0; c < system.state_size(); ++c) sum[c] = slope[c];
         for (int stage = 0; stage < 3; ++stage) {
             for (int c = 0; c < system.size(); ++c) next[c] = y[c] + kNodes[stage] * slope[c];
-            add_slope(system, next, t + kNodes[stage] * h, Zero{}, slope);
+            add_slope<Onto::zero>(system, next, t + kNodes[stage] * h, slope);
             for (int c = 0; c < system.state_size(); ++c) sum[c] = sum[c] + kWeights[stage] * slope[c];
         }
         for (int c = 0; c < system.state_size(); ++c) next[c] = y[c] + sum[c] * (1.0 / 6);
@@ -121,7 +121,7 @@ struct DormandPrince {
         for (int c = 0; c < system.state_size(); ++c)
             next[c] = y[c] + scale * weighted<kStage>(slopes, kMatrix[kStage], c);
         if constexpr (kStage + 1 < kStages) {
-            add_slope(system, next, t + kNodes[kStage] * h, Zero{}, slopes[kStage]);
+            add_slope<Onto::zero>(system, next, t + kNodes[kStage] * h, slopes[kStage]);
             stages<kStage + 1>(system, y, t, h, scale, slopes, next);
         }
     }
@@ -135,7 +135,7 @@ struct FixedDormandPrince : Deterministic {
     template <class State>
     void step(System& system, const State& y, double t, double h, State& next) {
         if (slopes[0].size() != y.size()) slopes.fill(y);
-        add_slope(system, y, t, Zero{}, slopes[0]);
+        add_slope<Onto::zero>(system, y, t, slopes[0]);
         DormandPrince::stages(system, y, t, h, 1.0, slopes, next);
     }
 };

@@ -24,6 +24,14 @@ double lane_total(const State& y, const Compartments& compartments, int lane) {
     return sum;
 }
 
+// What a slope is added to: nothing, or the state itself, which makes it a step of Euler's.
+enum class Onto { zero, state };
+
+// The base that turns `transfer` into a slope.
+struct Zero {
+    double operator[](int) const { return 0; }
+};
+
 // A compartment from which amounts are taken, so that it can run empty.
 template <class V>
 struct Drain {
@@ -53,8 +61,6 @@ class ProgramSystem {
         int slot = program.parameter_slot(program.parameters);
         for (double constant : program.constants) slots_[slot++] = constant;
         for (int f = 0; f < flows(); ++f) {
-            const int first = f - f % groups();
-            rate_steps_.push_back(groups() > 1 && flow(first + 1).rate != flow(first).rate);
             if (flow(f).from != kOutside) leaving_[flow(f).from].push_back(f);
             if (flow(f).to != kOutside) arriving_[flow(f).to].push_back(f);
             if (flow(f).also != kOutside) arriving_[flow(f).also].push_back(f);
@@ -104,7 +110,7 @@ class ProgramSystem {
 
     // People moving along each flow, at the rates of the last evaluation.
     SIR_FLATTEN void fluxes(const State& y, PerFlow& moved) const {
-        for (int f = 0, end = flows(); f < end; ++f) moved[f] = flux(y, f)(0);
+        for (int f = 0, end = flows(); f < end; ++f) moved[f] = flux(y, f);
     }
 
     V output(int index, const State& y, const V& t) {
@@ -131,28 +137,27 @@ class ProgramSystem {
         }
     }
 
-    // The same as `fluxes` and `transfer` together. Working each flux out twice is faster than storing it, and one
-    // turn of the outer loop serves all groups.
-    template <class Base>
-    SIR_FLATTEN void flow_freely(const State& y, const Base& base, State& out) const {
+    // The same as `fluxes` and `transfer` together, for a model without drains. Its time goes to loads and stores, so
+    // each flux is worked out twice and not stored. One turn of the outer loop serves all groups.
+    template <Onto kBase>
+    SIR_FLATTEN void flow_freely(const State& y, State& out) const {
         for (int c = 0, end = state_size(), count; c < end; c += count) {
             const std::vector<int>&leaving = leaving_[c], &arriving = arriving_[c];
+            const V* own = &y[c];
             count = c < size() ? groups() : 1;
             const auto each_group = [&, first = &out[c]](auto balance) {
-                for (int g = 0; g < count; ++g) first[g] = balance(V(base[c + g]), g);
+                for (int g = 0; g < count; ++g) first[g] = balance(kBase == Onto::state ? own[g] : V(0.0), g);
             };
-            if (leaving.size() == 1 && arriving.size() == 1)
-                each_group([gone = flux(y, leaving[0]), come = flux(y, arriving[0])](const V& sum, int g) {
-                    return sum - gone(g) + come(g);
+            if (const V* source = lone_source(y, c); source && leaving.size() <= 1)
+                with_lone_flux(leaving, own, [&](auto gone) {
+                    with_lone_flux(arriving, source, [&](auto come) {
+                        each_group([&](const V& sum, int g) { return sum - gone(g) + come(g); });
+                    });
                 });
-            else if (leaving.size() == 1 && arriving.empty())
-                each_group([gone = flux(y, leaving[0])](const V& sum, int g) { return sum - gone(g); });
-            else if (leaving.empty() && arriving.size() == 1)
-                each_group([come = flux(y, arriving[0])](const V& sum, int g) { return sum + come(g); });
             else
                 each_group([&](V sum, int g) {
-                    for (int f : leaving) sum = sum - flux(y, f)(g);
-                    for (int f : arriving) sum = sum + flux(y, f)(g);
+                    for (int f : leaving) sum = sum - rate(f + g) * own[g];
+                    for (int f : arriving) sum = sum + flux(y, f + g);
                     return sum;
                 });
         }
@@ -161,17 +166,23 @@ class ProgramSystem {
   private:
     static constexpr int kSpares = 3;
 
-    // A flow, and the same flow in each later group.
-    struct Flux {
-        const V *rate, *people;
-        int rate_step, people_step;
+    V flux(const State& y, int f) const { return flow(f).per_person ? rate(f) * y[flow(f).from] : rate(f); }
 
-        V operator()(int group) const { return rate[group * rate_step] * people[group * people_step]; }
-    };
+    // The compartment from which all arrivals come, along one flow. Null if there are more, or if they are born.
+    const V* lone_source(const State& y, int c) const {
+        if (arriving_[c].empty()) return &y[c];  // any will do
+        const Flow& first = flow(arriving_[c][0]);
+        return arriving_[c].size() == 1 && first.per_person ? &y[first.from] : nullptr;
+    }
 
-    Flux flux(const State& y, int f) const {
-        const Flow& its = flow(f);
-        return {&slots_[its.rate], its.per_person ? &y[its.from] : &one_, rate_steps_[f], its.per_person};
+    // Gives `use` the flux of at most one flow, as a function of the group. A rate that all share stays in a register.
+    template <class Use>
+    void with_lone_flux(const std::vector<int>& lone, const V* people, Use use) const {
+        if (lone.empty()) return use([](int) { return V(0.0); });
+        const V* rates = &rate(lone[0]);
+        const bool is_shared = groups() > 1 && &rate(lone[0] + 1) == rates;
+        if (is_shared) return use([=, shared = *rates](int g) { return shared * people[g]; });
+        use([=](int g) { return rates[g] * people[g]; });
     }
 
     SIR_FLATTEN void ration(Drain<V>& drain, PerFlow& moved, bool whole_people) {
@@ -268,25 +279,17 @@ class ProgramSystem {
     PerFlow per_flow_;
     std::vector<State> spares_;
     std::vector<std::vector<int>> leaving_, arriving_;
-    std::vector<int> rate_steps_;  // of each flow: 1 if its rate differs by group
     std::vector<Drain<V>> drains_;
-    V one_ = 1.0;
 };
 
-// The base that turns `transfer` into a slope.
-struct Zero {
-    double operator[](int) const { return 0; }
-};
-
-template <class System, class Base, class V = typename System::V>
-void add_slope(System& system, const typename System::State& y, const V& t, const Base& base,
-               typename System::State& out) {
+template <Onto kBase, class System, class State, class V>
+void add_slope(System& system, const State& y, const V& t, State& out) {
     system.evaluate(y, t);
-    if (system.drains().empty()) return system.flow_freely(y, base, out);
+    if (system.drains().empty()) return system.template flow_freely<kBase>(y, out);
     auto&& moved = system.per_flow();
     system.fluxes(y, moved);
     system.ration(moved);
-    system.transfer(moved, base, out);
+    kBase == Onto::state ? system.transfer(moved, y, out) : system.transfer(moved, Zero{}, out);
 }
 
 // A drain that has given all it had is left with a rounding error, of either sign. `scale` turns rates into people.
