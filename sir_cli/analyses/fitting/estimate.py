@@ -24,6 +24,7 @@ from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 
 _ENOUGH_REFITS = 100  # with fewer, each end of an interval rests on one or two refits
+_CANDIDATES = 500  # draws, of which the best is near enough to the mode to be judged in its place
 
 
 class Estimate(NamedTuple):
@@ -77,7 +78,7 @@ def _with_posterior(found: Estimate, uncertainty: Uncertainty, warn: Warn) -> Es
     sample = sample_posterior(curves, loss, found.point, uncertainty.priors, uncertainty.draws or 0, random, progress)
     point = found.point
     if not uncertainty.priors.keys().isdisjoint(curves.problem.estimated):  # the best fit knows nothing of them
-        point = sample.points[np.argmin(costs(curves, loss, sample.points))]
+        point = sample.points[np.argmin(costs(curves, loss, sample.points[:_CANDIDATES]))]
     intervals = middle_intervals(curves, sample.points)
     code = judge(curves, loss, point, intervals, warn)
     if not sample.has_converged:

@@ -4,11 +4,15 @@ Nudging each beta over the whole run would take time in proportion to the square
 step is run on its own, from the state at its start, with that state or its beta nudged. The chain rule joins the steps.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sir_cli.analyses.fitting.curves import Curves, levels_of
 from sir_cli.analyses.fitting.posing.simulator import Trajectories
 from sir_cli.analyses.fitting.search.optimisers import linearised
+from sir_cli.analyses.fitting.series import Series, split_by_series
 from sir_cli.arrays import Floats
 
 _NUDGE = 1e-4  # relative; far above the solver's noise
@@ -25,7 +29,10 @@ def log_slopes(curves: Curves, point: Floats) -> Floats:
         betas = np.broadcast_to(point[own:], (len(starts), len(point) - own))
         return np.log(np.maximum(curves(np.column_stack([starts, betas])), TINY))
 
-    return np.column_stack([linearised(curves, log_means, point[:own])[1], _Steps(curves, point).log_slopes()])
+    slopes = np.zeros((len(curves.counts), len(point)))  # large, so it is filled in place
+    slopes[:, :own] = linearised(curves, log_means, point[:own])[1]
+    _Steps(curves, point).fill(split_by_series(curves.series, slopes[:, own:]))
+    return slopes
 
 
 class _Steps:
@@ -45,28 +52,43 @@ class _Steps:
         self._times = np.unique(np.concatenate(every_time))
         self._wanted = {one.measure.observable for one in self._series}
 
-    def log_slopes(self) -> Floats:
+    def fill(self, of_series: list[Floats]) -> None:
+        """Each array is zero at first, with a row for each count of its series, and a column for each step."""
         whole = self._problem.run(self._point[None], self._times, self._wanted)
         assert whole is not None
+        terms = [self._terms(one) for one in self._series]
+        for first, end, effects in self._effects_by_step(whole):
+            for its_terms, slopes, of_levels in zip(terms, of_series, effects, strict=True):
+                for sign, rows in its_terms:
+                    inside = np.flatnonzero((first <= rows) & (rows < end))
+                    slopes[inside] += sign * of_levels[rows[inside] - first]
+        for one, its_terms, slopes in zip(self._series, terms, of_series, strict=True):
+            level = levels_of(one.measure, whole)[0]
+            counts = np.sum([sign * level[rows] for sign, rows in its_terms], axis=0)
+            slopes /= np.where(counts > TINY, counts, np.inf)[:, None]
+            np.nan_to_num(slopes, copy=False, posinf=0, neginf=0)
+
+    def _effects_by_step(self, whole: Trajectories) -> Iterator[tuple[int, int, list[Floats]]]:
+        """Where a step's times begin and end, and for each series how its level at those depends on each beta."""
         firsts = self._times.searchsorted(self._begins)
-        rows = [
-            np.arange(first, last + 1) for first, last in zip(firsts, [*firsts[1:], len(self._times) - 1], strict=True)
+        ends = [*firsts[1:], len(self._times)]
+        elapsed = [
+            (self._times[first : end + 1] - self._times[first]).round(_TIME_DECIMALS)
+            for first, end in zip(firsts, ends, strict=True)
         ]
-        elapsed = [(self._times[its] - self._times[its[0]]).round(_TIME_DECIMALS) for its in rows]
         offsets = np.unique(np.concatenate(elapsed))
         nudges, states, levels = self._nudged_runs(whole, whole.states()[0, firsts], offsets)
-        of_state = np.zeros((states.shape[-1], len(rows)))
-        of_levels = np.zeros((len(levels), len(self._times), len(rows)))
-        for step, its_rows in enumerate(rows):
+        of_state, of_totals = np.zeros((states.shape[-1], len(firsts))), np.zeros((len(levels), len(firsts)))
+        for step, (first, end) in enumerate(zip(firsts, ends, strict=True)):
             at = offsets.searchsorted(elapsed[step])
-            causes = np.vstack([of_state, np.eye(1, len(rows), step)]) / nudges[step][:, None]
-            for one, level, slopes in zip(self._series, levels, of_levels, strict=True):
-                effects = (level[step, 1:, at] - level[step, :1, at]) @ causes
+            causes = np.vstack([of_state, np.eye(1, len(firsts), step)]) / nudges[step][:, None]
+            effects = [(level[step, 1:, at] - level[step, :1, at]) @ causes for level in levels]
+            for one, of_levels, of_total in zip(self._series, effects, of_totals, strict=True):
                 if one.measure.is_per_interval:  # a running total goes on from where the last step left it
-                    effects = slopes[its_rows[0]] + effects - effects[0]
-                slopes[its_rows] = effects
+                    of_levels += of_total - of_levels[0]
+                    of_total[:] = of_levels[-1]
+            yield first, end, effects
             of_state = (states[step, 1:, at[-1]] - states[step, :1, at[-1]]).T @ causes
-        return np.vstack([self._of_counts(position, whole, of_levels[position]) for position in range(len(levels))])
 
     def _nudged_runs(self, whole: Trajectories, starts: Floats, offsets: Floats) -> tuple[Floats, Floats, list[Floats]]:
         """By step and run: the first as it is, then one for each compartment, and the last for beta."""
@@ -85,10 +107,7 @@ class _Steps:
         levels = [levels_of(one.measure, runs).reshape(steps, size + 2, -1) for one in self._series]
         return nudges, runs.states().reshape(steps, size + 2, -1, size), levels
 
-    def _of_counts(self, position: int, whole: Trajectories, slopes: Floats) -> Floats:
-        one = self._series[position]
-        level, since, at = levels_of(one.measure, whole)[0], *map(self._times.searchsorted, (one.since, one.times))
-        values, changes = level[at], slopes[at]
-        if one.measure.is_per_interval:
-            values, changes = values - level[since], changes - slopes[since]
-        return np.nan_to_num(np.where(values[:, None] > TINY, changes / values[:, None], 0), posinf=0, neginf=0)
+    def _terms(self, series: Series) -> list[tuple[int, NDArray[np.intp]]]:
+        """Signs and rows: a count is the level at its time, less any level at the start of its interval."""
+        at_end = (1, self._times.searchsorted(series.times))
+        return [at_end, (-1, self._times.searchsorted(series.since))] if series.measure.is_per_interval else [at_end]

@@ -27,6 +27,16 @@ _FREE_ROUNDS, _MOST_ROUNDS, _MOST_HALVINGS = 4, 60, 12
 _SETTLED, _ROUGHLY_SETTLED = 0.01, 1.0  # the gain in log-density that a further round promises
 _LONGEST_MOVE, _DEEPEST_CUT = 2.0, 0.8  # of a logarithm; of a beta
 _NUDGE, _PRIOR_NUDGE = 1e-6, 1e-3
+_ROWS_PER_BLOCK = 512
+
+
+def _weighted_products(slopes: Floats, weights: Floats) -> Floats:
+    """A block of rows at a time, since a weighted copy of them all would be a large part of the memory."""
+    products = np.zeros((slopes.shape[1],) * 2)
+    for first in range(0, len(slopes), _ROWS_PER_BLOCK):
+        block = slice(first, first + _ROWS_PER_BLOCK)
+        products += slopes[block].T @ (weights[block, None] * slopes[block])
+    return products
 
 
 class WeeklyCurves(Curves):
@@ -125,9 +135,10 @@ class Smoother:
         return -2 * float(self._loss.log_density(counts, means, np.array([noise])))
 
     def _linearise(self) -> None:
+        self.slopes = np.empty(0)  # frees the old ones, which are the largest array here
         self.slopes, self.weights = log_slopes(self.curves, self.point), self._weights(self.means)
         wider, narrower = (self._residuals(self._counts, self.means * math.exp(x)) ** 2 for x in (_NUDGE, -_NUDGE))
-        self._information = self.slopes.T @ (self.weights[:, None] * self.slopes)
+        self._information = _weighted_products(self.slopes, self.weights)
         self._score = self.slopes.T @ np.nan_to_num((narrower - wider) / (4 * _NUDGE))
         self._prior_pull, self._prior_curvature = np.zeros((2, len(self.point)))
         for position in range(self._own):

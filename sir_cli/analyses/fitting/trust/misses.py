@@ -5,6 +5,7 @@ the curve. A miss's size is its root sum of squares, as a share of that of the c
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _DRIFT_ALARMS, _SPIKE_ALARMS, _FLAT_LINE_ALARMS = 0.003, 0.002, 0.001
 _FEWEST_ROWS = 6  # with fewer, a slow miss cannot be told from scatter
 _MOST_ROWS = 512  # longer series are summed in runs of rows, which keeps their slow part and bounds the work
 _NOISE_SERIES = 2000  # simulated, so that several lie beyond the test's limit
+_NOISE_BATCH = 250  # bounds the memory
 _FASTER = 4  # scatter is also measured in just the next two octaves, which reports in batches hardly disturb
 _NEARBY, _NEIGHBOURS = 3, 10  # rows on each side: that may share a late report; that a spike must outdo
 _POISSON_ROOT_VARIANCE = 1 / 4  # of the square root of a Poisson count, whatever its mean
@@ -56,15 +58,13 @@ def find_drift(series: Series, means: Floats) -> Drift | None:
     errors = _summed(_without(cycle, errors), run)
     if run > 1:  # the few patterns that were taken out of so many rows need not be taken out of the noise
         cycle = np.empty((len(errors), 0))
-    white = np.random.default_rng(0).standard_normal((_NOISE_SERIES, len(errors) + WEEK - 1))
-    scatter = _local_scatter(errors)
-    if not _is_slower(errors, _without(cycle, scatter * white[:, : len(errors)])):
+    if not _is_slower(errors, _simulated_noise(errors, cycle, averaged_rows=1)):
         return None
     size = _size(_slow_part(errors), _summed(series.counts, run))
     if not may_be_averaged:
         return Drift(size, is_from_averaging=False)
-    averaged = sliding_window_view(white, math.ceil(WEEK / run), axis=-1).mean(axis=-1)[:, : len(errors)]
-    return Drift(size, is_from_averaging=not _is_slower(errors, _without(cycle, scatter * averaged)))
+    averaged = _simulated_noise(errors, cycle, averaged_rows=math.ceil(WEEK / run))
+    return Drift(size, is_from_averaging=not _is_slower(errors, averaged))
 
 
 def find_spike(series: Series, means: Floats) -> Spike | None:
@@ -155,6 +155,15 @@ def _local_scatter(errors: Floats) -> Floats:
     return np.sqrt(squares + _sum_of_others(squares, 1))
 
 
+def _simulated_noise(errors: Floats, cycle: Floats, averaged_rows: int) -> Iterator[Floats]:
+    """Series that scatter as the errors do, a batch at a time. They are the same for every fit."""
+    random, scatter = np.random.default_rng(0), _local_scatter(errors)
+    for _ in range(_NOISE_SERIES // _NOISE_BATCH):
+        white = random.standard_normal((_NOISE_BATCH, len(errors) + WEEK - 1))
+        averaged = sliding_window_view(white, averaged_rows, axis=-1).mean(axis=-1)
+        yield _without(cycle, scatter * averaged[:, : len(errors)])
+
+
 def _waves(errors: Floats) -> Floats:
     """The amplitudes of cosine waves, from the slowest to the fastest."""
     return np.asarray(fft.dct(errors, norm="ortho"))
@@ -168,9 +177,9 @@ def _slow_part(errors: Floats) -> Floats:
     return np.asarray(slow * np.sqrt(max(1 - noise / np.mean(slow**2), 0)))
 
 
-def _is_slower(errors: Floats, noise: Floats) -> bool:
+def _is_slower(errors: Floats, noise: Iterator[Floats]) -> bool:
     """Than nearly all the rows of `noise`. Each way to divide slow from fast has a say, and the loudest counts."""
-    ratios = _slow_over_fast(np.vstack([errors, noise]))
+    ratios = np.vstack([_slow_over_fast(errors[None]), *map(_slow_over_fast, noise)])
     middle, high = np.quantile(ratios[1:], (0.5, 0.95), axis=0)
     loudest = ((ratios - middle) / (high - middle)).max(axis=1)
     return bool(loudest[0] > np.quantile(loudest[1:], 1 - _DRIFT_ALARMS))
