@@ -7,6 +7,7 @@ import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 
 import numpy as np
 from outbreaks import NOISE, Outbreak, generator
@@ -41,16 +42,16 @@ def interval_trial(method, loss, seed):
     return [*covered, found["status"][0] == "ok"]
 
 
-def forecast_trial(loss, seed):
+def forecast_trial(loss, knows_gamma, seed):
     """The share of the next counts in the band, from a day within the wave; and whether the fit is ok."""
     outbreak, kind, times, counts = noisy_outbreak(loss, seed)
     known = round(len(times) * np.random.default_rng(seed).uniform(0.4, 0.75))
     days = times[known + AHEAD - 1] - times[known - 1]
-    is_ok = outbreak.fit(kind, times[:known], counts[:known], loss=loss).status == "ok"
-    band = outbreak.fit(kind, times[:known], counts[:known], forecast=days, loss=loss, draws=DRAWS, seed=seed)
+    given = {"gamma": outbreak.gamma} if knows_gamma else {}
+    band = outbreak.fit(kind, times[:known], counts[:known], forecast=days, loss=loss, draws=DRAWS, seed=seed, **given)
     low, high = (np.asarray(band[f"fitted_{kind}_{end}"])[known : known + AHEAD] for end in ("low", "high"))
     later = np.maximum(counts[known : known + AHEAD], 0)  # the band is for a count, which is never negative
-    return np.mean((low <= later) & (later <= high)), is_ok
+    return np.mean((low <= later) & (later <= high)), band.status == "ok"
 
 
 def is_within(share, count, limits):
@@ -78,11 +79,15 @@ def interval_table(method, run, count):
 
 
 def forecast_table(run, count):
-    print_header("Loss", "Outbreaks", "In the band", "Fits that are ok", "In their bands")
-    for loss in NOISE:
-        held, is_ok = np.array(run(partial(forecast_trial, loss), range(count))).T
-        print_row(f"`{loss}`", count, held.mean(), is_ok.mean(), held[is_ok == 1].mean())
-        yield is_within(held.mean(), count, COVERAGE)
+    """Where the counts say nothing of gamma, the prior decides the band, and the status warns of that."""
+    print_header("Loss", "gamma", "Outbreaks", "In the band", "Fits that are ok", "In their bands")
+    for knows_gamma, loss in product((True, False), NOISE):
+        held, is_ok = np.array(run(partial(forecast_trial, loss, knows_gamma), range(count))).T
+        trusted = held[is_ok == 1]
+        print_row(
+            f"`{loss}`", "given" if knows_gamma else "estimated", count, held.mean(), is_ok.mean(), trusted.mean()
+        )
+        yield is_within(trusted.mean(), len(trusted), COVERAGE)
 
 
 def status_table(run, count):
