@@ -97,8 +97,8 @@ coverage: $(VENV)/.built
 # Python itself is not instrumented, so the sanitizer's runtime is loaded first and its leak check is off.
 sanitize:
 	$(PYTHON) -m venv build/sanitize
-	build/sanitize/bin/python -m pip install --quiet ".[dev]" \
-		-C cmake.define.SIR_SANITIZE=ON -C cmake.build-type=RelWithDebInfo -C install.strip=false
+	build/sanitize/bin/python -m pip install --quiet ".[dev]" --config-settings cmake.define.SIR_SANITIZE=ON \
+		--config-settings cmake.build-type=RelWithDebInfo --config-settings install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1 \
 		build/sanitize/bin/pytest -q -n auto
