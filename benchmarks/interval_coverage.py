@@ -48,10 +48,12 @@ def forecast_trial(loss, knows_gamma, seed):
     known = round(len(times) * np.random.default_rng(seed).uniform(0.4, 0.75))
     days = times[known + AHEAD - 1] - times[known - 1]
     given = {"gamma": outbreak.gamma} if knows_gamma else {}
-    band = outbreak.fit(kind, times[:known], counts[:known], forecast=days, loss=loss, draws=DRAWS, seed=seed, **given)
-    low, high = (np.asarray(band[f"fitted_{kind}_{end}"])[known : known + AHEAD] for end in ("low", "high"))
+    ends = [f"fitted_{kind}_low", f"fitted_{kind}_high"]
+    options = {"forecast": days, "loss": loss, "draws": DRAWS, "seed": seed, "columns": [*ends, "status"]}
+    band = outbreak.fit(kind, times[:known], counts[:known], **options, **given)
+    low, high = (band[end][known : known + AHEAD] for end in ends)
     later = np.maximum(counts[known : known + AHEAD], 0)  # the band is for a count, which is never negative
-    return np.mean((low <= later) & (later <= high)), band.status == "ok"
+    return np.mean((low <= later) & (later <= high)), band["status"][0] == "ok"
 
 
 def is_within(share, count, limits):

@@ -227,6 +227,12 @@ class TestPipedOn:
         piped = sir("capacity draws.csv --theta 0.1 --ahead 7 --quantiles 0.1,0.9").column("peak_hospitalized")
         assert list(sir_cli.capacity(draws, theta=0.1, ahead=7, quantiles=[0.1, 0.9])["peak_hospitalized"]) == piped
 
+    def test_python_can_ask_for_the_status_of_a_curve(self):
+        data = {"day": range(1, 43), "cases": CASES}
+        flags = {"observe": {"incidence": "cases"}, "population": 1e6, "gamma": GAMMA, "beta_every": 7, "loss": "log"}
+        curve = sir_cli.fit(data, curve=True, columns=["t", "status"], **flags)
+        assert (curve.columns, set(curve["status"])) == (("t", "status"), {"ok"})
+
     @pytest.mark.parametrize("command", ["simulate --r0 2 --days 50", "beta-star --theta 0.1 --beds 1e4 --days 50"])
     def test_a_new_beta_would_replace_only_the_first(self, command):
         row = sir(f"fit {FLAGS} --loss log", table(cases=CASES)).out

@@ -216,6 +216,7 @@ GOAL = "--gamma 0.1 --over beta=0.1:1 --minimize"
         ("--gamma 0.1 --over beta=0.1:1", "one --minimize"),
         (f"{SIR} --minimize beta", "--over must"),
         (f"{GOAL} peak_infectd", "Did you mean 'peak_infected'"),
+        (f"{GOAL} probability_exceeded --theta 0.1", "Use exceeded."),
         (f"{GOAL} beta --over infected=9:1", "Write 1:9"),
         (f"{GOAL} beta --over infected=1:9:5", "NAME=LOW:HIGH"),
         (f"{GOAL} beta --over theta=0:2", "at most 1"),

@@ -173,8 +173,16 @@ class TestSignals:
         shell.close()
         assert shell.signalstatus == signal.SIGINT
 
-    def test_ctrl_c_gives_the_cursor_back_after_a_progress_bar(self):
-        line = "sir simulate --beta 0.3 --gamma 0.1 --summary --dt 1e-9 --days 1e4 --max-steps 1e15"
+    @pytest.mark.parametrize(
+        "command",
+        [
+            "simulate --beta 0.3 --summary",
+            "optimize --over beta=0.2:0.4 --minimize peak_time",
+            "sensitivity --beta uniform(0.2,0.4) --result peak_time",
+        ],
+    )
+    def test_ctrl_c_gives_the_cursor_back_after_a_progress_bar(self, command):
+        line = f"sir {command} --gamma 0.1 --dt 1e-9 --days 1e4 --max-steps 1e15"
         screen = os.environ | {"TERM": "xterm"}
         child = pexpect.spawn(line, env=screen, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         child.expect_exact("0:00:01")

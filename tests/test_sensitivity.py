@@ -1,5 +1,7 @@
 """Sobol indices and partial rank correlations, against closed forms and independent calculations."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -134,6 +136,11 @@ class TestCommand:
             "attack_rate",
         ]
         assert done.column("total_order")[2:4] == approx([1, 0], abs=0.01)  # the expression is beta
+
+    def test_an_expression_may_name_a_group(self):
+        Path("ages.csv").write_text("group,population\n0-64,8000\n65+,2000\n")
+        done = sir(f"{RATES} --groups ages.csv --draws 128 --result 'gamma*(final_S[65+]+final_I[65+]+final_R[65+])'")
+        assert done.column("total_order") == approx([0, 1], abs=0.03)  # the group keeps its size
 
     def test_a_result_of_capacity_in_a_sweep(self):
         done = sir(f"{RATES} --theta 0.1 --beds 100,200 --result peak_hospitalized --population 1e6 --infected 1")

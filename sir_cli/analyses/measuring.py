@@ -12,7 +12,7 @@ from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.parameters import RANDOM, RUNNING
-from sir_cli.reporting import Silent
+from sir_cli.reporting import Reporter
 from sir_cli.results import Basis, result_named
 from sir_cli.rows import MISSING, broadcast
 from sir_cli.scenarios.batch import Batch
@@ -39,8 +39,7 @@ def measuring_inputs(example: str, request: Request, words: Collection[str]) -> 
 
 class Measurer:
     def __init__(self, scenarios: Scenarios) -> None:
-        self._scenarios, self._unheard = scenarios, copy(scenarios)
-        self._unheard.request = scenarios.request._replace(reporter=Silent())
+        self._scenarios = scenarios
         self.results, self.optional = summary_results(scenarios), optional_results(scenarios.model)
         if "beds" in scenarios.inputs.uses:
             self.results |= overflow_results(is_random=False)
@@ -50,9 +49,10 @@ class Measurer:
         """Of all that can be measured."""
         return list(self.results | self.optional)
 
-    def measure(self, batch: Batch, names: Collection[str], quiet: bool = True) -> ResultColumns:
-        """One run of each row, with its status. Unless `quiet`, failures and doubts are reported."""
-        scenarios, step = self._unheard if quiet else self._scenarios, min(_MOST_IN_BATCH, batch.model.most_runs)
+    def measure(self, batch: Batch, names: Collection[str], reporter: Reporter) -> ResultColumns:
+        """One run of each row, with its status. `reporter` hears of failures, doubts and progress."""
+        scenarios, step = copy(self._scenarios), min(_MOST_IN_BATCH, batch.model.most_runs)
+        scenarios.request = scenarios.request._replace(reporter=reporter)
         parts = []
         for first in range(0, batch.size, step):
             part = batch if batch.size <= step else batch.take(Numbers.count(first, min(step, batch.size - first)))

@@ -33,6 +33,7 @@ def fit(
     curve: bool = False,
     forecast: float | None = None,
     every: float | None = None,
+    columns: Sequence[str] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -69,7 +70,7 @@ def fit(
     reading = ReadOptions(delimiter, decimal, encoding, as_text(sheet), date_format, listed_names(names))
     request = make_request(parameters)._replace(reading=reading)
     answer = fitting.fit(as_table(data, reading, request.reporter), request, options)
-    return Results._collect(answer, sweep=has_sweep(parameters) or by is not None)
+    return Results._collect(answer, columns, sweep=has_sweep(parameters) or by is not None)
 
 
 def _pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]:

@@ -26,7 +26,6 @@ from sir_cli.scenarios.draws import DRAW, DRAWS
 from sir_cli.scenarios.request import Request
 
 _EXAMPLE = "sir optimize --r0 3 --gamma 0.1 --at 'd..d+28:beta*=0.5' --over d=0:99 --minimize attack_rate"
-_SHARES = ("attack_rate",)  # the results that a percentage can be compared with
 _UNROUNDED = Rounding()
 
 
@@ -77,10 +76,8 @@ class _Study:
             for name, parameter in self.scenarios.parameters.items()
             if not parameter.text and (name in shown or not (parameter.spells or parameter.starts))
         }
-        known = [*self._measurer.names, *numeric]
-        shares = [*_SHARES, *(name for name, parameter in numeric.items() if not parameter.counts_people)]
-        conditions = [condition.resolved(known, shares) for condition in goal.conditions]
-        return Goal(goal.objective.resolved(known, shares), conditions, goal.ranges)
+        conditions = [condition.resolved(self._measurer.names, numeric) for condition in goal.conditions]
+        return Goal(goal.objective.resolved(self._measurer.names, numeric), conditions, goal.ranges)
 
     def _described(self) -> Header:
         described = self.scenarios.header()

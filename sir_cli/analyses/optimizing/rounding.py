@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import NamedTuple
 
-from sir_cli.analyses.optimizing.goals import Formula
+from sir_cli.analyses.formulas import Formula
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import names_in

@@ -2,20 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
 from sir_cli import status
+from sir_cli.analyses.formulas import Formula
 from sir_cli.analyses.measuring import RUNS_AT_ONCE, Measurer, value_of
-from sir_cli.analyses.optimizing.goals import Formula, Goal, Range, sides_of
+from sir_cli.analyses.optimizing.goals import Goal, Range, sides_of
 from sir_cli.analyses.optimizing.search import Scored, joined
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
-from sir_cli.reporting import Reporter
+from sir_cli.reporting import Reporter, Silent
 from sir_cli.results import meaning_of_empty
 from sir_cli.rows import broadcast
 from sir_cli.scenarios.bases import Base
@@ -50,14 +51,29 @@ class Replicates:
         return as_array(broadcast(lacking.where(math.nan, column.group_quantiles(self.size, [self.quantile])), trials))
 
 
+class _Searching(Silent):
+    """Hides the trials' warnings, and shows the search's progress in place of theirs."""
+
+    def __init__(self, show_progress: Callable[[], None]) -> None:
+        super().__init__()
+        self._show_progress = show_progress
+
+    def progress(self, label: str, done: float, total: float | None) -> None:
+        self._show_progress()
+
+
 class ChoiceTrials:
     def __init__(self, base: Base, measurer: Measurer, goal: Goal, replicates: Replicates, reporter: Reporter) -> None:
         self.base, self.goal, self.replicates = base, goal, replicates
         self._measurer, self._reporter = measurer, reporter
+        self._searching = _Searching(self._show_progress)
         self._results = goal.names.intersection(measurer.names)
         self.count = 0
         self.failures: Counter[int] = Counter()  # the trials whose runs have no answer, by status
         self.empty: Counter[str] = Counter()  # those that ran, by the formula that has no value
+
+    def _show_progress(self) -> None:
+        self._reporter.progress(f"searching: {self.count:,} trials", self.count, None)
 
     def values_at(self, points: Floats) -> Floats:
         """What the points of the unit cube stand for."""
@@ -78,7 +94,7 @@ class ChoiceTrials:
 
     def measure(self, batch: Batch, wanted: Collection[str] = (), quiet: bool = True) -> dict[str, Numbers]:
         """Every parameter, and the results that the goal uses or that are wanted."""
-        results = self._measurer.measure(batch, {*self._results, *wanted}, quiet=quiet)
+        results = self._measurer.measure(batch, {*self._results, *wanted}, self._searching if quiet else self._reporter)
         for name, column in results.items():
             if end := meaning_of_empty(name)[0]:  # beds that are never exceeded are so later than on any day
                 results[name] = column.fill(end * _BEYOND)
@@ -95,7 +111,7 @@ class ChoiceTrials:
         failed = as_array(broadcast(~status.has_answer(scope["status"]), len(codes)))
         worst = (codes * failed).reshape(size, -1).max(axis=1)
         self.count += size
-        self._reporter.progress(f"searching: {self.count:,} trials", self.count, None)
+        self._show_progress()
         self.failures.update(worst[worst > 0].astype(int).tolist())
 
         cost = self.value(self.goal.objective.tree, scope, size) * (-1 if self.goal.maximizes else 1)

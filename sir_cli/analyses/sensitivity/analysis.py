@@ -1,13 +1,13 @@
 """Which of the uncertain parameters matter most to a result."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 
 from sir_cli.analyses.answer import Answer, summary_header
+from sir_cli.analyses.formulas import Formula, read_formula
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
 from sir_cli.errors import InputError
-from sir_cli.models.expressions import Expression, parse_expression
-from sir_cli.results import CHANCES, interval_names, result_header
+from sir_cli.models.expressions import names_in
+from sir_cli.results import interval_names, result_header
 from sir_cli.rows import Emit, Header
 from sir_cli.scenarios.bases import bases
 from sir_cli.scenarios.request import Request
@@ -34,14 +34,12 @@ def sensitivity(request: Request, results: Sequence[str]) -> Answer:
     if not texts:
         raise InputError("--result is required. Say what to measure, as in --result peak_infected.")
     draws = _checked_draws(request)
-    words = re.findall(r"\w+", " ".join(texts))
-    inputs = measuring_inputs(EXAMPLE, request, words)
+    formulas = [_formula(text) for text in texts]
+    inputs = measuring_inputs(EXAMPLE, request, {word for formula in formulas for word in names_in(formula.tree)})
     scenarios = Scenarios(request._replace(draws=None, quantiles=None), inputs)
     measurer = Measurer(scenarios)
-    numeric = [name for name, parameter in scenarios.parameters.items() if not parameter.text]
-    known = [*measurer.names, *numeric]
-    _refuse_chances(words, known)
-    expressions = {text: _parsed(text, known) for text in texts}
+    numeric = {name: parameter for name, parameter in scenarios.parameters.items() if not parameter.text}
+    expressions = {formula.text: formula.resolved(measurer.names, numeric).tree for formula in formulas}
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
         from sir_cli.analyses.sensitivity.saltelli import SobolStudy
@@ -60,12 +58,6 @@ def _checked_draws(request: Request) -> int:
     return draws
 
 
-def _refuse_chances(words: Collection[str], known: Collection[str]) -> None:
-    for truth, chance in CHANCES.items():
-        if chance in words and chance not in known:
-            raise InputError(f"--result: {chance} describes many runs, and each draw has one. Use {truth}.")
-
-
 def _items(text: str) -> Iterator[str]:
     """A comma inside brackets, as in max(a,b), does not end an item."""
     depth = start = 0
@@ -77,10 +69,7 @@ def _items(text: str) -> Iterator[str]:
     yield text[start:].strip()
 
 
-def _parsed(text: str, known: Collection[str]) -> Expression:
+def _formula(text: str) -> Formula:
     if not text:
         raise InputError("--result: an item is empty. Name a result, such as peak_infected.")
-    try:
-        return text if text in known else parse_expression(text, known)
-    except InputError as error:
-        raise InputError(f"--result: {error}") from None
+    return read_formula("result", text, "peak_infected or 'peak_infected/population'")

@@ -132,7 +132,7 @@ class SobolStudy:
     def _measured(self, batch: Batch) -> Iterator[Floats]:
         used = {name for expression in self._results.values() for name in names_in(expression)}
         names = [name for name in self._measurer.names if name in used]
-        measured = self._measurer.measure(batch, names, quiet=False)
+        measured = self._measurer.measure(batch, names, self._reporter)
         values = {name: batch.value(name) for name in used} | measured
         failed = ~status.has_answer(measured["status"])
         self._failed_runs += int(failed.sum())
