@@ -239,6 +239,19 @@ class TestPipedOn:
         assert "only the first" in sir(command, row, code=None).err
         assert sir("simulate --days 50", row).err == ""
 
+    def test_the_data_end_with_the_last_count(self):
+        text = table(cases=CASES).rstrip() + "".join(f"\n{day}," for day in range(len(CASES) + 1, 70))
+        assert sir(f"fit {FLAGS} --loss log", text).number("data_end") == len(CASES)
+
+    @pytest.mark.parametrize(("flags", "warns"), [("--kappa 4", True), ("--population 2e6", True), ("--stay 5", False)])
+    def test_a_flag_that_rewrites_the_fitted_days(self, flags, warns):
+        row = sir(f"fit {FLAGS} --loss log", table(cases=CASES)).out
+        assert ("fitted days" in sir(f"capacity --theta 1% --beds 9e4 --ahead 7 {flags}", row).err) == warns
+
+    def test_quantiles_of_draws_are_no_scenarios(self):
+        rows = sir(f"fit {FLAGS} --loss log --draws 20 --seed 1 --quantiles 0.1,0.9", table(cases=CASES)).out
+        assert "no quantiles" in sir("capacity --theta 1% --ahead 7", rows).err
+
     def test_beds_that_start_empty_after_a_late_start(self):
         line, beds = f"fit {FLAGS} --loss log --from 15", "--theta 0.1 --stay 12"
         data = table(cases=CASES)

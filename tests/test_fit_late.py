@@ -124,6 +124,70 @@ def test_beds_are_not_empty_at_a_late_start(kind):
     assert numbers(row, "beta", "initial_H") == approx([BETA, truth["H"][start]], rel=3e-3)
 
 
+@pytest.mark.parametrize("changing", ["", "--beta-every 10 --loss log --to 100"])
+@pytest.mark.parametrize(("model", "kind"), [("sir", "H"), ("sir", "admissions"), ("seir", "H")])
+def test_the_hospital_alone_shows_a_late_start(model, kind, changing):
+    flags = f"--model {model} --observe {kind}=n --population {N} --gamma {GAMMA} --theta {THETA} --stay {STAY}"
+    row, _ = fit(f"{flags} --from 56 {changing}", table(DAYS, n=outbreak(model)[kind]))
+    assert (float(row["beta"]), row["status"]) == (approx(BETA, rel=0.03), "ok")
+    assert "initial_W" not in row  # without a delay, nobody waits
+
+
+@pytest.mark.parametrize(("model", "kind"), [("sir+hospital", "H"), ("sird", "D")])
+def test_a_small_first_count_is_not_held_against_an_empty_compartment(model, kind):
+    counts = outbreak(model.removesuffix("+hospital"))[kind][2:]
+    beds = f"--theta {THETA} --stay {STAY}" if kind == "H" else ""
+    flags = f"--model {model} --observe {kind}=n --population {N} --gamma {GAMMA} --loss log {beds}"
+    row, _ = fit(flags, table(DAYS[2:], n=counts))
+    assert numbers(row, "beta", f"initial_{kind}") == approx([BETA, counts[0]], rel=2e-3)
+
+
+class TestGapsBeforeTheStart:
+    FLAGS = f"--population {N} --gamma {GAMMA} --from 50"
+    IS_GAP = (DAYS % 10 == 8) & (DAYS > 10)
+
+    def check(self, flags, text):
+        row, done = fit(f"{self.FLAGS} {flags}", text.replace("nan", ""))
+        start = list(DAYS).index(float(row["start"]))
+        assert numbers(row, "beta", "recovered") == approx([BETA, outbreak("sir")["R"][start]], rel=0.02)
+        return done
+
+    def test_missing_rows_had_cases_too(self):
+        text = table(DAYS[~self.IS_GAP], n=outbreak("sir")["incidence"][~self.IS_GAP])
+        self.check("--observe incidence=n --gaps missing", text)
+
+    def test_pooled_cells_count_once(self):
+        counts = outbreak("sir")["incidence"]
+        pooled = np.where(self.IS_GAP, np.nan, counts + np.roll(counts * self.IS_GAP, 1))
+        self.check("--observe incidence=n --gaps pooled", table(DAYS, n=pooled))
+
+    def test_the_start_may_lie_between_two_totals(self):
+        totals = np.where(DAYS % 6 == 0, outbreak("sir")["cumulative"], np.nan)
+        self.check("--observe cumulative=n", table(DAYS, n=totals))
+
+    def test_rows_absent_only_before_the_start_draw_the_warning(self):
+        kept = DAYS != 40
+        text = table(DAYS[kept], n=outbreak("sir")["incidence"][kept])
+        assert "--gaps" in fit(f"{self.FLAGS} --observe incidence=n", text)[1].err
+
+
+@pytest.mark.parametrize("kind", ["I", "incidence"])
+def test_a_table_that_opens_in_mid_wave_leaves_the_immune_in_doubt(kind):
+    flags, counts = f"--observe {kind}=n --population {N} --gamma {GAMMA}", outbreak("sir")[kind]
+    text = table(DAYS[22:32], n=counts[22:32])
+    assert "--estimate recovered" in fit(flags, text)[1].err
+    assert "mid-wave" not in fit(f"{flags} --recovered 0", text)[1].err
+    assert float(fit(f"{flags} --estimate recovered", text)[0]["beta"]) == approx(BETA, rel=1e-3)
+
+
+def test_an_exercise_may_start_with_many_cases():
+    def slopes(t, y):
+        return -BETA * y[0] * y[1], BETA * y[0] * y[1] - GAMMA * y[1]
+
+    ill = solve_ivp(slopes, (0, 60), [0.9, 0.1], "DOP853", DAYS[:31], rtol=1e-11, atol=1e-13).y[1]
+    assert not fit("--population 1", table(DAYS[:31], I=ill))[1].err
+
+
 def test_the_earlier_rows_need_not_share_the_beta_of_the_later():
     counts = outbreak("sir", lockdown=44)["incidence"]
     row, _ = fit(f"--observe incidence=n --population {N} --gamma {GAMMA} --from 50", table(DAYS, n=counts))

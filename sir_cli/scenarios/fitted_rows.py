@@ -4,13 +4,19 @@ import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 
+from sir_cli.models.add_ons import split_name
+from sir_cli.models.library import load_model
+from sir_cli.models.model import Model
 from sir_cli.parameters import TRANSMISSION, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
 from sir_cli.scenarios.ahead import SHOWN_FROM
 from sir_cli.scenarios.draft import Draft
+from sir_cli.scenarios.flags import label
 
 _STAYS_TO_FILL = math.log(20)  # after so many, under 5% of those who were in bed at the start are still there
+_NOTICEABLE = 0.05  # of the beds
+_NEW_PAST = "another past"  # the topic of two warnings, of which one is enough
 
 
 def warn_if_only_the_first_beta(
@@ -21,20 +27,37 @@ def warn_if_only_the_first_beta(
     if sets_beta and any(re.search(rf":\s*{TRANSMISSION}\s*=", text) for text in changes):
         reporter.warn(
             "in a row of --beta-every, beta is only the first of the fitted values, and the later ones stay as they "
-            "are. To change the days to come, use a window such as --at '70..130:beta*=0.5'."
+            "are. To change the days to come, use a window such as --at '70..130:beta*=0.5'.",
+            _NEW_PAST,
         )
 
 
+def warn_if_the_past_changes(
+    fitted: Model, flagged: Collection[str], parameters: Mapping[str, Parameter], reporter: Reporter
+) -> None:
+    """For a run that looks ahead. An add-on's parameters are left out, since a forecast is meant to try other beds."""
+    of_the_epidemic = {*load_model(split_name(fitted.name)[0]).parameters, "population", "infected", "recovered"}
+    for name in flagged:
+        if name in parameters and parameters[name].quantity in of_the_epidemic:
+            reporter.warn(
+                f"{label(name)} changes the fitted days too, so the run no longer follows the counts. Give it to sir "
+                "fit, or change only the days to come, with a window such as --at '70..130:beta*=0.5'.",
+                _NEW_PAST,
+            )
+
+
 def warn_if_beds_start_empty(draft: Draft) -> None:
-    """A fit that starts late has recovered people, and so had patients too."""
+    """A fit that starts late has recovered people or many cases, and so had patients too."""
     values, census = draft.values, draft.model.census
     if census is None or not {"recovered", "stay"} <= values.keys() or f"initial_{census}" in draft.given:
         return
     filling = _STAYS_TO_FILL * (values["stay"] + values["delay"])
     is_early = values.get(SHOWN_FROM, MISSING).fill(0) < filling
-    if (row := first_true((values["recovered"] > 0) & is_early)) is not None:
+    has_many_cases = values["theta"] * values.get("infected", MISSING) > _NOTICEABLE * values.get("beds", MISSING)
+    if (row := first_true(((values["recovered"] > 0) | has_many_cases) & is_early)) is not None:
         draft.reporter.warn(
             f"the fit starts in mid-epidemic, but the beds start empty, so too few are in use until about day "
-            f"{filling[row]:.0f}. Give --stay and --theta to sir fit itself, which then fills them.",
+            f"{filling[row]:.0f}. Give --initial {census}=N. Or give --stay and --theta to sir fit itself, which "
+            "fills them if the table reaches back to the beginning of the wave.",
             "empty beds",
         )

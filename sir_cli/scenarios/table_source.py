@@ -15,7 +15,7 @@ from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.cells import distribution_rows, numbers_in, read_rows, texts_in
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.draws import DRAWS
-from sir_cli.scenarios.fitted_rows import warn_if_only_the_first_beta
+from sir_cli.scenarios.fitted_rows import warn_if_only_the_first_beta, warn_if_the_past_changes
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.headers import ColumnUses, gives_number, parameter_named
 from sir_cli.scenarios.request import Incoming, Inputs, Request
@@ -46,11 +46,16 @@ class TableSource(Source):
         self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
         self._warn_of_foreign_theta()
         if incoming.is_fitted:
-            warn_if_only_the_first_beta(
-                incoming.changes, [*self.grid, *inputs.optional], self._parameters, request.reporter
-            )
-        if self.columns.is_summary and "quantile" in table.header and "unanswered" in table.header:
-            request.reporter.warn(
+            replaced = [*self.grid, *inputs.optional]
+            warn_if_only_the_first_beta(incoming.changes, replaced, self._parameters, request.reporter)
+        if incoming.is_fitted and earlier and request.last("ahead"):
+            warn_if_the_past_changes(earlier, self.grid, self._parameters, request.reporter)
+        self._warn_of_quantiles(incoming.is_fitted)
+
+    def _warn_of_quantiles(self, is_fitted: bool) -> None:
+        header = self._table.header
+        if self.columns.is_summary and "quantile" in header and ("unanswered" in header or is_fitted):
+            self._request.reporter.warn(
                 "the rows are quantiles of draws, taken column by column, so these results are no quantiles. Pipe the "
                 "draws, and give --quantiles to the last command."
             )

@@ -22,6 +22,7 @@ from sir_cli.analyses.fitting.reports.draws import DrawReport
 from sir_cli.analyses.fitting.reports.estimates import EstimateReport, Report
 from sir_cli.analyses.fitting.series import Warn
 from sir_cli.analyses.fitting.side_by_side import Relay, fit_each
+from sir_cli.analyses.fitting.trust.opening import warn_if_the_wave_began_earlier
 from sir_cli.analyses.fitting.uncertainty.posterior import read_priors
 from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.engine import Numbers, Texts
@@ -175,6 +176,7 @@ class _Fitter:
         else:
             found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
         check_estimate(self._flags, found.curves.problem, found.point)
+        warn_if_the_wave_began_earlier(found.curves, found.point, outbreak, warn)
         return found
 
     def _about(self, subset: Subset, message: str) -> str:

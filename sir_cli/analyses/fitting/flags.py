@@ -10,6 +10,7 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.methods import METHODS
 from sir_cli.models.groups import GROUP, GROUPS
+from sir_cli.notation import parse_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
 from sir_cli.scenarios.flags import DrawnAxis, TextAxis, flagged_parameter, label, read_flags, unknown_group
 from sir_cli.scenarios.model_choice import choose_model
@@ -122,6 +123,13 @@ class ParameterFlags:
         if name in fixing_flags:
             raise InputError(f"--estimate {name} and {fixing_flags[name]} contradict each other. Give one of them.")
         return name
+
+    def constants(self, values: FlagValues) -> dict[str, float]:
+        """Of the model's parameters that cannot change during a run, those whose values are known."""
+        unknown = {*self.estimated, *self.by_group}
+        steady = {name: one for name, one in self.model.parameters.items() if one.fixed and name not in unknown}
+        defaults = {name: parse_number(one.default) for name, one in steady.items() if one.default}
+        return defaults | {name: value for name, value in values.numbers.items() if name in steady}
 
     def combinations(self) -> Iterator[FlagValues]:
         for positions in product(*(range(axis.size) for axis in self.grid.values())):

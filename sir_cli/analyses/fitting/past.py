@@ -10,9 +10,9 @@ from sir_cli.arrays import Floats
 _NEGLIGIBLE = 0.005  # of what follows; forgetting so few moves R0 by less than that share
 _WAVE = 3  # times the trough beside it; noise and weekdays make smaller swings
 _CLEAR_RISE = 1.5  # times the opening rate; from less, noise would decide how fast it grows
-_CHANCE_COUNT = 5  # a row may gain so many whole cases by chance
+CHANCE_COUNT = 5  # a row may gain so many whole cases by chance
 _SMOOTHED_ROWS, _ROWS_PER_WINDOW = 7, 8  # a week of daily rows, but less in a short table, whose waves it would hide
-_OPEN_WAVE = 0.1  # of the peak; a table that opens higher has missed much of the wave
+OPEN_WAVE = 0.1  # of the peak; a table that opens higher has missed much of the wave
 
 
 class Past(NamedTuple):
@@ -56,11 +56,11 @@ def read_past(measure: Measure, times: Floats, counts: Floats, start: float) -> 
     known = ~np.isnan(counts)
     if known.sum() < 2 or times[known][0] > start:
         return None
-    edges, amounts = _in_intervals(measure, times, counts)
+    edges, amounts = _cut_at(start, *_in_intervals(measure, times, counts))
     widths = np.diff(edges)
     rates = np.maximum(_smoothed(amounts) / _smoothed(widths), 0)
     before = int(np.searchsorted(edges[1:], start, side="right"))
-    chance = _CHANCE_COUNT if (counts[known] % 1 == 0).all() else 0
+    chance = CHANCE_COUNT if (counts[known] % 1 == 0).all() else 0
     chance_rate = chance / float(np.median(widths)) if measure.is_per_interval or accumulates(measure) else chance
     opening = max(float(counts[known][0]), 0) if accumulates(measure) else 0
     negligible = _NEGLIGIBLE * amounts[before:].sum()
@@ -84,7 +84,7 @@ def read_past(measure: Measure, times: Floats, counts: Floats, start: float) -> 
         opening=opening,
         opening_age=start - edges[0],
         opening_span=opening / rates[0] if rates[0] > 0 else 0,
-        is_whole=follows_waves or accumulates(measure) or rates[0] <= _OPEN_WAVE * rates.max() + chance_rate,
+        is_whole=follows_waves or accumulates(measure) or rates[0] <= OPEN_WAVE * rates.max() + chance_rate,
         has_cases=amounts[wave].sum() > chance,
         is_sizeable=opening + amounts[wave].sum() > max(negligible, 0) or (follows_waves and before > 0),
         follows_waves=follows_waves,
@@ -101,6 +101,24 @@ def _in_intervals(measure: Measure, times: Floats, counts: Floats) -> tuple[Floa
         return edges, np.interp(times, times[known], (counts / np.diff(edges))[known], left=0) * np.diff(edges)
     times, levels = times[known], counts[known]
     return times, np.diff(times) * (levels[1:] + levels[:-1]) / 2 - _excess_of_trapezoids(times, levels)
+
+
+def _cut_at(start: float, edges: Floats, amounts: Floats) -> tuple[Floats, Floats]:
+    """Splits an interval that holds the start, as one between weekly totals may."""
+    if not edges[0] < start < edges[-1] or start in edges:
+        return edges, amounts
+    totals, place = np.concatenate([[0], amounts.cumsum()]), int(edges.searchsorted(start))
+    totals = np.insert(totals, place, totals_between(edges, totals, np.array([start])))
+    return np.insert(edges, place, start), np.diff(totals)
+
+
+def totals_between(times: Floats, totals: Floats, wanted: Floats) -> Floats:
+    """A running total at other times, along a smooth curve that stays between the totals on either side."""
+    from scipy.interpolate import CubicSpline
+
+    after = times.searchsorted(wanted).clip(1, len(times) - 1)
+    low, high = np.sort([totals[after - 1], totals[after]], axis=0)
+    return np.asarray(CubicSpline(times, totals)(wanted).clip(low, high))
 
 
 def _excess_of_trapezoids(times: Floats, levels: Floats) -> Floats:

@@ -51,7 +51,8 @@ class Outbreak(NamedTuple):
     columns: Mapping[Measure, Floats]  # as they stand in the table
     series: list[Series]
     skipped: int
-    pasts: tuple[Past, ...] = ()  # of the columns that show something from before the start
+    pasts: tuple[Past, ...]  # of the columns that show something from before the start
+    has_even_noise: bool  # of either sign, even where the curve is at zero
 
     @property
     def points(self) -> int:
@@ -59,8 +60,8 @@ class Outbreak(NamedTuple):
 
     @property
     def duration(self) -> float:
-        """From the start to the last row."""
-        return float(self.times[-1] - self.start)
+        """From the start to the last count, which empty rows may follow."""
+        return max(float(series.times[-1]) for series in self.series)
 
 
 def build_outbreak(
@@ -93,7 +94,7 @@ def build_outbreak(
             skipped += int(negative.sum())
         if len(one.counts):
             kept.append(one._replace(since=np.maximum(one.since - start, 0), times=one.times - start))
-    return Outbreak(start, times, columns, kept, skipped, _pasts(times, columns, earlier, start))
+    return Outbreak(start, times, columns, kept, skipped, _pasts(times, columns, earlier, start), keep_negative)
 
 
 def _pasts(times: Floats, columns: Mapping[Measure, Floats], earlier: Earlier, start: float) -> tuple[Past, ...]:

@@ -89,7 +89,7 @@ def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: 
 
 
 def _count_steps(outbreak: Outbreak, every: float, unknowns: int) -> int:
-    span = max(float(one.times[-1]) for one in outbreak.series)
+    span = outbreak.duration
     steps = math.ceil(span / every - 1e-9)
     if steps > _MOST_BETAS:
         raise InputError(

@@ -19,6 +19,7 @@ from sir_cli.analyses.fitting.past import Past, accumulates
 from sir_cli.analyses.fitting.posing.simulator import Given, Simulator
 from sir_cli.arrays import Floats, as_array
 from sir_cli.engine import Numbers
+from sir_cli.models.evaluation import may_differ_from_zero
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import reached
@@ -40,11 +41,13 @@ class Link(NamedTuple):
 class Course:
     """The compartments that people pass through from infection until they are susceptible again."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, constants: Mapping[str, float]) -> None:
+        """`constants` are parameters that may shut a flow for good, as a delay of 0 does the wait for a bed."""
+        self.model, known = model, {name: Numbers(value) for name, value in constants.items()}
         links = [
             Link(INFECTION if model.infects(flow) else flow.source or "outside", flow.target, flow, flow.name)
             for flow in model.flows
+            if may_differ_from_zero(flow.rate, known).any()
         ]
         links += [
             Link(link.source, shadow.compartment, link.flow, shadow.tally, is_shadow=True)

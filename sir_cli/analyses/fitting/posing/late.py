@@ -1,6 +1,6 @@
 """Decides how a fit that begins in mid-outbreak starts each compartment: from the earlier rows, or by estimating it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from sir_cli.models.model import Model
 
 # Of the people whom a column counts, the earlier ones in the course of infection show its waves best.
 _CLEAREST_FIRST = (Role.INFECTIONS, Role.ILL, Role.INFECTED, Role.REMOVALS, Role.NAMED_FLOW)
-_UNDER_WAY = 0.02  # of its largest count; a compartment that opens with more did not start empty
+UNDER_WAY = 0.02  # of its largest count; even noise hardly gives an empty compartment more
 
 
 class LateStart(NamedTuple):
@@ -28,9 +28,11 @@ class LateStart(NamedTuple):
     follows_waves: bool = False
 
 
-def plan_late_start(flags: ParameterFlags, outbreak: Outbreak, settled: Collection[str]) -> LateStart:
+def plan_late_start(
+    flags: ParameterFlags, constants: Mapping[str, float], outbreak: Outbreak, settled: Collection[str]
+) -> LateStart:
     """`settled` are the parameters that are fixed or estimated already."""
-    model, course = flags.model, Course(flags.model)
+    model, course = flags.model, Course(flags.model, constants)
     names = start_names(model)
     free = [
         name
@@ -41,7 +43,7 @@ def plan_late_start(flags: ParameterFlags, outbreak: Outbreak, settled: Collecti
         and not _is_started_by_others(flags, name, settled)
     ]
     past = _clearest(course, outbreak)
-    counted = [name for name in _counted_at_the_start(outbreak) if name in free and names[name] != "recovered"]
+    counted = [name for name in _counted_at_the_start(model, outbreak) if name in free and names[name] != "recovered"]
     if past is None or not _matters(past, model):
         return LateStart([names[name] for name in counted], [], None, bool(past and past.follows_waves))
     observed = {name for measure in outbreak.columns for name in measure.compartments if len(measure.compartments) == 1}
@@ -87,13 +89,15 @@ def _clearest(course: Course, outbreak: Outbreak) -> Past | None:
     return min(outbreak.pasts, key=rank, default=None)
 
 
-def _counted_at_the_start(outbreak: Outbreak) -> list[str]:
+def _counted_at_the_start(model: Model, outbreak: Outbreak) -> list[str]:
+    """The compartments whose first count shows that they did not start empty."""
+    least = UNDER_WAY if outbreak.has_even_noise else 0
     return [
         name
         for one in outbreak.series
-        if one.measure.is_headcount and len(one.measure.compartments) == 1 and one.times[0] == 0
-        if one.counts[0] > _UNDER_WAY * np.max(one.counts)
+        if len(one.measure.compartments) == 1 and one.times[0] == 0 and one.counts[0] > least * np.max(one.counts)
         for name in one.measure.compartments
+        if one.measure.is_headcount or (model.quantities.get(one.measure.name) == name and model.initial[name] == 0)
     ]
 
 

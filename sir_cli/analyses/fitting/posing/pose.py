@@ -55,7 +55,7 @@ def pose_problem(
     if "recovered" in flags.parameters and "recovered" not in settled:
         _settle_recovered(flags, values, outbreak, fixed, estimated)
     settled |= {*fixed, *estimated}
-    late = plan_late_start(flags, outbreak, settled)
+    late = plan_late_start(flags, flags.constants(values), outbreak, settled)
     warn_of_late_start(flags, late, settled, warn or flags.request.reporter.warn)
     estimated += late.estimated
     _check_enough_data(outbreak, len(estimated))
@@ -175,7 +175,7 @@ class _Bounds:
 
     def __init__(self, simulator: Simulator, fixed: Mapping[str, float], outbreak: Outbreak) -> None:
         self._simulator, self._fixed = simulator, fixed
-        span = max(one.times[-1] for one in outbreak.series)
+        span = outbreak.duration
         spacing = span / max(len(one.times) for one in outbreak.series)
         self._span = span
         self._slowest, self._fastest = _SLOWEST / span, _FASTEST / spacing

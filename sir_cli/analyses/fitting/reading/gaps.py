@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.analyses.fitting.meaning import Measure
+from sir_cli.analyses.fitting.past import totals_between
 from sir_cli.analyses.fitting.reading.selection import MOST_ROWS
 from sir_cli.analyses.fitting.reading.times import Times
-from sir_cli.analyses.fitting.series import WEEK, Outbreak, Series, Warn
+from sir_cli.analyses.fitting.series import WEEK, Outbreak, Series
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
 
@@ -81,22 +82,24 @@ def month_starts(days: Floats) -> Floats:
     return days.astype("int64").astype("datetime64[D]").astype("datetime64[M]").astype("datetime64[D]").astype(float)
 
 
-def warn_of_gaps(counts: Counts, scale: Times, warn: Warn) -> None:
+def about_gaps(counts: Counts, scale: Times) -> str | None:
+    """A warning, if the counts have gaps whose meaning only --gaps can tell."""
     step = even_step(counts.times)
     if step is None:
-        return
+        return None
     gaps = np.flatnonzero(_multiples(np.diff(counts.times), step) > 1)
     if len(gaps):
         after = scale.shown(counts.times[gaps[0]])
-        warn(
+        return (
             f"rows are absent in {len(gaps)} place(s), first after {str(after).removesuffix('.0')}, "
             "so the next count is taken to include theirs. Give --gaps pooled if it does, or else --gaps missing or "
             "--gaps zero."
         )
-    elif scale.calendar is not None and step == 1 and _has_idle_weekday(counts):
-        warn(
+    if scale.calendar is not None and step == 1 and _has_idle_weekday(counts):
+        return (
             "one weekday never has a count. If the next count includes it, give --gaps pooled, or else --gaps missing."
         )
+    return None
 
 
 def _has_idle_weekday(counts: Counts) -> bool:
@@ -115,6 +118,22 @@ def with_rows_at(absent: Floats, counts: Counts, are_zero: bool) -> Counts:
         if are_zero and is_new_each_row(measure) and len(known):
             np.nan_to_num(column[known[0] : known[-1]], copy=False)
     return filled
+
+
+def spread_before(first: float, counts: Counts) -> Counts:
+    """Shares each pooled count out among its empty cells, if any of them lies before the time `first`."""
+
+    def spread(column: Floats) -> Floats:
+        known = np.flatnonzero(~np.isnan(column))
+        reached = known[: counts.times[known].searchsorted(first) + 1]
+        if len(reached) < 2 or (np.diff(reached) == 1).all():
+            return column
+        times, places = np.unique(counts.times[known], return_index=True)
+        totals = totals_between(times, column[known].cumsum()[places], counts.times[reached[0] : reached[-1] + 1])
+        return np.concatenate([column[: reached[0] + 1], np.diff(totals).clip(0), column[reached[-1] + 1 :]])
+
+    columns = {key: spread(column) if is_new_each_row(key) else column for key, column in counts.columns.items()}
+    return Counts(counts.times, columns)
 
 
 def pooled_over_empty_cells(outbreak: Outbreak) -> Outbreak:

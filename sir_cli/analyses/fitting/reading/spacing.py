@@ -32,8 +32,9 @@ def spaced_outbreak(
     counts: Counts, window: Window, scale: Times, options: FitOptions, keep_negative: bool, warn: Warn
 ) -> Outbreak:
     counts = counts.only(counts.times <= window.last)
-    if any(map(is_new_each_row, counts.columns)) and not options.line_list:
-        counts = _with_gaps_settled(counts, window, scale, options.gaps, warn)
+    may_have_gaps = any(map(is_new_each_row, counts.columns)) and not options.line_list
+    if may_have_gaps and options.gaps is not None:
+        counts = _with_gaps_settled(counts, window, scale, options.gaps)
     earlier, chosen = counts.only(counts.times < window.first), counts.only(window.holds(counts.times))
     is_pooled, opening = options.gaps == "pooled", _opening(earlier, chosen)
     if options.bin is not None and opening is not None:
@@ -48,23 +49,40 @@ def spaced_outbreak(
     outbreak = build_outbreak(
         *chosen, Earlier(*earlier), start, keep_negative, scale.shown, warn, expects_missing=options.gaps is not None
     )
+    if may_have_gaps and options.gaps is None:
+        _warn_of_gaps(counts, window, outbreak, scale, warn)
     if opening is not None:
         outbreak = outbreak._replace(series=[_opened_at(opening, one, outbreak) for one in outbreak.series])
     return gaps.pooled_over_empty_cells(outbreak) if is_pooled and options.bin is None else outbreak
 
 
-def _with_gaps_settled(counts: Counts, window: Window, scale: Times, meaning: str | None, warn: Warn) -> Counts:
-    if meaning not in (None, *GAP_MEANINGS):
-        raise InputError(f"--gaps: {quoted(str(meaning))} is not known. {suggest(str(meaning), GAP_MEANINGS)}")
-    row_before = max(int(counts.times.searchsorted(window.first)) - 1, 0)
-    fitted = counts.only(np.arange(row_before, len(counts.times)))
-    if len(fitted.times) < 2 or meaning == "pooled":
+def _earlier_and_fitted(counts: Counts, window: Window) -> tuple[Counts, Counts]:
+    """They may be spaced differently. Both hold the last row before --from, so that a gap after it shows."""
+    rows, shared = np.arange(len(counts.times)), max(int(counts.times.searchsorted(window.first)) - 1, 0)
+    return counts.only(rows <= shared), counts.only(rows >= shared)
+
+
+def _with_gaps_settled(counts: Counts, window: Window, scale: Times, meaning: str) -> Counts:
+    if meaning not in GAP_MEANINGS:
+        raise InputError(f"--gaps: {quoted(meaning)} is not known. {suggest(meaning, GAP_MEANINGS)}")
+    earlier, fitted = _earlier_and_fitted(counts, window)
+    if len(fitted.times) < 2:
         return counts
-    if meaning is None:
-        gaps.warn_of_gaps(fitted, scale, warn)
-        return counts
-    absent = gaps.absent_times(fitted.times, gaps.declared_step(fitted.times), scale.calendar is not None)
+    if meaning == "pooled":
+        return gaps.spread_before(window.first, counts)
+    step, are_dates = gaps.declared_step(fitted.times), scale.calendar is not None
+    absent_earlier = gaps.absent_times(earlier.times, gaps.even_step(earlier.times) or step, are_dates)
+    absent = np.concatenate([absent_earlier, gaps.absent_times(fitted.times, step, are_dates)])
     return gaps.with_rows_at(absent, counts, are_zero=meaning == "zero")
+
+
+def _warn_of_gaps(counts: Counts, window: Window, outbreak: Outbreak, scale: Times, warn: Warn) -> None:
+    """Of the earlier rows, only those count from which the start is worked out."""
+    earlier, fitted = _earlier_and_fitted(counts, window)
+    reach = max((past.ages.max(initial=0) for past in outbreak.pasts if past.is_sizeable), default=0)
+    same_wave = earlier.only(earlier.times >= outbreak.start - reach)
+    if warning := gaps.about_gaps(fitted, scale) or gaps.about_gaps(same_wave, scale):
+        warn(warning)
 
 
 def _opening(earlier: Counts, chosen: Counts) -> float | None:

@@ -40,12 +40,15 @@ class EstimateReport:
         """The header comes before any fit, so it makes room for the starts that any subset calls for."""
         flags, estimated, derived = self._flags, [], []
         keep_negative = LOSSES[self._options.loss].takes_negative_counts
+        settled = {*flags.grid, *flags.estimated, *flags.by_group}
+        choices = dict.fromkeys(tuple(flags.constants(values).items()) for values in flags.combinations())
         for subset in self._data.subsets():
             with suppress(InputError):  # the fit itself reports errors and warnings
                 outbreak = self._data.outbreak(subset, keep_negative, lambda _: None)
-                late = plan_late_start(flags, outbreak, {*flags.grid, *flags.estimated, *flags.by_group})
-                estimated += late.estimated
-                derived += late.derived
+                for constants in choices:
+                    late = plan_late_start(flags, dict(constants), outbreak, settled)
+                    estimated += late.estimated
+                    derived += late.derived
         return LateStart(estimated, derived)
 
     def header(self, labels: Header) -> Header:

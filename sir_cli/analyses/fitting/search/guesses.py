@@ -193,10 +193,13 @@ class _Guesser:
         """Its own first count, if that is observed; or else near the first cases or the population."""
         model = self._problem.model
         for measure, _, _, counts in self._series:
-            if measure.is_headcount and measure.compartments == {compartment} and counts[0] > 0:
+            is_itself = measure.is_headcount or model.quantities.get(measure.name) == compartment
+            if is_itself and measure.compartments == {compartment} and counts[0] > 0:
                 return float(counts[0]) / guesses[self._share] * self._between(_AROUND_FIRST_COUNT)
         if compartment in model.infected:
             return guesses["infected"] * self._between(_AROUND_FIRST_CASES)
+        if any(shadow.compartment == compartment for shadow in model.shadows):
+            return guesses["infected"] * self._between(_PART)
         is_part = compartment in model.people and compartment not in model.susceptible
         return guesses["population"] * self._between(_PART_OF_POPULATION if is_part else _AROUND_POPULATION)
 
