@@ -7,8 +7,9 @@
 #include <cmath>
 
 // A loop keeps its state in registers only if everything that it calls is inlined. Inlining also spares the lanes
-// the penalty for calling plain SSE code while wide registers are in use.
-#ifdef __GNUC__
+// the penalty for calling plain SSE code while wide registers are in use. Under the sanitizers, so much inlining would
+// take many times as long to compile.
+#if defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
 #define SIR_FLATTEN __attribute__((flatten, noinline))
 #else
 #define SIR_FLATTEN
