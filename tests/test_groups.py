@@ -28,7 +28,7 @@ from group_texts import (
 )
 from in_process import sir
 from model_generator import generate
-from model_texts import RECOVERY, START, flow, variant
+from model_texts import INFECTION, RECOVERY, START, flow, variant
 
 EXACT = "--method rk45 --rtol 1e-10 --days 120"
 RATES = "--beta 0.05 --gamma 0.2 --infected 20"
@@ -101,6 +101,48 @@ def test_like_groups_in_a_generated_model(seed):
 def test_like_groups_with_mass_action():
     model = variant(flows=[flow("S", "I", "beta*I"), RECOVERY])
     assert_groups_change_nothing(f"simulate {model} --beta 0.0002 --gamma 0.2 --population 2000 {EXACT} --summary")
+
+
+@pytest.mark.parametrize(
+    "rate", ["beta*(1 - 0.6*(I > 200))*I/N", "beta*exp(-20*I/N)*I/N", "beta*I/N/(1 + I/50)", "beta*I/(N + 9*I)"]
+)
+def test_people_react_to_the_cases_and_not_to_their_contacts(rate):
+    save_matrix(np.tile(10 * SIZES / SIZES.sum(), (3, 1)))
+    line = f"simulate {variant(flows=[flow('S', 'I', rate), RECOVERY])} --r0 3 --gamma 0.1 --population 2000"
+    line += " --infected 20 --days 80 --every 10 -c t,S,I,rt"
+    assert_same(sir(f"{line} {GROUPED}").rows, sir(line).rows)
+
+
+def test_a_threshold_switches_unlike_groups_at_once():
+    model = variant(flows=[flow("S", "I", "beta*(1 - 0.9*(R > 300))*I/N"), flow("I", "R", "gamma*(1 + (R > 300))")])
+    line = f"simulate {GROUPED} {RATES} --days 60 --every 10 -c t,S,I"
+    assert_same(sir(f"{line} {model}").rows, sir(f"{line} --at 'R>300:beta*=0.1;R>300:gamma*=2'").rows)
+
+
+@pytest.mark.parametrize("method", ["euler", "rk4", "hazard", "rk45"])
+def test_no_supply_is_left_over_while_anyone_waits(method):
+    flows = [INFECTION, flow("I", "W", "gamma"), flow("W", "R", amount="slots", name="treated")]
+    line = f"simulate {variant('W', {'slots': {}}, flows=flows)} {GROUPED} {RATES} --method {method} --days 150"
+    most = max(sir(f"{line} --set slots=1e9 -c treated").column("treated"))
+    assert max(sir(f"{line} --set slots={1.03 * most}").column("W")) == approx(0, abs=1e-3)
+    short = sir(f"{line} --set slots={0.7 * most} -c W,treated")
+    waiting, treated = np.array(short.column("W")), np.array(short.column("treated"))
+    is_queueing = np.minimum(waiting[1:], waiting[:-1]) > 1
+    assert is_queueing.sum() > 5
+    assert treated[1:][is_queueing] == approx(0.7 * most)
+
+
+def test_an_output_weighs_each_group_and_then_goes_on_with_the_sum():
+    weights = np.array([0.1, 0.5, 2])
+    save_groups(k=weights)
+    outputs = {"over": "max(0, k*I - 100)", "square": "k*I*I/N"}
+    line = f"simulate {variant(own={'k': {'default': 1}}, outputs=outputs)} {GROUPED} {RATES} --days 60"
+    ill, whole = table(sir(f"{line} --by-group"), "I"), sir(f"{line} -c over,square")
+    assert whole.column("over") == approx(np.maximum(0, ill @ weights - 100))
+    assert whole.column("square") == approx(ill @ weights * ill.sum(axis=1) / SIZES.sum())
+    assert sir(f"capacity{line.removeprefix('simulate')} --of over").number("peak_hospitalized") == approx(
+        max(ill @ weights) - 100
+    )
 
 
 @pytest.mark.parametrize("method", METHODS[::3])

@@ -52,7 +52,7 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) ->
         return f"{cause} Use --dt {format_number(step)}, or --method rk45."
     if stiffness := _stiffness(one, one.start, 0, dt):
         return f"{cause} That is because {stiffness} {_STIFF_MEND}, or use a far smaller --dt."
-    return f"{cause} Use a smaller --dt, or --method rk45."
+    return f"{cause} Use a smaller --dt or --method rk45, and check that every rate is a number of 0 or more."
 
 
 def explain_restless(day: float) -> str:

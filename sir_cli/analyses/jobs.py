@@ -59,7 +59,8 @@ class Job:
         writer = EventWriter(batch, tallies)
         job.monitors = [writer.gauge(gauge) for gauge in monitors.values()]
         job.events = [*map(writer.change, changes), *map(writer.stop, stops)]
-        job.program = program = compile_model(model, tuple(writer.outputs), tuple(tallies))
+        is_continuous = not (batch.method.takes_dt or halving)
+        job.program = program = compile_model(model, tuple(writer.outputs), tuple(tallies), is_continuous)
         _refuse_inexact(batch, program.uses_time)
         job.size, job.method = batch.size, batch.method.kernel
         job.initial, job.parameters = [batch.start[name] for name in model.state_names], _inputs(batch, parameters)

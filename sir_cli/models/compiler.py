@@ -20,7 +20,7 @@ from sir_cli.models.model import Model
 
 NOBODY = 1e-300  # stands in for a headcount of 0, so that I/N is 0 in an empty model
 
-_SCALE = "(scale)"
+STEP = "(step)"  # the factor on every rate
 _SIGNS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
 _SIGNS |= {"<": "less", "<=": "at_most", "==": "equal"}
 
@@ -28,9 +28,11 @@ Code = dict[int, Instruction]  # by the slot that each fills
 
 
 @lru_cache(maxsize=32)
-def compile_model(model: Model, outputs: tuple[Expression, ...] = (), tallies: tuple[str, ...] = ()) -> Program:
-    """A run computes only the outputs and the tallies that are named here."""
-    compiler = _compiler_for(model, outputs)
+def compile_model(
+    model: Model, outputs: tuple[Expression, ...] = (), tallies: tuple[str, ...] = (), is_continuous: bool = False
+) -> Program:
+    """A run computes only the outputs and the tallies that are named here. `is_continuous` if it has no fixed step."""
+    compiler = _compiler_for(model, outputs, is_continuous)
     position: dict[str | None, int] = {name: i for i, name in enumerate(model.state_names)}
 
     def place(compartment: str | None, key: str | None) -> int:
@@ -77,12 +79,12 @@ def _is_seir(model: Model) -> bool:
     return flows == textbook and model.infected == (e, i)
 
 
-def _compiler_for(model: Model, outputs: Sequence[Expression]) -> "Compiler":
+def _compiler_for(model: Model, outputs: Sequence[Expression], is_continuous: bool) -> "Compiler":
     if model.groups is None:
         return Compiler(model, outputs)
     from sir_cli.models.group_compiler import GroupCompiler
 
-    return GroupCompiler(model, model.groups, outputs)
+    return GroupCompiler(model, model.groups, outputs, is_continuous)
 
 
 def _tallied_flows(model: Model, tally: str) -> list[int]:
@@ -114,7 +116,7 @@ class Compiler:
         self._lay_out(list(dict.fromkeys(number for tree in expressions for number in _numbers_in(tree))))
 
     def _lay_out(self, constants: list[float]) -> None:
-        inputs = [*self._model.state_names, "t", _SCALE, "population", *self._model.input_names, *constants]
+        inputs = [*self._model.state_names, "t", STEP, "population", *self._model.input_names, *constants]
         self.slots: dict[object, int] = {key: slot for slot, key in enumerate(inputs)}
         self.constants, self.size = constants, len(inputs)
 
@@ -124,7 +126,7 @@ class Compiler:
 
     def rate(self, rate: Expression, code: Code) -> int:
         """The slot of the rate times the step's length. Constant factors are gathered, so that they run only once."""
-        product: Expression = _SCALE
+        product: Expression = STEP
         for sign, factor in sorted(self._factors(self._runnable(rate)), key=lambda pair: self._varies(pair[1])):
             product = (sign, product, factor)
         return self._slot(product, code)

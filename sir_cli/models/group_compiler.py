@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 
 from sir_cli.engine import Instruction, Op, Output
-from sir_cli.models.compiler import NOBODY, Code, Compiler
+from sir_cli.models.compiler import NOBODY, STEP, Code, Compiler
 from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, substitute, sum_of, terms_of
 from sir_cli.models.groups import SIZE, split_group
-from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, is_one_supply, mixing_of, portion, scaled
+from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, is_one_supply, mixing_of, portion, scaled
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 
 # The last so many of everyone are shared out by size, so that a source which has run empty still has portions.
 _LAST_SHARE = 1e-9
 _ROUNDING = 1e-12
+_MOMENT = 1e-3  # days; it stands for the step of a method that has none. A shorter one would make the model stiff
 
 
 def _array(name: str) -> str:
@@ -31,13 +32,15 @@ def _has_the_common_value(name: str) -> Expression:
 
 
 class GroupCompiler(Compiler):
-    def __init__(self, model: Model, groups: Groups, outputs: Sequence[Expression]) -> None:
+    def __init__(self, model: Model, groups: Groups, outputs: Sequence[Expression], is_continuous: bool) -> None:
         self._groups, self._model, self._mixing = groups, model, mixing_of(model, groups)
         self._own_values: dict[str, Expression] = {name: _array(name) for name in groups.varying}
         self._meanings = {
             name: substitute(self._met(channel), self._own_values) for name, channel in self._mixing.channels.items()
         }
-        self._meanings |= {portion(name): self._portion(name) for name in model.compartments}
+        self._meanings |= {all_of(name): _total(name) for name in model.compartments}
+        self._step = _MOMENT if is_continuous else STEP
+        self._meanings |= {portion(name): self._portion(name, ()) for name in model.compartments}
         super().__init__(model, [*outputs, *self._meanings.values()])
         self._everyone = SIZE if model.is_closed else sum_of(model.people)
         self._state = {*model.compartments, *model.state_names, "t"}
@@ -79,12 +82,17 @@ class GroupCompiler(Compiler):
         mixed = [(name, ("mix", prevalence, float(number))) for number, name in enumerate(self._groups.table.contacts)]
         return sum_of(("*", name, product) if name else product for name, product in mixed)
 
-    def _portion(self, source: str) -> Expression:
-        """The groups pool their supply, but for those that have been given their own."""
+    def _portion(self, source: str, downstream: tuple[str, ...]) -> Expression:
+        """The groups pool their supply, but for those that have been given their own.
+
+        It goes to those who are there or arrive within the step, so that none is left over while anyone waits.
+        """
         model = self._model
         supplies = [flow.rate for flow in model.flows if flow.source == source and is_one_supply(model, flow)]
         # A solver may step a little past empty, and the portions must not jump there.
         weight: Expression = ("+", ("abs", source, source), ("*", _LAST_SHARE, SIZE))
+        if supplies and source not in downstream and (arrivals := self._arrivals(source, downstream)):
+            weight = ("+", weight, ("*", self._step, ("max", 0.0, sum_of(arrivals))))
         if not (names := sorted(self._groups.additive.intersection(set().union(*map(names_in, supplies))))):
             return ("/", weight, _total(weight))
         pools = product_of(("*", _has_the_common_value(name)) for name in names)
@@ -92,18 +100,30 @@ class GroupCompiler(Compiler):
         pooled = ("/", ("*", _total(("*", pools, SHARE)), weight), ("max", NOBODY, _total(weight)))
         return ("+", pooled, ("*", ("-", 1.0, pools), SHARE))
 
+    def _arrivals(self, target: str, downstream: tuple[str, ...]) -> list[Expression]:
+        """People a day along each flow into it. One supply may feed another, even in a circle."""
+        arrivals = []
+        for flow in self._mixing.flows:
+            if target in (flow.target, flow.shadow and flow.shadow.compartment):
+                meanings = self._meanings | self._own_values
+                if flow.source and portion(flow.source) in names_in(flow.rate):
+                    meanings[portion(flow.source)] = self._portion(flow.source, (*downstream, target))
+                arrivals.append(substitute(flow.flux, meanings))
+        return arrivals
+
     def output(self, output: Expression) -> Output:
         """It is about everyone, but may name single groups."""
         model, groups = self._model, self._groups
-        if names_in(output).isdisjoint(groups.varying):
-            terms = terms_of(output, "+")
-            if all(isinstance(term, str) and split_group(term)[0] in model.compartments for term in terms):
-                parts = [groups.parts(str(term)) if term in model.compartments else [term] for term in terms]
-                return Output([self.slots[part] for some in parts for part in some], [], 0)
-            everyone = "population" if model.is_closed else _total(sum_of(model.people))
-            whole = substitute(output, {**{name: _total(name) for name in model.compartments}, "N": everyone})
-        else:
-            whole = _total(("*", SHARE, substitute(scaled(output, model, groups), self._own_values)))
+        terms = terms_of(output, "+")
+        if all(isinstance(term, str) and split_group(term)[0] in model.compartments for term in terms):
+            parts = [groups.parts(str(term)) if term in model.compartments else [term] for term in terms]
+            return Output([self.slots[part] for some in parts for part in some], [], 0)
+        outer, means = groups.split_into_means(output, model.compartments)
+        everyone = "population" if model.is_closed else _total(sum_of(model.people))
+        meanings = {**{name: _total(name) for name in model.compartments}, "N": everyone}
+        for name, part in means.items():
+            meanings[name] = _total(("*", SHARE, substitute(scaled(part, model, groups), self._own_values)))
+        whole = substitute(outer, meanings)
         code: Code = {}
         slot = self._slot(self._runnable(whole), code)
         return Output([], list(code.values()), slot)

@@ -167,7 +167,7 @@ class Model(_Parts):
         """Where a parameter differs by group, as theta may in theta*I, each group counts by its size."""
         if self.groups is None or names_in(expression).isdisjoint(self.groups.varying):
             return evaluate(expression, scope)
-        return self.groups.mean_of(expression, scope, self.compartments, self.people)
+        return self.groups.value_of(expression, scope, self.compartments, self.people)
 
     @property
     def title(self) -> str:

@@ -9,7 +9,7 @@ from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate, value_and_slopes
 from sir_cli.models.groups import SIZE, split_group
-from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, mixing_of, portion
+from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, mixing_of, portion
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.linearisation import Linearised, Matrix
 from sir_cli.models.model import Model, total
@@ -63,6 +63,7 @@ def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, 
     tables[SIZE] = by_group(groups, scope, "population", rows) * groups.shares
     for name in model.compartments:
         everyone = tables[name].sum(axis=1, keepdims=True)
+        tables[all_of(name)] = everyone
         tables[portion(name)] = np.where(everyone > 0, tables[name] / everyone, groups.shares)
     return tables
 

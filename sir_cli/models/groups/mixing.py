@@ -3,20 +3,37 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, terms_of, with_operands
+from sir_cli.models.evaluation import may_differ_from_zero
+from sir_cli.models.expressions import (
+    Expression,
+    factors_of,
+    names_in,
+    product_of,
+    substitute,
+    sum_of,
+    terms_of,
+    with_operands,
+)
 from sir_cli.models.groups import SIZE
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.headcounts import is_headcount, with_headcounts
 from sir_cli.models.model import Flow, Model
+from sir_cli.rows import ZERO
 
 # Each has a value per group, as have the compartments, N, SIZE and the parameters that vary.
 SHARE, SCALE = "(share)", "(1/share)"
+_COMPARISONS = ("<", "<=", "==")
 
 
 def portion(source: str) -> str:
     """A group's part of all who are in that compartment."""
     return f"(portion of {source})"
+
+
+def all_of(compartment: str) -> str:
+    """Its sum over the groups."""
+    return f"(all of {compartment})"
 
 
 class Channel(NamedTuple):
@@ -65,14 +82,25 @@ class _Writer:
         self.channels: dict[Channel, str] = {}
 
     def rate(self, flow: Flow) -> Expression:
-        model, groups = self._model, self._groups
+        model, rate = self._model, self._with_common_thresholds(flow.rate)
         if is_contact(model, flow):
-            rate = self._met(flow.rate, flow.source in model.people or flow.target in model.people)
+            rate = self._met(rate, flow.source in model.people or flow.target in model.people)
         else:
-            rate = scaled(flow.rate, model, groups)
+            rate = scaled(rate, model, self._groups)
         if flow.per_person:
             return rate
         return ("*", rate, portion(flow.source or "") if is_one_supply(model, flow) else SHARE)
+
+    def _with_common_thresholds(self, rate: Expression) -> Expression:
+        """A comparison such as I > 20000 switches all groups at once, as its output shows."""
+        if isinstance(rate, tuple) and rate[0] in _COMPARISONS:
+            return self._of_everyone(rate)
+        return with_operands(rate, self._with_common_thresholds)
+
+    def _of_everyone(self, expression: Expression) -> Expression:
+        model = self._model
+        everyone = "population" if model.is_closed else sum_of(map(all_of, model.people))
+        return substitute(expression, {**{name: all_of(name) for name in model.compartments}, "N": everyone})
 
     def _met(self, rate: Expression, of_people: bool) -> Expression:
         """With what the group meets in place of the infected. `of_people` is false for vectors and water."""
@@ -92,24 +120,40 @@ class _Writer:
     def _met_in_product(self, factors: list[tuple[str, Expression]], of_people: bool) -> Expression:
         """I/N is taken as one: the share of each group that is infected."""
         model = self._model
-        cases = [pair for pair in factors if pair[0] == "*" and self._is_linear(pair[1], model.infected_people)]
+        carrier = self._carrier(factors)
         heads = [pair for pair in factors if pair[0] == "/" and self._counts_heads(pair[1])]
-        together: list[tuple[str, Expression]] = []
-        if of_people and cases and heads:
-            factors.remove(cases[0])
-            factors.remove(heads[0])
-            own_heads = SIZE if heads[0][1] == "population" else heads[0][1]
-            together = [("*", self._channel(cases[0][1], own_heads, of_people))]
-        rest = [
-            (
-                sign,
-                scaled(one, model, self._groups)
-                if sign == "/" and self._counts_heads(one)
-                else self._met(one, of_people),
-            )
+        met: list[tuple[str, Expression]] = []
+        if carrier is not None:
+            factors.remove(("*", carrier))
+            if of_people and heads and self._is_linear(carrier, model.infected_people):
+                factors.remove(heads[0])
+                met = [("*", self._channel(carrier, SIZE if heads[0][1] == "population" else heads[0][1], of_people))]
+            else:
+                met = [("*", self._met(carrier, of_people))]
+        return product_of([*(self._beside_the_carrier(*pair) for pair in factors), *met])
+
+    def _carrier(self, factors: list[tuple[str, Expression]]) -> "Expression | None":
+        """The factor that brings the infection: in beta*exp(-k*I)*I/N it is I, and the other only reacts to cases."""
+        model = self._model
+        with_cases = [
+            one
             for sign, one in factors
+            if sign == "*" and not names_in(one).isdisjoint(model.infected) and not is_headcount(one, model)
         ]
-        return product_of([*rest, *together])
+        linear = [one for one in with_cases if self._is_linear(one, model.infected)]
+        needing = [one for one in with_cases if self._needs_cases(one)]
+        with_imports = [one for one in with_cases if any(map(self._needs_cases, terms_of(one, "+")))]
+        return next(iter(linear or needing or with_imports or with_cases), None)
+
+    def _needs_cases(self, expression: Expression) -> bool:
+        return not may_differ_from_zero(expression, dict.fromkeys(self._model.infected, ZERO)).any()
+
+    def _beside_the_carrier(self, sign: str, factor: Expression) -> tuple[str, Expression]:
+        """People react to the cases that there are, and not to those whom they meet."""
+        counts_heads = self._counts_heads(factor) if sign == "/" else is_headcount(factor, self._model)
+        if not (counts_heads or names_in(factor).isdisjoint(self._model.infected)):
+            factor = self._of_everyone(factor)
+        return sign, scaled(factor, self._model, self._groups)
 
     def _counts_heads(self, divisor: Expression) -> bool:
         return divisor in ("N", "population") or is_headcount(divisor, self._model, in_divisor=True)

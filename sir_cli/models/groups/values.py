@@ -6,7 +6,16 @@ from functools import cached_property
 
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
+from sir_cli.models.expressions import (
+    Expression,
+    factors_of,
+    names_in,
+    product_of,
+    substitute,
+    sum_of,
+    terms_of,
+    with_operands,
+)
 from sir_cli.models.groups import in_group
 from sir_cli.models.groups.table import GroupTable
 from sir_cli.rows import MISSING, ZERO
@@ -81,13 +90,53 @@ class Groups:
             own["N"] = sum_of(in_group(name, key) for name in people)
         return substitute(expression, own)
 
-    def mean_of(
+    def value_of(
         self, expression: Expression, scope: Mapping[str, Numbers], compartments: Collection[str], people: Sequence[str]
     ) -> Numbers:
-        """Its value if everyone were like one group, averaged over the groups by their sizes."""
-        value = ZERO
+        """For everyone."""
+        outer, means = self.split_into_means(expression, compartments)
+        values = dict.fromkeys(means, ZERO)
         for position, share in enumerate(self.shares):
             if share:
                 own = self.as_everyone(scope, position, compartments)
-                value = value + share * evaluate(expression, own | {"N": evaluate(sum_of(people), own)})
-        return value
+                own["N"] = evaluate(sum_of(people), own)
+                values = {name: values[name] + share * evaluate(part, own) for name, part in means.items()}
+        return evaluate(outer, {**scope, **values})
+
+    def split_into_means(
+        self, expression: Expression, compartments: Collection[str]
+    ) -> tuple[Expression, dict[str, Expression]]:
+        """Puts names in place of the parts that are worked out in each group and then averaged by size.
+
+        Such a part is a parameter that differs by group, with the people whom it multiplies: k*I in max(0, k*I - 50).
+        """
+        counts = {*compartments, "N"}
+        means: dict[str, Expression] = {}
+
+        def split(part: Expression) -> Expression:
+            if names_in(part).isdisjoint(self.varying):
+                return part
+            if not isinstance(part, tuple) or _is_linear(part, counts):
+                means[name := f"(mean {len(means)})"] = part
+                return name
+            factors = factors_of(part)
+            weights = [pair for pair in factors if names_in(pair[1]).isdisjoint(counts)]
+            people = [pair for pair in factors if pair[0] == "*" and _is_linear(pair[1], counts)][:1]
+            if not (weights and people):
+                return with_operands(part, split)
+            for pair in (*weights, *people):
+                factors.remove(pair)
+            return product_of([("*", split(product_of(people + weights))), *((sign, split(x)) for sign, x in factors)])
+
+        return split(expression), means
+
+
+def _is_linear(expression: Expression, counts: Collection[str]) -> bool:
+    """Whether it is a weighted sum of these."""
+    if not isinstance(expression, tuple):
+        return expression in counts
+    if len(terms := terms_of(expression)) > 1:
+        return all(_is_linear(term, counts) for term in terms)
+    counting = [pair for pair in factors_of(expression) if not names_in(pair[1]).isdisjoint(counts)]
+    is_product = expression[0] in ("*", "/")
+    return is_product and len(counting) == 1 and counting[0][0] == "*" and _is_linear(counting[0][1], counts)
