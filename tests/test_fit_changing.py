@@ -79,9 +79,6 @@ def test_the_curve_has_beta_and_rt():
     assert done.column("rt") == approx(in_force / GAMMA * solved()[0, 1:] / PEOPLE, rel=1e-3)
 
 
-SIR_FILE = sir_cli.__path__[0] + "/models/built_in/sir.toml"
-
-
 @pytest.mark.parametrize(
     "more",
     [
@@ -93,7 +90,9 @@ SIR_FILE = sir_cli.__path__[0] + "/models/built_in/sir.toml"
     ],
 )
 def test_the_joined_slopes_are_those_of_whole_runs(more, monkeypatch):
-    Path("forced.toml").write_text(Path(SIR_FILE).read_text().replace('"beta*I/N"', '"beta*(1 + 0.3*sin(t/3))*I/N"'))
+    forced = sir("models sir").out.replace('"beta*I/N"', '"beta*(1 + 0.3*sin(t/3))*I/N"')
+    assert "sin(" in forced
+    Path("forced.toml").write_text(forced)
     Path("groups.csv").write_text("group,population,susceptibility\na,4e5,1\nb,6e5,0.5\n")
     joined, compared = smoothing.log_slopes, []
 
