@@ -15,6 +15,14 @@
 #define SIR_FLATTEN
 #endif
 
+// GCC compiles the friends of a template for plain x86-64, whatever target a pragma has set. One that is not inlined
+// would then pass wide vectors in the wrong place, and compute with garbage.
+#ifdef SIR_TARGET
+#define SIR_FRIEND friend __attribute__((target(SIR_TARGET)))
+#else
+#define SIR_FRIEND friend
+#endif
+
 namespace sir {
 namespace {
 
@@ -46,7 +54,7 @@ struct Pack {
     }
 
 #define SIR_PARTWISE(signature, expression)                           \
-    friend Pack signature {                                           \
+    SIR_FRIEND Pack signature {                                       \
         Pack result;                                                  \
         for (int i = 0; i < kParts; ++i) result.part[i] = expression; \
         return result;                                                \
@@ -63,11 +71,11 @@ struct Pack {
     SIR_PARTWISE(if_greater(const Pack& a, const Pack& b, const Pack& yes, const Pack& no),
                  Isa::if_greater(a.part[i], b.part[i], yes.part[i], no.part[i]))
 #undef SIR_PARTWISE
-    friend Pack is_greater(const Pack& a, const Pack& b) { return if_greater(a, b, 1.0, 0.0); }
+    SIR_FRIEND Pack is_greater(const Pack& a, const Pack& b) { return if_greater(a, b, 1.0, 0.0); }
 
     friend double get(const Pack& v, int lane) { return reinterpret_cast<const double*>(v.part)[lane]; }
     friend void set(Pack& v, int lane, double x) { reinterpret_cast<double*>(v.part)[lane] = x; }
-    friend unsigned long long alarms(const Pack& a) {
+    SIR_FRIEND unsigned long long alarms(const Pack& a) {
         unsigned long long bits = 0;
         for (int i = 0; i < kParts; ++i)
             bits |= static_cast<unsigned long long>(Isa::alarms(a.part[i])) << (i * kWidth);
