@@ -167,3 +167,9 @@ class TestBetaStar:
 
     def test_a_horizon_before_the_peak_warns(self):
         assert "still rising" in sh("sir beta-star --gamma 0.1 --theta 0.1 --days 30").err
+
+
+def test_beds_beside_a_default_population_of_one_draw_a_warning():
+    line = "sir capacity --beta 0.3 --gamma 0.1 --theta 0.1 --doses 0"
+    assert "population of 1" in sh(line).err
+    assert sh(f"{line} --population 1e6").err == sh(f"{line} --beds 1%").err == ""

@@ -242,7 +242,14 @@ class TestPipedOn:
         text = table(cases=CASES).rstrip() + "".join(f"\n{day}," for day in range(len(CASES) + 1, 70))
         assert sir(f"fit {FLAGS} --loss log", text).number("data_end") == len(CASES)
 
-    @pytest.mark.parametrize(("flags", "warns"), [("--kappa 4", True), ("--population 2e6", True), ("--stay 5", False)])
+    @pytest.mark.parametrize(
+        ("flags", "warns"),
+        [
+            *((flags, True) for flags in ("--kappa 4", "--population 2e6", "--doses 50", "--imports 1")),
+            *((flags, True) for flags in ("--stages I=2", "--model seir")),
+            *((flags, False) for flags in ("--stay 5", "--doses 0 --efficacy 60% --at 70:doses=50", "--imports 0")),
+        ],
+    )
     def test_a_flag_that_rewrites_the_fitted_days(self, flags, warns):
         row = sir(f"fit {FLAGS} --loss log", table(cases=CASES)).out
         assert ("fitted days" in sir(f"capacity --theta 1% --beds 9e4 --ahead 7 {flags}", row).err) == warns

@@ -98,3 +98,25 @@ def test_the_python_api():
 def test_refusals(flags, hint):
     save_counts()
     assert hint in sir(f"fit d.csv {flags}", code=2).err
+
+
+@pytest.mark.parametrize(("columns", "more"), [({"gamma": [0.2] * 3}, ""), ({"theta": [0.1] * 3}, "--stay 8")])
+def test_a_late_start_with_rates_by_group_is_that_with_one_rate(columns, more):
+    save_counts()
+    line = f"fit d.csv {GROUPED} --observe incidence=new --from 16 {more}"
+    one = sir(f"{line} --gamma 0.2 {'--theta 0.1' if more else ''}")
+    save_groups(**columns)
+    each = sir(f"{line} {'--gamma 0.2' if more else ''}")
+    names = ["beta", "infected", "recovered", *(["initial_H"] if more else [])]
+    assert one.number("recovered") > 0
+    assert list(map(each.number, names)) == approx(list(map(one.number, names)), rel=1e-5)
+
+
+def test_a_forecast_warns_of_what_one_group_s_flag_or_change_would_do():
+    save_counts()
+    row = sir(f"fit d.csv {GROUPED} --observe incidence=new --gamma 0.2 --beta-every 20 --draws 5 --seed 1").out
+    line = "simulate --ahead 60 --summary"
+    assert "fitted days" in sir(f"{line} --set 'susceptibility[old]=0.2'", row).err
+    assert "fitted days" in sir(f"{line} --contacts home.csv", row).err
+    assert "sets beta again" in sir(f"{line} --at '82:beta[old]*=0.2'", row).err
+    assert sir(f"{line} {GROUPED} --at '82..200:beta[old]*=0.2'", row).err == ""

@@ -287,3 +287,16 @@ def test_each_series_has_its_own_share(late):
 def test_a_share_of_what_is_not_observed_is_refused(name, mend):
     text = table(DAYS, n=outbreak("sir")["incidence"])
     assert mend in sir(f"fit --observe incidence=n --population {N} --estimate reporting_{name}", text, code=2).err
+
+
+def test_a_late_start_in_the_beds_estimates_those_who_wait_for_one():
+    def slopes(t, y):
+        s, i, _, w, h = y
+        new = BETA * s * i / N
+        return [-new, new - GAMMA * i, GAMMA * i, THETA * new - w / 7, w / 7 - h / STAY]
+
+    days = np.arange(71)
+    _, _, recovered, waiting, beds = solve_ivp(slopes, (0, 70), [N - 5, 5, 0, 0, 0], t_eval=days, rtol=1e-11).y
+    flags = f"--observe H=H --gamma {GAMMA} --population {N} --theta {THETA} --stay {STAY} --delay 7 --from 45"
+    row, _ = fit(flags, table(days, H=beds))
+    assert numbers(row, "beta", "recovered", "initial_W") == approx([BETA, recovered[45], waiting[45]], rel=5e-3)

@@ -28,7 +28,7 @@ from group_texts import (
 )
 from in_process import sir
 from model_generator import generate
-from model_texts import INFECTION, RECOVERY, START, flow, variant
+from model_texts import INFECTION, RECOVERY, START, flow, variant, ward
 
 EXACT = "--method rk45 --rtol 1e-10 --days 120"
 RATES = "--beta 0.05 --gamma 0.2 --infected 20"
@@ -117,6 +117,65 @@ def test_a_threshold_switches_unlike_groups_at_once():
     model = variant(flows=[flow("S", "I", "beta*(1 - 0.9*(R > 300))*I/N"), flow("I", "R", "gamma*(1 + (R > 300))")])
     line = f"simulate {GROUPED} {RATES} --days 60 --every 10 -c t,S,I"
     assert_same(sir(f"{line} {model}").rows, sir(f"{line} --at 'R>300:beta*=0.1;R>300:gamma*=2'").rows)
+
+
+SEVERE, BEDS = np.array([0.01, 0.1, 0.6]), np.array([20.0, 50, 90])
+DEATHS = [  # a flow out of H, the groups' own numbers, and the deaths a day in each group
+    ({"amount": "0.1*over"}, {}, lambda i, h: 0.1 * max(0, h.sum() - 150) * h / max(h.sum(), 1e-300)),
+    ({"amount": "0.01*H + min(H, cap)/20"}, {}, lambda i, h: h * (0.01 + 150 / max(h.sum(), 150) / 20)),
+    ({"amount": "H*0.02*H/(cap + H)"}, {}, lambda i, h: 0.02 * h * h.sum() / (150 + h.sum())),
+    ({"rate": "0.02*H/cap"}, {}, lambda i, h: 0.02 * h * h.sum() / 150),
+    ({"rate": "0.05*(severe*I > 80)"}, {}, lambda i, h: 0.05 * h * (SEVERE @ i > 80)),
+    ({"rate": "load/5000"}, {}, lambda i, h: h * (SEVERE @ i) / 5000),
+    ({"rate": "severe*H/5000"}, {}, lambda i, h: h * SEVERE * h.sum() / 5000),
+    ({"amount": "0.1*max(0, H - cap)"}, {"cap": BEDS}, lambda i, h: 0.1 * np.maximum(0, h - BEDS)),
+    ({"rate": "0.05*(H > cap)"}, {"cap": BEDS}, lambda i, h: 0.05 * h * (h > BEDS)),
+]
+
+
+@pytest.mark.parametrize(("dying", "own", "deaths"), DEATHS)
+def test_beds_are_shared_unless_each_group_has_its_own(dying, own, deaths):
+    s, i, h, dead = SIZES * 0.998, SIZES * 0.002, np.zeros(3), np.zeros(3)
+    for _ in range(120):  # Euler's steps, since a threshold that flickers would stall a solver
+        new, died = 0.05 * s * (CONTACTS @ (i / SIZES)), deaths(i, h)
+        s, i, h, dead = s - new, 0.8 * i + new, 0.9 * h + 0.2 * SEVERE * i - died, dead + died
+    save_groups(severe=SEVERE, **own)
+    flows = [INFECTION, flow("I", "R", "(1 - severe)*gamma"), flow("I", "H", "severe*gamma"), flow("H", "R", "0.1")]
+    outputs = {"over": "max(0, H - cap)", "load": "severe*I"}
+    model = variant("H D", {"severe": 0, "cap": 150}, flows=[*flows, flow("H", "D", **dying)], outputs=outputs)
+    found = sir(f"simulate {model} {GROUPED} {RATES} --days 120 --summary --by-group")
+    assert dead.sum() > 10
+    assert found.column("final_D") == approx(dead, rel=1e-5)
+
+
+@pytest.mark.parametrize("treatment", [{"amount": "0.1*min(I, cap)"}, {"rate": "0.1*cap/max(I, cap)"}])
+def test_reproduction_numbers_count_a_treatment_that_groups_share(treatment):
+    gamma = np.array([0.3, 0.2, 0.1])
+    save_groups(gamma=gamma)
+    model = variant(own={"cap": 100}, flows=[INFECTION, RECOVERY, flow("I", "R", **treatment)])
+    line = f"simulate {model} {GROUPED} --beta 0.1 --infected 20 --days 20 --every 10"
+
+    def radius(susceptible, treated):
+        return max(abs(np.linalg.eigvals(0.1 * susceptible[:, None] * CONTACTS / SIZES / (gamma + treated))))
+
+    assert sir(f"{line} --summary").number("reproduction_number") == approx(radius(SIZES, 0.1))
+    states = sir(f"{line} --by-group")
+    treated = 0.1 * np.minimum(1, 100 / table(states, "I").sum(axis=1))
+    assert min(treated) < 0.05
+    assert sir(f"{line} -c rt").column("rt") == approx(list(map(radius, table(states, "S"), treated)))
+
+
+def test_the_tables_theta_on_people_who_are_in_bed_already_draws_a_warning():
+    save_groups(theta=[0.01, 0.02, 0.1])
+    line = f"capacity {ward()} {GROUPED} {RATES}"
+    assert "--theta 1" in sir(f"{line} --of H").err
+    assert sir(f"{line} --of H --theta 1").err == sir(f"{line} --of 'I[old]'").err == ""
+
+
+def test_a_row_with_one_groups_theta_pipes_into_simulate():
+    save_groups(theta=[0.01, 0.02, 0.1])
+    row = sir(f"capacity {GROUPED} {RATES} --set 'theta[old]=0.2'")
+    assert sir("simulate --summary", row.out).number("peak_time") > 0
 
 
 @pytest.mark.parametrize("method", ["euler", "rk4", "hazard", "rk45"])

@@ -6,7 +6,8 @@ from sir_cli.engine import Instruction, Op, Output
 from sir_cli.models.compiler import NOBODY, STEP, Code, Compiler
 from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, substitute, sum_of, terms_of
 from sir_cli.models.groups import SIZE, split_group
-from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, is_one_supply, mixing_of, portion, scaled
+from sir_cli.models.groups.mixing import Channel, is_one_supply, mixing_of, portion
+from sir_cli.models.groups.reactions import SCALE, SHARE, all_of, scaled
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 
@@ -39,6 +40,7 @@ class GroupCompiler(Compiler):
             name: substitute(self._met(channel), self._own_values) for name, channel in self._mixing.channels.items()
         }
         self._meanings |= {all_of(name): _total(name) for name in model.compartments}
+        self._meanings |= {name: _total(substitute(term, self._own_values)) for name, term in self._mixing.sums.items()}
         self._step = _MOMENT if is_continuous else STEP
         self._meanings |= {portion(name): self._portion(name, ()) for name in model.compartments}
         super().__init__(model, [*outputs, *self._meanings.values()])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import quoted
+from sir_cli.models.groups import split_group
 from sir_cli.rows import MISSING, ZERO, first_true
 from sir_cli.scenarios.binding import bind
 from sir_cli.scenarios.change_syntax import parse_changes
@@ -20,13 +21,15 @@ def with_added(cells: Texts, added: str) -> Texts:
 def warn_if_overridden(added: str, changes: Sequence[Change], draft: Draft, start_day: Numbers) -> None:
     """`changes` are the row's and the flag's together. A lasting change ends when the fit next sets its parameter."""
     own, days = bind(parse_changes(added), draft, start_day), draft.values.get("days", MISSING)
+    names = list(draft.model.parameters)
     for change in own:
         for action in change.actions if not change.end.time.any_given() else ():
             if action.move:
                 continue
-            by_all, by_flag = (_later_settings(some, action.parameter, change.time, days) for some in (changes, own))
+            name, _ = split_group(names[int(action.parameter[0])])  # a value for all replaces each group's own
+            setters = {int(action.parameter[0]), names.index(name)}
+            by_all, by_flag = (_later_settings(some, setters, change.time, days) for some in (changes, own))
             if first_true(by_all > by_flag) is not None:
-                name = list(draft.model.parameters)[int(action.parameter[0])]
                 draft.reporter.warn(
                     f"the fit sets {name} again later, which ends the effect of {quoted(action.text or added)}. To "
                     "keep a change in force, give it a window, as in '130..200:beta*=0.5'.",
@@ -35,11 +38,11 @@ def warn_if_overridden(added: str, changes: Sequence[Change], draft: Draft, star
                 return
 
 
-def _later_settings(changes: Sequence[Change], parameter: Numbers, time: Numbers, days: Numbers) -> Numbers:
+def _later_settings(changes: Sequence[Change], parameters: set[int], time: Numbers, days: Numbers) -> Numbers:
     count = ZERO
     for change in changes:
         lasts_in_the_run = (change.time > time) & ~(change.time >= days) & change.end.time.missing()
         for action in change.actions:
-            if not action.move:
+            for parameter in () if action.move else parameters:
                 count = count + (lasts_in_the_run & action.parameter.equals(parameter) & action.factor.equals(0))
     return count

@@ -4,15 +4,17 @@ import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from sir_cli.models.add_ons import split_name
+from sir_cli.models.add_ons import STAGES, split_name
+from sir_cli.models.groups import CONTACTS, GROUPS, split_group
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
-from sir_cli.parameters import TRANSMISSION, Parameter
+from sir_cli.parameters import HEADCOUNTS, TRANSMISSION, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
 from sir_cli.scenarios.ahead import SHOWN_FROM
 from sir_cli.scenarios.draft import Draft
-from sir_cli.scenarios.flags import label
+from sir_cli.scenarios.flags import Grid, label
+from sir_cli.scenarios.sweeps import Axis
 
 _STAYS_TO_FILL = math.log(20)  # after so many, under 5% of those who were in bed at the start are still there
 _NOTICEABLE = 0.05  # of the beds
@@ -33,17 +35,34 @@ def warn_if_only_the_first_beta(
 
 
 def warn_if_the_past_changes(
-    fitted: Model, flagged: Collection[str], parameters: Mapping[str, Parameter], reporter: Reporter
+    fitted: Model, model: Model, flags: Grid, parameters: Mapping[str, Parameter], reporter: Reporter
 ) -> None:
-    """For a run that looks ahead. An add-on's parameters are left out, since a forecast is meant to try other beds."""
-    of_the_epidemic = {*load_model(split_name(fitted.name)[0]).parameters, "population", "infected", "recovered"}
-    for name in flagged:
-        if name in parameters and parameters[name].quantity in of_the_epidemic:
+    """For a run that looks ahead. `flags` holds none that only repeats a file of the fit."""
+    of_the_epidemic = _of_the_epidemic(fitted) | (model.groups.mixing_names if model.groups else set())
+    # An add-on moves nobody while the parameter that it requires is 0.
+    switches = {name for name in _of_the_epidemic(model) - of_the_epidemic if parameters[name].required}
+    if split_name(model.name)[0] != split_name(fitted.name)[0]:
+        reporter.warn(
+            "--model changes the fitted days too, so the run no longer follows the counts. Give it to sir fit.",
+            _NEW_PAST,
+        )
+    for name, axis in flags.items():
+        quantity, _ = split_group(parameters[name].quantity)
+        is_zero = isinstance(axis, Axis) and not axis.sample().any()
+        if quantity in of_the_epidemic or name.startswith(STAGES) or (quantity in switches and not is_zero):
+            later = f"{label(name)} 0 --at '70:{name}=X'" if name in switches else "--at '70..130:beta*=0.5'"
             reporter.warn(
                 f"{label(name)} changes the fitted days too, so the run no longer follows the counts. Give it to sir "
-                "fit, or change only the days to come, with a window such as --at '70..130:beta*=0.5'.",
+                f"fit, or change only the days to come, as with {later}.",
                 _NEW_PAST,
             )
+
+
+def _of_the_epidemic(fitted: Model) -> set[str]:
+    """The hospital's parameters are left out, since a forecast is meant to try other beds."""
+    base, add_ons = split_name(fitted.name)
+    without_beds = load_model("+".join([base, *(add_on for add_on in add_ons if add_on != "hospital")]))
+    return {*without_beds.parameters, *HEADCOUNTS, GROUPS.name, CONTACTS.name}
 
 
 def warn_if_beds_start_empty(draft: Draft) -> None:

@@ -15,6 +15,7 @@ _SMALL_POPULATION = 10_000  # below this, the default first cases are over 2% of
 def warn_of_slips(draft: Draft, flagged: Collection[str], is_summary: bool) -> None:
     """`is_summary` says that the rows are an earlier command's, whose numbers nobody typed."""
     _warn_of_more_than_everyone(draft)
+    _warn_of_beds_for_one(draft)
     if "infected" not in draft.values:
         return
     infected, population = draft.values["infected"], draft.values["population"]
@@ -53,3 +54,15 @@ def _warn_of_more_than_everyone(draft: Draft) -> None:
                 f"--population, or {name} as a percentage.",
                 "more than everyone",
             )
+
+
+def _warn_of_beds_for_one(draft: Draft) -> None:
+    """Some models count in fractions unless they are told otherwise, and so does any model with vaccination."""
+    values = draft.values
+    is_by_default = draft.given.keys().isdisjoint(("population", "susceptible"))
+    if is_by_default and (values.get("population", MISSING).equals(1) & (values.get("beds", MISSING) > 1)).any():
+        draft.reporter.warn(
+            f"{draft.model.title} has a population of 1 by default, so the beds can never be exceeded. Give "
+            "--population and --infected, or --beds as a percentage.",
+            "beds for one",
+        )

@@ -49,7 +49,9 @@ class TableSource(Source):
             replaced = [*self.grid, *inputs.optional]
             warn_if_only_the_first_beta(incoming.changes, replaced, self._parameters, request.reporter)
         if incoming.is_fitted and earlier and request.last("ahead"):
-            warn_if_the_past_changes(earlier, self.grid, self._parameters, request.reporter)
+            repeated = [name for name, file in self._first_files.items() if file and file == request.last(name)]
+            flags = {name: axis for name, axis in self.grid.items() if name not in repeated}
+            warn_if_the_past_changes(earlier, self.model, flags, self._parameters, request.reporter)
         self._warn_of_quantiles(incoming.is_fitted)
 
     def _warn_of_quantiles(self, is_fitted: bool) -> None:

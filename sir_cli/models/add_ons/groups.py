@@ -4,12 +4,14 @@ import math
 from collections.abc import Collection
 
 from sir_cli.errors import InputError
-from sir_cli.models.expressions import Expression, degree_in, factors_of, names_in
+from sir_cli.models.expressions import Expression, degree_in, factors_of, names_in, operands
 from sir_cli.models.groups import CONTACTS, GROUPS, in_group
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, GroupTable
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON, Parameter
+
+_OF_LIKE_UNITS = ("+", "-", "min", "max", "<", "<=", "==")
 
 
 def extend(model: Model) -> Model:
@@ -63,13 +65,21 @@ def _shapes(model: Model, name: str) -> bool:
 
 
 def _adds_up(model: Model, name: str) -> bool:
-    """Whether it is so many people, or people a day, as doses, births and imports are."""
+    """Whether it is so many people, or people a day, as doses, births and the cap in max(0, H - cap) are."""
     heads = {*model.compartments, "N", "population", *(other for other, p in model.parameters.items() if p.people)}
 
     def is_its_multiple(flux: Expression) -> bool:
         return factors_of(flux)[0][1] == name and degree_in(flux, heads) == 0
 
-    return name in heads or any(is_its_multiple(flow.flux) for flow in model.flows if name in names_in(flow.rate))
+    def is_set_against_people(part: Expression) -> bool:
+        if not isinstance(part, tuple):
+            return False
+        sides = operands(part)
+        is_here = part[0] in _OF_LIKE_UNITS and name in sides and any(degree_in(side, heads) == 1 for side in sides)
+        return is_here or any(map(is_set_against_people, sides))
+
+    uses = [flow for flow in model.flows if name in names_in(flow.rate)]
+    return name in heads or any(is_its_multiple(flow.flux) or is_set_against_people(flow.rate) for flow in uses)
 
 
 def _by_group(parameter: Parameter, groups: Groups) -> dict[str, Parameter]:

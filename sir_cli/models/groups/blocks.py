@@ -8,8 +8,10 @@ import numpy as np
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate, value_and_slopes
+from sir_cli.models.expressions import substitute
 from sir_cli.models.groups import SIZE, split_group
-from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, mixing_of, portion
+from sir_cli.models.groups.mixing import Channel, is_one_supply, mixing_of, portion
+from sir_cli.models.groups.reactions import SCALE, SHARE, all_of
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.linearisation import Linearised, Matrix
 from sir_cli.models.model import Model, total
@@ -18,6 +20,8 @@ from sir_cli.rows import ONE
 
 Scope = Mapping[str, Numbers]
 Linearise = Callable[[Model, Scope], Linearised]
+
+_FEW = 1e-100  # people in an empty compartment, so that a rate such as min(I, cap)/I has its limit
 
 
 def by_group(groups: Groups, scope: Scope, name: str, rows: int) -> Floats:
@@ -51,7 +55,12 @@ def _matrices(groups: Groups) -> dict[str | None, Floats]:
 def _local_model(model: Model, groups: Groups) -> Model:
     """One group, in which each channel counts as one more kind of case."""
     mixing = mixing_of(model, groups)
-    return model.changed(flows=mixing.flows, infected=(*model.infected, *mixing.channels), groups=None)
+    portions = {portion(name): ("/", name, all_of(name)) for name in model.infected}  # these grow with the cases
+    flows = tuple(
+        flow if is_one_supply(model, written) else flow._replace(rate=substitute(flow.rate, portions))
+        for written, flow in zip(model.flows, mixing.flows, strict=True)
+    )
+    return model.changed(flows=flows, infected=(*model.infected, *mixing.channels), groups=None)
 
 
 def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, Floats]:
@@ -63,7 +72,7 @@ def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, 
     tables[SIZE] = by_group(groups, scope, "population", rows) * groups.shares
     for name in model.compartments:
         everyone = tables[name].sum(axis=1, keepdims=True)
-        tables[all_of(name)] = everyone
+        tables[all_of(name)] = np.maximum(everyone, _FEW) if name in model.infected else everyone
         tables[portion(name)] = np.where(everyone > 0, tables[name] / everyone, groups.shares)
     return tables
 
@@ -81,7 +90,10 @@ class Blocks:
         self._scope["N"] = total(model.people, self._scope)
         self._channels: dict[str, tuple[Floats, Floats]] = {}  # who meets whom, and what each case adds
         contacts = contact_matrices(groups, scope, self._table(self._scope["N"]))
-        for name, channel in mixing_of(model, groups).channels.items():
+        mixing = mixing_of(model, groups)
+        for name, term in mixing.sums.items():
+            self._scope[name] = self._column(self._table(evaluate(term, self._scope)).sum(axis=1, keepdims=True))
+        for name, channel in mixing.channels.items():
             self._add_channel(name, channel, contacts)
 
     def _add_channel(self, name: str, channel: Channel, contacts: Floats) -> None:

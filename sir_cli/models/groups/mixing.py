@@ -9,31 +9,21 @@ from sir_cli.models.expressions import (
     factors_of,
     names_in,
     product_of,
-    substitute,
-    sum_of,
     terms_of,
     with_operands,
 )
 from sir_cli.models.groups import SIZE
+from sir_cli.models.groups.reactions import SHARE, Reactions, scaled
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY
-from sir_cli.models.groups.values import Groups
+from sir_cli.models.groups.values import Groups, is_weighted_sum
 from sir_cli.models.headcounts import is_headcount, with_headcounts
 from sir_cli.models.model import Flow, Model
 from sir_cli.rows import ZERO
-
-# Each has a value per group, as have the compartments, N, SIZE and the parameters that vary.
-SHARE, SCALE = "(share)", "(1/share)"
-_COMPARISONS = ("<", "<=", "==")
 
 
 def portion(source: str) -> str:
     """A group's part of all who are in that compartment."""
     return f"(portion of {source})"
-
-
-def all_of(compartment: str) -> str:
-    """Its sum over the groups."""
-    return f"(all of {compartment})"
 
 
 class Channel(NamedTuple):
@@ -46,20 +36,15 @@ class Channel(NamedTuple):
 class Mixing(NamedTuple):
     flows: tuple[Flow, ...]  # their rates name the channels
     channels: dict[str, Channel]
+    sums: dict[str, Expression]  # each group's term of them
 
 
 @lru_cache(maxsize=32)
 def mixing_of(model: Model, groups: Groups) -> Mixing:
     writer = _Writer(model, groups)
     flows = tuple(flow._replace(rate=writer.rate(flow)) for flow in model.flows)
-    return Mixing(flows, {name: channel for channel, name in writer.channels.items()})
-
-
-def scaled(expression: Expression, model: Model, groups: Groups) -> Expression:
-    """Its value in a whole population that is like the group."""
-    if all(term == "N" or term in model.compartments or term in groups.additive for term in terms_of(expression)):
-        return ("*", expression, SCALE)
-    return with_operands(expression, lambda operand: scaled(operand, model, groups))
+    channels = {name: channel for channel, name in writer.channels.items()}
+    return Mixing(flows, channels, {name: term for term, name in writer.reactions.sums.items()})
 
 
 def is_one_supply(model: Model, flow: Flow) -> bool:
@@ -80,27 +65,34 @@ class _Writer:
     def __init__(self, model: Model, groups: Groups) -> None:
         self._model, self._groups = model, groups
         self.channels: dict[Channel, str] = {}
+        self.reactions = Reactions(model, groups)
+        self._at_risk = {"N", *(flow.source for flow in model.flows if is_contact(model, flow))}
 
     def rate(self, flow: Flow) -> Expression:
-        model, rate = self._model, self._with_common_thresholds(flow.rate)
+        model, rate = self._model, self.reactions.with_common_thresholds(flow.rate)
         if is_contact(model, flow):
             rate = self._met(rate, flow.source in model.people or flow.target in model.people)
+        elif flow.per_person:
+            rate = self.reactions.to(rate)
+        elif flow.source and not (is_one_supply(model, flow) or self.reactions.stays_in_the_group(rate)):
+            return self._amount(rate, flow.source)
         else:
             rate = scaled(rate, model, self._groups)
         if flow.per_person:
             return rate
         return ("*", rate, portion(flow.source or "") if is_one_supply(model, flow) else SHARE)
 
-    def _with_common_thresholds(self, rate: Expression) -> Expression:
-        """A comparison such as I > 20000 switches all groups at once, as its output shows."""
-        if isinstance(rate, tuple) and rate[0] in _COMPARISONS:
-            return self._of_everyone(rate)
-        return with_operands(rate, self._with_common_thresholds)
-
-    def _of_everyone(self, expression: Expression) -> Expression:
-        model = self._model
-        everyone = "population" if model.is_closed else sum_of(map(all_of, model.people))
-        return substitute(expression, {**{name: all_of(name) for name in model.compartments}, "N": everyone})
+    def _amount(self, amount: Expression, source: str) -> Expression:
+        """A multiple of some people is each group's own. Any other amount is everyone's, and is shared out."""
+        if len(terms_of(amount)) > 1:
+            return with_operands(amount, lambda term: self._amount(term, source))
+        factors, counts = factors_of(amount), (*self._model.compartments, "N")
+        people = [one for sign, one in factors if sign == "*" and is_weighted_sum(one, counts)]
+        if not people:
+            return ("*", self.reactions.to(amount), portion(source))
+        own = max(people, key=lambda one: source in names_in(one))
+        factors.remove(("*", own))
+        return product_of([*((sign, self.reactions.to(one)) for sign, one in factors), ("*", own)])
 
     def _met(self, rate: Expression, of_people: bool) -> Expression:
         """With what the group meets in place of the infected. `of_people` is false for vectors and water."""
@@ -151,9 +143,11 @@ class _Writer:
     def _beside_the_carrier(self, sign: str, factor: Expression) -> tuple[str, Expression]:
         """People react to the cases that there are, and not to those whom they meet."""
         counts_heads = self._counts_heads(factor) if sign == "/" else is_headcount(factor, self._model)
-        if not (counts_heads or names_in(factor).isdisjoint(self._model.infected)):
-            factor = self._of_everyone(factor)
-        return sign, scaled(factor, self._model, self._groups)
+        names = names_in(factor)
+        is_about_those_at_risk = names.isdisjoint(self._model.infected) and not names.isdisjoint(self._at_risk)
+        if counts_heads or is_about_those_at_risk:
+            return sign, scaled(factor, self._model, self._groups)
+        return sign, self.reactions.to(factor)
 
     def _counts_heads(self, divisor: Expression) -> bool:
         return divisor in ("N", "population") or is_headcount(divisor, self._model, in_divisor=True)

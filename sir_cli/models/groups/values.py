@@ -116,12 +116,12 @@ class Groups:
         def split(part: Expression) -> Expression:
             if names_in(part).isdisjoint(self.varying):
                 return part
-            if not isinstance(part, tuple) or _is_linear(part, counts):
+            if not isinstance(part, tuple) or is_weighted_sum(part, counts):
                 means[name := f"(mean {len(means)})"] = part
                 return name
             factors = factors_of(part)
             weights = [pair for pair in factors if names_in(pair[1]).isdisjoint(counts)]
-            people = [pair for pair in factors if pair[0] == "*" and _is_linear(pair[1], counts)][:1]
+            people = [pair for pair in factors if pair[0] == "*" and is_weighted_sum(pair[1], counts)][:1]
             if not (weights and people):
                 return with_operands(part, split)
             for pair in (*weights, *people):
@@ -131,12 +131,11 @@ class Groups:
         return split(expression), means
 
 
-def _is_linear(expression: Expression, counts: Collection[str]) -> bool:
-    """Whether it is a weighted sum of these."""
+def is_weighted_sum(expression: Expression, counts: Collection[str]) -> bool:
     if not isinstance(expression, tuple):
         return expression in counts
     if len(terms := terms_of(expression)) > 1:
-        return all(_is_linear(term, counts) for term in terms)
+        return all(is_weighted_sum(term, counts) for term in terms)
     counting = [pair for pair in factors_of(expression) if not names_in(pair[1]).isdisjoint(counts)]
     is_product = expression[0] in ("*", "/")
-    return is_product and len(counting) == 1 and counting[0][0] == "*" and _is_linear(counting[0][1], counts)
+    return is_product and len(counting) == 1 and counting[0][0] == "*" and is_weighted_sum(counting[0][1], counts)

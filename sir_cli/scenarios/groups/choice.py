@@ -4,9 +4,10 @@ import os
 from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, printable, quoted
 from sir_cli.models.add_ons.groups import populated
-from sir_cli.models.groups import CONTACTS, GROUPS
+from sir_cli.models.expressions import names_in
+from sir_cli.models.groups import CONTACTS, GROUPS, split_group
 from sir_cli.models.groups.brackets import IN_GROUP
 from sir_cli.models.groups.table import GroupTable
 from sir_cli.models.library import file_version
@@ -38,10 +39,13 @@ def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incomi
     beating = [known[name] for name in given if name]
     _warn_of_one_beta(beating, model, table, request)
     unused = {parameter.quantity for parameter in beating}
-    if "theta" not in (*inputs.uses, *model.parameters):
+    named = _named_by_group([*words, *incoming.titles, *changes, *request.estimated], known)
+    if "theta" not in (*inputs.uses, *model.parameters, *named):
         unused.add("theta")
     table = table._replace(values={name: values for name, values in table.values.items() if name not in unused})
-    return populated(model, table, _named_by_group([*words, *incoming.titles, *changes, *request.estimated], known))
+    if "theta" in table.values and not model.census and (counted := request.last("of")):
+        _warn_of_theta_twice(counted, model, request)
+    return populated(model, table, named)
 
 
 def _table(path: str, request: Request, incoming: Incoming, known: Mapping[str, Parameter]) -> GroupTable:
@@ -63,6 +67,16 @@ def _warn_of_one_beta(given: Iterable[Parameter], model: Model, table: GroupTabl
     for one in given:
         if one.spells == model.transmission and model.transmission in table.values:
             request.reporter.warn(f"{one.name} sets one beta for all groups, so that column of --groups is not used.")
+
+
+def _warn_of_theta_twice(counted: str, model: Model, request: Request) -> None:
+    """The table's theta is a share of the ill, and what --of names may be in a bed already."""
+    name = find_name(split_group(counted)[0], model.quantities)
+    if name and names_in(model.quantities[name]).isdisjoint(model.infected):
+        request.reporter.warn(
+            f"theta comes from --groups, and here it multiplies {printable(counted)}. To hold all of that against the "
+            "beds, give --theta 1."
+        )
 
 
 def _may_differ(model: Model) -> dict[str, Parameter]:

@@ -147,7 +147,12 @@ class EarlierCases:
     def _rates(self, values: Mapping[str, Numbers], trials: int) -> list[Floats]:
         """Of each link: per person, or for an infection its share of them all."""
         model, links = self._course.model, self._course.links
-        scope = model.scope(dict.fromkeys(model.compartments, ONE), values, ZERO)
+        state = dict.fromkeys(model.compartments, ONE)
+        if groups := model.groups:
+            values = groups.filled(values)
+            for name in model.compartments:
+                state |= dict(zip(groups.parts(name), map(Numbers, groups.shares), strict=True))
+        scope = model.scope(state, values, ZERO)
 
         def value(expression: Expression) -> Floats:
             return _per_trial(model.value_of(expression, _with_any(scope, expression)), trials)

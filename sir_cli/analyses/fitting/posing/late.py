@@ -108,7 +108,7 @@ def _shows(name: str, course: Course, outbreak: Outbreak, past: Past) -> bool:
     if name in model.infected:
         return True
     if name in course.leading_to(watched - {INFECTION}):
-        return name in model.people or name in watched
+        return True
     # The rest show only as people who are not susceptible, so the recovered stand for all.
     if past.follows_waves or not past.is_sizeable:
         return False
