@@ -300,3 +300,20 @@ def test_a_late_start_in_the_beds_estimates_those_who_wait_for_one():
     flags = f"--observe H=H --gamma {GAMMA} --population {N} --theta {THETA} --stay {STAY} --delay 7 --from 45"
     row, _ = fit(flags, table(days, H=beds))
     assert numbers(row, "beta", "recovered", "initial_W") == approx([BETA, recovered[45], waiting[45]], rel=5e-3)
+
+
+def test_the_dead_at_a_late_start_are_those_who_were_counted():
+    found, late = outbreak("sird"), DAYS >= 50
+    deaths = found["total_deaths"] + 40 * np.minimum(DAYS / 40, 1)  # the early cases died more often
+    text = table(DAYS, cases=found["cumulative"], dead=deaths)
+    flags = f"--model sird --observe cumulative=cases --observe total_deaths=dead --population {N} --from 50"
+    row, _ = fit(f"{flags} --gamma {GAMMA}", text)
+    assert float(row["initial_D"]) == approx(deaths[late][0])
+
+
+def test_another_theta_does_not_refill_the_beds_of_a_late_start():
+    text = table(DAYS, new=outbreak("sir")["incidence"])
+    _, done = fit(f"--observe incidence=new --population {N} --gamma {GAMMA} --theta 5% --stay 8 --from 44", text)
+    assert "its own theta filled" in sir("capacity --theta 1%", done.out).err
+    assert "its own stay filled" in sir("capacity --stay 4", done.out).err
+    assert sir("capacity --theta 0.05 --stay 8 --beds 100", done.out).err == ""

@@ -119,7 +119,7 @@ def test_a_threshold_switches_unlike_groups_at_once():
     assert_same(sir(f"{line} {model}").rows, sir(f"{line} --at 'R>300:beta*=0.1;R>300:gamma*=2'").rows)
 
 
-SEVERE, BEDS = np.array([0.01, 0.1, 0.6]), np.array([20.0, 50, 90])
+SEVERE, BEDS, STAYS = np.array([0.01, 0.1, 0.6]), np.array([20.0, 50, 90]), np.array([20.0, 30, 50])
 DEATHS = [  # a flow out of H, the groups' own numbers, and the deaths a day in each group
     ({"amount": "0.1*over"}, {}, lambda i, h: 0.1 * max(0, h.sum() - 150) * h / max(h.sum(), 1e-300)),
     ({"amount": "0.01*H + min(H, cap)/20"}, {}, lambda i, h: h * (0.01 + 150 / max(h.sum(), 150) / 20)),
@@ -129,7 +129,17 @@ DEATHS = [  # a flow out of H, the groups' own numbers, and the deaths a day in 
     ({"rate": "load/5000"}, {}, lambda i, h: h * (SEVERE @ i) / 5000),
     ({"rate": "severe*H/5000"}, {}, lambda i, h: h * SEVERE * h.sum() / 5000),
     ({"amount": "0.1*max(0, H - cap)"}, {"cap": BEDS}, lambda i, h: 0.1 * np.maximum(0, h - BEDS)),
-    ({"rate": "0.05*(H > cap)"}, {"cap": BEDS}, lambda i, h: 0.05 * h * (h > BEDS)),
+    *(
+        ({"rate": f"0.05*({full})"}, {"cap": BEDS}, lambda i, h: 0.05 * h * (h > 0.8 * BEDS))
+        for full in ("H > 0.8*cap", "H/cap > 0.8", "1.25*H - cap > 0")
+    ),
+    ({"rate": "0.1*max(0, 1 - cap/max(H, 1))"}, {"cap": BEDS}, lambda i, h: 0.1 * np.maximum(0, h - BEDS)),
+    ({"rate": "0.02*H/cap"}, {"cap": BEDS}, lambda i, h: 0.02 * h * h / BEDS),
+    (
+        {"amount": "min(5, H/stay)"},
+        {"stay": STAYS},
+        lambda i, h: h / STAYS * 5 / max(5, (h / STAYS).sum()),
+    ),
 ]
 
 
@@ -142,7 +152,9 @@ def test_beds_are_shared_unless_each_group_has_its_own(dying, own, deaths):
     save_groups(severe=SEVERE, **own)
     flows = [INFECTION, flow("I", "R", "(1 - severe)*gamma"), flow("I", "H", "severe*gamma"), flow("H", "R", "0.1")]
     outputs = {"over": "max(0, H - cap)", "load": "severe*I"}
-    model = variant("H D", {"severe": 0, "cap": 150}, flows=[*flows, flow("H", "D", **dying)], outputs=outputs)
+    model = variant(
+        "H D", {"severe": 0, "cap": 150, "stay": 9}, flows=[*flows, flow("H", "D", **dying)], outputs=outputs
+    )
     found = sir(f"simulate {model} {GROUPED} {RATES} --days 120 --summary --by-group")
     assert dead.sum() > 10
     assert found.column("final_D") == approx(dead, rel=1e-5)
@@ -163,6 +175,50 @@ def test_reproduction_numbers_count_a_treatment_that_groups_share(treatment):
     treated = 0.1 * np.minimum(1, 100 / table(states, "I").sum(axis=1))
     assert min(treated) < 0.05
     assert sir(f"{line} -c rt").column("rt") == approx(list(map(radius, table(states, "S"), treated)))
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        [flow(None, "S", "0.02*N*(1 - N/K)")],
+        [flow(None, "S", "0.02*N*(K - N)/K")],
+        [flow(None, "S", "0.02*N"), flow("S", None, "0.02*N/K")],
+    ],
+)
+def test_each_group_grows_to_its_own_limit(flows):
+    limits = np.array([9000, 4000, 2500])
+    save_groups(K=limits)
+    model = variant(own={"K": {}}, flows=[INFECTION, RECOVERY, *flows])
+    done = sir(f"simulate {model} {GROUPED} --beta 0 --gamma 0.2 --infected 0 {EXACT} --summary --by-group")
+    assert done.column("final_S") == approx(limits / (1 + (limits / SIZES - 1) * math.exp(-0.02 * 120)))
+
+
+@pytest.mark.parametrize("care", ["exp(-3*R/N)", "1/(1 + R/N)", "(1 - R/N)", "exp(-R/5000)"])
+def test_people_react_to_everyones_recovered_however_that_is_spelt(care):
+    save_groups(infected=[10, 10, 10], recovered=[1500, 0, 500])
+    model = variant(flows=[flow("S", "I", f"beta*{care}*I/N"), RECOVERY])
+    factor = {"exp(-3*R/N)": math.exp(-0.6), "1/(1 + R/N)": 1 / 1.2, "(1 - R/N)": 0.8}.get(care, math.exp(-0.4))
+    done = sir(f"simulate {model} {GROUPED} --beta 0.05 --gamma 0.2 --days 1 --by-group -c group,incidence")
+    assert table(done, "incidence")[1] == approx(0.05 * factor * (SIZES - [1510, 10, 510]) * (CONTACTS @ (10 / SIZES)))
+
+
+def test_each_group_sheds_into_the_water_at_its_own_rate():
+    shedding, susceptibility, cases = np.array([2, 0.5, 0.1]), np.array([1, 0.2, 0.5]), np.array([300, 100, 10])
+    save_groups(infected=cases, shedding=shedding, susceptibility=susceptibility)
+    flows = [flow("S", "I", "beta*W/N"), RECOVERY, flow(None, "W", "shedding*I"), flow("W", None, "0.5")]
+    model = variant("W", {"shedding": {}}, flows=flows, infected=["I", "W"], people=["S", "I", "R"])
+    done = sir(f"simulate {model} {GROUPED} --beta 0.1 --gamma 0.2 --days 1 -c W,rt")
+    assert done.column("W")[1] == approx(shedding @ cases)
+    assert done.column("rt")[0] == approx(0.1 * (susceptibility * (SIZES - cases)) @ shedding / SIZES.sum() / 0.2 / 0.5)
+
+
+def test_a_limit_that_is_never_reached_changes_nothing():
+    save_groups(gamma=[0.3, 0.2, 0.1])
+    line = f"simulate {GROUPED} --beta 0.1 --infected 20 --days 40 --every 10 -c 't,I[old],rt'"
+    limited = variant(flows=[INFECTION, flow("I", "R", amount="min(1e6, gamma*I)")])
+    assert_same(sir(f"{line} {limited}").rows, sir(line).rows)
+    summary = line.partition(" --every")[0] + " --summary -c reproduction_number"
+    assert_same(sir(f"{summary} {limited}").rows, sir(summary).rows)
 
 
 def test_the_tables_theta_on_people_who_are_in_bed_already_draws_a_warning():

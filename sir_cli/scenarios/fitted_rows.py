@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from sir_cli.models.add_ons import STAGES, split_name
 from sir_cli.models.groups import CONTACTS, GROUPS, split_group
@@ -11,9 +11,10 @@ from sir_cli.models.model import Model
 from sir_cli.parameters import HEADCOUNTS, TRANSMISSION, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
-from sir_cli.scenarios.ahead import SHOWN_FROM
+from sir_cli.scenarios.ahead import LAST_DATA, SHOWN_FROM
 from sir_cli.scenarios.draft import Draft
 from sir_cli.scenarios.flags import Grid, label
+from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sweeps import Axis
 
 _STAYS_TO_FILL = math.log(20)  # after so many, under 5% of those who were in bed at the start are still there
@@ -63,6 +64,24 @@ def _of_the_epidemic(fitted: Model) -> set[str]:
     base, add_ons = split_name(fitted.name)
     without_beds = load_model("+".join([base, *(add_on for add_on in add_ons if add_on != "hospital")]))
     return {*without_beds.parameters, *HEADCOUNTS, GROUPS.name, CONTACTS.name}
+
+
+def warn_if_beds_start_otherwise(model: Model, flags: Grid, in_row: Callable[[str], float], request: Request) -> None:
+    """A fit that starts late fills the beds by its own theta and stay, and a flag does not refill them."""
+    # The flags may ask for a small part of those beds, so twice the usual time must have passed.
+    turning_over = 2 * _STAYS_TO_FILL * (in_row("stay") + in_row("delay"))
+    has_turned_over = request.last("ahead") and in_row(LAST_DATA.name) > turning_over
+    if has_turned_over or not in_row(f"initial_{model.census}") > 0:
+        return
+    for name in ("theta", "stay", "delay"):
+        axis = flags.get(name)
+        is_repeated = isinstance(axis, Axis) and axis.size == 1 and math.isclose(axis.sample()[0], in_row(name))
+        if name in flags and not is_repeated:
+            request.reporter.warn(
+                f"the fit starts in mid-epidemic, with the beds that its own {name} filled, and {label(name)} does "
+                "not change those. Give it to sir fit.",
+                "filled beds",
+            )
 
 
 def warn_if_beds_start_empty(draft: Draft) -> None:

@@ -1,5 +1,6 @@
 """Scenarios that come from the rows of a table, under the flags."""
 
+import math
 from collections.abc import Iterator
 
 from sir_cli.errors import InputError, printable, quoted
@@ -15,7 +16,11 @@ from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.cells import distribution_rows, numbers_in, read_rows, texts_in
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.draws import DRAWS
-from sir_cli.scenarios.fitted_rows import warn_if_only_the_first_beta, warn_if_the_past_changes
+from sir_cli.scenarios.fitted_rows import (
+    warn_if_beds_start_otherwise,
+    warn_if_only_the_first_beta,
+    warn_if_the_past_changes,
+)
 from sir_cli.scenarios.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.headers import ColumnUses, gives_number, parameter_named
 from sir_cli.scenarios.request import Incoming, Inputs, Request
@@ -53,6 +58,8 @@ class TableSource(Source):
             flags = {name: axis for name, axis in self.grid.items() if name not in repeated}
             warn_if_the_past_changes(earlier, self.model, flags, self._parameters, request.reporter)
         self._warn_of_quantiles(incoming.is_fitted)
+        if "loss" in table.header and self.model.census:
+            warn_if_beds_start_otherwise(self.model, self.grid, self._first_number, request)
 
     def _warn_of_quantiles(self, is_fitted: bool) -> None:
         header = self._table.header
@@ -68,6 +75,13 @@ class TableSource(Source):
     def _first_text(self, positions: list[int]) -> str | None:
         first = self._table.first_chunk()
         return texts_in(self._table, first, positions)[0] if first and positions else None
+
+    def _first_number(self, name: str) -> float:
+        """NaN if the first row has none."""
+        try:
+            return parse_number(self._first_text(self._titled(name)[:1]) or "")
+        except InputError:
+            return math.nan
 
     def _first_changes(self) -> list[str]:
         """The columns are settled before the first row is written, so the names in changes must show here."""

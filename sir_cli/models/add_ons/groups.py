@@ -4,14 +4,12 @@ import math
 from collections.abc import Collection
 
 from sir_cli.errors import InputError
-from sir_cli.models.expressions import Expression, degree_in, factors_of, names_in, operands
 from sir_cli.models.groups import CONTACTS, GROUPS, in_group
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, GroupTable
+from sir_cli.models.groups.units import counts_people
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON, Parameter
-
-_OF_LIKE_UNITS = ("+", "-", "min", "max", "<", "<=", "==")
 
 
 def extend(model: Model) -> Model:
@@ -40,7 +38,7 @@ def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
 
 
 def _groups(model: Model, table: GroupTable, varying: tuple[str, ...]) -> Groups:
-    additive = frozenset(name for name in varying if _adds_up(model, name))
+    additive = frozenset(name for name in varying if counts_people(model, name))
     factors = tuple(one.name for one in (SUSCEPTIBILITY, INFECTIOUSNESS) if model.parameters[one.name] is one)
     return Groups(table, varying, additive, factors)
 
@@ -62,24 +60,6 @@ def _as_typed(value: float, people: float, in_percent: bool) -> str:
 
 def _shapes(model: Model, name: str) -> bool:
     return model.shaping is not None and name in model.shaping.parameters
-
-
-def _adds_up(model: Model, name: str) -> bool:
-    """Whether it is so many people, or people a day, as doses, births and the cap in max(0, H - cap) are."""
-    heads = {*model.compartments, "N", "population", *(other for other, p in model.parameters.items() if p.people)}
-
-    def is_its_multiple(flux: Expression) -> bool:
-        return factors_of(flux)[0][1] == name and degree_in(flux, heads) == 0
-
-    def is_set_against_people(part: Expression) -> bool:
-        if not isinstance(part, tuple):
-            return False
-        sides = operands(part)
-        is_here = part[0] in _OF_LIKE_UNITS and name in sides and any(degree_in(side, heads) == 1 for side in sides)
-        return is_here or any(map(is_set_against_people, sides))
-
-    uses = [flow for flow in model.flows if name in names_in(flow.rate)]
-    return name in heads or any(is_its_multiple(flow.flux) or is_set_against_people(flow.rate) for flow in uses)
 
 
 def _by_group(parameter: Parameter, groups: Groups) -> dict[str, Parameter]:

@@ -92,7 +92,8 @@ class Blocks:
         contacts = contact_matrices(groups, scope, self._table(self._scope["N"]))
         mixing = mixing_of(model, groups)
         for name, term in mixing.sums.items():
-            self._scope[name] = self._column(self._table(evaluate(term, self._scope)).sum(axis=1, keepdims=True))
+            whole = self._table(evaluate(term, self._scope)).sum(axis=1, keepdims=True)
+            self._scope[name] = self._column(np.where(whole == 0, _FEW, whole))
         for name, channel in mixing.channels.items():
             self._add_channel(name, channel, contacts)
 

@@ -66,7 +66,7 @@ class _Writer:
         self._model, self._groups = model, groups
         self.channels: dict[Channel, str] = {}
         self.reactions = Reactions(model, groups)
-        self._at_risk = {"N", *(flow.source for flow in model.flows if is_contact(model, flow))}
+        self._at_risk = {flow.source for flow in model.flows if is_contact(model, flow)}
 
     def rate(self, flow: Flow) -> Expression:
         model, rate = self._model, self.reactions.with_common_thresholds(flow.rate)
@@ -89,7 +89,7 @@ class _Writer:
         factors, counts = factors_of(amount), (*self._model.compartments, "N")
         people = [one for sign, one in factors if sign == "*" and is_weighted_sum(one, counts)]
         if not people:
-            return ("*", self.reactions.to(amount), portion(source))
+            return ("*", self.reactions.to(amount), self.reactions.claim_on(amount, source) or portion(source))
         own = max(people, key=lambda one: source in names_in(one))
         factors.remove(("*", own))
         return product_of([*((sign, self.reactions.to(one)) for sign, one in factors), ("*", own)])
@@ -120,9 +120,18 @@ class _Writer:
             if of_people and heads and self._is_linear(carrier, model.infected_people):
                 factors.remove(heads[0])
                 met = [("*", self._channel(carrier, SIZE if heads[0][1] == "population" else heads[0][1], of_people))]
+            elif not of_people and self._is_linear(carrier, model.infected_people):
+                # Vectors and water belong to no group, so a group's own value is that of the cases who shed.
+                weights = [pair for pair in factors if self._is_weight_by_group(pair[1])]
+                factors = [pair for pair in factors if pair not in weights]
+                met = [("*", self._channel(product_of([*weights, ("*", carrier)]), None, of_people))]
             else:
                 met = [("*", self._met(carrier, of_people))]
         return product_of([*(self._beside_the_carrier(*pair) for pair in factors), *met])
+
+    def _is_weight_by_group(self, factor: Expression) -> bool:
+        names, counts = names_in(factor), (*self._model.compartments, "N", *self._groups.additive)
+        return names.isdisjoint(counts) and not names.isdisjoint(self._groups.varying)
 
     def _carrier(self, factors: list[tuple[str, Expression]]) -> "Expression | None":
         """The factor that brings the infection: in beta*exp(-k*I)*I/N it is I, and the other only reacts to cases."""

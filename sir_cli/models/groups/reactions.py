@@ -1,13 +1,14 @@
 """What a group's rates react to. Beds, thresholds and fear are about everyone, and not about one group's people."""
 
+from sir_cli.models.compiler import NOBODY
 from sir_cli.models.expressions import Expression, names_in, substitute, sum_of, terms_of, with_operands
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 
 # Each has a value per group, as have the compartments, N, SIZE and the parameters that vary.
 SHARE, SCALE = "(share)", "(1/share)"
-_COMPARISONS = ("<", "<=", "==")
-_LIMITS = (*_COMPARISONS, "min", "max")
+COMPARISONS = ("<", "<=", "==")
+_LIMITS = (*COMPARISONS, "min", "max")
 
 
 def all_of(compartment: str) -> str:
@@ -31,12 +32,18 @@ class Reactions:
 
     def with_common_thresholds(self, rate: Expression) -> Expression:
         """A comparison such as I > 20000 switches all groups at once, as its output shows."""
-        if isinstance(rate, tuple) and rate[0] in _COMPARISONS and not self.stays_in_the_group(rate):
+        if isinstance(rate, tuple) and rate[0] in COMPARISONS and not self.stays_in_the_group(rate):
             return self._of_everyone(rate)
         return with_operands(rate, self.with_common_thresholds)
 
     def to(self, part: Expression) -> Expression:
         return scaled(part if self.stays_in_the_group(part) else self._of_everyone(part), self._model, self._groups)
+
+    def claim_on(self, amount: Expression, source: str) -> "Expression | None":
+        """A group's part of an amount such as min(cap, k*I), if k differs by group."""
+        _, means = self._groups.split_into_means(amount, self._model.compartments)
+        claims = [mean for mean in means.values() if source in names_in(mean)]
+        return ("/", claims[0], ("max", NOBODY, self._sum_of(claims[0]))) if claims else None
 
     def stays_in_the_group(self, part: Expression) -> bool:
         return not self._groups.additive.isdisjoint(names_in(part))

@@ -89,6 +89,10 @@ class Course:
             return link.source == INFECTION and not link.is_shadow
         return link.name == measure.events if measure.is_per_interval else link.target in measure.compartments
 
+    def is_filled_by(self, name: str, measure: Measure) -> bool:
+        """Whether the measure counts all who enter this compartment, as deaths do for D."""
+        return all(self.counts(measure, link) for link in self.links if link.target == name)
+
     def follows_from(self, name: str, measure: Measure) -> bool:
         """Whether the measure's past tells how many start in this compartment."""
         sources = self.sources_of(measure)
@@ -118,12 +122,14 @@ def start_names(model: Model) -> dict[str, str]:
 
 
 class EarlierCases:
-    """The starts that follow from a past, for any trial values."""
+    """The starts of some compartments, each of which follows from a past, for any trial values."""
 
-    def __init__(self, course: Course, past: Past, compartments: list[str]) -> None:
-        self._course, self._past, self._names = course, past, start_names(course.model)
-        sources = course.sources_of(past.measure)
-        upstream = {name: course.leading_to({name, *sources}) - {name, INFECTION} for name in compartments}
+    def __init__(self, course: Course, pasts: Mapping[str, Past]) -> None:
+        self._course, self._pasts, self._names = course, pasts, start_names(course.model)
+        upstream = {
+            name: course.leading_to({name, *course.sources_of(past.measure)}) - {name, INFECTION}
+            for name, past in pasts.items()
+        }
         # Each needs the starts of those before it.
         self._upstream = {name: sorted(upstream[name]) for name in sorted(upstream, key=lambda n: len(upstream[n]))}
 
@@ -133,9 +139,9 @@ class EarlierCases:
         values = simulator.columns(given, trials)
         state = {name: _per_trial(count, trials) for name, count in start_state(model, values).items()}
         rates = self._rates(values, trials)
-        share = share_of(self._past.measure, simulator.parameters)
-        seen = _per_trial(values[share], trials) if share else np.ones(trials)
         for name in self._upstream:
+            share = share_of(self._pasts[name].measure, simulator.parameters)
+            seen = _per_trial(values[share], trials) if share else np.ones(trials)
             state[name] = self._start_of(name, state, rates, seen)
         people = [name for name in self._upstream if name in model.people]
         if people:
@@ -167,13 +173,15 @@ class EarlierCases:
 
     def _start_of(self, name: str, state: Mapping[str, Floats], rates: list[Floats], seen: Floats) -> Floats:
         books, inflow, fading = self._books(name, rates, len(seen))
-        known = np.column_stack([*(state[other] for other in self._upstream[name]), self._past.faded(fading) / seen])
+        known = np.column_stack(
+            [*(state[other] for other in self._upstream[name]), self._pasts[name].faded(fading) / seen]
+        )
         spent = np.linalg.pinv(np.nan_to_num(books, posinf=0, neginf=0)) @ known[:, :, None]
         return np.asarray(np.maximum(np.nan_to_num((inflow * spent[:, :, 0]).sum(axis=1)), 0))
 
     def _books(self, name: str, rates: list[Floats], trials: int) -> tuple[Floats, Floats, Floats]:
         """For each trial: the equations in A and U, the rates at which these feed `name`, and its own rate w."""
-        upstream, measure = self._upstream[name], self._past.measure
+        upstream, measure = self._upstream[name], self._pasts[name].measure
         place = {other: position for position, other in enumerate([*upstream, INFECTION])}
         # A row for the books of each compartment upstream, and a last one for the past.
         books = np.zeros((trials, len(place), len(place)))

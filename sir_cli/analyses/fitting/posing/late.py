@@ -51,7 +51,9 @@ def plan_late_start(
         name for name in free if past.is_whole and name not in observed and course.follows_from(name, past.measure)
     ]
     estimated = [name for name in free if name not in derived and _shows(name, course, outbreak, past)]
-    derive = EarlierCases(course, past, derived) if derived else None
+    derive = (
+        EarlierCases(course, {name: _own_past(name, course, outbreak) or past for name in derived}) if derived else None
+    )
     return LateStart([names[name] for name in estimated], [names[name] for name in derived], derive, past.follows_waves)
 
 
@@ -87,6 +89,14 @@ def _clearest(course: Course, outbreak: Outbreak) -> Past | None:
         return not _matters(past, course.model), not course.sources_of(past.measure), not past.is_whole, order
 
     return min(outbreak.pasts, key=rank, default=None)
+
+
+def _own_past(name: str, course: Course, outbreak: Outbreak) -> Past | None:
+    """The deaths so far say more of D than the cases do."""
+    for past in outbreak.pasts:
+        if past.is_whole and course.is_filled_by(name, past.measure) and course.follows_from(name, past.measure):
+            return past
+    return None
 
 
 def _counted_at_the_start(model: Model, outbreak: Outbreak) -> list[str]:
