@@ -149,8 +149,8 @@ class ProgramSystem {
                 for (int g = 0; g < count; ++g) first[g] = balance(kBase == Onto::state ? own[g] : V(0.0), g);
             };
             if (const V* source = lone_source(y, c); source && leaving.size() <= 1)
-                with_lone_flux(leaving, own, [&](auto gone) {
-                    with_lone_flux(arriving, source, [&](auto come) {
+                with_lone_flux(leaving, own, count, [&](auto gone) {
+                    with_lone_flux(arriving, source, count, [&](auto come) {
                         each_group([&](const V& sum, int g) { return sum - gone(g) + come(g); });
                     });
                 });
@@ -177,10 +177,10 @@ class ProgramSystem {
 
     // Gives `use` the flux of at most one flow, as a function of the group. A rate that all share stays in a register.
     template <class Use>
-    void with_lone_flux(const std::vector<int>& lone, const V* people, Use use) const {
+    void with_lone_flux(const std::vector<int>& lone, const V* people, int count, Use use) const {
         if (lone.empty()) return use([](int) { return V(0.0); });
         const V* rates = &rate(lone[0]);
-        const bool is_shared = groups() > 1 && &rate(lone[0] + 1) == rates;
+        const bool is_shared = count > 1 && &rate(lone[0] + 1) == rates;
         if (is_shared) return use([=, shared = *rates](int g) { return shared * people[g]; });
         use([=](int g) { return rates[g] * people[g]; });
     }
