@@ -95,13 +95,14 @@ coverage: $(VENV)/.built
 	$(BIN)/python benchmarks/changing_beta.py $(OUTBREAKS)
 
 # Python itself is not instrumented, so the sanitizer's runtime is loaded first and its leak check is off.
+# The tests that mark a class are left out: with that runtime, no program fits in a student's memory limit.
 sanitize:
 	$(PYTHON) -m venv build/sanitize
 	build/sanitize/bin/python -m pip install --quiet ".[dev]" --config-settings cmake.define.SIR_SANITIZE=ON \
 		--config-settings cmake.build-type=RelWithDebInfo --config-settings install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1 \
-		build/sanitize/bin/pytest -q -n auto
+		build/sanitize/bin/pytest -q -n auto -k "not test_check_class and not (grading.md and programs)"
 
 clean:
 	rm -rf $(VENV) build dist

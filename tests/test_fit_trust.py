@@ -142,7 +142,8 @@ def test_a_share_that_stops_at_1_is_not_ok():
 
 def test_a_start_that_runs_down_to_nobody_is_not_ok():
     with pytest.warns(SirWarning, match="--recovered"):
-        assert fit(WAVE, beta=0.3, estimate=["recovered"]).status == "unidentified"
+        # A little more than the true wave, or else rounding would decide on which side of 0 the best start lies.
+        assert fit(1.001 * WAVE, beta=0.3, estimate=["recovered"]).status == "unidentified"
 
 
 PLACES = {"slowed": SLOWED, "empty": 0 * WAVE, "plain": noisy(WAVE), "gap": np.where(DAYS == 9, np.nan, WAVE)}
