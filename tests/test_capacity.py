@@ -105,6 +105,7 @@ def test_a_trajectory_that_ends_rising_warns():
 
 
 class TestBetaStar:
+    @pytest.mark.filterwarnings("ignore:.*hazard keeps people infectious")
     @pytest.mark.parametrize("method", ["euler", "rk4", "rk45", "hazard"])
     @given(gamma=st.floats(0.02, 0.5), theta=st.floats(0.01, 0.9), tolerance=st.sampled_from([1e-9, 1e-4]))
     def test_it_is_safe_and_a_little_more_is_not(self, method, gamma, theta, tolerance):
