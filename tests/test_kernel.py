@@ -123,11 +123,11 @@ def plain_job(**given):
 @pytest.mark.parametrize("model", ["sir", "seir"])
 def test_the_tuned_chains_equal_the_general_program(method, model):
     job = plain_job(
-        model=model, days="400", beta="0.05:0.9:40", gamma="0.1", population="5000", method=method, at="7.5:gamma=0.2"
+        model=model, days="400", beta="0.05:0.9:40", gamma="0.1", population="50000", method=method, at="7.5:gamma=0.2"
     )
     if model == "seir" and METHODS[method].is_random:  # its stop rule watches E too, which no chain can
         job = Job(
-            *first_batch(model=model, beta="0.1:0.9:40", gamma="0.1", population="5000", method=method), *UNTIL_DAY_400
+            *first_batch(model=model, beta="0.1:0.9:40", gamma="0.1", population="50000", method=method), *UNTIL_DAY_400
         )
     assert job.kernel_job.chain() == len(model)
     tuned = job.solve()
