@@ -80,8 +80,9 @@ def in_turns(commands, turns, outputs=("ours.csv", "theirs.csv"), check=None):
 def without_start_up(race, ours, theirs, turns):
     our_start, their_start = in_turns(race.commands(race.tiny), turns)
     our_work, their_work = ours.seconds - our_start.seconds, theirs.seconds - their_start.seconds
-    ratio = f" ({their_work / our_work:.3g}×)" if min(our_work, their_work) > 0 else ""
-    return f"{our_work:.2f} / {their_work:.2f}{ratio}"
+    if min(our_work, their_work) <= 0:
+        return "lost in the noise"
+    return f"{our_work:.2f} / {their_work:.2f} ({float(f'{their_work / our_work:.3g}'):,g}×)"
 
 
 def compared(ours, theirs):
