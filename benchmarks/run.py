@@ -82,7 +82,8 @@ def without_start_up(race, ours, theirs, turns):
     our_work, their_work = ours.seconds - our_start.seconds, theirs.seconds - their_start.seconds
     if min(our_work, their_work) <= 0:
         return "lost in the noise"
-    return f"{our_work:.2f} / {their_work:.2f} ({float(f'{their_work / our_work:.3g}'):,g}×)"
+    ratio = float(f"{their_work / our_work:.3g}")  # three digits, but no exponent
+    return f"{our_work:.2f} / {their_work:.2f} ({ratio:,g}×)"
 
 
 def compared(ours, theirs):

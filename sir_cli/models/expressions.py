@@ -12,7 +12,8 @@ Expression: TypeAlias = "float | str | tuple[str, Expression, Expression]"
 
 # With the number of their arguments.
 FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "floor": 1, "abs": 1, "min": 2, "max": 2, "mod": 2}
-JUMPING = ("<", "<=", "==", "floor", "mod")  # the operations that are not continuous
+COMPARING = ("<", "<=", "==")  # the operations to which every comparison is parsed
+JUMPING = (*COMPARING, "floor", "mod")  # the operations that are not continuous
 MOST_TOKENS = 400
 MOST_NESTING = 32
 

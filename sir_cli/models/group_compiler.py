@@ -7,7 +7,7 @@ from sir_cli.models.compiler import NOBODY, STEP, Code, Compiler
 from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, substitute, sum_of, terms_of
 from sir_cli.models.groups import SIZE, split_group
 from sir_cli.models.groups.mixing import Channel, is_one_supply, mixing_of, portion
-from sir_cli.models.groups.reactions import SCALE, SHARE, all_of, scaled
+from sir_cli.models.groups.reactions import SCALE, SHARE, all_of, term_of_sum
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 
@@ -124,7 +124,7 @@ class GroupCompiler(Compiler):
         everyone = "population" if model.is_closed else _total(sum_of(model.people))
         meanings = {**{name: _total(name) for name in model.compartments}, "N": everyone}
         for name, part in means.items():
-            meanings[name] = _total(("*", SHARE, substitute(scaled(part, model, groups), self._own_values)))
+            meanings[name] = _total(substitute(term_of_sum(part, model, groups), self._own_values))
         whole = substitute(outer, meanings)
         code: Code = {}
         slot = self._slot(self._runnable(whole), code)

@@ -26,8 +26,9 @@ def warn_if_overridden(added: str, changes: Sequence[Change], draft: Draft, star
         for action in change.actions if not change.end.time.any_given() else ():
             if action.move:
                 continue
-            name, _ = split_group(names[int(action.parameter[0])])  # a value for all replaces each group's own
-            setters = {int(action.parameter[0]), names.index(name)}
+            position = int(action.parameter[0])
+            name, _ = split_group(names[position])
+            setters = {position, names.index(name)}  # a value for all replaces each group's own
             by_all, by_flag = (_later_settings(some, setters, change.time, days) for some in (changes, own))
             if first_true(by_all > by_flag) is not None:
                 draft.reporter.warn(
@@ -43,6 +44,8 @@ def _later_settings(changes: Sequence[Change], parameters: set[int], time: Numbe
     for change in changes:
         lasts_in_the_run = (change.time > time) & ~(change.time >= days) & change.end.time.missing()
         for action in change.actions:
-            for parameter in () if action.move else parameters:
+            if action.move:
+                continue
+            for parameter in parameters:
                 count = count + (lasts_in_the_run & action.parameter.equals(parameter) & action.factor.equals(0))
     return count

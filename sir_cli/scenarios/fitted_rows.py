@@ -59,9 +59,9 @@ def warn_if_the_past_changes(
             )
 
 
-def _of_the_epidemic(fitted: Model) -> set[str]:
+def _of_the_epidemic(model: Model) -> set[str]:
     """The hospital's parameters are left out, since a forecast is meant to try other beds."""
-    base, add_ons = split_name(fitted.name)
+    base, add_ons = split_name(model.name)
     without_beds = load_model("+".join([base, *(add_on for add_on in add_ons if add_on != "hospital")]))
     return {*without_beds.parameters, *HEADCOUNTS, GROUPS.name, CONTACTS.name}
 

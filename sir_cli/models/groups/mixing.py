@@ -13,7 +13,7 @@ from sir_cli.models.expressions import (
     with_operands,
 )
 from sir_cli.models.groups import SIZE
-from sir_cli.models.groups.reactions import SHARE, Reactions, scaled
+from sir_cli.models.groups.reactions import SHARE, Reactions, scaled, term_of_sum
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY
 from sir_cli.models.groups.values import Groups, is_weighted_sum
 from sir_cli.models.headcounts import is_headcount, with_headcounts
@@ -72,15 +72,14 @@ class _Writer:
         model, rate = self._model, self.reactions.with_common_thresholds(flow.rate)
         if is_contact(model, flow):
             rate = self._met(rate, flow.source in model.people or flow.target in model.people)
-        elif flow.per_person:
-            rate = self.reactions.to(rate)
-        elif flow.source and not (is_one_supply(model, flow) or self.reactions.stays_in_the_group(rate)):
-            return self._amount(rate, flow.source)
-        else:
-            rate = scaled(rate, model, self._groups)
+            return rate if flow.per_person else ("*", rate, SHARE)
         if flow.per_person:
-            return rate
-        return ("*", rate, portion(flow.source or "") if is_one_supply(model, flow) else SHARE)
+            return self.reactions.to(rate)
+        if is_one_supply(model, flow):
+            return ("*", scaled(rate, model, self._groups), portion(flow.source or ""))
+        if flow.source and not self.reactions.stays_in_the_group(rate):
+            return self._amount(rate, flow.source)
+        return term_of_sum(rate, model, self._groups)
 
     def _amount(self, amount: Expression, source: str) -> Expression:
         """A multiple of some people is each group's own. Any other amount is everyone's, and is shared out."""

@@ -1,14 +1,13 @@
 """What a group's rates react to. Beds, thresholds and fear are about everyone, and not about one group's people."""
 
 from sir_cli.models.compiler import NOBODY
-from sir_cli.models.expressions import Expression, names_in, substitute, sum_of, terms_of, with_operands
+from sir_cli.models.expressions import COMPARING, Expression, names_in, substitute, sum_of, terms_of, with_operands
 from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 
 # Each has a value per group, as have the compartments, N, SIZE and the parameters that vary.
 SHARE, SCALE = "(share)", "(1/share)"
-COMPARISONS = ("<", "<=", "==")
-_LIMITS = (*COMPARISONS, "min", "max")
+_LIMITS = (*COMPARING, "min", "max")
 
 
 def all_of(compartment: str) -> str:
@@ -23,6 +22,11 @@ def scaled(expression: Expression, model: Model, groups: Groups) -> Expression:
     return with_operands(expression, lambda operand: scaled(operand, model, groups))
 
 
+def term_of_sum(weighted: Expression, model: Model, groups: Groups) -> Expression:
+    """What one group adds to everyone's value of a part such as k*I."""
+    return ("*", SHARE, scaled(weighted, model, groups))
+
+
 class Reactions:
     """Rewrites parts of rates. One that holds a group's own number of people, such as its beds, stays in the group."""
 
@@ -32,7 +36,7 @@ class Reactions:
 
     def with_common_thresholds(self, rate: Expression) -> Expression:
         """A comparison such as I > 20000 switches all groups at once, as its output shows."""
-        if isinstance(rate, tuple) and rate[0] in COMPARISONS and not self.stays_in_the_group(rate):
+        if isinstance(rate, tuple) and rate[0] in COMPARING and not self.stays_in_the_group(rate):
             return self._of_everyone(rate)
         return with_operands(rate, self.with_common_thresholds)
 
@@ -63,5 +67,5 @@ class Reactions:
     def _sum_of(self, weighted: Expression) -> Expression:
         if names_in(weighted).isdisjoint((*self._model.compartments, "N")):
             return weighted
-        own = ("*", SHARE, scaled(weighted, self._model, self._groups))
+        own = term_of_sum(weighted, self._model, self._groups)
         return self.sums.setdefault(own, f"(sum {len(self.sums) + 1})")

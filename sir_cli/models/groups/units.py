@@ -2,8 +2,7 @@
 
 from collections.abc import Collection
 
-from sir_cli.models.expressions import Expression, degree_in, factors_of, names_in, operands
-from sir_cli.models.groups.reactions import COMPARISONS
+from sir_cli.models.expressions import COMPARING, Expression, degree_in, factors_of, names_in, operands
 from sir_cli.models.groups.values import is_weighted_sum
 from sir_cli.models.model import Model
 
@@ -32,7 +31,7 @@ def _must_count(name: str, part: Expression, unit: int | None, heads: Collection
         return _completes(name, factors, unit, heads) or any(within)
     sides = operands(part)
     if part[0] not in _OF_LIKE_UNITS or unit is None:
-        unit = _unit_of(sides, heads) if part[0] in (*_OF_LIKE_UNITS, *COMPARISONS) else None
+        unit = _unit_of(sides, heads) if part[0] in (*_OF_LIKE_UNITS, *COMPARING) else None
     return any(_must_count(name, side, unit, heads) for side in sides)
 
 

@@ -51,9 +51,8 @@ def plan_late_start(
         name for name in free if past.is_whole and name not in observed and course.follows_from(name, past.measure)
     ]
     estimated = [name for name in free if name not in derived and _shows(name, course, outbreak, past)]
-    derive = (
-        EarlierCases(course, {name: _own_past(name, course, outbreak) or past for name in derived}) if derived else None
-    )
+    pasts = {name: _own_past(name, course, outbreak) or past for name in derived}
+    derive = EarlierCases(course, pasts) if derived else None
     return LateStart([names[name] for name in estimated], [names[name] for name in derived], derive, past.follows_waves)
 
 
@@ -115,9 +114,7 @@ def _shows(name: str, course: Course, outbreak: Outbreak, past: Past) -> bool:
     """Whether the counts can tell this start apart from the others."""
     model = course.model
     watched = set().union(*(measure.compartments | course.sources_of(measure) for measure in outbreak.columns))
-    if name in model.infected:
-        return True
-    if name in course.leading_to(watched - {INFECTION}):
+    if name in model.infected or name in course.leading_to(watched - {INFECTION}):
         return True
     # The rest show only as people who are not susceptible, so the recovered stand for all.
     if past.follows_waves or not past.is_sizeable:
