@@ -42,7 +42,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 generated: $(VENV)/.built
-	$(BIN)/python -m sir_cli.manual .
+	$(BIN)/python -m sir_cli.commands.manual .
 
 # The manual's figures come from the commands shown beside them.
 figures: $(VENV)/.dev

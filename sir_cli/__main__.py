@@ -26,7 +26,7 @@ def main() -> None:
 
 
 def _run() -> int:
-    from sir_cli.commands.app import run
+    from sir_cli.commands.shell.app import run
     from sir_cli.engine import keep_freed_memory
 
     keep_freed_memory()

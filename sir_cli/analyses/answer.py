@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from sir_cli import status
-from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_total
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.rows import MISSING, Emit, Header, Rows, all_true, broadcast
+from sir_cli.runs.diagnosis import note_answers, report_arrivals, report_total
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
 

@@ -5,18 +5,18 @@ from collections.abc import Collection, Sequence
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer
-from sir_cli.analyses.diagnosis import report_arrivals, report_runs, report_total
-from sir_cli.analyses.ensembles import Ensemble, by_group, ensembles
-from sir_cli.analyses.jobs import Job
 from sir_cli.analyses.quantiles import QUANTILE, joined, quantiles_of, shares_asked, warn_of_unanswered
-from sir_cli.analyses.replicates import each_run
-from sir_cli.analyses.stopping import stop_at, stop_rules
 from sir_cli.analyses.trajectory import observables_for, optional_columns, time_columns, trajectory_header
 from sir_cli.engine import Numbers, Samples
 from sir_cli.models.observables import Observables
 from sir_cli.rows import ZERO, Column, Emit, Rows, broadcast
+from sir_cli.runs.diagnosis import report_arrivals, report_runs, report_total
+from sir_cli.runs.ensembles import Ensemble, by_group, ensembles
+from sir_cli.runs.job import Job
+from sir_cli.runs.replicates import each_run
+from sir_cli.runs.stopping import stop_at, stop_rules
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.draws import DRAW
+from sir_cli.scenarios.draws.sampling import DRAW
 from sir_cli.scenarios.stream import Scenarios
 
 # Runs are repeated for each window of times that fits in this many numbers, which their seeds make exact.

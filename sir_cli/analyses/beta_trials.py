@@ -4,19 +4,19 @@ import math
 
 from sir_cli import status
 from sir_cli.analyses.answer import ResultColumns
-from sir_cli.analyses.demand import demand_of
-from sir_cli.analyses.diagnosis import warn_if_cut_off, warn_of_the_method, warn_where
-from sir_cli.analyses.events import Stop
-from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.replicates import over_runs, worst_status
-from sir_cli.analyses.stopping import last_change, stop_at, stop_rules
+from sir_cli.analyses.beds import demand_of
 from sir_cli.engine import Condition, Numbers, Outcomes
 from sir_cli.models.expressions import terms_of
 from sir_cli.models.model import total
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.rows import MISSING, ZERO, broadcast
+from sir_cli.runs.diagnosis import warn_if_cut_off, warn_of_the_method, warn_where
+from sir_cli.runs.events import Stop
+from sir_cli.runs.job import Job
+from sir_cli.runs.replicates import over_runs, worst_status
+from sir_cli.runs.stopping import last_change, stop_at, stop_rules
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.schedules import Gauge
+from sir_cli.scenarios.changes.schedules import Gauge
 from sir_cli.scenarios.stream import Scenarios
 
 # A trial's verdict is the status that the row gets if that trial is the last obstacle.

@@ -4,13 +4,13 @@ import math
 from itertools import count
 
 from sir_cli import status
+from sir_cli.analyses.beds import demand_of
 from sir_cli.analyses.beta_trials import EXCEEDED, SAFE, BetaTrials, with_beta
-from sir_cli.analyses.demand import demand_of
-from sir_cli.analyses.diagnosis import report_failures, warn_where
-from sir_cli.analyses.replicates import each_run
 from sir_cli.engine import Numbers, format_number
 from sir_cli.models.reproduction import basic_reproduction_number
 from sir_cli.rows import MISSING, ONE, ZERO, broadcast, first_true
+from sir_cli.runs.diagnosis import report_failures, warn_where
+from sir_cli.runs.replicates import each_run
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
 
@@ -143,7 +143,7 @@ class Search:
         self._high_excess = unsafe.where(excess, self._high_excess * weight)
 
     def _explain(self, row: int, code: float, beta: float) -> str:
-        from sir_cli.analyses.failures import explain_run
+        from sir_cli.runs.failures import explain_run
 
         one = with_beta(self._batch.one(row), Numbers(beta if code != status.INFEASIBLE else 0))
         runs = next(each_run(one))

@@ -4,20 +4,19 @@ from collections.abc import Collection
 from functools import partial
 
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
-from sir_cli.analyses.by_group import Keys, for_each_group
-from sir_cli.analyses.demand import Demand, demand_of
-from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off, warn_where
-from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
-from sir_cli.analyses.replicates import each_run, over_runs
-from sir_cli.analyses.stopping import stop_rules
-from sir_cli.analyses.two_legs import solve_watched
+from sir_cli.analyses.beds import INPUTS, Demand, combine_runs, demand_of, overflow_results
 from sir_cli.engine import Numbers, Outcomes, Readings
 from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
+from sir_cli.runs.by_group import Keys, for_each_group
+from sir_cli.runs.diagnosis import report_runs, warn_if_cut_off, warn_where
+from sir_cli.runs.job import Job
+from sir_cli.runs.replicates import each_run, over_runs
+from sir_cli.runs.stopping import stop_rules
+from sir_cli.runs.two_legs import solve_watched
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.sources import find_table, source_of
+from sir_cli.scenarios.sources.opening import find_table, source_of
 from sir_cli.scenarios.stream import Scenarios
 
 

@@ -4,9 +4,6 @@ import math
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
-from sir_cli.analyses.diagnosis import report_runs
-from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.stopping import last_change, stop_at
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.errors import InputError, printable
 from sir_cli.methods import RK45
@@ -17,9 +14,12 @@ from sir_cli.models.reproduction import as_shown
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import Basis, result_header
 from sir_cli.rows import MISSING, ZERO
+from sir_cli.runs.diagnosis import report_runs
+from sir_cli.runs.job import Job
+from sir_cli.runs.stopping import last_change, stop_at
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.changes.schedules import Gauge
 from sir_cli.scenarios.request import Inputs, Request
-from sir_cli.scenarios.schedules import Gauge
 from sir_cli.scenarios.stream import Scenarios
 
 _NO_RECOVERY = 1e300  # a reproduction number from which everybody is infected
@@ -42,7 +42,7 @@ def analyze(request: Request) -> Answer:
     scenarios = Scenarios(request, INPUTS)
     _sir_alone(scenarios.model.name)  # which an add-on may have changed
     if scenarios.columns is not None:
-        from sir_cli.scenarios.staleness import drop_results
+        from sir_cli.scenarios.sources.outdated_columns import drop_results
 
         drop_results(scenarios.columns, [Basis.RUN, Basis.BEDS])  # a run's final_R would not add up with this final_S
     return summarize(scenarios, _RESULTS, lambda batch, wanted: _closed_forms(batch, request))

@@ -7,22 +7,22 @@ from functools import reduce
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
-from sir_cli.analyses.diagnosis import note_answers, report_failures
-from sir_cli.analyses.failures import explain_restless
-from sir_cli.analyses.jobs import KNOWN_LENGTH_STEPS, Job
-from sir_cli.analyses.stopping import stop_at
 from sir_cli.analyses.trajectory import input_columns, trace_each
 from sir_cli.engine import Numbers, Outcomes, Samples, format_number
 from sir_cli.errors import InputError
 from sir_cli.parameters import COMMON
 from sir_cli.results import result_header
 from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast, first_true
+from sir_cli.runs.diagnosis import note_answers, report_failures
+from sir_cli.runs.failures import explain_restless
+from sir_cli.runs.job import KNOWN_LENGTH_STEPS, Job
+from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.flag_source import Source
 from sir_cli.scenarios.request import Inputs, Request
-from sir_cli.scenarios.sources import open_source
+from sir_cli.scenarios.sources.flag_source import Source
+from sir_cli.scenarios.sources.opening import open_source
+from sir_cli.scenarios.sources.sweeps import parse_axis
 from sir_cli.scenarios.stream import Scenarios
-from sir_cli.scenarios.sweeps import parse_axis
 
 DEFAULT_STEPS = "1:1e-6:7:log"
 INPUTS = Inputs(

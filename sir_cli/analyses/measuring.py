@@ -4,9 +4,8 @@ from collections.abc import Collection, Mapping
 from copy import copy
 
 from sir_cli.analyses.answer import ResultColumns, results_of
+from sir_cli.analyses.beds import overflow_results
 from sir_cli.analyses.capacity import judge_runs
-from sir_cli.analyses.overflow import overflow_results
-from sir_cli.analyses.replicates import joined_results
 from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
@@ -15,6 +14,7 @@ from sir_cli.parameters import RANDOM, RUNNING
 from sir_cli.reporting import Reporter
 from sir_cli.results import Basis, result_named
 from sir_cli.rows import MISSING, broadcast
+from sir_cli.runs.replicates import joined_results
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios

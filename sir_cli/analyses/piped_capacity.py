@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, summary_header
-from sir_cli.analyses.overflow import INPUTS, combine_runs, overflow_results
+from sir_cli.analyses.beds import INPUTS, combine_runs, overflow_results
 from sir_cli.analyses.piped_columns import TrajectoryColumns
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted
@@ -16,12 +16,12 @@ from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, first_true, runs_of
 from sir_cli.scenarios.ahead import AHEAD
-from sir_cli.scenarios.cells import numbers_in
-from sir_cli.scenarios.flag_source import missing_error
-from sir_cli.scenarios.flags import DrawnAxis, label, read_flags
-from sir_cli.scenarios.headers import parameter_named
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.sweeps import Axis
+from sir_cli.scenarios.sources.cells import numbers_in
+from sir_cli.scenarios.sources.flag_source import missing_error
+from sir_cli.scenarios.sources.flags import DrawnAxis, label, read_flags
+from sir_cli.scenarios.sources.headers import parameter_named
+from sir_cli.scenarios.sources.sweeps import Axis
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.reading import Table
 

@@ -7,8 +7,8 @@ from sir_cli.models.library import load_model
 from sir_cli.names import find_name, is_time_name, name_key
 from sir_cli.parameters import COMMON, RECOVERY
 from sir_cli.results import is_result
-from sir_cli.scenarios.headers import parameter_named
 from sir_cli.scenarios.request import Request
+from sir_cli.scenarios.sources.headers import parameter_named
 from sir_cli.tables.numerals import looks_like_number
 from sir_cli.tables.reading import Table
 

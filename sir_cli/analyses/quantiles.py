@@ -6,9 +6,6 @@ from functools import partial
 
 from sir_cli import status
 from sir_cli.analyses.answer import Produce, RowsOf, Split
-from sir_cli.analyses.diagnosis import report_total
-from sir_cli.analyses.ensembles import Ensemble, ensembles, is_constant
-from sir_cli.analyses.replicates import wilson_interval
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.models.groups import GROUP
@@ -16,7 +13,10 @@ from sir_cli.notation import parse_number
 from sir_cli.reporting import Reporter
 from sir_cli.results import CHANCES, interval_names, is_boolean, meaning_of_empty, result_header
 from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast
-from sir_cli.scenarios.draws import DRAW, DRAWS
+from sir_cli.runs.diagnosis import report_total
+from sir_cli.runs.ensembles import Ensemble, ensembles, is_constant
+from sir_cli.runs.replicates import wilson_interval
+from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
 from sir_cli.scenarios.stream import Scenarios
 
 QUANTILE, UNANSWERED = "quantile", "unanswered"

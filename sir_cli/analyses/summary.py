@@ -4,12 +4,6 @@ from collections.abc import Collection, Mapping
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
-from sir_cli.analyses.by_group import Keys, for_each_group
-from sir_cli.analyses.diagnosis import report_runs, warn_if_cut_off
-from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.replicates import each_run
-from sir_cli.analyses.stopping import stop_rules
-from sir_cli.analyses.two_legs import solve_watched
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
@@ -19,8 +13,14 @@ from sir_cli.models.roles import doubt_about_infected
 from sir_cli.reporting import Reporter
 from sir_cli.results import final_name, result_header, total_name
 from sir_cli.rows import MISSING, ZERO, Header, finite_or_missing
+from sir_cli.runs.by_group import Keys, for_each_group
+from sir_cli.runs.diagnosis import report_runs, warn_if_cut_off
+from sir_cli.runs.job import Job
+from sir_cli.runs.replicates import each_run
+from sir_cli.runs.stopping import stop_rules
+from sir_cli.runs.two_legs import solve_watched
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.schedules import Action, Gauge
+from sir_cli.scenarios.changes.schedules import Action, Gauge
 from sir_cli.scenarios.stream import Scenarios
 
 _ROUNDING = 1e-9  # by which a running sum of infections can pass everyone

@@ -3,19 +3,19 @@
 from collections.abc import Callable, Collection
 
 from sir_cli.analyses.answer import Answer
-from sir_cli.analyses.by_group import ShownRows
-from sir_cli.analyses.diagnosis import note_answers, report_arrivals, report_runs, report_total
-from sir_cli.analyses.hidden_past import without_the_past
-from sir_cli.analyses.jobs import Job
-from sir_cli.analyses.replicates import each_run
-from sir_cli.analyses.stopping import stop_rules
 from sir_cli.engine import Numbers, Samples
 from sir_cli.models.groups import GROUP
 from sir_cli.models.observables import Observables, observable_names
 from sir_cli.results import is_result, result_header
 from sir_cli.rows import Column, Emit, Header, Rows
+from sir_cli.runs.by_group import ShownRows
+from sir_cli.runs.diagnosis import note_answers, report_arrivals, report_runs, report_total
+from sir_cli.runs.hidden_past import without_the_past
+from sir_cli.runs.job import Job
+from sir_cli.runs.replicates import each_run
+from sir_cli.runs.stopping import stop_rules
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.draws import DRAW
+from sir_cli.scenarios.draws.sampling import DRAW
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.status import has_answer
 

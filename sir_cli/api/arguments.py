@@ -14,9 +14,9 @@ from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
 from sir_cli.reporting import Reporter
-from sir_cli.scenarios.draws import MOST_DRAWS
-from sir_cli.scenarios.flags import label
+from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
+from sir_cli.scenarios.sources.flags import label
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
 Argument = float | str | date | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 
-from sir_cli.analyses import grading
+from sir_cli import grading
 from sir_cli.api.arguments import as_text
 from sir_cli.api.data import Data, as_table, listed_names
 from sir_cli.api.results import Results

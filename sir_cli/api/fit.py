@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from sir_cli.analyses.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions
 from sir_cli.api.arguments import Argument, as_text, has_sweep, make_request, positive
 from sir_cli.api.data import Data, as_table, listed_names
 from sir_cli.api.results import Results
 from sir_cli.errors import InputError
+from sir_cli.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions
 from sir_cli.notation import checked_number
 from sir_cli.tables.read_options import ReadOptions
 
@@ -43,7 +43,7 @@ def fit(
     **parameters: Argument,
 ) -> Results:
     """Estimates parameters from a file or from columns. `observe` maps kinds to columns, as in {"I": "in_bed"}."""
-    from sir_cli.analyses.fitting import fit as fitting  # loads SciPy
+    from sir_cli.fitting import fit as fitting  # loads SciPy
 
     options = FitOptions(
         observe=_pairs("observe", observe),

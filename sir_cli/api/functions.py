@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, Protocol, cast, overload
 
+from sir_cli.analyses import beta_star as threshold
 from sir_cli.analyses import capacity as beds
-from sir_cli.analyses import closed_forms, convergence, simulation, threshold
+from sir_cli.analyses import closed_forms, convergence, simulation
 from sir_cli.analyses.answer import Answer
 from sir_cli.api.arguments import Argument, has_sweep, make_request, positive
 from sir_cli.api.data import Data, as_table

@@ -3,9 +3,6 @@
 from collections.abc import Mapping
 from fractions import Fraction
 
-from sir_cli.analyses.failures import explain_run
-from sir_cli.analyses.jobs import Job, starting_population
-from sir_cli.analyses.stopping import stop_at
 from sir_cli.api.arguments import Argument, make_request
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, NoAnswerError, quoted, suggest
@@ -14,9 +11,12 @@ from sir_cli.models.model import Model, total
 from sir_cli.notation import checked_number
 from sir_cli.parameters import HEADCOUNTS
 from sir_cli.rows import MISSING
+from sir_cli.runs.failures import explain_run
+from sir_cli.runs.job import Job, starting_population
+from sir_cli.runs.stopping import stop_at
+from sir_cli.scenarios.changes.schedules import Change, Edge
 from sir_cli.scenarios.request import Inputs
-from sir_cli.scenarios.schedules import Change, Edge
-from sir_cli.scenarios.sources import open_source
+from sir_cli.scenarios.sources.opening import open_source
 from sir_cli.scenarios.stream import Scenarios
 
 _INPUTS = Inputs("Simulation(beta=0.3, gamma=0.1)", ("method", "rtol", "at", "seed"))

@@ -1,9 +1,9 @@
 import os
 
-from sir_cli.analyses.grading import DIFFERENCES, GradeOptions, Grader, Score
-from sir_cli.commands.options import INPUT_FLAGS, OUTPUT_FLAGS, read_options, write_options
-from sir_cli.commands.spec import Call, Command, Flag, Operand
+from sir_cli.commands.shell.options import INPUT_FLAGS, OUTPUT_FLAGS, read_options, write_options
+from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
+from sir_cli.grading import DIFFERENCES, GradeOptions, Grader, Score
 from sir_cli.rows import Cell, Header, Rows
 from sir_cli.tables.read_options import ReadOptions
 from sir_cli.tables.reading import Table, open_table

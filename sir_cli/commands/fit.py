@@ -1,12 +1,12 @@
 import os
 from functools import partial
 
-from sir_cli.analyses.fitting.options import FEWEST_REFITS, GAP_MEANINGS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.commands import scenario_options as shared
-from sir_cli.commands.delivery import Row, deliver, known, spoken
-from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, write_options
-from sir_cli.commands.spec import Call, Command, Flag, Operand
+from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
+from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, write_options
+from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
+from sir_cli.fitting.options import FEWEST_REFITS, GAP_MEANINGS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import interval_names
 from sir_cli.tables.reading import EmptyTableError, open_table
@@ -43,7 +43,7 @@ def run(call: Call) -> int:
         table = open_table(request.path or "-", request.reading, call.console.warn, patient=True)
     except EmptyTableError as error:
         raise InputError(f"{error} A fit needs counts over time. For example: {_EXAMPLE}") from None
-    from sir_cli.analyses.fitting.fit import fit  # loads SciPy
+    from sir_cli.fitting.fit import fit  # loads SciPy
 
     answer = fit(table, request, options)
     return deliver(answer, writing, call.console, partial(_verdict, answer.time_unit))

@@ -3,21 +3,21 @@ import sys
 from collections.abc import Callable
 
 from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.beta_star import beta_star
 from sir_cli.analyses.capacity import capacity
 from sir_cli.analyses.simulation import simulate
-from sir_cli.analyses.threshold import beta_star
 from sir_cli.commands import beta_star as beta_star_command
 from sir_cli.commands import capacity as capacity_command
-from sir_cli.commands.console import StderrConsole
-from sir_cli.commands.delivery import Row, deliver, first_row, spoken
-from sir_cli.commands.options import warn_if_named_like_picture
-from sir_cli.commands.spec import Call, Command, Console
+from sir_cli.commands.shell.console import StderrConsole
+from sir_cli.commands.shell.delivery import Row, deliver, first_row, spoken
+from sir_cli.commands.shell.options import warn_if_named_like_picture
+from sir_cli.commands.shell.spec import Call, Command, Console
 from sir_cli.errors import InputError, SirError, printable, quoted
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
 from sir_cli.rows import Rows
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.sweeps import check_domain, list_axis
+from sir_cli.scenarios.sources.sweeps import check_domain, list_axis
 from sir_cli.tables.destination import open_destination, replaces_file
 from sir_cli.tables.writing import WriteOptions
 

@@ -5,8 +5,8 @@ import shutil
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from sir_cli.commands.options import DATE_FLAG, INPUT_FLAGS, read_options
-from sir_cli.commands.spec import Call, Command, Flag, Operand
+from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, read_options
+from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError, printable
 from sir_cli.tables.destination import open_destination
 from sir_cli.tables.reading import open_table

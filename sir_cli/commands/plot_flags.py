@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from sir_cli.commands.spec import Call
+from sir_cli.commands.shell.spec import Call
 from sir_cli.errors import InputError, quoted
 from sir_cli.notation import parse_number
 from sir_cli.plotting.picture import Guide, Limits, PlotOptions

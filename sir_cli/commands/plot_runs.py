@@ -101,12 +101,12 @@ def _runnable_row(table: Table, options: PlotOptions) -> dict[str, str] | None:
 
 
 def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
-    from sir_cli.analyses.overflow import INPUTS
+    from sir_cli.analyses.beds import INPUTS
     from sir_cli.analyses.simulation import PLAIN
     from sir_cli.analyses.summary import summary
     from sir_cli.analyses.trajectory import trajectory
     from sir_cli.scenarios.request import Request
-    from sir_cli.scenarios.sources import source_of
+    from sir_cli.scenarios.sources.opening import source_of
     from sir_cli.scenarios.stream import Scenarios
 
     rows, request = _read(table), Request([], reporter)

@@ -1,8 +1,8 @@
 from sir_cli.analyses.sensitivity.analysis import DEFAULT_DRAWS, EXAMPLE, sensitivity
 from sir_cli.commands import scenario_options as shared
-from sir_cli.commands.delivery import deliver
-from sir_cli.commands.options import write_options
-from sir_cli.commands.spec import Call, Command, Flag
+from sir_cli.commands.shell.delivery import deliver
+from sir_cli.commands.shell.options import write_options
+from sir_cli.commands.shell.spec import Call, Command, Flag
 
 _QUESTION = (
     Flag("result", "NAME", "A result of simulate --summary or capacity, or an expression of them. Repeatable."),

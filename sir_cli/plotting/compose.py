@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sir_cli.analyses.grading.synonyms import meaning
 from sir_cli.errors import InputError, printable
+from sir_cli.grading.synonyms import meaning
 from sir_cli.plotting.bars import draw_bars
 from sir_cli.plotting.choices import apply_options
 from sir_cli.plotting.columns import Quantity, column_named

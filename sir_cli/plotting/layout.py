@@ -11,7 +11,7 @@ from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Model
 from sir_cli.names import is_time_name, name_key
 from sir_cli.parameters import COMMON, SYMBOLS
-from sir_cli.scenarios.change_syntax import Piece, parse_changes
+from sir_cli.scenarios.changes.syntax import Piece, parse_changes
 from sir_cli.tables.chunks import Chunk
 from sir_cli.tables.dates import is_date
 from sir_cli.tables.reading import Table

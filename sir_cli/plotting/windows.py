@@ -14,7 +14,7 @@ from sir_cli.plotting.layout import AT, DATE, START_DATE, TIME, changed_paramete
 from sir_cli.plotting.picture import Shade, Span
 from sir_cli.plotting.series_reader import Series
 from sir_cli.plotting.steps import MOST_MARKED_CHANGES, Steps
-from sir_cli.scenarios.change_syntax import START, Piece, Timing, day_number
+from sir_cli.scenarios.changes.syntax import START, Piece, Timing, day_number
 
 _MOST_KINDS = 4  # of shade from one source; with more, they share one entry in the legend
 

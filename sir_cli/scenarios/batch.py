@@ -10,7 +10,7 @@ from sir_cli.models.expressions import Expression, sum_of
 from sir_cli.models.model import Model, State
 from sir_cli.rows import MISSING, Column, all_true, broadcast
 from sir_cli.scenarios.ahead import SHOWN_FROM
-from sir_cli.scenarios.schedules import Change
+from sir_cli.scenarios.changes.schedules import Change
 
 RUNS_BEFORE = "(runs before)"  # among the values: how many random runs belong to earlier draws
 

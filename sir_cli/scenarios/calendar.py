@@ -5,7 +5,7 @@ from datetime import date
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.rows import MISSING, Column
-from sir_cli.scenarios.change_syntax import day_number
+from sir_cli.scenarios.changes.syntax import day_number
 
 
 def start_days(column: Column | None) -> Numbers:

@@ -10,15 +10,15 @@ from sir_cli.reporting import Reporter, Silent
 from sir_cli.rows import MISSING, Column
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.scenarios.batch import RUNS_BEFORE, Batch, GivenValues
+from sir_cli.scenarios.changes.schedules import Change
 from sir_cli.scenarios.draft import Draft, LenientDraft, Locate, parse_each
-from sir_cli.scenarios.draws import Draws, first_runs
-from sir_cli.scenarios.flag_source import Source
-from sir_cli.scenarios.flags import quantity_named
-from sir_cli.scenarios.grids import Describer
+from sir_cli.scenarios.draws.sampling import Draws, first_runs
 from sir_cli.scenarios.request import Inputs
 from sir_cli.scenarios.resolution import complete
-from sir_cli.scenarios.schedules import Change
-from sir_cli.scenarios.slips import warn_of_slips
+from sir_cli.scenarios.sources.flag_source import Source
+from sir_cli.scenarios.sources.flags import quantity_named
+from sir_cli.scenarios.sources.grids import Describer
+from sir_cli.scenarios.start_warnings import warn_of_slips
 from sir_cli.status import FAILED
 
 
@@ -90,7 +90,7 @@ class Completer:
     def _changes(self, given: GivenValues, draft: Draft, locate: Locate) -> list[Change]:
         if not self._source.gives("at"):
             return []
-        from sir_cli.scenarios.row_changes import changes_of
+        from sir_cli.scenarios.changes.row_changes import changes_of
 
         return changes_of(self._source, given, draft, locate)
 

@@ -13,9 +13,9 @@ from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
 from sir_cli.scenarios.ahead import LAST_DATA, SHOWN_FROM
 from sir_cli.scenarios.draft import Draft
-from sir_cli.scenarios.flags import Grid, label
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.sweeps import Axis
+from sir_cli.scenarios.sources.flags import Grid, label
+from sir_cli.scenarios.sources.sweeps import Axis
 
 _STAYS_TO_FILL = math.log(20)  # after so many, under 5% of those who were in bed at the start are still there
 _NOTICEABLE = 0.05  # of the beds

@@ -45,7 +45,7 @@ def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABL
 @lru_cache(maxsize=8)
 def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Model:
     """A name in a change is a parameter like any other. So are theta and the beds, once a change touches them."""
-    from sir_cli.scenarios.change_syntax import START, WHOLE, parse_changes
+    from sir_cli.scenarios.changes.syntax import START, WHOLE, parse_changes
 
     names: dict[str, str] = {}  # each with a piece that uses it
     for text in texts:

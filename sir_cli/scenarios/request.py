@@ -120,11 +120,11 @@ def with_calendar(request: Request, start: str | None) -> Request:
     given = list(request.given)
     for place, (name, value) in enumerate(given):
         if name == SCHEDULE:
-            from sir_cli.scenarios.schedule_files import read_schedule
+            from sir_cli.scenarios.changes.schedule_files import read_schedule
 
             given[place] = ("at", read_schedule(str(value), request.reading, request.reporter.warn))
     if start is not None:
-        from sir_cli.scenarios.change_syntax import checked_date
+        from sir_cli.scenarios.changes.syntax import checked_date
 
         start = checked_date(start)
     return request._replace(given=given, start=start)

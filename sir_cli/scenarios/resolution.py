@@ -12,9 +12,9 @@ from sir_cli.models.roles import doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, STOP_RULES
 from sir_cli.rows import MISSING, ONE
 from sir_cli.scenarios.ahead import settle_ahead
+from sir_cli.scenarios.changes.schedules import Change, changed_names, in_turn
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft
 from sir_cli.scenarios.population import in_whole_people, settle_start
-from sir_cli.scenarios.schedules import Change, changed_names, in_turn
 from sir_cli.scenarios.transmission import settle_transmission
 
 

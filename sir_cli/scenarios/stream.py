@@ -12,13 +12,13 @@ from sir_cli.rows import ONE, ZERO, Header, Kind
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, check_ahead
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.completion import Completer, default_method
-from sir_cli.scenarios.draws import DRAW, DRAWS, Draws
-from sir_cli.scenarios.flag_source import Source
-from sir_cli.scenarios.flags import TextAxis, label
-from sir_cli.scenarios.grids import Describer, add_flags, size_of, swept_in
+from sir_cli.scenarios.draws.sampling import DRAW, DRAWS, Draws
 from sir_cli.scenarios.request import Inputs, Request
-from sir_cli.scenarios.sources import open_source
-from sir_cli.scenarios.sweeps import Axis
+from sir_cli.scenarios.sources.flag_source import Source
+from sir_cli.scenarios.sources.flags import TextAxis, label
+from sir_cli.scenarios.sources.grids import Describer, add_flags, size_of, swept_in
+from sir_cli.scenarios.sources.opening import open_source
+from sir_cli.scenarios.sources.sweeps import Axis
 
 _FIRST_BATCH, _LARGEST_BATCH = 1024, 32_768  # the first rows come at once, and the later ones cheaply
 
@@ -99,7 +99,7 @@ class Scenarios:
         """Whether a change that is known beforehand waits for one."""
         if not any(self.source.changes):
             return False
-        from sir_cli.scenarios.change_syntax import has_condition
+        from sir_cli.scenarios.changes.syntax import has_condition
 
         return any(map(has_condition, self.source.changes))
 
@@ -188,7 +188,7 @@ class Scenarios:
         if self.gives("at"):
             texts, codes = given.text("at").distinct()
             if len(texts) > 1:
-                from sir_cli.scenarios.alike_changes import batch_keys
+                from sir_cli.scenarios.changes.alike import batch_keys
 
                 keys.append(batch_keys(texts).take(codes))
         starts = sorted({int(start) for key in keys for start in key.run_starts()})

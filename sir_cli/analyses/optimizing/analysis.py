@@ -5,7 +5,6 @@ from collections.abc import Collection
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
-from sir_cli.analyses.diagnosis import report_failures, report_total
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
 from sir_cli.analyses.optimizing.choosing import Chooser, explain_failures
 from sir_cli.analyses.optimizing.goals import Goal
@@ -20,9 +19,10 @@ from sir_cli.errors import InputError, printable
 from sir_cli.models.expressions import names_in
 from sir_cli.results import OBJECTIVE, result_header
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, all_true
-from sir_cli.scenarios.bases import Base, bases
+from sir_cli.runs.diagnosis import report_failures, report_total
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.draws import DRAW, DRAWS
+from sir_cli.scenarios.draws.partial_scenarios import Base, bases
+from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
 from sir_cli.scenarios.request import Request
 
 _EXAMPLE = "sir optimize --r0 3 --gamma 0.1 --at 'd..d+28:beta*=0.5' --over d=0:99 --minimize attack_rate"

@@ -9,8 +9,8 @@ from sir_cli.models.groups import in_group
 from sir_cli.models.groups.brackets import IN_GROUP
 from sir_cli.notation import is_percentage
 from sir_cli.parameters import COMMON, RANDOM, SYMBOLS
-from sir_cli.scenarios.flags import flagged_parameter, label
 from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.sources.flags import flagged_parameter, label
 from sir_cli.scenarios.stream import Scenarios
 
 

@@ -19,8 +19,8 @@ from sir_cli.models.expressions import Expression, names_in
 from sir_cli.reporting import Reporter, Silent
 from sir_cli.results import meaning_of_empty
 from sir_cli.rows import broadcast
-from sir_cli.scenarios.bases import Base
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.draws.partial_scenarios import Base
 
 DIGITS = 7  # of every value tried, so that the answer is a row that was run, and is short
 MOST_REPLICATES = 100_000  # each of some thousand trials runs them all

@@ -9,7 +9,7 @@ from sir_cli.errors import InputError
 from sir_cli.models.expressions import names_in
 from sir_cli.results import interval_names, result_header
 from sir_cli.rows import Emit, Header
-from sir_cli.scenarios.bases import bases
+from sir_cli.scenarios.draws.partial_scenarios import bases
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.stream import Scenarios
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sir_cli import status
-from sir_cli.analyses.diagnosis import report_arrivals
 from sir_cli.analyses.measuring import RUNS_AT_ONCE, Measurer, value_of
 from sir_cli.analyses.sensitivity import indices
 from sir_cli.arrays import Floats, as_array, as_column
@@ -15,8 +14,9 @@ from sir_cli.models.expressions import Expression, names_in
 from sir_cli.reporting import Reporter
 from sir_cli.results import interval_names
 from sir_cli.rows import MISSING, Column, Rows, finite_or_missing
-from sir_cli.scenarios.bases import Base
+from sir_cli.runs.diagnosis import report_arrivals
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.draws.partial_scenarios import Base
 
 MOST_PARAMETERS = 100
 MOST_VALUES = 2**25  # held at once, at 8 bytes each

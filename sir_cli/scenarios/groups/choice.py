@@ -16,11 +16,11 @@ from sir_cli.models.start import sums_the_population
 from sir_cli.names import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, Parameter
 from sir_cli.results import is_result
-from sir_cli.scenarios.flags import flagged_parameter
 from sir_cli.scenarios.groups.files import read_groups
 from sir_cli.scenarios.groups.rows import RESCALING
-from sir_cli.scenarios.headers import parameter_named
 from sir_cli.scenarios.request import Incoming, Inputs, Request
+from sir_cli.scenarios.sources.flags import flagged_parameter
+from sir_cli.scenarios.sources.headers import parameter_named
 from sir_cli.tables.read_options import ReadOptions
 
 _Contacts = tuple[tuple[str | None, str], ...]

@@ -1,6 +1,0 @@
-"""Compares a table with the one expected: matches the columns, pairs the rows, and judges each cell."""
-
-from sir_cli.analyses.grading.grader import DIFFERENCES, Grader, Score
-from sir_cli.analyses.grading.options import GradeOptions
-
-__all__ = ["DIFFERENCES", "GradeOptions", "Grader", "Score"]

@@ -1,0 +1,1 @@
+"""What every command shares: parsing, help, messages and output."""

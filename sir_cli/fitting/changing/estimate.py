@@ -1,0 +1,168 @@
+"""Poses the fit of a changing beta, and judges it."""
+
+import math
+
+import numpy as np
+
+from sir_cli import status
+from sir_cli.arrays import Floats
+from sir_cli.errors import InputError, quoted
+from sir_cli.fitting.changing.drawing import STEPS_AHEAD, draw_sample
+from sir_cli.fitting.changing.smoothing import Smoother
+from sir_cli.fitting.curves import Curves
+from sir_cli.fitting.estimate import Estimate, Uncertainty
+from sir_cli.fitting.flags import ParameterFlags
+from sir_cli.fitting.losses import ObservationModel, student_t95
+from sir_cli.fitting.meaning import is_first_cases, is_start
+from sir_cli.fitting.problem.problem import Problem
+from sir_cli.fitting.search.guesses import starting_points
+from sir_cli.fitting.search.optimisers import linearised
+from sir_cli.fitting.series import WEEK, Outbreak, Warn
+from sir_cli.fitting.trust.verdict import judge_counts, residuals_if_poisson
+from sir_cli.fitting.uncertainty.profile import R0, Interval
+from sir_cli.names import name_key
+from sir_cli.parameters import COMMON, TRANSMISSION
+from sir_cli.runs.replicates import Z95
+from sir_cli.scenarios.changes.syntax import parse_changes
+from sir_cli.scenarios.sources.flags import label
+
+_MOST_BETAS = 600
+_RTOL = 1e-8  # errors of the solver add up over years, and must stay far below the noise
+_FEWEST_SPARE = 2
+_FIRST_COUNTS = WEEK  # so that a weekly rhythm in daily counts cancels
+_LINEAR = math.log(3)  # an interval past this factor either way is wider than the normal approximation can be trusted
+
+
+def check_flags(flags: ParameterFlags, has_refits: bool) -> None:
+    if TRANSMISSION not in flags.estimated:
+        raise InputError("--beta-every estimates beta, so the model needs one, and no flag may fix it.")
+    if has_refits:
+        raise InputError("--bootstrap cannot refit a changing beta. Use --draws 1000.")
+    of_beta = {name_key(name) for name, one in COMMON.items() if one.quantity == TRANSMISSION}
+    for values in flags.combinations():
+        for piece in parse_changes(values.texts.get("at", "")):
+            if piece.timing.has_condition or name_key(piece.subject.partition("[")[0]) in of_beta:
+                raise InputError(
+                    f"--beta-every finds the changes of beta itself, and cannot follow a condition. Leave out --at "
+                    f"{quoted(piece.text)}."
+                )
+
+
+def estimate_changing(
+    problem: Problem,
+    outbreak: Outbreak,
+    loss_type: type[ObservationModel],
+    every: float,
+    uncertainty: Uncertainty,
+    warn: Warn,
+) -> Estimate:
+    steps = _count_steps(outbreak, every, len(problem.unknowns))
+    _refuse_what_beta_mimics(problem, outbreak, uncertainty)
+    times = tuple(float(f"{every * step:.12g}") for step in range(1, steps + STEPS_AHEAD))
+    problem = problem._replace(simulator=problem.simulator._replace(beta_times=times))
+    exact = problem
+    if "rtol" not in problem.fixed:
+        problem = problem.with_fixed(rtol=_RTOL)
+    curves = Curves(problem, outbreak.series)
+    loss, smoother = loss_type(curves.counts), Smoother(curves, _level_start(curves, steps), uncertainty.priors)
+    has_settled = smoother.settle(loss)
+    intervals = _intervals(smoother, student_t95(smoother.freedom) if loss.noise_range else Z95)
+    code = _judge_search(smoother, intervals, has_settled, warn) or _judge_curve(smoother, loss, warn)
+    sample = None
+    if uncertainty.draws:
+        sample = draw_sample(smoother, loss, uncertainty.draws, np.random.default_rng(uncertainty.seed))
+    smoother.curves.problem = exact
+    return Estimate(outbreak, smoother.curves, loss, smoother.point, intervals, code, sample)
+
+
+def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: Uncertainty) -> None:
+    """A changing beta can give one series any shape, so nothing else shows in it."""
+    if len(outbreak.series) != 1:
+        return
+    for name in problem.estimated:
+        if not (name == TRANSMISSION or is_start(problem.parameters[name]) or name in uncertainty.priors):
+            flag = "--kappa DAYS" if name == problem.model.recovery else label(name)
+            raise InputError(
+                f"--beta-every: a changing beta can mimic any {name} in one series. Fix it with {flag}, or observe "
+                "a second series."
+            )
+
+
+def _count_steps(outbreak: Outbreak, every: float, unknowns: int) -> int:
+    span = outbreak.duration
+    steps = math.ceil(span / every - 1e-9)
+    if steps > _MOST_BETAS:
+        raise InputError(
+            f"--beta-every {every:g} makes {steps:,} values, and the limit is {_MOST_BETAS}. Raise it, or use --from."
+        )
+    if steps < 2:
+        raise InputError(
+            f"--beta-every {every:g} is as long as the data, which span {span:g}. Lower it, or leave it out."
+        )
+    if outbreak.points < unknowns + _FEWEST_SPARE + 1:
+        raise InputError(f"there are too few points to follow a changing beta: {outbreak.points}. Add rows.")
+    return steps
+
+
+def _level_start(curves: Curves, steps: int) -> Floats:
+    """An epidemic that neither grows nor shrinks, at the level of the first counts."""
+    problem, beta = curves.problem, curves.problem.estimated.index(TRANSMISSION)
+    point = np.median(starting_points(problem, curves.series), axis=0)
+    if "population" in problem.estimated:  # too few people would run out before the search begins
+        point[problem.estimated.index("population")] += math.log(10)
+    rt = problem.courses(point[None], np.zeros(1), ["rt"])["rt"][0, 0]
+    point[beta] -= np.nan_to_num(np.log(rt), posinf=0, neginf=0)
+    point = _matched_to_first_counts(curves, np.clip(point, *problem.bounds))
+    point = np.concatenate([point, np.full(steps - 1, point[beta])])
+    if not np.isfinite(curves.at(point)).all():
+        problem.refuse_if_wild(point)
+        raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
+    return point
+
+
+def _matched_to_first_counts(curves: Curves, point: Floats) -> Floats:
+    """With the first cases scaled, so that the curve begins as high as the data do."""
+    problem = curves.problem
+    first = next(one for one in curves.series if (one.counts > 0).any())
+    early = first.only(np.flatnonzero(first.counts > 0)[:_FIRST_COUNTS])
+    shortfall = np.log(early.counts.sum() / Curves(problem, [early]).at(point).sum())
+    seeds = [is_first_cases(problem.model, problem.parameters[name]) for name in problem.estimated]
+    return np.asarray(np.clip(point + np.nan_to_num(shortfall, posinf=0) * np.array(seeds), *problem.bounds))
+
+
+def _intervals(smoother: Smoother, width: float) -> dict[str, Interval]:
+    """Of the values at the start. They reach `width` standard deviations each way."""
+    problem, (_, covariance) = smoother.curves.problem, smoother.given(smoother.step_size)
+    own = len(problem.unknowns)
+    point, covariance = smoother.point[:own], covariance[:own, :own]
+    ends = point + width * np.outer([-1, 1], np.sqrt(covariance.diagonal()))
+    intervals = {one.name: Interval(*map(float, one.decode(ends[:, i]))) for i, one in enumerate(problem.unknowns)}
+    (centre,), (slope,) = linearised(
+        smoother.curves, lambda near: np.log(problem.reproduction_numbers(near))[:, None], point
+    )
+    reach = width * math.sqrt(max(slope @ covariance @ slope, 0))
+    return intervals | {R0: Interval(*map(float, np.exp([centre - reach, centre + reach])))}
+
+
+def _judge_curve(smoother: Smoother, loss: ObservationModel, warn: Warn) -> int:
+    curves, means = smoother.curves, smoother.means
+    residuals = residuals_if_poisson(loss, curves.counts, means)
+    return judge_counts(curves.series, means, residuals, smoother.fitted, warn)
+
+
+def _judge_search(smoother: Smoother, intervals: dict[str, Interval], has_settled: bool, warn: Warn) -> int:
+    problem = smoother.curves.problem
+    low, high = problem.bounds
+    own = smoother.point[: len(low)]
+    for unknown, is_on_bound in zip(problem.unknowns, (own <= low) | (own >= high), strict=True):
+        ends = intervals[unknown.name]
+        is_loose = unknown.least > 0 and math.log(ends.high / ends.low) > 2 * _LINEAR
+        if is_start(problem.parameters[unknown.name]):  # one that is hidden may rightly be empty
+            is_loose, is_on_bound = False, is_on_bound and unknown.name == "infected"
+        if unknown.name != TRANSMISSION and (is_on_bound or is_loose):
+            warn(f"unidentified: a changing beta can mimic any {unknown.name}. Fix it with {label(unknown.name)}.")
+            return status.UNIDENTIFIED
+    if not has_settled:
+        warn("unconverged: the search for the betas did not settle. Raise --beta-every, or fix more parameters.")
+        return status.UNCONVERGED
+    return status.OK

@@ -1,0 +1,233 @@
+"""Turns a table into the outbreaks to fit."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sir_cli.arrays import Floats, as_array, as_column
+from sir_cli.errors import InputError
+from sir_cli.fitting.data.bins import count_cases
+from sir_cli.fitting.data.gaps import Counts, even_step
+from sir_cli.fitting.data.observed import observed_columns, observed_in_line_list, observed_in_wide_table
+from sir_cli.fitting.data.selection import RowIndices, advice_on_repeats, selected_rows
+from sir_cli.fitting.data.spacing import Window, spaced_outbreak
+from sir_cli.fitting.data.time_columns import (
+    TimeSource,
+    dated_headers,
+    evident_sources,
+    leading_source,
+    without_footer,
+)
+from sir_cli.fitting.data.times import Times, agreed_times, header_times, read_times
+from sir_cli.fitting.data.wording import MOST_LISTED, joined_columns, shell_word
+from sir_cli.fitting.data.wrapping import find_wrap, is_monotonic
+from sir_cli.fitting.meaning import Measure, Measures
+from sir_cli.fitting.options import FitOptions
+from sir_cli.fitting.series import Outbreak, Warn
+from sir_cli.names import find_name, name_key
+from sir_cli.scenarios.sources.headers import parameter_named
+from sir_cli.tables.reading import Table
+
+_FEWEST_WIDE_DATES = 3  # among the headers; one or two are more likely notes, such as when the file was saved
+_ROW = "row"
+_ROW_HINT = f"If each row is one step of time, give --time {_ROW}."
+
+
+class Subset(NamedTuple):
+    """The rows that share a label in the column of --by, or all rows."""
+
+    label: str | None
+    rows: RowIndices
+
+
+class Data:
+    """A table's selected rows. A wide table has dates as headers, and its rows are summed."""
+
+    def __init__(
+        self,
+        table: Table,
+        options: FitOptions,
+        measures: Measures,
+        population_column: str | None,
+        date_format: str | None,
+        warn: Warn,
+    ) -> None:
+        self._table, self._options, self._date_format = table, options, date_format
+        self._by = None if options.by is None else table.position(options.by, "--by")
+        self.by_name = None if self._by is None else table.header[self._by]
+        self._chunk = selected_rows(table, options.where)
+        self._population = self._population_position(population_column)
+        self._counted: list[int] = []  # the positions of the observed columns
+        self._is_time_guessed = False
+        dated = dated_headers(table)
+        self._is_wide = len(dated) >= _FEWEST_WIDE_DATES and not options.line_list
+        if self._is_wide:
+            observed = observed_in_wide_table(table, options.observe, measures)
+            self.times = header_times(table, dated, date_format)
+            self._cells = dict.fromkeys(observed, np.array([self._numbers(position) for position in dated]))
+        elif options.line_list:
+            self._cells = self._read_line_list(observed_in_line_list(table, options.observe, measures), warn)
+        else:
+            sums = observed_columns(table, self._chunk, options.observe, measures)
+            self._counted = [position for positions in sums.values() for position in positions]
+            self.times = self._read_times(warn)
+            self._cells = {measure: np.sum(list(map(self._numbers, sums[measure])), axis=0) for measure in sums}
+        self._window = Window(
+            -np.inf if options.first is None else self.times.read_flag(options.first, "--from"),
+            np.inf if options.last is None else self.times.read_flag(options.last, "--to"),
+            None if options.start is None else self.times.read_flag(options.start, "--start"),
+        )
+
+    @property
+    def observed(self) -> list[Measure]:
+        return list(self._cells)
+
+    def _numbers(self, position: int) -> Floats:
+        return as_array(self._table.numbers(self._chunk, position, counts=True))
+
+    def _population_position(self, column: str | None) -> int | None:
+        if column is not None:
+            return self._table.position(column, "--population")
+        titles = enumerate(self._table.titles)
+        return next((position for position, title in titles if parameter_named(title, ["population"])), None)
+
+    def _read_times(self, warn: Warn) -> Times:
+        table, word = self._table, self._options.time
+        if word is not None and name_key(word) == _ROW and find_name(word, table.header) is None:
+            return self._row_numbers()
+        sources = self._time_sources() if word is None else [joined_columns(table, word, "--time")]
+        self._chunk = without_footer(table, self._chunk, sources[0][0], warn)
+        times = agreed_times(table, self._chunk, sources, self._date_format, self._options.first, warn)
+        self._is_time_guessed &= times.calendar is None and times.unit not in ("week", "month")
+        if self._is_time_guessed:
+            self._check_guess(times.values, table.header[sources[0][0]], warn)
+        return times
+
+    def _row_numbers(self) -> Times:
+        if self._options.line_list:
+            raise InputError("--time row: the rows of a line list are cases. Name the column of their dates.")
+        numbers = np.empty(self._chunk.size)
+        for subset in self.subsets():
+            numbers[subset.rows] = np.arange(1, len(subset.rows) + 1)
+        return Times(numbers, None, _ROW)
+
+    def _time_sources(self) -> list[TimeSource]:
+        table = self._table
+        taken = {position for position in (*self._counted, self._by, self._population) if position is not None}
+        if sources := evident_sources(table, self._chunk, taken):
+            return sources
+        self._is_time_guessed = True
+        if not self._options.line_list and (sources := leading_source(table, self._chunk, taken)):
+            return sources
+        columns = ", ".join(map(shell_word, table.header[:MOST_LISTED]))
+        hint = "" if self._options.line_list else f" {_ROW_HINT}"
+        raise InputError(f"no column of {table.name} is clearly the time. Name one with --time: {columns}.{hint}")
+
+    def _check_guess(self, values: Floats, name: str, warn: Warn) -> None:
+        """A first column may hold counts. Times that repeat are left to be refused as such."""
+        mend = f"{_ROW_HINT} If that column is the time, give --time {shell_word(name)}."
+        runs = [_distinct(values[subset.rows]) for subset in self.subsets()]
+        if not all(map(is_monotonic, runs)):
+            raise InputError(
+                f"the first column of {self._table.name} neither rises nor falls throughout, so it may hold "
+                f"counts. {mend}"
+            )
+        if any(len(run) > 2 and even_step(np.sort(run)) is None for run in runs):
+            warn(f"the first column is taken as the time, but its steps are uneven, as those of counts are. {mend}")
+
+    def _read_line_list(self, columns: dict[Measure, int | None], warn: Warn) -> dict[Measure, Floats]:
+        """The time of each event."""
+        if self._options.gaps not in (None, "zero"):
+            raise InputError("--gaps: in a line list, a day without a row had no case. Leave the flag out.")
+        has_time = self._options.time is not None or None in columns.values()
+        shared = [self._read_times(warn)] if has_time else []
+        times = {
+            measure: shared[0] if at is None else read_times(self._table, self._chunk, (at,), self._date_format)
+            for measure, at in columns.items()
+        }
+        self.times, *others = *shared, *times.values()
+        if any((other.calendar is None) != (self.times.calendar is None) for other in others):
+            raise InputError("--observe: with --line-list, KIND=COLUMN names the column of that event's dates.")
+        return {measure: own.values for measure, own in times.items()}
+
+    def subsets(self) -> Iterator[Subset]:
+        if self._by is None:
+            yield Subset(None, np.arange(self._chunk.size))
+            return
+        self._table.refuse_faulty(self._chunk, self._by, "words or nan")
+        members: dict[str, list[int]] = {}
+        for row, label in enumerate(self._chunk.columns[self._by]):
+            members.setdefault(label.strip(), []).append(row)
+        yield from (Subset(label, np.array(rows)) for label, rows in members.items())
+
+    def population(self, subset: Subset) -> float | None:
+        """From the table's column, if it has one."""
+        if self._population is None:
+            return None
+        values = self._numbers(self._population)[subset.rows]
+        found = {float(values.sum())} if self._is_wide else set(values[~np.isnan(values)])
+        if len(found) != 1 or not min(found) > 0:
+            place = self._table.place(self._chunk.take(as_column(subset.rows.astype(float))), 0, self._population)
+            raise InputError(
+                f"{place}: the population must be one positive number throughout. Give --population a number."
+            )
+        return float(found.pop())
+
+    def outbreak(self, subset: Subset, keep_negative: bool, warn: Warn) -> Outbreak:
+        counts, window = self._cases(subset, warn) if self._options.line_list else self._counts(subset, warn)
+        return spaced_outbreak(counts, window, self.times, self._options, keep_negative, warn)
+
+    def _cases(self, subset: Subset, warn: Warn) -> tuple[Counts, Window]:
+        cases = np.array([times[subset.rows] for times in self._cells.values()])
+        if untimed := np.isnan(cases).all(axis=0).sum():
+            warn(f"{untimed} row(s) without a time are skipped.")
+        cases, window = self._unwrapped(cases, _distinct(cases.ravel()), warn)
+        return count_cases(dict(zip(self._cells, cases, strict=True)), self.times.calendar is not None), window
+
+    def _counts(self, subset: Subset, warn: Warn) -> tuple[Counts, Window]:
+        times, columns = self._over_time(subset)
+        if (untimed := np.isnan(times)).any():
+            warn(f"{untimed.sum()} row(s) without a time are skipped.")
+        times, window = self._unwrapped(times, times[~untimed], warn)
+        order = np.argsort(times, kind="stable")[: (~untimed).sum()]
+        chosen = order[window.holds(times[order])]
+        self._refuse_repeats(subset, chosen, times[chosen])
+        return Counts(times, columns).only(order), window
+
+    def _unwrapped(self, times: Floats, in_order: Floats, warn: Warn) -> tuple[Floats, Window]:
+        wrap = find_wrap(in_order, self.times.unit, warn) if self.times.calendar is None else None
+        if wrap is None:
+            return times, self._window
+        times = np.where(times < wrap.cut, times + wrap.period, times)
+        first, last, start = self._window
+        if start is not None and wrap.unwrapped(start) < np.nanmax(times):  # or else it lies before the rows
+            start = wrap.unwrapped(start)
+        return times, Window(wrap.unwrapped(first), wrap.unwrapped(last), start)
+
+    def _over_time(self, subset: Subset) -> tuple[Floats, dict[Measure, Floats]]:
+        rows = subset.rows
+        if self._is_wide:
+            return self.times.values, {measure: cells[:, rows].sum(axis=1) for measure, cells in self._cells.items()}
+        return self.times.values[rows], {measure: counts[rows] for measure, counts in self._cells.items()}
+
+    def _refuse_repeats(self, subset: Subset, chosen: RowIndices, times: Floats) -> None:
+        repeated = np.flatnonzero(np.diff(times) == 0)
+        if not len(repeated):
+            return
+        table, chunk, first = self._table, self._chunk, int(repeated[0])
+        if self._is_wide:
+            raise InputError(f"{table.name} has two columns for {self.times.shown(times[first])}. Remove one.")
+        rows = subset.rows[chosen]
+        place, first_line = table.place(chunk, int(rows[first + 1])), int(chunk.lines[int(rows[first])])
+        advice = advice_on_repeats(table, chunk, rows, times, self._counted)
+        if self._is_time_guessed:
+            advice += f" {_ROW_HINT}"
+        elif self.times.unit in ("week", "month"):
+            advice += f" If they wrap at New Year, add the year and give --time YEAR+{self.times.unit.upper()}."
+        raise InputError(f"{place} repeats the time of {table.row_word} {first_line}. {advice}")
+
+
+def _distinct(values: Floats) -> Floats:
+    """In the order in which they first come."""
+    return np.array(list(dict.fromkeys(values[~np.isnan(values)])))

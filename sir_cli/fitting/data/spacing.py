@@ -1,0 +1,126 @@
+"""Settles which stretch of time each count covers, after --from, --to, --gaps and --bin."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sir_cli.arrays import Floats
+from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.fitting.data import gaps
+from sir_cli.fitting.data.bins import binned
+from sir_cli.fitting.data.gaps import Counts, is_new_each_row
+from sir_cli.fitting.data.times import Times
+from sir_cli.fitting.options import GAP_MEANINGS, FitOptions
+from sir_cli.fitting.series import Earlier, Outbreak, Series, Warn, build_outbreak
+
+_SAME_STEP = 1.5  # a first step that is less than this many usual ones hides no absent row
+
+
+class Window(NamedTuple):
+    """--from, --to and --start, on the scale of the times."""
+
+    first: float
+    last: float
+    start: float | None
+
+    def holds(self, times: Floats) -> NDArray[np.bool_]:
+        return (self.first <= times) & (times <= self.last)
+
+
+def spaced_outbreak(
+    counts: Counts, window: Window, scale: Times, options: FitOptions, keep_negative: bool, warn: Warn
+) -> Outbreak:
+    counts = counts.only(counts.times <= window.last)
+    may_have_gaps = any(map(is_new_each_row, counts.columns)) and not options.line_list
+    if may_have_gaps and options.gaps is not None:
+        counts = _with_gaps_settled(counts, window, scale, options.gaps)
+    earlier, chosen = counts.only(counts.times < window.first), counts.only(window.holds(counts.times))
+    is_pooled, opening = options.gaps == "pooled", _opening(earlier, chosen)
+    if options.bin is not None and opening is not None:
+        _check_bin(options.bin, chosen.times)
+        earlier, chosen = (binned(part, opening, options.bin, is_pooled) for part in (earlier, chosen))
+        if len(chosen.times) < 2:
+            raise InputError(f"--bin: all the rows fall into one bin of {options.bin:g}. Give a shorter one.")
+    # Left to itself, the first count is taken to cover as long a time as the second.
+    if opening is not None and (len(earlier.times) or not _opens_apart(chosen, opening, options.bin is not None)):
+        opening = None
+    start = opening if window.start is None else window.start
+    outbreak = build_outbreak(
+        *chosen, Earlier(*earlier), start, keep_negative, scale.shown, warn, expects_missing=options.gaps is not None
+    )
+    if may_have_gaps and options.gaps is None:
+        _warn_of_gaps(counts, window, outbreak, scale, warn)
+    if opening is not None:
+        outbreak = outbreak._replace(series=[_opened_at(opening, one, outbreak) for one in outbreak.series])
+    return gaps.pooled_over_empty_cells(outbreak) if is_pooled and options.bin is None else outbreak
+
+
+def _earlier_and_fitted(counts: Counts, window: Window) -> tuple[Counts, Counts]:
+    """They may be spaced differently. Both hold the last row before --from, so that a gap after it shows."""
+    rows, shared = np.arange(len(counts.times)), max(int(counts.times.searchsorted(window.first)) - 1, 0)
+    return counts.only(rows <= shared), counts.only(rows >= shared)
+
+
+def _with_gaps_settled(counts: Counts, window: Window, scale: Times, meaning: str) -> Counts:
+    if meaning not in GAP_MEANINGS:
+        raise InputError(f"--gaps: {quoted(meaning)} is not known. {suggest(meaning, GAP_MEANINGS)}")
+    earlier, fitted = _earlier_and_fitted(counts, window)
+    if len(fitted.times) < 2:
+        return counts
+    if meaning == "pooled":
+        return gaps.spread_before(window.first, counts)
+    step, are_dates = gaps.declared_step(fitted.times), scale.calendar is not None
+    absent_earlier = gaps.absent_times(earlier.times, gaps.even_step(earlier.times) or step, are_dates)
+    absent = np.concatenate([absent_earlier, gaps.absent_times(fitted.times, step, are_dates)])
+    return gaps.with_rows_at(absent, counts, are_zero=meaning == "zero")
+
+
+def _warn_of_gaps(counts: Counts, window: Window, outbreak: Outbreak, scale: Times, warn: Warn) -> None:
+    """Of the earlier rows, only those count from which the start is worked out."""
+    earlier, fitted = _earlier_and_fitted(counts, window)
+    reach = max((past.ages.max(initial=0) for past in outbreak.pasts if past.is_sizeable), default=0)
+    same_wave = earlier.only(earlier.times >= outbreak.start - reach)
+    if warning := gaps.about_gaps(fitted, scale) or gaps.about_gaps(same_wave, scale):
+        warn(warning)
+
+
+def _opening(earlier: Counts, chosen: Counts) -> float | None:
+    """When the time that the first row covers began. None if the rows are too few to tell."""
+    times = chosen.times
+    if len(times) < 2:
+        return None
+    if len(earlier.times):
+        return float(earlier.times[-1])
+    if _marks_the_start(chosen):
+        return 0
+    first_step, usual = times[1] - times[0], gaps.even_step(times)
+    return float(times[0] - (usual if usual and first_step > _SAME_STEP * usual else first_step))
+
+
+def _marks_the_start(counts: Counts) -> bool:
+    """As the row of a simulation does that has no new cases at t = 0."""
+    firsts = [column[0] for measure, column in counts.columns.items() if is_new_each_row(measure)]
+    return bool(counts.times[0] == 0 and firsts and not any(firsts))
+
+
+def _opens_apart(counts: Counts, opening: float, is_binned: bool) -> bool:
+    """Whether there is a first count, and it covers another length of time than the second."""
+    times = counts.times
+    is_counted = any(is_new_each_row(measure) and not np.isnan(column[0]) for measure, column in counts.columns.items())
+    if not is_counted or _marks_the_start(counts):
+        return False
+    return is_binned or bool(times[1] - times[0] > _SAME_STEP * (times[0] - opening))
+
+
+def _opened_at(opening: float, series: Series, outbreak: Outbreak) -> Series:
+    if not is_new_each_row(series.measure):
+        return series
+    is_first = series.times == outbreak.times[0] - outbreak.start
+    return series._replace(since=np.where(is_first, max(opening - outbreak.start, 0), series.since))
+
+
+def _check_bin(length: float, times: Floats) -> None:
+    step = float(np.diff(times).min())
+    if length * _SAME_STEP < step:
+        raise InputError(f"--bin: the rows are {step:g} apart, and cannot be split into bins of {length:g}.")

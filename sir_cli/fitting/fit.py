@@ -1,0 +1,196 @@
+"""Fits each subset of a table with each combination of the flags' values."""
+
+from collections.abc import Collection
+from contextlib import closing
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.quantiles import parse_quantiles
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.fitting.changing.estimate import check_flags, estimate_changing
+from sir_cli.fitting.data.data import Data, Subset
+from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
+from sir_cli.fitting.flags import FlagValues, ParameterFlags
+from sir_cli.fitting.losses import LOSSES
+from sir_cli.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
+from sir_cli.fitting.parallel import Relay, fit_each
+from sir_cli.fitting.problem.pose import check_estimate, check_schedule, has_dates, pose_problem, refuse_dates
+from sir_cli.fitting.problem.problem import Problem
+from sir_cli.fitting.reports.changes import WithChanges
+from sir_cli.fitting.reports.curve import CurveReport
+from sir_cli.fitting.reports.draws import DrawReport
+from sir_cli.fitting.reports.estimates import EstimateReport, Report
+from sir_cli.fitting.series import Warn
+from sir_cli.fitting.trust.opening import warn_if_the_wave_began_earlier
+from sir_cli.fitting.uncertainty.posterior import read_priors
+from sir_cli.parameters import COMMON
+from sir_cli.results import is_result
+from sir_cli.rows import Emit, Header, Rows
+from sir_cli.scenarios.draws.sampling import fresh_seed
+from sir_cli.scenarios.request import Request
+from sir_cli.tables.reading import Table
+
+
+def fit(table: Table, request: Request, options: FitOptions) -> Answer:
+    if options.loss not in LOSS_NAMES:
+        raise InputError(f"--loss: {quoted(options.loss)} is not known. {suggest(options.loss, LOSS_NAMES)}")
+    _check_uncertainty(request, options)
+    if options.seed is None:
+        options = options._replace(seed=fresh_seed())
+    relay = Relay(request.reporter)
+    flags = ParameterFlags(request._replace(reporter=relay), options)
+    if options.beta_every:
+        check_flags(flags, options.bootstrap is not None)
+    if "at" in flags.grid:
+        for values in flags.combinations():
+            check_schedule(flags, values)
+    date_format, warn = request.reading.date_format, request.reporter.warn
+    data = Data(table, options, flags.measures, flags.population_column, date_format, warn)
+    _check_dates_of_changes(flags, data, warn)
+    estimates = _report_of_estimates(flags, data, options)
+    if not options.wants_curve:
+        fitter = _Fitter(flags, data, options, relay, estimates)
+        return Answer(fitter.header(), fitter.produce, time_unit=data.times.unit)
+    fitter = _Fitter(flags, data, options, relay, CurveReport(flags, data, options), extra=estimates)
+    return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
+
+
+def _check_dates_of_changes(flags: ParameterFlags, data: Data, warn: Warn) -> None:
+    calendar = data.times.calendar
+    if "at" in flags.grid and calendar is None:
+        for values in flags.combinations():
+            refuse_dates(values)
+    if calendar and calendar.has_weeks and any(map(has_dates, flags.combinations())):
+        warn(
+            "--at has a date, and a week's count is taken to end on the first day of that week. Give the date 6 days "
+            "earlier, so that it falls in the right week."
+        )
+
+
+def _report_of_estimates(flags: ParameterFlags, data: Data, options: FitOptions) -> Report:
+    wants_draws = flags.request.draws and not options.wants_curve
+    report = DrawReport(flags, data, options) if wants_draws else EstimateReport(flags, data, options)
+    return WithChanges(report) if options.beta_every else report
+
+
+def _check_uncertainty(request: Request, options: FitOptions) -> None:
+    if request.draws is None and (options.priors or request.quantiles is not None):
+        raise InputError(f"{'--prior' if options.priors else '--quantiles'} is for the posterior. Add --draws 1000.")
+    if request.draws and options.bootstrap:
+        raise InputError("--draws and --bootstrap are two ways to measure the uncertainty. Give one of them.")
+    if (request.draws or 0) > MOST_POSTERIOR_DRAWS:
+        raise InputError(f"--draws: a fit gives at most {MOST_POSTERIOR_DRAWS:,}.")
+    if request.quantiles is not None:
+        parse_quantiles(request.quantiles)
+        if options.wants_curve:
+            raise InputError("--quantiles is for the rows of draws. The curve has 95% bands without it.")
+
+
+class _Fitter:
+    def __init__(
+        self,
+        flags: ParameterFlags,
+        data: Data,
+        options: FitOptions,
+        relay: Relay,
+        report: Report,
+        extra: Report | None = None,
+    ) -> None:
+        """-c may ask for the columns of `extra` too."""
+        self._flags, self._data, self._report, self._extra = flags, data, report, extra
+        self._loss_type, self._reporter = LOSSES[options.loss], relay
+        self._beta_every = options.beta_every
+        estimated = {name: flags.parameters[name] for name in flags.estimated}
+        self._uncertainty = Uncertainty(
+            flags.request.draws,
+            read_priors(options.priors, estimated, self._loss_type.has_dispersion, self._reporter.warn),
+            options.bootstrap,
+            options.seed or 0,
+            lambda label, share: self._reporter.progress(label, share, 1),
+        )
+        self._label_column = _label_column(data.by_name, flags.parameters) if data.by_name else None
+
+    def header(self) -> Header:
+        return self._report.header({self._label_column: "exact"} if self._label_column else {})
+
+    def optional(self) -> Header:
+        offered, shown = self._extra.header({}) if self._extra else {}, self.header()
+        return {name: kind for name, kind in offered.items() if name not in shown}
+
+    def produce(self, emit: Emit, wanted: Collection[str]) -> None:
+        tasks = list(product(self._data.subsets(), self._flags.combinations()))
+        wants_extra = not self.optional().keys().isdisjoint(wanted)
+
+        def fit_one(number: int, threads: int | None) -> Rows | str:
+            return self._outcome(*tasks[number], wants_extra, threads)
+
+        with closing(fit_each(fit_one, len(tasks), self._flags.request.threads, self._reporter)) as outcomes:
+            for number, outcome in enumerate(outcomes):
+                rows = self._rows(tasks[number][0], outcome)
+                block = number if self._report.is_trajectory else 0
+                emit(Rows(rows.size, rows.columns, partial(Numbers, block)))
+                if len(tasks) > 1:
+                    self._reporter.progress("fitting", number + 1, len(tasks))
+
+    def _rows(self, subset: Subset, outcome: Rows | str) -> Rows:
+        listener = self._reporter.listener
+        if isinstance(outcome, str):
+            listener.error(self._about(subset, f"failed: {outcome}"))
+            listener.unanswered += 1
+            rows = self._report.failure()
+        else:
+            listener.any_answered = True
+            rows = outcome
+        if self._label_column:
+            rows.columns[self._label_column] = Texts([subset.label or ""])
+        return rows
+
+    def _outcome(self, subset: Subset, values: FlagValues, wants_extra: bool, threads: int | None) -> Rows | str:
+        """The rows, or why there are none: a subset that cannot be fitted does not stop the others."""
+        try:
+            with np.errstate(all="ignore"):  # wild trials overflow, and are discarded
+                found = self._estimate(subset, values, threads)
+                rows = self._report.rows(found, values)
+                if self._extra and wants_extra:
+                    rows.columns = self._extra.rows(found, values).columns | rows.columns
+        except InputError as error:
+            if subset.label is None:
+                raise
+            return str(error)
+        return rows
+
+    def _estimate(self, subset: Subset, values: FlagValues, threads: int | None) -> Estimate:
+        def warn(message: str) -> None:
+            self._reporter.warn(self._about(subset, message))
+
+        outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
+        problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset), warn)
+        problem = _with_threads(problem, threads)
+        may_try_euler = "method" not in values.texts and "dt" not in values.numbers
+        if self._beta_every:
+            found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)
+        else:
+            found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
+        check_estimate(self._flags, found.curves.problem, found.point)
+        warn_if_the_wave_began_earlier(found.curves, found.point, outbreak, warn)
+        return found
+
+    def _about(self, subset: Subset, message: str) -> str:
+        if subset.label is None:
+            return message
+        return f"{printable(self._data.by_name or '')} {quoted(subset.label)}: {message}"
+
+
+def _with_threads(problem: Problem, threads: int | None) -> Problem:
+    simulator = problem.simulator
+    return problem._replace(simulator=simulator._replace(request=simulator.request._replace(threads=threads)))
+
+
+def _label_column(by_name: str, parameters: Collection[str]) -> str:
+    """The column of --by keeps its name, unless a later command would read it as something else."""
+    is_taken = by_name in (*parameters, *COMMON, "t", "date") or (is_result(by_name) and by_name != "scenario")
+    return f"by_{by_name}" if is_taken else by_name

@@ -1,0 +1,261 @@
+"""Runs a model for many trial values at once. This is the fit's only contact with scenarios and the kernel."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sir_cli import status
+from sir_cli.arrays import Floats, as_array, as_column
+from sir_cli.engine import Numbers, Samples
+from sir_cli.errors import InputError
+from sir_cli.fitting.problem.trial_draft import TrialDraft
+from sir_cli.fitting.problem.uses import Use, uses_of_names
+from sir_cli.methods import Method
+from sir_cli.models.groups import in_group
+from sir_cli.models.model import Model, total
+from sir_cli.models.observables import Observables
+from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
+from sir_cli.models.start import donors
+from sir_cli.parameters import TRANSMISSION, Parameter
+from sir_cli.rows import ONE, ZERO, runs_of
+from sir_cli.runs.diagnosis import warn_of_the_method
+from sir_cli.runs.job import Job
+from sir_cli.runs.stopping import stop_at
+from sir_cli.scenarios.batch import Batch, GivenValues
+from sir_cli.scenarios.changes.binding import bind, is_plain
+from sir_cli.scenarios.changes.schedules import Action, Change, Edge, in_turn
+from sir_cli.scenarios.changes.syntax import Piece
+from sir_cli.scenarios.draft import Draft
+from sir_cli.scenarios.request import Request
+from sir_cli.scenarios.resolution import check_changes, complete
+
+Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
+
+LATER_BETAS = "(later betas)"  # among the given values: a row for each trial, and a column for each of `beta_times`
+
+_TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
+_STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
+_FEW_TRIALS = 32  # not worth a second thread
+_NEARLY_ALL = 1 - 1e-12  # so that rounding takes no compartment below zero
+_OK = Numbers(status.OK)
+
+
+class Trajectories:
+    """Each table has a row per trial and a column per time, with NaN where a run fails. Wild trials have no row."""
+
+    def __init__(
+        self, batch: Batch, observables: Observables, parts: Sequence[Samples], ran: NDArray[np.bool_]
+    ) -> None:
+        self._batch, self._model, self._parts = batch, batch.model, parts
+        self.ran = ran  # for each trial that was asked for
+        self._observed = [observables.at(part, batch.values["population"]) for part in parts]
+
+    def parameter(self, name: str) -> Floats:
+        return as_array(self._batch.values[name])[:, None]
+
+    def column(self, name: str) -> Floats:
+        return self._table([columns[name] for columns in self._observed])
+
+    def infected(self, group: str | None) -> Floats:
+        names = [in_group(name, group) for name in self._model.infected_people]
+        return self._table([total(names, part.state) for part in self._parts])
+
+    def states(self) -> Floats:
+        """With a last axis for the kernel's compartments."""
+        return np.stack(
+            [self._table([part.state[name] for part in self._parts]) for name in self._model.state_names], -1
+        )
+
+    def _table(self, pieces: Sequence[Numbers]) -> Floats:
+        return as_array(Numbers.join(pieces)).reshape(self._batch.size, -1)
+
+
+class Simulator(NamedTuple):
+    """All that the trials of one fit share."""
+
+    model: Model
+    parameters: Mapping[str, Parameter]
+    percentages: frozenset[str]  # the parameters that are given as shares of the population
+    pieces: tuple[Piece, ...]  # of --at
+    method: Method
+    request: Request
+    start_day: float = math.nan  # as an ordinal, where the data have dates
+    beta_times: tuple[float, ...] = ()  # at which --beta-every gives beta a new value
+
+    @property
+    def uses(self) -> dict[str, Use]:
+        return uses_of_names(self.pieces, self.model)
+
+    def _changes(self, draft: Draft, pieces: Sequence[Piece]) -> list[Change]:
+        try:
+            return bind(pieces, draft, Numbers(self.start_day))
+        except InputError as error:
+            raise InputError(f"--at: {error}") from None
+
+    def _plain_changes(self, draft: Draft) -> list[Change]:
+        """Those that are known before any estimate is."""
+        return self._changes(draft, [piece for piece in self.pieces if is_plain([piece])])
+
+    def completed(self, given: Given) -> dict[str, float]:
+        """Every parameter of a single trial, with the defaults, and in people rather than shares."""
+        return {name: column[0] for name, column in self._batch(given, 1).values.items()}
+
+    def columns(self, given: Given, trials: int) -> dict[str, Numbers]:
+        return self._batch(given, trials).values
+
+    def check_fixed_changes(self, fixed: Given, estimated: Collection[str]) -> None:
+        """Refuses a change that leaves a parameter's domain whatever the estimates will be."""
+        draft = self._draft(fixed)
+        spelt = {self.parameters[name].spells for name in fixed}
+        for name, parameter in self.model.parameters.items():
+            if not (parameter.required or name in estimated or name in spelt):
+                draft.take_default(name)
+        check_changes(draft, self._plain_changes(draft))
+
+    def narrowed(self, estimated: Collection[str]) -> "Simulator":
+        """With the domains of these parameters cut to the values that no change takes outside."""
+        parameters = dict(self.parameters)
+        at_zero_and_one = dict.fromkeys(self.model.parameters, Numbers([0.0, 1.0]))
+        for _, in_force in in_turn(self._plain_changes(self._draft({})), self.model, at_zero_and_one):
+            for name in in_force.keys() & estimated:
+                if factor := in_force[name][1] - in_force[name][0]:  # or else a change has replaced the value
+                    parameters[name] = _within(parameters[name], self.parameters[name], factor)
+        return self._replace(parameters=parameters)
+
+    def check_estimate(self, given: Given) -> None:
+        """What `simulate` would say of its changes and its step. Trials are spared this, as most are discarded."""
+        warn_of_the_method(self.checked(given), self.request.reporter)
+
+    def checked(self, given: Given) -> Batch:
+        """A single trial, or the error that says why it is wild."""
+        return self._with_changes(self._draft(given), 1)
+
+    def warn_of_reproduction_number(self, given: Given, warn: Callable[[str], None]) -> None:
+        batch = self._batch(given, 1)
+        model, values = batch.model, batch.values
+        warn_of_doubts(model, values, warn)
+        if reason := explain_absence(model, values, basic_reproduction_number(model, values)):
+            warn(reason)
+
+    def room_in(self, compartment: str, given: Given, trials: int) -> float | Floats:
+        """How many more can start there, before the susceptible from whom they are taken run out."""
+        sources = donors(self.model, compartment)
+        placed = {self.parameters[name].starts for name in given if name != LATER_BETAS}
+        if "susceptible" in given:
+            placed |= set(self.model.people) & set(sources)
+        if placed.issuperset(sources):  # nobody is taken: the total grows
+            return math.inf
+        return as_array(total(sources, self._batch(given, trials).start)) * _NEARLY_ALL
+
+    def reproduction_numbers(self, given: Given, trials: int) -> Floats:
+        batch = self._batch(given, trials)
+        numbers = basic_reproduction_number(batch.model, batch.values)
+        return np.broadcast_to(as_array(as_shown(numbers, batch.model)), trials)
+
+    def run(self, given: Given, trials: int, times: Floats, wanted: Collection[str]) -> Trajectories | None:
+        """Computes only the observables that are wanted, and nothing if every trial is wild."""
+        batch, tame = self._screened(given, trials)
+        if not tame.any():
+            return None
+        if not tame.all():
+            given = {name: x[tame] if isinstance(x, np.ndarray) else x for name, x in given.items()}
+            batch, _ = self._screened(given, int(tame.sum()))
+        batch = batch.with_values(days=Numbers(times[-1]))
+        threads = 1 if trials < _FEW_TRIALS else self.request.threads
+        request = self.request._replace(max_steps=self._most_steps(times[-1]), threads=threads)
+        observables = Observables(batch.model, wanted)
+        parts: list[Samples] = []
+        Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).trace(
+            parts.append, times=times.tolist()
+        )
+        return Trajectories(batch, observables, parts, tame)
+
+    def resume(
+        self, given: Given, begins: Floats, states: Floats, betas: Floats, times: Floats, wanted: Collection[str]
+    ) -> Trajectories:
+        """Runs of one trial, each from its own day and state, and with its own beta. `times` count from then."""
+        one, since = self._screened(given, 1)[0], as_column(begins)
+        start = dict(zip(one.model.state_names, map(as_column, states.T), strict=True))
+        batch = one.with_values(days=Numbers(times[-1]), **{TRANSMISSION: as_column(betas)})._replace(
+            size=len(begins),
+            start=one.model.with_sums(start),
+            changes=[change.earlier_by(since) for change in one.changes],
+        )
+        observables, request = Observables(batch.model, wanted), self.request._replace(threads=1)
+        parts: list[Samples] = []
+        # The kernel's clock is one for a whole job, which matters only to a model that looks at it.
+        for first, stop in runs_of(since, batch.size) if batch.model.uses_time else [(0, batch.size)]:
+            runs = batch.take(Numbers.count(first, stop - first))
+            job = Job.observing(observables, runs, request, [stop_at(Numbers(times[-1]))])
+            job.kernel_job.start, job.kernel_job.resumed = begins[first], True
+            job.trace(parts.append, times=times.tolist())
+        return Trajectories(batch, observables, parts, np.ones(batch.size, dtype=bool))
+
+    def _later_betas(self, given: Given) -> list[Change]:
+        if LATER_BETAS not in given:
+            return []
+        position = Numbers(list(self.model.parameters).index(TRANSMISSION))
+        return [
+            Change(Edge(Numbers(time)), (Action(ZERO, as_column(betas), position),))
+            for time, betas in zip(self.beta_times, np.asarray(given[LATER_BETAS]).T, strict=False)
+        ]
+
+    def _screened(self, given: Given, trials: int) -> tuple[Batch, NDArray[np.bool_]]:
+        """With the trials that can be run."""
+        draft = self._trial_draft(given)
+        batch = self._with_changes(draft, trials)
+        batch = batch._replace(changes=[*batch.changes, *self._later_betas(given)])
+        return batch, np.broadcast_to(as_array(draft.wild) == 0, trials)
+
+    def _most_steps(self, days: float) -> int | None:
+        if not self.method.is_adaptive or self.request.max_steps is not None:
+            return self.request.max_steps
+        return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time or self.beta_times else 0)
+
+    def _values(self, given: Given) -> GivenValues:
+        columns = {
+            name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x)
+            for name, x in given.items()
+            if name != LATER_BETAS
+        }
+        return GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, _OK)
+
+    def _draft(self, given: Given) -> Draft:
+        return Draft(self.model, self.parameters, self._values(given), _locate, self.request.reporter)
+
+    def _trial_draft(self, given: Given) -> TrialDraft:
+        return TrialDraft(self.model, self.parameters, self._values(given), _locate, self.request.reporter)
+
+    def _batch(self, given: Given, trials: int) -> Batch:
+        """The parameters and the start, without the changes."""
+        return self._completed(self._trial_draft(given), trials, ())
+
+    def _with_changes(self, draft: Draft, trials: int) -> Batch:
+        batch = self._completed(draft, trials, self.pieces)
+        if not (isinstance(draft, TrialDraft) and is_plain(self.pieces)):  # narrowed domains keep such trials valid
+            draft.parameters = draft.model.parameters  # whose domains are not narrowed
+            check_changes(draft, batch.changes)
+        return batch
+
+    def _completed(self, draft: Draft, trials: int, pieces: Sequence[Piece]) -> Batch:
+        start = complete(draft, self.method)
+        changes = self._changes(draft, pieces)
+        return Batch(trials, draft.model, self.method, draft.values, start, changes, {}, _OK, ONE, lambda _: "")
+
+
+def _locate(row: int, name: str | None) -> str:
+    return "--at: " if name == "at" else ""
+
+
+def _within(narrowed: Parameter, original: Parameter, factor: float) -> Parameter:
+    """Narrower still, so that `factor` times any of its values is in the original domain."""
+    least, most = max(narrowed.least, original.least / factor), min(narrowed.most, original.most / factor)
+    if least >= most:
+        raise InputError(
+            f"--at: the changes leave no room to estimate {original.name}, which must be {original.domain}. Use "
+            "milder factors."
+        )
+    return narrowed._replace(least=least, most=most)

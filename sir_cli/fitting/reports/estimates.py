@@ -1,0 +1,113 @@
+"""Writes a fit as a scenario row, with the intervals of its estimates."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Protocol
+
+from sir_cli import status
+from sir_cli.errors import InputError
+from sir_cli.fitting.data.data import Data
+from sir_cli.fitting.estimate import Estimate
+from sir_cli.fitting.flags import FlagValues, ParameterFlags
+from sir_cli.fitting.losses import LOSSES
+from sir_cli.fitting.options import FitOptions
+from sir_cli.fitting.problem.late import LateStart, plan_late_start
+from sir_cli.fitting.uncertainty.profile import R0
+from sir_cli.results import result_header
+from sir_cli.rows import Cell, Header, Rows
+
+
+class Report(Protocol):
+    is_trajectory: bool
+
+    def header(self, labels: Header) -> Header:
+        """`labels` holds the column of --by, if there is one."""
+
+    def rows(self, found: Estimate, values: FlagValues) -> Rows: ...
+
+    def failure(self) -> Rows: ...
+
+
+class EstimateReport:
+    is_trajectory = False
+
+    def __init__(self, flags: ParameterFlags, data: Data, options: FitOptions) -> None:
+        self._flags, self._data, self._options = flags, data, options
+        flags.check_shares(data.observed)
+
+    @cached_property
+    def _late(self) -> LateStart:
+        """The header comes before any fit, so it makes room for the starts that any subset calls for."""
+        flags, estimated, derived = self._flags, [], []
+        keep_negative = LOSSES[self._options.loss].takes_negative_counts
+        settled = {*flags.grid, *flags.estimated, *flags.by_group}
+        choices = dict.fromkeys(tuple(flags.constants(values).items()) for values in flags.combinations())
+        for subset in self._data.subsets():
+            with suppress(InputError):  # the fit itself reports errors and warnings
+                outbreak = self._data.outbreak(subset, keep_negative, lambda _: None)
+                for constants in choices:
+                    late = plan_late_start(flags, dict(constants), outbreak, settled)
+                    estimated += late.estimated
+                    derived += late.derived
+        return LateStart(estimated, derived)
+
+    def header(self, labels: Header) -> Header:
+        header = labels | self._parameter_header()
+        for name in self._with_intervals():
+            header |= result_header(f"{name}_low", f"{name}_high")
+        header |= result_header(R0, f"{R0}_low", f"{R0}_high")
+        if LOSSES[self._options.loss].has_dispersion:
+            header["dispersion"] = "result"
+        header |= {"start": "exact", "points": "exact", "skipped": "exact", "loss": "exact", "loss_value": "result"}
+        if self._options.bootstrap:
+            header |= {"bootstrap": "exact", "bootstrap_seed": "exact"}
+        header["status"] = "exact"
+        return header
+
+    def _parameter_header(self) -> Header:
+        flags = self._flags
+        found = {*flags.estimated, *self._late.estimated, *self._late.derived}
+        shown = [
+            name
+            for name, parameter in flags.parameters.items()
+            if not parameter.spells and (name in (*flags.grid, *found) or not parameter.occasional)
+        ]
+        if "reporting" not in (*flags.grid, *flags.estimated):
+            shown.remove("reporting")
+        return {name: "result" if name in found else "exact" for name in shown}
+
+    def _with_intervals(self) -> list[str]:
+        """The header comes before any fit, so it makes room for `recovered` wherever the counts may call for it."""
+        flags, observed = self._flags, self._data.observed
+        is_free = "recovered" in flags.parameters and "recovered" not in flags.grid
+        is_visible = flags.measures.recovered_among(observed) or flags.measures.unrecovered_among(observed)
+        recovered = ["recovered"] if is_free and is_visible else []
+        return list(dict.fromkeys([*flags.estimated, *recovered, *self._late.estimated]))
+
+    def rows(self, found: Estimate, values: FlagValues) -> Rows:
+        outbreak, curves, loss, point = found.outbreak, found.curves, found.loss, found.point
+        problem, means = curves.problem, curves.at(point)
+        problem.simulator.warn_of_reproduction_number(problem.given_at(point), self._flags.request.reporter.warn)
+        record: dict[str, Cell] = dict(problem.values_at(point))
+        for name, (low, high) in found.intervals.items():
+            record |= {f"{name}_low": low, f"{name}_high": high}
+        record |= {
+            "model": problem.model.name,
+            "method": problem.simulator.method.name,
+            "at": "",
+            **values.texts,
+            R0: float(problem.reproduction_numbers(point[None])[0]),
+            "dispersion": float(loss.dispersion(curves.counts, means)[0]),
+            "start": self._data.times.shown(outbreak.start),
+            "points": outbreak.points,
+            "skipped": outbreak.skipped,
+            "loss": self._options.loss,
+            "loss_value": loss.loss_value(float(loss.cost(curves.counts, means))),
+            "bootstrap": self._options.bootstrap,
+            "bootstrap_seed": self._options.seed,
+            "status": status.NAMES[found.status],
+        }
+        return Rows.from_records([record])
+
+    def failure(self) -> Rows:
+        return Rows.from_records([{"status": status.NAMES[status.FAILED]}])

@@ -1,0 +1,185 @@
+"""Grades tables against an expected one, and lists the differences."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+from sir_cli.errors import InputError
+from sir_cli.grading import hints
+from sir_cli.grading.cells import Judge, WrongCell
+from sir_cli.grading.columns import (
+    Matches,
+    answering,
+    match_columns,
+    titles_of,
+    unmatched,
+    without_false_header,
+)
+from sir_cli.grading.dressing import undressed
+from sir_cli.grading.options import GradeOptions
+from sir_cli.grading.pairing import Pair, pair_by_key, pair_in_order
+from sir_cli.grading.pieces import Piece, last_rows, read_pieces
+from sir_cli.grading.prompts import tidied
+from sir_cli.grading.templates import Template, parse_template
+from sir_cli.grading.tolerances import column_rules
+from sir_cli.grading.transcripts import read_transcript
+from sir_cli.rows import Cell, Emit, Header, Rows
+from sir_cli.tables.chunks import RaggedRowError
+from sir_cli.tables.reading import EmptyTableError, Table, open_table, parse_names
+from sir_cli.tables.records import parse_delimiter
+
+DIFFERENCES: Header = dict.fromkeys(["row", "column", "expected", "actual"], "exact")
+MOST_ROWS_HELD = 1_000_000  # of an expected table that is paired by key, or cannot be read again
+
+_Difference = tuple[float, str, str, str]  # a row of DIFFERENCES
+
+
+class Score(NamedTuple):
+    rows: int  # the expected ones, and any extra
+    passed: int
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.passed == self.rows
+
+
+class Grader:
+    """With `reopen`, a long expected table is streamed again for each answer, and takes no memory."""
+
+    def __init__(
+        self,
+        expected: Table,
+        options: GradeOptions,
+        warn: Callable[[str], None],
+        reopen: Callable[[], Table] | None = None,
+    ) -> None:
+        self._expected, self._names, self._options, self._warn = expected, expected.header, options, warn
+        self._rules = column_rules(options, len(self._names), partial(expected.position, flag="--tol"))
+        self._keys = [expected.position(name, "--key") for name in options.keys]
+        _check_has_rows(expected, warn)
+        is_held = self._keys or options.last
+        self._reopen = None if is_held else reopen
+        chunks = expected.chunks() if self._reopen else [expected.read_all(MOST_ROWS_HELD, "Thin it with --every.")]
+        self.rows = 0
+        # All of it is read now, and the flags are checked, so that their faults are not taken for a student's.
+        for piece in read_pieces(expected, chunks, range(len(self._names))):
+            self.rows += piece.size
+            self._held = piece  # the whole table, unless it is streamed and long
+        self._template = self._parse_template()
+        if options.reading.names is not None:
+            parse_names(options.reading.names)
+
+    def open(self, path: str) -> Table | None:
+        """An answer's table, or None if it has none."""
+        reading = self._options.reading
+        try:
+            if self._template:
+                return read_transcript(path, self._template, reading, self._warn)
+            return open_table(path, reading, self._warn, patient=True, needs_header=False, tidy=self._tidied)
+        except EmptyTableError as error:
+            self._warn(str(error))
+            return None
+
+    def grade(self, actual: Table | None, emit: Emit | None = None) -> Score:
+        """None stands for an empty file. `emit` gets the differences."""
+        if actual is None:
+            return self._score(pair_in_order(self._expected_pieces(), iter(())), self._judge({}), emit)
+        try:
+            return self._grade_table(actual, emit)
+        except RaggedRowError as error:
+            raise InputError(f"{error} {hints.USE_MATCH}") from None
+
+    def _tidied(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        reading = self._options.reading
+        declared = reading.delimiter and parse_delimiter(reading.delimiter)
+        if not declared:
+            width = len(self._names if reading.names is None else parse_names(reading.names))
+            blocks = undressed(blocks, width)
+        return tidied(blocks, titles_of(self._expected), declared)
+
+    def _parse_template(self) -> Template | None:
+        if self._options.template is None:
+            return None
+        if self._options.reading.names is not None:
+            raise InputError("--match names the columns itself. Leave out --names.")
+        return parse_template(self._options.template, titles_of(self._expected), self._held)
+
+    def _grade_table(self, actual: Table, emit: Emit | None) -> Score:
+        if self._template is None:
+            actual = without_false_header(self._expected, actual, MOST_ROWS_HELD)
+        matches = match_columns(self._expected, actual)
+        absent = unmatched(self._names, matches)
+        for hint in hints.column_hints(self._expected, actual, matches, self._options):
+            self._warn(hint)
+        _report(emit, ((math.nan, self._names[column], "(column)", "(missing)") for column in absent))
+        first, pieces = self._actual_pieces(actual, matches)
+        score = self._score(self._pairs(pieces, matches), self._judge(matches), emit)
+        if absent:
+            return Score(score.rows, passed=0)
+        if first and not score.is_perfect:
+            self._explain(actual, first, matches)
+        return score
+
+    def _explain(self, actual: Table, first: Piece, matches: Matches) -> None:
+        for rivalry in hints.rival_hints(self._expected, actual, matches):
+            self._warn(rivalry)
+        if hint := hints.row_hint(next(self._expected_pieces()), first, self._judge(matches), self._options):
+            self._warn(f"{actual.name}: {hint}")
+
+    def _judge(self, matches: Matches) -> Judge:
+        return Judge(self._names, self._rules, matches)
+
+    def _expected_pieces(self) -> Iterator[Piece]:
+        if self._reopen is None or self._held.size == self.rows:
+            return iter([self._held])
+        expected = self._reopen()
+        return read_pieces(expected, expected.chunks(), range(len(self._names)))
+
+    def _actual_pieces(self, actual: Table, matches: Matches) -> tuple[Piece | None, Iterator[Piece]]:
+        """The first piece, and all of them."""
+        pieces = read_pieces(actual, actual.chunks(), sorted(answering(matches)))
+        if self._options.last:
+            pieces = last_rows(pieces, self.rows)
+        first = next(pieces, None)
+        return first, chain([first], pieces) if first else pieces
+
+    def _pairs(self, pieces: Iterator[Piece], matches: Matches) -> Iterator[Pair]:
+        if self._keys and all(key in matches for key in self._keys):
+            return pair_by_key(self._held, self._keys, pieces, [matches[key][0] for key in self._keys])
+        return pair_in_order(self._expected_pieces(), pieces)
+
+    def _score(self, pairs: Iterable[Pair], judge: Judge, emit: Emit | None) -> Score:
+        passed = extra = 0
+        for expected, actual in pairs:
+            if expected and actual:
+                wrong = judge.wrong_cells(expected, actual)
+                _report(emit, self._differences(wrong, expected, actual))
+                passed += expected.size - len({cell.row for cell in wrong})
+            elif expected:
+                _report(emit, ((row, "(missing row)", cells, "") for row, cells in expected.shown()))
+            elif actual:
+                _report(emit, ((row, "(extra row)", "", cells) for row, cells in actual.shown()))
+                extra += actual.size
+        return Score(self.rows + extra, passed)
+
+    def _differences(self, wrong: list[WrongCell], expected: Piece, actual: Piece) -> Iterator[_Difference]:
+        for row, column, match in wrong:
+            yield expected.rows[row], self._names[column], expected.texts[column][row], actual.texts[match][row]
+
+
+def _check_has_rows(expected: Table, warn: Callable[[str], None]) -> None:
+    first = expected.first_chunk()
+    if first is None:
+        raise InputError(f"{expected.name} has no filled row to grade against. Add a column that is never empty.")
+    skips_lines = first.lines[first.size - 1] - first.lines[0] >= first.size
+    if len(expected.header) == 1 and skips_lines:
+        warn(f'{expected.name} has one column, and its blank lines are not graded. Write an empty cell as "".')
+
+
+def _report(emit: Emit | None, differences: Iterable[_Difference]) -> None:
+    if emit is None:
+        return
+    if records := [dict[str, Cell](zip(DIFFERENCES, row, strict=True)) for row in differences]:
+        emit(Rows.from_records(records))

@@ -1,0 +1,166 @@
+"""Reports the scenarios that have no answer, and those whose answer needs care."""
+
+from collections.abc import Callable
+
+from sir_cli import status
+from sir_cli.engine import Numbers, Outcomes, Readings, format_number
+from sir_cli.errors import printable
+from sir_cli.models.model import total
+from sir_cli.reporting import Reporter
+from sir_cli.rows import ZERO, broadcast, first_true
+from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.request import Request
+
+_MOST_EXPLAINED = 3
+_FEWEST_UNITS = 0.1
+_LATE_PEAK = 0.9  # of a random run's length; a peak after that may not be the last
+
+
+def report_failures(batch: Batch, codes: Numbers, explain: Callable[[int], str], reporter: Reporter) -> None:
+    """Explains the first few, and counts them all."""
+    if not (failed := status.is_failure(codes)).any():
+        return
+    rows = broadcast(failed, batch.size).nonzero()
+    for position in range(min(len(rows), _MOST_EXPLAINED - reporter.unanswered)):
+        row = int(rows[position])
+        reporter.error(f"{batch.label(row)}{status.NAMES[int(codes[row])]}: {explain(row)}")
+    reporter.unanswered += len(rows)
+
+
+def note_answers(codes: Numbers, reporter: Reporter) -> None:
+    reporter.any_answered |= (~status.is_failure(codes)).any()
+
+
+def report_total(reporter: Reporter) -> None:
+    if reporter.unanswered > _MOST_EXPLAINED:
+        reporter.error(f"{reporter.unanswered:,} scenarios have no answer in all.")
+
+
+def warn_where(condition: Numbers, batch: Batch, reporter: Reporter, topic: str, message: Callable[[int], str]) -> None:
+    """Warns of the first such scenario, once for each topic."""
+    if (row := first_true(condition)) is not None:
+        reporter.warn(batch.label(row) + message(row), topic)
+
+
+def report_arrivals(batch: Batch, reporter: Reporter) -> None:
+    """What an earlier command found still holds."""
+    if not batch.status.any():
+        return
+    report_failures(batch, batch.status, lambda _: "the row arrived without an answer, and is not run.", reporter)
+    if (row := first_true(batch.status.equals(status.UNBOUNDED))) is not None:
+        reporter.warn(f"{batch.label(row)}the row arrived as unbounded, with no beta, and is not run.", "unbounded")
+    if (row := first_true(status.is_doubt(batch.status))) is not None:
+        doubt = status.NAMES[int(batch.status[row])]
+        reporter.warn(f"{batch.label(row)}the row arrived as {doubt}, so these results are in doubt too.", doubt)
+
+
+def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
+    reporter = request.reporter
+    if outcomes.status.any():
+        from sir_cli.runs.failures import explain_run
+
+        report_failures(batch, outcomes.status, lambda row: explain_run(batch, outcomes, row, request), reporter)
+        reporter.any_answered |= request.allow_unstable and outcomes.status.equals(status.UNSTABLE).any()
+    if batch.method.is_adaptive:
+        _warn_if_vanished(batch, outcomes, reporter)
+    warn_of_the_method(batch, reporter)
+    _warn_of_skipped_changes(batch, outcomes, reporter)
+
+
+def warn_of_the_method(batch: Batch, reporter: Reporter) -> None:
+    """Where it runs another epidemic than the rates describe."""
+    if batch.method.holds_rates:
+        from sir_cli.runs.long_steps import warn_if_r0_is_inflated
+
+        warn_if_r0_is_inflated(batch, reporter)
+    if batch.is_random and batch.model.infected != batch.model.infected_people:
+        _warn_of_coarse_units(batch, reporter)
+
+
+def _warn_of_coarse_units(batch: Batch, reporter: Reporter) -> None:
+    """Water may be measured so that a whole outbreak adds less than one unit to it."""
+    from sir_cli.models.linearisation import linearise
+
+    model = batch.model
+    losses = linearise(model, model.scope(batch.start, batch.values, ZERO)).losses
+    for flow in model.flows:
+        name = flow.target or ""
+        if flow.source is None and name in model.infected and name not in model.people and (name, name) in losses:
+            shed = sum((-losses.get((name, case), ZERO) for case in model.infected_people), ZERO)
+            if ((shed > 0) & (shed < _FEWEST_UNITS * losses[name, name])).any():
+                reporter.warn(
+                    f"random methods count {printable(name)} in whole units, and one case keeps up less than "
+                    f"{_FEWEST_UNITS} of them, so outbreaks die out too easily. Measure it in smaller units."
+                )
+
+
+def _warn_if_vanished(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
+    model = batch.model
+    could_return = Numbers(model.replenishes or model.uses_time)
+    for change in batch.changes:
+        could_return = could_return | ~change.time.missing()
+    if could_return.any():
+        vanished = total(model.infected, outcomes.state).equals(0) & (total(model.infected, batch.start) > 0)
+        complaint = "infection fell below 1e-290, where it counts as gone, so no later wave is shown."
+        warn_where(vanished & could_return, batch, reporter, "vanished", lambda row: complaint)
+
+
+def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
+    days, ruled = batch.when_reached(batch.value("days")), ~batch.value("until_infected").missing()
+    if not (ruled.any() and (batch.changes or batch.model.uses_time)):
+        return
+    stopped_early = ruled & outcomes.status.equals(status.OK) & ~outcomes.end_time.equals(days)
+    if batch.is_random:  # there, dying out is the natural end
+        stopped_early = stopped_early & (total(batch.model.infected, outcomes.state) > 0)
+    if batch.model.uses_time:
+        warn_where(
+            stopped_early,
+            batch,
+            reporter,
+            "later wave",
+            lambda row: (
+                f"--until-infected ended the run on day {outcomes.end_time[row]:.6g}, but the rates depend on t, so a "
+                "later wave may follow. Use --days alone to see it."
+            ),
+        )
+    for change in batch.changes:
+        waits = change.last_time > outcomes.end_time
+        if change.has_condition:  # it may have been on, or been about to begin
+            waits = ~change.end.time.missing() & (outcomes.times_triggered > 0)
+        if (row := first_true(stopped_early & waits & ~(change.time > days))) is not None:
+            when = (
+                f"the change on day {change.time[row]:g}"
+                if change.time[row] > outcomes.end_time[row]
+                else "a change that may still come"
+            )
+            reporter.warn(
+                f"{batch.label(row)}--until-infected ended the run on day {outcomes.end_time[row]:.6g}, before "
+                f"{when}. Use --days to see what follows.",
+                "skipped change",
+            )
+            return
+
+
+def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporter: Reporter) -> None:
+    """Where a run ends before the peak of what it watches may have come."""
+    days, until = batch.when_reached(batch.value("days")), batch.value("until_infected")
+    rising = watched.rising | outcomes.infection_rising
+    if batch.is_random:  # one step of it says nothing about its trend
+        rising = watched.peak_time > _LATE_PEAK * days
+    rising = rising & batch.shown_from.missing()  # --ahead asks about its own days alone
+    if not rising.any():
+        return
+    what, timed_out = printable(batch.of or "infection"), outcomes.end_time.equals(days)
+    warn_where(
+        rising & timed_out,
+        batch,
+        reporter,
+        "cut off",
+        lambda row: (
+            f"{what} is still rising on day {format_number(days[row])}, so a higher peak may follow. Raise --days, or "
+            "leave it out."
+        ),
+    )
+    if batch.of:
+        complaint = f"--until-infected ends the run while {what} is still rising, so a higher peak may follow."
+        warn_where(watched.rising & ~timed_out & ~until.missing(), batch, reporter, "cut off", lambda row: complaint)

@@ -1,0 +1,115 @@
+"""Gathers the scenarios that are draws of one and the same question."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError
+from sir_cli.results import is_result
+from sir_cli.rows import Column, runs_of
+from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.draws.sampling import DRAW
+from sir_cli.scenarios.stream import Scenarios
+
+MOST_HELD = 4_000_000  # draws times runs
+
+Ensemble = list[Batch]
+
+
+def ensembles(scenarios: Scenarios) -> Iterator[Ensemble]:
+    """Without draws, each scenario stands alone. Rows by group stay together."""
+    for ensemble in _piped(scenarios) if scenarios.draws.are_piped else _made_here(scenarios):
+        runs = sum(batch.size * batch.value("runs").fill(1).max() for batch in ensemble)
+        if scenarios.draws.are_there and runs > MOST_HELD:
+            raise InputError(f"--quantiles takes at most {MOST_HELD:,} draws times runs. Lower --draws or --runs.")
+        yield ensemble
+
+
+def _made_here(scenarios: Scenarios) -> Iterator[Ensemble]:
+    size, current = scenarios.draws.count or 1, 0.0
+    held: Ensemble = []
+    for batch in scenarios.batches():
+        keys = ((batch.number - 1) / size).floor()
+        for start, stop in runs_of(keys, batch.size):
+            if held and keys[start] != current:
+                yield held
+                held = []
+            held.append(batch if stop - start == batch.size else batch.take(Numbers.count(start, stop - start)))
+            current = keys[start]
+    if held:
+        yield held
+
+
+def _piped(scenarios: Scenarios) -> Iterator[Ensemble]:
+    """An earlier command may have swept too, so the rows can come in any order."""
+    batches: Ensemble = []
+    for batch in scenarios.batches():
+        batches.append(batch)
+        if sum(one.size for one in batches) > MOST_HELD:
+            raise InputError(f"--quantiles takes at most {MOST_HELD:,} piped rows. Pipe in fewer.")
+    keys, first = _keys(scenarios, batches), 0
+    members: dict[Hashable, dict[int, list[int]]] = {}
+    for position, batch in enumerate(batches):
+        for row, key in enumerate(keys[first : first + batch.size]):
+            members.setdefault(key, {}).setdefault(position, []).append(row)
+        first += batch.size
+    for rows_by_batch in members.values():
+        yield [batches[position].take(Numbers(rows)) for position, rows in rows_by_batch.items()]
+
+
+def _cells(batches: Ensemble, name: str) -> list[Hashable]:
+    def of(column: Column | None, size: int) -> list[Hashable]:
+        cells = [None] if column is None else [cell if cell == cell else None for cell in column]  # NaN is no key
+        return list(cells * size if len(cells) == 1 else cells)
+
+    return [cell for batch in batches for cell in of(batch.columns.get(name), batch.size)]
+
+
+def _keys(scenarios: Scenarios, batches: Ensemble) -> Sequence[Hashable]:
+    """What is swept differs between the rows of one draw, and has no more values than a draw has rows."""
+    draws = list(zip(_cells(batches, DRAW), _cells(batches, "run"), strict=True))
+    rows_of_a_draw = max(Counter(draws).values(), default=1)
+    if rows_of_a_draw == 1:
+        return [0] * len(draws)
+    swept, different_draws = [], len(set(draws))
+    for name in scenarios.header():
+        if name == DRAW or is_result(name) or is_constant([one.columns.get(name, Texts([""])) for one in batches]):
+            continue
+        cells = _cells(batches, name)
+        if len(set(cells)) <= rows_of_a_draw and len(set(zip(draws, cells, strict=True))) > different_draws:
+            swept.append(cells)
+    seen: Counter[Hashable] = Counter()  # rows that nothing tells apart go by their order
+    keys: list[Hashable] = []
+    for draw, *values in zip(draws, *swept, strict=True):
+        seen[draw, *values] += 1
+        keys.append((*values, seen[draw, *values]))
+    if max(seen.values()) > 1:
+        _refuse_if_reordered(keys, _cells(batches, DRAW))
+    return keys
+
+
+def _refuse_if_reordered(keys: Sequence[Hashable], draws: Sequence[Any]) -> None:
+    """Sorting or filtering would move draws from one scenario to another."""
+    latest: dict[Hashable, float] = {}
+    for key, draw in zip(keys, draws, strict=True):
+        if draw < latest.get(key, draw):
+            raise InputError(
+                "--quantiles: several rows have the same draw, no column tells their scenarios apart, and they are "
+                "out of order. Give each scenario a name in a column of its own, or pipe the rows as they were written."
+            )
+        latest[key] = draw
+
+
+def is_constant(columns: Sequence[Column]) -> bool:
+    """Whether all hold one entry, and the same."""
+    return all(len(column) == 1 for column in columns) and len({str(column[0]) for column in columns}) == 1
+
+
+def by_group(ensemble: Ensemble) -> Iterator[Ensemble]:
+    if ensemble[0].group is None:
+        yield ensemble
+        return
+    for group in dict.fromkeys(position for batch in ensemble if batch.group is not None for position in batch.group):
+        parts = (batch.where(batch.group.equals(group))[1] for batch in ensemble if batch.group is not None)
+        yield [part for part in parts if part.size]

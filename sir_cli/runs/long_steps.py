@@ -1,0 +1,56 @@
+"""A method that holds the rates for a whole step keeps people infectious for longer, and so raises R0."""
+
+from collections.abc import Callable
+from functools import partial
+
+from sir_cli.engine import Numbers, format_number
+from sir_cli.models.reproduction import basic_reproduction_number
+from sir_cli.reporting import Reporter
+from sir_cli.rows import first_true
+from sir_cli.runs.failures import round_steps_below
+from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.changes.schedules import in_turn
+
+_TOPIC = "long step"
+_TOLERATED = 0.1
+_ONE = 1 - 1e-9  # a reproduction number of 1, less its rounding errors
+
+
+def warn_if_r0_is_inflated(batch: Batch, reporter: Reporter) -> None:
+    if reporter.has_warned(_TOPIC):
+        return
+    if _warn_at(batch, batch.values, lambda row: "", reporter):
+        return
+    for time, in_force in in_turn(batch.changes, batch.model, batch.values):
+        if _warn_at(batch, batch.values | in_force, partial(_from_day, time), reporter):
+            return
+
+
+def _from_day(time: Numbers, row: int) -> str:
+    return f" from day {time[row]:g}" if time[row] > 0 else " after a change"
+
+
+def _warn_at(batch: Batch, values: dict[str, Numbers], when: Callable[[int], str], reporter: Reporter) -> bool:
+    model, dt = batch.model, values["dt"]
+    stated, stepped = (basic_reproduction_number(model, values, step) for step in (None, dt))
+    row = first_true(_misleads(stated, stepped))
+    if row is None:
+        return False
+    values, r0 = batch._replace(values=values).one(row).values, Numbers(stated[row])
+    steps = round_steps_below(dt[row])
+    step = next(
+        (h for h in steps if not _misleads(r0, basic_reproduction_number(model, values, Numbers(h))).any()), None
+    )
+    mend = f"--dt {format_number(step)}" if step else "a far smaller --dt"
+    reporter.warn(
+        f"{batch.label(row)}at dt = {format_number(dt[row])}, {batch.method.name} keeps people infectious for longer, "
+        f"so it runs a reproduction number of {stepped[row]:.4g} in place of {stated[row]:.4g}{when(row)}. "
+        f"Use {mend}.",
+        _TOPIC,
+    )
+    return True
+
+
+def _misleads(stated: Numbers, stepped: Numbers) -> Numbers:
+    opposite = (stated < _ONE) & (stepped > 1) | (stepped < _ONE) & (stated * _ONE > 1)
+    return opposite | (abs(stepped - stated) > _TOLERATED * stated)

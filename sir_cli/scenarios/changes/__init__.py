@@ -1,0 +1,1 @@
+"""Changes during a run, from the text of `--at` to columns of numbers."""

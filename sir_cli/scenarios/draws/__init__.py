@@ -1,0 +1,1 @@
+"""Parameters that are given as distributions."""

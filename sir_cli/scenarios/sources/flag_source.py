@@ -1,0 +1,96 @@
+"""Scenarios that come from flags alone. The table reader is never loaded for these."""
+
+import re
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
+
+from sir_cli import status
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError, quoted
+from sir_cli.models.groups import GROUPS
+from sir_cli.models.model import Model
+from sir_cli.parameters import COMMON
+from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.model_choice import choose_model, flagged_changes, known_changes
+from sir_cli.scenarios.request import Incoming, Inputs, Request
+from sir_cli.scenarios.sources.flags import TextAxis, flagged_parameter, label, read_flags
+
+if TYPE_CHECKING:
+    from sir_cli.scenarios.sources.headers import ColumnUses
+    from sir_cli.tables.chunks import Chunk
+
+
+class Source:
+    """Where a request's parameters come from. TableSource adds a table to the flags."""
+
+    columns: "ColumnUses | None" = None
+
+    def __init__(self, request: Request, inputs: Inputs, incoming: Incoming | None = None) -> None:
+        incoming = incoming or Incoming()
+        self.model = choose_model(request, inputs, incoming)
+        self.changes = known_changes(request, incoming)
+        self.grid = read_flags(request, inputs.parameters(self.model), self.model)
+
+    def gives(self, name: str) -> bool:
+        """Whether a flag or a column gives the parameter."""
+        return name in self.grid or (self.columns is not None and name in self.columns.parameters)
+
+    def text_in(self, given: GivenValues, name: str) -> Texts:
+        """Empty also where the column is only passed through."""
+        return given.text(name) if self.gives(name) else Texts([""])
+
+    @property
+    def added_changes(self) -> str | None:
+        """The text of --at if a column gives changes too, as it may for the rows of a fit."""
+        axis = self.grid.get("at")
+        in_column = self.columns is not None and "at" in self.columns.parameters
+        return axis.labels[0] if in_column and isinstance(axis, TextAxis) else None
+
+    def has_own_column(self, name: str) -> bool:
+        return self.columns is not None and name in self.columns.own
+
+    def chunks(self) -> Iterator["Chunk | None"]:
+        yield None
+
+    def values_in(self, chunk: "Chunk | None") -> GivenValues:
+        return GivenValues({}, {}, {}, Numbers(status.OK))
+
+    def first_cell(self, name: str) -> str | None:
+        return None
+
+    def first_own_cell(self, name: str) -> str:
+        """Of a column that is only passed through."""
+        return ""
+
+    def drawn_columns(self) -> list[str]:
+        """The parameters that have a distribution in one of the table's first rows."""
+        return []
+
+    def place(self, chunk: "Chunk", row: int, name: str | None) -> str:
+        return ""
+
+
+def lacking(request: Request, inputs: Inputs, model: Model, columns: Collection[str] = ()) -> list[str]:
+    """The required parameters that neither the flags nor `columns` give."""
+    parameters = inputs.parameters(model)
+    names = [flagged_parameter(word, parameters) for word, _ in request.given]
+    quantities = {parameters[name].quantity for name in (*names, *columns) if name}
+    if "of" in quantities and not model.census:
+        quantities.add("theta")  # which is then 1
+    return [name for name, parameter in parameters.items() if parameter.required and name not in quantities]
+
+
+def missing_error(names: list[str], request: Request, inputs: Inputs, table: str | None = None) -> InputError:
+    def flag(name: str) -> str:
+        if name in request.own_flags:
+            return f"--{name}"
+        return f"{label(name)}=X" if label(name).startswith("--set") else label(name)
+
+    where = f"as {table} has no such column" if table else "or pipe in a table with such columns"
+    advice = f"For example: {inputs.example}"
+    if GROUPS.name in names:
+        advice = "It is a table with a name and a population for each group."
+    for piece in ";".join(flagged_changes(request)).split(";"):
+        if used := [name for name in names if name not in COMMON and name in re.findall(r"\w+", piece)]:
+            advice = f"In --at {quoted(piece)}, {used[0]} is no name of the model, so it is a new parameter."
+    return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. {advice}")

@@ -1,0 +1,236 @@
+"""Scenarios that come from the rows of a table, under the flags."""
+
+import math
+from collections.abc import Iterator
+
+from sir_cli.errors import InputError, printable, quoted
+from sir_cli.models.add_ons import has_groups
+from sir_cli.models.groups import CONTACTS, GROUPS
+from sir_cli.models.library import load_model
+from sir_cli.models.model import Model
+from sir_cli.notation import is_percentage, parse_number
+from sir_cli.parameters import COMMON, TRANSMISSION
+from sir_cli.results import DATA_END
+from sir_cli.rows import ZERO, first_true
+from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.draft import disagree
+from sir_cli.scenarios.draws.sampling import DRAWS
+from sir_cli.scenarios.fitted_rows import (
+    warn_if_beds_start_otherwise,
+    warn_if_only_the_first_beta,
+    warn_if_the_past_changes,
+)
+from sir_cli.scenarios.request import Incoming, Inputs, Request
+from sir_cli.scenarios.sources.cells import distribution_rows, numbers_in, read_rows, texts_in
+from sir_cli.scenarios.sources.flag_source import Source, lacking, missing_error
+from sir_cli.scenarios.sources.headers import ColumnUses, gives_number, parameter_named
+from sir_cli.scenarios.sources.outdated_columns import changes_population, drop_beaten_parameters, drop_results_of
+from sir_cli.tables.chunks import Chunk
+from sir_cli.tables.reading import Table
+
+
+class TableSource(Source):
+    columns: ColumnUses
+
+    def __init__(self, table: Table, request: Request, inputs: Inputs) -> None:
+        self._table, self._request = table, request
+        self._model_column = next(iter(self._titled("model")), None)
+        self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
+        self._check_model(inputs)
+        self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
+        groups, contacts = self._first_files.values()
+        incoming = Incoming(self._incoming, self._first_changes(), table.titles, groups, contacts, self._is_fitted())
+        super().__init__(request, inputs, incoming)
+        self._parameters = inputs.parameters(self.model)
+        earlier = _loaded(self._incoming)
+        self.columns = ColumnUses(table, self._parameters, self.model, earlier, self.grid, request.reporter)
+        self._old_population = self._replaced_population()
+        self._yield_to_flags(incoming.is_fitted)
+        if missing := lacking(request, inputs, self.model, self.columns.parameters):
+            raise missing_error(missing, request, inputs, table.name)
+        self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
+        self._warn_of_foreign_theta()
+        if incoming.is_fitted:
+            replaced = [*self.grid, *inputs.optional]
+            warn_if_only_the_first_beta(incoming.changes, replaced, self._parameters, request.reporter)
+        if incoming.is_fitted and earlier and request.last("ahead"):
+            repeated = [name for name, file in self._first_files.items() if file and file == request.last(name)]
+            flags = {name: axis for name, axis in self.grid.items() if name not in repeated}
+            warn_if_the_past_changes(earlier, self.model, flags, self._parameters, request.reporter)
+        self._warn_of_quantiles(incoming.is_fitted)
+        if "loss" in table.header and self.model.census:
+            warn_if_beds_start_otherwise(self.model, self.grid, self._first_number, request)
+
+    def _warn_of_quantiles(self, is_fitted: bool) -> None:
+        header = self._table.header
+        if self.columns.is_summary and "quantile" in header and ("unanswered" in header or is_fitted):
+            self._request.reporter.warn(
+                "the rows are quantiles of draws, taken column by column, so these results are no quantiles. Pipe the "
+                "draws, and give --quantiles to the last command."
+            )
+
+    def _titled(self, name: str) -> list[int]:
+        return [position for position, title in enumerate(self._table.titles) if parameter_named(title, [name])]
+
+    def _first_text(self, positions: list[int]) -> str | None:
+        first = self._table.first_chunk()
+        return texts_in(self._table, first, positions)[0] if first and positions else None
+
+    def _first_number(self, name: str) -> float:
+        """NaN if the first row has none."""
+        try:
+            return parse_number(self._first_text(self._titled(name)[:1]) or "")
+        except InputError:
+            return math.nan
+
+    def _first_changes(self) -> list[str]:
+        """The columns are settled before the first row is written, so the names in changes must show here."""
+        first, positions = self._table.first_chunk(), self._titled("at")
+        if not (first and positions):
+            return []
+        from sir_cli.scenarios.changes.alike import one_of_each_form
+
+        return one_of_each_form(texts_in(self._table, first, positions).distinct()[0])
+
+    def _is_fitted(self) -> bool:
+        """A data_end may be the user's own: one that stands alone, holds dates or words, or belongs to the model."""
+        has_marks = not {"loss", DRAWS}.isdisjoint(self._table.header) or self._request.last("ahead")
+        if not (has_marks and gives_number(self._table, DATA_END)):
+            return False
+        model = _loaded(self._request.last("model") or self._incoming)
+        return model is None or DATA_END not in model.parameters
+
+    def _check_model(self, inputs: Inputs) -> None:
+        """Names the cell, if the model that is wrong comes from one."""
+        first = self._table.first_chunk()
+        if first and self._incoming and not self._request.last("model"):
+            try:
+                load_model(inputs.choose_model(self._incoming))
+            except InputError as error:
+                raise InputError(f"{self._table.place(first, 0, self._model_column)}: {error}") from None
+
+    def _replaced_population(self) -> int | None:
+        """The column of an earlier command's population, if the flags give another."""
+        if self.columns.is_summary and changes_population(self.grid, self._parameters, self.model):
+            return next(iter(self.columns.parameters.get("population", [])), None)
+        return None
+
+    def _yield_to_flags(self, keeps_changes: bool) -> None:
+        flagged = list(self.grid)
+        if self._incoming and self._incoming != self.model.name:
+            flagged.append("model")
+        if self.model.groups and GROUPS.name in flagged:  # its columns beat the table's, as any flag does
+            flagged += [name for name in self.model.groups.table.values if name in self._parameters]
+        beating = [name for name in flagged if not (keeps_changes and name == "at")]
+        drop_beaten_parameters(self.columns, beating, self._parameters, self.model)
+        drop_results_of(self.columns, {self._parameters[name].quantity for name in flagged}, self.model)
+
+    def _keeps_its_contacts(self, earlier: Model | None) -> bool:
+        """The model that a row names is loaded without its matrices, so its beta cannot be compared."""
+        return earlier is not None and has_groups(earlier.name) and bool(self._titled(CONTACTS.name))
+
+    def _warn_of_foreign_beta(self, earlier: Model | None) -> None:
+        if self._incoming is None and self.columns.is_summary and not self._request.last("model"):
+            earlier = load_model("sir")  # a row that names no model is of the default one
+        spellings = {name for name in self.columns.parameters if self._parameters[name].quantity == TRANSMISSION}
+        if earlier is None or earlier.name == self.model.name or not spellings - {"r0", "mass_action_beta"}:
+            return
+        from sir_cli.models.reproduction import betas_differ_in_meaning
+
+        if betas_differ_in_meaning(earlier, self.model):
+            self._request.reporter.warn(
+                f"beta comes from a row of {earlier.title}, and means something else in {self.model.title}, as a "
+                "chance per contact differs from a daily rate. Give --beta or --r0 to replace it."
+            )
+
+    def _warn_of_foreign_theta(self) -> None:
+        from_table = self.columns.is_summary and "theta" in self.columns.parameters
+        if from_table and "of" in self.grid and "of" not in self._table.header:
+            self._request.reporter.warn(
+                f"theta comes from a row where it is a share of the infected, and here it multiplies "
+                f"{printable(self._request.last('of') or '')}. Give --theta to replace it."
+            )
+
+    def chunks(self) -> Iterator[Chunk | None]:
+        return self._table.chunks()
+
+    def values_in(self, chunk: Chunk | None) -> GivenValues:
+        assert chunk is not None
+        self._refuse_second_model(chunk)
+        self._refuse_other_groups(chunk)
+        if (word := chunk.columns[0][chunk.size - 1]).strip().lower() in ("total", "totals", "sum"):
+            place = self._table.place(chunk, chunk.size - 1)
+            self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
+        given = read_rows(self._table, chunk, self.columns, self._parameters, self._request)
+        if self._table.hides_formats:
+            self._warn_of_hidden_formats(chunk, given)
+        if self._old_population is not None:
+            self._restore_default_shares(chunk, self._old_population, given)
+        return given
+
+    def _warn_of_hidden_formats(self, chunk: Chunk, given: GivenValues) -> None:
+        """The reader of .xls and .xlsb shows neither percentages nor errors."""
+        for name, values in given.numbers.items():
+            is_share = (values > 0) & (values < 1) & ~given.percentages[name]
+            if self._parameters[name].people and (row := first_true(is_share)) is not None:
+                doubt = "this is read as less than one person, as the file does not show whether it is a percentage"
+            elif (row := first_true(values.missing())) is not None:
+                doubt = "the default is used, as the file does not show whether the cell is empty or holds an error"
+            else:
+                continue
+            self._request.reporter.warn(f"{self.place(chunk, row, name)}: {doubt}. Save it as .xlsx or CSV.")
+
+    def _refuse_second_model(self, chunk: Chunk) -> None:
+        if self._model_column is None or self._request.last("model"):
+            return
+        names, codes = texts_in(self._table, chunk, [self._model_column]).distinct()
+        for code, name in enumerate(names):
+            if (name or "sir") != (self._incoming or "sir"):
+                place = self._table.place(chunk, first_true(codes.equals(code)) or 0, self._model_column)
+                raise InputError(f"{place}: {quoted(name)} is a second model. Run each model's rows apart.")
+
+    def _refuse_other_groups(self, chunk: Chunk) -> None:
+        for name in (GROUPS.name, CONTACTS.name) if self.model.groups else ():
+            if positions := self.columns.parameters.get(name):
+                files, codes = texts_in(self._table, chunk, positions).distinct()
+                for code, file in enumerate(files):
+                    if file != self._first_files[name]:
+                        place = self._table.place(chunk, first_true(codes.equals(code)) or 0, positions[0])
+                        raise InputError(f"{place}: {quoted(file)} differs from the first row. Run these rows apart.")
+
+    def _restore_default_shares(self, chunk: Chunk, population_column: int, given: GivenValues) -> None:
+        """A row holds a default such as 1% as people. Under a new population it must be a share again."""
+        population, _ = numbers_in(self._table, chunk, population_column, COMMON["population"])
+        for name, people in given.numbers.items():
+            parameter = self._parameters[name]
+            if parameter.people and parameter.default and is_percentage(parameter.default):
+                share = parse_number(parameter.default)
+                is_default = ~disagree(people, share * population) & ~(people + population).missing()
+                given.numbers[name] = is_default.where(share, people)
+                given.percentages[name] = given.percentages.get(name, ZERO) | is_default
+
+    def first_cell(self, name: str) -> str | None:
+        return self._first_text(self.columns.parameters.get(name, []))
+
+    def first_own_cell(self, name: str) -> str:
+        position = (self.columns.own | self.columns.carried).get(name)
+        return self._first_text([] if position is None else [position]) or ""
+
+    def drawn_columns(self) -> list[str]:
+        first = self._table.first_chunk()
+        numeric = {name: at for name, at in self.columns.parameters.items() if not self._parameters[name].text}
+        return [name for name, at in numeric.items() if first and len(distribution_rows(first.columns[at[0]]))]
+
+    def place(self, chunk: Chunk, row: int, name: str | None) -> str:
+        for spelling, positions in self.columns.parameters.items():
+            if name in (spelling, self._parameters[spelling].quantity):
+                return self._table.place(chunk, row, positions[0])
+        return self._table.place(chunk, row)
+
+
+def _loaded(name: str | None) -> Model | None:
+    """None also for a file that is gone, which matters only if its model is to be run."""
+    try:
+        return load_model(name) if name else None
+    except InputError:
+        return None

@@ -1,0 +1,103 @@
+"""The manual's examples are run, and their output compared with what is shown."""
+
+import doctest
+import re
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from sir_cli.commands.shell.catalog import SUMMARIES, load_command
+
+from support.shell import PROJECT, needs, sh
+
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PROGRAMS = ("gnuplot", "mlr", "parallel", "awk")
+
+
+def transcripts(page):
+    """Each section's commands, with the output shown for each."""
+    for section in re.split(r"(?m)^## ", page.read_text(encoding="utf-8")):
+        text = "".join(re.findall(r"(?s)```console\n(.*?)```", section))
+        steps = re.findall(r"(?m)^\$ (.*\n(?:> .*\n)*)((?:(?!\$ ).*\n)*)", text)
+        if steps:
+            yield (
+                section.split("\n")[0].strip("# "),
+                [(command.replace("\n> ", "\n"), shown) for command, shown in steps],
+            )
+
+
+def examples():
+    for page in PAGES:
+        for title, steps in transcripts(page):
+            used = [name for name in PROGRAMS if any(re.search(rf"\b{name} ", command) for command, _ in steps)]
+            yield pytest.param(steps, id=f"{page.name}: {title}", marks=[needs(name) for name in used])
+
+
+@pytest.fixture(autouse=True)
+def _as_in_a_clone(_in_an_empty_folder, monkeypatch):
+    Path("docs").symlink_to(PROJECT / "docs")
+    monkeypatch.setenv("PARALLEL", "--will-cite")
+    monkeypatch.setenv("PARALLEL_HOME", str(Path.cwd()))
+
+
+@pytest.mark.parametrize("steps", list(examples()))
+def test_each_command_prints_what_is_shown(steps):
+    for command, shown in steps:
+        assert sh(command)[1:] == (shown, ""), command
+
+
+def test_the_python_page():
+    outcome = doctest.testfile(str(PROJECT / "docs/python.md"), module_relative=False, encoding="utf-8")
+    assert outcome.attempted > 5
+    assert outcome.failed == 0
+
+
+@pytest.mark.parametrize("name", SUMMARIES)
+def test_the_examples_in_the_help_run(name):
+    shutil.copy("docs/examples/flu.csv", "flu.csv")
+    sh(
+        "sir simulate --beta 0.3 --gamma 0.1 --method rk45 --days 90 --no-header | "
+        "awk -F, 'BEGIN { print \"day,total\" } { print $1 FS $3 + $4 }' > cases.csv"
+    )
+    sh("mkdir students; echo 'beta_star\n0.3' | tee expected.csv answer.csv > students/ada.csv")
+    for example in load_command(name).examples:
+        assert sh(example).code == 0
+
+
+@needs("gnuplot")
+@pytest.mark.parametrize(
+    ("recipe", "curves", "points"),
+    [("curves", 3, 100), ("scenarios", 3, 50), ("heatmap", 1, 19 * 19), ("convergence", 1, 6)],
+)
+def test_every_gnuplot_curve_has_points(recipe, curves, points):
+    (command,) = (
+        line for line, _ in dict(transcripts(PROJECT / "docs/cookbook.md"))["gnuplot"] if f"{recipe}.gp" in line
+    )
+    sh(command)
+    plots = [g for g in ElementTree.parse(f"{recipe}.svg").iter() if g.get("id", "").startswith("gnuplot_plot_")]
+    drawn = [sum(part.get("d", "").count("L") + ("points" in part.attrib) for part in plot.iter()) for plot in plots]
+    assert len(drawn) == curves
+    assert min(drawn) >= points
+
+
+@needs("awk")
+@pytest.mark.parametrize("rows", [7, 95, 100])
+def test_the_slurm_tasks_add_up_to_a_single_run(rows):
+    sh(f"sir analyze --beta 0.1:0.5:{rows} --gamma 0.1 -c beta,gamma -o scenarios.csv")
+    sh("for n in $(seq 0 9); do SLURM_ARRAY_TASK_COUNT=10 SLURM_ARRAY_TASK_ID=$n sh docs/examples/array.sbatch; done")
+    assert sh("cat part-*.csv").out == sh("sir capacity scenarios.csv --theta 0.1").out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
+    ):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower().replace("-", " "), (
+                anchor
+            )
