@@ -1,7 +1,7 @@
 import os
 from functools import partial
 
-from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
 from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, write_options
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand

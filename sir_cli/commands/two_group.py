@@ -1,5 +1,5 @@
 from sir_cli.analyses.simulation import TWO_GROUPS
-from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.spec import Command
 from sir_cli.commands.simulate import run_simulation
 from sir_cli.models.library import TWO_GROUP, load_model

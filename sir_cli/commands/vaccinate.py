@@ -1,5 +1,5 @@
 from sir_cli.analyses.simulation import VACCINATION
-from sir_cli.commands import scenario_options as shared
+from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.spec import Command
 from sir_cli.commands.simulate import run_simulation
 from sir_cli.models.add_ons.vaccination import DEFAULTS, PARAMETERS
