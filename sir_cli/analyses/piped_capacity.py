@@ -22,8 +22,8 @@ from sir_cli.scenarios.sources.flag_source import missing_error
 from sir_cli.scenarios.sources.flags import DrawnAxis, label, read_flags
 from sir_cli.scenarios.sources.headers import parameter_named
 from sir_cli.scenarios.sources.sweeps import Axis
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 _LIMITS = ("theta", "beds")
 _MOST_LIMITS = 100_000

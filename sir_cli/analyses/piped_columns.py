@@ -9,8 +9,8 @@ from sir_cli.parameters import COMMON, RECOVERY
 from sir_cli.results import is_result
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.headers import parameter_named
-from sir_cli.tables.numerals import looks_like_number
-from sir_cli.tables.reading import Table
+from sir_cli.tables.cells.numerals import looks_like_number
+from sir_cli.tables.read.table import Table
 
 _TIME_KEYS = ("t", "time", "day", "days")
 # Beside these columns, which the textbooks and the built-in models write, it is I that needs the beds.

@@ -10,8 +10,8 @@ from sir_cli.api.results import Results
 from sir_cli.errors import InputError
 from sir_cli.reporting import Reporter
 from sir_cli.rows import Rows
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import Table
 
 
 def check(

@@ -8,8 +8,8 @@ from sir_cli.engine import format_number
 from sir_cli.errors import InputError
 from sir_cli.reporting import Reporter
 from sir_cli.rows import Cell
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import Table, open_table, parse_names, table_of
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import Table, open_table, parse_names, table_of
 
 Data = str | os.PathLike[str] | Mapping[str, Iterable[object]] | Results | Trajectory
 

@@ -8,7 +8,7 @@ from sir_cli.api.results import Results
 from sir_cli.errors import InputError
 from sir_cli.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions
 from sir_cli.notation import checked_number
-from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.read.options import ReadOptions
 
 
 def fit(

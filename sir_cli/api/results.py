@@ -13,7 +13,7 @@ from sir_cli.arrays import as_array
 from sir_cli.engine import Texts
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.rows import MISSING, Cell, Header, Rows
-from sir_cli.tables.writing import WriteOptions, choose_columns, open_writer
+from sir_cli.tables.write.writer import WriteOptions, choose_columns, open_writer
 
 
 class _Table:

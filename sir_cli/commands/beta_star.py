@@ -4,7 +4,7 @@ from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
 from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.spec import Call, Command, Flag
 from sir_cli.engine import format_number
-from sir_cli.tables.readable import READING_DIGITS
+from sir_cli.tables.write.readable import READING_DIGITS
 
 
 def run(call: Call) -> int:

@@ -5,9 +5,9 @@ from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
 from sir_cli.grading import DIFFERENCES, GradeOptions, Grader, Score
 from sir_cli.rows import Cell, Header, Rows
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import Table, open_table
-from sir_cli.tables.writing import WriteOptions, open_writer
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import Table, open_table
+from sir_cli.tables.write.writer import WriteOptions, open_writer
 
 _SUMMARY: Header = {"rows": "exact", "passed": "exact", "failed": "exact", "score": "result"}
 _FILE: Header = {"file": "exact"}

@@ -9,7 +9,7 @@ from sir_cli.errors import InputError
 from sir_cli.fitting.options import FEWEST_REFITS, GAP_MEANINGS, LOSS_NAMES, MOST_REFITS, FitOptions
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import interval_names
-from sir_cli.tables.reading import EmptyTableError, open_table
+from sir_cli.tables.read.table import EmptyTableError, open_table
 
 _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
 

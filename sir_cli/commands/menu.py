@@ -18,8 +18,8 @@ from sir_cli.parameters import COMMON
 from sir_cli.rows import Rows
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.sweeps import check_domain, list_axis
-from sir_cli.tables.destination import open_destination, replaces_file
-from sir_cli.tables.writing import WriteOptions
+from sir_cli.tables.write.destination import open_destination, replaces_file
+from sir_cli.tables.write.writer import WriteOptions
 
 _CHOICES = """
 1  Simulate an epidemic and save it

@@ -3,8 +3,8 @@ from sir_cli.commands.shell.spec import Call, Command, Operand
 from sir_cli.models.library import BUILT_IN, load_model, model_text
 from sir_cli.models.reader import read_model
 from sir_cli.rows import Rows
-from sir_cli.tables.destination import open_destination
-from sir_cli.tables.writing import open_writer
+from sir_cli.tables.write.destination import open_destination
+from sir_cli.tables.write.writer import open_writer
 
 
 def run(call: Call) -> int:

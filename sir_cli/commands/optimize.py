@@ -8,7 +8,7 @@ from sir_cli.commands.shell.spec import Call, Command, Flag
 from sir_cli.engine import format_number
 from sir_cli.errors import printable
 from sir_cli.names import find_name
-from sir_cli.tables.readable import READING_DIGITS
+from sir_cli.tables.write.readable import READING_DIGITS
 
 
 def run(call: Call) -> int:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, read_options
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError, printable
-from sir_cli.tables.destination import open_destination
-from sir_cli.tables.reading import open_table
+from sir_cli.tables.read.table import open_table
+from sir_cli.tables.write.destination import open_destination
 
 if TYPE_CHECKING:
     from sir_cli.plotting.picture import Picture

@@ -8,7 +8,7 @@ from sir_cli.commands.shell.spec import Call
 from sir_cli.errors import InputError, quoted
 from sir_cli.notation import parse_number
 from sir_cli.plotting.picture import Guide, Limits, PlotOptions
-from sir_cli.tables.dates import EPOCH
+from sir_cli.tables.cells.dates import EPOCH
 
 _MOST_GUIDES = 100
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")

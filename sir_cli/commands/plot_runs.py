@@ -38,9 +38,9 @@ from sir_cli.plotting.table_model import ill_columns
 from sir_cli.reporting import Reporter
 from sir_cli.rows import ZERO, Rows
 from sir_cli.scenarios.calendar import dates_of, start_days
-from sir_cli.tables.dates import Calendar, format_date, is_date
-from sir_cli.tables.numerals import looks_like_number
-from sir_cli.tables.reading import Table, table_of
+from sir_cli.tables.cells.dates import Calendar, format_date, is_date
+from sir_cli.tables.cells.numerals import looks_like_number
+from sir_cli.tables.read.table import Table, table_of
 
 _MOST_RUNS = 12
 _ROWS_PER_RUN = 4000  # more than a picture has pixels across

@@ -32,7 +32,7 @@ from sir_cli.results import is_result
 from sir_cli.rows import Emit, Header, Rows
 from sir_cli.scenarios.draws.sampling import fresh_seed
 from sir_cli.scenarios.request import Request
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.table import Table
 
 
 def fit(table: Table, request: Request, options: FitOptions) -> Answer:

@@ -11,7 +11,7 @@ from sir_cli.grading.synonyms import TIME, meaning
 from sir_cli.grading.tolerances import Rule
 from sir_cli.notation import is_percentage
 from sir_cli.rows import broadcast
-from sir_cli.tables.numerals import TRUTH_WORDS
+from sir_cli.tables.cells.numerals import TRUTH_WORDS
 
 _SHORT_TRUTHS = {"y": True, "t": True, "n": False, "f": False}
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 from sir_cli.grading.synonyms import meaning, spelt_out
 from sir_cli.names import name_key
-from sir_cli.tables.numerals import TRUTH_WORDS
-from sir_cli.tables.reading import Table, table_of
+from sir_cli.tables.cells.numerals import TRUTH_WORDS
+from sir_cli.tables.read.table import Table, table_of
 
 # From an expected column's position to the actual ones. Where several could be the answer, all must be right.
 Matches = dict[int, list[int]]

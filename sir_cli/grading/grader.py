@@ -26,9 +26,9 @@ from sir_cli.grading.templates import Template, parse_template
 from sir_cli.grading.tolerances import column_rules
 from sir_cli.grading.transcripts import read_transcript
 from sir_cli.rows import Cell, Emit, Header, Rows
-from sir_cli.tables.chunks import RaggedRowError
-from sir_cli.tables.reading import EmptyTableError, Table, open_table, parse_names
-from sir_cli.tables.records import parse_delimiter
+from sir_cli.tables.read.chunks import RaggedRowError
+from sir_cli.tables.read.records import parse_delimiter
+from sir_cli.tables.read.table import EmptyTableError, Table, open_table, parse_names
 
 DIFFERENCES: Header = dict.fromkeys(["row", "column", "expected", "actual"], "exact")
 MOST_ROWS_HELD = 1_000_000  # of an expected table that is paired by key, or cannot be read again

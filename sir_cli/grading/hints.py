@@ -12,7 +12,7 @@ from sir_cli.grading.pairing import Pair, pair_by_key
 from sir_cli.grading.pieces import Piece, last_rows
 from sir_cli.grading.synonyms import TIME, meaning
 from sir_cli.grading.tolerances import ATOL, DEFAULT_RULE, MOST_DECIMALS, Rule, Tolerance
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.table import Table
 
 USE_MATCH = "If it is written in sentences, give --match with a template such as 'Day {t}: S = {S}'."
 

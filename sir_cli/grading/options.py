@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.read.options import ReadOptions
 
 
 class GradeOptions(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sir_cli.engine import Numbers
 from sir_cli.grading.pieces import LARGEST_EXACT, Piece, as_word, long_integer
-from sir_cli.tables.numerals import TRUTH_WORDS
+from sir_cli.tables.cells.numerals import TRUTH_WORDS
 
 _KEY_DIGITS = 10  # so that a time of 0.30000000000000004 pairs with 0.3
 _NO_PARTNER = -1

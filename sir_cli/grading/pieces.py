@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.rows import broadcast
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.numerals import MISSING_WORDS
-from sir_cli.tables.reading import Table
+from sir_cli.tables.cells.numerals import MISSING_WORDS
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 LARGEST_EXACT = 2**53  # from here on, a float cannot tell one whole number from the next
 _LONG_INTEGER = r"([+-]?[0-9]{16,400})(?:\.0*)?"

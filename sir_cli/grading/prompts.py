@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from sir_cli.grading.columns import match_titles
-from sir_cli.tables.layout import is_value
-from sir_cli.tables.numerals import TRUTH_WORDS
-from sir_cli.tables.records import SPACES, read_records
+from sir_cli.tables.cells.numerals import TRUTH_WORDS
+from sir_cli.tables.cells.types import is_value
+from sir_cli.tables.read.records import SPACES, read_records
 
 _DELIMITERS = (",", "\t", ";", "|", SPACES)
 

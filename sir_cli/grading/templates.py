@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sir_cli.errors import InputError, quoted
 from sir_cli.grading.columns import match_titles
 from sir_cli.grading.pieces import Piece, as_word
-from sir_cli.tables.numerals import TRUTH_WORDS
+from sir_cli.tables.cells.numerals import TRUTH_WORDS
 
 LONGEST_TEMPLATE = 500
 

@@ -9,11 +9,11 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.grading.dressing import without_colours
 from sir_cli.grading.templates import Reading, Template
-from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.numerals import likeliest_mark, parse_mark
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import EmptyTableError, Table
-from sir_cli.tables.source import Source
+from sir_cli.tables.cells.numerals import likeliest_mark, parse_mark
+from sir_cli.tables.read.chunks import Body, Chunk
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.source import Source
+from sir_cli.tables.read.table import EmptyTableError, Table
 
 MOST_TRANSCRIPT_BYTES = 8 << 20
 

@@ -11,8 +11,8 @@ from sir_cli.plotting.layout import PARAMETER, RESULT, STATUS
 from sir_cli.plotting.picture import MOST_PANELS, Bar, Panel, Picture, PlotOptions, colours
 from sir_cli.plotting.summary_layout import SensitivityLayout
 from sir_cli.plotting.wording import Wording
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 _MOST_ROWS = 10_000
 _MOST_PARAMETERS = 20  # in one panel; with more, their names run together

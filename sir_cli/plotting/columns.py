@@ -14,10 +14,10 @@ from sir_cli.models.expressions import Expression, names_in, parse_expression, s
 from sir_cli.models.groups.brackets import IN_GROUP, with_plain_names
 from sir_cli.names import find_name
 from sir_cli.notation import parse_number
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.dates import Calendar
-from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
-from sir_cli.tables.reading import Table
+from sir_cli.tables.cells.dates import Calendar
+from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MOST_ROWS_SEARCHED = 5000  # for a filled cell; many columns of a summary are empty throughout

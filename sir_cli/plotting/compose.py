@@ -15,7 +15,7 @@ from sir_cli.plotting.over_time import draw_over_time
 from sir_cli.plotting.overlay import overlay
 from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture, PlotOptions
 from sir_cli.plotting.summary_layout import SensitivityLayout
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.table import Table
 
 _LONGEST_TEXT = 120  # a longer label would squeeze out the picture
 _LONGEST_NOTE = 300

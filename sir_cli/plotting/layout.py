@@ -12,9 +12,9 @@ from sir_cli.models.model import Model
 from sir_cli.names import is_time_name, name_key
 from sir_cli.parameters import COMMON, SYMBOLS
 from sir_cli.scenarios.changes.syntax import Piece, parse_changes
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.dates import is_date
-from sir_cli.tables.reading import Table
+from sir_cli.tables.cells.dates import is_date
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 TIME, STEP, ERROR = "t", "dt", "error"
 SCENARIO, RUN, QUANTILE, GROUP = "scenario", "run", "quantile", "group"

@@ -14,8 +14,8 @@ from sir_cli.plotting.summary_composer import SummaryComposer
 from sir_cli.plotting.summary_layout import SummaryLayout
 from sir_cli.plotting.summary_reader import SummaryColumn, independent, read_columns
 from sir_cli.plotting.wording import Wording
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 
 def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn: Callable[[str], None]) -> Picture:

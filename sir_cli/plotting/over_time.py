@@ -13,9 +13,9 @@ from sir_cli.plotting.time_choices import ROUNDING, recounts
 from sir_cli.plotting.time_composer import MOST_STATES, TimeComposer, Topic
 from sir_cli.plotting.time_layout import TimeLayout
 from sir_cli.plotting.wording import Wording, time_label
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.dates import Calendar, is_date
-from sir_cli.tables.reading import Table
+from sir_cli.tables.cells.dates import Calendar, is_date
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 _ROWS_OF_TWO_DAYS = 5000  # enough for 250 groups with 10 quantiles
 

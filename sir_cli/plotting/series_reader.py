@@ -13,8 +13,8 @@ from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.steps import Steps
 from sir_cli.plotting.thinning import Trace
 from sir_cli.plotting.time_layout import TimeLayout
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 MOST_SERIES = 300  # each holds its own points, so this bounds the memory
 _MOST_DATED_ROWS = 1_000_000

@@ -19,8 +19,8 @@ from sir_cli.plotting.layout import (
 )
 from sir_cli.plotting.table_model import headline_results, model_of
 from sir_cli.results import interval_names, is_result, total_name
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 # Each is the answer of the command that writes it.
 _ANSWERS = (ERROR, "probability_exceeded", PEAK_BED_DEMAND)

@@ -8,7 +8,7 @@ from sir_cli.arrays import Floats, as_array
 from sir_cli.engine import Texts
 from sir_cli.errors import InputError
 from sir_cli.plotting.columns import Quantity, caption
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.table import Table
 
 MOST_ROWS = 20_000_000
 _MOST_WORDS = 1000  # a text column with more names the rows, and sorts them into no kinds

@@ -8,8 +8,8 @@ from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.plotting.columns import first_row
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 
 def model_of(table: Table, first: Chunk) -> Model | None:

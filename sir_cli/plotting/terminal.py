@@ -12,7 +12,7 @@ from sir_cli.plotting.picture import STRIP_SHARE, Curve, Heatmap, Limits, Panel,
 from sir_cli.plotting.terminal_bars import bar_lines
 from sir_cli.plotting.thinning import cell_edges, shrink
 from sir_cli.plotting.ticks import contour_levels, round_ticks
-from sir_cli.tables.dates import format_date
+from sir_cli.tables.cells.dates import format_date
 
 _MARKS = "•+x*o#=@%&~^vzsnuwec"
 _POINT_MARKS = "○□△◇●■▲◆▽▼◁▷"

@@ -30,8 +30,8 @@ from sir_cli.plotting.layout import (
 )
 from sir_cli.plotting.table_model import ill_columns, model_of
 from sir_cli.results import interval_names, is_result
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 # These are parameters to sir, but in a user's table over time they are counts.
 _COUNTS = ("susceptible", "infected", "recovered")

@@ -10,10 +10,10 @@ from sir_cli.models.start import start_parameters
 from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
 from sir_cli.reporting import Reporter
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
-from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.read.options import ReadOptions
 
 if TYPE_CHECKING:
-    from sir_cli.tables.reading import Table
+    from sir_cli.tables.read.table import Table
 
 Value = str | Sequence[float]  # as typed, or the numbers themselves
 SCHEDULE = "(schedule)"  # stands among the parameters for a file of changes

@@ -10,7 +10,7 @@ import pexpect
 import pytest
 
 from sir_cli import processors
-from sir_cli.tables.destination import open_destination
+from sir_cli.tables.write.destination import open_destination
 
 from support.shell import needs, sh
 

@@ -12,8 +12,8 @@ from pytest import approx
 from sir_cli.plotting.compose import compose
 from sir_cli.plotting.picture import Guide, PlotOptions
 from sir_cli.plotting.thinning import Trace
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import open_table
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import open_table
 
 from oracles import reference
 from support.shell import PROJECT, sh

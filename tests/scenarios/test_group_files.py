@@ -13,7 +13,7 @@ from sir_cli.parameters import COMMON
 from sir_cli.scenarios.groups.age_bands import Band, bands_of
 from sir_cli.scenarios.groups.files import read_groups
 from sir_cli.scenarios.groups.reciprocity import looks_transposed
-from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.read.options import ReadOptions
 
 KNOWN = {name: COMMON[name] for name in ("beta", "tau", "gamma", "kappa", "theta", "recovered")} | {
     "infected": COMMON["infected"]._replace(aliases=("initial_I",)),

@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sir_cli import InputError
-from sir_cli.tables import source
-from sir_cli.tables.dates import Calendar, format_date
-from sir_cli.tables.numerals import BadCellError
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import open_table
+from sir_cli.tables.cells.dates import Calendar, format_date
+from sir_cli.tables.cells.numerals import BadCellError
+from sir_cli.tables.read import source
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import open_table
 
 CLEAN = "town,rate,people\nKøge,0.25,1500\nZürich,1.125,420000\n"
 CONTENT = {"town": ["Køge", "Zürich"], "rate": [0.25, 1.125], "people": [1500, 420_000]}

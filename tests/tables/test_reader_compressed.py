@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from sir_cli import InputError
-from sir_cli.tables import source
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import open_table
+from sir_cli.tables.read import source
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import open_table
 
 each_compression = pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress], ids=["gz", "bz", "xz"])
 DAYS = [str(day) for day in range(300)]

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from sir_cli import InputError
-from sir_cli.tables.dates import Calendar, format_date
-from sir_cli.tables.numerals import BadCellError
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import open_table
+from sir_cli.tables.cells.dates import Calendar, format_date
+from sir_cli.tables.cells.numerals import BadCellError
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import open_table
 
 
 def read(text, warn=pytest.fail):

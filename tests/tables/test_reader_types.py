@@ -8,7 +8,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from sir_cli.tables.reading import table_of
+from sir_cli.tables.read.table import table_of
 from sir_cli.tables.sheets import xlsx
 
 from support.in_process import sir

@@ -9,7 +9,7 @@ from sir_cli.commands.shell.overwriting import warn_if_output_is_input
 from sir_cli.commands.shell.parsing import split_arguments
 from sir_cli.commands.shell.spec import Call, Command, Console, Flag
 from sir_cli.errors import InputError, SirError, closest, quoted, suggest
-from sir_cli.tables.destination import open_destination
+from sir_cli.tables.write.destination import open_destination
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 _HELP_WORDS = ("-h", "--help", "help")

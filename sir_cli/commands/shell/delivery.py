@@ -7,8 +7,8 @@ from sir_cli.analyses.answer import Answer
 from sir_cli.commands.shell.spec import Console
 from sir_cli.errors import NoAnswerError, printable
 from sir_cli.rows import Emit, Rows
-from sir_cli.tables.destination import replaces_file
-from sir_cli.tables.writing import WriteOptions, open_writer
+from sir_cli.tables.write.destination import replaces_file
+from sir_cli.tables.write.writer import WriteOptions, open_writer
 
 NO_ANSWER = 3
 _LARGEST_SPELT_OUT = 1e15  # beyond it, a float's last digits are noise

@@ -5,8 +5,8 @@ import os
 from sir_cli.commands.shell.spec import Call, Console, Flag
 from sir_cli.engine import MOST_THREADS
 from sir_cli.errors import InputError, printable
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.writing import FORMATS, WriteOptions
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.write.writer import FORMATS, WriteOptions
 
 _MOST_DIGITS = 17  # these tell any two floats apart
 _DRAWN_BY_PLOT = (".png", ".svg", ".pdf")

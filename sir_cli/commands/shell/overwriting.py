@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from sir_cli.commands.shell.spec import Call, Command
 from sir_cli.errors import printable
-from sir_cli.tables.destination import replaces_file
+from sir_cli.tables.write.destination import replaces_file
 
 _STDIN = 0
 

@@ -7,27 +7,34 @@ import numpy as np
 
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.errors import InputError
-from sir_cli.fitting.data.bins import count_cases
-from sir_cli.fitting.data.gaps import Counts, even_step
-from sir_cli.fitting.data.observed import observed_columns, observed_in_line_list, observed_in_wide_table
-from sir_cli.fitting.data.selection import RowIndices, advice_on_repeats, selected_rows
-from sir_cli.fitting.data.spacing import Window, spaced_outbreak
-from sir_cli.fitting.data.time_columns import (
+from sir_cli.fitting.data.columns import (
+    MOST_LISTED,
     TimeSource,
     dated_headers,
     evident_sources,
+    joined_columns,
     leading_source,
+    shell_word,
     without_footer,
 )
+from sir_cli.fitting.data.gaps import Counts, even_step
+from sir_cli.fitting.data.selection import (
+    RowIndices,
+    advice_on_repeats,
+    observed_columns,
+    observed_in_line_list,
+    observed_in_wide_table,
+    selected_rows,
+)
+from sir_cli.fitting.data.spacing import Window, count_cases, spaced_outbreak
 from sir_cli.fitting.data.times import Times, agreed_times, header_times, read_times
-from sir_cli.fitting.data.wording import MOST_LISTED, joined_columns, shell_word
 from sir_cli.fitting.data.wrapping import find_wrap, is_monotonic
 from sir_cli.fitting.meaning import Measure, Measures
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.names import find_name, name_key
 from sir_cli.scenarios.sources.headers import parameter_named
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.table import Table
 
 _FEWEST_WIDE_DATES = 3  # among the headers; one or two are more likely notes, such as when the file was saved
 _ROW = "row"

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
-from sir_cli.fitting.data.selection import MOST_ROWS
 from sir_cli.fitting.data.times import Times
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.past import totals_between
 from sir_cli.fitting.series import WEEK, Outbreak, Series
 
+MOST_ROWS = 1_000_000
 _SLACK = 0.15  # of a step: months differ by a tenth, and a holiday moves a weekly report by a seventh
 _SHORTEST_MONTH = 28
 

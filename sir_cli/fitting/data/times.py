@@ -8,16 +8,15 @@ import numpy as np
 
 from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, printable, quoted
-from sir_cli.fitting.data.time_columns import DATE_PARTS, TimeSource, holds_dates, is_filled, unit_named
-from sir_cli.fitting.data.wording import shell_word
+from sir_cli.fitting.data.columns import DATE_PARTS, TimeSource, holds_dates, is_filled, shell_word, unit_named
 from sir_cli.fitting.data.wrapping import restarts
 from sir_cli.fitting.series import WEEK, Warn
 from sir_cli.notation import parse_number
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.dates import EPOCH, MONTH_NAMES, Calendar, format_date, is_date
-from sir_cli.tables.numerals import BadCellError
-from sir_cli.tables.reading import Table
-from sir_cli.tables.weeks import week_of, weeks_of
+from sir_cli.tables.cells.dates import EPOCH, MONTH_NAMES, Calendar, format_date, is_date
+from sir_cli.tables.cells.numerals import BadCellError
+from sir_cli.tables.cells.weeks import week_of, weeks_of
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 _SAME_SHIFT = 1e-6  # two time columns agree if their difference varies by less
 _MONTHS, _MOST_WEEKS = 12, 53

@@ -26,7 +26,7 @@ from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.methods import EULER, METHODS, RK45
 from sir_cli.parameters import RECOVERY, Parameter
 from sir_cli.scenarios.changes.syntax import START, parse_changes
-from sir_cli.tables.dates import EPOCH
+from sir_cli.tables.cells.dates import EPOCH
 
 _LATE_START = 0.02  # a larger share recovered in the first row is estimated, not copied from one noisy count
 _FEWEST_SPARE_POINTS = 2  # beyond one per unknown, so that the size of the noise can be judged

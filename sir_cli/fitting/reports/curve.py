@@ -16,7 +16,7 @@ from sir_cli.fitting.series import TIME_DIGITS, Series
 from sir_cli.fitting.uncertainty.posterior import ParameterSample
 from sir_cli.results import interval_names, result_header
 from sir_cli.rows import Column, Header, Rows
-from sir_cli.tables.dates import format_date
+from sir_cli.tables.cells.dates import format_date
 
 _MOST_ADDED_ROWS = 1_000_000
 _MOST_IN_BANDS = 4_000_000  # draws times rows; past that, the bands rest on fewer draws

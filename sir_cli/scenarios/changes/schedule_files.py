@@ -8,10 +8,10 @@ from sir_cli.errors import InputError, quoted
 from sir_cli.names import is_time_name
 from sir_cli.rows import first_true
 from sir_cli.scenarios.changes.syntax import MOST_CHANGES
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.dates import Calendar, format_date, is_date
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import Table, open_table
+from sir_cli.tables.cells.dates import Calendar, format_date, is_date
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import Table, open_table
 
 _EXAMPLE = "A schedule has a column t or date, and one for each parameter, as in t,beta above 0,0.3 and 25,0.12."
 

@@ -21,7 +21,7 @@ from sir_cli.scenarios.groups.rows import RESCALING
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.scenarios.sources.flags import flagged_parameter
 from sir_cli.scenarios.sources.headers import parameter_named
-from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.read.options import ReadOptions
 
 _Contacts = tuple[tuple[str | None, str], ...]
 

@@ -11,11 +11,11 @@ from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups.table import MOST_GROUPS, Matrix
 from sir_cli.scenarios.groups.age_bands import bands_of
 from sir_cli.scenarios.groups.labels import are_counters, as_in_r, by_name
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import Table, open_table
-from sir_cli.tables.records import SPACES, read_records
+from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.records import SPACES, read_records
+from sir_cli.tables.read.table import Table, open_table
 
 _LONG_WIDTH = 3
 _LIMIT = f"A matrix may have at most {MOST_GROUPS} groups."

@@ -14,7 +14,7 @@ from sir_cli.scenarios.groups.contacts import ContactFile, read_contacts
 from sir_cli.scenarios.groups.labels import Members, are_counters, listed, members_of, one_to_one
 from sir_cli.scenarios.groups.reciprocity import looks_transposed
 from sir_cli.scenarios.groups.rows import read_group_rows
-from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.read.options import ReadOptions
 
 
 class _Axes(NamedTuple):

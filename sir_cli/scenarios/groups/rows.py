@@ -15,10 +15,10 @@ from sir_cli.scenarios.groups.age_bands import bands_of
 from sir_cli.scenarios.groups.labels import are_counters, listed
 from sir_cli.scenarios.sources.cells import numbers_in
 from sir_cli.scenarios.sources.headers import aliased, parameter_named
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.numerals import looks_like_number
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import Table, open_table
+from sir_cli.tables.cells.numerals import looks_like_number
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import Table, open_table
 
 MOST_ROWS = 10_000
 

@@ -15,9 +15,9 @@ from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.draws.sampling import drawn_text
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.headers import ColumnUses
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.numerals import MISSING_WORDS
-from sir_cli.tables.reading import Table
+from sir_cli.tables.cells.numerals import MISSING_WORDS
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 _TRUTHS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0, "": math.nan}
 
@@ -76,7 +76,7 @@ def _own(table: Table, chunk: Chunk, position: int, typed: bool) -> Texts:
     table.refuse_faulty(chunk, position, "any text")
     if not (typed and chunk.types):
         return chunk.columns[position]
-    from sir_cli.tables.typed_columns import with_json_types
+    from sir_cli.tables.cells.types import with_json_types
 
     return with_json_types(chunk.columns[position], chunk.types[position])
 

@@ -17,7 +17,7 @@ from sir_cli.scenarios.sources.flags import TextAxis, flagged_parameter, label, 
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.sources.headers import ColumnUses
-    from sir_cli.tables.chunks import Chunk
+    from sir_cli.tables.read.chunks import Chunk
 
 
 class Source:

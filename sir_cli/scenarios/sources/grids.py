@@ -11,7 +11,7 @@ from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import DrawnAxis, Grid, TextAxis
 
 if TYPE_CHECKING:
-    from sir_cli.tables.chunks import Chunk
+    from sir_cli.tables.read.chunks import Chunk
 
 
 def size_of(grid: Grid) -> int:

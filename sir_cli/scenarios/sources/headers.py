@@ -15,8 +15,8 @@ from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parame
 from sir_cli.reporting import Reporter
 from sir_cli.results import OBJECTIVE, is_result
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
-from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
-from sir_cli.tables.reading import Table
+from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.read.table import Table
 
 _SYMBOL_KEYS = {name_key(symbol): name for symbol, name in SYMBOLS.items()}
 _LIKENESS = 0.75  # of a title to a parameter, from which it is taken for a slip

@@ -10,7 +10,7 @@ from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.sources.flag_source import Source, lacking, missing_error
 
 if TYPE_CHECKING:
-    from sir_cli.tables.reading import Table
+    from sir_cli.tables.read.table import Table
 
 
 def open_source(request: Request, inputs: Inputs) -> Source:
@@ -25,7 +25,7 @@ def find_table(request: Request, inputs: Inputs) -> "Table | None":
     missing = [] if request.path else lacking(request, inputs, choose_model(unheard, inputs))
     if request.path is None and not missing:
         return None
-    from sir_cli.tables.reading import EmptyTableError, open_table
+    from sir_cli.tables.read.table import EmptyTableError, open_table
 
     if request.path is not None:
         return open_table(request.path, request.reading, request.reporter.warn)

@@ -25,8 +25,8 @@ from sir_cli.scenarios.sources.cells import distribution_rows, numbers_in, read_
 from sir_cli.scenarios.sources.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.sources.headers import ColumnUses, gives_number, parameter_named
 from sir_cli.scenarios.sources.outdated_columns import changes_population, drop_beaten_parameters, drop_results_of
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.reading import Table
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 
 class TableSource(Source):

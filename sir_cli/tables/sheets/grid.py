@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Protocol
 
 from sir_cli.engine import format_number
-from sir_cli.tables.cell_types import EMPTY_CELL, CellType, TypedCell
+from sir_cli.tables.cells.types import EMPTY_CELL, CellType, TypedCell
 
 MOST_ROWS = 1 << 20  # as in Excel
 MOST_CELLS = 20_000_000  # of the filled rows, each counted as wide as the widest

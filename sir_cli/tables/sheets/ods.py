@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from sir_cli.tables.cell_types import CellType, TypedCell
+from sir_cli.tables.cells.types import CellType, TypedCell
 from sir_cli.tables.sheets.grid import Row, cell_of, check_size, percentage_of, uncomputed
 
 _CONTENTS = "content.xml"

@@ -1,19 +1,25 @@
 """Finds the table in a spreadsheet's workbook."""
 
+import io
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
+from zipfile import ZipFile
 
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.names import find_name
-from sir_cli.tables.cell_types import EMPTY_CELL, CellType
-from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.faulty_cells import cell_name, complaint_about
-from sir_cli.tables.hash_rows import hash_rule
-from sir_cli.tables.layout import Layout, find_layout
-from sir_cli.tables.records import SAMPLE_LINES, Record
-from sir_cli.tables.sheets.formats import open_book
+from sir_cli.tables.cells.types import EMPTY_CELL, CellType, cell_name, complaint_about
+from sir_cli.tables.read.chunks import Body, Chunk, hash_rule
+from sir_cli.tables.read.layout import Layout, find_layout
+from sir_cli.tables.read.records import SAMPLE_LINES, Record
+from sir_cli.tables.read.source import MOST_DOCUMENT_BYTES
 from sir_cli.tables.sheets.grid import MOST_CELLS, MOST_ROWS, Book, OversizeError, Row, check_size
+
+# Real workbooks expand 5 to 50 times. A small one is read at once, so it may expand as it likes.
+_MOST_EXPANSION = 200
+_SMALL_BYTES = 8 << 20
+
 
 _MOST_COLUMNS = 10_000
 
@@ -50,7 +56,7 @@ def _load(data: bytes, name: str, wanted_sheet: str | None) -> tuple[Book, list[
     """The sheet that is wanted, or else every visible one."""
     try:
         with warnings.catch_warnings(action="ignore"):  # openpyxl's, about what it could not write back
-            book = open_book(data, name)
+            book = _open_book(data, name)
             titles = book.visible if wanted_sheet is None else [_find_sheet(wanted_sheet, book.titles, name)]
             return book, [_read_sheet(title, list(book.rows(title))) for title in titles]
     except OversizeError:
@@ -118,3 +124,34 @@ def _refuse_faulty_header(sheet: _Sheet, name: str) -> None:
             if type_ in (CellType.ERROR, CellType.FORMULA):
                 cell = cell_name(line, sheet.margin + position)
                 raise InputError(f"{name}, header: {complaint_about(cell, record.cells[position], type_)}")
+
+
+def _open_book(data: bytes, name: str) -> Book:
+    if data.startswith(b"PK") and (book := _open_zipped(data, name)):
+        return book
+    from sir_cli.tables.sheets.values_only import ValuesOnlyBook
+
+    return ValuesOnlyBook(data)
+
+
+def _open_zipped(data: bytes, name: str) -> Book | None:
+    archive = ZipFile(io.BytesIO(data))
+    _check_expansion(sum(part.file_size for part in archive.infolist()), len(data), name)
+    parts = archive.namelist()
+    if "content.xml" in parts:
+        from sir_cli.tables.sheets.ods import OdsBook
+
+        return OdsBook(archive)
+    if "xl/workbook.xml" in parts:
+        from sir_cli.tables.sheets.xlsx import XlsxBook
+
+        with suppress(Exception):  # openpyxl is strict about styles, and calamine may still find the values
+            return XlsxBook(data, archive)
+    return None
+
+
+def _check_expansion(expanded: int, packed: int, name: str) -> None:
+    if expanded > MOST_DOCUMENT_BYTES:
+        raise InputError(f"{name} expands to more than the limit of {MOST_DOCUMENT_BYTES >> 20} MiB. Save it as CSV.")
+    if expanded > max(_SMALL_BYTES, _MOST_EXPANSION * packed):
+        raise InputError(f"{name} expands to more than the limit of {_MOST_EXPANSION} times its size. Save it as CSV.")

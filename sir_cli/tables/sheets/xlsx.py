@@ -11,7 +11,7 @@ from openpyxl import load_workbook  # type: ignore[import-untyped, unused-ignore
 from openpyxl.cell.read_only import EMPTY_CELL as ABSENT  # type: ignore[import-untyped, unused-ignore]
 from openpyxl.utils.escape import unescape  # type: ignore[import-untyped, unused-ignore]
 
-from sir_cli.tables.cell_types import CellType, TypedCell
+from sir_cli.tables.cells.types import CellType, TypedCell
 from sir_cli.tables.sheets.grid import Row, cell_of, check_size, percentage_of, uncomputed
 
 _CONTENTS = "xl/workbook.xml"

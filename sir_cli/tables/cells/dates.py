@@ -3,14 +3,15 @@
 import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 from itertools import pairwise
+from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.tables.layout import looks_like_date
-from sir_cli.tables.numerals import BadCellError
-from sir_cli.tables.short_years import CENTURY_PIVOT, Parts, full_year, year_comes_first
-from sir_cli.tables.weeks import Numbering, first_day, numbering_of, week_named
+from sir_cli.tables.cells.numerals import BadCellError
+from sir_cli.tables.cells.types import looks_like_date
+from sir_cli.tables.cells.weeks import Numbering, first_day, numbering_of, week_named
 
 EPOCH = date(1970, 1, 1)  # day 0, wherever a date is held as a number
 _MIDNIGHT = datetime.min.time()
@@ -32,6 +33,14 @@ _NAMED_OFFSET = re.compile(
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
 _REPORTING_DRIFT = 6 / 24  # daily reports whose hour moves by less than this still count as whole days
+_CENTURY_PIVOT = 69  # as in strptime, the year 68 is 2068 and 69 is 1969
+
+_YEAR_DAYS = 365
+_EVEN_SHARE = 0.8  # of a grid's points that an even series fills. Months differ in length, and reports go missing
+_CLEARLY_SHORTER = 3  # a wrong reading turns days into years, so its span is many times the right one
+_ENDS_OF_YEAR = ({(1, 1)}, {(31, 12)}, {(12, 31)})
+
+_Parts = tuple[int, int, int]  # as they are written
 
 
 def is_date(cell: str) -> bool:
@@ -112,7 +121,7 @@ class Calendar:
             if week_named(text, self.has_weeks):
                 return self._week(text)
             if self._short_year_first and (parts := _short_parts(text)):
-                text = f"{full_year(parts[0])}{text.lstrip('0123456789')}"
+                text = f"{_full_year(parts[0])}{text.lstrip('0123456789')}"
             if moment := _iso(text):
                 return moment
             if match := _NUMERIC.fullmatch(text):
@@ -136,7 +145,7 @@ class Calendar:
             return date(first, second, int(match["third"]))
         year = int(match["third"])
         if len(match["third"]) <= 2:
-            year = full_year(year)
+            year = _full_year(year)
         day_first = self._day_first
         if day_first is None:
             if first != second and max(first, second) <= _MONTHS:
@@ -187,7 +196,7 @@ def _by_dateutil(text: str) -> datetime | None:
     if moment != again:
         return None
     short_year = moment.year % 100
-    if str(moment.year) not in text and short_year >= CENTURY_PIVOT:  # dateutil's own pivot moves with today's date
+    if str(moment.year) not in text and short_year >= _CENTURY_PIVOT:  # dateutil's own pivot moves with today's date
         return moment.replace(year=1900 + short_year)
     return moment
 
@@ -196,7 +205,7 @@ def _year_comes_first(match: re.Match[str]) -> bool:
     return len(match["first"]) == 4
 
 
-def _short_parts(text: str) -> Parts | None:
+def _short_parts(text: str) -> _Parts | None:
     """Of a date that could begin or end with a year of two digits."""
     if named := _SHORT_WITH_NAME.fullmatch(text):
         return int(named[1]), MONTH_NAMES.index(named[2].lower()) + 1, int(named[3])
@@ -211,7 +220,7 @@ def _short_year_comes_first(first_rows: dict[str, int]) -> bool:
     if not short or not all(text[:2].isdigit() for text in short):  # no year has one digit
         return False
     dates = list(set(short.values()))
-    if (verdict := year_comes_first(dates)) is not None:
+    if (verdict := _is_series_year_first(dates)) is not None:
         return verdict
     text = min(short, key=lambda text: first_rows[text])
     match = _NUMERIC.fullmatch(text)
@@ -223,6 +232,51 @@ def _short_year_comes_first(first_rows: dict[str, int]) -> bool:
     choices = " or ".join(f"--date-format '{choice}'" for choice in formats)
     complaint = f"in {quoted(text)} the year could come first or last, and no other date settles it. Give {choices}."
     raise BadCellError(first_rows[text], complaint)
+
+
+class _Reading(NamedTuple):
+    days: list[int]  # the dates that exist, in order
+
+    @property
+    def span(self) -> int:
+        return self.days[-1] - self.days[0]
+
+    @property
+    def is_even(self) -> bool:
+        """Daily, weekly or monthly. Any daily series looks yearly when it is read backwards."""
+        gaps = [later - earlier for earlier, later in pairwise(self.days)]
+        return len(gaps) > 1 and min(gaps) < _YEAR_DAYS and len(gaps) * min(gaps) >= _EVEN_SHARE * self.span
+
+
+def _full_year(short: int) -> int:
+    return short + (1900 if short >= _CENTURY_PIVOT else 2000)
+
+
+def _is_series_year_first(dates: Sequence[_Parts]) -> bool | None:
+    """Whether dates such as 20-03-14 make a series when read year first. None if both readings make sense."""
+    first = _reading(dates)
+    day_first, month_first = _reading((c, b, a) for a, b, c in dates), _reading((c, a, b) for a, b, c in dates)
+    last = max(day_first, month_first, key=lambda reading: (len(reading.days), reading.is_even))
+    # A reading stays in the running despite a few impossible dates, so that a slip cannot turn the column round.
+    if 2 * len(first.days) <= len(dates) or first == last or {(a, b) for a, b, _ in dates} in _ENDS_OF_YEAR:
+        return False
+    if 2 * len(last.days) <= len(dates):
+        return True
+    if first.is_even != last.is_even:
+        return first.is_even
+    shorter, longer = sorted((first.span, last.span))
+    if _CLEARLY_SHORTER * shorter < longer:
+        return first.span == shorter
+    return None if len(first.days) == len(last.days) else len(first.days) > len(last.days)
+
+
+def _reading(dates: Iterable[_Parts]) -> _Reading:
+    """`dates` are year, month and day."""
+    days = []
+    for year, month, day in dates:
+        with suppress(ValueError):
+            days.append(date(_full_year(year), month, day).toordinal())
+    return _Reading(sorted(days))
 
 
 def _clock_format(match: re.Match[str]) -> str:

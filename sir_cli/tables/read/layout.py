@@ -3,25 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from enum import Enum, auto
+from itertools import pairwise
 from typing import NamedTuple
 
-from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
-from sir_cli.tables.records import Record
-from sir_cli.tables.row_names import RowNames, find_row_names
+from sir_cli.names import is_time_name
+from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.cells.types import is_value, looks_like_date
+from sir_cli.tables.read.records import SPACES, Record
 
 CELLS_JUDGED = 40  # of each row, so that a very wide table opens as fast as any other
 
-# Longer cells are prose, on which the patterns would be slow.
-_LONGEST_DATE = 49
-_LONGEST_UNIT = 80
-_DATE = r"""(?xi)
-    \d{1,4} ([-/.][ ]?) \d{1,2} \1 \d{1,4} \.? ([T ,].*)?   # 2020-03-01 or 1.3.2020, and any time
-  | \d{4} - W? \d\d                                         # 2020-03 or 2020-W10
-  | ( [a-z]{3,6} (day)? ,? [ ] )?                           # Sunday,
-    ( \d{1,4} (st|nd|rd|th)? \.? [ /-]? )?                  # 1st
-    (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec) [a-z]{0,6} [.,]? [ /-]?
-    \d [\w ,:/+-]*                                          # 2020, and any time
-"""
+_LONGEST_UNIT = 80  # longer cells are prose, on which the pattern would be slow
 _UNIT = r"""(?x)
     -*                              # no unit
   | [(\[] .* [^\d\s.,] .* [)\]]     # in brackets, and more than a number
@@ -31,6 +24,12 @@ _ROW_NAMES_DOUBT = (
 )
 
 
+class _RowNames(Enum):
+    NONE = auto()
+    LIKELY = auto()
+    CERTAIN = auto()
+
+
 class Layout(NamedTuple):
     header: list[str] | None
     width: int
@@ -38,15 +37,6 @@ class Layout(NamedTuple):
     has_data: bool
     data_width: int | None = None  # of the usual row under a header, which may not fit it
     doubt: str | None = None  # a guess that the user should hear of
-
-
-def looks_like_date(cell: str) -> bool:
-    return len(cell) <= _LONGEST_DATE and bool(re.fullmatch(_DATE, cell.strip()))
-
-
-def is_value(cell: str) -> bool:
-    """A number or a date, as opposed to a name."""
-    return looks_like_number(cell) or (any(map(str.isdigit, cell)) and looks_like_date(cell))
 
 
 def is_units_row(cells: list[str]) -> bool:
@@ -65,9 +55,9 @@ def find_layout(records: Iterable[Record], delimiter: str = "") -> Layout:
     if header is None:
         return Layout(None, width, first_line=1, has_data=True)
     body = [record for record in data if record.line > header.line]
-    row_names = find_row_names(header, body, delimiter, looks_like_date)
-    names = header.cells if row_names is RowNames.NONE else ["", *header.cells]
-    doubt = _ROW_NAMES_DOUBT if row_names is RowNames.LIKELY else None
+    row_names = _find_row_names(header, body, delimiter)
+    names = header.cells if row_names is _RowNames.NONE else ["", *header.cells]
+    doubt = _ROW_NAMES_DOUBT if row_names is _RowNames.LIKELY else None
     return Layout(names, len(names), header.line + 1, has_data=True, data_width=width, doubt=doubt)
 
 
@@ -150,3 +140,32 @@ def _is_title_above(record: Record, following: Record, width: int) -> bool:
     has_fewer_names = len(record.filled) < len(following.filled)
     fits_worse = len(record.cells) != width and len(following.cells) == width
     return is_prose or stands_apart or has_fewer_names or fits_worse
+
+
+def _find_row_names(header: Record, body: list[Record], delimiter: str) -> _RowNames:
+    """R leaves the column of row names out of the header. Tells that from rows that have a cell too many."""
+    width = len(header.cells) + 1
+    if not body or not all(len(row.cells) == width and row.cells[-1].strip() for row in body):
+        return _RowNames.NONE
+    names = [row.cells[0].strip() for row in body]
+    if len(set(names)) < len(names):  # R allows no name twice
+        return _RowNames.NONE
+    is_quoted_as_by_r = header.opens_quoted and all(row.opens_quoted for row in body)
+    are_counted = len(names) > 1 and names == [str(number) for number in range(1, len(names) + 1)]
+    if is_quoted_as_by_r or are_counted:
+        return _RowNames.CERTAIN
+    if all(map(looks_like_date, names)) and not is_time_name(header.cells[0]):
+        return _RowNames.CERTAIN
+    if len(header.cells) == 1 or any(map(looks_like_number, names)):
+        return _RowNames.NONE
+    return _RowNames.NONE if any(_may_be_split(row.cells, delimiter) for row in body) else _RowNames.LIKELY
+
+
+def _may_be_split(cells: list[str], delimiter: str) -> bool:
+    """Whether one cell may have become two, such as 0,3 or New York."""
+    if delimiter == SPACES:
+        return not (looks_like_number(cells[1]) or cells[1].lower() in MISSING_WORDS)
+    if delimiter == ",":
+        is_split_number = any(left.strip().isdigit() and right[:1].isdigit() for left, right in pairwise(cells))
+        return is_split_number or cells[1].startswith(" ")
+    return False

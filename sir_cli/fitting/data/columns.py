@@ -1,29 +1,57 @@
-"""Finds the columns of a table that could be its time."""
+"""Finds the columns that a flag names, and those that could be the time."""
 
 import re
+import shlex
 from collections.abc import Collection, Sequence
 from itertools import islice
 
 from sir_cli.engine import Numbers
-from sir_cli.errors import quoted
+from sir_cli.errors import InputError, printable, quoted
 from sir_cli.fitting.series import Warn
-from sir_cli.names import is_time_name, name_key
-from sir_cli.tables.chunks import Chunk
-from sir_cli.tables.dates import is_date
-from sir_cli.tables.layout import looks_like_date
-from sir_cli.tables.numerals import MISSING_WORDS, looks_like_number
-from sir_cli.tables.reading import Table
+from sir_cli.names import find_name, is_time_name, name_key
+from sir_cli.tables.cells.dates import is_date
+from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.cells.types import looks_like_date
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
 TimeSource = tuple[int, ...]  # the position of a time column, or those of a date's parts
 
 DATE_PARTS = (("year", "month", "day"), ("year", "week"), ("year", "month"))  # the finest first
 
+MOST_LISTED = 20  # columns in one message
+_MOST_SIGNS_IN_NAME = 50  # keeps the search for such a name quick
 _SAMPLED_CELLS = 200  # are enough to tell whether a column holds dates
 _MOST_FOOTER_ROWS = 5
 _UNCHECKED_LAST_CELLS = 3  # of an unnamed time column, as they may be a footer
 _UNIT_IN_TITLE = re.compile(  # "Week", "MMWR_YEAR", "year_week", "week number" or "time (weeks)"
     r"(?:iso|mmwr|epi|calendar|year|(?:t|time)[(\[])?(hour|day|week|month|year)s?(?:number|num|no|ofyear|[)\]]|[(\[].*)?"
 )
+
+
+def split_pair(text: str, flag: str, shape: str) -> tuple[str, str]:
+    left, equals, right = text.partition("=")
+    if not equals:
+        raise InputError(f"{flag}: {quoted(text)} must be {shape}.")
+    return left.strip(), right.strip()
+
+
+def joined_columns(table: Table, text: str, flag: str) -> tuple[int, ...]:
+    """The positions of the columns in a+b. A column whose own name holds + wins."""
+    pieces, positions = text.split("+"), []
+    while pieces:
+        ends = range(min(len(pieces), _MOST_SIGNS_IN_NAME + 1), 0, -1)
+        end = next((end for end in ends if find_name("+".join(pieces[:end]), table.header) is not None), 1)
+        position = table.position("+".join(pieces[:end]).strip(), flag)
+        if position in positions:
+            raise InputError(f"{flag}: {quoted(text)} names {quoted(table.header[position])} twice.")
+        positions.append(position)
+        del pieces[:end]
+    return tuple(positions)
+
+
+def shell_word(text: str) -> str:
+    return shlex.quote(printable(text))
 
 
 def unit_named(title: str) -> str | None:

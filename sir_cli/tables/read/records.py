@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.tables.cell_types import CellType
-from sir_cli.tables.source import LONGEST_LINE
+from sir_cli.tables.cells.types import CellType
+from sir_cli.tables.read.source import LONGEST_LINE
 
 SPACES = " "  # any run of spaces and tabs
 SAMPLE_LINES = 120  # room for a long preamble, and for enough rows to show the body's usual shape

@@ -5,13 +5,12 @@ from itertools import chain, islice
 
 from sir_cli.engine import split_records
 from sir_cli.errors import InputError
-from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.hash_rows import HashRule, hash_rule
-from sir_cli.tables.layout import Layout
-from sir_cli.tables.numerals import TRUTH_WORDS
-from sir_cli.tables.records import SAMPLE_LINES, SPACES, read_records
-from sir_cli.tables.sniffing import sniff
-from sir_cli.tables.source import BLOCK_BYTES, LONGEST_LINE
+from sir_cli.tables.cells.numerals import TRUTH_WORDS
+from sir_cli.tables.read.chunks import Body, Chunk, HashRule, hash_rule
+from sir_cli.tables.read.layout import Layout
+from sir_cli.tables.read.records import SAMPLE_LINES, SPACES, read_records
+from sir_cli.tables.read.sniffing import sniff
+from sir_cli.tables.read.source import BLOCK_BYTES, LONGEST_LINE
 
 _SAMPLE_BYTES = 1 << 16
 _ROWS_JUDGED_FOR_HASH = 200  # enough to see past a long run of comments

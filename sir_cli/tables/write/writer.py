@@ -1,7 +1,7 @@
 """Writes batches of columns as CSV, TSV, JSON Lines, an aligned table or cards."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,15 +10,16 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.names import find_name
 from sir_cli.processors import available_threads
 from sir_cli.rows import MISSING, Header, JsonTexts, Kind, Rows, runs_of
-from sir_cli.tables.destination import Write, open_destination
-from sir_cli.tables.json_output import fill_gaps, gap
+from sir_cli.tables.write.destination import Write, open_destination
 
 if TYPE_CHECKING:
-    from sir_cli.tables.readable import Layout
+    from sir_cli.tables.write.readable import Layout
 
 _FOR_READING = ("table", "card")
 FORMATS = ("csv", "tsv", "jsonl", *_FOR_READING)
 _ROWS_PER_PRINT = 32_768  # bounds the text held in memory
+_MARK = "\x01"  # the printer escapes control characters, so no cell can hold this
+_PRINTED_GAP = f"{_MARK}null".encode()
 
 
 class WriteOptions(NamedTuple):
@@ -135,7 +136,7 @@ class Writer:
         ]
         typed = [cells for name in self.header if (cells := self._json_cells(rows, name)) is not None]
         pieces = self._printer.print(columns, rows.size, self._dialect, self._threads)
-        for piece in fill_gaps(pieces, typed, rows.size) if typed else pieces:
+        for piece in _fill_gaps(pieces, typed, rows.size) if typed else pieces:
             self._send(piece)
 
     def _json_cells(self, rows: Rows, name: str) -> JsonTexts | None:
@@ -144,10 +145,10 @@ class Writer:
 
     def _printed(self, rows: Rows, name: str, kind: Kind, prefix: str) -> PrintedColumn:
         if self._json_cells(rows, name) is not None:
-            return gap(prefix)
+            return _gap(prefix)
         cells = rows.columns.get(name, MISSING)
         if self._options.rounds_by_itself:
-            from sir_cli.tables.readable import rounded_for_reading
+            from sir_cli.tables.write.readable import rounded_for_reading
 
             cells = rounded_for_reading(name, kind, cells)
         digits = _printer_digits(self._options) if kind == "result" else 0
@@ -155,11 +156,29 @@ class Writer:
 
     def _send(self, text: bytes) -> None:
         if self._layout:
-            from sir_cli.tables.readable import split_cells
+            from sir_cli.tables.write.readable import split_cells
 
             self._layout.add(split_cells(text))
         else:
             self._write(_with_empty_lines_quoted(text) if self._has_lone_cells else text)
+
+
+def _gap(prefix: str) -> PrintedColumn:
+    """What to print in place of cells that are already JSON, of which the printer would make strings."""
+    return PrintedColumn(MISSING, prefix + _MARK, 0, False)
+
+
+def _fill_gaps(pieces: Iterable[bytes], columns: Sequence[JsonTexts], size: int) -> Iterator[bytes]:
+    rows = zip(*(_every_row(column, size) for column in columns), strict=True)
+    cells = (cell.encode() for row in rows for cell in row)
+    for piece in pieces:
+        start, *after_gaps = piece.split(_PRINTED_GAP)
+        yield start + b"".join([next(cells) + text for text in after_gaps])
+
+
+def _every_row(column: JsonTexts, size: int) -> list[str]:
+    cells = list(column.as_json)
+    return cells if len(cells) == size else cells * size
 
 
 def _with_empty_lines_quoted(lines: bytes) -> bytes:
@@ -182,8 +201,7 @@ def _printer_digits(options: WriteOptions) -> int:
 def _layout(write: Write, header: Header, options: WriteOptions) -> "Layout":
     from shutil import get_terminal_size
 
-    from sir_cli.tables.aligning import Aligner
-    from sir_cli.tables.cards import Cards
+    from sir_cli.tables.write.readable import Aligner, Cards
 
     chosen = options.columns is not None
     if options.format == "card":

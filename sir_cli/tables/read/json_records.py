@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.tables.cell_types import CellType
-from sir_cli.tables.chunks import Body, Chunk
-from sir_cli.tables.records import Record
-from sir_cli.tables.source import joined
+from sir_cli.tables.cells.types import CellType
+from sir_cli.tables.read.chunks import Body, Chunk
+from sir_cli.tables.read.records import Record
+from sir_cli.tables.read.source import joined
 
 _Entry = tuple[int, dict[str, object]]  # an object's line, and its values by key
 

@@ -9,17 +9,16 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.names import find_name
 from sir_cli.rows import MISSING, broadcast
-from sir_cli.tables.cell_types import CellType
-from sir_cli.tables.chunks import Body, Chunk, join_chunks
-from sir_cli.tables.delimited import read_delimited
-from sir_cli.tables.faulty_cells import cell_name, complaint_about
-from sir_cli.tables.numerals import MISSING_WORDS, POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.records import parse_delimiter
-from sir_cli.tables.source import LONGEST_LINE, Source
+from sir_cli.tables.cells.numerals import MISSING_WORDS, POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
+from sir_cli.tables.cells.types import CellType, are_numbers, cell_name, complaint_about, without_typed_decimals
+from sir_cli.tables.read.chunks import Body, Chunk, join_chunks
+from sir_cli.tables.read.delimited import read_delimited
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.records import parse_delimiter
+from sir_cli.tables.read.source import LONGEST_LINE, Source
 
 if TYPE_CHECKING:
-    from sir_cli.tables.dates import Calendar
+    from sir_cli.tables.cells.dates import Calendar
 
 _JSON_OPENINGS = (b"{", b"[{", b"[]")
 _NOTES_ABOVE = rb"(?:\s*+(?:#|//|```).*)*+"  # comments, and Markdown's fence
@@ -98,8 +97,6 @@ class Table:
 
     def _parse_typed(self, chunk: Chunk, position: int, counts: bool, missing: Missing) -> Parsed:
         """Only a cell of text has a decimal mark to be guessed."""
-        from sir_cli.tables.typed_columns import are_numbers, without_typed_decimals
-
         types, exact = chunk.types[position], NumberReader(POINT, comma_separated=True)
         if not types.equals(CellType.TEXT).any():
             return exact.read(chunk.columns, position, counts, missing)
@@ -202,7 +199,7 @@ def _open_text(
         raise EmptyTableError(f"{name} is empty.")
     blocks = chain([start], blocks)
     if declared is None and _is_json(start):
-        from sir_cli.tables.json_records import read_json
+        from sir_cli.tables.read.json_records import read_json
 
         return Table(*read_json(blocks, name, warn), mark)
     if tidy:

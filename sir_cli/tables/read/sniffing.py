@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from sir_cli.tables.layout import CELLS_JUDGED, Layout, find_layout, is_value
-from sir_cli.tables.lone_column import reconsider
-from sir_cli.tables.records import SAMPLE_LINES, SPACES, Record, parse_delimiter, read_records
+from sir_cli.tables.cells.types import is_value
+from sir_cli.tables.read.layout import CELLS_JUDGED, Layout, find_layout
+from sir_cli.tables.read.records import SAMPLE_LINES, SPACES, Record, parse_delimiter, read_records
 
 _NO_DELIMITER = "\x1f"  # for a table of one column
 _CANDIDATES = (",", "\t", ";", "|", SPACES, _NO_DELIMITER)  # the earlier wins a tie
@@ -20,6 +20,9 @@ _ROWS_SEARCHED_FOR_LEFTOVERS = 3
 _LEFTOVER = r"[;\t|]"
 _NUMBERS_LEFT_OVER = r"\d+(?:[;\t|]\d+)+"  # no name, but a piece of 1,5;2;0,5
 _LEFTOVER_IN_LONE_COLUMN = r"[;\t|]|,.*[,.]|\..*,"
+
+_MARKS = r"[,;\t|]"
+_COLUMN_NAME = r"[a-z_]\w*"  # as programs write one. A title has a capital or a space
 
 
 class _Merit(NamedTuple):
@@ -51,7 +54,7 @@ def sniff(lines: list[str], declared: str | None, expects_header: bool = True) -
     delimiter = best.delimiter
     if delimiter == _NO_DELIMITER and "," not in text:
         delimiter = ","  # so that a later row with more cells is noticed
-    return (delimiter, best.layout) if declared else reconsider(lines, delimiter, best.layout, expects_header)
+    return (delimiter, best.layout) if declared else _or_lone_column(lines, delimiter, best.layout, expects_header)
 
 
 def _candidates_in(text: str) -> list[str]:
@@ -91,6 +94,56 @@ def _names_columns(layout: Layout) -> bool:
     if layout.header is None:
         return False
     if layout.width == 1:
-        return not re.search(r"[,;\t|]", layout.header[0])
+        return not re.search(_MARKS, layout.header[0])
     is_split_row = any(re.fullmatch(_NUMBERS_LEFT_OVER, cell.strip()) for cell in layout.header[:CELLS_JUDGED])
     return layout.width > 1 and not is_split_row
+
+
+def _or_lone_column(lines: list[str], delimiter: str, layout: Layout, expects_header: bool) -> tuple[str, Layout]:
+    """One column, if the first line has no delimiter and the split rows make no table, as with "30:a=1;60:a=2"."""
+    whole = _filled(lines, ",")
+    if len(whole) < 2 or any(len(record.cells) > 1 for record in whole):
+        return delimiter, layout
+    header = whole[0]
+    name = header.cells[0].strip()
+    if re.search(_MARKS, name) or name.endswith(":") or not name[0].isalpha():
+        return delimiter, layout
+    rows = [record for record in _filled(lines, delimiter) if record.line > header.line]
+    if _is_lone_column(header, rows, delimiter, layout, expects_header):
+        return ",", Layout(header.cells, 1, header.line + 1, layout.has_data)
+    if delimiter != SPACES and _has_title_like_a_name(header, layout):
+        doubt = f"line {header.line} is skipped as a title. If it names the only column, give --delimiter comma."
+        return delimiter, layout._replace(doubt=doubt)
+    return delimiter, layout
+
+
+def _filled(lines: list[str], delimiter: str) -> list[Record]:
+    return [record for record in read_records(lines, delimiter, 1) if record.filled and not record.comment]
+
+
+def _is_lone_column(header: Record, rows: list[Record], delimiter: str, layout: Layout, expects_header: bool) -> bool:
+    if layout.header and layout.width == 1 and re.search(_MARKS, layout.header[0]):  # a row was taken for the header
+        return True
+    if all(len(row.cells) == 1 for row in rows):
+        return _only_the_name_splits(rows, delimiter, layout)
+    is_name = bool(re.fullmatch(_COLUMN_NAME, header.cells[0].strip()))
+    if layout.header is None:  # which is an error, unless this is a student's answer under a title
+        return expects_header or (is_name and delimiter in ";|")
+    if layout.first_line == header.line + 1:
+        is_numbered = layout.width == 2 and not layout.header[0] and delimiter in ";|" and not header.opens_quoted
+        return is_numbered or (layout.width == 1 and (delimiter in ";|" or not layout.has_data or is_name))
+    has_names = all(re.fullmatch(r"[^\W\d][\w -]*|", cell.strip()) for cell in layout.header)
+    fitting = sum(len(row.cells) == layout.width for row in rows)
+    if layout.has_data:
+        return is_name and 2 * fitting <= len(rows)
+    return is_name or not has_names or fitting < len(rows) or len(rows) == 1
+
+
+def _only_the_name_splits(rows: list[Record], delimiter: str, layout: Layout) -> bool:
+    """Such as "my notes" above "a;b"."""
+    return delimiter == SPACES and layout.width > 1 and any(re.search(_MARKS, row.cells[0]) for row in rows)
+
+
+def _has_title_like_a_name(first: Record, layout: Layout) -> bool:
+    is_right_above_header = layout.header is not None and layout.first_line == first.line + 2
+    return is_right_above_header and layout.width > 1 and bool(re.fullmatch(_COLUMN_NAME, first.cells[0].strip()))

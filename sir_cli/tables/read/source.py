@@ -6,10 +6,9 @@ import stat
 from collections.abc import Callable, Iterator
 
 from sir_cli.errors import InputError, printable
-from sir_cli.tables.compression import Expander, compression_of
-from sir_cli.tables.decoding import Decoder
-from sir_cli.tables.foreign import refuse_foreign
 from sir_cli.tables.pipes import TimedReader
+from sir_cli.tables.read.compression import Expander, compression_of
+from sir_cli.tables.read.decoding import Decoder
 
 STDIN = "-"
 BLOCK_BYTES = 1 << 20
@@ -24,6 +23,17 @@ _WAIT_DECAY = 1.05  # each read shortens the wait, so that a steady trickle cann
 _MAGIC_BYTES = 4  # enough to know a workbook, a compression or a byte order mark
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DOS_END_OF_FILE = b"\x1a"
+
+_R_DATA = rb"""(?x)
+    RD[ABX][23] \r?\n                                     # save()
+  | X \n \0\0\0 [\2\3]                                    # saveRDS()
+  | A \r?\n [23] \r?\n \d{6} \r?\n (131840|197888) \r?\n  # saveRDS(ascii = TRUE), with the oldest R that reads it
+"""
+_ADVICE = {
+    _R_DATA: 'is an R data file. In R, save the table as CSV: write.csv(x, "x.csv", row.names = FALSE)',
+    rb"\x28\xb5\x2f\xfd": "is compressed with zstd. Pipe it through zstdcat.",
+    rb"(?s).{257}ustar(\0|  \0)": "is a tar archive. Unpack it, and name the table inside.",
+}
 
 
 class Source:
@@ -46,7 +56,7 @@ class Source:
         self._pending: Iterator[bytes] = iter(())  # what the latest read still expands to
         if kind := compression_of(self._first):
             self._start_expanding(kind)
-        refuse_foreign(self._first, self.name)
+        _refuse_foreign(self._first, self.name)
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
@@ -137,3 +147,12 @@ def joined(blocks: Iterator[bytes], name: str) -> bytes:
         if len(data) > MOST_DOCUMENT_BYTES:
             raise InputError(f"{name} is over the limit of {MOST_DOCUMENT_BYTES >> 20} MiB. Save it as CSV.")
     return bytes(data)
+
+
+def _refuse_foreign(start: bytes, name: str) -> None:
+    """Names some files that hold no table. `start` is the first block, after any expansion."""
+    for magic, advice in _ADVICE.items():
+        if re.match(magic, start):
+            raise InputError(f"{name} {advice}")
+    if compression_of(start):
+        raise InputError(f"{name} is compressed twice. Expand it once first.")

@@ -1,15 +1,78 @@
-"""The format table: columns padded to line up, and folded to fit a terminal."""
+"""The formats for people: a table whose columns line up and fit the terminal, and cards of one field to a line."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
+from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import printable
-from sir_cli.rows import Header
-from sir_cli.tables.destination import Write
-from sir_cli.tables.readable import Cells, padding, width_of
+from sir_cli.results import result_named
+from sir_cli.rows import Column, Header, Kind
+from sir_cli.tables.write.destination import Write
 
+READING_DIGITS = 6
+_ALL_DIGITS_WHOLE = 10.0 ** (READING_DIGITS - 1)
+_LARGEST_SPELT_OUT = 1e15  # beyond it, a float's last digits are noise
 _ROWS_PER_PAGE = 1000
 _GAP = "  "
+
+_Cells = list[str]  # one row, as it is shown
+
+
+class Layout(Protocol):
+    """Arranges rows for a person to read."""
+
+    def add(self, rows: list[_Cells]) -> None: ...
+
+    def separate(self) -> None:
+        """Marks the end of one of the blocks of `--blocks`."""
+
+    def finish(self) -> None: ...
+
+
+def rounded_for_reading(name: str, kind: Kind, column: Column) -> Column:
+    """Rounds results, also those that an earlier command piped in as text."""
+    if isinstance(column, Texts):
+        return _rounded_text(column) if _is_rounded_result(name) else column
+    return _rounded(column) if kind == "result" else column
+
+
+def _is_rounded_result(name: str) -> bool:
+    result = result_named(name)
+    return result is not None and result.kind == "result"
+
+
+def _rounded_text(cells: Texts) -> Column:
+    values, other_text = cells.numbers()
+    return cells if len(other_text) else _rounded(values)
+
+
+def _rounded(values: Numbers) -> Numbers:
+    """A count keeps all its whole digits, because 1234570 would look exact."""
+    is_long_count = (abs(values) >= _ALL_DIGITS_WHOLE) & (abs(values) < _LARGEST_SPELT_OUT)
+    return is_long_count.where((values + 0.5).floor(), values.significant(READING_DIGITS))
+
+
+def split_cells(text: bytes) -> list[_Cells]:
+    """The rows in the printer's tab-separated lines."""
+    lines = text.decode().split("\n")[:-1]
+    return [[printable(_unquoted(cell)) for cell in line.split("\t")] for line in lines]
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if cell[:1] == '"' else cell
+
+
+def _width_of(text: str) -> int:
+    """In a terminal's cells, of which a Chinese character takes two."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _padding(text: str, width: int) -> str:
+    return " " * (width - _width_of(text))
 
 
 class _Column(NamedTuple):
@@ -37,14 +100,14 @@ class Aligner:
         # Without a header, only its place says what a column is.
         self._keeps_empty = chosen or not named
         self._screen = screen if named else None
-        self._widths = [width_of(name) if named else 0 for name in self._names]
-        self._page: list[Cells] = []
+        self._widths = [_width_of(name) if named else 0 for name in self._names]
+        self._page: list[_Cells] = []
         self._breaks: set[int] = set()  # the rows of the page that start a block
         self._rows_written = 0
         self._filled: set[int] = set()  # the columns that have held something so far
         self._heading_in_force: list[str] | None = None
 
-    def add(self, rows: list[Cells]) -> None:
+    def add(self, rows: list[_Cells]) -> None:
         for cells in rows:
             self._page.append(cells)
             if len(self._page) == _ROWS_PER_PAGE:
@@ -71,7 +134,7 @@ class Aligner:
         columns = []
         for position, name in enumerate(self._names):
             cells = [row[position] for row in self._page]
-            self._widths[position] = max([self._widths[position], *map(width_of, cells)])
+            self._widths[position] = max([self._widths[position], *map(_width_of, cells)])
             if any(cells) or not cells or self._keeps_empty:
                 self._filled.add(position)
             if position in self._filled:
@@ -140,7 +203,7 @@ def _width(columns: list[_Column]) -> int:
 
 
 def _aligned(text: str, column: _Column) -> str:
-    return padding(text, column.width) + text
+    return _padding(text, column.width) + text
 
 
 def _heading(columns: list[_Column]) -> str:
@@ -159,8 +222,44 @@ def _statement(columns: list[_Column], screen: int) -> list[str]:
     lines = ["In every row below:"]
     for column in columns:
         fact = f"{column.name} = {column.cells[0] or '(empty)'},"
-        if width_of(f"{lines[-1]} {fact}") > screen:
+        if _width_of(f"{lines[-1]} {fact}") > screen:
             lines.append(" ")
         lines[-1] += f" {fact}"
     lines[-1] = lines[-1].removesuffix(",")
     return lines
+
+
+class Cards:
+    def __init__(self, write: Write, header: Header, *, chosen: bool, named: bool) -> None:
+        """Columns that were `chosen` with -c keep their order, and are shown even if empty."""
+        self._write = write
+        self._names = [printable(name) for name in header]
+        is_summary = "status" in header  # other rows start with what names them, such as t
+        self._order = _results_first(header) if is_summary and not chosen else list(range(len(header)))
+        self._keeps_empty = chosen or not named
+        self._named = named
+        self._gap = ""  # none before the first card
+
+    def add(self, rows: list[_Cells]) -> None:
+        self._write((self._gap + "\n".join(map(self._card, rows))).encode())
+        self._gap = "\n"
+
+    def separate(self) -> None:
+        """A blank line parts any two cards already."""
+
+    def finish(self) -> None:
+        """Nothing is held back."""
+
+    def _card(self, cells: _Cells) -> str:
+        shown = [position for position in self._order if cells[position] or self._keeps_empty]
+        if not self._named:
+            return "".join(f"{cells[position]}\n" for position in shown)
+        fields = [(self._names[position], cells[position]) for position in shown]
+        width = max((_width_of(name) for name, _ in fields), default=0)
+        return "".join(f"{name}{_padding(name, width)}  {cell}".rstrip() + "\n" for name, cell in fields)
+
+
+def _results_first(header: Header) -> list[int]:
+    """The status comes with the results, as it says whether to trust them."""
+    is_input = [kind == "exact" and name != "status" for name, kind in header.items()]
+    return sorted(range(len(header)), key=is_input.__getitem__)
