@@ -1,7 +1,8 @@
-"""One number as people type it: 0.3, 1/14, 10%, 1e6 or 1_000_000."""
+"""Numbers and names as people type them: 0.3, 1/14, 10% or 1e6, and "Peak time" for peak_time."""
 
 import math
 import re
+from collections.abc import Collection
 
 from sir_cli.errors import InputError, quoted
 
@@ -18,6 +19,9 @@ _LARGEST = 10**300  # a float holds this, and its reciprocal, with room to spare
 _LONGEST_TEXT = 400  # room to write the largest out; exact arithmetic on far longer digits would be slow
 
 Ratio = tuple[int, int]
+
+_IGNORED = str.maketrans("", "", " -_\t\u00a0")
+_TIME_KEYS = ("t", "time", "date", "hour", "hours", "day", "days", "week", "weeks", "month", "months", "year", "years")
 
 
 def _parse_decimal(text: str) -> Ratio | None:
@@ -93,3 +97,22 @@ def _domain(least: float, most: float, above: bool, whole: bool) -> str:
     if most < math.inf:
         words += f" and at most {most:g}"
     return f"a whole number, {words}" if whole else words
+
+
+def name_key(name: str) -> str:
+    """Equal for names that differ only in case, spaces, `-` and `_`."""
+    return name.casefold().translate(_IGNORED)
+
+
+def find_name(word: str, names: Collection[str]) -> str | None:
+    """The name that `word` means: itself, or else the only one that matches loosely."""
+    if word in names:
+        return word
+    matches = [name for name in names if name_key(name) == name_key(word)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def is_time_name(title: str) -> bool:
+    """Such as "t", "Day" or "time (weeks)"."""
+    without_unit = title.replace("[", "(").partition("(")[0]
+    return name_key(without_unit) in _TIME_KEYS

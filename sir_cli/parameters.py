@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sir_cli.engine import Numbers, format_number
 from sir_cli.methods import METHODS
-from sir_cli.names import name_key
+from sir_cli.notation import name_key
 
 # A model gives these two roles to its parameters by calling them so.
 TRANSMISSION, RECOVERY = "beta", "gamma"

@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression, substitute
-from sir_cli.models.groups import in_group
-from sir_cli.models.groups.brackets import with_plain_names
-from sir_cli.names import find_name
-from sir_cli.notation import parse_number
+from sir_cli.models.groups import in_group, with_plain_names
+from sir_cli.notation import find_name, parse_number
 from sir_cli.parameters import SYMBOLS, Parameter
 from sir_cli.results import CHANCES
 

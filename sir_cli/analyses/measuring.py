@@ -8,10 +8,10 @@ from sir_cli.analyses.beds import overflow_results
 from sir_cli.analyses.capacity import judge_runs
 from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
 from sir_cli.engine import Numbers
+from sir_cli.errors import Reporter
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.parameters import RANDOM, RUNNING
-from sir_cli.reporting import Reporter
 from sir_cli.results import Basis, result_named
 from sir_cli.rows import MISSING, broadcast
 from sir_cli.runs.replicates import joined_results

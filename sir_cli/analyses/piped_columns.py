@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.library import load_model
-from sir_cli.names import find_name, is_time_name, name_key
+from sir_cli.notation import find_name, is_time_name, name_key
 from sir_cli.parameters import COMMON, RECOVERY
 from sir_cli.results import is_result
 from sir_cli.scenarios.request import Request

@@ -7,10 +7,9 @@ from functools import partial
 from sir_cli import status
 from sir_cli.analyses.answer import Produce, RowsOf, Split
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Reporter
 from sir_cli.models.groups import GROUP
 from sir_cli.notation import parse_number
-from sir_cli.reporting import Reporter
 from sir_cli.results import CHANCES, interval_names, is_boolean, meaning_of_empty, result_header
 from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast
 from sir_cli.runs.diagnosis import report_total

@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
 from sir_cli.engine import Numbers, Outcomes
+from sir_cli.errors import Reporter
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Model, total
 from sir_cli.models.roles import doubt_about_infected
-from sir_cli.reporting import Reporter
 from sir_cli.results import final_name, result_header, total_name
 from sir_cli.rows import MISSING, ZERO, Header, finite_or_missing
 from sir_cli.runs.by_group import Keys, for_each_group

@@ -7,8 +7,7 @@ from sir_cli import grading
 from sir_cli.api.arguments import as_text
 from sir_cli.api.data import Data, as_table, listed_names
 from sir_cli.api.results import Results
-from sir_cli.errors import InputError
-from sir_cli.reporting import Reporter
+from sir_cli.errors import InputError, Reporter
 from sir_cli.rows import Rows
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import Table

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.engine import format_number
-from sir_cli.errors import InputError
-from sir_cli.reporting import Reporter
+from sir_cli.errors import InputError, Reporter
 from sir_cli.rows import Cell
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import Table, open_table, parse_names, table_of

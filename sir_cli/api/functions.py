@@ -10,8 +10,7 @@ from sir_cli.analyses.answer import Answer
 from sir_cli.api.arguments import Argument, has_sweep, make_request, positive
 from sir_cli.api.data import Data, as_table
 from sir_cli.api.results import Results, Trajectory
-from sir_cli.errors import NoAnswerError
-from sir_cli.reporting import Reporter
+from sir_cli.errors import NoAnswerError, Reporter
 from sir_cli.scenarios.request import Inputs, Request
 
 

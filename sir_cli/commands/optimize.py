@@ -7,7 +7,7 @@ from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.spec import Call, Command, Flag
 from sir_cli.engine import format_number
 from sir_cli.errors import printable
-from sir_cli.names import find_name
+from sir_cli.notation import find_name
 from sir_cli.tables.write.readable import READING_DIGITS
 
 

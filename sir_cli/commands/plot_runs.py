@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sir_cli.analyses.answer import Answer
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Reporter, quoted
 from sir_cli.models.groups import GROUPS, in_group, split_group
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
@@ -35,7 +35,6 @@ from sir_cli.plotting.layout import (
 )
 from sir_cli.plotting.picture import PlotOptions
 from sir_cli.plotting.table_model import ill_columns
-from sir_cli.reporting import Reporter
 from sir_cli.rows import ZERO, Rows
 from sir_cli.scenarios.calendar import dates_of, start_days
 from sir_cli.tables.cells.dates import Calendar, format_date, is_date

@@ -8,7 +8,7 @@ from sir_cli.models.expressions import Expression, names_in, terms_of
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import reached
-from sir_cli.names import find_name, name_key
+from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import Parameter
 from sir_cli.results import total_name
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Texts
+from sir_cli.errors import Reporter
 from sir_cli.forking import can_fork, in_order
 from sir_cli.processors import available_threads
-from sir_cli.reporting import Reporter
 from sir_cli.rows import Column, Rows
 
 Fit = Callable[[int, int | None], Rows | str]  # from a task's number and its threads, to its rows or why it failed

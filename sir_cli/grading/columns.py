@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from sir_cli.grading.synonyms import meaning, spelt_out
-from sir_cli.names import name_key
+from sir_cli.notation import name_key
 from sir_cli.tables.cells.numerals import TRUTH_WORDS
 from sir_cli.tables.read.table import Table, table_of
 

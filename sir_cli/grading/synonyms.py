@@ -2,7 +2,7 @@
 
 import re
 
-from sir_cli.names import name_key
+from sir_cli.notation import name_key
 from sir_cli.parameters import SYMBOLS
 
 TIME = "t"

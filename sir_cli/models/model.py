@@ -14,10 +14,11 @@ from sir_cli.results import total_name
 from sir_cli.rows import ONE
 
 if TYPE_CHECKING:
-    from sir_cli.models.groups.values import Groups
+    from sir_cli.models.groups.table import Groups
 
 State = dict[str, Numbers]  # by compartment; with groups, both their sum and each one's part
 
+NOBODY = 1e-300  # stands in for a headcount of 0, so that I/N is 0 in an empty model
 _NUMBERS_HELD = 1 << 20  # of the states of one batch
 
 # Names that no user can type: the tally of infections, and the same in the run of a Baseline.

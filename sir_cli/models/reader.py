@@ -1,33 +1,26 @@
 """Checks a model file and builds its model."""
 
+import math
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from sir_cli.errors import InputError, printable, quoted, suggest
-from sir_cli.models.entries import (
-    Keys,
-    check_count,
-    expanded,
-    read_expression,
-    read_expressions,
-    read_fields,
-    read_names,
-    read_parameter,
-    read_switch,
-    read_table,
-    within,
-)
-from sir_cli.models.expressions import Expression, names_in
+from sir_cli.models.expressions import Expression, names_in, operands, parse_expression, substitute
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import returning
-from sir_cli.names import name_key
+from sir_cli.notation import name_key, parse_number
 from sir_cli.parameters import HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, RESERVED_NAMES, TRANSMISSION, Parameter
 from sir_cli.results import is_result, total_name
 
 FORMAT = 2
 MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS, MOST_OUTPUTS = 64, 128, 256, 128
+MOST_EXPANDED, MOST_EXPANDED_DEPTH = 2000, 220  # with the outputs that it uses written out
 
+# The keys of each kind of table, with the format that brought them.
+Keys = Mapping[str, int]
+_PARAMETER_KEYS: Keys = {"default": 1, "help": 1, "min": 1, "max": 1, "fixed": 2}
 _KEYS: Keys = {
     **dict.fromkeys(("format", "description", "compartments", "infected", "ill", "parameters", "initial"), 1),
     **dict.fromkeys(("flows", "columns", "defaults"), 1),
@@ -40,13 +33,13 @@ _RESULTS_IN_SUMMARY = ("end_time", "peak_time", "peak_infected", "total_infected
 
 
 def read_model(name: str, text: str) -> Model:
-    with within(printable(name)):
+    with _within(printable(name)):
         document = _parsed(text)
         try:
             version = _checked_format(document.get("format"))
-            return _Reader(read_fields(document, _KEYS, version), version).model(name)
+            return _Reader(_read_fields(document, _KEYS, version), version).model(name)
         except InputError as error:
-            from sir_cli.models.damage import cause_in_message
+            from sir_cli.models.text_faults import cause_in_message
 
             if cause := cause_in_message(text, str(error)):
                 raise InputError(f"{error} The likely cause: {cause}") from None
@@ -57,7 +50,7 @@ def _parsed(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        from sir_cli.models.damage import cause_of_bad_toml
+        from sir_cli.models.text_faults import cause_of_bad_toml
 
         cause = cause_of_bad_toml(text, str(error))
         raise InputError(cause or f"this is not valid TOML: {printable(str(error))}.") from None
@@ -82,21 +75,21 @@ class _Reader:
     def __init__(self, document: dict[str, Any], version: int) -> None:
         self._document, self._version = document, version
         self._meanings: dict[str, str] = {}  # of each name that the file has used so far
-        with within("compartments"):
-            self._compartments = read_names(document.get("compartments"))
-            check_count(self._compartments, MOST_COMPARTMENTS)
+        with _within("compartments"):
+            self._compartments = _read_names(document.get("compartments"))
+            _check_count(self._compartments, MOST_COMPARTMENTS)
         for name in self._compartments:
             self._claim(name, "a compartment")
         self._parameters = self._read_parameters()
         self._rate_names = [*self._compartments, *self._parameters, "N", "t", "population"]
-        with within("outputs"):
+        with _within("outputs"):
             self._outputs = self._read_outputs()
 
     def model(self, name: str) -> Model:
-        with within("infected"):
-            infected = read_names(self._document.get("infected"), self._compartments)
+        with _within("infected"):
+            infected = _read_names(self._document.get("infected"), self._compartments)
         people, flows = self._read_people(infected), self._read_flows()
-        with within("defaults"):
+        with _within("defaults"):
             defaults = {key: str(value) for key, value in self._section("defaults", MODEL_DEFAULTS).items()}
         return Model(
             name=name,
@@ -118,7 +111,7 @@ class _Reader:
         )
 
     def _section(self, key: str, keys: Collection[str] | None = None) -> dict[str, Any]:
-        return read_table(self._document.get(key, {}), keys)
+        return _read_table(self._document.get(key, {}), keys)
 
     def _claim(self, name: str, meaning: str) -> None:
         is_parameter = meaning == "a parameter"
@@ -127,10 +120,10 @@ class _Reader:
             raise InputError(f"{quoted(name)} is both {self._meanings[name]} and {meaning}. Rename one.")
 
     def _read_parameters(self) -> dict[str, Parameter]:
-        with within("parameters"):
+        with _within("parameters"):
             entries = self._section("parameters")
-            check_count(entries, MOST_PARAMETERS)
-            parameters = {name: read_parameter(name, entry, self._version) for name, entry in entries.items()}
+            _check_count(entries, MOST_PARAMETERS)
+            parameters = {name: _read_parameter(name, entry, self._version) for name, entry in entries.items()}
         for name in parameters:
             self._claim(name, "a parameter")
         if len({name_key(name) for name in parameters}) < len(parameters):
@@ -140,31 +133,31 @@ class _Reader:
     def _read_outputs(self) -> dict[str, Expression]:
         """They may use each other, in any order."""
         entries = self._section("outputs")
-        check_count(entries, MOST_OUTPUTS)
+        _check_count(entries, MOST_OUTPUTS)
         for name in entries:
             self._claim(name, "an output")
-        waiting = read_expressions(entries, [*self._rate_names, *entries])
+        waiting = _read_expressions(entries, [*self._rate_names, *entries])
         outputs: dict[str, Expression] = {}
         while waiting:
             ready = [name for name, tree in waiting.items() if names_in(tree).isdisjoint(waiting)]
             if not ready:
                 raise InputError(f"{printable(', '.join(waiting))} cannot be computed, as some depend on themselves.")
             for name in ready:
-                with within(name):
-                    outputs[name] = expanded(waiting.pop(name), outputs)
+                with _within(name):
+                    outputs[name] = _expanded(waiting.pop(name), outputs)
         return {name: outputs[name] for name in entries}
 
     def _read_people(self, infected: tuple[str, ...]) -> tuple[str, ...]:
-        with within("people"):
-            people = read_names(self._document.get("people", self._compartments), self._compartments)
+        with _within("people"):
+            people = _read_names(self._document.get("people", self._compartments), self._compartments)
             if set(people).isdisjoint(infected):
                 raise InputError("at least one of the infected compartments must hold people.")
         return people
 
     def _read_ill(self, infected: tuple[str, ...], people: tuple[str, ...]) -> tuple[str, ...]:
         infected_people = [name for name in infected if name in people]
-        with within("ill"):
-            ill = read_names(
+        with _within("ill"):
+            ill = _read_names(
                 self._document.get("ill", ["I"] if "I" in infected_people else infected_people), self._compartments
             )
             if self._version == 1 and not set(ill) <= set(infected):
@@ -174,56 +167,56 @@ class _Reader:
     def _read_susceptible(self, infected: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[str, ...]:
         uninfected = [name for name in self._compartments if name not in infected]
         if "susceptible" in self._document:
-            with within("susceptible"):
-                return read_names(self._document["susceptible"], uninfected)
+            with _within("susceptible"):
+                return _read_names(self._document["susceptible"], uninfected)
         carriers = {*infected, *returning(flows, infected)}
         at_risk = {flow.source for flow in flows if flow.target in carriers} - carriers
         return tuple(name for name in uninfected if name in at_risk)
 
     def _read_initial(self) -> dict[str, Expression]:
-        with within("initial"):
+        with _within("initial"):
             given = self._section("initial", self._compartments)
             if not given and self._version == 1:
                 raise InputError('give the starting values, such as S = "susceptible" and I = "infected".')
             # Not beta, which --r0 and beta-star derive from the start.
             known = [*(name for name in self._parameters if name != TRANSMISSION), *HEADCOUNTS]
-            return read_expressions(dict.fromkeys(self._compartments, 0) | given, known)
+            return _read_expressions(dict.fromkeys(self._compartments, 0) | given, known)
 
     def _read_columns(self, flows: tuple[Flow, ...]) -> dict[str, Expression]:
-        with within("columns"):
-            shown = read_table(self._document.get("columns") or {name: name for name in self._compartments})
+        with _within("columns"):
+            shown = _read_table(self._document.get("columns") or {name: name for name in self._compartments})
             for name in shown:
                 _check_name(name, name in RESERVED_NAMES)
                 if any(name in (flow.name, total_name(flow.name)) for flow in flows if flow.name):
                     raise InputError(f"{quoted(name)} is both a column and the count of a flow. Rename one.")
-            return read_expressions(shown, self._rate_names, self._outputs)
+            return _read_expressions(shown, self._rate_names, self._outputs)
 
     def _read_summary(self, flows: tuple[Flow, ...]) -> dict[str, Expression]:
         """Each may use those before it."""
         known = [*self._rate_names, *_RESULTS_IN_SUMMARY, *(total_name(flow.name) for flow in flows if flow.name)]
         summary: dict[str, Expression] = {}
-        with within("summary"):
+        with _within("summary"):
             entries = self._section("summary")
-            check_count(entries, MOST_OUTPUTS)
+            _check_count(entries, MOST_OUTPUTS)
             for name, entry in entries.items():
                 self._claim(name, "a summary column")
-                summary |= read_expressions({name: entry}, [*known, *summary], self._outputs)
+                summary |= _read_expressions({name: entry}, [*known, *summary], self._outputs)
         return summary
 
     def _read_flows(self) -> tuple[Flow, ...]:
-        with within("flows"):
+        with _within("flows"):
             listed = self._document.get("flows")
             if not isinstance(listed, list) or not listed:
                 raise InputError("add a [[flows]] section with from, to and rate.")
-            check_count(listed, MOST_FLOWS)
+            _check_count(listed, MOST_FLOWS)
         return tuple(self._read_flow(number, entry) for number, entry in enumerate(listed, 1))
 
     def _read_flow(self, number: int, entry: object) -> Flow:
-        with within(f"flow {number}"):
-            fields = read_fields(entry, _FLOW_KEYS, self._version)
+        with _within(f"flow {number}"):
+            fields = _read_fields(entry, _FLOW_KEYS, self._version)
         source, target, name = (str(fields[key]) if key in fields else None for key in ("from", "to", "name"))
         flow = Flow(source, target, 0.0, "", is_amount="amount" in fields, name=name)
-        with within(f"flow {number} ({flow.label})"):
+        with _within(f"flow {number} ({flow.label})"):
             self._check_ends(flow)
             if ("rate" in fields) == flow.is_amount:
                 raise InputError('it needs a rate, such as rate = "gamma", or else an amount.')
@@ -231,9 +224,9 @@ class _Reader:
                 self._claim(name, "a flow")
                 self._claim(total_name(name), "the total of a flow")
             key = "amount" if flow.is_amount else "rate"
-            rate = expanded(read_expression(fields[key], [*self._rate_names, *self._outputs]), self._outputs)
+            rate = _expanded(_read_expression(fields[key], [*self._rate_names, *self._outputs]), self._outputs)
             return flow._replace(
-                rate=rate, text=str(fields[key]), in_summary=read_switch(fields, "in_summary") is not False
+                rate=rate, text=str(fields[key]), in_summary=_read_switch(fields, "in_summary") is not False
             )
 
     def _check_ends(self, flow: Flow) -> None:
@@ -242,3 +235,98 @@ class _Reader:
                 raise InputError(f"unknown compartment {quoted(end)}. {suggest(end, self._compartments)}")
         if flow.source == flow.target:
             raise InputError("from and to must differ. Leave out from for births, or to for deaths.")
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_count(entries: Collection[object], most: int) -> None:
+    if len(entries) > most:
+        raise InputError(f"there are {len(entries)}, and the limit is {most}.")
+
+
+def _read_table(value: object, keys: Collection[str] | None = None) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"expected a table of key = value, but found {quoted(str(value))}.")
+    for key in value:
+        if keys is not None and key not in keys:
+            raise InputError(f"unknown key {quoted(key)}. {suggest(key, keys)}")
+    return value
+
+
+def _read_fields(value: object, keys: Keys, version: int) -> dict[str, Any]:
+    fields = _read_table(value, keys)
+    for key in fields:
+        if keys[key] > version:
+            raise InputError(f"the key {key} needs format = {keys[key]} at the top of the file.")
+    return fields
+
+
+def _read_names(value: object, among: Collection[str] | None = None) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not value or not all(isinstance(name, str) for name in value):
+        raise InputError('give a list of names, such as ["S", "I"].')
+    if len(set(value)) < len(value):
+        raise InputError("a name is listed twice.")
+    for name in value:
+        if among is not None and name not in among:
+            raise InputError(f"{quoted(name)} is not among them. {suggest(name, among)}")
+    return tuple(value)
+
+
+def _read_switch(fields: Mapping[str, Any], key: str) -> bool | None:
+    value = fields.get(key)
+    if not isinstance(value, bool | None):
+        raise InputError(f"{key} must be true or false.")
+    return value
+
+
+def _read_number(value: object) -> float:
+    return parse_number(repr(value) if isinstance(value, int | float) else str(value))
+
+
+def _read_parameter(name: str, entry: object, version: int) -> Parameter:
+    with _within(printable(name)):
+        fields = _read_fields(entry, _PARAMETER_KEYS, version) if isinstance(entry, dict) else {"default": entry}
+        least = -math.inf if fields.get("min") == -math.inf else _read_number(fields.get("min", 0))
+        most = math.inf if fields.get("max", math.inf) == math.inf else _read_number(fields["max"])
+        default = str(fields["default"]) if "default" in fields else None
+        parameter = Parameter(name, str(fields.get("help", "")), default, least, most, required=default is None)
+        if default is not None and not least <= _read_number(default) <= most:
+            raise InputError(f"the default must be {parameter.domain}. Change it, or set min and max.")
+        return parameter._replace(fixed=_read_switch(fields, "fixed"))
+
+
+def _read_expression(value: object, names: Collection[str]) -> Expression:
+    return parse_expression(value, names) if isinstance(value, str) else _read_number(value)
+
+
+def _expanded(tree: Expression, outputs: Mapping[str, Expression]) -> Expression:
+    """With each output written out. Outputs that use each other could otherwise make a tree of any size."""
+    tree = substitute(tree, outputs) if outputs else tree
+    level, size = [tree], 0
+    for _ in range(MOST_EXPANDED_DEPTH):
+        size += len(level)
+        level = [operand for node in level if isinstance(node, tuple) for operand in operands(node)]
+        if size + len(level) > MOST_EXPANDED:
+            break
+        if not level:
+            return tree
+    raise InputError(
+        f"with its outputs written out, the expression is too large: the limit is {MOST_EXPANDED} numbers, names and "
+        f"signs, and {MOST_EXPANDED_DEPTH} operations one after another."
+    )
+
+
+def _read_expressions(
+    entries: Mapping[str, object], names: Collection[str], outputs: Mapping[str, Expression] = {}
+) -> dict[str, Expression]:
+    trees = {}
+    for key, value in entries.items():
+        with _within(printable(key)):
+            trees[key] = _expanded(_read_expression(value, [*names, *outputs]), outputs)
+    return trees

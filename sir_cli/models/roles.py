@@ -1,11 +1,11 @@
-"""What the flows say about the compartments' roles, and where they leave a role unclear."""
+"""What the flows say about the compartments' roles, where they leave a role unclear, and which sums count heads."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import lru_cache
 
 from sir_cli.errors import printable
 from sir_cli.models.evaluation import may_differ_from_zero
-from sir_cli.models.expressions import names_in
+from sir_cli.models.expressions import Expression, names_in, terms_of, with_operands
 from sir_cli.models.model import Flow, Model
 from sir_cli.rows import ZERO
 
@@ -197,3 +197,28 @@ def _is_infected_only_by_others(model: Model, kind: list[str]) -> bool:
     infections = [flow for flow in model.flows if flow.source in kind and model.infects(flow)]
     infectors = set().union(*(names_in(flow.rate) for flow in infections)) & set(model.infected)
     return bool(infectors) and infectors.isdisjoint(kind)
+
+
+def with_headcounts(
+    expression: Expression, model: Model, change: Callable[[Expression], Expression], in_divisor: bool = False
+) -> Expression:
+    """The expression, with `change` applied to each sum that counts both the infected and others."""
+    if not isinstance(expression, tuple):
+        return expression
+    if is_headcount(expression, model, in_divisor):
+        return change(expression)
+    operation, left, right = expression
+    if operation == "/":
+        return ("/", with_headcounts(left, model, change, in_divisor), with_headcounts(right, model, change, True))
+    return with_operands(expression, lambda operand: with_headcounts(operand, model, change, in_divisor))
+
+
+def is_headcount(expression: Expression, model: Model, in_divisor: bool = False) -> bool:
+    """Its terms may have weights only in a divisor, as in S + 0.5*I + R. Elsewhere that is a force of infection."""
+    terms = terms_of(expression)
+    infected, healthy = set(model.infected), set(model.compartments) - set(model.infected)
+    if len(terms) < 2 or infected.isdisjoint(names_in(expression)):
+        return False
+    if all(term == "N" or term in model.compartments for term in terms):
+        return not infected.issuperset(terms)
+    return in_divisor and any(healthy & names and not infected & names for names in map(names_in, terms))

@@ -11,9 +11,8 @@ from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute
-from sir_cli.models.groups.brackets import IN_GROUP, with_plain_names
-from sir_cli.names import find_name
-from sir_cli.notation import parse_number
+from sir_cli.models.groups import IN_GROUP, with_plain_names
+from sir_cli.notation import find_name, parse_number
 from sir_cli.tables.cells.dates import Calendar
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.read.chunks import Chunk

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from sir_cli.errors import InputError
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Model
-from sir_cli.names import is_time_name, name_key
+from sir_cli.notation import is_time_name, name_key
 from sir_cli.parameters import COMMON, SYMBOLS
 from sir_cli.scenarios.changes.syntax import Piece, parse_changes
 from sir_cli.tables.cells.dates import is_date

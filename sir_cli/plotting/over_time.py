@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from sir_cli.errors import InputError, printable
-from sir_cli.names import find_name
+from sir_cli.notation import find_name
 from sir_cli.plotting.columns import DatedDays, Dates, Quantity, number_or_nan, warn_of_spoilt_columns
 from sir_cli.plotting.layout import BEDS, RT, TIME
 from sir_cli.plotting.picture import Picture, PlotOptions

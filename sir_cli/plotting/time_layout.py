@@ -2,7 +2,7 @@
 
 from sir_cli.models.add_ons import has_groups
 from sir_cli.models.groups import in_group, split_group
-from sir_cli.names import is_time_name
+from sir_cli.notation import is_time_name
 from sir_cli.parameters import COMMON
 from sir_cli.plotting.columns import first_row, numeric_columns
 from sir_cli.plotting.layout import (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sir_cli.models.expressions import Expression
 from sir_cli.models.groups import split_group
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Model
-from sir_cli.names import is_time_name, name_key
+from sir_cli.notation import is_time_name, name_key
 from sir_cli.plotting.layout import GROUP, SOBOL_INDICES, TIME, subject_of
 
 _PEOPLE = "people"  # or a share of them, as the table has it

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from sir_cli import status
 from sir_cli.engine import Numbers, Outcomes, Readings, format_number
-from sir_cli.errors import printable
+from sir_cli.errors import Reporter, printable
 from sir_cli.models.model import total
-from sir_cli.reporting import Reporter
 from sir_cli.rows import ZERO, broadcast, first_true
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
@@ -79,7 +78,7 @@ def warn_of_the_method(batch: Batch, reporter: Reporter) -> None:
 
 def _warn_of_coarse_units(batch: Batch, reporter: Reporter) -> None:
     """Water may be measured so that a whole outbreak adds less than one unit to it."""
-    from sir_cli.models.linearisation import linearise
+    from sir_cli.models.reproduction.next_generation import linearise
 
     model = batch.model
     losses = linearise(model, model.scope(batch.start, batch.values, ZERO)).losses

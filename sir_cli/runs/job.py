@@ -6,9 +6,9 @@ from sir_cli import engine
 from sir_cli.engine import Condition, Numbers, Outcomes, Progress, Samples
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, GILLESPIE
-from sir_cli.models.compiler import NOBODY, compile_model
+from sir_cli.models.compiler import compile_model
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.model import total
+from sir_cli.models.model import NOBODY, total
 from sir_cli.models.observables import Observables
 from sir_cli.models.roles import doubt_about_ill
 from sir_cli.rows import MISSING, ZERO

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from sir_cli.engine import Numbers, format_number
+from sir_cli.errors import Reporter
 from sir_cli.models.reproduction import basic_reproduction_number
-from sir_cli.reporting import Reporter
 from sir_cli.rows import first_true
 from sir_cli.runs.failures import round_steps_below
 from sir_cli.scenarios.batch import Batch

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Reporter, Silent
 from sir_cli.methods import RK45, Method, method_named
 from sir_cli.parameters import TRANSMISSION, Parameter
-from sir_cli.reporting import Reporter, Silent
 from sir_cli.rows import MISSING, Column
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.scenarios.batch import RUNS_BEFORE, Batch, GivenValues

@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from sir_cli.engine import Numbers, Texts, format_number
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Reporter
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
 from sir_cli.parameters import Parameter
-from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, ONE, ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.status import has_answer

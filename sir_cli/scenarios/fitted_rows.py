@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 
+from sir_cli.errors import Reporter
 from sir_cli.models.add_ons import STAGES, split_name
 from sir_cli.models.groups import CONTACTS, GROUPS, split_group
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.parameters import HEADCOUNTS, TRANSMISSION, Parameter
-from sir_cli.reporting import Reporter
 from sir_cli.rows import MISSING, first_true
 from sir_cli.scenarios.ahead import LAST_DATA, SHOWN_FROM
 from sir_cli.scenarios.draft import Draft

@@ -9,7 +9,7 @@ from sir_cli.models.add_ons import add_ons_for, has_groups, name_with
 from sir_cli.models.groups import split_group
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
-from sir_cli.names import find_name, name_key
+from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, SYMBOLS, Parameter
 from sir_cli.results import is_result
 from sir_cli.scenarios.request import Incoming, Inputs, Request

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from sir_cli.errors import Reporter
 from sir_cli.models.add_ons import has_groups
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
 from sir_cli.models.start import start_parameters
 from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
-from sir_cli.reporting import Reporter
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.tables.read.options import ReadOptions
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from sir_cli import engine
 from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import Reporter
 from sir_cli.methods import METHODS
 from sir_cli.models.model import INFECTIONS
-from sir_cli.reporting import Reporter
 from sir_cli.runs.job import Job
 from sir_cli.runs.stopping import stop_at, stop_rules
 from sir_cli.scenarios.changes.schedules import Gauge

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from sir_cli.analyses.optimizing.goals import Range
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, printable
-from sir_cli.models.groups import in_group
-from sir_cli.models.groups.brackets import IN_GROUP
+from sir_cli.models.groups import IN_GROUP, in_group
 from sir_cli.notation import is_percentage
 from sir_cli.parameters import COMMON, RANDOM, SYMBOLS
 from sir_cli.scenarios.request import Inputs, Request

@@ -13,10 +13,9 @@ from sir_cli.analyses.optimizing.goals import Goal, Range, sides_of
 from sir_cli.analyses.optimizing.search import Scored, joined
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Reporter, Silent
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
-from sir_cli.reporting import Reporter, Silent
 from sir_cli.results import meaning_of_empty
 from sir_cli.rows import broadcast
 from sir_cli.scenarios.batch import Batch

@@ -9,9 +9,8 @@ from sir_cli.analyses.measuring import RUNS_AT_ONCE, Measurer, value_of
 from sir_cli.analyses.sensitivity import indices
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, printable
+from sir_cli.errors import InputError, Reporter, printable
 from sir_cli.models.expressions import Expression, names_in
-from sir_cli.reporting import Reporter
 from sir_cli.results import interval_names
 from sir_cli.rows import MISSING, Column, Rows, finite_or_missing
 from sir_cli.runs.diagnosis import report_arrivals

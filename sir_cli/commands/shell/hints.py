@@ -6,7 +6,7 @@ from sir_cli.commands.shell.catalog import commands_taking
 from sir_cli.commands.shell.spec import Command
 from sir_cli.errors import SirError, closest, printable, quoted
 from sir_cli.models.library import BUILT_IN, load_model
-from sir_cli.names import find_name, name_key
+from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import SYMBOLS
 
 _LIKENESS = 0.7  # flags are many and short, so chance likenesses need a higher bar than `closest`'s own

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sir_cli.errors import Reporter
 from sir_cli.notation import checked_number
-from sir_cli.reporting import Reporter
 
 
 class Flag(NamedTuple):

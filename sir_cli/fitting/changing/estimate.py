@@ -20,7 +20,7 @@ from sir_cli.fitting.search.optimisers import linearised
 from sir_cli.fitting.series import WEEK, Outbreak, Warn
 from sir_cli.fitting.trust.verdict import judge_counts, residuals_if_poisson
 from sir_cli.fitting.uncertainty.profile import R0, Interval
-from sir_cli.names import name_key
+from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, TRANSMISSION
 from sir_cli.runs.replicates import Z95
 from sir_cli.scenarios.changes.syntax import parse_changes

@@ -8,7 +8,7 @@ from itertools import islice
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.fitting.series import Warn
-from sir_cli.names import find_name, is_time_name, name_key
+from sir_cli.notation import find_name, is_time_name, name_key
 from sir_cli.tables.cells.dates import is_date
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.cells.types import looks_like_date

@@ -32,7 +32,7 @@ from sir_cli.fitting.data.wrapping import find_wrap, is_monotonic
 from sir_cli.fitting.meaning import Measure, Measures
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.series import Outbreak, Warn
-from sir_cli.names import find_name, name_key
+from sir_cli.notation import find_name, name_key
 from sir_cli.scenarios.sources.headers import parameter_named
 from sir_cli.tables.read.table import Table
 

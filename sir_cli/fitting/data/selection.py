@@ -20,7 +20,7 @@ from sir_cli.fitting.data.columns import (
 from sir_cli.fitting.data.gaps import MOST_ROWS, is_new_each_row
 from sir_cli.fitting.data.wrapping import is_monotonic
 from sir_cli.fitting.meaning import Measure, Measures, Role
-from sir_cli.names import find_name, name_key
+from sir_cli.notation import find_name, name_key
 from sir_cli.results import total_name
 from sir_cli.scenarios.sources.flags import unknown_group
 from sir_cli.tables.cells.numerals import looks_like_number

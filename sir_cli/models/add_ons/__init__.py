@@ -7,7 +7,7 @@ from sir_cli.models.model import Model
 
 STAGES = "stages_"  # with a compartment's name, the column for --stages
 
-# Each is a module here with a function `extend`, and is asked for by these parameters. They apply in this order,
+# Each is a function here, such as `add_imports`, and is asked for by these parameters. They apply in this order,
 # so that the imported can be vaccinated, and all infections can be admitted.
 ADD_ONS = {
     "imports": ("imports",),
@@ -18,6 +18,7 @@ ADD_ONS = {
     "stages": (STAGES,),
     "groups": ("groups", "contacts"),
 }
+_MODULES = {"doses": "vaccination", "efficacy": "vaccination"}  # the others have one of their own name
 
 
 def add_ons_for(parameters: Collection[str]) -> list[str]:
@@ -47,5 +48,6 @@ def name_with(name: str, add_on: str) -> str:
 
 
 def with_add_on(model: Model, add_on: str) -> Model:
-    extended: Model = import_module(f"{__name__}.{add_on}").extend(model)
+    module = import_module(f"{__name__}.{_MODULES.get(add_on, add_on)}")
+    extended: Model = getattr(module, f"add_{add_on}")(model)
     return extended.changed(name=f"{model.name}+{add_on}")

@@ -1,18 +1,17 @@
-"""Splits the people into groups that meet each other. `extend` marks the model, and `populated` gives it its table."""
+"""Splits the people into groups that meet. `add_groups` marks the model, and `populated` gives it its table."""
 
 import math
 from collections.abc import Collection
 
 from sir_cli.errors import InputError
 from sir_cli.models.groups import CONTACTS, GROUPS, in_group
-from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, GroupTable
+from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups, GroupTable
 from sir_cli.models.groups.units import counts_people
-from sir_cli.models.groups.values import Groups
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON, Parameter
 
 
-def extend(model: Model) -> Model:
+def add_groups(model: Model) -> Model:
     """A model that has its own susceptibility or infectiousness puts that in its rates itself."""
     for name in (GROUPS.name, CONTACTS.name):
         if name in model.parameters:

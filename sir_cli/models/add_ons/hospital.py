@@ -11,7 +11,7 @@ DELAY = Parameter("delay", "Mean days from infection to admission.", "0", fixed=
 THETA = COMMON["theta"]._replace(help="Share of new cases who are admitted.")
 
 
-def extend(model: Model) -> Model:
+def add_hospital(model: Model) -> Model:
     taken = {*model.quantities, *model.parameters, *model.named_flows}
     waiting, beds, admissions = (_free(name, taken) for name in ("W", "H", "admissions"))
     # With a delay of 0 nobody waits. One model serves both, so that a sweep over the delay stays one batch.

@@ -8,7 +8,7 @@ from sir_cli.parameters import Parameter
 IMPORTS = Parameter("imports", "Infections a day from outside, while everyone is susceptible.", required=True)
 
 
-def extend(model: Model) -> Model:
+def add_imports(model: Model) -> Model:
     flows = [flow for source in model.susceptible if source in model.people for flow in _imports(model, source)]
     if not flows:
         raise InputError(f"--imports needs susceptible people who can be infected, and {model.title} has none.")

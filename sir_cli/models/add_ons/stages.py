@@ -12,7 +12,7 @@ from sir_cli.parameters import Parameter
 MOST_STAGES = 50
 
 
-def extend(model: Model) -> Model:
+def add_stages(model: Model) -> Model:
     """The numbers of stages are parameters. Each set of their values gives a model of its own."""
     left = {flow.source for flow in model.flows} - {*model.susceptible}
     parameters = [

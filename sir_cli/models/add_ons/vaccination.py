@@ -1,12 +1,11 @@
-"""Moves the susceptible to V, where they are safe at once and for good."""
+"""Vaccination, and its two variants: a fixed number of doses a day, and a vaccine that protects only in part."""
 
 from collections.abc import Iterator, Mapping
 
 from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute, sum_of
-from sir_cli.models.headcounts import with_headcounts
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Flow, Model
-from sir_cli.models.roles import rival_susceptibles
+from sir_cli.models.roles import rival_susceptibles, with_headcounts
 from sir_cli.parameters import Parameter
 
 PARAMETERS = (
@@ -29,8 +28,17 @@ _SUMMARY: dict[str, Expression] = {
     "doses_per_averted": ("/", "total_vaccinated", ("max", "infections_averted", 0.0)),
 }
 
+DOSES = Parameter(
+    "doses", "People vaccinated a day until none are left, in place of --nu.", required=True, people=True, metavar="N"
+)
 
-def extend(model: Model) -> Model:
+EFFICACY = Parameter(
+    "efficacy", "The share by which the vaccine cuts the risk of infection.", "1", most=1, metavar="SHARE"
+)
+
+
+def add_vaccination(model: Model) -> Model:
+    """Moves the susceptible to V, where they are safe at once and for good."""
     sources = _sources(model)
     vaccinated = {source: "V" if len(sources) == 1 else f"V_{source}" for source in sources}
     new = list(vaccinated.values())
@@ -42,12 +50,43 @@ def extend(model: Model) -> Model:
         people=(*model.people, *new),
         parameters=model.parameters | {parameter.name: parameter for parameter in PARAMETERS},
         initial=model.initial | dict.fromkeys(new, 0.0),
-        flows=(*flows, *_doses(model, vaccinated), *_turnover(model, vaccinated)),
+        flows=(*flows, *_vaccinations(model, vaccinated), *_turnover(model, vaccinated)),
         columns=counting.columns | {name: name for name in new},
         summary=counting.summary | _SUMMARY,
         baseline=Baseline("without vaccination", ("nu",)),
         defaults=DEFAULTS | model.defaults,
     )
+
+
+def add_doses(model: Model) -> Model:
+    """Vaccinates a fixed number of people a day, in place of a share."""
+    sources = [flow.source or "" for flow in model.flows if flow.name == "vaccinated"]
+
+    def by_doses(flow: Flow) -> Flow:
+        amount: Expression = DOSES.name
+        if len(sources) > 1:  # each gets its share of the doses
+            amount = ("*", amount, ("/", flow.source or "", sum_of(sources)))
+        return flow._replace(rate=amount, text=DOSES.name, is_amount=True)
+
+    model = model.with_parameters(DOSES)
+    return model.changed(
+        parameters={name: parameter for name, parameter in model.parameters.items() if name not in ("nu", "policy")},
+        flows=tuple(by_doses(flow) if flow.name == "vaccinated" else flow for flow in model.flows),
+        baseline=Baseline("without vaccination", (DOSES.name,)),
+    )
+
+
+def add_efficacy(model: Model) -> Model:
+    """Lets the vaccinated be infected, at a lower rate than the susceptible."""
+    vaccinated = {flow.source: flow.target for flow in model.flows if flow.name == "vaccinated"}
+    infections = [flow for flow in model.flows if flow.source in vaccinated and model.infects(flow)]
+    if any(flow.is_amount for flow in infections):
+        raise InputError(f"--efficacy needs infection as a rate per person, and {model.title} gives an amount.")
+    breakthroughs = [
+        flow._replace(source=vaccinated[flow.source], rate=("*", flow.rate, ("-", 1.0, EFFICACY.name)))
+        for flow in infections
+    ]
+    return model.with_parameters(EFFICACY).changed(flows=(*model.flows, *breakthroughs))
 
 
 def _refuse_clashes(model: Model, new: list[str]) -> None:
@@ -78,7 +117,7 @@ def _counting_the_vaccinated(model: Model, vaccinated: Mapping[str, str]) -> Mod
     )
 
 
-def _doses(model: Model, vaccinated: Mapping[str, str]) -> list[Flow]:
+def _vaccinations(model: Model, vaccinated: Mapping[str, str]) -> list[Flow]:
     cases = [name for name in model.ill if name in model.infected] or model.infected_people
     rate = parse_expression(_RATE_TEXT, ["nu", "policy", "S", "I"])
     rate = substitute(rate, {"S": sum_of(vaccinated), "I": sum_of(cases)})

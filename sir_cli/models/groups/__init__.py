@@ -1,5 +1,8 @@
 """The flags for groups, and the names of their parts, such as I[65+]. A run without groups loads only this file."""
 
+import re
+from collections.abc import Callable
+
 from sir_cli.parameters import Parameter
 
 GROUPS = Parameter(
@@ -20,6 +23,7 @@ CONTACTS = Parameter(
 GROUP = Parameter("group", "The group whose results a row shows.", text=True, occasional=True)
 
 SIZE = "(size)"  # the people of a group at the start
+IN_GROUP = re.compile(r"([^\W\d]\w*)\[([^\[\]]*)\]")
 
 
 def in_group(name: str, key: str | None) -> str:
@@ -31,3 +35,15 @@ def split_group(name: str) -> tuple[str, str | None]:
     """The inverse of `in_group`."""
     whole, bracket, key = name.removesuffix("]").partition("[")
     return (whole, key) if bracket and name.endswith("]") else (name, None)
+
+
+def with_plain_names(text: str, name_of: Callable[[re.Match[str]], str]) -> tuple[str, dict[str, str]]:
+    """A part's name may hold any sign, so it is parsed under a plain one. Also returns what each of those means."""
+    names: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        plain = f"_group_{len(names)}_"
+        names[plain] = name_of(match)
+        return plain
+
+    return IN_GROUP.sub(stand_in, text), names

@@ -1,8 +1,25 @@
-"""The groups of a population and their contacts, as the files give them."""
+"""The groups of a population and their contacts, and what parameters and expressions come to in each group."""
 
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
+from sir_cli.engine import Numbers
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import (
+    Expression,
+    factors_of,
+    names_in,
+    product_of,
+    substitute,
+    sum_of,
+    terms_of,
+    with_operands,
+)
+from sir_cli.models.groups import in_group
 from sir_cli.parameters import Parameter
+from sir_cli.rows import MISSING, ZERO
 
 MOST_GROUPS, MOST_SETTINGS = 250, 16
 
@@ -21,3 +38,125 @@ class GroupTable(NamedTuple):
     values: dict[str, tuple[float, ...]]  # by parameter. Those that count people are in people of that group
     contacts: dict[str | None, Matrix]  # by setting, or None for a matrix without a name; empty for even mixing
     in_percent: frozenset[str] = frozenset()  # the values that follow the sizes, when --population scales those
+
+
+class Groups:
+    """A table of groups, joined to the parameters of one model."""
+
+    def __init__(
+        self, table: GroupTable, varying: tuple[str, ...], additive: frozenset[str], factors: tuple[str, ...]
+    ) -> None:
+        self.table, self.labels, self.keys = table, table.labels, table.keys
+        self.varying = varying  # the parameters that have a value for each group
+        self.additive = additive  # those of them whose values add up to the whole, as doses do
+        self.factors = factors  # of susceptibility and infectiousness, those that the model's rates do not hold
+        everyone = math.fsum(table.sizes)
+        self.shares = tuple(size / everyone for size in table.sizes)
+        self.positions = {key: position for position, key in enumerate(self.keys)}
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @cached_property
+    def mixing_names(self) -> set[str]:
+        """The parameters that say who infects whom."""
+        return {*self.factors, *filter(None, self.table.contacts)}
+
+    @cached_property
+    def scales(self) -> tuple[float, ...]:
+        """How many times each group goes into everyone. An empty one stays empty."""
+        return tuple(1 / share if share else 0.0 for share in self.shares)
+
+    def parts(self, name: str) -> list[str]:
+        return [in_group(name, key) for key in self.keys]
+
+    def offset_shares(self, name: str) -> tuple[float, ...]:
+        """What each group gets of a value that is given for all."""
+        if name not in self.varying:
+            return ()
+        return self.shares if name in self.additive else (1.0,) * len(self)
+
+    def shares_by_part(self, name: str) -> dict[str, float]:
+        """Empty for a parameter that does not differ by group."""
+        return dict(zip(self.parts(name), self.offset_shares(name), strict=True)) if name in self.varying else {}
+
+    def filled(self, values: Mapping[str, Numbers]) -> dict[str, Numbers]:
+        """With the value for all groups wherever one has none of its own."""
+        return dict(values) | {
+            part: values.get(part, MISSING).fill(values[name] * share)
+            for name in self.varying
+            for part, share in self.shares_by_part(name).items()
+        }
+
+    def as_everyone(
+        self, values: Mapping[str, Numbers], position: int, counts: Collection[str] = ()
+    ) -> dict[str, Numbers]:
+        """The parameters, and these `counts`, of a whole population that is like this group. They must be filled."""
+        key, scale = self.keys[position], self.scales[position]
+        own = {name: values[in_group(name, key)] for name in (*self.varying, *counts)}
+        return dict(values) | {
+            name: x * scale if name in self.additive or name in counts else x for name, x in own.items()
+        }
+
+    def within(
+        self, expression: Expression, key: str, compartments: Collection[str], people: Sequence[str]
+    ) -> Expression:
+        """The same quantity in one group."""
+        names = names_in(expression)
+        own: dict[str, Expression] = {
+            name: in_group(name, key) for name in names if name in compartments or name in self.varying
+        }
+        own["population"] = ("*", "population", self.shares[self.positions[key]])
+        if "N" in names:
+            own["N"] = sum_of(in_group(name, key) for name in people)
+        return substitute(expression, own)
+
+    def value_of(
+        self, expression: Expression, scope: Mapping[str, Numbers], compartments: Collection[str], people: Sequence[str]
+    ) -> Numbers:
+        """For everyone."""
+        outer, means = self.split_into_means(expression, compartments)
+        values = dict.fromkeys(means, ZERO)
+        for position, share in enumerate(self.shares):
+            if share:
+                own = self.as_everyone(scope, position, compartments)
+                own["N"] = evaluate(sum_of(people), own)
+                values = {name: values[name] + share * evaluate(part, own) for name, part in means.items()}
+        return evaluate(outer, {**scope, **values})
+
+    def split_into_means(
+        self, expression: Expression, compartments: Collection[str]
+    ) -> tuple[Expression, dict[str, Expression]]:
+        """Puts names in place of the parts that are worked out in each group and then averaged by size.
+
+        Such a part is a parameter that differs by group, with the people whom it multiplies: k*I in max(0, k*I - 50).
+        """
+        counts = {*compartments, "N"}
+        means: dict[str, Expression] = {}
+
+        def split(part: Expression) -> Expression:
+            if names_in(part).isdisjoint(self.varying):
+                return part
+            if not isinstance(part, tuple) or is_weighted_sum(part, counts):
+                means[name := f"(mean {len(means)})"] = part
+                return name
+            factors = factors_of(part)
+            weights = [pair for pair in factors if names_in(pair[1]).isdisjoint(counts)]
+            people = [pair for pair in factors if pair[0] == "*" and is_weighted_sum(pair[1], counts)][:1]
+            if not (weights and people):
+                return with_operands(part, split)
+            for pair in (*weights, *people):
+                factors.remove(pair)
+            return product_of([("*", split(product_of(people + weights))), *((sign, split(x)) for sign, x in factors)])
+
+        return split(expression), means
+
+
+def is_weighted_sum(expression: Expression, counts: Collection[str]) -> bool:
+    if not isinstance(expression, tuple):
+        return expression in counts
+    if len(terms := terms_of(expression)) > 1:
+        return all(is_weighted_sum(term, counts) for term in terms)
+    counting = [pair for pair in factors_of(expression) if not names_in(pair[1]).isdisjoint(counts)]
+    is_product = expression[0] in ("*", "/")
+    return is_product and len(counting) == 1 and counting[0][0] == "*" and is_weighted_sum(counting[0][1], counts)

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from sir_cli.models.expressions import COMPARING, Expression, degree_in, factors_of, names_in, operands
-from sir_cli.models.groups.values import is_weighted_sum
+from sir_cli.models.groups.table import is_weighted_sum
 from sir_cli.models.model import Model
 
 _RATIO, _PEOPLE = 0, 1  # units, as powers of a number of people

@@ -10,7 +10,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
 from sir_cli.models.groups import in_group, split_group
-from sir_cli.names import find_name
+from sir_cli.notation import find_name
 from sir_cli.parameters import COMMON, RECOVERY, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, ZERO
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge, in_turn

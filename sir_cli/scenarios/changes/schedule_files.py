@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from sir_cli.engine import format_number
 from sir_cli.errors import InputError, quoted
-from sir_cli.names import is_time_name
+from sir_cli.notation import is_time_name
 from sir_cli.rows import first_true
 from sir_cli.scenarios.changes.syntax import MOST_CHANGES
 from sir_cli.tables.cells.dates import Calendar, format_date, is_date

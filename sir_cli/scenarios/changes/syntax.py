@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression, substitute
-from sir_cli.models.groups import in_group
-from sir_cli.models.groups.brackets import IN_GROUP, with_plain_names
+from sir_cli.models.groups import IN_GROUP, in_group, with_plain_names
 from sir_cli.notation import parse_number
 
 MOST_CHANGES = 100_000

@@ -7,13 +7,12 @@ from functools import lru_cache
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.models.add_ons.groups import populated
 from sir_cli.models.expressions import names_in
-from sir_cli.models.groups import CONTACTS, GROUPS, split_group
-from sir_cli.models.groups.brackets import IN_GROUP
+from sir_cli.models.groups import CONTACTS, GROUPS, IN_GROUP, split_group
 from sir_cli.models.groups.table import GroupTable
 from sir_cli.models.library import file_version
 from sir_cli.models.model import Model
 from sir_cli.models.start import sums_the_population
-from sir_cli.names import find_name, name_key
+from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, Parameter
 from sir_cli.results import is_result
 from sir_cli.scenarios.groups.files import read_groups

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from sir_cli.errors import InputError, quoted, suggest
-from sir_cli.names import name_key
+from sir_cli.notation import name_key
 from sir_cli.scenarios.groups.age_bands import Band, bands_of
 
 Members = tuple[int, ...]  # the rows of the groups file that one label stands for

@@ -8,7 +8,7 @@ from sir_cli.engine import Numbers, format_number
 from sir_cli.errors import InputError, closest, quoted
 from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.groups.table import GroupTable
-from sir_cli.names import name_key
+from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.rows import broadcast, first_true
 from sir_cli.scenarios.groups.age_bands import bands_of

@@ -5,7 +5,7 @@ import math
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups import in_group
-from sir_cli.models.groups.values import Groups
+from sir_cli.models.groups.table import Groups
 from sir_cli.models.model import Model, State, total
 from sir_cli.models.start import start_state
 from sir_cli.rows import ZERO

@@ -11,8 +11,7 @@ from sir_cli.models.add_ons import STAGES, add_ons_for
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, INITIAL
-from sir_cli.names import find_name
-from sir_cli.notation import is_distribution
+from sir_cli.notation import find_name, is_distribution
 from sir_cli.parameters import COMMON, HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.results import DATA_END
 from sir_cli.scenarios.ahead import AHEAD

@@ -4,15 +4,13 @@ import os
 from collections.abc import Collection, Mapping
 
 from sir_cli import status
-from sir_cli.errors import InputError, closest, printable, quoted
+from sir_cli.errors import InputError, Reporter, closest, printable, quoted
 from sir_cli.models.add_ons import add_ons_for, name_with
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters
-from sir_cli.names import find_name, name_key
-from sir_cli.notation import is_distribution
+from sir_cli.notation import find_name, is_distribution, name_key
 from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
-from sir_cli.reporting import Reporter
 from sir_cli.results import OBJECTIVE, is_result
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number

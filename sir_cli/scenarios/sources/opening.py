@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from sir_cli.reporting import Silent
+from sir_cli.errors import Silent
 from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.sources.flag_source import Source, lacking, missing_error

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-from sir_cli.names import is_time_name
+from sir_cli.notation import is_time_name
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.cells.types import is_value, looks_like_date
 from sir_cli.tables.read.records import SPACES, Record

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
-from sir_cli.names import find_name
+from sir_cli.notation import find_name
 from sir_cli.rows import MISSING, broadcast
 from sir_cli.tables.cells.numerals import MISSING_WORDS, POINT, BadCellError, Missing, NumberReader, Parsed, parse_mark
 from sir_cli.tables.cells.types import CellType, are_numbers, cell_name, complaint_about, without_typed_decimals

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from zipfile import ZipFile
 
 from sir_cli.errors import InputError, printable, quoted, suggest
-from sir_cli.names import find_name
+from sir_cli.notation import find_name
 from sir_cli.tables.cells.types import EMPTY_CELL, CellType, cell_name, complaint_about
 from sir_cli.tables.read.chunks import Body, Chunk, hash_rule
 from sir_cli.tables.read.layout import Layout, find_layout

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts
 from sir_cli.errors import InputError, quoted, suggest
-from sir_cli.names import find_name
+from sir_cli.notation import find_name
 from sir_cli.processors import available_threads
 from sir_cli.rows import MISSING, Header, JsonTexts, Kind, Rows, runs_of
 from sir_cli.tables.write.destination import Write, open_destination

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 from sir_cli.engine import Instruction, Op, Output
-from sir_cli.models.compiler import NOBODY, STEP, Code, Compiler
+from sir_cli.models.compiler.registers import STEP, Code, Compiler
 from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, substitute, sum_of, terms_of
 from sir_cli.models.groups import SIZE, split_group
-from sir_cli.models.groups.mixing import Channel, is_one_supply, mixing_of, portion
-from sir_cli.models.groups.reactions import SCALE, SHARE, all_of, term_of_sum
-from sir_cli.models.groups.values import Groups
-from sir_cli.models.model import Model
+from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, is_one_supply, mixing_of, portion, term_of_sum
+from sir_cli.models.groups.table import Groups
+from sir_cli.models.model import NOBODY, Model
 
 # The last so many of everyone are shared out by size, so that a source which has run empty still has portions.
 _LAST_SHARE = 1e-9

@@ -1,4 +1,4 @@
-"""The next-generation matrix of a model with groups, which has a block for each pair of them."""
+"""Reproduction numbers of a model with groups, by the cheapest way that its rates allow."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -8,15 +8,16 @@ import numpy as np
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate, value_and_slopes
-from sir_cli.models.expressions import substitute
-from sir_cli.models.groups import SIZE, split_group
-from sir_cli.models.groups.mixing import Channel, is_one_supply, mixing_of, portion
-from sir_cli.models.groups.reactions import SCALE, SHARE, all_of
-from sir_cli.models.groups.values import Groups
-from sir_cli.models.linearisation import Linearised, Matrix
-from sir_cli.models.model import Model, total
-from sir_cli.models.spectra import largest_eigenvalues, times_spent
-from sir_cli.rows import ONE
+from sir_cli.models.expressions import factors_of, names_in, substitute
+from sir_cli.models.groups import SIZE, in_group, split_group
+from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, is_contact, is_one_supply, mixing_of, portion
+from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups
+from sir_cli.models.model import Flow, Model, State, total
+from sir_cli.models.reproduction.next_generation import Linearised, Matrix, linearise, spectral_radius
+from sir_cli.models.reproduction.spectra import largest_eigenvalues, times_spent
+from sir_cli.models.start import naive_state
+from sir_cli.parameters import TRANSMISSION
+from sir_cli.rows import MISSING, ONE, ZERO
 
 Scope = Mapping[str, Numbers]
 Linearise = Callable[[Model, Scope], Linearised]
@@ -24,7 +25,109 @@ Linearise = Callable[[Model, Scope], Linearised]
 _FEW = 1e-100  # people in an empty compartment, so that a rate such as min(I, cap)/I has its limit
 
 
-def by_group(groups: Groups, scope: Scope, name: str, rows: int) -> Floats:
+_ENTRIES_HELD = 1 << 18
+_STEP = "(step)"
+
+
+def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers | None) -> Numbers:
+    if SUSCEPTIBILITY.name in groups.factors:
+        values = {**values, **dict.fromkeys(model.reached_by(SUSCEPTIBILITY.name), ONE)}
+    values = groups.filled(values)
+    if _differ_only_in_contacts(model, groups):
+        alone = spectral_radius(
+            linearise(model, model.scope(naive_state(model, values), values, ZERO), step), model.infected
+        )
+        return alone * _radius_of_contacts(groups, values)
+    scope = {name: values[name] for name in (*model.parameters, "population")} | _naive_parts(model, groups, values)
+    scope |= {"t": ZERO, _STEP: MISSING if step is None else step}
+    factor = ONE
+    if _is_multiple_of_beta(model, groups):  # a sweep over beta then needs one matrix
+        factor, scope[TRANSMISSION] = values[TRANSMISSION], ONE
+    return factor * radius_in_groups(
+        model, groups, scope, lambda local, its: linearise(local, its, None if step is None else its[_STEP])
+    )
+
+
+def _naive_parts(model: Model, groups: Groups, values: Scope) -> State:
+    """Each group's state before any infection."""
+    state: State = {}
+    for position, key in enumerate(groups.keys):
+        alike = naive_state(model, groups.as_everyone(values, position))
+        state |= {in_group(name, key): count * groups.shares[position] for name, count in alike.items()}
+    return state
+
+
+def _spreads(model: Model, flow: Flow) -> bool:
+    """Whether it is an infection by the model's own cases, as an import is not."""
+    return model.infects(flow) and not names_in(flow.rate).isdisjoint(model.infected)
+
+
+@lru_cache(maxsize=32)
+def _is_multiple_of_beta(model: Model, groups: Groups) -> bool:
+    def as_it_must(flow: Flow) -> bool:
+        uses = [pair for pair in factors_of(flow.rate) if TRANSMISSION in names_in(pair[1])]
+        return uses == ([("*", TRANSMISSION)] if _spreads(model, flow) else [])
+
+    return TRANSMISSION in model.rate_names and TRANSMISSION not in groups.varying and all(map(as_it_must, model.flows))
+
+
+@lru_cache(maxsize=32)
+def _differ_only_in_contacts(model: Model, groups: Groups) -> bool:
+    """The matrix is then the Kronecker product of the model's own and that of the contacts, and so is its radius."""
+    flows = [flow for flow in model.flows if flow.source in model.infected or flow.target in model.infected]
+    admission = set().union(*(names_in(shadow.share) for shadow in model.shadows))  # which only splits a flow
+    names = model.initial_names.union(*(names_in(flow.rate) for flow in flows)) - admission
+    spreading = [flow for flow in flows if _spreads(model, flow)]
+    return (
+        names.isdisjoint(groups.varying)
+        and model.infected == model.infected_people
+        and all(is_contact(model, flow) for flow in spreading)
+        and all(model.infects(flow) for flow in flows if is_contact(model, flow))
+    )
+
+
+def _radius_of_contacts(groups: Groups, values: Scope) -> Numbers:
+    names = [*filter(None, groups.table.contacts)]
+    if has_factor := INFECTIOUSNESS.name in groups.factors:
+        names += groups.parts(INFECTIOUSNESS.name) if INFECTIOUSNESS.name in groups.varying else [INFECTIOUSNESS.name]
+
+    def radii(scope: Scope, rows: int) -> Floats:
+        sizes = np.broadcast_to(groups.shares, (rows, len(groups)))
+        weights = _by_group(groups, scope, INFECTIOUSNESS.name, rows) if has_factor else 1.0
+        return largest_eigenvalues(_contact_matrices(groups, scope, sizes) * (weights * (sizes > 0))[:, None, :])
+
+    return _in_chunks({name: values[name] for name in names}, len(groups) ** 2, radii)
+
+
+def _in_chunks(scope: Scope, entries_each: int, radii: Callable[[Scope, int], Floats]) -> Numbers:
+    size, step = max(map(len, scope.values()), default=1), max(1, _ENTRIES_HELD // entries_each)
+    parts = []
+    for first in range(0, size, step):
+        rows = Numbers.count(first, min(step, size - first))
+        with np.errstate(all="ignore"):
+            parts.append(as_column(radii({name: column.take(rows) for name, column in scope.items()}, len(rows))))
+    return Numbers.join(parts)
+
+
+def radius_in_groups(model: Model, groups: Groups, scope: Scope, linearised: Linearise) -> Numbers:
+    """`scope` holds each group's state. `linearised` gives the rates within a group, per case and per channel."""
+    idle = model.parameters.keys() - model.rate_names  # a sweep over these must not repeat the work
+    needed = {name: column for name, column in groups.filled(scope).items() if name not in (*idle, *model.compartments)}
+
+    def radii(chunk: Scope, rows: int) -> Floats:
+        return _Blocks(model, groups, chunk, rows).radii(linearised)
+
+    return _in_chunks(needed, (len(groups) * _entries_each(model)) ** 2, radii)
+
+
+def _entries_each(model: Model) -> int:
+    """How many rows a group adds to the largest matrix."""
+    if model.infected != model.infected_people:
+        return len(model.infected)
+    return len({flow.target for flow in model.flows if model.infects(flow)}) or 1
+
+
+def _by_group(groups: Groups, scope: Scope, name: str, rows: int) -> Floats:
     """A row for each scenario, and a column for each group."""
     parts = groups.parts(name)
     if parts[0] not in scope:
@@ -35,7 +138,7 @@ def by_group(groups: Groups, scope: Scope, name: str, rows: int) -> Floats:
     return table
 
 
-def contact_matrices(groups: Groups, scope: Scope, sizes: Floats) -> Floats:
+def _contact_matrices(groups: Groups, scope: Scope, sizes: Floats) -> Floats:
     """A matrix for each scenario."""
     rows, count = sizes.shape
     if not groups.table.contacts:
@@ -67,9 +170,9 @@ def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, 
     """Whatever a group's rates may name that differs by group or by scenario."""
     by_part = [name for name in (*model.compartments, *groups.varying) if groups.parts(name)[0] in scope]
     by_scenario = [name for name, column in scope.items() if len(column) > 1 and split_group(name)[1] is None]
-    tables = {name: by_group(groups, scope, name, rows) for name in (*by_part, *by_scenario)}
+    tables = {name: _by_group(groups, scope, name, rows) for name in (*by_part, *by_scenario)}
     tables |= {SHARE: np.array(groups.shares), SCALE: np.array(groups.scales)}
-    tables[SIZE] = by_group(groups, scope, "population", rows) * groups.shares
+    tables[SIZE] = _by_group(groups, scope, "population", rows) * groups.shares
     for name in model.compartments:
         everyone = tables[name].sum(axis=1, keepdims=True)
         tables[all_of(name)] = np.maximum(everyone, _FEW) if name in model.infected else everyone
@@ -77,8 +180,11 @@ def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, 
     return tables
 
 
-class Blocks:
-    """The arrays here run over scenarios, then groups, then the infected compartments."""
+class _Blocks:
+    """The next-generation matrix, with a block for each pair of groups.
+
+    The arrays run over scenarios, then groups, then the infected compartments.
+    """
 
     def __init__(self, model: Model, groups: Groups, scope: Scope, rows: int) -> None:
         self._shape = rows, len(groups)
@@ -89,7 +195,7 @@ class Blocks:
         self._scope |= {name: self._column(table) for name, table in _tables(model, groups, scope, rows).items()}
         self._scope["N"] = total(model.people, self._scope)
         self._channels: dict[str, tuple[Floats, Floats]] = {}  # who meets whom, and what each case adds
-        contacts = contact_matrices(groups, scope, self._table(self._scope["N"]))
+        contacts = _contact_matrices(groups, scope, self._table(self._scope["N"]))
         mixing = mixing_of(model, groups)
         for name, term in mixing.sums.items():
             whole = self._table(evaluate(term, self._scope)).sum(axis=1, keepdims=True)

@@ -6,9 +6,15 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import sum_of
-from sir_cli.models.generations import spectral_radius
-from sir_cli.models.linearisation import Linearised, Matrix, flow_without_slope, linearise, linearise_as_it_is
 from sir_cli.models.model import Model, total
+from sir_cli.models.reproduction.next_generation import (
+    Linearised,
+    Matrix,
+    flow_without_slope,
+    linearise,
+    linearise_as_it_is,
+    spectral_radius,
+)
 from sir_cli.models.roles import doubt_about_infected, rival_susceptibles
 from sir_cli.models.start import naive_state, untouched_start
 from sir_cli.notation import parse_number
@@ -25,7 +31,7 @@ _GROWTH = "(growth rate)"
 def basic_reproduction_number(model: Model, values: Mapping[str, Numbers], step: Numbers | None = None) -> Numbers:
     """Among people who are all susceptible, with the rates of t = 0. `step` is as for `linearise`."""
     if model.groups:
-        from sir_cli.models.groups.reproduction import basic_in_groups
+        from sir_cli.models.reproduction.groups import basic_in_groups
 
         return basic_in_groups(model, model.groups, values, step)
     if not (empty := values["population"].equals(0)).any():
@@ -45,7 +51,7 @@ def _peopled(model: Model, values: Mapping[str, Numbers], empty: Numbers, size: 
 def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) -> Numbers:
     """The cases that one more case would cause, if the uninfected and the rates stayed as they are in `scope`."""
     if model.groups:
-        from sir_cli.models.groups.reproduction import radius_in_groups
+        from sir_cli.models.reproduction.groups import radius_in_groups
 
         return radius_in_groups(model, model.groups, scope, linearise_as_it_is).significant(_digits(model))
     return spectral_radius(linearise_as_it_is(model, scope), model.infected).significant(_digits(model))
@@ -54,7 +60,7 @@ def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) ->
 def discounted_reproduction_number(model: Model, scope: Mapping[str, Numbers], growth_rate: Numbers) -> Numbers:
     """With later cases counting for less, at this rate. It is 1 just where infection grows at that rate."""
     if model.groups:
-        from sir_cli.models.groups.reproduction import radius_in_groups
+        from sir_cli.models.reproduction.groups import radius_in_groups
 
         return radius_in_groups(model, model.groups, {**scope, _GROWTH: growth_rate}, _discounted)
     return spectral_radius(_discounted(model, {**scope, _GROWTH: growth_rate}), model.infected)
