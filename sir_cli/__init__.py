@@ -11,10 +11,18 @@ from sir_cli.errors import InputError, NoAnswerError, OutputError, SirError, Sir
 if TYPE_CHECKING:
     from sir_cli.api.check import check
     from sir_cli.api.fit import fit
-    from sir_cli.api.functions import analyze, beta_star, capacity, converge, simulate, two_group, vaccinate
-    from sir_cli.api.optimize import optimize
+    from sir_cli.api.functions import (
+        analyze,
+        beta_star,
+        capacity,
+        converge,
+        optimize,
+        sensitivity,
+        simulate,
+        two_group,
+        vaccinate,
+    )
     from sir_cli.api.results import Results, Trajectory
-    from sir_cli.api.sensitivity import sensitivity
     from sir_cli.api.stepping import Simulation
 
 __version__ = "0.1.0"
@@ -40,8 +48,7 @@ __all__ = [
     "vaccinate",
 ]
 
-_HOMES = {"Results": "results", "Trajectory": "results", "Simulation": "stepping"}
-_HOMES |= {name: name for name in ("check", "fit", "optimize", "sensitivity")}
+_HOMES = {"Results": "results", "Trajectory": "results", "Simulation": "stepping", "check": "check", "fit": "fit"}
 
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 

@@ -1,24 +1,30 @@
-"""Turns keyword arguments into the request that the same flags would make."""
+"""Turns keyword arguments into the request that the same flags would make, and data into a table."""
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, SupportsFloat
 
-from sir_cli.engine import MOST_STEPS, MOST_THREADS
-from sir_cli.errors import InputError, Reporter, quoted
+from sir_cli.api.results import Results, Trajectory
+from sir_cli.engine import MOST_STEPS, MOST_THREADS, format_number
+from sir_cli.errors import InputError, quoted
 from sir_cli.models.add_ons import STAGES
 from sir_cli.models.groups import CONTACTS
 from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
+from sir_cli.reporting import Reporter
+from sir_cli.rows import Cell
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
 from sir_cli.scenarios.sources.flags import label
+from sir_cli.tables.read_options import ReadOptions
+from sir_cli.tables.reading import Table, open_table, parse_names, table_of
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
 Argument = float | str | date | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None
+Data = str | os.PathLike[str] | Mapping[str, Iterable[object]] | Results | Trajectory
 _BY_COMPARTMENT = {"initial": INITIAL, "stages": STAGES}
 
 
@@ -115,3 +121,32 @@ def positive(flag: str, value: float | None) -> float | None:
 
 def as_text(value: object) -> str | None:
     return None if value is None else str(value)
+
+
+def as_table(data: Data, reading: ReadOptions, reporter: Reporter) -> Table:
+    if isinstance(data, str | os.PathLike):
+        return open_table(os.fspath(data), reading, reporter.warn, patient=True)
+    table = _table_of_values(data)
+    if reading.names is not None:
+        table.rename(parse_names(reading.names))
+    return table
+
+
+def listed_names(names: Sequence[str] | None) -> str | None:
+    """As the flag would give them."""
+    return names if names is None or isinstance(names, str) else ",".join(map(str, names))
+
+
+def _table_of_values(data: Mapping[str, Iterable[object]] | Results | Trajectory) -> Table:
+    if isinstance(data, Results | Trajectory):
+        rows = list(data)
+        return table_of({name: [_as_printed(row[name]) for row in rows] for name in data.columns})
+    if not hasattr(data, "items"):
+        raise InputError("the data must be a file's path, or a mapping from names to columns.")
+    return table_of(dict(data.items()))
+
+
+def _as_printed(cell: Cell) -> Cell:
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return format_number(cell) if isinstance(cell, float) else cell

@@ -4,8 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 
 from sir_cli import grading
-from sir_cli.api.arguments import as_text
-from sir_cli.api.data import Data, as_table, listed_names
+from sir_cli.api.arguments import Data, as_table, as_text, listed_names
 from sir_cli.api.results import Results
 from sir_cli.errors import InputError, Reporter
 from sir_cli.rows import Rows
@@ -31,7 +30,6 @@ def check(
     sheet: str | None = None,
 ) -> Results:
     """The differences between two tables: no rows if `actual` passes. The reading options describe `actual`."""
-
     if isinstance(tol, Mapping):
         tolerances = [f"{column}={limits}" for column, limits in tol.items()]
     else:

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from sir_cli.api.arguments import Argument, as_text, has_sweep, make_request, positive
-from sir_cli.api.data import Data, as_table, listed_names
+from sir_cli.api.arguments import Argument, Data, as_table, as_text, has_sweep, listed_names, make_request, positive
 from sir_cli.api.results import Results
 from sir_cli.errors import InputError
 from sir_cli.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions

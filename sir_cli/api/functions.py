@@ -7,11 +7,12 @@ from sir_cli.analyses import beta_star as threshold
 from sir_cli.analyses import capacity as beds
 from sir_cli.analyses import closed_forms, convergence, simulation
 from sir_cli.analyses.answer import Answer
-from sir_cli.api.arguments import Argument, has_sweep, make_request, positive
-from sir_cli.api.data import Data, as_table
+from sir_cli.api.arguments import Argument, Data, as_table, has_sweep, make_request, positive
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.errors import NoAnswerError, Reporter
 from sir_cli.scenarios.request import Inputs, Request
+
+Span = str | Sequence[float | str]  # "0:200", or (0, 200)
 
 
 class _Strict(Reporter):
@@ -121,3 +122,39 @@ def converge(*, profile: bool = False, every: float | None = None, **parameters:
     request = make_request(parameters)
     answer = convergence.converge(_strict(request) if profile else request, profile, positive("every", every))
     return Trajectory._collect(answer) if profile else _results(answer, parameters)
+
+
+def optimize(
+    *,
+    over: Mapping[str, Span] | Sequence[str] | str,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    subject_to: Sequence[str] | str = (),
+    **parameters: Argument,
+) -> Results:
+    """The summary of the best scenario within ranges such as `over={"begin": (0, 200)}`."""
+    from sir_cli.analyses.optimizing import analysis
+    from sir_cli.analyses.optimizing.goals import read_goal
+
+    if isinstance(over, Mapping):
+        over = [f"{name}={_span_text(span)}" for name, span in over.items()]
+    goal = read_goal(_texts(minimize), _texts(maximize), _texts(over), _texts(subject_to))
+    answer = analysis.optimize(make_request(parameters), goal)
+    swept = {name: value for name, value in parameters.items() if name != "quantiles"}
+    return Results._collect(answer, sweep=has_sweep(swept))
+
+
+def _span_text(span: object) -> str:
+    return ":".join(map(str, span)) if isinstance(span, tuple | list) else str(span)
+
+
+def _texts(given: Sequence[str] | str | None) -> list[str]:
+    return [given] if isinstance(given, str) else [str(text) for text in given or ()]
+
+
+def sensitivity(*, result: str | Sequence[str], **parameters: Argument) -> Results:
+    """Sobol indices and partial rank correlations, for each result and each parameter given as a distribution."""
+    from sir_cli.analyses.sensitivity import analysis
+
+    texts = [result] if isinstance(result, str) else [str(text) for text in result]
+    return Results._collect(analysis.sensitivity(make_request(parameters), texts))

@@ -1,7 +1,7 @@
 from sir_cli.analyses.beta_star import INPUTS, beta_star
 from sir_cli.commands.shell import scenario_options as shared
-from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
 from sir_cli.commands.shell.options import write_options
+from sir_cli.commands.shell.output import Row, deliver, known, spoken
 from sir_cli.commands.shell.spec import Call, Command, Flag
 from sir_cli.engine import format_number
 from sir_cli.tables.write.readable import READING_DIGITS

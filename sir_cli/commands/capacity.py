@@ -1,8 +1,8 @@
 from sir_cli.analyses.beds import INPUTS
 from sir_cli.analyses.capacity import capacity
 from sir_cli.commands.shell import scenario_options as shared
-from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
 from sir_cli.commands.shell.options import write_options
+from sir_cli.commands.shell.output import Row, deliver, known, spoken
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.engine import Numbers
 from sir_cli.rows import Rows

@@ -1,7 +1,7 @@
 from sir_cli.analyses.convergence import DEFAULT_STEPS, INPUTS, converge
 from sir_cli.commands.shell import scenario_options as shared
-from sir_cli.commands.shell.delivery import Row, deliver, known
 from sir_cli.commands.shell.options import write_options
+from sir_cli.commands.shell.output import Row, deliver, known
 from sir_cli.commands.shell.spec import Call, Command, Flag
 
 

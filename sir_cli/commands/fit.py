@@ -2,8 +2,8 @@ import os
 from functools import partial
 
 from sir_cli.commands.shell import scenario_options as shared
-from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
 from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, write_options
+from sir_cli.commands.shell.output import Row, deliver, known, spoken
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
 from sir_cli.fitting.options import FEWEST_REFITS, GAP_MEANINGS, LOSS_NAMES, MOST_REFITS, FitOptions

@@ -8,9 +8,8 @@ from sir_cli.analyses.capacity import capacity
 from sir_cli.analyses.simulation import simulate
 from sir_cli.commands import beta_star as beta_star_command
 from sir_cli.commands import capacity as capacity_command
-from sir_cli.commands.shell.console import StderrConsole
-from sir_cli.commands.shell.delivery import Row, deliver, first_row, spoken
 from sir_cli.commands.shell.options import warn_if_named_like_picture
+from sir_cli.commands.shell.output import Row, StderrConsole, deliver, first_row, spoken
 from sir_cli.commands.shell.spec import Call, Command, Console
 from sir_cli.errors import InputError, SirError, printable, quoted
 from sir_cli.notation import parse_number

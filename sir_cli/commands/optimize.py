@@ -2,8 +2,8 @@ from functools import partial
 
 from sir_cli.analyses.optimizing.goals import MOST_RANGES, Goal, read_goal
 from sir_cli.commands.shell import scenario_options as shared
-from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
 from sir_cli.commands.shell.options import write_options
+from sir_cli.commands.shell.output import Row, deliver, known, spoken
 from sir_cli.commands.shell.spec import Call, Command, Flag
 from sir_cli.engine import format_number
 from sir_cli.errors import printable

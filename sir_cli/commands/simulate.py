@@ -1,7 +1,7 @@
 from sir_cli.analyses.simulation import PLAIN, simulate
 from sir_cli.commands.shell import scenario_options as shared
-from sir_cli.commands.shell.delivery import Row, deliver, known, spoken
 from sir_cli.commands.shell.options import write_options
+from sir_cli.commands.shell.output import Row, deliver, known, spoken
 from sir_cli.commands.shell.spec import Call, Command
 from sir_cli.errors import printable
 from sir_cli.models.library import load_model

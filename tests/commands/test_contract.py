@@ -16,7 +16,7 @@ import pytest
 from pytest import approx
 
 from sir_cli import __version__
-from sir_cli.commands.shell.catalog import SUMMARIES
+from sir_cli.commands.shell.spec import SUMMARIES
 
 from oracles import reference
 from support.shell import sh

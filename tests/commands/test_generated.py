@@ -7,7 +7,7 @@ import pexpect
 import pytest
 
 from sir_cli.commands.manual.__main__ import GENERATED
-from sir_cli.commands.shell.catalog import SUMMARIES
+from sir_cli.commands.shell.spec import SUMMARIES
 
 from support.shell import PROJECT, needs, sh
 

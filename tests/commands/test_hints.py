@@ -9,9 +9,9 @@ import pexpect
 import pytest
 
 from sir_cli.commands.shell.app import run
-from sir_cli.commands.shell.catalog import SUMMARIES, commands_taking
 from sir_cli.commands.shell.hints import _GUESSES
 from sir_cli.commands.shell.result_columns import RESULT_COLUMNS
+from sir_cli.commands.shell.spec import SUMMARIES, commands_taking
 
 from support.in_process import sir
 from support.shell import PROJECT, sh

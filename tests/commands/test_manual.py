@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sir_cli.commands.shell.catalog import SUMMARIES, load_command
+from sir_cli.commands.shell.spec import SUMMARIES, load_command
 
 from support.shell import PROJECT, needs, sh
 

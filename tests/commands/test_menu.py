@@ -6,7 +6,7 @@ import pexpect
 import pytest
 
 from sir_cli.commands.shell.app import run
-from sir_cli.commands.shell.console import StderrConsole
+from sir_cli.commands.shell.output import StderrConsole
 
 from support.shell import sh
 

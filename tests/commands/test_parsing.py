@@ -8,8 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from sir_cli.commands.shell import parsing
-from sir_cli.commands.shell.catalog import load_command
 from sir_cli.commands.shell.parsing import split_arguments
+from sir_cli.commands.shell.spec import load_command
 from sir_cli.errors import InputError
 
 from support.shell import PROJECT, sh

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from sir_cli.commands.shell.console import StderrConsole
+from sir_cli.commands.shell.output import StderrConsole
 
 from support.in_process import sir
 

@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from shlex import quote
 
-from sir_cli.commands.shell.catalog import SUMMARIES, load_command
 from sir_cli.commands.shell.result_columns import result_names
-from sir_cli.commands.shell.spec import HELP_FLAG, Command, Flag, Operand
+from sir_cli.commands.shell.spec import HELP_FLAG, SUMMARIES, Command, Flag, Operand, load_command
 from sir_cli.parameters import COMMON
 
 _NOTICE = "# Generated from the command tree by `make generated`. Do not edit."

@@ -1,18 +1,19 @@
 """Checks the command line, runs the subcommand, and turns failures into exit codes."""
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 
 from sir_cli import __version__
-from sir_cli.commands.shell.catalog import SUMMARIES, load_command
-from sir_cli.commands.shell.console import StderrConsole
-from sir_cli.commands.shell.overwriting import warn_if_output_is_input
+from sir_cli.commands.shell.output import StderrConsole
 from sir_cli.commands.shell.parsing import split_arguments
-from sir_cli.commands.shell.spec import Call, Command, Console, Flag
-from sir_cli.errors import InputError, SirError, closest, quoted, suggest
-from sir_cli.tables.write.destination import open_destination
+from sir_cli.commands.shell.spec import SUMMARIES, Call, Command, Console, Flag, load_command
+from sir_cli.errors import InputError, SirError, closest, printable, quoted, suggest
+from sir_cli.tables.destination import open_destination, replaces_file
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 _HELP_WORDS = ("-h", "--help", "help")
+_STDIN = 0
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -35,7 +36,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def _dispatch(arguments: list[str], console: Console) -> int:
     if not arguments:
-        from sir_cli.commands.shell.short_help import short_main_help
+        from sir_cli.commands.shell.help import short_main_help
 
         raise InputError(f"name a command.\n\n{short_main_help().rstrip()}")
     name, *rest = arguments
@@ -49,7 +50,7 @@ def _dispatch(arguments: list[str], console: Console) -> int:
     call = _parse(name, command, rest, console)
     if call.has("help"):
         return _show_help(name, short="--help" not in rest)
-    warn_if_output_is_input(command, call)
+    _warn_if_output_is_input(command, call)
     return command.run(call)
 
 
@@ -63,8 +64,7 @@ def _help_first(arguments: list[str], console: Console) -> int:
 
 
 def _show_help(name: str | None, short: bool) -> int:
-    from sir_cli.commands.shell.help import command_help, main_help, styled
-    from sir_cli.commands.shell.short_help import short_command_help, short_main_help
+    from sir_cli.commands.shell.help import command_help, main_help, short_command_help, short_main_help, styled
 
     if name is None:
         text = short_main_help() if short else main_help()
@@ -132,3 +132,34 @@ def _warn_of_digits_as_decimal_mark(flag: Flag, value: str, command: Command, co
 def _has_undecoded_bytes(argument: str) -> bool:
     """Python hands over each byte that the locale cannot decode as a lone surrogate."""
     return any("\udc80" <= char <= "\udcff" for char in argument)
+
+
+def _warn_if_output_is_input(command: Command, call: Call) -> None:
+    path = call.text("output")
+    if path is None or not replaces_file(path):
+        return
+    if any(_is_same_file(path, source) for source in _inputs(command, call)):
+        call.console.warn(f"-o will replace {printable(path)}, which is also an input. To keep it, use another name.")
+
+
+def _inputs(command: Command, call: Call) -> list[str | int]:
+    tables, models = call.operands, [*call.all("model"), *call.names("model")]
+    if command.operand and command.operand.choices:  # `sir models NAME`
+        tables, models = [], call.operands
+    return [_STDIN, *(path for path in tables if path != "-"), *filter(None, map(_model_file, models))]
+
+
+def _model_file(name: str) -> str | None:
+    from sir_cli.models.add_ons import split_name
+    from sir_cli.models.library import BUILT_IN, TWO_GROUP
+
+    base, add_on = split_name(name)
+    if add_on:
+        return _model_file(base)
+    return None if name.lower() in (*BUILT_IN, TWO_GROUP) else name
+
+
+def _is_same_file(path: str, source: str | int) -> bool:
+    with suppress(OSError, ValueError):
+        return os.path.samestat(os.stat(path), os.stat(source))
+    return False

@@ -1,20 +1,28 @@
-"""Help text, 80 columns wide."""
+"""The whole help of --help and the short help of -h, 80 columns wide."""
 
 import os
+import re
 import textwrap
 from collections.abc import Iterable
 
-from sir_cli.commands.shell.catalog import SUMMARIES
 from sir_cli.commands.shell.result_columns import RESULT_COLUMNS
-from sir_cli.commands.shell.spec import Command, Flag
+from sir_cli.commands.shell.spec import SUMMARIES, Command, Flag
 
 WIDTH = 80
-_LABEL_WIDTH, COMMAND_LABEL_WIDTH = 26, 14
+_LABEL_WIDTH, _COMMAND_LABEL_WIDTH = 26, 14
 _GLUE = "\0"  # stands for a space at which no line may break
 _STYLES = {
     r"(?m)^Usage:|^[A-Z].*:$(?=\n  )": "bold",  # headings
     r"(?<![\w-])--?[a-z][a-z0-9-]*": "cyan",  # flags
 }
+
+# The short help fits one screen of 80 by 24.
+_MOST_LINES = 23  # the prompt takes the 24th
+_MOST_EXAMPLES = 3
+_SHORT_LABEL_WIDTH = 24
+_LEADING_FLAGS = 5  # of the first group, which may be too long to show whole
+_FOR_MOST_RUNS = ("--summary", "--days", "--dt")
+_FOR_OUTPUT = ("--output", "--format", "--columns")
 
 TAGLINE = "Epidemic models for the shell: flags or a table in, CSV out."
 RULES = (
@@ -101,9 +109,9 @@ def main_help() -> str:
         "Usage: sir COMMAND [OPTIONS]",
         TAGLINE,
         examples_section(EXAMPLES),
-        section("Commands", SUMMARIES.items(), COMMAND_LABEL_WIDTH),
+        section("Commands", SUMMARIES.items(), _COMMAND_LABEL_WIDTH),
         "\n".join(line for rule in RULES for line in wrap(rule, "- ", "  ")),
-        section("Options", options, COMMAND_LABEL_WIDTH),
+        section("Options", options, _COMMAND_LABEL_WIDTH),
     ]
     return "\n\n".join(parts) + "\n"
 
@@ -122,3 +130,48 @@ def styled(text: str) -> str:
     with console.capture() as captured:
         console.print(page, end="", soft_wrap=True)
     return captured.get()
+
+
+def short_main_help() -> str:
+    parts = [
+        f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}",
+        examples_section(EXAMPLES[:1]),
+        section("Commands", SUMMARIES.items(), _COMMAND_LABEL_WIDTH)
+        + "\nFor a command's flags: sir COMMAND -h. For more: sir --help",
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+def short_command_help(name: str, command: Command) -> str:
+    """Shows as many of the main flags as the screen has room for."""
+    shown: list[Flag] = []
+    for flag in _main_flags(command):
+        if _short_page(name, command, [*shown, flag]).count("\n") <= _MOST_LINES:
+            shown.append(flag)
+    return _short_page(name, command, shown)
+
+
+def _main_flags(command: Command) -> list[Flag]:
+    """By importance: the start of the first group, what most runs need, what the examples use, then the rest."""
+    by_spelling = {spelling: flag for flag in command.flags for spelling in flag.spellings}
+    in_examples = " ".join(command.examples[:_MOST_EXAMPLES]).split()
+    first_group = [f"--{flag.name}" for flag in next(iter(command.groups.values()), ())]
+    words = [*first_group[:_LEADING_FLAGS], *_FOR_MOST_RUNS, *in_examples, *first_group, *_FOR_OUTPUT]
+    return list(dict.fromkeys(by_spelling[word] for word in words if word in by_spelling))
+
+
+def _short_page(name: str, command: Command, shown: list[Flag]) -> str:
+    parts = [f"Usage: {usage(name, command)}\n{SUMMARIES[name]}.", examples_section(command.examples[:_MOST_EXAMPLES])]
+    if shown:
+        entries = [(flag_label(flag), _brief(flag.help)) for flag in command.flags if flag in shown]
+        parts.append(section("Main flags", entries, _SHORT_LABEL_WIDTH))
+    parts.append(f"For everything: sir {name} --help")
+    return "\n\n".join(parts) + "\n"
+
+
+def _brief(text: str) -> str:
+    """The whole text if it fits on a line, or else its first sentence and the default."""
+    if len(text) <= WIDTH - _SHORT_LABEL_WIDTH:
+        return text
+    first, *others = re.split(r"(?<=\.) (?=[A-Z])", text)
+    return " ".join([first, *(sentence for sentence in others if sentence.startswith("Default"))])

@@ -2,8 +2,7 @@
 
 from collections.abc import Collection
 
-from sir_cli.commands.shell.catalog import commands_taking
-from sir_cli.commands.shell.spec import Command
+from sir_cli.commands.shell.spec import Command, commands_taking
 from sir_cli.errors import SirError, closest, printable, quoted
 from sir_cli.models.library import BUILT_IN, load_model
 from sir_cli.notation import find_name, name_key

@@ -1,0 +1,159 @@
+"""What a command writes: its answer as the output flags ask, and everything for people on stderr."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from sir_cli.analyses.answer import Answer
+from sir_cli.commands.shell.spec import Console
+from sir_cli.errors import NoAnswerError, printable
+from sir_cli.rows import Emit, Rows
+from sir_cli.tables.destination import replaces_file
+from sir_cli.tables.writing import WriteOptions, open_writer
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_SECONDS_BEFORE_PROGRESS = 0.5
+_SECONDS_BETWEEN_FRAMES = 0.1
+_RED, _YELLOW = 31, 33
+NO_ANSWER = 3
+_LARGEST_SPELT_OUT = 1e15  # beyond it, a float's last digits are noise
+
+Row = Mapping[str, float | str]
+
+
+def deliver(
+    answer: Answer,
+    options: WriteOptions,
+    console: Console,
+    verdict: Callable[[Row], str | None] | None = None,
+    watch: Emit | None = None,
+) -> int:
+    """Returns the exit code. `verdict` words a lone row for a terminal, and `watch` sees every row."""
+    try:
+        return _write(answer, options, console, verdict, watch)
+    except NoAnswerError as error:
+        console.error(str(error))
+        return NO_ANSWER
+
+
+def _write(
+    answer: Answer,
+    options: WriteOptions,
+    console: Console,
+    verdict: Callable[[Row], str | None] | None,
+    watch: Emit | None,
+) -> int:
+    count, last = 0, Rows(0, {})
+    on_screen = options.on_screen
+    with open_writer(answer.header, options, answer.optional, answer.is_trajectory) as writer:
+
+        def emit(rows: Rows) -> None:
+            nonlocal count, last
+            count, last = count + rows.size, rows
+            if on_screen:
+                console.clear_progress()
+            if watch:
+                watch(rows)
+            writer.write(rows)
+
+        answer.produce(emit, writer.header)
+        console.clear_progress()
+        if console.unanswered and not console.any_answered:
+            _spare_old_file(options.path)
+    if console.unanswered:
+        return NO_ANSWER
+    is_one_of_many = "quantile" in answer.header and "probability_exceeded" not in answer.header
+    is_lone_row = count == 1 and not is_one_of_many and not answer.is_trajectory
+    sentence = verdict(first_row(last)) if verdict and is_lone_row else None
+    if sentence:
+        console.verdict(sentence)
+    return 0
+
+
+def _spare_old_file(path: str | None) -> None:
+    """An error inside `open_writer` keeps it from replacing the file."""
+    if path and replaces_file(path):
+        raise NoAnswerError(f"no scenario has an answer, so {printable(path)} is left as it was.")
+
+
+def first_row(rows: Rows) -> Row:
+    return {name: column[0] for name, column in rows.columns.items()}
+
+
+def spoken(value: float | str) -> str:
+    """A number for a sentence."""
+    number = float(value)
+    return f"{number:,.0f}" if 1000 <= abs(number) < _LARGEST_SPELT_OUT else f"{number:.4g}"
+
+
+def known(row: Row, name: str) -> bool:
+    value = row.get(name, math.nan)
+    return isinstance(value, float) and math.isfinite(value)
+
+
+class StderrConsole(Console):
+    def __init__(self) -> None:
+        super().__init__()
+        self._on_terminal = os.isatty(2)
+        self._capable = self._on_terminal and os.environ.get("TERM") != "dumb"
+        self._next_frame = time.monotonic() + _SECONDS_BEFORE_PROGRESS
+        self._bar: Progress | None = None
+
+    def show_warning(self, message: str) -> None:
+        self._say(f"sir: {self._tinted('warning:', _YELLOW)} {message}")
+
+    def error(self, message: str) -> None:
+        self._say(f"sir: {self._tinted('error:', _RED)} {message}")
+
+    def verdict(self, sentence: str) -> None:
+        if self._on_terminal:
+            self._say(sentence)
+
+    def progress(self, label: str, done: float, total: float | None) -> None:
+        if not self._capable or time.monotonic() < self._next_frame:
+            return
+        if self._bar is None:
+            self._bar = _new_bar()
+        self._bar.update(self._bar.task_ids[0], description=label, completed=done, total=total, refresh=True)
+        self._next_frame = time.monotonic() + _SECONDS_BETWEEN_FRAMES
+
+    def clear_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+        self._next_frame = time.monotonic() + _SECONDS_BEFORE_PROGRESS
+
+    def _tinted(self, text: str, colour: int) -> str:
+        return f"\x1b[1;{colour}m{text}\x1b[0m" if self._capable and not os.environ.get("NO_COLOR") else text
+
+    def _say(self, line: str) -> None:
+        self.clear_progress()
+        if sys.stderr is not None:
+            with suppress(OSError):  # a broken stderr must not cost the answer
+                print(line, file=sys.stderr, flush=True)
+
+
+def _new_bar() -> "Progress":
+    from rich.console import Console as RichConsole
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        console=RichConsole(stderr=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task("", total=None)
+    bar.start()
+    return bar
