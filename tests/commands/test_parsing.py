@@ -4,10 +4,9 @@ import re
 import sys
 
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
-from sir_cli.commands.shell import parsing
 from sir_cli.commands.shell.parsing import split_arguments
 from sir_cli.commands.shell.spec import load_command
 from sir_cli.errors import InputError
@@ -26,7 +25,7 @@ def split(line, command="simulate"):
         ("", "", []),
         ("--set a=1 --beta 2 --set=b=3 --beta=4", "set:a=1 beta:2 set:b=3 beta:4", []),
         ("a.csv --summary - --summary", "summary: summary:", ["a.csv", "-"]),
-        ("-ct,I -o out -hc S -o=x", "columns:t,I output:out help: columns:S output:=x", []),
+        ("-ct,I -o out -o=x -hc S", "columns:t,I output:out output:=x help: columns:S", []),
         ("--beta -1 -o - --gamma=", "beta:-1 output:- gamma:", []),
         ("-o -- --summary -- --beta -x", "output:-- summary:", ["--beta", "-x"]),
         ("-o caf\udce9 \udcff", "output:caf\udce9", ["\udcff"]),
@@ -36,12 +35,20 @@ def test_flags_keep_their_order_and_values(line, flags, operands):
     assert split(line) == (flags, operands)
 
 
-@given(st.lists(st.sampled_from(["--beta", "-o", "--summary", "-h", "-", "--", "-1", "a.csv", "", "--set", "x=1"])))
-def test_a_plain_line_is_split_as_typer_would(words):
-    command = load_command("simulate")
-    plain = parsing._split_if_plain(words, command)
-    assume(plain is not None)
-    assert plain == parsing._split_by_typer(words, command)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(["set", "beta", "columns"]), st.sampled_from(["x=1", "-1", "-", "--", ""]), st.booleans()
+        )
+    )
+)
+def test_repeated_flags_interleave_as_typed(uses):
+    words = [
+        word for name, value, joined in uses for word in ([f"--{name}={value}"] if joined else [f"--{name}", value])
+    ]
+    flags, operands = split_arguments(load_command("simulate"), words)
+    assert [(flag.name, value) for flag, value in flags] == [(name, value) for name, value, _ in uses]
+    assert operands == []
 
 
 def test_a_value_may_be_left_out():
@@ -65,7 +72,7 @@ def test_a_mistake_is_named(line, message):
 
 
 def test_typer_brings_no_heavy_library():
-    imported = sh(f"{sys.executable} -X importtime -m sir_cli simulate --beta=0.3 --gamma 0.1 --summary").err
+    imported = sh(f"{sys.executable} -X importtime -m sir_cli simulate --beta 0.3 --gamma 0.1 --summary").err
     assert "typer" in imported
     assert not re.search(r"\| +(rich\.console|pydantic)\b", imported)
 

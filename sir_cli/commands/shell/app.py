@@ -6,7 +6,6 @@ from contextlib import suppress
 
 from sir_cli import __version__
 from sir_cli.commands.shell.output import StderrConsole
-from sir_cli.commands.shell.parsing import split_arguments
 from sir_cli.commands.shell.spec import SUMMARIES, Call, Command, Console, Flag, load_command
 from sir_cli.errors import InputError, SirError, closest, printable, quoted, suggest
 from sir_cli.tables.destination import open_destination, replaces_file
@@ -90,6 +89,8 @@ def _show(text: str) -> int:
 
 
 def _parse(name: str, command: Command, arguments: list[str], console: Console) -> Call:
+    from sir_cli.commands.shell.parsing import split_arguments  # loads typer
+
     try:
         given, operands = split_arguments(command, arguments)
     except InputError as error:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from sir_cli.analyses.answer import Answer
 from sir_cli.commands.shell.spec import Console
 from sir_cli.errors import NoAnswerError, printable
 from sir_cli.rows import Emit, Rows
@@ -17,6 +16,8 @@ from sir_cli.tables.writing import WriteOptions, open_writer
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from sir_cli.analyses.answer import Answer  # plot and check need no scenarios
 
 _SECONDS_BEFORE_PROGRESS = 0.5
 _SECONDS_BETWEEN_FRAMES = 0.1
@@ -28,7 +29,7 @@ Row = Mapping[str, float | str]
 
 
 def deliver(
-    answer: Answer,
+    answer: "Answer",
     options: WriteOptions,
     console: Console,
     verdict: Callable[[Row], str | None] | None = None,
@@ -43,7 +44,7 @@ def deliver(
 
 
 def _write(
-    answer: Answer,
+    answer: "Answer",
     options: WriteOptions,
     console: Console,
     verdict: Callable[[Row], str | None] | None,

@@ -1,43 +1,30 @@
-"""Splits a command line into flags and operands."""
+"""Has typer split a command line into flags and operands."""
 
-from collections.abc import Iterator
+from inspect import Parameter, Signature
+from typing import Any
+
+import typer
 
 from sir_cli.commands.shell.spec import HELP_FLAG, Command, Flag
 from sir_cli.errors import InputError
 
-Split = tuple[list[tuple[Flag, str]], list[str]]
 
-
-def split_arguments(command: Command, arguments: list[str]) -> Split:
+def split_arguments(command: Command, arguments: list[str]) -> tuple[list[tuple[Flag, str]], list[str]]:
     """Each flag with its value, in the order typed, and the operands."""
+    flags = {spelling: flag for flag in (*command.flags, HELP_FLAG) for spelling in flag.spellings}
     words = _with_bare_values(arguments, command)
-    return _split_if_plain(words, command) or _split_by_typer(words, command)
-
-
-def _by_spelling(command: Command) -> dict[str, Flag]:
-    return {spelling: flag for flag in (*command.flags, HELP_FLAG) for spelling in flag.spellings}
-
-
-def _split_if_plain(words: list[str], command: Command) -> Split | None:
-    """Most lines have each flag and value as a word of its own. Loading typer would take a quarter of their run."""
-    flags, rest = _by_spelling(command), iter(words)
-    given, operands = [], []
-    for word in rest:
-        if word == "-" or not word.startswith("-"):
-            operands.append(word)
-        elif word in flags and (value := next(rest, None) if flags[word].metavar else "") is not None:
-            given.append((flags[word], value))
-        else:
-            return None
-    return given, operands
-
-
-def _split_by_typer(words: list[str], command: Command) -> Split:
-    from sir_cli.commands.shell.typer_parsing import values_and_operands
-
-    order = list(_flags_in_order(words, command))
-    values, operands = values_and_operands(words, list(dict.fromkeys(order)))
-    return [(flag, values[flag].pop(0) if flag.metavar else "") for flag in order], operands
+    heads = [word.partition("=")[0] if word.startswith("--") else word[:2] for word in words]
+    named = [flags[head] for head in heads if head in flags]
+    # Declaring a flag takes time, so typer hears only of those that the line names, and of the letters of -hc.
+    declared = dict.fromkeys([*named, *(flag for flag in flags.values() if flag.short)])
+    try:
+        values, operands = _read_with_typer(words, list(declared))
+    except Exception as error:  # typer exports no class for its usage errors, but each names its option
+        spelling = getattr(error, "option_name", None)
+        if spelling is None:
+            raise
+        raise InputError(_explain_refusal(spelling, flags.get(spelling), command, words)) from None
+    return _in_typed_order(values, named), operands
 
 
 def _with_bare_values(arguments: list[str], command: Command) -> list[str]:
@@ -49,28 +36,41 @@ def _with_bare_values(arguments: list[str], command: Command) -> list[str]:
     ]
 
 
-def _flags_in_order(words: list[str], command: Command) -> Iterator[Flag]:
-    """typer tells neither how repeated flags interleave nor, in a public way, which flag it refuses."""
-    flags, rest = _by_spelling(command), iter(words)
-    while (word := next(rest, "--")) != "--":
-        for spelling, has_more in _spellings_in(word):
-            if spelling not in flags:
-                from sir_cli.commands.shell.hints import explain_unknown_flag
+def _read_with_typer(words: list[str], flags: list[Flag]) -> tuple[dict[Flag, list[str]], list[str]]:
+    """Each flag's values, with an empty one for each use of a switch, and the operands."""
+    keys = {flag: f"flag{place}" for place, flag in enumerate(flags)}
 
-                raise InputError(explain_unknown_flag(spelling, command, words))
-            yield flags[spelling]
-            if flags[spelling].metavar:
-                if not has_more and next(rest, None) is None:
-                    raise InputError(f"Option {spelling!r} requires an argument.")
-                break
-            if has_more and word.startswith("--"):
-                raise InputError(f"Option {spelling!r} does not take a value.")
+    def receive(context: typer.Context, **found: Any) -> tuple[dict[Flag, list[str]], list[str]]:
+        values = {flag: list(found[key] or ()) if flag.metavar else [""] * found[key] for flag, key in keys.items()}
+        return values, context.args
+
+    context = Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    options = [_option(key, flag) for flag, key in keys.items()]
+    receive.__signature__ = Signature([context, *options])  # type: ignore[attr-defined]
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.command(add_help_option=False, context_settings={"allow_extra_args": True})(receive)
+    parsed = app(words, prog_name="sir", standalone_mode=False)
+    if not isinstance(parsed, tuple):  # typer turns Ctrl-C into an exit code
+        raise KeyboardInterrupt
+    return parsed
 
 
-def _spellings_in(word: str) -> list[tuple[str, bool]]:
-    """The flags that a word may name, each with whether the word goes on, as --beta=1 and -ct do."""
-    if word.startswith("--"):
-        spelling, equals, _ = word.partition("=")
-        return [(spelling, bool(equals))]
-    letters = word[1:] if word.startswith("-") else ""
-    return [(f"-{letter}", place < len(letters)) for place, letter in enumerate(letters, 1)]
+def _option(key: str, flag: Flag) -> Parameter:
+    kind, default = (list[str], None) if flag.metavar else (int, 0)
+    option = typer.Option(default, *flag.spellings, count=not flag.metavar)
+    return Parameter(key, Parameter.KEYWORD_ONLY, annotation=kind, default=option)
+
+
+def _in_typed_order(values: dict[Flag, list[str]], named: list[Flag]) -> list[tuple[Flag, str]]:
+    """typer gathers values by flag, but `--set a=1,2 --beta 1,2 --set b=1,2` nests its grid as it is written."""
+    given = [(flag, values[flag].pop(0)) for flag in named if values[flag]]
+    inside_words = [(flag, value) for flag, rest in values.items() for value in rest]  # such as the c of -hc
+    return given + inside_words
+
+
+def _explain_refusal(spelling: str, flag: Flag | None, command: Command, words: list[str]) -> str:
+    if flag is None:
+        from sir_cli.commands.shell.hints import explain_unknown_flag
+
+        return explain_unknown_flag(spelling, command, words)
+    return f"Option {spelling!r} {'requires an argument' if flag.metavar else 'does not take a value'}."
