@@ -19,8 +19,8 @@ from sir_cli.rows import Cell
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
 from sir_cli.scenarios.sources.flags import label
-from sir_cli.tables.read_options import ReadOptions
-from sir_cli.tables.reading import Table, open_table, parse_names, table_of
+from sir_cli.tables.read.options import ReadOptions
+from sir_cli.tables.read.table import Table, open_table, parse_names, table_of
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
 Argument = float | str | date | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None

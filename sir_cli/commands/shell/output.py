@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from sir_cli.commands.shell.spec import Console
 from sir_cli.errors import NoAnswerError, printable
 from sir_cli.rows import Emit, Rows
-from sir_cli.tables.destination import replaces_file
-from sir_cli.tables.writing import WriteOptions, open_writer
+from sir_cli.tables.write.destination import replaces_file
+from sir_cli.tables.write.writer import WriteOptions, open_writer
 
 if TYPE_CHECKING:
     from rich.progress import Progress
