@@ -8,13 +8,12 @@ from typing import Any, SupportsFloat
 
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.engine import MOST_STEPS, MOST_THREADS, format_number
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Reporter, quoted
 from sir_cli.models.add_ons import STAGES
 from sir_cli.models.groups import CONTACTS
 from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
-from sir_cli.reporting import Reporter
 from sir_cli.rows import Cell
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
