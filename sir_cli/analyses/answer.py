@@ -1,6 +1,7 @@
 """What every analysis returns, and the making of summary rows."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from sir_cli import status
@@ -13,7 +14,6 @@ from sir_cli.scenarios.stream import Scenarios
 ResultColumns = dict[str, Numbers]  # "status" among them, unless all went well
 Compute = Callable[[Batch, Collection[str]], ResultColumns]  # is told which columns are wanted
 Produce = Callable[[Emit, Collection[str]], None]  # likewise
-RowsOf = Callable[[Batch, Collection[str]], Rows]  # likewise; the status is still a code
 Split = Callable[[Batch], Iterable[Batch]]
 
 _TRIGGER_RESULTS = ("times_triggered", "days_triggered")
@@ -83,28 +83,25 @@ def summarize(
     offered = {name: kind for name, kind in (optional or {}).items() if name not in summary_header(described, results)}
     names = [*results, *offered]
 
-    def rows_of(batch: Batch, wanted: Collection[str]) -> Rows:
-        return _coded_rows(scenarios, batch, names, lambda live: compute(live, wanted))
+    def rows_of(batch: Batch, wanted: Collection[str]) -> Iterator[Rows]:
+        for part in split(batch):
+            yield _coded_rows(scenarios, part, names, lambda live: compute(live, wanted))
+            scenarios.request.reporter.progress("solving", part.number[part.size - 1], scenarios.total)
+
+    def emit_rows(emit: Emit, wanted: Collection[str]) -> None:
+        for batch in scenarios.batches():
+            for rows in rows_of(batch, wanted):
+                emit(_with_status_in_words(rows))
+        report_total(scenarios.request.reporter)
 
     if scenarios.request.quantiles is None:
-        return Answer(summary_header(described, results), _produce_rows(scenarios, split, rows_of), offered)
+        return Answer(summary_header(described, results), emit_rows, offered)
 
-    from sir_cli.analyses.quantiles import produce_quantiles, reduced_header, shares_asked
+    from sir_cli.analyses.quantiles import emit_quantiles, reduced_header, shares_asked
 
     header = summary_header(*reduced_header(described, results, scenarios.draws.are_there, has_runs))
     shares = shares_asked(scenarios, has_runs)
-    return Answer(header, produce_quantiles(scenarios, shares, names, split, rows_of), offered)
-
-
-def _produce_rows(scenarios: Scenarios, split: Split, rows_of: RowsOf) -> Produce:
-    def produce(emit: Emit, wanted: Collection[str]) -> None:
-        for whole in scenarios.batches():
-            for batch in split(whole):
-                emit(_with_status_in_words(rows_of(batch, wanted)))
-                scenarios.request.reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
-        report_total(scenarios.request.reporter)
-
-    return produce
+    return Answer(header, partial(emit_quantiles, scenarios, shares, names, rows_of), offered)
 
 
 def only_where(answered: Numbers, results: ResultColumns) -> ResultColumns:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summarize
-from sir_cli.analyses.bisection import Search
+from sir_cli.analyses.beta_search import Search
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.parameters import RANDOM, RUNNING, TRANSMISSION

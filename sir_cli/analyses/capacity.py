@@ -23,11 +23,9 @@ from sir_cli.scenarios.stream import Scenarios
 def capacity(request: Request) -> Answer:
     table = find_table(request, INPUTS)
     if table is not None:
-        from sir_cli.analyses.piped_columns import trajectory_columns
+        from sir_cli.analyses.piped_trajectories import judge_trajectory, trajectory_columns
 
         if columns := trajectory_columns(table, request):
-            from sir_cli.analyses.piped_capacity import judge_trajectory
-
             return judge_trajectory(table, columns, request)
     scenarios = Scenarios(request, INPUTS, source_of(table, request, INPUTS))
     if scenarios.by_group and not request.by_group:

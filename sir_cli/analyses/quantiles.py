@@ -1,11 +1,10 @@
 """Quantiles of a summary over draws and random runs, in place of their rows."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 
 from sir_cli import status
-from sir_cli.analyses.answer import Produce, RowsOf, Split
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, Reporter
 from sir_cli.models.groups import GROUP
@@ -15,6 +14,7 @@ from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast
 from sir_cli.runs.diagnosis import report_total
 from sir_cli.runs.ensembles import Ensemble, ensembles, is_constant
 from sir_cli.runs.replicates import wilson_interval
+from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
 from sir_cli.scenarios.stream import Scenarios
 
@@ -53,27 +53,27 @@ def reduced_header(described: Header, results: Header, has_draws: bool, has_runs
     return described | {QUANTILE: "exact"}, results
 
 
-def produce_quantiles(
-    scenarios: Scenarios, shares: Sequence[float], results: Collection[str], split: Split, rows_of: RowsOf
-) -> Produce:
-    def produce(emit: Emit, wanted: Collection[str]) -> None:
-        reporter = scenarios.request.reporter
-        kept = {*wanted, *CHANCES, DRAW, GROUP.name, "model", "runs", "status"}
-        for ensemble in ensembles(scenarios):
-            parts = []
-            for batch in ensemble:
-                for part in split(batch):
-                    rows = rows_of(part, wanted)
-                    parts.append(Rows(rows.size, {name: rows.columns[name] for name in kept & rows.columns.keys()}))
-                reporter.progress("solving", batch.number[batch.size - 1], scenarios.total)
-            ranks_infeasible = _ranks_infeasible(results, ensemble)
-            for rows in _each_group(joined(parts)) if scenarios.by_group else [joined(parts)]:
-                columns = _reduced(rows, shares, results, scenarios.draws.are_there)
-                columns |= _outcome(rows, shares, ranks_infeasible, scenarios, ensemble[0].label(0))
-                emit(Rows(len(shares), columns, partial(scenarios.scans, ensemble[0].one(0))))
-        report_total(reporter)
-
-    return produce
+def emit_quantiles(
+    scenarios: Scenarios,
+    shares: Sequence[float],
+    results: Collection[str],
+    rows_of: Callable[[Batch, Collection[str]], Iterable[Rows]],
+    emit: Emit,
+    wanted: Collection[str],
+) -> None:
+    """Reduces each ensemble to a row for each share. `rows_of` gives the statuses as codes."""
+    kept = {*wanted, *CHANCES, DRAW, GROUP.name, "model", "runs", "status"}
+    for ensemble in ensembles(scenarios):
+        parts = []
+        for batch in ensemble:
+            for rows in rows_of(batch, wanted):
+                parts.append(Rows(rows.size, {name: rows.columns[name] for name in kept & rows.columns.keys()}))
+        ranks_infeasible = _ranks_infeasible(results, ensemble)
+        for rows in _each_group(joined(parts)) if scenarios.by_group else [joined(parts)]:
+            columns = _reduced(rows, shares, results, scenarios.draws.are_there)
+            columns |= _outcome(rows, shares, ranks_infeasible, scenarios, ensemble[0].label(0))
+            emit(Rows(len(shares), columns, partial(scenarios.scans, ensemble[0].one(0))))
+    report_total(scenarios.request.reporter)
 
 
 def joined(parts: Sequence[Rows]) -> Rows:

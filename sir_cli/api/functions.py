@@ -154,7 +154,7 @@ def _texts(given: Sequence[str] | str | None) -> list[str]:
 
 def sensitivity(*, result: str | Sequence[str], **parameters: Argument) -> Results:
     """Sobol indices and partial rank correlations, for each result and each parameter given as a distribution."""
-    from sir_cli.analyses.sensitivity import analysis
+    from sir_cli.analyses import sensitivity as analysis
 
     texts = [result] if isinstance(result, str) else [str(text) for text in result]
     return Results._collect(analysis.sensitivity(make_request(parameters), texts))

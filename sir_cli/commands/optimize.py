@@ -1,6 +1,6 @@
 from functools import partial
 
-from sir_cli.analyses.optimizing.goals import MOST_RANGES, Goal, read_goal
+from sir_cli.analyses.optimizing.goals import MOST_RANGES, Goal, Rounding, read_goal
 from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.output import Row, deliver, known, spoken
@@ -13,7 +13,6 @@ from sir_cli.tables.write.readable import READING_DIGITS
 
 def run(call: Call) -> int:
     from sir_cli.analyses.optimizing.analysis import optimize
-    from sir_cli.analyses.optimizing.rounding import Rounding
 
     options = write_options(call)
     goal = read_goal(*map(call.all, ("minimize", "maximize", "over", "subject-to")))

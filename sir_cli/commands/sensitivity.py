@@ -1,4 +1,4 @@
-from sir_cli.analyses.sensitivity.analysis import DEFAULT_DRAWS, EXAMPLE, sensitivity
+from sir_cli.analyses.sensitivity import DEFAULT_DRAWS, EXAMPLE, sensitivity
 from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.output import deliver

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import sir_cli
-from sir_cli.analyses.optimizing.search import Effort, Scored, descend, screening
+from sir_cli.analyses.optimizing.evolution import Effort, Scored, descend, screening
 
 from support.in_process import sir
 

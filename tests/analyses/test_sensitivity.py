@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from sir_cli import sensitivity
-from sir_cli.analyses.sensitivity.indices import (
+from sir_cli.analyses.sobol import (
     partial_rank_correlations,
     saltelli_design,
     sobol_indices,

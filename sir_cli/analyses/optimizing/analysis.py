@@ -6,12 +6,17 @@ from collections.abc import Collection
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
-from sir_cli.analyses.optimizing.choosing import Chooser, explain_failures
-from sir_cli.analyses.optimizing.goals import Goal
-from sir_cli.analyses.optimizing.ranges import checked_ranges, placeholder, scenarios_with, spelt_as_flag
-from sir_cli.analyses.optimizing.rounding import Rounding, rounded_within
-from sir_cli.analyses.optimizing.search import Scored
-from sir_cli.analyses.optimizing.trials import DIGITS, ChoiceTrials, Replicates
+from sir_cli.analyses.optimizing.evolution import Scored
+from sir_cli.analyses.optimizing.goals import (
+    Goal,
+    Rounding,
+    checked_ranges,
+    placeholder,
+    rounded_within,
+    scenarios_with,
+    spelt_as_flag,
+)
+from sir_cli.analyses.optimizing.trials import DIGITS, ChoiceTrials, Chooser, Replicates, explain_failures
 from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts

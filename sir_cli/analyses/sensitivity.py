@@ -3,8 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from sir_cli.analyses.answer import Answer, summary_header
-from sir_cli.analyses.formulas import Formula, read_formula
-from sir_cli.analyses.measuring import Measurer, measuring_inputs
+from sir_cli.analyses.measuring import Formula, Measurer, measuring_inputs, read_formula
 from sir_cli.errors import InputError
 from sir_cli.models.expressions import names_in
 from sir_cli.results import interval_names, result_header
@@ -42,7 +41,7 @@ def sensitivity(request: Request, results: Sequence[str]) -> Answer:
     expressions = {formula.text: formula.resolved(measurer.names, numeric).tree for formula in formulas}
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
-        from sir_cli.analyses.sensitivity.saltelli import SobolStudy
+        from sir_cli.analyses.sobol import SobolStudy
 
         for base in bases(scenarios):
             for rows in SobolStudy(base, measurer, expressions, draws, request.reporter).rows():

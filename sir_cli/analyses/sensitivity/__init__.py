@@ -1,1 +1,0 @@
-"""The parts of `sensitivity`. `analysis` is the way in."""
