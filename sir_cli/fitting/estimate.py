@@ -11,17 +11,20 @@ import numpy as np
 from sir_cli import status
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
-from sir_cli.fitting.curves import Curves
-from sir_cli.fitting.losses import ObservationModel
-from sir_cli.fitting.problem.problem import Problem
-from sir_cli.fitting.search.best import best_point
-from sir_cli.fitting.search.optimisers import cost_at, costs
-from sir_cli.fitting.search.stepped import fit_by_euler_steps
+from sir_cli.fitting.methods.draws import (
+    ParameterSample,
+    bootstrap,
+    middle_intervals,
+    sample_posterior,
+    with_open_ends,
+)
+from sir_cli.fitting.methods.profile import Interval, profile_intervals
+from sir_cli.fitting.methods.search import best_point, fit_by_euler_steps
+from sir_cli.fitting.problem.losses import ObservationModel
+from sir_cli.fitting.problem.posterior import Posterior, Priors
+from sir_cli.fitting.problem.problem import Curves, Problem
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.fitting.trust.verdict import hint_at_totals, judge
-from sir_cli.fitting.uncertainty.bootstrap import refitted_points, with_open_ends
-from sir_cli.fitting.uncertainty.posterior import ParameterSample, Priors, middle_intervals, sample_posterior
-from sir_cli.fitting.uncertainty.profile import Interval, profile_intervals
 
 _ENOUGH_REFITS = 100  # with fewer, each end of an interval rests on one or two refits
 _CANDIDATES = 500  # draws, of which the best is near enough to the mode to be judged in its place
@@ -29,12 +32,15 @@ _CANDIDATES = 500  # draws, of which the best is near enough to the mode to be j
 
 class Estimate(NamedTuple):
     outbreak: Outbreak
-    curves: Curves
-    loss: ObservationModel
+    posterior: Posterior
     point: Floats
     intervals: dict[str, Interval]
     status: int
     sample: ParameterSample | None = None  # of the posterior, or of the bootstrap
+
+    @property
+    def problem(self) -> Problem:
+        return self.posterior.problem
 
 
 class Uncertainty(NamedTuple):
@@ -57,30 +63,30 @@ def estimate(
 ) -> Estimate:
     hint_at_totals(outbreak, warn)
     curves = Curves(problem, outbreak.series)
-    loss = loss_type(curves.counts)
-    point = best_point(curves, loss)
+    posterior = Posterior(curves, loss_type(curves.counts), uncertainty.priors)
+    point = best_point(posterior)
     if may_try_euler:
         with suppress(InputError):  # steps that cannot be run did not make the data
-            curves, point = fit_by_euler_steps(curves, loss, point) or (curves, point)
-    if not math.isfinite(cost_at(curves, loss, point)):
+            posterior, point = fit_by_euler_steps(posterior, point) or (posterior, point)
+    if not math.isfinite(posterior.cost_at(point)):
         problem.refuse_if_wild(point)
         raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
     if uncertainty.draws:
-        return _with_posterior(Estimate(outbreak, curves, loss, point, {}, status.OK), uncertainty, warn)
-    point, intervals = profile_intervals(curves, loss, point)
-    found = Estimate(outbreak, curves, loss, point, intervals, judge(curves, loss, point, intervals, warn))
+        return _with_posterior(Estimate(outbreak, posterior, point, {}, status.OK), uncertainty, warn)
+    point, intervals = profile_intervals(posterior, point)
+    found = Estimate(outbreak, posterior, point, intervals, judge(posterior, point, intervals, warn))
     return _with_refits(found, uncertainty, warn) if uncertainty.refits and len(point) else found
 
 
 def _with_posterior(found: Estimate, uncertainty: Uncertainty, warn: Warn) -> Estimate:
-    curves, loss, random = found.curves, found.loss, np.random.default_rng(uncertainty.seed)
+    posterior, random = found.posterior, np.random.default_rng(uncertainty.seed)
     progress = partial(uncertainty.progress, "drawing")
-    sample = sample_posterior(curves, loss, found.point, uncertainty.priors, uncertainty.draws or 0, random, progress)
+    sample = sample_posterior(posterior, found.point, uncertainty.draws or 0, random, progress)
     point = found.point
-    if not uncertainty.priors.keys().isdisjoint(curves.problem.estimated):  # the best fit knows nothing of them
-        point = sample.points[np.argmin(costs(curves, loss, sample.points[:_CANDIDATES]))]
-    intervals = middle_intervals(curves, sample.points)
-    code = judge(curves, loss, point, intervals, warn)
+    if not uncertainty.priors.keys().isdisjoint(found.problem.estimated):  # the best fit knows nothing of them
+        point = sample.points[np.argmin(posterior.costs(sample.points[:_CANDIDATES]))]
+    intervals = middle_intervals(found.problem, sample.points)
+    code = judge(posterior, point, intervals, warn)
     if not sample.has_converged:
         warn(
             "unconverged: the chains do not agree, so the draws may miss part of the posterior. Add a --prior, "
@@ -91,17 +97,9 @@ def _with_posterior(found: Estimate, uncertainty: Uncertainty, warn: Warn) -> Es
 
 
 def _with_refits(found: Estimate, uncertainty: Uncertainty, warn: Warn) -> Estimate:
-    curves, loss, refits = found.curves, found.loss, uncertainty.refits or 0
+    refits, random = uncertainty.refits or 0, np.random.default_rng(uncertainty.seed)
     if refits < _ENOUGH_REFITS:
         warn(f"{refits} refits are too few for 95% intervals. Use --bootstrap 1000.")
-    points = refitted_points(
-        curves,
-        loss,
-        found.point,
-        refits,
-        uncertainty.seed,
-        lambda done: uncertainty.progress("bootstrap", done / refits),
-    )
-    noise = np.full((refits, 1), loss.noise(curves.counts, curves.at(found.point), curves.spare_points))
-    intervals = with_open_ends(middle_intervals(curves, points), found.intervals)
-    return found._replace(intervals=intervals, sample=ParameterSample(points, noise))
+    sample = bootstrap(found.posterior, found.point, refits, random, partial(uncertainty.progress, "bootstrap"))
+    intervals = with_open_ends(middle_intervals(found.problem, sample.points), found.intervals)
+    return found._replace(intervals=intervals, sample=sample)

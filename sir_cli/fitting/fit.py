@@ -12,21 +12,19 @@ from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.fitting.changing.estimate import check_flags, estimate_changing
+from sir_cli.fitting.curve_report import CurveReport
 from sir_cli.fitting.data.data import Data, Subset
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
-from sir_cli.fitting.losses import LOSSES
 from sir_cli.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
 from sir_cli.fitting.parallel import Relay, fit_each
+from sir_cli.fitting.problem.losses import LOSSES
 from sir_cli.fitting.problem.pose import check_estimate, check_schedule, has_dates, pose_problem, refuse_dates
+from sir_cli.fitting.problem.posterior import read_priors
 from sir_cli.fitting.problem.problem import Problem
-from sir_cli.fitting.reports.changes import WithChanges
-from sir_cli.fitting.reports.curve import CurveReport
-from sir_cli.fitting.reports.draws import DrawReport
-from sir_cli.fitting.reports.estimates import EstimateReport, Report
+from sir_cli.fitting.reports import DrawReport, EstimateReport, Report, WithChanges
 from sir_cli.fitting.series import Warn
-from sir_cli.fitting.trust.opening import warn_if_the_wave_began_earlier
-from sir_cli.fitting.uncertainty.posterior import read_priors
+from sir_cli.fitting.trust.limits import warn_if_the_wave_began_earlier
 from sir_cli.parameters import COMMON
 from sir_cli.results import is_result
 from sir_cli.rows import Emit, Header, Rows
@@ -175,8 +173,8 @@ class _Fitter:
             found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)
         else:
             found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
-        check_estimate(self._flags, found.curves.problem, found.point)
-        warn_if_the_wave_began_earlier(found.curves, found.point, outbreak, warn)
+        check_estimate(self._flags, found.problem, found.point)
+        warn_if_the_wave_began_earlier(found.posterior.curves, found.point, outbreak, warn)
         return found
 
     def _about(self, subset: Subset, message: str) -> str:

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import sir_cli
 from sir_cli.fitting.changing import smoothing
-from sir_cli.fitting.uncertainty.chains import CHAINS, draw_points
+from sir_cli.fitting.methods.chains import CHAINS, draw_points
 
 from support.in_process import sir
 
@@ -94,7 +94,7 @@ def test_the_joined_slopes_are_those_of_whole_runs(more, monkeypatch):
     assert "sin(" in forced
     Path("forced.toml").write_text(forced)
     Path("groups.csv").write_text("group,population,susceptibility\na,4e5,1\nb,6e5,0.5\n")
-    joined, compared = smoothing.log_slopes, []
+    joined, compared = smoothing.log_jacobian, []
 
     def checked(curves, point):
         slopes = joined(curves, point)
@@ -103,7 +103,7 @@ def test_the_joined_slopes_are_those_of_whole_runs(more, monkeypatch):
             compared.append((slopes, np.log(curves(point + nudges) / curves(point - nudges)).T / 2e-3))
         return slopes
 
-    monkeypatch.setattr(smoothing, "log_slopes", checked)
+    monkeypatch.setattr(smoothing, "log_jacobian", checked)
     sir(f"fit {FLAGS} --loss log {more}", table(cases=CASES, ill=solved()[2, 1:]))
     assert compared[0][0] == approx(compared[0][1], abs=0.02)
 
@@ -163,7 +163,7 @@ class TestPosterior:
         assert stats.kstest(y - x**2, "norm").statistic < 0.04
 
     def test_chains_that_never_meet_have_not_converged(self, monkeypatch):
-        monkeypatch.setattr("sir_cli.fitting.uncertainty.chains._MOST_STEPS", 100)
+        monkeypatch.setattr("sir_cli.fitting.methods.chains._MOST_STEPS", 100)
         random = np.random.default_rng(0)
         corners = 1000 * random.standard_normal((CHAINS, 4))
 

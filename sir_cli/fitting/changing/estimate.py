@@ -1,25 +1,26 @@
 """Poses the fit of a changing beta, and judges it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from sir_cli import status
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted
-from sir_cli.fitting.changing.drawing import STEPS_AHEAD, draw_sample
-from sir_cli.fitting.changing.smoothing import Smoother
-from sir_cli.fitting.curves import Curves
+from sir_cli.fitting.changing.smoothing import STEPS_AHEAD, Smoother, draw_sample
+from sir_cli.fitting.changing.weekdays import WeeklyCurves
 from sir_cli.fitting.estimate import Estimate, Uncertainty
 from sir_cli.fitting.flags import ParameterFlags
-from sir_cli.fitting.losses import ObservationModel, student_t95
 from sir_cli.fitting.meaning import is_first_cases, is_start
-from sir_cli.fitting.problem.problem import Problem
-from sir_cli.fitting.search.guesses import starting_points
-from sir_cli.fitting.search.optimisers import linearised
-from sir_cli.fitting.series import WEEK, Outbreak, Warn
+from sir_cli.fitting.methods.guesses import starting_points
+from sir_cli.fitting.methods.optimisers import value_and_jacobian
+from sir_cli.fitting.methods.profile import R0, Interval
+from sir_cli.fitting.problem.losses import ObservationModel, student_t95
+from sir_cli.fitting.problem.posterior import Posterior
+from sir_cli.fitting.problem.problem import Curves, Problem
+from sir_cli.fitting.series import WEEK, Outbreak, Series, Warn
 from sir_cli.fitting.trust.verdict import judge_counts, residuals_if_poisson
-from sir_cli.fitting.uncertainty.profile import R0, Interval
 from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, TRANSMISSION
 from sir_cli.runs.replicates import Z95
@@ -59,20 +60,20 @@ def estimate_changing(
     steps = _count_steps(outbreak, every, len(problem.unknowns))
     _refuse_what_beta_mimics(problem, outbreak, uncertainty)
     times = tuple(float(f"{every * step:.12g}") for step in range(1, steps + STEPS_AHEAD))
-    problem = problem._replace(simulator=problem.simulator._replace(beta_times=times))
-    exact = problem
-    if "rtol" not in problem.fixed:
-        problem = problem.with_fixed(rtol=_RTOL)
-    curves = Curves(problem, outbreak.series)
-    loss, smoother = loss_type(curves.counts), Smoother(curves, _level_start(curves, steps), uncertainty.priors)
-    has_settled = smoother.settle(loss)
+    loose = problem if "rtol" in problem.fixed else problem.with_fixed(rtol=_RTOL)
+    curves = Curves(loose.with_betas_at(times[: steps - 1]), outbreak.series)
+    loss = loss_type(curves.counts)
+    smoother = Smoother(Posterior(curves, loss, uncertainty.priors), _level_start(curves))
+    has_settled = smoother.maximise()
     intervals = _intervals(smoother, student_t95(smoother.freedom) if loss.noise_range else Z95)
     code = _judge_search(smoother, intervals, has_settled, warn) or _judge_curve(smoother, loss, warn)
-    sample = None
-    if uncertainty.draws:
-        sample = draw_sample(smoother, loss, uncertainty.draws, np.random.default_rng(uncertainty.seed))
-    smoother.curves.problem = exact
-    return Estimate(outbreak, smoother.curves, loss, smoother.point, intervals, code, sample)
+    point, sample = smoother.point, None
+    if uncertainty.draws:  # which go on past the data, where the best guess is that beta stays
+        sample = draw_sample(smoother, uncertainty.draws, np.random.default_rng(uncertainty.seed))
+        point = np.pad(point, (0, STEPS_AHEAD), mode="edge")
+    problem = problem.with_betas_at(times if sample else times[: steps - 1])
+    exact = WeeklyCurves(problem, outbreak.series, smoother.posterior.curves.rhythms)
+    return Estimate(outbreak, Posterior(exact, loss, uncertainty.priors), point, intervals, code, sample)
 
 
 def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: Uncertainty) -> None:
@@ -104,26 +105,26 @@ def _count_steps(outbreak: Outbreak, every: float, unknowns: int) -> int:
     return steps
 
 
-def _level_start(curves: Curves, steps: int) -> Floats:
+def _level_start(curves: Curves) -> Floats:
     """An epidemic that neither grows nor shrinks, at the level of the first counts."""
-    problem, beta = curves.problem, curves.problem.estimated.index(TRANSMISSION)
+    layout, problem = curves.problem.layout, curves.problem.with_betas_at(())
+    beta = layout.position(TRANSMISSION)
     point = np.median(starting_points(problem, curves.series), axis=0)
     if "population" in problem.estimated:  # too few people would run out before the search begins
-        point[problem.estimated.index("population")] += math.log(10)
+        point[layout.position("population")] += math.log(10)
     rt = problem.courses(point[None], np.zeros(1), ["rt"])["rt"][0, 0]
     point[beta] -= np.nan_to_num(np.log(rt), posinf=0, neginf=0)
-    point = _matched_to_first_counts(curves, np.clip(point, *problem.bounds))
-    point = np.concatenate([point, np.full(steps - 1, point[beta])])
+    point = _matched_to_first_counts(problem, curves.series, np.clip(point, *problem.bounds))
+    point = np.concatenate([point, np.full(len(layout.beta_times), point[beta])])
     if not np.isfinite(curves.at(point)).all():
         problem.refuse_if_wild(point)
         raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
     return point
 
 
-def _matched_to_first_counts(curves: Curves, point: Floats) -> Floats:
+def _matched_to_first_counts(problem: Problem, series: Sequence[Series], point: Floats) -> Floats:
     """With the first cases scaled, so that the curve begins as high as the data do."""
-    problem = curves.problem
-    first = next(one for one in curves.series if (one.counts > 0).any())
+    first = next(one for one in series if (one.counts > 0).any())
     early = first.only(np.flatnonzero(first.counts > 0)[:_FIRST_COUNTS])
     shortfall = np.log(early.counts.sum() / Curves(problem, [early]).at(point).sum())
     seeds = [is_first_cases(problem.model, problem.parameters[name]) for name in problem.estimated]
@@ -132,31 +133,32 @@ def _matched_to_first_counts(curves: Curves, point: Floats) -> Floats:
 
 def _intervals(smoother: Smoother, width: float) -> dict[str, Interval]:
     """Of the values at the start. They reach `width` standard deviations each way."""
-    problem, (_, covariance) = smoother.curves.problem, smoother.given(smoother.step_size)
-    own = len(problem.unknowns)
-    point, covariance = smoother.point[:own], covariance[:own, :own]
+    problem = smoother.posterior.problem.with_betas_at(())
+    _, covariance = smoother.newton_step(smoother.posterior.step_size)
+    unknowns = problem.layout.unknown_part
+    point, covariance = smoother.point[unknowns], covariance[unknowns, unknowns]
     ends = point + width * np.outer([-1, 1], np.sqrt(covariance.diagonal()))
     intervals = {one.name: Interval(*map(float, one.decode(ends[:, i]))) for i, one in enumerate(problem.unknowns)}
-    (centre,), (slope,) = linearised(
-        smoother.curves, lambda near: np.log(problem.reproduction_numbers(near))[:, None], point
+    (centre,), (gradient,) = value_and_jacobian(
+        problem, lambda near: np.log(problem.reproduction_numbers(near))[:, None], point
     )
-    reach = width * math.sqrt(max(slope @ covariance @ slope, 0))
+    reach = width * math.sqrt(max(gradient @ covariance @ gradient, 0))
     return intervals | {R0: Interval(*map(float, np.exp([centre - reach, centre + reach])))}
 
 
 def _judge_curve(smoother: Smoother, loss: ObservationModel, warn: Warn) -> int:
-    curves, means = smoother.curves, smoother.means
+    curves, means = smoother.posterior.curves, smoother.means
     residuals = residuals_if_poisson(loss, curves.counts, means)
     return judge_counts(curves.series, means, residuals, smoother.fitted, warn)
 
 
 def _judge_search(smoother: Smoother, intervals: dict[str, Interval], has_settled: bool, warn: Warn) -> int:
-    problem = smoother.curves.problem
+    problem = smoother.posterior.problem
     low, high = problem.bounds
-    own = smoother.point[: len(low)]
+    own = smoother.point[problem.layout.unknown_part]
     for unknown, is_on_bound in zip(problem.unknowns, (own <= low) | (own >= high), strict=True):
         ends = intervals[unknown.name]
-        is_loose = unknown.least > 0 and math.log(ends.high / ends.low) > 2 * _LINEAR
+        is_loose = unknown.is_logarithmic and math.log(ends.high / ends.low) > 2 * _LINEAR
         if is_start(problem.parameters[unknown.name]):  # one that is hidden may rightly be empty
             is_loose, is_on_bound = False, is_on_bound and unknown.name == "infected"
         if unknown.name != TRANSMISSION and (is_on_bound or is_loose):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.arrays import Floats
+from sir_cli.fitting.problem.problem import Curves, Problem
 from sir_cli.fitting.series import WEEK, Series
 
 _MEMORIES = (2, 4, 8, 16, math.inf)  # weeks, over which the weight of another week falls by a factor of e
@@ -64,3 +65,21 @@ def factors_for(rhythm: Rhythm | None, series: Series) -> Floats:
     if rhythm is None:
         return np.ones(len(series.times))
     return np.where(np.isclose(series.times - series.since, 1), rhythm.factors(series.times), 1)
+
+
+class WeeklyCurves(Curves):
+    """With the rhythm of each series, if it has one."""
+
+    def __init__(self, problem: Problem, series: Sequence[Series], rhythms: Sequence[Rhythm | None]) -> None:
+        super().__init__(problem, series)
+        self.rhythms = rhythms
+        self.factors = np.concatenate([factors_for(*pair) for pair in zip(rhythms, series, strict=True)])
+
+    def __call__(self, points: Floats) -> Floats:
+        return super().__call__(points) * self.factors
+
+    def for_rows(self, series: Series) -> Curves:
+        rhythm = next(
+            (its for one, its in zip(self.series, self.rhythms, strict=True) if one.measure == series.measure), None
+        )
+        return WeeklyCurves(self.problem, [series], [rhythm])

@@ -1,1 +1,1 @@
-"""Says what is fixed and what is unknown, and runs the model for trial values. `pose` is the way in."""
+"""Says what is fixed and what is unknown, and how plausible any point is. `pose` is the way in."""

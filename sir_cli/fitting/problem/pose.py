@@ -19,9 +19,8 @@ from sir_cli.fitting.meaning import (
     takes_people,
 )
 from sir_cli.fitting.problem.late import plan_late_start, warn_of_late_start
-from sir_cli.fitting.problem.problem import Problem, Unknown
-from sir_cli.fitting.problem.simulator import Simulator
-from sir_cli.fitting.problem.uses import Use
+from sir_cli.fitting.problem.problem import Layout, Problem, Unknown
+from sir_cli.fitting.problem.simulator import Simulator, Use
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.methods import EULER, METHODS, RK45
 from sir_cli.parameters import RECOVERY, Parameter
@@ -61,7 +60,8 @@ def pose_problem(
     _check_enough_data(outbreak, len(estimated))
     simulator = _simulator(flags, values).narrowed(estimated)._replace(start_day=EPOCH.toordinal() + outbreak.start)
     bounds = _Bounds(simulator, fixed, outbreak)
-    return Problem(simulator, fixed, tuple(Unknown(name, *bounds.of(name)) for name in estimated), late.derive)
+    unknowns = tuple(Unknown(name, *bounds.of(name)) for name in estimated)
+    return Problem(simulator, fixed, Layout(unknowns), late.derive)
 
 
 def check_schedule(flags: ParameterFlags, values: FlagValues) -> None:

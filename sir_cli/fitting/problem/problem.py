@@ -1,6 +1,6 @@
-"""A scenario in which some parameters are unknown. A point holds a coordinate for each, then any later betas."""
+"""A scenario in which some parameters are unknown, and the curves that it predicts for points, many at a time."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,13 +8,14 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers
-from sir_cli.fitting.meaning import STARTING_PEOPLE, takes_people
-from sir_cli.fitting.problem.simulator import LATER_BETAS, Given, Simulator, Trajectories
+from sir_cli.fitting.meaning import STARTING_PEOPLE, Measure, Role, share_of, takes_people
+from sir_cli.fitting.problem.simulator import Given, Simulator, Trajectories, Trials
+from sir_cli.fitting.series import Series, split_by_series
 from sir_cli.methods import Method
 from sir_cli.models.model import Model
-from sir_cli.parameters import Parameter
+from sir_cli.parameters import TRANSMISSION, Parameter
 
-SAMPLES_PER_RUN = 250_000  # limits memory
+_SAMPLES_PER_RUN = 250_000  # limits memory
 
 
 class Unknown(NamedTuple):
@@ -24,26 +25,86 @@ class Unknown(NamedTuple):
     least: float
     most: float
 
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.least > 0
+
+    @property
+    def bounds(self) -> Floats:
+        """Of its coordinate."""
+        return self.encode(np.array([self.least, self.most]))
+
     def encode(self, values: Floats) -> Floats:
         values = np.clip(values, self.least, self.most)
-        return np.log(values) if self.least > 0 else values
+        return np.log(values) if self.is_logarithmic else values
 
     def decode(self, coordinates: Floats) -> Floats:
-        values = np.exp(coordinates) if self.least > 0 else coordinates
+        values = np.exp(coordinates) if self.is_logarithmic else coordinates
         return np.minimum(np.maximum(values, self.least), self.most)  # faster than np.clip on a few values
 
 
 @lru_cache(maxsize=8)  # every step of an optimiser asks
 def _bounds(unknowns: tuple[Unknown, ...]) -> tuple[Floats, Floats]:
-    low, high = np.array([u.encode(np.array([u.least, u.most])) for u in unknowns]).reshape(-1, 2).T
+    low, high = np.array([unknown.bounds for unknown in unknowns]).reshape(-1, 2).T
     return low, high
+
+
+class Layout(NamedTuple):
+    """The parts of a point, in order: the unknowns, the logarithm of each later beta, and that of the noise.
+
+    Points lie along the last axis.
+    """
+
+    unknowns: tuple[Unknown, ...]
+    beta_times: tuple[float, ...] = ()  # at which --beta-every gives beta a new value
+    noise: Unknown | None = None  # only in a sampler's points
+
+    @property
+    def unknown_part(self) -> slice:
+        return slice(0, len(self.unknowns))
+
+    @property
+    def later_beta_part(self) -> slice:
+        return slice(len(self.unknowns), self._noise_position)
+
+    @property
+    def curve_part(self) -> slice:
+        """All that the curve depends on."""
+        return slice(0, self._noise_position)
+
+    @property
+    def _noise_position(self) -> int:
+        return len(self.unknowns) + len(self.beta_times)
+
+    def position(self, name: str) -> int:
+        return [unknown.name for unknown in self.unknowns].index(name)
+
+    def beta_positions(self) -> list[int]:
+        """Of the first beta and the later ones."""
+        return [self.position(TRANSMISSION), *range(len(self.unknowns), self._noise_position)]
+
+    def bounded(self) -> list[tuple[int, Unknown]]:
+        """The coordinates that have bounds and may have a prior, with their positions."""
+        noise = [(self._noise_position, self.noise)] if self.noise else []
+        return [*enumerate(self.unknowns), *noise]
+
+    def later_betas(self, points: Floats) -> Floats:
+        return np.exp(points[..., self.later_beta_part])
+
+    def noise_at(self, points: Floats) -> Floats:
+        """A column, of ones if the noise has no parameter."""
+        return np.exp(points[:, self._noise_position :]) if self.noise else np.ones((len(points), 1))
 
 
 class Problem(NamedTuple):
     simulator: Simulator
     fixed: Mapping[str, float]
-    unknowns: tuple[Unknown, ...]
-    derived: Callable[[Simulator, Given, int], Mapping[str, Floats]] | None = None  # starts that follow from the rest
+    layout: Layout
+    derived: Callable[[Simulator, Trials], Mapping[str, Floats]] | None = None  # starts that follow from the rest
+
+    @property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        return self.layout.unknowns
 
     @property
     def model(self) -> Model:
@@ -67,47 +128,48 @@ class Problem(NamedTuple):
     def with_method(self, method: Method) -> "Problem":
         return self._replace(simulator=self.simulator._replace(method=method))
 
+    def with_betas_at(self, times: Sequence[float]) -> "Problem":
+        return self._replace(layout=self.layout._replace(beta_times=tuple(times)))
+
     def values_at(self, point: Floats) -> dict[str, float]:
         return self.simulator.completed(self.given_at(point))
 
     def columns_at(self, points: Floats) -> dict[str, Numbers]:
         """Every parameter of each point."""
-        return self.simulator.columns(self._given(points), len(points))
+        return self.simulator.columns(self._trials(points))
 
     def courses(self, points: Floats, times: Floats, wanted: Collection[str]) -> dict[str, Floats]:
         """A row for each point, of NaN where it cannot be run."""
         courses = {name: np.full((len(points), len(times)), np.nan) for name in wanted}
-        step = max(1, SAMPLES_PER_RUN // len(times))
-        for first in range(0, len(points) if wanted else 0, step):
-            if trajectories := self.run(points[first : first + step], times, wanted):
+        for rows in _batches(len(points), times) if wanted else ():
+            if trajectories := self.run(points[rows], times, wanted):
                 for name in wanted:
-                    courses[name][first : first + step][trajectories.ran] = trajectories.column(name)
+                    courses[name][rows][trajectories.ran] = trajectories.column(name)
         return courses
 
     def given_at(self, point: Floats) -> Given:
-        return self._given(point[None])
+        return self._trials(point[None]).given
 
     def refuse_if_wild(self, point: Floats) -> None:
         self.simulator.checked(self.given_at(point))
 
     def reproduction_numbers(self, points: Floats) -> Floats:
-        return self.simulator.reproduction_numbers(self._given(points), len(points))
+        return self.simulator.reproduction_numbers(self._trials(points))
 
     def run(self, points: Floats, times: Floats, wanted: Collection[str]) -> Trajectories | None:
-        return self.simulator.run(self._given(points), len(points), times, wanted)
+        return self.simulator.run(self._trials(points), times, wanted)
 
-    def _given(self, points: Floats) -> dict[str, float | Floats]:
+    def _trials(self, points: Floats) -> Trials:
         given: dict[str, float | Floats] = dict(self.fixed)
         for position, unknown in enumerate(self.unknowns):
             given[unknown.name] = unknown.decode(points[:, position])
-        if points.shape[1] > len(self.unknowns):
-            given[LATER_BETAS] = np.exp(points[:, len(self.unknowns) :])
         if "population" in given:
             self._keep_within_population(given)
         self._keep_within_susceptible(given, len(points))
         if self.derived:
-            given |= self.derived(self.simulator, given, len(points))
-        return given
+            given |= self.derived(self.simulator, Trials(len(points), given))
+        later_betas = zip(self.layout.beta_times, self.layout.later_betas(points).T, strict=True)
+        return Trials(len(points), given, dict(later_betas))
 
     def _keep_within_population(self, given: dict[str, float | Floats]) -> None:
         """Estimated people get only the room that the others leave, which simple bounds cannot say."""
@@ -120,10 +182,72 @@ class Problem(NamedTuple):
                 given[name] = np.minimum(given[name], np.maximum(room, 0))
                 room = room - given[name]
 
-    def _keep_within_susceptible(self, given: dict[str, float | Floats], trials: int) -> None:
+    def _keep_within_susceptible(self, given: dict[str, float | Floats], size: int) -> None:
         """Each other estimated start takes, in turn, at most what is left of its own kind and group."""
         starts = {name: start for name in self.estimated if (start := self.parameters[name].starts)}
         asked = {name: given[name] for name in starts if starts[name] not in self.model.susceptible}
         given |= dict.fromkeys(asked, 0.0)
         for name, count in asked.items():
-            given[name] = np.minimum(count, self.simulator.room_in(starts[name], given, trials))
+            given[name] = np.minimum(count, self.simulator.room_in(starts[name], Trials(size, given)))
+
+
+class Curves:
+    """Maps points to the values that they predict for some series, laid end to end."""
+
+    def __init__(self, problem: Problem, series: Sequence[Series]) -> None:
+        self.problem, self.series = problem, series
+        self.counts = np.concatenate([one.counts for one in series])
+        self._times = np.unique(np.concatenate([[0], *(one.since for one in series), *(one.times for one in series)]))
+        self._wanted = {one.measure.observable for one in series}
+        self._shares = [share_of(one.measure, problem.parameters) for one in series]
+        self._indices = [(self._times.searchsorted(one.since), self._times.searchsorted(one.times)) for one in series]
+
+    def __call__(self, points: Floats) -> Floats:
+        """A row per point, of NaN where its run fails."""
+        parts = [self._predict(points[rows]) for rows in _batches(len(points), self._times)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def at(self, point: Floats) -> Floats:
+        return np.asarray(self(point[None])[0])
+
+    def for_rows(self, series: Series) -> "Curves":
+        """The same fit at other times."""
+        return Curves(self.problem, [series])
+
+    @property
+    def spare_points(self) -> int:
+        return len(self.counts) - len(self.problem.unknowns)
+
+    def by_series(self, values: Floats) -> list[Floats]:
+        return split_by_series(self.series, values)
+
+    def _predict(self, points: Floats) -> Floats:
+        trajectories = self.problem.run(points, self._times, self._wanted)
+        means = np.full((len(points), len(self.counts)), np.nan)
+        if trajectories is None:
+            return means
+        predicted = []
+        for one, (since, at), share in zip(self.series, self._indices, self._shares, strict=True):
+            levels = levels_of(one.measure, trajectories)
+            values = levels[:, at] - levels[:, since] if one.measure.is_per_interval else levels[:, at]
+            if share:
+                values = values * trajectories.parameter(share)
+            predicted.append(values)
+        if trajectories.ran.all():  # a copy has another memory order, and its sums round differently
+            return np.concatenate(predicted, axis=1)
+        means[trajectories.ran] = np.concatenate(predicted, axis=1)
+        return means
+
+
+def _batches(points: int, times: Floats) -> list[slice]:
+    size = max(1, _SAMPLES_PER_RUN // len(times))
+    return [slice(first, first + size) for first in range(0, max(points, 1), size)]
+
+
+def levels_of(measure: Measure, trajectories: Trajectories) -> Floats:
+    """A measure at each time. For one that counts events, a running total of which only differences matter."""
+    column = trajectories.column(measure.observable)
+    if not measure.is_per_interval:
+        return column
+    so_far = column.cumsum(axis=1)
+    return so_far - trajectories.infected(measure.group) if measure.role is Role.REMOVALS else so_far

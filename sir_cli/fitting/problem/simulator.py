@@ -1,7 +1,8 @@
 """Runs a model for many trial values at once. This is the fit's only contact with scenarios and the kernel."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,8 @@ from sir_cli import status
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Samples
 from sir_cli.errors import InputError
-from sir_cli.fitting.problem.trial_draft import TrialDraft
-from sir_cli.fitting.problem.uses import Use, uses_of_names
 from sir_cli.methods import Method
+from sir_cli.models.expressions import Expression, names_in
 from sir_cli.models.groups import in_group
 from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
@@ -27,20 +27,70 @@ from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.changes.binding import bind, is_plain
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, in_turn
-from sir_cli.scenarios.changes.syntax import Piece
-from sir_cli.scenarios.draft import Draft
+from sir_cli.scenarios.changes.syntax import Piece, is_condition
+from sir_cli.scenarios.draft import Draft, LenientDraft
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.resolution import check_changes, complete
 
-Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
+_AT_THE_MERCY_OF_TRIALS = ("at", "r0", "doubling_time")  # the bounds of the unknowns keep all else valid
 
-LATER_BETAS = "(later betas)"  # among the given values: a row for each trial, and a column for each of `beta_times`
+
+Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
 
 _TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
 _STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
 _FEW_TRIALS = 32  # not worth a second thread
 _NEARLY_ALL = 1 - 1e-12  # so that rounding takes no compartment below zero
 _OK = Numbers(status.OK)
+
+
+class Trials(NamedTuple):
+    """The values of some runs."""
+
+    size: int
+    given: Given
+    later_betas: Mapping[float, Floats] = {}  # by the time at which they take over
+
+    def only(self, keep: NDArray[np.bool_]) -> "Trials":
+        given = {name: value[keep] if isinstance(value, np.ndarray) else value for name, value in self.given.items()}
+        return Trials(int(keep.sum()), given, {time: betas[keep] for time, betas in self.later_betas.items()})
+
+
+class _TrialDraft(LenientDraft):
+    """Sets aside the wild trials, whose values make no scenario. Any other fault lies in the flags."""
+
+    def refuse(self, condition: Numbers, name: str | None, complaint: str | Callable[[int], str]) -> None:
+        if name in _AT_THE_MERCY_OF_TRIALS:
+            self.applies(condition)
+        else:
+            Draft.refuse(self, condition, name, complaint)
+
+
+class Use(Enum):
+    """What a name in `--at` stands for, which tells where to look for its value."""
+
+    TIME = auto()  # a day, a length or a period
+    FACTOR = auto()
+    AMOUNT = auto()  # the level in a condition, or the people who move: a count or a share
+
+
+def _uses_of_names(pieces: Sequence[Piece], model: Model) -> dict[str, Use]:
+    """The first use of each. A parameter of the rates keeps the meaning that it has there."""
+    uses: dict[str, Use] = {}
+    for piece in pieces:
+        for expression, use in _parts(piece):
+            uses = dict.fromkeys(names_in(expression) - model.rate_names, use) | uses
+    return {name: use for name, use in uses.items() if name in model.parameters}
+
+
+def _parts(piece: Piece) -> Iterator[tuple[Expression, Use]]:
+    for edge in piece.timing:
+        if edge is not None:
+            yield edge, Use.AMOUNT if is_condition(edge) else Use.TIME
+    if piece.multiplies:
+        yield piece.value, Use.FACTOR
+    elif piece.target:
+        yield piece.value, Use.AMOUNT
 
 
 class Trajectories:
@@ -83,11 +133,10 @@ class Simulator(NamedTuple):
     method: Method
     request: Request
     start_day: float = math.nan  # as an ordinal, where the data have dates
-    beta_times: tuple[float, ...] = ()  # at which --beta-every gives beta a new value
 
     @property
     def uses(self) -> dict[str, Use]:
-        return uses_of_names(self.pieces, self.model)
+        return _uses_of_names(self.pieces, self.model)
 
     def _changes(self, draft: Draft, pieces: Sequence[Piece]) -> list[Change]:
         try:
@@ -101,10 +150,10 @@ class Simulator(NamedTuple):
 
     def completed(self, given: Given) -> dict[str, float]:
         """Every parameter of a single trial, with the defaults, and in people rather than shares."""
-        return {name: column[0] for name, column in self._batch(given, 1).values.items()}
+        return {name: column[0] for name, column in self._batch(Trials(1, given)).values.items()}
 
-    def columns(self, given: Given, trials: int) -> dict[str, Numbers]:
-        return self._batch(given, trials).values
+    def columns(self, trials: Trials) -> dict[str, Numbers]:
+        return self._batch(trials).values
 
     def check_fixed_changes(self, fixed: Given, estimated: Collection[str]) -> None:
         """Refuses a change that leaves a parameter's domain whatever the estimates will be."""
@@ -134,38 +183,37 @@ class Simulator(NamedTuple):
         return self._with_changes(self._draft(given), 1)
 
     def warn_of_reproduction_number(self, given: Given, warn: Callable[[str], None]) -> None:
-        batch = self._batch(given, 1)
+        batch = self._batch(Trials(1, given))
         model, values = batch.model, batch.values
         warn_of_doubts(model, values, warn)
         if reason := explain_absence(model, values, basic_reproduction_number(model, values)):
             warn(reason)
 
-    def room_in(self, compartment: str, given: Given, trials: int) -> float | Floats:
+    def room_in(self, compartment: str, trials: Trials) -> float | Floats:
         """How many more can start there, before the susceptible from whom they are taken run out."""
         sources = donors(self.model, compartment)
-        placed = {self.parameters[name].starts for name in given if name != LATER_BETAS}
-        if "susceptible" in given:
+        placed = {self.parameters[name].starts for name in trials.given}
+        if "susceptible" in trials.given:
             placed |= set(self.model.people) & set(sources)
         if placed.issuperset(sources):  # nobody is taken: the total grows
             return math.inf
-        return as_array(total(sources, self._batch(given, trials).start)) * _NEARLY_ALL
+        return as_array(total(sources, self._batch(trials).start)) * _NEARLY_ALL
 
-    def reproduction_numbers(self, given: Given, trials: int) -> Floats:
-        batch = self._batch(given, trials)
+    def reproduction_numbers(self, trials: Trials) -> Floats:
+        batch = self._batch(trials)
         numbers = basic_reproduction_number(batch.model, batch.values)
-        return np.broadcast_to(as_array(as_shown(numbers, batch.model)), trials)
+        return np.broadcast_to(as_array(as_shown(numbers, batch.model)), trials.size)
 
-    def run(self, given: Given, trials: int, times: Floats, wanted: Collection[str]) -> Trajectories | None:
+    def run(self, trials: Trials, times: Floats, wanted: Collection[str]) -> Trajectories | None:
         """Computes only the observables that are wanted, and nothing if every trial is wild."""
-        batch, tame = self._screened(given, trials)
+        batch, tame = self._screened(trials)
         if not tame.any():
             return None
         if not tame.all():
-            given = {name: x[tame] if isinstance(x, np.ndarray) else x for name, x in given.items()}
-            batch, _ = self._screened(given, int(tame.sum()))
+            batch, _ = self._screened(trials.only(tame))
         batch = batch.with_values(days=Numbers(times[-1]))
-        threads = 1 if trials < _FEW_TRIALS else self.request.threads
-        request = self.request._replace(max_steps=self._most_steps(times[-1]), threads=threads)
+        threads = 1 if trials.size < _FEW_TRIALS else self.request.threads
+        request = self.request._replace(max_steps=self._most_steps(trials, times[-1]), threads=threads)
         observables = Observables(batch.model, wanted)
         parts: list[Samples] = []
         Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).trace(
@@ -177,7 +225,7 @@ class Simulator(NamedTuple):
         self, given: Given, begins: Floats, states: Floats, betas: Floats, times: Floats, wanted: Collection[str]
     ) -> Trajectories:
         """Runs of one trial, each from its own day and state, and with its own beta. `times` count from then."""
-        one, since = self._screened(given, 1)[0], as_column(begins)
+        one, since = self._screened(Trials(1, given))[0], as_column(begins)
         start = dict(zip(one.model.state_names, map(as_column, states.T), strict=True))
         batch = one.with_values(days=Numbers(times[-1]), **{TRANSMISSION: as_column(betas)})._replace(
             size=len(begins),
@@ -194,56 +242,63 @@ class Simulator(NamedTuple):
             job.trace(parts.append, times=times.tolist())
         return Trajectories(batch, observables, parts, np.ones(batch.size, dtype=bool))
 
-    def _later_betas(self, given: Given) -> list[Change]:
-        if LATER_BETAS not in given:
+    def _later_betas(self, trials: Trials) -> list[Change]:
+        if not trials.later_betas:
             return []
         position = Numbers(list(self.model.parameters).index(TRANSMISSION))
         return [
             Change(Edge(Numbers(time)), (Action(ZERO, as_column(betas), position),))
-            for time, betas in zip(self.beta_times, np.asarray(given[LATER_BETAS]).T, strict=False)
+            for time, betas in trials.later_betas.items()
         ]
 
-    def _screened(self, given: Given, trials: int) -> tuple[Batch, NDArray[np.bool_]]:
+    def _screened(self, trials: Trials) -> tuple[Batch, NDArray[np.bool_]]:
         """With the trials that can be run."""
-        draft = self._trial_draft(given)
-        batch = self._with_changes(draft, trials)
-        batch = batch._replace(changes=[*batch.changes, *self._later_betas(given)])
-        return batch, np.broadcast_to(as_array(draft.wild) == 0, trials)
+        draft = self._trial_draft(trials.given)
+        batch = self._with_changes(draft, trials.size)
+        batch = batch._replace(changes=[*batch.changes, *self._later_betas(trials)])
+        return batch, np.broadcast_to(as_array(draft.wild) == 0, trials.size)
 
-    def _most_steps(self, days: float) -> int | None:
+    def _most_steps(self, trials: Trials, days: float) -> int | None:
         if not self.method.is_adaptive or self.request.max_steps is not None:
             return self.request.max_steps
-        return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time or self.beta_times else 0)
+        return _TRIAL_STEPS + (int(_STEPS_PER_DAY * days) if self.model.uses_time or trials.later_betas else 0)
 
     def _values(self, given: Given) -> GivenValues:
-        columns = {
-            name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x)
-            for name, x in given.items()
-            if name != LATER_BETAS
-        }
-        return GivenValues(columns, dict.fromkeys(self.percentages, ONE), {}, _OK)
+        numbers = {name: as_column(x) if isinstance(x, np.ndarray) else Numbers(x) for name, x in given.items()}
+        return GivenValues(numbers, percentages=dict.fromkeys(self.percentages, ONE), passed={}, status=_OK)
 
     def _draft(self, given: Given) -> Draft:
         return Draft(self.model, self.parameters, self._values(given), _locate, self.request.reporter)
 
-    def _trial_draft(self, given: Given) -> TrialDraft:
-        return TrialDraft(self.model, self.parameters, self._values(given), _locate, self.request.reporter)
+    def _trial_draft(self, given: Given) -> _TrialDraft:
+        return _TrialDraft(self.model, self.parameters, self._values(given), _locate, self.request.reporter)
 
-    def _batch(self, given: Given, trials: int) -> Batch:
+    def _batch(self, trials: Trials) -> Batch:
         """The parameters and the start, without the changes."""
-        return self._completed(self._trial_draft(given), trials, ())
+        return self._completed(self._trial_draft(trials.given), trials.size, ())
 
-    def _with_changes(self, draft: Draft, trials: int) -> Batch:
-        batch = self._completed(draft, trials, self.pieces)
-        if not (isinstance(draft, TrialDraft) and is_plain(self.pieces)):  # narrowed domains keep such trials valid
+    def _with_changes(self, draft: Draft, size: int) -> Batch:
+        batch = self._completed(draft, size, self.pieces)
+        if not (isinstance(draft, _TrialDraft) and is_plain(self.pieces)):  # narrowed domains keep such trials valid
             draft.parameters = draft.model.parameters  # whose domains are not narrowed
             check_changes(draft, batch.changes)
         return batch
 
-    def _completed(self, draft: Draft, trials: int, pieces: Sequence[Piece]) -> Batch:
+    def _completed(self, draft: Draft, size: int, pieces: Sequence[Piece]) -> Batch:
         start = complete(draft, self.method)
         changes = self._changes(draft, pieces)
-        return Batch(trials, draft.model, self.method, draft.values, start, changes, {}, _OK, ONE, lambda _: "")
+        return Batch(
+            size=size,
+            model=draft.model,
+            method=self.method,
+            values=draft.values,
+            start=start,
+            changes=changes,
+            passed={},
+            status=_OK,
+            number=ONE,
+            describe=lambda _: "",
+        )
 
 
 def _locate(row: int, name: str | None) -> str:

@@ -9,14 +9,14 @@ from scipy import special
 
 from sir_cli import status
 from sir_cli.arrays import Floats
-from sir_cli.fitting.curves import Curves
-from sir_cli.fitting.losses import ObservationModel
 from sir_cli.fitting.meaning import Measure, Role, is_start
-from sir_cli.fitting.problem.problem import Problem, Unknown
+from sir_cli.fitting.methods.profile import Interval
+from sir_cli.fitting.problem.losses import ObservationModel
+from sir_cli.fitting.problem.posterior import Posterior
+from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
 from sir_cli.fitting.series import Outbreak, Series, Warn, split_by_series
 from sir_cli.fitting.trust.limits import Excess, more_cases_than_people, on_bounds, vanishing_first_cases
 from sir_cli.fitting.trust.misses import find_drift, find_spike, is_within_rounding, miss_beyond_flat_line
-from sir_cli.fitting.uncertainty.profile import Interval
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.scenarios.sources.flags import label
 
@@ -61,8 +61,9 @@ def _only_rises(counts: Floats) -> bool:
     return bool(counts[-1] > counts[0] and (counts >= _CORRECTED_TOTAL * np.maximum.accumulate(counts)).all())
 
 
-def judge(curves: Curves, loss: ObservationModel, point: Floats, intervals: Mapping[str, Interval], warn: Warn) -> int:
+def judge(posterior: Posterior, point: Floats, intervals: Mapping[str, Interval], warn: Warn) -> int:
     """The fit's status."""
+    curves, loss = posterior.curves, posterior.loss
     problem, means = curves.problem, curves.at(point)
     findings = _examine(curves.series, means, _FOR_ONE_BETA)
     excess = _excess(curves, point, means)
@@ -201,7 +202,7 @@ def _is_wider(ratio: float, problem: Problem, unknown: Unknown, interval: Interv
     # An error in the growth rate is multiplied into the starts, even in a sound fit.
     if is_start(problem.parameters[unknown.name]):
         return math.isnan(high)
-    return math.isnan(low) or math.isnan(high) or (unknown.least > 0 and high > ratio * low)
+    return math.isnan(low) or math.isnan(high) or (unknown.is_logarithmic and high > ratio * low)
 
 
 def _advice(problem: Problem, loose: list[str]) -> str:

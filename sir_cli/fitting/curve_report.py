@@ -11,9 +11,9 @@ from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import Measure
+from sir_cli.fitting.methods.draws import ParameterSample
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.series import TIME_DIGITS, Series
-from sir_cli.fitting.uncertainty.posterior import ParameterSample
 from sir_cli.results import interval_names, result_header
 from sir_cli.rows import Column, Header, Rows
 from sir_cli.tables.cells.dates import format_date
@@ -69,18 +69,18 @@ class CurveReport:
             columns[f"observed_{measure.name}"] = as_column(observed)
             columns |= self._fitted(found, series, sample)
         points = sample.points if sample and self._has_draws else found.point[None]
-        for name, courses in found.curves.problem.courses(points, elapsed, self._courses).items():
+        for name, courses in found.problem.courses(points, elapsed, self._courses).items():
             columns |= _middle_and_ends(name, courses)
         for name in self._swept:
             columns[name] = Numbers(values.numbers[name]) if name in values.numbers else Texts([values.texts[name]])
         return Rows(len(times), columns)
 
     def _fitted(self, found: Estimate, series: Series, sample: ParameterSample | None) -> dict[str, Column]:
-        name, curves = f"fitted_{series.measure.name}", found.curves.for_rows(series)
+        name, curves = f"fitted_{series.measure.name}", found.posterior.curves.for_rows(series)
         if sample is None:
             return {name: as_column(_as_in_the_table(series, curves.at(found.point), from_last=False))}
         means = curves(sample.points)
-        counts = found.loss.new_counts(means, sample.noise, np.random.default_rng([self._seed or 0, 1]))
+        counts = found.posterior.loss.new_counts(means, sample.noise, np.random.default_rng([self._seed or 0, 1]))
         middle = np.median(means, axis=0) if self._has_draws else curves.at(found.point)
         band = _middle_and_ends(name, _as_in_the_table(series, counts, from_last=True))
         return band | {name: as_column(_as_in_the_table(series, middle, from_last=True))}

@@ -39,7 +39,8 @@ def draw_points(
     while True:
         while steps < wanted:
             chains.step()
-            if (steps := steps + 1) % stride == 0:
+            steps += 1
+            if steps % stride == 0:
                 kept.append(chains.points.copy())
             if len(kept) * starts.size > _MOST_KEPT and len(kept) * CHAINS > 4 * count:
                 kept, stride = kept[1::2], 2 * stride
@@ -70,7 +71,7 @@ def _diagnose(steps: Floats) -> tuple[float, float]:
 
 
 class _Chains:
-    """Two kinds of proposal take turns, both shaped by the points of the warm-up.
+    """Metropolis-Hastings. Two kinds of proposal take turns, both shaped by the points of the warm-up.
 
     One is independent of where a chain is, and mixes at once where the target is nearly normal. The other adds the
     difference of two of those points (ter Braak and Vrugt, 2008), and copes with curved ridges.
@@ -78,58 +79,59 @@ class _Chains:
 
     def __init__(self, log_density: LogDensity, starts: Floats, random: Generator) -> None:
         self._log_density, self._random, self._steps = log_density, random, 0
-        self.points, self._heights = starts.copy(), log_density(starts)
+        self.points, self._log_densities = starts.copy(), log_density(starts)
         self._learn(starts)
 
     def warm_up(self) -> None:
         fewest, most = _WARM_UP_ROUNDS
         for rounds in range(1, most + 1):
             self._replace_stragglers()
-            before, spread_before, seen = self._heights.mean(), self._spread, []
+            before, spread_before, seen = self._log_densities.mean(), self._spread, []
             for _ in range(_WARM_UP_STEPS):
                 self.step()
                 seen.append(self.points.copy())
             self._learn(np.concatenate(seen[_WARM_UP_STEPS // 2 :]))
-            has_moved = not abs(self._heights.mean() - before) <= _SETTLED * self._heights.std()
+            has_moved = not abs(self._log_densities.mean() - before) <= _SETTLED * self._log_densities.std()
             has_spread = np.abs(np.log(self._spread / spread_before)).max() > _SETTLED / 2
             if rounds >= fewest and not (has_moved or has_spread):
                 return
 
     def _replace_stragglers(self) -> None:
         """A chain that is stuck far below the others would take very long to join them."""
-        finite = self._heights[np.isfinite(self._heights)]
+        finite = self._log_densities[np.isfinite(self._log_densities)]
         if not len(finite):
             return
-        # Twice the fall in height is about chi-squared, which hardly ever passes this.
-        behind = ~(self._heights > finite.max() - 10 - 2 * self.points.shape[1])
+        # Twice the fall in log-density is about chi-squared, which hardly ever passes this.
+        behind = ~(self._log_densities > finite.max() - 10 - 2 * self.points.shape[1])
         copied = self._random.choice(np.flatnonzero(~behind), behind.sum())
-        self.points[behind], self._heights[behind] = self.points[copied], self._heights[copied]
+        self.points[behind], self._log_densities[behind] = self.points[copied], self._log_densities[copied]
 
     def _learn(self, points: Floats) -> None:
         self._archive, self._centre = points, points.mean(axis=0)
         self._spread = np.maximum(points.std(axis=0), 1e-12)
         scaled = (points - self._centre) / self._spread
         correlation = scaled.T @ scaled / len(points) + 1e-10 * np.eye(points.shape[1])
-        self._root = self._spread[:, None] * np.linalg.cholesky(correlation)
+        self._cholesky = self._spread[:, None] * np.linalg.cholesky(correlation)
 
     def step(self) -> None:
         self._steps += 1
         proposed, correction = self._independent() if self._steps % 3 else self._by_difference()
-        heights = self._log_density(proposed)
+        log_densities = self._log_density(proposed)
         with np.errstate(invalid="ignore"):
-            taken = np.log(self._random.random(len(heights))) < heights - self._heights + correction
-        self.points[taken], self._heights[taken] = proposed[taken], heights[taken]
+            log_ratio = log_densities - self._log_densities + correction
+        accepted = np.log(self._random.random(len(log_ratio))) < log_ratio
+        self.points[accepted], self._log_densities[accepted] = proposed[accepted], log_densities[accepted]
 
     def _independent(self) -> tuple[Floats, Floats]:
         count, size = self.points.shape
         widening = np.sqrt(_TAIL_FREEDOM / self._random.chisquare(_TAIL_FREEDOM, (count, 1)))
-        proposed = self._centre + widening * self._random.standard_normal((count, size)) @ self._root.T
+        proposed = self._centre + widening * self._random.standard_normal((count, size)) @ self._cholesky.T
 
-        def log_chance(points: Floats) -> Floats:
-            squares = (np.linalg.solve(self._root, (points - self._centre).T) ** 2).sum(axis=0)
+        def log_proposal(points: Floats) -> Floats:
+            squares = (np.linalg.solve(self._cholesky, (points - self._centre).T) ** 2).sum(axis=0)
             return np.asarray(-(_TAIL_FREEDOM + size) / 2 * np.log1p(squares / _TAIL_FREEDOM))
 
-        return proposed, log_chance(self.points) - log_chance(proposed)
+        return proposed, log_proposal(self.points) - log_proposal(proposed)
 
     def _by_difference(self) -> tuple[Floats, Floats]:
         count, size = self.points.shape

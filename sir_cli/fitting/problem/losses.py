@@ -230,16 +230,16 @@ class NegativeBinomial:
         return _poisson_counts(means * noise * random.standard_gamma(1 / noise, means.shape), random)
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
-        """By bisection on the slope of the likelihood in k."""
+        """The maximum-likelihood k, by bisection on the score."""
         means = np.maximum(means, _TINY)
         shape = (*np.broadcast_shapes(counts.shape, means.shape)[:-1], 1)
         low, high = (np.full(shape, np.log(k)) for k in _DISPERSION_RANGE)
         for _ in range(_DISPERSION_BISECTIONS):
             k = np.exp((low + high) / 2)
-            slope = (
+            score = (
                 special.digamma(counts + k) - special.digamma(k) - np.log1p(means / k) + (means - counts) / (means + k)
             )
-            rising = slope.sum(axis=-1, keepdims=True) > 0
+            rising = score.sum(axis=-1, keepdims=True) > 0
             low, high = np.where(rising, np.log(k), low), np.where(rising, high, np.log(k))
         return np.asarray(np.exp((low + high) / 2))
 

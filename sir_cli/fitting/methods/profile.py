@@ -11,10 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.fitting.curves import Curves
-from sir_cli.fitting.losses import ObservationModel
 from sir_cli.fitting.meaning import is_first_cases
-from sir_cli.fitting.search.optimisers import OfPoints, cost_at, linearised, polish, polish_against
+from sir_cli.fitting.methods.optimisers import (
+    OfPoints,
+    polish,
+    polish_with_penalty,
+    residual_jacobian,
+    value_and_jacobian,
+)
+from sir_cli.fitting.problem.posterior import Posterior
 
 R0 = "reproduction_number"
 OPEN = math.nan  # an end that the data do not set
@@ -27,10 +32,10 @@ _CLEARLY_BETTER = 0.02  # of the allowed rise; a smaller fall in the cost is not
 _LOOSE_RTOL = 1e-8  # for noisy counts
 _RIDGE = 1 / 4  # keeps the expected distance to an end below 2, even where the cost is flat
 _UNDEFINED = 1e20  # a quantity this large comes from a failed run, or from the logarithm of zero
-_NO_SLOPE = 1e-6  # below it, a quantity does not depend on what is estimated
+_NO_GRADIENT = 1e-6  # below it, a quantity does not depend on what is estimated
 
 _MOST_STEPS = 30  # to each end
-_STIFFNESS = 30  # of the spring, against the cost's own slope, so that it rests within about 0.1% of its target
+_STIFFNESS = 30  # of the penalty, against the cost's gradient, so that it rests within about 0.1% of its target
 _LONGEST_FIRST_STEP, _LONGEST_STEP, _MOST_GROWTH = 0.5, 1.5, 2.5  # longer steps can jump to another valley
 _OVERSHOOT = 1.001  # aiming just past the end brackets it
 _RISE_TOLERANCE, _BRACKET_TOLERANCE = 0.003, 0.002  # the ends are good to two or three digits of their distance
@@ -51,16 +56,16 @@ class _BetterPointError(Exception):
         self.point = point
 
 
-def profile_intervals(curves: Curves, loss: ObservationModel, point: Floats) -> tuple[Floats, dict[str, Interval]]:
+def profile_intervals(posterior: Posterior, point: Floats) -> tuple[Floats, dict[str, Interval]]:
     """The best point, which the profile may have improved on, and the intervals of its unknowns and of R0."""
-    if not curves.problem.unknowns:
+    if not posterior.problem.unknowns:
         return point, {}
     for _ in range(_RESTARTS):
         try:
-            return point, _Profile(curves, loss, point, may_restart=True).intervals()
+            return point, _Profile(posterior, point, may_restart=True).intervals()
         except _BetterPointError as better:
-            point = polish(curves, loss, better.point)
-    return point, _Profile(curves, loss, point, may_restart=False).intervals()
+            point = polish(posterior, better.point)
+    return point, _Profile(posterior, point, may_restart=False).intervals()
 
 
 class _Bracket:
@@ -98,29 +103,28 @@ class _Bracket:
 
 
 class _Profile:
-    def __init__(self, curves: Curves, loss: ObservationModel, point: Floats, may_restart: bool) -> None:
-        curves = curves.loosened_if_noisy(point, _LOOSE_RTOL)
-        self._curves, self._loss, self._point, self._may_restart = curves, loss, point, may_restart
-        self._best_cost = cost_at(curves, loss, point)
-        self._allowed_rise = loss.allowed_rise(self._best_cost, len(curves.counts), curves.spare_points)
+    def __init__(self, posterior: Posterior, point: Floats, may_restart: bool) -> None:
+        self._posterior = posterior.loosened_if_noisy(point, _LOOSE_RTOL)
+        self._point, self._may_restart = point, may_restart
+        self._best_cost = self._posterior.cost_at(point)
+        curves = posterior.curves
+        self._allowed_rise = posterior.loss.allowed_rise(self._best_cost, len(curves.counts), curves.spare_points)
         self._ellipsoid = self._expected_ellipsoid()
 
     def _expected_ellipsoid(self) -> Floats:
         """The region within the allowed rise if the cost were quadratic, in the form of a covariance matrix."""
-        curves, loss, point = self._curves, self._loss, self._point
-        dispersion = loss.dispersion(curves.counts, curves.at(point))
-        _, jacobian = linearised(curves, lambda near: loss.residuals(curves.counts, curves(near), dispersion), point)
-        curvature = jacobian.T @ jacobian / self._allowed_rise + _RIDGE * np.eye(len(point))
-        return np.asarray(np.linalg.pinv(curvature, rcond=1e-18, hermitian=True))
+        jacobian = residual_jacobian(self._posterior, self._point)
+        hessian = jacobian.T @ jacobian / self._allowed_rise + _RIDGE * np.eye(len(self._point))
+        return np.asarray(np.linalg.pinv(hessian, rcond=1e-18, hermitian=True))
 
     def intervals(self) -> dict[str, Interval]:
-        problem = self._curves.problem
+        problem = self._posterior.problem
         intervals = {unknown.name: self._of_unknown(position) for position, unknown in enumerate(problem.unknowns)}
         low, high = self._ends(lambda points: np.log(problem.reproduction_numbers(points)), _FARTHEST, _FARTHEST)
         return intervals | {R0: Interval(math.exp(low), math.exp(high))}
 
     def _of_unknown(self, position: int) -> Interval:
-        problem = self._curves.problem
+        problem = self._posterior.problem
         unknown, here = problem.unknowns[position], self._point[position]
         lowest, highest = (bound[position] for bound in problem.bounds)
         parameter = problem.parameters[unknown.name]
@@ -136,11 +140,12 @@ class _Profile:
         return Interval(low, high)
 
     def _ends(self, quantity: OfPoints, room_below: float, room_above: float) -> Interval:
-        (centre,), (gradient,) = linearised(self._curves, lambda points: quantity(points)[:, None], self._point)
+        problem = self._posterior.problem
+        (centre,), (gradient,) = value_and_jacobian(problem, lambda points: quantity(points)[:, None], self._point)
         if not abs(centre) < _UNDEFINED:
             return Interval(OPEN, OPEN)
         expected = math.sqrt(max(gradient @ self._ellipsoid @ gradient, 0))
-        if not np.abs(gradient).max() > _NO_SLOPE or expected == 0:
+        if not np.abs(gradient).max() > _NO_GRADIENT or expected == 0:
             return Interval(centre, centre)
         direction = self._ellipsoid @ gradient / expected**2
         below = self._distance_to_end(lambda points: centre - quantity(points), -direction, expected, room_below)
@@ -176,14 +181,12 @@ class _Profile:
         return bracket.end
 
     def _held_near(self, distance_of: OfPoints, target: float, stiffness: float, start: Floats) -> Floats:
-        """A spring holds the quantity near the target. Wherever it comes to rest is a point of the profile."""
-        return polish_against(
-            self._curves, self._loss, start, lambda points: stiffness * (distance_of(points) - target)
-        )
+        """A quadratic penalty holds the quantity near the target. Wherever it rests is a point of the profile."""
+        return polish_with_penalty(self._posterior, start, lambda points: stiffness * (distance_of(points) - target))
 
     def _rise(self, point: Floats) -> float:
         """The square root of the share of the allowed rise that a point uses, which is nearly linear in distance."""
-        share = (cost_at(self._curves, self._loss, point) - self._best_cost) / self._allowed_rise
+        share = (self._posterior.cost_at(point) - self._best_cost) / self._allowed_rise
         if share < -_CLEARLY_BETTER and self._may_restart:
             raise _BetterPointError(point)
         return math.sqrt(max(share, 0))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sir_cli.arrays import Floats
 from sir_cli.fitting.meaning import REPORTING, Measures, Role, is_own_share, share_of
 from sir_cli.fitting.problem.problem import Problem
-from sir_cli.fitting.problem.uses import Use
+from sir_cli.fitting.problem.simulator import Use
 from sir_cli.fitting.series import Series
 from sir_cli.models.groups import split_group
 from sir_cli.notation import parse_number

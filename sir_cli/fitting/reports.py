@@ -1,20 +1,28 @@
-"""Writes a fit as a scenario row, with the intervals of its estimates."""
+"""Writes a fit as scenario rows: one with intervals, or one for each draw."""
 
 from contextlib import suppress
 from functools import cached_property
 from typing import Protocol
 
 from sir_cli import status
+from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles, quantiles_of
+from sir_cli.arrays import as_column
+from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
-from sir_cli.fitting.losses import LOSSES
+from sir_cli.fitting.methods.profile import R0
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.problem.late import LateStart, plan_late_start
-from sir_cli.fitting.uncertainty.profile import R0
-from sir_cli.results import result_header
+from sir_cli.fitting.problem.losses import LOSSES
+from sir_cli.fitting.series import TIME_DIGITS
+from sir_cli.parameters import TRANSMISSION
+from sir_cli.results import DATA_END, result_header
 from sir_cli.rows import Cell, Header, Rows
+from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
+
+_DIGITS = 8  # the rounding errors of years of betas must not add up to much
 
 
 class Report(Protocol):
@@ -29,6 +37,8 @@ class Report(Protocol):
 
 
 class EstimateReport:
+    """A scenario row, with the intervals of its estimates."""
+
     is_trajectory = False
 
     def __init__(self, flags: ParameterFlags, data: Data, options: FitOptions) -> None:
@@ -85,7 +95,8 @@ class EstimateReport:
         return list(dict.fromkeys([*flags.estimated, *recovered, *self._late.estimated]))
 
     def rows(self, found: Estimate, values: FlagValues) -> Rows:
-        outbreak, curves, loss, point = found.outbreak, found.curves, found.loss, found.point
+        outbreak, point = found.outbreak, found.point
+        curves, loss = found.posterior.curves, found.posterior.loss
         problem, means = curves.problem, curves.at(point)
         problem.simulator.warn_of_reproduction_number(problem.given_at(point), self._flags.request.reporter.warn)
         record: dict[str, Cell] = dict(problem.values_at(point))
@@ -111,3 +122,60 @@ class EstimateReport:
 
     def failure(self) -> Rows:
         return Rows.from_records([{"status": status.NAMES[status.FAILED]}])
+
+
+class DrawReport(EstimateReport):
+    """A scenario row for each draw of the posterior, or their quantiles."""
+
+    def header(self, labels: Header) -> Header:
+        header = labels | self._parameter_header() | result_header(R0)
+        if LOSSES[self._options.loss].has_dispersion:
+            header["dispersion"] = "result"
+        header |= dict.fromkeys(("start", DATA_END, "points", "skipped", "loss", "seed", DRAWS), "exact")
+        return header | {DRAW if self._flags.request.quantiles is None else QUANTILE: "exact", "status": "exact"}
+
+    def rows(self, found: Estimate, values: FlagValues) -> Rows:
+        assert found.sample is not None
+        problem, (points, noise, _) = found.problem, found.sample
+        columns = super().rows(found, values).columns | problem.columns_at(points)
+        columns |= {
+            R0: as_column(problem.reproduction_numbers(points)),
+            "dispersion": as_column(1 / noise[:, 0]),
+            DATA_END: Numbers(found.outbreak.duration).significant(TIME_DIGITS),
+            "seed": Numbers(self._options.seed or 0),
+            DRAWS: Numbers(len(points)),
+            DRAW: Numbers.count(1, len(points)),
+        }
+        if self._flags.request.quantiles is None:
+            return Rows(len(points), columns)
+        shares = parse_quantiles(self._flags.request.quantiles)
+        columns = {name: quantiles_of(name, column, shares) for name, column in columns.items()}
+        return Rows(len(shares), columns | {QUANTILE: Numbers(shares)})
+
+
+class WithChanges:
+    """Adds the fitted changes of beta to another report."""
+
+    is_trajectory = False
+
+    def __init__(self, report: Report) -> None:
+        self._report, self.failure = report, report.failure
+
+    def header(self, labels: Header) -> Header:
+        header = {name: kind for name, kind in self._report.header(labels).items() if name != "status"}
+        return header | {DATA_END: "exact", "status": "exact"}
+
+    def rows(self, found: Estimate, values: FlagValues) -> Rows:
+        rows, layout = self._report.rows(found, values), found.problem.layout
+        rows.columns[DATA_END] = Numbers(found.outbreak.duration).significant(TIME_DIGITS)
+        points = found.point[None] if found.sample is None else found.sample.points
+        if len(points) != rows.size or QUANTILE in rows.columns:  # schedules have no quantiles
+            return rows
+        heads = [f"{format_number(time)}:{TRANSMISSION}=" for time in layout.beta_times]
+        own = [text] if (text := values.texts.get("at")) else []
+        schedules = [
+            ";".join([*own, *(f"{head}{beta:.{_DIGITS}g}" for head, beta in zip(heads, betas, strict=True))])
+            for betas in layout.later_betas(points).tolist()
+        ]
+        rows.columns["at"] = Texts(schedules)
+        return rows

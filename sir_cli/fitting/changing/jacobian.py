@@ -1,0 +1,119 @@
+"""The Jacobian of the logarithms of the fitted counts.
+
+A finite difference in each beta over the whole run would take time in proportion to the square of the data's length.
+Instead, each segment between two changes is run on its own, with its first state or its beta perturbed. The chain rule
+joins the segments.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sir_cli.arrays import Floats
+from sir_cli.fitting.methods.optimisers import value_and_jacobian
+from sir_cli.fitting.problem.problem import Curves, levels_of
+from sir_cli.fitting.problem.simulator import Trajectories
+from sir_cli.fitting.series import Series, split_by_series
+
+_DIFFERENCE_STEP = 1e-4  # relative; far above the solver's noise
+_EMPTY = 1e-3  # of the infected: the size at which an empty compartment is perturbed
+_TIME_DECIMALS = 9
+TINY = 1e-200
+
+
+def log_jacobian(curves: Curves, point: Floats) -> Floats:
+    """A row for each count, and a column for each coordinate of the point."""
+    unknowns, later_betas = curves.problem.layout.unknown_part, curves.problem.layout.later_beta_part
+
+    def log_means(coordinates: Floats) -> Floats:
+        points = np.tile(point, (len(coordinates), 1))
+        points[:, unknowns] = coordinates
+        return np.log(np.maximum(curves(points), TINY))
+
+    jacobian = np.zeros((len(curves.counts), len(point)))  # large, so it is filled in place
+    jacobian[:, unknowns] = value_and_jacobian(curves.problem, log_means, point[unknowns])[1]
+    _Segments(curves, point).fill(split_by_series(curves.series, jacobian[:, later_betas]))
+    return jacobian
+
+
+class _Segments:
+    """All but the first, whose beta is the scenario's own."""
+
+    def __init__(self, curves: Curves, point: Floats) -> None:
+        problem = self._problem = curves.problem
+        self._series, self._point = curves.series, point
+        self._betas = problem.layout.later_betas(point)
+        self._begins = np.array(problem.layout.beta_times)
+        every_time = [
+            np.zeros(1),
+            self._begins,
+            *(one.since for one in self._series),
+            *(one.times for one in self._series),
+        ]
+        self._times = np.unique(np.concatenate(every_time))
+        self._wanted = {one.measure.observable for one in self._series}
+
+    def fill(self, of_series: list[Floats]) -> None:
+        """Each array is zero at first, with a row for each count of its series, and a column for each segment."""
+        whole = self._problem.run(self._point[None], self._times, self._wanted)
+        assert whole is not None
+        terms = [self._terms(one) for one in self._series]
+        for first, end, effects in self._effects_by_segment(whole):
+            for its_terms, jacobian, of_levels in zip(terms, of_series, effects, strict=True):
+                for sign, rows in its_terms:
+                    inside = np.flatnonzero((first <= rows) & (rows < end))
+                    jacobian[inside] += sign * of_levels[rows[inside] - first]
+        for one, its_terms, jacobian in zip(self._series, terms, of_series, strict=True):
+            level = levels_of(one.measure, whole)[0]
+            counts = np.sum([sign * level[rows] for sign, rows in its_terms], axis=0)
+            jacobian /= np.where(counts > TINY, counts, np.inf)[:, None]
+            np.nan_to_num(jacobian, copy=False, posinf=0, neginf=0)
+
+    def _effects_by_segment(self, whole: Trajectories) -> Iterator[tuple[int, int, list[Floats]]]:
+        """Where a segment's times begin and end, and for each series how its level at those depends on each beta."""
+        firsts = self._times.searchsorted(self._begins)
+        ends = [*firsts[1:], len(self._times)]
+        elapsed = [
+            (self._times[first : end + 1] - self._times[first]).round(_TIME_DECIMALS)
+            for first, end in zip(firsts, ends, strict=True)
+        ]
+        offsets = np.unique(np.concatenate(elapsed))
+        steps, states, levels = self._perturbed_runs(whole, whole.states()[0, firsts], offsets)
+        of_state, of_totals = np.zeros((states.shape[-1], len(firsts))), np.zeros((len(levels), len(firsts)))
+        for segment, (first, end) in enumerate(zip(firsts, ends, strict=True)):
+            at = offsets.searchsorted(elapsed[segment])
+            causes = np.vstack([of_state, np.eye(1, len(firsts), segment)]) / steps[segment][:, None]
+            effects = [(level[segment, 1:, at] - level[segment, :1, at]) @ causes for level in levels]
+            for one, of_levels, of_total in zip(self._series, effects, of_totals, strict=True):
+                if one.measure.is_per_interval:  # a running total goes on from where the last segment left it
+                    of_levels += of_total - of_levels[0]
+                    of_total[:] = of_levels[-1]
+            yield first, end, effects
+            of_state = (states[segment, 1:, at[-1]] - states[segment, :1, at[-1]]).T @ causes
+
+    def _perturbed_runs(
+        self, whole: Trajectories, starts: Floats, offsets: Floats
+    ) -> tuple[Floats, Floats, list[Floats]]:
+        """By segment and run: the first as it is, then one for each compartment, and the last for beta."""
+        segments, size = starts.shape
+        infected = whole.infected(None)[0, self._times.searchsorted(self._begins)]
+        steps = _DIFFERENCE_STEP * np.column_stack(
+            [np.maximum(starts, _EMPTY * infected[:, None] + TINY), np.ones(segments)]
+        )
+        shifts = np.eye(size + 2, size + 1, -1) * steps[:, None, :]
+        runs = self._problem.simulator.resume(
+            self._problem.given_at(self._point),
+            np.repeat(self._begins, size + 2),
+            (starts[:, None, :] + shifts[..., :-1]).reshape(-1, size),
+            (self._betas[:, None] * np.exp(shifts[..., -1])).ravel(),
+            offsets,
+            self._wanted,
+        )
+        levels = [levels_of(one.measure, runs).reshape(segments, size + 2, -1) for one in self._series]
+        return steps, runs.states().reshape(segments, size + 2, -1, size), levels
+
+    def _terms(self, series: Series) -> list[tuple[int, NDArray[np.intp]]]:
+        """Signs and rows: a count is the level at its time, less any level at the start of its interval."""
+        at_end = (1, self._times.searchsorted(series.times))
+        return [at_end, (-1, self._times.searchsorted(series.since))] if series.measure.is_per_interval else [at_end]

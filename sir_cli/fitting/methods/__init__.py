@@ -1,0 +1,1 @@
+"""Ways to find the best point of a posterior, and to measure how sure it is."""

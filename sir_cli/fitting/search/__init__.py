@@ -1,1 +1,0 @@
-"""Finds the point that fits best. `best` is the way in."""

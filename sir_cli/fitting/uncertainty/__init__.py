@@ -1,1 +1,0 @@
-"""Three ways to measure how sure an estimate is: `profile`, `bootstrap`, and `posterior` with its `chains`."""
