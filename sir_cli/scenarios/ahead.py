@@ -19,6 +19,7 @@ AHEAD = Parameter(
     occasional=True,
 )
 LAST_DATA = Parameter(DATA_END, "The day of the last data.", metavar="DAY", occasional=True)
+NAMED_TODAY = Parameter(DATA_END, "", required=True)  # the same day as a parameter of the model, once --at names it
 OTHER_ENDS = ("days", "until_infected")
 SHOWN_FROM = "(shown from)"  # among a batch's values: data_end, in the rows that look ahead
 

@@ -12,6 +12,7 @@ from sir_cli.models.model import Model
 from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, SYMBOLS, Parameter
 from sir_cli.results import is_result
+from sir_cli.scenarios.ahead import NAMED_TODAY
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 
 _LIMITS = ("theta", "beds")
@@ -66,6 +67,8 @@ def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Mode
 def _parameter(name: str, text: str, model: Model) -> Parameter:
     if name in _LIMITS:
         return COMMON[name]
+    if name == NAMED_TODAY.name:
+        return NAMED_TODAY
     if alike := find_name(name, [*model.quantities, *model.parameters]):
         raise InputError(f"in {quoted(text)}, {name} is not known. Did you mean {alike}?")
     taken = {*RESERVED_KEYS, *map(name_key, model.named_flows)}

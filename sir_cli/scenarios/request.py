@@ -9,7 +9,7 @@ from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
 from sir_cli.models.start import start_parameters
 from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
-from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, NAMED_TODAY
 from sir_cli.tables.read.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -83,8 +83,8 @@ class Inputs(NamedTuple):
         if has_groups(model.name):
             table |= {one.name: one for one in (GROUPS, CONTACTS, GROUP) if one.name not in model.parameters}
         table |= {name: COMMON[name] for name in COMMON if name in self.uses and name not in model.parameters}
-        if self.looks_ahead and _leaves_free((AHEAD.name, LAST_DATA.name), model):
-            table |= {one.name: one for one in (LAST_DATA, AHEAD)}
+        if self.looks_ahead and _leaves_ahead_free(model):
+            table |= {one.name: table.get(one.name, one) for one in (LAST_DATA, AHEAD)}
         return self._with_defaults(table, model)
 
     def _with_defaults(self, table: dict[str, Parameter], model: Model) -> dict[str, Parameter]:
@@ -98,8 +98,9 @@ class Inputs(NamedTuple):
         return table
 
 
-def _leaves_free(names: Sequence[str], model: Model) -> bool:
-    return {*model.parameters, *model.quantities, *model.named_flows, *model.own_results}.isdisjoint(names)
+def _leaves_ahead_free(model: Model) -> bool:
+    own = [name for name, parameter in model.parameters.items() if parameter is not NAMED_TODAY]
+    return {*own, *model.quantities, *model.named_flows, *model.own_results}.isdisjoint((AHEAD.name, LAST_DATA.name))
 
 
 def _start_parameters(model: Model) -> dict[str, Parameter]:

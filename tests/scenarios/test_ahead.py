@@ -170,13 +170,13 @@ def test_a_bad_number_among_alike_schedules_is_named_with_its_row():
     assert "line 5" in err and "9:theta=1.5" in err
 
 
-@pytest.mark.parametrize(("added", "is_overridden"), [("60..99", False), ("2020-04-30..99", False), ("60", True)])
-def test_a_flag_adds_to_the_changes_of_a_fit(added, is_overridden):
+@pytest.mark.parametrize("added", ["60..99", "2020-04-30..99", "60", "data_end+10"])
+def test_a_flag_adds_to_the_changes_of_a_fit(added):
     done = sir(f"simulate --summary --ahead 40 --at {added}:beta*=0.5", rows((weekly(1), 50), (weekly(2), 50)))
-    closure = Change(60, "beta*=0.5", None if is_overridden else 99)
+    closure = Change(60, "beta*=0.5", 99)
     expected = [Run(Plan(VALUES, [*weekly(seed), closure], days=90)).y[0] for seed in (1, 2)]
     assert done.column("final_S") == pytest.approx(expected)
-    assert ("give it a window" in done.err) == is_overridden
+    assert done.err == ""
     assert sir("simulate --summary", done.out).column("final_S") == done.column("final_S")
 
 

@@ -1,21 +1,33 @@
 """A flag's changes on top of those that a fit has found."""
 
+import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import quoted
 from sir_cli.models.groups import split_group
 from sir_cli.rows import MISSING, ZERO, first_true
+from sir_cli.scenarios.changes.alike import form_of
 from sir_cli.scenarios.changes.binding import bind
 from sir_cli.scenarios.changes.schedules import Change
-from sir_cli.scenarios.changes.syntax import parse_changes
+from sir_cli.scenarios.changes.syntax import parse_changes, retimed
 from sir_cli.scenarios.draft import Draft
 
 
 def with_added(cells: Texts, added: str) -> Texts:
     """The flag's come last, so on the same day they act on what the row's have left."""
     texts, codes = cells.distinct()
-    return Texts([";".join(filter(None, [text, added])) for text in texts]).take(codes)
+    return Texts([";".join(filter(None, [text, _lasting(added, form_of(text))])) for text in texts]).take(codes)
+
+
+@lru_cache(maxsize=64)
+def _lasting(added: str, form: str) -> str:
+    """A factor with no end becomes an open window, which holds over the values that the row sets."""
+    if not re.search(r"[^*<>]=", form):
+        return added
+    pieces = parse_changes(added)
+    return ";".join(retimed(one, one.multiplies and one.timing.end is None, None) for one in pieces)
 
 
 def warn_if_overridden(added: str, changes: Sequence[Change], draft: Draft, start_day: Numbers) -> None:
@@ -24,7 +36,7 @@ def warn_if_overridden(added: str, changes: Sequence[Change], draft: Draft, star
     names = list(draft.model.parameters)
     for change in own:
         for action in change.actions if not change.end.time.any_given() else ():
-            if action.move:
+            if action.move or action.factor.any():
                 continue
             position = int(action.parameter[0])
             name, _ = split_group(names[position])

@@ -12,7 +12,7 @@ from sir_cli.models.expressions import Expression, degree_in, names_in, substitu
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.notation import find_name
 from sir_cli.parameters import COMMON, RECOVERY, SYMBOLS, TRANSMISSION, Parameter
-from sir_cli.rows import MISSING, ZERO
+from sir_cli.rows import MISSING, ZERO, finite_or_missing
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge, in_turn
 from sir_cli.scenarios.changes.syntax import START, WHOLE, Piece, Timing, is_condition
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft, disagree
@@ -20,12 +20,14 @@ from sir_cli.scenarios.sources.flags import unknown_group
 from sir_cli.scenarios.transmission import beta_for_r0
 
 _SPELLINGS = ("tau", "r0", "kappa", "infectious_period")
+_ROUND_DIGITS = 12  # so that rounding does not skip a round that falls on the first day
 
 
 def is_plain(pieces: Sequence[Piece]) -> bool:
     """Whether they only set parameters to numbers at times, so that rows with other such pieces can run beside them."""
     return not any(
-        piece.target or piece.names or piece.timing.has_condition or piece.subject.lower() == "r0" for piece in pieces
+        piece.target or piece.names or piece.timing.has_condition or piece.timing.since or piece.subject.lower() == "r0"
+        for piece in pieces
     )
 
 
@@ -52,6 +54,8 @@ class _Binder:
 
     def changes(self) -> list[Change]:
         timed = [(piece, self._timed(piece)) for piece in self._pieces]
+        timed = [(piece, self._until_set_anew(timed, place)) for place, (piece, _) in enumerate(timed)]
+        timed = [(piece, part) for piece, change in timed for part in self._from_first_day(piece, change)]
         timed.sort(key=lambda pair: math.inf if pair[1].has_condition else pair[1].time[0])
         self._times = [change.time for _, change in timed if not change.has_condition]
         places: dict[Timing, int] = {}  # pieces with the same condition are one change, and trigger once
@@ -104,7 +108,7 @@ class _Binder:
             raise self._error(f"{late[0]} is new in this row. Use it in one of the table's first rows too.")
 
     def _timed(self, piece: Piece) -> Change:
-        self._piece, (begin, end, every) = piece, piece.timing
+        self._piece, (begin, end, every, _) = piece, piece.timing
         for word in (piece.subject, piece.target or "", *sorted(piece.names)):
             if complaint := unknown_group(word, self._model):
                 raise self._error(complaint)
@@ -119,9 +123,41 @@ class _Binder:
         whole_steps = self._draft.values.get("whole_steps", ZERO).equals(1)
         self._refuse(whole_steps, "--whole-steps cannot follow a repeat. Write out each window.")
         period = self._number(every)
-        too_short = (period <= 0) | (change.end.time - change.time > period * (1 + 1e-12))
+        length = finite_or_missing(change.end.time - change.time)
+        too_short = (period <= 0) | (length > period * (1 + 1e-12))
         self._refuse(too_short, "the period must be above 0, and no shorter than the window, as in 10..17 every 30.")
         return change._replace(every=period)
+
+    def _until_set_anew(self, timed: Sequence[tuple[Piece, Change]], place: int) -> Change:
+        """An open window holds over the values that stand before it in the text, and yields to those after it."""
+        piece, change = timed[place]
+        if piece.timing.end != math.inf or piece.timing.has_condition or piece.timing.every:
+            return change
+        end, parameter = change.end.time, self._parameter_named(piece.subject)
+        for later, setting in timed[place + 1 :]:
+            other = self._parameter_named(later.subject)
+            sets = later.timing.is_one_time and not (later.multiplies or later.target)
+            if sets and parameter and other and other.quantity == parameter.quantity:
+                end = ((setting.time >= change.time) & (setting.time < end)).where(setting.time, end)
+        return change._replace(end=Edge(end))
+
+    def _from_first_day(self, piece: Piece, change: Change) -> list[Change]:
+        """A repeat keeps its rhythm, so a window that is open on the first day gives a change of its own."""
+        if piece.timing.since is None:
+            return [change]
+        self._piece = piece
+        first_day = self._edge(piece.timing.since).time
+        if change.has_condition:
+            return [change._replace(begin=change.begin._replace(time=first_day))]
+        rounds = -((change.time - first_day) / change.every).significant(_ROUND_DIGITS).floor()
+        skipped = rounds.maximum(0) * change.every
+        begin, end = ((time + skipped).significant(CLEAN_DIGITS) for time in (change.time, change.end.time))
+        rest = change._replace(begin=Edge(begin), end=Edge(end))
+        last_end = finite_or_missing(end - change.every)
+        is_open = (rounds > 0) & (last_end > first_day)
+        if not is_open.any():
+            return [rest]
+        return [Change(Edge(first_day), (), Edge(is_open.where(last_end, first_day))), rest]
 
     def _edge(self, edge: Expression) -> Edge:
         if isinstance(edge, tuple) and is_condition(edge):
@@ -265,8 +301,7 @@ class _Binder:
         for piece in self._pieces:
             parameter = None if piece.target else self._parameter_named(piece.subject)
             if parameter and split_group(parameter.quantity)[0] in relevant:
-                is_plain_step = piece.timing[1:] == (None, None) and not piece.timing.has_condition
-                rates[parameter.quantity] = rates.get(parameter.quantity, True) and is_plain_step
+                rates[parameter.quantity] = rates.get(parameter.quantity, True) and piece.timing.is_one_time
         return {name: is_plain_step for name, is_plain_step in rates.items() if self._moves_r0(name, rates)}
 
     def _moves_r0(self, name: str, changing: Collection[str]) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sir_cli.engine import Numbers
 from sir_cli.models.expressions import Expression
 from sir_cli.models.model import Model
-from sir_cli.rows import MISSING, ONE, ZERO
+from sir_cli.rows import MISSING, ONE, ZERO, finite_or_missing
 
 
 class Gauge(NamedTuple):
@@ -63,7 +63,7 @@ class Change(NamedTuple):
     @property
     def last_time(self) -> Numbers:
         """Of all that it does by the clock. Infinite where it repeats."""
-        return (self.every > 0).where(math.inf, self.end.time.fill(self.time))
+        return (self.every > 0).where(math.inf, finite_or_missing(self.end.time).fill(self.time))
 
     def earlier_by(self, time: Numbers) -> "Change":
         return self._replace(
@@ -126,6 +126,7 @@ def in_turn(
     for change in [*changes, None]:
         now = math.inf if change is None else change.time[0]
         closing = [window for window in windows if is_foreseen(window) and window.end.time[0] <= now]
+        closing = [window for window in closing if window.end.time[0] < math.inf]
         for closed in sorted(closing, key=lambda window: window.end.time[0]):
             windows = [window for window in windows if window is not closed]
             yield closed.end.time, _in_windows(lasting, windows, model)

@@ -1,5 +1,6 @@
 """Reads the text of `--at`: pieces of the form WHEN:CHANGE, parted by semicolons."""
 
+import math
 import re
 from contextlib import suppress
 from datetime import date
@@ -20,6 +21,7 @@ _OTHER_DATE = re.compile(r"\d+([/.-])\d+\1\d+")
 _PERCENTAGE = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*%")
 _MOVE = re.compile(r"\s*(?P<source>\w+) \s*->\s* (?P<target>\w+) \s*= (?P<value>.*)", re.VERBOSE)
 _ASSIGNMENT = re.compile(r"(?P<name>[\w\s-]+) (?P<multiplies>\*?) = (?P<value>.*)", re.VERBOSE)
+_SINCE = re.compile(r"(?<=[\w)%.])\s+from\s+(?=[\w(])")
 _RIGHT_TIMES = "Write WHEN as 20, 2020-03-16, 30..50, 10..17 every 30, I>1% or I>20000..I<5000."
 _RIGHT_CHANGES = "Write WHEN:CHANGE, as in 20:beta=0.1, 30..50:beta*=0.5 or 20:S->R=50%."
 
@@ -28,12 +30,17 @@ class Timing(NamedTuple):
     """Each end is a time, or else a comparison."""
 
     begin: Expression
-    end: "Expression | None"
+    end: "Expression | None"  # infinite in a window that stays open
     every: "Expression | None"
+    since: "Expression | None" = None  # before this time, a condition is not watched and a repeat is left out
 
     @property
     def has_condition(self) -> bool:
         return is_condition(self.begin) or is_condition(self.end)
+
+    @property
+    def is_one_time(self) -> bool:
+        return self.end is None and self.every is None and not self.has_condition
 
 
 class Piece(NamedTuple):
@@ -81,8 +88,8 @@ def _piece(text: str) -> Piece:
     piece = _plain_piece(plain, text)
     if not names:
         return piece
-    begin, end, every = piece.timing
-    timing = Timing(substitute(begin, names), end and substitute(end, names), every and substitute(every, names))
+    begin, *others = piece.timing
+    timing = Timing(substitute(begin, names), *(part and substitute(part, names) for part in others))
     subject, target = names.get(piece.subject, piece.subject), names.get(piece.target or "", piece.target)
     return piece._replace(timing=timing, subject=subject, target=target, value=substitute(piece.value, names))
 
@@ -106,13 +113,21 @@ def _plain_piece(plain: str, text: str) -> Piece:
 
 
 def _timing(text: str) -> Timing:
+    text, *sinces = _SINCE.split(text)
     span, *periods = re.split(r"\bevery\b", text)
-    edges = [_edge(part) for part in span.split("..")]
-    if len(edges) > 2 or len(periods) > 1:
+    begin, *ends = span.split("..")
+    if max(len(ends), len(periods), len(sinces)) > 1:
         raise InputError("there is more than one window or period.")
-    timing = Timing(edges[0], edges[1] if len(edges) > 1 else None, _expression(periods[0]) if periods else None)
+    timing = Timing(
+        _edge(begin),
+        (_edge(ends[0]) if ends[0].strip() else math.inf) if ends else None,
+        _expression(periods[0]) if periods else None,
+        _edge(sinces[0]) if sinces else None,
+    )
     if timing.has_condition and periods:
         raise InputError("only times can repeat.")
+    if sinces and (is_condition(timing.since) or not (periods or is_condition(timing.begin))):
+        raise InputError("from gives a condition or a repeat its first day, as in 'I>1% from 50'.")
     return timing
 
 
@@ -133,6 +148,17 @@ def _expression(text: str) -> Expression:
             return parse_number(text)
     text = _PERCENTAGE.sub(lambda match: f"({parse_number(match[0].replace(' ', ''))!r}*{WHOLE})", text)
     return parse_expression(text, set(re.findall(r"[^\W\d]\w*", text)) - {*FUNCTIONS, "pi"})
+
+
+def retimed(piece: Piece, stays_open: bool, since: str | None) -> str:
+    """The piece's text, as a window that stays open, or with a first day."""
+    plain, names = with_plain_names(piece.text, lambda match: match[0])
+    when, _, change = plain.partition(":")
+    if stays_open:
+        when = re.sub(r"\s*(?=\bevery\b|\sfrom\s|\Z)", ".. ", when, count=1).rstrip()
+    if since:
+        when = f"{when.rstrip()} from {since}"
+    return re.sub(r"\w+", lambda match: names.get(match[0], match[0]), f"{when}:{change}")
 
 
 def has_condition(text: str) -> bool:

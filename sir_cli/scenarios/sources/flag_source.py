@@ -10,6 +10,7 @@ from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups import GROUPS
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
+from sir_cli.scenarios.ahead import LAST_DATA
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.model_choice import choose_model, flagged_changes, known_changes
 from sir_cli.scenarios.request import Incoming, Inputs, Request
@@ -93,4 +94,6 @@ def missing_error(names: list[str], request: Request, inputs: Inputs, table: str
     for piece in ";".join(flagged_changes(request)).split(";"):
         if used := [name for name in names if name not in COMMON and name in re.findall(r"\w+", piece)]:
             advice = f"In --at {quoted(piece)}, {used[0]} is no name of the model, so it is a new parameter."
+    if LAST_DATA.name in names:
+        advice = f"{LAST_DATA.name} is the day of the last data, which sir fit writes with --draws or --beta-every."
     return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. {advice}")
