@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, read_options
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError, printable
+from sir_cli.plotting.options import PlotOptions, is_iso_date, parse_guides, parse_limits, parse_size, split_columns
 from sir_cli.tables.read.table import open_table
 from sir_cli.tables.write.destination import open_destination
 
@@ -25,14 +26,13 @@ _PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".gif")
 
 
 def run(call: Call) -> int:
-    from sir_cli.commands.plot_flags import chosen_size  # these load NumPy
-    from sir_cli.plotting.files import format_of, render_file
+    from sir_cli.plotting.draw.files import format_of, render_file  # loads NumPy
 
     if not call.operands and os.isatty(0):
         raise InputError(f"name a table to draw, or pipe one in. For example: {_EXAMPLE}")
     path = call.text("output")
     file_format = None if path is None or path == "-" else format_of(path)
-    size = chosen_size(call, in_inches=file_format is not None)
+    size = parse_size(call.text("size"), in_inches=file_format is not None)
     warnings: list[str] = []  # they follow the picture, which would push them off the screen
     try:
         picture = _compose(call, warnings.append)
@@ -51,12 +51,34 @@ def run(call: Call) -> int:
     return 0
 
 
-def _compose(call: Call, warn: Callable[[str], None]) -> "Picture":
-    from sir_cli.commands.plot_flags import plot_options
-    from sir_cli.commands.plot_runs import with_rows_run
-    from sir_cli.plotting.compose import compose
+def _plot_options(call: Call) -> PlotOptions:
+    x_places = [*(call.text("xlim") or "").split(":"), *(text.partition("=")[0] for text in call.all("vline"))]
+    return PlotOptions(
+        x=call.text("x"),
+        y=tuple(word for text in call.all("y") for word in split_columns(text)),
+        z=call.text("z"),
+        log="".join(axes for axes in call.all("log") if axes != "values"),
+        log_values="values" in call.all("log"),
+        title=call.text("title"),
+        hlines=parse_guides(call.all("hline"), "hline"),
+        vlines=parse_guides(call.all("vline"), "vline"),
+        x_label=call.text("xlabel"),
+        y_label=call.text("ylabel"),
+        x_limits=parse_limits(call.text("xlim"), "xlim"),
+        y_limits=parse_limits(call.text("ylim"), "ylim"),
+        dated=frozenset(is_iso_date(text) for text in x_places if text.strip()),
+        style=call.text("style"),
+        colour_by=call.text("color"),
+        panels_by=call.text("panels"),
+        contours=call.has("contours"),
+    )
 
-    paths, reading, options = call.operands or ["-"], read_options(call), plot_options(call)
+
+def _compose(call: Call, warn: Callable[[str], None]) -> "Picture":
+    from sir_cli.plotting.compose import compose
+    from sir_cli.plotting.reruns import with_rows_run
+
+    paths, reading, options = call.operands or ["-"], read_options(call), _plot_options(call)
     if len(paths) > _MOST_FILES:
         raise InputError(f"a picture holds at most {_MOST_FILES} files, and there are {len(paths)}.")
     if paths.count("-") > 1:
@@ -78,7 +100,7 @@ def _warn_if_redirected(warn: Callable[[str], None]) -> None:
 
 
 def _as_text(picture: "Picture", size: tuple[float, float] | None, warnings: list[str]) -> str:
-    from sir_cli.plotting.terminal import render_terminal
+    from sir_cli.plotting.draw.terminal import render_terminal
 
     messages = [*(_WARNING_PREFIX + message for message in dict.fromkeys(warnings)), *picture.tips]
     width, height = map(int, size or _room(messages))

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers, Texts
-from sir_cli.grading.columns import Matches
-from sir_cli.grading.pieces import LARGEST_EXACT, Piece, as_word, long_integer
-from sir_cli.grading.synonyms import TIME, meaning
-from sir_cli.grading.tolerances import Rule
+from sir_cli.grading.columns import TIME, Matches, meaning
+from sir_cli.grading.options import Rule
+from sir_cli.grading.rows import LARGEST_EXACT, RowBlock, as_word, long_integer
 from sir_cli.notation import is_percentage
 from sir_cli.rows import broadcast
 from sir_cli.tables.cells.numerals import TRUTH_WORDS
@@ -32,7 +31,7 @@ class Judge(NamedTuple):
     rules: list[Rule]
     matches: Matches
 
-    def wrong_cells(self, expected: Piece, actual: Piece) -> list[WrongCell]:
+    def wrong_cells(self, expected: RowBlock, actual: RowBlock) -> list[WrongCell]:
         wrong = []
         for column, matches in self.matches.items():
             wanted = _Column(expected.texts[column], expected.numbers[column])
@@ -46,7 +45,7 @@ class Judge(NamedTuple):
                 wrong += [WrongCell(row, column, match) for row in rows]
         return sorted(wrong)
 
-    def passing_rows(self, expected: Piece, actual: Piece) -> int:
+    def passing_rows(self, expected: RowBlock, actual: RowBlock) -> int:
         return expected.size - len({cell.row for cell in self.wrong_cells(expected, actual)})
 
 

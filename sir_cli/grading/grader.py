@@ -17,14 +17,10 @@ from sir_cli.grading.columns import (
     unmatched,
     without_false_header,
 )
-from sir_cli.grading.dressing import undressed
-from sir_cli.grading.options import GradeOptions
-from sir_cli.grading.pairing import Pair, pair_by_key, pair_in_order
-from sir_cli.grading.pieces import Piece, last_rows, read_pieces
-from sir_cli.grading.prompts import tidied
-from sir_cli.grading.templates import Template, parse_template
-from sir_cli.grading.tolerances import column_rules
-from sir_cli.grading.transcripts import read_transcript
+from sir_cli.grading.options import GradeOptions, column_rules
+from sir_cli.grading.printouts import without_decoration, without_prompts
+from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key, pair_in_order, read_blocks
+from sir_cli.grading.transcripts import Template, parse_template, read_transcript
 from sir_cli.rows import Cell, Emit, Header, Rows
 from sir_cli.tables.read.chunks import RaggedRowError
 from sir_cli.tables.read.records import parse_delimiter
@@ -64,9 +60,9 @@ class Grader:
         chunks = expected.chunks() if self._reopen else [expected.read_all(MOST_ROWS_HELD, "Thin it with --every.")]
         self.rows = 0
         # All of it is read now, and the flags are checked, so that their faults are not taken for a student's.
-        for piece in read_pieces(expected, chunks, range(len(self._names))):
-            self.rows += piece.size
-            self._held = piece  # the whole table, unless it is streamed and long
+        for block in read_blocks(expected, chunks, range(len(self._names))):
+            self.rows += block.size
+            self._held = block  # the whole table, unless it is streamed and long
         self._template = self._parse_template()
         if options.reading.names is not None:
             parse_names(options.reading.names)
@@ -85,19 +81,19 @@ class Grader:
     def grade(self, actual: Table | None, emit: Emit | None = None) -> Score:
         """None stands for an empty file. `emit` gets the differences."""
         if actual is None:
-            return self._score(pair_in_order(self._expected_pieces(), iter(())), self._judge({}), emit)
+            return self._score(pair_in_order(self._expected_blocks(), iter(())), self._judge({}), emit)
         try:
             return self._grade_table(actual, emit)
         except RaggedRowError as error:
             raise InputError(f"{error} {hints.USE_MATCH}") from None
 
-    def _tidied(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    def _tidied(self, data: Iterator[bytes]) -> Iterator[bytes]:
         reading = self._options.reading
         declared = reading.delimiter and parse_delimiter(reading.delimiter)
         if not declared:
             width = len(self._names if reading.names is None else parse_names(reading.names))
-            blocks = undressed(blocks, width)
-        return tidied(blocks, titles_of(self._expected), declared)
+            data = without_decoration(data, width)
+        return without_prompts(data, titles_of(self._expected), declared)
 
     def _parse_template(self) -> Template | None:
         if self._options.template is None:
@@ -114,41 +110,41 @@ class Grader:
         for hint in hints.column_hints(self._expected, actual, matches, self._options):
             self._warn(hint)
         _report(emit, ((math.nan, self._names[column], "(column)", "(missing)") for column in absent))
-        first, pieces = self._actual_pieces(actual, matches)
-        score = self._score(self._pairs(pieces, matches), self._judge(matches), emit)
+        first, blocks = self._actual_blocks(actual, matches)
+        score = self._score(self._pairs(blocks, matches), self._judge(matches), emit)
         if absent:
             return Score(score.rows, passed=0)
         if first and not score.is_perfect:
             self._explain(actual, first, matches)
         return score
 
-    def _explain(self, actual: Table, first: Piece, matches: Matches) -> None:
+    def _explain(self, actual: Table, first: RowBlock, matches: Matches) -> None:
         for rivalry in hints.rival_hints(self._expected, actual, matches):
             self._warn(rivalry)
-        if hint := hints.row_hint(next(self._expected_pieces()), first, self._judge(matches), self._options):
+        if hint := hints.row_hint(next(self._expected_blocks()), first, self._judge(matches), self._options):
             self._warn(f"{actual.name}: {hint}")
 
     def _judge(self, matches: Matches) -> Judge:
         return Judge(self._names, self._rules, matches)
 
-    def _expected_pieces(self) -> Iterator[Piece]:
+    def _expected_blocks(self) -> Iterator[RowBlock]:
         if self._reopen is None or self._held.size == self.rows:
             return iter([self._held])
         expected = self._reopen()
-        return read_pieces(expected, expected.chunks(), range(len(self._names)))
+        return read_blocks(expected, expected.chunks(), range(len(self._names)))
 
-    def _actual_pieces(self, actual: Table, matches: Matches) -> tuple[Piece | None, Iterator[Piece]]:
-        """The first piece, and all of them."""
-        pieces = read_pieces(actual, actual.chunks(), sorted(answering(matches)))
+    def _actual_blocks(self, actual: Table, matches: Matches) -> tuple[RowBlock | None, Iterator[RowBlock]]:
+        """The first block, and all of them."""
+        blocks = read_blocks(actual, actual.chunks(), sorted(answering(matches)))
         if self._options.last:
-            pieces = last_rows(pieces, self.rows)
-        first = next(pieces, None)
-        return first, chain([first], pieces) if first else pieces
+            blocks = last_rows(blocks, self.rows)
+        first = next(blocks, None)
+        return first, chain([first], blocks) if first else blocks
 
-    def _pairs(self, pieces: Iterator[Piece], matches: Matches) -> Iterator[Pair]:
+    def _pairs(self, blocks: Iterator[RowBlock], matches: Matches) -> Iterator[Pair]:
         if self._keys and all(key in matches for key in self._keys):
-            return pair_by_key(self._held, self._keys, pieces, [matches[key][0] for key in self._keys])
-        return pair_in_order(self._expected_pieces(), pieces)
+            return pair_by_key(self._held, self._keys, blocks, [matches[key][0] for key in self._keys])
+        return pair_in_order(self._expected_blocks(), blocks)
 
     def _score(self, pairs: Iterable[Pair], judge: Judge, emit: Emit | None) -> Score:
         passed = extra = 0
@@ -164,7 +160,7 @@ class Grader:
                 extra += actual.size
         return Score(self.rows + extra, passed)
 
-    def _differences(self, wrong: list[WrongCell], expected: Piece, actual: Piece) -> Iterator[_Difference]:
+    def _differences(self, wrong: list[WrongCell], expected: RowBlock, actual: RowBlock) -> Iterator[_Difference]:
         for row, column, match in wrong:
             yield expected.rows[row], self._names[column], expected.texts[column][row], actual.texts[match][row]
 

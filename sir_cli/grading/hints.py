@@ -6,12 +6,9 @@ from collections.abc import Iterator
 
 from sir_cli.errors import printable, quoted, suggest
 from sir_cli.grading.cells import Judge, WrongCell
-from sir_cli.grading.columns import Matches, titles_of, unmatched, unused
-from sir_cli.grading.options import GradeOptions
-from sir_cli.grading.pairing import Pair, pair_by_key
-from sir_cli.grading.pieces import Piece, last_rows
-from sir_cli.grading.synonyms import TIME, meaning
-from sir_cli.grading.tolerances import ATOL, DEFAULT_RULE, MOST_DECIMALS, Rule, Tolerance
+from sir_cli.grading.columns import TIME, Matches, meaning, titles_of, unmatched, unused
+from sir_cli.grading.options import ATOL, DEFAULT_RULE, MOST_DECIMALS, GradeOptions, Rule, Tolerance
+from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key
 from sir_cli.tables.read.table import Table
 
 USE_MATCH = "If it is written in sentences, give --match with a template such as 'Day {t}: S = {S}'."
@@ -58,7 +55,7 @@ def rival_hints(expected: Table, actual: Table, matches: Matches) -> Iterator[st
             )
 
 
-def row_hint(expected: Piece, actual: Piece, judge: Judge, options: GradeOptions) -> str | None:
+def row_hint(expected: RowBlock, actual: RowBlock, judge: Judge, options: GradeOptions) -> str | None:
     """The rows are the first of each table."""
     expected, actual = expected.head(_MOST_ROWS_TRIED), actual.head(_MOST_ROWS_TRIED)
     if options.template is None and _has_sentence(expected, actual, judge):
@@ -85,7 +82,7 @@ def _holds_sentences(actual: Table) -> bool:
     return any(map(_is_sentence, cells)) or any(cell.strip() == "=" for cell in cells)
 
 
-def _has_sentence(expected: Piece, actual: Piece, judge: Judge) -> bool:
+def _has_sentence(expected: RowBlock, actual: RowBlock, judge: Judge) -> bool:
     """Whether words stand at the start or the end of a column of numbers."""
     for column, (match, *_) in judge.matches.items():
         is_numeric = not expected.numbers[column].missing().any()
@@ -100,12 +97,12 @@ def _is_long_word(cell: str) -> bool:
     return word.isalpha() and word not in ("nan", "na", "inf", "infinity", "none", "null")
 
 
-def _end_is_right(expected: Piece, actual: Piece, judge: Judge) -> bool:
+def _end_is_right(expected: RowBlock, actual: RowBlock, judge: Judge) -> bool:
     (end,) = last_rows([actual], expected.size)
     return not judge.wrong_cells(expected, end)
 
 
-def _in_order(expected: Piece, actual: Piece) -> Pair:
+def _in_order(expected: RowBlock, actual: RowBlock) -> Pair:
     size = min(expected.size, actual.size)
     return Pair(expected.head(size), actual.head(size))
 
@@ -115,7 +112,7 @@ def _key_positions(judge: Judge, options: GradeOptions) -> list[int]:
     return [column for column in judge.matches if meaning(judge.names[column]) in keys] or [0]
 
 
-def _paired_by(expected: Piece, actual: Piece, judge: Judge, keys: list[int]) -> Pair:
+def _paired_by(expected: RowBlock, actual: RowBlock, judge: Judge, keys: list[int]) -> Pair:
     """The rows that find partners, if any do."""
     return next(pair_by_key(expected, keys, iter([actual]), [judge.matches[key][0] for key in keys]))
 
@@ -124,7 +121,7 @@ def _passing(pair: Pair, judge: Judge) -> int:
     return judge.passing_rows(pair.expected, pair.actual) if pair.expected and pair.actual else 0
 
 
-def _key_hint(expected: Piece, actual: Piece, judge: Judge, in_order: Pair) -> str | None:
+def _key_hint(expected: RowBlock, actual: RowBlock, judge: Judge, in_order: Pair) -> str | None:
     key = next((column for column, name in enumerate(judge.names) if meaning(name) == TIME), 0)
     by_key = _paired_by(expected, actual, judge, [key])
     rounding = _rounding_flag(by_key, judge)
@@ -158,7 +155,7 @@ def _rounding_flag(pair: Pair, judge: Judge) -> str | None:
     return None
 
 
-def _roundings(wrong: list[WrongCell], expected: Piece, actual: Piece) -> Iterator[tuple[str, Tolerance]]:
+def _roundings(wrong: list[WrongCell], expected: RowBlock, actual: RowBlock) -> Iterator[tuple[str, Tolerance]]:
     """The flags that suit the digits printed, each with the error that rounding or cutting off alone can make."""
     decimals, digits = set(), set()
     for text in {actual.texts[cell.match][cell.row].strip() for cell in wrong}:
@@ -178,7 +175,7 @@ def _roundings(wrong: list[WrongCell], expected: Piece, actual: Piece) -> Iterat
     yield from by_decimals[1:]
 
 
-def _is_rounded(cell: WrongCell, expected: Piece, actual: Piece, digits: int) -> bool:
+def _is_rounded(cell: WrongCell, expected: RowBlock, actual: RowBlock, digits: int) -> bool:
     rounded = float(f"{expected.numbers[cell.column][cell.row]:.{digits}g}")
     return rounded == actual.numbers[cell.match][cell.row]
 

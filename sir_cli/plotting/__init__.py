@@ -1,1 +1,1 @@
-"""Pictures of tables, in the terminal and in files."""
+"""Pictures of tables. A table is read, a Picture is composed from it, and that is drawn."""

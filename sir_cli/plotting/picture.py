@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sir_cli.arrays import Floats
+from sir_cli.plotting.options import Guide, Limits
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
@@ -17,7 +18,6 @@ _PALEST = 0.9  # the end of the ramp is too pale for a line on white
 _GLUE = "\N{NO-BREAK SPACE}"
 
 Style = Literal["line", "marked", "points", "faint", "band"]
-Limits = tuple[float | None, float | None]  # None leaves an end to the data
 Span = tuple[float, float]
 
 STRIP_SHARE = 1 / 3  # of a picture's height
@@ -30,13 +30,6 @@ def ramp(share: float) -> str:
     return "#" + "".join(f"{round(channel):02X}" for channel in channels)
 
 
-class Guide(NamedTuple):
-    """A straight line across the picture, such as the beds."""
-
-    place: float
-    label: str
-
-
 class Shade(NamedTuple):
     """The stretches of x in which a change is in force. One without width is a moment, and is drawn as a line."""
 
@@ -46,33 +39,6 @@ class Shade(NamedTuple):
     @property
     def is_momentary(self) -> bool:
         return all(begin == end for begin, end in self.spans)
-
-
-class PlotOptions(NamedTuple):
-    """What the user has chosen; the rest is worked out from the table."""
-
-    x: str | None = None
-    y: tuple[str, ...] = ()
-    z: str | None = None
-    log: str = ""  # the axes, as letters
-    title: str | None = None
-    hlines: tuple[Guide, ...] = ()
-    log_values: bool = False  # on whichever axis they are
-    vlines: tuple[Guide, ...] = ()
-    x_label: str | None = None
-    y_label: str | None = None
-    x_limits: Limits = (None, None)
-    y_limits: Limits = (None, None)
-    dated: frozenset[bool] = frozenset()  # for each place given on the x axis, whether it was a date
-    style: str | None = None
-    colour_by: str | None = None
-    panels_by: str | None = None
-    contours: bool = False
-
-    @property
-    def heatmap_y(self) -> str | None:
-        """With --z, --y names an axis of the grid instead of the results."""
-        return self.y[0] if self.z and self.y else None
 
 
 @dataclass

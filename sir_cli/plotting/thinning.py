@@ -3,7 +3,7 @@
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.plotting.picture import Limits
+from sir_cli.plotting.options import Limits
 
 _BUCKETS = 1500  # more than a panel has pixels across
 _MOST_HELD = 8 * _BUCKETS  # room to grow, so that thinning is rare
@@ -56,20 +56,3 @@ class Trace:
 
     def points(self) -> tuple[Floats, Floats]:
         return thin_around(self._x, self._y, self._log_x, self._limits)
-
-
-def shrink(x: Floats, y: Floats, z: Floats, width: int, height: int) -> tuple[Floats, Floats, Floats]:
-    """A grid of at most that size, in which each cell holds the highest of those it replaces."""
-    columns, rows = (
-        np.unique(np.linspace(0, len(v), n, endpoint=False).astype(int)) for v, n in ((x, width), (y, height))
-    )
-    centres = [np.add.reduceat(v, starts) / np.diff(starts, append=len(v)) for v, starts in ((x, columns), (y, rows))]
-    return centres[0], centres[1], np.fmax.reduceat(np.fmax.reduceat(z, rows, axis=0), columns, axis=1)
-
-
-def cell_edges(centres: Floats, log: bool) -> Floats:
-    """Halfway between neighbours, on the axis's own scale."""
-    places = np.log(centres) if log else centres
-    halves = np.diff(places) / 2 if len(places) > 1 else np.array([0.5])
-    edges = np.concatenate([places[:1] - halves[0], places[:-1] + halves[: len(places) - 1], places[-1:] + halves[-1]])
-    return np.exp(edges) if log else edges

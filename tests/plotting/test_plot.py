@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from sir_cli.plotting.compose import compose
-from sir_cli.plotting.picture import Guide, PlotOptions
+from sir_cli.plotting.options import Guide, PlotOptions
 from sir_cli.plotting.thinning import Trace
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import open_table

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from sir_cli.plotting.files import render_file
-from sir_cli.plotting.terminal import render_terminal
+from sir_cli.plotting.draw.files import render_file
+from sir_cli.plotting.draw.terminal import render_terminal
 
 from support.pictures import drawn, write
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sir_cli.errors import InputError
-from sir_cli.plotting.terminal import render_terminal
+from sir_cli.plotting.draw.terminal import render_terminal
 
 from support.pictures import drawn, write
 
@@ -44,7 +44,7 @@ def test_bars_in_the_terminal_are_to_scale_on_both_sides_of_zero():
 
 def test_bars_in_a_file():
     pytest.importorskip("matplotlib")
-    from sir_cli.plotting.files import render_file
+    from sir_cli.plotting.draw.files import render_file
 
     Path("a.csv").write_text(INDICES)
     text = render_file(drawn(), "svg", None, pytest.fail).decode()

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from sir_cli.commands.plot_runs import with_rows_run
 from sir_cli.errors import Reporter
 from sir_cli.plotting.compose import compose
-from sir_cli.plotting.picture import PlotOptions
+from sir_cli.plotting.options import PlotOptions
+from sir_cli.plotting.reruns import with_rows_run
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import open_table
 

@@ -9,11 +9,10 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
-from sir_cli.plotting.columns import caption, number_or_nan
-from sir_cli.plotting.layout import AT, DATE, START_DATE, TIME, changed_parameter, changes_in
 from sir_cli.plotting.picture import Shade, Span
-from sir_cli.plotting.series_reader import Series
-from sir_cli.plotting.steps import MOST_MARKED_CHANGES, Steps
+from sir_cli.plotting.read.columns import caption, number_or_nan
+from sir_cli.plotting.read.layout import AT, DATE, START_DATE, TIME, changed_parameter, changes_in
+from sir_cli.plotting.read.series import MOST_MARKED_CHANGES, Series, Steps
 from sir_cli.scenarios.changes.syntax import START, Piece, Timing, day_number
 
 _MOST_KINDS = 4  # of shade from one source; with more, they share one entry in the legend

@@ -4,8 +4,8 @@ import os
 from dataclasses import replace
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.plotting.columns import join_labels
 from sir_cli.plotting.picture import MOST_PANELS, Curve, Panel, Picture, Strip, colours
+from sir_cli.plotting.read.columns import join_labels
 
 _ANY_TIME = "Time"  # the label of a time whose unit is not known
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, printable
-from sir_cli.plotting.columns import Quantity, caption, join_labels
-from sir_cli.plotting.layout import PARAMETER, RESULT, STATUS
-from sir_cli.plotting.picture import MOST_PANELS, Bar, Panel, Picture, PlotOptions, colours
-from sir_cli.plotting.summary_layout import SensitivityLayout
-from sir_cli.plotting.wording import Wording
+from sir_cli.plotting.compose.wording import Wording
+from sir_cli.plotting.options import PlotOptions
+from sir_cli.plotting.picture import MOST_PANELS, Bar, Panel, Picture, colours
+from sir_cli.plotting.read.columns import Quantity, caption, join_labels
+from sir_cli.plotting.read.layout import PARAMETER, RESULT, STATUS
+from sir_cli.plotting.read.summary import SensitivityLayout
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 

@@ -1,18 +1,17 @@
-"""Arranges series over time into panels and curves, and adds the notes that explain them."""
+"""Pictures of trajectories, fitted curves, gaps over time, and other series."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 
 from sir_cli.errors import InputError, printable
 from sir_cli.methods import METHODS
-from sir_cli.plotting.columns import caption, cell_number
-from sir_cli.plotting.estimates import estimates_in
-from sir_cli.plotting.groups import find_groups, group_panels
-from sir_cli.plotting.layout import BEDS, GROUP, METHOD, QUANTILE, RT, RUN, SCENARIO, subject_of
-from sir_cli.plotting.picture import MOST_PANELS, Guide, Panel, Picture, PlotOptions, Shade, Strip
-from sir_cli.plotting.series_reader import Series
-from sir_cli.plotting.time_choices import (
+from sir_cli.notation import find_name
+from sir_cli.plotting.compose.curves import FIT_BAND, MOST_IN_LEGEND, CurveMaker, bed_curves, quantile_note
+from sir_cli.plotting.compose.groups import find_groups, group_panels
+from sir_cli.plotting.compose.quantities import (
+    ROUNDING,
     are_unrelated,
     count_scenarios,
     distinguishing,
@@ -24,12 +23,26 @@ from sir_cli.plotting.time_choices import (
     parameters_of,
     recounts,
 )
-from sir_cli.plotting.time_curves import FIT_BAND, MOST_IN_LEGEND, CurveMaker, bed_curves, quantile_note
-from sir_cli.plotting.time_layout import TimeLayout
-from sir_cli.plotting.windows import has_hidden_triggers, shades_of
-from sir_cli.plotting.wording import Wording
+from sir_cli.plotting.compose.windows import has_hidden_triggers, shades_of
+from sir_cli.plotting.compose.wording import Wording, estimates_in, time_label
+from sir_cli.plotting.options import Guide, PlotOptions
+from sir_cli.plotting.picture import MOST_PANELS, Panel, Picture, Shade, Strip
+from sir_cli.plotting.read.columns import (
+    DatedDays,
+    Dates,
+    Quantity,
+    caption,
+    cell_number,
+    number_or_nan,
+    warn_of_spoilt_columns,
+)
+from sir_cli.plotting.read.layout import BEDS, GROUP, METHOD, QUANTILE, RT, RUN, SCENARIO, TIME, subject_of
+from sir_cli.plotting.read.series import Series, SeriesReader, TimeLayout
+from sir_cli.tables.cells.dates import Calendar, is_date
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
 
-MOST_STATES = 12  # more curves than this cannot be told apart
+_MOST_STATES = 12  # more curves than this cannot be told apart
 _STEADY_RT = Guide(1, "")  # above it the epidemic grows
 _MOST_NAMES_LISTED = 5
 _NUMBERED_TIP = "To name the scenarios by their parameters, pipe their --summary rows into: sir plot --x t"
@@ -38,8 +51,10 @@ _UNSHADED = "The changes differ between the runs, so they are not shaded."
 _RT_TIP = "To draw rt in these panels, add: --y rt"
 _ESTIMATES_TIP = "To show the estimates too, add the fit's row as a file: sir plot curve.csv fit.csv"
 
+_ROWS_OF_TWO_DAYS = 5000  # enough for 250 groups with 10 quantiles
 
-class Topic(Enum):
+
+class _Topic(Enum):
     CHOSEN = auto()  # with --y
     FIT = auto()
     GAPS = auto()
@@ -47,12 +62,103 @@ class Topic(Enum):
     STATES = auto()
 
 
-class TimeComposer:
+def draw_over_time(
+    table: Table, first: Chunk, time: str, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]
+) -> Picture:
+    layout = TimeLayout(table, first, time, list(filter(None, (options.panels_by, options.colour_by))))
+    topic, words = _topic(layout, options)
+    if topic is _Topic.STATES:
+        warn_of_spoilt_columns(
+            table, first, [name for name in layout.text_columns if not _holds_dates(table, first, name)], warn
+        )
+    if not words:
+        raise InputError(f"{table.name} has no column of numbers to draw over {printable(time)}. Name one with --y.")
+    if options.style != "points" and _has_unnamed_groups(table, first, layout):
+        warn(
+            f"{table.name} has several rows for each time, and nothing tells them apart. If they are groups, add "
+            "group to the columns, as in -c t,I,group. Otherwise add --style points."
+        )
+    quantities = [Quantity(table, word, "--y") for word in words]
+    labels = [quantity.label for quantity in quantities]
+    beside = _read_beside(labels, layout, topic)
+    quantities += [Quantity(table, name) for name in beside]
+    x = _horizontal(table, first, options.x or time, date_format)
+    if isinstance(x, Dates) and layout.counts_days:
+        x = DatedDays(table, x.label, Calendar(date_format), Quantity(table, TIME))
+    series = SeriesReader(table, layout, x, quantities, options).read(warn)
+
+    wording = Wording(layout.model, table.header, _is_in_shares(series, layout))
+    picture = _Composer(series, layout, topic, options, wording, warn, x.label in (time, TIME)).picture(beside)
+    picture.dated = isinstance(x, Dates)
+    # A fit keeps the unit of time of its data.
+    picture.x_label = time_label(x.label, in_days=not layout.fit_columns) or wording.axis([x.label])
+    return picture
+
+
+def _read_beside(labels: list[str], layout: TimeLayout, topic: _Topic) -> list[str]:
+    """What a fit's picture shows beside its curves: their bands, and rt."""
+    below = [RT] if topic is _Topic.FIT and layout.has_rt else []
+    ends = [end for name in (*labels, *below) for end in layout.band_of(name)]
+    return [name for name in (*below, *ends) if name not in labels]
+
+
+def _has_unnamed_groups(table: Table, first: Chunk, layout: TimeLayout) -> bool:
+    """Whether a run begins with two rows at day 0 that no key tells apart. A line would zigzag through them."""
+    if not layout.counts_days or layout.fit_columns or first.size < 2:
+        return False
+    times, *keys = (first.columns[table.header.index(name)] for name in (TIME, *layout.keys))
+    days = [times[row] for row in range(min(first.size, _ROWS_OF_TWO_DAYS))]
+    count = days.count("0")
+    repeats = count > 1 and len(days) >= 2 * count and days[: 2 * count] == ["0"] * count + [days[count]] * count
+    return repeats and len({tuple(key[row] for key in keys) for row in range(count)}) < count
+
+
+def _holds_dates(table: Table, first: Chunk, name: str) -> bool:
+    return is_date(first.columns[table.header.index(name)][0])
+
+
+def _topic(layout: TimeLayout, options: PlotOptions) -> tuple[_Topic, list[str]]:
+    """What the picture is about, and the quantities to read for it."""
+    if options.y:
+        return _Topic.CHOSEN, list(options.y)
+    if layout.fit_columns:
+        return _Topic.FIT, layout.fit_curves
+    if layout.gap_columns:
+        return _Topic.GAPS, layout.gap_columns
+    if layout.bed_demand:
+        return _Topic.BED_DEMAND, [layout.bed_demand, *([layout.in_force[BEDS]] if BEDS in layout.in_force else [])]
+    return _Topic.STATES, layout.states[:_MOST_STATES]
+
+
+def _horizontal(table: Table, first: Chunk, word: str, date_format: str | None) -> Quantity | Dates:
+    name = find_name(word, table.header)
+    if name is not None and (date_format is not None or _holds_dates(table, first, name)):
+        return Dates(table, name, Calendar(date_format))
+    return Quantity(table, word, "--x")
+
+
+def _is_in_shares(series: list[Series], layout: TimeLayout) -> bool | None:
+    """None if the table does not say: small numbers may be few people."""
+    row = series[0].first_row
+    if "population" in row:
+        return all(number_or_nan(one.first_row["population"]) == 1 for one in series)
+    if layout.fit_columns or layout.gap_columns:
+        return None
+    total = sum(number_or_nan(row[name]) for name in layout.model_columns)
+    if math.isclose(total, 1, abs_tol=ROUNDING):
+        return True
+    is_from_sir = layout.counts_days and len(layout.model_columns) > 1
+    return False if is_from_sir and total > 1 and not recounts(series[0], layout.model_columns) else None
+
+
+class _Composer:
+    """Arranges series over time into panels and curves, and adds the notes that explain them."""
+
     def __init__(
         self,
         series: list[Series],
         layout: TimeLayout,
-        topic: Topic,
+        topic: _Topic,
         options: PlotOptions,
         wording: Wording,
         warn: Callable[[str], None],
@@ -85,11 +191,11 @@ class TimeComposer:
     def _candidates(self) -> list[str]:
         """Which of the quantities that were read may be drawn."""
         names = list(self._series[0].traces)
-        if self._topic is Topic.GAPS:
+        if self._topic is _Topic.GAPS:
             return [largest(self._series, names)]
-        if self._topic is Topic.BED_DEMAND:
+        if self._topic is _Topic.BED_DEMAND:
             return names[:1]
-        if self._topic is not Topic.STATES:
+        if self._topic is not _Topic.STATES:
             return names
         states = [name for name in self._layout.model_columns if name not in self._parameters]
         hidden = [*self._parameters, *recounts(self._series[0], states)]
@@ -99,12 +205,12 @@ class TimeComposer:
     def _warn_of_unread(self, names: list[str]) -> None:
         if names:
             listed = ", ".join(names[:_MOST_NAMES_LISTED]) + (", ..." if len(names) > _MOST_NAMES_LISTED else "")
-            self._warn(f"only the first {MOST_STATES} columns are used, without {printable(listed)}. Choose with --y.")
+            self._warn(f"only the first {_MOST_STATES} columns are used, without {printable(listed)}. Choose with --y.")
 
     def _group_picture(self, names: list[str]) -> Picture | None:
         is_chosen = GROUP in self._varied or self._options.panels_by or self._options.colour_by or self._options.x
         has_replicates = count_scenarios(self._series, self._varied) < len(self._series)
-        if self._topic is not Topic.STATES or is_chosen or has_replicates or QUANTILE in self._series[0].first_row:
+        if self._topic is not _Topic.STATES or is_chosen or has_replicates or QUANTILE in self._series[0].first_row:
             return None
         groups = find_groups(self._series, names)
         if not groups:
@@ -117,12 +223,12 @@ class TimeComposer:
     def _plain_picture(self, names: list[str]) -> Picture:
         in_panels = self._panel_columns_for_groups() if GROUP in self._varied else self._panel_columns(names)
         in_legend = self._legend_columns(in_panels)
-        if self._topic is Topic.STATES and count_scenarios(self._series, in_legend) > 1:
+        if self._topic is _Topic.STATES and count_scenarios(self._series, in_legend) > 1:
             names = [main_quantity(self._series, names, self._layout.ill)]
         picture = Picture("", "", self._wording.axis(names), self._panels(in_panels, in_legend, names))
-        if self._topic is Topic.STATES and len(picture.panels) == 1:
+        if self._topic is _Topic.STATES and len(picture.panels) == 1:
             self._part_by_size(picture, in_legend, names)
-        if self._topic is Topic.GAPS:
+        if self._topic is _Topic.GAPS:
             picture.y_label = f"Gap in {self._wording.name(subject_of(names[0]))}"
         if GROUP in in_legend and QUANTILE in self._series[0].first_row:
             picture.notes.append(quantile_note(self._series))
@@ -164,7 +270,7 @@ class TimeComposer:
 
     def _panel(self, title: str, maker: CurveMaker, series: list[Series]) -> Panel:
         curves = maker.curves(series)
-        if self._topic is Topic.BED_DEMAND and BEDS in self._layout.in_force:
+        if self._topic is _Topic.BED_DEMAND and BEDS in self._layout.in_force:
             for curve in curves:
                 curve.label = curve.label or (None if self._varied else "Demand")
             curves += bed_curves(series, self._layout.in_force[BEDS], self._varied)
@@ -174,7 +280,7 @@ class TimeComposer:
         """Those of the longest run, if the others have the same for as long as they last."""
         if not self._is_over_time or (self._layout.fit_columns and self._layout.has_rt):  # rt shows the changes
             return []
-        drawn = [BEDS] if self._topic is Topic.BED_DEMAND else []
+        drawn = [BEDS] if self._topic is _Topic.BED_DEMAND else []
         longest = shades_of(max(series, key=lambda one: one.last_x), drawn)
         for one in series:
             if _until(shades_of(one, drawn), one.last_x) != _until(longest, one.last_x):
@@ -191,7 +297,7 @@ class TimeComposer:
             return [self._options.panels_by]
         if self._options.colour_by or len(names) == 1 or count_scenarios(self._series, self._varied) > MOST_PANELS:
             return []
-        if self._topic is Topic.CHOSEN or (self._topic is Topic.STATES and are_unrelated(self._series, self._varied)):
+        if self._topic is _Topic.CHOSEN or (self._topic is _Topic.STATES and are_unrelated(self._series, self._varied)):
             return self._varied
         return []
 
@@ -233,12 +339,12 @@ class TimeComposer:
 
     def _explain(self, picture: Picture) -> None:
         """Adds the title, the wording and the guides that the topic calls for."""
-        if self._topic is Topic.BED_DEMAND:
+        if self._topic is _Topic.BED_DEMAND:
             picture.title, picture.y_label = "Bed demand", self._wording.with_people_unit("In need of a bed")
             steady = self._series[:MOST_IN_LEGEND] if self._layout.beds == BEDS and BEDS not in self._drawn else []
             for cell in dict.fromkeys(one.first_row[BEDS] for one in steady):
                 picture.hlines.append(Guide(cell_number(cell), caption(BEDS, cell)))
-        elif self._topic is Topic.GAPS:
+        elif self._topic is _Topic.GAPS:
             picture.title = "Gap between the runs at dt and dt/2"
             if len(self._series) > 1:  # the gaps of different steps are orders of magnitude apart
                 picture.log += "y"

@@ -1,13 +1,28 @@
-"""Applies the flags that mean the same in every kind of picture."""
+"""The last steps for every kind of picture: the common flags, and leaving out what cannot be drawn."""
 
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError
-from sir_cli.plotting.picture import Curve, Limits, Picture, PlotOptions
+from sir_cli.errors import InputError, printable
+from sir_cli.plotting.options import Limits, PlotOptions
+from sir_cli.plotting.picture import Curve, Heatmap, Panel, Picture
+
+_LONGEST_TEXT = 120  # a longer label would squeeze out the picture
+_LONGEST_NOTE = 300
+_UNLOGGED = "A logarithmic scale leaves out the cells of 0 or less."
 
 
-def apply_options(picture: Picture, options: PlotOptions) -> None:
+def finish(picture: Picture, options: PlotOptions, source: str) -> None:
+    """`source` names the tables, for messages."""
+    _apply_options(picture, options)
+    _keep_drawable(picture)
+    if below := picture.below:
+        _keep_drawable(below)
+    _refuse_if_empty(picture, source)
+    _make_printable(picture)
+
+
+def _apply_options(picture: Picture, options: PlotOptions) -> None:
     if options.log_values:
         picture.log += "z" if picture.z_label else "y"
     _check(picture, options)
@@ -88,3 +103,63 @@ def _cut(curve: Curve, limits: Limits) -> None:
     if curve.top is not None:
         curve.top = within(curve.top)
     curve.x, curve.y = within(curve.x), within(curve.y)
+
+
+def _keep_drawable(picture: Picture) -> None:
+    """A logarithmic axis has no place for 0."""
+    floors = {axis: 0 if axis in picture.log else -np.inf for axis in "xyz"}
+    for panel in picture.panels:
+        for curve in panel.curves:
+            _trim_curve(curve, floors)
+        panel.curves = [curve for curve in panel.curves if len(curve.x)]
+        if panel.heatmap is not None:
+            if (panel.heatmap.z <= floors["z"]).any() and _UNLOGGED not in picture.notes:
+                picture.notes.append(_UNLOGGED)
+            _trim_heatmap(panel.heatmap, floors)
+    picture.hlines = [line for line in picture.hlines if line.place > floors["y"]]
+    picture.vlines = [line for line in picture.vlines if line.place > floors["x"]]
+
+
+def _trim_curve(curve: Curve, floors: dict[str, float]) -> None:
+    keep = (curve.x > floors["x"]) & (curve.y > floors["y"])
+    curve.x, curve.y = curve.x[keep], curve.y[keep]
+    if curve.top is not None:
+        curve.top = curve.top[keep]
+
+
+def _trim_heatmap(grid: Heatmap, floors: dict[str, float]) -> None:
+    columns, rows = grid.x > floors["x"], grid.y > floors["y"]
+    grid.x, grid.y = grid.x[columns], grid.y[rows]
+    grid.z = np.where(grid.z > floors["z"], grid.z, np.nan)[rows][:, columns]
+
+
+def _refuse_if_empty(picture: Picture, name: str) -> None:
+    if not any(map(_has_values, picture.panels)):
+        reason = " above 0, as a logarithmic axis needs" if picture.log else ""
+        if picture.x_limits != (None, None):
+            reason += " within --xlim"
+        raise InputError(f"{name} has no values of {printable(picture.z_label or picture.y_label)} to draw{reason}.")
+
+
+def _has_values(panel: Panel) -> bool:
+    if panel.heatmap is None:
+        return bool(panel.curves or panel.bars)
+    return bool(np.isfinite(panel.heatmap.z).any())
+
+
+def _make_printable(picture: Picture) -> None:
+    def tame(text: str) -> str:
+        return printable(text)[:_LONGEST_TEXT]
+
+    picture.title, picture.x_label = tame(picture.title), tame(picture.x_label)
+    picture.y_label, picture.z_label = tame(picture.y_label), tame(picture.z_label)
+    picture.notes = [printable(note)[:_LONGEST_NOTE] for note in picture.notes]
+    picture.x_words = {place: tame(word) for place, word in picture.x_words.items()}
+    picture.hlines = [line._replace(label=tame(line.label)) for line in picture.hlines]
+    picture.vlines = [line._replace(label=tame(line.label)) for line in picture.vlines]
+    for panel in picture.panels:
+        panel.title = tame(panel.title)
+        panel.shades = [shade._replace(label=tame(shade.label)) for shade in panel.shades]
+        panel.bars = [bar._replace(name=tame(bar.name), label=tame(bar.label)) for bar in panel.bars]
+        for curve in panel.curves:
+            curve.label = curve.label and tame(curve.label)

@@ -1,17 +1,51 @@
-"""Reads the flags of `plot`."""
+"""What the user has chosen for a picture, and how those flags are read. It loads no NumPy."""
 
 import re
 from datetime import date
 from typing import NamedTuple
 
-from sir_cli.commands.shell.spec import Call
 from sir_cli.errors import InputError, quoted
 from sir_cli.notation import parse_number
-from sir_cli.plotting.picture import Guide, Limits, PlotOptions
 from sir_cli.tables.cells.dates import EPOCH
 
 _MOST_GUIDES = 100
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+Limits = tuple[float | None, float | None]  # None leaves an end to the data
+
+
+class Guide(NamedTuple):
+    """A straight line across the picture, such as the beds."""
+
+    place: float
+    label: str
+
+
+class PlotOptions(NamedTuple):
+    """What the user has chosen; the rest is worked out from the table."""
+
+    x: str | None = None
+    y: tuple[str, ...] = ()
+    z: str | None = None
+    log: str = ""  # the axes, as letters
+    title: str | None = None
+    hlines: tuple[Guide, ...] = ()
+    log_values: bool = False  # on whichever axis they are
+    vlines: tuple[Guide, ...] = ()
+    x_label: str | None = None
+    y_label: str | None = None
+    x_limits: Limits = (None, None)
+    y_limits: Limits = (None, None)
+    dated: frozenset[bool] = frozenset()  # for each place given on the x axis, whether it was a date
+    style: str | None = None
+    colour_by: str | None = None
+    panels_by: str | None = None
+    contours: bool = False
+
+    @property
+    def heatmap_y(self) -> str | None:
+        """With --z, --y names an axis of the grid instead of the results."""
+        return self.y[0] if self.z and self.y else None
 
 
 class _SizeRule(NamedTuple):
@@ -25,31 +59,8 @@ _INCHES = _SizeRule("inches", "8x5", (2, 2), (40, 40))
 _CHARACTERS = _SizeRule("characters", "80x24", (30, 10), (500, 200))
 
 
-def plot_options(call: Call) -> PlotOptions:
-    x_places = [*(call.text("xlim") or "").split(":"), *(text.partition("=")[0] for text in call.all("vline"))]
-    return PlotOptions(
-        x=call.text("x"),
-        y=tuple(word for text in call.all("y") for word in _split_columns(text)),
-        z=call.text("z"),
-        log="".join(axes for axes in call.all("log") if axes != "values"),
-        log_values="values" in call.all("log"),
-        title=call.text("title"),
-        hlines=_guides(call, "hline"),
-        vlines=_guides(call, "vline"),
-        x_label=call.text("xlabel"),
-        y_label=call.text("ylabel"),
-        x_limits=_limits(call, "xlim"),
-        y_limits=_limits(call, "ylim"),
-        dated=frozenset(_is_date(text) for text in x_places if text.strip()),
-        style=call.text("style"),
-        colour_by=call.text("color"),
-        panels_by=call.text("panels"),
-        contours=call.has("contours"),
-    )
-
-
-def chosen_size(call: Call, in_inches: bool) -> tuple[float, float] | None:
-    text, rule = call.text("size"), _INCHES if in_inches else _CHARACTERS
+def parse_size(text: str | None, in_inches: bool) -> tuple[float, float] | None:
+    rule = _INCHES if in_inches else _CHARACTERS
     if text is None:
         return None
     if match := re.fullmatch(r"(\d+(?:\.\d+)?)[xX×](\d+(?:\.\d+)?)", text.strip()):
@@ -62,20 +73,20 @@ def chosen_size(call: Call, in_inches: bool) -> tuple[float, float] | None:
     )
 
 
-def _split_columns(text: str) -> list[str]:
+def split_columns(text: str) -> list[str]:
     if "(" in text:  # a comma may then separate a function's arguments
         return [text.strip()]
     return [word.strip() for word in text.split(",")]
 
 
-def _is_date(text: str) -> bool:
+def is_iso_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text.strip()))
 
 
 def _place(text: str, flag: str) -> float:
     """A date is in days since 1970."""
     try:
-        if flag in ("xlim", "vline") and _is_date(text):
+        if flag in ("xlim", "vline") and is_iso_date(text):
             return (date.fromisoformat(text.strip()) - EPOCH).days
         return parse_number(text)
     except InputError as error:
@@ -84,21 +95,20 @@ def _place(text: str, flag: str) -> float:
         raise InputError(f"--{flag}: {quoted(text)} is not a date. Write one like 2020-03-16.") from None
 
 
-def _guides(call: Call, flag: str) -> tuple[Guide, ...]:
-    if len(call.all(flag)) > _MOST_GUIDES:
+def parse_guides(texts: list[str], flag: str) -> tuple[Guide, ...]:
+    if len(texts) > _MOST_GUIDES:
         raise InputError(f"--{flag} may be given at most {_MOST_GUIDES} times.")
     guides = []
-    for text in call.all(flag):
+    for text in texts:
         where, is_labelled, label = text.partition("=")
         place = _place(where, flag)
         if not is_labelled:
-            label = where.strip() if _is_date(where) else f"{place:g}"
+            label = where.strip() if is_iso_date(where) else f"{place:g}"
         guides.append(Guide(place, label))
     return tuple(guides)
 
 
-def _limits(call: Call, flag: str) -> Limits:
-    text = call.text(flag)
+def parse_limits(text: str | None, flag: str) -> Limits:
     if text is None:
         return None, None
     if text.count(":") != 1:

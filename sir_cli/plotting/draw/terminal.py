@@ -2,17 +2,24 @@
 
 import math
 import textwrap
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import plotext
 
 from sir_cli.arrays import Floats
-from sir_cli.plotting.picture import STRIP_SHARE, Curve, Heatmap, Limits, Panel, Picture, Shade, ramp
-from sir_cli.plotting.terminal_bars import bar_lines
-from sir_cli.plotting.thinning import cell_edges, shrink
-from sir_cli.plotting.ticks import contour_levels, round_ticks
+from sir_cli.plotting.draw.scales import cell_edges, contour_levels, round_ticks, shrink
+from sir_cli.plotting.options import Limits
+from sir_cli.plotting.picture import STRIP_SHARE, Bar, Curve, Heatmap, Panel, Picture, Shade, ramp
 from sir_cli.tables.cells.dates import format_date
+
+_BAR_FILLS = "█▒░"
+_SHORTEST_TRACK = 8  # characters; the intervals give way before the bars get less
+_LONGEST_NAME = 1 / 3  # of the width
+
+Tint = Callable[[str, str], str]  # takes a text and its colour
+
 
 _MARKS = "•+x*o#=@%&~^vzsnuwec"
 _POINT_MARKS = "○□△◇●■▲◆▽▼◁▷"
@@ -44,7 +51,7 @@ def render_terminal(picture: Picture, width: int, height: int, coloured: bool) -
     """Takes more than `height` lines only if the panels cannot be drawn in less."""
     above = _centred(picture.title, width) + textwrap.wrap(picture.y_label, width)
     if picture.bars:
-        bars = bar_lines(picture, width, lambda text, colour: _tinted(text, colour if coloured else ""))
+        bars = _bar_lines(picture, width, lambda text, colour: _tinted(text, colour if coloured else ""))
         return "\n".join([*above, *bars, *_centred(picture.x_label, width), *picture.note_lines(width)]) + "\n"
     painter = _Painter(picture, coloured)
     below = _centred(picture.x_label, width) + painter.key(width)
@@ -336,3 +343,48 @@ def _shade_colour(shade: int) -> str:
 
 def _rgb(colour: str) -> tuple[int, ...]:
     return tuple(bytes.fromhex(colour[1:]))
+
+
+def _bar_lines(picture: Picture, width: int, tint: Tint) -> list[str]:
+    """Bars as text: all panels, one under another on one scale, and then the key."""
+    bars = picture.bars
+    fills = dict(zip(dict.fromkeys(bar.label for bar in bars), _BAR_FILLS * len(bars), strict=False))
+    name_width = min(max(len(bar.name) for bar in bars), int(width * _LONGEST_NAME))
+    room = width - name_width - len(" │ ")
+    with_intervals = room - max(len(_bar_numbers(bar, True)) for bar in bars) >= _SHORTEST_TRACK
+    track = max(1, room - max(len(_bar_numbers(bar, with_intervals)) for bar in bars))
+
+    def panel_lines(panel: Panel) -> list[str]:
+        lines, before = [panel.title[:width]] if panel.title else [], None
+        for bar in panel.bars:
+            name = "" if bar.name == before else bar.name[:name_width]
+            left, right = _bar_halves(bar.value, picture.bar_range, track, fills[bar.label])
+            drawn = f"{tint(left, bar.colour)}│{tint(right, bar.colour)}"
+            lines.append(f"{name:>{name_width}} {drawn} {_bar_numbers(bar, with_intervals)}")
+            before = bar.name
+        return lines
+
+    lines = [line for panel in picture.panels for line in ("", *panel_lines(panel))][1:]
+    if len(fills) > 1:
+        colours = {bar.label: bar.colour for bar in bars}
+        lines.append("".join(f"  {tint(fill * 2, colours[label])} {label}" for label, fill in fills.items()))
+    return lines
+
+
+def _bar_halves(value: float, ends: tuple[float, float], track: int, fill: str) -> tuple[str, str]:
+    """What stands to the left and to the right of zero."""
+    low, high = min(ends[0], 0), max(ends[1], 0)
+    scale = track / ((high - low) or 1)
+    left = round(-low * scale)
+    length = round(abs(value) * scale) if math.isfinite(value) else 0
+    if value < 0:
+        return (fill * min(length, left)).rjust(left), " " * (track - left)
+    return " " * left, (fill * min(length, track - left)).ljust(track - left)
+
+
+def _bar_numbers(bar: Bar, with_interval: bool) -> str:
+    if not math.isfinite(bar.value):
+        return "no answer"
+    if with_interval and bar.has_interval:
+        return f"{bar.value:z6.3f} ({bar.low:z.3f} to {bar.high:z.3f})"
+    return f"{bar.value:z6.3f}"

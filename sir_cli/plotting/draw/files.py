@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sir_cli.errors import InputError, quoted
+from sir_cli.plotting.draw.scales import cell_edges, contour_levels, shrink
 from sir_cli.plotting.picture import STRIP_SHARE, Bar, Curve, Heatmap, Panel, Picture
-from sir_cli.plotting.thinning import cell_edges, shrink
-from sir_cli.plotting.ticks import contour_levels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -11,9 +11,10 @@ from sir_cli.errors import InputError, Reporter, quoted
 from sir_cli.models.groups import GROUPS, in_group, split_group
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
-from sir_cli.plotting.columns import caption, first_row, number_or_nan
-from sir_cli.plotting.estimates import estimates_in
-from sir_cli.plotting.layout import (
+from sir_cli.plotting.compose.wording import estimates_in
+from sir_cli.plotting.options import PlotOptions
+from sir_cli.plotting.read.columns import caption, first_row, number_or_nan
+from sir_cli.plotting.read.layout import (
     AT,
     BED_DEMAND,
     BEDS,
@@ -30,11 +31,10 @@ from sir_cli.plotting.layout import (
     TIME,
     changed_parameter,
     changes_in,
+    ill_columns,
     in_force_column,
     subject_of,
 )
-from sir_cli.plotting.picture import PlotOptions
-from sir_cli.plotting.table_model import ill_columns
 from sir_cli.rows import ZERO, Rows
 from sir_cli.scenarios.calendar import dates_of, start_days
 from sir_cli.tables.cells.dates import Calendar, format_date, is_date

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.plotting.columns import cell_number, join_labels
-from sir_cli.plotting.layout import GROUP, QUANTILE, is_observed, subject_of
+from sir_cli.plotting.compose.wording import Wording
 from sir_cli.plotting.picture import Curve, Style, colours
-from sir_cli.plotting.series_reader import Series
-from sir_cli.plotting.wording import Wording
+from sir_cli.plotting.read.columns import cell_number, join_labels
+from sir_cli.plotting.read.layout import GROUP, QUANTILE, is_observed, subject_of
+from sir_cli.plotting.read.series import Series
 from sir_cli.results import interval_names
 
 MOST_IN_LEGEND = 10

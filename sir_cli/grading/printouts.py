@@ -1,7 +1,7 @@
-"""Clears away what a program prints around its table: prompts and greetings above it, and ruled lines."""
+"""Clears what a program prints on and around its table: colours, brackets, tabs, prompts and ruled lines."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +9,13 @@ from sir_cli.grading.columns import match_titles
 from sir_cli.tables.cells.numerals import TRUTH_WORDS
 from sir_cli.tables.cells.types import is_value
 from sir_cli.tables.read.records import SPACES, read_records
+
+_COLOUR_CODE = r"\x1b\[[0-9;?]{0,30}[A-Za-z]"
+_LINES_SAMPLED = 200
+_BRACKETED_ROW = r"(?m)^[ \t]*[(\[]{1,2}([-+\d.eE, \t]+)[)\]]{1,2},?[ \t\r]*$"
+_NUMBER_IN_PARTS = r"[-+]?(?:\d+,\d+|[1-9]\d{0,2}(?:[, ]\d{3})+(?:[.,]\d+)?)"
+
+_Step = Callable[[str], str]
 
 _DELIMITERS = (",", "\t", ";", "|", SPACES)
 
@@ -24,6 +31,66 @@ _RULE_SIGNS = (b"---", b"===", b"___", b"***", "───".encode())
 _FIRST_ROW_NUMBERS = ("0", "1")  # of pandas and of R
 
 
+def without_decoration(blocks: Iterator[bytes], width: int) -> Iterator[bytes]:
+    """Takes colours, brackets and aligning tabs off the rows, as the first lines need.
+
+    `width` is the number of expected columns.
+    """
+    steps: list[_Step] | None = None
+    for block in blocks:
+        if steps is None:
+            steps = _steps_for(block.decode(), width)
+        yield _applied(steps, block.decode()).encode() if steps else block
+
+
+def without_colours(text: str) -> str:
+    return re.sub(_COLOUR_CODE, "", text)
+
+
+def _applied(steps: list[_Step], text: str) -> str:
+    for step in steps:
+        text = step(text)
+    return text
+
+
+def _steps_for(text: str, width: int) -> list[_Step]:
+    sample = "\n".join(text.split("\n", _LINES_SAMPLED)[:_LINES_SAMPLED])
+    lines = [line for line in without_colours(sample).splitlines() if line.strip()]
+    needed = {
+        without_colours: "\x1b" in text,
+        _without_brackets: width > 1 and any(re.match(_BRACKETED_ROW, line) for line in lines),
+        _with_single_tabs: _is_aligned_by_tabs(lines),
+        _with_numbers_quoted: width == 1 and _is_one_number_a_line(lines),
+    }
+    return [step for step, is_needed in needed.items() if is_needed]
+
+
+def _without_brackets(text: str) -> str:
+    """Python prints a row as a list, a tuple or an array."""
+    return re.sub(_BRACKETED_ROW, r"\1", text)
+
+
+def _is_aligned_by_tabs(lines: list[str]) -> bool:
+    """Tabs that stand for empty cells would come to the same number on each line."""
+    tabbed = [line for line in lines if "\t" in line]
+    tab_counts = {line.count("\t") for line in tabbed}
+    cell_counts = {_with_single_tabs(line).strip().count("\t") for line in tabbed}
+    return len(tab_counts) > 1 and len(cell_counts) == 1 and any("\t\t" in line.strip() for line in tabbed)
+
+
+def _with_single_tabs(text: str) -> str:
+    return re.sub(r"\t[ \t]*", "\t", text)
+
+
+def _is_one_number_a_line(lines: list[str]) -> bool:
+    """Where one column is expected and no header names two, 3,700 is one number and does not answer 3."""
+    return all(re.fullmatch(rf"{_NUMBER_IN_PARTS}|[-+\d.eE]+", line.strip()) for line in lines)
+
+
+def _with_numbers_quoted(text: str) -> str:
+    return re.sub(rf"(?m)^[ \t]*({_NUMBER_IN_PARTS})[ \t\r]*$", r'"\1"', text)
+
+
 class _Start(NamedTuple):
     """A place where the table may start."""
 
@@ -33,8 +100,11 @@ class _Start(NamedTuple):
     below: list[str]  # the cells of the next line
 
 
-def tidied(blocks: Iterator[bytes], titles: list[str], declared: str | None) -> Iterator[bytes]:
-    """`titles` are those of the header sought. Lines are emptied and not removed, so that they keep their numbers."""
+def without_prompts(blocks: Iterator[bytes], titles: list[str], declared: str | None) -> Iterator[bytes]:
+    """Empties prompts, greetings and ruled lines, so that the other lines keep their numbers.
+
+    `titles` are those of the header sought.
+    """
     for number, block in enumerate(blocks):
         if any(sign in block for sign in _RULE_SIGNS) and not _has_cell_of_several_lines(block):
             block = re.sub(_RULED_LINE, "", block.decode()).encode()

@@ -1,16 +1,25 @@
-"""What a table's columns mean. Apart from the wording of labels, only this and the two layouts spell their names.
+"""What a table's columns mean. Apart from the wording of labels, only this folder spells their names.
 
 The names here are those that sir gives to its own columns. A model may call its compartments and parameters anything,
 so they are known from the model that the table names, or else by their place in the table and by their values.
 """
 
+import os
 from collections.abc import Collection
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
+from sir_cli.models.add_ons import split_name
+from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
 from sir_cli.models.groups import in_group, split_group
+from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.notation import is_time_name, name_key
 from sir_cli.parameters import COMMON, SYMBOLS
+from sir_cli.plotting.read.columns import first_row
 from sir_cli.scenarios.changes.syntax import Piece, parse_changes
 from sir_cli.tables.cells.dates import is_date
 from sir_cli.tables.read.chunks import Chunk
@@ -89,3 +98,54 @@ def changed_parameter(piece: Piece, known: Collection[str] = ()) -> str | None:
         return piece.subject
     name = piece.subject if piece.subject in known else name_key(SYMBOLS.get(piece.subject, piece.subject))
     return name if name in known or name not in COMMON else COMMON[name].spells or name
+
+
+def model_of(table: Table, first: Chunk) -> Model | None:
+    """None if the table names none, or its file is gone: a table can be drawn without."""
+    name = first_row(table, first).get("model", "").strip()
+    try:
+        path, _ = split_name(name)
+        if not name or (os.path.exists(path) and not os.path.isfile(path)):  # a pipe would never answer
+            return None
+        return load_model(name)
+    except InputError:
+        return None
+
+
+def ill_columns(model: Model) -> list[str]:
+    """The columns of a trajectory that add up to the ill, in people. Empty if there are none."""
+    for name, expression in model.columns.items():
+        if expression == sum_of(model.ill):
+            return [name]
+    return list(model.ill) if all(model.quantities[name] == name for name in model.ill) else []
+
+
+def headline_results(model: Model) -> list[str]:
+    """The first of the model's summary columns, and those that apply its formula to other compartments."""
+    shapes = {name: _shape(formula, model) for name, formula in model.summary.items()}
+    first = next(iter(shapes.values()), None)
+    return [name for name, shape in shapes.items() if shape == first]
+
+
+def _shape(formula: Expression, model: Model) -> Expression:
+    return substitute(formula, dict.fromkeys(names_in(formula) & set(model.compartments), ""))
+
+
+def dense_ranks(values: ArrayLike) -> Floats:
+    return np.unique(values, return_inverse=True)[1].astype(float)
+
+
+def varies_with_replicate(values: ArrayLike, replicates: ArrayLike) -> bool:
+    """Whether a column changes from one draw, or one quantile, to the next.
+
+    A swept value occurs with every draw, and a drawn value with one. So of all the pairs of a value and a draw, a
+    swept column has every one, and a drawn column at most half.
+    """
+    own, theirs = dense_ranks(values), dense_ranks(replicates)
+    count = theirs.max() + 1
+    return bool(2 * len(np.unique(own * count + theirs)) <= (own.max() + 1) * count)
+
+
+def are_counted(values: Floats) -> bool:
+    """As draws are. A user's own column of the same name may hold anything."""
+    return bool(((values >= 1) & (values == values.round())).all())

@@ -1,7 +1,8 @@
-"""Labels in words, with units. They never decide what is drawn."""
+"""Labels in words, with units, and a fit's estimates as a line of text. They never decide what is drawn."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -9,10 +10,18 @@ from sir_cli.models.expressions import Expression
 from sir_cli.models.groups import split_group
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Model
 from sir_cli.notation import is_time_name, name_key
-from sir_cli.plotting.layout import GROUP, SOBOL_INDICES, TIME, subject_of
+from sir_cli.parameters import RECOVERY, TRANSMISSION
+from sir_cli.plotting.read.columns import number_or_nan
+from sir_cli.plotting.read.layout import GROUP, IN_FORCE, RT, SOBOL_INDICES, STATUS, TIME, subject_of
+from sir_cli.results import interval_names
 
 _PEOPLE = "people"  # or a share of them, as the table has it
 _LONGEST_PHRASE = 45  # more of a parameter's help would not fit along an axis
+_SAME_AS = {"tau": "beta", "infectious_period": "kappa"}
+_LETTERS = {"S": "Susceptible", "E": "Exposed", "I": "Infected", "R": "Recovered"}
+_RARER_LETTERS = {"V": "Vaccinated", "D": "Dead"}  # they mean this only in a textbook model
+
+_R0 = "reproduction_number"
 
 
 class _Term(NamedTuple):
@@ -49,9 +58,6 @@ _PARAMETERS = {
     "theta": _Term("Share who need a bed"),
     "dt": _Term("Time step", "days"),
 }
-_SAME_AS = {"tau": "beta", "infectious_period": "kappa"}
-_LETTERS = {"S": "Susceptible", "E": "Exposed", "I": "Infected", "R": "Recovered"}
-_RARER_LETTERS = {"V": "Vaccinated", "D": "Dead"}  # they mean this only in a textbook model
 
 
 def time_label(name: str, in_days: bool) -> str | None:
@@ -173,3 +179,32 @@ def _shared_words(labels: list[str]) -> str:
         return labels[0]
     shared = takewhile(lambda words: len(set(words)) == 1, zip(*map(str.split, labels), strict=False))
     return " ".join(words[0] for words in shared).rstrip(",") or ", ".join(labels)
+
+
+def estimates_in(row: Mapping[str, str], without: Collection[str] = ()) -> str:
+    """Each with its interval, if the row has one. Empty if it has no estimates."""
+    ends = {end for name in row for end in interval_names(name)}
+    names = [name for name in row if name not in (TIME, RT, *ends, *without) and subject_of(name) == name]
+    names = [name for name in names if not name.endswith(IN_FORCE)]  # like rt, these change from row to row
+    if "loss_value" in row:  # a whole row, which also holds the settings
+        names = [name for name in names if name in (TRANSMISSION, RECOVERY) or interval_names(name)[0] in row]
+    parts = [_estimate(row, name) for name in names if not math.isnan(number_or_nan(row[name]))]
+    text = ", ".join(parts)
+    if any(part.endswith(")") for part in parts):
+        text += ", with 95% intervals"
+    if text and row.get(STATUS, "ok") != "ok":
+        text += f". Status: {row[STATUS]}"
+    return text
+
+
+def _estimate(row: Mapping[str, str], name: str) -> str:
+    text = f"{'R0' if name == _R0 else name} = {_rounded(row[name])}"
+    low, high = (row.get(end, "") for end in interval_names(name))
+    return f"{text} ({_rounded(low)} to {_rounded(high)})" if low or high else text
+
+
+def _rounded(cell: str) -> str:
+    value = number_or_nan(cell)
+    if math.isnan(value):
+        return "unknown"
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"

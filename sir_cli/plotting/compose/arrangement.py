@@ -1,16 +1,34 @@
-"""Gives each swept parameter of a summary its part in the picture: an axis, the panels or the lines."""
+"""Gives each parameter of a summary, swept or drawn, its part in the picture: an axis, the panels or the lines."""
 
 from typing import NamedTuple
 
-from sir_cli.errors import InputError
-from sir_cli.plotting.layout import ERROR, GROUP, QUANTILE, RUN, STEP, is_switch
-from sir_cli.plotting.picture import PlotOptions
-from sir_cli.plotting.summary_reader import SummaryColumn
+import numpy as np
+
+from sir_cli.arrays import Floats
+from sir_cli.errors import InputError, printable
+from sir_cli.plotting.options import PlotOptions
+from sir_cli.plotting.read.layout import (
+    DRAW,
+    ERROR,
+    GROUP,
+    QUANTILE,
+    RUN,
+    STEP,
+    UNANSWERED,
+    are_counted,
+    dense_ranks,
+    is_switch,
+    may_count_draws,
+    varies_with_replicate,
+)
+from sir_cli.plotting.read.summary import SummaryColumn, SummaryLayout
 
 MOST_LINES = 12  # with more, the legend outgrows the picture
 _MOST_LINES_FOR_A_GRID = 3  # a heatmap with so few rows is harder to read than lines
 # Rows that fill less of their grid than this are scattered points, not a sweep.
 _MOST_CELLS_PER_ROW, _MOST_CELLS_PER_ROW_IF_ASKED = 2, 4
+
+Columns = dict[str, SummaryColumn]
 
 
 class Arrangement(NamedTuple):
@@ -99,3 +117,52 @@ class Arranger:
         if self._options.x or self._options.heatmap_y:
             return [x, y]
         return sorted([x, y], key=list(self._columns).index)
+
+
+def _following(columns: Columns, inputs: list[str], leader: str) -> list[str]:
+    varying = [name for name in inputs if name in columns and name != leader and columns[name].varies]
+    return [name for name in varying if varies_with_replicate(columns[name].values, columns[leader].values)]
+
+
+def drawn_inputs(columns: Columns, inputs: list[str], layout: SummaryLayout) -> list[str]:
+    """Those that change with the draw, and last the draw itself. Empty unless the rows are draws."""
+    if not may_count_draws(inputs, layout.model) or DRAW not in columns or not are_counted(columns[DRAW].values):
+        return []
+    drawn = _following(columns, inputs, DRAW)
+    return [*drawn, DRAW] if any(not columns[name].is_text for name in drawn) else []
+
+
+def quantile_inputs(columns: Columns, inputs: list[str]) -> list[str]:
+    """The drawn parameters, whose columns hold their own quantiles and so were not swept."""
+    return _following(columns, inputs, QUANTILE) if QUANTILE in columns else []
+
+
+def scatter(columns: Columns, drawn: list[str], swept: list[str], result: str, options: PlotOptions) -> Arrangement:
+    """Against the drawn parameter that the result follows most closely, unless `swept` begins with the user's --x."""
+    if options.x:
+        x = swept[0]
+    else:
+        numeric = [name for name in drawn[:-1] if not columns[name].is_text]
+        x = max(numeric, key=lambda name: _rank_correlation(columns[name].values, columns[result].values))
+    panels = [options.panels_by] if options.panels_by else []
+    lines = [name for name in swept if name not in (x, *panels) and (name != RUN or name == options.colour_by)]
+    return Arrangement(x, None, panels, lines, is_convergence=False, is_scatter=True)
+
+
+def scatter_tips(drawn: list[str], x: str) -> list[str]:
+    others = [name for name in drawn if name not in (x, DRAW)]
+    return [f"To see another drawn parameter, name it: --x {printable(others[0])}"] if others else []
+
+
+def unanswered_notes(columns: Columns) -> list[str]:
+    if QUANTILE not in columns or UNANSWERED not in columns or columns[UNANSWERED].is_text:
+        return []
+    most = columns[UNANSWERED].levels().max(initial=0)
+    return [f"Up to {most:,.0f} draws of a scenario had no answer."] if most else []
+
+
+def _rank_correlation(x: Floats, y: Floats) -> float:
+    """Its size, without the sign. 0 if either does not vary."""
+    known = np.isfinite(x) & np.isfinite(y)
+    ranks = [dense_ranks(values[known]) for values in (x, y)]
+    return abs(float(np.corrcoef(ranks[0], ranks[1])[0, 1])) if all(one.any() for one in ranks) else 0.0

@@ -6,12 +6,12 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.models.groups import split_group
-from sir_cli.plotting.columns import number_or_nan
+from sir_cli.plotting.compose.curves import MOST_IN_LEGEND, is_in_legend
+from sir_cli.plotting.compose.quantities import main_quantity
+from sir_cli.plotting.compose.wording import Wording
 from sir_cli.plotting.picture import Curve, Panel, Picture, colours
-from sir_cli.plotting.series_reader import Series
-from sir_cli.plotting.time_choices import main_quantity
-from sir_cli.plotting.time_curves import MOST_IN_LEGEND, is_in_legend
-from sir_cli.plotting.wording import Wording
+from sir_cli.plotting.read.columns import number_or_nan
+from sir_cli.plotting.read.series import Series
 
 _LEAK = 0.01  # of the people who move within a group; rounding may seem to add or lose so many
 

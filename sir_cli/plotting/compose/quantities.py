@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sir_cli.plotting.columns import number_or_nan
-from sir_cli.plotting.layout import DRAW, GROUP, SCENARIO
-from sir_cli.plotting.replicates import are_counted, follows
-from sir_cli.plotting.series_reader import Series
-from sir_cli.plotting.time_curves import MOST_IN_LEGEND
-from sir_cli.plotting.time_layout import TimeLayout
+from sir_cli.plotting.compose.curves import MOST_IN_LEGEND
+from sir_cli.plotting.read.columns import number_or_nan
+from sir_cli.plotting.read.layout import DRAW, GROUP, SCENARIO, are_counted, varies_with_replicate
+from sir_cli.plotting.read.series import Series, TimeLayout
 
 ROUNDING = 0.02  # how far shares printed with two digits may miss a sum of 1
 _NO_SPREAD, _VISIBLE_SPREAD = 1e-5, 0.01  # of a curve's height; the first allows for the error of a method
@@ -40,7 +38,7 @@ def drawn_parameters(series: list[Series], parameters: list[str], layout: TimeLa
     if DRAW not in layout.keys or DRAW not in parameters:
         return []
     draws = np.array([number_or_nan(one.first_row[DRAW]) for one in series])
-    drawn = [name for name in parameters if follows([one.first_row[name] for one in series], draws)]
+    drawn = [name for name in parameters if varies_with_replicate([one.first_row[name] for one in series], draws)]
     is_swept = set(drawn) <= {DRAW, SCENARIO} and len(set(draws)) <= MOST_IN_LEGEND  # a parameter of that name
     return drawn if are_counted(draws) and not is_swept else []
 

@@ -1,0 +1,1 @@
+"""Draws a picture, in the terminal or in a file."""

@@ -1,0 +1,1 @@
+"""Reads a table for a picture: what its columns mean, and their values."""
