@@ -1,12 +1,15 @@
 PYTHON ?= python3
 PREFIX ?= $(HOME)/.local
-VENV ?= .venv
+# With WHEEL=FILE, sir comes from that wheel, in a virtual environment of its own, and nothing is compiled.
+VENV ?= $(if $(WHEEL),build/from-wheel,.venv)
 # The last release, which make bench builds into a virtual environment of its own.
-RELEASE_COMMIT := e3e1bbe
+RELEASE_COMMIT := 52f4dd2
 SIR_RELEASE ?= build/release-$(RELEASE_COMMIT)
 
 BIN := $(VENV)/bin
-KERNEL := $(wildcard sir_cli/kernel/*) pyproject.toml
+# Folders are listed too, since their times show a file that was removed.
+tree = $(1) $(foreach entry,$(wildcard $(1)/*),$(call tree,$(entry)))
+KERNEL := $(call tree,sir_cli/kernel) pyproject.toml
 HOME_OF_SIR := $(PREFIX)/lib/sir-cli
 SHARE := $(PREFIX)/share
 # Each is source:destination, the second under $(SHARE).
@@ -21,7 +24,14 @@ COMPILER = $(shell for cxx in "$(CXX)" c++ clang++; do \
 	echo '$(TRIAL)' | $$cxx -std=c++17 -include charconv -fsyntax-only -x c++ - 2>/dev/null && echo "CXX='$$cxx'" && exit; \
 	done; echo SIR_ZIG=1)
 
-.PHONY: prerequisites run test lint generated figures dist install uninstall bench coverage sanitize clean
+READ_PROJECT := import tomllib; settings = tomllib.load(open("pyproject.toml", "rb"))
+LIST_EXTRAS := $(READ_PROJECT); extras = settings["project"]["optional-dependencies"]; \
+	print(*(name for name in extras["plot"] + extras["dev"] if not name.startswith("sir-cli")), sep="\n")
+# What pip would install for an isolated build: the backend, and then what that lacks here, such as CMake.
+LIST_BACKEND := $(READ_PROJECT); print(*settings["build-system"]["requires"], sep="\n")
+LIST_TOOLS := from scikit_build_core.build import get_requires_for_build_editable as tools; print(*tools(), sep="\n")
+
+.PHONY: prerequisites run test lint generated figures dist check-builds install uninstall bench coverage sanitize clean
 
 run: $(VENV)/.built
 	@echo "A city of 1,000,000 with 200 infected and 2,500 beds; beta 0.3, gamma 0.1, and 10% need a bed."
@@ -33,8 +43,9 @@ run: $(VENV)/.built
 	@$(BIN)/sir beta-star --beta 0.3 --gamma 0.1 --theta 10% --format table --precision 5 -c beta_star,reduction
 	@echo; echo "To go on: . $(BIN)/activate && sir --help"
 
+# `python -m pytest` would import the source here in place of a wheel.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/pytest -q -n auto
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -57,9 +68,12 @@ dist: | prerequisites
 	tar -cf - --null -T build/dist/tracked | tar -xf - -C build/dist/source
 	$(PYTHON) -m venv build/dist/tools
 	build/dist/tools/bin/python -m pip install --quiet build auditwheel patchelf
-	SIR_ZIG=1 build/dist/tools/bin/python -m build --outdir build/dist build/dist/source
+	SIR_ZIG=1 build/dist/tools/bin/python -m build -Ccmake.define.SIR_LANES=all --outdir build/dist build/dist/source
 	PATH="$$PWD/build/dist/tools/bin:$$PATH" auditwheel repair --plat manylinux_2_17_$$(uname -m) -w dist build/dist/*.whl
 	cp build/dist/*.tar.gz dist
+
+check-builds: dist
+	bash .ci/check-builds
 
 # A virtual environment of its own keeps sir's dependencies out of the system's Python.
 install: | prerequisites
@@ -99,6 +113,7 @@ coverage: $(VENV)/.built
 sanitize:
 	$(PYTHON) -m venv build/sanitize
 	build/sanitize/bin/python -m pip install --quiet ".[dev]" --config-settings cmake.define.SIR_SANITIZE=ON \
+		--config-settings cmake.define.SIR_LANES=all \
 		--config-settings cmake.build-type=RelWithDebInfo --config-settings install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1 \
@@ -124,11 +139,28 @@ prerequisites:
 $(BIN)/python: | prerequisites
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.built: $(KERNEL) | $(BIN)/python
-	@echo "Building sir. The first time takes a few minutes."
-	$(COMPILER) $(BIN)/python -m pip install --quiet --editable .
+ifdef WHEEL
+.PHONY: $(VENV)/.built # a wheel's time does not tell whether it is the one installed
+$(VENV)/.built: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --force-reinstall --no-deps $(WHEEL)
+	$(BIN)/python -m pip install --quiet $(WHEEL)
+else
+# The tools and the object files stay in the virtual environment, so that an edit recompiles only what it touches.
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	@$(BIN)/python -c '$(LIST_BACKEND)' >$(VENV)/backend.txt
+	$(BIN)/python -m pip install --quiet -r $(VENV)/backend.txt
+	@$(COMPILER) $(BIN)/python -c '$(LIST_TOOLS)' >$(VENV)/tools.txt
+	$(BIN)/python -m pip install --quiet -r $(VENV)/backend.txt -r $(VENV)/tools.txt
 	@touch $@
 
-$(VENV)/.dev: $(KERNEL) | $(BIN)/python
-	$(COMPILER) $(BIN)/python -m pip install --quiet --editable ".[dev]"
-	@touch $@ $(VENV)/.built
+$(VENV)/.built: $(KERNEL) $(VENV)/.tools
+	@echo "Building sir. The first time takes a minute or two."
+	$(COMPILER) $(BIN)/python -m pip install --quiet --no-build-isolation --config-settings build-dir=$(VENV)/kernel --editable .
+	@touch $@
+endif
+
+# Asking pip for ".[dev]" would build the kernel again.
+$(VENV)/.dev: pyproject.toml | $(VENV)/.built
+	@$(BIN)/python -c '$(LIST_EXTRAS)' >$(VENV)/extras.txt
+	$(BIN)/python -m pip install --quiet -r $(VENV)/extras.txt
+	@touch $@
