@@ -6,7 +6,15 @@ from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, write_options
 from sir_cli.commands.shell.output import Row, deliver, known, spoken
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
-from sir_cli.fitting.options import FEWEST_REFITS, GAP_MEANINGS, LOSS_NAMES, MOST_REFITS, FitOptions
+from sir_cli.fitting.options import (
+    DATINGS,
+    FEWEST_REFITS,
+    GAP_MEANINGS,
+    LOSS_NAMES,
+    MOST_REFITS,
+    WEEK_NUMBERINGS,
+    FitOptions,
+)
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import interval_names
 from sir_cli.tables.read.table import EmptyTableError, open_table
@@ -31,6 +39,8 @@ def run(call: Call) -> int:
         curve=call.has("curve"),
         forecast=call.number("forecast"),
         every=call.number("every", above=True),
+        dated=call.text("dated"),
+        weeks=call.text("weeks"),
         gaps=call.text("gaps"),
         line_list=call.has("line-list"),
         bin=call.number("bin", above=True),
@@ -109,6 +119,19 @@ COMMAND = Command(
                 "COLUMN",
                 "A column of numbers or dates; YEAR+WEEK or YEAR+MONTH for two columns; or row, if each row is "
                 "one step. Found by itself when that is clear.",
+            ),
+            Flag(
+                "dated",
+                "DAY",
+                "Whether a date is the start or the end of its row's week, month or other period. Default: end, unless "
+                "the title says otherwise, as week_starting does.",
+                choices=DATINGS,
+            ),
+            Flag(
+                "weeks",
+                "NUMBERING",
+                "iso weeks end on Sunday, and mmwr weeks on Saturday. Default: what the title says, or else iso.",
+                choices=WEEK_NUMBERINGS,
             ),
             Flag(
                 "gaps",

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 LOSS_NAMES = ("ls", "log", "poisson", "negbin")
 GAP_MEANINGS = ("missing", "zero", "pooled")
+DATINGS = ("start", "end")
+WEEK_NUMBERINGS = ("iso", "mmwr")
 FEWEST_REFITS, MOST_REFITS = 2, 100_000
 MOST_POSTERIOR_DRAWS = 100_000
 
@@ -30,6 +32,8 @@ class FitOptions(NamedTuple):
     bin: float | None = None
     beta_every: float | None = None
     priors: tuple[str, ...] = ()  # NAME=DISTRIBUTION
+    dated: str | None = None
+    weeks: str | None = None
 
     @property
     def wants_curve(self) -> bool:

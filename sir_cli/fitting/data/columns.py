@@ -11,6 +11,7 @@ from sir_cli.fitting.series import Warn
 from sir_cli.notation import find_name, is_time_name, name_key
 from sir_cli.tables.cells.dates import is_date
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.cells.periods import month_named
 from sir_cli.tables.cells.types import looks_like_date
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
@@ -25,7 +26,8 @@ _SAMPLED_CELLS = 200  # are enough to tell whether a column holds dates
 _MOST_FOOTER_ROWS = 5
 _UNCHECKED_LAST_CELLS = 3  # of an unnamed time column, as they may be a footer
 _UNIT_IN_TITLE = re.compile(  # "Week", "MMWR_YEAR", "year_week", "week number" or "time (weeks)"
-    r"(?:iso|mmwr|epi|calendar|year|(?:t|time)[(\[])?(hour|day|week|month|year)s?(?:number|num|no|ofyear|[)\]]|[(\[].*)?"
+    r"(?:iso|mmwr)?(?:epi|calendar|year|(?:t|time)[(\[])?(hour|day|week|month|year)s?"
+    r"(?:number|num|no|ofyear|iso|mmwr|[)\]]|[(\[].*)?"
 )
 
 
@@ -64,7 +66,7 @@ def _is_date_cell(cell: str) -> bool:
 
 
 def _is_time_cell(cell: str) -> bool:
-    return looks_like_number(cell) or _is_date_cell(cell)
+    return looks_like_number(cell) or _is_date_cell(cell) or month_named(cell.strip()) is not None
 
 
 def is_filled(cell: str) -> bool:
@@ -74,6 +76,12 @@ def is_filled(cell: str) -> bool:
 def holds_dates(cells: Sequence[str]) -> bool:
     sample = list(islice(filter(is_filled, cells), _SAMPLED_CELLS))
     return 2 * sum(map(_is_date_cell, sample)) > len(sample)
+
+
+def holds_periods(cells: Sequence[str]) -> bool:
+    """Such as 01/2021, which anywhere but in the column of time is a fraction."""
+    sample = list(islice(filter(is_filled, cells), _SAMPLED_CELLS))
+    return 2 * sum(month_named(cell.strip()) is not None for cell in sample) > len(sample)
 
 
 def evident_sources(table: Table, chunk: Chunk, taken: Collection[int]) -> list[TimeSource]:

@@ -1,12 +1,12 @@
 """Turns a table into the outbreaks to fit."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array, as_column
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, quoted
 from sir_cli.fitting.data.columns import (
     MOST_LISTED,
     TimeSource,
@@ -17,7 +17,8 @@ from sir_cli.fitting.data.columns import (
     shell_word,
     without_footer,
 )
-from sir_cli.fitting.data.gaps import Counts, even_step
+from sir_cli.fitting.data.gaps import Counts, is_new_each_row
+from sir_cli.fitting.data.periods import even_step
 from sir_cli.fitting.data.selection import (
     RowIndices,
     advice_on_repeats,
@@ -27,13 +28,14 @@ from sir_cli.fitting.data.selection import (
     selected_rows,
 )
 from sir_cli.fitting.data.spacing import Window, count_cases, spaced_outbreak
-from sir_cli.fitting.data.times import Times, agreed_times, header_times, read_times
+from sir_cli.fitting.data.times import TimeOptions, Times, doubt_about_dating, header_times, read_times
 from sir_cli.fitting.data.wrapping import find_wrap, is_monotonic
 from sir_cli.fitting.meaning import Measure, Measures
-from sir_cli.fitting.options import FitOptions
+from sir_cli.fitting.options import DATINGS, WEEK_NUMBERINGS, FitOptions
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.notation import find_name, name_key
 from sir_cli.scenarios.sources.headers import parameter_named
+from sir_cli.tables.cells.periods import Numbering
 from sir_cli.tables.read.table import Table
 
 _FEWEST_WIDE_DATES = 3  # among the headers; one or two are more likely notes, such as when the file was saved
@@ -60,7 +62,8 @@ class Data:
         date_format: str | None,
         warn: Warn,
     ) -> None:
-        self._table, self._options, self._date_format = table, options, date_format
+        self._table, self._options = table, options
+        self._time_options = _time_options(options, date_format)
         self._by = None if options.by is None else table.position(options.by, "--by")
         self.by_name = None if self._by is None else table.header[self._by]
         self._chunk = selected_rows(table, options.where)
@@ -71,7 +74,7 @@ class Data:
         self._is_wide = len(dated) >= _FEWEST_WIDE_DATES and not options.line_list
         if self._is_wide:
             observed = observed_in_wide_table(table, options.observe, measures)
-            self.times = header_times(table, dated, date_format)
+            self.times = header_times(table, dated, self._time_options)
             self._cells = dict.fromkeys(observed, np.array([self._numbers(position) for position in dated]))
         elif options.line_list:
             self._cells = self._read_line_list(observed_in_line_list(table, options.observe, measures), warn)
@@ -85,6 +88,18 @@ class Data:
             np.inf if options.last is None else self.times.read_flag(options.last, "--to"),
             None if options.start is None else self.times.read_flag(options.start, "--start"),
         )
+        if any(map(is_new_each_row, self._cells)):
+            self._warn_of_dating(warn)
+
+    def _warn_of_dating(self, warn: Warn) -> None:
+        if self._options.dated is None and (doubt := doubt_about_dating(self.times, self._options.line_list)):
+            warn(doubt)
+        start = self._window.start
+        if start is not None and (opening := self.times.opening_before(start)) < start:
+            warn(
+                f"--start is the end of {self.times.shown(start)}, so the model has only part of that period's count. "
+                f"Give --start {self.times.shown(opening)} to cover it all."
+            )
 
     @property
     def observed(self) -> list[Measure]:
@@ -105,7 +120,7 @@ class Data:
             return self._row_numbers()
         sources = self._time_sources() if word is None else [joined_columns(table, word, "--time")]
         self._chunk = without_footer(table, self._chunk, sources[0][0], warn)
-        times = agreed_times(table, self._chunk, sources, self._date_format, self._options.first, warn)
+        times = read_times(table, self._chunk, sources, self._time_options, warn)
         self._is_time_guessed &= times.calendar is None and times.unit not in ("week", "month")
         if self._is_time_guessed:
             self._check_guess(times.values, table.header[sources[0][0]], warn)
@@ -150,7 +165,9 @@ class Data:
         has_time = self._options.time is not None or None in columns.values()
         shared = [self._read_times(warn)] if has_time else []
         times = {
-            measure: shared[0] if at is None else read_times(self._table, self._chunk, (at,), self._date_format)
+            measure: shared[0]
+            if at is None
+            else read_times(self._table, self._chunk, [(at,)], self._time_options, warn)
             for measure, at in columns.items()
         }
         self.times, *others = *shared, *times.values()
@@ -233,6 +250,16 @@ class Data:
         elif self.times.unit in ("week", "month"):
             advice += f" If they wrap at New Year, add the year and give --time YEAR+{self.times.unit.upper()}."
         raise InputError(f"{place} repeats the time of {table.row_word} {first_line}. {advice}")
+
+
+def _time_options(options: FitOptions, date_format: str | None) -> TimeOptions:
+    for flag, word, choices in (("--dated", options.dated, DATINGS), ("--weeks", options.weeks, WEEK_NUMBERINGS)):
+        if word is not None and word.lower() not in choices:
+            raise InputError(f"{flag}: {quoted(word)} is not known. Give {' or '.join(choices)}.")
+    numbering = cast("Numbering | None", options.weeks and options.weeks.lower())
+    return TimeOptions(
+        date_format, options.first, options.dated and options.dated.lower(), numbering, options.line_list
+    )
 
 
 def _distinct(values: Floats) -> Floats:

@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
+from sir_cli.fitting.data.periods import SHORTEST_MONTH, even_step, month_starts, step_multiples
 from sir_cli.fitting.data.times import Times
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.past import totals_between
 from sir_cli.fitting.series import WEEK, Outbreak, Series
 
 MOST_ROWS = 1_000_000
-_SLACK = 0.15  # of a step: months differ by a tenth, and a holiday moves a weekly report by a seventh
-_SHORTEST_MONTH = 28
 
 
 class Counts(NamedTuple):
@@ -32,38 +31,19 @@ def is_new_each_row(measure: Measure) -> bool:
     return measure.is_per_interval and not measure.is_running_total
 
 
-def even_step(times: Floats) -> float | None:
-    """The usual step, if most rows are that far apart, or if it is the commonest and the rest are its multiples."""
-    steps = np.sort(np.diff(times))
-    if not len(steps):
-        return None
-    median = steps[(len(steps) - 1) // 2]
-    if 2 * (abs(steps / median - 1) <= _SLACK).sum() > len(steps):
-        return float(median)
-    multiples = _multiples(steps, steps[0])
-    values, frequencies = np.unique(multiples, return_counts=True)
-    return float(steps[0]) if multiples.all() and values[frequencies.argmax()] == 1 < frequencies.max() else None
-
-
-def _multiples(steps: Floats, step: float) -> Floats:
-    """How many usual steps each is, or 0 if that is no whole number. Across many months the slack adds up."""
-    ratios = steps / step
-    return np.where(abs(ratios - ratios.round()) <= _SLACK * np.sqrt(ratios.round()), ratios.round(), 0)
-
-
 def declared_step(times: Floats) -> float:
     """--gaps says that there is a usual step, even if most rows are absent."""
     steps = np.diff(times)
     if step := even_step(times):
         return step
-    if not _multiples(steps, steps.min()).all():
+    if not step_multiples(steps, steps.min()).all():
         raise InputError("--gaps: the rows are not evenly spaced, so it is unclear which are absent. Leave it out.")
     return float(steps.min())
 
 
 def absent_times(times: Floats, step: float, are_dates: bool) -> Floats:
     steps = np.diff(times)
-    parts = _multiples(steps, step)
+    parts = step_multiples(steps, step)
     if parts.sum() > MOST_ROWS:
         raise InputError(
             f"with the absent rows there would be over {MOST_ROWS:,}, which is the limit. Check the times."
@@ -72,14 +52,10 @@ def absent_times(times: Floats, step: float, are_dates: bool) -> Floats:
     absent = np.concatenate([np.empty(0), *inner])
     if not are_dates or (times % 1).any() or step < 1:
         return absent
-    for shift in (0, 1) if step >= _SHORTEST_MONTH else ():  # months go by their first day, or by their last
+    for shift in (0, 1) if step >= SHORTEST_MONTH else ():  # months go by their first day, or by their last
         if (month_starts(times + shift) == times + shift).all():
-            return month_starts(absent + _SHORTEST_MONTH / 2) - shift
+            return month_starts(absent + SHORTEST_MONTH / 2) - shift
     return absent.round()
-
-
-def month_starts(days: Floats) -> Floats:
-    return days.astype("int64").astype("datetime64[D]").astype("datetime64[M]").astype("datetime64[D]").astype(float)
 
 
 def about_gaps(counts: Counts, scale: Times) -> str | None:
@@ -87,7 +63,7 @@ def about_gaps(counts: Counts, scale: Times) -> str | None:
     step = even_step(counts.times)
     if step is None:
         return None
-    gaps = np.flatnonzero(_multiples(np.diff(counts.times), step) > 1)
+    gaps = np.flatnonzero(step_multiples(np.diff(counts.times), step) > 1)
     if len(gaps):
         after = scale.shown(counts.times[gaps[0]])
         return (

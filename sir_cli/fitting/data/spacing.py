@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.fitting.data import gaps
-from sir_cli.fitting.data.gaps import MOST_ROWS, Counts, is_new_each_row, month_starts
+from sir_cli.fitting.data.gaps import MOST_ROWS, Counts, is_new_each_row
+from sir_cli.fitting.data.periods import are_month_ends, even_step, month_starts, nearest_month_ends
 from sir_cli.fitting.data.selection import RowIndices
 from sir_cli.fitting.data.times import Times
 from sir_cli.fitting.meaning import Measure
@@ -39,14 +40,17 @@ def spaced_outbreak(
     if may_have_gaps and options.gaps is not None:
         counts = _with_gaps_settled(counts, window, scale, options.gaps)
     earlier, chosen = counts.only(counts.times < window.first), counts.only(window.holds(counts.times))
-    is_pooled, opening = options.gaps == "pooled", _opening(earlier, chosen)
+    is_pooled = options.gaps == "pooled"
+    is_monthly = scale.calendar is not None and are_month_ends(chosen.times)
+    opening = _opening(earlier, chosen, is_monthly)
     if options.bin is not None and opening is not None:
         _check_bin(options.bin, chosen.times)
         earlier, chosen = (_binned(part, opening, options.bin, is_pooled) for part in (earlier, chosen))
         if len(chosen.times) < 2:
             raise InputError(f"--bin: all the rows fall into one bin of {options.bin:g}. Give a shorter one.")
     # Left to itself, the first count is taken to cover as long a time as the second.
-    if opening is not None and (len(earlier.times) or not _opens_apart(chosen, opening, options.bin is not None)):
+    are_unequal = is_monthly or options.bin is not None
+    if opening is not None and (len(earlier.times) or not _opens_apart(chosen, opening, are_unequal)):
         opening = None
     start = opening if window.start is None else window.start
     outbreak = build_outbreak(
@@ -74,7 +78,7 @@ def _with_gaps_settled(counts: Counts, window: Window, scale: Times, meaning: st
     if meaning == "pooled":
         return gaps.spread_before(window.first, counts)
     step, are_dates = gaps.declared_step(fitted.times), scale.calendar is not None
-    absent_earlier = gaps.absent_times(earlier.times, gaps.even_step(earlier.times) or step, are_dates)
+    absent_earlier = gaps.absent_times(earlier.times, even_step(earlier.times) or step, are_dates)
     absent = np.concatenate([absent_earlier, gaps.absent_times(fitted.times, step, are_dates)])
     return gaps.with_rows_at(absent, counts, are_zero=meaning == "zero")
 
@@ -88,7 +92,7 @@ def _warn_of_gaps(counts: Counts, window: Window, outbreak: Outbreak, scale: Tim
         warn(warning)
 
 
-def _opening(earlier: Counts, chosen: Counts) -> float | None:
+def _opening(earlier: Counts, chosen: Counts, is_monthly: bool) -> float | None:
     """When the time that the first row covers began. None if the rows are too few to tell."""
     times = chosen.times
     if len(times) < 2:
@@ -97,8 +101,9 @@ def _opening(earlier: Counts, chosen: Counts) -> float | None:
         return float(earlier.times[-1])
     if _marks_the_start(chosen):
         return 0
-    first_step, usual = times[1] - times[0], gaps.even_step(times)
-    return float(times[0] - (usual if usual and first_step > _SAME_STEP * usual else first_step))
+    first_step, usual = times[1] - times[0], even_step(times)
+    opening = times[0] - (usual if usual and first_step > _SAME_STEP * usual else first_step)
+    return float(nearest_month_ends(opening) if is_monthly else opening)
 
 
 def _marks_the_start(counts: Counts) -> bool:
@@ -107,13 +112,13 @@ def _marks_the_start(counts: Counts) -> bool:
     return bool(counts.times[0] == 0 and firsts and not any(firsts))
 
 
-def _opens_apart(counts: Counts, opening: float, is_binned: bool) -> bool:
+def _opens_apart(counts: Counts, opening: float, are_unequal: bool) -> bool:
     """Whether there is a first count, and it covers another length of time than the second."""
     times = counts.times
     is_counted = any(is_new_each_row(measure) and not np.isnan(column[0]) for measure, column in counts.columns.items())
     if not is_counted or _marks_the_start(counts):
         return False
-    return is_binned or bool(times[1] - times[0] > _SAME_STEP * (times[0] - opening))
+    return are_unequal or bool(times[1] - times[0] > _SAME_STEP * (times[0] - opening))
 
 
 def _opened_at(opening: float, series: Series, outbreak: Outbreak) -> Series:
@@ -146,6 +151,8 @@ def _every_time(days: Floats, are_dates: bool) -> Floats:
     every = np.arange(days[0], days[-1] + 1)
     if are_dates and (month_starts(days) == days).all():
         return np.unique(month_starts(every))
+    if are_dates and are_month_ends(days):
+        return every[month_starts(every + 1) == every + 1]
     return every[::WEEK] if are_dates and not (np.diff(days) % WEEK).any() else every
 
 

@@ -3,40 +3,67 @@
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, printable, quoted
-from sir_cli.fitting.data.columns import DATE_PARTS, TimeSource, holds_dates, is_filled, shell_word, unit_named
+from sir_cli.fitting.data.columns import (
+    DATE_PARTS,
+    TimeSource,
+    holds_dates,
+    holds_periods,
+    is_filled,
+    shell_word,
+    unit_named,
+)
+from sir_cli.fitting.data.periods import are_mondays, last_days, month_starts, numbering_in, period_in, says_start
 from sir_cli.fitting.data.wrapping import restarts
 from sir_cli.fitting.series import WEEK, Warn
 from sir_cli.notation import parse_number
-from sir_cli.tables.cells.dates import EPOCH, MONTH_NAMES, Calendar, format_date, is_date
+from sir_cli.tables.cells.dates import EPOCH, Calendar, format_date, is_date
 from sir_cli.tables.cells.numerals import BadCellError
-from sir_cli.tables.cells.weeks import week_of, weeks_of
+from sir_cli.tables.cells.periods import MONTH_NAMES, Numbering, Period, days_after_first, week_of, weeks_of
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
 _SAME_SHIFT = 1e-6  # two time columns agree if their difference varies by less
-_MONTHS, _MOST_WEEKS = 12, 53
+_MONTHS, _MOST_WEEKS, _LONGEST_MONTH = 12, 53, 31
 _CODE_BASE = 100  # 202152 is 2021 times this, and 52
 _CODED_YEARS = (1600, 2100)
 _SPELLINGS = dict(zip(DATE_PARTS, ("{}-{:0>2}-{:0>2}", "{}-W{:0>2}", "{}-{:0>2}"), strict=True))
 
 
+class TimeOptions(NamedTuple):
+    """What the flags say about a table's times."""
+
+    date_format: str | None = None
+    first: str | None = None  # --from
+    dated: str | None = None
+    numbering: Numbering | None = None
+    are_cases: bool = False  # the rows of a line list
+
+
 class Times:
     """A time for each row, in days from EPOCH for dates, and NaN for a row without one."""
 
-    def __init__(self, values: Floats, calendar: Calendar | None = None, unit: str = "day") -> None:
+    def __init__(self, values: Floats, calendar: Calendar | None = None, unit: str = "day", title: str = "") -> None:
         self.values = values
         self.calendar = calendar
         self.unit = unit  # the rates are per this
+        self.title = title
         self.offset: float | None = None  # added to a plain number in a flag, where dates have a numeric twin
 
+    @property
+    def known(self) -> Floats:
+        """The distinct times, rising."""
+        return np.unique(self.values[~np.isnan(self.values)])
+
     def read_flag(self, text: str, flag: str) -> float:
+        """A week or month stands for its last day, but --from takes in the whole of it."""
         if self.calendar is not None and (self.offset is None or is_date(text)):
-            return self.calendar.read_flag(text, flag)
+            return self.calendar.read_flag(text, flag, at_end=flag != "--from")
         try:
             return parse_number(text) + (self.offset or 0)
         except InputError:
@@ -44,6 +71,32 @@ class Times:
 
     def shown(self, time: float) -> str | float:
         return float(f"{time:.15g}") if self.calendar is None else format_date(time)
+
+    def opening_before(self, time: float) -> float:
+        """If a time falls inside a row's period, and that is known, the eve of the period. Otherwise the time."""
+        return time
+
+
+class _PeriodEnds(Times):
+    """Periods that the table gives by name or by their first days. Each has the time of its last day."""
+
+    def __init__(self, written: Times, lasts: Floats) -> None:
+        self._firsts, self._lasts = written.known, lasts
+        super().__init__(self._moved(written.values), written.calendar)
+
+    def _moved(self, days: Floats) -> Floats:
+        return days + np.interp(days, self._firsts, self._lasts - self._firsts)
+
+    def read_flag(self, text: str, flag: str) -> float:
+        assert self.calendar is not None
+        time = super().read_flag(text, flag)
+        is_twin = self.offset is not None and not is_date(text)
+        names_a_row = flag == "--to" and self.calendar.period is None and time in self._firsts
+        return float(self._moved(np.array(time))) if is_twin or names_a_row else time
+
+    def opening_before(self, time: float) -> float:
+        around = self._firsts[(self._firsts <= time) & (time < self._lasts)]
+        return float(around[0]) - (0 if (self._firsts % 1).any() else 1) if len(around) else time
 
 
 class _CodedTimes(Times):
@@ -53,12 +106,14 @@ class _CodedTimes(Times):
         assert dates.calendar is not None
         super().__init__(dates.values, None, unit)
         self._calendar = dates.calendar
-        days = np.unique(dates.values[~np.isnan(dates.values)])
+        period: Period = "week" if unit == "week" else "month"
+        lasts = np.array([day if np.isnan(day) else _last_day(day, period) for day in dates.values])
+        days = np.unique(lasts[~np.isnan(lasts)])
         earliest = None if first is None else self._day_named(first, "--from")
         anchor = float(next((day for day in days if earliest is None or day >= earliest), days[-1]))
         self._year = self._code(anchor) // _CODE_BASE
         self._shift = self._code(anchor) - self._periods(anchor)
-        self.values = np.array([day if np.isnan(day) else self._periods(day) + self._shift for day in dates.values])
+        self.values = np.array([day if np.isnan(day) else self._periods(day) + self._shift for day in lasts])
         self._codes = {self._periods(day) + self._shift: self._code(day) for day in days}
 
     def _code(self, days: float) -> int:
@@ -67,15 +122,15 @@ class _CodedTimes(Times):
         return year * _CODE_BASE + part
 
     def _periods(self, days: float) -> float:
-        """Whole at the first day of each week or month."""
+        """Whole at the last day of each week or month."""
         day = _as_date(days)
         if self.unit == "week":
-            return (day.toordinal() - (self._calendar.numbering == "iso")) / WEEK  # ordinal 0 is a Sunday
-        return day.year * _MONTHS + day.month + (day.day - 1) / 31
+            return (day.toordinal() + (self._calendar.numbering == "mmwr")) / WEEK  # ordinal 0 is a Sunday
+        return day.year * _MONTHS + day.month + day.day / (days_after_first(day, "month") + 1)
 
     def _day_named(self, text: str, flag: str) -> float | None:
         try:
-            return self._calendar.read_flag(text, flag)
+            return self._calendar.read_flag(text, flag, at_end=True)
         except InputError:
             return None
 
@@ -95,24 +150,77 @@ def _as_date(days: float) -> date:
     return EPOCH + timedelta(days=days // 1)
 
 
-def read_times(
-    table: Table, chunk: Chunk, source: TimeSource, date_format: str | None, first: str | None = None
-) -> Times:
-    """A `date_format` says that the column holds dates. `first` is the text of --from."""
+def _last_day(first: float, period: Period) -> float:
+    return first + days_after_first(_as_date(first), period)
+
+
+def _as_written(table: Table, chunk: Chunk, source: TimeSource, options: TimeOptions) -> Times:
+    """A week or month has its first day. A format of dates says that the column holds them."""
+    titles = [table.titles[position] for position in source]
+    numbering = options.numbering or numbering_in(sorted(titles, key=lambda title: period_in(title) != "week"))
     if len(source) > 1:
-        return _from_parts(table, chunk, source)
-    (position,) = source
-    unit = unit_named(table.titles[position])
-    if date_format is not None or holds_dates(list(chunk.columns[position])):
-        calendar = Calendar(date_format, unit)
-        return Times(as_array(table.dates(chunk, position, calendar)), calendar)
+        return _from_parts(table, chunk, source, numbering)
+    (position,), (title,) = source, titles
+    unit, cells = unit_named(title), list(chunk.columns[position])
+    if options.date_format is not None or holds_dates(cells) or holds_periods(cells):
+        calendar = Calendar(options.date_format, unit or period_in(title), numbering)
+        return Times(as_array(table.dates(chunk, position, calendar)), calendar, title=title)
     values = as_array(table.numbers(chunk, position))
     if coded := _coded_unit(values, unit):
         texts = ["" if np.isnan(code) else f"{code:.0f}" for code in values]
         spelt = [text and _SPELLINGS["year", coded].format(text[:4], text[4:]) for text in texts]
-        return _CodedTimes(_dates(table, chunk, spelt, coded), coded, first)
-    title = table.titles[position]
+        return _CodedTimes(_dates(table, chunk, spelt, coded, numbering), coded, options.first)
     return Times(values, None, unit or (f"unit of {printable(title)}" if title else "unit of time"))
+
+
+def _at_ends(written: Times, options: TimeOptions) -> Times:
+    """Dates each period by its last day, when its count is complete."""
+    if written.calendar is None:
+        if options.dated == "start":
+            raise InputError("--dated: the times are numbers, and each count ends at its row's. Leave the flag out.")
+        return written
+    firsts, period = written.known, written.calendar.period
+    if not len(firsts) or not (period or _opens_periods(written, options)):
+        return written
+    lasts = last_days(firsts, period or _period_titled(written))
+    if lasts is None and options.dated:
+        raise InputError("--dated start: the dates are unevenly spaced, so it is unclear when each period ends.")
+    return written if lasts is None else _PeriodEnds(written, lasts)
+
+
+def _opens_periods(dates: Times, options: TimeOptions) -> bool:
+    if options.dated:
+        return options.dated == "start"
+    if unit_named(dates.title) == "month":  # a spreadsheet holds January as the 1st
+        return _are_firsts_of_months(dates.known)
+    is_about_the_case = options.are_cases and period_in(dates.title) is None
+    return says_start(dates.title) and not is_about_the_case
+
+
+def _period_titled(dates: Times) -> Period | None:
+    """Rows that are evenly further apart than the title says, such as every second week, cover all the time between."""
+    period, steps = period_in(dates.title), np.diff(dates.known)
+    length = WEEK if period == "week" else _LONGEST_MONTH
+    return None if len(steps) > 1 and (steps > length).all() and np.ptp(steps) < WEEK else period
+
+
+def _are_firsts_of_months(days: Floats) -> bool:
+    return bool((month_starts(days) == days).all())
+
+
+def doubt_about_dating(times: Times, are_cases: bool) -> str | None:
+    """A warning for new counts whose dates look like the first days of their periods, but are taken as the last."""
+    if times.calendar is None or isinstance(times, _PeriodEnds) or len(times.known) < 2:
+        return None
+    if _are_firsts_of_months(times.known):
+        sign = "the dates are the first days of months"
+    elif unit_named(times.title) == "week" and are_mondays(times.known):
+        sign = "the weeks are dated by their Mondays"
+    elif says_start(times.title) and not are_cases:
+        sign = f"the periods of {quoted(times.title)} have no usual length"
+    else:
+        return None
+    return f"{sign}, but each count is taken to end on its date. Give --dated end if it does, or else --dated start."
 
 
 def _coded_unit(values: Floats, unit: str | None) -> str | None:
@@ -129,21 +237,23 @@ def _coded_unit(values: Floats, unit: str | None) -> str | None:
     return "month" if np.ptp(years) else None
 
 
-def _dates(table: Table, chunk: Chunk, texts: Sequence[str], unit: str) -> Times:
-    calendar, days = Calendar(None, unit), np.full(len(texts), np.nan)
+def _dates(table: Table, chunk: Chunk, texts: Sequence[str], unit: str, numbering: Numbering | None) -> Times:
+    calendar, days = Calendar(None, unit, numbering), np.full(len(texts), np.nan)
     rows = [row for row, text in enumerate(texts) if text]
     try:
         days[rows] = calendar.read([texts[row] for row in rows])
     except BadCellError as error:
         row = rows[error.row]
+        kind, mend = "", "name another time with --time"
+        if numbering and unit == "week":
+            kind, mend = f"{numbering.upper()} ", "give the other numbering with --weeks"
         raise InputError(
-            f"{table.place(chunk, row)}: the calendar has no {unit} {quoted(texts[row])}. Mend it, or name another "
-            "time with --time."
+            f"{table.place(chunk, row)}: the {kind}calendar has no {unit} {quoted(texts[row])}. Mend it, or {mend}."
         ) from None
     return Times(days, calendar)
 
 
-def _from_parts(table: Table, chunk: Chunk, source: TimeSource) -> Times:
+def _from_parts(table: Table, chunk: Chunk, source: TimeSource, numbering: Numbering | None) -> Times:
     columns = [[_part(cell) for cell in chunk.columns[position]] for position in source]
     units = [_unit_of_part(table.titles[position], column) for position, column in zip(source, columns, strict=True)]
     if len(source) == len(DATE_PARTS[0]) and set(units) != set(DATE_PARTS[0]):
@@ -155,7 +265,8 @@ def _from_parts(table: Table, chunk: Chunk, source: TimeSource) -> Times:
             "Give the year four digits, and call the columns so, perhaps with --names."
         )
     rows = list(zip(*(columns[units.index(unit)] for unit in parts), strict=True))
-    times = _dates(table, chunk, [_SPELLINGS[parts].format(*row) if all(row) else "" for row in rows], parts[-1])
+    texts = [_SPELLINGS[parts].format(*row) if all(row) else "" for row in rows]
+    times = _dates(table, chunk, texts, parts[-1], numbering)
     if len(parts) == 2 and _wraps_within_one_year([row for row in rows if all(row)], parts[1]):
         name = shell_word(table.header[source[units.index(parts[1])]])
         raise InputError(f"the {parts[1]}s wrap at New Year, but the year stays the same. Give --time {name}.")
@@ -191,21 +302,22 @@ def _spelt(table: Table, source: TimeSource) -> str:
     return "+".join(table.header[position] for position in source)
 
 
-def agreed_times(
-    table: Table,
-    chunk: Chunk,
-    sources: Sequence[TimeSource],
-    date_format: str | None,
-    from_flag: str | None,
-    warn: Warn,
-) -> Times:
+def read_times(table: Table, chunk: Chunk, sources: Sequence[TimeSource], options: TimeOptions, warn: Warn) -> Times:
+    """From the first source, with which the others must agree."""
+
     def read(source: TimeSource) -> Times:
         is_dated = len(sources) == 1 or holds_dates(list(chunk.columns[source[0]]))
-        return read_times(table, chunk, source, date_format if is_dated else None, from_flag)
+        return _as_written(table, chunk, source, options if is_dated else options._replace(date_format=None))
 
     first, *others = map(read, sources)
+    ends = _at_ends(first, options)
     choices = " or ".join(f"--time {shell_word(_spelt(table, source))}" for source in sources)
     for other in others:
+        other_ends = _at_ends(other, options._replace(dated=None))
+        if _are_same(ends, other_ends):  # such as month_start and month_end
+            continue
+        if ends is first and options.dated is None and _are_same(first, other):  # 2021-03-01 beside 2021-03
+            ends = other_ends
         differences = first.values - other.values
         shift = differences[np.isfinite(differences)]
         is_twin = first.calendar is not None and other.calendar is None
@@ -220,7 +332,13 @@ def agreed_times(
             raise InputError(
                 f"{table.name} has several columns that could be the time, and they differ. Give {choices}."
             )
-    return first
+    ends.offset = first.offset
+    return ends
+
+
+def _are_same(one: Times, other: Times) -> bool:
+    are_dates = one.calendar is not None and other.calendar is not None
+    return are_dates and np.array_equal(one.values, other.values, equal_nan=True)
 
 
 def _count_slips(shift: Floats) -> int:
@@ -250,10 +368,10 @@ def _parts_of(days: float, unit: str) -> list[int]:
     }.get(unit, [])
 
 
-def header_times(table: Table, positions: Sequence[int], date_format: str | None) -> Times:
-    calendar = Calendar(date_format)
+def header_times(table: Table, positions: Sequence[int], options: TimeOptions) -> Times:
+    calendar = Calendar(options.date_format, None, options.numbering)
     try:
         days = calendar.read([table.titles[position] for position in positions])
     except BadCellError as error:
         raise InputError(f"{table.name}, header: {error.complaint}") from None
-    return Times(np.array(days), calendar)
+    return _at_ends(Times(np.array(days), calendar), options)

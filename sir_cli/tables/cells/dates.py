@@ -10,8 +10,17 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
 from sir_cli.tables.cells.numerals import BadCellError
+from sir_cli.tables.cells.periods import (
+    MONTH_NAMES,
+    Numbering,
+    Period,
+    days_after_first,
+    first_day,
+    month_named,
+    numbering_of,
+    week_named,
+)
 from sir_cli.tables.cells.types import looks_like_date
-from sir_cli.tables.cells.weeks import Numbering, first_day, numbering_of, week_named
 
 EPOCH = date(1970, 1, 1)  # day 0, wherever a date is held as a number
 _MIDNIGHT = datetime.min.time()
@@ -26,7 +35,6 @@ _NUMERIC = re.compile(
 )
 _COMPACT = r"(?x) (1[6-9]|20)\d\d (0[1-9]|1[0-2]) ([0-2]\d|3[01])"  # 20200301
 _MONTHS = 12
-MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SHORT_WITH_NAME = re.compile(rf"(?ai)(\d\d?)[-/ ]({'|'.join(MONTH_NAMES)})[-/ ](\d\d?)(?![\d:])(.*)")  # 20-Mar-14
 _NAMED_OFFSET = re.compile(
     r"\(? (?<![a-z]) (?:GMT|UTC?) [ ]? (?P<sign>[+−-]) [ ]? (?P<hours>\d\d??) (?: :? (?P<minutes>\d\d) )? (?!\d) \)?",
@@ -58,10 +66,12 @@ def format_date(days: float) -> str:
 class Calendar:
     """Reads one column of dates as days since 1970, and other dates in the same manner."""
 
-    def __init__(self, date_format: str | None, unit: str | None = None) -> None:
+    def __init__(self, date_format: str | None, unit: str | None = None, numbering: Numbering | None = None) -> None:
         """`unit` is what the column's title says that it counts, which tells week 2021-05 from May."""
         self._format, self._unit = date_format, unit
-        self.numbering: Numbering = "iso"
+        self._said_numbering = numbering
+        self.numbering: Numbering = numbering or "iso"
+        self.period: Period | None = None  # what every cell names. It is read as the first day of that
         self.has_weeks = False
         self._day_first: bool | None = None
         self._short_year_first = False
@@ -75,6 +85,8 @@ class Calendar:
             self._short_year_first = _short_year_comes_first(first_rows)
             self._day_first = None if self._short_year_first else _day_comes_first(first_rows)
         moments = {text: self._parse_cell(text, row) for text, row in first_rows.items()}
+        periods = set(map(self.period_named, first_rows))
+        self.period = periods.pop() if len(periods) == 1 else None
         self.whole_days = _are_daily(moments.values())
         days = {text: self._on_scale(moment) for text, moment in moments.items()}
         return [days[text] for text in texts]
@@ -85,10 +97,17 @@ class Calendar:
         could_be_months = self._unit == "month" or all(week <= _MONTHS for _, week in weeks)
         self.has_weeks = bool(weeks) and (is_said or not could_be_months)
         if self.has_weeks:
-            self.numbering = numbering_of(weeks)
+            self.numbering = self._said_numbering or numbering_of(weeks)
 
-    def read_flag(self, text: str, flag: str) -> float:
-        """ISO always works in a flag, as does the column's own style."""
+    def period_named(self, text: str) -> Period | None:
+        if week_named(text, self.has_weeks):
+            return "week"
+        if self._format is not None and self._parse(text):
+            return "month" if _is_format_of_months(self._format) else None
+        return "month" if month_named(text) else None
+
+    def read_flag(self, text: str, flag: str, at_end: bool = False) -> float:
+        """ISO always works in a flag, as does the column's own style. `at_end` takes a week's or month's last day."""
         text = text.strip()
         if self._unit == "month" and re.fullmatch(r"\d{6}", text):
             text = f"{text[:4]}-{text[4:]}"
@@ -97,7 +116,8 @@ class Calendar:
             raise InputError(
                 f"{flag}: {quoted(text)} is not a date. The times are dates, so write one like 2020-03-01."
             )
-        return self._on_scale(moment)
+        period = self.period_named(text) if at_end else None
+        return self._on_scale(moment) + (days_after_first(moment, period) if period else 0)
 
     def _week(self, text: str) -> datetime | None:
         week = week_named(text, self.has_weeks)
@@ -120,6 +140,8 @@ class Calendar:
                 return datetime.strptime(text, self._format)
             if week_named(text, self.has_weeks):
                 return self._week(text)
+            if month := month_named(text):
+                return datetime(*month, 1)
             if self._short_year_first and (parts := _short_parts(text)):
                 text = f"{_full_year(parts[0])}{text.lstrip('0123456789')}"
             if moment := _iso(text):
@@ -152,6 +174,11 @@ class Calendar:
                 return None
             day_first = first > _MONTHS
         return date(year, second, first) if day_first else date(year, first, second)
+
+
+def _is_format_of_months(date_format: str) -> bool:
+    directives = set(re.findall(r"%(.)", date_format))
+    return directives <= set("YymbB%") and not directives.isdisjoint("mbB")
 
 
 def _days(moment: datetime) -> float:
