@@ -7,7 +7,7 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.series import WEEK
-from sir_cli.names import name_key
+from sir_cli.notation import name_key
 from sir_cli.tables.cells.periods import Numbering, Period
 
 _SLACK = 0.15  # of a step: months differ by a tenth, and a holiday moves a weekly report by a seventh
