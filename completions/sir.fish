@@ -196,6 +196,8 @@ complete -c sir -n '__fish_seen_subcommand_from fit' -F
 complete -c sir -n '__fish_seen_subcommand_from fit' -l observe -x -d 'What a column counts: a compartment (S, I, R) or output; incidence, removals or a named flow such as deaths (new since the row before); or cumulative or total_deaths (all so far)'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l population -x -d 'A number, or a column'"'"'s name'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l time -x -d 'A column of numbers or dates; YEAR+WEEK or YEAR+MONTH for two columns; or row, if each row is one step'
+complete -c sir -n '__fish_seen_subcommand_from fit' -l dated -x -a 'start end' -d 'Whether a date is the start or the end of its row'"'"'s week, month or other period'
+complete -c sir -n '__fish_seen_subcommand_from fit' -l weeks -x -a 'iso mmwr' -d 'iso weeks end on Sunday, and mmwr weeks on Saturday'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l gaps -x -a 'missing zero pooled' -d 'What an absent row of counts means: missing, zero, or pooled into the next'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l line-list -d 'Each row is one case'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l bin -x -d 'Sum the counts into bins of this length, from the first date'

@@ -20,6 +20,8 @@ def fit(
     to: object = None,
     by: str | None = None,
     start: object = None,
+    dated: Argument = None,
+    weeks: Argument = None,
     gaps: str | None = None,
     line_list: bool = False,
     bin: float | None = None,
@@ -44,6 +46,7 @@ def fit(
     """Estimates parameters from a file or from columns. `observe` maps kinds to columns, as in {"I": "in_bed"}."""
     from sir_cli.fitting import fit as fitting  # loads SciPy
 
+    words = _take_words({"dated": dated, "weeks": weeks}, parameters)
     options = FitOptions(
         observe=_pairs("observe", observe),
         time=time,
@@ -58,6 +61,8 @@ def fit(
         and int(checked_number("bootstrap", str(bootstrap), FEWEST_REFITS, MOST_REFITS, whole=True)),
         seed=seed and int(checked_number("seed", str(seed), whole=True)),
         curve=curve,
+        dated=words.get("dated"),
+        weeks=words.get("weeks"),
         gaps=gaps,
         line_list=line_list,
         bin=positive("bin", bin),
@@ -70,6 +75,13 @@ def fit(
     request = make_request(parameters)._replace(reading=reading)
     answer = fitting.fit(as_table(data, reading, request.reporter), request, options)
     return Results._collect(answer, columns, sweep=has_sweep(parameters) or by is not None)
+
+
+def _take_words(arguments: Mapping[str, Argument], parameters: dict[str, Argument]) -> dict[str, str]:
+    """A number goes to `parameters` instead, since a model may have a parameter of that name."""
+    words = {name: value for name, value in arguments.items() if isinstance(value, str) and value.isalpha()}
+    parameters |= {name: value for name, value in arguments.items() if name not in words and value is not None}
+    return words
 
 
 def _pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.fitting.data.data import Data
+from sir_cli.fitting.data.periods import are_month_ends, month_ends_ahead
 from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import Measure
@@ -90,6 +91,8 @@ class CurveReport:
         rows = math.ceil(self._forecast / spacing - 1e-9)  # a rounding error must not add a row
         if rows > _MOST_ADDED_ROWS:
             raise InputError(f"--forecast would add {rows:.3g} rows, and the limit is {_MOST_ADDED_ROWS:,}.")
+        if self._has_dates and are_month_ends(times):
+            return month_ends_ahead(times[-1], spacing, self._forecast)
         return np.asarray(times[-1] + spacing * np.arange(1, rows + 1))
 
     def _times_between(self, times: Floats) -> Floats:

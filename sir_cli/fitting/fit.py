@@ -19,11 +19,10 @@ from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
 from sir_cli.fitting.parallel import Relay, fit_each
 from sir_cli.fitting.problem.losses import LOSSES
-from sir_cli.fitting.problem.pose import check_estimate, check_schedule, has_dates, pose_problem, refuse_dates
+from sir_cli.fitting.problem.pose import check_estimate, check_schedule, pose_problem, refuse_dates
 from sir_cli.fitting.problem.posterior import read_priors
 from sir_cli.fitting.problem.problem import Problem
 from sir_cli.fitting.reports import DrawReport, EstimateReport, Report, WithChanges
-from sir_cli.fitting.series import Warn
 from sir_cli.fitting.trust.limits import warn_if_the_wave_began_earlier
 from sir_cli.parameters import COMMON
 from sir_cli.results import is_result
@@ -48,7 +47,7 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
             check_schedule(flags, values)
     date_format, warn = request.reading.date_format, request.reporter.warn
     data = Data(table, options, flags.measures, flags.population_column, date_format, warn)
-    _check_dates_of_changes(flags, data, warn)
+    _check_dates_of_changes(flags, data)
     estimates = _report_of_estimates(flags, data, options)
     if not options.wants_curve:
         fitter = _Fitter(flags, data, options, relay, estimates)
@@ -57,16 +56,10 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
 
 
-def _check_dates_of_changes(flags: ParameterFlags, data: Data, warn: Warn) -> None:
-    calendar = data.times.calendar
-    if "at" in flags.grid and calendar is None:
+def _check_dates_of_changes(flags: ParameterFlags, data: Data) -> None:
+    if "at" in flags.grid and data.times.calendar is None:
         for values in flags.combinations():
             refuse_dates(values)
-    if calendar and calendar.has_weeks and any(map(has_dates, flags.combinations())):
-        warn(
-            "--at has a date, and a week's count is taken to end on the first day of that week. Give the date 6 days "
-            "earlier, so that it falls in the right week."
-        )
 
 
 def _report_of_estimates(flags: ParameterFlags, data: Data, options: FitOptions) -> Report:

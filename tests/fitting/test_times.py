@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import sir_cli
 from sir_cli.commands.shell.output import StderrConsole
 
 from support.in_process import sir
@@ -107,10 +108,10 @@ def test_a_year_may_end_with_month_12_or_week_53(header, times):
 
 @pytest.mark.parametrize(
     ("year", "last", "new_year"),
-    [(2014, 53, "2015-01-04"), (2015, 52, "2016-01-03"), (2015, 53, "2016-01-04"), (2021, 52, "2022-01-03")],
+    [(2014, 53, "2015-01-10"), (2015, 52, "2016-01-09"), (2015, 53, "2016-01-10"), (2021, 52, "2022-01-09")],
 )
 def test_weeks_53_tell_mmwr_from_iso(year, last, new_year):
-    """CDC's calendars give 2014 a week 53, and begin week 1 on the Sundays 4 January 2015 and 3 January 2016."""
+    """CDC's calendars give 2014 a week 53, and end week 1 on the Saturdays 10 January 2015 and 9 January 2016."""
     text = table("y,w,n", [year] * 6 + [year + 1] * 6, [*range(last - 5, last + 1), *range(1, 7)], COUNTS)
     dates = [date.fromisoformat(day) for day, _ in observed(text, "--time y+w")]
     assert str(dates[6]) == new_year
@@ -121,7 +122,7 @@ def test_weeks_53_tell_mmwr_from_iso(year, last, new_year):
     ("name", "flags"),
     [
         ("weeks that wrap", "--from 48 --to 3"),
-        ("codes", "--from 202148 --to 2022-01-17"),
+        ("codes", "--from 202148 --to 2022-01-23"),
         ("codes", "--from 2021-W48 --to 202203"),
         ("year and week", "--from 2021-11-29 --to 2022-W03"),
         ("ISO weeks", "--from 202148 --to 2022-03"),
@@ -166,7 +167,7 @@ def test_an_absent_row(absent):
 def test_months_are_no_gaps_but_an_absent_month_is():
     firsts = [date(2020 + month // 12, month % 12 + 1, 1) for month in range(6, 19)]
     counts = new_cases([(day - firsts[0]).days for day in firsts], 0.02)
-    columns = [day.year for day in firsts[1:]], [day.month for day in firsts[1:]], counts
+    columns = [day.year for day in firsts[:-1]], [day.month for day in firsts[:-1]], counts
     finds_truth(table("year,month,n", *columns), gamma=0.02)
     assert "--gaps" in sir(FIT, table("year,month,n", *columns, without=[6])).err
     finds_truth(table("year,month,n", *columns, without=[6]), "--gaps missing", 0.02)
@@ -238,3 +239,152 @@ def test_the_closing_sentence_gives_the_unit(monkeypatch, header, times, flags, 
     monkeypatch.setattr(StderrConsole, "verdict", lambda _, sentence: said.append(sentence))
     sir(f"{FIT} {flags}", table(f"{header},n", times, COUNTS))
     assert f", per {unit}." in said[0]
+
+
+SUNDAYS = [day + timedelta(days=6) for day in MONDAYS]
+ISO_WEEKS = [f"{day:%G-W%V}" for day in MONDAYS]
+FIRSTS = [date(2020 + month // 12, month % 12 + 1, 1) for month in range(1, 14)]  # from a February of 29 days
+LASTS = [day - timedelta(days=1) for day in FIRSTS[1:]]
+MONTHLY = new_cases([(day - FIRSTS[0]).days for day in FIRSTS], 0.02)
+
+
+def dates_of(text, flags="", fit=FIT):
+    return [date.fromisoformat(day) for day, _ in observed(text, flags, fit)]
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "flags"),
+    [
+        ("week", [ISO_WEEKS], ""),
+        ("week", [ISO_WEEKS], "--dated start"),
+        ("week", [ISO_WEEKS], "--start 2021-W45"),
+        ("year,week", [YEARS, WEEKS], ""),
+        *((title, [MONDAYS], "") for title in ("week_starting", "Week beginning", "w/c", "WeekOf", "start_date")),
+        ("date", [MONDAYS], "--dated start"),
+        ("week_ending", [SUNDAYS], ""),
+        ("week_start", [SUNDAYS], "--dated end"),
+        ("week_start,week_end", [MONDAYS, SUNDAYS], ""),
+        ("date,week", [MONDAYS, ISO_WEEKS], ""),
+        ("week_start,year,week", [MONDAYS, YEARS, WEEKS], ""),
+        ("week_start,day", [MONDAYS, range(0, 84, 7)], "--to 77"),
+    ],
+)
+def test_a_week_is_dated_by_its_last_day(header, columns, flags):
+    text = table(f"{header},n", *columns, COUNTS)
+    row = finds_truth(text, flags, GAMMA / 7)
+    assert (row["start"], float(row["infected"])) == ("2021-11-14", pytest.approx(10, rel=1e-3))
+    assert dates_of(text, flags) == SUNDAYS
+
+
+@pytest.mark.parametrize(
+    ("header", "spellings", "flags"),
+    [
+        *(("month", [spelling], "") for spelling in ("%Y-%m", "%m/%Y", "%Y/%m", "%b %Y", "%Y-%m-%d")),
+        ("month", ["%b-%y"], "--date-format %b-%y"),
+        ("month", ["%Y-%m"], "--bin 28"),
+        ("year,month", ["%Y", "%B"], ""),
+        ("month_start", ["%Y-%m-%d"], ""),
+        ("date,month", ["%Y-%m-%d", "%Y-%m"], ""),
+        ("date", ["%Y-%m-%d"], "--dated start"),
+    ],
+)
+def test_the_first_month_covers_its_own_length(header, spellings, flags):
+    text = table(f"{header},n", *([day.strftime(spelling) for day in FIRSTS[:-1]] for spelling in spellings), MONTHLY)
+    row = finds_truth(text, flags, 0.02)
+    assert (row["start"], float(row["infected"])) == ("2020-01-31", pytest.approx(10, rel=1e-3))
+    assert dates_of(text, flags) == LASTS
+
+
+def test_a_curve_of_months_goes_on_by_months():
+    text = table("month,n", [f"{day:%Y-%m}" for day in FIRSTS[:9]], MONTHLY[:9])
+    rows = rows_of(sir(f"{FIT} --forecast 92", text))
+    assert [row["date"] for row in rows] == list(map(str, LASTS))
+    assert [float(row["fitted_incidence"]) for row in rows] == pytest.approx(MONTHLY, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_iso_weeks_end_as_in_pythons_calendar(seed):
+    chance = random.Random(seed)
+    first = date.fromisocalendar(chance.randrange(1990, 2040), chance.randrange(43, 53), 7)
+    sundays = [first + timedelta(weeks=week) for week in range(12)]
+    years, weeks, _ = zip(*(day.isocalendar() for day in sundays), strict=True)
+    assert dates_of(table("ISO_YEAR,ISO_WEEK,n", years, weeks, COUNTS)) == sundays
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "end"),
+    [
+        ("MMWR_YEAR,MMWR_WEEK", "", date(2026, 1, 10)),
+        ("year,Week (MMWR)", "", date(2026, 1, 10)),
+        ("year,week", "--weeks mmwr", date(2026, 1, 10)),
+        ("year,week", "", date.fromisocalendar(2026, 1, 7)),
+        ("MMWR_YEAR,MMWR_WEEK", "--weeks iso", date.fromisocalendar(2026, 1, 7)),
+    ],
+)
+def test_a_title_or_a_flag_gives_the_numbering(header, flags, end):
+    """In the CDC's calendar for 2025-2026, week 1 of 2026 ends on 10 January."""
+    assert dates_of(table(f"{header},n", [2026] * 12, range(1, 13), COUNTS), flags)[0] == end
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "flags"),
+    [
+        ("week", ISO_WEEKS, "--from 2021-12-05 --to 2022-01-26"),
+        ("week_starting", MONDAYS, "--from 2021-11-29 --to 2022-01-17"),
+        ("week_starting", MONDAYS, "--from 2021-12-05 --to 2022-01-23"),
+        ("week_ending", SUNDAYS, "--from 2021-W48 --to 2022-W03"),
+    ],
+)
+def test_from_and_to_take_whole_weeks(title, times, flags):
+    assert dates_of(table(f"{title},n", times, COUNTS), flags) == SUNDAYS[2:10]
+
+
+def test_totals_wide_tables_bins_and_line_lists_end_on_the_last_day_too():
+    totals = table("week,n", ISO_WEEKS, np.cumsum(COUNTS))
+    for kind in ("cumulative", "I"):
+        assert dates_of(totals, fit=f"fit --observe {kind}=n --population 1e5") == SUNDAYS
+    wide = table(",".join(["place", *ISO_WEEKS]), ["a"], *([count] for count in COUNTS))
+    assert dates_of(wide, fit="fit --observe incidence=value --population 1e5") == SUNDAYS
+    assert dates_of(table("week,n", ISO_WEEKS, COUNTS), "--bin 14") == SUNDAYS[1::2]
+    cases = table("id,month", range(5), ["2020-02", "2020-03", "2020-03", "2020-05", "2020-06"])
+    assert dates_of(cases, "--line-list", "fit --population 50") == LASTS[:5]
+
+
+def test_a_dated_change_falls_in_its_own_week():
+    """Nobody is infected after the end of the sixth week."""
+    text = table("week,n", ISO_WEEKS, [*COUNTS[:6], *[0] * 6])
+    finds_truth(text, f"--at {SUNDAYS[5]}:beta=0", GAMMA / 7)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "mend"),
+    [
+        (table("week,n", MONDAYS, COUNTS), "", "--dated start"),
+        (table("date,n", FIRSTS[:-1], MONTHLY), "", "--dated start"),
+        (table("week,n", ISO_WEEKS, COUNTS), "--start 2021-11-15", "--start 2021-11-14"),
+    ],
+)
+def test_a_doubtful_date_draws_a_warning(text, flags, mend):
+    assert mend in sir(f"{FIT} {flags}", text).err
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "complaint"),
+    [
+        (table("iso_year,iso_week,n", [2014] * 12, range(42, 54), COUNTS), "", "--weeks"),
+        (table("week,n", range(1, 13), COUNTS), "--dated start", "numbers"),
+        (table("date,n", [DAYS[day] for day in (0, 5, 13, 24, 41)], COUNTS[:5]), "--dated start", "unevenly"),
+        (table("date,n", MONDAYS, COUNTS), "--dated middle", "start"),
+    ],
+)
+def test_dating_that_cannot_be_followed_is_refused(text, flags, complaint):
+    assert complaint in sir(f"{FIT} {flags}", text, code=2).err
+
+
+@pytest.mark.parametrize(
+    ("columns", "keywords", "start"),
+    [({"date": MONDAYS}, {"dated": "start"}, "2021-11-14"), ({"week": ISO_WEEKS}, {"weeks": "mmwr"}, "2021-11-13")],
+)
+def test_python_takes_the_dating(columns, keywords, start):
+    found = sir_cli.fit(columns | {"n": COUNTS}, observe={"incidence": "n"}, population=PEOPLE, **keywords)
+    assert list(found["start"]) == [start]

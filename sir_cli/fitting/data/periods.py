@@ -49,6 +49,13 @@ def nearest_month_ends(days: Floats) -> Floats:
     return month_starts(days + _MEAN_MONTH / 2) - 1
 
 
+def month_ends_ahead(last: float, step: float, days: float) -> Floats:
+    """Those after `last`, about `step` apart, up to the first that is at least `days` later."""
+    months = max(round(step / _MEAN_MONTH), 1)
+    ends = nearest_month_ends(last + months * _MEAN_MONTH * np.arange(days / (months * _MEAN_MONTH) + 2))
+    return ends[1 : ends.searchsorted(last + days) + 1]
+
+
 def are_mondays(days: Floats) -> bool:
     return bool((days % WEEK == _FIRST_MONDAY).all())
 

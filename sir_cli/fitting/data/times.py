@@ -22,7 +22,7 @@ from sir_cli.fitting.data.periods import are_mondays, last_days, month_starts, n
 from sir_cli.fitting.data.wrapping import restarts
 from sir_cli.fitting.series import WEEK, Warn
 from sir_cli.notation import parse_number
-from sir_cli.tables.cells.dates import EPOCH, Calendar, format_date, is_date
+from sir_cli.tables.cells.dates import EPOCH, Calendar, format_date, is_date, last_day
 from sir_cli.tables.cells.numerals import BadCellError
 from sir_cli.tables.cells.periods import MONTH_NAMES, Numbering, Period, days_after_first, week_of, weeks_of
 from sir_cli.tables.read.chunks import Chunk
@@ -107,7 +107,7 @@ class _CodedTimes(Times):
         super().__init__(dates.values, None, unit)
         self._calendar = dates.calendar
         period: Period = "week" if unit == "week" else "month"
-        lasts = np.array([day if np.isnan(day) else _last_day(day, period) for day in dates.values])
+        lasts = np.array([last_day(day, period) for day in dates.values])
         days = np.unique(lasts[~np.isnan(lasts)])
         earliest = None if first is None else self._day_named(first, "--from")
         anchor = float(next((day for day in days if earliest is None or day >= earliest), days[-1]))
@@ -148,10 +148,6 @@ class _CodedTimes(Times):
 
 def _as_date(days: float) -> date:
     return EPOCH + timedelta(days=days // 1)
-
-
-def _last_day(first: float, period: Period) -> float:
-    return first + days_after_first(_as_date(first), period)
 
 
 def _as_written(table: Table, chunk: Chunk, source: TimeSource, options: TimeOptions) -> Times:

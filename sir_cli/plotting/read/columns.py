@@ -13,7 +13,7 @@ from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute
 from sir_cli.models.groups import IN_GROUP, with_plain_names
 from sir_cli.notation import find_name, parse_number
-from sir_cli.tables.cells.dates import Calendar
+from sir_cli.tables.cells.dates import Calendar, last_day
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
@@ -61,14 +61,16 @@ class Quantity:
 
 
 class Dates:
-    """A column of dates, as days since 1970."""
+    """A column of dates, as days since 1970. A week or month has its last day, as in the curve of a fit."""
 
     def __init__(self, table: Table, name: str, calendar: Calendar) -> None:
         self._table, self._calendar = table, calendar
         self.label = name
 
     def values(self, chunk: Chunk) -> Floats:
-        return as_array(self._table.dates(chunk, self._table.header.index(self.label), self._calendar))
+        days = as_array(self._table.dates(chunk, self._table.header.index(self.label), self._calendar))
+        period = self._calendar.period
+        return np.array([last_day(day, period) for day in days]) if period else days
 
 
 class DatedDays(Dates):

@@ -1,5 +1,6 @@
 """Dates and timestamps in cells. The order of day, month and year is decided from the whole column."""
 
+import math
 import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
@@ -61,6 +62,11 @@ def format_date(days: float) -> str:
     except OverflowError:
         return ""
     return moment.date().isoformat() if days == int(days) else moment.isoformat()
+
+
+def last_day(first: float, period: Period) -> float:
+    """Of the week or month that begins then."""
+    return first if math.isnan(first) else first + days_after_first(EPOCH + timedelta(days=first), period)
 
 
 class Calendar:
