@@ -74,10 +74,12 @@ def summarize(
     split: Split = lambda batch: [batch],
     optional: Header | None = None,
     has_runs: bool = False,
+    amend: Callable[[Batch, Rows], None] = lambda batch, rows: None,
 ) -> Answer:
     """A row for each scenario, or with --quantiles, for each quantile.
 
     `split` may turn each batch into others first. `has_runs` says that their rows are single random runs.
+    `amend` may rewrite the cells that describe a scenario, once its results are known.
     """
     described = described or scenarios.header()
     offered = {name: kind for name, kind in (optional or {}).items() if name not in summary_header(described, results)}
@@ -85,7 +87,9 @@ def summarize(
 
     def rows_of(batch: Batch, wanted: Collection[str]) -> Iterator[Rows]:
         for part in split(batch):
-            yield _coded_rows(scenarios, part, names, lambda live: compute(live, wanted))
+            rows = _coded_rows(scenarios, part, names, lambda live: compute(live, wanted))
+            amend(part, rows)
+            yield rows
             scenarios.request.reporter.progress("solving", part.number[part.size - 1], scenarios.total)
 
     def emit_rows(emit: Emit, wanted: Collection[str]) -> None:

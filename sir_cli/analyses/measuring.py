@@ -42,7 +42,7 @@ def measuring_inputs(example: str, request: Request, words: Collection[str]) -> 
     """`words` are the names that the user's results and conditions use."""
     flags = [name for name, _ in request.given]
     with_beds = any(map(_needs_beds, words)) or not {*words, *flags}.isdisjoint(_OF_BEDS)
-    return Inputs(example, (*RUNNING, *RANDOM, *(_OF_BEDS if with_beds else ())), chooses_values=True)
+    return Inputs(example, (*RUNNING, *RANDOM, *(_OF_BEDS if with_beds else ())), chooses_values=True, looks_ahead=True)
 
 
 class Measurer:

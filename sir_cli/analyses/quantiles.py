@@ -149,13 +149,30 @@ def _outcome(
         verdicts = Numbers([_status_of_the_answered(infeasible.where(status.UNBOUNDED, codes))])
         if infeasible.any():
             among_infeasible = (~infeasible).group_quantiles(rows.size, shares) < 1
+            if scenarios.looks_ahead:  # as cuts, they also rank above all others
+                among_infeasible = among_infeasible | (infeasible.group_quantiles(rows.size, shares) > 0)
             verdicts = among_infeasible.where(status.INFEASIBLE, verdicts)
+    if ranks_infeasible and scenarios.looks_ahead and infeasible.any():
+        _report_no_cut(infeasible, verdicts.equals(status.INFEASIBLE).any(), scenarios.request.reporter, place)
     found: dict[str, Column] = {"status": status.LABELS.take(verdicts)}
     if scenarios.draws.are_there:
         draw = rows.columns.get(DRAW)
         warn_of_unanswered(_count_draws(draw, left_out), _all_draws(rows, True), scenarios.request.reporter, place)
         found[UNANSWERED] = Numbers(_count_draws(draw, failed))
     return found
+
+
+def _report_no_cut(infeasible: Numbers, reach_a_quantile: bool, reporter: Reporter, place: str) -> None:
+    """Such draws are ranked, so they leave a quantile without an answer only if it falls among them."""
+    message = (
+        f"in {infeasible.sum():,.0f} of {len(infeasible):,} draws no cut is enough, as the beds overflow even with no "
+        "transmission from today on. They count as needing more than any other."
+    )
+    if reach_a_quantile:
+        reporter.error(f"infeasible: {message} Raise the beds.")
+        reporter.unanswered += 1
+    else:
+        reporter.warn(message, f"no cut {place}")
 
 
 def _without_unanswered(values: Numbers, failed: Numbers) -> Numbers:

@@ -104,7 +104,7 @@ def capacity(scenarios: Data | None = None, /, **parameters: Argument) -> Result
 
 
 def beta_star(scenarios: Data | None = None, /, **parameters: Argument) -> Results:
-    """The largest beta that never exceeds the beds."""
+    """The largest beta that never exceeds the beds. With `ahead`, also the least cut in beta from today on."""
     return _results(threshold.beta_star(_over(scenarios, make_request(parameters))), parameters, scenarios)
 
 
@@ -125,6 +125,8 @@ def converge(*, profile: bool = False, every: float | None = None, **parameters:
 
 
 def optimize(
+    scenarios: Data | None = None,
+    /,
     *,
     over: Mapping[str, Span] | Sequence[str] | str,
     minimize: str | None = None,
@@ -139,9 +141,9 @@ def optimize(
     if isinstance(over, Mapping):
         over = [f"{name}={_span_text(span)}" for name, span in over.items()]
     goal = read_goal(_texts(minimize), _texts(maximize), _texts(over), _texts(subject_to))
-    answer = analysis.optimize(make_request(parameters), goal)
+    answer = analysis.optimize(_over(scenarios, make_request(parameters)), goal)
     swept = {name: value for name, value in parameters.items() if name != "quantiles"}
-    return Results._collect(answer, sweep=has_sweep(swept))
+    return Results._collect(answer, sweep=scenarios is not None or has_sweep(swept))
 
 
 def _span_text(span: object) -> str:
@@ -152,9 +154,9 @@ def _texts(given: Sequence[str] | str | None) -> list[str]:
     return [given] if isinstance(given, str) else [str(text) for text in given or ()]
 
 
-def sensitivity(*, result: str | Sequence[str], **parameters: Argument) -> Results:
+def sensitivity(scenarios: Data | None = None, /, *, result: str | Sequence[str], **parameters: Argument) -> Results:
     """Sobol indices and partial rank correlations, for each result and each parameter given as a distribution."""
     from sir_cli.analyses import sensitivity as analysis
 
     texts = [result] if isinstance(result, str) else [str(text) for text in result]
-    return Results._collect(analysis.sensitivity(make_request(parameters), texts))
+    return Results._collect(analysis.sensitivity(_over(scenarios, make_request(parameters)), texts))

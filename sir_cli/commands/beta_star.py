@@ -16,6 +16,14 @@ def run(call: Call) -> int:
 
 def verdict(row: Row) -> str | None:
     beds = f"the {spoken(row['beds'])} beds"
+    if known(row, "quantile") and known(row, "ahead"):
+        return None  # the cautious end of reduction is the hopeful end of beta_star
+    if known(row, "ahead") and known(row, "data_end") and known(row, "reduction") and "baseline_beta" not in row:
+        days = f"in the next {spoken(row['ahead'])} days"
+        if not row["reduction"]:
+            return f"No cut in beta is needed for {beds} {days}."
+        percent = format_number(round(100 * float(row["reduction"]), 10))
+        return f"Beta must be cut by {percent}% from today on, for {beds} to suffice {days}."
     if not known(row, "beta_star"):
         return f"No beta exceeds {beds}."
     cut = f", {float(row['reduction']):.1%} below the baseline" if known(row, "reduction") and row["reduction"] else ""
@@ -26,6 +34,8 @@ COMMAND = Command(
     description=(
         "Find by bisection the largest beta at which theta*I never exceeds the beds. The answer, beta_star, is never "
         "above the true value, and other commands read it as beta.\n\n"
+        "With --ahead, on the rows of a fit, reduction is the least cut in beta from today on that keeps those days "
+        "safe, and beta_star is the largest safe value of today's beta. The row pipes on as that cut.\n\n"
         "The status is infeasible if no beta is safe, and unbounded if all are."
     ),
     examples=(
@@ -39,6 +49,7 @@ COMMAND = Command(
         "Search": (
             Flag("beta", "RATE", "Today's rate, written as baseline_beta with the reduction that it needs."),
             *shared.flags_for(["from_day", "tolerance"]),
+            shared.AHEAD_FLAG,
         ),
         **shared.running_groups(INPUTS.defaults, unstable=False, random=shared.flags_for(["risk"])),
         **shared.UNCERTAINTY_GROUP,

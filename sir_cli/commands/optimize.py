@@ -43,8 +43,8 @@ COMMAND = Command(
         "Search the ranges of --over for the scenario with the lowest or highest objective, and write its summary. "
         "The objective and the conditions may use the results of simulate --summary and of capacity, and the "
         "parameters.\n\n"
-        "The row always meets the conditions. If no trial does, the status is infeasible. With distributions or "
-        "random runs, one --quantiles says what is judged."
+        "The row always meets the conditions. If no trial does, the status is infeasible. With distributions, "
+        "random runs or piped draws, one --quantiles says what is judged, and one choice is made for them all."
     ),
     examples=(
         "sir optimize --r0 3 --gamma 0.1 --at 'd..d+28:beta*=0.5' --over d=0:99 --minimize attack_rate",
@@ -57,6 +57,7 @@ COMMAND = Command(
             Flag("maximize", "NAME", "The same, to be made as high as possible."),
             Flag("over", "NAME=LOW:HIGH", f"A parameter to choose, or a name in --at. Up to {MOST_RANGES} times."),
             Flag("subject-to", "CONDITION", "A limit, such as 'peak_hospitalized<=2500'. Repeatable."),
+            shared.AHEAD_FLAG,
         ),
         "Scenario": shared.flags_for(["beta", "gamma", "theta", "beds", "of", *shared.START]),
         **shared.running_groups(unstable=False),

@@ -8,6 +8,7 @@ _QUESTION = (
     Flag("result", "NAME", "A result of simulate --summary or capacity, or an expression of them. Repeatable."),
     Flag("draws", "N", f"The base sample. A power of 2 is the most accurate. Default: {DEFAULT_DRAWS}."),
     *shared.flags_for(["seed"]),
+    shared.AHEAD_FLAG,
 )
 
 

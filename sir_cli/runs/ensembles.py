@@ -1,7 +1,7 @@
 """Gathers the scenarios that are draws of one and the same question."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 from sir_cli.engine import Numbers, Texts
@@ -19,7 +19,8 @@ Ensemble = list[Batch]
 
 def ensembles(scenarios: Scenarios) -> Iterator[Ensemble]:
     """Without draws, each scenario stands alone. Rows by group stay together."""
-    for ensemble in _piped(scenarios) if scenarios.draws.are_piped else _made_here(scenarios):
+    found = piped_ensembles(scenarios, scenarios.batches()) if scenarios.draws.are_piped else _made_here(scenarios)
+    for ensemble in found:
         runs = sum(batch.size * batch.value("runs").fill(1).max() for batch in ensemble)
         if scenarios.draws.are_there and runs > MOST_HELD:
             raise InputError(f"--quantiles takes at most {MOST_HELD:,} draws times runs. Lower --draws or --runs.")
@@ -41,10 +42,10 @@ def _made_here(scenarios: Scenarios) -> Iterator[Ensemble]:
         yield held
 
 
-def _piped(scenarios: Scenarios) -> Iterator[Ensemble]:
+def piped_ensembles(scenarios: Scenarios, arriving: Iterable[Batch]) -> Iterator[Ensemble]:
     """An earlier command may have swept too, so the rows can come in any order."""
     batches: Ensemble = []
-    for batch in scenarios.batches():
+    for batch in arriving:
         batches.append(batch)
         if sum(one.size for one in batches) > MOST_HELD:
             raise InputError(f"--quantiles takes at most {MOST_HELD:,} piped rows. Pipe in fewer.")

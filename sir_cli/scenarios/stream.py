@@ -41,8 +41,8 @@ class Scenarios:
         self._completer = Completer(self.source, inputs, self.parameters, self.draws, self.is_random)
         self._check_flags_against(method)
         self.by_group = self._is_by_group()
-        looks_ahead = self._looks_ahead()
-        self.has_dates = bool(request.start) or (looks_ahead and self._starts_on_a_date())
+        self.looks_ahead = self._looks_ahead()
+        self.has_dates = bool(request.start) or (self.looks_ahead and self._starts_on_a_date())
 
     def _starts_on_a_date(self) -> bool:
         from sir_cli.scenarios.calendar import start_days
@@ -159,12 +159,17 @@ class Scenarios:
             done += count
 
     def batches(self) -> Iterator[Batch]:
+        for given, numbers, describe in self.drawn():
+            batch = self.completed(given, numbers, describe)
+            yield from self._in_groups(batch) if self.model.groups else [batch]
+
+    def drawn(self) -> Iterator[tuple[GivenValues, Numbers, Describer]]:
+        """As `given`, but with the values drawn, and in stretches that can each be one batch."""
         for given, numbers, describe in self.given():
             self.draws.fill(given, numbers, describe)
             for start, stop in self._alike(given, len(numbers)):
                 part = given if stop - start == len(numbers) else given.take(Numbers.count(start, stop - start))
-                batch = self.completed(part, Numbers.count(numbers[start], stop - start), describe)
-                yield from self._in_groups(batch) if self.model.groups else [batch]
+                yield part, Numbers.count(numbers[start], stop - start), describe
 
     @property
     def _most_in_batch(self) -> int:

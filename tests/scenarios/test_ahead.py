@@ -87,7 +87,7 @@ def test_a_summary_has_the_peak_ahead_and_the_total_of_the_whole_run():
     assert sir("simulate", done.out).column("t") == list(range(60, 71))
     assert sir("simulate --ahead 1", done.out).column("t") == [60, 61]
     assert sir("simulate --days 2", done.out).column("t") == [0, 1, 2]
-    assert "take in the days before" in sir("beta-star --theta 1%", done.out, code=None).err
+    assert "take in the days before" in sir("analyze", done.out, code=None).err
 
 
 def test_trajectories_begin_at_each_rows_own_day_and_have_dates():

@@ -1,7 +1,7 @@
 """`optimize`: for each scenario, the summary of the best choice within some ranges."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
@@ -16,7 +16,8 @@ from sir_cli.analyses.optimizing.goals import (
     scenarios_with,
     spelt_as_flag,
 )
-from sir_cli.analyses.optimizing.trials import DIGITS, ChoiceTrials, Chooser, Replicates, explain_failures
+from sir_cli.analyses.optimizing.replicates import Replicates, piped_replicates
+from sir_cli.analyses.optimizing.trials import DIGITS, ChoiceTrials, Chooser, explain_failures
 from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts
@@ -32,14 +33,18 @@ from sir_cli.scenarios.request import Request
 
 _EXAMPLE = "sir optimize --r0 3 --gamma 0.1 --at 'd..d+28:beta*=0.5' --over d=0:99 --minimize attack_rate"
 _UNROUNDED = Rounding()
+_NEEDS_QUANTILE = (
+    "the results vary between draws or runs, so say which to judge: --quantiles 50% for the median, or "
+    "--quantiles 95% for a bad case."
+)
 
 
 def optimize(request: Request, goal: Goal, rounding: Rounding = _UNROUNDED) -> Answer:
     study = _Study(request, goal, rounding)
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
-        for base in bases(study.scenarios):
-            emit(study.row(base, wanted))
+        for replicates in study.questions():
+            emit(study.row(replicates, wanted))
         report_total(request.reporter)
 
     return Answer(study.header, produce, study.optional)
@@ -59,7 +64,9 @@ class _Study:
         self._reporter, self._rounding = request.reporter, rounding
         self._quantile = _the_quantile(request)
         ranges = [spelt_as_flag(span) for span in goal.ranges]
-        plain = request._replace(given=[*request.given, *map(placeholder, ranges)], draws=None, quantiles=None)
+        plain = request._replace(given=[*request.given, *map(placeholder, ranges)], draws=None)
+        if request.draws:  # then a column called draw may be the user's own
+            plain = plain._replace(quantiles=None)
         self.scenarios = scenarios_with(ranges, plain, measuring_inputs(_EXAMPLE, plain, goal.names))
         self._measurer = Measurer(self.scenarios)
         self._draws = request.draws or self.scenarios.draws.count
@@ -89,26 +96,38 @@ class _Study:
         for name in self.scenarios.draws.names:  # beside a drawn r0, an empty beta would displace it in a pipe
             if (spelt := self.scenarios.parameters[name].spells) and not self.scenarios.gives(spelt):
                 described.pop(spelt, None)
-        if self._draws is not None:
+        if self.scenarios.draws.are_piped or self._draws is not None:
             described.pop(DRAW, None)
-            described |= {DRAWS: "exact", "seed": "exact"}
+            described[DRAWS] = "exact"
+        if self._draws is not None:
+            described["seed"] = "exact"
         if self._quantile is not None:
             described[QUANTILE] = "exact"
         return described
 
-    def row(self, base: Base, wanted: Collection[str]) -> Rows:
-        trials = ChoiceTrials(base, self._measurer, self._goal, self._replicates(base), self._reporter)
+    def questions(self) -> Iterator[Replicates]:
+        """Each gets a row."""
+        if not self.scenarios.draws.are_piped:
+            return map(self._replicates, bases(self.scenarios))
+        if self._draws is not None:
+            raise InputError("--draws: the rows are draws already. Leave it out, and each row draws once.")
+        if self._quantile is None:
+            raise InputError(f"the rows are draws, and {_NEEDS_QUANTILE}")
+        return piped_replicates(self.scenarios, self._quantile)
+
+    def row(self, replicates: Replicates, wanted: Collection[str]) -> Rows:
+        trials = ChoiceTrials(self._measurer, self._goal, replicates, self._reporter)
         chooser = Chooser(trials, self.scenarios.parameters)
         best = chooser.best()
-        batch = trials.batch(best.points, lenient=False)  # if no choice makes a scenario, this says why
-        if not status.has_answer(batch.status).any():
-            return self._row(trials, batch, None)
+        batches = trials.batches(best.points, lenient=False)  # if no choice makes a scenario, this says why
+        if not status.has_answer(batches[0].status).any():
+            return self._row(trials, batches, None)
         if best.shortfall[0] > 0:
-            return self._row(trials, batch, self._failure(trials, batch, best))
-        results = self._measured(trials, batch, wanted)
+            return self._row(trials, batches, self._failure(trials, batches, best))
+        results = self._measured(trials, batches, wanted)
         for doubt in chooser.doubts(best):
-            self._reporter.warn(batch.label(0) + doubt.message, doubt.topic)
-        return self._row(trials, batch, results)
+            self._reporter.warn(batches[0].label(0) + doubt.message, doubt.topic)
+        return self._row(trials, batches, results)
 
     def _replicates(self, base: Base) -> Replicates:
         draws, is_random = self._draws, self.scenarios.is_random
@@ -117,33 +136,31 @@ class _Study:
         if is_random and not (self.scenarios.gives("runs") or base.distributions):
             raise InputError("one random run is luck. Say how many to judge by, as in --runs 200 --quantiles 95%.")
         if (base.distributions or is_random) and self._quantile is None:
-            raise InputError(
-                "the results vary between draws or runs, so say which to judge: --quantiles 50% for the median, or "
-                "--quantiles 95% for a bad case."
-            )
+            raise InputError(_NEEDS_QUANTILE)
         if not self.scenarios.draws.names:
             if draws is not None:
                 raise InputError("--draws needs a distribution, as in --r0 'uniform(2,3)'.")
             if self._quantile is not None and not is_random:
-                raise InputError("--quantiles needs a distribution with --draws, or a random method with --runs.")
-        runs = base.varied(base.draws(1), 1, lenient=True).value("runs").fill(1)[0] if is_random else 1
-        return Replicates(base, draws, int(runs), self._quantile)
+                raise InputError(
+                    "--quantiles needs a distribution with --draws, or a random method with --runs, or piped draws."
+                )
+        return Replicates.of_base(base, draws, self._quantile, is_random)
 
-    def _measured(self, trials: ChoiceTrials, batch: Batch, wanted: Collection[str]) -> ResultColumns:
+    def _measured(self, trials: ChoiceTrials, batches: Sequence[Batch], wanted: Collection[str]) -> ResultColumns:
         """The winner is run once more, this time with the warnings that any run gets."""
         names = [name for name in self._results if name != OBJECTIVE and name in {*wanted, *self._goal.names}]
-        scope = trials.measure(batch, names, quiet=False)
+        scope = trials.measure(batches, names, quiet=False)
         results = {name: trials.shown(name, scope) for name in names}
         if OBJECTIVE in self._results:
             results[OBJECTIVE] = trials.shown(self._goal.objective.tree, scope)
         for name in names:
             if self._results[name] == "boolean":  # a quantile may fall between false and true
                 results[name] = results[name] > 0
-        self._warn_of_easy_limits(trials, batch)
+        self._warn_of_easy_limits(trials)
         worst = Numbers(scope["status"].max())
-        return results | self._rounded(batch, results) | {"status": worst}
+        return results | self._rounded(batches, results) | {"status": worst}
 
-    def _warn_of_easy_limits(self, trials: ChoiceTrials, batch: Batch) -> None:
+    def _warn_of_easy_limits(self, trials: ChoiceTrials) -> None:
         """A high quantile is cautious for an upper limit, but hopeful for a lower one."""
         if self._quantile is None or self._quantile <= 0.5:
             return
@@ -154,28 +171,28 @@ class _Study:
                     f"{1 - self._quantile:.0%} of cases. To be cautious, write it as an upper limit, as in '-x<=-5'."
                 )
 
-    def _rounded(self, batch: Batch, results: ResultColumns) -> ResultColumns:
-        row = _common_values(batch) | results
+    def _rounded(self, batches: Sequence[Batch], results: ResultColumns) -> ResultColumns:
+        row = _common_values(batches) | results
         shown = [one for one in self._goal.conditions if all(row[name].any_given() for name in names_in(one.tree))]
         rounded = rounded_within(shown, row, list(results), self._rounding)
         if rounded is None:
             reason = "rounding hides it. Ask for more digits."
             if rounded_within(shown, row, list(results), _UNROUNDED) is None:
                 reason = "the row does not show it: each of its results is a quantile taken alone."
-            self._reporter.warn(f"{batch.label(0)}the conditions hold, but {reason}", "hidden condition")
+            self._reporter.warn(f"{batches[0].label(0)}the conditions hold, but {reason}", "hidden condition")
         return rounded or {}
 
-    def _failure(self, trials: ChoiceTrials, batch: Batch, nearest: Scored) -> ResultColumns:
+    def _failure(self, trials: ChoiceTrials, batches: Sequence[Batch], nearest: Scored) -> ResultColumns:
         if math.isfinite(nearest.shortfall[0]):
-            code, reason = status.INFEASIBLE, self._how_near(trials, batch, nearest.points[0])
+            code, reason = status.INFEASIBLE, self._how_near(trials, batches, nearest.points[0])
         else:
             code, mend = explain_failures(trials)
             reason = f"no trial has an answer. {mend}"
-        report_failures(batch.one(0), Numbers(code), lambda row: reason, self._reporter)
+        report_failures(batches[0].one(0), Numbers(code), lambda row: reason, self._reporter)
         return {"status": Numbers(code)}
 
-    def _how_near(self, trials: ChoiceTrials, batch: Batch, choice: Floats) -> str:
-        scope, misses = trials.measure(batch), []
+    def _how_near(self, trials: ChoiceTrials, batches: Sequence[Batch], choice: Floats) -> str:
+        scope, misses = trials.measure(batches), []
         for condition in self._goal.conditions:
             if trials.shortfall(condition, scope, 1)[0] > 0:
                 values = {name: trials.shown(name, scope)[0] for name in sorted(names_in(condition.tree))}
@@ -186,29 +203,37 @@ class _Study:
             return f"{reason} {trials.failures.total():,} trials have no answer. {explain_failures(trials)[1]}"
         return f"{reason} Widen --over, or relax --subject-to."
 
-    def _row(self, trials: ChoiceTrials, batch: Batch, results: ResultColumns | None) -> Rows:
+    def _row(self, trials: ChoiceTrials, batches: Sequence[Batch], results: ResultColumns | None) -> Rows:
         """`results` are None for a row that arrived without an answer."""
-        base, values = trials.base, _common_values(batch)
+        values = _common_values(batches)
         if results is None or status.is_failure(results["status"]).any():  # then nothing was chosen
             for span in self._goal.ranges:
                 values[span.name] = values[self.scenarios.parameters[span.name].quantity] = MISSING
-        one = batch.take(ZERO)._replace(values=values)
+        passed = {name: _common([batch.passed[name] for batch in batches]) for name in batches[0].passed}
+        one = batches[0].take(ZERO)._replace(values=values, passed=passed)
         row = summary_rows(self.scenarios, one, self._results, lambda live: dict(results or {}))
-        extras: dict[str, Column] = {name: Texts([one.text]) for name, one in base.distributions.items()}
-        if base.distributions:
-            extras |= {DRAWS: Numbers(self._draws or math.nan), "seed": Numbers(base.seed)}
+        row.columns |= trials.replicates.cells
         if self._quantile is not None:
-            extras[QUANTILE] = Numbers(self._quantile)
-        row.columns |= extras
+            row.columns[QUANTILE] = Numbers(self._quantile)
         return row
 
 
-def _common_values(batch: Batch) -> dict[str, Numbers]:
+def _common_values(batches: Sequence[Batch]) -> dict[str, Numbers]:
     """The parameters, missing where the replicates differ."""
-    return {
-        name: Numbers(column[0]) if all_true(column.equals(column[0])) else MISSING
-        for name, column in batch.values.items()
-    }
+    return {name: _common_number([batch.value(name) for batch in batches]) for name in batches[0].values}
+
+
+def _common_number(columns: Sequence[Numbers]) -> Numbers:
+    first = columns[0][0]
+    return Numbers(first) if all(all_true(column.equals(first)) for column in columns) else MISSING
+
+
+def _common(columns: Sequence[Column]) -> Column:
+    """One cell, which is empty where the replicates differ."""
+    if isinstance(columns[0], Numbers):
+        return _common_number([column for column in columns if isinstance(column, Numbers)])
+    texts = {str(text) for column in columns for text in column}
+    return Texts([texts.pop() if len(texts) == 1 else ""])
 
 
 def _listed(values: dict[str, float]) -> str:

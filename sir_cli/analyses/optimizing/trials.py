@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from typing import NamedTuple
 
@@ -12,19 +12,18 @@ from sir_cli import status
 from sir_cli.analyses.measuring import RUNS_AT_ONCE, Formula, Measurer, value_of
 from sir_cli.analyses.optimizing.evolution import Effort, Scored, descend, joined, screening
 from sir_cli.analyses.optimizing.goals import Goal, Range, sides_of
+from sir_cli.analyses.optimizing.replicates import Replicates
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, format_number
-from sir_cli.errors import InputError, Reporter, Silent, printable
+from sir_cli.errors import Reporter, Silent, printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
 from sir_cli.parameters import Parameter
 from sir_cli.results import meaning_of_empty
-from sir_cli.rows import broadcast
+from sir_cli.rows import MISSING, broadcast
 from sir_cli.scenarios.batch import Batch
-from sir_cli.scenarios.draws.partial_scenarios import Base
 
 DIGITS = 7  # of every value tried, so that the answer is a row that was run, and is short
-MOST_REPLICATES = 100_000  # each of some thousand trials runs them all
 _BEYOND = 1e100  # stands for infinity, with which quantiles could not be interpolated
 _SURELY_BEYOND = 1e80
 _ROUNDING = 1e-14  # of a range's width; a sum that lands this near to 0 is 0
@@ -36,28 +35,6 @@ _PROBES = 41  # along each range, through the best point
 _FLAT_PROBES = 5  # ties in a row, which span a tenth of the range
 _PAST_BOUND = (1e-4, 1e-2, 1e-1)  # how far past a bound to look, in widths of the range
 _MANY_FAILURES = 0.1  # of the trials
-
-
-class Replicates:
-    """The draws and random runs behind each trial. All trials share them, so only the choice makes a difference."""
-
-    def __init__(self, base: Base, draws: int | None, runs: int, quantile: float | None) -> None:
-        self.runs, self.quantile = runs, quantile
-        self.drawn = base.draws(draws) if draws and base.distributions else {}
-        self.size = (draws or 1) * runs if self.drawn else runs
-        if self.size > MOST_REPLICATES:
-            raise InputError(
-                f"each trial would take {self.size:,} runs, and the limit is {MOST_REPLICATES:,}. Lower --draws or "
-                "--runs."
-            )
-
-    def reduced(self, column: Numbers, trials: int) -> Floats:
-        """Missing for a trial in which any replicate is."""
-        column = broadcast(column, trials * self.size)
-        if self.quantile is None:
-            return as_array(column)
-        lacking = column.missing().group_sums(self.size) > 0
-        return as_array(broadcast(lacking.where(math.nan, column.group_quantiles(self.size, [self.quantile])), trials))
 
 
 class _Searching(Silent):
@@ -72,8 +49,8 @@ class _Searching(Silent):
 
 
 class ChoiceTrials:
-    def __init__(self, base: Base, measurer: Measurer, goal: Goal, replicates: Replicates, reporter: Reporter) -> None:
-        self.base, self.goal, self.replicates = base, goal, replicates
+    def __init__(self, measurer: Measurer, goal: Goal, replicates: Replicates, reporter: Reporter) -> None:
+        self.goal, self.replicates = goal, replicates
         self._measurer, self._reporter = measurer, reporter
         self._searching = _Searching(self._show_progress)
         self._results = goal.names.intersection(measurer.names)
@@ -88,26 +65,21 @@ class ChoiceTrials:
         """What the points of the unit cube stand for."""
         return np.column_stack([_along(span, shares) for span, shares in zip(self.goal.ranges, points.T, strict=True)])
 
-    def batch(self, choices: Floats, lenient: bool = True) -> Batch:
-        """A row for each replicate of each choice."""
-        each, runs = self.replicates.size, self.replicates.runs
-        size = len(choices) * each
-        draw = Numbers.odometer(0, size, runs, each // runs)
-        values = {name: column.take(draw) for name, column in self.replicates.drawn.items()}
-        for span, column in zip(self.goal.ranges, choices.T, strict=True):
-            values[span.name] = as_column(np.repeat(column, each))
-        batch = self.base.varied(values, size, lenient)
-        if batch.is_random:
-            return batch.with_values(run=batch.value("run").fill(Numbers.odometer(0, size, 1, each) + 1))
-        return batch
+    def batches(self, choices: Floats, lenient: bool = True) -> list[Batch]:
+        return self.replicates.batches([span.name for span in self.goal.ranges], choices, lenient)
 
-    def measure(self, batch: Batch, wanted: Collection[str] = (), quiet: bool = True) -> dict[str, Numbers]:
-        """Every parameter, and the results that the goal uses or that are wanted."""
-        results = self._measurer.measure(batch, {*self._results, *wanted}, self._searching if quiet else self._reporter)
-        for name, column in results.items():
-            if end := meaning_of_empty(name)[0]:  # beds that are never exceeded are so later than on any day
-                results[name] = column.fill(end * _BEYOND)
-        return batch.values | results
+    def measure(self, batches: Sequence[Batch], wanted: Collection[str] = (), quiet: bool = True) -> dict[str, Numbers]:
+        """The status, and all that the goal uses or that is wanted, for each replicate of each trial."""
+        reporter = self._searching if quiet else self._reporter
+        trials = sum(one.size for one in batches) // self.replicates.size
+        parts = [one.values | self._measurer.measure(one, {*self._results, *wanted}, reporter) for one in batches]
+        scope = {}
+        for name in {*self.goal.names, *wanted, "status"}:
+            column = self.replicates.by_trial([part.get(name, MISSING) for part in parts], trials)
+            end = meaning_of_empty(name)[0] if name in self._measurer.names else 0
+            # Beds that are never exceeded are so later than on any day.
+            scope[name] = column.fill(end * _BEYOND) if end else column
+        return scope
 
     def score(self, choices: Floats) -> Scored:
         step = max(1, RUNS_AT_ONCE // self.replicates.size)
@@ -115,7 +87,7 @@ class ChoiceTrials:
 
     def _score(self, choices: Floats) -> Scored:
         size = len(choices)
-        scope = self.measure(self.batch(choices))
+        scope = self.measure(self.batches(choices))
         codes = as_array(broadcast(scope["status"], size * self.replicates.size))
         failed = as_array(broadcast(~status.has_answer(scope["status"]), len(codes)))
         worst = (codes * failed).reshape(size, -1).max(axis=1)

@@ -1,4 +1,4 @@
-"""Single scenarios before they are complete, for analyses that choose some of the values themselves."""
+"""Scenarios before they are complete, for analyses that choose some of the values themselves."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -10,12 +10,15 @@ from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.draws.sampling import drawn_values
 from sir_cli.scenarios.sources.grids import Describer
 from sir_cli.scenarios.stream import Scenarios
+from sir_cli.status import has_answer
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.draws.distributions import Distribution
 
 
 class Base:
+    """One scenario, whose distributions are still to be drawn."""
+
     def __init__(self, scenarios: Scenarios, given: GivenValues, number: float, describe: Describer) -> None:
         self._scenarios, self._given, self._number, self._describe = scenarios, given, Numbers(number), describe
         self.distributions: dict[str, Distribution] = {
@@ -41,6 +44,28 @@ class Base:
             numbers=numbers, percentages=dict.fromkeys(values, ZERO) | self._given.percentages | percentages
         )
         return self._scenarios.completed(given, broadcast(self._number, size), self._describe, lenient)
+
+
+class PipedDraws:
+    """Some of the piped draws of one question, which can run as one batch."""
+
+    def __init__(self, scenarios: Scenarios, given: GivenValues, numbers: Numbers, describe: Describer) -> None:
+        self._scenarios, self._given, self.numbers, self._describe = scenarios, given, numbers, describe
+
+    def take(self, rows: Numbers) -> "PipedDraws":
+        return PipedDraws(self._scenarios, self._given.take(rows), self.numbers.take(rows), self._describe)
+
+    @property
+    def answered(self) -> Numbers:
+        """Which of them arrived with an answer."""
+        return broadcast(has_answer(self._given.status), len(self.numbers))
+
+    def varied(self, values: Mapping[str, Numbers], draw: Numbers, lenient: bool = False) -> Batch:
+        """A row for each entry of `draw`, which is a position among these."""
+        given = self._given.take(draw)
+        percentages = dict.fromkeys(values, ZERO) | given.percentages
+        given = given._replace(numbers=given.numbers | dict(values), percentages=percentages)
+        return self._scenarios.completed(given, self.numbers.take(draw), self._describe, lenient)
 
 
 def bases(scenarios: Scenarios) -> Iterator[Base]:

@@ -28,6 +28,8 @@ def read_rows(
     typed = request.typed
     own: dict[str, Column] = {name: _own(table, chunk, position, typed) for name, position in uses.own.items()}
     given = GivenValues({}, {}, own, _statuses(table, chunk, uses.status))
+    if "beta_star" in uses.carried:  # a row that needs no cut at all still has its beta, so it can run
+        given = given._replace(status=given.status.equals(status.UNBOUNDED).where(status.OK, given.status))
     for name, position in uses.carried.items():
         table.refuse_faulty(chunk, position, "any text")
         cells = chunk.columns[position]

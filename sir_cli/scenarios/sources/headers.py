@@ -116,6 +116,8 @@ class ColumnUses:
             others = {other for other, p in self._known.items() if p.quantity == TRANSMISSION} - {name}
             in_table = any(parameter_named(title, others) for title in self._table.titles)
             return in_table or not others.isdisjoint(self._flagged)
+        if name == "beta_star":
+            return self._answers_for_today(cell)
         if self._known[name] is GROUP:
             return self._model.groups is None or cell not in self._model.groups.labels
         if self._known[name] in (AHEAD, LAST_DATA):
@@ -130,13 +132,20 @@ class ColumnUses:
             looks_like_number(cell.removesuffix("%")) or is_distribution(cell)
         )
 
+    def _answers_for_today(self, beta_star: str) -> bool:
+        """After beta-star --ahead, beta_star is a result: the row keeps the beta of its past, and `at` has the cut."""
+        titles = self._table.titles
+        if not {TRANSMISSION, "at", LAST_DATA.name} <= set(titles):
+            return False
+        return not beta_star or beta_star != self._first_cell(titles.index(TRANSMISSION))
+
     def _looks_ahead(self) -> bool:
         return all(name in self._flagged or gives_number(self._table, name) for name in (AHEAD.name, LAST_DATA.name))
 
     def _warn_of_unused_ahead(self) -> None:
         if self.is_summary and AHEAD.name in self.own and AHEAD.name not in self._known and self._looks_ahead():
             self._reporter.warn(
-                f"{self._table.name}: only simulate and capacity read the column ahead, so these results take in the "
+                f"{self._table.name}: this command does not read the column ahead, so these results take in the "
                 f"days before {LAST_DATA.name} too."
             )
 

@@ -87,7 +87,7 @@ def drop_results(uses: ColumnUses, gone: Collection[Basis]) -> None:
     def basis(name: str) -> Basis:
         if name in uses.model_results:
             return Basis.BEDS if name == OBJECTIVE else Basis.RUN
-        result = result_named(name)
+        result = result_named("reduction" if name == "beta_star" else name)  # it is carried only as a result
         return result.basis if result else Basis.NOTHING
 
     uses.carried = {name: position for name, position in uses.carried.items() if basis(name) not in gone}

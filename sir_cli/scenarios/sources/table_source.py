@@ -51,7 +51,7 @@ class TableSource(Source):
         self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
         self._warn_of_foreign_theta()
         if incoming.is_fitted:
-            replaced = [*self.grid, *inputs.optional]
+            replaced = [*self.grid, *(() if self.gives("ahead") else inputs.optional)]
             warn_if_only_the_first_beta(incoming.changes, replaced, self._parameters, request.reporter)
         if incoming.is_fitted and earlier and request.last("ahead"):
             repeated = [name for name, file in self._first_files.items() if file and file == request.last(name)]
