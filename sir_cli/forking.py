@@ -1,6 +1,9 @@
 """Does numbered tasks in copies of this process, and gives their results in order.
 
 A copy made by fork already holds the data and the model, so only a number goes out and a result comes back.
+
+`concurrent.futures` does not serve here. Its pool waits for running tasks after Ctrl-C, and can hang if they are killed
+instead. One dead worker fails all the tasks that are left, and the workers outlive a parent that a signal has ended.
 """
 
 import os

@@ -69,8 +69,7 @@ def estimate(
         with suppress(InputError):  # steps that cannot be run did not make the data
             posterior, point = fit_by_euler_steps(posterior, point) or (posterior, point)
     if not math.isfinite(posterior.cost_at(point)):
-        problem.refuse_if_wild(point)
-        raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
+        problem.refuse_failed_run(point)
     if uncertainty.draws:
         return _with_posterior(Estimate(outbreak, posterior, point, {}, status.OK), uncertainty, warn)
     point, intervals = profile_intervals(posterior, point)

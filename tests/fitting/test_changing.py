@@ -89,7 +89,7 @@ def test_the_curve_has_beta_and_rt():
         "--groups groups.csv",
     ],
 )
-def test_the_joined_slopes_are_those_of_whole_runs(more, monkeypatch):
+def test_the_joined_jacobian_is_that_of_whole_runs(more, monkeypatch):
     forced = sir("models sir").out.replace('"beta*I/N"', '"beta*(1 + 0.3*sin(t/3))*I/N"')
     assert "sin(" in forced
     Path("forced.toml").write_text(forced)
@@ -97,11 +97,11 @@ def test_the_joined_slopes_are_those_of_whole_runs(more, monkeypatch):
     joined, compared = smoothing.log_jacobian, []
 
     def checked(curves, point):
-        slopes = joined(curves, point)
+        jacobian = joined(curves, point)
         if not compared:
-            nudges = 1e-3 * np.eye(len(point))
-            compared.append((slopes, np.log(curves(point + nudges) / curves(point - nudges)).T / 2e-3))
-        return slopes
+            steps = 1e-3 * np.eye(len(point))
+            compared.append((jacobian, np.log(curves(point + steps) / curves(point - steps)).T / 2e-3))
+        return jacobian
 
     monkeypatch.setattr(smoothing, "log_jacobian", checked)
     sir(f"fit {FLAGS} --loss log {more}", table(cases=CASES, ill=solved()[2, 1:]))

@@ -100,8 +100,8 @@ def test_starting_later_changes_no_estimate(model, kind, first):
     ],
 )
 def test_starting_later_in_a_generated_model(features, kind, monkeypatch):
-    monkeypatch.setattr("model_solver.IMMUNE", 0)
-    monkeypatch.setattr("model_solver.FIRST_CASES", 1)
+    monkeypatch.setattr("oracles.model_solver.IMMUNE", 0)
+    monkeypatch.setattr("oracles.model_solver.FIRST_CASES", 1)
     model = generate(4, features)
     model.save()
     times, solution = np.arange(61), Solution(model, 60)

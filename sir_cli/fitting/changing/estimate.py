@@ -117,8 +117,7 @@ def _level_start(curves: Curves) -> Floats:
     point = _matched_to_first_counts(problem, curves.series, np.clip(point, *problem.bounds))
     point = np.concatenate([point, np.full(len(layout.beta_times), point[beta])])
     if not np.isfinite(curves.at(point)).all():
-        problem.refuse_if_wild(point)
-        raise InputError("the run does not reach the last time. Check --method, --dt and the fixed parameters.")
+        problem.refuse_failed_run(point)
     return point
 
 

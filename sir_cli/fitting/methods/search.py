@@ -3,7 +3,6 @@
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError
 from sir_cli.fitting.methods.guesses import starting_points
 from sir_cli.fitting.methods.optimisers import levenberg_marquardt, polish
 from sir_cli.fitting.problem.losses import LeastSquares, LogSquares
@@ -18,7 +17,6 @@ _BANDS = 8  # of the guesses for a name in --at
 _LOG_FLOOR = 100  # on the log scale, counts this many times below the largest are all alike
 # The search need only find the right valley. The winner is then polished on every count, at the full tolerance.
 _COUNTS_PER_SERIES, _RTOL, _ROUNDS, _TOLERANCE = 300, 1e-6, 30, 1e-3
-
 
 # For data that a program made by Euler steps, whose own rates the fit then gives back.
 _OFF_GRID = 1e-6  # of a step; a time that is further from a whole step rules the steps out
@@ -38,8 +36,7 @@ def best_point(posterior: Posterior) -> Floats:
     guesses = starting_points(problem, rough.curves.series)
     finalists = np.concatenate([_finalists(rough, band) for band in _in_bands(problem, guesses)])
     if not len(finalists):
-        problem.refuse_if_wild(guesses[0])
-        raise InputError("no trial run reached the last time. Check --method, --dt and the fixed parameters.")
+        problem.refuse_failed_run(guesses[0], "no trial run reached the last time")
     counts = np.broadcast_to(rough.curves.counts, (len(finalists), len(rough.curves.counts)))
     points = levenberg_marquardt(rough, counts, finalists, _ROUNDS, _TOLERANCE)
     return polish(posterior, points[np.argmin(posterior.costs(points))])

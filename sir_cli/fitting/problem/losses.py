@@ -4,7 +4,7 @@ Arrays hold the counts along their last axis; any axes before it are separate fi
 """
 
 import math
-from typing import ClassVar, Protocol
+from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.random import Generator
@@ -22,47 +22,57 @@ _DISPERSION_RANGE = (1e-2, 1e7)  # from nearly all zeros to Poisson in all but n
 _DISPERSION_BISECTIONS = 24  # narrow that range to a millionth
 _WIDEST_NOISE = 1e6  # times the largest count
 _QUIETEST = 100 * SOLVER_ERROR  # with less noise than this, chains would follow the solver's errors
+_NO_DISPERSION = np.ones(1)
 
 OVERDISPERSION = Parameter("overdispersion", "1 / the dispersion of --loss negbin.", above=True)
-NoiseRange = tuple[str, float, float] | None
 
 
-class ObservationModel(Protocol):
+class ObservationModel(ABC):
     """`means` are the curve's values. Every cost is built on squared residuals, so one optimiser serves them all."""
 
-    takes_negative_counts: ClassVar[bool]
-    has_dispersion: ClassVar[bool]  # the residuals depend on a parameter of the noise, which is estimated too
-    knows_variance: ClassVar[bool]  # the mean alone sets the noise, so that squared residuals should average 1
+    takes_negative_counts = False
+    has_dispersion = False  # the residuals depend on a parameter of the noise, which is estimated too
+    knows_variance = False  # the mean alone sets the noise, so that squared residuals should average 1
+    noise_range: tuple[str, float, float] | None = None  # the name and bounds of the parameter that sizes the noise
 
-    noise_range: NoiseRange  # the name and the bounds of the parameter that sizes the noise, if there is one
-
-    def __init__(self, counts: Floats) -> None: ...
+    def __init__(self, counts: Floats) -> None:  # noqa: B027
+        """The counts may set the scale of the noise."""
 
     def noise(self, counts: Floats, means: Floats, spare: float) -> float:
         """An estimate of that parameter, or 1."""
+        return 1
 
     def residual_scale(self, noise: float) -> float:
         """The standard deviation of the residuals."""
-
-    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
-        """Of all the counts, but for a constant. `noise` has a last axis of one entry."""
-
-    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats: ...
+        return 1
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
         """Its best value for each fit, or 1 if there is none."""
-
-    def residuals(self, counts: Floats, means: Floats, dispersion: Floats) -> Floats: ...
-
-    def cost(self, counts: Floats, means: Floats) -> Floats:
-        """The sum of squares, or twice the negative log-likelihood."""
+        return np.ones((*means.shape[:-1], 1))
 
     def loss_value(self, cost: float) -> float:
         """A cost as the user sees it."""
+        return cost / 2
 
+    @abstractmethod
+    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
+        """Of all the counts, but for a constant. `noise` has a last axis of one entry."""
+
+    @abstractmethod
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats: ...
+
+    @abstractmethod
+    def residuals(self, counts: Floats, means: Floats, dispersion: Floats = _NO_DISPERSION) -> Floats: ...
+
+    @abstractmethod
+    def cost(self, counts: Floats, means: Floats) -> Floats:
+        """The sum of squares, or twice the negative log-likelihood."""
+
+    @abstractmethod
     def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
         """How far the cost may rise within a 95% interval. `spare` is the points less the unknowns."""
 
+    @abstractmethod
     def sample(self, counts: Floats, means: Floats, inflation: float, size: int, random: Generator) -> Floats:
         """New sets of counts. `inflation` widens an estimated noise by what fitting took out of the residuals."""
 
@@ -72,112 +82,78 @@ def student_t95(spare: float) -> float:
     return float(special.stdtrit(spare, 0.975))
 
 
-class LeastSquares:
-    """Normal noise of one unknown size."""
+class _Normal(ObservationModel):
+    """Residuals that are normal, with one unknown standard deviation."""
 
-    takes_negative_counts: ClassVar[bool] = True
-    has_dispersion: ClassVar[bool] = False
-    knows_variance: ClassVar[bool] = False
+    _unit = 1.0  # the residual that is as large as the counts
 
-    def __init__(self, counts: Floats) -> None:
-        largest = float(np.abs(counts).max())
-        self.least_noise = SOLVER_ERROR * largest
-        self._floor = -math.inf if counts.min() < 0 else 0  # new counts are negative only where old ones are
-        self.noise_range: NoiseRange = ("sd", _QUIETEST * largest, _WIDEST_NOISE * largest)
+    @property
+    def least_noise(self) -> float:
+        return SOLVER_ERROR * self._unit
 
     def noise(self, counts: Floats, means: Floats, spare: float) -> float:
-        return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST * float(np.abs(counts).max()))
+        return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST * self._unit)
 
     def residual_scale(self, noise: float) -> float:
         return noise
 
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
-        return _normal_log_density(means - counts, noise)
-
-    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
-        return np.maximum(means + noise * random.standard_normal(means.shape), self._floor)
-
-    def dispersion(self, counts: Floats, means: Floats) -> Floats:
-        return _no_dispersion(means)
-
-    def residuals(self, counts: Floats, means: Floats, dispersion: Floats) -> Floats:
-        return means - counts
+        residuals = self.residuals(counts, means)
+        return np.asarray(-_sum_of_squares(residuals / noise) / 2 - residuals.shape[-1] * np.log(noise[..., 0]))
 
     def cost(self, counts: Floats, means: Floats) -> Floats:
-        return _sum_of_squares(means - counts)
+        return _sum_of_squares(self.residuals(counts, means))
 
     def loss_value(self, cost: float) -> float:
         return cost
 
     def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
-        return _allowed_squares(best_cost, spare, self.least_noise)
+        return student_t95(spare) ** 2 * max(best_cost / spare, self.least_noise**2)
+
+
+class LeastSquares(_Normal):
+    """Noise of the same size at any count."""
+
+    takes_negative_counts = True
+
+    def __init__(self, counts: Floats) -> None:
+        self._unit = float(np.abs(counts).max())
+        self._floor = -math.inf if counts.min() < 0 else 0  # new counts are negative only where old ones are
+        self.noise_range = ("sd", _QUIETEST * self._unit, _WIDEST_NOISE * self._unit)
+
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
+        return np.maximum(means + noise * random.standard_normal(means.shape), self._floor)
+
+    def residuals(self, counts: Floats, means: Floats, dispersion: Floats = _NO_DISPERSION) -> Floats:
+        return means - counts
 
     def sample(self, counts: Floats, means: Floats, inflation: float, size: int, random: Generator) -> Floats:
         return means + _resampled(means - counts, inflation, size, random)
 
 
-class LogSquares:
+class LogSquares(_Normal):
     """Noise in proportion to the count. If there are zeros, the smallest positive count is added to both sides."""
-
-    takes_negative_counts: ClassVar[bool] = False
-    has_dispersion: ClassVar[bool] = False
-    knows_variance: ClassVar[bool] = False
 
     def __init__(self, counts: Floats) -> None:
         self._offset = 0.0 if counts.min() > 0 else float(counts[counts > 0].min())
-        self.noise_range: NoiseRange = ("sd", _QUIETEST, math.log(_WIDEST_NOISE))
-
-    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
-        return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST)
-
-    def residual_scale(self, noise: float) -> float:
-        return noise
-
-    def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
-        return _normal_log_density(self._log_ratios(counts, means), noise)
+        self.noise_range = ("sd", _QUIETEST, math.log(_WIDEST_NOISE))
 
     def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
         factors = np.exp(noise * random.standard_normal(means.shape))
         return np.maximum((means + self._offset) * factors - self._offset, 0)
 
-    def dispersion(self, counts: Floats, means: Floats) -> Floats:
-        return _no_dispersion(means)
-
-    def residuals(self, counts: Floats, means: Floats, dispersion: Floats) -> Floats:
-        return self._log_ratios(counts, means)
-
-    def cost(self, counts: Floats, means: Floats) -> Floats:
-        return _sum_of_squares(self._log_ratios(counts, means))
-
-    def loss_value(self, cost: float) -> float:
-        return cost
-
-    def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
-        return _allowed_squares(best_cost, spare, SOLVER_ERROR)
-
     def sample(self, counts: Floats, means: Floats, inflation: float, size: int, random: Generator) -> Floats:
-        noise = _resampled(self._log_ratios(counts, means), inflation, size, random)
+        noise = _resampled(self.residuals(counts, means), inflation, size, random)
         return np.asarray(np.maximum(means + self._offset, _TINY) * np.exp(noise) - self._offset)
 
-    def _log_ratios(self, counts: Floats, means: Floats) -> Floats:
+    def residuals(self, counts: Floats, means: Floats, dispersion: Floats = _NO_DISPERSION) -> Floats:
         return np.asarray(np.log(np.maximum(means + self._offset, _TINY) / (counts + self._offset)))
 
 
-class Poisson:
+class Poisson(ObservationModel):
     """Counts whose variance is their mean."""
 
-    takes_negative_counts: ClassVar[bool] = False
-    has_dispersion: ClassVar[bool] = False
-    knows_variance: ClassVar[bool] = True
-
-    def __init__(self, counts: Floats) -> None:
-        self.noise_range: NoiseRange = None
-
-    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
-        return 1
-
-    def residual_scale(self, noise: float) -> float:
-        return 1
+    knows_variance = True
 
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
         return np.asarray(-_half_deviance(counts, np.maximum(means, _TINY)).sum(axis=-1))
@@ -185,19 +161,13 @@ class Poisson:
     def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
         return _poisson_counts(means, random)
 
-    def dispersion(self, counts: Floats, means: Floats) -> Floats:
-        return _no_dispersion(means)
-
-    def residuals(self, counts: Floats, means: Floats, dispersion: Floats) -> Floats:
+    def residuals(self, counts: Floats, means: Floats, dispersion: Floats = _NO_DISPERSION) -> Floats:
         means = np.maximum(means, _TINY)
         return _deviance_residuals(counts, means, _half_deviance(counts, means))
 
     def cost(self, counts: Floats, means: Floats) -> Floats:
         perfect = special.gammaln(counts + 1) + counts - special.xlogy(counts, counts)
-        return _likelihood_cost(self.residuals(counts, means, _no_dispersion(means)), perfect)
-
-    def loss_value(self, cost: float) -> float:
-        return cost / 2
+        return _likelihood_cost(self.residuals(counts, means), perfect)
 
     def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
         return Z95**2
@@ -206,21 +176,14 @@ class Poisson:
         return random.poisson(np.clip(means, 0, _LARGEST_MEAN), (size, len(counts))).astype(float)
 
 
-class NegativeBinomial:
+class NegativeBinomial(ObservationModel):
     """Counts with variance mean + mean²/k. The dispersion k is estimated."""
 
-    takes_negative_counts: ClassVar[bool] = False
-    has_dispersion: ClassVar[bool] = True
-    knows_variance: ClassVar[bool] = False
-
-    def __init__(self, counts: Floats) -> None:
-        self.noise_range: NoiseRange = (OVERDISPERSION.name, 1 / _DISPERSION_RANGE[1], 1 / _DISPERSION_RANGE[0])
+    has_dispersion = True
+    noise_range = (OVERDISPERSION.name, 1 / _DISPERSION_RANGE[1], 1 / _DISPERSION_RANGE[0])
 
     def noise(self, counts: Floats, means: Floats, spare: float) -> float:
         return len(counts) / spare / float(self.dispersion(counts, means)[0])
-
-    def residual_scale(self, noise: float) -> float:
-        return 1
 
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
         k = 1 / noise
@@ -243,7 +206,7 @@ class NegativeBinomial:
             low, high = np.where(rising, np.log(k), low), np.where(rising, high, np.log(k))
         return np.asarray(np.exp((low + high) / 2))
 
-    def residuals(self, counts: Floats, means: Floats, dispersion: Floats) -> Floats:
+    def residuals(self, counts: Floats, means: Floats, dispersion: Floats = _NO_DISPERSION) -> Floats:
         means = np.maximum(means, _TINY)
         half_deviance = _half_deviance(counts, means) - _half_deviance(counts + dispersion, means + dispersion)
         return _deviance_residuals(counts, means, half_deviance)
@@ -251,9 +214,6 @@ class NegativeBinomial:
     def cost(self, counts: Floats, means: Floats) -> Floats:
         k = self.dispersion(counts, means)
         return _likelihood_cost(self.residuals(counts, means, k), _perfect_fit(counts, k))
-
-    def loss_value(self, cost: float) -> float:
-        return cost / 2
 
     def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
         """The likelihood ratio that matches Student's t for normal noise."""
@@ -279,26 +239,14 @@ def _perfect_fit(counts: Floats, k: Floats) -> Floats:
     return np.asarray(k * np.log1p(counts / k) - special.xlogy(counts, counts / (counts + k)) - log_ways)
 
 
-def _normal_log_density(residuals: Floats, sd: Floats) -> Floats:
-    return np.asarray(-_sum_of_squares(residuals / sd) / 2 - residuals.shape[-1] * np.log(sd[..., 0]))
-
-
 def _poisson_counts(means: Floats, random: Generator) -> Floats:
     """Missing where the mean is."""
     counts = random.poisson(np.clip(np.nan_to_num(means), 0, _LARGEST_MEAN))
     return np.where(np.isnan(means), np.nan, counts)
 
 
-def _no_dispersion(means: Floats) -> Floats:
-    return np.ones((*means.shape[:-1], 1))
-
-
 def _sum_of_squares(residuals: Floats) -> Floats:
     return np.asarray(np.sum(residuals**2, axis=-1))
-
-
-def _allowed_squares(best_cost: float, spare: int, least_noise: float) -> float:
-    return student_t95(spare) ** 2 * max(best_cost / spare, least_noise**2)
 
 
 def _resampled(residuals: Floats, inflation: float, size: int, random: Generator) -> Floats:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers
+from sir_cli.errors import InputError
 from sir_cli.fitting.meaning import STARTING_PEOPLE, Measure, Role, share_of, takes_people
 from sir_cli.fitting.problem.simulator import Given, Simulator, Trajectories, Trials
 from sir_cli.fitting.series import Series, split_by_series
@@ -150,8 +151,10 @@ class Problem(NamedTuple):
     def given_at(self, point: Floats) -> Given:
         return self._trials(point[None]).given
 
-    def refuse_if_wild(self, point: Floats) -> None:
+    def refuse_failed_run(self, point: Floats, complaint: str = "the run does not reach the last time") -> NoReturn:
+        """Says why the point's values make no scenario, if that is the cause."""
         self.simulator.checked(self.given_at(point))
+        raise InputError(f"{complaint}. Check --method, --dt and the fixed parameters.")
 
     def reproduction_numbers(self, points: Floats) -> Floats:
         return self.simulator.reproduction_numbers(self._trials(points))

@@ -83,7 +83,7 @@ def judge(posterior: Posterior, point: Floats, intervals: Mapping[str, Interval]
 
 
 def residuals_if_poisson(loss: ObservationModel, counts: Floats, means: Floats) -> Floats | None:
-    return loss.residuals(counts, means, np.ones(1)) if loss.knows_variance else None
+    return loss.residuals(counts, means) if loss.knows_variance else None
 
 
 def judge_counts(
