@@ -93,7 +93,7 @@ class Reporter:
 
 
 class Silent(Reporter):
-    """For trials whose outcome is thrown away, or reported again."""
+    """A reporter for trials whose outcome is thrown away, or reported again."""
 
     def show_warning(self, message: str) -> None:
         pass

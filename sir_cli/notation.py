@@ -100,7 +100,7 @@ def _domain(least: float, most: float, above: bool, whole: bool) -> str:
 
 
 def name_key(name: str) -> str:
-    """Equal for names that differ only in case, spaces, `-` and `_`."""
+    """A key that is equal for names that differ only in case, spaces, `-` and `_`."""
     return name.casefold().translate(_IGNORED)
 
 
@@ -113,6 +113,6 @@ def find_name(word: str, names: Collection[str]) -> str | None:
 
 
 def is_time_name(title: str) -> bool:
-    """Such as "t", "Day" or "time (weeks)"."""
+    """Whether a title names a time, such as "t", "Day" or "time (weeks)"."""
     without_unit = title.replace("[", "(").partition("(")[0]
     return name_key(without_unit) in _TIME_KEYS

@@ -13,7 +13,7 @@ def available_threads() -> int:
 
 @cache
 def cpu_quota(process: str = "/proc/self") -> int | None:
-    """In cores, rounded up: the tightest limit on the process's control group, or on one that holds it."""
+    """The tightest limit on the process's control group, or on one that holds it, in cores rounded up."""
     return min(filter(None, map(_quota_in, _group_folders(process))), default=None)
 
 

@@ -31,5 +31,5 @@ def has_answer(codes: Numbers) -> Numbers:
 
 
 def first_not_ok(codes: Numbers, others: Numbers) -> Numbers:
-    """`codes`, and `others` where those are ok."""
+    """Each row's status in `codes`, or in `others` where that is ok."""
     return codes.equals(OK).where(others, codes) if codes.any() else others

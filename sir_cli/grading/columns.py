@@ -32,14 +32,14 @@ Matches = dict[int, list[int]]
 
 
 def match_columns(expected: Table, actual: Table) -> Matches:
-    """By name, or by position if `actual` has no header."""
+    """Matches columns by name, or by position if `actual` has no header."""
     if not actual.has_header:
         return {position: [position] for position in range(min(len(expected.header), len(actual.header)))}
     return match_titles(titles_of(expected), titles_of(actual))
 
 
 def titles_of(table: Table) -> list[str]:
-    """As written, so that a repeated one shows."""
+    """The titles as written, so that a repeated one shows."""
     titles = (" ".join(title.replace("\u200b", "").split()) for title in table.titles)
     return [title or name for title, name in zip(titles, table.header, strict=True)]
 
@@ -108,7 +108,7 @@ def _spelt_out(title: str) -> str:
 
 
 def meaning(title: str) -> str:
-    """Equal for "S", "S_t", "S(t)", "Susceptible (S)" and "Number of susceptibles"."""
+    """A key that is equal for "S", "S_t", "S(t)", "Susceptible (S)" and "Number of susceptibles"."""
     words = _words(title)
     if not words or len(title) > _LONGEST_TITLE:
         return name_key(title)

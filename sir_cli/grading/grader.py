@@ -42,7 +42,7 @@ class Score(NamedTuple):
 
 
 class Grader:
-    """With `reopen`, a long expected table is streamed again for each answer, and takes no memory."""
+    """Grades answers against one expected table. With `reopen`, a long one is streamed again for each answer."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class Grader:
             return None
 
     def grade(self, actual: Table | None, emit: Emit | None = None) -> Score:
-        """None stands for an empty file. `emit` gets the differences."""
+        """Scores an answer. None stands for an empty file. `emit` gets the differences."""
         if actual is None:
             return self._score(pair_in_order(self._expected_blocks(), iter(())), self._judge({}), emit)
         try:

@@ -16,7 +16,7 @@ _ROUNDING = 2 * sys.float_info.epsilon  # 0.495 is within 0.005 of 0.5 as typed,
 
 
 class GradeOptions(NamedTuple):
-    """Each is the flag's text as typed; the grader checks it."""
+    """The flags of `check`, each as typed. The grader checks them."""
 
     rtol: str | None = None
     atol: str | None = None

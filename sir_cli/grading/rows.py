@@ -125,7 +125,8 @@ def pair_by_key(
         keys = _keys(actual, actual_keys, crowded)
         partners = Numbers([waiting[key].pop() if waiting.get(key) else _NO_PARTNER for key in keys])
         alone = partners.equals(_NO_PARTNER)
-        if len(paired := (~alone).nonzero()):
+        paired = (~alone).nonzero()
+        if len(paired):
             yield Pair(expected.take(partners.take(paired)), actual.take(paired))
         if alone.any():
             yield Pair(None, actual.take(alone.nonzero()))

@@ -54,7 +54,7 @@ class Template(NamedTuple):
 
 
 def parse_template(text: str, titles: list[str], sample: RowBlock) -> Template:
-    """`titles` and `sample` are of the expected table, which tells whether a field is a number or a word."""
+    """Compiles a template. The expected `titles` and `sample` tell whether a field is a number or a word."""
     if len(text) > LONGEST_TEMPLATE:
         raise InputError(f"--match: a template may have at most {LONGEST_TEMPLATE} characters. Use ... for long parts.")
     tokens: list[str] = re.findall(_TOKEN, text.replace("…", _ANY_TEXT))

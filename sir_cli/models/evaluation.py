@@ -1,4 +1,4 @@
-"""Values and slopes of expressions, over columns."""
+"""Values and gradients of expressions, over columns."""
 
 from collections.abc import Callable, Collection, Mapping
 
@@ -6,7 +6,7 @@ from sir_cli.engine import Numbers
 from sir_cli.models.expressions import Expression, operands
 from sir_cli.rows import MISSING, ONE, ZERO
 
-Slopes = dict[str, Numbers]  # by the names that an expression mentions
+Gradient = dict[str, Numbers]  # by the names that an expression mentions
 
 _OPERATIONS: dict[str, Callable[..., Numbers]] = {
     "+": Numbers.__add__,
@@ -29,7 +29,7 @@ _OPERATIONS: dict[str, Callable[..., Numbers]] = {
     "abs": Numbers.__abs__,
 }
 
-# The slope of each operation by its first and its second operand. Those that only jump have none.
+# The partial derivative of each operation by its first and its second operand. Those that only jump have none.
 _PARTIALS: dict[str, tuple[Callable[..., Numbers], ...]] = {
     "+": (lambda a, b: ONE, lambda a, b: ONE),
     "-": (lambda a, b: ONE, lambda a, b: -ONE),
@@ -54,20 +54,21 @@ def evaluate(expression: Expression, values: Mapping[str, Numbers]) -> Numbers:
     return _OPERATIONS[expression[0]](*[evaluate(operand, values) for operand in operands(expression)])
 
 
-def value_and_slopes(
+def value_and_gradient(
     expression: Expression, names: Collection[str], values: Mapping[str, Numbers]
-) -> tuple[Numbers, Slopes]:
-    """The value, and its derivative by each of `names`."""
+) -> tuple[Numbers, Gradient]:
+    """The value, and its derivative by each of `names`, by forward-mode differentiation."""
     if not isinstance(expression, tuple):
         return evaluate(expression, values), {name: ONE for name in names if name == expression}
-    parts = [value_and_slopes(operand, names, values) for operand in operands(expression)]
+    parts = [value_and_gradient(operand, names, values) for operand in operands(expression)]
     arguments = [value for value, _ in parts]
-    slopes: Slopes = {}
+    gradient: Gradient = {}
     for (_, inner), partial in zip(parts, _PARTIALS.get(expression[0], ()), strict=False):
         outer = partial(*arguments) if inner else ZERO
-        for name, slope in inner.items():
-            slopes[name] = slopes[name] + slope * outer if name in slopes else slope * outer
-    return _OPERATIONS[expression[0]](*arguments), slopes
+        for name, derivative in inner.items():
+            term = derivative * outer
+            gradient[name] = gradient[name] + term if name in gradient else term
+    return _OPERATIONS[expression[0]](*arguments), gradient
 
 
 def may_differ_from_zero(expression: Expression, known: Mapping[str, Numbers]) -> Numbers:

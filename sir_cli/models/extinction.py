@@ -11,7 +11,7 @@ from sir_cli.rows import ZERO
 
 
 def carriers_of(model: Model) -> set[str]:
-    """Where infection can wait, whether or not the model lists it among the infected."""
+    """The compartments in which infection can wait, whether or not the model lists them among the infected."""
     return {*model.infected, *unlisted_carriers(model), *returning(model.flows, model.infected)}
 
 

@@ -44,7 +44,7 @@ def load_model(name: str) -> Model:
 
 
 def file_version(path: str) -> tuple[int, ...]:
-    """It differs once the file has changed."""
+    """A stamp that differs once the file has changed."""
     with suppress(OSError, ValueError):
         file = os.stat(path)
         return (file.st_ino, file.st_size, file.st_ctime_ns) if stat.S_ISREG(file.st_mode) else (file.st_ino,)

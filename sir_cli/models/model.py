@@ -137,7 +137,7 @@ class Model(_Parts):
         return (*self.parameters, *(self.groups.parts(SIZE) if self.groups else ()))
 
     def with_sums(self, parts: State) -> State:
-        """Given the kernel's compartments."""
+        """The kernel's compartments, and their sums over the groups."""
         if self.groups is None:
             return parts
         return parts | {
@@ -146,7 +146,7 @@ class Model(_Parts):
 
     @property
     def most_runs(self) -> int:
-        """That one batch may hold, so that its memory does not grow with the model."""
+        """The most runs that one batch may hold, so that its memory does not grow with the model."""
         return _NUMBERS_HELD // len(self.state_names) + 1
 
     def of_group(self, expression: Expression, key: str | None) -> Expression:
@@ -165,7 +165,7 @@ class Model(_Parts):
         return keys.pop() if len(keys) == 1 else None
 
     def value_of(self, expression: Expression, scope: Mapping[str, Numbers]) -> Numbers:
-        """Where a parameter differs by group, as theta may in theta*I, each group counts by its size."""
+        """Evaluates an expression. Where a parameter in it differs by group, each group counts by its size."""
         if self.groups is None or names_in(expression).isdisjoint(self.groups.varying):
             return evaluate(expression, scope)
         return self.groups.value_of(expression, scope, self.compartments, self.people)

@@ -14,7 +14,7 @@ _Meaning = TypeVar("_Meaning")
 
 
 class Observables:
-    """Those among `wanted`, with what a job must compute for them. With a `key`, they are those of one group."""
+    """The `wanted` observables, with what a job must compute for them. With a `key`, they are those of one group."""
 
     def __init__(self, model: Model, wanted: Collection[str], key: str | None = None) -> None:
         def chosen(meanings: Mapping[str, _Meaning]) -> dict[str, _Meaning]:
@@ -33,7 +33,7 @@ class Observables:
         self.need_parameters = bool(self._rt or self._in_force or self._used & model.parameters.keys())
 
     def at(self, samples: Samples, population: Numbers) -> dict[str, Numbers]:
-        """`population` is that of each scenario in the job."""
+        """The columns at the sampled times. `population` is that of each scenario in the job."""
         scope = {**samples.parameters, **samples.state}
         if self._rt or self._model.groups or not self._used <= scope.keys():
             values = {**samples.parameters, "population": population.take(samples.row)}

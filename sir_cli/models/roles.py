@@ -12,7 +12,7 @@ from sir_cli.rows import ZERO
 Link = tuple[str | None, str | None]
 
 
-def rings(start: Iterable[str], links: Collection[Link]) -> Iterator[set[str]]:
+def _rings(start: Iterable[str], links: Collection[Link]) -> Iterator[set[str]]:
     """The compartments at no, one, two and more links from `start`."""
     ring, seen = set(start), set(start)
     while ring:
@@ -22,7 +22,7 @@ def rings(start: Iterable[str], links: Collection[Link]) -> Iterator[set[str]]:
 
 
 def reached(start: Iterable[str], links: Collection[Link]) -> set[str]:
-    return set().union(*rings(start, links))
+    return set().union(*_rings(start, links))
 
 
 def _both_ways(model: Model) -> list[Link]:
@@ -49,7 +49,7 @@ def homes(model: Model, susceptible: tuple[str, ...]) -> dict[str, list[str]]:
     links, found = _both_ways(model), {}
     for name in model.compartments:
         alike = {home for home in susceptible if (home in model.people) == (name in model.people)}
-        nearest = next((ring & alike for ring in rings([name], links) if ring & alike), set())
+        nearest = next((ring & alike for ring in _rings([name], links) if ring & alike), set())
         if not nearest and name in model.people:
             nearest = alike
         found[name] = _in_order(model, nearest)
@@ -86,7 +86,7 @@ def is_background(model: Model, flow: Flow) -> bool:
 
 
 def leading_susceptibles(model: Model) -> list[str]:
-    """Those that play the part of S. Unless the model names them, that is the first of each kind."""
+    """The compartments that play the part of S. Unless the model names them, that is the first of each kind."""
     if "susceptible" in model.declared or len(model.susceptible) < 2:
         return list(model.susceptible)
     of_each_kind = ([name for name in kind if name in model.susceptible] for kind in kinds(model))
@@ -214,7 +214,10 @@ def with_headcounts(
 
 
 def is_headcount(expression: Expression, model: Model, in_divisor: bool = False) -> bool:
-    """Its terms may have weights only in a divisor, as in S + 0.5*I + R. Elsewhere that is a force of infection."""
+    """Whether it is a sum such as S + I + R, which is treated as N is.
+
+    Its terms may have weights only in a divisor, as in S + 0.5*I + R. Elsewhere that is a force of infection.
+    """
     terms = terms_of(expression)
     infected, healthy = set(model.infected), set(model.compartments) - set(model.infected)
     if len(terms) < 2 or infected.isdisjoint(names_in(expression)):

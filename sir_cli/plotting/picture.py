@@ -60,7 +60,7 @@ class Heatmap:
 
 
 class Bar(NamedTuple):
-    """It lies on its side, so its value is on the x axis. Bars of one name stand side by side."""
+    """A bar that lies on its side, so its value is on the x axis. Bars of one name stand side by side."""
 
     name: str
     label: str  # for the legend

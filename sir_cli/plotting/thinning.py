@@ -17,11 +17,11 @@ def thin(x: Floats, y: Floats, log_x: bool = False) -> tuple[Floats, Floats]:
     slices = ((position - position.min()) / (np.ptp(position) or 1) * _BUCKETS).astype(int)
     order = np.argsort(slices, kind="stable")
     starts = np.flatnonzero(np.diff(slices[order], prepend=-1))
+    sizes = np.diff(starts, append=len(x))
     keep = [np.array([0, len(x) - 1])]
     for extreme in (np.minimum, np.maximum):
-        matches = np.flatnonzero(
-            y[order] == np.repeat(extreme.reduceat(y[order], starts), np.diff(starts, append=len(x)))
-        )
+        extremes = extreme.reduceat(y[order], starts)
+        matches = np.flatnonzero(y[order] == np.repeat(extremes, sizes))
         keep.append(order[matches[np.searchsorted(matches, starts)]])
     rows = np.unique(np.concatenate(keep))
     return x[rows], y[rows]
@@ -33,7 +33,8 @@ def thin_around(x: Floats, y: Floats, log_x: bool, limits: Limits) -> tuple[Floa
     if not ends or (np.diff(x) < 0).any():
         return thin(x, y, log_x)
     cuts = x.searchsorted(ends)
-    xs, ys = zip(*(thin(*part, log_x) for part in zip(np.split(x, cuts), np.split(y, cuts), strict=True)), strict=True)
+    stretches = zip(np.split(x, cuts), np.split(y, cuts), strict=True)
+    xs, ys = zip(*(thin(*stretch, log_x) for stretch in stretches), strict=True)
     return np.concatenate(xs), np.concatenate(ys)
 
 

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import sir_cli
 from sir_cli.engine import Numbers
-from sir_cli.models.evaluation import evaluate, value_and_slopes
+from sir_cli.models.evaluation import evaluate, value_and_gradient
 from sir_cli.models.expressions import parse_expression
 from sir_cli.models.library import BUILT_IN
 
@@ -185,7 +185,7 @@ EXPRESSIONS = {
 def test_expressions_mean_the_same_in_python_and_in_the_kernel(text, x):
     function, tree, values = EXPRESSIONS[text], parse_expression(text, ["x"]), {"x": Numbers(x)}
     assert evaluate(tree, values)[0] == approx(function(x))
-    assert value_and_slopes(tree, ["x"], values)[1]["x"][0] == approx(
+    assert value_and_gradient(tree, ["x"], values)[1]["x"][0] == approx(
         (function(x + 1e-6) - function(x - 1e-6)) / 2e-6, rel=1e-6
     )
     model = f'format = 1\ncompartments = ["x", "y"]\ninfected = ["x"]\ninitial = {{ x = {x}, y = 99 }}\n'

@@ -15,7 +15,7 @@ from sir_cli.models.model import Model
 def compile_model(
     model: Model, outputs: tuple[Expression, ...] = (), tallies: tuple[str, ...] = (), is_continuous: bool = False
 ) -> Program:
-    """A run computes only the outputs and the tallies that are named here. `is_continuous` if it has no fixed step."""
+    """The kernel's program, with only these outputs and tallies. `is_continuous` if the run has no fixed step."""
     compiler = _compiler_for(model, outputs, is_continuous)
     position: dict[str | None, int] = {name: i for i, name in enumerate(model.state_names)}
 

@@ -94,7 +94,9 @@ class GroupCompiler(Compiler):
         weight: Expression = ("+", ("abs", source, source), ("*", _LAST_SHARE, SIZE))
         if supplies and source not in downstream and (arrivals := self._arrivals(source, downstream)):
             weight = ("+", weight, ("*", self._step, ("max", 0.0, sum_of(arrivals))))
-        if not (names := sorted(self._groups.additive.intersection(set().union(*map(names_in, supplies))))):
+        in_supplies = set().union(*map(names_in, supplies))
+        names = sorted(self._groups.additive & in_supplies)
+        if not names:
             return ("/", weight, _total(weight))
         pools = product_of(("*", _has_the_common_value(name)) for name in names)
         weight = ("*", pools, weight)
@@ -113,7 +115,7 @@ class GroupCompiler(Compiler):
         return arrivals
 
     def output(self, output: Expression) -> Output:
-        """It is about everyone, but may name single groups."""
+        """Compiles an output. It is about everyone, but may name single groups."""
         model, groups = self._model, self._groups
         terms = terms_of(output, "+")
         if all(isinstance(term, str) and split_group(term)[0] in model.compartments for term in terms):

@@ -48,7 +48,7 @@ class Compiler:
         self.constants, self.size = constants, len(inputs)
 
     def rate_slots(self, position: int, code: Code) -> list[int]:
-        """Of one of the model's flows, in each group."""
+        """The slot of one flow's rate, in each group."""
         return [self.rate(self._model.flows[position].rate, code)]
 
     def rate(self, rate: Expression, code: Code) -> int:

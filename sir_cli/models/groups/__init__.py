@@ -27,7 +27,7 @@ IN_GROUP = re.compile(r"([^\W\d]\w*)\[([^\[\]]*)\]")
 
 
 def in_group(name: str, key: str | None) -> str:
-    """Without a key, the name stands for all groups together."""
+    """The name of a group's part, such as I[65+]. Without a key, the name stands for all groups together."""
     return name if key is None else f"{name}[{key}]"
 
 
@@ -38,7 +38,7 @@ def split_group(name: str) -> tuple[str, str | None]:
 
 
 def with_plain_names(text: str, name_of: Callable[[re.Match[str]], str]) -> tuple[str, dict[str, str]]:
-    """A part's name may hold any sign, so it is parsed under a plain one. Also returns what each of those means."""
+    """The text with a plain name for each part's, which may hold any sign, and what each plain name means."""
     names: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:

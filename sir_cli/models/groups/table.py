@@ -30,7 +30,7 @@ Matrix = tuple[tuple[float, ...], ...]  # entry [i][j] is the daily contacts of 
 
 
 class GroupTable(NamedTuple):
-    """Every tuple has an entry for each group, in one order."""
+    """The groups as their files give them. Every tuple has an entry for each group, in one order."""
 
     labels: tuple[str, ...]  # as the `group` column shows them
     keys: tuple[str, ...]  # as they stand in brackets, as in I[65+]. They hold none of [ ] , ; =
@@ -77,11 +77,11 @@ class Groups:
         return self.shares if name in self.additive else (1.0,) * len(self)
 
     def shares_by_part(self, name: str) -> dict[str, float]:
-        """Empty for a parameter that does not differ by group."""
+        """Each part's share of a value for all groups. Empty if the parameter does not differ by group."""
         return dict(zip(self.parts(name), self.offset_shares(name), strict=True)) if name in self.varying else {}
 
     def filled(self, values: Mapping[str, Numbers]) -> dict[str, Numbers]:
-        """With the value for all groups wherever one has none of its own."""
+        """The values, with that for all groups wherever one has none of its own."""
         return dict(values) | {
             part: values.get(part, MISSING).fill(values[name] * share)
             for name in self.varying
@@ -114,7 +114,7 @@ class Groups:
     def value_of(
         self, expression: Expression, scope: Mapping[str, Numbers], compartments: Collection[str], people: Sequence[str]
     ) -> Numbers:
-        """For everyone."""
+        """The value of an expression for everyone."""
         outer, means = self.split_into_means(expression, compartments)
         values = dict.fromkeys(means, ZERO)
         for position, share in enumerate(self.shares):
@@ -138,7 +138,8 @@ class Groups:
             if names_in(part).isdisjoint(self.varying):
                 return part
             if not isinstance(part, tuple) or is_weighted_sum(part, counts):
-                means[name := f"(mean {len(means)})"] = part
+                name = f"(mean {len(means)})"
+                means[name] = part
                 return name
             factors = factors_of(part)
             weights = [pair for pair in factors if names_in(pair[1]).isdisjoint(counts)]
@@ -155,7 +156,8 @@ class Groups:
 def is_weighted_sum(expression: Expression, counts: Collection[str]) -> bool:
     if not isinstance(expression, tuple):
         return expression in counts
-    if len(terms := terms_of(expression)) > 1:
+    terms = terms_of(expression)
+    if len(terms) > 1:
         return all(is_weighted_sum(term, counts) for term in terms)
     counting = [pair for pair in factors_of(expression) if not names_in(pair[1]).isdisjoint(counts)]
     is_product = expression[0] in ("*", "/")

@@ -10,7 +10,7 @@ from sir_cli.models.model import Model, total
 from sir_cli.models.reproduction.next_generation import (
     Linearised,
     Matrix,
-    flow_without_slope,
+    flow_without_derivative,
     linearise,
     linearise_as_it_is,
     spectral_radius,
@@ -29,12 +29,13 @@ _GROWTH = "(growth rate)"
 
 
 def basic_reproduction_number(model: Model, values: Mapping[str, Numbers], step: Numbers | None = None) -> Numbers:
-    """Among people who are all susceptible, with the rates of t = 0. `step` is as for `linearise`."""
+    """R0, among people who are all susceptible and with the rates of t = 0. `step` is as for `linearise`."""
     if model.groups:
         from sir_cli.models.reproduction.groups import basic_in_groups
 
         return basic_in_groups(model, model.groups, values, step)
-    if not (empty := values["population"].equals(0)).any():
+    empty = values["population"].equals(0)
+    if not empty.any():
         return _radius(model, model.scope(naive_state(model, values), values, ZERO), step)
     # A model that starts empty has one only if it is the same among few people as among many.
     few, many = (_radius(model, _peopled(model, values, empty, size), step) for size in (1e3, 1e6))
@@ -58,7 +59,7 @@ def effective_reproduction_number(model: Model, scope: Mapping[str, Numbers]) ->
 
 
 def discounted_reproduction_number(model: Model, scope: Mapping[str, Numbers], growth_rate: Numbers) -> Numbers:
-    """With later cases counting for less, at this rate. It is 1 just where infection grows at that rate."""
+    """The reproduction number with later cases discounted at `growth_rate`. It is 1 at the true growth rate."""
     if model.groups:
         from sir_cli.models.reproduction.groups import radius_in_groups
 
@@ -84,13 +85,13 @@ def _digits(model: Model) -> int:
 
 
 def as_shown(number: Numbers, model: Model) -> Numbers:
-    """Without the rounding errors that would turn the 2.4 that was asked for into 2.39999999999999."""
+    """The number without the rounding errors that would turn the 2.4 that was asked for into 2.39999999999999."""
     short = number.significant(11)
     return (abs(number - short) <= _ROUNDING * number).where(short, number.significant(_digits(model)))
 
 
 def warn_of_doubts(model: Model, values: Mapping[str, Numbers], warn: Callable[[str], None]) -> None:
-    """For wherever the basic reproduction number is shown, or sets beta."""
+    """Warns if R0 may mislead. Call it wherever R0 is shown, or sets beta."""
     if model.uses_time:
         warn("the model's rates depend on t, so the reproduction number is that of the rates of t = 0.")
     if doubt := doubt_about_infected(model):
@@ -132,7 +133,7 @@ def explain_absence(model: Model, values: Mapping[str, Numbers], number: Numbers
     one = {name: column.take(Numbers([row])) for name, column in values.items()}
     if one["population"][0] == 0:
         return f"{model.title} starts empty, and its reproduction number depends on how many people there are."
-    flow = flow_without_slope(model, model.scope(naive_state(model, one), one, ZERO))
+    flow = flow_without_derivative(model, model.scope(naive_state(model, one), one, ZERO))
     others = [name for name in model.infected if name not in model.people]
     if flow is None and others and model.recovery and one[model.recovery][0] > 0:
         return (

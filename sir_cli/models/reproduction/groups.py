@@ -7,14 +7,14 @@ import numpy as np
 
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
-from sir_cli.models.evaluation import evaluate, value_and_slopes
+from sir_cli.models.evaluation import evaluate, value_and_gradient
 from sir_cli.models.expressions import factors_of, names_in, substitute
 from sir_cli.models.groups import SIZE, in_group, split_group
 from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, is_contact, is_one_supply, mixing_of, portion
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups
 from sir_cli.models.model import Flow, Model, State, total
 from sir_cli.models.reproduction.next_generation import Linearised, Matrix, linearise, spectral_radius
-from sir_cli.models.reproduction.spectra import largest_eigenvalues, times_spent
+from sir_cli.models.reproduction.spectra import spectral_radii, times_spent
 from sir_cli.models.start import naive_state
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO
@@ -34,9 +34,8 @@ def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers |
         values = {**values, **dict.fromkeys(model.reached_by(SUSCEPTIBILITY.name), ONE)}
     values = groups.filled(values)
     if _differ_only_in_contacts(model, groups):
-        alone = spectral_radius(
-            linearise(model, model.scope(naive_state(model, values), values, ZERO), step), model.infected
-        )
+        scope = model.scope(naive_state(model, values), values, ZERO)
+        alone = spectral_radius(linearise(model, scope, step), model.infected)
         return alone * _radius_of_contacts(groups, values)
     scope = {name: values[name] for name in (*model.parameters, "population")} | _naive_parts(model, groups, values)
     scope |= {"t": ZERO, _STEP: MISSING if step is None else step}
@@ -88,13 +87,14 @@ def _differ_only_in_contacts(model: Model, groups: Groups) -> bool:
 
 def _radius_of_contacts(groups: Groups, values: Scope) -> Numbers:
     names = [*filter(None, groups.table.contacts)]
-    if has_factor := INFECTIOUSNESS.name in groups.factors:
+    has_factor = INFECTIOUSNESS.name in groups.factors
+    if has_factor:
         names += groups.parts(INFECTIOUSNESS.name) if INFECTIOUSNESS.name in groups.varying else [INFECTIOUSNESS.name]
 
     def radii(scope: Scope, rows: int) -> Floats:
         sizes = np.broadcast_to(groups.shares, (rows, len(groups)))
         weights = _by_group(groups, scope, INFECTIOUSNESS.name, rows) if has_factor else 1.0
-        return largest_eigenvalues(_contact_matrices(groups, scope, sizes) * (weights * (sizes > 0))[:, None, :])
+        return spectral_radii(_contact_matrices(groups, scope, sizes) * (weights * (sizes > 0))[:, None, :])
 
     return _in_chunks({name: values[name] for name in names}, len(groups) ** 2, radii)
 
@@ -110,7 +110,7 @@ def _in_chunks(scope: Scope, entries_each: int, radii: Callable[[Scope, int], Fl
 
 
 def radius_in_groups(model: Model, groups: Groups, scope: Scope, linearised: Linearise) -> Numbers:
-    """`scope` holds each group's state. `linearised` gives the rates within a group, per case and per channel."""
+    """The spectral radius at the groups' states in `scope`. `linearised` gives F and V within one group."""
     idle = model.parameters.keys() - model.rate_names  # a sweep over these must not repeat the work
     needed = {name: column for name, column in groups.filled(scope).items() if name not in (*idle, *model.compartments)}
 
@@ -206,11 +206,11 @@ class _Blocks:
     def _add_channel(self, name: str, channel: Channel, contacts: Floats) -> None:
         """Without heads to divide by, it is a sum that all groups share."""
         cases, heads = channel
-        value, slopes = value_and_slopes(cases, tuple(self._places), self._scope)
+        value, gradient = value_and_gradient(cases, tuple(self._places), self._scope)
         count = ONE if heads is None else evaluate(heads, self._scope)
         per_head = self._table((count > 0).where(1 / count, 0))
         meets = np.ones_like(contacts) if heads is None else contacts
-        self._channels[name] = meets, self._vectors(slopes) * per_head[..., None]
+        self._channels[name] = meets, self._vectors(gradient) * per_head[..., None]
         self._scope[name] = self._column((meets @ (self._table(value) * per_head)[..., None])[..., 0])
 
     def _column(self, table: Floats) -> Numbers:
@@ -264,4 +264,4 @@ class _Blocks:
             spent, endless = times_spent(self._whole(losses, list(range(kinds)), each) + empty)
             entered = [group * kinds + entry for group in range(count) for entry in entries]
             generations = self._whole(infections, entries, each) @ spent[..., entered]
-        return np.where(endless, np.inf, largest_eigenvalues(generations))
+        return np.where(endless, np.inf, spectral_radii(generations))

@@ -125,7 +125,7 @@ def _following(columns: Columns, inputs: list[str], leader: str) -> list[str]:
 
 
 def drawn_inputs(columns: Columns, inputs: list[str], layout: SummaryLayout) -> list[str]:
-    """Those that change with the draw, and last the draw itself. Empty unless the rows are draws."""
+    """The inputs that change with the draw, and last the draw itself. Empty unless the rows are draws."""
     if not may_count_draws(inputs, layout.model) or DRAW not in columns or not are_counted(columns[DRAW].values):
         return []
     drawn = _following(columns, inputs, DRAW)
@@ -162,7 +162,7 @@ def unanswered_notes(columns: Columns) -> list[str]:
 
 
 def _rank_correlation(x: Floats, y: Floats) -> float:
-    """Its size, without the sign. 0 if either does not vary."""
+    """The absolute correlation of the ranks. 0 if either does not vary."""
     known = np.isfinite(x) & np.isfinite(y)
     ranks = [dense_ranks(values[known]) for values in (x, y)]
     return abs(float(np.corrcoef(ranks[0], ranks[1])[0, 1])) if all(one.any() for one in ranks) else 0.0

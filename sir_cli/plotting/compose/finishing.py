@@ -13,7 +13,7 @@ _UNLOGGED = "A logarithmic scale leaves out the cells of 0 or less."
 
 
 def finish(picture: Picture, options: PlotOptions, source: str) -> None:
-    """`source` names the tables, for messages."""
+    """Makes a composed picture ready to draw. `source` names the tables, for messages."""
     _apply_options(picture, options)
     _keep_drawable(picture)
     if below := picture.below:

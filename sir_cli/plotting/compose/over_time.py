@@ -172,7 +172,7 @@ class _Composer:
         self._varied = distinguishing(series, [name for name in self._parameters if name not in self._drawn])
 
     def picture(self, beside: list[str]) -> Picture:
-        """`beside` names what was read, but is no curve of the main panels."""
+        """Composes the picture. `beside` names what was read, but is no curve of the main panels."""
         names = [name for name in self._candidates() if name not in beside]
         picture = self._group_picture(names) or self._plain_picture(names)
         picture.log += self._options.log

@@ -34,7 +34,7 @@ def _is_always_zero(series: list[Series], name: str) -> bool:
 
 
 def drawn_parameters(series: list[Series], parameters: list[str], layout: TimeLayout) -> list[str]:
-    """Those that change with the draw, and the draw itself. Empty unless the series are draws."""
+    """The parameters that change with the draw, and the draw itself. Empty unless the series are draws."""
     if DRAW not in layout.keys or DRAW not in parameters:
         return []
     draws = np.array([number_or_nan(one.first_row[DRAW]) for one in series])

@@ -19,7 +19,7 @@ _MOST_KINDS = 4  # of shade from one source; with more, they share one entry in 
 
 
 def shades_of(series: Series, without: Collection[str] = ()) -> list[Shade]:
-    """`without` holds the parameters that the picture shows in another way."""
+    """A shade for each change in force. `without` holds the parameters that the picture shows in another way."""
     shades = []
     for name, steps in series.in_force.items():
         if name not in without:

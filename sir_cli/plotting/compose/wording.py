@@ -61,7 +61,7 @@ _PARAMETERS = {
 
 
 def time_label(name: str, in_days: bool) -> str | None:
-    """None for a column that is not a time."""
+    """The label of a time axis. None for a column that is not a time."""
     if not is_time_name(name):
         return None
     unit = name_key(name).removesuffix("s")
@@ -79,7 +79,7 @@ class Wording:
         self._people = {None: "", True: "share of people", False: "people"}[in_shares]
 
     def name(self, column: str) -> str:
-        """For a legend."""
+        """A column's name in a legend."""
         return self._term(column).words
 
     def axis(self, columns: Sequence[str]) -> str:
@@ -182,7 +182,7 @@ def _shared_words(labels: list[str]) -> str:
 
 
 def estimates_in(row: Mapping[str, str], without: Collection[str] = ()) -> str:
-    """Each with its interval, if the row has one. Empty if it has no estimates."""
+    """A fit's estimates as a line of text, with any intervals. Empty if the row has none."""
     ends = {end for name in row for end in interval_names(name)}
     names = [name for name in row if name not in (TIME, RT, *ends, *without) and subject_of(name) == name]
     names = [name for name in names if not name.endswith(IN_FORCE)]  # like rt, these change from row to row

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
 
@@ -20,7 +21,7 @@ def round_ticks(low: float, high: float, most: int, whole: bool) -> list[float]:
 
 
 def contour_levels(low: float, high: float, log: bool, most: int = 10) -> list[float]:
-    """Strictly between the ends."""
+    """Round levels, strictly between the ends."""
     if high <= low:
         return []
     if log:
@@ -32,15 +33,20 @@ def contour_levels(low: float, high: float, log: bool, most: int = 10) -> list[f
 
 def shrink(x: Floats, y: Floats, z: Floats, width: int, height: int) -> tuple[Floats, Floats, Floats]:
     """A grid of at most that size, in which each cell holds the highest of those it replaces."""
-    columns, rows = (
-        np.unique(np.linspace(0, len(v), n, endpoint=False).astype(int)) for v, n in ((x, width), (y, height))
-    )
-    centres = [np.add.reduceat(v, starts) / np.diff(starts, append=len(v)) for v, starts in ((x, columns), (y, rows))]
-    return centres[0], centres[1], np.fmax.reduceat(np.fmax.reduceat(z, rows, axis=0), columns, axis=1)
+    columns, x_centres = _bins(x, width)
+    rows, y_centres = _bins(y, height)
+    highest = np.fmax.reduceat(z, rows, axis=0)
+    return x_centres, y_centres, np.fmax.reduceat(highest, columns, axis=1)
+
+
+def _bins(places: Floats, most: int) -> tuple[NDArray[np.int64], Floats]:
+    """Cuts the places into at most so many runs. Returns where each starts, and its mean."""
+    starts = np.unique(np.linspace(0, len(places), most, endpoint=False).astype(int))
+    return starts, np.add.reduceat(places, starts) / np.diff(starts, append=len(places))
 
 
 def cell_edges(centres: Floats, log: bool) -> Floats:
-    """Halfway between neighbours, on the axis's own scale."""
+    """The edges of cells: halfway between neighbours, on the axis's own scale."""
     places = np.log(centres) if log else centres
     halves = np.diff(places) / 2 if len(places) > 1 else np.array([0.5])
     edges = np.concatenate([places[:1] - halves[0], places[:-1] + halves[: len(places) - 1], places[-1:] + halves[-1]])

@@ -270,7 +270,8 @@ class _Painter:
         values = np.where(self._is_on_grid(x, y, grid), z[rows, columns], np.nan)
         shades = self._steps[1:-1].searchsorted(values, side="right")
         for shade, mark in enumerate(_SHADES):
-            if (chosen := (shades == shade) & ~np.isnan(values)).any():
+            chosen = (shades == shade) & ~np.isnan(values)
+            if chosen.any():
                 self._plot(x[chosen], y[chosen], mark, _shade_colour(shade))
 
     def _is_on_grid(self, x: Floats, y: Floats, grid: Heatmap) -> Any:

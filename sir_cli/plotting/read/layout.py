@@ -44,7 +44,7 @@ _SWITCH_VALUES = ({0, 1}, {1, 2})
 
 
 def time_column(table: Table, first: Chunk) -> str | None:
-    """A summary row has none, though it may have a date for its start."""
+    """The column that holds the time. A summary row has none, though it may have a date for its start."""
     if STATUS in table.header and TIME not in table.header:
         return None
     for name, column in zip(table.header, first.columns, strict=True):
@@ -83,7 +83,7 @@ def in_force_column(parameter: str) -> str:
 
 
 def changes_in(text: str) -> tuple[Piece, ...]:
-    """Empty if the text is no schedule, as in a user's own column called at."""
+    """The changes in a cell. Empty if the text is no schedule, as in a user's own column called at."""
     try:
         return parse_changes(text)
     except InputError:
@@ -91,7 +91,7 @@ def changes_in(text: str) -> tuple[Piece, ...]:
 
 
 def changed_parameter(piece: Piece, known: Collection[str] = ()) -> str | None:
-    """Such as beta for a change of r0. None for a move of people."""
+    """The parameter that a change sets, such as beta for a change of r0. None for a move of people."""
     if piece.target:
         return None
     if split_group(piece.subject)[1]:
@@ -101,7 +101,7 @@ def changed_parameter(piece: Piece, known: Collection[str] = ()) -> str | None:
 
 
 def model_of(table: Table, first: Chunk) -> Model | None:
-    """None if the table names none, or its file is gone: a table can be drawn without."""
+    """The model that the table names. None if it names none, or its file is gone: a table can be drawn without."""
     name = first_row(table, first).get("model", "").strip()
     try:
         path, _ = split_name(name)
@@ -147,5 +147,5 @@ def varies_with_replicate(values: ArrayLike, replicates: ArrayLike) -> bool:
 
 
 def are_counted(values: Floats) -> bool:
-    """As draws are. A user's own column of the same name may hold anything."""
+    """Whether the values count from 1, as draws do. A user's own column of that name may hold anything."""
     return bool(((values >= 1) & (values == values.round())).all())

@@ -105,7 +105,7 @@ class TimeLayout:
 
     @property
     def bed_demand(self) -> str | None:
-        """As arithmetic on the columns."""
+        """The demand for beds, as arithmetic on the columns."""
         if BED_DEMAND in self._numeric and self.beds:
             return BED_DEMAND
         census = self.model.census if self.model else None
@@ -153,12 +153,12 @@ class TimeLayout:
 
     @property
     def counts_days(self) -> bool:
-        """As sir's own trajectories do, with dates beside the days or without."""
+        """Whether it counts days as sir's own trajectories do, with dates beside the days or without."""
         return self.time in (TIME, DATE) and TIME in self._header
 
     @property
     def text_columns(self) -> list[str]:
-        """Those that stand where a state might."""
+        """The columns of text that stand where a state might."""
         return [name for name in self._changing if name not in (*self._numeric, AT)]
 
     @property
