@@ -15,6 +15,9 @@ class Numbers:
         """(i // stride) % period for `size` values of i from `first`."""
     @staticmethod
     def join(parts: Sequence[Numbers], /) -> Numbers: ...
+    @staticmethod
+    def column_quantiles(parts: Sequence[Numbers], width: int, shares: Sequence[float], /) -> Numbers:
+        """Each part is a table of `width` columns, stored row by row. Gives each column's quantiles over all rows."""
     def __len__(self) -> int: ...
     def __getitem__(self, row: int, /) -> float: ...
     def __iter__(self) -> Iterator[float]: ...
@@ -102,7 +105,7 @@ class Dialect:
 class Printer:
     def print(self, columns: Sequence[PrintedColumn], rows: int, dialect: Dialect, threads: int, /) -> list[bytes]: ...
 
-# program.hpp, job.hpp, outcomes.hpp and recorder.hpp explain the classes from here on.
+# program.hpp, job.hpp, agenda.hpp, outcomes.hpp and recorder.hpp explain the classes from here on.
 
 OUTSIDE: int
 
@@ -191,15 +194,21 @@ class Action:
     routes: list[Route]
 
 class Event:
-    def __init__(
-        self, begin: Edge, end: Edge, actions: Sequence[Action], every: Numbers, on_since: Numbers, /
-    ) -> None: ...
+    def __init__(self, begin: Edge, end: Edge, actions: Sequence[Action], every: Numbers, /) -> None: ...
+
+class Checkpoint:
+    time: Numbers
+    state: list[Numbers]
+    tallies: list[Numbers]
+    on_since: list[Numbers]
+    times_triggered: Numbers
+    time_triggered: Numbers
 
 class Job:
     program: Program
     size: int
     method: Method
-    initial: list[Numbers]
+    start: Checkpoint
     parameters: list[Numbers]
     events: list[Event]
     monitors: list[Gauge]
@@ -209,12 +218,19 @@ class Job:
     max_steps: Numbers
     seed: Numbers
     run: Numbers
-    start: float
+    watch_from: Numbers
+    grid_origin: Numbers
+    populations: list[list[int]]
     allow_unstable: bool
-    resumed: bool
+    with_checkpoint: bool
     halving: bool
     with_parameters: bool
     def chain(self) -> int: ...
+
+class Foresight:
+    def __init__(self, job: Job, parameters: Sequence[int], /) -> None: ...
+    times: list[Numbers]
+    values: list[list[Numbers]]
 
 class Status(Enum):
     ok = ...
@@ -259,12 +275,20 @@ def keep_freed_memory() -> None:
 
 def instruction_sets() -> list[str]: ...
 def solve(job: Job, instruction_set: str, threads: int, progress: Callable[[float], object], /) -> Outcomes: ...
+def sample(
+    job: Job,
+    past: Job | None,
+    times: Sequence[float],
+    origin: Numbers,
+    instruction_set: str,
+    threads: int,
+    progress: Callable[[float], object],
+) -> Samples: ...
 def trace(
     job: Job,
+    past: Job | None,
     every: Numbers,
-    times: Sequence[float],
     threads: int,
     progress: Callable[[float], object],
     emit: Callable[[Samples], object],
-    /,
 ) -> Outcomes: ...

@@ -6,8 +6,14 @@ from collections.abc import Collection, Sequence
 from sir_cli import status
 from sir_cli.analyses.answer import Answer
 from sir_cli.analyses.quantiles import QUANTILE, joined, quantiles_of, shares_asked, warn_of_unanswered
-from sir_cli.analyses.trajectory import observables_for, optional_columns, time_columns, trajectory_header
-from sir_cli.engine import Numbers, Samples
+from sir_cli.analyses.trajectory import (
+    observables_for,
+    observed_names,
+    optional_columns,
+    time_columns,
+    trajectory_header,
+)
+from sir_cli.engine import Checkpoint, Numbers
 from sir_cli.models.observables import Observables
 from sir_cli.rows import ZERO, Column, Emit, Rows, broadcast
 from sir_cli.runs.diagnosis import report_arrivals, report_runs, report_total
@@ -19,8 +25,9 @@ from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws.sampling import DRAW
 from sir_cli.scenarios.stream import Scenarios
 
-# Runs are repeated for each window of times that fits in this many numbers, which their seeds make exact.
-_NUMBERS_HELD = 4_000_000
+_NUMBERS_HELD = 12_000_000  # for one window of times, of all runs
+_NUMBERS_SAMPLED = 500_000  # at once, of all compartments
+_FEWEST_RUNS = 64  # sampled at once, to fill the lanes
 _SNAP = 1e-9  # of a step; a time this close to a row's is that row's
 
 
@@ -59,6 +66,7 @@ class _Bands:
         self._pieces: list[Batch] = []  # a row for each run that has an answer
         self._failed: set[float] = set()  # the numbers of the scenarios that have a run without one
         self._last_end = 0.0
+        self._checkpoints: dict[int, Checkpoint] = {}  # from which each piece goes on in the next window
 
     def emit_all(self, every: float | None, emit: Emit) -> None:
         if not self._find_ends():
@@ -66,25 +74,27 @@ class _Bands:
         self._request.reporter.any_answered = True
         first = self._pieces[0]
         step = every or (first.values["dt"][0] if first.method.takes_dt else 1)
-        horizon, window, inputs = self._horizon(step), self._times_held(), self._inputs()
-        shown_from = -max((-piece.shown_from.fill(0)).max() for piece in self._pieces)
-        count = _steps_to(horizon, step) + 1
-        for start in range(_steps_to(shown_from, step), count, window):
-            overlap = min(start, 1)  # incidence needs the row before
+        watch_from = -max((-piece.watch_from.fill(0)).max() for piece in self._pieces)
+        origin = 0 if every is None and first.method.takes_dt else watch_from  # a row at each step stays on the grid
+        horizon, window, inputs = self._horizon(origin, step), self._times_held(), self._inputs()
+        count = _steps_to(horizon - origin, step) + 1
+        for start in range(_steps_to(watch_from - origin, step), count, window):
+            overlap = int(origin + start * step > 0)  # incidence needs the row before
             indices = Numbers.count(start - overlap, min(window, count - start) + overlap)
-            emit(self._window((indices * step).significant(15).minimum(horizon), overlap, horizon, inputs))
+            times = (origin + indices * step).significant(15).maximum(0).minimum(horizon)
+            emit(self._window(times, overlap, horizon, inputs, is_last=start + window >= count))
 
     @property
     def _runs(self) -> int:
         return sum(piece.size for piece in self._pieces)
 
-    def _horizon(self, step: float) -> float:
+    def _horizon(self, origin: float, step: float) -> float:
         """The last time shown: --days, or else the first row after the longest run."""
-        longest = _steps_to(self._last_end, step) * step
+        longest = origin + _steps_to(self._last_end - origin, step) * step
         return max(one.when_reached(one.values["days"]).fill(longest).significant(15).max() for one in self._pieces)
 
     def _times_held(self) -> int:
-        columns = max(len(self._pieces[0].model.columns), len(self._wanted)) + 2
+        columns = max(1, len(observed_names(self._scenarios, self._wanted)))
         return max(2, _NUMBERS_HELD // (self._runs * columns))
 
     def _find_ends(self) -> bool:
@@ -120,30 +130,46 @@ class _Bands:
         inputs = {name: quantiles_of(name, column, self._shares) for name, column in joined(parts).columns.items()}
         return inputs | {"scenario": self._number, QUANTILE: Numbers(self._shares)}
 
-    def _window(self, times: Numbers, skipped: int, horizon: float, inputs: dict[str, Column]) -> Rows:
-        parts: dict[str, list[Numbers]] = {}
-        for piece in self._pieces:
-            self._sample(piece, times, horizon, parts)
-        kept, shares, runs = len(times) - skipped, len(self._shares), self._runs
-        by_time = Numbers.odometer(0, kept * runs, 1, runs) * len(times) + Numbers.odometer(0, kept * runs, runs, kept)
-        columns = {name: column.take(Numbers.odometer(0, kept * shares, 1, shares)) for name, column in inputs.items()}
-        for name in list(parts):
-            columns[name] = Numbers.join(parts.pop(name)).take(by_time + skipped).group_quantiles(runs, self._shares)
-        shown = times.take(Numbers.odometer(0, kept * shares, shares, kept) + skipped)
+    def _window(self, times: Numbers, skipped: int, horizon: float, inputs: dict[str, Column], is_last: bool) -> Rows:
+        blocks: dict[str, list[Numbers]] = {}
+        for position in range(len(self._pieces)):
+            self._sample(position, times, horizon, blocks, is_last)
+        shares = len(self._shares)
+        size = (len(times) - skipped) * shares
+        columns = {name: column.take(Numbers.odometer(0, size, 1, shares)) for name, column in inputs.items()}
+        for name in list(blocks):
+            quantiles = Numbers.column_quantiles(blocks.pop(name), len(times), self._shares)
+            columns[name] = quantiles.take(Numbers.count(skipped * shares, size))
+        shown = times.take(Numbers.odometer(skipped * shares, size, shares, len(times)))
         columns |= time_columns(self._scenarios, shown, self._pieces[0], ZERO)
-        return Rows(kept * shares, columns, lambda: self._number)
+        return Rows(size, columns, lambda: self._number)
 
     def _observables(self, piece: Batch) -> Observables:
         key = None if piece.group is None else piece.model.group_keys[int(piece.group[0])]
         return observables_for(self._scenarios, piece, self._wanted, key)
 
-    def _sample(self, piece: Batch, times: Numbers, horizon: float, parts: dict[str, list[Numbers]]) -> None:
+    def _sample(
+        self, position: int, times: Numbers, horizon: float, blocks: dict[str, list[Numbers]], is_last: bool
+    ) -> None:
+        """Adds one piece's blocks of runs by times."""
+        piece, start = self._pieces[position], self._checkpoints.get(position)
+        observables, dt = self._observables(piece), piece.values["dt"]
         # Every run goes on to the end of the longest, or the late rows would show only the slow epidemics.
-        days, observables = min(horizon, times.max() + piece.values["dt"].fill(0).max()), self._observables(piece)
-        job = Job.observing(observables, piece, self._request, [stop_at(Numbers(days))], self._scenarios.total)
+        stops = [stop_at(Numbers(min(horizon, times.max() + dt.fill(0).max())))]
 
-        def keep(samples: Samples) -> None:
-            for name, column in observables.at(samples, piece.values["population"]).items():
-                parts.setdefault(name, []).append(broadcast(column, len(samples.time)))
+        def job_of(runs: Batch, start: Checkpoint | None) -> Job:
+            return Job.observing(observables, runs, self._request, stops, start=start, total=self._scenarios.total)
 
-        job.trace(keep, times=list(times))
+        most = _NUMBERS_SAMPLED // (len(times) * len(piece.model.state_names)) + _FEWEST_RUNS
+        for first in range(0, piece.size, most):
+            rows = Numbers.count(first, min(most, piece.size - first))
+            runs = piece.take(rows)
+            samples = job_of(runs, start and start.take(rows)).sample(list(times))
+            for name, column in observables.at(samples, runs.values["population"]).items():
+                blocks.setdefault(name, []).append(broadcast(column, len(samples.time)))
+        # A checkpoint holds no random stream, so random runs start again for each window, which their seeds make exact.
+        if not (is_last or piece.is_random):
+            time = Numbers(times.max())
+            if piece.method.takes_dt:  # a short step to that time would change the run
+                time = ((time / dt + _SNAP).floor() * dt).significant(15).minimum(time)
+            self._checkpoints[position] = job_of(piece, start).checkpoint_at(time)

@@ -78,7 +78,7 @@ class BetaTrials:
             return [stop_at(trial.value("days")), past_peak]
         if self._runs_to_the_peak:
             return self._patient_rules(trial)
-        overflows = Stop(trial.shown_from.fill(0), Condition.above, demand_of(trial).overflow)
+        overflows = Stop(trial.watch_from.fill(0), Condition.above, demand_of(trial).overflow)
         return [*self._patient_rules(trial), overflows]
 
     def cannot_overflow(self) -> Numbers:
@@ -188,7 +188,7 @@ class CutTrials(BetaTrials):
     def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
         super().__init__(scenarios, batch)
         self.peak_once, self._runs_to_the_peak = False, not (batch.is_random or self.has_conditions)
-        self._today = Job(batch, self.request, [stop_at(batch.shown_from + _JUST_AFTER)], with_parameters=True).solve()
+        self._today = Job(batch, self.request, [stop_at(batch.watch_from + _JUST_AFTER)], with_parameters=True).solve()
         self.todays_beta = self._today.parameters[TRANSMISSION]
         self.uncut = (self.todays_beta > 0).where(self.todays_beta, 1)  # the beta that stands for a factor of 1
 
@@ -196,7 +196,7 @@ class CutTrials(BetaTrials):
         batch = self.batch
         position = Numbers(list(batch.model.parameters).index(TRANSMISSION))
         factor = Action(beta / self.uncut, ZERO, position)
-        window = Change(Edge(batch.shown_from), (factor,), Edge(batch.values["days"] + 1))
+        window = Change(Edge(batch.watch_from), (factor,), Edge(batch.values["days"] + 1))
         return batch._replace(changes=[*batch.changes, window])
 
     def _most_ill_in_sir(self, batch: Batch) -> Numbers:

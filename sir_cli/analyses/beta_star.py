@@ -104,7 +104,7 @@ def _least_cut(scenarios: Scenarios, printing: _Printing) -> Answer:
 def _check_past(batch: Batch) -> None:
     lacks_baseline = (batch.values["from_day"] > 0) & batch.values["baseline_beta"].missing()
     for lacking, complaint in (
-        (batch.shown_from.missing(), "the cell of ahead is empty, and other rows have one. Run these rows apart."),
+        (batch.watch_from.missing(), "the cell of ahead is empty, and other rows have one. Run these rows apart."),
         (batch.values[TRANSMISSION].missing(), "--ahead needs the beta that holds until today. Give --beta."),
         (lacks_baseline, "from_day needs baseline_beta, the beta before that day."),
     ):
@@ -116,7 +116,7 @@ def _record_cut(batch: Batch, rows: Rows) -> None:
     changes, reductions = batch.passed.get("at", Texts([""])), rows.columns["reduction"]
     assert isinstance(changes, Texts)
     assert isinstance(reductions, Numbers)
-    days = broadcast(batch.shown_from, batch.size)
+    days = broadcast(batch.watch_from, batch.size)
     texts = []
     for row, reduction in enumerate(broadcast(reductions, batch.size)):
         factor = format_number(round(1 - reduction, _CUT_DECIMALS))

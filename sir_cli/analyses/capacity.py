@@ -5,7 +5,7 @@ from functools import partial
 
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
 from sir_cli.analyses.beds import INPUTS, Demand, combine_runs, demand_of, overflow_results
-from sir_cli.engine import Numbers, Outcomes, Readings
+from sir_cli.engine import Outcomes
 from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
 from sir_cli.runs.by_group import Keys, for_each_group
@@ -13,7 +13,6 @@ from sir_cli.runs.diagnosis import report_runs, warn_if_cut_off, warn_where
 from sir_cli.runs.job import Job
 from sir_cli.runs.replicates import each_run, over_runs
 from sir_cli.runs.stopping import stop_rules
-from sir_cli.runs.two_legs import solve_watched
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.opening import find_table, source_of
@@ -61,19 +60,9 @@ def judge_runs(scenarios: Scenarios, runs: Batch) -> ResultColumns:
 def _judge(scenarios: Scenarios, batch: Batch, keys: Keys) -> list[ResultColumns]:
     request, demands = scenarios.request, {key: demand_of(batch, key) for key in keys}
     monitors = {in_group(name, key): gauge for key in keys for name, gauge in demands[key].monitors.items()}
-    outcomes = solve_watched(
-        batch, monitors, lambda leg, watched: Job(leg, request, stop_rules(leg), watched, total=scenarios.total)
-    )
+    outcomes = Job(batch, request, stop_rules(batch), monitors, total=scenarios.total).solve()
     report_runs(batch, outcomes, request)
     return [_verdicts(batch, outcomes, demand, key, request) for key, demand in demands.items()]
-
-
-def _days_above(batch: Batch, outcomes: Outcomes, overflow: Readings) -> Numbers:
-    """A fixed step counts a whole step for each row above the level, and the days ahead have a row at both ends."""
-    if not batch.shown_from.any_given():
-        return overflow.time_above
-    judged = (outcomes.end_time - batch.when_reached(batch.shown_from)).significant(14)
-    return (overflow.time_above > judged).where(judged, overflow.time_above)
 
 
 def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None, request: Request) -> ResultColumns:
@@ -81,7 +70,7 @@ def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None,
     need, overflow = readings[0], readings[-1]
     warn_if_cut_off(batch, outcomes, need, request.reporter)
     warn_where(
-        overflow.last_above.equals(outcomes.end_time) & batch.shown_from.missing(),
+        overflow.last_above.equals(outcomes.end_time) & batch.watch_from.missing(),
         batch,
         request.reporter,
         "cut off",
@@ -96,6 +85,6 @@ def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None,
         "peak_time": need.peak_time,
         "first_exceeded": overflow.first_above,
         "last_exceeded": overflow.last_above,
-        "days_exceeded": _days_above(batch, outcomes, overflow),
+        "days_exceeded": overflow.time_above,
     }
     return only_where(outcomes.answered, results | trigger_results(outcomes)) | {"status": outcomes.status}

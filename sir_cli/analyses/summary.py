@@ -1,6 +1,6 @@
 """One row for each run: its peak, its end, how many it infected, and the model's own results."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
@@ -18,7 +18,6 @@ from sir_cli.runs.diagnosis import report_runs, warn_if_cut_off
 from sir_cli.runs.job import Job
 from sir_cli.runs.replicates import each_run
 from sir_cli.runs.stopping import stop_rules
-from sir_cli.runs.two_legs import solve_watched
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Action, Gauge
 from sir_cli.scenarios.stream import Scenarios
@@ -66,13 +65,10 @@ def _summarize(scenarios: Scenarios, batch: Batch, keys: Keys, wanted: Collectio
     tallies = [in_group(tally, key) for tally in _tallies(model, needed) for key in keys]
     uses_parameters = not model.parameters.keys().isdisjoint(set().union(*map(names_in, formulas.values())))
 
-    def job(leg: Batch, monitors: Mapping[str, Gauge]) -> Job:
-        return Job(
-            leg, request, stop_rules(leg), monitors, tallies, with_parameters=uses_parameters, total=scenarios.total
-        )
-
     watched = {in_group("ill", key): Gauge(model.of_group(batch.watched, key)) for key in keys}
-    outcomes = solve_watched(batch, watched, job)
+    outcomes = Job(
+        batch, request, stop_rules(batch), watched, tallies, with_parameters=uses_parameters, total=scenarios.total
+    ).solve()
     report_runs(batch, outcomes, request)
     for ill in outcomes.monitors.values():
         warn_if_cut_off(batch, outcomes, ill, request.reporter)

@@ -10,7 +10,6 @@ from sir_cli.results import is_result, result_header
 from sir_cli.rows import Column, Emit, Header, Rows
 from sir_cli.runs.by_group import ShownRows
 from sir_cli.runs.diagnosis import note_answers, report_arrivals, report_runs, report_total
-from sir_cli.runs.hidden_past import without_the_past
 from sir_cli.runs.job import Job
 from sir_cli.runs.replicates import each_run
 from sir_cli.runs.stopping import stop_rules
@@ -76,21 +75,18 @@ def optional_columns(scenarios: Scenarios, header: Header) -> Header:
 
 
 def observables_for(scenarios: Scenarios, batch: Batch, wanted: Collection[str], key: str | None = None) -> Observables:
-    return Observables(batch.model, _observed(scenarios, wanted), key)
+    return Observables(batch.model, observed_names(scenarios, wanted), key)
 
 
-def _observed(scenarios: Scenarios, wanted: Collection[str]) -> list[str]:
+def observed_names(scenarios: Scenarios, wanted: Collection[str]) -> list[str]:
     return [name for name in _observable(scenarios) if name in wanted]
 
 
 def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, wanted: Collection[str]) -> None:
-    request, shown = scenarios.request, ShownRows(batch, _observed(scenarios, wanted))
+    request, shown = scenarios.request, ShownRows(batch, observed_names(scenarios, wanted))
     blocks, runs = batch.number * _MOST_RUNS + batch.value("run").fill(1), shown.runs
 
     def on_samples(samples: Samples) -> None:
-        samples = without_the_past(samples, runs)
-        if not len(samples.time):
-            return
         rows, times, observed = shown.at(samples)
         columns = input_columns(batch, rows, wanted) | observed | time_columns(scenarios, times, batch, rows)
         emit(Rows(len(times), columns, lambda: blocks.take(rows)))

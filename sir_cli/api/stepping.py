@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from sir_cli.api.arguments import Argument, make_request
-from sir_cli.engine import Numbers
+from sir_cli.engine import Checkpoint, Numbers
 from sir_cli.errors import InputError, NoAnswerError, quoted, suggest
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Model, total
@@ -12,9 +12,8 @@ from sir_cli.notation import checked_number
 from sir_cli.parameters import HEADCOUNTS
 from sir_cli.rows import MISSING
 from sir_cli.runs.failures import explain_run
-from sir_cli.runs.job import Job, starting_population
+from sir_cli.runs.job import Job
 from sir_cli.runs.stopping import stop_at
-from sir_cli.scenarios.changes.schedules import Change, Edge
 from sir_cli.scenarios.request import Inputs
 from sir_cli.scenarios.sources.opening import open_source
 from sir_cli.scenarios.stream import Scenarios
@@ -54,7 +53,7 @@ class Simulation:
             raise InputError("a Simulation runs one scenario. Give each parameter a single value.")
         self._batch = next(scenarios.batches())
         self._compartments = scenarios.model.compartments
-        self._population = starting_population(self._batch)
+        self._now = Checkpoint(MISSING, self._batch.start)
         self._time = Fraction(0)  # exact, so that ten steps of 0.1 end at 1
         self._steps = 0
 
@@ -65,14 +64,14 @@ class Simulation:
     @property
     def state(self) -> dict[str, float]:
         """The people in each compartment."""
-        return {name: total(self._batch.model.stages_of(name), self._batch.start)[0] for name in self._compartments}
+        return {name: total(self._batch.model.stages_of(name), self._now.state)[0] for name in self._compartments}
 
     def __getitem__(self, compartment: str) -> float:
         """With groups, also a part such as "I[65+]"."""
         model, (name, key) = self._batch.model, split_group(compartment)
         if name not in self._compartments or key not in (None, *model.group_keys):
             raise InputError(f"there is no compartment {quoted(compartment)}. {suggest(compartment, self.state)}")
-        return total([in_group(stage, key) for stage in model.stages_of(name)], self._batch.start)[0]
+        return total([in_group(stage, key) for stage in model.stages_of(name)], self._now.state)[0]
 
     def __getattr__(self, compartment: str) -> float:
         if compartment.startswith("_") or compartment not in self.state:
@@ -84,31 +83,18 @@ class Simulation:
 
         A step without an answer raises NoAnswerError, and leaves the simulation as it was.
         """
-        length = Numbers(checked_number("dt", str(dt), above=True))
-        changes = [self._from_now(change) for change in self._batch.changes]
-        batch = self._batch.with_values(dt=length, days=length, run=Numbers(self._steps + 1))._replace(changes=changes)
-        job = Job(batch, self._request, [stop_at(length)], with_parameters=True)
-        job.kernel_job.start, job.kernel_job.population = self.t, self._population
-        job.kernel_job.resumed = self._steps > 0
+        length = checked_number("dt", str(dt), above=True)
+        then = self._time + Fraction(repr(length))
+        end = Numbers(float(then))
+        batch = self._batch.with_values(dt=Numbers(length), days=end, run=Numbers(self._steps + 1))
+        job = Job(
+            batch, self._request, [stop_at(end)], start=self._now, grid_origin=Numbers(self.t), with_checkpoint=True
+        )
         outcomes = job.solve()
         if not outcomes.answered.any():
-            outcomes.unstable_time = outcomes.unstable_time + self.t
-            raise NoAnswerError(explain_run(batch, outcomes, 0, self._request))
-        since = [time + self.t for time in outcomes.on_since] or [MISSING] * len(changes)
-        changes = [change._replace(on_since=time) for change, time in zip(self._batch.changes, since, strict=False)]
-        self._batch = self._batch._replace(start=outcomes.state, changes=changes)
-        self._time += Fraction(repr(length[0]))
+            raise NoAnswerError(explain_run(batch, outcomes, 0, self._request, self._now))
+        self._now, self._time = job.checkpoint(outcomes), then
         self._steps += 1
-
-    def _from_now(self, change: Change) -> Change:
-        def shifted(time: Numbers) -> Numbers:
-            return Numbers(float(Fraction(repr(time[0])) - self._time)) if time.any_given() else time
-
-        begin, end = (edge._replace(time=shifted(edge.time)) for edge in (change.begin, change.end))
-        has_begun = self._steps > 0 and not change.begin.gauge and begin.time[0] <= 0
-        if change.end.gauge and has_begun and not change.on_since.any_given():  # its condition has ended it
-            begin = Edge(MISSING)
-        return change._replace(begin=begin, end=end, on_since=shifted(change.on_since))
 
     def __repr__(self) -> str:
         return f"<Simulation at t={self.t:g}: {', '.join(f'{name}={count:.6g}' for name, count in self.state.items())}>"

@@ -8,7 +8,7 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.fitting.meaning import OWN_SHARE, STARTING_PEOPLE, Measure, Measures, own_share, sets_population
 from sir_cli.fitting.options import FitOptions
-from sir_cli.methods import METHODS
+from sir_cli.methods import method_named
 from sir_cli.models.groups import GROUP, GROUPS
 from sir_cli.notation import parse_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
@@ -78,7 +78,7 @@ class ParameterFlags:
 
     def _refuse_random_methods(self) -> None:
         methods = self.grid.get("method")
-        if isinstance(methods, TextAxis) and any(METHODS[name].is_random for name in methods.labels):
+        if isinstance(methods, TextAxis) and any(method_named(name).is_random for name in methods.labels):
             raise InputError("--method: a fit needs euler, rk4, rk45 or hazard. For noisy counts, use --loss poisson.")
 
     def _check_groups(self) -> None:

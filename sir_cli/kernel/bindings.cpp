@@ -15,11 +15,11 @@
 #include <malloc.h>
 #endif
 
-#include "columns.hpp"
-#include "digits.hpp"
-#include "printing.hpp"
-#include "solve.hpp"
-#include "splitting.hpp"
+#include "columns/columns.hpp"
+#include "columns/digits.hpp"
+#include "columns/printing.hpp"
+#include "columns/splitting.hpp"
+#include "runs/solve.hpp"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -57,8 +57,7 @@ void bind_arithmetic(nb::class_<Numbers>& numbers) {
     binary(numbers, "__sub__", std::minus<double>(), "__rsub__");
     binary(numbers, "__mul__", std::multiplies<double>(), "__rmul__");
     binary(numbers, "__truediv__", std::divides<double>(), "__rtruediv__");
-    binary(
-        numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
+    binary(numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
     binary(numbers, "__mod__", modulo);
     binary(numbers, "running_steps", running_steps);
     binary(numbers, "__lt__", [](double a, double b) { return a < b ? 1.0 : 0.0; });
@@ -94,6 +93,7 @@ void bind_columns(nb::module_& module) {
         .def_static("count", &Numbers::count)
         .def_static("odometer", &Numbers::odometer)
         .def_static("join", &Numbers::join)
+        .def_static("column_quantiles", &Numbers::column_quantiles)
         .def("__len__", &Numbers::size)
         .def("__bool__", [](const Numbers&) -> bool { throw nb::type_error("ask a column for any() or len()"); })
         .def("__getitem__", &cell_at<Numbers>)
@@ -200,14 +200,19 @@ void bind_job(nb::module_& module) {
     nb::class_<Echo>(module, "Echo").def(nb::init<int, std::vector<int>>());
     nb::class_<Route>(module, "Route").def(nb::init<std::vector<int>, int, std::vector<Echo>>());
     nb::class_<Action>(module, "Action").def(nb::init<Effect, Numbers, Numbers, Numbers>()).SIR_FIELD(Action, routes);
-    nb::class_<Event>(module, "Event").def(nb::init<Edge, Edge, std::vector<Action>, Numbers, Numbers>());
+    nb::class_<Event>(module, "Event").def(nb::init<Edge, Edge, std::vector<Action>, Numbers>());
+    nb::class_<Checkpoint>(module, "Checkpoint").def(nb::init<>())
+        .SIR_FIELD(Checkpoint, time).SIR_FIELD(Checkpoint, state).SIR_FIELD(Checkpoint, tallies)
+        .SIR_FIELD(Checkpoint, on_since).SIR_FIELD(Checkpoint, times_triggered).SIR_FIELD(Checkpoint, time_triggered);
     nb::class_<Job>(module, "Job").def(nb::init<>())
-        .SIR_FIELD(Job, program).SIR_FIELD(Job, size).SIR_FIELD(Job, method).SIR_FIELD(Job, initial)
+        .SIR_FIELD(Job, program).SIR_FIELD(Job, size).SIR_FIELD(Job, method).SIR_FIELD(Job, start)
         .SIR_FIELD(Job, parameters).SIR_FIELD(Job, events).SIR_FIELD(Job, monitors).SIR_FIELD(Job, population)
         .SIR_FIELD(Job, dt).SIR_FIELD(Job, rtol).SIR_FIELD(Job, max_steps).SIR_FIELD(Job, seed).SIR_FIELD(Job, run)
-        .SIR_FIELD(Job, start).SIR_FIELD(Job, resumed)
+        .SIR_FIELD(Job, watch_from).SIR_FIELD(Job, grid_origin).SIR_FIELD(Job, populations)
         .SIR_FIELD(Job, allow_unstable).SIR_FIELD(Job, halving).SIR_FIELD(Job, with_parameters)
-        .def("chain", &Job::chain);
+        .SIR_FIELD(Job, with_checkpoint).def("chain", &Job::chain);
+    nb::class_<Foresight>(module, "Foresight").def(nb::init<const Job&, const std::vector<int>&>())
+        .SIR_FIELD(Foresight, times).SIR_FIELD(Foresight, values);
 }
 
 void bind_results(nb::module_& module) {
@@ -245,15 +250,24 @@ void bind_solvers(nb::module_& module) {
         Workers workers = attended(threads, progress);
         return solve(job, instruction_set, workers);
     });
-    module.def("trace", [](Job job, Numbers every, std::vector<double> times, std::size_t threads,
-                           nb::callable progress, nb::callable emit) {
+    const auto sample_job = [](Job job, std::optional<Job> past, std::vector<double> times, Numbers origin,
+                               const std::string& instruction_set, std::size_t threads, nb::callable progress) {
         nb::gil_scoped_release release;
         Workers workers = attended(threads, progress);
-        return trace(job, {every, std::move(times)}, workers, [&](Samples samples) {
+        return sample(job, past ? &*past : nullptr, times, origin, instruction_set, workers);
+    };
+    module.def("sample", sample_job, "job"_a, "past"_a.none(), "times"_a, "origin"_a, "instruction_set"_a, "threads"_a,
+               "progress"_a);
+    const auto trace_job = [](Job job, std::optional<Job> past, Numbers every, std::size_t threads,
+                              nb::callable progress, nb::callable emit) {
+        nb::gil_scoped_release release;
+        Workers workers = attended(threads, progress);
+        return trace(job, past ? &*past : nullptr, every, workers, [&](Samples samples) {
             nb::gil_scoped_acquire acquire;
             emit(std::move(samples));
         });
-    });
+    };
+    module.def("trace", trace_job, "job"_a, "past"_a.none(), "every"_a, "threads"_a, "progress"_a, "emit"_a);
 }
 
 }  // namespace

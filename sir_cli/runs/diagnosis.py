@@ -72,7 +72,7 @@ def warn_of_the_method(batch: Batch, reporter: Reporter) -> None:
         from sir_cli.runs.long_steps import warn_if_r0_is_inflated
 
         warn_if_r0_is_inflated(batch, reporter)
-    if batch.is_random and batch.model.infected != batch.model.infected_people:
+    if batch.method.whole_people and batch.model.infected != batch.model.infected_people:
         _warn_of_coarse_units(batch, reporter)
 
 
@@ -146,7 +146,7 @@ def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporte
     rising = watched.rising | outcomes.infection_rising
     if batch.is_random:  # one step of it says nothing about its trend
         rising = watched.peak_time > _LATE_PEAK * days
-    rising = rising & batch.shown_from.missing()  # --ahead asks about its own days alone
+    rising = rising & batch.watch_from.missing()  # --ahead asks about its own days alone
     if not rising.any():
         return
     what, timed_out = printable(batch.of or "infection"), outcomes.end_time.equals(days)

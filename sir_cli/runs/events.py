@@ -12,9 +12,6 @@ from sir_cli.rows import MISSING, ONE, ZERO
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge
 
-_NO_GAUGE = engine.Gauge(0, ONE, MISSING)
-_NEVER = engine.Edge(MISSING, Condition.always, _NO_GAUGE)
-
 
 class Stop(NamedTuple):
     """Ends a run at the first moment from `time` on at which the condition holds; never, where `time` is missing."""
@@ -37,15 +34,15 @@ class EventWriter:
         return self.outputs.setdefault(quantity, len(self.outputs))
 
     def gauge(self, gauge: Gauge | None) -> engine.Gauge:
-        return engine.Gauge(self._output(gauge.quantity), gauge.weight, gauge.level) if gauge else _NO_GAUGE
+        return engine.Gauge(self._output(gauge.quantity), gauge.weight, gauge.level) if gauge else engine.NO_GAUGE
 
     def stop(self, stop: Stop) -> Event:
         begin = engine.Edge(self._batch.when_reached(stop.time), stop.condition, self.gauge(stop.gauge))
-        return Event(begin, _NEVER, [engine.Action(Effect.stop, ZERO, ONE, ZERO)], MISSING, MISSING)
+        return Event(begin, engine.at_time(MISSING), [engine.Action(Effect.stop, ZERO, ONE, ZERO)], MISSING)
 
     def change(self, change: Change) -> Event:
         actions = [self._action(action) for action in change.actions]
-        return Event(self._edge(change.begin), self._edge(change.end), actions, change.every, change.on_since)
+        return Event(self._edge(change.begin), self._edge(change.end), actions, change.every)
 
     def _edge(self, edge: Edge) -> engine.Edge:
         condition = Condition.above if edge.above else Condition.below

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sir_cli import status
-from sir_cli.engine import Numbers, Outcomes, format_number
+from sir_cli.engine import Checkpoint, Numbers, Outcomes, format_number
 from sir_cli.errors import quoted
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import JUMPING, Expression, names_in, operands
@@ -28,7 +28,8 @@ def round_steps_below(step: float) -> Iterator[float]:
     return (smaller for smaller in steps if smaller < step)
 
 
-def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) -> str:
+def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, start: Checkpoint | None = None) -> str:
+    """`start` is that of the row's run, if it resumed."""
     one = batch.one(row)
     if outcomes.restless[row] == 1:
         return explain_restless(outcomes.end_time[row])
@@ -46,7 +47,7 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request) ->
         return (
             f"on day {day} no step, however short, kept the compartments finite and positive. Check the model's rates."
         )
-    dt, step = one.values["dt"][0], _working_step(one, request)
+    dt, step = one.values["dt"][0], _working_step(one, request, start)
     cause = f"a step of dt = {format_number(dt)} drove a compartment below zero on day {day}."
     if step:
         return f"{cause} Use --dt {format_number(step)}, or --method rk45."
@@ -119,12 +120,12 @@ def _stiffness(one: Batch, state: dict[str, Numbers], time: float, step: float) 
     )
 
 
-def _working_step(one: Batch, request: Request) -> float | None:
+def _working_step(one: Batch, request: Request, start: Checkpoint | None) -> float | None:
     """The largest round step that runs to the end, found by trying them."""
     strict = request._replace(max_steps=_TRIAL_STEPS, allow_unstable=False, threads=1)
     for step in round_steps_below(one.values["dt"][0]):
         trial = one.with_values(dt=Numbers(step))
-        outcome = Job(trial, strict, stop_rules(trial)).solve().status[0]
+        outcome = Job(trial, strict, stop_rules(trial), start=start).solve().status[0]
         if outcome != status.UNSTABLE:
             return step if outcome == status.OK else None
     return None

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from sir_cli import engine
-from sir_cli.engine import Condition, Numbers, Outcomes, Progress, Samples
+from sir_cli.engine import Checkpoint, Condition, Numbers, Outcomes, Progress, Samples
 from sir_cli.errors import InputError
 from sir_cli.methods import EULER, GILLESPIE
 from sir_cli.models.compiler import compile_model
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.model import NOBODY, total
+from sir_cli.models.groups import in_group
+from sir_cli.models.model import NOBODY, Model, total
 from sir_cli.models.observables import Observables
 from sir_cli.models.roles import doubt_about_ill
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON
 from sir_cli.rows import MISSING, ZERO
 from sir_cli.runs.events import EventWriter, Stop
-from sir_cli.runs.hidden_past import unseen_in_the_past, with_switch
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge
 from sir_cli.scenarios.request import Request
@@ -27,7 +29,10 @@ _ADAPTIVE_STEPS, _JUMPS = 1e7, 3e8
 
 
 class Job:
-    """Monitors and tallies come back under the names given here. `total` counts all scenarios, for progress."""
+    """Monitors and tallies come back under the names given here. `total` counts all scenarios, for progress.
+
+    A job begins at `start`, or else at day 0. A random method follows the fitted days with a deterministic one first.
+    """
 
     def __init__(
         self,
@@ -37,25 +42,33 @@ class Job:
         monitors: Mapping[str, Gauge] = {},
         tallies: Sequence[str] = (),
         *,
+        start: Checkpoint | None = None,
+        grid_origin: Numbers = ZERO,
         with_parameters: bool = False,
+        with_checkpoint: bool = False,
         halving: bool = False,
         total: int | None = None,
     ) -> None:
-        if batch.shown_from.any_given():  # also without monitors, so that every job takes the same steps
-            batch, monitors = with_switch(batch), {name: unseen_in_the_past(one) for name, one in monitors.items()}
         self._batch, self._request, self._total = batch, request, total
+        self._monitors, self._start = monitors, start
         model, stops = batch.model, [stop for stop in stops if stop.time.any_given()]
         self._names = engine.Names(
             model.state_names, model.input_names, tuple(tallies), tuple(monitors), model.with_sums
         )
-        self.days = batch.when_reached(
-            next((stop.time for stop in stops if stop.condition is Condition.always), MISSING)
-        )
+        days = next((stop.time for stop in stops if stop.condition is Condition.always), MISSING)
+        self.days = batch.when_reached(days)
         if monitors and not batch.of and (doubt := doubt_about_ill(model)):
             request.reporter.warn(doubt)
 
+        self._past: Job | None = None
+        self._past_outcomes: Outcomes | None = None
+        if start is None and batch.is_random and batch.data_end.any_given():
+            start, failed_at = self._follow_the_fitted_days(batch.data_end.minimum(days), with_parameters)
+            stops.append(Stop(failed_at))
+
         self.kernel_job = job = engine.Job()
         parameters, changes = _with_baseline_beta(batch)
+        self._changes = len(changes)
         writer = EventWriter(batch, tallies)
         job.monitors = [writer.gauge(gauge) for gauge in monitors.values()]
         job.events = [*map(writer.change, changes), *map(writer.stop, stops)]
@@ -63,31 +76,99 @@ class Job:
         job.program = program = compile_model(model, tuple(writer.outputs), tuple(tallies), is_continuous)
         _refuse_inexact(batch, program.uses_time)
         job.size, job.method = batch.size, batch.method.kernel
-        job.initial, job.parameters = [batch.start[name] for name in model.state_names], _inputs(batch, parameters)
-        job.population = starting_population(batch)
+        job.start = (start or Checkpoint(MISSING, batch.start)).for_kernel(self._names)
+        job.parameters, job.population = _inputs(batch, parameters), _starting_population(batch)
+        if start and batch.method.whole_people:
+            job.populations = _populations(model)
+        job.watch_from, job.grid_origin = batch.when_reached(batch.watch_from), grid_origin
         job.dt, job.rtol = batch.value("dt"), batch.value("rtol")
         job.seed, job.run = batch.value("seed"), batch.value("run").fill(1)
-        job.allow_unstable, job.halving, job.with_parameters = request.allow_unstable, halving, with_parameters
+        job.allow_unstable, job.halving = request.allow_unstable, halving
+        job.with_parameters, job.with_checkpoint = with_parameters, with_checkpoint
         job.max_steps = step_limit(batch, request, self.days)
 
     @classmethod
     def observing(
-        cls, observables: Observables, batch: Batch, request: Request, stops: Sequence[Stop], total: int | None = None
+        cls,
+        observables: Observables,
+        batch: Batch,
+        request: Request,
+        stops: Sequence[Stop],
+        *,
+        start: Checkpoint | None = None,
+        total: int | None = None,
     ) -> "Job":
         """A job whose samples hold all that the observables need."""
-        return cls(
-            batch, request, stops, {}, observables.tallies, with_parameters=observables.need_parameters, total=total
-        )
+        tallies, with_parameters = observables.tallies, observables.need_parameters
+        return cls(batch, request, stops, {}, tallies, start=start, with_parameters=with_parameters, total=total)
 
     def solve(self, progress: Progress | None = None) -> Outcomes:
-        return engine.solve(self.kernel_job, self._names, self._request.threads, progress or self._show_progress)
-
-    def trace(
-        self, emit: Callable[[Samples], object], every: float | None = None, times: Sequence[float] = ()
-    ) -> Outcomes:
-        """Emits every run's rows in order: at `times`, or each `every` days and at the end, or else at each step."""
         threads = self._request.threads
-        return engine.trace(self.kernel_job, self._names, threads, self._show_progress, emit, every, times)
+        return self._with_the_past(engine.solve(self.kernel_job, self._names, threads, progress or self._show_progress))
+
+    def sample(self, times: Sequence[float], origin: Numbers = ZERO) -> Samples:
+        """A block of runs by times, which count from each run's `origin`. It is missing where a run does not get."""
+        past, threads = self._past.kernel_job if self._past else None, self._request.threads
+        return engine.sample(self.kernel_job, past, self._names, threads, self._show_progress, times, origin)
+
+    def trace(self, emit: Callable[[Samples], object], every: float | None = None) -> Outcomes:
+        """Emits every run's rows in order: each `every` days and at the end, or else at each step."""
+        past, threads = self._past.kernel_job if self._past else None, self._request.threads
+        outcomes = engine.trace(self.kernel_job, past, self._names, threads, self._show_progress, emit, every)
+        return self._with_the_past(outcomes)
+
+    def checkpoint(self, outcomes: Outcomes) -> Checkpoint:
+        """Where the runs have ended. The job must be one `with_checkpoint`."""
+        return Checkpoint(
+            time=outcomes.end_time,
+            state=outcomes.state,
+            tallies=outcomes.tallies,
+            on_since=outcomes.on_since[: self._changes],
+            times_triggered=outcomes.times_triggered,
+            time_triggered=outcomes.time_triggered,
+        )
+
+    def checkpoint_at(self, time: Numbers) -> Checkpoint:
+        """Runs until then, whatever the stop rules say. A run that fails is left at the time at which it did."""
+        batch, tallies = self._batch, self._names.tallies
+        job = Job(batch, self._request, [Stop(time)], {}, tallies, start=self._start, with_checkpoint=True)
+        return job.checkpoint(job.solve())
+
+    def _follow_the_fitted_days(self, until: Numbers, with_parameters: bool) -> tuple[Checkpoint, Numbers]:
+        """Where the random runs begin, and when those fail that do not get there."""
+        batch, stops = self._batch, [Stop(until.fill(0))]
+        defaults = {name: batch.value(name).fill(parse_number(COMMON[name].default or "")) for name in ("dt", "rtol")}
+        fitted = batch.with_values(**defaults)._replace(method=batch.method.in_the_past)
+        self._past = past = Job(
+            fitted,
+            self._request,
+            stops,
+            self._monitors,
+            self._names.tallies,
+            with_parameters=with_parameters,
+            with_checkpoint=True,
+        )
+        self._past_outcomes = outcomes = past.solve()
+        today, is_fitted = past.checkpoint(outcomes), ~until.missing()
+        start = today._replace(
+            time=is_fitted.where(today.time, MISSING),
+            state={name: is_fitted.where(today.state[name], batch.start[name]) for name in self._names.compartments},
+            tallies={name: is_fitted.where(tally, 0) for name, tally in today.tallies.items()},
+            on_since=[is_fitted.where(since, MISSING) for since in today.on_since],
+        )
+        return start, outcomes.answered.where(MISSING, outcomes.end_time)
+
+    def _with_the_past(self, outcomes: Outcomes) -> Outcomes:
+        if (past := self._past_outcomes) is None:
+            return outcomes
+        is_watched = ~self._batch.data_end.missing() & self._batch.watch_from.missing()
+        for name, readings in outcomes.monitors.items():
+            outcomes.monitors[name] = readings.after(past.monitors[name], is_watched)
+        if past.status.any():
+            outcomes.status = past.status.where(past.status, outcomes.status)
+            outcomes.answered = past.answered & outcomes.answered
+            outcomes.unstable_time = past.unstable_time.fill(outcomes.unstable_time)
+        return outcomes
 
     def planned_steps(self) -> float:
         """Of all runs together, or NaN if that is not known beforehand."""
@@ -106,15 +187,21 @@ class Job:
 
 
 def _refuse_inexact(batch: Batch, uses_time: bool) -> None:
-    if uses_time and batch.method is GILLESPIE:
+    if uses_time and batch.method.kernel is GILLESPIE.kernel:
         raise InputError(
             f"gillespie is exact only where nothing depends on t, as it does in {batch.model.title}. Use binomial."
         )
 
 
-def starting_population(batch: Batch) -> Numbers:
-    people = total(batch.model.people, batch.start) if batch.is_random else batch.values["population"]
+def _starting_population(batch: Batch) -> Numbers:
+    people = total(batch.model.people, batch.start) if batch.method.whole_people else batch.values["population"]
     return people if batch.model.is_closed else people.maximum(NOBODY)
+
+
+def _populations(model: Model) -> list[list[int]]:
+    """The places of each group's people among the kernel's compartments."""
+    places = {name: place for place, name in enumerate(model.state_names)}
+    return [[places[in_group(name, key)] for name in model.people] for key in model.group_keys]
 
 
 def _inputs(batch: Batch, parameters: dict[str, Numbers]) -> list[Numbers]:
@@ -122,7 +209,7 @@ def _inputs(batch: Batch, parameters: dict[str, Numbers]) -> list[Numbers]:
     if groups is None:
         return list(parameters.values())
     sizes = [
-        evaluate(model.of_group("N" if batch.is_random else "population", key), batch.values | batch.start)
+        evaluate(model.of_group("N" if batch.method.whole_people else "population", key), batch.values | batch.start)
         for key in groups.keys
     ]
     return [*groups.filled(parameters).values(), *(size.maximum(NOBODY) for size in sizes)]
@@ -145,7 +232,7 @@ def _with_baseline_beta(batch: Batch) -> tuple[dict[str, Numbers], list[Change]]
 def step_limit(batch: Batch, request: Request, days: Numbers) -> Numbers:
     if request.max_steps:
         return Numbers(request.max_steps)
-    if batch.method is GILLESPIE:
+    if batch.method.kernel is GILLESPIE.kernel:
         return Numbers(_JUMPS)
     if not batch.method.takes_dt:
         return days.missing().where(OPEN_ENDED_STEPS, _ADAPTIVE_STEPS)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from sir_cli.engine import Numbers
 from sir_cli.rows import broadcast, runs_of
-from sir_cli.scenarios.batch import RUNS_BEFORE, Batch
+from sir_cli.scenarios.batch import Batch
 from sir_cli.status import has_answer
 
 _RUNS_PER_JOB = 16_384
@@ -30,7 +30,7 @@ def pieces(scenarios: Batch, runs: int) -> Iterator[Batch]:
     for first in range(0, scenarios.size * runs, most := _runs_per_job(scenarios)):
         size = min(most, scenarios.size * runs - first)
         piece = scenarios.take(Numbers.odometer(first, size, runs, scenarios.size))
-        own = piece.value(RUNS_BEFORE).fill(0) + Numbers.odometer(first, size, 1, runs) + 1
+        own = piece.runs_before.fill(0) + Numbers.odometer(first, size, 1, runs) + 1
         yield piece.with_values(run=piece.value("run").fill(own))
 
 

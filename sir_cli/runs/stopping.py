@@ -61,7 +61,7 @@ def _extinction(batch: Batch, open_ended: Numbers) -> Stop:
         persists = closing_time.equals(math.inf) | _sustains_itself(batch)
         _refuse_endless(batch, open_ended & persists, f"in {model.title}, infection may go on for ever")
     activity = sum_of([*model.infected, *aftermath(model, [split_group(name)[0] for name in names_in(batch.in_beds)])])
-    closing_time = batch.shown_from.missing().where(closing_time, MISSING)  # the days ahead are shown in any case
+    closing_time = batch.watch_from.missing().where(closing_time, MISSING)  # the days ahead are shown in any case
     return Stop(finite_or_missing(closing_time), Condition.below, Gauge(activity, _NOTHING))
 
 

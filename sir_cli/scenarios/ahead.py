@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
+from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.parameters import Parameter
 from sir_cli.results import DATA_END
@@ -21,7 +22,6 @@ AHEAD = Parameter(
 LAST_DATA = Parameter(DATA_END, "The day of the last data.", metavar="DAY", occasional=True)
 NAMED_TODAY = Parameter(DATA_END, "", required=True)  # the same day as a parameter of the model, once --at names it
 OTHER_ENDS = ("days", "until_infected")
-SHOWN_FROM = "(shown from)"  # among a batch's values: data_end, in the rows that look ahead
 
 _TIME_DIGITS = 14  # leave out the rounding error of the sum
 
@@ -53,4 +53,13 @@ def settle_ahead(draft: "Draft") -> None:
     ends_otherwise = disagree(days, values["days"]) | (looks_ahead & ~values["until_infected"].missing())
     draft.refuse(ends_otherwise, AHEAD.name, "days or until_infected ends the run at another time. Give only one.")
     values["days"] = days.fill(values["days"])
-    values[SHOWN_FROM] = looks_ahead.where(values[DATA_END], MISSING)
+
+
+def data_end_of(draft: "Draft") -> Numbers:
+    """Missing in a row that has no today."""
+    return draft.values.get(DATA_END, MISSING) if draft.parameters.get(AHEAD.name) is AHEAD else MISSING
+
+
+def watch_from_of(draft: "Draft") -> Numbers:
+    """data_end in the rows that look ahead, and missing in the others."""
+    return draft.values.get(AHEAD.name, MISSING).missing().where(MISSING, data_end_of(draft))

@@ -9,10 +9,7 @@ from sir_cli.methods import Method
 from sir_cli.models.expressions import Expression, sum_of
 from sir_cli.models.model import Model, State
 from sir_cli.rows import MISSING, Column, all_true, broadcast
-from sir_cli.scenarios.ahead import SHOWN_FROM
 from sir_cli.scenarios.changes.schedules import Change
-
-RUNS_BEFORE = "(runs before)"  # among the values: how many random runs belong to earlier draws
 
 _Column = TypeVar("_Column", Numbers, Column)
 
@@ -57,6 +54,9 @@ class Batch(NamedTuple):
     describe: Callable[[float], str]  # names a scenario by its number, for messages
     of: str | None = None  # the quantity that needs beds, if not the ill
     group: Numbers | None = None  # by its position, the group whose results each row shows
+    data_end: Numbers = MISSING  # a fitted row's today
+    watch_from: Numbers = MISSING  # data_end in a row that looks ahead, of which only the later days count
+    runs_before: Numbers = MISSING  # how many random runs belong to earlier draws
 
     @property
     def is_random(self) -> bool:
@@ -76,11 +76,6 @@ class Batch(NamedTuple):
         """The quantity that is held against the beds."""
         name = self.of or self.model.census
         return self.model.quantities[name] if name else self.watched
-
-    @property
-    def shown_from(self) -> Numbers:
-        """The day of the last data in a row that looks ahead, and missing in any other."""
-        return self.value(SHOWN_FROM)
 
     def value(self, name: str) -> Numbers:
         """Missing if the analysis has no such parameter."""
@@ -105,6 +100,9 @@ class Batch(NamedTuple):
             status=self.status.take(rows),
             number=self.number.take(rows),
             group=None if self.group is None else self.group.take(rows),
+            data_end=self.data_end.take(rows),
+            watch_from=self.watch_from.take(rows),
+            runs_before=self.runs_before.take(rows),
         )
 
     def one(self, row: int) -> "Batch":

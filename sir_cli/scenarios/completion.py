@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, Reporter, Silent
-from sir_cli.methods import RK45, Method, method_named
+from sir_cli.methods import RK45, Method, find_method, method_named
 from sir_cli.parameters import TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, Column
-from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
-from sir_cli.scenarios.batch import RUNS_BEFORE, Batch, GivenValues
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, data_end_of, watch_from_of
+from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.changes.schedules import Change
 from sir_cli.scenarios.draft import Draft, LenientDraft, Locate, parse_each
 from sir_cli.scenarios.draws.sampling import Draws, first_runs
@@ -45,7 +45,7 @@ class Completer:
         if of and not self._model.census:
             draft.values["theta"] = draft.values["theta"].fill(1)
         start = complete(draft, method, self._inputs.always_steps)
-        self._settle_runs(draft.values, given)
+        self._settle_runs(draft.values)
         self._drop_unused_ahead(draft.values, given)
         columns = self._source.columns
         warn_of_slips(draft, self._source.grid, columns is not None and columns.is_summary)
@@ -56,9 +56,26 @@ class Completer:
         changes = self._changes(given, draft, locate)
         if TRANSMISSION not in self._inputs.optional:
             _check_baseline(draft)
+        data_end = data_end_of(draft)
+        if data_end.any_given() and (fitted := find_method(self._source.replaced_method or "")):
+            method = method.after(fitted)
+        has_runs_before = self._is_random and self._draws.are_there
         passed, status = self._passed(given, method), draft.wild.where(FAILED, given.status)
         return Batch(
-            len(number), draft.model, method, draft.values, start, changes, passed, status, number, describe, of
+            size=len(number),
+            model=draft.model,
+            method=method,
+            values=draft.values,
+            start=start,
+            changes=changes,
+            passed=passed,
+            status=status,
+            number=number,
+            describe=describe,
+            of=of,
+            data_end=data_end,
+            watch_from=watch_from_of(draft),
+            runs_before=first_runs(given, draft.values["runs"]) if has_runs_before else MISSING,
         )
 
     def _method_named(self, word: str) -> Method:
@@ -70,15 +87,13 @@ class Completer:
     def _quantity_named(self, word: str) -> str | None:
         return quantity_named(word, self._model) if word else None
 
-    def _settle_runs(self, values: dict[str, Numbers], given: GivenValues) -> None:
+    def _settle_runs(self, values: dict[str, Numbers]) -> None:
         if self._is_random and "seed" in values:
             values["seed"] = values["seed"].fill(self._draws.fresh_seed)
         if self._source.gives("run"):
             values["runs"] = values["run"].missing().where(values["runs"], 1)
         else:
             values.pop("run", None)  # it may be the user's own column
-        if self._is_random and self._draws.are_there:
-            values[RUNS_BEFORE] = first_runs(given, values["runs"])
 
     def _drop_unused_ahead(self, values: dict[str, Numbers], given: GivenValues) -> None:
         """Their empty values would hide the user's own columns of these names."""

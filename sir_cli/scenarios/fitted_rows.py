@@ -11,7 +11,7 @@ from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.parameters import HEADCOUNTS, TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, first_true
-from sir_cli.scenarios.ahead import LAST_DATA, SHOWN_FROM
+from sir_cli.scenarios.ahead import LAST_DATA, watch_from_of
 from sir_cli.scenarios.draft import Draft
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.flags import Grid, label
@@ -90,7 +90,7 @@ def warn_if_beds_start_empty(draft: Draft) -> None:
     if census is None or not {"recovered", "stay"} <= values.keys() or f"initial_{census}" in draft.given:
         return
     filling = _STAYS_TO_FILL * (values["stay"] + values["delay"])
-    is_early = values.get(SHOWN_FROM, MISSING).fill(0) < filling
+    is_early = watch_from_of(draft).fill(0) < filling
     has_many_cases = values["theta"] * values.get("infected", MISSING) > _NOTICEABLE * values.get("beds", MISSING)
     if (row := first_true(((values["recovered"] > 0) | has_many_cases) & is_early)) is not None:
         draft.reporter.warn(

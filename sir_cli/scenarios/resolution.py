@@ -11,7 +11,7 @@ from sir_cli.models.model import State
 from sir_cli.models.roles import doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, STOP_RULES
 from sir_cli.rows import MISSING, ONE
-from sir_cli.scenarios.ahead import settle_ahead
+from sir_cli.scenarios.ahead import data_end_of, settle_ahead
 from sir_cli.scenarios.changes.schedules import Change, changed_names, in_turn
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft
 from sir_cli.scenarios.population import in_whole_people, settle_start
@@ -37,7 +37,10 @@ def complete(draft: Draft, method: Method, always_steps: bool = False) -> State:
     settle_ahead(draft)
     _settle_stop_rules(draft, method)
     _settle_the_rest(draft, method, always_steps)
-    return in_whole_people(draft, start) if method.is_random else start
+    starts_by_chance = data_end_of(draft).missing()  # or else it follows the fitted curve first
+    if not (method.whole_people and starts_by_chance.any()):
+        return start
+    return {name: starts_by_chance.where(whole, start[name]) for name, whole in in_whole_people(draft, start).items()}
 
 
 def _settle_rates(draft: Draft) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
-from sir_cli.methods import METHODS, Method
+from sir_cli.methods import EULER, Method, find_method
 from sir_cli.models.groups import GROUP
 from sir_cli.parameters import COMMON, RANDOM
 from sir_cli.results import is_boolean, is_result
@@ -71,7 +71,7 @@ class Scenarios:
         """A bad name is refused later, with its row."""
         axis = self.grid.get("method")
         word = axis.labels[0] if isinstance(axis, TextAxis) else self.source.first_cell("method")
-        return METHODS.get((word or default_method(self.parameters)).lower(), METHODS[COMMON["method"].default or ""])
+        return find_method(word or default_method(self.parameters)) or EULER
 
     def _check_flags_against(self, method: Method) -> None:
         for name in ("runs", "risk"):

@@ -171,7 +171,9 @@ class TestBuffersAreChecked:
 
     def test_a_missing_column(self):
         job = plain_job(beta="0.1", gamma="0.1")
-        job.kernel_job.initial = []
+        start = job.kernel_job.start
+        start.state = []
+        job.kernel_job.start = start
         with pytest.raises(ValueError, match="per compartment"):
             job.solve()
 

@@ -12,7 +12,7 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.rows import MISSING, ZERO, Column, broadcast
 from sir_cli.runs.ensembles import piped_ensembles
-from sir_cli.scenarios.batch import RUNS_BEFORE, Batch
+from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws.partial_scenarios import Base, PipedDraws
 from sir_cli.scenarios.draws.sampling import DRAWS
 from sir_cli.scenarios.stream import Scenarios
@@ -72,7 +72,7 @@ class Replicates:
 
     def _with_run_numbers(self, batch: Batch, each: int) -> Batch:
         """A piped draw has the random runs that any other command gives it."""
-        of_piped_draw = batch.value(RUNS_BEFORE) + Numbers.odometer(0, batch.size, 1, self._runs) + 1
+        of_piped_draw = batch.runs_before + Numbers.odometer(0, batch.size, 1, self._runs) + 1
         in_order = Numbers.odometer(0, batch.size, 1, each) + 1
         return batch.with_values(run=batch.value("run").fill(of_piped_draw).fill(in_order))
 

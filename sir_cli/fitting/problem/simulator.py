@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sir_cli import status
 from sir_cli.arrays import Floats, as_array, as_column
-from sir_cli.engine import Numbers, Samples
+from sir_cli.engine import Checkpoint, Numbers, Samples
 from sir_cli.errors import InputError
 from sir_cli.methods import Method
 from sir_cli.models.expressions import Expression, names_in
@@ -20,7 +20,7 @@ from sir_cli.models.observables import Observables
 from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
 from sir_cli.models.start import donors
 from sir_cli.parameters import TRANSMISSION, Parameter
-from sir_cli.rows import ONE, ZERO, runs_of
+from sir_cli.rows import ONE, ZERO
 from sir_cli.runs.diagnosis import warn_of_the_method
 from sir_cli.runs.job import Job
 from sir_cli.runs.stopping import stop_at
@@ -215,32 +215,19 @@ class Simulator(NamedTuple):
         threads = 1 if trials.size < _FEW_TRIALS else self.request.threads
         request = self.request._replace(max_steps=self._most_steps(trials, times[-1]), threads=threads)
         observables = Observables(batch.model, wanted)
-        parts: list[Samples] = []
-        Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).trace(
-            parts.append, times=times.tolist()
-        )
-        return Trajectories(batch, observables, parts, tame)
+        samples = Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).sample(times.tolist())
+        return Trajectories(batch, observables, [samples], tame)
 
     def resume(
         self, given: Given, begins: Floats, states: Floats, betas: Floats, times: Floats, wanted: Collection[str]
     ) -> Trajectories:
         """Runs of one trial, each from its own day and state, and with its own beta. `times` count from then."""
         one, since = self._screened(Trials(1, given))[0], as_column(begins)
-        start = dict(zip(one.model.state_names, map(as_column, states.T), strict=True))
-        batch = one.with_values(days=Numbers(times[-1]), **{TRANSMISSION: as_column(betas)})._replace(
-            size=len(begins),
-            start=one.model.with_sums(start),
-            changes=[change.earlier_by(since) for change in one.changes],
-        )
+        start = Checkpoint(since, dict(zip(one.model.state_names, map(as_column, states.T), strict=True)))
+        batch = one.with_values(days=since + times[-1], **{TRANSMISSION: as_column(betas)})._replace(size=len(begins))
         observables, request = Observables(batch.model, wanted), self.request._replace(threads=1)
-        parts: list[Samples] = []
-        # The kernel's clock is one for a whole job, which matters only to a model that looks at it.
-        for first, stop in runs_of(since, batch.size) if batch.model.uses_time else [(0, batch.size)]:
-            runs = batch.take(Numbers.count(first, stop - first))
-            job = Job.observing(observables, runs, request, [stop_at(Numbers(times[-1]))])
-            job.kernel_job.start, job.kernel_job.resumed = begins[first], True
-            job.trace(parts.append, times=times.tolist())
-        return Trajectories(batch, observables, parts, np.ones(batch.size, dtype=bool))
+        job = Job.observing(observables, batch, request, [stop_at(batch.values["days"])], start=start)
+        return Trajectories(batch, observables, [job.sample(times.tolist(), since)], np.ones(batch.size, dtype=bool))
 
     def _later_betas(self, trials: Trials) -> list[Change]:
         if not trials.later_betas:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from sir_cli import engine
 from sir_cli.engine import Numbers
 from sir_cli.models.expressions import Expression
 from sir_cli.models.model import Model
@@ -50,7 +51,6 @@ class Change(NamedTuple):
     actions: tuple[Action, ...]
     end: Edge = Edge(MISSING)
     every: Numbers = MISSING
-    on_since: Numbers = MISSING  # in a run that resumes while a condition has it on
 
     @property
     def time(self) -> Numbers:
@@ -64,11 +64,6 @@ class Change(NamedTuple):
     def last_time(self) -> Numbers:
         """Of all that it does by the clock. Infinite where it repeats."""
         return (self.every > 0).where(math.inf, finite_or_missing(self.end.time).fill(self.time))
-
-    def earlier_by(self, time: Numbers) -> "Change":
-        return self._replace(
-            begin=self.begin._replace(time=self.time - time), end=self.end._replace(time=self.end.time - time)
-        )
 
     def take(self, rows: Numbers) -> "Change":
         actions = tuple(action.take(rows) for action in self.actions)
@@ -111,57 +106,57 @@ def changed_names(action: Action, change: Change, model: Model) -> dict[str, Num
 
 
 def is_foreseen(change: Change) -> bool:
-    """Whether `in_turn` knows just when it ends, if it does."""
-    ends_alike = not change.end.time.any_given() or len(change.time) == len(change.end.time) == 1
-    return ends_alike and not (change.has_condition or change.every.any_given())
+    """Whether `in_turn` knows just when it begins and ends."""
+    return not (change.has_condition or change.every.any_given())
 
 
 def in_turn(
     changes: Sequence[Change], model: Model, values: Mapping[str, Numbers]
 ) -> Iterator[tuple[Numbers, dict[str, Numbers]]]:
-    """The parameters that a run may go through, each with its time. A window that is not foreseen stays open."""
-    lasting, days = {name: values[name] for name in model.parameters}, values.get("days", MISSING)
-    lasting = model.groups.filled(lasting) if model.groups else lasting
-    windows: list[Change] = []
-    for change in [*changes, None]:
-        now = math.inf if change is None else change.time[0]
-        closing = [window for window in windows if is_foreseen(window) and window.end.time[0] <= now]
-        closing = [window for window in closing if window.end.time[0] < math.inf]
-        for closed in sorted(closing, key=lambda window: window.end.time[0]):
-            windows = [window for window in windows if window is not closed]
-            yield closed.end.time, _in_windows(lasting, windows, model)
-        if change is None:
-            return
-        rounds = (((days - change.time) / change.every).floor() + 1).fill(1).maximum(1)
-        for action in change.actions:
-            lasting = _applied(
-                action._replace(factor=action.factor**rounds), change, change.end.time.missing(), lasting, model
-            )
-        if change.end.time.any_given():
-            windows.append(change)
-        yield change.time, _in_windows(lasting, windows, model)
+    """The parameters that a run may go through, each with its time, by the rules of the kernel's agenda."""
+    at_first, days = {name: values[name] for name in model.parameters}, values.get("days", MISSING)
+    at_first = model.groups.filled(at_first) if model.groups else at_first
+    if not changes:
+        return
+    names = list(at_first)
+    touched = {name for change in changes for action in change.actions for name in changed_names(action, change, model)}
+    reached = [part for name in sorted(touched) for part in model.reached_by(name)]
+
+    last = ZERO
+    for change in changes:
+        last = last if change.has_condition else last.maximum(change.time)
+    job, program = engine.Job(), engine.Program()
+    program.parameters = len(names)
+    program.offset_shares = [list(model.reached_by(name).values())[1:] for name in names]
+    job.program, job.events = program, [_as_foreseen(change, days, last) for change in changes]
+    job.parameters = [at_first[name] if name in reached else ZERO for name in names]
+    job.size = max(map(len, [*job.parameters, *(column for change in changes for column in _columns(change, days))]))
+    foresight = engine.Foresight(job, [names.index(name) for name in reached])
+    for time, in_force in zip(foresight.times, foresight.values, strict=True):
+        yield time, at_first | dict(zip(reached, in_force, strict=True))
 
 
-def _in_windows(lasting: dict[str, Numbers], windows: Sequence[Change], model: Model) -> dict[str, Numbers]:
-    """As in the kernel: first those that set a value, then all the factors."""
-    values = lasting
-    for sets in (ONE, ZERO):
-        for window in windows:
-            for action in window.actions:
-                its_turn = sets.equals(~action.offset.equals(0))
-                values = _applied(action, window, its_turn & ~window.end.time.missing(), values, model)
-    return values
+def _columns(change: Change, days: Numbers) -> Iterator[Numbers]:
+    yield from (change.time, change.end.time, change.every, days if change.every.any_given() else ONE)
+    for action in change.actions:
+        yield from (action.parameter, action.factor, action.offset)
 
 
-def _applied(
-    action: Action, change: Change, where: Numbers, values: dict[str, Numbers], model: Model
-) -> dict[str, Numbers]:
-    if not where.any():
-        return values
-    changed = dict(values)
-    for name, rows in changed_names(action, change, model).items():
-        for reached, share in model.reached_by(name).items():
-            changed[reached] = (rows & where).where(
-                values[reached] * action.factor + action.offset * share, changed[reached]
-            )
-    return changed
+def _as_foreseen(change: Change, days: Numbers, last: Numbers) -> engine.Event:
+    """A condition is met at the `last` timed change. Its window stays open, as does one that repeats.
+
+    A lasting factor that repeats has all its rounds at once.
+    """
+    begin, end = change.time.maximum(last) if change.has_condition else change.time, change.end.time
+    rounds = ONE
+    if not is_foreseen(change):
+        stays_open = ~end.missing() & ((change.every > 0) | change.has_condition)
+        end = stays_open.where(math.inf, end)
+        if change.every.any_given():
+            rounds = end.missing().where((((days - begin) / change.every).floor() + 1).fill(1).maximum(1), 1)
+    actions = [
+        engine.Action(engine.Effect.change, action.parameter, action.factor**rounds, action.offset)
+        for action in change.actions
+        if not action.move
+    ]
+    return engine.Event(engine.at_time(begin), engine.at_time(end), actions, MISSING)

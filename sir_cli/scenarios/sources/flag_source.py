@@ -25,6 +25,7 @@ class Source:
     """Where a request's parameters come from. TableSource adds a table to the flags."""
 
     columns: "ColumnUses | None" = None
+    replaced_method: str | None = None  # that of a table's rows, where --method gives another
 
     def __init__(self, request: Request, inputs: Inputs, incoming: Incoming | None = None) -> None:
         incoming = incoming or Incoming()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from sir_cli.errors import InputError, printable, quoted
+from sir_cli.methods import find_method, method_named
 from sir_cli.models.add_ons import has_groups
 from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import load_model
@@ -23,6 +24,7 @@ from sir_cli.scenarios.fitted_rows import (
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.scenarios.sources.cells import distribution_rows, numbers_in, read_rows, texts_in
 from sir_cli.scenarios.sources.flag_source import Source, lacking, missing_error
+from sir_cli.scenarios.sources.flags import TextAxis
 from sir_cli.scenarios.sources.headers import ColumnUses, gives_number, parameter_named
 from sir_cli.scenarios.sources.outdated_columns import changes_population, drop_beaten_parameters, drop_results_of
 from sir_cli.tables.read.chunks import Chunk
@@ -45,6 +47,8 @@ class TableSource(Source):
         earlier = _loaded(self._incoming)
         self.columns = ColumnUses(table, self._parameters, self.model, earlier, self.grid, request.reporter)
         self._old_population = self._replaced_population()
+        if "method" in self.grid:
+            self.replaced_method = self._first_text(self._titled("method")[:1])
         self._yield_to_flags(incoming.is_fitted)
         if missing := lacking(request, inputs, self.model, self.columns.parameters):
             raise missing_error(missing, request, inputs, table.name)
@@ -158,6 +162,7 @@ class TableSource(Source):
         assert chunk is not None
         self._refuse_second_model(chunk)
         self._refuse_other_groups(chunk)
+        self._refuse_second_fitted_method(chunk)
         if (word := chunk.columns[0][chunk.size - 1]).strip().lower() in ("total", "totals", "sum"):
             place = self._table.place(chunk, chunk.size - 1)
             self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
@@ -188,6 +193,19 @@ class TableSource(Source):
             if (name or "sir") != (self._incoming or "sir"):
                 place = self._table.place(chunk, first_true(codes.equals(code)) or 0, self._model_column)
                 raise InputError(f"{place}: {quoted(name)} is a second model. Run each model's rows apart.")
+
+    def _refuse_second_fitted_method(self, chunk: Chunk) -> None:
+        """A random --method follows the fitted days with the rows' own."""
+        axis, fitted = self.grid.get("method"), find_method(self.replaced_method or "")
+        is_random = isinstance(axis, TextAxis) and method_named(axis.labels[0]).is_random
+        if not (is_random and fitted and self.gives(DATA_END)):
+            return
+        positions = self._titled("method")[:1]
+        names, codes = texts_in(self._table, chunk, positions).distinct()
+        for code, name in enumerate(names):
+            if (find_method(name) or fitted).in_the_past != fitted.in_the_past:
+                place = self._table.place(chunk, first_true(codes.equals(code)) or 0, positions[0])
+                raise InputError(f"{place}: {quoted(name)} differs from the first row. Run these rows apart.")
 
     def _refuse_other_groups(self, chunk: Chunk) -> None:
         for name in (GROUPS.name, CONTACTS.name) if self.model.groups else ():

@@ -1,0 +1,71 @@
+// A model, compiled for a register machine.
+#pragma once
+
+#include <vector>
+
+namespace sir {
+
+// clang-format off
+enum class Op {
+    add, subtract, multiply, divide, power, min, max, mod, less, at_most, equal,
+    exp, log, sqrt, sin, cos, floor, abs,
+    total, mix,
+};
+// clang-format on
+
+inline constexpr int kOutside = -1;
+
+// It fills `count` slots from `out` on. An operand is an array of as many, or with a step of 0 one slot for all.
+// But `total` sums the array `a` into one slot, and `mix` multiplies it by the matrix with the number `b`.
+struct Instruction {
+    Op op;
+    int out, a, b;  // slots
+    int count = 1, a_step = 0, b_step = 0;
+};
+
+struct Flow {
+    int from, to;         // compartments, or kOutside
+    int rate;             // a slot
+    bool per_person;      // in `from`; or else the rate is an amount of people, which a source gives until it is empty
+    int also = kOutside;  // a compartment that gains as many again, such as a census of beds
+};
+
+// A quantity that monitors and events can look at: a plain sum of compartments, or else what `code` leaves in `slot`.
+struct Output {
+    std::vector<int> summands;
+    std::vector<Instruction> code;
+    int slot = 0;
+
+    bool is_sum() const { return !summands.empty(); }
+};
+
+// Slots hold, in order: the compartments, the time, the factor on every rate (the step's length), the population at
+// the start, the parameters, the constants, and intermediate values. With groups, each compartment of the model is an
+// array: that many compartments in a row.
+struct Program {
+    int compartments = 0, parameters = 0, slots = 0, groups = 1;
+    std::vector<double> constants;
+    std::vector<std::vector<double>> matrices;  // column by column
+    // A parameter that differs by group is followed by its array. A change of it reaches those too, each with its
+    // share of the offset. For any other parameter this is empty.
+    std::vector<std::vector<double>> offset_shares;
+    std::vector<Instruction> setup;  // runs when a parameter or the step's length changes
+    std::vector<Instruction> step;   // runs for every state
+    std::vector<Flow> flows;         // with groups, each of the model's is that many in a row
+    std::vector<Output> outputs;
+    std::vector<std::vector<int>> tallies;  // each counts the people who have passed along these flows
+    std::vector<int> infected;
+    bool uses_time = false;
+    int chain = 0;  // the length of the ChainSystem that has the same flows, if any
+
+    int time_slot() const { return compartments; }
+    int scale_slot() const { return compartments + 1; }
+    int population_slot() const { return compartments + 2; }
+    int parameter_slot(int index) const { return compartments + 3 + index; }
+    // About how much arithmetic one evaluation of the rates takes.
+    long work() const { return long(step.size() + matrices.size() * groups) * groups + long(flows.size()) + 1; }
+    // A state is the compartments, then the tallies.
+    int state_size() const { return compartments + int(tallies.size()); }
+};
+
+}  // namespace sir
