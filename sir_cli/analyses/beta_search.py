@@ -222,6 +222,8 @@ def _need(one: Batch, shortage: float) -> str:
 class Search:
     """Keeps a beta that is safe (`low`) and one that is not (`high`) for each scenario, and closes the gap."""
 
+    _least_weight = 0.0  # at or below which Anderson and Björck's rule gives way to halving
+
     def __init__(self, trials: BetaTrials) -> None:
         self._batch = batch = trials.batch
         self._trials = trials
@@ -330,7 +332,7 @@ class Search:
         self._obstacle = unsafe.where(verdict, self._obstacle)
         # Anderson and Björck's rule: the end that stays loses weight, so that it cannot stay for long.
         weight = 1 - excess / safe.where(self._low_excess, self._high_excess)
-        weight = (weight > 0).where(weight, active.where(0.5, 1))
+        weight = (weight > self._least_weight).where(weight, active.where(0.5, 1))
         self._low_excess = safe.where(excess, self._low_excess * weight)
         self._high_excess = unsafe.where(excess, self._high_excess * weight)
 
@@ -350,6 +352,8 @@ class Search:
 
 class CutSearch(Search):
     """Starts from today's beta, since a larger one that happens to be safe says nothing about the least cut."""
+
+    _least_weight = 0.5  # under deep cuts the peak is today's demand, and a slope measured there misleads
 
     def __init__(self, trials: CutTrials) -> None:
         super().__init__(trials)
