@@ -21,7 +21,6 @@ from sir_cli.fitting.parallel import Relay, fit_each
 from sir_cli.fitting.problem.losses import LOSSES
 from sir_cli.fitting.problem.pose import check_estimate, check_schedule, pose_problem, refuse_dates
 from sir_cli.fitting.problem.posterior import read_priors
-from sir_cli.fitting.problem.problem import Problem
 from sir_cli.fitting.reports import DrawReport, EstimateReport, Report, WithChanges
 from sir_cli.fitting.trust.limits import warn_if_the_wave_began_earlier
 from sir_cli.parameters import COMMON
@@ -47,19 +46,15 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
             check_schedule(flags, values)
     date_format, warn = request.reading.date_format, request.reporter.warn
     data = Data(table, options, flags.measures, flags.population_column, date_format, warn)
-    _check_dates_of_changes(flags, data)
+    if "at" in flags.grid and data.times.calendar is None:
+        for values in flags.combinations():
+            refuse_dates(values)
     estimates = _report_of_estimates(flags, data, options)
     if not options.wants_curve:
         fitter = _Fitter(flags, data, options, relay, estimates)
         return Answer(fitter.header(), fitter.produce, time_unit=data.times.unit)
     fitter = _Fitter(flags, data, options, relay, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
-
-
-def _check_dates_of_changes(flags: ParameterFlags, data: Data) -> None:
-    if "at" in flags.grid and data.times.calendar is None:
-        for values in flags.combinations():
-            refuse_dates(values)
 
 
 def _report_of_estimates(flags: ParameterFlags, data: Data, options: FitOptions) -> Report:
@@ -160,7 +155,7 @@ class _Fitter:
 
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
         problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset), warn)
-        problem = _with_threads(problem, threads)
+        problem = problem.with_threads(threads)
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
         if self._beta_every:
             found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)
@@ -174,11 +169,6 @@ class _Fitter:
         if subset.label is None:
             return message
         return f"{printable(self._data.by_name or '')} {quoted(subset.label)}: {message}"
-
-
-def _with_threads(problem: Problem, threads: int | None) -> Problem:
-    simulator = problem.simulator
-    return problem._replace(simulator=simulator._replace(request=simulator.request._replace(threads=threads)))
 
 
 def _label_column(by_name: str, parameters: Collection[str]) -> str:

@@ -172,7 +172,7 @@ class WithChanges:
         if len(points) != rows.size or QUANTILE in rows.columns:  # schedules have no quantiles
             return rows
         heads = [f"{format_number(time)}:{TRANSMISSION}=" for time in layout.beta_times]
-        own = [text] if (text := values.texts.get("at")) else []
+        own = [values.texts["at"]] if values.texts.get("at") else []
         schedules = [
             ";".join([*own, *(f"{head}{beta:.{_DIGITS}g}" for head, beta in zip(heads, betas, strict=True))])
             for betas in layout.later_betas(points).tolist()

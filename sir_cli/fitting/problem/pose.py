@@ -71,10 +71,6 @@ def check_schedule(flags: ParameterFlags, values: FlagValues) -> None:
     simulator.narrowed(flags.estimated)
 
 
-def has_dates(values: FlagValues) -> bool:
-    return any(START in piece.names for piece in parse_changes(values.texts.get("at", "")))
-
-
 def refuse_dates(values: FlagValues) -> None:
     """For data whose times are plain numbers."""
     for piece in parse_changes(values.texts.get("at", "")):

@@ -129,6 +129,10 @@ class Problem(NamedTuple):
     def with_method(self, method: Method) -> "Problem":
         return self._replace(simulator=self.simulator._replace(method=method))
 
+    def with_threads(self, threads: int | None) -> "Problem":
+        request = self.simulator.request._replace(threads=threads)
+        return self._replace(simulator=self.simulator._replace(request=request))
+
     def with_betas_at(self, times: Sequence[float]) -> "Problem":
         return self._replace(layout=self.layout._replace(beta_times=tuple(times)))
 
