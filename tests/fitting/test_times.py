@@ -295,6 +295,15 @@ def test_the_first_month_covers_its_own_length(header, spellings, flags):
     assert dates_of(text, flags) == LASTS
 
 
+def test_a_named_period_keeps_its_length_when_its_neighbours_are_absent():
+    finds_truth(table("week,n", ISO_WEEKS, COUNTS, without=range(1, 12, 2)), "--gaps missing", GAMMA / 7)
+    months = [f"{day:%Y-%m}" for day in FIRSTS[:-1]]
+    finds_truth(table("month,n", months, MONTHLY, without=range(1, 12, 2)), "--gaps missing", 0.02)
+    ends = [0, 1, 3, 6, 10, 12]
+    pooled = table("week,n", [ISO_WEEKS[end - 1] for end in ends[1:]], new_cases(ends))
+    assert finds_truth(pooled, "--gaps pooled", GAMMA / 7)["start"] == "2021-11-14"
+
+
 def test_a_curve_of_months_goes_on_by_months():
     text = table("month,n", [f"{day:%Y-%m}" for day in FIRSTS[:9]], MONTHLY[:9])
     rows = rows_of(sir(f"{FIT} --forecast 92", text))

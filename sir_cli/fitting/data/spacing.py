@@ -42,7 +42,7 @@ def spaced_outbreak(
     earlier, chosen = counts.only(counts.times < window.first), counts.only(window.holds(counts.times))
     is_pooled = options.gaps == "pooled"
     is_monthly = scale.calendar is not None and are_month_ends(chosen.times)
-    opening = _opening(earlier, chosen, is_monthly)
+    opening = _opening(earlier, chosen, scale.period_length, is_monthly)
     if options.bin is not None and opening is not None:
         _check_bin(options.bin, chosen.times)
         earlier, chosen = (_binned(part, opening, options.bin, is_pooled) for part in (earlier, chosen))
@@ -77,8 +77,10 @@ def _with_gaps_settled(counts: Counts, window: Window, scale: Times, meaning: st
         return counts
     if meaning == "pooled":
         return gaps.spread_before(window.first, counts)
-    step, are_dates = gaps.declared_step(fitted.times), scale.calendar is not None
-    absent_earlier = gaps.absent_times(earlier.times, even_step(earlier.times) or step, are_dates)
+    step, are_dates = scale.period_length or gaps.declared_step(fitted.times), scale.calendar is not None
+    absent_earlier = gaps.absent_times(
+        earlier.times, scale.period_length or even_step(earlier.times) or step, are_dates
+    )
     absent = np.concatenate([absent_earlier, gaps.absent_times(fitted.times, step, are_dates)])
     return gaps.with_rows_at(absent, counts, are_zero=meaning == "zero")
 
@@ -92,7 +94,7 @@ def _warn_of_gaps(counts: Counts, window: Window, outbreak: Outbreak, scale: Tim
         warn(warning)
 
 
-def _opening(earlier: Counts, chosen: Counts, is_monthly: bool) -> float | None:
+def _opening(earlier: Counts, chosen: Counts, period_length: float | None, is_monthly: bool) -> float | None:
     """When the time that the first row covers began. None if the rows are too few to tell."""
     times = chosen.times
     if len(times) < 2:
@@ -101,7 +103,7 @@ def _opening(earlier: Counts, chosen: Counts, is_monthly: bool) -> float | None:
         return float(earlier.times[-1])
     if _marks_the_start(chosen):
         return 0
-    first_step, usual = times[1] - times[0], even_step(times)
+    first_step, usual = times[1] - times[0], even_step(times) or period_length
     opening = times[0] - (usual if usual and first_step > _SAME_STEP * usual else first_step)
     return float(nearest_month_ends(opening) if is_monthly else opening)
 
@@ -152,7 +154,7 @@ def _every_time(days: Floats, are_dates: bool) -> Floats:
     if are_dates and (month_starts(days) == days).all():
         return np.unique(month_starts(every))
     if are_dates and are_month_ends(days):
-        return every[month_starts(every + 1) == every + 1]
+        return np.asarray(every[month_starts(every + 1) == every + 1])
     return every[::WEEK] if are_dates and not (np.diff(days) % WEEK).any() else every
 
 

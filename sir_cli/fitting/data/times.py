@@ -54,6 +54,7 @@ class Times:
         self.unit = unit  # the rates are per this
         self.title = title
         self.offset: float | None = None  # added to a plain number in a flag, where dates have a numeric twin
+        self.period_length: float | None = None  # in days, where the table names its periods or gives their starts
 
     @property
     def known(self) -> Floats:
@@ -83,6 +84,11 @@ class _PeriodEnds(Times):
     def __init__(self, written: Times, lasts: Floats) -> None:
         self._firsts, self._lasts = written.known, lasts
         super().__init__(self._moved(written.values), written.calendar)
+        self.period_length = float(np.mean(lasts - self._eves()))
+
+    def _eves(self) -> Floats:
+        """When each period opens. A date stands for the end of its day, and a time of day for itself."""
+        return self._firsts - (0 if (self._firsts % 1).any() else 1)
 
     def _moved(self, days: Floats) -> Floats:
         return days + np.interp(days, self._firsts, self._lasts - self._firsts)
@@ -95,8 +101,9 @@ class _PeriodEnds(Times):
         return float(self._moved(np.array(time))) if is_twin or names_a_row else time
 
     def opening_before(self, time: float) -> float:
-        around = self._firsts[(self._firsts <= time) & (time < self._lasts)]
-        return float(around[0]) - (0 if (self._firsts % 1).any() else 1) if len(around) else time
+        eves = self._eves()
+        around = eves[(eves < time) & (time < self._lasts)]
+        return float(around[0]) if len(around) else time
 
 
 class _CodedTimes(Times):
