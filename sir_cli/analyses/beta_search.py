@@ -7,7 +7,7 @@ from itertools import count
 from sir_cli import status
 from sir_cli.analyses.answer import ResultColumns
 from sir_cli.analyses.beds import demand_of
-from sir_cli.engine import Condition, Numbers, Outcomes, format_number
+from sir_cli.engine import Checkpoint, Condition, Numbers, Outcomes, format_number
 from sir_cli.models.expressions import terms_of
 from sir_cli.models.model import total
 from sir_cli.models.reproduction import basic_reproduction_number
@@ -42,6 +42,11 @@ def with_beta(batch: Batch, beta: Numbers) -> Batch:
     return batch.with_values(**{TRANSMISSION: beta})
 
 
+def _accurate_rtol(batch: Batch, beta: Numbers) -> Numbers:
+    needed = (_RTOL_PER_TOLERANCE * batch.values["tolerance"] / beta).minimum(_USUAL_RTOL)
+    return batch.values["rtol"].minimum(needed.maximum(_TIGHTEST_RTOL))
+
+
 class BetaTrials:
     """Tells whether betas are safe: whether each scenario's demand for beds stays within them."""
 
@@ -57,14 +62,16 @@ class BetaTrials:
         is_foreseen = not (self.has_conditions or last_change(batch).equals(math.inf).any())
         self.peak_once = self._watches_sir and is_foreseen and not batch.is_random  # after the last change
         self._runs_to_the_peak = self.peak_once  # so that its height can guide the search
+        self._start: Checkpoint | None = None  # from which the accurate trials go on, if their past is the same
 
     def at(self, beta: Numbers) -> Batch:
         return with_beta(self.batch, beta)
 
-    def solve(self, trial: Batch, stops: list[Stop] | None = None) -> Outcomes:
+    def solve(self, trial: Batch, stops: list[Stop] | None = None, start: Checkpoint | None = None) -> Outcomes:
         """Its monitor, `demand`, follows the quantity whose level marks an overflow."""
         monitors = {"demand": Gauge(demand_of(trial).overflow.quantity)}
-        return Job(trial, self.request, stops or self._patient_rules(trial), monitors, total=self._total).solve()
+        stops = stops or self._patient_rules(trial)
+        return Job(trial, self.request, stops, monitors, start=start, total=self._total).solve()
 
     def _patient_rules(self, trial: Batch) -> list[Stop]:
         """A lull says nothing about the beds while a change or another season lies ahead."""
@@ -111,7 +118,7 @@ class BetaTrials:
         if not trial.size:
             return MISSING, MISSING
         if trial.method.is_adaptive:
-            verdict, excess = self._judge_accurately(trial, beta.take(rows))
+            verdict, excess = self._judge_accurately(trial, beta.take(rows), self._start and self._start.take(rows))
         else:
             verdict, excess = self._judge_as_given(trial)
         if trial.size == self.batch.size:
@@ -119,19 +126,17 @@ class BetaTrials:
         empty = broadcast(MISSING, self.batch.size)
         return empty.put(rows, verdict), empty.put(rows, excess)
 
-    def _judge_accurately(self, trial: Batch, beta: Numbers) -> tuple[Numbers, Numbers]:
+    def _judge_accurately(self, trial: Batch, beta: Numbers, start: Checkpoint | None) -> tuple[Numbers, Numbers]:
         """A beta must be safe in truth, and also for a later command that runs it at the scenario's own rtol."""
-        own = trial.values["rtol"]
-        needed = (_RTOL_PER_TOLERANCE * trial.values["tolerance"] / beta).minimum(_USUAL_RTOL)
-        verdict, excess = self._judge_as_given(trial.with_values(rtol=own.minimum(needed.maximum(_TIGHTEST_RTOL))))
-        rows, loose = trial.where(verdict.equals(SAFE) & (own > _USUAL_RTOL))
+        verdict, excess = self._judge_as_given(trial.with_values(rtol=_accurate_rtol(trial, beta)), start)
+        rows, loose = trial.where(verdict.equals(SAFE) & (trial.values["rtol"] > _USUAL_RTOL))
         if loose.size:
             verdict = broadcast(verdict, trial.size).put(rows, self._judge_as_given(loose)[0])
         return verdict, excess
 
-    def _judge_as_given(self, trial: Batch) -> tuple[Numbers, Numbers]:
+    def _judge_as_given(self, trial: Batch, start: Checkpoint | None = None) -> tuple[Numbers, Numbers]:
         def measure(runs: Batch) -> ResultColumns:
-            outcomes = self.solve(runs, self._quick_rules(runs))
+            outcomes = self.solve(runs, self._quick_rules(runs), start)
             _, beds, weight = demand_of(runs).overflow
             demand = weight * outcomes.monitors["demand"].peak
             excess = demand.sqrt() - beds.sqrt() if self._runs_to_the_peak else MISSING
@@ -191,6 +196,9 @@ class CutTrials(BetaTrials):
         self._today = Job(batch, self.request, [stop_at(batch.watch_from + _JUST_AFTER)], with_parameters=True).solve()
         self.todays_beta = self._today.parameters[TRANSMISSION]
         self.uncut = (self.todays_beta > 0).where(self.todays_beta, 1)  # the beta that stands for a factor of 1
+        if batch.method.is_adaptive and not (self.has_conditions or self._today.status.any()):
+            accurate = batch.with_values(rtol=_accurate_rtol(batch, self.uncut))
+            self._start = Job(accurate, self.request, []).checkpoint_at(batch.watch_from)
 
     def at(self, beta: Numbers) -> Batch:
         batch = self.batch
@@ -201,10 +209,8 @@ class CutTrials(BetaTrials):
 
     def _most_ill_in_sir(self, batch: Batch) -> Numbers:
         not_removed = (*batch.model.susceptible, *batch.model.infected)
-        at_start = total(not_removed, batch.start)
-        return (
-            at_start if batch.is_random else self._today.answered.where(total(not_removed, self._today.state), at_start)
-        )
+        at_start, today = total(not_removed, batch.start), total(not_removed, self._today.state)
+        return at_start if batch.is_random else self._today.answered.where(today, at_start)
 
     def warn_of_blind_spots(self) -> None:
         """What follows the days ahead is left out on purpose."""

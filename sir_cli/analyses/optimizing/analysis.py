@@ -161,9 +161,15 @@ class _Study:
         return results | self._rounded(batches, results) | {"status": worst}
 
     def _warn_of_easy_limits(self, trials: ChoiceTrials) -> None:
-        """A high quantile is cautious for an upper limit, but hopeful for a lower one."""
+        """A high quantile is cautious for an upper limit, but hopeful for a lower one, and for what is maximised."""
         if self._quantile is None or self._quantile <= 0.5:
             return
+        objective = self._goal.objective
+        if self._goal.maximizes and not names_in(objective.tree).isdisjoint(self._results):
+            self._reporter.warn(
+                f"{objective.place} is judged at the quantile {self._quantile:g}, which only {1 - self._quantile:.0%} "
+                "of cases reach. To be cautious, minimise its negative, as in --minimize '0-x'."
+            )
         for condition in self._goal.conditions:
             if not trials.is_upper_limit(condition) and not names_in(condition.tree).isdisjoint(self._results):
                 self._reporter.warn(

@@ -53,9 +53,9 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
     },
     "beta-star": {
         _TITLE: {
-            "beta_star": "The largest safe beta. It is always rounded down.",
+            "beta_star": "The largest safe beta; with --ahead, as a value of today's beta. It is always rounded down.",
             "baseline_beta": "With --beta: that rate.",
-            "reduction": "With --beta: the share by which it must fall to reach beta_star.",
+            "reduction": "With --beta, the share by which it must fall; with --ahead, the least cut from today on.",
             **_STATUS,
         },
         _ADDED_TITLE: _UNCERTAIN,

@@ -65,7 +65,8 @@ class PipedDraws:
         given = self._given.take(draw)
         percentages = dict.fromkeys(values, ZERO) | given.percentages
         given = given._replace(numbers=given.numbers | dict(values), percentages=percentages)
-        return self._scenarios.completed(given, self.numbers.take(draw), self._describe, lenient)
+        numbers = broadcast(self.numbers.take(draw), len(draw))
+        return self._scenarios.completed(given, numbers, self._describe, lenient)
 
 
 def bases(scenarios: Scenarios) -> Iterator[Base]:
