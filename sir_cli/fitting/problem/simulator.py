@@ -32,11 +32,9 @@ from sir_cli.scenarios.draft import Draft, LenientDraft
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.resolution import check_changes, complete
 
-_AT_THE_MERCY_OF_TRIALS = ("at", "r0", "doubling_time")  # the bounds of the unknowns keep all else valid
-
-
 Given = Mapping[str, float | Floats]  # by parameter: one value for all trials, or one for each
 
+_AT_THE_MERCY_OF_TRIALS = ("at", "r0", "doubling_time")  # the bounds of the unknowns keep all else valid
 _TRIAL_STEPS = 30_000  # of rk45; a trial that needs more is far from any answer
 _STEPS_PER_DAY = 4  # more, where the rates follow the clock and so keep the steps short
 _FEW_TRIALS = 32  # not worth a second thread
@@ -96,31 +94,27 @@ def _parts(piece: Piece) -> Iterator[tuple[Expression, Use]]:
 class Trajectories:
     """Each table has a row per trial and a column per time, with NaN where a run fails. Wild trials have no row."""
 
-    def __init__(
-        self, batch: Batch, observables: Observables, parts: Sequence[Samples], ran: NDArray[np.bool_]
-    ) -> None:
-        self._batch, self._model, self._parts = batch, batch.model, parts
+    def __init__(self, batch: Batch, observables: Observables, samples: Samples, ran: NDArray[np.bool_]) -> None:
+        self._batch, self._state = batch, samples.state
         self.ran = ran  # for each trial that was asked for
-        self._observed = [observables.at(part, batch.values["population"]) for part in parts]
+        self._observed = observables.at(samples, batch.values["population"])
 
     def parameter(self, name: str) -> Floats:
         return as_array(self._batch.values[name])[:, None]
 
     def column(self, name: str) -> Floats:
-        return self._table([columns[name] for columns in self._observed])
+        return self._table(self._observed[name])
 
     def infected(self, group: str | None) -> Floats:
-        names = [in_group(name, group) for name in self._model.infected_people]
-        return self._table([total(names, part.state) for part in self._parts])
+        names = [in_group(name, group) for name in self._batch.model.infected_people]
+        return self._table(total(names, self._state))
 
     def states(self) -> Floats:
         """With a last axis for the kernel's compartments."""
-        return np.stack(
-            [self._table([part.state[name] for part in self._parts]) for name in self._model.state_names], -1
-        )
+        return np.stack([self._table(self._state[name]) for name in self._batch.model.state_names], -1)
 
-    def _table(self, pieces: Sequence[Numbers]) -> Floats:
-        return as_array(Numbers.join(pieces)).reshape(self._batch.size, -1)
+    def _table(self, column: Numbers) -> Floats:
+        return as_array(column).reshape(self._batch.size, -1)
 
 
 class Simulator(NamedTuple):
@@ -216,18 +210,20 @@ class Simulator(NamedTuple):
         request = self.request._replace(max_steps=self._most_steps(trials, times[-1]), threads=threads)
         observables = Observables(batch.model, wanted)
         samples = Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).sample(times.tolist())
-        return Trajectories(batch, observables, [samples], tame)
+        return Trajectories(batch, observables, samples, tame)
 
     def resume(
         self, given: Given, begins: Floats, states: Floats, betas: Floats, times: Floats, wanted: Collection[str]
     ) -> Trajectories:
         """Runs of one trial, each from its own day and state, and with its own beta. `times` count from then."""
-        one, since = self._screened(Trials(1, given))[0], as_column(begins)
-        start = Checkpoint(since, dict(zip(one.model.state_names, map(as_column, states.T), strict=True)))
-        batch = one.with_values(days=since + times[-1], **{TRANSMISSION: as_column(betas)})._replace(size=len(begins))
-        observables, request = Observables(batch.model, wanted), self.request._replace(threads=1)
+        batch, _ = self._screened(Trials(len(begins), given))
+        start = Checkpoint(as_column(begins), dict(zip(batch.model.state_names, map(as_column, states.T), strict=True)))
+        batch = batch.with_values(days=start.time + times[-1], **{TRANSMISSION: as_column(betas)})
+        observables = Observables(batch.model, wanted)
+        request = self.request._replace(threads=1)
         job = Job.observing(observables, batch, request, [stop_at(batch.values["days"])], start=start)
-        return Trajectories(batch, observables, [job.sample(times.tolist(), since)], np.ones(batch.size, dtype=bool))
+        samples = job.sample(times.tolist(), origin=start.time)
+        return Trajectories(batch, observables, samples, ran=np.ones(batch.size, dtype=bool))
 
     def _later_betas(self, trials: Trials) -> list[Change]:
         if not trials.later_betas:
