@@ -16,7 +16,7 @@ from sir_cli.fitting.curve_report import CurveReport
 from sir_cli.fitting.data.data import Data, Subset
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
-from sir_cli.fitting.options import LOSS_NAMES, MOST_POSTERIOR_DRAWS, FitOptions
+from sir_cli.fitting.options import MOST_POSTERIOR_DRAWS, FitOptions
 from sir_cli.fitting.parallel import Relay, fit_each
 from sir_cli.fitting.problem.losses import LOSSES
 from sir_cli.fitting.problem.pose import check_estimate, check_schedule, pose_problem, refuse_dates
@@ -24,7 +24,7 @@ from sir_cli.fitting.problem.posterior import read_priors
 from sir_cli.fitting.reports import DrawReport, EstimateReport, Report, WithChanges
 from sir_cli.fitting.trust.limits import warn_if_the_wave_began_earlier
 from sir_cli.parameters import COMMON
-from sir_cli.results import is_result
+from sir_cli.results import LOSS_NAMES, is_result
 from sir_cli.rows import Emit, Header, Rows
 from sir_cli.scenarios.draws.sampling import fresh_seed
 from sir_cli.scenarios.request import Request

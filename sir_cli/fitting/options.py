@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-LOSS_NAMES = ("ls", "log", "poisson", "negbin")
 GAP_MEANINGS = ("missing", "zero", "pooled")
 DATINGS = ("start", "end")
 WEEK_NUMBERINGS = ("iso", "mmwr")

@@ -57,7 +57,12 @@ def settle_ahead(draft: "Draft") -> None:
 
 def data_end_of(draft: "Draft") -> Numbers:
     """Missing in a row that has no today."""
-    return draft.values.get(DATA_END, MISSING) if draft.parameters.get(AHEAD.name) is AHEAD else MISSING
+    if draft.parameters.get(AHEAD.name) is not AHEAD:
+        return MISSING
+    day = draft.values.get(DATA_END, MISSING)
+    if draft.parameters[DATA_END] is NAMED_TODAY:  # without --ahead, that may be the user's own name for any day
+        return draft.values.get(AHEAD.name, MISSING).missing().where(MISSING, day)
+    return day
 
 
 def watch_from_of(draft: "Draft") -> Numbers:

@@ -8,6 +8,7 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.methods import Method
 from sir_cli.models.expressions import Expression, sum_of
 from sir_cli.models.model import Model, State
+from sir_cli.results import DATA_END
 from sir_cli.rows import MISSING, Column, all_true, broadcast
 from sir_cli.scenarios.changes.schedules import Change
 
@@ -25,6 +26,12 @@ class GivenValues(NamedTuple):
     percentages: dict[str, Numbers]  # marks the entries that were typed as such
     passed: dict[str, Column]  # text parameters, and columns that are only passed through
     status: Numbers
+    fitted: Mapping[str, Numbers] = {}  # of a fit's row: data_end, and the values that flags replace
+
+    @property
+    def today(self) -> Numbers:
+        """The day of the last data. Missing unless a fit's row, --ahead or --at says that there is one."""
+        return self.numbers.get(DATA_END, self.fitted.get(DATA_END, MISSING))
 
     def take(self, rows: Numbers) -> "GivenValues":
         return GivenValues(
@@ -32,6 +39,7 @@ class GivenValues(NamedTuple):
             _taken(self.percentages, rows),
             _taken(self.passed, rows),
             self.status.take(rows),
+            _taken(self.fitted, rows),
         )
 
     def text(self, name: str) -> Texts:

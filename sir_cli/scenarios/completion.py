@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, Reporter, Silent
-from sir_cli.methods import RK45, Method, find_method, method_named
+from sir_cli.methods import Method, find_method, method_named
 from sir_cli.parameters import TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, Column
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, data_end_of, watch_from_of
@@ -12,7 +12,7 @@ from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.changes.schedules import Change
 from sir_cli.scenarios.draft import Draft, LenientDraft, Locate, parse_each
 from sir_cli.scenarios.draws.sampling import Draws, first_runs
-from sir_cli.scenarios.request import Inputs
+from sir_cli.scenarios.request import Inputs, default_method
 from sir_cli.scenarios.resolution import complete
 from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import quantity_named
@@ -49,14 +49,13 @@ class Completer:
         self._drop_unused_ahead(draft.values, given)
         columns = self._source.columns
         warn_of_slips(draft, self._source.grid, columns is not None and columns.is_summary)
-        if columns is not None and "loss" in columns.carried:  # the row of a fit
-            from sir_cli.scenarios.fitted_rows import warn_if_beds_start_empty
-
-            warn_if_beds_start_empty(draft)
         changes = self._changes(given, draft, locate)
+        if self._source.fitted:
+            self._source.fitted.check(given, draft, method, changes)
         if TRANSMISSION not in self._inputs.optional:
             _check_baseline(draft)
-        data_end = data_end_of(draft)
+        has_today = self._source.fitted is not None and self._source.fitted.has_today
+        data_end = given.today if has_today else data_end_of(draft)
         if data_end.any_given() and (fitted := find_method(self._source.replaced_method or "")):
             method = method.after(fitted)
         has_runs_before = self._is_random and self._draws.are_there
@@ -113,10 +112,6 @@ class Completer:
         if "method" in self._parameters:
             passed["method"] = Texts([method.name])
         return passed
-
-
-def default_method(parameters: Mapping[str, Parameter]) -> str:
-    return (parameters["method"].default if "method" in parameters else None) or RK45.name
 
 
 def _check_baseline(draft: Draft) -> None:

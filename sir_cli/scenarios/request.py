@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from sir_cli.errors import Reporter
+from sir_cli.methods import RK45
 from sir_cli.models.add_ons import has_groups
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
@@ -96,6 +97,10 @@ class Inputs(NamedTuple):
         for name in table.keys() & self.optional:
             table[name] = table[name]._replace(required=False)
         return table
+
+
+def default_method(parameters: Mapping[str, Parameter]) -> str:
+    return (parameters["method"].default if "method" in parameters else None) or RK45.name
 
 
 def _leaves_ahead_free(model: Model) -> bool:

@@ -11,9 +11,9 @@ from sir_cli.results import is_boolean, is_result
 from sir_cli.rows import ONE, ZERO, Header, Kind
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, check_ahead
 from sir_cli.scenarios.batch import Batch, GivenValues
-from sir_cli.scenarios.completion import Completer, default_method
+from sir_cli.scenarios.completion import Completer
 from sir_cli.scenarios.draws.sampling import DRAW, DRAWS, Draws
-from sir_cli.scenarios.request import Inputs, Request
+from sir_cli.scenarios.request import Inputs, Request, default_method
 from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import TextAxis, label
 from sir_cli.scenarios.sources.grids import Describer, add_flags, size_of, swept_in

@@ -245,9 +245,10 @@ class TestPipedOn:
     @pytest.mark.parametrize(
         ("flags", "warns"),
         [
-            *((flags, True) for flags in ("--kappa 4", "--population 2e6", "--doses 50", "--imports 1")),
+            *((flags, True) for flags in ("--kappa 4", "--population 2e6")),
             *((flags, True) for flags in ("--stages I=2", "--model seir")),
             *((flags, False) for flags in ("--stay 5", "--doses 0 --efficacy 60% --at 70:doses=50", "--imports 0")),
+            *((flags, False) for flags in ("--doses 50", "--imports 1")),
         ],
     )
     def test_a_flag_that_rewrites_the_fitted_days(self, flags, warns):

@@ -118,5 +118,5 @@ def test_a_forecast_warns_of_what_one_group_s_flag_or_change_would_do():
     line = "simulate --ahead 60 --summary"
     assert "fitted days" in sir(f"{line} --set 'susceptibility[old]=0.2'", row).err
     assert "fitted days" in sir(f"{line} --contacts home.csv", row).err
-    assert "sets beta again" in sir(f"{line} --at '82:beta[old]*=0.2'", row).err
+    assert "sets beta again" in sir(f"{line} --at '82:beta[old]=0.02'", row).err
     assert sir(f"{line} {GROUPED} --at '82..200:beta[old]*=0.2'", row).err == ""

@@ -77,7 +77,8 @@ def _windows(timing: Timing, row: Mapping[str, str], last_day: float) -> list[Sp
     if period is not None:
         repeats = int(min((last_day - begin) / period, MOST_MARKED_CHANGES))
         begins += [begin + period * (number + 1) for number in range(repeats)]
-    return [(day, min(day + length, last_day)) for day in begins]
+    first_day = -math.inf if timing.since is None else _day(timing.since, row)
+    return [(max(day, first_day), min(day + length, last_day)) for day in begins if day + length >= first_day]
 
 
 def _day(time: Expression, row: Mapping[str, str]) -> float:

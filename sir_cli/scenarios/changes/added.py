@@ -1,42 +1,144 @@
-"""A flag's changes on top of those that a fit has found."""
+"""What a later command adds to the changes of a fitted row. It begins today, and the text of `at` comes to say so."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
-from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import quoted
+from sir_cli.engine import Numbers, Texts, format_number
+from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups import split_group
-from sir_cli.rows import MISSING, ZERO, first_true
+from sir_cli.notation import name_key
+from sir_cli.parameters import COMMON, SYMBOLS
+from sir_cli.results import DATA_END
+from sir_cli.rows import MISSING, ONE, ZERO, broadcast, first_true
 from sir_cli.scenarios.changes.alike import form_of
-from sir_cli.scenarios.changes.binding import bind
-from sir_cli.scenarios.changes.schedules import Change
-from sir_cli.scenarios.changes.syntax import parse_changes, retimed
+from sir_cli.scenarios.changes.schedules import Change, changed_names
+from sir_cli.scenarios.changes.syntax import Piece, is_condition, parse_changes, retimed
 from sir_cli.scenarios.draft import Draft
 
 
-def with_added(cells: Texts, added: str) -> Texts:
-    """The flag's come last, so on the same day they act on what the row's have left."""
-    texts, codes = cells.distinct()
-    return Texts([";".join(filter(None, [text, _lasting(added, form_of(text))])) for text in texts]).take(codes)
+def with_added(cells: Texts, added: str, today: Numbers = MISSING) -> Texts:
+    """The flag's changes come last, so on the same day they act on what the row's have left."""
+
+    def join(text: str, day: float) -> str:
+        return _joined(text, _as_recorded(added, form_of(text), _typed(day)))
+
+    return _each_row(join, cells, today)
 
 
-@lru_cache(maxsize=64)
-def _lasting(added: str, form: str) -> str:
-    """A factor with no end becomes an open window, which holds over the values that the row sets."""
-    if not re.search(r"[^*<>]=", form):
-        return added
-    pieces = parse_changes(added)
-    return ";".join(retimed(one, one.multiplies and one.timing.end is None, None) for one in pieces)
+def without_repeats(added: str, fitted: str) -> str:
+    """Leaves out the changes that only say again what was fitted."""
+    known = set("".join(fitted.split()).split(";"))
+    return ";".join(piece for piece in added.split(";") if "".join(piece.split()) not in known)
 
 
-def warn_if_overridden(added: str, changes: Sequence[Change], draft: Draft, start_day: Numbers) -> None:
-    """`changes` are the row's and the flag's together. A lasting change ends when the fit next sets its parameter."""
-    own, days = bind(parse_changes(added), draft, start_day), draft.values.get("days", MISSING)
-    names = list(draft.model.parameters)
+def with_old_rate(cells: Texts, name: str, old: Numbers, today: Numbers, added: str) -> Texts:
+    """The fitted days keep the `old` value of a rate, and the one in its column holds from today on."""
+    settings = [piece for piece in parse_changes(added) if _quantity(piece) == name and not piece.multiplies]
+    dated = [piece.timing.begin for piece in settings if not waits_for_today(piece)]
+    first_set = min((time for time in dated if isinstance(time, float)), default=math.inf)
+
+    def join(text: str, value: float, day: float) -> str:
+        if math.isnan(value + day):
+            return text
+        if name == "doses":  # they take the place of nu
+            text = text.replace(_held("nu", 0, day), _held(name, 0, day))
+        if f";0..{format_number(day)}:{name}=" in f";{text}" or f":{name}={name}" in text:
+            return text  # an earlier command has seen to it
+        if re.search(rf":\s*{name}\b", text):  # a window would hide those changes
+            return _joined(f"0:{name}={format_number(value)}", text, f"{format_number(day)}:{name}={name}")
+        return _joined(text, _held(name, value, min(day, first_set)))
+
+    return _each_row(join, cells, old, today)
+
+
+def is_held_at_zero(text: str, name: str, today: float) -> bool:
+    """Whether `with_old_rate` has kept this rate out of the fitted days."""
+    return not math.isnan(today) and _held(name, 0, today) in text.split(";")
+
+
+def _held(name: str, value: float, day: float) -> str:
+    return f"0..{format_number(day)}:{name}={format_number(value)}"
+
+
+def _each_row(rewrite: Callable[..., str], cells: Texts, *columns: Numbers) -> Texts:
+    if all(len(column) == 1 for column in columns):
+        texts, codes = cells.distinct()
+        return Texts([rewrite(text, *(column[0] for column in columns)) for text in texts]).take(codes)
+    size = max(map(len, columns))
+    every_text = list(cells) if len(cells) == size else [cells[0]] * size
+    return Texts(list(map(rewrite, every_text, *(broadcast(column, size) for column in columns))))
+
+
+def _joined(*texts: str) -> str:
+    return ";".join(filter(None, texts))
+
+
+def _typed(day: float) -> str | None:
+    return None if math.isnan(day) else format_number(day)
+
+
+@lru_cache(maxsize=256)
+def _as_recorded(added: str, form: str, today: str | None) -> str:
+    """Conditions and repeats gain a first day. A factor that the row would undo becomes an open window."""
+    last_set = _last_settings(form)
+    texts, is_changed = [], False
+    for piece in parse_changes(added):
+        begin = piece.timing.begin
+        earliest = begin if isinstance(begin, float) else float(today) if today and begin == DATA_END else 0.0
+        begins_early = today is not None and waits_for_today(piece) and earliest < float(today)
+        if begins_early and today:
+            earliest = float(today)
+        is_lasting_factor = piece.multiplies and piece.timing.end is None
+        stays_open = is_lasting_factor and last_set.get(_quantity(piece), -math.inf) >= earliest
+        texts.append(retimed(piece, stays_open, today if begins_early else None))
+        is_changed = is_changed or stays_open or begins_early
+    return ";".join(texts) if is_changed else added
+
+
+def waits_for_today(piece: Piece) -> bool:
+    """Whether it is a condition or a repeat, with no first day of its own."""
+    return piece.timing.since is None and (is_condition(piece.timing.begin) or piece.timing.every is not None)
+
+
+def _last_settings(text: str) -> dict[str, float]:
+    """The last time at which each quantity is given a value. Infinite if the text alone does not tell."""
+    times: dict[str, float] = {}
+    with suppress(InputError):  # which is raised again with the row's place
+        for piece in parse_changes(text):
+            if not (piece.multiplies or piece.target):
+                begin, quantity = piece.timing.begin, _quantity(piece)
+                time = begin if piece.timing.is_one_time and isinstance(begin, float) else math.inf
+                times[quantity] = max(time, times.get(quantity, 0.0))
+    return times
+
+
+def _quantity(piece: Piece) -> str:
+    word, _ = split_group(piece.subject)
+    name = name_key(SYMBOLS.get(word, word))
+    return next((one.quantity for one in COMMON.values() if name_key(one.name) == name), name)
+
+
+def acts_before(changes: Sequence[Change], today: Numbers, draft: Draft, harmless: Collection[str]) -> bool:
+    """Whether any of them does something before today, other than to the `harmless` parameters."""
+    for change in changes:
+        is_early = (change.time < today) & ~(change.end.time <= change.time)
+        for action in change.actions if is_early.any() else ():
+            is_neutral = action.factor.equals(ZERO if action.move else ONE) & action.offset.equals(0)
+            names = {split_group(name)[0] for name in changed_names(action, change, draft.model)}
+            if (action.move or names.difference(harmless)) and (is_early & ~is_neutral).any():
+                return True
+    return False
+
+
+def warn_if_overridden(added: str, own: Sequence[Change], changes: Sequence[Change], draft: Draft) -> None:
+    """`own` are the flag's, among `changes`. A value with no end lasts until the row next sets its parameter."""
+    names, days = list(draft.model.parameters), draft.values.get("days", MISSING)
     for change in own:
         for action in change.actions if not change.end.time.any_given() else ():
-            if action.move or action.factor.any():
+            if action.move or action.text:  # a factor holds
                 continue
             position = int(action.parameter[0])
             name, _ = split_group(names[position])
@@ -44,8 +146,8 @@ def warn_if_overridden(added: str, changes: Sequence[Change], draft: Draft, star
             by_all, by_flag = (_later_settings(some, setters, change.time, days) for some in (changes, own))
             if first_true(by_all > by_flag) is not None:
                 draft.reporter.warn(
-                    f"the fit sets {name} again later, which ends the effect of {quoted(action.text or added)}. To "
-                    "keep a change in force, give it a window, as in '130..200:beta*=0.5'.",
+                    f"the fit sets {name} again later, which ends the effect of {quoted(added)}. To keep a value in "
+                    "force, give it a window, as in '130..200:beta=0.1', or '130..:beta=0.1' for good.",
                     "overridden change",
                 )
                 return

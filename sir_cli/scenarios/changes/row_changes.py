@@ -5,7 +5,6 @@ from sir_cli.errors import InputError
 from sir_cli.rows import first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.calendar import start_days
-from sir_cli.scenarios.changes.added import warn_if_overridden
 from sir_cli.scenarios.changes.alike import AlikeChanges, have_one_form
 from sir_cli.scenarios.changes.binding import bind
 from sir_cli.scenarios.changes.schedules import Change, merged
@@ -22,8 +21,6 @@ def changes_of(source: Source, given: GivenValues, draft: Draft, locate: Locate)
     start = start_days(given.passed.get("start"))
     changes = _bound(given.text("at"), draft, start, place)
     check_changes(draft, changes)
-    if source.added_changes is not None:
-        warn_if_overridden(source.added_changes, changes, draft, start)
     return changes
 
 

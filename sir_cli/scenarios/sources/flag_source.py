@@ -14,9 +14,10 @@ from sir_cli.scenarios.ahead import LAST_DATA
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.model_choice import choose_model, flagged_changes, known_changes
 from sir_cli.scenarios.request import Incoming, Inputs, Request
-from sir_cli.scenarios.sources.flags import TextAxis, flagged_parameter, label, read_flags
+from sir_cli.scenarios.sources.flags import flagged_parameter, label, read_flags
 
 if TYPE_CHECKING:
+    from sir_cli.scenarios.sources.fitted_row import FittedRow
     from sir_cli.scenarios.sources.headers import ColumnUses
     from sir_cli.tables.read.chunks import Chunk
 
@@ -26,6 +27,7 @@ class Source:
 
     columns: "ColumnUses | None" = None
     replaced_method: str | None = None  # that of a table's rows, where --method gives another
+    fitted: "FittedRow | None" = None
 
     def __init__(self, request: Request, inputs: Inputs, incoming: Incoming | None = None) -> None:
         incoming = incoming or Incoming()
@@ -40,13 +42,6 @@ class Source:
     def text_in(self, given: GivenValues, name: str) -> Texts:
         """Empty also where the column is only passed through."""
         return given.text(name) if self.gives(name) else Texts([""])
-
-    @property
-    def added_changes(self) -> str | None:
-        """The text of --at if a column gives changes too, as it may for the rows of a fit."""
-        axis = self.grid.get("at")
-        in_column = self.columns is not None and "at" in self.columns.parameters
-        return axis.labels[0] if in_column and isinstance(axis, TextAxis) else None
 
     def has_own_column(self, name: str) -> bool:
         return self.columns is not None and name in self.columns.own

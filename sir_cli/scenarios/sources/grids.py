@@ -28,17 +28,17 @@ def add_flags(source: Source, first: int, size: int, given: GivenValues) -> None
     for name, axis in source.grid.items():
         stride //= axis.size
         index = Numbers.odometer(first, size, stride, axis.size) if axis.size > 1 else ZERO
-        if name == "at" and source.added_changes is not None:
-            from sir_cli.scenarios.changes.added import with_added
-
-            given.passed[name] = with_added(given.text(name), source.added_changes)
-        elif isinstance(axis, TextAxis):
+        if name == "at" and source.fitted:
+            continue
+        if isinstance(axis, TextAxis):
             given.passed[name] = axis.labels.take(index)
         elif isinstance(axis, DrawnAxis):
             given.passed[drawn_text(name)] = Texts([axis.text])
             given.numbers[name], given.percentages[name] = MISSING, ZERO
         else:
             given.numbers[name], given.percentages[name] = axis.value_at(index), axis.percentages.take(index)
+    if source.fitted and "at" in source.grid:
+        given.passed["at"] = source.fitted.changes_with_flags(given)
 
 
 class Describer:

@@ -44,6 +44,15 @@ def gives_number(table: Table, title: str) -> bool:
     return cell.lower() in MISSING_WORDS or looks_like_number(cell)
 
 
+def first_text(table: Table, name: str) -> str | None:
+    """The first row's cell for a parameter. None if there is no such column, and empty for a missing value."""
+    position = next((place for place, title in enumerate(table.titles) if parameter_named(title, [name])), None)
+    if position is None:
+        return None
+    cell = _first_cell(table, position)
+    return "" if cell.lower() in MISSING_WORDS else cell
+
+
 def _first_cell(table: Table, position: int) -> str:
     first = table.first_chunk()
     return first.columns[position][0].strip() if first else ""

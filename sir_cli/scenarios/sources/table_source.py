@@ -1,6 +1,5 @@
 """Scenarios that come from the rows of a table, under the flags."""
 
-import math
 from collections.abc import Iterator
 
 from sir_cli.errors import InputError, printable, quoted
@@ -15,17 +14,12 @@ from sir_cli.results import DATA_END
 from sir_cli.rows import ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.draft import disagree
-from sir_cli.scenarios.draws.sampling import DRAWS
-from sir_cli.scenarios.fitted_rows import (
-    warn_if_beds_start_otherwise,
-    warn_if_only_the_first_beta,
-    warn_if_the_past_changes,
-)
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.scenarios.sources.cells import distribution_rows, numbers_in, read_rows, texts_in
+from sir_cli.scenarios.sources.fitted_row import fitted_row
 from sir_cli.scenarios.sources.flag_source import Source, lacking, missing_error
 from sir_cli.scenarios.sources.flags import TextAxis
-from sir_cli.scenarios.sources.headers import ColumnUses, gives_number, parameter_named
+from sir_cli.scenarios.sources.headers import ColumnUses, parameter_named
 from sir_cli.scenarios.sources.outdated_columns import changes_population, drop_beaten_parameters, drop_results_of
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
@@ -41,8 +35,12 @@ class TableSource(Source):
         self._check_model(inputs)
         self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
         groups, contacts = self._first_files.values()
-        incoming = Incoming(self._incoming, self._first_changes(), table.titles, groups, contacts, self._is_fitted())
+        self.fitted = fitted = fitted_row(table, request, _loaded(request.last("model") or self._incoming))
+        changes = self._first_changes()
+        incoming = Incoming(self._incoming, changes, table.titles, groups, contacts, fitted is not None)
         super().__init__(request, inputs, incoming)
+        if fitted:
+            fitted.meet_flags(self.grid, inputs, self.model, changes)
         self._parameters = inputs.parameters(self.model)
         earlier = _loaded(self._incoming)
         self.columns = ColumnUses(table, self._parameters, self.model, earlier, self.grid, request.reporter)
@@ -54,16 +52,7 @@ class TableSource(Source):
             raise missing_error(missing, request, inputs, table.name)
         self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
         self._warn_of_foreign_theta()
-        if incoming.is_fitted:
-            replaced = [*self.grid, *(() if self.gives("ahead") else inputs.optional)]
-            warn_if_only_the_first_beta(incoming.changes, replaced, self._parameters, request.reporter)
-        if incoming.is_fitted and earlier and request.last("ahead"):
-            repeated = [name for name, file in self._first_files.items() if file and file == request.last(name)]
-            flags = {name: axis for name, axis in self.grid.items() if name not in repeated}
-            warn_if_the_past_changes(earlier, self.model, flags, self._parameters, request.reporter)
-        self._warn_of_quantiles(incoming.is_fitted)
-        if "loss" in table.header and self.model.census:
-            warn_if_beds_start_otherwise(self.model, self.grid, self._first_number, request)
+        self._warn_of_quantiles(fitted is not None and fitted.has_today)
 
     def _warn_of_quantiles(self, is_fitted: bool) -> None:
         header = self._table.header
@@ -80,13 +69,6 @@ class TableSource(Source):
         first = self._table.first_chunk()
         return texts_in(self._table, first, positions)[0] if first and positions else None
 
-    def _first_number(self, name: str) -> float:
-        """NaN if the first row has none."""
-        try:
-            return parse_number(self._first_text(self._titled(name)[:1]) or "")
-        except InputError:
-            return math.nan
-
     def _first_changes(self) -> list[str]:
         """The columns are settled before the first row is written, so the names in changes must show here."""
         first, positions = self._table.first_chunk(), self._titled("at")
@@ -95,14 +77,6 @@ class TableSource(Source):
         from sir_cli.scenarios.changes.alike import one_of_each_form
 
         return one_of_each_form(texts_in(self._table, first, positions).distinct()[0])
-
-    def _is_fitted(self) -> bool:
-        """A data_end may be the user's own: one that stands alone, holds dates or words, or belongs to the model."""
-        has_marks = not {"loss", DRAWS}.isdisjoint(self._table.header) or self._request.last("ahead")
-        if not (has_marks and gives_number(self._table, DATA_END)):
-            return False
-        model = _loaded(self._request.last("model") or self._incoming)
-        return model is None or DATA_END not in model.parameters
 
     def _check_model(self, inputs: Inputs) -> None:
         """Names the cell, if the model that is wrong comes from one."""
@@ -171,7 +145,7 @@ class TableSource(Source):
             self._warn_of_hidden_formats(chunk, given)
         if self._old_population is not None:
             self._restore_default_shares(chunk, self._old_population, given)
-        return given
+        return given._replace(fitted=self.fitted.values_in(chunk)) if self.fitted else given
 
     def _warn_of_hidden_formats(self, chunk: Chunk, given: GivenValues) -> None:
         """The reader of .xls and .xlsb shows neither percentages nor errors."""
@@ -198,7 +172,7 @@ class TableSource(Source):
         """A random --method follows the fitted days with the rows' own."""
         axis, fitted = self.grid.get("method"), find_method(self.replaced_method or "")
         is_random = isinstance(axis, TextAxis) and method_named(axis.labels[0]).is_random
-        if not (is_random and fitted and self.gives(DATA_END)):
+        if not (is_random and fitted and (self.gives(DATA_END) or (self.fitted and self.fitted.has_today))):
             return
         positions = self._titled("method")[:1]
         names, codes = texts_in(self._table, chunk, positions).distinct()

@@ -1,0 +1,247 @@
+"""The rows that a fit wrote. With `data_end` they have a past, the fitted days, which a later command leaves alone."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+from sir_cli.engine import Numbers, Texts
+from sir_cli.errors import InputError, printable, quoted
+from sir_cli.methods import METHODS, Method
+from sir_cli.models.add_ons import STAGES, split_name
+from sir_cli.models.expressions import names_in
+from sir_cli.models.groups import CONTACTS, GROUPS, split_group
+from sir_cli.models.library import load_model
+from sir_cli.models.model import Model
+from sir_cli.notation import parse_number
+from sir_cli.parameters import TRANSMISSION, Parameter
+from sir_cli.results import DATA_END, LOSS_NAMES
+from sir_cli.rows import MISSING, ZERO, first_true
+from sir_cli.scenarios.ahead import AHEAD
+from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.calendar import start_days
+from sir_cli.scenarios.changes.added import (
+    acts_before,
+    is_held_at_zero,
+    waits_for_today,
+    warn_if_overridden,
+    with_added,
+    with_old_rate,
+    without_repeats,
+)
+from sir_cli.scenarios.changes.binding import bind
+from sir_cli.scenarios.changes.schedules import Change
+from sir_cli.scenarios.changes.syntax import Piece, parse_changes
+from sir_cli.scenarios.draft import Draft, disagree
+from sir_cli.scenarios.request import Inputs, Request, default_method
+from sir_cli.scenarios.sources.cells import numbers_in
+from sir_cli.scenarios.sources.flags import Grid, TextAxis, label
+from sir_cli.scenarios.sources.headers import first_text, gives_number, parameter_named
+from sir_cli.scenarios.sources.sweeps import Axis
+from sir_cli.tables.read.chunks import Chunk
+from sir_cli.tables.read.table import Table
+
+_OF_BEDS = ("theta", "stay", "delay", "beds")  # these are meant to act on the past
+_OF_THE_RUN = ("dt", "whole_steps", "from_day", "baseline_beta")
+_RATES_FROM_TODAY = {"imports": "imports", "nu": "vaccination", "doses": "vaccination"}  # each with its add-on
+_STAYS_TO_FILL = math.log(20)  # after so many, under 5% of those who were in bed at the start are still there
+_NOTICEABLE = 0.05  # of the beds
+_NEW_PAST = "another past"  # the topic of several warnings, of which one is enough
+
+
+def fitted_row(table: Table, request: Request, model: Model | None) -> "FittedRow | None":
+    """A loss, draws or --ahead make `data_end` a fit's. Otherwise that column is the user's own."""
+    has_loss = "loss" in table.header and first_text(table, "loss") in LOSS_NAMES
+    is_marked = has_loss or "draws" in table.header or request.last(AHEAD.name) is not None
+    is_dated = gives_number(table, DATA_END) or (has_loss and request.last(DATA_END) is not None)
+    has_today = is_marked and is_dated and (model is None or DATA_END not in model.parameters)
+    return FittedRow(table, request, has_today) if has_loss or has_today else None
+
+
+class FittedRow:
+    """What holds for all the rows of a fit. Those values of each row that flags replace are in `GivenValues.fitted`."""
+
+    def __init__(self, table: Table, request: Request, has_today: bool) -> None:
+        self._table, self._request, self.has_today = table, request, has_today
+
+    def meet_flags(self, grid: Grid, inputs: Inputs, model: Model, changes: Sequence[str]) -> None:
+        """`changes` are the row's texts of `at`. The grid gains that flag if a rate must begin today."""
+        self._model, self._parameters = model, inputs.parameters(model)
+        self._searches_beta = TRANSMISSION in inputs.optional
+        self._flagged = [name for name in grid if not self._parameters[name].text]
+        self._fitted_add_ons = split_name(first_text(self._table, "model") or "sir")[1]
+        self._own_changes = changes
+        self._added: str = axis.labels[0] if isinstance(axis := grid.get("at"), TextAxis) else ""
+        if not self.has_today and len(changes) == 1:
+            self._added = without_repeats(self._added, changes[0])
+        if model.census:
+            self._warn_if_beds_start_otherwise(grid)
+        self._kept_rates = [name for name in _RATES_FROM_TODAY if self.has_today and self._begins_today(name, grid)]
+        self._new_rates = list(filter(self._was_zero, self._kept_rates))
+        if self._kept_rates:
+            grid.setdefault("at", TextAxis(Texts([""])))
+        if self.has_today:
+            self._harmless = self._without_past()
+            self._check_texts(grid)
+
+    def _begins_today(self, name: str, grid: Grid) -> bool:
+        """Of a rate of vaccination or imports that is new, or that a flag changes."""
+        add_on, groups = _RATES_FROM_TODAY[name], self._model.groups
+        if add_on not in split_name(self._model.name)[1] or name not in self._model.parameters:
+            return False
+        if add_on not in self._fitted_add_ons:
+            return True
+        if name not in grid or self._repeats_the_row(name, grid):
+            return False
+        is_shared = not (groups and name in groups.varying)
+        return self._was_zero(name) or (is_shared and not math.isnan(self._first_number(name)))
+
+    def _was_zero(self, name: str) -> bool:
+        """Whether the fitted days had none of this rate's add-on."""
+        add_on, today = _RATES_FROM_TODAY[name], self._first_number(DATA_END)
+        rates = [rate for rate, its_add_on in _RATES_FROM_TODAY.items() if its_add_on == add_on]
+        is_held = any(is_held_at_zero(first_text(self._table, "at") or "", rate, today) for rate in rates)
+        return is_held or add_on not in self._fitted_add_ons
+
+    def _without_past(self) -> set[str]:
+        """The parameters of which a new value does not change the fitted days."""
+        names = {*_OF_BEDS, *self._kept_rates, *filter(self._was_zero, _RATES_FROM_TODAY)}
+        if self._was_zero("nu"):
+            names |= {"policy", "efficacy"}
+        return names - load_model(split_name(self._model.name)[0]).parameters.keys()
+
+    def _first_number(self, name: str) -> float:
+        """NaN if the first row has none."""
+        with suppress(InputError):
+            return parse_number(first_text(self._table, name) or "")
+        return math.nan
+
+    def _repeats_the_row(self, name: str, grid: Grid) -> bool:
+        axis = grid[name]
+        return isinstance(axis, Axis) and axis.size == 1 and math.isclose(axis.sample()[0], self._first_number(name))
+
+    def values_in(self, chunk: Chunk) -> dict[str, Numbers]:
+        """Today, and the fit's own value of each quantity that a flag gives."""
+        if not self.has_today:
+            return {}
+        quantities = [self._parameters[name].quantity for name in self._flagged]
+        wanted = {name: self._parameters[name] for one in quantities for name in (one, split_group(one)[0])}
+        wanted[DATA_END] = Parameter(DATA_END, "")
+        values = {}
+        for position, title in enumerate(self._table.titles):
+            if name := parameter_named(title, wanted):
+                with suppress(InputError):  # a distribution is no fitted value
+                    column, _ = numbers_in(self._table, chunk, position, wanted[name])
+                    values[name] = Numbers(column[0]) if len(column.run_starts()) == 1 else column
+        return values
+
+    def changes_with_flags(self, given: GivenValues) -> Texts:
+        """The cells of `at`. All other flags must be in `given`."""
+        cells, today = given.text("at"), given.today if self.has_today else MISSING
+        for name in self._kept_rates:
+            old = ZERO if name in self._new_rates else given.fitted.get(name, MISSING)
+            cells = with_old_rate(cells, name, old, today, self._added)
+        return with_added(cells, self._added, today)
+
+    def check(self, given: GivenValues, draft: Draft, method: Method, changes: Sequence[Change]) -> None:
+        """Warns of whatever makes these scenarios differ from the fit where they should not."""
+        start = start_days(given.passed.get("start"))
+        looks_ahead = ~draft.values.get(AHEAD.name, MISSING).missing()
+        _warn_if_beds_start_empty(draft, looks_ahead.where(given.today, 0))
+        if self._added:
+            warn_if_overridden(self._added, bind(parse_changes(self._added), draft, start), changes, draft)
+        if not self.has_today or self._request.reporter.has_warned(_NEW_PAST):
+            return
+        if self._searches_beta and (~looks_ahead & (given.today > 0)).any():
+            self._warn("a search over beta", "To cut beta from today on, add --ahead DAYS.")
+        for name in self._flagged:
+            if self._differs(name, given, draft, method) and self._reaches_the_past(name, given, draft, start):
+                self._warn(label(name))
+        dated = [piece for piece in parse_changes(self._added) if not waits_for_today(piece)]
+        if self._act_on_the_past(dated, given, draft, start):
+            piece = next((one for one in dated if self._act_on_the_past([one], given, draft, start)), dated[0])
+            self._warn(f"--at {quoted(piece.text)}", f"To change only the days to come, begin at {DATA_END}.")
+
+    def _differs(self, name: str, given: GivenValues, draft: Draft, method: Method) -> bool:
+        quantity = self._parameters[name].quantity
+        if quantity == "dt" and (method.is_random or not method.takes_dt):
+            return False
+        parameter = self._parameters[quantity]
+        old = given.fitted.get(quantity, given.fitted.get(split_group(quantity)[0], MISSING))
+        if parameter.default is not None and not parameter.people:
+            old = old.fill(parse_number(parameter.default))
+        new = draft.values.get(quantity, MISSING)
+        return ((disagree(old.fill(0), new) | (old.missing() & (quantity == TRANSMISSION))) & (given.today > 0)).any()
+
+    def _reaches_the_past(self, name: str, given: GivenValues, draft: Draft, start: Numbers) -> bool:
+        parameter, model = self._parameters[name], self._model
+        quantity, _ = split_group(parameter.quantity)
+        pieces = [piece for text in self._own_changes for piece in parse_changes(text) if quantity in piece.names]
+        if self._act_on_the_past(pieces, given, draft, start):
+            return True
+        times = [names_in(piece.timing.begin) for piece in pieces if not piece.timing.has_condition]
+        if {quantity} in times and (given.fitted.get(quantity, MISSING) < given.today).any():
+            return True  # it moves a fitted change out of the past
+        if quantity in self._harmless:
+            return False
+        of_the_start = {"population", "infected", "recovered", *model.initial_names}
+        of_the_rates = {*model.rate_names, *(model.groups.mixing_names if model.groups else ())}
+        is_structural = bool(parameter.starts) or quantity.startswith(STAGES)
+        return is_structural or quantity in {*of_the_start, *of_the_rates, *_OF_THE_RUN}
+
+    def _act_on_the_past(self, pieces: Sequence[Piece], given: GivenValues, draft: Draft, start: Numbers) -> bool:
+        of_beds = self._harmless.intersection(_OF_BEDS)
+        return acts_before(bind(pieces, draft, start), given.today, draft, of_beds)
+
+    def _check_texts(self, grid: Grid) -> None:
+        """Of the flags that give no numbers."""
+        fitted, _ = split_name(first_text(self._table, "model") or "sir")
+        base, add_ons = split_name(self._model.name)
+        if base.lower() != fitted.lower() or set(self._fitted_add_ons) - {"hospital", *add_ons}:
+            self._warn(f"the model {printable(self._model.name)}", "Give it to sir fit.")
+        for name in (GROUPS.name, CONTACTS.name):
+            axis = grid.get(name)
+            if isinstance(axis, TextAxis) and axis.labels[0] != first_text(self._table, name):
+                self._warn(label(name), "Give it to sir fit.")
+        old = METHODS.get((first_text(self._table, "method") or default_method(self._parameters)).lower())
+        axis = grid.get("method")
+        methods = [METHODS[word] for word in axis.labels] if isinstance(axis, TextAxis) else []
+        if old and not old.is_random and any(new is not old and not new.is_random for new in methods):
+            self._warn("--method", "Give it to sir fit.")
+
+    def _warn(self, cause: str, advice: str | None = None) -> None:
+        advice = advice or f"Give it to sir fit, or change only the days to come, as in --at '{DATA_END}:beta*=0.5'."
+        self._request.reporter.warn(
+            f"{cause} changes the fitted days too, so the run no longer follows the counts. {advice}", _NEW_PAST
+        )
+
+    def _warn_if_beds_start_otherwise(self, grid: Grid) -> None:
+        """A fit that starts late fills the beds by its own theta and stay, and a flag does not refill them."""
+        # The flags may ask for a small part of those beds, so twice the usual time must have passed.
+        turning_over = 2 * _STAYS_TO_FILL * (self._first_number("stay") + self._first_number("delay"))
+        has_turned_over = self._request.last(AHEAD.name) and self._first_number(DATA_END) > turning_over
+        if has_turned_over or not self._first_number(f"initial_{self._model.census}") > 0:
+            return
+        for name in ("theta", "stay", "delay"):
+            if name in grid and not self._repeats_the_row(name, grid):
+                self._request.reporter.warn(
+                    f"the fit starts in mid-epidemic, with the beds that its own {name} filled, and {label(name)} does "
+                    "not change those. Give it to sir fit.",
+                    "filled beds",
+                )
+
+
+def _warn_if_beds_start_empty(draft: Draft, first_shown: Numbers) -> None:
+    """A fit that starts late has recovered people or many cases, and so had patients too."""
+    values, census = draft.values, draft.model.census
+    if census is None or not {"recovered", "stay"} <= values.keys() or f"initial_{census}" in draft.given:
+        return
+    filling = _STAYS_TO_FILL * (values["stay"] + values["delay"])
+    is_early = first_shown.fill(0) < filling
+    has_many_cases = values["theta"] * values.get("infected", MISSING) > _NOTICEABLE * values.get("beds", MISSING)
+    if (row := first_true(((values["recovered"] > 0) | has_many_cases) & is_early)) is not None:
+        draft.reporter.warn(
+            f"the fit starts in mid-epidemic, but the beds start empty, so too few are in use until about day "
+            f"{filling[row]:.0f}. Give --initial {census}=N. Or give --stay and --theta to sir fit itself, which "
+            "fills them if the table reaches back to the beginning of the wave.",
+            "empty beds",
+        )
