@@ -10,13 +10,12 @@ from sir_cli.fitting.options import (
     DATINGS,
     FEWEST_REFITS,
     GAP_MEANINGS,
-    LOSS_NAMES,
     MOST_REFITS,
     WEEK_NUMBERINGS,
     FitOptions,
 )
 from sir_cli.parameters import RECOVERY, TRANSMISSION
-from sir_cli.results import interval_names
+from sir_cli.results import LOSS_NAMES, interval_names
 from sir_cli.tables.read.table import EmptyTableError, open_table
 
 _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
