@@ -93,8 +93,9 @@ def _least_cut(scenarios: Scenarios, printing: _Printing) -> Answer:
         search = CutSearch(trials)
         found, codes = search.run(reports_infeasible=scenarios.request.quantiles is None)
         least = search.is_safe_uncut.where(0, 1 - found / trials.uncut)
-        reduction = printing.rounded_up(-_cut_to_decimals(-least, _CUT_DECIMALS))
-        answer = printing.beta((trials.todays_beta > 0).where(found, 0 * found), scenarios.request)
+        reduction = printing.rounded_up(_Printing(None, _CUT_DECIMALS).rounded_up(least))
+        beta = (trials.todays_beta > 0).where(found, 0 * found)  # no factor moves a beta of 0
+        answer = printing.beta(beta, scenarios.request) if "beta_star" in wanted else beta
         return {"beta_star": answer, "reduction": reduction, "status": codes}
 
     described = scenarios.header() | {"at": "exact"}
