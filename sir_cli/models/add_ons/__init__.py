@@ -29,9 +29,12 @@ def add_ons_for(parameters: Collection[str]) -> list[str]:
 def split_name(name: str) -> tuple[str, list[str]]:
     """The name of the model itself, and its add-ons in order."""
     base, found = name, set()
-    while (last := base.rpartition("+"))[1] and last[2] in ADD_ONS:
-        base = last[0]
-        found.add(last[2])
+    while "+" in base:
+        rest, last = base.rsplit("+", 1)
+        if last not in ADD_ONS:
+            break
+        base = rest
+        found.add(last)
     if not found.isdisjoint(("doses", "efficacy")):
         found.add("vaccination")
     return base, [add_on for add_on in ADD_ONS if add_on in found]
