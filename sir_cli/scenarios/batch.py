@@ -128,3 +128,8 @@ class Batch(NamedTuple):
 
     def label(self, row: int) -> str:
         return self.describe(self.number[row])
+
+
+def drawn_text(name: str) -> str:
+    """Under this name, the given values hold a parameter's distribution in each row, or an empty text."""
+    return f"(distribution of {name})"

@@ -9,7 +9,7 @@ from sir_cli.errors import InputError
 from sir_cli.notation import checked_number
 from sir_cli.parameters import Parameter
 from sir_cli.rows import MISSING, ZERO, broadcast, first_true
-from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.batch import GivenValues, drawn_text
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import DrawnAxis, label
@@ -24,11 +24,6 @@ _DIGITS = 10  # so that the last digits of a library's functions do not show
 
 def fresh_seed() -> int:
     return int.from_bytes(os.urandom(4)) >> 1  # fits a signed 32-bit integer, wherever the row is read
-
-
-def drawn_text(name: str) -> str:
-    """Under this name, the given values hold a parameter's distribution in each row, or an empty text."""
-    return f"(distribution of {name})"
 
 
 class Draws:

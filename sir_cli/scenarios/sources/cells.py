@@ -10,9 +10,8 @@ from sir_cli.notation import is_distribution
 from sir_cli.parameters import Parameter
 from sir_cli.results import is_boolean
 from sir_cli.rows import ZERO, Column, first_true
-from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.batch import GivenValues, drawn_text
 from sir_cli.scenarios.draft import disagree
-from sir_cli.scenarios.draws.sampling import drawn_text
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.headers import ColumnUses
 from sir_cli.tables.cells.numerals import MISSING_WORDS

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.rows import MISSING, ZERO
-from sir_cli.scenarios.batch import GivenValues
-from sir_cli.scenarios.draws.sampling import drawn_text
+from sir_cli.scenarios.batch import GivenValues, drawn_text
 from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import DrawnAxis, Grid, TextAxis
 
