@@ -98,7 +98,8 @@ def _least_cut(scenarios: Scenarios, printing: _Printing) -> Answer:
         answer = printing.beta(beta, scenarios.request) if "beta_star" in wanted else beta
         return {"beta_star": answer, "reduction": reduction, "status": codes}
 
-    described = scenarios.header() | {"at": "exact"}
+    described = scenarios.header()
+    described["at"] = "exact"
     return summarize(scenarios, printing.header | {"reduction": "result"}, compute, described, amend=_record_cut)
 
 
