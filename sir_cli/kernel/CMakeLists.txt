@@ -34,8 +34,15 @@ endif()
 
 include_directories(.)
 nanobind_add_module(_kernel NOMINSIZE NB_SUPPRESS_WARNINGS
-  simd/scalar.cpp bindings.cpp columns/columns.cpp columns/printing.cpp columns/splitting.cpp
+  simd/scalar.cpp bindings.cpp columns/arithmetic.cpp columns/columns.cpp columns/printing.cpp columns/splitting.cpp
   model/agenda.cpp model/job.cpp model/probe.cpp runs/recorder.cpp runs/solve.cpp steppers/random.cpp)
+# Small files are compiled as one, so that the standard headers are read once.
+foreach(target _kernel nanobind-static)
+  if(TARGET ${target})
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
+endforeach()
+set_source_files_properties(simd/scalar.cpp bindings.cpp model/probe.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(_kernel PRIVATE Threads::Threads)
 if(SIR_HAS_FROM_CHARS)
   target_compile_definitions(_kernel PRIVATE SIR_HAS_FROM_CHARS)
@@ -49,6 +56,9 @@ else()
   set(options -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno -fno-trapping-math -fvisibility=hidden)
 endif()
 target_compile_options(_kernel PRIVATE ${options})
+if(NOT MSVC)
+  set_source_files_properties(bindings.cpp PROPERTIES COMPILE_OPTIONS -O1) # it has no hot loops
+endif()
 
 # On Windows, MSVC has no vector types, and GCC does not align the stack for AVX.
 if(SIR_LANES AND SIR_IS_X86_64 AND NOT WIN32)

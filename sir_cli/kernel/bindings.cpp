@@ -15,7 +15,7 @@
 #include <malloc.h>
 #endif
 
-#include "columns/columns.hpp"
+#include "columns/arithmetic.hpp"
 #include "columns/digits.hpp"
 #include "columns/printing.hpp"
 #include "columns/splitting.hpp"
@@ -40,48 +40,16 @@ nb::list to_list(const Column& column) {
     return cells;
 }
 
-template <class Function>
-void unary(nb::class_<Numbers>& numbers, const char* name, Function function) {
-    numbers.def(name, [function](const Numbers& a) { return a.map(function); });
-}
-
-template <class Function>
-void binary(nb::class_<Numbers>& numbers, const char* name, Function function, const char* reflected = nullptr) {
-    numbers.def(name, [function](const Numbers& a, const Numbers& b) { return a.zip(b, function); });
-    if (reflected)
-        numbers.def(reflected, [function](const Numbers& a, const Numbers& b) { return b.zip(a, function); });
-}
-
 void bind_arithmetic(nb::class_<Numbers>& numbers) {
-    binary(numbers, "__add__", std::plus<double>(), "__radd__");
-    binary(numbers, "__sub__", std::minus<double>(), "__rsub__");
-    binary(numbers, "__mul__", std::multiplies<double>(), "__rmul__");
-    binary(numbers, "__truediv__", std::divides<double>(), "__rtruediv__");
-    binary(numbers, "__pow__", [](double a, double b) { return std::pow(a, b); }, "__rpow__");
-    binary(numbers, "__mod__", modulo);
-    binary(numbers, "running_steps", running_steps);
-    binary(numbers, "__lt__", [](double a, double b) { return a < b ? 1.0 : 0.0; });
-    binary(numbers, "__le__", [](double a, double b) { return a <= b ? 1.0 : 0.0; });
-    binary(numbers, "__gt__", [](double a, double b) { return a > b ? 1.0 : 0.0; });
-    binary(numbers, "__ge__", [](double a, double b) { return a >= b ? 1.0 : 0.0; });
-    binary(numbers, "equals", [](double a, double b) { return a == b ? 1.0 : 0.0; });
-    binary(numbers, "__and__", [](double a, double b) { return a != 0 && b != 0 ? 1.0 : 0.0; });
-    binary(numbers, "__or__", [](double a, double b) { return a != 0 || b != 0 ? 1.0 : 0.0; });
-    binary(numbers, "minimum", [](double a, double b) { return b < a ? b : a; });
-    binary(numbers, "maximum", [](double a, double b) { return b > a ? b : a; });
-    binary(numbers, "fill", [](double a, double b) { return std::isnan(a) ? b : a; });
-    unary(numbers, "__neg__", [](double a) { return -a; });
-    unary(numbers, "__abs__", [](double a) { return std::abs(a); });
-    unary(numbers, "__invert__", [](double a) { return a == 0 ? 1.0 : 0.0; });
-    unary(numbers, "missing", [](double a) { return std::isnan(a) ? 1.0 : 0.0; });
-    unary(numbers, "floor", [](double a) { return std::floor(a); });
-    unary(numbers, "sqrt", [](double a) { return std::sqrt(a); });
-    unary(numbers, "exp", [](double a) { return std::exp(a); });
-    unary(numbers, "expm1", [](double a) { return std::expm1(a); });
-    unary(numbers, "log", [](double a) { return std::log(a); });
-    unary(numbers, "log1p", [](double a) { return std::log1p(a); });
-    unary(numbers, "sin", [](double a) { return std::sin(a); });
-    unary(numbers, "cos", [](double a) { return std::cos(a); });
+    for (const UnaryOperation& operation : unary_operations())
+        numbers.def(operation.name, [apply = operation.apply](const Numbers& a) { return apply(a); });
+    for (const BinaryOperation& operation : binary_operations()) {
+        numbers.def(operation.name,
+                    [apply = operation.apply](const Numbers& a, const Numbers& b) { return apply(a, b); });
+        if (!operation.reflected) continue;
+        numbers.def(operation.reflected,
+                    [apply = operation.apply](const Numbers& a, const Numbers& b) { return apply(b, a); });
+    }
 }
 
 void bind_columns(nb::module_& module) {

@@ -30,7 +30,8 @@ struct StepMoment {
     }
 };
 
-template <class System, class Stepper>
+// `Steppers` is Deterministic or Binomial.
+template <class System, class Steppers>
 class FixedRun {
     using V = typename System::V;
     using State = typename System::State;
@@ -56,9 +57,13 @@ class FixedRun {
         for (int lane = 0; lane < kLanes<V>; ++lane) refill(lane);
         for (const long stride = task_.stride(); busy_;) {
             if (std::exchange(stale_, false)) system_.prepare(h_);
-            if constexpr (kLanes<V> != 1)
-                if (coasting_ && !has_levels_ && triggers_.empty()) coast(stride);
-            for_each_lane(burst(stride), [&](int lane) { attend(lane); });
+            unsigned long long flagged = 0;
+            steppers_.visit([&](auto& stepper) {
+                if constexpr (kLanes<V> != 1)
+                    if (coasting_ && !has_levels_ && triggers_.empty()) coast(stepper, stride);
+                flagged = burst(stepper, stride);
+            });
+            for_each_lane(flagged, [&](int lane) { attend(lane); });
         }
     }
 
@@ -96,8 +101,10 @@ class FixedRun {
     }
 
     // Takes a step, and follows the monitors. A sum goes straight from the state to its monitor, in registers.
-    void advance(const State& y, State& next, V& position, const V& stride, Peaks& peaks, bool has_levels) {
-        take_step(stepper_, system_, y, model_time(position), h_, next);
+    template <class Stepper>
+    void advance(Stepper& stepper, const State& y, State& next, V& position, const V& stride, Peaks& peaks,
+                 bool has_levels) {
+        take_step(stepper, system_, y, model_time(position), h_, next);
         position = position + stride;
         for (std::size_t m = 0; m < peaks.size(); ++m) {
             Spells* spells = has_levels ? &spells_[m] : nullptr;
@@ -121,7 +128,8 @@ class FixedRun {
 
     // Takes the steps before the nearest pause, which are all whole, and checks them only at the end. If a lane has
     // gone negative they are thrown away, and `burst` takes over for good.
-    SIR_FLATTEN void coast(long most) {
+    template <class Stepper>
+    SIR_FLATTEN void coast(Stepper& stepper, long most) {
         double room = double(most);
         for_each_lane(busy_, [&](int l) { room = std::min(room, get(pause_, l) - get(position_, l)); });
         if (room < kShortestCoast) return;
@@ -129,7 +137,7 @@ class FixedRun {
         Peaks peaks = peaks_;
         V position = position_, signs = 0.0;  // gathering sign bits is cheaper than comparing
         for (long steps = long(room); steps > 0; --steps) {
-            advance(y, next, position, V(1.0), peaks, false);
+            advance(stepper, y, next, position, V(1.0), peaks, false);
             for (int c = 0; c < system_.size(); ++c) signs = bitwise_or(signs, next[c]);
             std::swap(y, next);
         }
@@ -141,7 +149,8 @@ class FixedRun {
     }
 
     // Steps until some lane's margin turns negative, and returns those lanes.
-    SIR_FLATTEN unsigned long long burst(long most) {
+    template <class Stepper>
+    SIR_FLATTEN unsigned long long burst(Stepper& stepper, long most) {
         State y = std::move(state_), next = std::move(previous_);
         Peaks peaks = std::move(peaks_);
         V position = position_;
@@ -149,10 +158,10 @@ class FixedRun {
         unsigned long long flagged = 0;
         long steps = 0;
         do {
-            advance(y, next, position, stride_, peaks, has_levels);
+            advance(stepper, y, next, position, stride_, peaks, has_levels);
             V margin = lesser(pause_ - position, lowest(system_, next) - floor_);
             if (has_triggers) {
-                const StepMoment<System, Stepper::kRandom> moment{system_, y, next, model_time(position), h_};
+                const StepMoment<System, Steppers::kRandom> moment{system_, y, next, model_time(position), h_};
                 margin = lesser(triggers_.least_margin(moment), margin);
             }
             flagged = alarms(margin) & busy_;
@@ -201,7 +210,7 @@ class FixedRun {
         Agenda& agenda = lane.agenda;
         take_due_events(l);
         if (!has_conditions_ && !agenda.has_moves()) return false;
-        return let_happen(job_, lane.row, agenda, probe_, now(l), state_, l, has_conditions_, stepper_.dice());
+        return let_happen(job_, lane.row, agenda, probe_, now(l), state_, l, has_conditions_, steppers_.dice());
     }
 
     void take_due_events(int l) {
@@ -291,10 +300,11 @@ class FixedRun {
     // A row between two steps is what a run ending there would give. The run itself is not disturbed.
     void record_between(int l, double from, double to) {
         State between = previous_;
-        if constexpr (!Stepper::kRandom) {
+        if constexpr (!Steppers::kRandom) {
             const V h = V(to - from) * dt_;
             system_.prepare(h);
-            take_step(stepper_, system_, previous_, V(from) * dt_ + origin_, h, between);
+            const V t = V(from) * dt_ + origin_;
+            steppers_.visit([&](auto& stepper) { take_step(stepper, system_, previous_, t, h, between); });
             stale_ = true;
         }
         recorder(l)->add(recorder(l)->next_time(), lane_of(between, l));
@@ -378,7 +388,7 @@ class FixedRun {
         Lane& lane = lanes_[l];
         load_start(job_, lane.row, l, system_, lane.agenda, state_);
         if (recorder(l)) recorder(l)->follow(lane.row, lane.agenda);
-        stepper_.begin(job_, lane.row);
+        steppers_.begin(job_, lane.row);
         set_clock(l);
         lane.unstable_time = kMissing;
         set(floor_, l, 0);
@@ -386,11 +396,11 @@ class FixedRun {
             take_due_events(l);
             lane.agenda.take_moves();  // the run before has made them
         }
-        if constexpr (Stepper::kRandom) make_whole(job_, lane.row, lane.agenda, probe_, state_, *stepper_.dice());
+        if constexpr (Steppers::kRandom) make_whole(job_, lane.row, lane.agenda, probe_, state_, *steppers_.dice());
         happen(l);
         reload(l);
         start_watching(l, 0);
-        if constexpr (Stepper::kRandom)
+        if constexpr (Steppers::kRandom)
             for (Trigger<V>& trigger : triggers_)
                 trigger.highest = job_.start.resumes(lane.row) ? kInfinity
                                                                : trigger.edge->gauge.weight[lane.row] *
@@ -436,7 +446,7 @@ class FixedRun {
     Task& task_;
     const Job& job_;
     System system_;
-    Stepper stepper_;
+    Steppers steppers_;
     State state_, previous_;
     V position_ = 0.0, stride_ = 0.0, pause_ = 0.0, dt_ = 0.0, origin_ = 0.0, h_ = 0.0, time_ = 0.0;
     V floor_ = 0.0;  // below which a compartment needs attention

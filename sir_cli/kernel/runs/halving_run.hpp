@@ -8,7 +8,7 @@
 namespace sir {
 namespace {
 
-template <class System, class Stepper>
+template <class System>
 class HalvingRun {
     using State = typename System::State;
 
@@ -42,7 +42,6 @@ class HalvingRun {
   private:
     struct Walker {
         System system;
-        Stepper stepper;
         State state, next;
         Clock clock;
         double position = 0;
@@ -50,13 +49,19 @@ class HalvingRun {
         explicit Walker(const Program& program) : system(program), state(system.blank()), next(system.blank()) {}
 
         // One step, with the system prepared for it. Returns the lowest compartment.
-        double step(double stride) {
+        template <class Stepper>
+        double step(Stepper& stepper, double stride) {
             take_step(stepper, system, state, position * clock.step(), stride * clock.step(), next);
             std::swap(state, next);
             position += stride;
             return lowest(system, state);
         }
     };
+
+    template <class Function>
+    void with_stepper(Function function) {
+        job_.method == Method::rk45 ? function(dormand_prince_) : Deterministic{job_.method}.visit(function);
+    }
 
     auto gaps() const {
         return [this](int c) { return std::abs(coarse_.state[c] - fine_.state[c]); };
@@ -82,7 +87,7 @@ class HalvingRun {
                 double end = std::min(leg.end, coarse_.position + double(task_.stride()));
                 if (recorder) end = std::min(end, std::ceil(coarse_.clock.position(recorder->next_time())));
                 end = std::max(end, coarse_.position + 1);
-                if (!scaled_burst(end)) burst(end);
+                if (!scaled_burst(end)) with_stepper([&](auto& stepper) { burst(stepper, end); });
             } else {
                 const double end = std::min(leg.end, std::floor(coarse_.position) + 1);
                 walk_to(coarse_, end);
@@ -109,22 +114,23 @@ class HalvingRun {
             const double end = std::min(std::floor(walker.position) + 1, goal);
             if (has_conditions_) happen(walker, std::max(walker.clock.time(walker.position), t_), true);
             walker.system.prepare((end - walker.position) * walker.clock.step());
-            least_ = lesser(least_, walker.step(end - walker.position));
+            with_stepper([&](auto& stepper) { least_ = lesser(least_, walker.step(stepper, end - walker.position)); });
             walker.position = end;
         }
     }
 
     // Whole steps up to the coarse position `end`. The two chains of arithmetic overlap in the processor.
-    SIR_FLATTEN void burst(double end) {
+    template <class Stepper>
+    SIR_FLATTEN void burst(Stepper stepper, double end) {
         Walker coarse = std::move(coarse_), fine = std::move(fine_);
         coarse.system.prepare(coarse.clock.step());
         fine.system.prepare(fine.clock.step());
         const double first = coarse.position;
         double gap = gap_, least = 0;
         while (coarse.position < end && least >= 0) {
-            least = fine.step(1);
-            least = lesser(least, fine.step(1));
-            least = lesser(least, coarse.step(1));
+            least = fine.step(stepper, 1);
+            least = lesser(least, fine.step(stepper, 1));
+            least = lesser(least, coarse.step(stepper, 1));
             gap = greater(largest_change(coarse.system, coarse.state, fine.state), gap);
         }
         coarse_ = std::move(coarse), fine_ = std::move(fine), gap_ = gap, least_ = least;
@@ -135,7 +141,8 @@ class HalvingRun {
     // in units of N / (beta dt) takes a multiplication out of that chain. False unless the step is so short that no
     // compartment can go negative, which spares the checks too.
     SIR_FLATTEN bool scaled_burst([[maybe_unused]] double end) {
-        if constexpr (std::is_same_v<System, SirSystem<double>> && std::is_same_v<Stepper, Euler>) {
+        if constexpr (std::is_same_v<System, SirSystem<double>>) {
+            if (job_.method != Method::euler) return false;
             const double dt = coarse_.clock.step(), spreading = dt * agenda_.values()[0],
                          leaving = dt * agenda_.values()[1];
             if (!(spreading > 1e-30 && spreading < 0.01 && leaving < 0.01)) return false;
@@ -166,6 +173,7 @@ class HalvingRun {
     Task& task_;
     const Job& job_;
     Walker coarse_, fine_;
+    FixedDormandPrince<System> dormand_prince_;
     Agenda agenda_, fine_agenda_;
     Probe probe_;
     bool has_conditions_ = job_.has_conditions();

@@ -9,16 +9,8 @@ namespace {
 
 template <class System>
 void run_deterministic(Task& task) {
-    switch (task.job.method) {
-        case Method::euler:
-            return FixedRun<System, Euler>(task).run();
-        case Method::rk4:
-            return FixedRun<System, RungeKutta4>(task).run();
-        case Method::hazard:
-            return FixedRun<System, Hazard>(task).run();
-        default:
-            return AdaptiveRun<System>(task).run();
-    }
+    if (task.job.method == Method::rk45) return AdaptiveRun<System>(task).run();
+    FixedRun<System, Deterministic>(task).run();
 }
 
 }  // namespace

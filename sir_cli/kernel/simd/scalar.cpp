@@ -9,22 +9,8 @@ namespace sir {
 namespace {
 
 template <class System>
-void run_halving(Task& task) {
-    switch (task.job.method) {
-        case Method::euler:
-            return HalvingRun<System, Euler>(task).run();
-        case Method::rk4:
-            return HalvingRun<System, RungeKutta4>(task).run();
-        case Method::hazard:
-            return HalvingRun<System, Hazard>(task).run();
-        default:
-            return HalvingRun<System, FixedDormandPrince<System>>(task).run();
-    }
-}
-
-template <class System>
 void run_any(Task& task) {
-    if (task.job.halving) return run_halving<System>(task);
+    if (task.job.halving) return HalvingRun<System>(task).run();
     if (task.job.method == Method::binomial) return FixedRun<System, Binomial>(task).run();
     if (task.job.method == Method::gillespie) return GillespieRun<System>(task).run();
     run_deterministic<System>(task);

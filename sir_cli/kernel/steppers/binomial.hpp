@@ -14,6 +14,11 @@ struct Binomial {
     void begin(const Job& job, std::size_t row) { random = stream_for(job, row); }
     Random* dice() { return &random; }
 
+    template <class Function>
+    void visit(Function function) {
+        function(*this);
+    }
+
     template <class System, class State>
     void step(System& system, const State& y, double t, double, State& next) {
         auto&& hazards = system.spare(0);

@@ -21,20 +21,14 @@ inline Random stream_for(const Job& job, std::size_t row) {
 inline constexpr double kAbsurdRate = 1e30;
 inline bool is_rate(double rate) { return rate >= 0 && rate < kAbsurdRate; }
 
-struct Deterministic {
-    static constexpr bool kRandom = false;
-    void begin(const Job&, std::size_t) {}
-    Random* dice() { return nullptr; }
-};
-
-struct Euler : Deterministic {
+struct Euler {
     template <class System, class State, class V>
     void step(System& system, const State& y, const V& t, const V&, State& next) {
         add_slope<Onto::state>(system, y, t, next);
     }
 };
 
-struct RungeKutta4 : Deterministic {
+struct RungeKutta4 {
     template <class System, class State, class V>
     void step(System& system, const State& y, const V& t, const V& h, State& next) {
         static constexpr double kNodes[] = {0.5, 0.5, 1}, kWeights[] = {2, 2, 1};
@@ -60,7 +54,7 @@ void total_hazards(const System& system, State& hazards, See see) {
             see(f, hazards[flow.from] = hazards[flow.from] + system.rate(f));
 }
 
-struct Hazard : Deterministic {
+struct Hazard {
     template <class System, class State, class V>
     void step(System& system, const State& y, const V& t, const V&, State& next) {
         auto&& hazards = system.spare(0);
@@ -81,6 +75,23 @@ struct Hazard : Deterministic {
 
     static double share(double rate, double all_rates) {
         return all_rates == 0 ? rate : -std::expm1(-all_rates) * (rate / all_rates);
+    }
+};
+
+// Any of these three. Only a run's tight loops are compiled for each, which keeps the build short.
+struct Deterministic {
+    static constexpr bool kRandom = false;
+    Method method = Method::euler;
+
+    void begin(const Job& job, std::size_t) { method = job.method; }
+    Random* dice() { return nullptr; }
+
+    template <class Function>
+    void visit(Function function) {
+        Euler euler;
+        RungeKutta4 runge_kutta;
+        Hazard hazard;
+        method == Method::euler ? function(euler) : method == Method::rk4 ? function(runge_kutta) : function(hazard);
     }
 };
 
@@ -129,7 +140,7 @@ struct DormandPrince {
 
 // Dormand and Prince's fifth-order formula without its step control, for studies of convergence.
 template <class System>
-struct FixedDormandPrince : Deterministic {
+struct FixedDormandPrince {
     DormandPrince::Slopes<typename System::State> slopes{};
 
     template <class State>
