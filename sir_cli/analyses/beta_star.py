@@ -59,7 +59,7 @@ def beta_star(request: Request, precision: int | None = None, decimals: int | No
     if scenarios.model.groups and TRANSMISSION in scenarios.model.groups.table.values:
         raise InputError("beta-star finds one beta for all groups. In --groups, call the column susceptibility.")
     if scenarios.columns is not None:
-        from sir_cli.scenarios.sources.outdated_columns import drop_results_of
+        from sir_cli.scenarios.sources.columns import drop_results_of
 
         drop_results_of(scenarios.columns, ["at" if scenarios.looks_ahead else TRANSMISSION], scenarios.model)
     return (_least_cut if scenarios.looks_ahead else _largest_beta)(scenarios, _Printing(precision, decimals))

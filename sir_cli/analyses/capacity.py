@@ -15,8 +15,7 @@ from sir_cli.runs.replicates import each_run, over_runs
 from sir_cli.runs.stopping import stop_rules
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.sources.opening import find_table, source_of
-from sir_cli.scenarios.stream import Scenarios
+from sir_cli.scenarios.stream import Scenarios, find_table, source_of
 
 
 def capacity(request: Request) -> Answer:

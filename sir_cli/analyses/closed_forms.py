@@ -42,7 +42,7 @@ def analyze(request: Request) -> Answer:
     scenarios = Scenarios(request, INPUTS)
     _sir_alone(scenarios.model.name)  # which an add-on may have changed
     if scenarios.columns is not None:
-        from sir_cli.scenarios.sources.outdated_columns import drop_results
+        from sir_cli.scenarios.sources.columns import drop_results
 
         drop_results(scenarios.columns, [Basis.RUN, Basis.BEDS])  # a run's final_R would not add up with this final_S
     return summarize(scenarios, _RESULTS, lambda batch, wanted: _closed_forms(batch, request))

@@ -19,10 +19,9 @@ from sir_cli.runs.job import KNOWN_LENGTH_STEPS, Job
 from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Inputs, Request
-from sir_cli.scenarios.sources.flag_source import Source
-from sir_cli.scenarios.sources.opening import open_source
+from sir_cli.scenarios.sources.source import Source
 from sir_cli.scenarios.sources.sweeps import parse_axis
-from sir_cli.scenarios.stream import Scenarios
+from sir_cli.scenarios.stream import Scenarios, open_source
 
 DEFAULT_STEPS = "1:1e-6:7:log"
 INPUTS = Inputs(

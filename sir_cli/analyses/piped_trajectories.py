@@ -18,9 +18,9 @@ from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, first_true, 
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.cells import numbers_in
-from sir_cli.scenarios.sources.flag_source import missing_error
+from sir_cli.scenarios.sources.columns import parameter_named
 from sir_cli.scenarios.sources.flags import DrawnAxis, label, read_flags
-from sir_cli.scenarios.sources.headers import parameter_named
+from sir_cli.scenarios.sources.source import missing_error
 from sir_cli.scenarios.sources.sweeps import Axis
 from sir_cli.tables.cells.numerals import looks_like_number
 from sir_cli.tables.read.chunks import Chunk

@@ -15,8 +15,7 @@ from sir_cli.runs.failures import explain_run
 from sir_cli.runs.job import Job
 from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.request import Inputs
-from sir_cli.scenarios.sources.opening import open_source
-from sir_cli.scenarios.stream import Scenarios
+from sir_cli.scenarios.stream import Scenarios, open_source
 
 _INPUTS = Inputs("Simulation(beta=0.3, gamma=0.1)", ("method", "rtol", "at", "seed"))
 

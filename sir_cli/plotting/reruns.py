@@ -105,8 +105,7 @@ def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
     from sir_cli.analyses.summary import summary
     from sir_cli.analyses.trajectory import trajectory
     from sir_cli.scenarios.request import Request
-    from sir_cli.scenarios.sources.opening import source_of
-    from sir_cli.scenarios.stream import Scenarios
+    from sir_cli.scenarios.stream import Scenarios, source_of
 
     rows, request = _read(table), Request([], reporter)
     _refuse_if_not_one_run(rows, table.name)

@@ -14,10 +14,9 @@ from sir_cli.scenarios.draft import Draft, LenientDraft, Locate, parse_each
 from sir_cli.scenarios.draws.sampling import Draws, first_runs
 from sir_cli.scenarios.request import Inputs, default_method
 from sir_cli.scenarios.resolution import complete
-from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import quantity_named
-from sir_cli.scenarios.sources.grids import Describer
-from sir_cli.scenarios.start_warnings import warn_of_slips
+from sir_cli.scenarios.sources.source import Describer, Source
+from sir_cli.scenarios.start import warn_of_slips
 from sir_cli.status import FAILED
 
 
@@ -105,7 +104,7 @@ class Completer:
             return []
         from sir_cli.scenarios.changes.row_changes import changes_of
 
-        return changes_of(self._source, given, draft, locate)
+        return changes_of(given, draft, locate, has_flag="at" in self._source.grid)
 
     def _passed(self, given: GivenValues, method: Method) -> dict[str, Column]:
         passed: dict[str, Column] = given.passed | {"model": Texts([self._model.name])}

@@ -37,7 +37,7 @@ def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABL
         name = name_with(name, add_on)
     model, texts = load_model(name), tuple(known_changes(request, incoming))
     if has_groups(name):
-        from sir_cli.scenarios.groups.choice import with_groups
+        from sir_cli.scenarios.groups.loading import with_groups
 
         model = with_groups(model, request, inputs, incoming, texts)
     return _with_names(model, texts, "beds" in inputs.uses) if any(texts) else model

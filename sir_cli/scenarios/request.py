@@ -52,6 +52,7 @@ class Incoming(NamedTuple):
     groups: str | None = None
     contacts: str | None = None
     is_fitted: bool = False  # a fit's changes are part of what it found, so a flag adds to them
+    has_today: bool = False  # its data_end is a fit's, and not a column of the user's own
 
 
 def _as_named(name: str | None) -> str:

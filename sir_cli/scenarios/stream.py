@@ -1,24 +1,29 @@
 """Turns flags, and perhaps a table, into batches of scenarios. Every command's three rules start here."""
 
+import os
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Silent, quoted, suggest
 from sir_cli.methods import EULER, Method, find_method
 from sir_cli.models.groups import GROUP
 from sir_cli.parameters import COMMON, RANDOM
 from sir_cli.results import is_boolean, is_result
-from sir_cli.rows import ONE, ZERO, Header, Kind
+from sir_cli.rows import ONE, ZERO, Header, Kind, first_true
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, check_ahead
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.completion import Completer
 from sir_cli.scenarios.draws.sampling import DRAW, DRAWS, Draws
+from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request, default_method
-from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import TextAxis, label
-from sir_cli.scenarios.sources.grids import Describer, add_flags, size_of, swept_in
-from sir_cli.scenarios.sources.opening import open_source
+from sir_cli.scenarios.sources.source import Describer, Source, add_flags, lacking, missing_error, size_of, swept_in
 from sir_cli.scenarios.sources.sweeps import Axis
+
+if TYPE_CHECKING:
+    from sir_cli.tables.read.table import Table
 
 _FIRST_BATCH, _LARGEST_BATCH = 1024, 32_768  # the first rows come at once, and the later ones cheaply
 
@@ -179,11 +184,10 @@ class Scenarios:
 
     def _in_groups(self, batch: Batch) -> Iterator[Batch]:
         """Stages may have made the model wider than was known."""
-        from sir_cli.scenarios.groups.shown import with_group_rows
 
         for first in range(0, batch.size, step := batch.model.most_runs):
             part = batch if batch.size <= step else batch.take(Numbers.count(first, min(step, batch.size - first)))
-            yield with_group_rows(part, self.gives(GROUP.name)) if self.by_group else part
+            yield _with_group_rows(part, self.gives(GROUP.name)) if self.by_group else part
 
     def _alike(self, given: GivenValues, size: int) -> Iterator[tuple[int, int]]:
         """The stretches of rows that the kernel can run as one job."""
@@ -193,7 +197,7 @@ class Scenarios:
         if self.gives("at"):
             texts, codes = given.text("at").distinct()
             if len(texts) > 1:
-                from sir_cli.scenarios.changes.alike import batch_keys
+                from sir_cli.scenarios.changes.row_changes import batch_keys
 
                 keys.append(batch_keys(texts).take(codes))
         starts = sorted({int(start) for key in keys for start in key.run_starts()})
@@ -202,3 +206,61 @@ class Scenarios:
     def completed(self, given: GivenValues, number: Numbers, describe: Describer, lenient: bool = False) -> Batch:
         """With `lenient`, a row that makes no scenario has the status `failed`, and is no error."""
         return self._completer.batch(given, number, describe, self.request.reporter, lenient)
+
+
+def open_source(request: Request, inputs: Inputs) -> Source:
+    return source_of(find_table(request, inputs), request, inputs)
+
+
+def find_table(request: Request, inputs: Inputs) -> "Table | None":
+    """Stdin is touched only when it is named, or when nothing else could give a required parameter."""
+    if request.table is not None:
+        return request.table
+    unheard = request._replace(reporter=Silent())  # a table may yet name another model
+    missing = [] if request.path else lacking(request, inputs, choose_model(unheard, inputs))
+    if request.path is None and not missing:
+        return None
+    from sir_cli.tables.read.table import EmptyTableError, open_table
+
+    if request.path is not None:
+        return open_table(request.path, request.reading, request.reporter.warn)
+    if request.may_read_stdin and _is_piped():
+        with suppress(EmptyTableError):
+            return open_table("-", request.reading, request.reporter.warn)
+    Source(request, inputs)  # a bad flag is the more likely mistake, so it is reported first
+    raise missing_error(missing, request, inputs)
+
+
+def _is_piped() -> bool:
+    try:
+        os.fstat(0)
+    except OSError:
+        return False
+    return not os.isatty(0)
+
+
+def source_of(table: "Table | None", request: Request, inputs: Inputs) -> Source:
+    if table is None:
+        return Source(request, inputs)
+    from sir_cli.scenarios.sources.table_source import TableSource
+
+    return TableSource(table, request, inputs)
+
+
+def _with_group_rows(batch: Batch, are_given: bool) -> Batch:
+    """Unless the rows name their groups, each is repeated for every group."""
+    assert batch.model.groups is not None
+    labels = batch.model.groups.labels
+    if not are_given:
+        size = batch.size * len(labels)
+        group = Numbers.odometer(0, size, 1, len(labels))
+        batch = batch.take(Numbers.odometer(0, size, len(labels), batch.size))
+        return batch._replace(group=group, passed=batch.passed | {GROUP.name: Texts(labels).take(group)})
+    column = batch.passed[GROUP.name]
+    assert isinstance(column, Texts)
+    words, codes = column.distinct()
+    for code, word in enumerate(words):
+        if word not in labels:
+            place = batch.label(first_true(codes.equals(code)) or 0)
+            raise InputError(f"{place}there is no group {quoted(word)}. {suggest(word, labels)}")
+    return batch._replace(group=Numbers([float(labels.index(word)) for word in words]).take(codes))

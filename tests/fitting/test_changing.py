@@ -233,9 +233,9 @@ class TestPipedOn:
         assert (curve.columns, set(curve["status"])) == (("t", "status"), {"ok"})
 
     @pytest.mark.parametrize("command", ["simulate --r0 2 --days 50", "beta-star --theta 0.1 --beds 1e4 --days 50"])
-    def test_a_new_beta_would_replace_only_the_first(self, command):
+    def test_a_new_beta_rewrites_the_fitted_days(self, command):
         row = sir(f"fit {FLAGS} --loss log", table(cases=CASES)).out
-        assert "only the first" in sir(command, row, code=None).err
+        assert "fitted days" in sir(command, row, code=None).err
         assert sir("simulate --days 50", row).err == ""
 
     def test_the_data_end_with_the_last_count(self):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sir_cli
-from sir_cli.scenarios.changes import alike as alike_changes
+from sir_cli.scenarios.changes import row_changes
 
 from oracles.change_solver import Change, Level, Plan, Run, count
 from support.in_process import sir
@@ -156,8 +156,8 @@ def weekly(seed, weeks=12):
 
 
 def test_schedules_of_one_form_are_bound_once(monkeypatch):
-    calls, bind = [], alike_changes.bind
-    monkeypatch.setattr(alike_changes, "bind", lambda *arguments: calls.append(1) or bind(*arguments))
+    calls, bind = [], row_changes.bind
+    monkeypatch.setattr(row_changes, "bind", lambda *arguments: calls.append(1) or bind(*arguments))
     schedules = [weekly(1), weekly(2), weekly(1), weekly(3, 10), weekly(4, 10)]
     done = sir("simulate --summary --days 90", rows(*((changes, 80) for changes in schedules)))
     assert done.column("final_S") == pytest.approx([Run(Plan(VALUES, one, days=90)).y[0] for one in schedules])

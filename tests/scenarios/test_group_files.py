@@ -10,9 +10,9 @@ import pytest
 from sir_cli.errors import InputError
 from sir_cli.models.groups.table import INFECTIOUSNESS, MOST_GROUPS, MOST_SETTINGS, SUSCEPTIBILITY
 from sir_cli.parameters import COMMON
-from sir_cli.scenarios.groups.age_bands import Band, bands_of
-from sir_cli.scenarios.groups.files import read_groups
-from sir_cli.scenarios.groups.reciprocity import looks_transposed
+from sir_cli.scenarios.groups.contacts import looks_transposed
+from sir_cli.scenarios.groups.labels import Band, bands_of
+from sir_cli.scenarios.groups.loading import read_groups
 from sir_cli.tables.read.options import ReadOptions
 
 KNOWN = {name: COMMON[name] for name in ("beta", "tau", "gamma", "kappa", "theta", "recovered")} | {

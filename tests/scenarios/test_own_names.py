@@ -28,10 +28,10 @@ def test_at_replaces_the_changes_of_a_model_with_its_own_data_end():
     assert summary_with("data_end", "--at 9:gamma=0.3") == summary_with("mu", "--at 9:gamma=0.3")
 
 
-@pytest.mark.parametrize(("cell", "changes"), [("2020-04-01", "9:gamma=0.3"), ("7", "5:beta=0.1;9:gamma=0.3")])
-def test_at_adds_to_a_row_only_if_its_data_end_is_a_days_number(cell, changes):
+@pytest.mark.parametrize(("cell", "changes"), [("2020-04-01", "I>9:gamma=0.3"), ("7", "I>9 from 7:gamma=0.3")])
+def test_a_row_has_a_today_only_if_its_data_end_is_a_days_number(cell, changes):
     table = f"loss,data_end,at\nls,{cell},5:beta=0.1\n"
-    assert sir(f"simulate {RATES} --summary --at 9:gamma=0.3", table).row["at"] == changes
+    assert sir(f"simulate {RATES} --summary --at I>9:gamma=0.3", table).row["at"] == f"5:beta=0.1;{changes}"
 
 
 def test_at_replaces_the_changes_of_a_table_with_a_lone_data_end():

@@ -34,7 +34,7 @@ from sir_cli.fitting.meaning import Measure, Measures
 from sir_cli.fitting.options import DATINGS, WEEK_NUMBERINGS, FitOptions
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.notation import find_name, name_key
-from sir_cli.scenarios.sources.headers import parameter_named
+from sir_cli.scenarios.sources.columns import parameter_named
 from sir_cli.tables.cells.periods import Numbering
 from sir_cli.tables.read.table import Table
 

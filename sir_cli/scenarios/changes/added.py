@@ -13,7 +13,7 @@ from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, SYMBOLS
 from sir_cli.results import DATA_END
 from sir_cli.rows import MISSING, ONE, ZERO, broadcast, first_true
-from sir_cli.scenarios.changes.alike import form_of
+from sir_cli.scenarios.changes.row_changes import form_of
 from sir_cli.scenarios.changes.schedules import Change, changed_names
 from sir_cli.scenarios.changes.syntax import Piece, is_condition, parse_changes, retimed
 from sir_cli.scenarios.draft import Draft

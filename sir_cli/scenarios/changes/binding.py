@@ -16,8 +16,8 @@ from sir_cli.rows import MISSING, ZERO, finite_or_missing
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge, in_turn
 from sir_cli.scenarios.changes.syntax import START, WHOLE, Piece, Timing, is_condition
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft, disagree
+from sir_cli.scenarios.resolution import beta_for_r0
 from sir_cli.scenarios.sources.flags import unknown_group
-from sir_cli.scenarios.transmission import beta_for_r0
 
 _SPELLINGS = ("tau", "r0", "kappa", "infectious_period")
 _ROUND_DIGITS = 12  # so that rounding does not skip a round that falls on the first day

@@ -1,22 +1,33 @@
-"""The changes of a batch, from the text of `at` in each of its rows."""
+"""The changes of a batch, from the text of `at` in each of its rows.
+
+Texts that differ only in the numbers that they set, as a fit's draws do, have one *form*, and are bound once.
+"""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.rows import first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.calendar import start_days
-from sir_cli.scenarios.changes.alike import AlikeChanges, have_one_form
-from sir_cli.scenarios.changes.binding import bind
+from sir_cli.scenarios.changes.binding import bind, is_plain
 from sir_cli.scenarios.changes.schedules import Change, merged
 from sir_cli.scenarios.changes.syntax import parse_changes
 from sir_cli.scenarios.draft import Draft, Locate, parse_each
 from sir_cli.scenarios.resolution import check_changes
-from sir_cli.scenarios.sources.flag_source import Source
+
+# A plain number that ends a piece. A factor is left in the text, as the message about one quotes its own piece.
+_SET_NUMBER = re.compile(
+    r"(?<![<>=*]) = ( [0-9]{1,30} (?:\.[0-9]{1,40})? (?:[eE][+-]?[0-9]{1,2})? ) (?=\s*(?:;|\Z))", re.VERBOSE
+)
+_MOST_PIECES_APART = 8  # binding a longer text costs more than running its rows as a batch of their own
 
 
-def changes_of(source: Source, given: GivenValues, draft: Draft, locate: Locate) -> list[Change]:
+def changes_of(given: GivenValues, draft: Draft, locate: Locate, has_flag: bool) -> list[Change]:
     def place(row: int, name: str | None) -> str:
-        return f"{locate(row, name)}--at: " if "at" in source.grid else locate(row, name)
+        return f"{locate(row, name)}--at: " if has_flag else locate(row, name)
 
     start = start_days(given.passed.get("start"))
     changes = _bound(given.text("at"), draft, start, place)
@@ -30,12 +41,78 @@ def _bound(cells: Texts, draft: Draft, start: Numbers, place: Locate) -> list[Ch
 
     labels, codes = cells.distinct()
     texts = list(labels)
-    if len(texts) == 1 or not have_one_form(texts):
+    if len(texts) == 1 or not _have_one_form(texts):
         return merged(*parse_each(cells, "at", bind_text, place))
-    alike = AlikeChanges(texts, codes, draft, start)
+    alike = _AlikeChanges(texts, codes, draft, start)
     try:
         return alike.bound()
     except InputError:  # its message quotes the first row's numbers, so the text to blame is bound again alone
         row = first_true(codes.equals(alike.first_refused())) or 0
         parse_each(cells.take(Numbers([row])), "at", bind_text, lambda _, name: place(row, name))
         raise
+
+
+def form_of(text: str) -> str:
+    return _SET_NUMBER.sub("=0", text)
+
+
+def one_of_each_form(texts: Iterable[str]) -> list[str]:
+    firsts: dict[str, str] = {}
+    for text in texts:
+        firsts.setdefault(form_of(text), text)
+    return list(firsts.values())
+
+
+def batch_keys(texts: Iterable[str]) -> Numbers:
+    """Texts with the same key can be in one batch: those of one form, and all that are short and plain."""
+    keys: dict[str, float] = {}
+    forms = list(map(form_of, texts))
+    for form in forms:
+        if form not in keys:
+            keys[form] = -1.0 if form.count(";") < _MOST_PIECES_APART and _is_plain(form) else float(len(keys))
+    return Numbers([keys[form] for form in forms])
+
+
+def _is_plain(text: str) -> bool:
+    try:
+        return is_plain(parse_changes(text))
+    except InputError:  # which is raised again with the row's place
+        return False
+
+
+def _have_one_form(texts: Sequence[str]) -> bool:
+    first = form_of(texts[0])
+    return all(form_of(text) == first for text in texts)
+
+
+class _AlikeChanges:
+    """`codes` says which of the texts each row has."""
+
+    def __init__(self, texts: Sequence[str], codes: Numbers, draft: Draft, start_day: Numbers) -> None:
+        self._texts, self._codes, self._draft, self._start_day = texts, codes, draft, start_day
+        by_text = [Numbers(list(map(float, _SET_NUMBER.findall(text)))) for text in texts]
+        self._numbers, self._count = Numbers.join(by_text), len(by_text[0])
+
+    def bound(self) -> list[Change]:
+        return self._bound(self._codes)
+
+    def first_refused(self) -> int:
+        """The position of the text to blame, if `bound` fails."""
+        return min(bisect_left(range(len(self._texts)), True, key=self._is_refused_by), len(self._texts) - 1)
+
+    def _is_refused_by(self, last: int) -> bool:
+        try:
+            self._bound((self._codes > last).where(0, self._codes))
+        except InputError:
+            return True
+        return False
+
+    def _bound(self, codes: Numbers) -> list[Change]:
+        pieces, columns = [], dict[str, Numbers]()
+        for piece in parse_changes(self._texts[0]):
+            if _SET_NUMBER.search(piece.text):
+                name = f"(number {len(columns)})"
+                columns[name] = self._numbers.take(codes * self._count + len(columns))
+                piece = piece._replace(value=name)
+            pieces.append(piece)
+        return bind(pieces, self._draft, self._start_day, columns)

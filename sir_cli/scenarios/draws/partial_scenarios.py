@@ -8,7 +8,7 @@ from sir_cli.errors import InputError
 from sir_cli.rows import ZERO, broadcast
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.draws.sampling import drawn_values
-from sir_cli.scenarios.sources.grids import Describer
+from sir_cli.scenarios.sources.source import Describer
 from sir_cli.scenarios.stream import Scenarios
 from sir_cli.status import has_answer
 

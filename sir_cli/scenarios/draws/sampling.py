@@ -11,8 +11,8 @@ from sir_cli.parameters import Parameter
 from sir_cli.rows import MISSING, ZERO, broadcast, first_true
 from sir_cli.scenarios.batch import GivenValues, drawn_text
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.sources.flag_source import Source
 from sir_cli.scenarios.sources.flags import DrawnAxis, label
+from sir_cli.scenarios.sources.source import Source
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.draws.distributions import Distribution

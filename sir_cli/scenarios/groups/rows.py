@@ -11,10 +11,9 @@ from sir_cli.models.groups.table import GroupTable
 from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.rows import broadcast, first_true
-from sir_cli.scenarios.groups.age_bands import bands_of
-from sir_cli.scenarios.groups.labels import are_counters, listed
+from sir_cli.scenarios.groups.labels import are_counters, bands_of, listed
 from sir_cli.scenarios.sources.cells import numbers_in
-from sir_cli.scenarios.sources.headers import aliased, parameter_named
+from sir_cli.scenarios.sources.columns import aliased, parameter_named
 from sir_cli.tables.cells.numerals import looks_like_number
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.options import ReadOptions

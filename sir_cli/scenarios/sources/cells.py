@@ -13,7 +13,7 @@ from sir_cli.rows import ZERO, Column, first_true
 from sir_cli.scenarios.batch import GivenValues, drawn_text
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.request import Request
-from sir_cli.scenarios.sources.headers import ColumnUses
+from sir_cli.scenarios.sources.columns import ColumnUses
 from sir_cli.tables.cells.numerals import MISSING_WORDS
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table

@@ -32,10 +32,10 @@ from sir_cli.scenarios.changes.binding import bind
 from sir_cli.scenarios.changes.schedules import Change
 from sir_cli.scenarios.changes.syntax import Piece, parse_changes
 from sir_cli.scenarios.draft import Draft, disagree
-from sir_cli.scenarios.request import Inputs, Request, default_method
+from sir_cli.scenarios.request import Incoming, Inputs, Request, default_method
 from sir_cli.scenarios.sources.cells import numbers_in
+from sir_cli.scenarios.sources.columns import first_text, gives_number, parameter_named
 from sir_cli.scenarios.sources.flags import Grid, TextAxis, label
-from sir_cli.scenarios.sources.headers import first_text, gives_number, parameter_named
 from sir_cli.scenarios.sources.sweeps import Axis
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
@@ -48,31 +48,35 @@ _NOTICEABLE = 0.05  # of the beds
 _NEW_PAST = "another past"  # the topic of several warnings, of which one is enough
 
 
-def fitted_row(table: Table, request: Request, model: Model | None) -> "FittedRow | None":
+def has_loss(table: Table) -> bool:
+    """Every fit names its loss. A column of that name with anything else in it is the user's own."""
+    return "loss" in table.header and first_text(table, "loss") in LOSS_NAMES
+
+
+def has_today(table: Table, request: Request, model: Model | None) -> bool:
     """A loss, draws or --ahead make `data_end` a fit's. Otherwise that column is the user's own."""
-    has_loss = "loss" in table.header and first_text(table, "loss") in LOSS_NAMES
-    is_marked = has_loss or "draws" in table.header or request.last(AHEAD.name) is not None
-    is_dated = gives_number(table, DATA_END) or (has_loss and request.last(DATA_END) is not None)
-    has_today = is_marked and is_dated and (model is None or DATA_END not in model.parameters)
-    return FittedRow(table, request, has_today) if has_loss or has_today else None
+    is_marked = has_loss(table) or "draws" in table.header or request.last(AHEAD.name) is not None
+    is_dated = gives_number(table, DATA_END) or (has_loss(table) and request.last(DATA_END) is not None)
+    return is_marked and is_dated and (model is None or DATA_END not in model.parameters)
 
 
 class FittedRow:
     """What holds for all the rows of a fit. Those values of each row that flags replace are in `GivenValues.fitted`."""
 
-    def __init__(self, table: Table, request: Request, has_today: bool) -> None:
-        self._table, self._request, self.has_today = table, request, has_today
-
-    def meet_flags(self, grid: Grid, inputs: Inputs, model: Model, changes: Sequence[str]) -> None:
-        """`changes` are the row's texts of `at`. The grid gains that flag if a rate must begin today."""
+    def __init__(
+        self, table: Table, request: Request, inputs: Inputs, incoming: Incoming, model: Model, grid: Grid
+    ) -> None:
+        """The grid gains --at if a rate must begin today."""
+        self._table, self._request, self.has_today = table, request, incoming.has_today
+        changes = incoming.changes
         self._model, self._parameters = model, inputs.parameters(model)
         self._searches_beta = TRANSMISSION in inputs.optional
         self._flagged = [name for name in grid if not self._parameters[name].text]
         self._fitted_add_ons = split_name(first_text(self._table, "model") or "sir")[1]
         self._own_changes = changes
-        self._added: str = axis.labels[0] if isinstance(axis := grid.get("at"), TextAxis) else ""
-        if not self.has_today and len(changes) == 1:
-            self._added = without_repeats(self._added, changes[0])
+        axis = grid.get("at")
+        added = axis.labels[0] if isinstance(axis, TextAxis) else ""
+        self._added = added if self.has_today or len(changes) != 1 else without_repeats(added, changes[0])
         if model.census:
             self._warn_if_beds_start_otherwise(grid)
         self._kept_rates = [name for name in _RATES_FROM_TODAY if self.has_today and self._begins_today(name, grid)]

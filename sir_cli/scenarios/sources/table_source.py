@@ -16,11 +16,16 @@ from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.scenarios.sources.cells import distribution_rows, numbers_in, read_rows, texts_in
-from sir_cli.scenarios.sources.fitted_row import fitted_row
-from sir_cli.scenarios.sources.flag_source import Source, lacking, missing_error
+from sir_cli.scenarios.sources.columns import (
+    ColumnUses,
+    changes_population,
+    drop_beaten_parameters,
+    drop_results_of,
+    parameter_named,
+)
+from sir_cli.scenarios.sources.fitted_row import FittedRow, has_loss, has_today
 from sir_cli.scenarios.sources.flags import TextAxis
-from sir_cli.scenarios.sources.headers import ColumnUses, parameter_named
-from sir_cli.scenarios.sources.outdated_columns import changes_population, drop_beaten_parameters, drop_results_of
+from sir_cli.scenarios.sources.source import Source, lacking, missing_error
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -35,12 +40,19 @@ class TableSource(Source):
         self._check_model(inputs)
         self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
         groups, contacts = self._first_files.values()
-        self.fitted = fitted = fitted_row(table, request, _loaded(request.last("model") or self._incoming))
-        changes = self._first_changes()
-        incoming = Incoming(self._incoming, changes, table.titles, groups, contacts, fitted is not None)
+        is_dated = has_today(table, request, _loaded(request.last("model") or self._incoming))
+        incoming = Incoming(
+            model=self._incoming,
+            changes=self._first_changes(),
+            titles=table.titles,
+            groups=groups,
+            contacts=contacts,
+            is_fitted=is_dated or has_loss(table),
+            has_today=is_dated,
+        )
         super().__init__(request, inputs, incoming)
-        if fitted:
-            fitted.meet_flags(self.grid, inputs, self.model, changes)
+        if incoming.is_fitted:
+            self.fitted = FittedRow(table, request, inputs, incoming, self.model, self.grid)
         self._parameters = inputs.parameters(self.model)
         earlier = _loaded(self._incoming)
         self.columns = ColumnUses(table, self._parameters, self.model, earlier, self.grid, request.reporter)
@@ -52,7 +64,7 @@ class TableSource(Source):
             raise missing_error(missing, request, inputs, table.name)
         self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
         self._warn_of_foreign_theta()
-        self._warn_of_quantiles(fitted is not None and fitted.has_today)
+        self._warn_of_quantiles(incoming.has_today)
 
     def _warn_of_quantiles(self, is_fitted: bool) -> None:
         header = self._table.header
@@ -74,7 +86,7 @@ class TableSource(Source):
         first, positions = self._table.first_chunk(), self._titled("at")
         if not (first and positions):
             return []
-        from sir_cli.scenarios.changes.alike import one_of_each_form
+        from sir_cli.scenarios.changes.row_changes import one_of_each_form
 
         return one_of_each_form(texts_in(self._table, first, positions).distinct()[0])
 

@@ -1,4 +1,4 @@
-"""Decides what each column of an incoming table is."""
+"""Decides what each column of an incoming table is, and drops those that no longer hold under the flags."""
 
 import os
 from collections.abc import Collection, Mapping
@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping
 from sir_cli import status
 from sir_cli.errors import InputError, Reporter, closest, printable, quoted
 from sir_cli.models.add_ons import add_ons_for, name_with
-from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
+from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
-from sir_cli.models.start import EXPOSED, start_parameters
+from sir_cli.models.start import EXPOSED, start_parameters, sums_the_population
 from sir_cli.notation import find_name, is_distribution, name_key
 from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
-from sir_cli.results import OBJECTIVE, is_result
-from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
+from sir_cli.results import OBJECTIVE, Basis, interval_names, is_result, result_named
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, OTHER_ENDS
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.read.table import Table
 
@@ -20,42 +20,9 @@ _SYMBOL_KEYS = {name_key(symbol): name for symbol, name in SYMBOLS.items()}
 _LIKENESS = 0.75  # of a title to a parameter, from which it is taken for a slip
 _SHORTEST_SLIP, _SHORTEST_MEANT = 3, 4  # shorter words resemble each other by chance
 
-
-def parameter_named(title: str, names: Collection[str]) -> str | None:
-    key = name_key(title)
-    by_key = {name_key(name): name for name in names}
-    return title if title in names else by_key.get(key) or by_key.get(name_key(_SYMBOL_KEYS.get(key, "")))
-
-
-def aliased(title: str, parameters: Mapping[str, Parameter]) -> str | None:
-    """A short alias such as D0 must match in case too, as d0 may be anything."""
-    for name, parameter in parameters.items():
-        for alias in parameter.aliases:
-            if alias == title.strip() or (not alias.endswith("0") and name_key(alias) == name_key(title)):
-                return name
-    return None
-
-
-def gives_number(table: Table, title: str) -> bool:
-    """An empty first cell may be that of a fit that failed."""
-    if title not in table.titles:
-        return False
-    cell = _first_cell(table, table.titles.index(title))
-    return cell.lower() in MISSING_WORDS or looks_like_number(cell)
-
-
-def first_text(table: Table, name: str) -> str | None:
-    """The first row's cell for a parameter. None if there is no such column, and empty for a missing value."""
-    position = next((place for place, title in enumerate(table.titles) if parameter_named(title, [name])), None)
-    if position is None:
-        return None
-    cell = _first_cell(table, position)
-    return "" if cell.lower() in MISSING_WORDS else cell
-
-
-def _first_cell(table: Table, position: int) -> str:
-    first = table.first_chunk()
-    return first.columns[position][0].strip() if first else ""
+_BEDS = {"of", "theta", "beds"}
+_BYSTANDERS = {*_BEDS, "risk", "tolerance", "target"}  # these leave the epidemic itself as it was
+_DERIVED = ("r0", "mass_action_beta", "susceptible")  # spellings whose value depends on other parameters
 
 
 class ColumnUses:
@@ -204,6 +171,43 @@ class ColumnUses:
                 )
 
 
+def parameter_named(title: str, names: Collection[str]) -> str | None:
+    key = name_key(title)
+    by_key = {name_key(name): name for name in names}
+    return title if title in names else by_key.get(key) or by_key.get(name_key(_SYMBOL_KEYS.get(key, "")))
+
+
+def aliased(title: str, parameters: Mapping[str, Parameter]) -> str | None:
+    """A short alias such as D0 must match in case too, as d0 may be anything."""
+    for name, parameter in parameters.items():
+        for alias in parameter.aliases:
+            if alias == title.strip() or (not alias.endswith("0") and name_key(alias) == name_key(title)):
+                return name
+    return None
+
+
+def gives_number(table: Table, title: str) -> bool:
+    """An empty first cell may be that of a fit that failed."""
+    if title not in table.titles:
+        return False
+    cell = _first_cell(table, table.titles.index(title))
+    return cell.lower() in MISSING_WORDS or looks_like_number(cell)
+
+
+def first_text(table: Table, name: str) -> str | None:
+    """The first row's cell for a parameter. None if there is no such column, and empty for a missing value."""
+    position = next((place for place, title in enumerate(table.titles) if parameter_named(title, [name])), None)
+    if position is None:
+        return None
+    cell = _first_cell(table, position)
+    return "" if cell.lower() in MISSING_WORDS else cell
+
+
+def _first_cell(table: Table, position: int) -> str:
+    first = table.first_chunk()
+    return first.columns[position][0].strip() if first else ""
+
+
 def _status_column(table: Table) -> int | None:
     """A column of other words is the user's own."""
     if "status" not in table.header:
@@ -228,3 +232,81 @@ def _resembles(title: str, names: Collection[str]) -> str | None:
         words = title.replace("(", " ").replace("[", " ").replace("_", " ").split()
         return parameter_named(words[0], names) if words else None
     return closest(title, names, _LIKENESS) if len(title) >= _SHORTEST_SLIP else None
+
+
+def drop_beaten_parameters(
+    uses: ColumnUses, flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model
+) -> None:
+    """`flagged` holds "model" if that has changed."""
+    changed = {parameters[name].quantity for name in flagged}
+    stale = {name for name in uses.parameters if parameters[name].quantity in changed}
+    stale |= {name for name in uses.parameters if split_group(name)[0] in changed}
+    stale |= _outdated_spellings(uses, flagged, parameters, model)
+    if uses.is_summary and changes_population(flagged, parameters, model):
+        stale |= {"population", "stable_change"}  # an earlier command scaled the second to the first
+    stale |= _other_ends(uses, flagged, parameters)
+    if "runs" in flagged:
+        stale.add("run")
+    uses.parameters = {name: positions for name, positions in uses.parameters.items() if name not in stale}
+
+
+def _other_ends(uses: ColumnUses, flagged: Collection[str], parameters: Mapping[str, Parameter]) -> set[str]:
+    """A flag that says when the run ends beats a column that says it another way."""
+    if parameters.get(AHEAD.name) is not AHEAD:
+        return set()
+    if any(name in flagged for name in OTHER_ENDS):
+        return {AHEAD.name, "days"} if AHEAD.name in uses.parameters else set()
+    moves_the_end = AHEAD.name in flagged or (LAST_DATA.name in flagged and AHEAD.name in uses.parameters)
+    return set(OTHER_ENDS) if moves_the_end else set()
+
+
+def _outdated_spellings(
+    uses: ColumnUses, flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model
+) -> set[str]:
+    """Beside the quantity itself, a spelling such as r0 only repeats it, and is wrong once its other inputs change."""
+    outdated = set()
+    if any(
+        parameters[name].starts or parameters[name].quantity in ("model", GROUPS.name, CONTACTS.name, *model.parameters)
+        for name in flagged
+    ):
+        outdated.add("r0")
+    if any(name in (*HEADCOUNTS, GROUPS.name) or parameters[name].starts for name in flagged):
+        outdated |= {"mass_action_beta", "susceptible"}
+    direct = {parameters[name].quantity for name in uses.parameters if name not in _DERIVED}
+    return {name for name in outdated if COMMON[name].quantity in direct}
+
+
+def changes_population(flagged: Collection[str], parameters: Mapping[str, Parameter], model: Model) -> bool:
+    return any(
+        parameters[name] is GROUPS
+        or parameters[name].quantity == "population"
+        or sums_the_population(model, parameters[name].starts)
+        for name in flagged
+    )
+
+
+def drop_results_of(uses: ColumnUses, changed: Collection[str], model: Model) -> None:
+    """Drops what an earlier command found with other values of the `changed` quantities."""
+    gone = set()
+    if set(changed) - (_BYSTANDERS - model.parameters.keys()):
+        gone |= {Basis.RUN, Basis.BEDS}
+    if not _BEDS.isdisjoint(changed):
+        gone.add(Basis.BEDS)
+    if not {"model", "population", GROUPS.name, CONTACTS.name, *model.parameters}.isdisjoint(changed):
+        gone.add(Basis.RATES)
+    if TRANSMISSION in changed:
+        gone.add(Basis.BETA)
+    drop_results(uses, gone)
+    for name in changed:
+        for end in interval_names(name):
+            uses.carried.pop(end, None)
+
+
+def drop_results(uses: ColumnUses, gone: Collection[Basis]) -> None:
+    def basis(name: str) -> Basis:
+        if name in uses.model_results:
+            return Basis.BEDS if name == OBJECTIVE else Basis.RUN
+        result = result_named("reduction" if name == "beta_star" else name)  # it is carried only as a result
+        return result.basis if result else Basis.NOTHING
+
+    uses.carried = {name: position for name, position in uses.carried.items() if basis(name) not in gone}

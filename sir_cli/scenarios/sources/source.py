@@ -1,24 +1,26 @@
-"""Scenarios that come from flags alone. The table reader is never loaded for these."""
+"""Where scenarios come from: the grid of the flags, to which a table may be added. The table reader is not loaded."""
 
+import math
 import re
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
 
 from sir_cli import status
-from sir_cli.engine import Numbers, Texts
+from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups import GROUPS
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
+from sir_cli.rows import MISSING, ZERO
 from sir_cli.scenarios.ahead import LAST_DATA
-from sir_cli.scenarios.batch import GivenValues
+from sir_cli.scenarios.batch import GivenValues, drawn_text
 from sir_cli.scenarios.model_choice import choose_model, flagged_changes, known_changes
 from sir_cli.scenarios.request import Incoming, Inputs, Request
-from sir_cli.scenarios.sources.flags import flagged_parameter, label, read_flags
+from sir_cli.scenarios.sources.flags import DrawnAxis, Grid, TextAxis, flagged_parameter, label, read_flags
 
 if TYPE_CHECKING:
+    from sir_cli.scenarios.sources.columns import ColumnUses
     from sir_cli.scenarios.sources.fitted_row import FittedRow
-    from sir_cli.scenarios.sources.headers import ColumnUses
     from sir_cli.tables.read.chunks import Chunk
 
 
@@ -67,6 +69,31 @@ class Source:
         return ""
 
 
+class Describer:
+    """Names a scenario by its line and its swept values."""
+
+    def __init__(self, source: Source, chunk: "Chunk | None", before: int) -> None:
+        """`before` counts the scenarios of earlier chunks."""
+        self._source, self._chunk, self._before = source, chunk, before
+
+    def __call__(self, number: float) -> str:
+        return self.place(number, None)
+
+    def place(self, number: float, name: str | None) -> str:
+        grid = self._source.grid
+        row, index = divmod(int(number) - 1 - self._before, size_of(grid))
+        parts: list[str] = []
+        for key in reversed(swept_in(grid)):
+            axis = grid[key]
+            index, at = divmod(index, axis.size)
+            assert not isinstance(axis, DrawnAxis)  # which has one entry
+            value = axis.labels[at] if isinstance(axis, TextAxis) else format_number(axis.value_at(Numbers(at))[0])
+            parts.insert(0, f"{key} {value}")
+        if self._chunk is not None:
+            parts.insert(0, self._source.place(self._chunk, row, name))
+        return f"{', '.join(parts)}: " if parts else ""
+
+
 def lacking(request: Request, inputs: Inputs, model: Model, columns: Collection[str] = ()) -> list[str]:
     """The required parameters that neither the flags nor `columns` give."""
     parameters = inputs.parameters(model)
@@ -93,3 +120,30 @@ def missing_error(names: list[str], request: Request, inputs: Inputs, table: str
     if LAST_DATA.name in names:
         advice = f"{LAST_DATA.name} is the day of the last data, which sir fit writes with --draws or --beta-every."
     return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. {advice}")
+
+
+def size_of(grid: Grid) -> int:
+    return math.prod(axis.size for axis in grid.values())
+
+
+def swept_in(grid: Grid) -> list[str]:
+    return [name for name, axis in grid.items() if axis.size > 1]
+
+
+def add_flags(source: Source, first: int, size: int, given: GivenValues) -> None:
+    """Puts in the flags' values for `size` scenarios, from the grid's `first` on. The last axis turns fastest."""
+    stride = size_of(source.grid)
+    for name, axis in source.grid.items():
+        stride //= axis.size
+        index = Numbers.odometer(first, size, stride, axis.size) if axis.size > 1 else ZERO
+        if name == "at" and source.fitted:
+            continue
+        if isinstance(axis, TextAxis):
+            given.passed[name] = axis.labels.take(index)
+        elif isinstance(axis, DrawnAxis):
+            given.passed[drawn_text(name)] = Texts([axis.text])
+            given.numbers[name], given.percentages[name] = MISSING, ZERO
+        else:
+            given.numbers[name], given.percentages[name] = axis.value_at(index), axis.percentages.take(index)
+    if source.fitted and "at" in source.grid:
+        given.passed["at"] = source.fitted.changes_with_flags(given)
