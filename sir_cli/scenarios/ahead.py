@@ -3,11 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
-from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.parameters import Parameter
 from sir_cli.results import DATA_END
-from sir_cli.rows import MISSING
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.draft import Draft
@@ -53,18 +51,3 @@ def settle_ahead(draft: "Draft") -> None:
     ends_otherwise = disagree(days, values["days"]) | (looks_ahead & ~values["until_infected"].missing())
     draft.refuse(ends_otherwise, AHEAD.name, "days or until_infected ends the run at another time. Give only one.")
     values["days"] = days.fill(values["days"])
-
-
-def data_end_of(draft: "Draft") -> Numbers:
-    """Missing in a row that has no today."""
-    if draft.parameters.get(AHEAD.name) is not AHEAD:
-        return MISSING
-    day = draft.values.get(DATA_END, MISSING)
-    if draft.parameters[DATA_END] is NAMED_TODAY:  # without --ahead, that may be the user's own name for any day
-        return draft.values.get(AHEAD.name, MISSING).missing().where(MISSING, day)
-    return day
-
-
-def watch_from_of(draft: "Draft") -> Numbers:
-    """data_end in the rows that look ahead, and missing in the others."""
-    return draft.values.get(AHEAD.name, MISSING).missing().where(MISSING, data_end_of(draft))

@@ -7,7 +7,7 @@ from sir_cli.errors import InputError, Reporter, Silent
 from sir_cli.methods import Method, find_method, method_named
 from sir_cli.parameters import TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, Column
-from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, data_end_of, watch_from_of
+from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.changes.schedules import Change
 from sir_cli.scenarios.draft import Draft, LenientDraft, Locate, parse_each
@@ -43,7 +43,11 @@ class Completer:
             draft = Draft(self._model, self._parameters, given, locate, reporter)
         if of and not self._model.census:
             draft.values["theta"] = draft.values["theta"].fill(1)
-        start = complete(draft, method, self._inputs.always_steps)
+        may_look_ahead = self._parameters.get(AHEAD.name) is AHEAD
+        has_today = may_look_ahead or (self._source.fitted is not None and self._source.fitted.has_today)
+        data_end = given.today if has_today else MISSING
+        ahead = given.numbers.get(AHEAD.name, MISSING) if may_look_ahead else MISSING
+        start = complete(draft, method, self._inputs.always_steps, data_end)
         self._settle_runs(draft.values)
         self._drop_unused_ahead(draft.values, given)
         columns = self._source.columns
@@ -53,8 +57,6 @@ class Completer:
             self._source.fitted.check(given, draft, method, changes)
         if TRANSMISSION not in self._inputs.optional:
             _check_baseline(draft)
-        has_today = self._source.fitted is not None and self._source.fitted.has_today
-        data_end = given.today if has_today else data_end_of(draft)
         if data_end.any_given() and (fitted := find_method(self._source.replaced_method or "")):
             method = method.after(fitted)
         has_runs_before = self._is_random and self._draws.are_there
@@ -72,7 +74,7 @@ class Completer:
             describe=describe,
             of=of,
             data_end=data_end,
-            watch_from=watch_from_of(draft),
+            watch_from=ahead.missing().where(MISSING, data_end),
             runs_before=first_runs(given, draft.values["runs"]) if has_runs_before else MISSING,
         )
 

@@ -12,7 +12,7 @@ from sir_cli.models.model import State
 from sir_cli.models.roles import doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, RECOVERY, STOP_RULES, TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO, all_true
-from sir_cli.scenarios.ahead import data_end_of, settle_ahead
+from sir_cli.scenarios.ahead import settle_ahead
 from sir_cli.scenarios.changes.schedules import Change, changed_names, in_turn
 from sir_cli.scenarios.draft import AGREEMENT, CLEAN_DIGITS, Draft
 from sir_cli.scenarios.start import in_whole_people, settle_start
@@ -21,7 +21,7 @@ _WIDEST_SEARCH = 100  # beta is sought between 2 to the minus and the plus of th
 _BISECTIONS = 64
 
 
-def complete(draft: Draft, method: Method, always_steps: bool = False) -> State:
+def complete(draft: Draft, method: Method, always_steps: bool = False, data_end: Numbers = MISSING) -> State:
     """Fills the draft's values, and returns the start. With `always_steps`, dt applies whatever the method."""
     if doubt := doubt_about_people(draft.model):
         draft.reporter.warn(doubt)
@@ -40,7 +40,7 @@ def complete(draft: Draft, method: Method, always_steps: bool = False) -> State:
     settle_ahead(draft)
     _settle_stop_rules(draft, method)
     _settle_the_rest(draft, method, always_steps)
-    starts_by_chance = data_end_of(draft).missing()  # or else it follows the fitted curve first
+    starts_by_chance = data_end.missing()  # or else it follows the fitted curve first
     if not (method.whole_people and starts_by_chance.any()):
         return start
     return {name: starts_by_chance.where(whole, start[name]) for name, whole in in_whole_people(draft, start).items()}

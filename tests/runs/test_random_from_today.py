@@ -68,7 +68,7 @@ def test_the_row_remembers_a_fit_by_euler_steps():
         susceptible, ill = susceptible - infections, ill + infections - 0.1 * ill
     summary = sir("simulate --method gillespie --seed 1 --ahead 5 --summary", row("euler"))
     assert summary.row["method"] == "euler+gillespie"
-    assert sir("simulate --summary", summary.out).out == summary.out
+    assert sir("simulate --summary", summary.out).row == summary.row
     assert sir("simulate -c I", summary.out).column("I")[0] == approx(ill, abs=1)
 
 
@@ -79,8 +79,8 @@ def test_rows_fitted_by_different_methods_are_refused():
 
 @pytest.mark.parametrize("method", ["--method rk45", "--method rk4 --dt 0.4", *RANDOM])
 def test_bands_do_not_depend_on_their_windows_of_time(method, monkeypatch):
-    table = row("rk45", 38.5).replace("loss\n", "loss,draw\n").replace("negbin", "negbin,1")
-    table += "".join(f"0.3{k},0.1,10000,2.4,rk45,20:beta=0.15,38.5,negbin,{k}\n" for k in range(2, 9))
+    table = row("rk45", 38.5).replace("loss\n", "loss,draws,draw\n").replace("negbin", "negbin,8,1")
+    table += "".join(f"0.3{k},0.1,10000,2.4,rk45,20:beta=0.15,38.5,negbin,8,{k}\n" for k in range(2, 9))
     seed = "--seed 1" if method in RANDOM else ""
     trigger = "I>300..I<250:beta*=0.1"
     line = f"simulate {method} {seed} --ahead 21 --every 3 --at {trigger} --quantiles 10%,50% -c t,I,incidence"
