@@ -115,6 +115,24 @@ def test_other_commands_take_it_quietly(added):
         assert done.rows and "fitted days" not in done.err, (command, done.err)
 
 
+@pytest.mark.parametrize("method", ["binomial", "gillespie"])
+def test_random_runs_begin_from_the_fitted_state(method):
+    rng = random.Random(method)
+    for added in FROM_TODAY:
+        table, (infected, _) = fitted(rng, rng.choice(["rk45", "euler"]))
+        done = sir(f"simulate --ahead 1 --every 1 --method {method} --seed 1 {added} -c I", table)
+        assert done.column("I")[0] == pytest.approx(infected, abs=1), added
+
+
+@pytest.mark.parametrize("method", ["rk4", "hazard"])
+def test_other_fitted_methods_keep_their_own_past(method):
+    rng = random.Random(method)
+    for added in FROM_TODAY:
+        table, _ = fitted(rng, method)
+        done = sir(f"simulate --ahead 1 {added} -c I", table)
+        assert done.column("I")[0] == pytest.approx(state_today(table)[0], rel=1e-6), added
+
+
 @pytest.mark.parametrize("added", IN_THE_PAST)
 def test_what_changes_the_past_warns_in_every_command(added):
     rng = random.Random(added)
