@@ -191,7 +191,7 @@ def _instruction_set() -> str:
     """SIR_SIMD is a limit, as a build from source has only its own processor's widest lanes."""
     limit = os.environ.get("SIR_SIMD") or _INSTRUCTION_SETS[-1]
     if limit not in _INSTRUCTION_SETS:
-        raise InputError(f"SIR_SIMD: this processor cannot run {quoted(limit)}. {suggest(limit, _INSTRUCTION_SETS)}")
+        raise InputError(f"SIR_SIMD: {quoted(limit)} is no instruction set. {suggest(limit, _INSTRUCTION_SETS)}")
     allowed = _INSTRUCTION_SETS[: _INSTRUCTION_SETS.index(limit) + 1]
     return [name for name in instruction_sets() if name in allowed][-1]
 
