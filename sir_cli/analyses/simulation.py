@@ -1,7 +1,7 @@
 """`simulate`, `two-group` and `vaccinate`: one analysis, on different models."""
 
 from sir_cli.analyses.answer import Answer
-from sir_cli.models.add_ons import name_with
+from sir_cli.models.add_ons import VACCINATE_DEFAULTS, name_with
 from sir_cli.models.library import TWO_GROUP
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
@@ -10,6 +10,7 @@ PLAIN = Inputs("sir simulate --beta 0.3 --gamma 0.1", shows_groups=True, looks_a
 TWO_GROUPS = Inputs("sir two-group --f 0.05", shows_groups=True, looks_ahead=True, choose_model=lambda name: TWO_GROUP)
 VACCINATION = Inputs(
     "sir vaccinate --tau 0.8 --kappa 4 --nu 0.05",
+    defaults=VACCINATE_DEFAULTS,
     shows_groups=True,
     looks_ahead=True,
     choose_model=lambda name: name_with(name or "sir", "vaccination"),

@@ -54,7 +54,7 @@ COMMAND = Command(
         **shared.running_groups(INPUTS.defaults, unstable=False, random=shared.flags_for(["risk"])),
         **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,
-        "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
+        **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -55,7 +55,7 @@ COMMAND = Command(
         **shared.running_groups(INPUTS.defaults),
         **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,
-        "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
+        **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -196,6 +196,7 @@ COMMAND = Command(
         ),
         **shared.MODEL_GROUP,
         **shared.THETA_GROUP,
+        **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
         "Reading a table": (DATE_FLAG, *INPUT_FLAGS),

@@ -66,7 +66,7 @@ COMMAND = Command(
             Flag("quantiles", "SHARE", "The one quantile of the draws or runs that is judged, such as 95%."),
         ),
         **shared.MODEL_GROUP,
-        "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
+        **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

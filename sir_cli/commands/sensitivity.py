@@ -35,7 +35,7 @@ COMMAND = Command(
         "For the results of capacity": shared.flags_for(["theta", "beds", "of"]),
         "Running": shared.running_groups()["Running"],
         **shared.MODEL_GROUP,
-        "Vaccination (with the defaults of sir vaccinate)": shared.VACCINE_FLAGS,
+        **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

@@ -68,6 +68,7 @@ COMMAND = Command(
         **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,
         **shared.THETA_GROUP,
+        **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
     },

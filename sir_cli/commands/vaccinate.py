@@ -2,7 +2,7 @@ from sir_cli.analyses.simulation import VACCINATION
 from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.spec import Command
 from sir_cli.commands.simulate import run_simulation
-from sir_cli.models.add_ons.vaccination import DEFAULTS, PARAMETERS
+from sir_cli.models.add_ons.vaccination import PARAMETERS
 
 COMMAND = Command(
     description=(
@@ -18,10 +18,10 @@ COMMAND = Command(
         "Scenario": (
             *map(shared.parameter_flag, PARAMETERS),
             *shared.VACCINE_FLAGS,
-            *shared.flags_for(["beta", "gamma", *shared.START], DEFAULTS),
+            *shared.flags_for(["beta", "gamma", *shared.START], VACCINATION.defaults),
         ),
         "What to write": (shared.SUMMARY_FLAG, shared.EVERY_FLAG, shared.AHEAD_FLAG, shared.BY_GROUP_FLAG),
-        **shared.running_groups(DEFAULTS),
+        **shared.running_groups(VACCINATION.defaults),
         **shared.UNCERTAINTY_GROUP,
         **shared.MODEL_GROUP,
         **shared.THETA_GROUP,

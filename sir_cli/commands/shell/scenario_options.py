@@ -86,6 +86,7 @@ MODEL_GROUP = {
     "Add-ons": ADD_ON_FLAGS,
 }
 THETA_GROUP = {"With --stay": (Flag("theta", "SHARE", "Share of new cases who are admitted."),)}
+VACCINE_GROUP = {"Vaccination (the method is then rk45 by default)": VACCINE_FLAGS}
 SPELLING_GROUP = {"Other ways to give the same": flags_for([*SPELLINGS, "susceptible"])}
 TABLE_GROUPS = {"Output": (*OUTPUT_FLAGS, BLOCKS_FLAG, JOBS_FLAG), "Reading a table": INPUT_FLAGS}
 

@@ -20,6 +20,9 @@ ADD_ONS = {
 }
 _MODULES = {"doses": "vaccination", "efficacy": "vaccination"}  # the others have one of their own name
 
+# Those of `sir vaccinate`. In other commands, vaccination brings only the method.
+VACCINATE_DEFAULTS = {"population": "1", "infected": "1%", "method": "rk45", "until_infected": "0.01%"}
+
 
 def add_ons_for(parameters: Collection[str]) -> list[str]:
     words = {STAGES if name.startswith(STAGES) else name for name in parameters}
@@ -42,6 +45,11 @@ def split_name(name: str) -> tuple[str, list[str]]:
 
 def has_groups(name: str) -> bool:
     return "groups" in split_name(name)[1]
+
+
+def defaults_in_rows(model: Model) -> dict[str, str]:
+    """The defaults with which an earlier command may have written a row of this model."""
+    return (VACCINATE_DEFAULTS if "vaccination" in split_name(model.name)[1] else {}) | model.defaults
 
 
 def name_with(name: str, add_on: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from sir_cli.errors import InputError
+from sir_cli.models.add_ons import VACCINATE_DEFAULTS
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute, sum_of
 from sir_cli.models.model import BASELINE_INFECTIONS, INFECTIONS, Baseline, Flow, Model
 from sir_cli.models.roles import rival_susceptibles, with_headcounts
@@ -19,7 +20,6 @@ PARAMETERS = (
         whole=True,
     ),
 )
-DEFAULTS = {"population": "1", "infected": "1%", "method": "rk45", "until_infected": "0.01%"}
 
 # One rate serves both policies, so that a sweep over them stays one batch.
 _RATE_TEXT = "nu*(2 - policy + (policy - 1)*I/max(S + I, 1e-300))"
@@ -54,7 +54,7 @@ def add_vaccination(model: Model) -> Model:
         columns=counting.columns | {name: name for name in new},
         summary=counting.summary | _SUMMARY,
         baseline=Baseline("without vaccination", ("nu",)),
-        defaults=DEFAULTS | model.defaults,
+        defaults={"method": VACCINATE_DEFAULTS["method"]} | model.defaults,
     )
 
 

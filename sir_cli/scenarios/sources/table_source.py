@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.methods import find_method, method_named
-from sir_cli.models.add_ons import has_groups
+from sir_cli.models.add_ons import defaults_in_rows, has_groups
 from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
@@ -207,8 +207,9 @@ class TableSource(Source):
         population, _ = numbers_in(self._table, chunk, population_column, COMMON["population"])
         for name, people in given.numbers.items():
             parameter = self._parameters[name]
-            if parameter.people and parameter.default and is_percentage(parameter.default):
-                share = parse_number(parameter.default)
+            default = defaults_in_rows(self.model).get(name, parameter.default)
+            if parameter.people and default and is_percentage(default):
+                share = parse_number(default)
                 is_default = ~disagree(people, share * population) & ~(people + population).missing()
                 given.numbers[name] = is_default.where(share, people)
                 given.percentages[name] = given.percentages.get(name, ZERO) | is_default
