@@ -40,7 +40,7 @@ void Agenda::enter(const Event& event, double on_since, double resumed_at) {
     }
     if (is_window(event) && event.end.is_timed()) {
         if (event.end.time[row_] <= time) return;
-        schedule({event.end.time[row_], &event, kEnd});
+        if (event.end.time[row_] < kInfinity) schedule({event.end.time[row_], &event, kEnd});
     }
     if (!std::isnan(on_since)) return schedule({on_since, &event, kBegin});
     const bool ended_by_its_condition = event.begin.is_timed() && !event.end.is_timed() && time <= resumed_at;

@@ -24,6 +24,11 @@ bool has_positive_pivots(Matrix decay) {
     return true;
 }
 
+// Keeps the mean. A whole number takes nothing from the stream.
+double rounded_by_chance(double people, Random& random) {
+    return people == std::floor(people) ? people : std::floor(people + random.uniform());
+}
+
 }  // namespace
 
 struct Probe::Machine : ProgramSystem<double> {
@@ -63,12 +68,15 @@ bool Probe::let_happen(Agenda& agenda, bool look, Random* random) {
     }
 }
 
-// Each group gives in proportion to its sources. Whole people are rounded by chance, so that none is favoured.
+// Each group gives in proportion to its sources. Where people are whole, each has the same chance to go.
 void Probe::move(const Action& action, Random* random) {
     double there = 0;
     for (const Route& route : action.routes) there += total(state_, route.sources);
-    double people = std::clamp(action.factor[row_] * there + action.offset[row_], 0.0, std::max(there, 0.0));
-    if (random) people = std::floor(people + 0.5);
+    const double share = action.factor[row_];
+    const bool is_drawn = random && share > 0 && share < 1;
+    double people = (is_drawn ? random->binomial(there, share) : share * there) + action.offset[row_];
+    people = std::clamp(people, 0.0, std::max(there, 0.0));
+    if (random) people = rounded_by_chance(people, *random);
     const bool all_go = people > 0 && people == there;
     for (const Route& route : action.routes) {
         const double size = total(state_, route.sources);
@@ -92,7 +100,7 @@ void Probe::send(double people, const Route& route, Random* random) {
     for (int source : route.sources) {
         const double size = state_[source];
         double given = size >= there ? people : people * (size / there);
-        given = std::min(random ? std::floor(given + 0.5) : given, size);
+        given = std::min(random ? rounded_by_chance(given, *random) : given, size);
         state_[source] -= given, people -= given, there -= size;
     }
 }

@@ -84,6 +84,7 @@ class AdaptiveRun {
     static constexpr double kFirstStep = 1e-3, kSafety = 0.85, kMostShrink = 0.2, kMostGrowth = 5;
     static constexpr double kLongestForcedStep = 0.5;  // so that a pulse in a rate of `t` is seen
     static constexpr double kNobody = 1e-290;          // below this, relative errors cannot be represented
+    static constexpr double kInstant = 1e-50;          // days; lets a run be stuck at t = 0 too
     static constexpr int kLast = DormandPrince::kStages - 1;
 
     struct Lane {
@@ -116,6 +117,9 @@ class AdaptiveRun {
         add_slope<Onto::zero>(system_, next_, t_next_, slopes_[kLast]);
         const V error = relative_error();
         accepted_ = if_greater(error, 1.0, 0.0, 1.0);
+        // What would run out within the clock's last digits is gone too. Amounts that are shared out by size have no
+        // limit as their sources empty, so the steps would otherwise shrink for ever.
+        sweep_drains(system_, state_, t_next_, next_);
 
         // error^(-3/16) is near the ideal error^(-1/5), and square roots round alike everywhere.
         const V eighth = root(root(root(error + 1e-30)));
@@ -124,7 +128,7 @@ class AdaptiveRun {
         proposal_ = lesser(if_greater(shortened, 0.0, proposal_, h_ * factor), V(longest_));
         attempts_ = attempts_ + 1.0;
 
-        const V stuck = if_greater(t_ + proposal_, t_, max_steps_ - attempts_, -1.0);
+        const V stuck = if_greater(t_ + kInstant + proposal_, t_ + kInstant, max_steps_ - attempts_, -1.0);
         return alarms(lesser(stuck, if_greater(accepted_, 0.0, uneventful(), 1.0)));
     }
 
@@ -353,7 +357,7 @@ class AdaptiveRun {
         const double t = get(t_, l), most = get(max_steps_, l);
         if (lane.agenda.is_restless()) return Status::unfinished;
         if (t >= lane.days) return Status::ok;
-        if (!(t + get(proposal_, l) > t)) return Status::unstable;
+        if (!(t + kInstant + get(proposal_, l) > t + kInstant)) return Status::unstable;
         // With no end in sight, steps grow without bound; a day then counts as a step.
         const bool endless = lane.days == kInfinity && !lane.agenda.pending() && t >= get(target_, l) && t >= most;
         if (get(attempts_, l) > most || endless) return Status::unfinished;
