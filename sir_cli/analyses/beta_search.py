@@ -76,7 +76,9 @@ class BetaTrials:
     def _patient_rules(self, trial: Batch) -> list[Stop]:
         """A lull says nothing about the beds while a change or another season lies ahead."""
         calm_from = Numbers(math.inf) if self.has_conditions else last_change(trial)
-        return stop_rules(trial, trial.value("days").fill(calm_from) if trial.model.uses_time else calm_from)
+        return stop_rules(
+            trial, trial.value("days").fill(calm_from) if trial.model.uses_time else calm_from, beds_only=True
+        )
 
     def _quick_rules(self, trial: Batch) -> list[Stop]:
         """They end a trial as soon as its verdict is known."""

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import may_differ_from_zero
-from sir_cli.models.expressions import Expression
-from sir_cli.models.model import Model
+from sir_cli.models.expressions import Expression, names_in
+from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import is_background, reached, returning, unlisted_carriers
 from sir_cli.rows import ZERO
 
@@ -31,6 +31,12 @@ def never_clears(model: Model) -> bool:
     carriers = carriers_of(model)
     exits = [flow for flow in model.flows if flow.source in carriers and flow.target not in carriers]
     return len(carriers) > len(model.infected) and not exits
+
+
+def dosing_flows(model: Model) -> list[Flow]:
+    """Those of the measure that a summary compares with its absence. They go on without infection."""
+    rates = model.baseline.zeroed if model.baseline else ()
+    return [flow for flow in model.flows if not names_in(flow.rate).isdisjoint(rates)]
 
 
 def aftermath(model: Model, watched: Collection[str]) -> list[Expression]:

@@ -5,13 +5,17 @@ from collections.abc import Callable
 from sir_cli import status
 from sir_cli.engine import Numbers, Outcomes, Readings, format_number
 from sir_cli.errors import Reporter, printable
+from sir_cli.models.expressions import names_in
+from sir_cli.models.groups import split_group
 from sir_cli.models.model import total
 from sir_cli.rows import ZERO, broadcast, first_true
-from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.batch import DEFAULT_UNTIL, Batch
+from sir_cli.scenarios.changes.schedules import Edge
 from sir_cli.scenarios.request import Request
 
 _MOST_EXPLAINED = 3
 _FEWEST_UNITS = 0.1
+_NEXT_TO_NONE = 1e-3  # of the population
 _LATE_PEAK = 0.9  # of a random run's length; a peak after that may not be the last
 
 
@@ -63,15 +67,17 @@ def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
     if batch.method.is_adaptive:
         _warn_if_vanished(batch, outcomes, reporter)
     warn_of_the_method(batch, reporter)
+    _warn_if_ended_at_once(batch, outcomes, reporter)
     _warn_of_skipped_changes(batch, outcomes, reporter)
 
 
 def warn_of_the_method(batch: Batch, reporter: Reporter) -> None:
     """Where it runs another epidemic than the rates describe."""
     if batch.method.holds_rates:
-        from sir_cli.runs.long_steps import warn_if_r0_is_inflated
+        from sir_cli.runs.long_steps import warn_if_r0_is_inflated, warn_if_stays_are_lengthened
 
         warn_if_r0_is_inflated(batch, reporter)
+        warn_if_stays_are_lengthened(batch, reporter)
     if batch.method.whole_people and batch.model.infected != batch.model.infected_people:
         _warn_of_coarse_units(batch, reporter)
 
@@ -100,8 +106,46 @@ def _warn_if_vanished(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> N
         could_return = could_return | ~change.time.missing()
     if could_return.any():
         vanished = total(model.infected, outcomes.state).equals(0) & (total(model.infected, batch.start) > 0)
+        if model.baseline:  # a run may long outlast infection, until the last dose is given
+            vanished = vanished & (
+                total(model.susceptible, outcomes.state) > _NEXT_TO_NONE * batch.values["population"]
+            )
         complaint = "infection fell below 1e-290, where it counts as gone, so no later wave is shown."
         warn_where(vanished & could_return, batch, reporter, "vanished", lambda row: complaint)
+
+
+def _warn_if_ended_at_once(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
+    """Where a default --until-infected lies above the first cases, and they do not grow."""
+    if not (by_default := batch.value(DEFAULT_UNTIL).equals(1)).any():
+        return
+    until = batch.value("until_infected")
+    at_once = outcomes.status.equals(status.OK) & (outcomes.end_time <= batch.value("dt").fill(0))
+    warn_where(
+        by_default & at_once & (total(batch.model.ill, batch.start) < until),
+        batch,
+        reporter,
+        "ended at once",
+        lambda row: (
+            f"the run ends at once, as fewer are ill than the default --until-infected of {until[row]:g}. Lower that, "
+            "or give --days."
+        ),
+    )
+
+
+def _is_approached(edge: Edge, batch: Batch, outcomes: Outcomes) -> Numbers:
+    """Whether the condition is unmet when the run ends, but on its way."""
+    model, gauge = batch.model, edge.gauge
+    if gauge is None:
+        return ZERO
+    first, last = (
+        gauge.weight * model.value_of(gauge.quantity, model.scope(state, batch.values, time))
+        for state, time in ((batch.start, ZERO), (outcomes.state, outcomes.end_time))
+    )
+    names = {split_group(name)[0] for name in names_in(gauge.quantity)}.intersection(model.compartments)
+    cases = {*model.infected, *model.ill, *(shadow.compartment for shadow in model.shadows)}
+    if names and names <= cases:  # they dwindle from here on
+        return ZERO if edge.above else (gauge.level <= first.minimum(last))
+    return (first < last) & (last <= gauge.level) if edge.above else (first > last) & (last >= gauge.level)
 
 
 def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
@@ -126,6 +170,7 @@ def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporte
         waits = change.last_time > outcomes.end_time
         if change.has_condition:  # it may have been on, or been about to begin
             waits = ~change.end.time.missing() & (outcomes.times_triggered > 0)
+            waits = waits | (change.time > outcomes.end_time) | _is_approached(change.begin, batch, outcomes)
         if (row := first_true(stopped_early & waits & ~(change.time > days))) is not None:
             when = (
                 f"the change on day {change.time[row]:g}"
@@ -149,7 +194,8 @@ def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporte
     rising = rising & batch.watch_from.missing()  # --ahead asks about its own days alone
     if not rising.any():
         return
-    what, timed_out = printable(batch.of or "infection"), outcomes.end_time.equals(days)
+    in_beds = batch.of or (batch.model.census if "beds" in batch.values else None)
+    what, timed_out = printable(in_beds or "infection"), outcomes.end_time.equals(days)
     warn_where(
         rising & timed_out,
         batch,
@@ -160,6 +206,6 @@ def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporte
             "leave it out."
         ),
     )
-    if batch.of:
+    if in_beds:
         complaint = f"--until-infected ends the run while {what} is still rising, so a higher peak may follow."
         warn_where(watched.rising & ~timed_out & ~until.missing(), batch, reporter, "cut off", lambda row: complaint)

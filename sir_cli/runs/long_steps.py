@@ -1,18 +1,21 @@
-"""A method that holds the rates for a whole step keeps people infectious for longer, and so raises R0."""
+"""A method that holds the rates for a whole step keeps people for longer: infectious, which raises R0, or in a bed."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 from sir_cli.engine import Numbers, format_number
-from sir_cli.errors import Reporter
+from sir_cli.errors import Reporter, printable
 from sir_cli.models.reproduction import basic_reproduction_number
 from sir_cli.rows import first_true
 from sir_cli.runs.failures import round_steps_below
+from sir_cli.runs.stays import bed_compartments, leaving_rates
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import in_turn
 
-_TOPIC = "long step"
+_TOPIC, _STAY_TOPIC = "long step", "long stay"
 _TOLERATED = 0.1
+_MOST_LEAVING = 0.1937  # rate times dt, at which x/(1 - exp(-x)) passes 1 + _TOLERATED
 _ONE = 1 - 1e-9  # a reproduction number of 1, less its rounding errors
 
 
@@ -24,6 +27,32 @@ def warn_if_r0_is_inflated(batch: Batch, reporter: Reporter) -> None:
     for time, in_force in in_turn(batch.changes, batch.model, batch.values):
         if _warn_at(batch, batch.values | in_force, partial(_from_day, time), reporter):
             return
+
+
+def warn_if_stays_are_lengthened(batch: Batch, reporter: Reporter) -> None:
+    model, dt = batch.model, batch.values["dt"]
+    if reporter.has_warned(_STAY_TOPIC) or not (batch.of or model.census):
+        return
+    infectious = set(model.infected) - bed_compartments(batch)  # the reproduction number speaks for these
+    for in_force in ({}, *(in_force for _, in_force in in_turn(batch.changes, model, batch.values))):
+        for name, rate in leaving_rates(batch, batch.values | in_force).items():
+            if name not in infectious and (row := first_true(rate * dt > _MOST_LEAVING)) is not None:
+                reporter.warn(batch.label(row) + _lengthened(batch, name, rate[row], dt[row]), _STAY_TOPIC)
+                return
+
+
+def _lengthened(batch: Batch, name: str, rate: float, dt: float) -> str:
+    stages = len(batch.model.stages_of(name))
+    stated, stepped = stages / rate, stages * dt / -math.expm1(-rate * dt)
+    step = next((h for h in round_steps_below(dt) if rate * h <= _MOST_LEAVING), None)
+    return (
+        f"at dt = {format_number(dt)}, {batch.method.name} makes people stay in {printable(name)} for {stepped:.3g} "
+        f"days in place of {stated:.3g}, which changes the need for beds. Use {_shorter(step)}."
+    )
+
+
+def _shorter(step: float | None) -> str:
+    return f"--dt {format_number(step)}" if step else "a far smaller --dt"
 
 
 def _from_day(time: Numbers, row: int) -> str:
@@ -41,11 +70,10 @@ def _warn_at(batch: Batch, values: dict[str, Numbers], when: Callable[[int], str
     step = next(
         (h for h in steps if not _misleads(r0, basic_reproduction_number(model, values, Numbers(h))).any()), None
     )
-    mend = f"--dt {format_number(step)}" if step else "a far smaller --dt"
     reporter.warn(
         f"{batch.label(row)}at dt = {format_number(dt[row])}, {batch.method.name} keeps people infectious for longer, "
         f"so it runs a reproduction number of {stepped[row]:.4g} in place of {stated[row]:.4g}{when(row)}. "
-        f"Use {mend}.",
+        f"Use {_shorter(step)}.",
         _TOPIC,
     )
     return True

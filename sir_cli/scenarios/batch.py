@@ -12,6 +12,8 @@ from sir_cli.results import DATA_END
 from sir_cli.rows import MISSING, Column, all_true, broadcast
 from sir_cli.scenarios.changes.schedules import Change
 
+DEFAULT_UNTIL = "(until_infected is a default)"  # among the values, it marks the rows where nobody chose that rule
+
 _Column = TypeVar("_Column", Numbers, Column)
 
 

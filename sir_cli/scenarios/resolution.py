@@ -13,6 +13,7 @@ from sir_cli.models.roles import doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, RECOVERY, STOP_RULES, TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO, all_true
 from sir_cli.scenarios.ahead import settle_ahead
+from sir_cli.scenarios.batch import DEFAULT_UNTIL
 from sir_cli.scenarios.changes.schedules import Change, changed_names, in_turn
 from sir_cli.scenarios.draft import AGREEMENT, CLEAN_DIGITS, Draft
 from sir_cli.scenarios.start import in_whole_people, settle_start
@@ -66,6 +67,8 @@ def _settle_stop_rules(draft: Draft, method: Method) -> None:
     unruled = ONE
     for name in rules:
         unruled = unruled & values[name].missing()
+    if "until_infected" in rules and draft.parameters["until_infected"].default:
+        values[DEFAULT_UNTIL] = unruled
     for name in rules:
         if name == "days" or not method.is_random:
             draft.take_default(name, unruled)

@@ -3,17 +3,19 @@
 from collections.abc import Collection
 
 from sir_cli.engine import Numbers, format_number
+from sir_cli.errors import printable
 from sir_cli.models.model import State, total
 from sir_cli.models.start import given_starts, start_state, sums_the_population
 from sir_cli.notation import parse_number
-from sir_cli.parameters import COMMON
-from sir_cli.rows import MISSING, ZERO, first_true
+from sir_cli.parameters import COMMON, TRANSMISSION
+from sir_cli.rows import MISSING, ZERO, all_true, first_true
 from sir_cli.scenarios.draft import AGREEMENT, CLEAN_DIGITS, Draft, disagree
 
 _MOST_PEOPLE, _MOST_WHOLE_PEOPLE = 1e100, 1e15
 
 _LARGE_POPULATION = 1000  # a smaller one may be counted in thousands or millions
 _SMALL_POPULATION = 10_000  # below this, the default first cases are over 2% of everyone
+_NEGLIGIBLE_R0, _HIGHEST_USUAL_R0 = 0.1, 50
 
 
 def settle_start(draft: Draft) -> State:
@@ -167,8 +169,11 @@ def warn_of_slips(draft: Draft, flagged: Collection[str], is_summary: bool) -> N
     """`is_summary` says that the rows are an earlier command's, whose numbers nobody typed."""
     _warn_of_more_than_everyone(draft)
     _warn_of_beds_for_one(draft)
+    if not (is_summary or "at" in flagged):
+        _warn_of_mass_action(draft)
     if "infected" not in draft.values:
         return
+    _warn_of_more_first_cases(draft)
     infected, population = draft.values["infected"], draft.values["population"]
     if "infected" in flagged or not is_summary:
         is_fraction = (infected > 0) & (infected < 1) & ~draft.percentages["infected"]
@@ -208,12 +213,41 @@ def _warn_of_more_than_everyone(draft: Draft) -> None:
 
 
 def _warn_of_beds_for_one(draft: Draft) -> None:
-    """Some models count in fractions unless they are told otherwise, and so does any model with vaccination."""
-    values = draft.values
-    is_by_default = draft.given.keys().isdisjoint(("population", "susceptible"))
-    if is_by_default and (values.get("population", MISSING).equals(1) & (values.get("beds", MISSING) > 1)).any():
+    """Beds in people, beside a population that is counted in shares."""
+    population, beds = draft.values["population"], draft.values.get("beds", MISSING)
+    if (row := first_true((population > 0) & (population < 2) & (beds > population))) is not None:
         draft.reporter.warn(
-            f"{draft.model.title} has a population of 1 by default, so the beds can never be exceeded. Give "
-            "--population and --infected, or --beds as a percentage.",
+            f"a population of {population[row]:g} can never fill {beds[row]:g} beds. Give --population and --infected, "
+            "or --beds as a percentage.",
             "beds for one",
+        )
+
+
+def _warn_of_more_first_cases(draft: Draft) -> None:
+    """Whoever names some first cases seldom means the default ones as well."""
+    infected, untyped = draft.values["infected"], draft.given.get("infected", MISSING).missing()
+    for compartment, count in given_starts(draft.model, draft.values).items():
+        if compartment not in draft.model.infected_people:
+            continue
+        if (row := first_true(untyped & (count > 0) & (infected > 0))) is not None:
+            draft.reporter.warn(
+                f"beside the {format_number(count[row])} in {printable(compartment)}, the run starts with the default "
+                f"of {format_number(infected[row])} infected. Say how many with --infected, which may be 0.",
+                "default first cases",
+            )
+
+
+def _warn_of_mass_action(draft: Draft) -> None:
+    """A beta that starts next to nothing as it is, and a usual epidemic in beta*S*I. A sweep may pass through such."""
+    model, values = draft.model, draft.values
+    if not (model.transmission in draft.given and model.recovery and "N" in model.rate_names) or model.groups:
+        return
+    beta, population = draft.given[TRANSMISSION], values["population"]
+    r0 = beta / values[model.recovery]
+    all_tiny = all_true((r0 <= _NEGLIGIBLE_R0) & (r0 * population <= _HIGHEST_USUAL_R0))
+    if all_tiny and (row := first_true(r0 * population > 1)) is not None:
+        draft.reporter.warn(
+            f"beta/gamma is only {r0[row]:.3g}, as new cases are beta*S*I/N a day. If {format_number(beta[row])} "
+            "is meant for beta*S*I, give it as --mass-action-beta.",
+            "mass action",
         )

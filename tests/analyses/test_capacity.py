@@ -171,6 +171,6 @@ class TestBetaStar:
 
 
 def test_beds_beside_a_default_population_of_one_draw_a_warning():
-    line = "sir capacity --beta 0.3 --gamma 0.1 --theta 0.1 --doses 0"
+    line = "sir vaccinate --beta 0.3 --gamma 0.1 --nu 0.001 --summary | sir capacity --theta 0.1"
     assert "population of 1" in sh(line).err
     assert sh(f"{line} --population 1e6").err == sh(f"{line} --beds 1%").err == ""

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from sir_cli.errors import InputError
 from sir_cli.models.add_ons import STAGES
-from sir_cli.models.expressions import Expression, substitute, sum_of
+from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
 from sir_cli.models.model import Flow, Model, Shaping
 from sir_cli.parameters import Parameter
 
@@ -32,19 +32,32 @@ def _shaped(model: Model, counts: tuple[float, ...]) -> Model:
     return model
 
 
+def _course_ends(model: Model, name: str) -> list[Flow]:
+    """The exits that come after the last stage. The others, such as dying and ageing, may happen in any."""
+    exits = [flow for flow in model.flows if flow.source == name]
+    of_the_healthy = {flow.rate for flow in model.flows if flow.source in model.susceptible and not model.infects(flow)}
+    own = [flow for flow in exits if flow.rate not in of_the_healthy]
+    inward = [flow for flow in own if flow.target and (flow.target in model.people or name not in model.people)]
+    recoveries = [flow for flow in own if flow in inward or model.recovery in names_in(flow.rate)]
+    return recoveries or own or exits
+
+
 def _staged(model: Model, name: str, count: int) -> Model:
     """The first stage keeps the name, so that people start and arrive there. Anywhere else it means their sum."""
     stages = [name, *(f"{name} ({number})" for number in range(2, count + 1))]
     whole = {name: sum_of(stages)}
     flows = [flow._replace(rate=substitute(flow.rate, whole)) for flow in model.flows]
-    exits = [flow for flow in flows if flow.source == name]
-    if any(flow.is_amount for flow in exits):
+    if any(flow.is_amount for flow in flows if flow.source == name):
         raise InputError(f"--stages: an amount leaves {name}, so people have no mean time there to keep.")
-    onward: Expression = ("*", float(count), sum_of(flow.rate for flow in exits))
-    flows = [
-        flow._replace(source=stages[-1], rate=("*", float(count), flow.rate)) if flow.source == name else flow
-        for flow in flows
-    ]
+    ends = [flow._replace(rate=substitute(flow.rate, whole)) for flow in _course_ends(model, name)]
+    onward: Expression = ("*", float(count), sum_of(flow.rate for flow in ends))
+
+    def in_stages(flow: Flow) -> list[Flow]:
+        if flow in ends:
+            return [flow._replace(source=stages[-1], rate=("*", float(count), flow.rate))]
+        return [flow._replace(source=stage) for stage in stages] if flow.source == name else [flow]
+
+    flows = [part for flow in flows for part in in_stages(flow)]
     flows += [Flow(stages[i], stages[i + 1], onward, f"{count} times the rate out of {name}") for i in range(count - 1)]
 
     def with_stages(names: Iterable[str]) -> tuple[str, ...]:

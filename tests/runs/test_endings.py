@@ -1,0 +1,66 @@
+"""A default stop rule misses nothing, and slips in the start or the step draw a word."""
+
+import math
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from support.in_process import sir
+
+RATES = "--beta 0.3 --gamma 0.1"
+
+
+def test_a_faint_outbreak_runs_until_the_beds_have_filled():
+    done = sir("capacity --r0 0.5 --gamma 0.1 --population 1e9 --infected 100 --theta 1 --stay 10 --method rk45")
+    assert done.number("peak_hospitalized") == approx(25, rel=1e-5)  # H = 100 (x - x^2), with x = exp(-t/20)
+
+
+def test_the_rule_of_vaccinate_waits_for_a_later_wave():
+    line = f"vaccinate {RATES} --nu 0.001 --at 0..100:beta=0 --summary"
+    assert sir(line).number("peak_infected") == approx(sir(f"{line} --days 2000").number("peak_infected"))
+
+
+@pytest.mark.parametrize("method", ["gillespie", "binomial"])
+@pytest.mark.parametrize("doses", ["--doses 5", "--doses 0 --at 300:doses=5", "--doses 5 --groups g.csv"])
+def test_a_random_run_gives_all_its_doses(method, doses):
+    Path("g.csv").write_text("group,population\na,600\nb,400\n")
+    done = sir(
+        f"simulate --beta 0 --gamma 0.1 --population 1000 --infected 5 {doses} --method {method} --seed 1 --summary"
+    )
+    assert done.number("total_vaccinated") == 995
+
+
+def test_long_steps_say_how_long_a_stay_becomes():
+    line = "capacity --r0 3 --gamma 0.05 --theta 3% --stay 2 --method hazard"
+    assert f"{1 / (1 - math.exp(-1 / 2)):.3g} days in place of 2" in sir(line).err
+    assert sir(f"{line} --dt 0.2").err == ""
+
+
+@pytest.mark.parametrize(
+    ("line", "word"),
+    [
+        ("vaccinate --r0 0.9 --gamma 0.1 --nu 0.01 --population 1e7 --infected 100", "--until-infected"),
+        (f"simulate {RATES} --doses 1000 --until-infected 100 --at 0:beta*=0.2 --at V>10%:beta*=5", "still come"),
+        (f"simulate {RATES} --until-infected 100 --at I<10:beta*=5", "still come"),
+        ("capacity --r0 0.5 --gamma 0.5 --theta 1 --stay 14 --delay 10 --until-infected 50", "H is still rising"),
+        (f"simulate --model seir {RATES} --exposed 10 --days 0", "200 infected"),
+        ("simulate --beta 0.00218 --gamma 0.44 --population 763 --infected 1", "--mass-action-beta"),
+    ],
+)
+def test_a_doubt_draws_a_warning(line, word):
+    assert word in sir(line).err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"vaccinate {RATES} --nu 0.001 --population 1e7 --infected 100 --summary",
+        f"simulate {RATES} --until-infected 1000 --at I>90%:beta*=0.5 --summary",
+        f"capacity {RATES} --theta 1% --doses 10 --at 20..50:beta*=0.5",
+        f"simulate --model seir {RATES} --exposed 10 --infected 0 --days 0",
+        "simulate --beta 0.001,0.3 --gamma 0.1 --population 1000 --infected 1 --summary",
+    ],
+)
+def test_ordinary_use_draws_none(line):
+    assert sir(line).err == ""
