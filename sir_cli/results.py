@@ -39,6 +39,7 @@ _RESULTS = {
     **_all("start points skipped loss bootstrap bootstrap_seed status scenario quantile", Basis.NOTHING, "exact"),
     **_all("loss_value reporting dispersion incidence rt", Basis.NOTHING),
 }
+RESULT_NAMES = tuple(_RESULTS)
 # The value of what was optimised, if that has no column of its own. Users may have their own of this name.
 OBJECTIVE = "objective"
 LOSS_NAMES = ("ls", "log", "poisson", "negbin")  # one of these in the column loss marks the row of a fit

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer
-from sir_cli.analyses.quantiles import QUANTILE, joined, quantiles_of, shares_asked, warn_of_unanswered
+from sir_cli.analyses.quantiles import QUANTILE, joined, quantiles_of, shares_asked, warn_of_unanswered, without_empty
 from sir_cli.analyses.trajectory import (
     observables_for,
     observed_names,
@@ -32,7 +32,7 @@ _SNAP = 1e-9  # of a step; a time this close to a row's is that row's
 
 
 def bands(scenarios: Scenarios, every: float | None) -> Answer:
-    shares = shares_asked(scenarios, scenarios.is_random and scenarios.gives("runs"))
+    shares = shares_asked(scenarios, scenarios.has_runs)
     left_out = {DRAW, *scenarios.draws.names} if scenarios.draws.are_there else set()
     if scenarios.columns is None and set(scenarios.swept) <= left_out:
         left_out.add("scenario")
@@ -138,11 +138,24 @@ class _Bands:
         size = (len(times) - skipped) * shares
         columns = {name: column.take(Numbers.odometer(0, size, 1, shares)) for name, column in inputs.items()}
         for name in list(blocks):
-            quantiles = Numbers.column_quantiles(blocks.pop(name), len(times), self._shares)
+            quantiles = self._quantiles(name, blocks.pop(name), len(times))
             columns[name] = quantiles.take(Numbers.count(skipped * shares, size))
         shown = times.take(Numbers.odometer(skipped * shares, size, shares, len(times)))
         columns |= time_columns(self._scenarios, shown, self._pieces[0], ZERO)
         return Rows(size, columns, lambda: self._number)
+
+    def _quantiles(self, name: str, blocks: list[Numbers], times: int) -> Numbers:
+        """For each time, an entry for each share. A run in which a formula has no value then is left out."""
+        found = Numbers.column_quantiles(blocks, times, self._shares)
+        empty = found.take(Numbers.count(0, times) * len(self._shares)).missing()
+        if not empty.any():
+            return found
+        values, count = Numbers.join(blocks), len(self._shares)
+        for time in map(int, broadcast(empty, times).nonzero()):
+            at_time = values.take(Numbers.count(0, len(values) // times) * times + time)
+            known = without_empty(name, at_time, self._request.reporter)
+            found = found.put(Numbers.count(time * count, count), known.group_quantiles(len(known), self._shares))
+        return found
 
     def _observables(self, piece: Batch) -> Observables:
         key = None if piece.group is None else piece.model.group_keys[int(piece.group[0])]

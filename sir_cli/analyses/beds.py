@@ -19,6 +19,7 @@ INPUTS = Inputs(
     shows_groups=True,
     looks_ahead=True,
 )
+EXCESS = "demand - beds"  # at its highest. No row shows it
 _CHANCE = ("probability_exceeded", *interval_names("probability_exceeded"))
 _MEDIANS = ("peak_hospitalized", "peak_time", "days_exceeded")
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import partial
 
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
-from sir_cli.analyses.beds import INPUTS, Demand, combine_runs, demand_of, overflow_results
+from sir_cli.analyses.beds import EXCESS, INPUTS, Demand, combine_runs, demand_of, overflow_results
 from sir_cli.engine import Outcomes
 from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
@@ -85,5 +85,6 @@ def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None,
         "first_exceeded": overflow.first_above,
         "last_exceeded": overflow.last_above,
         "days_exceeded": overflow.time_above,
+        EXCESS: demand.overflow.weight * overflow.peak - demand.overflow.level,
     }
     return only_where(outcomes.answered, results | trigger_results(outcomes)) | {"status": outcomes.status}

@@ -1,6 +1,7 @@
 """What SIR gives without being run."""
 
 import math
+from collections.abc import Collection, Mapping, Sequence
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
@@ -9,7 +10,7 @@ from sir_cli.errors import InputError, printable
 from sir_cli.methods import RK45
 from sir_cli.models.add_ons import has_groups
 from sir_cli.models.library import load_model
-from sir_cli.models.model import INFECTIONS
+from sir_cli.models.model import INFECTIONS, total
 from sir_cli.models.reproduction import as_shown
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import Basis, result_header
@@ -22,6 +23,7 @@ from sir_cli.scenarios.changes.schedules import Gauge
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
 
+_OF_ONE_STAGE = ("growth_rate", "doubling_time", "peak_infected")
 _NO_RECOVERY = 1e300  # a reproduction number from which everybody is infected
 
 
@@ -45,13 +47,15 @@ def analyze(request: Request) -> Answer:
         from sir_cli.scenarios.sources.columns import drop_results
 
         drop_results(scenarios.columns, [Basis.RUN, Basis.BEDS])  # a run's final_R would not add up with this final_S
-    return summarize(scenarios, _RESULTS, lambda batch, wanted: _closed_forms(batch, request))
+    return summarize(scenarios, _RESULTS, lambda batch, wanted: _closed_forms(batch, request, wanted))
 
 
-def _closed_forms(batch: Batch, request: Request) -> ResultColumns:
+def _closed_forms(batch: Batch, request: Request, wanted: Collection[str]) -> ResultColumns:
     """They hold from the last scheduled change on, so a run leads up to that."""
     state, rates, everyone = batch.start, batch.values, batch.values["population"]
-    susceptible, infected, _ = state.values()
+    first, middle, _ = load_model(batch.model.name).compartments
+    stages = batch.model.stages_of(middle)
+    susceptible, infected = state[first], total(stages, state)
     results = _at_the_start(rates[TRANSMISSION], rates[RECOVERY], susceptible / everyone, infected / everyone)
     results["reproduction_number"] = as_shown(rates[TRANSMISSION] / rates[RECOVERY], batch.model)
     peak, cases, codes = infected, infected, ZERO
@@ -59,13 +63,22 @@ def _closed_forms(batch: Batch, request: Request) -> ResultColumns:
         before = _run_past_changes(batch, request)
         state, rates, codes = before.state, before.parameters, before.status
         peak, cases = before.monitors["ill"].peak, cases + before.tallies[INFECTIONS]
-    susceptible, infected, _ = state.values()
+    susceptible, infected = state[first], _as_fresh_cases(stages, state)
     rise, pressure = _still_to_come(rates[TRANSMISSION], rates[RECOVERY], susceptible, infected, everyone)
     results["peak_infected"] = peak.maximum(infected + rise)
     results["final_S"] = susceptible * (-pressure).exp()
     results["total_infected"] = cases - susceptible * (-pressure).expm1()
     results["attack_rate"] = results["total_infected"] / everyone
+    if len(stages) > 1:
+        results |= dict.fromkeys(_OF_ONE_STAGE, MISSING)
+        if empty := [name for name in _OF_ONE_STAGE if name in wanted]:
+            request.reporter.warn(f"with stages, no formula gives {', '.join(empty)}. Use sir simulate.", "stages")
     return only_where(codes.equals(status.OK), results) | {"status": codes}
+
+
+def _as_fresh_cases(stages: Sequence[str], state: Mapping[str, Numbers]) -> Numbers:
+    """Each case counts with the share of its infectious time that is left. The final size depends on no more."""
+    return sum((state[name] * (1 - done / len(stages)) for done, name in enumerate(stages)), ZERO)
 
 
 def _at_the_start(beta: Numbers, gamma: Numbers, susceptible_share: Numbers, infected_share: Numbers) -> ResultColumns:

@@ -6,7 +6,7 @@ from copy import copy
 from typing import NamedTuple
 
 from sir_cli.analyses.answer import ResultColumns, results_of
-from sir_cli.analyses.beds import overflow_results
+from sir_cli.analyses.beds import EXCESS, overflow_results
 from sir_cli.analyses.capacity import judge_runs
 from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
 from sir_cli.engine import Numbers
@@ -35,7 +35,7 @@ _SHARES = ("attack_rate",)  # the results that a percentage can be compared with
 
 def _needs_beds(name: str) -> bool:
     result = result_named(name)
-    return result is not None and result.basis is Basis.BEDS
+    return name == EXCESS or (result is not None and result.basis is Basis.BEDS)
 
 
 def measuring_inputs(example: str, request: Request, words: Collection[str]) -> Inputs:

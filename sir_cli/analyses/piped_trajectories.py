@@ -10,16 +10,20 @@ from sir_cli.analyses.answer import Answer, summary_header
 from sir_cli.analyses.beds import INPUTS, combine_runs, overflow_results
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.models.add_ons.hospital import STAY
+from sir_cli.models.groups import split_group
 from sir_cli.models.library import load_model
+from sir_cli.models.model import Model
 from sir_cli.notation import find_name, is_time_name, name_key, parse_number
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION
-from sir_cli.results import is_result
+from sir_cli.results import is_result, total_name
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, first_true, runs_of
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.cells import numbers_in
 from sir_cli.scenarios.sources.columns import parameter_named
 from sir_cli.scenarios.sources.flags import DrawnAxis, label, read_flags
+from sir_cli.scenarios.sources.saved_titles import respell
 from sir_cli.scenarios.sources.source import missing_error
 from sir_cli.scenarios.sources.sweeps import Axis
 from sir_cli.tables.cells.numerals import looks_like_number
@@ -31,6 +35,7 @@ _TIME_KEYS = ("t", "time", "day", "days")
 _FAMILIAR_KEYS = ("s", "e", "i", "r", "d", "v", "n", "exposed", "removed", "dead", "vaccinated")
 _FAMILIAR_FLOWS = ("onsets", "recoveries", "deaths")
 
+_WRITTEN = ("scenario", "run", "quantile", "group", "model", "stay", "beta", "gamma", "theta", "theta_t", "beds_t")
 _LIMITS = ("theta", "beds")
 _MOST_LIMITS = 100_000
 _CHANGING = ("run", "incidence", "rt", "S", "E", "R")  # columns that do not describe a scenario, wherever they stand
@@ -40,6 +45,7 @@ class TrajectoryColumns(NamedTuple):
     time: int
     demand: list[list[int]]  # for each quantity to judge, the columns that add up to it
     of: list[str]  # their names, if --of or a column gave them
+    censuses: Collection[int] = ()  # the columns that count people who were admitted with the chance theta
 
 
 def trajectory_columns(table: Table, request: Request) -> TrajectoryColumns | None:
@@ -47,12 +53,14 @@ def trajectory_columns(table: Table, request: Request) -> TrajectoryColumns | No
     time = next((keys.index(key) for key in _TIME_KEYS if key in keys), None)
     if time is None:
         return None
+    if table.titles[time] == "T":  # a spreadsheet has changed the case of all
+        respell(table, _WRITTEN)
     # Beside a gamma, `day` and `infected` are a scenario's parameters, and `days` always may be.
     surely_a_trajectory = keys[time] != "days" and not _has_recovery_rate(table)
     if words := request.last("of"):
         return _named_columns(table, time, words.split(","), surely_a_trajectory)
-    if ill := _ill_of_named_model(table, request):
-        return TrajectoryColumns(time, [ill], [])
+    if needy := _in_beds_of_named_model(table):
+        return TrajectoryColumns(time, [needy], [], _censuses(table))
     for key in ("i", "infected") if surely_a_trajectory else ("i",):
         if key in keys:
             _warn_of_other_compartments(table, time, keys.index(key), request)
@@ -76,18 +84,47 @@ def _named_columns(table: Table, time: int, words: list[str], required: bool) ->
         if name is None:
             return None
         names.append(name)
-    return TrajectoryColumns(time, [[table.header.index(name)] for name in names], names)
+    return TrajectoryColumns(time, [[table.header.index(name)] for name in names], names, _censuses(table))
 
 
-def _ill_of_named_model(table: Table, request: Request) -> list[int]:
-    """Empty unless a column names the model, and all its ill are columns too."""
+def _named_model(table: Table) -> Model | None:
     first = table.first_chunk()
     if first is None or "model" not in table.header or "status" in table.header:
-        return []
+        return None
     try:
-        model = load_model(first.columns[table.header.index("model")][0].strip())
+        return load_model(first.columns[table.header.index("model")][0].strip())
     except InputError:
+        return None
+
+
+def _censuses(table: Table) -> list[int]:
+    """A trajectory shows a hospital by its model, by a stay, by both of its compartments, or by a swept theta."""
+    model = _named_model(table)
+    if model is None:
+        is_swept = {"scenario", "theta"} <= {*table.header}
+        beds = _hospital_columns(table)
+        return beds if is_swept or len(beds) > 1 or STAY.name in table.header else []
+    return _hospital_columns(table, model)
+
+
+def _hospital_columns(table: Table, model: Model | None = None) -> list[int]:
+    """Those with the names that a hospital has in the model, or else in any."""
+    shadows = (model or load_model("sir+hospital")).shadows
+    names = [name for shadow in shadows for name in (shadow.compartment, shadow.tally) if name]
+    names += list(map(total_name, names))
+    titles = [split_group(title)[0] for title in table.header]
+    if model is None:  # a model with its own H leaves that name to it
+        renamed = {name for name in names if f"{name}_hospital" in titles}
+        names = [f"{name}_hospital" if name in renamed else name for name in names]
+    return [position for position, title in enumerate(titles) if find_name(title, names)]
+
+
+def _in_beds_of_named_model(table: Table) -> list[int]:
+    """Empty unless a column names the model, and its census or all its ill are columns too."""
+    if (model := _named_model(table)) is None:
         return []
+    if model.census in table.header:
+        return [table.header.index(model.census)]
     shown = all(name in table.header and model.quantities[name] == name for name in model.ill)
     return [table.header.index(name) for name in model.ill] if shown else []
 
@@ -140,8 +177,10 @@ class _Stretch(NamedTuple):
 class _Watch:
     """One quantity of one run, against one capacity. Limits that are not flagged come from each row."""
 
-    def __init__(self, quantity: int, flagged: dict[str, _Limit], defaults: dict[str, float]) -> None:
-        self.quantity, self._flagged = quantity, flagged
+    def __init__(
+        self, quantity: int, flagged: dict[str, _Limit], defaults: dict[str, float], holds_theta: bool
+    ) -> None:
+        self.quantity, self._flagged, self._holds_theta = quantity, flagged, holds_theta
         self._latest = dict(defaults)
         self.shown: dict[str, float] = {}  # the limits of the first row
         self.peak, self.peak_time = (-math.inf, -math.inf), math.nan
@@ -152,7 +191,7 @@ class _Watch:
     def see(self, stretch: _Stretch, steps: Numbers, table: Table) -> None:
         times, values = stretch.times, stretch.quantities[self.quantity]
         theta, beds = (self._limit(name, stretch, table) for name in _LIMITS)
-        demand = theta * values
+        demand = values if self._holds_theta else theta * values
         at_top = demand.equals(demand.max()).where(values, MISSING)  # where theta is 0, the values break the tie
         if (peak := (demand.max(), at_top.max())) > self.peak:
             self.peak, self.peak_time = peak, times[first_true(at_top.equals(peak[1])) or 0]
@@ -213,12 +252,29 @@ class _Judge:
         named |= {name: table.header.index(f"{name}_t") for name in _LIMITS if f"{name}_t" in table.header}
         self._limit_columns = {name: named[name] for name in _LIMITS if name in named}
         self._population = named.get("population")
-        if not (columns.of or "theta" in self._flagged or "theta" in self._limit_columns):
+        self._holds_theta = [one[0] in columns.censuses and "theta" not in self._flagged for one in columns.demand]
+        is_whole = bool(columns.of) or all(self._holds_theta)
+        if not (is_whole or "theta" in self._flagged or "theta" in self._limit_columns):
             raise missing_error(["theta"], request, INPUTS, table.name)
-        self._defaults = {"theta": 1 if columns.of else math.nan, "beds": parse_number(COMMON["beds"].default or "")}
+        self._warn_of_second_theta()
+        self._defaults = {"theta": 1 if is_whole else math.nan, "beds": parse_number(COMMON["beds"].default or "")}
         self._keys = [table.header.index(name) for name in ("scenario", "run") if name in table.header]
         self._is_random = "run" in table.header
         self._labels = self._label_columns()
+
+    def _warn_of_second_theta(self) -> None:
+        """--theta may mean a share of those in bed, and a lone column H may be anything."""
+        if "theta" in self._flagged:
+            is_share = any(limit.values[0] != 1 for limit in self._flagged["theta"])
+            doubtful = self._columns.censuses if is_share else ()
+        else:
+            doubtful = _hospital_columns(self._table) if "theta" in self._limit_columns else ()
+        for (position, *_), holds_theta in zip(self._columns.demand, self._holds_theta, strict=True):
+            if position in doubtful and not holds_theta:
+                self._reporter.warn(
+                    f"theta multiplies {printable(self._table.header[position])}. If that counts the people in beds "
+                    "already, as with --stay, theta is applied twice: give --theta 1."
+                )
 
     def _label_columns(self) -> dict[str, int]:
         """Those that say which scenario a run is."""
@@ -285,8 +341,8 @@ class _Judge:
 
     def _judge_run(self, stretches: Iterator[_Stretch], labels: dict[str, Column]) -> list[dict[str, float]]:
         watches = [
-            _Watch(quantity, dict(zip(self._flagged, limits, strict=True)), self._defaults)
-            for quantity in range(len(self._columns.demand))
+            _Watch(quantity, dict(zip(self._flagged, limits, strict=True)), self._defaults, holds_theta)
+            for quantity, holds_theta in enumerate(self._holds_theta)
             for limits in product(*self._flagged.values())
         ]
         start = end = math.nan

@@ -6,9 +6,10 @@ from functools import partial
 
 from sir_cli import status
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, Reporter
+from sir_cli.errors import InputError, Reporter, printable
 from sir_cli.models.groups import GROUP
 from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON
 from sir_cli.results import CHANCES, interval_names, is_boolean, meaning_of_empty, result_header
 from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast
 from sir_cli.runs.diagnosis import report_total
@@ -44,9 +45,9 @@ def shares_asked(scenarios: Scenarios, has_runs: bool) -> list[float]:
 
 def reduced_header(described: Header, results: Header, has_draws: bool, has_runs: bool) -> tuple[Header, Header]:
     """What describes a row of quantiles, and its results."""
+    left_out = {DRAW: has_draws, "run": has_runs}
+    described = {name: kind for name, kind in described.items() if not left_out.get(name)}
     if has_draws:
-        left_out = (DRAW, "run") if has_runs else (DRAW,)
-        described = {name: kind for name, kind in described.items() if name not in left_out}
         described = described | {DRAWS: "exact", UNANSWERED: "exact"}
     for name in results.keys() & CHANCES:
         results = results | result_header(CHANCES[name], *interval_names(CHANCES[name]))
@@ -70,7 +71,7 @@ def emit_quantiles(
                 parts.append(Rows(rows.size, {name: rows.columns[name] for name in kept & rows.columns.keys()}))
         ranks_infeasible = _ranks_infeasible(results, ensemble)
         for rows in _each_group(joined(parts)) if scenarios.by_group else [joined(parts)]:
-            columns = _reduced(rows, shares, results, scenarios.draws.are_there)
+            columns = _reduced(rows, shares, results, scenarios)
             columns |= _outcome(rows, shares, ranks_infeasible, scenarios, ensemble[0].label(0))
             emit(Rows(len(shares), columns, partial(scenarios.scans, ensemble[0].one(0))))
     report_total(scenarios.request.reporter)
@@ -112,21 +113,50 @@ def _all_draws(rows: Rows, has_draws: bool) -> int:
     return len(set(rows.columns[DRAW])) if has_draws and DRAW in rows.columns else rows.size
 
 
-def _reduced(rows: Rows, shares: Sequence[float], results: Collection[str], has_draws: bool) -> dict[str, Column]:
+def _reduced(rows: Rows, shares: Sequence[float], results: Collection[str], scenarios: Scenarios) -> dict[str, Column]:
     """An entry for each share. Draws without an answer are left out of the `results`, unless they can be ranked."""
+    has_draws, carried = scenarios.draws.are_there, scenarios.columns.carried if scenarios.columns else {}
     codes, count = _codes(rows), _all_draws(rows, has_draws)
     failed = status.is_failure(codes)
     found: dict[str, Column] = {}
     for name, column in rows.columns.items():
         if name == DRAW and has_draws:
             continue
-        if name in results and isinstance(column, Numbers):
+        if name in carried and name not in results and name not in COMMON:
+            column = _as_numbers(column)
+        if (name in results or (name in carried and name not in COMMON)) and isinstance(column, Numbers):
             column = _with_empty_ranked(name, column, codes)
             if has_draws:
                 column = _without_unanswered(broadcast(column, rows.size), failed)
-            found |= _chance(name, column, min(count, len(column)))
+            if has_draws or not failed.any():  # a failed random run spoils them all
+                column = without_empty(name, column, scenarios.request.reporter)
+            if name in results:
+                found |= _chance(name, column, min(count, len(column)))
         found[name] = quantiles_of(name, column, shares)
+    if scenarios.draws.has_piped_runs:
+        found["runs"] = Numbers(math.ceil(rows.size / count) if has_draws else rows.size)
     return found | {QUANTILE: Numbers(shares)} | ({DRAWS: Numbers(count)} if has_draws else {})
+
+
+def _as_numbers(column: Column) -> Column:
+    """Cells that differ and hold no words."""
+    if isinstance(column, Numbers) or len(column.distinct()[0]) == 1:
+        return column
+    numbers, words = column.numbers()
+    return column if len(words) else numbers
+
+
+def without_empty(name: str, values: Numbers, reporter: Reporter) -> Numbers:
+    """A result such as 0/0 has no rank."""
+    empty = values.missing()
+    if not (empty.any() and values.any_given()):
+        return values
+    reporter.warn(
+        f"{printable(name)} has no finite value in {empty.sum():,.0f} of {len(values):,} draws or runs, so its "
+        "quantiles are those of the others.",
+        f"empty {name}",
+    )
+    return values.take((~empty).nonzero())
 
 
 def _ranks_infeasible(results: Collection[str], ensemble: Ensemble) -> bool:
@@ -222,8 +252,8 @@ def quantiles_of(name: str, column: Column, shares: Sequence[float]) -> Column:
     if isinstance(column, Texts):
         if len(different := column.distinct()[0]) == 1:
             return different
-        column, words = column.numbers()
-        if len(words):
+        column = _as_numbers(column)
+        if isinstance(column, Texts):
             return MISSING
     if not len(column):
         return MISSING

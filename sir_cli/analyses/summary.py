@@ -41,7 +41,7 @@ def optional_results(model: Model) -> Header:
 
 def summary(scenarios: Scenarios) -> Answer:
     described = scenarios.header()
-    has_runs = scenarios.is_random and scenarios.gives("runs")
+    has_runs = scenarios.has_runs
     if has_runs and scenarios.request.quantiles is None:
         described["run"] = "exact"
     return summarize(

@@ -36,7 +36,7 @@ def trajectory_header(scenarios: Scenarios) -> Header:
 
 def trajectory(scenarios: Scenarios, every: float | None) -> Answer:
     header = trajectory_header(scenarios)
-    if scenarios.is_random and (scenarios.gives("runs") or scenarios.gives("run")):
+    if scenarios.has_runs:
         header["run"] = "exact"
 
     def trace(batch: Batch, emit: Emit, wanted: Collection[str]) -> None:

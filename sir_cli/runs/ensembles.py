@@ -18,8 +18,9 @@ Ensemble = list[Batch]
 
 
 def ensembles(scenarios: Scenarios) -> Iterator[Ensemble]:
-    """Without draws, each scenario stands alone. Rows by group stay together."""
-    found = piped_ensembles(scenarios, scenarios.batches()) if scenarios.draws.are_piped else _made_here(scenarios)
+    """Without draws or piped runs, each scenario stands alone. Rows by group stay together."""
+    are_piped = scenarios.draws.are_piped or scenarios.draws.has_piped_runs
+    found = piped_ensembles(scenarios, scenarios.batches()) if are_piped else _made_here(scenarios)
     for ensemble in found:
         runs = sum(batch.size * batch.value("runs").fill(1).max() for batch in ensemble)
         if scenarios.draws.are_there and runs > MOST_HELD:
@@ -69,13 +70,17 @@ def _cells(batches: Ensemble, name: str) -> list[Hashable]:
 
 def _keys(scenarios: Scenarios, batches: Ensemble) -> Sequence[Hashable]:
     """What is swept differs between the rows of one draw, and has no more values than a draw has rows."""
-    draws = list(zip(_cells(batches, DRAW), _cells(batches, "run"), strict=True))
+    numbering = [DRAW] if scenarios.draws.are_there else []
+    draws = list(zip(*(_cells(batches, name) for name in (*numbering, "run")), strict=True))
     rows_of_a_draw = max(Counter(draws).values(), default=1)
     if rows_of_a_draw == 1:
         return [0] * len(draws)
+    model_results = scenarios.columns.model_results if scenarios.columns else ()
     swept, different_draws = [], len(set(draws))
     for name in scenarios.header():
-        if name == DRAW or is_result(name) or is_constant([one.columns.get(name, Texts([""])) for one in batches]):
+        if name in numbering or is_result(name) or name in model_results:
+            continue
+        if is_constant([one.columns.get(name, Texts([""])) for one in batches]):
             continue
         cells = _cells(batches, name)
         if len(set(cells)) <= rows_of_a_draw and len(set(zip(draws, cells, strict=True))) > different_draws:
@@ -86,7 +91,7 @@ def _keys(scenarios: Scenarios, batches: Ensemble) -> Sequence[Hashable]:
         seen[draw, *values] += 1
         keys.append((*values, seen[draw, *values]))
     if max(seen.values()) > 1:
-        _refuse_if_reordered(keys, _cells(batches, DRAW))
+        _refuse_if_reordered(keys, [draw[0] or 0 for draw in draws])
     return keys
 
 
@@ -96,8 +101,8 @@ def _refuse_if_reordered(keys: Sequence[Hashable], draws: Sequence[Any]) -> None
     for key, draw in zip(keys, draws, strict=True):
         if draw < latest.get(key, draw):
             raise InputError(
-                "--quantiles: several rows have the same draw, no column tells their scenarios apart, and they are "
-                "out of order. Give each scenario a name in a column of its own, or pipe the rows as they were written."
+                "--quantiles: several rows have the same draw or run, no column tells their scenarios apart, and they "
+                "are out of order. Give each scenario a name in a column of its own, or pipe the rows as they came."
             )
         latest[key] = draw
 

@@ -95,6 +95,11 @@ class Scenarios:
         return self.columns is None and self.grid_size == 1
 
     @property
+    def has_runs(self) -> bool:
+        """Whether the random runs are numbered."""
+        return self.is_random and (self.gives("runs") or self.gives("run"))
+
+    @property
     def total(self) -> int | None:
         """The number of scenarios, if it is known beforehand."""
         return self.grid_size if self.columns is None else None

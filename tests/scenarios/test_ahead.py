@@ -133,7 +133,7 @@ def test_python_looks_ahead():
         ("capacity --theta 1 --ahead 3 --days 9", rows(([], 5)), "--ahead and --days"),
         ("simulate --ahead 3 --until-infected 9", rows(([], 5)), "--ahead and --until-infected"),
         ("simulate --ahead -3", rows(([], 5)), "--ahead: "),
-        ("simulate", "beta,gamma,data_end,ahead,days\n0.3,0.1,5,3,20", "another time"),
+        ("simulate", "beta,gamma,data_end,ahead,days,loss\n0.3,0.1,5,3,20,ls", "another time"),
         (f"simulate {FLAGS} --at ahead:beta=0 --ahead 3", None, "its own ahead"),
         ("capacity --theta 1 --ahead 3", "t,I\n0,1\n1,2", "--ahead cannot"),
     ],

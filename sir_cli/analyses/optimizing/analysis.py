@@ -5,11 +5,13 @@ from collections.abc import Collection, Iterator, Sequence
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
+from sir_cli.analyses.beds import EXCESS
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
 from sir_cli.analyses.optimizing.evolution import Scored
 from sir_cli.analyses.optimizing.goals import (
     Goal,
     Rounding,
+    against_daily_beds,
     checked_ranges,
     placeholder,
     rounded_within,
@@ -23,10 +25,12 @@ from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable
 from sir_cli.models.expressions import names_in
+from sir_cli.notation import name_key
 from sir_cli.results import OBJECTIVE, result_header
 from sir_cli.rows import MISSING, ZERO, Column, Emit, Header, Rows, all_true
 from sir_cli.runs.diagnosis import report_failures, report_total
 from sir_cli.scenarios.batch import Batch
+from sir_cli.scenarios.changes.syntax import parse_changes
 from sir_cli.scenarios.draws.partial_scenarios import Base, bases
 from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
 from sir_cli.scenarios.request import Request
@@ -88,8 +92,14 @@ class _Study:
             for name, parameter in self.scenarios.parameters.items()
             if not parameter.text and (name in shown or not (parameter.spells or parameter.starts))
         }
-        conditions = [condition.resolved(self._measurer.names, numeric) for condition in goal.conditions]
-        return Goal(goal.objective.resolved(self._measurer.names, numeric), conditions, goal.ranges)
+        formulas = [formula.resolved(self._measurer.names, numeric) for formula in (*goal.conditions, goal.objective)]
+        if "beds" in self.scenarios.model.parameters and self._beds_change():
+            formulas = [against_daily_beds(formula, self._reporter.warn) for formula in formulas]
+        return Goal(formulas[-1], formulas[:-1], goal.ranges)
+
+    def _beds_change(self) -> bool:
+        pieces = (piece for text in self.scenarios.source.changes for piece in parse_changes(text))
+        return any(name_key(piece.subject) == "beds" for piece in pieces)
 
     def _described(self) -> Header:
         described = self.scenarios.header()
@@ -99,6 +109,8 @@ class _Study:
         if self.scenarios.draws.are_piped or self._draws is not None:
             described.pop(DRAW, None)
             described[DRAWS] = "exact"
+        if self.scenarios.draws.has_piped_runs:
+            described = {"runs" if name == "run" else name: kind for name, kind in described.items()}
         if self._draws is not None:
             described["seed"] = "exact"
         if self._quantile is not None:
@@ -107,7 +119,7 @@ class _Study:
 
     def questions(self) -> Iterator[Replicates]:
         """Each gets a row."""
-        if not self.scenarios.draws.are_piped:
+        if not (self.scenarios.draws.are_piped or self.scenarios.draws.has_piped_runs):
             return map(self._replicates, bases(self.scenarios))
         if self._draws is not None:
             raise InputError("--draws: the rows are draws already. Leave it out, and each row draws once.")
@@ -149,13 +161,12 @@ class _Study:
     def _measured(self, trials: ChoiceTrials, batches: Sequence[Batch], wanted: Collection[str]) -> ResultColumns:
         """The winner is run once more, this time with the warnings that any run gets."""
         names = [name for name in self._results if name != OBJECTIVE and name in {*wanted, *self._goal.names}]
-        scope = trials.measure(batches, names, quiet=False)
+        scope = trials.measure(batches, [*names, EXCESS] if "exceeded" in names else names, quiet=False)
         results = {name: trials.shown(name, scope) for name in names}
         if OBJECTIVE in self._results:
             results[OBJECTIVE] = trials.shown(self._goal.objective.tree, scope)
-        for name in names:
-            if self._results[name] == "boolean":  # a quantile may fall between false and true
-                results[name] = results[name] > 0
+        if "exceeded" in names and 0 < results["exceeded"][0] < 1:  # the quantile falls between false and true
+            results["exceeded"] = trials.shown(EXCESS, scope) > 0
         self._warn_of_easy_limits(trials)
         worst = Numbers(scope["status"].max())
         return results | self._rounded(batches, results) | {"status": worst}
@@ -178,7 +189,7 @@ class _Study:
                 )
 
     def _rounded(self, batches: Sequence[Batch], results: ResultColumns) -> ResultColumns:
-        row = _common_values(batches) | results
+        row = _common_values(batches) | results | {EXCESS: MISSING}
         shown = [one for one in self._goal.conditions if all(row[name].any_given() for name in names_in(one.tree))]
         rounded = rounded_within(shown, row, list(results), self._rounding)
         if rounded is None:

@@ -2,10 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import NamedTuple
 
+from sir_cli.analyses.beds import EXCESS
 from sir_cli.analyses.measuring import Formula, read_formula
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, printable, quoted
@@ -57,6 +58,26 @@ class Goal(NamedTuple):
 def sides_of(condition: Formula) -> tuple[str, Expression, Expression]:
     assert isinstance(condition.tree, tuple)
     return condition.tree
+
+
+def against_daily_beds(formula: Formula, warn: Callable[[str], None]) -> Formula:
+    """For beds that change. The peak against the beds becomes each day's demand against that day's beds."""
+    if not {"peak_hospitalized", "beds"} <= names_in(formula.tree):
+        return formula
+    excess: Expression = ("-", "peak_hospitalized", "beds")
+    if formula.tree == excess:
+        return formula._replace(tree=("+", EXCESS, 0.0))  # a bare name would need a column of its own
+    if formula.flag == "subject-to":
+        sign, smaller, larger = sides_of(formula)
+        if (smaller, larger) == ("peak_hospitalized", "beds"):
+            return formula._replace(tree=(sign, EXCESS, 0.0))
+        if smaller == excess:
+            return formula._replace(tree=(sign, EXCESS, larger))
+    warn(
+        f"{formula.place}: the beds change during the run, and here beds is their number at the start. To hold each "
+        "day's demand against that day's beds, write 'peak_hospitalized<=beds' or 'peak_hospitalized-beds<=-100'."
+    )
+    return formula
 
 
 def read_goal(minimize: Sequence[str], maximize: Sequence[str], over: Sequence[str], subject_to: Sequence[str]) -> Goal:

@@ -11,10 +11,10 @@ from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.rows import MISSING, ZERO, Column, broadcast
-from sir_cli.runs.ensembles import piped_ensembles
+from sir_cli.runs.ensembles import Ensemble, piped_ensembles
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws.partial_scenarios import Base, PipedDraws
-from sir_cli.scenarios.draws.sampling import DRAWS
+from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
 from sir_cli.scenarios.stream import Scenarios
 
 MOST_REPLICATES = 100_000  # each of some thousand trials runs them all
@@ -112,4 +112,14 @@ def piped_replicates(scenarios: Scenarios, quantile: float) -> Iterator[Replicat
         count = sum(len(part.numbers) for part in parts)
         left_out = count - sum(len(part.numbers) for part in answered)
         warn_of_unanswered(left_out, count, scenarios.request.reporter, ensemble[0].label(0))
-        yield Replicates(answered or parts, quantile, scenarios.is_random, {DRAWS: Numbers(count)})
+        yield Replicates(answered or parts, quantile, scenarios.is_random, _counts(scenarios, ensemble, count))
+
+
+def _counts(scenarios: Scenarios, ensemble: Ensemble, rows: int) -> dict[str, Column]:
+    """Piped random runs have a row each."""
+    if not scenarios.draws.has_piped_runs:
+        return {DRAWS: Numbers(rows)}
+    if not scenarios.draws.are_piped:
+        return {"runs": Numbers(rows)}
+    draws = len({draw for batch in ensemble for draw in batch.passed[DRAW]})
+    return {DRAWS: Numbers(draws), "runs": Numbers(math.ceil(rows / draws))}

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli import status
+from sir_cli.analyses.beds import EXCESS
 from sir_cli.analyses.measuring import RUNS_AT_ONCE, Formula, Measurer, value_of
 from sir_cli.analyses.optimizing.evolution import Effort, Scored, descend, joined, screening
 from sir_cli.analyses.optimizing.goals import Goal, Range, sides_of
 from sir_cli.analyses.optimizing.replicates import Replicates
+from sir_cli.analyses.quantiles import without_empty
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers, format_number
 from sir_cli.errors import Reporter, Silent, printable
@@ -53,7 +55,7 @@ class ChoiceTrials:
         self.goal, self.replicates = goal, replicates
         self._measurer, self._reporter = measurer, reporter
         self._searching = _Searching(self._show_progress)
-        self._results = goal.names.intersection(measurer.names)
+        self._results = goal.names.intersection([*measurer.names, EXCESS])
         self.count = 0
         self.failures: Counter[int] = Counter()  # the trials whose runs have no answer, by status
         self.empty: Counter[str] = Counter()  # those that ran, by the formula that has no value
@@ -109,6 +111,9 @@ class ChoiceTrials:
     def shown(self, tree: Expression, scope: Mapping[str, Numbers]) -> Numbers:
         """The value for one trial, as a row holds it."""
         value = self.value(tree, scope, 1)[0]
+        if math.isnan(value) and isinstance(tree, str) and self.replicates.quantile is not None:
+            known = without_empty(tree, scope[tree], self._reporter)
+            value = known.group_quantiles(len(known), [self.replicates.quantile])[0]
         is_open = any(meaning_of_empty(name)[0] for name in names_in(tree))
         return Numbers(math.nan if is_open and abs(value) > _SURELY_BEYOND else value)
 

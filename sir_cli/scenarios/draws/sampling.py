@@ -37,8 +37,10 @@ class Draws:
         self.names = flagged + source.drawn_columns()
         has_draw, has_count = source.has_own_column(DRAW), source.has_own_column(DRAWS)
         # A user's own column called draw is left alone, unless --quantiles has nothing else to reduce.
-        needs_draws = request.quantiles is not None and not is_random
-        self.are_piped = has_draw and (needs_draws or (has_count and source.first_own_cell(DRAWS).isdigit()))
+        needs_draws = request.quantiles is not None and (source.fitted is not None or not is_random)
+        self.are_piped = has_draw and (needs_draws or (has_count and _counts_draws(source)))
+        # An earlier command's single random runs, which --quantiles sums up.
+        self.has_piped_runs = request.quantiles is not None and is_random and source.gives("run")
         self.count = request.draws
         if self.count is None and self.names and has_count and not self.are_piped:
             self.count = int(checked_number(DRAWS, source.first_own_cell(DRAWS), 1, MOST_DRAWS, whole=True))
@@ -83,7 +85,9 @@ class Draws:
         for name, cells in self.distributions(given).items():
             self._draw(name, cells, given, len(numbers), seed)
         if self.names:
-            given.numbers["seed"] = given.passed["seed"] = seed
+            given.passed["seed"] = seed
+            if "seed" in self._parameters:
+                given.numbers["seed"] = seed
 
     def _draw(self, name: str, cells: Texts, given: GivenValues, size: int, seed: Numbers) -> None:
         """One parameter, in the rows whose cell holds a distribution."""
@@ -98,6 +102,12 @@ class Draws:
                 values = values.put(rows, drawn_values(distribution, name, seed.take(rows), draw.take(rows)))
                 percentages = percentages.put(rows, distribution.is_percentage)
         given.numbers[name], given.percentages[name] = values, percentages
+
+
+def _counts_draws(source: Source) -> bool:
+    """Whether the first row says which of so many draws it is. A spreadsheet may have made 10 into 10.0."""
+    draw, count = Texts([source.first_own_cell(name).replace(",", ".") for name in (DRAW, DRAWS)]).numbers()[0]
+    return count.is_integer() and (draw.is_integer() or not source.first_own_cell(DRAW))
 
 
 def _draw_numbers(cells: Texts, locate: Callable[[int], str]) -> Numbers:

@@ -1,7 +1,9 @@
 """Decides what each column of an incoming table is, and drops those that no longer hold under the flags."""
 
+import math
 import os
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 from sir_cli import status
 from sir_cli.errors import InputError, Reporter, closest, printable, quoted
@@ -9,9 +11,9 @@ from sir_cli.models.add_ons import add_ons_for, name_with
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters, sums_the_population
-from sir_cli.notation import find_name, is_distribution, name_key
+from sir_cli.notation import find_name, is_distribution, name_key, parse_number
 from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
-from sir_cli.results import OBJECTIVE, Basis, interval_names, is_result, result_named
+from sir_cli.results import LOSS_NAMES, OBJECTIVE, Basis, interval_names, is_result, result_named
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, OTHER_ENDS
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.read.table import Table
@@ -116,10 +118,26 @@ class ColumnUses:
         return not beta_star or beta_star != self._first_cell(titles.index(TRANSMISSION))
 
     def _looks_ahead(self) -> bool:
-        return all(name in self._flagged or gives_number(self._table, name) for name in (AHEAD.name, LAST_DATA.name))
+        """A flag, a fit or the row's own days must bear the columns out. Otherwise they are the user's own."""
+        table, names = self._table, (AHEAD.name, LAST_DATA.name)
+        if not all(name in self._flagged or gives_number(table, name) for name in names):
+            return False
+        if any(name in self._flagged for name in names) or has_loss(table):
+            return True
+        end = first_number(table, LAST_DATA.name) + first_number(table, AHEAD.name)
+        if math.isnan(end) or first_text(table, "days") is None:
+            return self.is_summary or has_draws(table)
+        return math.isclose(end, first_number(table, "days"))
 
     def _warn_of_unused_ahead(self) -> None:
-        if self.is_summary and AHEAD.name in self.own and AHEAD.name not in self._known and self._looks_ahead():
+        if not all(name in self.own and gives_number(self._table, name) for name in (AHEAD.name, LAST_DATA.name)):
+            return
+        if self._known.get(AHEAD.name) is AHEAD and not self.is_summary:
+            self._reporter.warn(
+                f"{self._table.name}: no fit wrote these rows, so the columns ahead and {LAST_DATA.name} are passed "
+                f"through unread. To run past {LAST_DATA.name}, give --ahead DAYS."
+            )
+        elif self.is_summary and AHEAD.name not in self._known and self._looks_ahead():
             self._reporter.warn(
                 f"{self._table.name}: this command does not read the column ahead, so these results take in the "
                 f"days before {LAST_DATA.name} too."
@@ -201,6 +219,23 @@ def first_text(table: Table, name: str) -> str | None:
         return None
     cell = _first_cell(table, position)
     return "" if cell.lower() in MISSING_WORDS else cell
+
+
+def first_number(table: Table, name: str) -> float:
+    """NaN if the first row has none."""
+    with suppress(InputError):
+        return parse_number((first_text(table, name) or "").replace(",", "."))  # which may be a decimal comma
+    return math.nan
+
+
+def has_loss(table: Table) -> bool:
+    """Every fit names its loss. A column of that name with anything else in it is the user's own."""
+    return "loss" in table.header and first_text(table, "loss") in LOSS_NAMES
+
+
+def has_draws(table: Table) -> bool:
+    """Whether sir wrote the column draws. It stands beside a draw or a status."""
+    return "draws" in table.header and ("draw" in table.header or _status_column(table) is not None)
 
 
 def _first_cell(table: Table, position: int) -> str:

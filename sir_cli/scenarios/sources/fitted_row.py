@@ -14,7 +14,7 @@ from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.notation import parse_number
 from sir_cli.parameters import TRANSMISSION, Parameter
-from sir_cli.results import DATA_END, LOSS_NAMES
+from sir_cli.results import DATA_END
 from sir_cli.rows import MISSING, ZERO, first_true
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.batch import GivenValues
@@ -34,7 +34,14 @@ from sir_cli.scenarios.changes.syntax import Piece, parse_changes
 from sir_cli.scenarios.draft import Draft, disagree
 from sir_cli.scenarios.request import Incoming, Inputs, Request, default_method
 from sir_cli.scenarios.sources.cells import numbers_in
-from sir_cli.scenarios.sources.columns import first_text, gives_number, parameter_named
+from sir_cli.scenarios.sources.columns import (
+    first_number,
+    first_text,
+    gives_number,
+    has_draws,
+    has_loss,
+    parameter_named,
+)
 from sir_cli.scenarios.sources.flags import Grid, TextAxis, label
 from sir_cli.scenarios.sources.sweeps import Axis
 from sir_cli.tables.read.chunks import Chunk
@@ -48,14 +55,9 @@ _NOTICEABLE = 0.05  # of the beds
 _NEW_PAST = "another past"  # the topic of several warnings, of which one is enough
 
 
-def has_loss(table: Table) -> bool:
-    """Every fit names its loss. A column of that name with anything else in it is the user's own."""
-    return "loss" in table.header and first_text(table, "loss") in LOSS_NAMES
-
-
 def has_today(table: Table, request: Request, model: Model | None) -> bool:
     """A loss, draws or --ahead make `data_end` a fit's. Otherwise that column is the user's own."""
-    is_marked = has_loss(table) or "draws" in table.header or request.last(AHEAD.name) is not None
+    is_marked = has_loss(table) or has_draws(table) or request.last(AHEAD.name) is not None
     is_dated = gives_number(table, DATA_END) or (has_loss(table) and request.last(DATA_END) is not None)
     return is_marked and is_dated and (model is None or DATA_END not in model.parameters)
 
@@ -114,10 +116,7 @@ class FittedRow:
         return names - load_model(split_name(self._model.name)[0]).parameters.keys()
 
     def _first_number(self, name: str) -> float:
-        """NaN if the first row has none."""
-        with suppress(InputError):
-            return parse_number(first_text(self._table, name) or "")
-        return math.nan
+        return first_number(self._table, name)
 
     def _repeats_the_row(self, name: str, grid: Grid) -> bool:
         axis = grid[name]

@@ -12,6 +12,8 @@ from sir_cli.rows import first_true
 
 MOST_SCENARIOS = 10**10
 _MOST_STORED = 1 << 16
+_FEW_STEPS = 20
+_MOST_TYPED_STEPS = 60  # with more, the last number of a range is likelier a count than an end
 _EXACT_INTEGERS = 2**53
 # Values are rounded to the digits that their arithmetic leaves sound, so that 0.1 is not written 0.10000000000000002.
 _LINEAR_DIGITS, _LOG_DIGITS = 15, 13
@@ -44,7 +46,7 @@ def list_axis(values: Sequence[float], percentages: Sequence[bool] = (False,)) -
 
 def parse_axis(text: str, parameter: Parameter, warn: Callable[[str], None]) -> Axis:
     if ":" in text:
-        return _parse_range(text)
+        return _parse_range(text, parameter, warn)
     items = text.split(",")
     if len(items) > 1:
         _check_commas(text.strip(), parameter, warn)
@@ -124,7 +126,7 @@ def _as_plain_list(text: str) -> str:
     return ",".join(f"{item}.0" if item.isdigit() else item for item in items)
 
 
-def _parse_range(text: str) -> Axis:
+def _parse_range(text: str, parameter: Parameter, warn: Callable[[str], None]) -> Axis:
     parts = [part.strip() for part in text.split(":")]
     is_log = parts[3:] == ["log"]
     if not (len(parts) == 3 or is_log) or "," in text:
@@ -134,6 +136,11 @@ def _parse_range(text: str) -> Axis:
     _check_count(text, count, first, last)
     if is_percentage(start) != is_percentage(end) and 0 not in (first, last):
         raise InputError(f"in {quoted(text)}, write both ends as percentages, or neither.")
+    if not is_log and _may_be_step_first(first, last, count, parameter):
+        warn(
+            f"the range {printable(text)} is read as from:to:count, so it goes from {start} to {end}."
+            f"{_step_hint(start, parts[2], end)}"
+        )
     gaps = max(int(count) - 1, 1)
     between = _log_spacing(text, first, last, gaps) if is_log else _even_spacing(start, end, gaps)
 
@@ -147,19 +154,40 @@ def _parse_range(text: str) -> Axis:
 def _check_count(text: str, count: float, first: float, last: float) -> None:
     fewest = 1 if first == last else 2
     if not count.is_integer() or not fewest <= count <= MOST_SCENARIOS:
+        start, second, third, *log = (part.strip() for part in text.split(":"))
+        hint = "" if log else _step_hint(start, second, third) or _step_hint(start, third, second)
         raise InputError(
             f"in {quoted(text)}, the last number counts the values, both ends included: it must be a whole number "
-            f"from 2 to {MOST_SCENARIOS:.0e}.{_step_hint(text, count, abs(last - first))}"
+            f"from 2 to {MOST_SCENARIOS:.0e}.{hint}"
         )
 
 
-def _step_hint(text: str, step: float, span: float) -> str:
-    """For those who wrote from:to:step, as Python's ranges go."""
-    start, end, typed_step, *log = (part.strip() for part in text.split(":"))
-    gaps = span / step if step > 0 else 0
-    if log or not 1 <= gaps < MOST_SCENARIOS - 1 or not math.isclose(gaps, round(gaps)):
-        return ""
-    return f" For steps of {typed_step}, write {start}:{end}:{round(gaps) + 1}."
+def _whole_steps(span: float, step: float) -> int:
+    """How many steps fill the span exactly, or else 0."""
+    steps = span / step if step > 0 else 0
+    return round(steps) if 0 < steps < MOST_SCENARIOS - 1 and math.isclose(steps, round(steps)) else 0
+
+
+def _step_hint(start: str, end: str, step: str) -> str:
+    """For those who wrote Python's from:to:step, or MATLAB's from:step:to."""
+    steps = _whole_steps(abs(parse_number(end) - parse_number(start)), parse_number(step))
+    return f" For steps of {step}, write {start}:{end}:{steps + 1}." if steps else ""
+
+
+def _may_be_step_first(first: float, second: float, third: float, parameter: Parameter) -> bool:
+    """Whether three numbers make a tidy range as from:step:to, and an odd one as from:to:count."""
+    steps = _whole_steps(third - first, second)
+    if not steps or parameter.violations(Numbers(third)).any():
+        return False
+    if first == second:
+        return True
+    if steps > _MOST_TYPED_STEPS or (first and not _whole_steps(first, second)):
+        return False
+    spacing = (second - first) / (third - 1)
+    is_odd = not math.isclose(spacing, float(f"{spacing:.3g}"))
+    if first > second:  # few ranges are meant to fall
+        return is_odd or steps <= _FEW_STEPS
+    return is_odd and (second > 1 or parameter.counts_people or parameter.metavar == "DAYS")
 
 
 def _log_spacing(text: str, first: float, last: float, gaps: int) -> _ValueAt:

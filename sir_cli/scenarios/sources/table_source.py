@@ -21,10 +21,12 @@ from sir_cli.scenarios.sources.columns import (
     changes_population,
     drop_beaten_parameters,
     drop_results_of,
+    has_loss,
     parameter_named,
 )
-from sir_cli.scenarios.sources.fitted_row import FittedRow, has_loss, has_today
+from sir_cli.scenarios.sources.fitted_row import FittedRow, has_today
 from sir_cli.scenarios.sources.flags import TextAxis
+from sir_cli.scenarios.sources.saved_titles import restore_titles
 from sir_cli.scenarios.sources.source import Source, lacking, missing_error
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
@@ -38,6 +40,7 @@ class TableSource(Source):
         self._model_column = next(iter(self._titled("model")), None)
         self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
         self._check_model(inputs)
+        restore_titles(table, request, _loaded(self._incoming or "sir"))
         self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
         groups, contacts = self._first_files.values()
         is_dated = has_today(table, request, _loaded(request.last("model") or self._incoming))
@@ -135,7 +138,7 @@ class TableSource(Source):
 
     def _warn_of_foreign_theta(self) -> None:
         from_table = self.columns.is_summary and "theta" in self.columns.parameters
-        if from_table and "of" in self.grid and "of" not in self._table.header:
+        if from_table and not self.model.census and "of" in self.grid and "of" not in self._table.header:
             self._request.reporter.warn(
                 f"theta comes from a row where it is a share of the infected, and here it multiplies "
                 f"{printable(self._request.last('of') or '')}. Give --theta to replace it."
