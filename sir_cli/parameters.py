@@ -29,6 +29,7 @@ class Parameter(NamedTuple):
     starts: str | None = None  # the compartment that it starts, beside the model's own initial values
     aliases: tuple[str, ...] = ()  # other names for it
     fixed: bool | None = None  # whether --at must leave it alone; None if the model does not say
+    adds_up: bool | None = None  # whether the groups' values sum to everyone's; None if the model does not say
 
     @property
     def flag(self) -> str:

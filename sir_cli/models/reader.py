@@ -14,19 +14,20 @@ from sir_cli.notation import name_key, parse_number
 from sir_cli.parameters import HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, RESERVED_NAMES, TRANSMISSION, Parameter
 from sir_cli.results import is_result, total_name
 
-FORMAT = 2
+FORMAT = 3
 MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS, MOST_OUTPUTS = 64, 128, 256, 128
 MOST_EXPANDED, MOST_EXPANDED_DEPTH = 2000, 220  # with the outputs that it uses written out
 
 # The keys of each kind of table, with the format that brought them.
 Keys = Mapping[str, int]
-_PARAMETER_KEYS: Keys = {"default": 1, "help": 1, "min": 1, "max": 1, "fixed": 2}
+_PARAMETER_KEYS: Keys = {"default": 1, "help": 1, "min": 1, "max": 1, "fixed": 2, "unit": 3}
 _KEYS: Keys = {
     **dict.fromkeys(("format", "description", "compartments", "infected", "ill", "parameters", "initial"), 1),
     **dict.fromkeys(("flows", "columns", "defaults"), 1),
     **dict.fromkeys(("susceptible", "people", "outputs", "summary"), 2),
 }
 _FLOW_KEYS: Keys = {"from": 1, "to": 1, "rate": 1, "amount": 2, "name": 2, "in_summary": 2}
+_COUNTS_PEOPLE = {"people": True, "people/day": True, "days": False, "1/day": False, "none": False}  # by unit
 # Functions that came later are not reserved, as files may already use their names.
 _RESERVED_WORDS = ("t", "N", "pi", "exp", "log", "sqrt", "sin", "cos", "min", "max")
 _RESULTS_IN_SUMMARY = ("end_time", "peak_time", "peak_infected", "total_infected", "attack_rate")
@@ -298,7 +299,20 @@ def _read_parameter(name: str, entry: object, version: int) -> Parameter:
         parameter = Parameter(name, str(fields.get("help", "")), default, least, most, required=default is None)
         if default is not None and not least <= _read_number(default) <= most:
             raise InputError(f"the default must be {parameter.domain}. Change it, or set min and max.")
-        return parameter._replace(fixed=_read_switch(fields, "fixed"))
+        counts_people = _read_unit(fields)
+        return parameter._replace(
+            fixed=_read_switch(fields, "fixed"), people=bool(counts_people), adds_up=counts_people
+        )
+
+
+def _read_unit(fields: Mapping[str, Any]) -> bool | None:
+    """Whether it counts people."""
+    if "unit" not in fields:
+        return None
+    unit = str(fields["unit"])
+    if unit not in _COUNTS_PEOPLE:
+        raise InputError(f"unknown unit {quoted(unit)}. {suggest(unit, _COUNTS_PEOPLE)}")
+    return _COUNTS_PEOPLE[unit]
 
 
 def _read_expression(value: object, names: Collection[str]) -> Expression:

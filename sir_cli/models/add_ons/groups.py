@@ -6,7 +6,7 @@ from collections.abc import Collection
 from sir_cli.errors import InputError
 from sir_cli.models.groups import CONTACTS, GROUPS, in_group
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups, GroupTable
-from sir_cli.models.groups.units import counts_people
+from sir_cli.models.groups.units import counts_people, is_supply
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON, Parameter
 
@@ -39,7 +39,8 @@ def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
 def _groups(model: Model, table: GroupTable, varying: tuple[str, ...]) -> Groups:
     additive = frozenset(name for name in varying if counts_people(model, name))
     factors = tuple(one.name for one in (SUSCEPTIBILITY, INFECTIOUSNESS) if model.parameters[one.name] is one)
-    return Groups(table, varying, additive, factors)
+    supplies = frozenset(name for name in additive if name not in table.values and is_supply(model, name))
+    return Groups(table, varying, additive, supplies, factors)
 
 
 def _totals(table: GroupTable, parameters: Collection[str]) -> dict[str, str]:

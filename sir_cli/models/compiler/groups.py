@@ -31,10 +31,20 @@ def _has_the_common_value(name: str) -> Expression:
     return ("<=", ("abs", gap, gap), ("*", _ROUNDING, _array(name)))
 
 
+def _out_of_the_total(name: str) -> Expression:
+    """A group's own value, or else its share of what the groups with their own have left of that for all."""
+    pools = _has_the_common_value(name)
+    own: Expression = ("*", ("-", 1.0, pools), _array(name))
+    share: Expression = ("*", pools, SHARE)
+    rest = ("max", 0.0, ("-", name, _total(own)))
+    return ("+", own, ("/", ("*", rest, share), ("max", NOBODY, _total(share))))
+
+
 class GroupCompiler(Compiler):
     def __init__(self, model: Model, groups: Groups, outputs: Sequence[Expression], is_continuous: bool) -> None:
         self._groups, self._model, self._mixing = groups, model, mixing_of(model, groups)
         self._own_values: dict[str, Expression] = {name: _array(name) for name in groups.varying}
+        self._own_values |= {name: _out_of_the_total(name) for name in groups.supplies}
         self._meanings = {
             name: substitute(self._met(channel), self._own_values) for name, channel in self._mixing.channels.items()
         }
@@ -42,7 +52,7 @@ class GroupCompiler(Compiler):
         self._meanings |= {name: _total(substitute(term, self._own_values)) for name, term in self._mixing.sums.items()}
         self._step = _MOMENT if is_continuous else STEP
         self._meanings |= {portion(name): self._portion(name, ()) for name in model.compartments}
-        super().__init__(model, [*outputs, *self._meanings.values()])
+        super().__init__(model, [*outputs, *self._meanings.values(), *map(_out_of_the_total, sorted(groups.supplies))])
         self._everyone = SIZE if model.is_closed else sum_of(model.people)
         self._state = {*model.compartments, *model.state_names, "t"}
 

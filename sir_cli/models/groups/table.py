@@ -44,11 +44,17 @@ class Groups:
     """A table of groups, joined to the parameters of one model."""
 
     def __init__(
-        self, table: GroupTable, varying: tuple[str, ...], additive: frozenset[str], factors: tuple[str, ...]
+        self,
+        table: GroupTable,
+        varying: tuple[str, ...],
+        additive: frozenset[str],
+        supplies: frozenset[str],
+        factors: tuple[str, ...],
     ) -> None:
         self.table, self.labels, self.keys = table, table.labels, table.keys
         self.varying = varying  # the parameters that have a value for each group
         self.additive = additive  # those of them whose values add up to the whole, as doses do
+        self.supplies = supplies  # those of these whose whole is given, so that a group's own comes out of it
         self.factors = factors  # of susceptibility and infectiousness, those that the model's rates do not hold
         everyone = math.fsum(table.sizes)
         self.shares = tuple(size / everyone for size in table.sizes)
@@ -66,6 +72,10 @@ class Groups:
     def scales(self) -> tuple[float, ...]:
         """How many times each group goes into everyone. An empty one stays empty."""
         return tuple(1 / share if share else 0.0 for share in self.shares)
+
+    def label_in(self, cell: str) -> str | None:
+        """The group that a cell names. One that a spreadsheet would take for a formula is written with a ' in front."""
+        return next((label for label in (cell, cell.removeprefix("'")) if label in self.labels), None)
 
     def parts(self, name: str) -> list[str]:
         return [in_group(name, key) for key in self.keys]

@@ -1,4 +1,4 @@
-"""Reads one `--contacts` file, a square matrix or a long table of three columns, and tells if it is transposed."""
+"""Reads one `--contacts` file, a square matrix or a long table of three columns, and tells if it is amiss."""
 
 import math
 import re
@@ -29,6 +29,9 @@ _ONE_IN_TWENTY = 1.645  # the normal distribution's one-sided 5% point
 _LOST_TO_FISHER = 3  # the variance of Fisher's z is 1/(n - 3)
 # A transposed matrix has slope -1. One that is off by more than a factor of two has some other cause.
 _STEEPEST, _FLATTEST = -2, -0.5
+_NEARLY_SYMMETRIC = 0.1  # of the skew that the groups' sizes call for
+_UNLIKE_SIZES = math.log(1.25)  # between groups nearer in size, a matrix that was rounded may well be symmetric
+_FEWEST_A_DAY, _MOST_A_DAY = 1e-3, 1e3  # contacts of one person, far beyond what any survey finds
 
 
 class ContactFile(NamedTuple):
@@ -206,6 +209,19 @@ def looks_transposed(matrix: Matrix, sizes: Sequence[float]) -> bool:
     is_plainly_nearer = as_given - transposed > _PLAIN_GAIN
     is_exact = as_given > _ROUNDING and transposed < _EXACT_SHARE * as_given
     return is_plainly_nearer or is_exact or (transposed < as_given and _trends_the_wrong_way(pairs))
+
+
+def looks_symmetric(matrix: Matrix, sizes: Sequence[float]) -> bool:
+    """Whether it is so where the groups' sizes forbid that, as totals and contacts per pair of people are."""
+    pairs = _pairs(matrix, sizes)
+    if not pairs:
+        return False
+    as_given = _misfit(pairs, 1)
+    return as_given > _UNLIKE_SIZES and _misfit(pairs, 0) < _NEARLY_SYMMETRIC * as_given
+
+
+def is_beyond_one_person(matrix: Matrix) -> bool:
+    return not _FEWEST_A_DAY < max(map(sum, matrix)) < _MOST_A_DAY
 
 
 def _pairs(matrix: Matrix, sizes: Sequence[float]) -> list[_Pair]:

@@ -13,13 +13,20 @@ from sir_cli.models.add_ons.groups import populated
 from sir_cli.models.expressions import names_in
 from sir_cli.models.groups import CONTACTS, GROUPS, IN_GROUP, split_group
 from sir_cli.models.groups.table import MOST_GROUPS, MOST_SETTINGS, GroupTable, Matrix
+from sir_cli.models.groups.units import counts_people, of_unclear_unit
 from sir_cli.models.library import file_version
 from sir_cli.models.model import Model
 from sir_cli.models.start import sums_the_population
 from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, Parameter
 from sir_cli.results import is_result
-from sir_cli.scenarios.groups.contacts import ContactFile, looks_transposed, read_contacts
+from sir_cli.scenarios.groups.contacts import (
+    ContactFile,
+    is_beyond_one_person,
+    looks_symmetric,
+    looks_transposed,
+    read_contacts,
+)
 from sir_cli.scenarios.groups.labels import (
     Band,
     Members,
@@ -58,6 +65,7 @@ def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incomi
     table = table._replace(values={name: values for name, values in table.values.items() if name not in unused})
     if "theta" in table.values and not model.census and (counted := request.last("of")):
         _warn_of_theta_twice(counted, model, request)
+    _warn_of_unclear_units(model, {*table.values, *named}, request)
     return populated(model, table, named)
 
 
@@ -147,7 +155,7 @@ def _summed(table: GroupTable, bands: _Axes, known: Mapping[str, Parameter]) -> 
 
     values = {}
     for name, column in table.values.items():
-        merge = total if name in known and known[name].people else mean
+        merge = total if name in known and (known[name].people or known[name].adds_up) else mean
         values[name] = tuple(merge(column, rows) for rows in bands.rows)
     sizes = tuple(total(table.sizes, rows) for rows in bands.rows)
     return table._replace(labels=tuple(bands.labels), sizes=sizes, values=values)
@@ -188,6 +196,16 @@ def _check_matrices(
     whole = tuple(tuple(map(sum, zip(*rows, strict=True))) for rows in zip(*matrices, strict=True))
     if not any(map(any, whole)):
         raise InputError(f"--contacts: every entry of {', '.join(names)} is 0, so nobody meets. Give daily contacts.")
+    symmetric = [name for name, matrix in zip(names, matrices, strict=True) if looks_symmetric(matrix, sizes)]
+    if symmetric or is_beyond_one_person(whole):
+        sign = f"gives one person up to {max(map(sum, whole)):.3g} contacts a day"
+        if symmetric:
+            sign = "is symmetric, though the groups differ in size"
+        warn(
+            f"--contacts: {', '.join(symmetric or names)} {sign}. It is read as contacts per person. If it holds "
+            "totals, divide row i by N[i], that group's size. If it holds contacts per pair of people, multiply column "
+            "j by N[j]."
+        )
     suspects = [name for name, matrix in zip(names, matrices, strict=True) if looks_transposed(matrix, sizes)]
     if len(matrices) > 1 and looks_transposed(whole, sizes):
         evidence = f" ({', '.join(suspects)} on its own too)" if len(suspects) == 1 else ""
@@ -246,10 +264,23 @@ def _warn_of_theta_twice(counted: str, model: Model, request: Request) -> None:
         )
 
 
+def _warn_of_unclear_units(model: Model, varying: set[str], request: Request) -> None:
+    for name in sorted(varying & of_unclear_unit(model)) if varying else ():
+        reading = (
+            "one, so the groups' values add up"
+            if counts_people(model, name)
+            else "none, so each group's own value meets everyone's cases"
+        )
+        request.reporter.warn(
+            f"{name} differs by group, and the rates of {model.title} do not show whether it is a number of people. It "
+            f'is taken for {reading}. Give the parameter unit = "people", or another unit, and set format = 3.'
+        )
+
+
 def _may_differ(model: Model) -> dict[str, Parameter]:
     parameters = Inputs("", ("theta",)).parameters(model)
     return {
-        name: parameter
+        name: parameter._replace(adds_up=counts_people(model, name))
         for name, parameter in parameters.items()
         if not (parameter.text or parameter.quantity == "population" or sums_the_population(model, parameter.starts))
     }

@@ -25,6 +25,7 @@ _SIZE = COMMON["population"]._replace(above=False)  # one group may be empty
 _SAME_AS_BETA = "tau"
 _SPELLINGS_OF_BETA = {name: p for name, p in COMMON.items() if p.spells == TRANSMISSION and name != _SAME_AS_BETA}
 _EXAMPLE = "A table of groups looks like group,population above young,600000 and old,400000."
+_NAME_KEYS = ("group", "name", "age", "agegroup")
 _TOTAL_KEYS = ("total", "totals", "all", "sum", "allages", "grandtotal")
 _ROUNDING = 0.01  # published totals and shares are rounded apart from their parts, but not by more than this
 _SCALED = r"(?i)thousand|million|(?<![\d.])1?[,' ]?000(?!\d)"
@@ -43,8 +44,11 @@ def read_group_rows(
     # Under a title such as 2021, the header would pass for a group. Only ages show that it is none.
     if not table.has_header and not (len(table.header) == 2 and bands_of(list(rows.columns[0]))):
         raise InputError(f"--groups: {table.name} needs a header of words. {_EXAMPLE}")
-    names = _name_column(table, rows)
-    columns, spare = _sort_columns(table, rows, names, known)
+    parameters = {**_SPELLINGS_OF_BETA, **known, _SIZE.name: _SIZE}
+    first = _first_column(table, rows)
+    names = _name_column(table, rows, first, parameters)
+    others = [position for position in range(first, len(table.header)) if position != names]
+    columns, spare = _sort_columns(table, rows, others, parameters)
     size = columns.pop(_SIZE.name)[0] if _SIZE.name in columns else _size_column(table, spare)
     for position in spare:
         if position != size:
@@ -75,22 +79,39 @@ def _is_numeric(rows: Chunk, position: int) -> bool:
     return 2 * sum(map(looks_like_number, cells)) >= len(cells) > 0
 
 
-def _name_column(table: Table, rows: Chunk) -> int:
-    """The first, unless it only holds the row numbers that R and pandas write."""
+def _first_column(table: Table, rows: Chunk) -> int:
+    """After the row numbers that R and pandas write."""
     is_numbered = table.has_header and not table.titles[0] and are_counters(list(rows.columns[0]))
     return int(is_numbered and len(table.header) > 2 and (not _is_numeric(rows, 1) or "age" in table.titles[1].lower()))
 
 
+def _parameter_titled(title: str, parameters: Mapping[str, Parameter]) -> str | None:
+    return parameter_named(title, parameters) or aliased(title, parameters)
+
+
+def _name_column(table: Table, rows: Chunk, first: int, parameters: Mapping[str, Parameter]) -> int:
+    """The first, unless that gives a parameter. Then it is one called group, or of words, or else the only one left."""
+    if not (_parameter_titled(table.titles[first], parameters) and _is_numeric(rows, first)):
+        return first
+    free = [at for at in range(first, len(table.header)) if not _parameter_titled(table.titles[at], parameters)]
+    titled = [at for at in free if name_key(table.titles[at]) in _NAME_KEYS]
+    if found := titled or [at for at in free if not _is_numeric(rows, at)] or (free if len(free) == 1 else []):
+        return found[0]
+    raise InputError(
+        f"--groups: the first column of {table.name} gives {quoted(table.titles[first])}, and no other clearly names "
+        "the groups. Call the column of their names group."
+    )
+
+
 def _sort_columns(
-    table: Table, rows: Chunk, names: int, known: Mapping[str, Parameter]
+    table: Table, rows: Chunk, positions: list[int], parameters: Mapping[str, Parameter]
 ) -> tuple[dict[str, tuple[int, Parameter]], list[int]]:
     """The column of each quantity with the parameter that spells it, and the other columns of numbers."""
-    parameters = {**_SPELLINGS_OF_BETA, **known, _SIZE.name: _SIZE}
     columns: dict[str, tuple[int, Parameter]] = {}
     spare = []
-    for position in range(names + 1, len(table.header)):
+    for position in positions:
         title = table.titles[position]
-        name = parameter_named(title, parameters) or aliased(title, parameters)
+        name = _parameter_titled(title, parameters)
         if name is None:
             if _is_numeric(rows, position):
                 spare.append(position)
@@ -154,8 +175,8 @@ def _labels(table: Table, rows: Chunk, position: int) -> tuple[str, ...]:
             raise InputError(f"{table.place(rows, row, position)}: the group has no name. Give it one.")
         if label in labels:
             raise InputError(
-                f"{table.place(rows, row, position)}: the group {quoted(label)} is named twice. The first column "
-                "must give each row a name of its own."
+                f"{table.place(rows, row, position)}: the group {quoted(label)} is named twice. Give each row a "
+                "name of its own."
             )
         labels[label] = None
     return tuple(labels)

@@ -23,6 +23,7 @@ def start_in_groups(draft: Draft, groups: Groups, whole: State) -> State:
             f"limit is {MOST_STATES:,}. Join some groups, or use fewer stages."
         )
     _warn_if_sizes_are_ignored(draft, groups)
+    _warn_if_supplies_are_exceeded(draft, groups)
     counts = {name: values for name, values in groups.table.values.items() if name not in model.parameters}
     if not counts and model.initial_names.isdisjoint(groups.varying):
         return whole | {
@@ -48,6 +49,17 @@ def _warn_if_sizes_are_ignored(draft: Draft, groups: Groups) -> None:
     everyone = Numbers(math.fsum(groups.table.sizes))
     if "population" not in draft.parameters and draft.applies(disagree(draft.values["population"], everyone)):
         draft.reporter.warn(f"{draft.model.title} sets its own population, so --groups gives only the groups' shares.")
+
+
+def _warn_if_supplies_are_exceeded(draft: Draft, groups: Groups) -> None:
+    """A total of 0 is the way to give only the groups' own numbers."""
+    for name in sorted(groups.supplies):
+        whole, own = draft.values[name], sum((draft.values[part].fill(0) for part in groups.parts(name)), ZERO)
+        if draft.applies((whole > 0) & (own > whole) & disagree(own, whole)):
+            draft.reporter.warn(
+                f"the groups' own {name} add up to more than the {name} for all. They are used as given, and the "
+                "other groups get none."
+            )
 
 
 def _start_of(draft: Draft, values: dict[str, Numbers], key: str) -> State:
