@@ -8,8 +8,9 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.methods import Method
 from sir_cli.models.expressions import Expression, sum_of
 from sir_cli.models.model import Model, State
+from sir_cli.parameters import Parameter
 from sir_cli.results import DATA_END
-from sir_cli.rows import MISSING, Column, all_true, broadcast
+from sir_cli.rows import MISSING, ONE, Column, all_true, broadcast
 from sir_cli.scenarios.changes.schedules import Change
 
 DEFAULT_UNTIL = "(until_infected is a default)"  # among the values, it marks the rows where nobody chose that rule
@@ -44,6 +45,14 @@ class GivenValues(NamedTuple):
             _taken(self.fitted, rows),
         )
 
+    def lacks(self, quantity: str, parameters: Mapping[str, Parameter]) -> Numbers:
+        """The rows that give it in none of its spellings."""
+        lacking = ONE
+        for name, values in self.numbers.items():
+            if name in parameters and parameters[name].quantity == quantity:
+                lacking = lacking & values.missing()
+        return lacking
+
     def text(self, name: str) -> Texts:
         column = self.passed.get(name)
         return column if isinstance(column, Texts) else Texts([""])
@@ -67,6 +76,7 @@ class Batch(NamedTuple):
     data_end: Numbers = MISSING  # a fitted row's today
     watch_from: Numbers = MISSING  # data_end in a row that looks ahead, of which only the later days count
     runs_before: Numbers = MISSING  # how many random runs belong to earlier draws
+    from_groups: Mapping[str, Numbers] = {}  # the rows in which an empty cell left a quantity to the table of groups
 
     @property
     def is_random(self) -> bool:
@@ -74,7 +84,9 @@ class Batch(NamedTuple):
 
     @property
     def columns(self) -> dict[str, Column]:
-        return {**self.passed, **self.values}
+        """A value that the groups' table gave stays empty, or the next command would take its mean for all groups."""
+        left_empty = {name: rows.where(MISSING, self.values[name]) for name, rows in self.from_groups.items()}
+        return {**self.passed, **self.values, **left_empty}
 
     @property
     def watched(self) -> Expression:
@@ -113,6 +125,7 @@ class Batch(NamedTuple):
             data_end=self.data_end.take(rows),
             watch_from=self.watch_from.take(rows),
             runs_before=self.runs_before.take(rows),
+            from_groups=_taken(self.from_groups, rows),
         )
 
     def one(self, row: int) -> "Batch":

@@ -75,6 +75,7 @@ class Completer:
             of=of,
             data_end=data_end,
             watch_from=ahead.missing().where(MISSING, data_end),
+            from_groups=draft.from_groups,
             runs_before=first_runs(given, draft.values["runs"]) if has_runs_before else MISSING,
         )
 

@@ -8,7 +8,7 @@ from sir_cli.errors import InputError, Reporter
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
 from sir_cli.parameters import Parameter
-from sir_cli.rows import MISSING, ONE, ZERO, first_true
+from sir_cli.rows import MISSING, ONE, ZERO, all_true, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.status import has_answer
 
@@ -49,6 +49,11 @@ class Draft:
         numeric = [name for name, p in parameters.items() if not p.text and (name in self.given or not p.starts)]
         self.values = {name: given.numbers.get(name, MISSING) for name in numeric}
         self.percentages = {name: given.percentages.get(name, ZERO) for name in self.values}
+        self.from_groups = {  # the rows that take a column of the groups' table, where not all do
+            name: rows
+            for name in (model.groups.table.values if model.groups else ())
+            if name in self.values and not all_true(rows := given.lacks(name, parameters))
+        }
         self._live = has_answer(given.status)  # the other rows are never run, so may lack anything
         self._locate = locate
 

@@ -49,6 +49,7 @@ class Incoming(NamedTuple):
     model: str | None = None
     changes: Sequence[str] = ()  # the texts in its column `at`
     titles: Sequence[str] = ()
+    with_gaps: Sequence[str] = ()  # the titles above empty cells, where a table of groups may fill those
     groups: str | None = None
     contacts: str | None = None
     is_fitted: bool = False  # a fit's changes are part of what it found, so a flag adds to them

@@ -55,7 +55,8 @@ def _settle_rates(draft: Draft) -> None:
             draft.merge(model.recovery, spelling, 1 / draft.values[spelling])
     for name in model.parameters:
         if name != model.transmission:
-            draft.take_default(name)
+            whole, key = split_group(name)
+            draft.take_default(name, ONE if key is None else draft.from_groups.get(whole, ONE))
 
 
 def _settle_stop_rules(draft: Draft, method: Method) -> None:
@@ -96,10 +97,23 @@ def _settle_transmission(draft: Draft, start: State) -> None:
         implied = values["mass_action_beta"] * values["population"]
         draft.merge(TRANSMISSION, "mass_action_beta", implied.significant(CLEAN_DIGITS))
     if "r0" in draft.given:
-        draft.merge(TRANSMISSION, "r0", beta_for_r0(values["r0"], draft, values))
+        draft.merge(TRANSMISSION, "r0", _beta_in_open_settings(draft))
     if "doubling_time" in draft.given:
         draft.merge(TRANSMISSION, "doubling_time", _beta_for_doubling(values["doubling_time"], draft, start))
     draft.take_default(TRANSMISSION)
+
+
+def _beta_in_open_settings(draft: Draft) -> Numbers:
+    """r0 is that of normal life, or a higher beta would make up for each setting that is closed."""
+    values, groups = draft.values, draft.model.groups
+    weighted = [name for name in (groups.table.contacts if groups else ()) if name and name in draft.given]
+    beta = beta_for_r0(values["r0"], draft, values | dict.fromkeys(weighted, ONE))
+    if weighted and values[TRANSMISSION].any_given():  # beside its beta, a row may state the R0 of its own weights
+        from sir_cli.models.reproduction import basic_reproduction_number
+
+        is_as_weighted = abs(basic_reproduction_number(draft.model, values) - values["r0"]) <= AGREEMENT * values["r0"]
+        return is_as_weighted.where(values[TRANSMISSION], beta)
+    return beta
 
 
 def _beta_for_doubling(days: Numbers, draft: Draft, start: State) -> Numbers:

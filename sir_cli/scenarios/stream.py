@@ -23,6 +23,7 @@ from sir_cli.scenarios.sources.source import Describer, Source, add_flags, lacki
 from sir_cli.scenarios.sources.sweeps import Axis
 
 if TYPE_CHECKING:
+    from sir_cli.models.groups.table import Groups
     from sir_cli.tables.read.table import Table
 
 _FIRST_BATCH, _LARGEST_BATCH = 1024, 32_768  # the first rows come at once, and the later ones cheaply
@@ -256,16 +257,23 @@ def _with_group_rows(batch: Batch, are_given: bool) -> Batch:
     """Unless the rows name their groups, each is repeated for every group."""
     assert batch.model.groups is not None
     labels = batch.model.groups.labels
-    if not are_given:
+    if are_given:
+        group = _groups_named(batch, batch.model.groups)
+    else:
         size = batch.size * len(labels)
         group = Numbers.odometer(0, size, 1, len(labels))
         batch = batch.take(Numbers.odometer(0, size, len(labels), batch.size))
-        return batch._replace(group=group, passed=batch.passed | {GROUP.name: Texts(labels).take(group)})
+    return batch._replace(group=group, passed=batch.passed | {GROUP.name: Texts(labels).take(group)})
+
+
+def _groups_named(batch: Batch, groups: "Groups") -> Numbers:
     column = batch.passed[GROUP.name]
     assert isinstance(column, Texts)
     words, codes = column.distinct()
+    positions = []
     for code, word in enumerate(words):
-        if word not in labels:
+        if (name := groups.label_in(word)) is None:
             place = batch.label(first_true(codes.equals(code)) or 0)
-            raise InputError(f"{place}there is no group {quoted(word)}. {suggest(word, labels)}")
-    return batch._replace(group=Numbers([float(labels.index(word)) for word in words]).take(codes))
+            raise InputError(f"{place}there is no group {quoted(word)}. {suggest(word, groups.labels)}")
+        positions.append(float(groups.labels.index(name)))
+    return Numbers(positions).take(codes)

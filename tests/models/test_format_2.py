@@ -208,7 +208,7 @@ def test_beta_star_of_a_compartment():
         ({"format": 1, "flows": [INFECTION | {"name": "x"}]}, ["name", "format = 2"]),
         ({"format": 1, "flows": [flow("S", "I", amount=1)]}, ["amount", "format = 2"]),
         ({"format": 1, "ill": ["R"]}, ["ill", "format = 2"]),
-        ({"format": 3}, ["format 3"]),
+        ({"format": 4}, ["format 4"]),
         ({"people": ["S", "I", "Q"]}, ["people", "Q"]),
         ({"people": ["S", "R"]}, ["people", "infected"]),
         ({"people": "S"}, ["people", "list"]),

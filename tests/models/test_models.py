@@ -153,7 +153,7 @@ def test_a_file_saved_on_windows():
         ('"beta*I/N"', '"' + "1+" * 999 + '1"', "too long"),
         ('to = "R"', 'to = "r"', "flow 2 (I -> r): unknown compartment 'r'. Did you mean 'R'?"),
         ('to = "R", rate', 'to = "R", rte', "Did you mean 'rate'?"),
-        ("format = 1", "format = 3", "Upgrade sir"),
+        ("format = 1", "format = 4", "Upgrade sir"),
         ("format = 1", "", "format = 2"),
         ("format = 1", "format = ", "not valid TOML"),
         ('["I"]', '["X"]', "infected: 'X'"),

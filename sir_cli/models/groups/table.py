@@ -38,6 +38,7 @@ class GroupTable(NamedTuple):
     values: dict[str, tuple[float, ...]]  # by parameter. Those that count people are in people of that group
     contacts: dict[str | None, Matrix]  # by setting, or None for a matrix without a name; empty for even mixing
     in_percent: frozenset[str] = frozenset()  # the values that follow the sizes, when --population scales those
+    overridden: frozenset[str] = frozenset()  # the columns that were left out, as a flag or a scenario gives them
 
 
 class Groups:

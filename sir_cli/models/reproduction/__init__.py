@@ -156,17 +156,6 @@ def betas_differ_in_meaning(one: Model, other: Model) -> bool:
     return min(paces) > 0 and max(paces) > _SAME_PACE * min(paces)
 
 
-def _contacts_a_day(model: Model) -> float:
-    if not (model.groups and model.groups.table.contacts):
-        return 1
-    shares = model.groups.shares
-    return sum(
-        share * sum(row)
-        for rows in model.groups.table.contacts.values()
-        for share, row in zip(shares, rows, strict=True)
-    )
-
-
 def _pace(model: Model) -> float:
     """How many more a day the most infectious case infects for each unit of beta, in a typical scenario."""
     values = {
@@ -184,4 +173,4 @@ def _pace(model: Model) -> float:
     without, by_case = infections_at(ZERO), dict.fromkeys(model.infected, 0.0)
     for (row, case), rate in infections_at(ONE).items():
         by_case[case] += rate[0] - without[row, case][0]
-    return max(by_case.values()) * _contacts_a_day(model)
+    return max(by_case.values())

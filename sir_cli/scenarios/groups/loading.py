@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from sir_cli.errors import InputError, printable, quoted
+from sir_cli.errors import InputError, Silent, printable, quoted
 from sir_cli.models.add_ons.groups import populated
 from sir_cli.models.expressions import names_in
 from sir_cli.models.groups import CONTACTS, GROUPS, IN_GROUP, split_group
@@ -53,12 +53,16 @@ def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incomi
         return model
     known, words = _may_differ(model), [word for word, _ in request.given]
     table = _table(path, request, incoming, known)
-    given = [flagged_parameter(word, known) for word in words]
+    flagged = [flagged_parameter(word, known) for word in words]
+    given = list(flagged)
     if not (request.last(GROUPS.name) and "status" in incoming.titles):  # a new file beats an earlier command's row
         given += [parameter_named(title, known) for title in incoming.titles]
+    with_gaps = {known[name].quantity for title in incoming.with_gaps if (name := parameter_named(title, known))}
+    with_gaps -= {known[name].quantity for name in flagged if name}
     beating = [known[name] for name in given if name]
     _warn_of_one_beta(beating, model, table, request)
-    unused = {parameter.quantity for parameter in beating}
+    unused = {parameter.quantity for parameter in beating} - with_gaps
+    table = table._replace(overridden=frozenset(unused & table.values.keys()))
     named = _named_by_group([*words, *incoming.titles, *changes, *request.estimated], known)
     if "theta" not in (*inputs.uses, *model.parameters, *named):
         unused.add("theta")
@@ -67,6 +71,33 @@ def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incomi
         _warn_of_theta_twice(counted, model, request)
     _warn_of_unclear_units(model, {*table.values, *named}, request)
     return populated(model, table, named)
+
+
+def contacts_have_changed(model: Model, request: Request, incoming: Incoming) -> bool:
+    """Whether people make other numbers of contacts than in the table's rows, so that beta has another meaning."""
+    if model.groups and request.last(GROUPS.name) is None and request.last(CONTACTS.name) is None:
+        return False
+    before: Collection[Matrix] = ()
+    if incoming.groups and incoming.contacts:
+        try:
+            files = dict(_settings(incoming.contacts))
+            if model.groups and request.last(CONTACTS.name) in (None, incoming.contacts):
+                return False  # the same matrices, with other sizes
+            before = read_groups(
+                incoming.groups, files, _may_differ(model), _for_files(request), Silent().warn
+            ).contacts.values()
+        except InputError:  # they may be gone, as nothing else needs them
+            return True
+    return _daily_contacts(before) != _daily_contacts(model.groups.table.contacts.values() if model.groups else ())
+
+
+def _daily_contacts(matrices: Collection[Matrix]) -> set[str]:
+    """Those of a person in each group, rounded. Without a matrix, beta is as for one contact a day."""
+    return {f"{sum(map(sum, rows)):.3g}" for rows in zip(*matrices, strict=True)} or {"1"}
+
+
+def _for_files(request: Request) -> ReadOptions:
+    return request.reading._replace(names=None, sheet=None)  # those describe the table of scenarios
 
 
 class _Axes(NamedTuple):
@@ -238,8 +269,7 @@ def _table(path: str, request: Request, incoming: Incoming, known: Mapping[str, 
     flagged = [str(value) for name, value in request.given if name == CONTACTS.name]
     contacts = _settings(";".join(flagged) or incoming.contacts or "")
     versions = tuple(map(file_version, [path, *(file for _, file in contacts)]))
-    reading = request.reading._replace(names=None, sheet=None)  # those describe the table of scenarios
-    table, warnings = _read(path, contacts, tuple(known.values()), reading, versions)
+    table, warnings = _read(path, contacts, tuple(known.values()), _for_files(request), versions)
     words = [word for word, _ in request.given]
     is_rescaled = "population" in words or ("population" in incoming.titles and GROUPS.name not in words)
     for warning in warnings:

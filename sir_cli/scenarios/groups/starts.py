@@ -38,6 +38,7 @@ def start_in_groups(draft: Draft, groups: Groups, whole: State) -> State:
         own = groups.as_everyone(values, position)
         own |= {name: Numbers(given[position] * groups.scales[position]) for name, given in counts.items()}
         own |= {name: own[name] * rescaling for name in groups.table.in_percent & counts.keys()}
+        own |= {name: rows.where(own[name], values[name]) for name, rows in draft.from_groups.items() if name in counts}
         if not groups.shares[position] and any(given[position] for given in counts.values()):
             raise InputError(f"--groups: the group {quoted(key)} is empty, so nobody can start in it.")
         state = _start_of(draft, own, key)

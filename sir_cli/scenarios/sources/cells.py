@@ -1,11 +1,12 @@
 """Reads the cells of a table of scenarios."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from sir_cli import status
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, quoted
+from sir_cli.models.groups import GROUP
 from sir_cli.notation import is_distribution
 from sir_cli.parameters import Parameter
 from sir_cli.results import is_boolean
@@ -34,7 +35,9 @@ def read_rows(
         cells = chunk.columns[position]
         given.passed[name] = _typed(cells, is_boolean(name)) if typed else cells
     for name, positions in uses.parameters.items():
-        if parameters[name].text:
+        if parameters[name] is GROUP:  # a group may be called NA
+            given.passed[name] = texts_in(table, chunk, positions, missing=())
+        elif parameters[name].text:
             given.passed[name] = texts_in(table, chunk, positions)
         else:
             try:
@@ -120,12 +123,12 @@ def _switches(table: Table, chunk: Chunk, position: int) -> Numbers:
     return Numbers([_TRUTHS[word.lower()] for word in labels]).take(codes)
 
 
-def texts_in(table: Table, chunk: Chunk, positions: list[int]) -> Texts:
+def texts_in(table: Table, chunk: Chunk, positions: list[int], missing: Collection[str] = MISSING_WORDS) -> Texts:
     if len(positions) > 1:
         raise InputError(f"{table.name} has two columns called {quoted(table.titles[positions[0]])}. Remove one.")
     table.refuse_faulty(chunk, positions[0])
     labels, codes = chunk.columns[positions[0]].distinct()
-    return Texts(["" if text.strip().lower() in MISSING_WORDS else text.strip() for text in labels]).take(codes)
+    return Texts(["" if text.strip().lower() in missing else text.strip() for text in labels]).take(codes)
 
 
 def _typed(cells: Texts, boolean: bool) -> Column:

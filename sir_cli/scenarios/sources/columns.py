@@ -97,7 +97,7 @@ class ColumnUses:
         if name == "beta_star":
             return self._answers_for_today(cell)
         if self._known[name] is GROUP:
-            return self._model.groups is None or cell not in self._model.groups.labels
+            return self._model.groups is None or self._model.groups.label_in(cell) is None
         if self._known[name] in (AHEAD, LAST_DATA):
             return not (gives_number(self._table, name) and self._looks_ahead())
         if name == "run":

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.methods import find_method, method_named
-from sir_cli.models.add_ons import defaults_in_rows, has_groups
+from sir_cli.models.add_ons import defaults_in_rows
 from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
@@ -28,6 +28,8 @@ from sir_cli.scenarios.sources.fitted_row import FittedRow, has_today
 from sir_cli.scenarios.sources.flags import TextAxis
 from sir_cli.scenarios.sources.saved_titles import restore_titles
 from sir_cli.scenarios.sources.source import Source, lacking, missing_error
+from sir_cli.status import has_answer
+from sir_cli.tables.cells.numerals import MISSING_WORDS
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -48,6 +50,7 @@ class TableSource(Source):
             model=self._incoming,
             changes=self._first_changes(),
             titles=table.titles,
+            with_gaps=self._titles_with_gaps() if groups or request.last(GROUPS.name) else (),
             groups=groups,
             contacts=contacts,
             is_fitted=is_dated or has_loss(table),
@@ -65,7 +68,7 @@ class TableSource(Source):
         self._yield_to_flags(incoming.is_fitted)
         if missing := lacking(request, inputs, self.model, self.columns.parameters):
             raise missing_error(missing, request, inputs, table.name)
-        self._warn_of_foreign_beta(self.model if self._keeps_its_contacts(earlier) else earlier)
+        self._warn_of_foreign_beta(earlier, incoming)
         self._warn_of_foreign_theta()
         self._warn_of_quantiles(incoming.has_today)
 
@@ -83,6 +86,14 @@ class TableSource(Source):
     def _first_text(self, positions: list[int]) -> str | None:
         first = self._table.first_chunk()
         return texts_in(self._table, first, positions)[0] if first and positions else None
+
+    def _titles_with_gaps(self) -> list[str]:
+        first = self._table.first_chunk()
+        return [
+            title
+            for title, cells in zip(self._table.titles, first.columns if first else (), strict=False)
+            if any(cell.strip().lower() in MISSING_WORDS for cell in cells.distinct()[0])
+        ]
 
     def _first_changes(self) -> list[str]:
         """The columns are settled before the first row is written, so the names in changes must show here."""
@@ -112,21 +123,28 @@ class TableSource(Source):
         flagged = list(self.grid)
         if self._incoming and self._incoming != self.model.name:
             flagged.append("model")
-        if self.model.groups and GROUPS.name in flagged:  # its columns beat the table's, as any flag does
+        if self.model.groups and GROUPS.name in flagged and self.columns.is_summary:  # its columns beat the row's
             flagged += [name for name in self.model.groups.table.values if name in self._parameters]
         beating = [name for name in flagged if not (keeps_changes and name == "at")]
         drop_beaten_parameters(self.columns, beating, self._parameters, self.model)
         drop_results_of(self.columns, {self._parameters[name].quantity for name in flagged}, self.model)
 
-    def _keeps_its_contacts(self, earlier: Model | None) -> bool:
-        """The model that a row names is loaded without its matrices, so its beta cannot be compared."""
-        return earlier is not None and has_groups(earlier.name) and bool(self._titled(CONTACTS.name))
-
-    def _warn_of_foreign_beta(self, earlier: Model | None) -> None:
+    def _warn_of_foreign_beta(self, earlier: Model | None, incoming: Incoming) -> None:
         if self._incoming is None and self.columns.is_summary and not self._request.last("model"):
             earlier = load_model("sir")  # a row that names no model is of the default one
         spellings = {name for name in self.columns.parameters if self._parameters[name].quantity == TRANSMISSION}
-        if earlier is None or earlier.name == self.model.name or not spellings - {"r0", "mass_action_beta"}:
+        if earlier is None or not spellings - {"r0", "mass_action_beta"}:
+            return
+        if (self.model.groups and self.columns.is_summary) or incoming.contacts:
+            from sir_cli.scenarios.groups.loading import contacts_have_changed
+
+            if contacts_have_changed(self.model, self._request, incoming):
+                self._request.reporter.warn(
+                    "beta comes from a row with other contacts, and means something else here: it is per contact with "
+                    "a matrix, and per day without. So R0 is no longer the row's. Give --r0 or --beta to replace it."
+                )
+                return
+        if earlier.name == self.model.name:
             return
         from sir_cli.models.reproduction import betas_differ_in_meaning
 
@@ -156,11 +174,23 @@ class TableSource(Source):
             place = self._table.place(chunk, chunk.size - 1)
             self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
         given = read_rows(self._table, chunk, self.columns, self._parameters, self._request)
+        self._refuse_late_gaps(chunk, given)
         if self._table.hides_formats:
             self._warn_of_hidden_formats(chunk, given)
         if self._old_population is not None:
             self._restore_default_shares(chunk, self._old_population, given)
         return given._replace(fitted=self.fitted.values_in(chunk)) if self.fitted else given
+
+    def _refuse_late_gaps(self, chunk: Chunk, given: GivenValues) -> None:
+        """The first rows settle whether a column of the groups is kept."""
+        for name in self.model.groups.table.overridden if self.model.groups else ():
+            is_empty = given.lacks(name, self._parameters) & has_answer(given.status)
+            is_read = any(self._parameters[one].quantity == name for one in given.numbers)
+            if is_read and (row := first_true(is_empty)) is not None:
+                raise InputError(
+                    f"{self.place(chunk, row, name)}: the cell is empty. To take {name} from the table of groups, put "
+                    "one such row at the top."
+                )
 
     def _warn_of_hidden_formats(self, chunk: Chunk, given: GivenValues) -> None:
         """The reader of .xls and .xlsb shows neither percentages nor errors."""
