@@ -73,7 +73,7 @@ def test_totals_and_contacts_per_pair_are_noticed(matrix):
 
 
 def test_equal_groups_may_have_a_symmetric_matrix():
-    save_groups(sizes=[1000] * 3)
+    save_groups(sizes=[100_000] * 3)
     save_matrix(CONTACTS + CONTACTS.T)
     assert not sir(f"simulate {GROUPED} {ROW}").err
 
