@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtri
 
 from sir_cli.arrays import Floats
 
@@ -45,8 +46,9 @@ def draw_points(
             if len(kept) * starts.size > _MOST_KEPT and len(kept) * CHAINS > 4 * count:
                 kept, stride = kept[1::2], 2 * stride
             progress(steps / wanted)
-        r_hat, size = _diagnose(np.array(kept))
-        has_converged = r_hat < _LARGEST_R_HAT and size >= count
+        halves = _split(np.array(kept))
+        size = _effective_size(halves)
+        has_converged = size >= count and _r_hat(halves) < _LARGEST_R_HAT
         if has_converged or steps >= most:
             break
         wanted = min(most, int(1.5 * steps))
@@ -55,19 +57,40 @@ def draw_points(
     return PickedPoints(picked.reshape(-1, starts.shape[1])[:count], has_converged, size)
 
 
-def _diagnose(steps: Floats) -> tuple[float, float]:
-    """The worst split R-hat and effective size of any coordinate, on ranks (Vehtari et al., 2021).
-
-    With this many chains, the scatter of their means gives the effective size directly.
-    """
+def _split(steps: Floats) -> Floats:
+    """By half, step, chain and coordinate."""
     half = len(steps) // 2
-    flat = steps[: 2 * half].reshape(-1, steps.shape[2])
-    ranks = flat.argsort(axis=0).argsort(axis=0).reshape(2, half, *steps.shape[1:]).astype(float)
+    return steps[: 2 * half].reshape(2, half, *steps.shape[1:])
+
+
+def _r_hat(halves: Floats) -> float:
+    """The worst of any coordinate, rank-normalised, plain and folded (Vehtari et al., 2021, equations 4, 14 and 15)."""
+    folded = np.abs(halves - np.median(halves, axis=(0, 1, 2)))
+    scores = _normal_scores(np.concatenate([halves, folded], axis=-1))
+    length = halves.shape[1]
+    within = scores.var(axis=1, ddof=1).mean(axis=(0, 1))
+    between = scores.mean(axis=1).var(axis=(0, 1), ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.sqrt((length - 1) / length + between / within).max())
+
+
+def _normal_scores(halves: Floats) -> Floats:
+    """Ties, which every rejected step makes, share their mean rank."""
+    flat = halves.reshape(-1, halves.shape[-1])
+    ranks = np.empty_like(flat)
+    for coordinate, values in enumerate(flat.T):
+        _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+        ranks[:, coordinate] = (counts.cumsum() - (counts - 1) / 2)[places]
+    return np.asarray(ndtri((ranks - 3 / 8) / (len(flat) + 1 / 4))).reshape(halves.shape)
+
+
+def _effective_size(halves: Floats) -> float:
+    """The least of any coordinate, on ranks. With this many chains, the scatter of their means gives it directly."""
+    flat = halves.reshape(-1, halves.shape[-1])
+    ranks = flat.argsort(axis=0).argsort(axis=0).reshape(halves.shape).astype(float)
     both = np.concatenate([ranks, np.abs(ranks - ranks.mean())], axis=-1)  # the second tells how the tails mix
-    variance, within = both.var(axis=(0, 1, 2)), both.var(axis=1, ddof=1).mean(axis=(0, 1))
     with np.errstate(divide="ignore"):
-        size = CHAINS * variance / both.mean(axis=(0, 1)).var(axis=0, ddof=1)
-        return float(np.sqrt(variance / within).max()), float(size.min())
+        return float((CHAINS * both.var(axis=(0, 1, 2)) / both.mean(axis=(0, 1)).var(axis=0, ddof=1)).min())
 
 
 class _Chains:
