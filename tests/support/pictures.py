@@ -27,8 +27,8 @@ def drawn_from(*commands, warn=pytest.fail, **choices):
     return compose(tables, options, None, warn, notes), next(csv.DictReader(io.StringIO(texts[0])))
 
 
-def drawn(**choices):
-    return compose([open_table("a.csv", ReadOptions(), pytest.fail)], PlotOptions(**choices), None, pytest.fail)
+def drawn(warn=pytest.fail, **choices):
+    return compose([open_table("a.csv", ReadOptions(), pytest.fail)], PlotOptions(**choices), None, warn)
 
 
 def write(header, rows):

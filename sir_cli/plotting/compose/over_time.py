@@ -327,11 +327,14 @@ class _Composer:
         if not self._may_be_coarse():
             return
         name = main_quantity(self._series, names, self._layout.ill)
-        if not any(is_coarse(one, name) for one in self._series):
+        coarse = [one for one in self._series if is_coarse(one, name)]
+        if not coarse:
             return
+        coarse_times = {one.traces[drawn].points()[0].tobytes() for one in coarse for drawn in names}
         for panel in picture.panels:
             for curve in panel.curves:
-                curve.style = "marked"
+                if curve.x.tobytes() in coarse_times:
+                    curve.style = "marked"
         self._warn(
             "the rows are too far apart to show the peak. With rk45, run again with --every 0.05, or plot the "
             "--summary row. With a fixed step, leave out --every or lower --dt."

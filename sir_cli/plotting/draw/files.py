@@ -3,10 +3,13 @@
 import io
 import math
 import os
+import sys
 import textwrap
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,8 +70,7 @@ def format_of(path: str) -> str:
 def render_file(
     picture: Picture, file_format: str, inches: tuple[float, float] | None, warn: Callable[[str], None]
 ) -> bytes:
-    import matplotlib
-
+    matplotlib = _import_matplotlib()
     out = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True, action="always") as caught:
         stamps = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
@@ -78,6 +80,20 @@ def render_file(
     if any("collapsed" in str(warning.message) for warning in caught or ()):
         warn("the labels do not fit. Give a larger --size, such as 12x8.")
     return out.getvalue()
+
+
+def _import_matplotlib() -> ModuleType:
+    """The import fails if MPLBACKEND names what is not installed, as a notebook's does. A file needs no backend."""
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    if backend:
+        with suppress(ValueError):  # for the caller's own pictures
+            matplotlib.rcParams["backend"] = backend
+    return matplotlib
 
 
 def _panel_axes(figure: "Figure", picture: Picture, down: int, across: int) -> list["Axes"]:
