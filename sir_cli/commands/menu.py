@@ -8,7 +8,7 @@ from sir_cli.analyses.capacity import capacity
 from sir_cli.analyses.simulation import simulate
 from sir_cli.commands import beta_star as beta_star_command
 from sir_cli.commands import capacity as capacity_command
-from sir_cli.commands.shell.options import warn_if_named_like_picture
+from sir_cli.commands.shell.options import warn_if_misnamed
 from sir_cli.commands.shell.output import Row, StderrConsole, deliver, first_row, spoken
 from sir_cli.commands.shell.spec import Call, Command, Console
 from sir_cli.errors import InputError, SirError, printable, quoted
@@ -126,7 +126,7 @@ class _Dialogue:
         # A run that fails part-way must not leave half a trajectory behind.
         if _only_row(simulate(request, summary=True), request) is None:
             return None
-        warn_if_named_like_picture(path, self._task_console)
+        warn_if_misnamed(path, self._task_console)
         deliver(simulate(request), WriteOptions(path), self._task_console)
         return f"The trajectory is saved in {printable(path)}."
 

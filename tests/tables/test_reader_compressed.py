@@ -2,8 +2,10 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import os
+import zipfile
 import zlib
 from pathlib import Path
 
@@ -63,3 +65,32 @@ def test_limits_hold_for_what_it_expands_to(byte, complaint):
 def test_an_r_data_file_is_told_that_it_is_one(pack, start):
     with pytest.raises(InputError, match=r"R data file.*write\.csv"):
         first_column(pack(start))
+
+
+def zipped(files):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in files.items():
+            archive.writestr(name, text)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize("others", [[], ["data/", "__MACOSX/data/._a.csv", "README.txt"]])
+def test_the_one_table_in_a_zip_archive(others, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK_BYTES", 64)
+    assert first_column(zipped(dict.fromkeys(others, "") | {"data/a.csv": TEXT})) == DAYS
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (zipped({"a.csv": "t\n1", "b.csv": "t\n2"}), "several files"),
+        (zipped({"a.csv": "t\n" + "1\n" * 1000}), "limit"),
+        (zipped({"a.csv": TEXT})[:100], "zip archive"),
+    ],
+    ids=["several", "large", "cut"],
+)
+def test_zip_archives_that_are_refused(data, cause, monkeypatch):
+    monkeypatch.setattr(source, "MOST_DOCUMENT_BYTES", 1000)
+    with pytest.raises(InputError, match=cause):
+        first_column(data)

@@ -1,7 +1,10 @@
 """Rows, columns and dates that could be taken for something else."""
 
+import csv
+import io
 from datetime import date, timedelta
 from pathlib import Path
+from random import Random
 
 import pytest
 
@@ -96,3 +99,30 @@ def test_a_year_that_could_stand_at_either_end_names_the_flag():
 )
 def test_a_zone_ahead_of_greenwich_is_ahead(zone, utc):
     assert dates([f"2020-03-01 12:00 {zone}", "2020-03-01 23:00Z"])[0] == f"2020-03-01T{utc}:00"
+
+
+AWKWARD_CELLS = {
+    "name": ["both", "plan A", "a;b", "x|y", "late, strict"],
+    "at": ["20:beta=0.1;30:gamma=0.2", "20:beta=0.2", "", "20:beta*=0.5; 40:beta*=2", "1 every 7:I->R=10%"],
+    "note": ["see p. 3; 4", "a | b", "week 1", "", "1;2"],
+    "beta": ["0.3", "", "NA", "uniform(2,3)"],
+    "Plan name": ["a", "b c", "NA"],
+}
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("title", ["", "Plans\n", "Plans for May\n\n"])
+def test_a_table_with_few_numbers_reads_back_whole(delimiter, title):
+    random = Random(0)
+    for _ in range(60):
+        names, size = ["name", *random.sample(list(AWKWARD_CELLS)[1:], random.randint(1, 2))], random.randint(1, 5)
+        columns = {name: random.choices(AWKWARD_CELLS[name], k=size) for name in names}
+        text = io.StringIO()
+        csv.writer(text, delimiter=delimiter).writerows([names, *zip(*columns.values(), strict=True)])
+        assert read(title + text.getvalue()) == columns, text.getvalue()
+
+
+def test_a_full_line_is_not_skipped_in_silence():
+    warnings = []
+    read("Plan name,level\nbase,high\nother,3\n", warnings.append)
+    assert "line 2 is taken for the header" in warnings[0]

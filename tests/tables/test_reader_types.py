@@ -143,3 +143,64 @@ def test_a_bad_cell_in_an_array_has_its_own_place(indent, place):
 def test_json_in_a_fence_or_under_a_comment_is_still_json():
     Path("a.json").write_text('```json\n// towns\n{"beta": 0.3, "gamma": 0.1}\n```\n')
     assert column("beta", "a.json") == ["0.3"]
+
+
+def test_a_merged_cell_holds_wherever_it_shows():
+    book = openpyxl.Workbook()
+    for row in [["Towns"], ["town", "Rates"], [None, "beta", "gamma"], ["Ash", 0.3, 0.1], ["Elm", 0.2], ["Oak", 0.5]]:
+        book.active.append(row)
+    for cells in ["A1:C1", "A2:A3", "B2:C2", "C4:C5", "B6:C7"]:
+        book.active.merge_cells(cells)
+    book.save("a.xlsx")
+    assert column("town,beta,gamma") == ["Ash,0.3,0.1", "Elm,0.2,0.1", "Oak,0.5,0.5"]
+
+
+def test_a_merged_cell_in_ods():
+    def cell(text, more=""):
+        return f"<t:table-cell {more}><x:p>{text}</x:p></t:table-cell>"
+
+    rows = [cell("gamma") + cell("beta"), cell(0.1, 't:number-rows-spanned="2"') + cell(0.3)]
+    rows.append("<t:covered-table-cell/>" + cell(0.2))
+    space = "urn:oasis:names:tc:opendocument:xmlns"
+    body = "".join(f"<t:table-row>{row}</t:table-row>" for row in rows)
+    with zipfile.ZipFile("a.ods", "w") as archive:
+        archive.writestr(
+            "content.xml", f'<t:table xmlns:t="{space}:table:1.0" xmlns:x="{space}:text:1.0">{body}</t:table>'
+        )
+    assert column("beta,gamma", "a.ods") == ["0.3,0.1", "0.2,0.1"]
+
+
+@pytest.mark.parametrize("built_in", [27, 31, 36, 50, 57, 58, 71, 81])
+def test_asian_date_formats_are_dates(built_in):
+    """ECMA-376, 18.8.30. Spreadsheets count 16 March 2020 as day 43906."""
+    edit = b'numFmtId="14"', b'numFmtId="%d"' % built_in
+    save([["seen", "beta", "gamma"], [43906, 0.3, 0.1]], {"A2": "mm-dd-yy"}, edit)
+    assert column("seen") == ["2020-03-16"]
+
+
+@pytest.mark.parametrize("indent", [False, True])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"beta":[0.3,0.2],"gamma":[0.1,0.1]}',
+        '{"beta":[0.3,0.2],"gamma":[0.1]}',
+        '{"beta":{"0":0.3,"1":0.2},"gamma":{"0":0.1,"1":0.1}}',
+        '{"beta":{"Ash":0.3,"Elm":0.2},"gamma":{"Elm":0.1,"Ash":0.1}}',
+        '{"0":{"beta":0.3,"gamma":0.1},"1":{"beta":0.2,"gamma":0.1}}',
+        '{"Ash":{"beta":0.3,"gamma":0.1},"Elm":{"beta":0.2,"gamma":0.1}}',
+        '{"columns":["beta","gamma"],"index":[0,1],"data":[[0.3,0.1],[0.2,0.1]]}',
+        '{"schema":{"fields":[]},"data":[{"beta":0.3,"gamma":0.1},{"beta":0.2,"gamma":0.1}]}',
+        '[{"beta":0.3,"gamma":0.1,},{"beta":0.2,"gamma":0.1},]',
+    ],
+)
+def test_json_as_pandas_r_and_people_write_it(text, indent):
+    Path("a.json").write_text(text.replace(",", ",\n  ") if indent else text)
+    done = sir("analyze a.json -c beta,gamma")
+    assert (done.out, done.err) == ("beta,gamma\n0.3,0.1\n0.2,0.1\n", "")
+
+
+def test_json_keeps_commas_in_text_and_refuses_uneven_columns():
+    Path("a.json").write_text('{"beta":0.3,"gamma":0.1,"own":"[a,]",}')
+    assert column("own", "a.json") == ['"[a,]"']
+    Path("a.json").write_text('{"beta":[0.3,0.2,0.1],"gamma":[0.1,0.1]}')
+    assert "has 2 values" in refusal("a.json")

@@ -147,6 +147,9 @@ def _inputs(command: Command, call: Call) -> list[str | int]:
     tables, models = call.operands, [*call.all("model"), *call.names("model")]
     if command.operand and command.operand.choices:  # `sir models NAME`
         tables, models = [], call.operands
+    file_flags = {flag.name for flag in command.flags if flag.metavar == "FILE"} - {"output", "model"}
+    for value in (value for name, value in call.flags if name in file_flags):
+        tables = [*tables, value, value.partition("=")[2]]  # as in --contacts school=FILE
     return [_STDIN, *(path for path in tables if path != "-"), *filter(None, map(_model_file, models))]
 
 

@@ -11,10 +11,11 @@ from sir_cli.tables.write.writer import FORMATS, WriteOptions
 _MOST_DIGITS = 17  # these tell any two floats apart
 _DRAWN_BY_PLOT = (".png", ".svg", ".pdf")
 _OTHER_PICTURES = (".jpg", ".jpeg", ".gif", ".bmp", ".webp", ".tif", ".tiff", ".eps", ".ps")
+_OTHER_WORKBOOKS = (".xls", ".xlsb", ".xlsm", ".xltx", ".xltm", ".xlt", ".ods", ".fods", ".ots", ".numbers")
 
 OUTPUT_FLAGS = (
     Flag("columns", "NAMES", "Choose and order the columns, as in t,I.", short="c"),
-    Flag("output", "FILE", "Write to this file. A failure leaves the old one whole.", short="o"),
+    Flag("output", "FILE", "Write to this file, or .xlsx workbook. A failure leaves the old one whole.", short="o"),
     Flag("format", "NAME", "csv (default), tsv, jsonl; table or card for reading.", choices=FORMATS),
     Flag("precision", "N", "Significant digits in results. Parameters stay exact."),
     Flag("decimals", "N", "Digits after the point in results, zeros kept. Parameters stay exact."),
@@ -60,8 +61,8 @@ def read_options(call: Call) -> ReadOptions:
 def write_options(call: Call) -> WriteOptions:
     if call.has("blocks") and call.text("format") == "jsonl":
         raise InputError("--blocks writes blank lines, which JSON Lines cannot hold. Use --format csv or tsv.")
-    warn_if_named_like_picture(call.text("output"), call.console)
-    return WriteOptions(
+    warn_if_misnamed(call.text("output"), call.console)
+    options = WriteOptions(
         path=call.text("output"),
         format=call.text("format") or "csv",
         columns=tuple(call.names("columns")) or None,
@@ -72,6 +73,9 @@ def write_options(call: Call) -> WriteOptions:
         threads=call.whole("jobs", most=MOST_THREADS),
         decimals=_decimals(call),
     )
+    if options.is_workbook and call.has("format"):
+        call.console.warn("--format is ignored, because a file named .xlsx is a workbook.")
+    return options
 
 
 def _decimals(call: Call) -> int | None:
@@ -80,8 +84,10 @@ def _decimals(call: Call) -> int | None:
     return call.whole("decimals", least=0, most=_MOST_DIGITS)
 
 
-def warn_if_named_like_picture(path: str | None, console: Console) -> None:
+def warn_if_misnamed(path: str | None, console: Console) -> None:
     stem, extension = os.path.splitext(path or "")
+    if extension.lower() in _OTHER_WORKBOOKS:
+        console.warn(f"{printable(stem + extension)} will hold text, not a workbook. For one, end the name in .xlsx.")
     if extension.lower() not in (*_DRAWN_BY_PLOT, *_OTHER_PICTURES):
         return
     from shlex import quote

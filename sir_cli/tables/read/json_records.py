@@ -1,4 +1,4 @@
-"""Reads JSON Lines, and JSON arrays of objects."""
+"""Reads JSON Lines, JSON arrays of objects, and objects of columns."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from itertools import chain
 from sir_cli.errors import InputError, quoted
 from sir_cli.tables.cells.types import CellType
 from sir_cli.tables.read.chunks import Body, Chunk
+from sir_cli.tables.read.json_columns import records_in
 from sir_cli.tables.read.records import Record
 from sir_cli.tables.read.source import joined
 
@@ -30,11 +31,16 @@ _CONTAINERS = (list, dict)
 _TYPES = {str: CellType.TEXT, _Number: CellType.NUMBER, type(None): CellType.EMPTY}
 _DECODER = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=_Number)
 _SPACE = re.compile(r"(?:\s+|(?:#|//|```).*)*+")  # between records, comments and Markdown's fences too
+_LAST_COMMA = r",(?=\s*+[\]}])"
+_STRING_OR_LAST_COMMA = rf'("(?:[^"\\\n]|\\.)*+"?)|{_LAST_COMMA}'
 
 
 def read_json(blocks: Iterator[bytes], name: str, warn: Callable[[str], None]) -> tuple[Body, Iterator[Chunk]]:
     groups = _entries_by_block(blocks, name)
     first = next(groups, [])
+    if len(first) == 1 and _holds_only_containers(first[0][1]):
+        first += chain.from_iterable(groups)
+        first = _unfolded(first[0], name, warn) if len(first) == 1 else first
     header = list(dict.fromkeys(key for _, entry in first for key in entry))
     body = Body(name, header, len(header), warn)
     groups = chain([first], groups)
@@ -54,6 +60,35 @@ def read_json(blocks: Iterator[bytes], name: str, warn: Callable[[str], None]) -
     return body, (body.gather_typed(record(*entry) for entry in group) for group in groups)
 
 
+def _holds_only_containers(entry: dict[str, object]) -> bool:
+    return bool(entry) and all(isinstance(value, _Nested) for value in entry.values())
+
+
+def _unfolded(entry: _Entry, name: str, warn: Callable[[str], None]) -> list[_Entry]:
+    """The records of a file's only object."""
+    line, values = entry
+    records = records_in({key: _DECODER.decode(str(value)) for key, value in values.items()}, name, warn)
+    if records is None:
+        return [entry]
+    try:
+        json.dumps(records, ensure_ascii=False).encode()  # no half pairs
+    except UnicodeError:
+        raise InputError(f"{name}, line {line}: this is not valid JSON. Write one object per line.") from None
+    return [(line, _flattened(record)) for record in records]
+
+
+def _flattened(item: dict[str, object]) -> dict[str, object]:
+    for key, value in item.items():
+        if isinstance(value, _CONTAINERS):
+            item[key] = _Nested(_written(value))
+    return item
+
+
+def _without_last_commas(text: str) -> str:
+    """People who type JSON leave one before the closing bracket."""
+    return re.sub(_STRING_OR_LAST_COMMA, r"\1", text) if re.search(_LAST_COMMA, text) else text
+
+
 def _numbered(groups: Iterator[list[_Entry]]) -> Iterator[list[_Entry]]:
     first = 1
     for group in groups:
@@ -66,7 +101,7 @@ def _entries_by_block(blocks: Iterator[bytes], name: str) -> Iterator[list[_Entr
     for block in blocks:
         if line == 1 and not _has_an_object_per_line(block):
             block = joined(chain([block], blocks), name)
-        yield _Scanner(block.decode(), name, line).entries()
+        yield _Scanner(_without_last_commas(block.decode()), name, line).entries()
         line += block.count(b"\n")
 
 
@@ -111,9 +146,7 @@ class _Scanner:
             )
         if self._text.find("\\u", self._position, end) >= 0:
             "".join([*item, *[value for value in item.values() if isinstance(value, str)]]).encode()  # no half pairs
-        for key, value in item.items():
-            if isinstance(value, _CONTAINERS):  # here, so that nesting too deep is refused with its line
-                item[key] = _Nested(_written(value))
+        item = _flattened(item)  # here, so that nesting too deep is refused with its line
         self._move_to(end)
         return line, item
 

@@ -19,6 +19,7 @@ _UNIT = r"""(?x)
     -*                              # no unit
   | [(\[] .* [^\d\s.,] .* [)\]]     # in brackets, and more than a number
 """
+_NO_NAME = r"^\s*(?:[\d.]+|\w+[<>]\S+|\d+ every \d+)(?:\.\.\S+)?:\s*\S|^\s*\w+\([\d.]"  # 20:beta=0.1 or normal(2,1)
 _ROW_NAMES_DOUBT = (
     "the header is one name short, so the first column is read as the rows' names. If that is wrong, give --names."
 )
@@ -44,6 +45,11 @@ def is_units_row(cells: list[str]) -> bool:
     return all(re.fullmatch(_UNIT, cell.strip()[:_LONGEST_UNIT]) for cell in cells)
 
 
+def are_names(cells: list[str]) -> bool:
+    """Not so a row of changes or distributions, though it holds no number."""
+    return not any(re.search(_NO_NAME, cell[:_LONGEST_UNIT]) for cell in cells[:CELLS_JUDGED])
+
+
 def find_layout(records: Iterable[Record], delimiter: str = "") -> Layout:
     rows = [record for record in records if record.filled]
     data = [record for record in rows if not record.comment and _is_data(record, rows)]
@@ -51,13 +57,13 @@ def find_layout(records: Iterable[Record], delimiter: str = "") -> Layout:
         return _layout_without_data(rows)
     typical = _first_typical(data)
     width = len(typical.cells)
-    header = _choose_header(_header_candidates(rows, typical), width)
+    header = _choose_header(_header_candidates(rows, typical), width, rows)
     if header is None:
         return Layout(None, width, first_line=1, has_data=True)
     body = [record for record in data if record.line > header.line]
     row_names = _find_row_names(header, body, delimiter)
     names = header.cells if row_names is _RowNames.NONE else ["", *header.cells]
-    doubt = _ROW_NAMES_DOUBT if row_names is _RowNames.LIKELY else None
+    doubt = _ROW_NAMES_DOUBT if row_names is _RowNames.LIKELY else _doubt_about_skipped(rows, header)
     return Layout(names, len(names), header.line + 1, has_data=True, data_width=width, doubt=doubt)
 
 
@@ -80,8 +86,21 @@ def _layout_without_data(rows: list[Record]) -> Layout:
     if not rows:
         return Layout(None, 0, first_line=1, has_data=False)
     uncommented = [record for record in rows if not record.comment]
-    header = max(uncommented, key=lambda record: len(record.filled), default=rows[-1])
-    return Layout(header.cells, len(header.cells), header.line + 1, has_data=False)
+    named = [record for record in uncommented if are_names(record.cells)] or uncommented
+    header = max(named, key=lambda record: len(record.filled), default=rows[-1])
+    doubt = _doubt_about_skipped(rows, header)
+    return Layout(header.cells, len(header.cells), header.line + 1, has_data=False, doubt=doubt)
+
+
+def _doubt_about_skipped(rows: list[Record], header: Record) -> str | None:
+    """A full line that adjoins the header may be the true header, or a row."""
+    above = next((row for row in rows if row.line == header.line - 1 and not row.comment), None)
+    if above is None or not 1 < len(above.filled) >= len(header.cells) or above.cells[0].rstrip().endswith(":"):
+        return None
+    return (
+        f"line {header.line} is taken for the header, and what is above it is skipped. If that is right, put a blank "
+        "line above it. If not, name the columns with single words."
+    )
 
 
 def _first_typical(data: list[Record]) -> Record:
@@ -119,18 +138,29 @@ def _is_padded_title(record: Record) -> bool:
     return len(record.cells) > 1 and len(record.filled) == 1 and bool(record.cells[0].strip())
 
 
-def _choose_header(candidates: list[Record], width: int) -> Record | None:
+def _choose_header(candidates: list[Record], width: int, rows: list[Record]) -> Record | None:
     """Of several rows of words, the first is the header and the rest are bad rows, unless it reads like a title."""
     if not candidates:
         return None
     header = candidates[0]
     for following in candidates[1:]:
-        if not _belongs_under_a_header(following) and _is_title_above(header, following, width):
+        if _belongs_under_a_header(following) or _is_within_table(following, header, rows):
+            continue
+        if _is_title_above(header, following, width):
             header = following
     return header
 
 
+def _is_within_table(record: Record, header: Record, rows: list[Record]) -> bool:
+    """Whether it has gaps, and unbroken rows lead to it from a header that has none."""
+    width = len(header.cells)
+    lines = sum(header.line <= row.line <= record.line and len(row.cells) == width for row in rows)
+    return len(record.filled) < len(header.filled) and lines == record.line - header.line + 1
+
+
 def _belongs_under_a_header(record: Record) -> bool:
+    if not are_names(record.cells):
+        return True
     return any(cell.strip().lower() in MISSING_WORDS for cell in record.filled) or is_units_row(record.cells)
 
 

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from sir_cli.tables.cells.types import is_value
-from sir_cli.tables.read.layout import CELLS_JUDGED, Layout, find_layout
+from sir_cli.tables.read.layout import CELLS_JUDGED, Layout, are_names, find_layout
 from sir_cli.tables.read.records import SAMPLE_LINES, SPACES, Record, parse_delimiter, read_records
 
 _NO_DELIMITER = "\x1f"  # for a table of one column
@@ -28,6 +28,7 @@ _COLUMN_NAME = r"[a-z_]\w*"  # as programs write one. A title has a capital or a
 class _Merit(NamedTuple):
     """How well a delimiter suits the lines. Each field counts only where those before it tie."""
 
+    lines_in_grid: int  # the one sign that needs no numbers, which a table of names and changes lacks
     most_rows_fit: bool
     names_columns: bool
     splits_at_a_mark: bool  # spaces split prose too, so they prove less
@@ -64,14 +65,17 @@ def _candidates_in(text: str) -> list[str]:
 def _try(delimiter: str, lines: list[str]) -> _Trial:
     records = [record for record in read_records(lines, delimiter, 1) if record.complete]
     layout = find_layout(records, delimiter)
-    body = [record for record in records if record.line >= layout.first_line and record.filled and not record.comment]
-    return _Trial(delimiter, layout, _merit(body[:_ROWS_JUDGED], layout, delimiter))
+    rows = [record for record in records if record.filled and not record.comment]
+    return _Trial(delimiter, layout, _merit(rows, layout, delimiter))
 
 
-def _merit(body: list[Record], layout: Layout, delimiter: str) -> _Merit:
+def _merit(rows: list[Record], layout: Layout, delimiter: str) -> _Merit:
+    below = [record for record in rows if record.line >= layout.first_line]
+    body = below[:_ROWS_JUDGED]
     share = sum(_fits(record.cells, layout.width, delimiter) for record in body) / max(len(body), 1)
     first_cells = [cell.strip() for record in body[:_ROWS_SEARCHED_FOR_LEFTOVERS] for cell in record.cells]
     return _Merit(
+        lines_in_grid=_lines_in_grid(below, layout, delimiter),
         most_rows_fit=share > 0.5,
         names_columns=_names_columns(layout),
         splits_at_a_mark=layout.width > 1 and delimiter != SPACES,
@@ -79,6 +83,16 @@ def _merit(body: list[Record], layout: Layout, delimiter: str) -> _Merit:
         no_leftovers=not any(re.search(_LEFTOVER, cell) for cell in first_cells),
         splits=layout.width > 1,
     )
+
+
+def _lines_in_grid(body: list[Record], layout: Layout, delimiter: str) -> int:
+    """The header and the rows that are as wide, if the header is plainly one and no row is wider."""
+    if delimiter == SPACES or layout.width < 2 or not layout.header or not are_names(layout.header):
+        return 0
+    if layout.doubt or any(re.search(_LEFTOVER, cell.strip()) for cell in layout.header):
+        return 0
+    whole = sum(len(row.cells) == layout.width for row in body)
+    return 1 + whole if 2 * whole > len(body) and all(len(row.cells) <= layout.width for row in body) else 0
 
 
 def _fits(cells: list[str], width: int, delimiter: str) -> bool:

@@ -21,7 +21,8 @@ _FIRST_WAIT, _LATER_WAIT = 0.05, 0.002
 _WAIT_DECAY = 1.05  # each read shortens the wait, so that a steady trickle cannot hold the rows back either
 
 _MAGIC_BYTES = 4  # enough to know a workbook, a compression or a byte order mark
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ZIP = b"PK\x03\x04"
+_WORKBOOKS = (_ZIP, b"\xd0\xcf\x11\xe0")
 _DOS_END_OF_FILE = b"\x1a"
 
 _R_DATA = rb"""(?x)
@@ -56,6 +57,8 @@ class Source:
         self._pending: Iterator[bytes] = iter(())  # what the latest read still expands to
         if kind := compression_of(self._first):
             self._start_expanding(kind)
+        if self._first.startswith(_ZIP):
+            self._unzip()
         _refuse_foreign(self._first, self.name)
 
     def __del__(self) -> None:
@@ -123,6 +126,13 @@ class Source:
             return block
         self._pending = self._expander.expand(block, self._ended)
         return next(self._pending)
+
+    def _unzip(self) -> None:
+        from sir_cli.tables.read.archives import unzipped
+
+        data = unzipped(self.whole(), self.name, MOST_DOCUMENT_BYTES)
+        self._pending = (data[start : start + BLOCK_BYTES] for start in range(0, len(data), BLOCK_BYTES))
+        self._first = next(self._pending, b"")
 
     def _start_expanding(self, kind: str) -> None:
         self._expander = Expander(kind, self.name, BLOCK_BYTES)

@@ -1,17 +1,29 @@
 """The filled cells of a sheet, whatever the workbook's format, and the limits on them."""
 
 import datetime
+from bisect import bisect_left
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from sir_cli.engine import format_number
-from sir_cli.tables.cells.types import EMPTY_CELL, CellType, TypedCell
+from sir_cli.tables.cells.types import EMPTY_CELL, CellType, TypedCell, is_value
 
 MOST_ROWS = 1 << 20  # as in Excel
+MOST_COLUMNS = 10_000
 MOST_CELLS = 20_000_000  # of the filled rows, each counted as wide as the widest
+# Real workbooks expand 5 to 50 times. A small one is read at once, so it may expand as it likes.
+MOST_EXPANSION = 200
+_SMALL_BYTES = 8 << 20
 
 Row = tuple[int, dict[int, TypedCell]]  # its number from 1, and its filled cells by their column from 0
+
+
+class Merge(NamedTuple):
+    """Cells that show as one, numbered as in a Row."""
+
+    rows: range
+    columns: range
 
 
 class Book(Protocol):
@@ -21,6 +33,8 @@ class Book(Protocol):
 
     def rows(self, title: str) -> Iterator[Row]: ...
 
+    def merges(self, title: str) -> list[Merge]: ...
+
 
 class OversizeError(Exception):
     """The sheet passes MOST_ROWS or MOST_CELLS."""
@@ -29,6 +43,31 @@ class OversizeError(Exception):
 def check_size(last_row: int, cells: int) -> None:
     if last_row > MOST_ROWS or cells > MOST_CELLS:
         raise OversizeError
+
+
+def is_overpacked(expanded: int, packed: int) -> bool:
+    return expanded > max(_SMALL_BYTES, MOST_EXPANSION * packed)
+
+
+def with_merges_filled(rows: list[Row], merges: list[Merge]) -> list[Row]:
+    """A merged cell holds for every row that it covers, and a number beside other cells for every column too.
+
+    Titles and headings do not spread sideways, and a row with no cell of its own only makes its neighbour taller.
+    """
+    if not merges:
+        return rows
+    as_saved, filled = dict(rows), {number: dict(cells) for number, cells in rows}
+    numbers, count = list(filled), 0
+    for merge in merges:
+        top = as_saved.get(merge.rows.start, {})
+        if cell := top.get(merge.columns.start):
+            columns = merge.columns if len(top) > 1 and is_value(cell.text) else merge.columns[:1]
+            covered = numbers[bisect_left(numbers, merge.rows.start) : bisect_left(numbers, merge.rows.stop)]
+            count += len(covered) * len(columns)
+            check_size(0, count)
+            for number in covered:
+                filled[number] |= dict.fromkeys(columns, cell)
+    return list(filled.items())
 
 
 def cell_of(value: object) -> TypedCell:

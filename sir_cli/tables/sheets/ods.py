@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
 from sir_cli.tables.cells.types import CellType, TypedCell
-from sir_cli.tables.sheets.grid import Row, cell_of, check_size, percentage_of, uncomputed
+from sir_cli.tables.sheets.grid import MOST_COLUMNS, Merge, Row, cell_of, check_size, percentage_of, uncomputed
 
 _CONTENTS = "content.xml"
 
@@ -25,9 +25,11 @@ class OdsBook:
 
     def __init__(self, archive: ZipFile) -> None:
         self._sheets: dict[str, list[Row]] = {}
+        self._merges: dict[str, list[Merge]] = {}
         self.visible: list[str] = []
         self._hidden_styles: set[str | None] = set()
         self._rows: list[Row] = []  # of the sheet that is being read
+        self._spans: list[Merge] = []  # likewise
         self._rows_passed = self._cells_passed = 0
         with archive.open(_CONTENTS) as contents:
             for _, element in iterparse(contents):
@@ -36,6 +38,9 @@ class OdsBook:
 
     def rows(self, title: str) -> Iterator[Row]:
         return iter(self._sheets[title])
+
+    def merges(self, title: str) -> list[Merge]:
+        return self._merges[title]
 
     def _take(self, element: Element) -> None:
         if element.tag == f"{_TABLE}table-row":
@@ -53,30 +58,46 @@ class OdsBook:
             self._cells_passed += copies * len(cells)
             check_size(self._rows_passed, self._cells_passed)
             self._rows += [(number, cells) for number in range(first, first + copies)]
+            self._spans += _spans(element, first)
 
     def _end_sheet(self, element: Element) -> None:
         title = element.get(f"{_TABLE}name", "")
-        self._sheets[title] = self._rows
+        self._sheets[title], self._merges[title] = self._rows, self._spans
         if element.get(f"{_TABLE}style-name", "") not in self._hidden_styles:
             self.visible.append(title)
-        self._rows, self._rows_passed = [], 0
+        self._rows, self._spans, self._rows_passed = [], [], 0
 
 
 def _copies(element: Element, attribute: str) -> int:
     return max(int(element.get(attribute, 1)), 1)
 
 
-def _filled_cells(row: Element) -> dict[int, TypedCell]:
-    cells: dict[int, TypedCell] = {}
+def _placed(row: Element) -> Iterator[tuple[Element, range]]:
+    """Each cell, with the columns in which it repeats."""
     column = 0
     for element in row:
         if element.tag in _CELLS:
-            cell, end = _typed(element), column + _copies(element, f"{_TABLE}number-columns-repeated")
-            if cell.text:
-                check_size(0, end)
-                cells |= dict.fromkeys(range(column, end), cell)
+            end = column + _copies(element, f"{_TABLE}number-columns-repeated")
+            yield element, range(column, end)
             column = end
+
+
+def _filled_cells(row: Element) -> dict[int, TypedCell]:
+    cells: dict[int, TypedCell] = {}
+    for element, columns in _placed(row):
+        if (cell := _typed(element)).text:
+            check_size(0, columns.stop)
+            cells |= dict.fromkeys(columns, cell)
     return cells
+
+
+def _spans(row: Element, number: int) -> Iterator[Merge]:
+    for element, columns in _placed(row):
+        down = _copies(element, f"{_TABLE}number-rows-spanned")
+        across = _copies(element, f"{_TABLE}number-columns-spanned")
+        if down * across > 1:
+            for column in columns[:MOST_COLUMNS] if _typed(element).text else ():
+                yield Merge(range(number, number + down), range(column, column + across))
 
 
 def _typed(cell: Element) -> TypedCell:

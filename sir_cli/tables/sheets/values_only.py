@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from sir_cli.tables.sheets.grid import Row, cell_of, check_size
+from sir_cli.tables.sheets.grid import Merge, Row, cell_of, check_size
 
 
 class ValuesOnlyBook:
@@ -23,3 +23,8 @@ class ValuesOnlyBook:
         for number, values in enumerate(sheet.to_python(skip_empty_area=False), 1):
             if cells := {column: cell_of(value) for column, value in enumerate(values) if value != ""}:
                 yield number, cells
+
+    def merges(self, title: str) -> list[Merge]:
+        """calamine finds none in .xlsb."""
+        corners = self._book.get_sheet_by_name(title).merged_cell_ranges or []
+        return [Merge(range(top + 1, low + 2), range(left, right + 1)) for (top, left), (low, right) in corners]

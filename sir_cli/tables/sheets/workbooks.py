@@ -14,14 +14,18 @@ from sir_cli.tables.read.chunks import Body, Chunk, hash_rule
 from sir_cli.tables.read.layout import Layout, find_layout
 from sir_cli.tables.read.records import SAMPLE_LINES, Record
 from sir_cli.tables.read.source import MOST_DOCUMENT_BYTES
-from sir_cli.tables.sheets.grid import MOST_CELLS, MOST_ROWS, Book, OversizeError, Row, check_size
-
-# Real workbooks expand 5 to 50 times. A small one is read at once, so it may expand as it likes.
-_MOST_EXPANSION = 200
-_SMALL_BYTES = 8 << 20
-
-
-_MOST_COLUMNS = 10_000
+from sir_cli.tables.sheets.grid import (
+    MOST_CELLS,
+    MOST_COLUMNS,
+    MOST_EXPANSION,
+    MOST_ROWS,
+    Book,
+    OversizeError,
+    Row,
+    check_size,
+    is_overpacked,
+    with_merges_filled,
+)
 
 
 class _Sheet(NamedTuple):
@@ -38,6 +42,8 @@ def read_workbook(
     sheet = _sheet_with_data(sheets, name)
     _refuse_faulty_header(sheet, name)
     layout = sheet.layout
+    if layout.doubt:
+        warn(f"{name}: {layout.doubt}")
     records = [record for record in sheet.records if record.line >= layout.first_line]
     body = Body(
         name,
@@ -58,10 +64,10 @@ def _load(data: bytes, name: str, wanted_sheet: str | None) -> tuple[Book, list[
         with warnings.catch_warnings(action="ignore"):  # openpyxl's, about what it could not write back
             book = _open_book(data, name)
             titles = book.visible if wanted_sheet is None else [_find_sheet(wanted_sheet, book.titles, name)]
-            return book, [_read_sheet(title, list(book.rows(title))) for title in titles]
+            return book, [_read_sheet(book, title) for title in titles]
     except OversizeError:
         raise InputError(
-            f"{name} has a sheet that passes the limit of {MOST_ROWS:,} rows, {_MOST_COLUMNS:,} columns or "
+            f"{name} has a sheet that passes the limit of {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or "
             f"{MOST_CELLS:,} cells. Delete any stray cell far from the table, or save the table as CSV."
         ) from None
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -88,10 +94,11 @@ def _sheet_with_data(sheets: list[_Sheet], name: str) -> _Sheet:
     return filled[0] if filled else sheets[0]
 
 
-def _read_sheet(title: str, rows: list[Row]) -> _Sheet:
+def _read_sheet(book: Book, title: str) -> _Sheet:
+    rows = with_merges_filled(list(book.rows(title)), book.merges(title))
     margin = min((min(cells) for _, cells in rows), default=0)
     columns = range(margin, max((max(cells) + 1 for _, cells in rows), default=0))
-    if len(columns) > _MOST_COLUMNS:
+    if len(columns) > MOST_COLUMNS:
         raise OversizeError
     check_size(len(rows), len(rows) * len(columns))
     records = [_record(row, columns) for row in rows]
@@ -153,5 +160,5 @@ def _open_zipped(data: bytes, name: str) -> Book | None:
 def _check_expansion(expanded: int, packed: int, name: str) -> None:
     if expanded > MOST_DOCUMENT_BYTES:
         raise InputError(f"{name} expands to more than the limit of {MOST_DOCUMENT_BYTES >> 20} MiB. Save it as CSV.")
-    if expanded > max(_SMALL_BYTES, _MOST_EXPANSION * packed):
-        raise InputError(f"{name} expands to more than the limit of {_MOST_EXPANSION} times its size. Save it as CSV.")
+    if is_overpacked(expanded, packed):
+        raise InputError(f"{name} expands to more than the limit of {MOST_EXPANSION} times its size. Save it as CSV.")

@@ -1,4 +1,4 @@
-"""Writes batches of columns as CSV, TSV, JSON Lines, an aligned table or cards."""
+"""Writes batches of columns as CSV, TSV, JSON Lines, an aligned table, cards or a workbook."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,11 +9,12 @@ from sir_cli.engine import Dialect, Numbers, PrintedColumn, Printer, Texts
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.notation import find_name
 from sir_cli.processors import available_threads
-from sir_cli.rows import MISSING, Header, JsonTexts, Kind, Rows, runs_of
+from sir_cli.rows import MISSING, Column, Header, JsonTexts, Kind, Rows, runs_of
 from sir_cli.tables.write.destination import Write, open_destination
 
 if TYPE_CHECKING:
     from sir_cli.tables.write.readable import Layout
+    from sir_cli.tables.write.workbook import Workbook
 
 _FOR_READING = ("table", "card")
 FORMATS = ("csv", "tsv", "jsonl", *_FOR_READING)
@@ -34,8 +35,13 @@ class WriteOptions(NamedTuple):
     decimals: int | None = None
 
     @property
+    def is_workbook(self) -> bool:
+        """The file's name then outweighs `format`."""
+        return (self.path or "").lower().endswith(".xlsx")
+
+    @property
     def for_reading(self) -> bool:
-        return self.format in _FOR_READING
+        return self.format in _FOR_READING and not self.is_workbook
 
     @property
     def rounds_by_itself(self) -> bool:
@@ -78,6 +84,7 @@ class Writer:
         is_json = options.format == "jsonl"
         delimiter = "," if options.format == "csv" else "\t"
         self._layout = _layout(write, header, options) if options.for_reading else None
+        self._workbook = _workbook(header) if options.is_workbook else None
         self._dialect = Dialect(
             json=is_json,
             delimiter=delimiter,
@@ -94,7 +101,7 @@ class Writer:
             return
         if not self._started:
             self._write_header()
-        keys = rows.block() if self._options.blocks else None
+        keys = rows.block() if self._options.blocks and not self._workbook else None
         if keys is None:
             self._write_rows(rows)
             return
@@ -109,6 +116,8 @@ class Writer:
             self._write_header()
         if self._layout:
             self._layout.finish()
+        if self._workbook:
+            self._write(self._workbook.packed())
 
     def _separate_blocks(self) -> None:
         """gnuplot's `index` counts blocks between two blank lines, and one blank line ends a scan of a grid."""
@@ -122,13 +131,16 @@ class Writer:
 
     def _write_header(self) -> None:
         self._started = True
-        if self._options.header and self._options.format in ("csv", "tsv"):
+        if self._options.header and (self._workbook or self._options.format in ("csv", "tsv")):
             self._write_rows(Rows(1, {name: Texts([name]) for name in self.header}))
 
     def _write_rows(self, rows: Rows) -> None:
         if rows.size > _ROWS_PER_PRINT:
             for start in range(0, rows.size, _ROWS_PER_PRINT):
                 self._write_rows(rows.take(Numbers.count(start, min(_ROWS_PER_PRINT, rows.size - start))))
+            return
+        if self._workbook:
+            self._workbook.add([self._cells(rows, name, kind) for name, kind in self.header.items()], rows.size)
             return
         columns = [
             self._printed(rows, name, kind, prefix)
@@ -146,13 +158,18 @@ class Writer:
     def _printed(self, rows: Rows, name: str, kind: Kind, prefix: str) -> PrintedColumn:
         if self._json_cells(rows, name) is not None:
             return _gap(prefix)
+        cells, digits, is_boolean = self._cells(rows, name, kind)
+        return PrintedColumn(cells, prefix, digits, is_boolean)
+
+    def _cells(self, rows: Rows, name: str, kind: Kind) -> tuple[Column, int, bool]:
+        """With the printer's digits, and whether they are boolean."""
         cells = rows.columns.get(name, MISSING)
         if self._options.rounds_by_itself:
             from sir_cli.tables.write.readable import rounded_for_reading
 
             cells = rounded_for_reading(name, kind, cells)
         digits = _printer_digits(self._options) if kind == "result" else 0
-        return PrintedColumn(cells, prefix, digits, kind == "boolean")
+        return cells, digits, kind == "boolean"
 
     def _send(self, text: bytes) -> None:
         if self._layout:
@@ -208,6 +225,12 @@ def _layout(write: Write, header: Header, options: WriteOptions) -> "Layout":
         return Cards(write, header, chosen=chosen, named=options.header)
     screen = get_terminal_size().columns if options.on_screen else None
     return Aligner(write, header, chosen=chosen, named=options.header, screen=screen)
+
+
+def _workbook(header: Header) -> "Workbook":
+    from sir_cli.tables.write.workbook import Workbook
+
+    return Workbook(header)
 
 
 def _json_keys(header: Header) -> list[str]:
