@@ -142,7 +142,11 @@ def _table_of_values(data: Mapping[str, Iterable[object]] | Results | Trajectory
         return table_of({name: [_as_printed(row[name]) for row in rows] for name in data.columns})
     if not hasattr(data, "items"):
         raise InputError("the data must be a file's path, or a mapping from names to columns.")
-    return table_of(dict(data.items()))
+    columns = dict(data.items())
+    for name, column in columns.items():
+        if isinstance(column, str) or not isinstance(column, Iterable):
+            raise InputError(f"the data must be columns, but {quoted(str(name))} is a single value. Put it in a list.")
+    return table_of(columns)
 
 
 def _as_printed(cell: Cell) -> Cell:

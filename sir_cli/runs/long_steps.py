@@ -16,6 +16,7 @@ from sir_cli.scenarios.changes.schedules import in_turn
 _TOPIC, _STAY_TOPIC = "long step", "long stay"
 _TOLERATED = 0.1
 _MOST_LEAVING = 0.1937  # rate times dt, at which x/(1 - exp(-x)) passes 1 + _TOLERATED
+_TOLERATED_JUMP = 0.02  # at today, where the run leaves a curve that was fitted without such steps
 _ONE = 1 - 1e-9  # a reproduction number of 1, less its rounding errors
 
 
@@ -62,14 +63,16 @@ def _from_day(time: Numbers, row: int) -> str:
 def _warn_at(batch: Batch, values: dict[str, Numbers], when: Callable[[int], str], reporter: Reporter) -> bool:
     model, dt = batch.model, values["dt"]
     stated, stepped = (basic_reproduction_number(model, values, step) for step in (None, dt))
-    row = first_true(_misleads(stated, stepped))
+    tolerated = _tolerated(batch)
+    row = first_true(_misleads(stated, stepped, tolerated))
     if row is None:
         return False
     values, r0 = batch._replace(values=values).one(row).values, Numbers(stated[row])
-    steps = round_steps_below(dt[row])
-    step = next(
-        (h for h in steps if not _misleads(r0, basic_reproduction_number(model, values, Numbers(h))).any()), None
-    )
+
+    def is_short_enough(step: float) -> bool:
+        return not _misleads(r0, basic_reproduction_number(model, values, Numbers(step)), Numbers(tolerated[row])).any()
+
+    step = next(filter(is_short_enough, round_steps_below(dt[row])), None)
     reporter.warn(
         f"{batch.label(row)}at dt = {format_number(dt[row])}, {batch.method.name} keeps people infectious for longer, "
         f"so it runs a reproduction number of {stepped[row]:.4g} in place of {stated[row]:.4g}{when(row)}. "
@@ -79,6 +82,13 @@ def _warn_at(batch: Batch, values: dict[str, Numbers], when: Callable[[int], str
     return True
 
 
-def _misleads(stated: Numbers, stepped: Numbers) -> Numbers:
+def _tolerated(batch: Batch) -> Numbers:
+    """The share by which R0 may be off. Near a peak, 5% more can add a fifth to the cases of a month later."""
+    if batch.method.in_the_past.holds_rates:
+        return Numbers(_TOLERATED)
+    return (batch.data_end > 0).where(_TOLERATED_JUMP, _TOLERATED)
+
+
+def _misleads(stated: Numbers, stepped: Numbers, tolerated: Numbers) -> Numbers:
     opposite = (stated < _ONE) & (stepped > 1) | (stepped < _ONE) & (stated * _ONE > 1)
-    return opposite | (abs(stepped - stated) > _TOLERATED * stated)
+    return opposite | (abs(stepped - stated) > tolerated * stated)

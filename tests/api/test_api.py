@@ -152,3 +152,9 @@ class TestSimulation:
         with pytest.raises(InputError, match="dt"):
             simulation.step(0)
         assert (simulation.t, simulation.I) == (0, 200)
+
+
+@pytest.mark.parametrize("value", [0.3, "0.3"])
+def test_a_single_value_is_no_column(value):
+    with pytest.raises(InputError, match="Put it in a list"):
+        sir_cli.simulate({"beta": value, "gamma": value})

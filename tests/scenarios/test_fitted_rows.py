@@ -1,5 +1,6 @@
 """What a later command adds to a fit's row. Expected values come from the independent solver."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -92,6 +93,19 @@ def test_a_name_warns_only_where_the_past_uses_it():
     planned = summary("--at data_end:beta*=k --set k=0.5", row())
     found = summary("--set k=0.9", planned.out).number("final_S")
     assert found == pytest.approx(final_s([*FITTED, Change(40, "beta*=0.9", 99)]))
+
+
+@pytest.mark.parametrize("when", ["30..I<1", "I>10..I<1 from 10"])
+def test_a_window_that_a_condition_closes_warns_if_it_opens_in_the_past(when):
+    assert "fitted days" in sir(f"simulate --ahead 7 --at '{when}:beta*=0.5'", row()).err
+    assert not sir("simulate --ahead 7 --at '40..I<1:beta*=0.5'", row()).err
+
+
+def test_binomial_steps_that_make_the_forecast_jump_draw_a_warning():
+    line = "simulate --ahead 7 --method binomial --seed 1"
+    assert f"{0.3 / -math.expm1(-0.1):.4g} in place of 3" in sir(line, row([])).err
+    assert not sir(f"{line} --dt 0.2", row([])).err
+    assert not sir(line, row([], method="hazard", dt=1)).err
 
 
 def test_a_value_that_the_row_replaces_draws_a_warning():

@@ -124,7 +124,8 @@ def _quantity(piece: Piece) -> str:
 def acts_before(changes: Sequence[Change], today: Numbers, draft: Draft, harmless: Collection[str]) -> bool:
     """Whether any of them does something before today, other than to the `harmless` parameters."""
     for change in changes:
-        is_early = (change.time < today) & ~(change.end.time <= change.time)
+        is_empty = ZERO if change.end.gauge else change.end.time <= change.time
+        is_early = (change.time < today) & ~is_empty
         for action in change.actions if is_early.any() else ():
             is_neutral = action.factor.equals(ZERO if action.move else ONE) & action.offset.equals(0)
             names = {split_group(name)[0] for name in changed_names(action, change, draft.model)}
