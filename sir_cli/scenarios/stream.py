@@ -53,7 +53,13 @@ class Scenarios:
     def _starts_on_a_date(self) -> bool:
         from sir_cli.scenarios.calendar import start_days
 
-        return start_days(Texts([self.source.first_own_cell("start")])).any_given()
+        start = self.source.first_own_cell("start")
+        is_date = start_days(Texts([start])).any_given()
+        if start and not is_date and self.columns is not None and "start" in self.columns.carried:
+            self.request.reporter.warn(
+                f"the start {quoted(start)} is not a date like 2024-03-16, so the rows have no dates. Give --start."
+            )
+        return is_date
 
     def _looks_ahead(self) -> bool:
         is_known = self.parameters.get(AHEAD.name) is AHEAD

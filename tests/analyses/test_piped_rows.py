@@ -69,6 +69,16 @@ def test_a_saved_fit_may_have_other_capitals(respelt, command):
     assert sir(command, f"{respelt(header)}\n{body}").out == sir(command, FIT).out
 
 
+def test_a_fits_words_may_be_in_capitals():
+    table = "model,loss,data_end,at\nSIR,NEGBIN,7,5:beta=0.1\nsir,negbin,7,5:beta=0.1\n"
+    done = sir(f"simulate {RATES} --summary --at I>9:gamma=0.3", table)
+    assert [row["at"] for row in done.rows] == ["5:beta=0.1;I>9 from 7:gamma=0.3"] * 2
+
+
+def test_a_start_that_is_no_longer_a_date_draws_a_warning():
+    assert "--start" in sir("simulate --ahead 1", FIT.replace("2024-01-01", "1/2/24")).err
+
+
 def test_a_users_own_capitals_stay():
     assert sir(f"simulate {RATES} --summary", "Draw,Status\n1,ok\n").out.startswith("Draw,Status,")
 

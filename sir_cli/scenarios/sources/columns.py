@@ -230,7 +230,7 @@ def first_number(table: Table, name: str) -> float:
 
 def has_loss(table: Table) -> bool:
     """Every fit names its loss. A column of that name with anything else in it is the user's own."""
-    return "loss" in table.header and first_text(table, "loss") in LOSS_NAMES
+    return "loss" in table.header and (first_text(table, "loss") or "").lower() in LOSS_NAMES
 
 
 def has_draws(table: Table) -> bool:

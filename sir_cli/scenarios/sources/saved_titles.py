@@ -38,7 +38,7 @@ def respell(table: Table, names: Collection[str]) -> None:
 def _is_respelt(table: Table, name: str, words: Collection[str]) -> bool:
     """Whether one of the columns that mark sir's rows is there, beside another of sir's, but not as it was written."""
     others = {*RESULT_NAMES, "model", DATA_END} - {name, "scenario", "start"}
-    is_marked = name not in table.titles and first_text(table, name) in words
+    is_marked = name not in table.titles and (first_text(table, name) or "").lower() in words
     return is_marked and any(parameter_named(title, others) for title in table.titles)
 
 

@@ -209,7 +209,7 @@ class TableSource(Source):
             return
         names, codes = texts_in(self._table, chunk, [self._model_column]).distinct()
         for code, name in enumerate(names):
-            if (name or "sir") != (self._incoming or "sir"):
+            if not _name_one_model(name or "sir", self._incoming or "sir"):
                 place = self._table.place(chunk, first_true(codes.equals(code)) or 0, self._model_column)
                 raise InputError(f"{place}: {quoted(name)} is a second model. Run each model's rows apart.")
 
@@ -264,6 +264,14 @@ class TableSource(Source):
             if name in (spelling, self._parameters[spelling].quantity):
                 return self._table.place(chunk, row, positions[0])
         return self._table.place(chunk, row)
+
+
+def _name_one_model(name: str, other: str) -> bool:
+    """A built-in model's name may be in any case."""
+    if name == other:
+        return True
+    model, other_model = _loaded(name), _loaded(other)
+    return model is not None and other_model is not None and model.name == other_model.name
 
 
 def _loaded(name: str | None) -> Model | None:
