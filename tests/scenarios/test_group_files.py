@@ -56,6 +56,10 @@ def long_rows(labels, swapped=False):
     [
         BARE,
         LABELLED,
+        BARE.replace("\n", ",\n"),
+        LABELLED.replace("\n", ",\r\n"),
+        LABELLED.replace("\n", ",\n").replace(",\n", "\n", 1),
+        "0-4,5-9,10+,age,note\n9,2,12,0-4,few\n1,8,10,5-9,\n3,5,7,10+,many\n",
         "9,0;2,0;12\n1;8,0;10\n3;5;7,0\n",
         "V1,V2,V3\n" + BARE,
         "X1,X2,X3\n" + BARE,
@@ -243,3 +247,11 @@ def test_noise_seldom_raises_an_alarm_or_hides_a_transpose(count):
     surveys = [survey(generator, count, spread) for spread in (0.05, 0.2, 0.7) for _ in range(100)]
     assert sum(looks_transposed(*each) for each in surveys) <= 0.02 * len(surveys)
     assert sum(looks_transposed(list(zip(*matrix, strict=True)), sizes) for matrix, sizes in surveys[-100:]) >= 75
+
+
+def test_a_matrix_s_row_may_be_labelled_na(read):
+    assert read("group,population\nEU,100\nNA,200\n", "NA,5,1\nEU,2,4\n").contacts[None] == ((4, 2), (1, 5))
+
+
+def test_an_empty_margin_names_no_group(read):
+    assert read(",group,population\n,a,100\n,b,200\n").labels == ("a", "b")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, permutations
+from itertools import chain, islice, permutations
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers
@@ -17,6 +17,7 @@ from sir_cli.tables.read.records import SPACES, read_records
 from sir_cli.tables.read.table import Table, open_table
 
 _LONG_WIDTH = 3
+_DELIMITERS = b",;\t"
 _LIMIT = f"A matrix may have at most {MOST_GROUPS} groups."
 _PERSON_WORDS = {"participant", "part", "respondent", "individual", "person", "contactor", "ego", "from"}
 _CONTACT_WORDS = {"contact", "contacts", "contacted", "contactee", "cnt", "alter", "to"}
@@ -42,7 +43,7 @@ class ContactFile(NamedTuple):
 
 
 def read_contacts(path: str, groups: Sequence[str], reading: ReadOptions, warn: Callable[[str], None]) -> ContactFile:
-    table = open_table(path, reading, warn, patient=True, needs_header=False, tidy=_with_corner)
+    table = open_table(path, reading, warn, patient=True, needs_header=False, tidy=_tidied)
     if len(table.header) > MOST_GROUPS + 1:
         raise InputError(f"--contacts: {table.name} has {len(table.header):,} columns. {_LIMIT}")
     is_narrow = len(table.header) <= _LONG_WIDTH + 1
@@ -52,6 +53,19 @@ def read_contacts(path: str, groups: Sequence[str], reading: ReadOptions, warn: 
     if _is_long(table, rows):
         return _read_long(table, rows, groups, warn)
     return _read_square(table, rows)
+
+
+def _tidied(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    return _with_corner(_without_last_delimiters(blocks))
+
+
+def _without_last_delimiters(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """A loop that prints a matrix often ends each row with one. In a single row, it stands before a missing entry."""
+    first = next(blocks)
+    rows = [line.rstrip(b" \r") for line in first.split(b"\n")[1:] if line.strip()]
+    has_them = bool(rows) and all(row[-1:] in _DELIMITERS for row in rows)
+    for block in chain([first], blocks):
+        yield b"\n".join(line.rstrip(_DELIMITERS + b" \r") for line in block.split(b"\n")) if has_them else block
 
 
 def _with_corner(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -114,7 +128,8 @@ def _read_square(table: Table, rows: Chunk) -> ContactFile:
     if top is None and _starts_with_labels(rows):
         top = [column[0].strip() for column in rows.columns]
         rows = rows.take(Numbers.count(1, rows.size - 1))
-    width, left = len(rows.columns), _cells(rows, 0)
+    positions = _labels_and_numbers(rows, top) if top else list(range(len(rows.columns)))
+    width, left = len(positions), _cells(rows, positions[0])
     has_left = all(map(_is_word, left)) or (width == rows.size + 1 and (top is not None or _could_be_labels(left)))
     margin = int(has_left)
     if width - margin != rows.size:
@@ -122,9 +137,24 @@ def _read_square(table: Table, rows: Chunk) -> ContactFile:
             f"--contacts: {table.name} is not square: it has {rows.size} rows and {width - margin} columns of "
             "numbers. Give a row and a column for each group, or three columns: group, contact's group, number."
         )
-    columns = [_entries(table, rows, position) for position in range(margin, width)]
+    columns = [_entries(table, rows, position) for position in positions[margin:]]
     entries = tuple(zip(*columns, strict=True))
-    return ContactFile(table.name, entries, left if has_left else None, top[margin:] if top else None)
+    return ContactFile(
+        table.name, entries, left if has_left else None, [top[at] for at in positions[margin:]] if top else None
+    )
+
+
+def _labels_and_numbers(rows: Chunk, top: list[str]) -> list[int]:
+    """The columns, with the rows' labels first. If those repeat the titles, a column such as notes is left out."""
+    everything = list(range(len(top)))
+    for position in everything:
+        labels = _cells(rows, position)
+        if all(map(_is_word, labels)) and set(labels) <= set(top):
+            notes = [
+                at for at in everything if top[at] not in labels and not any(map(looks_like_number, _cells(rows, at)))
+            ]
+            return [position, *(at for at in everything if at != position and at not in notes)]
+    return everything
 
 
 def _starts_with_labels(rows: Chunk) -> bool:
@@ -140,7 +170,12 @@ def _starts_with_labels(rows: Chunk) -> bool:
 
 
 def _could_be_labels(cells: list[str]) -> bool:
-    return len(set(cells)) == len(cells) and all(_is_word(cell) or cell.isdigit() or bands_of([cell]) for cell in cells)
+    return len(set(cells)) == len(cells) and all(map(_could_be_label, cells))
+
+
+def _could_be_label(cell: str) -> bool:
+    """Also NA, which may be North America."""
+    return bool(cell) and (not looks_like_number(cell) or cell.isdigit() or bool(bands_of([cell])))
 
 
 def _read_long(table: Table, rows: Chunk, groups: Sequence[str], warn: Callable[[str], None]) -> ContactFile:

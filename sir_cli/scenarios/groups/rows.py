@@ -80,7 +80,9 @@ def _is_numeric(rows: Chunk, position: int) -> bool:
 
 
 def _first_column(table: Table, rows: Chunk) -> int:
-    """After the row numbers that R and pandas write."""
+    """After an empty margin, or the row numbers that R and pandas write."""
+    if not table.titles[0] and not any(cell.strip() for cell in rows.columns[0]):
+        return 1
     is_numbered = table.has_header and not table.titles[0] and are_counters(list(rows.columns[0]))
     return int(is_numbered and len(table.header) > 2 and (not _is_numeric(rows, 1) or "age" in table.titles[1].lower()))
 
