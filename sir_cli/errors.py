@@ -38,6 +38,12 @@ def quoted(text: str) -> str:
     return f"'{printable(text[:_LONGEST_QUOTE])}{'...' if len(text) > _LONGEST_QUOTE else ''}'"
 
 
+def shell_word(text: str) -> str:
+    import shlex
+
+    return shlex.quote(printable(text))
+
+
 def closest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     from difflib import get_close_matches
 

@@ -34,12 +34,14 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
     draws, quantiles = rest.pop("draws", None), rest.pop("quantiles", None)
     by_group = bool(rest.pop("by_group", False))
     start = rest.pop("start", None) if _is_date(rest.get("start")) else None  # a model may have its own `start`
+    date_format = str(rest.pop("date_format")) if isinstance(rest.get("date_format"), str) else None
     request = Request(
         [
             (SCHEDULE if name == "schedule" and isinstance(value, str | os.PathLike) else name, _value(name, value))
             for name, value in rest.items()
         ],
         Reporter(),
+        reading=ReadOptions(date_format=date_format),
         threads=_count("jobs", jobs, MOST_THREADS),
         max_steps=_count("max-steps", max_steps, MOST_STEPS),
         allow_unstable=allow_unstable,

@@ -72,7 +72,7 @@ def fit(
         every=positive("every", every),
     )
     reading = ReadOptions(delimiter, decimal, encoding, as_text(sheet), date_format, listed_names(names))
-    request = make_request(parameters)._replace(reading=reading)
+    request = make_request({**parameters, "date_format": date_format})._replace(reading=reading)
     answer = fitting.fit(as_table(data, reading, request.reporter), request, options)
     return Results._collect(answer, columns, sweep=has_sweep(parameters) or by is not None)
 

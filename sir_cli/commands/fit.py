@@ -2,7 +2,7 @@ import os
 from functools import partial
 
 from sir_cli.commands.shell import scenario_options as shared
-from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, write_options
+from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.output import Row, deliver, known, spoken
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError
@@ -199,7 +199,6 @@ COMMAND = Command(
         **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,
         **shared.TABLE_GROUPS,
-        "Reading a table": (DATE_FLAG, *INPUT_FLAGS),
     },
     run=run,
 )

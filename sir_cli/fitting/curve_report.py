@@ -8,7 +8,6 @@ from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
 from sir_cli.fitting.data.data import Data
-from sir_cli.fitting.data.periods import are_month_ends, month_ends_ahead
 from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import Measure
@@ -18,6 +17,7 @@ from sir_cli.fitting.series import TIME_DIGITS, Series
 from sir_cli.results import interval_names, result_header
 from sir_cli.rows import Column, Header, Rows
 from sir_cli.tables.cells.dates import format_date
+from sir_cli.tables.cells.spans import are_month_ends, month_ends_ahead
 
 _MOST_ADDED_ROWS = 1_000_000
 _MOST_IN_BANDS = 4_000_000  # draws times rows; past that, the bands rest on fewer draws

@@ -14,6 +14,7 @@ from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.fitting.changing.estimate import check_flags, estimate_changing
 from sir_cli.fitting.curve_report import CurveReport
 from sir_cli.fitting.data.data import Data, Subset
+from sir_cli.fitting.data.units import warn_of_periods_in_days
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.options import MOST_POSTERIOR_DRAWS, FitOptions
@@ -49,6 +50,8 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     if "at" in flags.grid and data.times.calendar is None:
         for values in flags.combinations():
             refuse_dates(values)
+    for values in flags.combinations():
+        warn_of_periods_in_days(values.numbers, data.times.unit, warn)
     estimates = _report_of_estimates(flags, data, options)
     if not options.wants_curve:
         fitter = _Fitter(flags, data, options, relay, estimates)

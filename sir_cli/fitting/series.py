@@ -13,7 +13,6 @@ from sir_cli.fitting.past import Past, read_past
 
 Warn = Callable[[str], None]
 
-WEEK = 7  # days
 TIME_DIGITS = 14  # leave out the rounding errors of adding and subtracting times
 
 

@@ -125,14 +125,14 @@ def _start_parameters(model: Model) -> dict[str, Parameter]:
 
 def with_calendar(request: Request, start: str | None) -> Request:
     """With the date of day 0, and with each file given as `schedule` written out as the changes that it holds."""
+    if start is not None:
+        from sir_cli.scenarios.changes.syntax import checked_date
+
+        start = checked_date(start)
     given = list(request.given)
     for place, (name, value) in enumerate(given):
         if name == SCHEDULE:
             from sir_cli.scenarios.changes.schedule_files import read_schedule
 
-            given[place] = ("at", read_schedule(str(value), request.reading, request.reporter.warn))
-    if start is not None:
-        from sir_cli.scenarios.changes.syntax import checked_date
-
-        start = checked_date(start)
+            given[place] = ("at", read_schedule(str(value), request.reading, start, request.reporter.warn))
     return request._replace(given=given, start=start)

@@ -44,7 +44,9 @@ INPUT_FLAGS = (
     Flag("sheet", "NAME", "The sheet of a workbook, by name or number."),
     Flag("names", "NAMES", "Name the columns, as in t,S,I,R, if the header is absent or wrong."),
 )
-DATE_FLAG = Flag("date-format", "FORMAT", "How dates are written, such as %d/%m/%Y.")
+DATE_FLAG = Flag(
+    "date-format", "FORMAT", "How dates are written, such as %d/%m/%Y; or spreadsheet, unix, unix-ms or number."
+)
 
 
 def read_options(call: Call) -> ReadOptions:

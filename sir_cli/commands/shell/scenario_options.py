@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from sir_cli.commands.shell.options import BLOCKS_FLAG, INPUT_FLAGS, JOBS_FLAG, OUTPUT_FLAGS, read_options
+from sir_cli.commands.shell.options import BLOCKS_FLAG, DATE_FLAG, INPUT_FLAGS, JOBS_FLAG, OUTPUT_FLAGS, read_options
 from sir_cli.commands.shell.spec import Call, Flag, Operand
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
@@ -88,7 +88,7 @@ MODEL_GROUP = {
 THETA_GROUP = {"With --stay": (Flag("theta", "SHARE", "Share of new cases who are admitted."),)}
 VACCINE_GROUP = {"Vaccination (the method is then rk45 by default)": VACCINE_FLAGS}
 SPELLING_GROUP = {"Other ways to give the same": flags_for([*SPELLINGS, "susceptible"])}
-TABLE_GROUPS = {"Output": (*OUTPUT_FLAGS, BLOCKS_FLAG, JOBS_FLAG), "Reading a table": INPUT_FLAGS}
+TABLE_GROUPS = {"Output": (*OUTPUT_FLAGS, BLOCKS_FLAG, JOBS_FLAG), "Reading a table": (DATE_FLAG, *INPUT_FLAGS)}
 
 
 def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[str, str]]:

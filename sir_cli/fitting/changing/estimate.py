@@ -19,13 +19,14 @@ from sir_cli.fitting.methods.profile import R0, Interval
 from sir_cli.fitting.problem.losses import ObservationModel, student_t95
 from sir_cli.fitting.problem.posterior import Posterior
 from sir_cli.fitting.problem.problem import Curves, Problem
-from sir_cli.fitting.series import WEEK, Outbreak, Series, Warn
+from sir_cli.fitting.series import Outbreak, Series, Warn
 from sir_cli.fitting.trust.verdict import judge_counts, residuals_if_poisson
 from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, TRANSMISSION
 from sir_cli.runs.replicates import Z95
 from sir_cli.scenarios.changes.syntax import parse_changes
 from sir_cli.scenarios.sources.flags import label
+from sir_cli.tables.cells.periods import WEEK
 
 _MOST_BETAS = 600
 _RTOL = 1e-8  # errors of the solver add up over years, and must stay far below the noise

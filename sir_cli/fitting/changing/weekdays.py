@@ -8,7 +8,8 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.problem.problem import Curves, Problem
-from sir_cli.fitting.series import WEEK, Series
+from sir_cli.fitting.series import Series
+from sir_cli.tables.cells.periods import WEEK
 
 _MEMORIES = (2, 4, 8, 16, math.inf)  # weeks, over which the weight of another week falls by a factor of e
 _FEWEST_WEEKS = 3

@@ -1,24 +1,15 @@
 """Turns a table into the outbreaks to fit."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array, as_column
-from sir_cli.errors import InputError, quoted
-from sir_cli.fitting.data.columns import (
-    MOST_LISTED,
-    TimeSource,
-    dated_headers,
-    evident_sources,
-    joined_columns,
-    leading_source,
-    shell_word,
-    without_footer,
-)
+from sir_cli.errors import InputError, quoted, shell_word
+from sir_cli.fitting.data.columns import MOST_LISTED, joined_columns
 from sir_cli.fitting.data.gaps import Counts, is_new_each_row
-from sir_cli.fitting.data.periods import even_step
 from sir_cli.fitting.data.selection import (
     RowIndices,
     advice_on_repeats,
@@ -28,14 +19,23 @@ from sir_cli.fitting.data.selection import (
     selected_rows,
 )
 from sir_cli.fitting.data.spacing import Window, count_cases, spaced_outbreak
-from sir_cli.fitting.data.times import TimeOptions, Times, doubt_about_dating, header_times, read_times
-from sir_cli.fitting.data.wrapping import find_wrap, is_monotonic
 from sir_cli.fitting.meaning import Measure, Measures
 from sir_cli.fitting.options import DATINGS, WEEK_NUMBERINGS, FitOptions
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.notation import find_name, name_key
 from sir_cli.scenarios.sources.columns import parameter_named
 from sir_cli.tables.cells.periods import Numbering
+from sir_cli.tables.cells.spans import even_step
+from sir_cli.tables.cells.time_columns import (
+    TimeOptions,
+    TimeSource,
+    dated_headers,
+    evident_sources,
+    leading_source,
+    without_footer,
+)
+from sir_cli.tables.cells.times import Times, doubt_about_dating, header_times, read_times
+from sir_cli.tables.cells.wrapping import find_wrap, is_monotonic
 from sir_cli.tables.read.table import Table
 
 _FEWEST_WIDE_DATES = 3  # among the headers; one or two are more likely notes, such as when the file was saved
@@ -88,6 +88,11 @@ class Data:
             np.inf if options.last is None else self.times.read_flag(options.last, "--to"),
             None if options.start is None else self.times.read_flag(options.start, "--start"),
         )
+        if (end := self.times.end_of_period(self._window.last)) > self._window.last:
+            warn(
+                f"--to falls inside the period that ends with {_typed(self.times.shown(end))}, so its count is left "
+                f"out. Give --to {_typed(self.times.shown(end))} to fit it too."
+            )
         if any(map(is_new_each_row, self._cells)):
             self._warn_of_dating(warn)
 
@@ -257,9 +262,20 @@ def _time_options(options: FitOptions, date_format: str | None) -> TimeOptions:
         if word is not None and word.lower() not in choices:
             raise InputError(f"{flag}: {quoted(word)} is not known. Give {' or '.join(choices)}.")
     numbering = cast("Numbering | None", options.weeks and options.weeks.lower())
-    return TimeOptions(
-        date_format, options.first, options.dated and options.dated.lower(), numbering, options.line_list
-    )
+    dated = options.dated and options.dated.lower()
+    known_day = next(filter(None, map(_iso_date, (options.start, options.first, options.last))), None)
+    return TimeOptions(date_format, options.first, dated, numbering, options.line_list, known_day)
+
+
+def _iso_date(text: str | None) -> date | None:
+    try:
+        return date.fromisoformat(text or "")
+    except ValueError:
+        return None
+
+
+def _typed(time: str | float) -> str:
+    return time if isinstance(time, str) else f"{time:.15g}"
 
 
 def _distinct(values: Floats) -> Floats:

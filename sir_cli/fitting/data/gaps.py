@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
-from sir_cli.fitting.data.periods import SHORTEST_MONTH, even_step, month_starts, step_multiples
-from sir_cli.fitting.data.times import Times
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.past import totals_between
-from sir_cli.fitting.series import WEEK, Outbreak, Series
+from sir_cli.fitting.series import Outbreak, Series
+from sir_cli.tables.cells.periods import WEEK
+from sir_cli.tables.cells.spans import SHORTEST_MONTH, even_step, month_starts, step_multiples
+from sir_cli.tables.cells.times import Times
 
 MOST_ROWS = 1_000_000
 

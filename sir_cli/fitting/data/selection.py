@@ -8,22 +8,16 @@ from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats, as_array
 from sir_cli.engine import Numbers
-from sir_cli.errors import InputError, quoted, suggest
-from sir_cli.fitting.data.columns import (
-    MOST_LISTED,
-    evident_sources,
-    joined_columns,
-    leading_source,
-    shell_word,
-    split_pair,
-)
+from sir_cli.errors import InputError, quoted, shell_word, suggest
+from sir_cli.fitting.data.columns import MOST_LISTED, joined_columns, split_pair
 from sir_cli.fitting.data.gaps import MOST_ROWS, is_new_each_row
-from sir_cli.fitting.data.wrapping import is_monotonic
 from sir_cli.fitting.meaning import Measure, Measures, Role
 from sir_cli.notation import find_name, name_key
 from sir_cli.results import total_name
 from sir_cli.scenarios.sources.flags import unknown_group
 from sir_cli.tables.cells.numerals import looks_like_number
+from sir_cli.tables.cells.time_columns import evident_sources, leading_source
+from sir_cli.tables.cells.wrapping import is_monotonic
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 

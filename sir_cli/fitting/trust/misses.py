@@ -13,7 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from sir_cli.arrays import Floats
-from sir_cli.fitting.series import WEEK, Series, are_whole
+from sir_cli.fitting.series import Series, are_whole
+from sir_cli.tables.cells.periods import WEEK
 
 # How often each test may find fault with a right model. With that of too many cases, they add up to under 1%.
 _DRIFT_ALARMS, _SPIKE_ALARMS, _FLAT_LINE_ALARMS = 0.003, 0.002, 0.001

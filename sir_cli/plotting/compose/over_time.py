@@ -36,9 +36,11 @@ from sir_cli.plotting.read.columns import (
     number_or_nan,
     warn_of_spoilt_columns,
 )
-from sir_cli.plotting.read.layout import BEDS, GROUP, METHOD, QUANTILE, RT, RUN, SCENARIO, TIME, subject_of
+from sir_cli.plotting.read.layout import BEDS, GROUP, METHOD, QUANTILE, RT, RUN, SCENARIO, TIME, subject_of, time_source
 from sir_cli.plotting.read.series import Series, SeriesReader, TimeLayout
-from sir_cli.tables.cells.dates import Calendar, is_date
+from sir_cli.tables.cells.dates import is_date
+from sir_cli.tables.cells.day_counts import PLAIN
+from sir_cli.tables.cells.times import gives_dates
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -82,9 +84,7 @@ def draw_over_time(
     labels = [quantity.label for quantity in quantities]
     beside = _read_beside(labels, layout, topic)
     quantities += [Quantity(table, name) for name in beside]
-    x = _horizontal(table, first, options.x or time, date_format)
-    if isinstance(x, Dates) and layout.counts_days:
-        x = DatedDays(table, x.label, Calendar(date_format), Quantity(table, TIME))
+    x = _horizontal(table, first, options.x or time, layout, date_format, warn)
     series = SeriesReader(table, layout, x, quantities, options).read(warn)
 
     wording = Wording(layout.model, table.header, _is_in_shares(series, layout))
@@ -130,11 +130,19 @@ def _topic(layout: TimeLayout, options: PlotOptions) -> tuple[_Topic, list[str]]
     return _Topic.STATES, layout.states[:_MOST_STATES]
 
 
-def _horizontal(table: Table, first: Chunk, word: str, date_format: str | None) -> Quantity | Dates:
+def _horizontal(
+    table: Table, first: Chunk, word: str, layout: TimeLayout, date_format: str | None, warn: Callable[[str], None]
+) -> Quantity | Dates:
     name = find_name(word, table.header)
-    if name is not None and (date_format is not None or _holds_dates(table, first, name)):
-        return Dates(table, name, Calendar(date_format))
-    return Quantity(table, word, "--x")
+    if name is None or date_format == PLAIN:
+        return Quantity(table, word, "--x")
+    is_time = name == layout.time != TIME  # numbers in any other column are no dates, however large
+    source = time_source(table, first, name) if is_time else (table.header.index(name),)
+    if not (date_format or _holds_dates(table, first, name) or (is_time and gives_dates(table, first, source))):
+        return Quantity(table, word, "--x")
+    if layout.counts_days:
+        return DatedDays(table, source, date_format, warn, Quantity(table, TIME))
+    return Dates(table, source, date_format, warn)
 
 
 def _is_in_shares(series: list[Series], layout: TimeLayout) -> bool | None:

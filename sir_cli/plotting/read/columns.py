@@ -13,8 +13,9 @@ from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute
 from sir_cli.models.groups import IN_GROUP, with_plain_names
 from sir_cli.notation import find_name, parse_number
-from sir_cli.tables.cells.dates import Calendar, last_day
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
+from sir_cli.tables.cells.time_columns import TimeOptions, TimeSource
+from sir_cli.tables.cells.times import read_times
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -61,23 +62,24 @@ class Quantity:
 
 
 class Dates:
-    """A column of dates, as days since 1970. A week or month has its last day, as in the curve of a fit."""
+    """Dates, as days since 1970. They are read as a fit reads them, so a week or month has its last day."""
 
-    def __init__(self, table: Table, name: str, calendar: Calendar) -> None:
-        self._table, self._calendar = table, calendar
-        self.label = name
+    def __init__(self, table: Table, source: TimeSource, date_format: str | None, warn: Callable[[str], None]) -> None:
+        self._table, self._source, self._warn = table, source, warn
+        self._options = TimeOptions(date_format, counts_codes=False)
+        self.label = table.header[source[-1]]
 
     def values(self, chunk: Chunk) -> Floats:
-        days = as_array(self._table.dates(chunk, self._table.header.index(self.label), self._calendar))
-        period = self._calendar.period
-        return np.array([last_day(day, period) for day in days]) if period else days
+        return read_times(self._table, chunk, [self._source], self._options, self._warn).values
 
 
 class DatedDays(Dates):
     """Dates beside a count of days, which tells the rows of one date apart."""
 
-    def __init__(self, table: Table, name: str, calendar: Calendar, days: Quantity) -> None:
-        super().__init__(table, name, calendar)
+    def __init__(
+        self, table: Table, source: TimeSource, date_format: str | None, warn: Callable[[str], None], days: Quantity
+    ) -> None:
+        super().__init__(table, source, date_format, warn)
         self._days = days
 
     def values(self, chunk: Chunk) -> Floats:

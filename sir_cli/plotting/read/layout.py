@@ -22,6 +22,8 @@ from sir_cli.parameters import COMMON, SYMBOLS
 from sir_cli.plotting.read.columns import first_row
 from sir_cli.scenarios.changes.syntax import Piece, parse_changes
 from sir_cli.tables.cells.dates import is_date
+from sir_cli.tables.cells.time_columns import TimeSource, evident_sources
+from sir_cli.tables.cells.times import gives_dates
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -50,7 +52,17 @@ def time_column(table: Table, first: Chunk) -> str | None:
     for name, column in zip(table.header, first.columns, strict=True):
         if is_date(column[0]) and name != GROUP and not (name == START_DATE and TIME in table.header):
             return name
+    if TIME not in table.header:
+        for source in evident_sources(table, first, ()):
+            if gives_dates(table, first, source) and table.header[source[-1]] not in (GROUP, "days"):
+                return table.header[source[-1]]
     return next((name for name in table.header if is_time_name(name) and name != "days"), None)
+
+
+def time_source(table: Table, first: Chunk, name: str) -> TimeSource:
+    """The column, with the others that make it a date, as a year does for a week."""
+    position = table.header.index(name)
+    return next((source for source in evident_sources(table, first, ()) if source[-1] == position), (position,))
 
 
 def is_switch(name: str, values: Collection[float]) -> bool:

@@ -37,6 +37,7 @@ from sir_cli.plotting.read.layout import (
     ill_columns,
     may_count_draws,
     model_of,
+    time_source,
 )
 from sir_cli.plotting.thinning import Trace
 from sir_cli.results import interval_names, is_result
@@ -65,6 +66,7 @@ class TimeLayout:
         self._first_row = first_row(table, first)
         self._header = table.header
         self._titled = [name for name, title in zip(table.header, table.titles, strict=True) if title]
+        self._time_parts = [time] if time == TIME else [table.header[at] for at in time_source(table, first, time)]
         self._numeric = numeric_columns(table, first)
         self.fit_columns = self._starting_with(OBSERVED, FITTED)
         self.gap_columns = self._starting_with(GAP)
@@ -195,7 +197,7 @@ class TimeLayout:
 
     @property
     def _changing(self) -> list[str]:
-        excluded = {self.time, *self.keys}
+        excluded = {*self._time_parts, *self.keys}
         if SCENARIO in self._header[2:]:  # any earlier, and the states have been moved behind it
             excluded.update(self._after(SCENARIO))
         return [name for name in self._titled if name not in excluded and not is_time_name(name)]

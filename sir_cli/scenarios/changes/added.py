@@ -9,13 +9,11 @@ from functools import lru_cache
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups import split_group
-from sir_cli.notation import name_key
-from sir_cli.parameters import COMMON, SYMBOLS
 from sir_cli.results import DATA_END
 from sir_cli.rows import MISSING, ONE, ZERO, broadcast, first_true
 from sir_cli.scenarios.changes.row_changes import form_of
 from sir_cli.scenarios.changes.schedules import Change, changed_names
-from sir_cli.scenarios.changes.syntax import Piece, is_condition, parse_changes, retimed
+from sir_cli.scenarios.changes.syntax import Piece, is_condition, parse_changes, quantity_of, retimed
 from sir_cli.scenarios.draft import Draft
 
 
@@ -36,7 +34,7 @@ def without_repeats(added: str, fitted: str) -> str:
 
 def with_old_rate(cells: Texts, name: str, old: Numbers, today: Numbers, added: str) -> Texts:
     """The fitted days keep the `old` value of a rate, and the one in its column holds from today on."""
-    settings = [piece for piece in parse_changes(added) if _quantity(piece) == name and not piece.multiplies]
+    settings = [piece for piece in parse_changes(added) if quantity_of(piece.subject) == name and not piece.multiplies]
     dated = [piece.timing.begin for piece in settings if not waits_for_today(piece)]
     first_set = min((time for time in dated if isinstance(time, float)), default=math.inf)
 
@@ -92,7 +90,7 @@ def _as_recorded(added: str, form: str, today: str | None) -> str:
         if begins_early and today:
             earliest = float(today)
         is_lasting_factor = piece.multiplies and piece.timing.end is None
-        stays_open = is_lasting_factor and last_set.get(_quantity(piece), -math.inf) >= earliest
+        stays_open = is_lasting_factor and last_set.get(quantity_of(piece.subject), -math.inf) >= earliest
         texts.append(retimed(piece, stays_open, today if begins_early else None))
         is_changed = is_changed or stays_open or begins_early
     return ";".join(texts) if is_changed else added
@@ -109,16 +107,10 @@ def _last_settings(text: str) -> dict[str, float]:
     with suppress(InputError):  # which is raised again with the row's place
         for piece in parse_changes(text):
             if not (piece.multiplies or piece.target):
-                begin, quantity = piece.timing.begin, _quantity(piece)
+                begin, quantity = piece.timing.begin, quantity_of(piece.subject)
                 time = begin if piece.timing.is_one_time and isinstance(begin, float) else math.inf
                 times[quantity] = max(time, times.get(quantity, 0.0))
     return times
-
-
-def _quantity(piece: Piece) -> str:
-    word, _ = split_group(piece.subject)
-    name = name_key(SYMBOLS.get(word, word))
-    return next((one.quantity for one in COMMON.values() if name_key(one.name) == name), name)
 
 
 def acts_before(changes: Sequence[Change], today: Numbers, draft: Draft, harmless: Collection[str]) -> bool:

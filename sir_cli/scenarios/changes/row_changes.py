@@ -9,19 +9,21 @@ from collections.abc import Iterable, Sequence
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
-from sir_cli.rows import first_true
+from sir_cli.rows import MISSING, ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
-from sir_cli.scenarios.calendar import start_days
+from sir_cli.scenarios.calendar import dates_of, start_days
 from sir_cli.scenarios.changes.binding import bind, is_plain
 from sir_cli.scenarios.changes.schedules import Change, merged
-from sir_cli.scenarios.changes.syntax import parse_changes
+from sir_cli.scenarios.changes.syntax import has_date, parse_changes
 from sir_cli.scenarios.draft import Draft, Locate, parse_each
 from sir_cli.scenarios.resolution import check_changes
+from sir_cli.tables.cells.day_counts import SPREADSHEET_DAYS
 
 # A plain number that ends a piece. A factor is left in the text, as the message about one quotes its own piece.
 _SET_NUMBER = re.compile(
     r"(?<![<>=*]) = ( [0-9]{1,30} (?:\.[0-9]{1,40})? (?:[eE][+-]?[0-9]{1,2})? ) (?=\s*(?:;|\Z))", re.VERBOSE
 )
+_WRONG_YEAR_WAIT, _LONG_WAIT = 270, 3650  # days without a change: in a run of a set length, and in any other
 _MOST_PIECES_APART = 8  # binding a longer text costs more than running its rows as a batch of their own
 
 
@@ -32,7 +34,26 @@ def changes_of(given: GivenValues, draft: Draft, locate: Locate, has_flag: bool)
     start = start_days(given.passed.get("start"))
     changes = _bound(given.text("at"), draft, start, place)
     check_changes(draft, changes)
+    _warn_of_far_change(changes, has_date(given.text("at")[0]), start, draft)
     return changes
+
+
+def _warn_of_far_change(changes: Sequence[Change], is_dated: bool, start: Numbers, draft: Draft) -> None:
+    """A plan may go on after a short run, so only a change long after the one before it is a likely slip."""
+    days = draft.values.get("days", MISSING)
+    shortest_wait = days.missing().where(_LONG_WAIT, _WRONG_YEAR_WAIT) if is_dated else Numbers(SPREADSHEET_DAYS[0])
+    before = ZERO
+    for change in changes:
+        is_far = (change.time - before >= shortest_wait) & ~(change.time <= days)
+        if not is_dated:
+            is_far = is_far & (change.time <= SPREADSHEET_DAYS[1])
+        if (row := first_true(is_far)) is not None:
+            mend = "Check its year and --start" if is_dated else "If that is a spreadsheet's number, write its date"
+            when = f"day {change.time[row]:g}"
+            when = f"{dates_of(start + change.time)[row]} ({when})" if is_dated else when
+            draft.reporter.warn(f"the change on {when} lies far beyond the run. {mend}.", "far change")
+            return
+        before = before.maximum(change.time.fill(0))
 
 
 def _bound(cells: Texts, draft: Draft, start: Numbers, place: Locate) -> list[Change]:

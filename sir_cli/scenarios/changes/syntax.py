@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.expressions import FUNCTIONS, Expression, names_in, parse_expression, substitute
-from sir_cli.models.groups import IN_GROUP, in_group, with_plain_names
-from sir_cli.notation import parse_number
+from sir_cli.models.groups import IN_GROUP, in_group, split_group, with_plain_names
+from sir_cli.notation import name_key, parse_number
+from sir_cli.parameters import COMMON, SYMBOLS
 
 MOST_CHANGES = 100_000
 # Names that stand for the day on which the run starts, and for whatever a percentage is taken of.
@@ -59,6 +60,17 @@ class Piece(NamedTuple):
 
 def is_condition(edge: "Expression | None") -> bool:
     return isinstance(edge, tuple) and edge[0] == "<"
+
+
+def quantity_of(subject: str) -> str:
+    """What a change of it sets, such as gamma for kappa."""
+    word, _ = split_group(subject)
+    name = name_key(SYMBOLS.get(word, word))
+    return next((one.quantity for one in COMMON.values() if name_key(one.name) == name), name)
+
+
+def has_date(text: str) -> bool:
+    return bool(_DATE.search(text))
 
 
 def day_number(text: str) -> int:

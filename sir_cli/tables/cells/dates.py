@@ -5,11 +5,12 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, quoted
+from sir_cli.tables.cells.day_counts import COUNTED_FORMATS, SPREADSHEET, counted_moment
 from sir_cli.tables.cells.numerals import BadCellError
 from sir_cli.tables.cells.periods import (
     MONTH_NAMES,
@@ -22,6 +23,7 @@ from sir_cli.tables.cells.periods import (
     week_named,
 )
 from sir_cli.tables.cells.types import looks_like_date
+from sir_cli.tables.cells.yearless import in_leap_year, lacks_year, may_hide_leap_day, with_years
 
 EPOCH = date(1970, 1, 1)  # day 0, wherever a date is held as a number
 _MIDNIGHT = datetime.min.time()
@@ -42,6 +44,7 @@ _NAMED_OFFSET = re.compile(
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
 _REPORTING_DRIFT = 6 / 24  # daily reports whose hour moves by less than this still count as whole days
+_LEAD = timedelta(days=31)
 _CENTURY_PIVOT = 69  # as in strptime, the year 68 is 2068 and 69 is 1969
 
 _YEAR_DAYS = 365
@@ -72,8 +75,23 @@ def last_day(first: float, period: Period) -> float:
 class Calendar:
     """Reads one column of dates as days since 1970, and other dates in the same manner."""
 
-    def __init__(self, date_format: str | None, unit: str | None = None, numbering: Numbering | None = None) -> None:
-        """`unit` is what the column's title says that it counts, which tells week 2021-05 from May."""
+    def __init__(
+        self,
+        date_format: str | None,
+        unit: str | None = None,
+        numbering: Numbering | None = None,
+        drops_clock: bool = False,
+        known_day: date | None = None,
+    ) -> None:
+        """`unit` is what the column's title says that it counts, which tells week 2021-05 from May.
+
+        With `drops_clock`, a timestamp is the date that it bears. `known_day` gives a year to dates that have none.
+        """
+        self._drops_clock, self._known_day = drops_clock, known_day
+        self._lacks_year = date_format is not None and lacks_year(date_format)
+        self._earliest: datetime | None = None  # of dates without a year
+        self._zone: tzinfo = UTC  # on whose clock all timestamps are put
+        self.doubt: str | None = None  # about the reading, for a warning
         self._format, self._unit = date_format, unit
         self._said_numbering = numbering
         self.numbering: Numbering = numbering or "iso"
@@ -85,7 +103,9 @@ class Calendar:
 
     def read(self, cells: Sequence[str]) -> list[float]:
         texts = [cell.strip().removeprefix("'") for cell in cells]
-        first_rows = {text: row for row, text in reversed(list(enumerate(texts)))}
+        first_rows: dict[str, int] = {}
+        for row, text in enumerate(texts):
+            first_rows.setdefault(text, row)
         if self._format is None:
             self._settle_weeks(first_rows)
             self._short_year_first = _short_year_comes_first(first_rows)
@@ -93,9 +113,30 @@ class Calendar:
         moments = {text: self._parse_cell(text, row) for text, row in first_rows.items()}
         periods = set(map(self.period_named, first_rows))
         self.period = periods.pop() if len(periods) == 1 else None
-        self.whole_days = _are_daily(moments.values())
+        if self._lacks_year and texts:  # the same text may then be several dates
+            by_row = self._with_years([moments[text] for text in texts])
+            self._settle_clock(by_row)
+            return list(map(self._on_scale, by_row))
+        self._settle_clock(list(moments.values()))
         days = {text: self._on_scale(moment) for text, moment in moments.items()}
         return [days[text] for text in texts]
+
+    def _with_years(self, moments: Sequence[datetime]) -> list[datetime]:
+        dated = with_years(moments, self._known_day)
+        if dated is None:
+            row = next((row for row, moment in enumerate(moments) if (moment.month, moment.day) == (2, 29)), 0)
+            raise BadCellError(row, "the date falls in a year that has no such day. Add the year to the dates.")
+        if self._known_day is None and may_hide_leap_day(dated):
+            self.doubt = "the dates have no year, so February is taken to have 28 days. Add it, or give it in --start."
+        self._earliest = min(dated)
+        return dated
+
+    def _settle_clock(self, moments: Sequence[datetime]) -> None:
+        self.whole_days = self._drops_clock or _are_daily(moments)
+        self._zone = max((moment for moment in moments if moment.tzinfo), default=_EPOCH).tzinfo or UTC
+        is_unix = self._format in COUNTED_FORMATS and self._format != SPREADSHEET
+        if is_unix and self.whole_days and any(moment.time() != _MIDNIGHT for moment in moments):
+            self.doubt = "Unix times have no time zone, so each has its date in UTC. For local dates, write them out."
 
     def _settle_weeks(self, texts: Collection[str]) -> None:
         weeks = {week for text in texts if (week := week_named(text, may_be_bare=True))}
@@ -122,8 +163,17 @@ class Calendar:
             raise InputError(
                 f"{flag}: {quoted(text)} is not a date. The times are dates, so write one like 2020-03-01."
             )
+        if self._earliest is not None and not _iso(text):
+            moment = self._among_rows(moment, self._earliest, flag)
         period = self.period_named(text) if at_end else None
         return self._on_scale(moment) + (days_after_first(moment, period) if period else 0)
+
+    def _among_rows(self, moment: datetime, earliest: datetime, flag: str) -> datetime:
+        """A flag's date without a year lies in the twelve months that begin a little before the rows."""
+        dated = with_years([moment], (earliest - _LEAD).date())
+        if dated is None:
+            raise InputError(f"{flag}: the dates have no 29 February. Give the day before or after.")
+        return dated[0]
 
     def _week(self, text: str) -> datetime | None:
         week = week_named(text, self.has_weeks)
@@ -131,7 +181,9 @@ class Calendar:
         return datetime.combine(day, _MIDNIGHT) if day else None
 
     def _on_scale(self, moment: datetime) -> float:
-        return _local_days(moment) // 1 if self.whole_days else _days(moment)
+        if self.whole_days:
+            return _local_days(moment) // 1
+        return _local_days(moment.astimezone(self._zone) if moment.tzinfo else moment)
 
     def _parse_cell(self, text: str, row: int) -> datetime:
         moment = self._parse(text)
@@ -142,8 +194,10 @@ class Calendar:
 
     def _parse(self, text: str) -> datetime | None:
         try:
+            if self._format in COUNTED_FORMATS:
+                return counted_moment(text, self._format)
             if self._format is not None:
-                return datetime.strptime(text, self._format)
+                return in_leap_year(text, self._format) if self._lacks_year else datetime.strptime(text, self._format)
             if week_named(text, self.has_weeks):
                 return self._week(text)
             if month := month_named(text):
@@ -185,10 +239,6 @@ class Calendar:
 def _is_format_of_months(date_format: str) -> bool:
     directives = set(re.findall(r"%(.)", date_format))
     return directives <= set("YymbB%") and not directives.isdisjoint("mbB")
-
-
-def _days(moment: datetime) -> float:
-    return _local_days(moment.astimezone(UTC)) if moment.tzinfo else (moment - _EPOCH) / _DAY
 
 
 def _local_days(moment: datetime) -> float:

@@ -9,6 +9,7 @@ Period = Literal["week", "month"]
 Numbering = Literal["iso", "mmwr"]
 YearAndWeek = tuple[int, int]
 
+WEEK = 7  # days
 _NUMBERINGS: tuple[Numbering, ...] = ("iso", "mmwr")
 _EPIWEEKS_SYSTEMS = {"iso": "iso", "mmwr": "cdc"}
 MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -1,30 +1,32 @@
 """Reads the times in a table and in flags."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, timedelta
-from typing import NamedTuple
 
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array
-from sir_cli.errors import InputError, printable, quoted
-from sir_cli.fitting.data.columns import (
-    DATE_PARTS,
-    TimeSource,
-    holds_dates,
-    holds_periods,
-    is_filled,
-    shell_word,
-    unit_named,
-)
-from sir_cli.fitting.data.periods import are_mondays, last_days, month_starts, numbering_in, period_in, says_start
-from sir_cli.fitting.data.wrapping import restarts
-from sir_cli.fitting.series import WEEK, Warn
+from sir_cli.errors import InputError, printable, quoted, shell_word
 from sir_cli.notation import parse_number
 from sir_cli.tables.cells.dates import EPOCH, Calendar, format_date, is_date, last_day
 from sir_cli.tables.cells.numerals import BadCellError
-from sir_cli.tables.cells.periods import MONTH_NAMES, Numbering, Period, days_after_first, week_of, weeks_of
+from sir_cli.tables.cells.periods import MONTH_NAMES, WEEK, Numbering, Period, days_after_first, week_of, weeks_of
+from sir_cli.tables.cells.spans import are_mondays, last_days, month_starts
+from sir_cli.tables.cells.time_columns import (
+    DATE_PARTS,
+    TimeOptions,
+    TimeSource,
+    calendar_for,
+    is_dated,
+    is_filled,
+    numbering_in,
+    period_in,
+    read_days,
+    says_start,
+    unit_named,
+)
+from sir_cli.tables.cells.wrapping import restarts
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -33,16 +35,6 @@ _MONTHS, _MOST_WEEKS, _LONGEST_MONTH = 12, 53, 31
 _CODE_BASE = 100  # 202152 is 2021 times this, and 52
 _CODED_YEARS = (1600, 2100)
 _SPELLINGS = dict(zip(DATE_PARTS, ("{}-{:0>2}-{:0>2}", "{}-W{:0>2}", "{}-{:0>2}"), strict=True))
-
-
-class TimeOptions(NamedTuple):
-    """What the flags say about a table's times."""
-
-    date_format: str | None = None
-    first: str | None = None  # --from
-    dated: str | None = None
-    numbering: Numbering | None = None
-    are_cases: bool = False  # the rows of a line list
 
 
 class Times:
@@ -77,6 +69,10 @@ class Times:
         """If a time falls inside a row's period, and that is known, the eve of the period. Otherwise the time."""
         return time
 
+    def end_of_period(self, time: float) -> float:
+        """If a time falls inside a row's period, and that is known, the row's time. Otherwise the time."""
+        return time
+
 
 class _PeriodEnds(Times):
     """Periods that the table gives by name or by their first days. Each has the time of its last day."""
@@ -103,6 +99,10 @@ class _PeriodEnds(Times):
     def opening_before(self, time: float) -> float:
         eves = self._eves()
         around = eves[(eves < time) & (time < self._lasts)]
+        return float(around[0]) if len(around) else time
+
+    def end_of_period(self, time: float) -> float:
+        around = self._lasts[(self._eves() < time) & (time < self._lasts)]
         return float(around[0]) if len(around) else time
 
 
@@ -149,6 +149,10 @@ class _CodedTimes(Times):
             return float(text)
         raise InputError(f"{flag}: {quoted(text)} is no {self.unit} of the calendar. Write one like 202103, or a date.")
 
+    def end_of_period(self, time: float) -> float:
+        end = float(np.ceil(time))
+        return end if end in self._codes else time
+
     def shown(self, time: float) -> str | float:
         return super().shown(self._codes.get(time, time))
 
@@ -157,22 +161,23 @@ def _as_date(days: float) -> date:
     return EPOCH + timedelta(days=days // 1)
 
 
-def _as_written(table: Table, chunk: Chunk, source: TimeSource, options: TimeOptions) -> Times:
+def _as_written(
+    table: Table, chunk: Chunk, source: TimeSource, options: TimeOptions, warn: Callable[[str], None]
+) -> Times:
     """A week or month has its first day. A format of dates says that the column holds them."""
     titles = [table.titles[position] for position in source]
     numbering = options.numbering or numbering_in(sorted(titles, key=lambda title: period_in(title) != "week"))
     if len(source) > 1:
         return _from_parts(table, chunk, source, numbering)
     (position,), (title,) = source, titles
-    unit, cells = unit_named(title), list(chunk.columns[position])
-    if options.date_format is not None or holds_dates(cells) or holds_periods(cells):
-        calendar = Calendar(options.date_format, unit or period_in(title), numbering)
-        return Times(as_array(table.dates(chunk, position, calendar)), calendar, title=title)
-    values = as_array(table.numbers(chunk, position))
+    if calendar := calendar_for(table, chunk, position, options):
+        return Times(as_array(read_days(table, chunk, position, calendar, warn)), calendar, title=title)
+    unit, values = unit_named(title), as_array(table.numbers(chunk, position))
     if coded := _coded_unit(values, unit):
         texts = ["" if np.isnan(code) else f"{code:.0f}" for code in values]
         spelt = [text and _SPELLINGS["year", coded].format(text[:4], text[4:]) for text in texts]
-        return _CodedTimes(_dates(table, chunk, spelt, coded, numbering), coded, options.first)
+        dates = _dates(table, chunk, spelt, coded, numbering)
+        return _CodedTimes(dates, coded, options.first) if options.counts_codes else dates
     return Times(values, None, unit or (f"unit of {printable(title)}" if title else "unit of time"))
 
 
@@ -196,7 +201,7 @@ def _opens_periods(dates: Times, options: TimeOptions) -> bool:
         return options.dated == "start"
     if unit_named(dates.title) == "month":  # a spreadsheet holds January as the 1st
         return _are_firsts_of_months(dates.known)
-    is_about_the_case = options.are_cases and period_in(dates.title) is None
+    is_about_the_case = options.are_events and period_in(dates.title) is None
     return says_start(dates.title) and not is_about_the_case
 
 
@@ -305,12 +310,14 @@ def _spelt(table: Table, source: TimeSource) -> str:
     return "+".join(table.header[position] for position in source)
 
 
-def read_times(table: Table, chunk: Chunk, sources: Sequence[TimeSource], options: TimeOptions, warn: Warn) -> Times:
+def read_times(
+    table: Table, chunk: Chunk, sources: Sequence[TimeSource], options: TimeOptions, warn: Callable[[str], None]
+) -> Times:
     """From the first source, with which the others must agree."""
 
     def read(source: TimeSource) -> Times:
-        is_dated = len(sources) == 1 or holds_dates(list(chunk.columns[source[0]]))
-        return _as_written(table, chunk, source, options if is_dated else options._replace(date_format=None))
+        takes_format = len(sources) == 1 or is_dated(table, chunk, source[0])
+        return _as_written(table, chunk, source, options if takes_format else options._replace(date_format=None), warn)
 
     first, *others = map(read, sources)
     ends = _at_ends(first, options)
@@ -337,6 +344,17 @@ def read_times(table: Table, chunk: Chunk, sources: Sequence[TimeSource], option
             )
     ends.offset = first.offset
     return ends
+
+
+def gives_dates(table: Table, chunk: Chunk, source: TimeSource) -> bool:
+    """Whether the times lie in the calendar, as 202152 under the title week does too."""
+    if len(source) > 1 or is_dated(table, chunk, source[0]):
+        return True
+    unit = unit_named(table.titles[source[0]])
+    return (
+        unit is not None
+        and _coded_unit(as_array(table.parse(chunk, source[0], missing="any text").values), unit) is not None
+    )
 
 
 def _are_same(one: Times, other: Times) -> bool:
@@ -372,7 +390,7 @@ def _parts_of(days: float, unit: str) -> list[int]:
 
 
 def header_times(table: Table, positions: Sequence[int], options: TimeOptions) -> Times:
-    calendar = Calendar(options.date_format, None, options.numbering)
+    calendar = Calendar(options.date_format, None, options.numbering, known_day=options.known_day)
     try:
         days = calendar.read([table.titles[position] for position in positions])
     except BadCellError as error:

@@ -1,11 +1,11 @@
 """Finds where numbered weeks, months or days start again at 1, as weeks do at New Year."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.fitting.series import Warn
 
 _LAST_NUMBERS = {"week": (52, 53), "month": (12,), "day": (28, 29, 30, 31, 365, 366)}
 _OFF_SEASON = 1 / 4  # of a year; a shorter stretch without rows is a gap in reporting
@@ -19,7 +19,7 @@ class Wrap(NamedTuple):
         return time + self.period if 0 <= time < self.cut else time
 
 
-def find_wrap(numbers: Floats, unit: str, warn: Warn) -> Wrap | None:
+def find_wrap(numbers: Floats, unit: str, warn: Callable[[str], None]) -> Wrap | None:
     """`numbers` are in the order of the rows. If that order does not tell, a long hole in the year may."""
     if wrap := restarts(numbers, unit):
         if unit not in ("week", "month"):

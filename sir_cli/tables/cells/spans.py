@@ -1,21 +1,14 @@
 """The periods that rows cover: how long they are, and on which days they end."""
 
-import re
-from collections.abc import Iterable
-
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.fitting.series import WEEK
-from sir_cli.notation import name_key
-from sir_cli.tables.cells.periods import Numbering, Period
+from sir_cli.tables.cells.periods import WEEK, Period
 
 _SLACK = 0.15  # of a step: months differ by a tenth, and a holiday moves a weekly report by a seventh
 SHORTEST_MONTH = 28
 _MEAN_MONTH = 365.25 / 12
 _FIRST_MONDAY = 4  # 5 January 1970
-_OPENS = r"(?:start|begin|commenc|firstday)"
-_BARE_START = rf"(?:date|period)?{_OPENS}(?:s|n?ing)?(?:of)?(?:date|day|period)*"  # start_date or period_start
 
 
 def even_step(times: Floats) -> float | None:
@@ -75,28 +68,3 @@ def last_days(firsts: Floats, period: Period | None) -> Floats | None:
         return nearest_month_ends(month_starts(firsts) + months * _MEAN_MONTH) + into_month
     # A date stands for the end of its day, and a time of day for itself.
     return firsts + step - (0 if (firsts % 1).any() else 1)
-
-
-def says_start(title: str) -> bool:
-    """Such as "week_starting", "Week of", "w/c", "month_start" or "start_date"."""
-    key = name_key(title)
-    if re.search(_OPENS, key) and period_in(title):
-        return True
-    return bool(re.fullmatch(rf"w/c|(?:week|month)of|{_BARE_START}", key))
-
-
-def period_in(title: str) -> Period | None:
-    key = name_key(title)
-    if re.search("week|wk|w/c", key):
-        return "week"
-    return "month" if "month" in key else None
-
-
-def numbering_in(titles: Iterable[str]) -> Numbering | None:
-    """The first that is named, as in MMWR_WEEK, isoyear or "Week (ISO)"."""
-    for key in map(name_key, titles):
-        if "mmwr" in key:
-            return "mmwr"
-        if re.search(r"iso(8601)?(week|wk|year)|(week|wk|year)\W?iso", key):
-            return "iso"
-    return None
