@@ -57,8 +57,8 @@ def test_the_api_takes_the_format_of_dates():
     [
         ("date,beta\n16/03,0.12\n", "--date-format '%d/%m'"),
         ("t,bta,note\n5,0.12,shut\n", "'beta'"),
-        ("t,gamma,bta\n5,0.1,low\n", "not a number"),
-        ("t,gamma,other\n5,0.1,low\n6,0.1,0.2\n", "not a number"),
+        ("t,gamma,bta\n5,0.1,low\n", "not a finite number"),
+        ("t,gamma,other\n5,0.1,low\n6,0.1,0.2\n", "not a finite number"),
         ("t,note\n5,shut\n", "no column of numbers"),
     ],
 )
@@ -79,7 +79,7 @@ def test_warnings(text, says):
     assert says in scheduled(text, RUN).err
 
 
-@pytest.mark.parametrize("cells", permutations([("r0", "1.5"), ("kappa", "2"), ("note", "masks")]))
+@pytest.mark.parametrize("cells", list(permutations([("r0", "1.5"), ("kappa", "2"), ("note", "masks")])))
 def test_r0_goes_with_its_rows_other_rates(cells):
     titles, values = map(",".join, zip(*cells, strict=True))
     assert scheduled(f"t,{titles}\n10,{values}\n", f"{RUN} -c beta_t").column("beta_t")[-1] == pytest.approx(1.5 / 2)

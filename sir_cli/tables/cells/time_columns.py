@@ -186,7 +186,15 @@ def evident_sources(table: Table, chunk: Chunk, taken: Collection[int]) -> list[
     if dated or named:
         return [(position,) for position in dated + named]
     titled = (position for position, title in enumerate(table.titles) if position not in taken and _says_date(title))
-    return [(position,) for position in titled if is_dated(table, chunk, position)]
+    return [
+        (position,) for position in titled if is_dated(table, chunk, position) or _holds_codes(chunk.columns[position])
+    ]
+
+
+def _holds_codes(cells: Iterable[str]) -> bool:
+    """Such as 202152."""
+    sample = _sample(cells)
+    return bool(sample) and all(re.fullmatch(r"(19|20)\d\d[0-5]\d", cell) for cell in sample)
 
 
 def _could_be_part(unit: str, cells: Sequence[str]) -> bool:
