@@ -111,7 +111,7 @@ AWKWARD_CELLS = {
 
 
 @pytest.mark.parametrize("delimiter", ",;\t")
-@pytest.mark.parametrize("title", ["", "Plans\n", "Plans for May\n\n"])
+@pytest.mark.parametrize("title", ["", "Plans\n", "Plans for May, by town\n\n"])
 def test_a_table_with_few_numbers_reads_back_whole(delimiter, title):
     random = Random(0)
     for _ in range(60):
@@ -120,6 +120,12 @@ def test_a_table_with_few_numbers_reads_back_whole(delimiter, title):
         text = io.StringIO()
         csv.writer(text, delimiter=delimiter).writerows([names, *zip(*columns.values(), strict=True)])
         assert read(title + text.getvalue()) == columns, text.getvalue()
+
+
+def test_a_header_under_another_delimiter_is_not_skipped_in_silence():
+    warnings = []
+    read("name,note\na;b;c,x\nd\ne\n", warnings.append)
+    assert "--delimiter" in warnings[0]
 
 
 def test_a_full_line_is_not_skipped_in_silence():

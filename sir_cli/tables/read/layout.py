@@ -87,9 +87,18 @@ def _layout_without_data(rows: list[Record]) -> Layout:
         return Layout(None, 0, first_line=1, has_data=False)
     uncommented = [record for record in rows if not record.comment]
     named = [record for record in uncommented if are_names(record.cells)] or uncommented
+    if len(named) > 1 and _is_sentence_apart(named[0], named[1]):
+        named = named[1:]
     header = max(named, key=lambda record: len(record.filled), default=rows[-1])
     doubt = _doubt_about_skipped(rows, header)
     return Layout(header.cells, len(header.cells), header.line + 1, has_data=False, doubt=doubt)
+
+
+def _is_sentence_apart(record: Record, following: Record) -> bool:
+    """Such as "Plans, May" above a blank line and "name,at"."""
+    if len(record.cells) < 2 or len(following.cells) < 2 or following.line == record.line + 1:
+        return False
+    return record.cells[1].startswith(" ") and not following.cells[1].startswith(" ")
 
 
 def _doubt_about_skipped(rows: list[Record], header: Record) -> str | None:

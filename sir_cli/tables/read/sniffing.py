@@ -51,11 +51,25 @@ def sniff(lines: list[str], declared: str | None, expects_header: bool = True) -
         lines = ["", *lines[1:]]
     text = "\n".join(lines)
     candidates = [declared] if declared else _candidates_in(text)
-    best = max((_try(delimiter, lines) for delimiter in candidates), key=lambda trial: trial.merit)
+    trials = [_try(delimiter, lines) for delimiter in candidates]
+    best = _with_doubt_from_rivals(max(trials, key=lambda trial: trial.merit), trials, lines)
     delimiter = best.delimiter
     if delimiter == _NO_DELIMITER and "," not in text:
         delimiter = ","  # so that a later row with more cells is noticed
     return (delimiter, best.layout) if declared else _or_lone_column(lines, delimiter, best.layout, expects_header)
+
+
+def _with_doubt_from_rivals(best: _Trial, trials: list[_Trial], lines: list[str]) -> _Trial:
+    """With no values to go by, a skipped line that is a header under another delimiter may be the true one."""
+    if best.layout.has_data or best.layout.doubt:
+        return best
+    for rival in trials:
+        layout = rival.layout
+        is_skipped = rival.merit.splits_at_a_mark and layout.header and layout.first_line < best.layout.first_line
+        if is_skipped and lines[layout.first_line - 1].strip():  # above a blank line, it is a title
+            doubt = f"line {layout.first_line - 1} is skipped as a title. If it is the header, give --delimiter."
+            return best._replace(layout=best.layout._replace(doubt=doubt))
+    return best
 
 
 def _candidates_in(text: str) -> list[str]:
@@ -86,13 +100,13 @@ def _merit(rows: list[Record], layout: Layout, delimiter: str) -> _Merit:
 
 
 def _lines_in_grid(body: list[Record], layout: Layout, delimiter: str) -> int:
-    """The header and the rows that are as wide, if the header is plainly one and no row is wider."""
+    """The header and the rows as wide, less the narrower ones, if the header is plain and no row is wider."""
     if delimiter == SPACES or layout.width < 2 or not layout.header or not are_names(layout.header):
         return 0
     if layout.doubt or any(re.search(_LEFTOVER, cell.strip()) for cell in layout.header):
         return 0
-    whole = sum(len(row.cells) == layout.width for row in body)
-    return 1 + whole if 2 * whole > len(body) and all(len(row.cells) <= layout.width for row in body) else 0
+    lead = sum(1 if len(row.cells) == layout.width else -1 for row in body)
+    return 1 + lead if lead > 0 and all(len(row.cells) <= layout.width for row in body) else 0
 
 
 def _fits(cells: list[str], width: int, delimiter: str) -> bool:
