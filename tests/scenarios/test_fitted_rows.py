@@ -101,6 +101,37 @@ def test_a_window_that_a_condition_closes_warns_if_it_opens_in_the_past(when):
     assert not sir("simulate --ahead 7 --at '40..I<1:beta*=0.5'", row()).err
 
 
+@pytest.mark.parametrize(
+    ("cells", "flags"),
+    [
+        ({"method": "euler", "dt": 1}, "--method binomial --dt 0.1"),
+        ({"method": "euler", "dt": 1}, "--method gillespie --dt 0.1"),
+        ({"method": "gillespie"}, "--method euler"),
+        ({"method": "euler+gillespie", "dt": 1}, "--method rk45"),
+        ({}, "--method euler+gillespie"),
+        ({"start": "2024-01-07"}, "--start 2024-02-01"),
+    ],
+)
+def test_other_steps_or_dates_for_the_past_draw_a_warning(cells, flags):
+    assert "fitted days" in sir(f"simulate --ahead 1 {flags}", row(**cells)).err
+
+
+@pytest.mark.parametrize(
+    ("cells", "flags"),
+    [
+        ({"method": "euler+gillespie", "dt": 1}, "--method euler"),
+        ({"start": "2024-01-07"}, "--start 2024-01-07"),
+        ({"start": 0}, "--start 2024-01-07"),
+        ({}, "--theta 3% --stay 10 --stages H=3"),
+        ({}, "--at 'I>10:beta=0.1'"),
+        ({}, "--at '1 every 7:beta=0.1'"),
+        ({}, "--imports 1 --at 'I>10:imports=5'"),
+    ],
+)
+def test_what_leaves_the_past_alone_is_not_blamed(cells, flags):
+    assert not sir(f"simulate --ahead 5 {flags}", row(**cells)).err
+
+
 def test_binomial_steps_that_make_the_forecast_jump_draw_a_warning():
     line = "simulate --ahead 7 --method binomial --seed 1"
     assert f"{0.3 / -math.expm1(-0.1):.4g} in place of 3" in sir(line, row([])).err
@@ -110,6 +141,7 @@ def test_binomial_steps_that_make_the_forecast_jump_draw_a_warning():
 
 def test_a_value_that_the_row_replaces_draws_a_warning():
     assert "sets beta again" in sir("simulate --ahead 14 --at data_end:beta=0.1", row()).err
+    assert "sets beta again" in sir("simulate --ahead 14 --at 'I>10:beta=0.1'", row()).err
 
 
 @pytest.mark.parametrize("flags", ["--at 50:beta*=0.5", "--schedule plan.csv", "--at 20:beta*=0.7 --at 50:beta*=0.5"])

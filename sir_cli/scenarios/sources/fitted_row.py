@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted
-from sir_cli.methods import METHODS, Method
+from sir_cli.methods import RK45, Method, find_method, method_named
 from sir_cli.models.add_ons import STAGES, split_name
 from sir_cli.models.expressions import names_in
 from sir_cli.models.groups import CONTACTS, GROUPS, split_group
@@ -52,6 +52,7 @@ _OF_THE_RUN = ("dt", "whole_steps", "from_day", "baseline_beta")
 _RATES_FROM_TODAY = {"imports": "imports", "nu": "vaccination", "doses": "vaccination"}  # each with its add-on
 _STAYS_TO_FILL = math.log(20)  # after so many, under 5% of those who were in bed at the start are still there
 _NOTICEABLE = 0.05  # of the beds
+_FIRST_DAY = "_first_day_"  # a name that no change can use
 _NEW_PAST = "another past"  # the topic of several warnings, of which one is enough
 
 
@@ -75,12 +76,15 @@ class FittedRow:
         self._searches_beta = TRANSMISSION in inputs.optional
         self._flagged = [name for name in grid if not self._parameters[name].text]
         self._fitted_add_ons = split_name(first_text(self._table, "model") or "sir")[1]
+        self._method = find_method(first_text(table, "method") or default_method(self._parameters)) or RK45
         self._own_changes = changes
         axis = grid.get("at")
         added = axis.labels[0] if isinstance(axis, TextAxis) else ""
         self._added = added if self.has_today or len(changes) != 1 else without_repeats(added, changes[0])
         if model.census:
             self._warn_if_beds_start_otherwise(grid)
+        if request.start:
+            self._warn_if_dated_otherwise(request.start)
         self._kept_rates = [name for name in _RATES_FROM_TODAY if self.has_today and self._begins_today(name, grid)]
         self._new_rates = list(filter(self._was_zero, self._kept_rates))
         if self._kept_rates:
@@ -111,6 +115,7 @@ class FittedRow:
     def _without_past(self) -> set[str]:
         """The parameters of which a new value does not change the fitted days."""
         names = {*_OF_BEDS, *self._kept_rates, *filter(self._was_zero, _RATES_FROM_TODAY)}
+        names |= {STAGES + split_group(shadow.compartment)[0] for shadow in self._model.shadows}
         if self._was_zero("nu"):
             names |= {"policy", "efficacy"}
         return names - load_model(split_name(self._model.name)[0]).parameters.keys()
@@ -121,6 +126,10 @@ class FittedRow:
     def _repeats_the_row(self, name: str, grid: Grid) -> bool:
         axis = grid[name]
         return isinstance(axis, Axis) and axis.size == 1 and math.isclose(axis.sample()[0], self._first_number(name))
+
+    def method_in_the_past(self, method: Method) -> Method:
+        """The method that runs the fitted days, when the row is run with that one."""
+        return method.after(self._method).in_the_past if self.has_today else method
 
     def values_in(self, chunk: Chunk) -> dict[str, Numbers]:
         """Today, and the fit's own value of each quantity that a flag gives."""
@@ -151,7 +160,7 @@ class FittedRow:
         looks_ahead = ~draft.values.get(AHEAD.name, MISSING).missing()
         _warn_if_beds_start_empty(draft, looks_ahead.where(given.today, 0))
         if self._added:
-            warn_if_overridden(self._added, bind(parse_changes(self._added), draft, start), changes, draft)
+            warn_if_overridden(self._added, self._bound_additions(given, draft, start), changes, draft)
         if not self.has_today or self._request.reporter.has_warned(_NEW_PAST):
             return
         if self._searches_beta and (~looks_ahead & (given.today > 0)).any():
@@ -164,9 +173,17 @@ class FittedRow:
             piece = next((one for one in dated if self._act_on_the_past([one], given, draft, start)), dated[0])
             self._warn(f"--at {quoted(piece.text)}", f"To change only the days to come, begin at {DATA_END}.")
 
+    def _bound_additions(self, given: GivenValues, draft: Draft, start: Numbers) -> list[Change]:
+        """The flag's changes as they are run, with conditions and repeats from today on."""
+        pieces = [
+            piece._replace(timing=piece.timing._replace(since=_FIRST_DAY)) if waits_for_today(piece) else piece
+            for piece in parse_changes(self._added)
+        ]
+        return bind(pieces, draft, start, {_FIRST_DAY: given.today.fill(0) if self.has_today else ZERO})
+
     def _differs(self, name: str, given: GivenValues, draft: Draft, method: Method) -> bool:
         quantity = self._parameters[name].quantity
-        if quantity == "dt" and (method.is_random or not method.takes_dt):
+        if quantity == "dt" and not self.method_in_the_past(method).takes_dt:
             return False
         parameter = self._parameters[quantity]
         old = given.fitted.get(quantity, given.fitted.get(split_group(quantity)[0], MISSING))
@@ -205,10 +222,9 @@ class FittedRow:
             axis = grid.get(name)
             if isinstance(axis, TextAxis) and axis.labels[0] != first_text(self._table, name):
                 self._warn(label(name), "Give it to sir fit.")
-        old = METHODS.get((first_text(self._table, "method") or default_method(self._parameters)).lower())
         axis = grid.get("method")
-        methods = [METHODS[word] for word in axis.labels] if isinstance(axis, TextAxis) else []
-        if old and not old.is_random and any(new is not old and not new.is_random for new in methods):
+        methods = [method_named(word) for word in axis.labels] if isinstance(axis, TextAxis) else []
+        if any(self.method_in_the_past(one) != self._method.in_the_past for one in methods):
             self._warn("--method", "Give it to sir fit.")
 
     def _warn(self, cause: str, advice: str | None = None) -> None:
@@ -216,6 +232,15 @@ class FittedRow:
         self._request.reporter.warn(
             f"{cause} changes the fitted days too, so the run no longer follows the counts. {advice}", _NEW_PAST
         )
+
+    def _warn_if_dated_otherwise(self, start: str) -> None:
+        fitted = first_text(self._table, "start") or ""
+        if (abs(start_days(Texts([fitted])) - start_days(Texts([start]))) > 0).any():
+            self._request.reporter.warn(
+                f"the fit starts on {printable(fitted)}, and --start gives the fitted days other dates, so the run no "
+                "longer follows the counts. Leave it out, or give it to sir fit.",
+                _NEW_PAST,
+            )
 
     def _warn_if_beds_start_otherwise(self, grid: Grid) -> None:
         """A fit that starts late fills the beds by its own theta and stay, and a flag does not refill them."""
