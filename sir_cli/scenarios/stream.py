@@ -89,7 +89,8 @@ class Scenarios:
         for name in ("runs", "risk"):
             if name in self.grid and not method.is_random:
                 raise InputError(f"{label(name)} is for random runs. Add --method binomial or --method gillespie.")
-        if method.takes_dt or "method" in self.swept or self.inputs.always_steps:
+        past = self.source.fitted.method_in_the_past(method) if self.source.fitted else method
+        if method.takes_dt or past.takes_dt or "method" in self.swept or self.inputs.always_steps:
             return
         for name in ("dt", "whole_steps"):
             if name in self.grid:

@@ -113,7 +113,8 @@ def test_a_window_that_a_condition_closes_warns_if_it_opens_in_the_past(when):
     ],
 )
 def test_other_steps_or_dates_for_the_past_draw_a_warning(cells, flags):
-    assert "fitted days" in sir(f"simulate --ahead 1 {flags}", row(**cells)).err
+    warnings = sir(f"simulate --ahead 1 {flags}", row(**cells)).err
+    assert "fitted days" in warnings and "no effect" not in warnings
 
 
 @pytest.mark.parametrize(
