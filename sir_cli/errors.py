@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 # These keep a message to a few lines, whatever the input.
 _LONGEST_QUOTE = 60
@@ -73,13 +74,23 @@ class Reporter:
         self.unanswered = 0  # scenarios without a trustworthy answer
         self.any_answered = False
         self._topics: set[str] = set()
+        self._is_muted = False
 
     def warn(self, message: str, topic: str | None = None) -> None:
         """Each topic, by default the message itself, is heard once."""
         topic = topic or message
-        if topic not in self._topics:
+        if topic not in self._topics and not self._is_muted:
             self._topics.add(topic)
             self.show_warning(message)
+
+    @contextmanager
+    def muted(self) -> Iterator[None]:
+        """Drops the warnings about scenarios that the user did not ask for."""
+        was_muted, self._is_muted = self._is_muted, True
+        try:
+            yield
+        finally:
+            self._is_muted = was_muted
 
     def has_warned(self, topic: str) -> bool:
         return topic in self._topics

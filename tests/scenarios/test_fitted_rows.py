@@ -81,8 +81,9 @@ def test_the_imports_of_a_fit_stay_in_its_past():
     assert again.number("final_S") == pytest.approx(final_s([*FITTED, Change(40, "imports=0")], imports=2))
 
 
-def test_doses_dated_in_the_past_are_given_with_a_warning():
-    done = sir("simulate --summary --days 70 --set doses=0 --at 10:doses=400", row())
+@pytest.mark.parametrize("when", ["10", "2024-01-11", "data_end-30", "first"])
+def test_doses_dated_in_the_past_are_given_with_a_warning(when):
+    done = sir(f"simulate --summary --days 70 --set doses=0 --at {when}:doses=400", row(start="2024-01-01", first=10))
     assert done.number("final_S") == pytest.approx(final_s([*FITTED, Change(10, "doses=400")]))
     assert "fitted days" in done.err
 
@@ -131,6 +132,12 @@ def test_other_steps_or_dates_for_the_past_draw_a_warning(cells, flags):
 )
 def test_what_leaves_the_past_alone_is_not_blamed(cells, flags):
     assert not sir(f"simulate --ahead 5 {flags}", row(**cells)).err
+
+
+def test_optimize_warns_of_the_past_only_if_its_range_reaches_there():
+    line = "optimize --ahead 5 --at 'b..b+9:beta*=0.5' --minimize total_infected --over"
+    assert "fitted days" not in sir(f"{line} b=40:45", row()).err
+    assert "fitted days" in sir(f"{line} b=30:45", row()).err
 
 
 def test_binomial_steps_that_make_the_forecast_jump_draw_a_warning():

@@ -87,6 +87,11 @@ class ChoiceTrials:
         step = max(1, RUNS_AT_ONCE // self.replicates.size)
         return joined([self._score(choices[first : first + step]) for first in range(0, len(choices), step)])
 
+    def score_quietly(self, choices: Floats) -> Scored:
+        """For choices outside the ranges, of which no warning is wanted."""
+        with self._reporter.muted():
+            return self.score(choices)
+
     def _score(self, choices: Floats) -> Scored:
         size = len(choices)
         scope = self.measure(self.batches(choices))
@@ -226,7 +231,8 @@ class Chooser:
         beyond = beyond[(beyond != value) & ~(parameter.above & (beyond == parameter.least))]
         if not len(beyond):
             return None
-        if best.matches(self._trials.score(_with_each(best.points[0], axis, beyond)), self._effort.tolerance).all():
+        outside = self._trials.score_quietly(_with_each(best.points[0], axis, beyond))
+        if best.matches(outside, self._effort.tolerance).all():
             return None
         end = span.ends[int(value == span.high)]
         return (

@@ -2,12 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError, quoted
+from sir_cli.models.evaluation import evaluate
+from sir_cli.models.expressions import names_in
 from sir_cli.models.groups import split_group
 from sir_cli.results import DATA_END
 from sir_cli.rows import MISSING, ONE, ZERO, broadcast, first_true
@@ -32,13 +34,22 @@ def without_repeats(added: str, fitted: str) -> str:
     return ";".join(piece for piece in added.split(";") if "".join(piece.split()) not in known)
 
 
-def with_old_rate(cells: Texts, name: str, old: Numbers, today: Numbers, added: str) -> Texts:
-    """The fitted days keep the `old` value of a rate, and the one in its column holds from today on."""
+def with_old_rate(
+    cells: Texts, name: str, old: Numbers, today: Numbers, added: str, known: Mapping[str, Numbers]
+) -> Texts:
+    """The fitted days keep the `old` value of a rate, and the one in its column holds from today on.
+
+    The times in `added` may use the `known` names.
+    """
     settings = [piece for piece in parse_changes(added) if quantity_of(piece.subject) == name and not piece.multiplies]
     dated = [piece.timing.begin for piece in settings if not waits_for_today(piece)]
-    first_set = min((time for time in dated if isinstance(time, float)), default=math.inf)
+    held_until = today
+    for time in dated:
+        if not is_condition(time) and names_in(time) <= known.keys():
+            day = evaluate(time, known)
+            held_until = ((day >= 0) & (day < held_until)).where(day, held_until)
 
-    def join(text: str, value: float, day: float) -> str:
+    def join(text: str, value: float, day: float, until: float) -> str:
         if math.isnan(value + day):
             return text
         if name == "doses":  # they take the place of nu
@@ -47,9 +58,9 @@ def with_old_rate(cells: Texts, name: str, old: Numbers, today: Numbers, added: 
             return text  # an earlier command has seen to it
         if re.search(rf":\s*{name}\b", text):  # a window would hide those changes
             return _joined(f"0:{name}={format_number(value)}", text, f"{format_number(day)}:{name}={name}")
-        return _joined(text, _held(name, value, min(day, first_set)))
+        return _joined(text, _held(name, value, until))
 
-    return _each_row(join, cells, old, today)
+    return _each_row(join, cells, old, today, held_until)
 
 
 def is_held_at_zero(text: str, name: str, today: float) -> bool:

@@ -30,7 +30,7 @@ from sir_cli.scenarios.changes.added import (
 )
 from sir_cli.scenarios.changes.binding import bind
 from sir_cli.scenarios.changes.schedules import Change
-from sir_cli.scenarios.changes.syntax import Piece, parse_changes
+from sir_cli.scenarios.changes.syntax import START, Piece, parse_changes
 from sir_cli.scenarios.draft import Draft, disagree
 from sir_cli.scenarios.request import Incoming, Inputs, Request, default_method
 from sir_cli.scenarios.sources.cells import numbers_in
@@ -151,7 +151,8 @@ class FittedRow:
         cells, today = given.text("at"), given.today if self.has_today else MISSING
         for name in self._kept_rates:
             old = ZERO if name in self._new_rates else given.fitted.get(name, MISSING)
-            cells = with_old_rate(cells, name, old, today, self._added)
+            known = given.numbers | {DATA_END: today, START: start_days(given.passed.get("start"))}
+            cells = with_old_rate(cells, name, old, today, self._added, known)
         return with_added(cells, self._added, today)
 
     def check(self, given: GivenValues, draft: Draft, method: Method, changes: Sequence[Change]) -> None:
