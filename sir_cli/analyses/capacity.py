@@ -59,7 +59,7 @@ def judge_runs(scenarios: Scenarios, runs: Batch) -> ResultColumns:
 def _judge(scenarios: Scenarios, batch: Batch, keys: Keys) -> list[ResultColumns]:
     request, demands = scenarios.request, {key: demand_of(batch, key) for key in keys}
     monitors = {in_group(name, key): gauge for key in keys for name, gauge in demands[key].monitors.items()}
-    outcomes = Job(batch, request, stop_rules(batch), monitors, total=scenarios.total).solve()
+    outcomes = Job(batch, request, stop_rules(batch, beds_only=True), monitors, total=scenarios.total).solve()
     report_runs(batch, outcomes, request)
     return [_verdicts(batch, outcomes, demand, key, request) for key, demand in demands.items()]
 
