@@ -4,12 +4,16 @@ import random
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sir_cli
 
 from oracles.change_solver import Change, Plan, Run, count
+from oracles.group_solver import Solution, ill
+from support.group_texts import BASE, save_three_ages
 from support.in_process import sir
+from support.pictures import drawn_from
 
 TODAY = 30
 PAST = [Change(12, "beta*=0.8"), Change(20, "beta=0.25")]
@@ -158,6 +162,61 @@ def test_what_changes_the_past_warns_in_every_command(added):
 def test_so_do_a_commands_own_ways_to_change_it(command):
     table = "beta,gamma,population,infected,method,data_end,loss\n0.3,0.1,1e5,50,euler,30,negbin\n"
     assert "fitted days" in sir(command, table, code=None).err
+
+
+GROUPED_FIT = f"""beta,gamma,infected,model,groups,contacts,method,data_end,loss
+{BASE.beta},{BASE.gamma},{BASE.infected.sum()},sir+groups,g.csv,c.csv,rk45,{TODAY},negbin
+"""
+BY_GROUP = [
+    "--at 'I[old]>1:susceptibility[old]*=0.5'",
+    "--at '1 every 4:S[young]->R=1%'",
+    "--doses 0 --set doses[old]=20",
+]
+
+
+@pytest.mark.parametrize(
+    "added", [*(added for added in FROM_TODAY if not added.startswith(("--model", "--kappa"))), *BY_GROUP]
+)
+def test_each_group_keeps_its_past(added):
+    save_three_ages()
+    row = sir(f"capacity --theta 5% --ahead 14 {added}", GROUPED_FIT)
+    assert "fitted days" not in row.err
+    today = sir("simulate --ahead 1 --by-group -c I", row.out).column("I")
+    assert sorted(today[:3]) == pytest.approx(sorted(ill(Solution(BASE, TODAY).at(TODAY))), rel=1e-6)
+
+
+@pytest.mark.parametrize("added", ["--contacts home.csv", "--set susceptibility[old]=0.5", "--at 10:gamma[old]*=2"])
+def test_what_changes_the_past_of_a_group_warns(added):
+    save_three_ages()
+    assert "fitted days" in sir(f"simulate --ahead 1 {added}", GROUPED_FIT).err
+
+
+TWO_GROUP_FIT = f"f,beta,model,data_end,loss\n0.3,0.02,two-group,{TODAY},negbin\n"
+
+
+@pytest.mark.parametrize(
+    "added", ["--imports 20", "--at 'I>100:cm*=0.5'", "--at '1 every 4:s_m->r_m=1%'", "--stay 8 --theta 5%"]
+)
+def test_two_group_keeps_the_past_through_a_pipe(added):
+    row = sir(f"two-group --summary --ahead 14 {added}", TWO_GROUP_FIT)
+    again = sir("two-group --summary", row.out)
+    assert row.err == again.err == ""
+    assert again.row == row.row
+    assert state_today(again.out) == pytest.approx(state_today(TWO_GROUP_FIT), rel=1e-9)
+
+
+@pytest.mark.parametrize("added", ["--f 0.5", "--cm 10", "--istar 0.01", "--stages i_n=3", "--at 10:mu=0.1"])
+def test_what_changes_the_past_of_two_group_warns(added):
+    assert "fitted days" in sir(f"two-group --ahead 1 {added}", TWO_GROUP_FIT).err
+
+
+@pytest.mark.parametrize("added", FROM_TODAY)
+def test_plot_draws_a_row_through_the_fitted_state(added):
+    table, (infected, _) = fitted(random.Random(added), "rk45")
+    Path("row.csv").write_text(sir(f"simulate --summary --days 50 {added}", table).out)
+    picture, _ = drawn_from("cat row.csv", y=("I",))
+    (curve,) = picture.panels[0].curves
+    assert np.interp(TODAY, curve.x, curve.y) == pytest.approx(infected, rel=1e-3)
 
 
 def test_python_keeps_the_past_or_warns():
