@@ -14,7 +14,7 @@ from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.fitting.changing.estimate import check_flags, estimate_changing
 from sir_cli.fitting.curve_report import CurveReport
 from sir_cli.fitting.data.data import Data, Subset
-from sir_cli.fitting.data.units import warn_of_periods_in_days
+from sir_cli.fitting.data.units import warn_of_far_change, warn_of_periods_in_days, warn_of_rate_per_day
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.options import MOST_POSTERIOR_DRAWS, FitOptions
@@ -166,6 +166,10 @@ class _Fitter:
             found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
         check_estimate(self._flags, found.problem, found.point)
         warn_if_the_wave_began_earlier(found.posterior.curves, found.point, outbreak, warn)
+        change_times = found.problem.simulator.change_times(found.problem.given_at(found.point))
+        warn_of_far_change(change_times, outbreak.duration, self._data.times.unit, warn)
+        if not self._beta_every:
+            warn_of_rate_per_day(found.posterior, found.point, self._data.times.unit, warn)
         return found
 
     def _about(self, subset: Subset, message: str) -> str:

@@ -96,3 +96,13 @@ def test_doses_for_one_group():
     Path("g.csv").write_text(GROUPS)
     done = scheduled("t,doses[old]\n2,500\n", "vaccinate --groups g.csv --beta 0 --gamma 0.2 --doses 0 --days 5 -c t,V")
     assert done.column("V")[-1] == pytest.approx(3 * 500)
+
+
+@pytest.mark.parametrize(("title", "warns"), [("week", True), ("Month", True), ("time (weeks)", True), ("day", False)])
+def test_numbers_under_another_unit_are_said_to_be_days(title, warns):
+    assert ("days since the start" in scheduled(f"{title},beta\n3,0.12\n", RUN).err) == warns
+
+
+@pytest.mark.parametrize(("second", "warns"), [("20,0.2,", True), ("20,0.1,", False), ("20,,0.2", False)])
+def test_two_rows_that_set_one_rate_at_one_time(second, warns):
+    assert ("an earlier row" in scheduled(f"t,beta,gamma\n20,0.1,\n{second}\n", RUN).err) == warns

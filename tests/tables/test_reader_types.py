@@ -204,3 +204,20 @@ def test_json_keeps_commas_in_text_and_refuses_uneven_columns():
     assert column("own", "a.json") == ['"[a,]"']
     Path("a.json").write_text('{"beta":[0.3,0.2,0.1],"gamma":[0.1,0.1]}')
     assert "has 2 values" in refusal("a.json")
+
+
+@pytest.mark.parametrize(("kind", "warns"), [("incidence", True), ("cumulative", False)])
+def test_new_cases_in_a_merged_cell_draw_a_warning(kind, warns):
+    book = openpyxl.Workbook()
+    for row in [["day", "n"], [1, 10], [2, 12], [3, 30], [4], [5, 40], [6, 50]]:
+        book.active.append([None, *row])
+    book.active.merge_cells("C4:C5")
+    book.save("a.xlsx")
+    done = sir(f"fit a.xlsx --observe {kind}=n --population 1e5 --beta 0.3 --gamma 0.1 --recovered 0")
+    assert ("line 5, column n: the cell is merged" in done.err) == warns
+
+
+@pytest.mark.parametrize(("last", "warns"), [("Source: me", True), ("* rough\nas of May", True), ("Oak", False)])
+def test_a_footer_among_scenarios_draws_a_warning(last, warns):
+    done = sir("capacity --r0 3 --gamma 0.1 --theta 10%", f"town,beds\nAsh,100\n{last}\n")
+    assert ("is run as a scenario" in done.err) == warns

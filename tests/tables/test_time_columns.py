@@ -2,7 +2,9 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from sir_cli.errors import InputError
 from sir_cli.plotting.compose import compose
@@ -97,3 +99,43 @@ def test_to_inside_a_week_says_that_it_is_left_out(week, end):
 def test_a_period_in_days_on_a_table_of_weeks(title, kappa, warns):
     done = sir(f"{FIT} --kappa {kappa}", f"{title},n\n1,10\n2,11\n3,12\n4,13\n")
     assert ("If you mean days" in done.err) == warns
+
+
+@pytest.mark.parametrize(
+    ("columns", "ends"),
+    [
+        ({"month": ["Jan-21", "Feb-21"]}, ["2021-01-31", "2021-02-28"]),
+        ({"month": ["2021.01", "2021.02"]}, ["2021-01-31", "2021-02-28"]),
+        ({"date": ["01.2021", "02.2021"]}, ["2021-01-31", "2021-02-28"]),
+        ({"week": ["2021.01", "2021.02"]}, ["2021-01-10", "2021-01-17"]),  # ISO week 1 began on 4 January
+        ({"Woche": ["2021/01", "2021/02"]}, ["2021-01-10", "2021-01-17"]),
+        ({"t": ["2021.01", "2021.02"]}, [2021.01, 2021.02]),
+    ],
+)
+def test_periods_that_only_the_title_tells(columns, ends):
+    assert times(columns)[0] == ends
+
+
+@pytest.mark.parametrize(
+    ("title", "first", "when", "warns"),
+    [
+        ("date", "2021-03-0", "2022-03-02", True),
+        ("date", "2021-03-0", "2021-04-02", False),
+        ("week", "4", "43", True),
+        ("week", "4", "3", False),
+    ],
+)
+def test_a_change_far_beyond_the_data(title, first, when, warns):
+    text = f"{title},n\n" + "".join(f"{first}{row},{10 + row}\n" for row in range(1, 5))
+    assert ("far beyond the data" in sir(f"{FIT} --gamma 0.4 --at {when}:beta=0.1", text).err) == warns
+
+
+@pytest.mark.parametrize(("gamma", "warns"), [(1.4, True), (0.2, False)])
+def test_a_rate_per_day_on_a_table_of_weeks(gamma, warns):
+    def rates(_, y):
+        infections = (gamma + 0.7) * y[0] * y[1] / 1e5
+        return [-infections, infections - gamma * y[1]]
+
+    susceptible = solve_ivp(rates, (0, 14), [99_950, 50], t_eval=range(15), rtol=1e-8).y[0]
+    text = "week,n\n" + "".join(f"{week},{n:.0f}\n" for week, n in enumerate(-np.diff(susceptible), 1))
+    assert ("give --gamma 1.4" in sir("fit --observe incidence=n --population 1e5 --gamma 0.2", text).err) == warns

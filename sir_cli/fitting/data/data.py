@@ -1,6 +1,6 @@
 """Turns a table into the outbreaks to fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple, cast
 
@@ -76,6 +76,7 @@ class Data:
             observed = observed_in_wide_table(table, options.observe, measures)
             self.times = header_times(table, dated, self._time_options)
             self._cells = dict.fromkeys(observed, np.array([self._numbers(position) for position in dated]))
+            self._warn_of_merges(dict.fromkeys(observed, dated), warn)
         elif options.line_list:
             self._cells = self._read_line_list(observed_in_line_list(table, options.observe, measures), warn)
         else:
@@ -83,6 +84,7 @@ class Data:
             self._counted = [position for positions in sums.values() for position in positions]
             self.times = self._read_times(warn)
             self._cells = {measure: np.sum(list(map(self._numbers, sums[measure])), axis=0) for measure in sums}
+            self._warn_of_merges(sums, warn)
         self._window = Window(
             -np.inf if options.first is None else self.times.read_flag(options.first, "--from"),
             np.inf if options.last is None else self.times.read_flag(options.last, "--to"),
@@ -95,6 +97,17 @@ class Data:
             )
         if any(map(is_new_each_row, self._cells)):
             self._warn_of_dating(warn)
+
+    def _warn_of_merges(self, columns: Mapping[Measure, Sequence[int]], warn: Warn) -> None:
+        """A total or a compartment may well stay the same for days, but new cases would count again."""
+        for position in (position for measure in filter(is_new_each_row, columns) for position in columns[measure]):
+            if (row := self._table.first_copy(self._chunk, position)) is not None:
+                warn(
+                    f"{self._table.place(self._chunk, row, position)}: the cell is merged, so its count is repeated "
+                    "for each time that it covers. If it is their sum, keep it in the last cell alone, and give "
+                    "--gaps pooled."
+                )
+                return
 
     def _warn_of_dating(self, warn: Warn) -> None:
         if self._options.dated is None and (doubt := doubt_about_dating(self.times, self._options.line_list)):

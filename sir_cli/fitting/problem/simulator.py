@@ -142,6 +142,11 @@ class Simulator(NamedTuple):
         """Those that are known before any estimate is."""
         return self._changes(draft, [piece for piece in self.pieces if is_plain([piece])])
 
+    def change_times(self, given: Given) -> list[float]:
+        """When each change of a single trial begins, earliest first. A condition has no such time."""
+        changes = self.checked(given).changes if self.pieces else []
+        return sorted(change.time[0] for change in changes if not change.has_condition)
+
     def completed(self, given: Given) -> dict[str, float]:
         """Every parameter of a single trial, with the defaults, and in people rather than shares."""
         return {name: column[0] for name, column in self._batch(Trials(1, given)).values.items()}

@@ -15,7 +15,16 @@ from sir_cli.rows import first_true
 from sir_cli.scenarios.changes.syntax import MOST_CHANGES, quantity_of
 from sir_cli.tables.cells.dates import format_date
 from sir_cli.tables.cells.numerals import looks_like_number
-from sir_cli.tables.cells.time_columns import TimeOptions, calendar_for, evident_sources, is_dated, is_filled, read_days
+from sir_cli.tables.cells.time_columns import (
+    TimeOptions,
+    calendar_for,
+    evident_sources,
+    is_dated,
+    is_filled,
+    period_in,
+    read_days,
+    unit_named,
+)
 from sir_cli.tables.cells.yearless import lacks_year
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.options import ReadOptions
@@ -52,7 +61,7 @@ def read_schedule(path: str, reading: ReadOptions, start: str | None, warn: Call
         raise InputError(f"--schedule: {table.name} has no column of numbers. {_EXAMPLE}")
     if len(cells) > MOST_CHANGES:
         raise InputError(f"--schedule: {table.name} holds {len(cells):,} changes, and the limit is {MOST_CHANGES:,}.")
-    _warn_of_rivals(table, rows, cells, warn)
+    _warn_of_rivals(table, rows, cells, times, warn)
     return ";".join(f"{times[cell.row]}:{cell.title}={cell.value}" for cell in cells)
 
 
@@ -71,6 +80,12 @@ def _times(table: Table, rows: Chunk, position: int, options: TimeOptions, warn:
     times = read_days(table, rows, position, calendar, warn) if calendar else table.numbers(rows, position)
     if (row := first_true(times.missing())) is not None:
         raise InputError(f"{table.place(rows, row, position)}: the row has no time. {_EXAMPLE}")
+    title = table.titles[position]
+    if not calendar and (unit := unit_named(title) or period_in(title)) not in (None, "day"):
+        warn(
+            f"--schedule: in {table.name}, {format_number(times[0])} under {quoted(title)} is read as t, the days "
+            f"since the start. Write days or dates instead. If the rates are per {unit}, call the column t."
+        )
     return list(map(format_date if calendar else format_number, times))
 
 
@@ -121,13 +136,21 @@ def _turn(title: str) -> int:
     return 2 if name_key(name) == "r0" else 0
 
 
-def _warn_of_rivals(table: Table, rows: Chunk, cells: Sequence[_Cell], warn: Callable[[str], None]) -> None:
-    """Two cells of a row may be ways to give the same, as gamma and kappa are."""
+def _warn_of_rivals(
+    table: Table, rows: Chunk, cells: Sequence[_Cell], times: Sequence[str], warn: Callable[[str], None]
+) -> None:
+    """Two cells of a row may be ways to give the same, as gamma and kappa are. Two rows may share a time."""
     meanings = {title: (quantity_of(title), split_group(title)[1]) for title in {cell.title for cell in cells}}
     seen: dict[object, _Cell] = {}
     for cell in cells:
-        earlier = seen.setdefault((cell.row, meanings[cell.title]), cell)
-        if earlier is not cell:
+        earlier = seen.setdefault((times[cell.row], meanings[cell.title]), cell)
+        if earlier.row != cell.row and (earlier.title, earlier.value) != (cell.title, cell.value):
+            warn(
+                f"{table.place(rows, cell.row)}: an earlier row sets {quoted(earlier.title)} at {times[cell.row]} too, "
+                "and the last one holds. Check the times."
+            )
+            return
+        if earlier.row == cell.row and earlier is not cell:
             warn(
                 f"{table.place(rows, cell.row)}: {quoted(earlier.title)} and {quoted(cell.title)} set the same rate, "
                 f"and {quoted(cell.title)} holds. Empty one of them."

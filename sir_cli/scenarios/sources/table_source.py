@@ -1,5 +1,6 @@
 """Scenarios that come from the rows of a table, under the flags."""
 
+import re
 from collections.abc import Iterator
 
 from sir_cli.errors import InputError, printable, quoted
@@ -32,6 +33,9 @@ from sir_cli.status import has_answer
 from sir_cli.tables.cells.numerals import MISSING_WORDS
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
+
+_MOST_FOOTER_ROWS = 5
+_FOOTER = r"(?is)(grand )?totals?|sum|(sources?|notes?|footnotes?|data|(last )?updated|n\.?b\.?) ?:.*|[*†©].+"
 
 
 class TableSource(Source):
@@ -170,9 +174,7 @@ class TableSource(Source):
         self._refuse_second_model(chunk)
         self._refuse_other_groups(chunk)
         self._refuse_second_fitted_method(chunk)
-        if (word := chunk.columns[0][chunk.size - 1]).strip().lower() in ("total", "totals", "sum"):
-            place = self._table.place(chunk, chunk.size - 1)
-            self._request.reporter.warn(f"{place}: the row {quoted(word)} is run as a scenario like the others.")
+        self._warn_of_footer(chunk)
         given = read_rows(self._table, chunk, self.columns, self._parameters, self._request)
         self._refuse_late_gaps(chunk, given)
         if self._table.hides_formats:
@@ -180,6 +182,12 @@ class TableSource(Source):
         if self._old_population is not None:
             self._restore_default_shares(chunk, self._old_population, given)
         return given._replace(fitted=self.fitted.values_in(chunk)) if self.fitted else given
+
+    def _warn_of_footer(self, chunk: Chunk) -> None:
+        for row in range(max(chunk.size - _MOST_FOOTER_ROWS, 0), chunk.size):
+            if re.fullmatch(_FOOTER, words := chunk.columns[0][row].strip()):
+                place = self._table.place(chunk, row)
+                self._request.reporter.warn(f"{place}: the row {quoted(words)} is run as a scenario like the others.")
 
     def _refuse_late_gaps(self, chunk: Chunk, given: GivenValues) -> None:
         """The first rows settle whether a column of the groups is kept."""

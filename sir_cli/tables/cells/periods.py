@@ -17,13 +17,14 @@ _EXTRA_WEEK = 53
 _MARKED_WEEK = r"(?ai)(?P<year>\d{4})[-/ ]?W(?P<part>\d\d?)"
 _YEAR_FIRST = r"(?a)(?P<year>\d{4})[-/](?P<part>\d\d?)"
 _YEAR_LAST = r"(?a)(?P<part>\d\d?)[-/](?P<year>\d{4})"
+DOTTED_WEEKS = r"(?a)(?P<year>(?:19|20)\d\d)\.(?P<part>[0-5]\d)"
 _JOINED = r"(?a)(?P<year>\d{4})\+?(?P<part>\d\d?)"
 _MONTH_IN_WORDS = rf"(?ai)({'|'.join(MONTH_NAMES)})[a-z]{{0,6}}[.,]?[ /-]?(\d{{4}})"
 
 
 def week_named(text: str, may_be_bare: bool = False) -> YearAndWeek | None:
     """Without its W, 2021-05 could as well be a month."""
-    bare = (_YEAR_FIRST, _YEAR_LAST, _JOINED) if may_be_bare else ()
+    bare = (_YEAR_FIRST, _YEAR_LAST, _JOINED, DOTTED_WEEKS) if may_be_bare else ()
     return _year_and_part(text, _MARKED_WEEK, *bare)
 
 

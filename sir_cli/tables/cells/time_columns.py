@@ -12,7 +12,7 @@ from sir_cli.notation import is_time_name, name_key
 from sir_cli.tables.cells.dates import Calendar, is_date
 from sir_cli.tables.cells.day_counts import PLAIN, SPREADSHEET, format_of_counts
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
-from sir_cli.tables.cells.periods import Numbering, Period, month_named
+from sir_cli.tables.cells.periods import DOTTED_WEEKS, MONTH_NAMES, Numbering, Period, month_named
 from sir_cli.tables.cells.types import looks_like_date
 from sir_cli.tables.cells.yearless import formats_without_year
 from sir_cli.tables.read.chunks import Chunk
@@ -29,9 +29,12 @@ _UNIT_IN_TITLE = re.compile(  # "Week", "MMWR_YEAR", "year_week", "week number" 
     r"(?:iso|mmwr)?(?:epi|calendar|year|(?:t|time)[(\[])?(hour|day|week|month|year)s?"
     r"(?:number|num|no|ofyear|iso|mmwr|[)\]]|[(\[].*)?"
 )
+_WEEK_ABROAD = ("woche", "kalenderwoche", "kw", "semaine", "semana")
 _OPENS = r"(?:start|begin|commenc|firstday)"
 _BARE_START = rf"(?:date|period)?{_OPENS}(?:s|n?ing)?(?:of)?(?:date|day|period)*"  # start_date or period_start
 _DATE_IN_TITLE = r"(?i)(?<![a-z])(date|datum|fecha|timestamp|onset|week.?end)|(?-i:[a-z]Date)"
+_DOTTED_MONTH = {"%m.%Y": r"(0?[1-9]|1[0-2])\.(19|20)\d\d"}
+_MONTH_SHAPES = {"%Y.%m": r"(19|20)\d\d\.(0[1-9]|1[0-2])", "%b-%y": rf"(?i)({'|'.join(MONTH_NAMES)})-\d\d"}
 
 
 class TimeOptions(NamedTuple):
@@ -51,10 +54,10 @@ def calendar_for(table: Table, chunk: Chunk, position: int, options: TimeOptions
     title, cells = table.titles[position], list(chunk.columns[position])
     if options.date_format == PLAIN:
         return None
-    date_format = options.date_format or _counted_format(title, cells)
+    date_format = options.date_format or _counted_format(title, cells) or _month_format(title, cells)
     if date_format is None:
         _refuse_missing_year(table, chunk, position)
-        if not (holds_dates(cells) or _holds_periods(cells)):
+        if not (holds_dates(cells) or _holds_periods(title, cells)):
             return None
     unit, numbering = unit_named(title) or period_in(title), options.numbering or numbering_in([title])
     return Calendar(date_format, unit, numbering, options.are_events, options.known_day)
@@ -64,7 +67,11 @@ def is_dated(table: Table, chunk: Chunk, position: int) -> bool:
     """Whether a column of times holds dates, in any of the ways to write them."""
     title, cells = table.titles[position], _sample(chunk.columns[position])
     return bool(
-        holds_dates(cells) or _holds_periods(cells) or _counted_format(title, cells) or _yearless_formats(title, cells)
+        holds_dates(cells)
+        or _holds_periods(title, cells)
+        or _counted_format(title, cells)
+        or _month_format(title, cells)
+        or _yearless_formats(title, cells)
     )
 
 
@@ -80,6 +87,15 @@ def _counted_format(title: str, cells: Sequence[str]) -> str | None:
     """A run can last as many days as a spreadsheet has counted, so only the title tells those from plain times."""
     date_format = format_of_counts(_sample(cells))
     return None if date_format == SPREADSHEET and not _says_date(title) else date_format
+
+
+def _month_format(title: str, cells: Sequence[str]) -> str | None:
+    """Only the title tells these months from decimals, and from days without a year."""
+    period, sample = period_in(title), _sample(cells)
+    if not sample or period == "week" or not _says_date(title):
+        return None
+    shapes = _DOTTED_MONTH | _MONTH_SHAPES if period == "month" else _DOTTED_MONTH
+    return next((name for name, shape in shapes.items() if all(re.fullmatch(shape, cell) for cell in sample)), None)
 
 
 def _yearless_formats(title: str, cells: Sequence[str]) -> list[str]:
@@ -133,6 +149,8 @@ def numbering_in(titles: Iterable[str]) -> Numbering | None:
 
 
 def unit_named(title: str) -> str | None:
+    if name_key(title) in _WEEK_ABROAD:
+        return "week"
     match = _UNIT_IN_TITLE.fullmatch(name_key(title))
     return match[1] if match else None
 
@@ -159,9 +177,11 @@ def holds_dates(cells: Sequence[str]) -> bool:
     return 2 * sum(map(_is_date_cell, sample)) > len(sample)
 
 
-def _holds_periods(cells: Sequence[str]) -> bool:
+def _holds_periods(title: str, cells: Sequence[str]) -> bool:
     """Such as 01/2021, which anywhere but in the column of time is a fraction."""
     sample = _sample(cells)
+    if sample and period_in(title) == "week" and all(re.fullmatch(DOTTED_WEEKS, cell) for cell in sample):
+        return True
     return 2 * sum(month_named(cell) is not None for cell in sample) > len(sample)
 
 

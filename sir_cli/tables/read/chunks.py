@@ -90,6 +90,7 @@ class Body(NamedTuple):
     row_word: str = "line"  # what the numbers of the rows count, in messages
     margin: int = 0  # a sheet's empty columns to the left of the table
     hides_formats: bool = False  # a percentage arrives as a plain number, and an error as an empty cell
+    copies: frozenset[tuple[int, int]] = frozenset()  # the line and position of each cell that a merge has filled
 
     def gather(self, records: Iterable[Record]) -> Chunk:
         rows, lines = [], []

@@ -37,7 +37,7 @@ class Table:
 
     def __init__(self, body: Body, chunks: Iterable[Chunk], mark: str | None, comma_separated: bool = True) -> None:
         self.name, self.row_word, self.hides_formats = body.name, body.row_word, body.hides_formats
-        self._margin = body.margin
+        self._margin, self._copies = body.margin, body.copies
         self.has_header = body.header is not None
         cells = body.header or [""] * body.width
         self.header = _distinct_names(cells)
@@ -85,6 +85,11 @@ class Table:
     def place(self, chunk: Chunk, row: int, position: int | None = None) -> str:
         column = "" if position is None else f", column {printable(self.header[position])}"
         return f"{self.name}, {self.row_word} {int(chunk.lines[row])}{column}"
+
+    def first_copy(self, chunk: Chunk, position: int) -> int | None:
+        """The first row whose cell only repeats the one that it is merged with."""
+        lines = chunk.lines if self._copies else ()
+        return next((row for row, line in enumerate(lines) if (int(line), position) in self._copies), None)
 
     def parse(self, chunk: Chunk, position: int, counts: bool = False, missing: Missing = "words or nan") -> Parsed:
         self.refuse_faulty(chunk, position, missing)

@@ -70,6 +70,13 @@ def with_merges_filled(rows: list[Row], merges: list[Merge]) -> list[Row]:
     return list(filled.items())
 
 
+def copies_among(filled: list[Row], as_saved: list[Row]) -> Iterator[tuple[int, int]]:
+    """The row and column of each cell that only a merge has filled."""
+    for (number, cells), (_, own) in zip(filled, as_saved, strict=True):
+        if cells is not own:
+            yield from ((number, column) for column in cells.keys() - own.keys())
+
+
 def cell_of(value: object) -> TypedCell:
     if value is None or value == "":
         return EMPTY_CELL

@@ -23,6 +23,7 @@ from sir_cli.tables.sheets.grid import (
     OversizeError,
     Row,
     check_size,
+    copies_among,
     is_overpacked,
     with_merges_filled,
 )
@@ -33,6 +34,7 @@ class _Sheet(NamedTuple):
     records: list[Record]
     layout: Layout
     margin: int  # the empty columns to the left
+    copies: frozenset[tuple[int, int]]
 
 
 def read_workbook(
@@ -54,6 +56,7 @@ def read_workbook(
         hash_rule=hash_rule(records[:SAMPLE_LINES]),
         margin=sheet.margin,
         hides_formats=book.hides_formats,
+        copies=sheet.copies,
     )
     return body, iter([body.gather_typed(records)])
 
@@ -95,14 +98,16 @@ def _sheet_with_data(sheets: list[_Sheet], name: str) -> _Sheet:
 
 
 def _read_sheet(book: Book, title: str) -> _Sheet:
-    rows = with_merges_filled(list(book.rows(title)), book.merges(title))
+    as_saved = list(book.rows(title))
+    rows = with_merges_filled(as_saved, book.merges(title))
     margin = min((min(cells) for _, cells in rows), default=0)
     columns = range(margin, max((max(cells) + 1 for _, cells in rows), default=0))
     if len(columns) > MOST_COLUMNS:
         raise OversizeError
     check_size(len(rows), len(rows) * len(columns))
     records = [_record(row, columns) for row in rows]
-    return _Sheet(title, records, find_layout(map(_with_faults_as_values, records[:SAMPLE_LINES])), margin)
+    copies = frozenset((line, column - margin) for line, column in copies_among(rows, as_saved))
+    return _Sheet(title, records, find_layout(map(_with_faults_as_values, records[:SAMPLE_LINES])), margin, copies)
 
 
 def _record(row: Row, columns: range) -> Record:
