@@ -120,6 +120,8 @@ def test_every_name_survives_a_pipe(names, form):
     ("own", "doses"),
     [
         ("--set doses[old]=52", [30, 50, 520]),
+        ("--set doses[old]=12 --set doses[young]=0", [0, 480, 120]),  # 12 is also the old's share by size
+        ("--at '0:doses[old]=12;0:doses[young]=0'", [0, 480, 120]),
         ("--at 5:doses[old]=52", [105, 175, 320]),
         ("--at 0..5:doses[old]=0", [112.5 + 300 * 2887.5 / 9700, 187.5 + 300 * 4812.5 / 9700, 300 * 2000 / 9700]),
     ],

@@ -25,15 +25,15 @@ def _total(array: Expression) -> Expression:
     return ("total", array, array)
 
 
-def _has_the_common_value(name: str) -> Expression:
+def _has_the_common_value(name: str, groups: Groups) -> Expression:
     """1 for the groups whose value is their share of that for all."""
-    gap = ("-", _array(name), ("*", name, SHARE))
+    gap = ("-", _array(name), ("*", ("*", name, groups.pool_mark(name)), SHARE))
     return ("<=", ("abs", gap, gap), ("*", _ROUNDING, _array(name)))
 
 
-def _out_of_the_total(name: str) -> Expression:
+def _out_of_the_total(name: str, groups: Groups) -> Expression:
     """A group's own value, or else its share of what the groups with their own have left of that for all."""
-    pools = _has_the_common_value(name)
+    pools = _has_the_common_value(name, groups)
     own: Expression = ("*", ("-", 1.0, pools), _array(name))
     share: Expression = ("*", pools, SHARE)
     rest = ("max", 0.0, ("-", name, _total(own)))
@@ -44,7 +44,8 @@ class GroupCompiler(Compiler):
     def __init__(self, model: Model, groups: Groups, outputs: Sequence[Expression], is_continuous: bool) -> None:
         self._groups, self._model, self._mixing = groups, model, mixing_of(model, groups)
         self._own_values: dict[str, Expression] = {name: _array(name) for name in groups.varying}
-        self._own_values |= {name: _out_of_the_total(name) for name in groups.supplies}
+        supplies = {name: _out_of_the_total(name, groups) for name in sorted(groups.supplies)}
+        self._own_values |= supplies
         self._meanings = {
             name: substitute(self._met(channel), self._own_values) for name, channel in self._mixing.channels.items()
         }
@@ -52,7 +53,7 @@ class GroupCompiler(Compiler):
         self._meanings |= {name: _total(substitute(term, self._own_values)) for name, term in self._mixing.sums.items()}
         self._step = _MOMENT if is_continuous else STEP
         self._meanings |= {portion(name): self._portion(name, ()) for name in model.compartments}
-        super().__init__(model, [*outputs, *self._meanings.values(), *map(_out_of_the_total, sorted(groups.supplies))])
+        super().__init__(model, [*outputs, *self._meanings.values(), *supplies.values()])
         self._everyone = SIZE if model.is_closed else sum_of(model.people)
         self._state = {*model.compartments, *model.state_names, "t"}
 
@@ -108,7 +109,7 @@ class GroupCompiler(Compiler):
         names = sorted(self._groups.additive & in_supplies)
         if not names:
             return ("/", weight, _total(weight))
-        pools = product_of(("*", _has_the_common_value(name)) for name in names)
+        pools = product_of(("*", _has_the_common_value(name, self._groups)) for name in names)
         weight = ("*", pools, weight)
         pooled = ("/", ("*", _total(("*", pools, SHARE)), weight), ("max", NOBODY, _total(weight)))
         return ("+", pooled, ("*", ("-", 1.0, pools), SHARE))

@@ -23,6 +23,10 @@ from sir_cli.rows import MISSING, ZERO
 
 MOST_GROUPS, MOST_SETTINGS = 250, 16
 
+# A group without a supply of its own holds its share of the total times this. Factors keep the mark, and no number
+# that a user gives has it, so an own supply that happens to equal the group's share is still its own.
+_POOLED = 1 + 4e-12
+
 SUSCEPTIBILITY = Parameter("susceptibility", "A factor on the risk of being infected.", "1", occasional=True)
 INFECTIOUSNESS = Parameter("infectiousness", "A factor on the risk of infecting others.", "1", occasional=True)
 
@@ -85,7 +89,12 @@ class Groups:
         """What each group gets of a value that is given for all."""
         if name not in self.varying:
             return ()
-        return self.shares if name in self.additive else (1.0,) * len(self)
+        if name not in self.additive:
+            return (1.0,) * len(self)
+        return tuple(share * self.pool_mark(name) for share in self.shares)
+
+    def pool_mark(self, name: str) -> float:
+        return _POOLED if name in self.supplies else 1.0
 
     def shares_by_part(self, name: str) -> dict[str, float]:
         """Each part's share of a value for all groups. Empty if the parameter does not differ by group."""

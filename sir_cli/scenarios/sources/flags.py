@@ -131,7 +131,9 @@ def _unknown(word: str, model: Model) -> str:
     if (name := split_group(word)[0]) != word:
         if add_ons_for([name]):
             return f"{label(word)}: give the other groups' value too, as in {label(name)} 0."
-        hint = "Give starts in the --groups table." if name in HEADCOUNTS else suggest(name, model.parameters)
+        is_start = name in HEADCOUNTS or name.startswith(INITIAL)
+        starts = "Give starts in the --groups table, or move people, as in --at '0:S[old]->R=50%'."
+        hint = starts if is_start else suggest(name, model.parameters)
         return f"{label(word)}: only a parameter of the model can be set for one group. {hint}"
     if word == EXPOSED.name:
         return f"{label(word)}: {model.title} has no compartment E. Use --model seir, or --initial NAME=X."
