@@ -1,5 +1,6 @@
 """Reports the scenarios that have no answer, and those whose answer needs care."""
 
+import math
 from collections.abc import Callable
 
 from sir_cli import status
@@ -9,6 +10,7 @@ from sir_cli.models.expressions import names_in
 from sir_cli.models.groups import split_group
 from sir_cli.models.model import total
 from sir_cli.rows import ZERO, broadcast, first_true
+from sir_cli.runs.stopping import end_of_imports
 from sir_cli.scenarios.batch import DEFAULT_UNTIL, Batch
 from sir_cli.scenarios.changes.schedules import Edge
 from sir_cli.scenarios.request import Request
@@ -16,6 +18,7 @@ from sir_cli.scenarios.request import Request
 _MOST_EXPLAINED = 3
 _FEWEST_UNITS = 0.1
 _NEXT_TO_NONE = 1e-3  # of the population
+_TEN_YEARS = 3653
 _LATE_PEAK = 0.9  # of a random run's length; a peak after that may not be the last
 
 
@@ -183,6 +186,45 @@ def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporte
                 "skipped change",
             )
             return
+
+
+def _has_settled(batch: Batch, outcomes: Outcomes) -> Numbers:
+    open_ended = batch.value("days").missing() & batch.value("until_infected").missing()
+    return open_ended & outcomes.status.equals(status.OK)
+
+
+def warn_if_imports_pile_up(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
+    """Steady imports keep a run from settling until they have used up the susceptible, long after the epidemic."""
+    if not (is_long := _has_settled(batch, outcomes) & (outcomes.end_time > _TEN_YEARS)).any():
+        return
+    warn_where(
+        is_long & end_of_imports(batch).equals(math.inf),
+        batch,
+        reporter,
+        "endless imports",
+        lambda row: (
+            f"infection keeps coming from outside, so the run lasts until day {outcomes.end_time[row]:,.0f}, and "
+            "counts all the cases up to then. Give --days."
+        ),
+    )
+
+
+def warn_if_spans_differ(batch: Batch, outcomes: Outcomes, baseline: Outcomes, reporter: Reporter) -> None:
+    """Where infection stays for good, a count of cases grows with the length of its run."""
+    if not (both := _has_settled(batch, outcomes) & _has_settled(batch, baseline)).any():
+        return
+    left, left_in_baseline = (total(batch.model.infected_people, run.state) for run in (outcomes, baseline))
+    is_endemic = left.maximum(left_in_baseline) > _NEXT_TO_NONE * batch.values["population"]
+    warn_where(
+        both & is_endemic & ~outcomes.end_time.equals(baseline.end_time),
+        batch,
+        reporter,
+        "unequal spans",
+        lambda row: (
+            f"infection never ends, and the cases of {outcomes.end_time[row]:,.0f} days are compared with those of "
+            f"{baseline.end_time[row]:,.0f} days. Give --days."
+        ),
+    )
 
 
 def warn_if_cut_off(batch: Batch, outcomes: Outcomes, watched: Readings, reporter: Reporter) -> None:

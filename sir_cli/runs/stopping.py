@@ -74,7 +74,7 @@ def _refuse_endless(batch: Batch, endless: Numbers, reason: str) -> None:
 
 def _extinction(batch: Batch, open_ended: Numbers, beds_only: bool) -> Stop:
     """Once nobody is infected or on the way to being counted, and infection cannot come back."""
-    model, closing_time = batch.model, _end_of_imports(batch).maximum(_last_seeding(batch))
+    model, closing_time = batch.model, end_of_imports(batch).maximum(_last_seeding(batch))
     if open_ended.any():
         persists = closing_time.equals(math.inf) | _sustains_itself(batch)
         _refuse_endless(batch, open_ended & persists, f"in {model.title}, infection may go on for ever")
@@ -141,7 +141,7 @@ def _last_seeding(batch: Batch) -> Numbers:
     return last
 
 
-def _end_of_imports(batch: Batch) -> Numbers:
+def end_of_imports(batch: Batch) -> Numbers:
     """The time from which nobody can be infected while nobody is. It may be infinite."""
     model = batch.model
     if not lets_infection_in(model, {}).any():

@@ -64,3 +64,17 @@ def test_a_doubt_draws_a_warning(line, word):
 )
 def test_ordinary_use_draws_none(line):
     assert sir(line).err == ""
+
+
+def test_centuries_of_imports_draw_a_warning():
+    line = "simulate --r0 2 --gamma 0.2 --method rk45 --population 10000 --imports 1 --summary"
+    assert "keeps coming from outside" in sir(line).err
+    assert not sir(f"{line} --days 4000").err
+    assert not sir(f"{line} --at 4000:imports=0").err
+
+
+def test_endemic_runs_of_unequal_length_draw_a_warning():
+    line = "vaccinate --r0 2 --gamma 0.2 --nu 0.001 --summary"
+    assert "infection never ends" in sir(f"{line} --model sirs --stable-change 1e-7").err
+    assert not sir(f"{line} --model sirs --days 5000").err
+    assert not sir(f"{line} --stable-change 1e-7").err
