@@ -362,6 +362,7 @@ class _Judge:
         if self._columns.of:
             labels["of"] = Texts([self._columns.of[watch.quantity] for watch in watches])
         self._warn_if_cut_off(watches, end)
+        self._warn_of_shares(watches)
         return [watch.results(start, first_step, end) for watch in watches]
 
     def _steps(self, stretch: _Stretch, time_before: float) -> Numbers:
@@ -394,6 +395,15 @@ class _Judge:
             "added up. If they are groups, leave --by-group out of the command that wrote them.",
             "shared start",
         )
+
+    def _warn_of_shares(self, watches: list[_Watch]) -> None:
+        for watch in watches:
+            if 0 < watch.peak[1] < 1 < watch.shown["beds"]:
+                self._reporter.warn(
+                    f"the trajectory stays below one person, as shares do, so it can never fill "
+                    f"{watch.shown['beds']:g} beds. Give it a population, or give --beds as a share.",
+                    "beds for one",
+                )
 
     def _warn_if_cut_off(self, watches: list[_Watch], end: float) -> None:
         for watch in watches:

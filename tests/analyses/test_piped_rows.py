@@ -180,3 +180,10 @@ def test_a_range_with_the_step_in_the_middle_draws_a_warning(flag, mend):
 def test_an_ordinary_range_is_quiet(span):
     done = sir(f"analyze --gamma 0.1 --beta {span}")
     assert len(done.rows) == int(span.split(":")[2]) and not done.err
+
+
+def test_a_trajectory_in_shares_is_not_silently_held_against_beds():
+    shares = "t,S,I,R\n0,0.9,0.1,0\n1,0.6,0.3,0.1\n2,0.5,0.2,0.3\n"
+    assert "can never fill 2500 beds" in sir("capacity --theta 0.1", shares).err
+    in_shares = sir("capacity --theta 0.1 --beds 0.025", shares)
+    assert (in_shares.row["exceeded"], in_shares.err) == ("true", "")
