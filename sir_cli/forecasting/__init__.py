@@ -1,0 +1,1 @@
+"""Forecasts of the counts that will be reported, and their scores."""
