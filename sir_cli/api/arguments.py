@@ -146,7 +146,7 @@ def _table_of_values(data: Mapping[str, Iterable[object]] | Results | Trajectory
         raise InputError("the data must be a file's path, or a mapping from names to columns.")
     columns = dict(data.items())
     for name, column in columns.items():
-        if isinstance(column, str) or not isinstance(column, Iterable):
+        if not isinstance(column, Iterable):
             raise InputError(f"the data must be columns, but {quoted(str(name))} is a single value. Put it in a list.")
     return table_of(columns)
 

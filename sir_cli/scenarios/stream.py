@@ -55,7 +55,8 @@ class Scenarios:
 
         start = self.source.first_own_cell("start")
         is_date = start_days(Texts([start])).any_given()
-        if start and not is_date and self.columns is not None and "start" in self.columns.carried:
+        is_number = Texts([start]).numbers()[0].any_given()  # as a fit of plain days writes it
+        if start and not (is_date or is_number) and self.columns is not None and "start" in self.columns.carried:
             self.request.reporter.warn(
                 f"the start {quoted(start)} is not a date like 2024-03-16, so the rows have no dates. Give --start."
             )

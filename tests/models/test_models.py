@@ -154,7 +154,7 @@ def test_a_file_saved_on_windows():
         ('to = "R"', 'to = "r"', "flow 2 (I -> r): unknown compartment 'r'. Did you mean 'R'?"),
         ('to = "R", rate', 'to = "R", rte', "Did you mean 'rate'?"),
         ("format = 1", "format = 4", "Upgrade sir"),
-        ("format = 1", "", "format = 2"),
+        ("format = 1", "", "format = 3"),
         ("format = 1", "format = ", "not valid TOML"),
         ('["I"]', '["X"]', "infected: 'X'"),
         ("mu = {", "days = {", "already has a meaning"),
