@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from datetime import date
 from typing import Any, SupportsFloat
 
@@ -145,8 +145,10 @@ def _table_of_values(data: Mapping[str, Iterable[object]] | Results | Trajectory
     if not hasattr(data, "items"):
         raise InputError("the data must be a file's path, or a mapping from names to columns.")
     columns = dict(data.items())
+    sizes = {len(column) for column in columns.values() if isinstance(column, Sized) and not isinstance(column, str)}
     for name, column in columns.items():
-        if not isinstance(column, Iterable):
+        is_word = isinstance(column, str) and len(column) not in sizes  # or else it has a letter for each row
+        if is_word or not isinstance(column, Iterable):
             raise InputError(f"the data must be columns, but {quoted(str(name))} is a single value. Put it in a list.")
     return table_of(columns)
 

@@ -28,6 +28,7 @@ _UNCHECKED = 0.12  # the chance that growth goes on as it is
 _BRAKE = 0.33  # what growth loses in a week, for each factor of e by which counts pass the brake's level
 _BRAKE_BELOW_PEAK = 0.3  # that level, in logarithms below the peak so far
 _FULL_WAVE = 2.5  # the logarithm of the rise from which the brake acts in full
+_GROWTH_SEEN = 1.5  # a rise counts up to this many times what the estimates of growth, which lag, add up to
 _FASTEST, _EXCESS_KEPT = 0.7, 0.8  # of growth faster than this, only this share lasts another day
 _DECLINE_LASTS = 1.3  # times as well as growth does
 _MOMENTUM, _MOMENTUM_HALF_LIFE = 0.2, 14  # the share of its recent change that growth repeats each week; days
@@ -79,7 +80,7 @@ class Today(NamedTuple):
     step: Floats
     persistence: Floats
     peak: float  # the highest level so far
-    trough: float  # the lowest of the last twelve weeks
+    trough: float  # the lowest level of the last twelve weeks, leaving out breaks in reporting
     recent_growth: float  # the mean of the last three weeks
     target: float = 0  # towards which growth reverts
 
@@ -87,7 +88,9 @@ class Today(NamedTuple):
 def wave_so_far(levels: Floats, growths: Floats) -> tuple[float, float, float]:
     """The peak, the trough and the recent growth of `Today`, from an estimate for each day."""
     peak = levels[min(2 * WEEK, len(levels) - 1) :].max()  # the first estimates are rough
-    return float(peak), float(levels[-12 * WEEK :].min()), float(growths[-3 * WEEK :].mean())
+    grown = np.cumsum(growths[::-1][: 12 * WEEK]).max() * _GROWTH_SEEN
+    trough = max(levels[-12 * WEEK :].min(), levels[-1] - max(grown, 0))
+    return float(peak), float(trough), float(growths[-3 * WEEK :].mean())
 
 
 def continue_growth(today: Today, days: int, random: Generator, settled_days: int = 0) -> tuple[Floats, Floats]:
