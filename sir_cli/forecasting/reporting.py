@@ -55,7 +55,7 @@ def as_reported(counts: Counts) -> Reports:
     today = int(counts.ends[-1])
     is_gap = _gaps(counts)
     is_closed = _closed_weekdays(counts, is_gap)
-    known = _joined(counts, is_gap)
+    known = _joined(_once_reporting_began(counts, is_gap), is_gap)
     scale = 1.0 if (known.values % 1 == 0).all() else _SMOOTH / known.values.mean()
     known = known._replace(values=known.values * scale)
     factors = _weekday_factors(known, today)
@@ -106,6 +106,13 @@ def _closed_weekdays(counts: Counts, is_gap: NDArray[np.bool_]) -> NDArray[np.bo
     is_silent[counts.ends[is_gap] - 1] = True
     is_closed = is_silent[-4 * WEEK :].reshape(4, WEEK).sum(axis=0) >= 3
     return np.asarray(is_closed & ~is_closed.all())
+
+
+def _once_reporting_began(counts: Counts, is_gap: NDArray[np.bool_]) -> Counts:
+    """The zeros before a large first report say nothing of the epidemic."""
+    first = np.argmax(counts.values > 0)
+    is_unreported = (np.arange(len(is_gap)) < first) & ~is_gap & (counts.values[first] > _LARGE)
+    return counts._replace(completeness=np.where(is_unreported, 0, counts.completeness))
 
 
 def _joined(counts: Counts, is_gap: NDArray[np.bool_]) -> Counts:
