@@ -11,6 +11,7 @@ from sir_cli.fitting.options import (
     FEWEST_REFITS,
     GAP_MEANINGS,
     MOST_REFITS,
+    REVISIONS,
     WEEK_NUMBERINGS,
     FitOptions,
 )
@@ -44,6 +45,10 @@ def run(call: Call) -> int:
         line_list=call.has("line-list"),
         bin=call.number("bin", above=True),
         beta_every=call.number("beta-every", above=True),
+        report_delays=tuple(call.all("report-delay")),
+        incomplete=call.text("incomplete"),
+        reported_on=call.text("reported-on"),
+        revisions=call.text("revisions"),
         priors=tuple(call.all("prior")),
     )
     if request.path is None and os.isatty(0):
@@ -146,6 +151,25 @@ COMMAND = Command(
                 "--observe KIND=DATE_COLUMN.",
             ),
             Flag("bin", "DAYS", "Sum the counts into bins of this length, from the first date. The last may be short."),
+            Flag(
+                "report-delay",
+                "[KIND=]DISTRIBUTION",
+                "The time from an event to the date under which it is counted, as in 'gamma(mean=5,sd=2)'. Beta, rt "
+                "and changes keep the dates of infection. Repeatable.",
+            ),
+            Flag("incomplete", "SHARES", "How much of the last counts is in so far, newest first, as in 20%,60%,90%."),
+            Flag(
+                "reported-on",
+                "COLUMN",
+                "The date on which each case or count became known. It shows how incomplete the last counts are.",
+            ),
+            Flag(
+                "revisions",
+                "MEANING",
+                "With --reported-on, whether a later row for the same time is added to the count, or is its new "
+                "total. Default: what the rows show.",
+                choices=REVISIONS,
+            ),
             Flag("where", "COLUMN=VALUE", "Use only such rows. Repeatable."),
             Flag("from", "TIME", "Use only rows from this time: a number, a date, or a week such as 2021-W52."),
             Flag("to", "TIME", "Use only rows up to this time."),

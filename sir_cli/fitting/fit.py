@@ -158,7 +158,7 @@ class _Fitter:
 
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
         problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset), warn)
-        problem = problem.with_threads(threads)
+        problem = problem.with_threads(threads).with_delays(self._data.report_delays, outbreak.series)
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
         if self._beta_every:
             found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)

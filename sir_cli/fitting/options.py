@@ -5,6 +5,7 @@ from typing import NamedTuple
 GAP_MEANINGS = ("missing", "zero", "pooled")
 DATINGS = ("start", "end")
 WEEK_NUMBERINGS = ("iso", "mmwr")
+REVISIONS = ("added", "total")
 FEWEST_REFITS, MOST_REFITS = 2, 100_000
 MOST_POSTERIOR_DRAWS = 100_000
 
@@ -33,6 +34,10 @@ class FitOptions(NamedTuple):
     priors: tuple[str, ...] = ()  # NAME=DISTRIBUTION
     dated: str | None = None
     weeks: str | None = None
+    report_delays: tuple[str, ...] = ()  # [KIND=]DISTRIBUTION
+    incomplete: str | None = None
+    reported_on: str | None = None
+    revisions: str | None = None
 
     @property
     def wants_curve(self) -> bool:

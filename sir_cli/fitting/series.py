@@ -23,9 +23,16 @@ class Series(NamedTuple):
     since: Floats
     times: Floats
     counts: Floats
+    shares_in: Floats | None = None  # if some counts may be incomplete
+
+    @property
+    def completeness(self) -> Floats:
+        """The share of each count that is in so far."""
+        return np.ones(len(self.counts)) if self.shares_in is None else self.shares_in
 
     def only(self, keep: NDArray[np.bool_] | NDArray[np.int_]) -> "Series":
-        return Series(self.measure, self.since[keep], self.times[keep], self.counts[keep])
+        shares_in = None if self.shares_in is None else self.shares_in[keep]
+        return Series(self.measure, self.since[keep], self.times[keep], self.counts[keep], shares_in)
 
 
 def split_by_series(series: Sequence[Series], values: Floats) -> list[Floats]:

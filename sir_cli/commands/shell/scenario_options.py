@@ -48,7 +48,8 @@ DRAWS_FLAG = Flag(
     "draws",
     "N",
     "Make N scenarios from the numbers that are distributions: uniform(a,b), loguniform(a,b), normal(mean,sd), "
-    "lognormal(mu,sigma), exponential(rate), gamma(shape,rate) or beta(a,b). --seed fixes them.",
+    "lognormal(mu,sigma), exponential(rate), gamma(shape,rate) or beta(a,b). gamma and lognormal also take "
+    "(mean=5,sd=2). --seed fixes them.",
 )
 UNCERTAINTY_GROUP = {"Uncertainty": (DRAWS_FLAG, QUANTILES_FLAG)}
 

@@ -8,13 +8,12 @@ joins the segments.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.methods.optimisers import value_and_jacobian
 from sir_cli.fitting.problem.problem import Curves, levels_of
 from sir_cli.fitting.problem.simulator import Trajectories
-from sir_cli.fitting.series import Series, split_by_series
+from sir_cli.fitting.series import split_by_series
 
 _DIFFERENCE_STEP = 1e-4  # relative; far above the solver's noise
 _EMPTY = 1e-3  # of the infected: the size at which an empty compartment is perturbed
@@ -45,12 +44,8 @@ class _Segments:
         self._series, self._point = curves.series, point
         self._betas = problem.layout.later_betas(point)
         self._begins = np.array(problem.layout.beta_times)
-        every_time = [
-            np.zeros(1),
-            self._begins,
-            *(one.since for one in self._series),
-            *(one.times for one in self._series),
-        ]
+        self._countings = curves.countings
+        every_time = [np.zeros(1), self._begins, *(counting.times for counting in self._countings)]
         self._times = np.unique(np.concatenate(every_time))
         self._wanted = {one.measure.observable for one in self._series}
 
@@ -58,15 +53,16 @@ class _Segments:
         """Each array is zero at first, with a row for each count of its series, and a column for each segment."""
         whole = self._problem.run(self._point[None], self._times, self._wanted)
         assert whole is not None
-        terms = [self._terms(one) for one in self._series]
+        places = [self._times.searchsorted(counting.times) for counting in self._countings]
+        slopes = [counting.slopes().tocsc() for counting in self._countings]
         for first, end, effects in self._effects_by_segment(whole):
-            for its_terms, jacobian, of_levels in zip(terms, of_series, effects, strict=True):
-                for sign, rows in its_terms:
-                    inside = np.flatnonzero((first <= rows) & (rows < end))
-                    jacobian[inside] += sign * of_levels[rows[inside] - first]
-        for one, its_terms, jacobian in zip(self._series, terms, of_series, strict=True):
-            level = levels_of(one.measure, whole)[0]
-            counts = np.sum([sign * level[rows] for sign, rows in its_terms], axis=0)
+            for at, its_slopes, jacobian, of_levels in zip(places, slopes, of_series, effects, strict=True):
+                inside = slice(*at.searchsorted([first, end]))
+                block = its_slopes[:, inside]
+                reached = np.unique(block.indices)
+                jacobian[reached] += block[reached] @ of_levels[at[inside] - first]
+        for one, counting, at, jacobian in zip(self._series, self._countings, places, of_series, strict=True):
+            counts = counting.counts(levels_of(one.measure, whole)[:, at])[0]
             jacobian /= np.where(counts > TINY, counts, np.inf)[:, None]
             np.nan_to_num(jacobian, copy=False, posinf=0, neginf=0)
 
@@ -112,8 +108,3 @@ class _Segments:
         )
         levels = [levels_of(one.measure, runs).reshape(segments, size + 2, -1) for one in self._series]
         return steps, runs.states().reshape(segments, size + 2, -1, size), levels
-
-    def _terms(self, series: Series) -> list[tuple[int, NDArray[np.intp]]]:
-        """Signs and rows: a count is the level at its time, less any level at the start of its interval."""
-        at_end = (1, self._times.searchsorted(series.times))
-        return [at_end, (-1, self._times.searchsorted(series.since))] if series.measure.is_per_interval else [at_end]

@@ -9,6 +9,15 @@ import numpy as np
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.errors import InputError, quoted, shell_word
 from sir_cli.fitting.data.columns import MOST_LISTED, joined_columns
+from sir_cli.fitting.data.completeness import (
+    Arrivals,
+    counts_known_on,
+    look_added,
+    read_shares,
+    with_estimated_shares,
+    with_given_shares,
+)
+from sir_cli.fitting.data.delays import read_report_delays
 from sir_cli.fitting.data.gaps import Counts, is_new_each_row
 from sir_cli.fitting.data.selection import (
     RowIndices,
@@ -20,7 +29,7 @@ from sir_cli.fitting.data.selection import (
 )
 from sir_cli.fitting.data.spacing import Window, count_cases, spaced_outbreak
 from sir_cli.fitting.meaning import Measure, Measures
-from sir_cli.fitting.options import DATINGS, WEEK_NUMBERINGS, FitOptions
+from sir_cli.fitting.options import DATINGS, REVISIONS, WEEK_NUMBERINGS, FitOptions
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.notation import find_name, name_key
 from sir_cli.scenarios.sources.columns import parameter_named
@@ -66,6 +75,9 @@ class Data:
         self._time_options = _time_options(options, date_format)
         self._by = None if options.by is None else table.position(options.by, "--by")
         self.by_name = None if self._by is None else table.header[self._by]
+        _check_reporting(options)
+        self._reported = None if options.reported_on is None else table.position(options.reported_on, "--reported-on")
+        self._shares = None if options.incomplete is None else read_shares(options.incomplete)
         self._chunk = selected_rows(table, options.where)
         self._population = self._population_position(population_column)
         self._counted: list[int] = []  # the positions of the observed columns
@@ -85,6 +97,9 @@ class Data:
             self.times = self._read_times(warn)
             self._cells = {measure: np.sum(list(map(self._numbers, sums[measure])), axis=0) for measure in sums}
             self._warn_of_merges(sums, warn)
+        self.report_delays = read_report_delays(options.report_delays, measures, self._cells, warn)
+        self._known_on = None if self._reported is None else self._read_known_on(self._reported, warn)
+        self._are_added = {measure: self._is_added(measure, warn) for measure in self._cells}
         self._window = Window(
             -np.inf if options.first is None else self.times.read_flag(options.first, "--from"),
             np.inf if options.last is None else self.times.read_flag(options.last, "--to"),
@@ -154,7 +169,8 @@ class Data:
 
     def _time_sources(self) -> list[TimeSource]:
         table = self._table
-        taken = {position for position in (*self._counted, self._by, self._population) if position is not None}
+        others = (*self._counted, self._by, self._population, self._reported)
+        taken = {position for position in others if position is not None}
         if sources := evident_sources(table, self._chunk, taken):
             return sources
         self._is_time_guessed = True
@@ -193,6 +209,33 @@ class Data:
             raise InputError("--observe: with --line-list, KIND=COLUMN names the column of that event's dates.")
         return {measure: own.values for measure, own in times.items()}
 
+    def _read_known_on(self, position: int, warn: Warn) -> Floats:
+        """The day on which each row became known."""
+        if self._is_wide:
+            raise InputError("--reported-on needs a row for each report, but this table has dates as its headers.")
+        options = self._time_options._replace(dated="end", are_events=True)
+        known_on = read_times(self._table, self._chunk, [(position,)], options, warn)
+        if (known_on.calendar is None) != (self.times.calendar is None):
+            raise InputError("--reported-on: that column and the time must both be dates, or both be numbers.")
+        if np.isnan(known_on.values).all():
+            raise InputError("--reported-on: that column is empty.")
+        if undated := np.isnan(known_on.values).sum():
+            warn(f"{undated} row(s) without a date of report are skipped.")
+        is_by_day = self._options.line_list or known_on.calendar is not None
+        return np.floor(known_on.values) if is_by_day else known_on.values
+
+    def _is_added(self, measure: Measure, warn: Warn) -> bool:
+        """Whether the rows for one time add up, or else each is a revised total."""
+        if self._known_on is None or self._options.line_list:
+            return True
+        if self._options.revisions is not None:
+            return self._options.revisions == "added"
+        if not is_new_each_row(measure):
+            return False
+        counts = self._cells[measure]
+        rows = max((subset.rows for subset in self.subsets()), key=lambda own: np.nansum(counts[own]))
+        return look_added(Arrivals.of(self.times.values[rows], self._known_on[rows], counts[rows], False), warn)
+
     def subsets(self) -> Iterator[Subset]:
         if self._by is None:
             yield Subset(None, np.arange(self._chunk.size))
@@ -216,16 +259,48 @@ class Data:
             )
         return float(found.pop())
 
-    def outbreak(self, subset: Subset, keep_negative: bool, warn: Warn) -> Outbreak:
-        counts, window = self._cases(subset, warn) if self._options.line_list else self._counts(subset, warn)
+    def outbreak(self, subset: Subset, keep_negative: bool, warn: Warn, as_of: float = np.inf) -> Outbreak:
+        """As it was known at the time `as_of`."""
+        if self._known_on is not None:
+            return self._as_reported(subset, self._known_on, as_of, keep_negative, warn)
+        counts, window = self._cases(subset, as_of, warn) if self._options.line_list else self._counts(subset, warn)
+        outbreak = self._spaced(counts, window, as_of, keep_negative, warn)
+        return outbreak if self._shares is None else with_given_shares(outbreak, self._shares)
+
+    def _spaced(self, counts: Counts, window: Window, as_of: float, keep_negative: bool, warn: Warn) -> Outbreak:
+        window = window._replace(last=min(window.last, as_of))
         return spaced_outbreak(counts, window, self.times, self._options, keep_negative, warn)
 
-    def _cases(self, subset: Subset, warn: Warn) -> tuple[Counts, Window]:
+    def _as_reported(self, subset: Subset, known_on: Floats, as_of: float, keep_negative: bool, warn: Warn) -> Outbreak:
+        today = min(as_of, float(np.nanmax(known_on)))
+        if not self._options.line_list:  # counts stand as they were last released
+            today = float(known_on[known_on <= today].max(initial=-np.inf))
+        rows = subset.rows[known_on[subset.rows] <= today]
+        arrivals = {measure: self._arrivals(measure, rows, known_on[rows]) for measure in self._cells}
+        if not any(len(one.times) for one in arrivals.values()):
+            raise InputError("no count was known by then. Check --reported-on.")
+        if self._options.line_list:
+            cases = {measure: one.times for measure, one in arrivals.items()}
+            counts = count_cases(cases, self.times.calendar is not None, today)
+        else:
+            counts = counts_known_on(today, arrivals)
+        outbreak = self._spaced(counts, self._window, as_of, keep_negative, warn)
+        revised = {measure: one for measure, one in arrivals.items() if self._options.line_list or one.has_revisions}
+        return with_estimated_shares(outbreak, revised, today)
+
+    def _arrivals(self, measure: Measure, rows: RowIndices, known_on: Floats) -> Arrivals:
+        cells = self._cells[measure][rows]
+        if self._options.line_list:
+            return Arrivals.of(np.floor(cells), known_on, np.ones(len(rows)), are_added=True)
+        return Arrivals.of(self.times.values[rows], known_on, cells, self._are_added[measure])
+
+    def _cases(self, subset: Subset, as_of: float, warn: Warn) -> tuple[Counts, Window]:
         cases = np.array([times[subset.rows] for times in self._cells.values()])
         if untimed := np.isnan(cases).all(axis=0).sum():
             warn(f"{untimed} row(s) without a time are skipped.")
         cases, window = self._unwrapped(cases, _distinct(cases.ravel()), warn)
-        return count_cases(dict(zip(self._cells, cases, strict=True)), self.times.calendar is not None), window
+        by_measure = dict(zip(self._cells, cases, strict=True))
+        return count_cases(by_measure, self.times.calendar is not None, min(window.last, as_of)), window
 
     def _counts(self, subset: Subset, warn: Warn) -> tuple[Counts, Window]:
         times, columns = self._over_time(subset)
@@ -268,6 +343,17 @@ class Data:
         elif self.times.unit in ("week", "month"):
             advice += f" If they wrap at New Year, add the year and give --time YEAR+{self.times.unit.upper()}."
         raise InputError(f"{place} repeats the time of {table.row_word} {first_line}. {advice}")
+
+
+def _check_reporting(options: FitOptions) -> None:
+    if options.incomplete is not None and options.reported_on is not None:
+        raise InputError("--reported-on estimates the shares that --incomplete gives. Use one of them.")
+    if options.revisions is None:
+        return
+    if options.revisions not in REVISIONS:
+        raise InputError(f"--revisions: {quoted(options.revisions)} is not known. Give {' or '.join(REVISIONS)}.")
+    if options.reported_on is None or options.line_list:
+        raise InputError("--revisions is for a table of counts with --reported-on. Leave it out.")
 
 
 def _time_options(options: FitOptions, date_format: str | None) -> TimeOptions:

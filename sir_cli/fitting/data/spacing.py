@@ -137,21 +137,22 @@ def _check_bin(length: float, times: Floats) -> None:
         raise InputError(f"--bin: the rows are {step:g} apart, and cannot be split into bins of {length:g}.")
 
 
-def count_cases(cases: Mapping[Measure, Floats], are_dates: bool) -> Counts:
-    """From the time of each case. A day without a case has a count of 0."""
+def count_cases(cases: Mapping[Measure, Floats], are_dates: bool, until: float) -> Counts:
+    """From the time of each case. A day without a case has a count of 0, also up to `until`, if that is finite."""
     days = {measure: np.floor(times[~np.isnan(times)]) for measure, times in cases.items()}
-    times = _every_time(np.unique(np.concatenate(list(days.values()))), are_dates)
+    times = _every_time(np.unique(np.concatenate(list(days.values()))), are_dates, until)
     counts = {measure: np.bincount(times.searchsorted(own), minlength=len(times)) for measure, own in days.items()}
     return Counts(times, {measure: column.astype(float) for measure, column in counts.items()})
 
 
-def _every_time(days: Floats, are_dates: bool) -> Floats:
+def _every_time(days: Floats, are_dates: bool, until: float) -> Floats:
     """Cases that are dated only by their week or month are counted by that."""
     if len(days) < 2:
         return days
-    if np.ptp(days) > MOST_ROWS:
+    last = max(days[-1], np.floor(until)) if np.isfinite(until) else days[-1]
+    if last - days[0] > MOST_ROWS:
         raise InputError(f"--line-list: the cases span over {MOST_ROWS:,} days, which is the limit. Check the times.")
-    every = np.arange(days[0], days[-1] + 1)
+    every = np.arange(days[0], last + 1)
     if are_dates and (month_starts(days) == days).all():
         return np.unique(month_starts(every))
     if are_dates and are_month_ends(days):

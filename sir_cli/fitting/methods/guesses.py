@@ -79,9 +79,9 @@ def _clarity(series: Series) -> _Clarity:
 
 
 def _wave(series: Series) -> _Wave:
-    measure, since, times, counts = series
+    measure, since, times, counts, _ = series
     if measure.is_per_interval:
-        return _Wave(False, (since + times) / 2, np.abs(counts) / (times - since))
+        return _Wave(False, (since + times) / 2, np.abs(counts) / series.completeness / (times - since))
     moves_one_way = measure.role in (Role.SUSCEPTIBLE, Role.RECOVERED, Role.ACCUMULATED)
     if moves_one_way and np.diff(counts).any():
         return _Wave(False, (times[1:] + times[:-1]) / 2, np.abs(np.diff(counts)) / np.diff(times))
@@ -192,7 +192,7 @@ class _Guesser:
     def _start(self, compartment: str, guesses: Mapping[str, Floats]) -> Floats:
         """Its own first count, if that is observed; or else near the first cases or the population."""
         model = self._problem.model
-        for measure, _, _, counts in self._series:
+        for measure, _, _, counts, _ in self._series:
             is_itself = measure.is_headcount or model.quantities.get(measure.name) == compartment
             if is_itself and measure.compartments == {compartment} and counts[0] > 0:
                 return float(counts[0]) / guesses[self._share] * self._between(_AROUND_FIRST_COUNT)

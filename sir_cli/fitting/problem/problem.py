@@ -9,7 +9,9 @@ import numpy as np
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
+from sir_cli.fitting.data.delays import ReportDelay
 from sir_cli.fitting.meaning import STARTING_PEOPLE, Measure, Role, share_of, takes_people
+from sir_cli.fitting.problem.counting import Lag, counting_for
 from sir_cli.fitting.problem.simulator import Given, Simulator, Trajectories, Trials
 from sir_cli.fitting.series import Series, split_by_series
 from sir_cli.methods import Method
@@ -102,6 +104,7 @@ class Problem(NamedTuple):
     fixed: Mapping[str, float]
     layout: Layout
     derived: Callable[[Simulator, Trials], Mapping[str, Floats]] | None = None  # starts that follow from the rest
+    lags: Mapping[Measure, Lag] = {}  # of the counts that are reported after a delay
 
     @property
     def unknowns(self) -> tuple[Unknown, ...]:
@@ -132,6 +135,10 @@ class Problem(NamedTuple):
     def with_threads(self, threads: int | None) -> "Problem":
         request = self.simulator.request._replace(threads=threads)
         return self._replace(simulator=self.simulator._replace(request=request))
+
+    def with_delays(self, delays: Mapping[Measure, ReportDelay], series: Sequence[Series]) -> "Problem":
+        delayed = [one for one in series if one.measure in delays]
+        return self._replace(lags={one.measure: Lag.for_series(delays[one.measure], one) for one in delayed})
 
     def with_betas_at(self, times: Sequence[float]) -> "Problem":
         return self._replace(layout=self.layout._replace(beta_times=tuple(times)))
@@ -204,10 +211,11 @@ class Curves:
     def __init__(self, problem: Problem, series: Sequence[Series]) -> None:
         self.problem, self.series = problem, series
         self.counts = np.concatenate([one.counts for one in series])
-        self._times = np.unique(np.concatenate([[0], *(one.since for one in series), *(one.times for one in series)]))
+        self.countings = [counting_for(one, problem.lags.get(one.measure)) for one in series]
+        self._times = np.unique(np.concatenate([[0], *(counting.times for counting in self.countings)]))
         self._wanted = {one.measure.observable for one in series}
         self._shares = [share_of(one.measure, problem.parameters) for one in series]
-        self._indices = [(self._times.searchsorted(one.since), self._times.searchsorted(one.times)) for one in series]
+        self._indices = [self._times.searchsorted(counting.times) for counting in self.countings]
 
     def __call__(self, points: Floats) -> Floats:
         """A row per point, of NaN where its run fails."""
@@ -234,9 +242,10 @@ class Curves:
         if trajectories is None:
             return means
         predicted = []
-        for one, (since, at), share in zip(self.series, self._indices, self._shares, strict=True):
-            levels = levels_of(one.measure, trajectories)
-            values = levels[:, at] - levels[:, since] if one.measure.is_per_interval else levels[:, at]
+        for one, counting, at, share in zip(self.series, self.countings, self._indices, self._shares, strict=True):
+            values = counting.counts(levels_of(one.measure, trajectories)[:, at])
+            if one.shares_in is not None:
+                values = values * one.shares_in
             if share:
                 values = values * trajectories.parameter(share)
             predicted.append(values)

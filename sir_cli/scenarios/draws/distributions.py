@@ -98,6 +98,19 @@ def _beta(a: float, b: float) -> Shape:
     )
 
 
+def _gamma_with(mean: float, sd: float) -> Shape:
+    return _gamma(mean / sd * mean / sd, mean / sd / sd)
+
+
+def _lognormal(mu: float, sigma: float) -> Shape:
+    return _exponential_of(_normal(mu, sigma))
+
+
+def _lognormal_with(mean: float, sd: float) -> Shape:
+    variance = math.log1p(sd / mean * sd / mean)
+    return _lognormal(math.log(mean) - variance / 2, math.sqrt(variance))
+
+
 class _Family(NamedTuple):
     arguments: tuple[str, ...]
     example: str
@@ -113,11 +126,17 @@ FAMILIES = {
         _ENDS, "1,100", _ENDS, lambda a, b: _exponential_of(_uniform(math.log(a), math.log(b))), True
     ),
     "normal": _Family(("mean", "sd"), "0.3,0.05", ("sd",), _normal, True),
-    "lognormal": _Family(("mu", "sigma"), "-1.2,0.2", ("sigma",), lambda mu, sd: _exponential_of(_normal(mu, sd))),
+    "lognormal": _Family(("mu", "sigma"), "-1.2,0.2", ("sigma",), _lognormal),
     "exponential": _Family(("rate",), "5", ("rate",), lambda rate: _gamma(1, rate)),
     "gamma": _Family(("shape", "rate"), "9,30", ("shape", "rate"), _gamma),
     "beta": _Family(("a", "b"), "2,18", ("a", "b"), _beta),
 }
+_MOMENTS = ("mean", "sd")
+_BY_MOMENTS = {
+    "gamma": _Family(_MOMENTS, "5,2", _MOMENTS, _gamma_with, True),
+    "lognormal": _Family(_MOMENTS, "5,2", _MOMENTS, _lognormal_with, True),
+}
+_MOST_SPREAD = 1e6  # the ratio of sd to mean, or its inverse
 
 
 class Distribution:
@@ -167,9 +186,18 @@ def _parsed(text: str, parameter: Parameter) -> tuple[Shape, bool]:
         raise InputError(f"{quoted(call['family'])} is not a distribution. {suggest(name, FAMILIES)}")
     family = FAMILIES[name]
     usage = f"Write {name}({','.join(family.arguments)}), as in {name}({family.example})."
+    if name in _BY_MOMENTS:
+        usage += f" Or write {name}(mean=5,sd=2)."
     words = call["arguments"].split(";" if ";" in text else ",")
     if len(words) != len(family.arguments):
         raise InputError(f"{quoted(text)} needs {len(family.arguments)} number(s). {usage}")
+    if "=" in text:
+        named = {key.strip().lower(): value for key, _, value in (word.partition("=") for word in words)}
+        if named.keys() == set(_MOMENTS):
+            family = _BY_MOMENTS.get(name, family)
+        if named.keys() != set(family.arguments):
+            raise InputError(f"{quoted(text)} does not name the numbers that {name} takes. {usage}")
+        words = [named[argument] for argument in family.arguments]
     values = [parse_number(word.replace(",", ".")) for word in words]
     _check_arguments(text, family, values, usage)
     marks = {is_percentage(word) for word, value in zip(words, values, strict=True) if value}
@@ -182,5 +210,7 @@ def _check_arguments(text: str, family: _Family, values: list[float], usage: str
     for argument, value in zip(family.arguments, values, strict=True):
         if argument in family.positive and value <= 0:
             raise InputError(f"in {quoted(text)}, {argument} must be above 0. {usage}")
+    if family in _BY_MOMENTS.values() and not 1 / _MOST_SPREAD <= values[1] / values[0] <= _MOST_SPREAD:
+        raise InputError(f"in {quoted(text)}, mean and sd may differ by a factor of {_MOST_SPREAD:,.0f} at most.")
     if family.arguments == _ENDS and values[0] >= values[1]:
         raise InputError(f"in {quoted(text)}, the lower end must come first. {usage}")
