@@ -125,8 +125,8 @@ def _room(messages: list[str]) -> tuple[int, int]:
 COMMAND = Command(
     description=(
         "Draw any table that sir writes, choosing the picture by itself: curves over time, bands for quantiles, a "
-        "heatmap for a grid of two parameters, log axes for converge, bars for sensitivity, and points under a line "
-        "for fit --curve. "
+        "heatmap for a grid of two parameters, log axes for converge, bars for sensitivity, points under a line "
+        "for fit --curve, and a fan for a forecast, with the counts if their file is named too. "
         "A single summary row is run again and drawn over time."
     ),
     examples=(

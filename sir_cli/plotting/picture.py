@@ -50,6 +50,7 @@ class Curve:
     pattern: int = 0  # a second cue beside colour: the dashes, or the terminal's mark
     style: Style = "line"
     top: Floats | None = None  # a band runs from y to here
+    is_inner: bool = False  # a band within another, which is drawn darker
 
 
 @dataclass

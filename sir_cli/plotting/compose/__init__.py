@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from sir_cli.errors import InputError
+from sir_cli.forecasting.scoring.forecasts import holds_forecasts
 from sir_cli.grading.columns import meaning
 from sir_cli.plotting.compose.bars import draw_bars
+from sir_cli.plotting.compose.fans import draw_fans
 from sir_cli.plotting.compose.finishing import finish
 from sir_cli.plotting.compose.over_parameters import draw_over_parameters
 from sir_cli.plotting.compose.over_time import draw_over_time
@@ -24,10 +26,16 @@ def compose(
     warn: Callable[[str], None],
     notes: Sequence[str] = (),
 ) -> Picture:
-    choices = zip(tables, _share_out(options, tables), strict=True)
-    pictures = [_draw(table, chosen, date_format, warn) for table, chosen in choices]
     names = [table.name for table in tables]
-    picture = pictures[0] if len(pictures) == 1 else overlay(pictures, names)
+    forecasts = [table for table in tables if holds_forecasts(table.header)]
+    if forecasts and not (options.x or options.z or options.contours):
+        picture = draw_fans(
+            forecasts, [table for table in tables if table not in forecasts], options, date_format, warn
+        )
+    else:
+        choices = zip(tables, _share_out(options, tables), strict=True)
+        pictures = [_draw(table, chosen, date_format, warn) for table, chosen in choices]
+        picture = pictures[0] if len(pictures) == 1 else overlay(pictures, names)
     picture.notes += notes
     finish(picture, options, " or ".join(names))
     return picture

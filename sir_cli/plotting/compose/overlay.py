@@ -13,7 +13,7 @@ _ANY_TIME = "Time"  # the label of a time whose unit is not known
 def overlay(pictures: list[Picture], paths: list[str]) -> Picture:
     for picture, path in zip(pictures, paths, strict=True):
         _check_alike(pictures[0], picture, paths[0], path)
-    first, names = pictures[0], _short_names(paths)
+    first, names = pictures[0], short_names(paths)
     panels = _separate_panels(pictures, names) if first.z_label or first.bars else _line_panels(pictures, names)
     if len(panels) > MOST_PANELS:
         raise InputError(f"the files would need {len(panels)} panels, and the limit is {MOST_PANELS}. Draw fewer.")
@@ -49,7 +49,7 @@ def _check_alike(first: Picture, other: Picture, first_path: str, other_path: st
         raise InputError(f"{first_path} and {other_path} are not heatmaps of the same columns. Draw them apart.")
 
 
-def _short_names(paths: list[str]) -> list[str]:
+def short_names(paths: list[str]) -> list[str]:
     stems = [os.path.splitext(os.path.basename(path))[0] for path in paths]
     return stems if len(set(stems)) == len(stems) else paths
 

@@ -266,7 +266,8 @@ def _tick(value: float, position: int) -> str:
 
 def _draw(axes: "Axes", curve: Curve, has_lines: bool) -> "Artist":
     if curve.top is not None:
-        return axes.fill_between(curve.x, curve.y, curve.top, color=curve.colour, alpha=0.25, linewidth=0)
+        alpha = 0.4 if curve.is_inner else 0.25
+        return axes.fill_between(curve.x, curve.y, curve.top, color=curve.colour, alpha=alpha, linewidth=0)
     (line,) = axes.plot(curve.x, curve.y, color=curve.colour, linewidth=2)
     if curve.pattern % len(_DASHES):
         line.set_dashes(_DASHES[curve.pattern % len(_DASHES)])

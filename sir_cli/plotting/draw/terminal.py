@@ -243,7 +243,7 @@ class _Painter:
 
     def _mark(self, curve: Curve) -> str:
         if curve.style == "band":
-            return "░"
+            return "▒" if curve.is_inner else "░"
         if curve.style == "points":
             return _POINT_MARKS[curve.pattern % len(_POINT_MARKS)]
         return "braille" if self._fine else _MARKS[curve.pattern % len(_MARKS)]
@@ -323,7 +323,7 @@ def _layer(curve: Curve, width: int) -> int:
     """Bands lie under lines. Points lie over them, unless there are enough to bury a line."""
     if curve.style == "points":
         return 1 if len(curve.x) < width / 3 else -1
-    return -2 if curve.style == "band" else 0
+    return (-2 if curve.is_inner else -3) if curve.style == "band" else 0
 
 
 def _crossing(x: Floats, y: Floats, low: float, high: float) -> tuple[Floats, Floats]:
