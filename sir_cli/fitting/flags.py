@@ -12,6 +12,7 @@ from sir_cli.methods import method_named
 from sir_cli.models.groups import GROUP, GROUPS
 from sir_cli.notation import parse_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
+from sir_cli.rows import Header
 from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.sources.flags import DrawnAxis, TextAxis, flagged_parameter, label, read_flags, unknown_group
@@ -55,6 +56,15 @@ class ParameterFlags:
     @property
     def swept(self) -> list[str]:
         return [name for name, axis in self.grid.items() if axis.size > 1]
+
+    def shown(self, found: Collection[str]) -> Header:
+        """The parameters that a scenario row holds, if these are `found` from the data."""
+        named = {*self.grid, *found}
+        return {
+            name: "result" if name in found else "exact"
+            for name, parameter in self.parameters.items()
+            if not parameter.spells and (name in named or not (parameter.occasional or parameter is _REPORTING))
+        }
 
     def _own_shares(self, words: list[str]) -> list[str]:
         """Only those that a flag names become parameters."""
