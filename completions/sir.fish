@@ -229,6 +229,7 @@ complete -c sir -n '__fish_seen_subcommand_from fit' -l forecast -x -d 'Write th
 complete -c sir -n '__fish_seen_subcommand_from fit' -l every -x -d 'Write the curve, with rows this far apart between those of the data'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l beta -x -d 'Fix the transmission rate in place of estimating it'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l gamma -x -d 'Fix the recovery rate in place of estimating it'
+complete -c sir -n '__fish_seen_subcommand_from fit' -l generation -x -d 'The time from one infection to the next, as in '"'"'gamma(mean=5,sd=2)'"'"', in place of --kappa'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l infected -x -d 'Fix I at the start in place of estimating it'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l recovered -x -d 'R at the start'
 complete -c sir -n '__fish_seen_subcommand_from fit' -l reporting -x -d 'The share of cases that the counts include'

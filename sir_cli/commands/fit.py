@@ -23,7 +23,8 @@ _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
 
 
 def run(call: Call) -> int:
-    writing, request = write_options(call), shared.scenario_request(_without_own_flags(call), ("reporting",))
+    writing = write_options(call)
+    request = shared.scenario_request(_without_own_flags(call), ("reporting", "generation"))
     options = FitOptions(
         observe=tuple(call.all("observe")),
         time=call.text("time"),
@@ -203,6 +204,12 @@ COMMAND = Command(
         "Fixing parameters": (
             _fixed(TRANSMISSION, "RATE", "the transmission rate"),
             _fixed(RECOVERY, "RATE", "the recovery rate"),
+            Flag(
+                "generation",
+                "DISTRIBUTION",
+                "The time from one infection to the next, as in 'gamma(mean=5,sd=2)', in place of --kappa. The model "
+                "gets latent stages with that mean and spread.",
+            ),
             _fixed("infected", "N", "I at the start"),
             Flag("recovered", "N", "R at the start. Default: from the data if they show it, or 0."),
             Flag("reporting", "SHARE", "The share of cases that the counts include. Default: 1."),

@@ -1,11 +1,13 @@
 """Reads from the flags which parameters a fit holds fixed, and which it estimates."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.fitting.generation import with_generation
 from sir_cli.fitting.meaning import OWN_SHARE, STARTING_PEOPLE, Measure, Measures, own_share, sets_population
 from sir_cli.fitting.options import FitOptions
 from sir_cli.methods import method_named
@@ -37,7 +39,8 @@ class ParameterFlags:
         given = request.given
         if self.population_column:
             given = [(name, value) for name, value in given if name != "population"]
-        self.request = request._replace(given=given, own_flags=("reporting",), estimated=options.estimate)
+        request = request._replace(given=given, own_flags=("reporting",), estimated=options.estimate)
+        self.request = with_generation(request, partial(choose_model, inputs=_INPUTS))
         self.model = choose_model(self.request, _INPUTS)
         self.measures = Measures(self.model)
         self.parameters = _INPUTS.parameters(self.model) | {"reporting": _REPORTING}
