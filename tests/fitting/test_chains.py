@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sir_cli.fitting.methods.chains import _LARGEST_R_HAT, CHAINS, _r_hat, _split
+from sir_cli.fitting.methods.chains import _LARGEST_R_HAT, CHAINS, _r_hat, _split, _strays
 
 
 def steps():
@@ -16,6 +16,13 @@ def test_three_stuck_chains_are_noticed():
     assert _r_hat(_split(draws)) < 1.01
     draws[:, :3] = 5
     assert _r_hat(_split(draws)) > _LARGEST_R_HAT
+
+
+def test_points_from_chains_that_were_stuck_for_a_while_do_not_stand():
+    draws = steps()
+    assert not _strays(draws[0], draws[100:])
+    draws[0, :3] = 6
+    assert _strays(draws[0], draws[100:])
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(1, 1), (0, 3)])

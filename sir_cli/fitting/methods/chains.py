@@ -30,13 +30,18 @@ class PickedPoints(NamedTuple):
 def draw_points(
     log_density: LogDensity, starts: Floats, count: int, random: Generator, progress: Callable[[float], None]
 ) -> PickedPoints:
-    """Goes on until all steps are worth `count` independent ones. Those picked are then worth at least half that."""
+    """Goes on until all steps are worth `count` independent ones. Those picked are then worth at least half that.
+
+    The points are picked as soon as the bulk of the chains agrees, which fixes what a seed gives. R-hat is stricter in
+    the tails, so the chains may go on, on a stream of their own. The points then stand only if the later steps bear
+    them out.
+    """
     chains = _Chains(log_density, starts, random)
     chains.warm_up()
     kept: list[Floats] = []
     from_each_chain = math.ceil(count / CHAINS)
     stride, steps, wanted = 1, 0, max(_FIRST_STEPS, 2 * from_each_chain)
-    most = max(_MOST_STEPS, 8 * wanted)
+    most, picked = max(_MOST_STEPS, 8 * wanted), None
     while True:
         while steps < wanted:
             chains.step()
@@ -47,14 +52,30 @@ def draw_points(
                 kept, stride = kept[1::2], 2 * stride
             progress(steps / wanted)
         halves = _split(np.array(kept))
-        size = _effective_size(halves)
-        has_converged = size >= count and _r_hat(halves) < _LARGEST_R_HAT
+        size, bulk_r_hat = _on_plain_ranks(halves)
+        if picked is None and size >= count and bulk_r_hat < _LARGEST_R_HAT:
+            picked, chains.random = _pick(kept, count), random.spawn(1)[0]
+        has_converged = picked is not None and _r_hat(halves) < _LARGEST_R_HAT
         if has_converged or steps >= most:
             break
         wanted = min(most, int(1.5 * steps))
+    if picked is None or _strays(picked, halves[1]):
+        picked = _pick(kept, count)
+    return PickedPoints(picked, has_converged, size)
+
+
+def _pick(kept: list[Floats], count: int) -> Floats:
+    """From every chain, as far apart as can be, and ending with the last step."""
+    from_each_chain = math.ceil(count / CHAINS)
     spacing = len(kept) // from_each_chain
     picked = np.array(kept)[len(kept) - 1 - np.arange(from_each_chain) * spacing]
-    return PickedPoints(picked.reshape(-1, starts.shape[1])[:count], has_converged, size)
+    return np.asarray(picked.reshape(-1, picked.shape[-1])[:count])
+
+
+def _strays(points: Floats, later_steps: Floats) -> bool:
+    """Whether more of the points than one chain gives lie where no later step has been."""
+    is_outside = (points < later_steps.min(axis=(0, 1))) | (points > later_steps.max(axis=(0, 1)))
+    return bool(is_outside.any(axis=1).sum() > math.ceil(len(points) / CHAINS))
 
 
 def _split(steps: Floats) -> Floats:
@@ -84,13 +105,15 @@ def _normal_scores(halves: Floats) -> Floats:
     return np.asarray(ndtri((ranks - 3 / 8) / (len(flat) + 1 / 4))).reshape(halves.shape)
 
 
-def _effective_size(halves: Floats) -> float:
-    """The least of any coordinate, on ranks. With this many chains, the scatter of their means gives it directly."""
+def _on_plain_ranks(halves: Floats) -> tuple[float, float]:
+    """The worst effective size and R-hat of any coordinate. The scatter of so many chains' means gives the size."""
     flat = halves.reshape(-1, halves.shape[-1])
     ranks = flat.argsort(axis=0).argsort(axis=0).reshape(halves.shape).astype(float)
     both = np.concatenate([ranks, np.abs(ranks - ranks.mean())], axis=-1)  # the second tells how the tails mix
+    variance, within = both.var(axis=(0, 1, 2)), both.var(axis=1, ddof=1).mean(axis=(0, 1))
     with np.errstate(divide="ignore"):
-        return float((CHAINS * both.var(axis=(0, 1, 2)) / both.mean(axis=(0, 1)).var(axis=0, ddof=1)).min())
+        size = CHAINS * variance / both.mean(axis=(0, 1)).var(axis=0, ddof=1)
+        return float(size.min()), float(np.sqrt(variance / within).max())
 
 
 class _Chains:
@@ -101,7 +124,7 @@ class _Chains:
     """
 
     def __init__(self, log_density: LogDensity, starts: Floats, random: Generator) -> None:
-        self._log_density, self._random, self._steps = log_density, random, 0
+        self._log_density, self.random, self._steps = log_density, random, 0
         self.points, self._log_densities = starts.copy(), log_density(starts)
         self._learn(starts)
 
@@ -126,7 +149,7 @@ class _Chains:
             return
         # Twice the fall in log-density is about chi-squared, which hardly ever passes this.
         behind = ~(self._log_densities > finite.max() - 10 - 2 * self.points.shape[1])
-        copied = self._random.choice(np.flatnonzero(~behind), behind.sum())
+        copied = self.random.choice(np.flatnonzero(~behind), behind.sum())
         self.points[behind], self._log_densities[behind] = self.points[copied], self._log_densities[copied]
 
     def _learn(self, points: Floats) -> None:
@@ -142,13 +165,13 @@ class _Chains:
         log_densities = self._log_density(proposed)
         with np.errstate(invalid="ignore"):
             log_ratio = log_densities - self._log_densities + correction
-        accepted = np.log(self._random.random(len(log_ratio))) < log_ratio
+        accepted = np.log(self.random.random(len(log_ratio))) < log_ratio
         self.points[accepted], self._log_densities[accepted] = proposed[accepted], log_densities[accepted]
 
     def _independent(self) -> tuple[Floats, Floats]:
         count, size = self.points.shape
-        widening = np.sqrt(_TAIL_FREEDOM / self._random.chisquare(_TAIL_FREEDOM, (count, 1)))
-        proposed = self._centre + widening * self._random.standard_normal((count, size)) @ self._cholesky.T
+        widening = np.sqrt(_TAIL_FREEDOM / self.random.chisquare(_TAIL_FREEDOM, (count, 1)))
+        proposed = self._centre + widening * self.random.standard_normal((count, size)) @ self._cholesky.T
 
         def log_proposal(points: Floats) -> Floats:
             squares = (np.linalg.solve(self._cholesky, (points - self._centre).T) ** 2).sum(axis=0)
@@ -158,6 +181,6 @@ class _Chains:
 
     def _by_difference(self) -> tuple[Floats, Floats]:
         count, size = self.points.shape
-        first, second = self._archive[self._random.integers(len(self._archive), size=(2, count))]
-        scale = 2.38 / np.sqrt(2 * size) * 10 ** self._random.uniform(-1, 0.2, (count, 1))
+        first, second = self._archive[self.random.integers(len(self._archive), size=(2, count))]
+        scale = 2.38 / np.sqrt(2 * size) * 10 ** self.random.uniform(-1, 0.2, (count, 1))
         return self.points + scale * (first - second), np.zeros(count)
