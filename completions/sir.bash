@@ -3,7 +3,7 @@ _sir() {
     local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]} words= files= list=
     # Bash splits --flag=value into three words.
     if [[ $current == = ]]; then current=; elif [[ $previous == = ]]; then previous=${COMP_WORDS[COMP_CWORD-2]}; fi
-    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit sensitivity optimize plot two-group vaccinate analyze converge check models menu --help --version'
+    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit score sensitivity optimize plot two-group vaccinate analyze converge check models menu --help --version'
     ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     simulate)
         case $previous in
@@ -72,6 +72,22 @@ _sir() {
         --decimal) words='point comma' ;;
         --observe|--population|--time|--bin|--report-delay|--incomplete|--reported-on|--where|--from|--to|--by|--start|--estimate|--beta-every|--bootstrap|--draws|--prior|--quantiles|--seed|--forecast|--every|--beta|--gamma|--generation|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
         *) if [[ $current == -* ]]; then words='--observe --population --time --dated --weeks --gaps --line-list --bin --report-delay --incomplete --reported-on --revisions --where --from --to --by --start --estimate --loss --beta-every --bootstrap --draws --prior --quantiles --seed --curve --forecast --every --beta --gamma --generation --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+           else files=1; fi ;;
+        esac ;;
+    score)
+        case $previous in
+        --truth) words=''; files=1 ;;
+        --baseline) words=''; files=1 ;;
+        --dated) words='start end' ;;
+        --weeks) words='iso mmwr' ;;
+        --gaps) words='missing zero pooled' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --columns|-c) words='forecasts wis absolute_error coverage_50 coverage_95 relative_wis'; list=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table card' ;;
+        --observe|--by|--where|--every|--time|--date-format|--encoding|--sheet|--names|--precision|--decimals) ;;
+        *) if [[ $current == -* ]]; then words='--truth --observe --by --log --baseline --where --every --time --dated --weeks --gaps --date-format --delimiter --decimal --encoding --sheet --names --columns --output --format --precision --decimals --no-header --raw-text --help'
            else files=1; fi ;;
         esac ;;
     sensitivity)

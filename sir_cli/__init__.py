@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         vaccinate,
     )
     from sir_cli.api.results import Results, Trajectory
+    from sir_cli.api.score import score
     from sir_cli.api.stepping import Simulation
 
 __version__ = "0.1.0"
@@ -42,13 +43,21 @@ __all__ = [
     "converge",
     "fit",
     "optimize",
+    "score",
     "sensitivity",
     "simulate",
     "two_group",
     "vaccinate",
 ]
 
-_HOMES = {"Results": "results", "Trajectory": "results", "Simulation": "stepping", "check": "check", "fit": "fit"}
+_HOMES = {
+    "Results": "results",
+    "Trajectory": "results",
+    "Simulation": "stepping",
+    "check": "check",
+    "fit": "fit",
+    "score": "score",
+}
 
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 

@@ -133,6 +133,12 @@ def as_table(data: Data, reading: ReadOptions, reporter: Reporter) -> Table:
     return table
 
 
+def as_pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]:
+    if not isinstance(mapping, Mapping | None):
+        raise InputError(f"{name} must be a mapping, as in {{'I': 'in_bed'}}.")
+    return tuple(f"{key}={value}" for key, value in (mapping or {}).items())
+
+
 def listed_names(names: Sequence[str] | None) -> str | None:
     """As the flag would give them."""
     return names if names is None or isinstance(names, str) else ",".join(map(str, names))

@@ -2,9 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from sir_cli.api.arguments import Argument, Data, as_table, as_text, has_sweep, listed_names, make_request, positive
+from sir_cli.api.arguments import (
+    Argument,
+    Data,
+    as_pairs,
+    as_table,
+    as_text,
+    has_sweep,
+    listed_names,
+    make_request,
+    positive,
+)
 from sir_cli.api.results import Results
-from sir_cli.errors import InputError
 from sir_cli.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions
 from sir_cli.models.library import load_model
 from sir_cli.notation import checked_number
@@ -53,9 +62,9 @@ def fit(
 
     words = _take_words({"dated": dated, "weeks": weeks}, parameters)
     options = FitOptions(
-        observe=_pairs("observe", observe),
+        observe=as_pairs("observe", observe),
         time=time,
-        where=_pairs("where", where),
+        where=as_pairs("where", where),
         first=as_text(from_),
         last=as_text(to),
         by=by,
@@ -72,7 +81,7 @@ def fit(
         line_list=line_list,
         bin=positive("bin", bin),
         beta_every=positive("beta-every", beta_every),
-        priors=_pairs("prior", prior),
+        priors=as_pairs("prior", prior),
         forecast=forecast and checked_number("forecast", str(forecast)),
         every=positive("every", every),
     )
@@ -93,7 +102,7 @@ def with_reporting(
 ) -> FitOptions:
     """An argument goes to `parameters` instead if the model has a parameter of that name."""
     if isinstance(report_delay, Mapping):
-        options, report_delay = options._replace(report_delays=_pairs("report_delay", report_delay)), None
+        options, report_delay = options._replace(report_delays=as_pairs("report_delay", report_delay)), None
     arguments = {"report_delay": report_delay, "incomplete": incomplete}
     arguments |= {"reported_on": reported_on, "revisions": revisions}
     given = {name: value for name, value in arguments.items() if value is not None}
@@ -116,9 +125,3 @@ def _take_words(arguments: Mapping[str, Argument], parameters: dict[str, Argumen
     words = {name: value for name, value in arguments.items() if isinstance(value, str) and value.isalpha()}
     parameters |= {name: value for name, value in arguments.items() if name not in words and value is not None}
     return words
-
-
-def _pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]:
-    if not isinstance(mapping, Mapping | None):
-        raise InputError(f"{name} must be a mapping, as in {{'I': 'in_bed'}}.")
-    return tuple(f"{key}={value}" for key, value in (mapping or {}).items())

@@ -9,7 +9,7 @@ from sir_cli.commands.shell.result_columns import RESULT_COLUMNS
 from sir_cli.commands.shell.spec import SUMMARIES, Command, Flag
 
 WIDTH = 80
-_LABEL_WIDTH, _COMMAND_LABEL_WIDTH = 26, 14
+_LABEL_WIDTH, _COMMAND_LABEL_WIDTH = 26, 15
 _GLUE = "\0"  # stands for a space at which no line may break
 _STYLES = {
     r"(?m)^Usage:|^[A-Z].*:$(?=\n  )": "bold",  # headings
@@ -134,8 +134,7 @@ def styled(text: str) -> str:
 
 def short_main_help() -> str:
     parts = [
-        f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}",
-        examples_section(EXAMPLES[:1]),
+        f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}\n{examples_section(EXAMPLES[:1])}",
         section("Commands", SUMMARIES.items(), _COMMAND_LABEL_WIDTH)
         + "\nFor a command's flags: sir COMMAND -h. For more: sir --help",
     ]

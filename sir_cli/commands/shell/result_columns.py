@@ -86,6 +86,15 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             **_QUANTILE,
         },
     },
+    "score": {
+        _TITLE: {
+            "forecasts": "How many forecasts had a truth. The other columns are means over those.",
+            "wis": "The weighted interval score: twice the mean pinball loss of the quantiles.",
+            "absolute_error": "The distance from the median to the truth.",
+            "coverage_50, coverage_95": "The share of truths in the 50% and the 95% band.",
+        },
+        _ADDED_TITLE: {"relative_wis": "With --baseline: wis over the baseline's, on the targets that both have."},
+    },
     "optimize": {
         _TITLE: {
             **_SUMMARY,

@@ -72,7 +72,7 @@ class Data:
         warn: Warn,
     ) -> None:
         self._table, self._options = table, options
-        self._time_options = _time_options(options, date_format)
+        self._time_options = time_options(options, date_format)
         self._by = None if options.by is None else table.position(options.by, "--by")
         self.by_name = None if self._by is None else table.header[self._by]
         _check_reporting(options)
@@ -356,7 +356,7 @@ def _check_reporting(options: FitOptions) -> None:
         raise InputError("--revisions is for a table of counts with --reported-on. Leave it out.")
 
 
-def _time_options(options: FitOptions, date_format: str | None) -> TimeOptions:
+def time_options(options: FitOptions, date_format: str | None) -> TimeOptions:
     for flag, word, choices in (("--dated", options.dated, DATINGS), ("--weeks", options.weeks, WEEK_NUMBERINGS)):
         if word is not None and word.lower() not in choices:
             raise InputError(f"{flag}: {quoted(word)} is not known. Give {' or '.join(choices)}.")

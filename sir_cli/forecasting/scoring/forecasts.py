@@ -19,8 +19,10 @@ from sir_cli.tables.read.table import Table
 
 MOST_ROWS = 5_000_000
 VALUE, HORIZON, STATUS, TARGET = "value", "horizon", "status", "target"
-LEVELS, KINDS = ("output_type_id", "quantile"), ("output_type", "type")
-ENDS = ("target_end_date", "target_date", "date", "t")
+_LEVELS = ("output_type_id", "quantile")
+_HUB_END = "target_end_date"
+END_DATES = (_HUB_END, "target_date", "date")
+_ENDS = (*END_DATES, "t")
 _REFERENCE_DATE = "reference_date"  # ends the first period, where the others come before it
 ORIGINS = ("as_of", _REFERENCE_DATE, "forecast_date", "origin_date")
 _LEVEL_DIGITS = 6  # a program may write 0.15 as 0.15000000000000002
@@ -53,7 +55,7 @@ class Forecast(NamedTuple):
 
     @property
     def horizon(self) -> float | None:
-        cell = self.cells.get(column_among(self.cells, [HORIZON]) or "", "")
+        cell = self.cells.get(find_name(HORIZON, self.cells) or "", "")
         return float(cell) if re.fullmatch(r"-?\d+(\.0*)?", cell) else None
 
     @property
@@ -84,7 +86,7 @@ def column_among(header: Collection[str], names: Iterable[str]) -> str | None:
 
 
 def holds_forecasts(header: Collection[str]) -> bool:
-    return all(column_among(header, names) for names in ([VALUE], LEVELS, ENDS, (HORIZON, ENDS[0], *ORIGINS)))
+    return all(column_among(header, names) for names in ([VALUE], _LEVELS, _ENDS, (HORIZON, _HUB_END, *ORIGINS)))
 
 
 def fans(forecasts: Iterable[Forecast]) -> list[list[Forecast]]:
@@ -106,20 +108,24 @@ def rows_alike(chunk: Chunk, positions: Iterable[int]) -> list[Indices]:
     return sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0])
 
 
+def _taken(chunk: Chunk, rows: Indices) -> Chunk:
+    return chunk.take(as_column(rows.astype(float)))
+
+
 def rows_with(table: Table, chunk: Chunk, allowed: dict[str, set[str]]) -> Chunk:
     """Those whose cells are among the allowed ones, in each such column that the table has."""
     for word, values in allowed.items():
         if name := find_name(word, table.header):
             labels, places = chunk.columns[table.header.index(name)].distinct()
-            is_allowed = np.array([label.strip() in values for label in labels], dtype=float)
-            chunk = chunk.take(as_column(is_allowed).take(places).nonzero())
+            is_allowed = np.array([label.strip() in values for label in labels], dtype=bool)
+            chunk = _taken(chunk, np.flatnonzero(is_allowed[as_array(places).astype(int)]))
     return chunk
 
 
 def read_forecasts(
     table: Table, warn: Warn, date_format: str | None = None, where: dict[str, set[str]] | None = None
 ) -> Forecasts:
-    level, value = (_required(table, names) for names in (LEVELS, [VALUE]))
+    level, value = (_required(table, names) for names in (_LEVELS, [VALUE]))
     chunk = _quantile_rows(table, value, where or {}, warn)
     levels, values = _levels(table, chunk, level), as_array(table.numbers(chunk, value))
     positions = [
@@ -128,12 +134,12 @@ def read_forecasts(
         if position not in (level, value) and not (np.ptp(levels) and len(column.distinct()[0]) == chunk.size)
     ]  # a column that differs in every row only numbers them
     members = [rows[np.argsort(levels[rows], kind="stable")] for rows in rows_alike(chunk, positions)]
-    heads = chunk.take(as_column(np.array([rows[0] for rows in members], dtype=float)))
+    heads = _taken(chunk, np.array([rows[0] for rows in members]))
     origin, source = column_among(table.header, ORIGINS), _end_source(table, heads, level, value)
     ends = _times(table, heads, source, date_format, warn)
     origins = _times(table, heads, (table.header.index(origin),), date_format, warn).values if origin else None
     timing = {origin, *(table.header[position] for position in source)}
-    timing |= {column_among(table.header, names) for names in ([HORIZON], [STATUS], KINDS)}
+    timing |= {find_name(HORIZON, table.header), find_name(STATUS, table.header), _kind_column(table)}
     each = []
     for place, rows in enumerate(members):
         _check_quantiles(table, chunk, rows, levels[rows], values[rows])
@@ -156,9 +162,14 @@ def _required(table: Table, names: Sequence[str]) -> int:
     return table.header.index(name)
 
 
+def _kind_column(table: Table) -> str | None:
+    """The one that tells quantiles from other output. Outside a hub's table, type is a label like any other."""
+    return column_among(table.header, ["output_type", *(["type"] if find_name(_HUB_END, table.header) else [])])
+
+
 def _quantile_rows(table: Table, value: int, where: dict[str, set[str]], warn: Warn) -> Chunk:
-    kinds = KINDS[:1] if column_among(table.header, KINDS[:1]) or not column_among(table.header, ENDS[:1]) else KINDS
-    allowed = where | {kind: {"quantile", "Quantile", "QUANTILE"} for kind in kinds}
+    kind = _kind_column(table)
+    allowed = where | ({kind: {"quantile", "Quantile", "QUANTILE"}} if kind else {})
     chunk = table.read_all(MOST_ROWS, "Select rows with --where.", lambda rows: rows_with(table, rows, allowed))
     is_filled = np.isfinite(as_array(table.numbers(chunk, value))) if chunk.size else np.zeros(0, dtype=bool)
     if not is_filled.any():
@@ -166,7 +177,7 @@ def _quantile_rows(table: Table, value: int, where: dict[str, set[str]], warn: W
     if not is_filled.all():
         place = table.place(chunk, int(is_filled.argmin()))
         warn(f"{place}: {(~is_filled).sum():,} row(s) have no value, and are left out.")
-    return chunk.take(as_column(is_filled.astype(float)).nonzero())
+    return _taken(chunk, np.flatnonzero(is_filled))
 
 
 def _levels(table: Table, chunk: Chunk, position: int) -> Floats:
@@ -182,7 +193,7 @@ def _levels(table: Table, chunk: Chunk, position: int) -> Floats:
 
 
 def _end_source(table: Table, chunk: Chunk, *taken: int) -> tuple[int, ...]:
-    if name := column_among(table.header, ENDS):
+    if name := column_among(table.header, _ENDS):
         return (table.header.index(name),)
     origins = [table.header.index(name) for word in ORIGINS if (name := find_name(word, table.header))]
     sources = evident_sources(table, chunk, [*taken, *origins])

@@ -9,6 +9,7 @@ from sir_cli.arrays import Floats, as_array
 from sir_cli.errors import InputError, quoted, shell_word
 from sir_cli.fitting.data.columns import MOST_LISTED, joined_columns
 from sir_cli.forecasting.scoring.forecasts import (
+    END_DATES,
     MOST_ROWS,
     ORIGINS,
     VALUE,
@@ -129,6 +130,8 @@ def _time_sources(
 ) -> list[TimeSource]:
     if word is not None:
         return [joined_columns(table, word, "--time")]
+    if forecasts.is_dated and (name := column_among(table.header, END_DATES)):
+        return [(table.header.index(name),)]
     versions = [table.header.index(name) for origin in ORIGINS if (name := find_name(origin, table.header))]
     sources = evident_sources(table, chunk, [*taken, *versions]) or evident_sources(table, chunk, taken)
     if not sources:
