@@ -59,6 +59,7 @@ class Outbreak(NamedTuple):
     skipped: int
     pasts: tuple[Past, ...]  # of the columns that show something from before the start
     has_even_noise: bool  # of either sign, even where the curve is at zero
+    incomplete: Mapping[Measure, Series] = {}  # the counts that are not all in, even those of which nothing is
 
     @property
     def points(self) -> int:
@@ -78,7 +79,8 @@ def build_outbreak(
     keep_negative: bool,
     show_time: Callable[[float], object],
     warn: Warn,
-    expects_missing: bool = False,
+    expects_missing: bool,
+    mean_delays: Mapping[Measure, float],
 ) -> Outbreak:
     """`times` rise."""
     if len(times) < 2:
@@ -100,15 +102,25 @@ def build_outbreak(
             skipped += int(negative.sum())
         if len(one.counts):
             kept.append(one._replace(since=np.maximum(one.since - start, 0), times=one.times - start))
-    return Outbreak(start, times, columns, kept, skipped, _pasts(times, columns, earlier, start), keep_negative)
+    pasts = _pasts(times, columns, earlier, start, mean_delays)
+    return Outbreak(start, times, columns, kept, skipped, pasts, keep_negative)
 
 
-def _pasts(times: Floats, columns: Mapping[Measure, Floats], earlier: Earlier, start: float) -> tuple[Past, ...]:
+def _pasts(
+    times: Floats,
+    columns: Mapping[Measure, Floats],
+    earlier: Earlier,
+    start: float,
+    mean_delays: Mapping[Measure, float],
+) -> tuple[Past, ...]:
     times = np.concatenate([earlier.times, times])
-    pasts = (
-        read_past(measure, times, np.concatenate([earlier.columns.get(measure, []), counts]), start)
-        for measure, counts in columns.items()
-    )
+    pasts = []
+    for measure, fitted in columns.items():
+        counts = np.concatenate([earlier.columns.get(measure, []), fitted])
+        past = read_past(measure, times, counts, start)
+        if past and past.has_cases and measure in mean_delays:  # its last events are in the counts after the start
+            past = read_past(measure, times, counts, min(start + mean_delays[measure], times[-2]))
+        pasts.append(past)
     return tuple(past for past in pasts if past)
 
 

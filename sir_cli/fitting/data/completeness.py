@@ -38,8 +38,11 @@ def with_given_shares(outbreak: Outbreak, newest_first: Floats) -> Outbreak:
 
 def _with_shares(outbreak: Outbreak, shares: Mapping[Measure, Floats]) -> Outbreak:
     """A count of which nothing is in yet says nothing."""
-    series = [one._replace(shares_in=shares[one.measure]).only(shares[one.measure] > 0) for one in outbreak.series]
-    return outbreak._replace(series=[one for one in series if len(one.counts)])
+    series = [one._replace(shares_in=shares[one.measure]) for one in outbreak.series]
+    return outbreak._replace(
+        series=[one.only(one.completeness > 0) for one in series if one.completeness.any()],
+        incomplete={one.measure: one.only(one.completeness < 1) for one in series if (one.completeness < 1).any()},
+    )
 
 
 class Arrivals(NamedTuple):
@@ -81,7 +84,8 @@ def look_added(arrivals: Arrivals, warn: Warn) -> bool:
     largest = np.maximum.reduceat(values, firsts)[is_revised].sum()
     last, last_but_one = values[ends[is_revised] - 1].sum(), values[ends[is_revised] - 2].sum()
     are_added = bool(last < _SETTLED * largest)
-    if not (last < _DIED_AWAY * largest if are_added else last_but_one >= _SETTLED * last):
+    keep_rising = np.median((ends - firsts)[is_revised]) > 2  # two rows may well rise and yet add up
+    if not (last < _DIED_AWAY * largest if are_added else keep_rising or last_but_one >= _SETTLED * last):
         taken = "adding up" if are_added else "revised totals"
         warn(
             f"the rows for one time are taken as {taken}, but that is unclear. Give --revisions added if each row adds "

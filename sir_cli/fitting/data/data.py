@@ -269,13 +269,20 @@ class Data:
 
     def _spaced(self, counts: Counts, window: Window, as_of: float, keep_negative: bool, warn: Warn) -> Outbreak:
         window = window._replace(last=min(window.last, as_of))
-        return spaced_outbreak(counts, window, self.times, self._options, keep_negative, warn)
+        mean_delays = {measure: delay.mean for measure, delay in self.report_delays.items()}
+        return spaced_outbreak(counts, window, self.times, self._options, keep_negative, warn, mean_delays)
+
+    def _today(self, known_on: Floats, as_of: float) -> float:
+        """Counts stand as they were last released, but a line list may have been read on a later day."""
+        if not self._options.line_list:
+            return float(known_on[known_on <= as_of].max(initial=-np.inf))
+        read_until = -np.inf if self._options.last is None else self._window.last
+        return min(as_of, max(float(np.nanmax(known_on)), read_until))
 
     def _as_reported(self, subset: Subset, known_on: Floats, as_of: float, keep_negative: bool, warn: Warn) -> Outbreak:
-        today = min(as_of, float(np.nanmax(known_on)))
-        if not self._options.line_list:  # counts stand as they were last released
-            today = float(known_on[known_on <= today].max(initial=-np.inf))
+        today = self._today(known_on, as_of)
         rows = subset.rows[known_on[subset.rows] <= today]
+        self._check_reports(subset, rows, known_on, warn)
         arrivals = {measure: self._arrivals(measure, rows, known_on[rows]) for measure in self._cells}
         if not any(len(one.times) for one in arrivals.values()):
             raise InputError("no count was known by then. Check --reported-on.")
@@ -287,6 +294,22 @@ class Data:
         outbreak = self._spaced(counts, self._window, as_of, keep_negative, warn)
         revised = {measure: one for measure, one in arrivals.items() if self._options.line_list or one.has_revisions}
         return with_estimated_shares(outbreak, revised, today)
+
+    def _check_reports(self, subset: Subset, rows: RowIndices, known_on: Floats, warn: Warn) -> None:
+        is_list = self._options.line_list
+        times = np.fmin.reduce([cells[rows] for cells in self._cells.values()]) if is_list else self.times.values[rows]
+        if untimed := np.isnan(times).sum():
+            warn(f"{untimed} row(s) without a time are skipped.")
+        if self.times.calendar is None and find_wrap(_distinct(times), self.times.unit, lambda _: None):
+            raise InputError("--reported-on: the times begin again at New Year. Write both columns as dates.")
+        if is_list or self._options.revisions == "added":
+            return
+        # Two rows for one time and one date of report are of different places, or the like.
+        order = np.lexsort((times, known_on[rows]))
+        is_repeat = (np.diff(times[order]) == 0) & (np.diff(known_on[rows][order]) == 0)
+        if is_repeat.any():
+            release = order[known_on[rows][order] == known_on[rows][order][is_repeat.argmax()]]
+            self._refuse_repeats(subset._replace(rows=rows), release, times[release])
 
     def _arrivals(self, measure: Measure, rows: RowIndices, known_on: Floats) -> Arrivals:
         cells = self._cells[measure][rows]

@@ -16,6 +16,7 @@ from sir_cli.tables.cells.spans import SHORTEST_MONTH, even_step, month_starts, 
 from sir_cli.tables.cells.times import Times
 
 MOST_ROWS = 1_000_000
+_FEWEST_WEEKLY, _BEYOND_CHANCE = 3, 20  # reports, and cases in them, that show a weekly schedule
 
 
 class Counts(NamedTuple):
@@ -83,6 +84,19 @@ def _has_idle_weekday(counts: Counts) -> bool:
     columns = [column for measure, column in counts.columns.items() if is_new_each_row(measure)]
     weekdays = (column[day::WEEK] for column in columns for day in range(WEEK))
     return any(len(cells) > 1 and np.isnan(cells).all() for cells in weekdays)
+
+
+def weekly_in_daily_rows(counts: Counts) -> NDArray[np.bool_] | None:
+    """The rows of the one weekday that holds all the counts, if they are too many for that to be chance."""
+    if not all(map(is_new_each_row, counts.columns)) or not (np.diff(counts.times) == 1).all():
+        return None
+    sizes = np.nansum(np.abs(list(counts.columns.values())), axis=0)
+    filled = counts.times[sizes > 0]
+    if len(filled) < _FEWEST_WEEKLY or sizes.sum() < _BEYOND_CHANCE or (np.diff(filled) % WEEK).any():
+        return None
+    is_report = (counts.times - filled[0]) % WEEK == 0
+    has_zeros = any((column[~is_report] == 0).any() for column in counts.columns.values())
+    return np.asarray(is_report) if has_zeros else None
 
 
 def with_rows_at(absent: Floats, counts: Counts, are_zero: bool) -> Counts:

@@ -19,6 +19,7 @@ from sir_cli.tables.cells.spans import are_month_ends, even_step, month_starts, 
 from sir_cli.tables.cells.times import Times
 
 _SAME_STEP = 1.5  # a first step that is less than this many usual ones hides no absent row
+_RECENT = 4 * WEEK
 _ON_THE_EDGE = 1e-9  # of a bin; a rounding error must not move a row into the next
 
 
@@ -34,12 +35,20 @@ class Window(NamedTuple):
 
 
 def spaced_outbreak(
-    counts: Counts, window: Window, scale: Times, options: FitOptions, keep_negative: bool, warn: Warn
+    counts: Counts,
+    window: Window,
+    scale: Times,
+    options: FitOptions,
+    keep_negative: bool,
+    warn: Warn,
+    mean_delays: Mapping[Measure, float],
 ) -> Outbreak:
     counts = counts.only(counts.times <= window.last)
     may_have_gaps = any(map(is_new_each_row, counts.columns)) and not options.line_list
     if may_have_gaps and options.gaps is not None:
         counts = _with_gaps_settled(counts, window, scale, options.gaps)
+    if may_have_gaps and options.gaps != "zero" and options.bin is None:
+        counts = _without_idle_days(counts, window, options, warn)
     earlier, chosen = counts.only(counts.times < window.first), counts.only(window.holds(counts.times))
     is_pooled = options.gaps == "pooled"
     is_monthly = scale.calendar is not None and are_month_ends(chosen.times)
@@ -55,13 +64,28 @@ def spaced_outbreak(
         opening = None
     start = opening if window.start is None else window.start
     outbreak = build_outbreak(
-        *chosen, Earlier(*earlier), start, keep_negative, scale.shown, warn, expects_missing=options.gaps is not None
+        *chosen, Earlier(*earlier), start, keep_negative, scale.shown, warn, options.gaps is not None, mean_delays
     )
     if may_have_gaps and options.gaps is None:
         _warn_of_gaps(counts, window, outbreak, scale, warn)
     if opening is not None:
         outbreak = outbreak._replace(series=[_opened_at(opening, one, outbreak) for one in outbreak.series])
     return gaps.pooled_over_empty_cells(outbreak) if is_pooled and options.bin is None else outbreak
+
+
+def _without_idle_days(counts: Counts, window: Window, options: FitOptions, warn: Warn) -> Counts:
+    """Weekly totals may stand in daily rows, with zeros between them."""
+    if (is_report := gaps.weekly_in_daily_rows(counts)) is not None:
+        if options.gaps != "pooled":
+            warn(
+                "counts come once a week, with zeros between, so each is taken as its week's total. Give --gaps pooled "
+                "if it is, or else --gaps zero."
+            )
+        return counts.only(is_report)
+    recent = counts.only(window.holds(counts.times) & (counts.times > counts.times.max(initial=0) - _RECENT))
+    if options.beta_every and gaps.weekly_in_daily_rows(recent) is not None:
+        warn("the last counts come once a week, with zeros between, which can mislead a changing beta. Give --bin 7.")
+    return counts
 
 
 def _earlier_and_fitted(counts: Counts, window: Window) -> tuple[Counts, Counts]:

@@ -21,6 +21,7 @@ _FEWEST_STEPS, _MOST_STEPS = 2, 14  # in one count's interval
 _MOST_WEIGHTS = 20_000_000
 _TIME_DECIMALS = 9
 _FIRST_COUNTS = 4  # at least, that tell whether reports were under way at the start
+_DISPERSION, _ROUNDS = 20, 5  # of the negative binomial by which they are judged, and of its fit
 _FASTEST_RISE, _FASTEST_FALL = 10, -2  # of the events before the start, in e-foldings per mean delay
 
 
@@ -51,7 +52,12 @@ def _opens_under_way(lag: Lag, series: Series) -> bool:
         events = np.exp(growth * counting.times)
         events[:, 0] = 0
         means = counting.counts(events.cumsum(axis=1)) * first.completeness + 1e-300
-        return float((np.log(means / means.sum(axis=1, keepdims=True)) @ counts).max())
+        means *= (counts.sum() + 1e-9) / means.sum(axis=1, keepdims=True)
+        for _ in range(_ROUNDS):  # towards the best height of each curve
+            weights = 1 / (means + _DISPERSION)
+            means *= ((weights @ counts + 1e-9) / (weights * means).sum(axis=1))[:, None]
+        logs = counts * np.log(means + 1e-300) - (counts + _DISPERSION) * np.log(means + _DISPERSION)
+        return float(logs.sum(axis=1).max())
 
     return log_likelihood(lag) > log_likelihood(lag._replace(is_under_way=False))
 
@@ -81,11 +87,11 @@ class Counting:
 
 
 class DelayedCounting(Counting):
-    """Before the start, the events grew as they do at the start, or else there were none."""
+    """Before the start, the events go back along the curve on which they begin, or else there were none."""
 
     def __init__(self, series: Series, lag: Lag) -> None:
         self._lag = lag
-        steps = max(math.ceil(round(series.times.max() / lag.step, _TIME_DECIMALS)), 2)
+        steps = max(math.ceil(round(series.times.max() / lag.step, _TIME_DECIMALS)), 3)
         earlier = math.ceil(lag.delay.longest / lag.step) if lag.is_under_way else 0
         weights = _weights(series, lag, -earlier, steps)
         self.times = (lag.step * np.arange(steps + 1)).round(_TIME_DECIMALS)
@@ -95,18 +101,19 @@ class DelayedCounting(Counting):
         events = np.diff(levels, axis=1).T
         counts = self._of_steps @ events
         if self._lag.is_under_way:
-            counts += self._of_earlier @ self._earlier_events(events[0], events[1])
+            counts += self._of_earlier @ self._earlier_events(*events[:3])
         return np.ascontiguousarray(counts.T)
 
-    def _earlier_events(self, first: Floats, second: Floats) -> Floats:
+    def _earlier_events(self, first: Floats, second: Floats, third: Floats) -> Floats:
         with np.errstate(all="ignore"):
             growth = np.nan_to_num(np.log(second / first))
+            slowing = np.nan_to_num(growth - np.log(third / second), posinf=0).clip(0)  # as near a peak
         in_mean_delay = self._lag.step / self._lag.delay.mean
         growth = growth.clip(_FASTEST_FALL * in_mean_delay, _FASTEST_RISE * in_mean_delay)
         # They fell for no longer than most delays last, or the longest ones would bring in countless events.
         reach = np.where(growth < 0, self._lag.delay.quantile(0.99) / self._lag.step + 1, np.inf)
         ages = np.arange(self._of_earlier.shape[1], 0, -1)[:, None]
-        return np.asarray(first * np.exp(-growth * np.minimum(ages, reach)))
+        return np.asarray(first * np.exp(-growth * np.minimum(ages, reach) - slowing * ages * (ages + 1) / 2))
 
     def slopes(self) -> "csr_array":
         from scipy.sparse import csr_array, diags
