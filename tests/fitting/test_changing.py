@@ -87,6 +87,7 @@ def test_the_curve_has_beta_and_rt():
         "--at '10..17:gamma*=2;14:S->R=10%'",
         "--model forced.toml",
         "--groups groups.csv",
+        "--observe I=ill --report-delay 'gamma(mean=5,sd=2)' --incomplete 50%",
     ],
 )
 def test_the_joined_jacobian_is_that_of_whole_runs(more, monkeypatch):
