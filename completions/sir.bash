@@ -3,7 +3,7 @@ _sir() {
     local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]} words= files= list=
     # Bash splits --flag=value into three words.
     if [[ $current == = ]]; then current=; elif [[ $previous == = ]]; then previous=${COMP_WORDS[COMP_CWORD-2]}; fi
-    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit score sensitivity optimize plot two-group vaccinate analyze converge check models menu --help --version'
+    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit forecast score sensitivity optimize plot two-group vaccinate analyze converge check models menu --help --version'
     ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     simulate)
         case $previous in
@@ -72,6 +72,26 @@ _sir() {
         --decimal) words='point comma' ;;
         --observe|--population|--time|--bin|--report-delay|--incomplete|--reported-on|--where|--from|--to|--by|--start|--estimate|--beta-every|--bootstrap|--draws|--prior|--quantiles|--seed|--forecast|--every|--beta|--gamma|--generation|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
         *) if [[ $current == -* ]]; then words='--observe --population --time --dated --weeks --gaps --line-list --bin --report-delay --incomplete --reported-on --revisions --where --from --to --by --start --estimate --loss --beta-every --bootstrap --draws --prior --quantiles --seed --curve --forecast --every --beta --gamma --generation --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+           else files=1; fi ;;
+        esac ;;
+    forecast)
+        case $previous in
+        --quantiles) words=hub ;;
+        --dated) words='start end' ;;
+        --weeks) words='iso mmwr' ;;
+        --gaps) words='missing zero pooled' ;;
+        --revisions) words='added total' ;;
+        --method) words='euler rk4 rk45 hazard' ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
+        --columns|-c) words='as_of horizon date t quantile value status rt rt_low rt_high probability_growing growth_rate doubling_time reference_date target location target_end_date output_type output_type_id'; list=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table card' ;;
+        --delimiter) words='tab space' ;;
+        --decimal) words='point comma' ;;
+        --ahead|--every|--hub|--as-of|--draws|--seed|--observe|--population|--time|--bin|--report-delay|--incomplete|--reported-on|--where|--from|--to|--by|--start|--kappa|--infectious-period|--generation|--gamma|--recovered|--reporting|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--ahead --every --quantiles --summary --scenarios --hub --as-of --flat --draws --seed --observe --population --time --dated --weeks --gaps --line-list --bin --report-delay --incomplete --reported-on --revisions --where --from --to --by --start --kappa --infectious-period --generation --gamma --recovered --reporting --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     score)

@@ -11,6 +11,7 @@ from sir_cli.errors import InputError, NoAnswerError, OutputError, SirError, Sir
 if TYPE_CHECKING:
     from sir_cli.api.check import check
     from sir_cli.api.fit import fit
+    from sir_cli.api.forecast import forecast
     from sir_cli.api.functions import (
         analyze,
         beta_star,
@@ -42,6 +43,7 @@ __all__ = [
     "check",
     "converge",
     "fit",
+    "forecast",
     "optimize",
     "score",
     "sensitivity",
@@ -56,6 +58,7 @@ _HOMES = {
     "Simulation": "stepping",
     "check": "check",
     "fit": "fit",
+    "forecast": "forecast",
     "score": "score",
 }
 

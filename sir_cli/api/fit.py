@@ -60,7 +60,7 @@ def fit(
     """Estimates parameters from a file or from columns. `observe` maps kinds to columns, as in {"I": "in_bed"}."""
     from sir_cli.fitting import fit as fitting  # loads SciPy
 
-    words = _take_words({"dated": dated, "weeks": weeks}, parameters)
+    words = take_words({"dated": dated, "weeks": weeks}, parameters)
     options = FitOptions(
         observe=as_pairs("observe", observe),
         time=time,
@@ -120,7 +120,7 @@ def with_reporting(
     )
 
 
-def _take_words(arguments: Mapping[str, Argument], parameters: dict[str, Argument]) -> dict[str, str]:
+def take_words(arguments: Mapping[str, Argument], parameters: dict[str, Argument]) -> dict[str, str]:
     """A number goes to `parameters` instead, since a model may have a parameter of that name."""
     words = {name: value for name, value in arguments.items() if isinstance(value, str) and value.isalpha()}
     parameters |= {name: value for name, value in arguments.items() if name not in words and value is not None}

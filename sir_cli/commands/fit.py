@@ -17,15 +17,23 @@ from sir_cli.fitting.options import (
 )
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import LOSS_NAMES, interval_names
-from sir_cli.tables.read.table import EmptyTableError, open_table
+from sir_cli.scenarios.request import Request
+from sir_cli.tables.read.table import EmptyTableError, Table, open_table
 
 _EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
 
 
 def run(call: Call) -> int:
-    writing = write_options(call)
-    request = shared.scenario_request(_without_own_flags(call), ("reporting", "generation"))
-    options = FitOptions(
+    writing, request, options = write_options(call), counts_request(call), fit_options(call)
+    table = open_counts(request, "A fit", _EXAMPLE)
+    from sir_cli.fitting.fit import fit  # loads SciPy
+
+    answer = fit(table, request, options)
+    return deliver(answer, writing, call.console, partial(_verdict, answer.time_unit))
+
+
+def fit_options(call: Call) -> FitOptions:
+    return FitOptions(
         observe=tuple(call.all("observe")),
         time=call.text("time"),
         where=tuple(call.all("where")),
@@ -52,35 +60,34 @@ def run(call: Call) -> int:
         revisions=call.text("revisions"),
         priors=tuple(call.all("prior")),
     )
+
+
+def open_counts(request: Request, purpose: str, example: str) -> Table:
     if request.path is None and os.isatty(0):
-        raise InputError(f"name a file of counts over time, or pipe one in. For example: {_EXAMPLE}")
+        raise InputError(f"name a file of counts over time, or pipe one in. For example: {example}")
     try:
-        table = open_table(request.path or "-", request.reading, call.console.warn, patient=True)
+        return open_table(request.path or "-", request.reading, request.reporter.warn, patient=True)
     except EmptyTableError as error:
-        raise InputError(f"{error} A fit needs counts over time. For example: {_EXAMPLE}") from None
-    from sir_cli.fitting.fit import fit  # loads SciPy
-
-    answer = fit(table, request, options)
-    return deliver(answer, writing, call.console, partial(_verdict, answer.time_unit))
+        raise InputError(f"{error} {purpose} needs counts over time. For example: {example}") from None
 
 
-def _without_own_flags(call: Call) -> Call:
-    """Here --seed is not a scenario's, and --start is a time as the data write it."""
-    flags = [(name, value) for name, value in call.flags if name not in ("seed", "start")]
-    return Call(flags, call.operands, call.console)
+def counts_request(call: Call) -> Request:
+    """Here --seed and --ahead are not a scenario's, and --start is a time as the data write it."""
+    flags = [(name, value) for name, value in call.flags if name not in ("seed", "ahead", "start")]
+    return shared.scenario_request(Call(flags, call.operands, call.console), ("reporting", "generation"))
 
 
 def _verdict(time_unit: str, row: Row) -> str | None:
     if row["status"] != "ok":
         return None
-    rates = [f"{name} is {_with_interval(row, name)}" for name in (TRANSMISSION, RECOVERY) if known(row, name)]
+    rates = [f"{name} is {with_interval(row, name)}" for name in (TRANSMISSION, RECOVERY) if known(row, name)]
     sentences = [f"{' and '.join(rates)}, per {time_unit}."] if rates else []
     if known(row, "reproduction_number"):
-        sentences.append(f"The reproduction number is {_with_interval(row, 'reproduction_number')}.")
+        sentences.append(f"The reproduction number is {with_interval(row, 'reproduction_number')}.")
     return "\n".join(sentences) or None
 
 
-def _with_interval(row: Row, name: str) -> str:
+def with_interval(row: Row, name: str) -> str:
     low, high = interval_names(name)
     if not (known(row, low) and known(row, high)):
         return spoken(row[name])

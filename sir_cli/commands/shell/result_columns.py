@@ -86,6 +86,26 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             **_QUANTILE,
         },
     },
+    "forecast": {
+        _TITLE: {
+            "as_of": "The time of the last count.",
+            "horizon": "The number of the period after it: 1, 2, ...",
+            "date, t": "The period's last day, as a date or as a number.",
+            "quantile, value": "With that chance, the period's count is at most that value.",
+            **_STATUS,
+        },
+        _SUMMARY_TITLE: {
+            "rt, rt_low, rt_high": "How many people one case infects today, and its 95% interval.",
+            "probability_growing": "The chance that infections are growing.",
+            "growth_rate, doubling_time": "How fast they grow. A fall has no doubling time.",
+        },
+        "Result columns with --hub": {
+            "reference_date, horizon": "A week after the last count, and the weeks since then: 0, 1, ...",
+            "target, location": "The text of --hub, and the label of --by.",
+            "target_end_date": "The week's last day.",
+            "output_type, output_type_id, value": "The word quantile, which one it is, and the count.",
+        },
+    },
     "score": {
         _TITLE: {
             "forecasts": "How many forecasts had a truth. The other columns are means over those.",

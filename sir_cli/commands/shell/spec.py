@@ -12,6 +12,7 @@ SUMMARIES = {
     "capacity": "Say whether, when and for how long the hospitals overflow",
     "beta-star": "Find the largest transmission rate that the beds can take",
     "fit": "Estimate parameters from an outbreak's counts",
+    "forecast": "Forecast the next weeks' counts, and estimate today's rt",
     "score": "Score forecasts against the counts that followed",
     "sensitivity": "Rank uncertain parameters by their effect on a result",
     "optimize": "Find the best timing or strength of a measure",

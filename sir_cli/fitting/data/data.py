@@ -246,6 +246,11 @@ class Data:
             members.setdefault(label.strip(), []).append(row)
         yield from (Subset(label, np.array(rows)) for label, rows in members.items())
 
+    def has_begun(self, subset: Subset, as_of: float) -> bool:
+        """Whether any of its rows was there at that time."""
+        times = self.times.values if self._known_on is None else self._known_on
+        return self._is_wide or not (times[subset.rows] > as_of).all()
+
     def population(self, subset: Subset) -> float | None:
         """From the table's column, if it has one."""
         if self._population is None:
