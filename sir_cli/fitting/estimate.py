@@ -18,6 +18,7 @@ from sir_cli.fitting.methods.draws import (
     sample_posterior,
     with_open_ends,
 )
+from sir_cli.fitting.methods.opening import with_best_opening
 from sir_cli.fitting.methods.profile import Interval, profile_intervals
 from sir_cli.fitting.methods.search import best_point, fit_by_euler_steps
 from sir_cli.fitting.problem.losses import ObservationModel
@@ -64,7 +65,7 @@ def estimate(
     hint_at_totals(outbreak, warn)
     curves = Curves(problem, outbreak.series)
     posterior = Posterior(curves, loss_type(curves.counts), uncertainty.priors)
-    point = best_point(posterior)
+    posterior, point = with_best_opening(posterior, best_point(posterior))
     if may_try_euler:
         with suppress(InputError):  # steps that cannot be run did not make the data
             posterior, point = fit_by_euler_steps(posterior, point) or (posterior, point)

@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from sir_cli import status
 from sir_cli.analyses.answer import Answer
 from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.engine import Numbers, Texts
@@ -17,13 +18,15 @@ from sir_cli.fitting.data.data import Data, Subset
 from sir_cli.fitting.data.units import warn_of_far_change, warn_of_periods_in_days, warn_of_rate_per_day
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
+from sir_cli.fitting.methods.opening import opened_for_changing_beta
 from sir_cli.fitting.options import MOST_POSTERIOR_DRAWS, FitOptions
 from sir_cli.fitting.parallel import Relay, fit_each
 from sir_cli.fitting.problem.losses import LOSSES
 from sir_cli.fitting.problem.pose import check_estimate, check_schedule, pose_problem, refuse_dates
 from sir_cli.fitting.problem.posterior import read_priors
 from sir_cli.fitting.reports import DrawReport, EstimateReport, Report, WithChanges
-from sir_cli.fitting.trust.limits import warn_if_the_wave_began_earlier
+from sir_cli.fitting.trust.limits import judge_the_immune, warn_if_the_wave_began_earlier
+from sir_cli.fitting.trust.verdict import warn_if_noise_grows
 from sir_cli.parameters import COMMON
 from sir_cli.results import LOSS_NAMES, is_result
 from sir_cli.rows import Emit, Header, Rows
@@ -157,15 +160,21 @@ class _Fitter:
             self._reporter.warn(self._about(subset, message))
 
         outbreak = self._data.outbreak(subset, self._loss_type.takes_negative_counts, warn)
-        problem = pose_problem(self._flags, values, outbreak, partial(self._data.population, subset), warn)
+        population = partial(self._data.population, subset)
+        problem = pose_problem(self._flags, values, outbreak, population, warn, bool(self._beta_every))
         problem = problem.with_threads(threads).with_delays(self._data.report_delays, outbreak.series)
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
         if self._beta_every:
+            problem = opened_for_changing_beta(problem, outbreak.series, self._loss_type, self._beta_every)
             found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)
+            doubt = judge_the_immune(problem, outbreak, self._uncertainty.priors, warn)
+            found = found._replace(status=doubt or found.status)
         else:
             found = estimate(problem, outbreak, self._loss_type, may_try_euler, self._uncertainty, warn)
         check_estimate(self._flags, found.problem, found.point)
         warn_if_the_wave_began_earlier(found.posterior.curves, found.point, outbreak, warn)
+        if outbreak.has_even_noise and found.status != status.POOR_FIT:
+            warn_if_noise_grows(found.posterior.curves, found.point, warn)
         change_times = found.problem.simulator.change_times(found.problem.given_at(found.point))
         warn_of_far_change(change_times, outbreak.duration, self._data.times.unit, warn)
         if not self._beta_every:

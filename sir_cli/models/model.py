@@ -96,6 +96,7 @@ class _Parts(NamedTuple):
     shaping: Shaping | None = None
     stages: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
     groups: "Groups | None" = None
+    starts_steady: bool = False  # as a wave that is under way
 
 
 class Model(_Parts):

@@ -38,6 +38,10 @@ def complete(draft: Draft, method: Method, always_steps: bool = False, data_end:
         start = start_in_groups(draft, groups, start)
     if draft.model.transmission:
         _settle_transmission(draft, start)
+    if draft.model.starts_steady:
+        from sir_cli.models.add_ons.steady import in_steady_growth
+
+        start = in_steady_growth(draft.model, draft.values, start)
     settle_ahead(draft)
     _settle_stop_rules(draft, method)
     _settle_the_rest(draft, method, always_steps)

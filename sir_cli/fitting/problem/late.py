@@ -20,6 +20,7 @@ from sir_cli.engine import Numbers
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.meaning import Measure, Measures, Role, share_of
 from sir_cli.fitting.past import Past, accumulates
+from sir_cli.fitting.problem.problem import Problem
 from sir_cli.fitting.problem.simulator import Simulator, Trials
 from sir_cli.fitting.series import Outbreak, Warn
 from sir_cli.models.add_ons import STAGES
@@ -29,6 +30,7 @@ from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import reached
 from sir_cli.models.start import start_parameters, start_state
 from sir_cli.rows import ONE, ZERO
+from sir_cli.scenarios.sources.flags import label
 
 _INFECTION = ""  # stands for the source of every infection; no compartment has this name
 _NEARLY_ALL = 1 - 1e-9  # so that rounding leaves nobody over
@@ -230,10 +232,15 @@ class LateStart(NamedTuple):
     derived: list[str]
     derive: EarlierCases | None = None
     follows_waves: bool = False
+    unknowable: Collection[str] = ()  # a changing beta hides them, so they hold only the earlier rows' cases
 
 
 def plan_late_start(
-    flags: ParameterFlags, constants: Mapping[str, float], outbreak: Outbreak, settled: Collection[str]
+    flags: ParameterFlags,
+    constants: Mapping[str, float],
+    outbreak: Outbreak,
+    settled: Collection[str],
+    beta_changes: bool = False,
 ) -> LateStart:
     """`settled` are the parameters that are fixed or estimated already."""
     model, course = flags.model, _Course(flags.model, constants)
@@ -251,13 +258,23 @@ def plan_late_start(
     if past is None or not _matters(past, model):
         return LateStart([names[name] for name in counted], [], None, bool(past and past.follows_waves))
     observed = {name for measure in outbreak.columns for name in measure.compartments if len(measure.compartments) == 1}
-    derived = [
-        name for name in free if past.is_whole and name not in observed and course.follows_from(name, past.measure)
-    ]
+    following = [name for name in free if name not in observed and course.follows_from(name, past.measure)]
+    derived = following if past.is_whole else []
     estimated = [name for name in free if name not in derived and _shows(name, course, outbreak, past)]
+    unknowable = [name for name in estimated if beta_changes and _only_immune(name, course, outbreak)]
+    estimated = [name for name in estimated if name not in unknowable]
+    derived = [*derived, *(name for name in unknowable if name in following)]
     pasts = {name: _own_past(name, course, outbreak) or past for name in derived}
     derive = EarlierCases(course, pasts) if derived else None
-    return LateStart([names[name] for name in estimated], [names[name] for name in derived], derive, past.follows_waves)
+    estimated, derived, unknowable = ([names[name] for name in some] for some in (estimated, derived, unknowable))
+    return LateStart(estimated, derived, derive, past.follows_waves, unknowable)
+
+
+def hidden_by_changing_beta(problem: Problem, outbreak: Outbreak) -> list[str]:
+    """The estimated starts that show only in beta * S, of which a changing beta can make anything."""
+    course, names = _Course(problem.model, {}), start_names(problem.model)
+    estimated = [name for name in course.compartments if names[name] in problem.estimated]
+    return [names[name] for name in estimated if _only_immune(name, course, outbreak)]
 
 
 def warn_of_late_start(flags: ParameterFlags, late: LateStart, settled: Collection[str], warn: Warn) -> None:
@@ -265,6 +282,11 @@ def warn_of_late_start(flags: ParameterFlags, late: LateStart, settled: Collecti
         warn(
             "there were earlier waves, and those infected in them are not taken as immune. Say how many people are "
             "immune at the start with --recovered, even if that is 0."
+        )
+    for name in late.unknowable:
+        warn(
+            "the table opens in mid-wave, and a changing beta cannot tell how many were immune by then, so none are "
+            f"taken as immune from before its first row. Say how many are at the start with {label(name)}."
         )
     has_stages = any(name.startswith(STAGES) for name in flags.grid)
     if (late.estimated or late.derived) and (flags.model.groups or has_stages):
@@ -314,11 +336,22 @@ def _counted_at_the_start(model: Model, outbreak: Outbreak) -> list[str]:
     ]
 
 
+def _is_watched(name: str, course: _Course, outbreak: Outbreak) -> bool:
+    """Whether those who start in this compartment infect others, or come to be counted."""
+    watched = set().union(*(measure.compartments | course.sources_of(measure) for measure in outbreak.columns))
+    return name in course.model.infected or name in course.leading_to(watched - {_INFECTION})
+
+
+def _only_immune(name: str, course: _Course, outbreak: Outbreak) -> bool:
+    """Whether its people show only in that they cannot be infected."""
+    counts_the_susceptible = any(measure.role is Role.SUSCEPTIBLE for measure in outbreak.columns)
+    return not (counts_the_susceptible or _is_watched(name, course, outbreak))
+
+
 def _shows(name: str, course: _Course, outbreak: Outbreak, past: Past) -> bool:
     """Whether the counts can tell this start apart from the others."""
     model = course.model
-    watched = set().union(*(measure.compartments | course.sources_of(measure) for measure in outbreak.columns))
-    if name in model.infected or name in course.leading_to(watched - {_INFECTION}):
+    if _is_watched(name, course, outbreak):
         return True
     # The rest show only as people who are not susceptible, so the recovered stand for all.
     if past.follows_waves or not past.is_sizeable:

@@ -46,6 +46,7 @@ def pose_problem(
     outbreak: Outbreak,
     population_in_table: Callable[[], float | None],
     warn: Warn | None = None,
+    beta_changes: bool = False,
 ) -> Problem:
     fixed, estimated = dict(values.numbers), list(flags.estimated)
     settled = {*fixed, *estimated, *flags.by_group}
@@ -54,7 +55,7 @@ def pose_problem(
     if "recovered" in flags.parameters and "recovered" not in settled:
         _settle_recovered(flags, values, outbreak, fixed, estimated)
     settled |= {*fixed, *estimated}
-    late = plan_late_start(flags, flags.constants(values), outbreak, settled)
+    late = plan_late_start(flags, flags.constants(values), outbreak, settled, beta_changes)
     warn_of_late_start(flags, late, settled, warn or flags.request.reporter.warn)
     estimated += late.estimated
     _check_enough_data(outbreak, len(estimated))

@@ -1,19 +1,21 @@
 """Finds estimates that a bound has stopped, that no outbreak could have, or that overlook the wave's beginning."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from sir_cli import status
 from sir_cli.arrays import Floats
 from sir_cli.fitting.meaning import Role, is_first_cases
 from sir_cli.fitting.past import CHANCE_COUNT, OPEN_WAVE
-from sir_cli.fitting.problem.late import UNDER_WAY, start_names
+from sir_cli.fitting.problem.late import UNDER_WAY, hidden_by_changing_beta, start_names
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
 from sir_cli.fitting.series import Outbreak, Series, Warn, are_whole
 from sir_cli.fitting.trust.misses import is_within_rounding
+from sir_cli.scenarios.sources.flags import label
 
 _EXCESS_ALARMS = 0.001  # how often noise may pass for more cases than people
 _TOUCHING = 1e-4  # an optimiser stops about this share short of a bound
@@ -111,11 +113,23 @@ def warn_if_the_wave_began_earlier(curves: Curves, point: Floats, outbreak: Outb
         )
 
 
+def judge_the_immune(problem: Problem, outbreak: Outbreak, with_priors: Collection[str], warn: Warn) -> int:
+    """The status of a fit with a changing beta, as far as its starts go."""
+    hidden = [name for name in hidden_by_changing_beta(problem, outbreak) if name not in with_priors]
+    if not hidden:
+        return status.OK
+    warn(
+        f"unidentified: only beta times the susceptible shows in the counts, so a changing beta can mimic any "
+        f"{hidden[0]}. Fix it with {label(hidden[0])}."
+    )
+    return status.UNIDENTIFIED
+
+
 def _takes_nobody_as_recovered(problem: Problem) -> bool:
     """Only because that is the default."""
     groups = problem.model.groups
     settled = {*problem.fixed, *problem.estimated, *(groups.table.values if groups else ())}
-    return "recovered" in start_names(problem.model).values() and "recovered" not in settled
+    return problem.derived is None and "recovered" in start_names(problem.model).values() and "recovered" not in settled
 
 
 def _opens_in_mid_wave(series: Series) -> bool:

@@ -19,6 +19,10 @@ from sir_cli.tables.cells.periods import WEEK
 # How often each test may find fault with a right model. With that of too many cases, they add up to under 1%.
 _DRIFT_ALARMS, _SPIKE_ALARMS, _FLAT_LINE_ALARMS = 0.003, 0.002, 0.001
 
+_UNEVEN_ALARMS = 0.001  # how often noise of one size may be said to grow with the counts
+_ROUNDING = 0.005  # of the counts' size; writing them to three digits can miss by as much
+_TINY = 1e-30  # stands for a curve at zero
+
 _FEWEST_ROWS = 6  # with fewer, a slow miss cannot be told from scatter
 _MOST_ROWS = 512  # longer series are summed in runs of rows, which keeps their slow part and bounds the work
 _NOISE_SERIES = 2000  # simulated, so that several lie beyond the test's limit
@@ -71,12 +75,14 @@ def find_drift(series: Series, means: Floats) -> Drift | None:
 def find_spike(series: Series, means: Floats) -> Spike | None:
     """The largest miss of one row that Student's t finds far beyond those of its neighbours.
 
-    Square roots even out the variance of counts and shorten their upper tail.
+    Square roots even out the variance of Poisson counts and shorten their upper tail. Louder noise still grows with
+    the curve, so a neighbour where that is lower stands for only so much of a row.
     """
     counts, rows = series.counts, len(means)
     roots = _signed_root(counts) - _signed_root(means)
-    neighbours = _sum_of_others(np.ones(rows), _NEIGHBOURS)
-    variance = _sum_of_others(roots**2, _NEIGHBOURS) / np.maximum(neighbours, 1)
+    weights = _weights_of_neighbours(means)
+    variance = _sum_of_others(roots**2, _NEIGHBOURS) / weights.sum(axis=1)
+    neighbours = weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)  # Satterthwaite's degrees of freedom
     if are_whole(counts):
         variance = np.maximum(variance, _POISSON_ROOT_VARIANCE)
     limit = -special.stdtrit(neighbours, _SPIKE_ALARMS / (2 * rows))
@@ -87,6 +93,27 @@ def find_spike(series: Series, means: Floats) -> Spike | None:
     excess = np.where(np.abs(roots) > limit * np.sqrt(variance), np.abs(errors) - made_up, 0)
     row = int(np.argmax(excess))
     return Spike(_size(excess[row : row + 1], counts), row) if excess[row] > 0 else None
+
+
+def _weights_of_neighbours(means: Floats) -> Floats:
+    """For each row, the height of the curve at the rows within reach, as a share of its own and at most 1."""
+    heights = np.maximum(np.abs(means), _TINY)
+    nearby = sliding_window_view(np.pad(heights, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
+    return np.minimum(np.delete(nearby, _NEIGHBOURS, axis=1) / heights[:, None], 1)
+
+
+def noise_at_high_counts(counts: Floats, means: Floats) -> float:
+    """Its size over that of all the noise, or 1 unless Goldfeld and Quandt's F test finds it larger than at low ones.
+
+    A row weighs as the square of the curve, as it does in the estimates.
+    """
+    squares, third = (counts - means)[np.argsort(means)] ** 2, len(means) // 3
+    if len(means) < _FEWEST_ROWS or _size(counts - means, counts) < _ROUNDING or is_within_rounding(counts, means):
+        return 1
+    if squares[-third:].sum() <= special.fdtri(third, third, 1 - _UNEVEN_ALARMS) * squares[:third].sum():
+        return 1
+    weights = np.sort(means) ** 2
+    return math.sqrt(weights @ squares / (weights.sum() or np.inf) / squares.mean())
 
 
 def miss_beyond_flat_line(counts: Floats, means: Floats) -> float:

@@ -16,7 +16,13 @@ from sir_cli.fitting.problem.posterior import Posterior
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
 from sir_cli.fitting.series import Outbreak, Series, Warn, split_by_series
 from sir_cli.fitting.trust.limits import Excess, more_cases_than_people, on_bounds, vanishing_first_cases
-from sir_cli.fitting.trust.misses import find_drift, find_spike, is_within_rounding, miss_beyond_flat_line
+from sir_cli.fitting.trust.misses import (
+    find_drift,
+    find_spike,
+    is_within_rounding,
+    miss_beyond_flat_line,
+    noise_at_high_counts,
+)
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.scenarios.sources.flags import label
 
@@ -28,6 +34,7 @@ _VISIBLE_MISS = 1e-4  # a smaller one comes from the solver or from the digits o
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
 _LOOSE, _UNDETERMINED = 10.0, 50.0
 
+_LOUDER = 1.4  # times the noise that is assumed; a 95% band then holds only 84% of the counts
 _SCATTER_ALARMS = 0.001  # how often Poisson counts may be said to scatter more than Poisson counts do
 _CORRECTED_TOTAL = 0.995  # a running total may fall to this share of its highest value, when it is corrected
 
@@ -152,6 +159,17 @@ def _warn_of_intervals(findings: _Findings, poisson_residuals: Floats | None, pa
         warn("the counts scatter more than Poisson counts do, so the intervals are too narrow. Use --loss negbin.")
     elif findings.doubts:
         warn(findings.doubts[0])
+
+
+def warn_if_noise_grows(curves: Curves, point: Floats, warn: Warn) -> None:
+    """For a loss that takes the noise to be of one size. A slow miss is no noise, and has its own warning."""
+    means = curves.at(point)
+    factor = noise_at_high_counts(curves.counts, means)
+    if factor > _LOUDER and not any(map(find_drift, curves.series, curves.by_series(means))):
+        warn(
+            f"the noise grows with the counts: at the high ones it is {factor:.1f} times what --loss ls assumes, so "
+            "intervals and bands are too narrow. Use --loss negbin, or --loss log if these are not whole cases."
+        )
 
 
 def _is_overdispersed(residuals: Floats, parameters: float) -> bool:

@@ -17,6 +17,7 @@ ADD_ONS = {
     "hospital": ("stay", "delay"),
     "stages": (STAGES,),
     "groups": ("groups", "contacts"),
+    "steady": (),
 }
 _MODULES = {"doses": "vaccination", "efficacy": "vaccination"}  # the others have one of their own name
 

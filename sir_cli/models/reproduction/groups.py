@@ -23,7 +23,7 @@ Scope = Mapping[str, Numbers]
 Linearise = Callable[[Model, Scope], Linearised]
 
 _FEW = 1e-100  # people in an empty compartment, so that a rate such as min(I, cap)/I has its limit
-
+_AT_ONCE = 1e6  # the rate at which an empty group loses cases, so that it never leads the growth
 
 _ENTRIES_HELD = 1 << 18
 _STEP = "(step)"
@@ -118,6 +118,12 @@ def radius_in_groups(model: Model, groups: Groups, scope: Scope, linearised: Lin
         return _Blocks(model, groups, chunk, rows).radii(linearised)
 
     return _in_chunks(needed, (len(groups) * _entries_each(model)) ** 2, radii)
+
+
+def matrices_in_groups(model: Model, groups: Groups, scope: Scope, rows: int) -> tuple[Floats, Floats]:
+    """F and V for each scenario, by group and then by infected compartment."""
+    parts = {name: column for name, column in scope.items() if name not in model.compartments}
+    return _Blocks(model, groups, parts, rows).matrices()
 
 
 def _entries_each(model: Model) -> int:
@@ -246,6 +252,12 @@ class _Blocks:
         own = self._within(matrix)[..., rows, :] @ after
         whole[:, range(count), :, range(count), :] += own.transpose(1, 0, 2, 3)
         return whole.reshape(scenarios, count * len(rows), -1)
+
+    def matrices(self) -> tuple[Floats, Floats]:
+        kinds = len(self._places)
+        each = np.broadcast_to(np.eye(kinds), (*self._shape, kinds, kinds))
+        infections, losses = (self._whole(one, [*range(kinds)], each) for one in linearise(self._local, self._scope))
+        return infections, losses + np.diag(np.repeat(~self._is_peopled, kinds)) * _AT_ONCE
 
     def radii(self, linearised: Linearise) -> Floats:
         infections, losses = linearised(self._local, self._scope)
