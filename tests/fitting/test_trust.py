@@ -71,7 +71,7 @@ def judged(counts, means):
     ids=["rounded", "noisy", "weekday cycle", "alternating"],
 )
 def test_a_right_model_is_ok_without_a_warning(counts):
-    assert fit(counts).status == "ok"
+    assert fit(counts, loss="negbin").status == "ok"
 
 
 def test_rounding_a_tiny_outbreak_is_no_miss():

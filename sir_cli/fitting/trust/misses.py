@@ -99,7 +99,7 @@ def _weights_of_neighbours(means: Floats) -> Floats:
     """For each row, the height of the curve at the rows within reach, as a share of its own and at most 1."""
     heights = np.maximum(np.abs(means), _TINY)
     nearby = sliding_window_view(np.pad(heights, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
-    return np.minimum(np.delete(nearby, _NEIGHBOURS, axis=1) / heights[:, None], 1)
+    return np.asarray(np.minimum(np.delete(nearby, _NEIGHBOURS, axis=1) / heights[:, None], 1))
 
 
 def noise_at_high_counts(counts: Floats, means: Floats) -> float:
