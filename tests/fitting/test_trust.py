@@ -172,7 +172,7 @@ def test_the_output_does_not_depend_on_the_cores(flags, forks):
     assert not forks
     together = sir(f"{BY_PLACE} {flags} --jobs 2", TABLE, code=3)
     assert (together.out, together.err, len(forks)) == (alone.out, alone.err, 2)
-    assert [line.split("'")[1] for line in together.err.splitlines()] == ["slowed", "empty", "gap"]
+    assert [line.split("'")[1] for line in together.err.splitlines()] == ["slowed", "empty", "plain", "gap"]
     for process in forks:
         with pytest.raises(ChildProcessError):
             os.waitpid(process, os.WNOHANG)
