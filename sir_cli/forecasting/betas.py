@@ -32,7 +32,7 @@ def find_betas(
         log_betas += np.nan_to_num(np.log(infections[:, begin] / runs.column(INCIDENCE)[:, -1]), posinf=0) / 2
         log_betas = stretch.solve(infections[:, begin:end].sum(axis=1), log_betas.clip(*bounds), bounds)
         runs = stretch.run(log_betas)
-        later[float(begin)] = np.exp(log_betas)
+        later[begin / link.unit] = np.exp(log_betas)
         counts.append(link.daily(runs))
     return Trials(size, given, later), np.hstack(counts)
 
@@ -40,10 +40,10 @@ def find_betas(
 def _steady_start(link: Link, fixed: Given, infections: Floats, growth: float) -> tuple[Given, Trajectories]:
     """A row can start only the first of several stages, so they settle during these days."""
     size, days = infections.shape
-    given = {**fixed, TRANSMISSION: 1 / float(link.discounted(np.array([growth]))[0])}
+    given = {**fixed, TRANSMISSION: 1 / float(link.discounted(np.array([growth * link.unit]))[0])}
 
     def run() -> Trajectories:
-        runs = link.simulator.run(Trials(size, given), np.arange(days + 1.0), {INCIDENCE, link.measure.observable})
+        runs = link.simulator.run(Trials(size, given), link.each_day(days), {INCIDENCE, link.measure.observable})
         if runs is None or not np.isfinite(runs.states()).all():
             raise InputError("the model cannot be run to the first count. Check --method, --dt and its parameters.")
         return runs
@@ -58,10 +58,10 @@ def _steady_start(link: Link, fixed: Given, infections: Floats, growth: float) -
 class _Stretch:
     def __init__(self, link: Link, given: Given, states: Floats, begin: int, end: int) -> None:
         self._link, self._given, self._states = link, given, states
-        self._begins, self._days = np.full(len(states), float(begin)), end - begin
+        self._begins, self._days = np.full(len(states), begin / link.unit), end - begin
 
     def run(self, log_betas: Floats) -> Trajectories:
-        return self._resume(log_betas, np.arange(self._days + 1.0), self._link.measure.observable)
+        return self._resume(log_betas, self._link.each_day(self._days), self._link.measure.observable)
 
     def _resume(self, log_betas: Floats, times: Floats, *wanted: str) -> Trajectories:
         betas = np.exp(log_betas)
@@ -71,11 +71,11 @@ class _Stretch:
         """By the secant method in logarithms, kept within what is known to be too low and too high."""
 
         def excess_at(log_betas: Floats) -> Floats:
-            infections = self._resume(log_betas, np.array([0.0, self._days])).column(INCIDENCE)[:, -1]
+            infections = self._resume(log_betas, self._link.each_day(self._days)[[0, -1]]).column(INCIDENCE)[:, -1]
             return np.nan_to_num(np.log(infections / wanted), nan=1, neginf=-1)  # a run fails by too high a beta
 
         low, high = np.full(len(wanted), -np.inf), np.full(len(wanted), np.inf)
-        excess, slope = excess_at(log_betas), 1 + np.exp(log_betas - bounds[1]) * _HIGHEST_R0 * self._days / 10
+        excess, slope = excess_at(log_betas), np.full(len(wanted), 1 + self._days / 10)  # a first guess
         for _ in range(_MOST_TRIES):
             low, high = np.where(excess < 0, log_betas, low), np.where(excess > 0, log_betas, high)
             is_done = (np.abs(excess) < _TOLERANCE) | (low >= bounds[1]) | (high <= bounds[0])

@@ -6,6 +6,7 @@ import numpy as np
 
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.errors import InputError
+from sir_cli.fitting.data.delays import ReportDelay
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import Measure, Role, is_first_cases, share_of
 from sir_cli.fitting.problem.problem import levels_of
@@ -26,7 +27,7 @@ _NEGLIGIBLE = 1e-3  # of an infection's counts
 
 
 class Link:
-    """`report_delay` holds the chances that an event is counted 0, 1, 2, ... days later.
+    """The model's rates and times are in the table's unit, which has `unit` days. Courses and delays are in days.
 
     `population` is that of a column. Without one, or the flag, the susceptible never run out.
     """
@@ -37,13 +38,14 @@ class Link:
         values: FlagValues,
         measure: Measure,
         population: float | None = None,
-        report_delay: Floats | None = None,
+        report_delay: ReportDelay | None = None,
+        unit: int = 1,
     ) -> None:
         _check_flags(flags)
-        self.flags, self.measure, self.texts = flags, measure, values.texts
+        self.flags, self.measure, self.texts, self.unit = flags, measure, values.texts, unit
         self.fixed = dict(values.numbers) | ({"population": population} if population else {})
         self.has_population = _has_population(flags, self.fixed)
-        self.report_delay = np.ones(1) if report_delay is None else report_delay
+        self.report_delay = np.ones(1) if report_delay is None else _shortened(report_delay.chances(1 / unit))
         self.share = self.fixed.get(share_of(measure, flags.parameters) or "", 1.0)
         method = METHODS[values.texts.get("method", (EULER if "dt" in self.fixed else RK45).name)]
         self.simulator = Simulator(flags.model, flags.parameters, values.percentages, (), method, flags.request)
@@ -52,10 +54,11 @@ class Link:
         if "infected" in flags.parameters:
             self._probe["infected"] = FEW * self.simulator.completed(self._probe | {"infected": 0})["population"]
         self._start = self.simulator.checked(self._probe)
+        self.population = self._start.values["population"][0]
         self.course = self._course()
 
     def discounted(self, growth: Floats) -> Floats:
-        """The cases that one causes at a beta of 1, with later ones discounted at each daily rate of growth."""
+        """The cases that one causes at a beta of 1, with later ones discounted at each rate of growth."""
         model = self._start.model
         scope = model.scope(self._start.start, self._start.values, ZERO)
         numbers = discounted_reproduction_number(model, scope, as_column(growth.ravel()))
@@ -83,10 +86,13 @@ class Link:
             )
         return most - counted
 
+    def each_day(self, days: int) -> Floats:
+        """The times at which so many days begin and end."""
+        return np.arange(days + 1) / self.unit
+
     def daily(self, trajectories: Trajectories) -> Floats:
         """The events that will be reported, from runs that are sampled each day. They are not yet delayed."""
-        levels = self.share * levels_of(self.measure, trajectories)
-        return np.diff(levels) if self.measure.is_per_interval else levels[:, 1:]
+        return self.share * np.diff(levels_of(self.measure, trajectories))
 
     def _course(self) -> Floats:
         """The counts that one infection leads to on its own day, and on each later one."""
@@ -94,8 +100,8 @@ class Link:
             return self.share * self.report_delay
         # Two runs differ only in that the second infects some people on its first day.
         pulse = np.array([0, _PULSE / self.discounted(np.zeros(1))[0]])
-        trials = Trials(2, self._probe | {TRANSMISSION: pulse}, {1.0: np.zeros(2)})
-        runs = self.simulator.run(trials, np.arange(_LONGEST_COURSE + 1.0), {INCIDENCE, self.measure.observable})
+        trials = Trials(2, self._probe | {TRANSMISSION: pulse}, {1 / self.unit: np.zeros(2)})
+        runs = self.simulator.run(trials, self.each_day(_LONGEST_COURSE), {INCIDENCE, self.measure.observable})
         assert runs is not None
         infections = np.diff(runs.column(INCIDENCE).sum(axis=1))[0]
         counts = np.diff(self.daily(runs), axis=0)[0].clip(min=0)
@@ -103,9 +109,13 @@ class Link:
             raise InputError(
                 f"in {self.flags.model.title}, infections lead to no {self.measure.name}. Check its rates."
             )
-        course = np.convolve(counts / infections, self.report_delay)
-        kept = course[: np.searchsorted(course.cumsum(), (1 - _NEGLIGIBLE) * course.sum()) + 1]
-        return np.asarray(kept * course.sum() / kept.sum())
+        return _shortened(np.convolve(counts / infections, self.report_delay))
+
+
+def _shortened(course: Floats) -> Floats:
+    """With the same sum, but without a long thin tail."""
+    kept = course[: np.searchsorted(course.cumsum(), (1 - _NEGLIGIBLE) * course.sum()) + 1]
+    return np.asarray(kept * course.sum() / kept.sum())
 
 
 def _has_population(flags: ParameterFlags, fixed: dict[str, float]) -> bool:
