@@ -97,7 +97,7 @@ class _Forecaster:
 
     def _link(self, values: FlagValues, population: float | None) -> Link:
         delay = self._data.report_delays.get(self._measure)
-        return Link(self._flags, values, self._measure, population, delay.chances() if delay else None)
+        return Link(self._flags, values, self._measure, population, delay, days_per_unit(self._data.times))
 
     def produce(self, emit: Emit, wanted: Collection[str]) -> None:
         subsets, blocks = list(self._data.subsets()), 0
@@ -169,7 +169,7 @@ class _Forecaster:
         return rows
 
     def _draw(self, followed: _Followed, link: Link, days: int, others: Growth | None, random: Generator) -> Drawn:
-        delay = link.delay * days_per_unit(self._data.times)
+        delay = link.delay
         room = link.room(float(followed.history.counts.values.sum()))
         trend, reports = followed.trend, followed.reports
         return Drawn(

@@ -61,7 +61,7 @@ def choose_layout(
     if options.summary:
         return Summary(data.times)
     if options.scenarios:
-        return Scenarios(flags, data.times, periods.every, shared.seed or 0)
+        return Scenarios(flags, data.times, shared.seed or 0)
     if options.hub:
         _check_for_hub(flags, data, periods)
         return HubQuantiles(data.times, options.hub)
@@ -170,20 +170,15 @@ class Summary:
 
 
 class Scenarios:
-    def __init__(self, flags: ParameterFlags, times: Times, every: int, seed: int) -> None:
-        if days_per_unit(times) != 1:
-            raise InputError(
-                f"--scenarios run by the day, but the table numbers its {times.unit}s. Give it dates, or name its "
-                f"years too, as in --time YEAR+{times.unit.upper()}."
-            )
-        self._times, self._every, self._seed = times, every, seed
+    def __init__(self, flags: ParameterFlags, times: Times, seed: int) -> None:
+        self._times, self._seed = times, seed
         self.header: Header = scenario_header(flags) | {"status": "exact"}
 
     def rows(self, forecast: Forecast, warn: Warn) -> Rows:
         assert forecast.drawn is not None
         paths, link, _ = forecast.drawn
         today = forecast.history.today
-        return scenario_rows(link, paths, self._every, self._seed, lambda days: self._times.shown(today - days), warn)
+        return scenario_rows(link, paths, forecast.ends, self._seed, lambda ago: self._times.shown(today - ago), warn)
 
     def failure(self, as_of: float | None) -> Rows:
         return _failure(self._times, None)

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from sir_cli.forecasting import forecast
+
 from support.in_process import sir
 
 DRAWS = 100
