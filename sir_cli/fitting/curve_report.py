@@ -53,6 +53,9 @@ class CurveReport:
             header |= result_header(*interval_names("rt"))
         return header | labels | dict.fromkeys(self._swept, "exact")
 
+    def optional(self) -> Header:
+        return {}
+
     def rows(self, found: Estimate, values: FlagValues) -> Rows:
         outbreak = found.outbreak
         kept, future = outbreak.times >= outbreak.start, self._future_times(outbreak.times)
@@ -81,7 +84,8 @@ class CurveReport:
         if sample is None:
             return {name: as_column(_as_in_the_table(series, curves.at(found.point), from_last=False))}
         means = curves(sample.points)
-        counts = found.posterior.loss.new_counts(means, sample.noise, np.random.default_rng([self._seed or 0, 1]))
+        noise = found.posterior.noise_of(series.measure, sample.noise)
+        counts = found.posterior.loss.new_counts(means, noise, np.random.default_rng([self._seed or 0, 1]))
         middle = np.median(means, axis=0) if self._has_draws else curves.at(found.point)
         band = _middle_and_ends(name, _as_in_the_table(series, counts, from_last=True))
         return band | {name: as_column(_as_in_the_table(series, middle, from_last=True))}

@@ -38,6 +38,7 @@ class Estimate(NamedTuple):
     intervals: dict[str, Interval]
     status: int
     sample: ParameterSample | None = None  # of the posterior, or of the bootstrap
+    noise: Floats | None = None  # where the residuals alone do not give it
 
     @property
     def problem(self) -> Problem:
@@ -64,7 +65,7 @@ def estimate(
 ) -> Estimate:
     hint_at_totals(outbreak, warn)
     curves = Curves(problem, outbreak.series)
-    posterior = Posterior(curves, loss_type(curves.counts), uncertainty.priors)
+    posterior = Posterior(curves, loss_type(curves.counts, curves.lengths), uncertainty.priors)
     posterior, point = with_best_opening(posterior, best_point(posterior))
     if may_try_euler:
         with suppress(InputError):  # steps that cannot be run did not make the data

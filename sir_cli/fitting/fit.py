@@ -58,7 +58,7 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
     estimates = _report_of_estimates(flags, data, options)
     if not options.wants_curve:
         fitter = _Fitter(flags, data, options, relay, estimates)
-        return Answer(fitter.header(), fitter.produce, time_unit=data.times.unit)
+        return Answer(fitter.header(), fitter.produce, fitter.optional(), time_unit=data.times.unit)
     fitter = _Fitter(flags, data, options, relay, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
 
@@ -110,7 +110,8 @@ class _Fitter:
         return self._report.header({self._label_column: "exact"} if self._label_column else {})
 
     def optional(self) -> Header:
-        offered, shown = self._extra.header({}) if self._extra else {}, self.header()
+        offered = self._extra.header({}) | self._extra.optional() if self._extra else self._report.optional()
+        shown = self.header()
         return {name: kind for name, kind in offered.items() if name not in shown}
 
     def produce(self, emit: Emit, wanted: Collection[str]) -> None:

@@ -6,12 +6,13 @@ from typing import Protocol
 
 from sir_cli import status
 from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles, quantiles_of
-from sir_cli.arrays import as_column
+from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
+from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.methods.profile import R0
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.problem.late import LateStart, plan_late_start
@@ -19,7 +20,7 @@ from sir_cli.fitting.problem.losses import LOSSES
 from sir_cli.fitting.series import TIME_DIGITS
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.results import DATA_END, result_header
-from sir_cli.rows import Cell, Header, Rows
+from sir_cli.rows import Cell, Column, Header, Rows
 from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
 
 _DIGITS = 8  # the rounding errors of years of betas must not add up to much
@@ -30,6 +31,9 @@ class Report(Protocol):
 
     def header(self, labels: Header) -> Header:
         """`labels` holds the column of --by, if there is one."""
+
+    def optional(self) -> Header:
+        """The columns that come only with -c."""
 
     def rows(self, found: Estimate, values: FlagValues) -> Rows: ...
 
@@ -74,6 +78,19 @@ class EstimateReport:
         header["status"] = "exact"
         return header
 
+    def optional(self) -> Header:
+        return result_header(*self._series_dispersions)
+
+    @property
+    def _series_dispersions(self) -> dict[str, Measure]:
+        has_dispersion = LOSSES[self._options.loss].has_dispersion
+        return {f"dispersion_{measure.name}": measure for measure in self._data.observed if has_dispersion}
+
+    def _dispersions(self, found: Estimate, noise: Floats) -> dict[str, Column]:
+        """That of each series, and the first's under the plain name."""
+        of_series = {name: found.posterior.noise_of(one, noise) for name, one in self._series_dispersions.items()}
+        return {name: as_column(1 / its[:, 0]) for name, its in ({"dispersion": noise} | of_series).items()}
+
     def _parameter_header(self) -> Header:
         flags = self._flags
         found = {*flags.estimated, *self._late.estimated, *self._late.derived}
@@ -108,7 +125,6 @@ class EstimateReport:
             "at": "",
             **values.texts,
             R0: float(problem.reproduction_numbers(point[None])[0]),
-            "dispersion": float(loss.dispersion(curves.counts, means)[0]),
             "start": self._data.times.shown(outbreak.start),
             "points": outbreak.points,
             "skipped": outbreak.skipped,
@@ -118,7 +134,8 @@ class EstimateReport:
             "bootstrap_seed": self._options.seed,
             "status": status.NAMES[found.status],
         }
-        return Rows.from_records([record])
+        noise = 1 / loss.dispersion(curves.counts, means) if found.noise is None else found.noise
+        return Rows(1, Rows.from_records([record]).columns | self._dispersions(found, noise[None]))
 
     def failure(self) -> Rows:
         return Rows.from_records([{"status": status.NAMES[status.FAILED]}])
@@ -140,7 +157,7 @@ class DrawReport(EstimateReport):
         columns = super().rows(found, values).columns | problem.columns_at(points)
         columns |= {
             R0: as_column(problem.reproduction_numbers(points)),
-            "dispersion": as_column(1 / noise[:, 0]),
+            **self._dispersions(found, noise),
             DATA_END: Numbers(found.outbreak.duration).significant(TIME_DIGITS),
             "seed": Numbers(self._options.seed or 0),
             DRAWS: Numbers(len(points)),
@@ -159,7 +176,7 @@ class WithChanges:
     is_trajectory = False
 
     def __init__(self, report: Report) -> None:
-        self._report, self.failure = report, report.failure
+        self._report, self.optional, self.failure = report, report.optional, report.failure
 
     def header(self, labels: Header) -> Header:
         header = {name: kind for name, kind in self._report.header(labels).items() if name != "status"}

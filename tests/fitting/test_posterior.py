@@ -15,7 +15,7 @@ GAMMA, BETA = Unknown("gamma", 0.01, 10), Unknown("beta", 0.01, 10)
 
 
 def test_the_layout_finds_each_part():
-    layout = Layout((GAMMA, BETA), beta_times=(7, 14), noise=Unknown("sd", 1, 100))
+    layout = Layout((GAMMA, BETA), beta_times=(7, 14), noises=(Unknown("sd", 1, 100),))
     values = np.array([[0.1, 0.5, 0.4, 0.3, 20]])
     points = np.log(values)
     assert values[0, layout.unknown_part].tolist() == [0.1, 0.5]

@@ -59,9 +59,9 @@ def _scattered_starts(posterior: Posterior, best: Floats, random: Generator) -> 
         precisions, axes = np.linalg.eigh(jacobian.T @ jacobian)
         widths = 1 / np.sqrt(np.maximum(precisions, 0) + _WIDEST_START**-2)
         starts = best + (random.standard_normal((CHAINS, len(best))) * widths) @ axes.T
-    if posterior.layout.noise:
-        scatter = random.normal(0, math.sqrt(2 / posterior.curves.spare_points), (CHAINS, 1))
-        starts = np.column_stack([starts, math.log(noise) + scatter])
+    if posterior.layout.noises:
+        scatter = random.normal(0, math.sqrt(2 / posterior.curves.spare_points), (CHAINS, len(noise)))
+        starts = np.column_stack([starts, np.log(noise) + scatter])
     return starts
 
 
@@ -98,7 +98,7 @@ def bootstrap(
         counts = posterior.loss.sample(curves.counts, means, inflation, size, random)
         batches.append(levenberg_marquardt(rough, counts, np.tile(best, (size, 1)), _ROUNDS, _TOLERANCE))
         progress((done + size) / refits)
-    return ParameterSample(np.concatenate(batches), np.full((refits, 1), posterior.noise_at(best)))
+    return ParameterSample(np.concatenate(batches), np.tile(posterior.noise_at(best), (refits, 1)))
 
 
 def with_open_ends(drawn: Mapping[str, Interval], profiled: Mapping[str, Interval]) -> dict[str, Interval]:

@@ -5,6 +5,7 @@ Arrays hold the counts along their last axis; any axes before it are separate fi
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -35,19 +36,34 @@ class ObservationModel(ABC):
     knows_variance = False  # the mean alone sets the noise, so that squared residuals should average 1
     noise_range: tuple[str, float, float] | None = None  # the name and bounds of the parameter that sizes the noise
 
-    def __init__(self, counts: Floats) -> None:  # noqa: B027
-        """The counts may set the scale of the noise."""
+    def __init__(self, counts: Floats, lengths: Sequence[int] = ()) -> None:
+        """The counts may set the scale of the noise. They are series of these lengths, end to end."""
+        has_several = self.has_dispersion and len(lengths) > 1
+        self._lengths = list(lengths) if has_several else [len(counts)]
+        self.noises = len(self._lengths)  # each series has its own dispersion, but all share any other noise
 
-    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
-        """An estimate of that parameter, or 1."""
-        return 1
+    def for_each_count(self, noise: Floats) -> Floats:
+        """From an entry for each noise to what broadcasts with the counts."""
+        return np.repeat(noise, self._lengths, axis=-1) if noise.shape[-1] > 1 else noise
 
-    def residual_scale(self, noise: float) -> float:
+    def by_noise(self, values: Floats) -> list[Floats]:
+        """Cuts values, one for each count, into those that share a noise."""
+        return np.split(values, np.cumsum(self._lengths)[:-1], axis=-1)
+
+    def noise(self, counts: Floats, means: Floats, spare: float) -> Floats:
+        """An estimate of each noise's parameter, or 1."""
+        return np.ones(1)
+
+    def noise_of_share(self, share: Floats) -> Floats:
+        """The parameter at which the noise, beyond any of Poisson's, is this share of a usual count."""
+        return share
+
+    def residual_scale(self, noise: Floats) -> float:
         """The standard deviation of the residuals."""
         return 1
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
-        """Its best value for each fit, or 1 if there is none."""
+        """Its best value for each fit and noise, or 1 if there is none."""
         return np.ones((*means.shape[:-1], 1))
 
     def loss_value(self, cost: float) -> float:
@@ -56,10 +72,11 @@ class ObservationModel(ABC):
 
     @abstractmethod
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
-        """Of all the counts, but for a constant. `noise` has a last axis of one entry."""
+        """Of all the counts, but for a constant. `noise` has a last axis with an entry for each noise."""
 
     @abstractmethod
-    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats: ...
+    def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
+        """Of one series, with its noise."""
 
     @abstractmethod
     def residuals(self, counts: Floats, means: Floats, dispersion: Floats = _NO_DISPERSION) -> Floats: ...
@@ -91,11 +108,11 @@ class _Normal(ObservationModel):
     def least_noise(self) -> float:
         return SOLVER_ERROR * self._unit
 
-    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
-        return max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST * self._unit)
+    def noise(self, counts: Floats, means: Floats, spare: float) -> Floats:
+        return np.array([max(math.sqrt(self.cost(counts, means) / spare), _QUIETEST * self._unit)])
 
-    def residual_scale(self, noise: float) -> float:
-        return noise
+    def residual_scale(self, noise: Floats) -> float:
+        return float(noise[0])
 
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
         residuals = self.residuals(counts, means)
@@ -116,10 +133,15 @@ class LeastSquares(_Normal):
 
     takes_negative_counts = True
 
-    def __init__(self, counts: Floats) -> None:
+    def __init__(self, counts: Floats, lengths: Sequence[int] = ()) -> None:
+        super().__init__(counts, lengths)
         self._unit = float(np.abs(counts).max())
         self._floor = -math.inf if counts.min() < 0 else 0  # new counts are negative only where old ones are
         self.noise_range = ("sd", _QUIETEST * self._unit, _WIDEST_NOISE * self._unit)
+        self._usual_count = math.sqrt(np.mean(counts**2))
+
+    def noise_of_share(self, share: Floats) -> Floats:
+        return share * self._usual_count
 
     def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
         return np.maximum(means + noise * random.standard_normal(means.shape), self._floor)
@@ -134,7 +156,8 @@ class LeastSquares(_Normal):
 class LogSquares(_Normal):
     """Noise in proportion to the count. If there are zeros, the smallest positive count is added to both sides."""
 
-    def __init__(self, counts: Floats) -> None:
+    def __init__(self, counts: Floats, lengths: Sequence[int] = ()) -> None:
+        super().__init__(counts, lengths)
         self._offset = 0.0 if counts.min() > 0 else float(counts[counts > 0].min())
         self.noise_range = ("sd", _QUIETEST, math.log(_WIDEST_NOISE))
 
@@ -177,50 +200,44 @@ class Poisson(ObservationModel):
 
 
 class NegativeBinomial(ObservationModel):
-    """Counts with variance mean + mean²/k. The dispersion k is estimated."""
+    """Counts with variance mean + mean²/k. The dispersion k of each series is estimated."""
 
     has_dispersion = True
     noise_range = (OVERDISPERSION.name, 1 / _DISPERSION_RANGE[1], 1 / _DISPERSION_RANGE[0])
 
-    def noise(self, counts: Floats, means: Floats, spare: float) -> float:
-        return len(counts) / spare / float(self.dispersion(counts, means)[0])
+    def noise(self, counts: Floats, means: Floats, spare: float) -> Floats:
+        return len(counts) / spare / self.dispersion(counts, means)
+
+    def noise_of_share(self, share: Floats) -> Floats:
+        return share**2
 
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
-        k = 1 / noise
-        return np.asarray(-_likelihood_cost(self.residuals(counts, means, k), _perfect_fit(counts, k)) / 2)
+        return -self._cost_with(counts, means, 1 / noise) / 2
 
     def new_counts(self, means: Floats, noise: Floats, random: Generator) -> Floats:
         return _poisson_counts(means * noise * random.standard_gamma(1 / noise, means.shape), random)
 
     def dispersion(self, counts: Floats, means: Floats) -> Floats:
-        """The maximum-likelihood k, by bisection on the score."""
-        means = np.maximum(means, _TINY)
-        shape = (*np.broadcast_shapes(counts.shape, means.shape)[:-1], 1)
-        low, high = (np.full(shape, np.log(k)) for k in _DISPERSION_RANGE)
-        for _ in range(_DISPERSION_BISECTIONS):
-            k = np.exp((low + high) / 2)
-            score = (
-                special.digamma(counts + k) - special.digamma(k) - np.log1p(means / k) + (means - counts) / (means + k)
-            )
-            rising = score.sum(axis=-1, keepdims=True) > 0
-            low, high = np.where(rising, np.log(k), low), np.where(rising, high, np.log(k))
-        return np.asarray(np.exp((low + high) / 2))
+        parts = map(_likeliest_dispersion, self.by_noise(counts), self.by_noise(np.maximum(means, _TINY)))
+        return np.concatenate(list(parts), axis=-1)
 
     def residuals(self, counts: Floats, means: Floats, dispersion: Floats = _NO_DISPERSION) -> Floats:
-        means = np.maximum(means, _TINY)
-        half_deviance = _half_deviance(counts, means) - _half_deviance(counts + dispersion, means + dispersion)
+        means, k = np.maximum(means, _TINY), self.for_each_count(dispersion)
+        half_deviance = _half_deviance(counts, means) - _half_deviance(counts + k, means + k)
         return _deviance_residuals(counts, means, half_deviance)
 
     def cost(self, counts: Floats, means: Floats) -> Floats:
-        k = self.dispersion(counts, means)
-        return _likelihood_cost(self.residuals(counts, means, k), _perfect_fit(counts, k))
+        return self._cost_with(counts, means, self.dispersion(counts, means))
+
+    def _cost_with(self, counts: Floats, means: Floats, k: Floats) -> Floats:
+        return _likelihood_cost(self.residuals(counts, means, k), _perfect_fit(counts, self.for_each_count(k)))
 
     def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
         """The likelihood ratio that matches Student's t for normal noise."""
         return points * math.log1p(student_t95(spare) ** 2 / spare)
 
     def sample(self, counts: Floats, means: Floats, inflation: float, size: int, random: Generator) -> Floats:
-        k = float(self.dispersion(counts, means)[0]) / inflation**2
+        k = self.for_each_count(self.dispersion(counts, means)) / inflation**2
         rates = random.gamma(k, np.maximum(means, 0) / k, (size, len(counts)))
         return random.poisson(np.minimum(rates, _LARGEST_MEAN)).astype(float)
 
@@ -231,6 +248,18 @@ LOSSES: dict[str, type[ObservationModel]] = {
     "poisson": Poisson,
     "negbin": NegativeBinomial,
 }
+
+
+def _likeliest_dispersion(counts: Floats, means: Floats) -> Floats:
+    """By bisection on the score."""
+    shape = (*np.broadcast_shapes(counts.shape, means.shape)[:-1], 1)
+    low, high = (np.full(shape, np.log(k)) for k in _DISPERSION_RANGE)
+    for _ in range(_DISPERSION_BISECTIONS):
+        k = np.exp((low + high) / 2)
+        score = special.digamma(counts + k) - special.digamma(k) - np.log1p(means / k) + (means - counts) / (means + k)
+        rising = score.sum(axis=-1, keepdims=True) > 0
+        low, high = np.where(rising, np.log(k), low), np.where(rising, high, np.log(k))
+    return np.asarray(np.exp((low + high) / 2))
 
 
 def _perfect_fit(counts: Floats, k: Floats) -> Floats:

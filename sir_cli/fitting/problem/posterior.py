@@ -6,6 +6,7 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.problem.losses import OVERDISPERSION, ObservationModel
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
 from sir_cli.fitting.series import Warn
@@ -16,7 +17,7 @@ from sir_cli.scenarios.sources.flags import flagged_parameter
 Priors = Mapping[str, Distribution]
 
 # Its square root is then half-normal with a scale of 1: counts may scatter by about as much as their mean.
-_WEAK_OVERDISPERSION = "gamma(0.5,0.5)"
+_DEFAULT_PRIORS = {OVERDISPERSION.name: Distribution("gamma(0.5,0.5)", OVERDISPERSION, lambda _: None)}
 _LOUD_NOISE = 1e-3  # noise above this share of the largest count hides the solver's error
 
 
@@ -28,8 +29,9 @@ class Posterior:
     """
 
     def __init__(self, curves: Curves, loss: ObservationModel, priors: Priors) -> None:
-        self.curves, self.loss, self.priors = curves, loss, priors
-        self.layout = curves.problem.layout._replace(noise=Unknown(*loss.noise_range) if loss.noise_range else None)
+        self.curves, self.loss, self.priors = curves, loss, {**_DEFAULT_PRIORS, **priors}
+        noises = (Unknown(*loss.noise_range),) * loss.noises if loss.noise_range else ()
+        self.layout = curves.problem.layout._replace(noises=noises)
 
     @property
     def problem(self) -> Problem:
@@ -63,6 +65,11 @@ class Posterior:
                 log_prior += coordinates  # the log-Jacobian of exp
         return log_prior
 
+    def noise_of(self, measure: Measure, noise: Floats) -> Floats:
+        """A column, from a column for each noise. A series with no counts takes the first's."""
+        measures = [one.measure for one in self.curves.series][: self.loss.noises]
+        return noise[:, [measures.index(measure) if measure in measures else 0]]
+
     def log_likelihood(self, points: Floats, means: Floats) -> Floats:
         return self.loss.log_density(self.curves.counts, means, self.layout.noise_at(points))
 
@@ -89,7 +96,7 @@ class Posterior:
     def dispersion_at(self, point: Floats) -> Floats:
         return self.loss.dispersion(self.curves.counts, self.curves.at(point))
 
-    def noise_at(self, point: Floats) -> float:
+    def noise_at(self, point: Floats) -> Floats:
         """The estimate of the noise that the residuals give."""
         return self.loss.noise(self.curves.counts, self.curves.at(point), self.curves.spare_points)
 
@@ -98,7 +105,7 @@ def read_priors(
     texts: Sequence[str], estimated: Mapping[str, Parameter], has_dispersion: bool, warn: Warn
 ) -> dict[str, Distribution]:
     known = {**estimated, **({OVERDISPERSION.name: OVERDISPERSION} if has_dispersion else {})}
-    priors = {OVERDISPERSION.name: Distribution(_WEAK_OVERDISPERSION, OVERDISPERSION, warn)} if has_dispersion else {}
+    priors = {}
     for text in texts:
         word, equals, distribution = text.partition("=")
         if not equals:

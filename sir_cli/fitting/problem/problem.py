@@ -53,14 +53,14 @@ def _bounds(unknowns: tuple[Unknown, ...]) -> tuple[Floats, Floats]:
 
 
 class Layout(NamedTuple):
-    """The parts of a point, in order: the unknowns, the logarithm of each later beta, and that of the noise.
+    """The parts of a point, in order: the unknowns, the logarithm of each later beta, and that of each noise.
 
     Points lie along the last axis.
     """
 
     unknowns: tuple[Unknown, ...]
     beta_times: tuple[float, ...] = ()  # at which --beta-every gives beta a new value
-    noise: Unknown | None = None  # only in a sampler's points
+    noises: tuple[Unknown, ...] = ()  # only in a sampler's points
 
     @property
     def unknown_part(self) -> slice:
@@ -88,15 +88,14 @@ class Layout(NamedTuple):
 
     def bounded(self) -> list[tuple[int, Unknown]]:
         """The coordinates that have bounds and may have a prior, with their positions."""
-        noise = [(self._noise_position, self.noise)] if self.noise else []
-        return [*enumerate(self.unknowns), *noise]
+        return [*enumerate(self.unknowns), *enumerate(self.noises, self._noise_position)]
 
     def later_betas(self, points: Floats) -> Floats:
         return np.exp(points[..., self.later_beta_part])
 
     def noise_at(self, points: Floats) -> Floats:
-        """A column, of ones if the noise has no parameter."""
-        return np.exp(points[:, self._noise_position :]) if self.noise else np.ones((len(points), 1))
+        """A column for each noise, or one of ones if the noise has no parameter."""
+        return np.exp(points[:, self._noise_position :]) if self.noises else np.ones((len(points), 1))
 
 
 class Problem(NamedTuple):
@@ -232,6 +231,10 @@ class Curves:
     @property
     def spare_points(self) -> int:
         return len(self.counts) - len(self.problem.unknowns)
+
+    @property
+    def lengths(self) -> list[int]:
+        return [len(one.counts) for one in self.series]
 
     def by_series(self, values: Floats) -> list[Floats]:
         return split_by_series(self.series, values)
