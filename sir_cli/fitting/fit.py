@@ -15,7 +15,7 @@ from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.fitting.changing.estimate import check_flags, estimate_changing
 from sir_cli.fitting.curve_report import CurveReport
 from sir_cli.fitting.data.data import Data, Subset
-from sir_cli.fitting.data.units import warn_of_far_change, warn_of_periods_in_days, warn_of_rate_per_day
+from sir_cli.fitting.data.units import length_of_week, warn_of_far_change, warn_of_periods_in_days, warn_of_rate_per_day
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.methods.opening import opened_for_changing_beta
@@ -166,8 +166,9 @@ class _Fitter:
         problem = problem.with_threads(threads).with_delays(self._data.report_delays, outbreak.series)
         may_try_euler = "method" not in values.texts and "dt" not in values.numbers
         if self._beta_every:
-            problem = opened_for_changing_beta(problem, outbreak.series, self._loss_type, self._beta_every)
-            found = estimate_changing(problem, outbreak, self._loss_type, self._beta_every, self._uncertainty, warn)
+            every, week = self._beta_every, length_of_week(self._data.times.unit)
+            problem = opened_for_changing_beta(problem, outbreak.series, self._loss_type, every)
+            found = estimate_changing(problem, outbreak, self._loss_type, every, week, self._uncertainty, warn)
             doubt = judge_the_immune(problem, outbreak, self._uncertainty.priors, warn)
             found = found._replace(status=doubt or found.status)
         else:

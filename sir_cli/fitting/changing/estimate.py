@@ -8,11 +8,15 @@ import numpy as np
 from sir_cli import status
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted
-from sir_cli.fitting.changing.smoothing import STEPS_AHEAD, Smoother, draw_sample
+from sir_cli.fitting.changing.checks import judge_draws, warn_of_sudden_fall
+from sir_cli.fitting.changing.pace import Pace, log_betas_ahead
+from sir_cli.fitting.changing.roughness import noise_of, within
+from sir_cli.fitting.changing.smoothing import Smoother, draw_points
 from sir_cli.fitting.changing.weekdays import WeeklyCurves
 from sir_cli.fitting.estimate import Estimate, Uncertainty
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.meaning import is_first_cases, is_start
+from sir_cli.fitting.methods.draws import ParameterSample
 from sir_cli.fitting.methods.guesses import starting_points
 from sir_cli.fitting.methods.optimisers import value_and_jacobian
 from sir_cli.fitting.methods.profile import R0, Interval
@@ -31,6 +35,8 @@ from sir_cli.tables.cells.periods import WEEK
 _MOST_BETAS = 600
 _RTOL = 1e-8  # errors of the solver add up over years, and must stay far below the noise
 _FEWEST_SPARE = 2
+# With a beta for nearly every count, it is the smoothing that bounds the betas, and t's tails would be far too heavy.
+_LEAST_FREEDOM = 8
 _FIRST_COUNTS = WEEK  # so that a weekly rhythm in daily counts cancels
 _LINEAR = math.log(3)  # an interval past this factor either way is wider than the normal approximation can be trusted
 
@@ -55,26 +61,50 @@ def estimate_changing(
     outbreak: Outbreak,
     loss_type: type[ObservationModel],
     every: float,
+    week: float,
     uncertainty: Uncertainty,
     warn: Warn,
 ) -> Estimate:
     steps = _count_steps(outbreak, every, len(problem.unknowns))
     _refuse_what_beta_mimics(problem, outbreak, uncertainty)
-    times = tuple(float(f"{every * step:.12g}") for step in range(1, steps + STEPS_AHEAD))
-    loose = problem if "rtol" in problem.fixed else problem.with_fixed(rtol=_RTOL)
-    curves = Curves(loose.with_betas_at(times[: steps - 1]), outbreak.series)
-    loss = loss_type(curves.counts)
-    smoother = Smoother(Posterior(curves, loss, uncertainty.priors), _level_start(curves))
+    unknowns = tuple(within(unknown, uncertainty.priors) for unknown in problem.unknowns)
+    problem = problem._replace(layout=problem.layout._replace(unknowns=unknowns)).with_betas_at(_times(every, steps))
+    curves = Curves(problem if "rtol" in problem.fixed else problem.with_fixed(rtol=_RTOL), outbreak.series)
+    loss, start = loss_type(curves.counts, curves.lengths), _level_start(curves)
+    pace = Pace(problem, start, every, week)
+    smoother = Smoother(Posterior(curves, loss, uncertainty.priors), uncertainty.priors, start, pace)
     has_settled = smoother.maximise()
-    intervals = _intervals(smoother, student_t95(smoother.freedom) if loss.noise_range else Z95)
+    intervals = _intervals(smoother, _reach(smoother))
     code = _judge_search(smoother, intervals, has_settled, warn) or _judge_curve(smoother, loss, warn)
+    warn_of_sudden_fall(smoother, warn)
     point, sample = smoother.point, None
     if uncertainty.draws:  # which go on past the data, where the best guess is that beta stays
-        sample = draw_sample(smoother, uncertainty.draws, np.random.default_rng(uncertainty.seed))
-        point = np.pad(point, (0, STEPS_AHEAD), mode="edge")
-    problem = problem.with_betas_at(times if sample else times[: steps - 1])
+        sample = _draws(smoother, uncertainty, outbreak.duration, Pace(problem, point, every, week))
+        point = np.pad(point, (0, pace.steps_ahead), mode="edge")
+        problem = problem.with_betas_at(_times(every, steps + pace.steps_ahead))
+        code = code or judge_draws(smoother, problem, sample.points, outbreak.duration, warn)
     exact = WeeklyCurves(problem, outbreak.series, smoother.posterior.curves.rhythms)
-    return Estimate(outbreak, Posterior(exact, loss, uncertainty.priors), point, intervals, code, sample)
+    return Estimate(
+        outbreak, Posterior(exact, loss, uncertainty.priors), point, intervals, code, sample, smoother.posterior.noise
+    )
+
+
+def _times(every: float, steps: int) -> list[float]:
+    return [float(f"{every * step:.12g}") for step in range(1, steps)]
+
+
+def _draws(smoother: Smoother, uncertainty: Uncertainty, today: float, pace: Pace) -> ParameterSample:
+    random = np.random.default_rng(uncertainty.seed)
+    points, roughness = draw_points(smoother, uncertainty.draws or 0, random)
+    step_sizes = np.exp(roughness[:, 0])
+    ahead = log_betas_ahead(smoother.posterior.problem, smoother.point, points, step_sizes, today, pace, random)
+    return ParameterSample(np.column_stack([points, ahead]), noise_of(roughness))
+
+
+def _reach(smoother: Smoother) -> float:
+    """Of a 95% interval, in standard deviations. Student's t allows for the noise being estimated."""
+    spare = len(smoother.means) - smoother.fitted
+    return student_t95(max(spare, _LEAST_FREEDOM)) if smoother.posterior.loss.noise_range else Z95
 
 
 def _refuse_what_beta_mimics(problem: Problem, outbreak: Outbreak, uncertainty: Uncertainty) -> None:
@@ -134,7 +164,7 @@ def _matched_to_first_counts(problem: Problem, series: Sequence[Series], point: 
 def _intervals(smoother: Smoother, width: float) -> dict[str, Interval]:
     """Of the values at the start. They reach `width` standard deviations each way."""
     problem = smoother.posterior.problem.with_betas_at(())
-    _, covariance = smoother.newton_step(smoother.posterior.step_size)
+    _, covariance = smoother.newton_step()
     unknowns = problem.layout.unknown_part
     point, covariance = smoother.point[unknowns], covariance[unknowns, unknowns]
     ends = point + width * np.outer([-1, 1], np.sqrt(covariance.diagonal()))
@@ -161,7 +191,8 @@ def _judge_search(smoother: Smoother, intervals: dict[str, Interval], has_settle
         is_loose = unknown.is_logarithmic and math.log(ends.high / ends.low) > 2 * _LINEAR
         if is_start(problem.parameters[unknown.name]):  # one that is hidden may rightly be empty
             is_loose, is_on_bound = False, is_on_bound and unknown.name == "infected"
-        if unknown.name != TRANSMISSION and (is_on_bound or is_loose):
+        is_given = unknown.name in smoother.posterior.priors and not is_loose
+        if unknown.name != TRANSMISSION and not is_given and (is_on_bound or is_loose):
             warn(f"unidentified: a changing beta can mimic any {unknown.name}. Fix it with {label(unknown.name)}.")
             return status.UNIDENTIFIED
     if not has_settled:

@@ -1,6 +1,7 @@
-"""The posterior of betas whose logarithm takes a random walk: its mode, and draws from its Laplace approximation."""
+"""The posterior of betas whose logarithm takes heavy-tailed steps: its mode, and draws from Laplace's approximation."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -8,27 +9,31 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 
 from sir_cli.arrays import Floats
+from sir_cli.fitting.changing import growth
 from sir_cli.fitting.changing.jacobian import TINY, log_jacobian
+from sir_cli.fitting.changing.pace import Pace
+from sir_cli.fitting.changing.roughness import (
+    RoughnessPrior,
+    as_normal,
+    draw_roughness,
+    jump_variances,
+    noise_of,
+    towards_mode,
+)
 from sir_cli.fitting.changing.weekdays import Rhythm, WeeklyCurves, factors_for, is_daily, is_worth_it, rhythms_to_try
-from sir_cli.fitting.methods.draws import ParameterSample
 from sir_cli.fitting.problem.losses import LogSquares, ObservationModel
 from sir_cli.fitting.problem.posterior import Posterior, Priors
 from sir_cli.fitting.series import Series
 
-# The standard deviations of a step that are weighed. Beforehand, they are half-normal with this scale.
-STEP_SIZES, _USUAL_STEP = np.geomspace(1e-3, 2, 34), 0.5
 _VAGUE = 10.0  # the standard deviation of any other logarithm about its first guess, so that each has a best value
-# With a beta for nearly every count, it is the smoothing that bounds the betas, and t's tails would be far too heavy.
-_LEAST_FREEDOM = 8
-_FIRST_STEP_SIZE = 0.2
-_FREE_ROUNDS, _MOST_ROUNDS, _MOST_HALVINGS = 4, 60, 12
+_FREE_ROUNDS, _MOST_ROUNDS, _MOST_HALVINGS = 8, 60, 12
+_ROUGH_STEP = 0.2  # of log-beta, while the curve is still far from the counts
+_STILL = 0.05  # a smaller change in the logarithm of a step or of a noise does not matter
+_NEWEST_STEPS = 2
 _SETTLED, _ROUGHLY_SETTLED = 0.01, 1.0  # the gain in log-density that a further round promises
 _LONGEST_MOVE, _DEEPEST_CUT = 2.0, 0.8  # of a logarithm; of a beta
 _SCORE_STEP, _CURVATURE_STEP = 1e-6, 1e-3
 _ROWS_PER_BLOCK = 512
-
-
-STEPS_AHEAD = 8
 _MOST_REDRAWS, _MOST_CORRECTIONS = 20, 4
 _CLOSE = 0.1  # in variances of the posterior; a correction this small need not be checked by another run
 _COUNTS_HELD = 500_000
@@ -44,101 +49,130 @@ def _weighted_products(jacobian: Floats, weights: Floats) -> Floats:
 
 
 class _WalkPosterior(Posterior):
-    """With a random walk as the prior of the log-betas, for a given noise and a given size of step."""
+    """With a random walk as the prior of the log-betas, for a given noise and a given variance of each step."""
 
     curves: WeeklyCurves
 
     def __init__(self, curves: WeeklyCurves, loss: ObservationModel, priors: Priors, guess: Floats) -> None:
         super().__init__(curves, loss, priors)
         self.layout, self.counts, self._guess = curves.problem.layout, curves.counts, guess
-        differences = np.diff(np.eye(len(guess))[self.layout.beta_positions()], axis=0)
-        self.roughness = differences.T @ differences
-        self.step_size, self.noise = _FIRST_STEP_SIZE, 1.0
+        self.betas = np.array(self.layout.beta_positions())
+        self.step_variances, self.noise = np.full(len(self.betas) - 1, _ROUGH_STEP**2), np.ones(1)
 
     def log_prior_of_unknowns(self, points: Floats) -> Floats:
         distances = (points - self._guess)[:, self.layout.unknown_part] / _VAGUE
         return np.asarray(super().log_prior(points) - (distances**2).sum(axis=1) / 2)
 
     def log_prior(self, points: Floats) -> Floats:
-        squared_steps = (points @ self.roughness * points).sum(axis=1)
-        return np.asarray(self.log_prior_of_unknowns(points) - squared_steps / self.step_size**2 / 2)
+        squared_steps = (np.diff(points[:, self.betas]) ** 2 / self.step_variances).sum(axis=1)
+        return np.asarray(self.log_prior_of_unknowns(points) - squared_steps / 2)
 
     def log_likelihood(self, points: Floats, means: Floats) -> Floats:
         return np.asarray(-(self.standard_residuals(self.counts, means) ** 2).sum(axis=-1) / 2)
 
-    def standard_residuals(self, counts: Floats, means: Floats) -> Floats:
-        return self.loss.residuals(counts, means, np.array([1 / self.noise])) / self.loss.residual_scale(self.noise)
+    def standard_residuals(self, counts: Floats, means: Floats, noise: Floats | None = None) -> Floats:
+        noise = self.noise if noise is None else noise
+        return self.loss.residuals(counts, means, 1 / noise) / self.loss.residual_scale(noise)
+
+
+class _Likelihood(NamedTuple):
+    """For one noise, near the present curve. The first two are by the logarithm of each mean."""
+
+    weights: Floats
+    scores: Floats
+    information: Floats
+    log_density: float
 
 
 class Smoother:
-    """Fisher scoring. Between its rounds, the rhythm, the noise and the size of a step are chosen afresh."""
+    """Fisher scoring. Between its rounds, the rhythm, the roughness and the jumps are chosen afresh."""
 
-    def __init__(self, posterior: Posterior, point: Floats) -> None:
+    def __init__(self, posterior: Posterior, priors: Priors, point: Floats, pace: Pace) -> None:
         plain = posterior.curves
         curves = WeeklyCurves(plain.problem, plain.series, [None] * len(plain.series))
-        self.posterior = _WalkPosterior(curves, posterior.loss, posterior.priors, guess=point)
-        self.point, self.means = point, plain.at(point)
-        self._unknowns, self._betas = posterior.layout.unknown_part, posterior.layout.beta_positions()
+        self.posterior = _WalkPosterior(curves, posterior.loss, priors, guess=point)
+        self.point, self.means, self.pace = point, plain.at(point), pace
+        self._unknowns, self._betas = posterior.layout.unknown_part, self.posterior.betas
         self.fitted = len(point) / 2  # the effective number of parameters
-        self.chances = np.ones(len(STEP_SIZES))  # of each step size, given the counts
+        self.prior = RoughnessPrior(posterior, priors, pace)
+        self.roughness = self.prior.centre
+        self._jumps = np.ones(len(self._betas) - 1)  # the variance of each step, over that of an ordinary one
+        self._likelihoods: dict[bytes, _Likelihood] = {}
 
     def maximise(self) -> bool:
         """Finds the posterior mode, and says whether the search converged."""
-        loss = self.posterior.loss
+        posterior, loss, counts = self.posterior, self.posterior.loss, self.posterior.curves.counts
         # On the log scale the curve is nearly linear in the betas, so a far guess is mended there.
-        positive = np.maximum(self.posterior.curves.counts, 0)
-        raised = positive + (0 if positive.min() > 0 else positive[positive > 0].min() / 2)
-        self._descend(LogSquares(raised), raised, _ROUGHLY_SETTLED, is_rough=True)
-        return self._descend(loss, self.posterior.curves.counts, _SETTLED, is_rough=False)
+        positive = np.maximum(counts, 0)
+        posterior.counts = positive + (0 if positive.min() > 0 else positive[positive > 0].min() / 2)
+        posterior.loss = LogSquares(posterior.counts)
+        self._descend(_ROUGHLY_SETTLED, is_rough=True)
+        posterior.loss, posterior.counts = loss, counts
+        self._take_noise_from_residuals()
+        self._choose_rhythms()
+        self._take_noise_from_residuals()
+        guess = np.log([_ROUGH_STEP, *posterior.noise])[: len(self.roughness)]
+        self._take_roughness((guess + self.prior.centre) / 2)
+        return self._descend(_SETTLED, is_rough=False)
 
-    def _descend(self, loss: ObservationModel, counts: Floats, enough: float, is_rough: bool) -> bool:
-        self.posterior.loss, self.posterior.counts = loss, counts
+    def _descend(self, enough: float, is_rough: bool) -> bool:
         for rounds in range(_MOST_ROUNDS):
-            self._choose_noise()
-            if not is_rough:
+            if is_rough:
+                self._take_noise_from_residuals()
+            else:
                 self._choose_rhythms()
-                self._choose_noise()
             self._linearise()
-            if not is_rough:
-                # Late rounds only lean towards the new size, or it and the betas could swing back and forth.
-                self.posterior.step_size *= (self._best_step_size() / self.posterior.step_size) ** (
-                    1 / (1 + rounds // _FREE_ROUNDS)
-                )
-            move, covariance = self.newton_step(self.posterior.step_size)
-            self.fitted = float(np.sum(covariance * self._information))
-            gain = move @ self._gradient(self.posterior.step_size) / 2
-            if gain < enough or not self._line_search(move):
+            # Late rounds only lean towards the new roughness, or it and the betas could swing back and forth.
+            change = 0 if is_rough else self._reweigh(share=0.5 ** (rounds // _FREE_ROUNDS))
+            move, covariance = self.newton_step()
+            self.fitted = float(np.sum(covariance * self.likelihood().information))
+            gain = move @ self._normal_equations(self.posterior.step_variances, self.posterior.noise)[1] / 2
+            has_moved = gain >= enough and self._line_search(move)
+            if not has_moved and change < _STILL:
                 break
         return bool(gain < _ROUGHLY_SETTLED)
 
-    @property
-    def spare(self) -> float:
-        return max(len(self.posterior.counts) - self.fitted, 1)
+    def _take_noise_from_residuals(self) -> None:
+        counts = self.posterior.counts
+        self.posterior.noise = self.posterior.loss.noise(counts, self.means, max(len(counts) - self.fitted, 1))
 
-    @property
-    def freedom(self) -> float:
-        """Of Student's t, which allows for the noise being estimated."""
-        return max(self.spare, _LEAST_FREEDOM)
+    def _take_roughness(self, roughness: Floats) -> None:
+        self.roughness = self.prior.clipped(roughness)
+        self.posterior.step_variances, self.posterior.noise = self._given(self.roughness)
 
-    def _choose_noise(self) -> None:
-        self.posterior.noise = self.posterior.loss.noise(self.posterior.counts, self.means, self.spare)
+    def _given(self, roughness: Floats) -> tuple[Floats, Floats]:
+        """The variance of each step, and the noise."""
+        return math.exp(2 * roughness[0]) * self._jumps, noise_of(roughness)
 
-    def _weights(self, means: Floats) -> Floats:
+    def _reweigh(self, share: float) -> float:
+        """Moves the jumps and the roughness this share of the way to the likeliest. Gives the largest change."""
+        move, covariance = self.newton_step()
+        of_steps = np.diff(np.diff(covariance[np.ix_(self._betas, self._betas)], axis=0), axis=1).diagonal()
+        steps = np.diff(self.point[self._betas]) + np.diff(move[self._betas])
+        before, old = self.roughness, self._jumps
+        likeliest = jump_variances(steps, of_steps, self.posterior.step_variances, math.exp(before[0]))
+        self._jumps = old * (likeliest / old) ** share
+        self._take_roughness(before + share * towards_mode(self.log_evidence, before)[0])
+        return float(max(np.abs(self.roughness - before).max(), np.abs(np.log(self._jumps / old)).max() / 4))
+
+    def _weights(self, means: Floats, noise: Floats | None = None) -> Floats:
         """One over the variance of each count's logarithm."""
-        return np.nan_to_num(
-            (self.posterior.standard_residuals(means, means * (1 + _CURVATURE_STEP)) / _CURVATURE_STEP) ** 2
-        )
+        residuals = self.posterior.standard_residuals(means, means * (1 + _CURVATURE_STEP), noise)
+        return np.nan_to_num((residuals / _CURVATURE_STEP) ** 2)
 
     def _choose_rhythms(self) -> None:
         curves, plain = self.posterior.curves, self.means / self.posterior.curves.factors
-        rhythms = [self._best_rhythm(*pair) for pair in zip(curves.series, curves.by_series(plain), strict=True)]
+        variances = curves.by_series(plain**2 / self._weights(plain))
+        rhythms = [
+            self._best_rhythm(*three) for three in zip(curves.series, curves.by_series(plain), variances, strict=True)
+        ]
         self.posterior.curves = WeeklyCurves(curves.problem, curves.series, rhythms)
         self.means = plain * self.posterior.curves.factors
 
-    def _best_rhythm(self, series: Series, means: Floats) -> Rhythm | None:
+    def _best_rhythm(self, series: Series, means: Floats, variances: Floats) -> Rhythm | None:
         if not is_daily(series):
             return None
-        tried = rhythms_to_try(series, means, means**2 / self._weights(means))
+        tried = rhythms_to_try(series, means, variances)
         costs = [self._cost_of(series.counts, means * factors_for(rhythm, series)) for rhythm in tried]
         if tried and is_worth_it(self._cost_of(series.counts, means), min(costs)):
             return tried[int(np.argmin(costs))]
@@ -146,22 +180,37 @@ class Smoother:
 
     def _cost_of(self, counts: Floats, means: Floats) -> float:
         """With the noise that suits these means."""
-        noise = self.posterior.loss.noise(counts, means, len(counts))
-        return -2 * float(self.posterior.loss.log_density(counts, means, np.array([noise])))
+        loss = type(self.posterior.loss)(counts + (counts.max() <= 0))
+        return -2 * float(loss.log_density(counts, means, loss.noise(counts, means, len(counts))))
+
+    def likelihood(self, noise: Floats | None = None) -> _Likelihood:
+        posterior, noise = self.posterior, self.posterior.noise if noise is None else noise
+        if (key := noise.tobytes()) not in self._likelihoods:
+            if len(self._likelihoods) * len(self.point) ** 2 > _COUNTS_HELD:
+                self._likelihoods.clear()
+            wider, narrower = (
+                posterior.standard_residuals(posterior.counts, self.means * math.exp(x), noise) ** 2
+                for x in (_SCORE_STEP, -_SCORE_STEP)
+            )
+            weights = self._weights(self.means, noise)
+            self._likelihoods[key] = _Likelihood(
+                weights,
+                np.nan_to_num((narrower - wider) / (4 * _SCORE_STEP)),
+                _weighted_products(self.jacobian, weights),
+                float(posterior.loss.log_density(posterior.counts, self.means, noise)),
+            )
+        return self._likelihoods[key]
 
     def _linearise(self) -> None:
-        self.jacobian = np.empty(0)  # frees the old ones, which are the largest array here
-        self.jacobian, self.weights = log_jacobian(self.posterior.curves, self.point), self._weights(self.means)
-        wider, narrower = (
-            self.posterior.standard_residuals(self.posterior.counts, self.means * math.exp(x)) ** 2
-            for x in (_SCORE_STEP, -_SCORE_STEP)
-        )
-        self._information = _weighted_products(self.jacobian, self.weights)
-        self._score = self.jacobian.T @ np.nan_to_num((narrower - wider) / (4 * _SCORE_STEP))
+        self._likelihoods.clear()
+        self.jacobian = np.empty(0)  # frees the old one, which is the largest array here
+        self.jacobian = log_jacobian(self.posterior.curves, self.point)
         self._prior_gradient, self._prior_curvature = np.zeros((2, len(self.point)))
-        for position, _ in self.posterior.layout.bounded():
+        for position, unknown in self.posterior.layout.bounded():
             self._prior_gradient[position], curvature = self._prior_derivatives(position)
-            self._prior_curvature[position] = max(curvature, _VAGUE**-2)
+            prior = self.posterior.priors.get(unknown.name)
+            spread = as_normal(prior, unknown)[1] if prior else _VAGUE  # a flat prior has a width, but no curvature
+            self._prior_curvature[position] = max(curvature, spread**-2)
 
     def _prior_derivatives(self, position: int) -> tuple[float, float]:
         """The log-prior's first derivative along one coordinate, and minus its second. Both are 0 at a bound."""
@@ -174,18 +223,25 @@ class Smoother:
     def is_possible(self, points: Floats) -> NDArray[np.bool_]:
         return np.asarray(np.isfinite(self.posterior.log_prior_of_unknowns(points)))
 
-    def _gradient(self, step_size: float) -> Floats:
-        return np.asarray(self._score + self._prior_gradient - self.posterior.roughness @ self.point / step_size**2)
-
-    def _factorised(self, step_size: float) -> tuple[Floats, bool]:
-        curvature = self._information + np.diag(self._prior_curvature) + self.posterior.roughness / step_size**2
+    def _normal_equations(self, step_variances: Floats, noise: Floats) -> tuple[Floats, Floats]:
+        """The curvature and the gradient of the log-posterior."""
+        likelihood, earlier, later = self.likelihood(noise), self._betas[:-1], self._betas[1:]
+        curvature = likelihood.information + np.diag(self._prior_curvature)
+        gradient = likelihood.scores @ self.jacobian + self._prior_gradient
+        for one, other in ((earlier, later), (later, earlier)):
+            curvature[one, one] += 1 / step_variances
+            curvature[one, other] -= 1 / step_variances
+            gradient[one] += (self.point[other] - self.point[one]) / step_variances
         # Rounding must not make it indefinite where the counts are exact.
-        return cho_factor(curvature + np.diag(1e-13 * curvature.diagonal()), lower=True, check_finite=False)
+        curvature[np.diag_indices_from(curvature)] *= 1 + 1e-13
+        return curvature, gradient
 
-    def newton_step(self, step_size: float) -> tuple[Floats, Floats]:
+    def newton_step(self, roughness: Floats | None = None) -> tuple[Floats, Floats]:
         """The Newton step to the mode, and the covariance there. An unknown that presses on its bound stays."""
-        covariance = cho_solve(self._factorised(step_size), np.eye(len(self.point)))
-        move = covariance @ self._gradient(step_size)
+        given = (self.posterior.step_variances, self.posterior.noise) if roughness is None else self._given(roughness)
+        curvature, gradient = self._normal_equations(*given)
+        covariance = cho_solve(cho_factor(curvature, check_finite=False), np.eye(len(self.point)))
+        move = covariance @ gradient
         low, high = self.posterior.problem.bounds
         own, its_move = self.point[self._unknowns], move[self._unknowns]
         held = np.flatnonzero(((own <= low) & (its_move < 0)) | ((own >= high) & (its_move > 0)))
@@ -193,17 +249,28 @@ class Smoother:
             move = move - covariance[:, held] @ np.linalg.solve(covariance[np.ix_(held, held)], move[held])
         return move, covariance
 
-    def _best_step_size(self) -> float:
-        """By Laplace's approximation of the chance of the counts, over all betas."""
-        log_evidence, rough = [], self.point @ self.posterior.roughness @ self.point
-        for size in STEP_SIZES:
-            factor, gradient = self._factorised(size), self._gradient(size)
-            best = (gradient @ cho_solve(factor, gradient) - rough / size**2) / 2
-            room = -np.log(factor[0].diagonal()).sum() - (len(self._betas) - 1) * math.log(size)
-            log_evidence.append(best + room + math.log(size) - (size / _USUAL_STEP) ** 2 / 2)
-        chances = np.exp(np.array(log_evidence) - max(log_evidence))
-        self.chances = chances / chances.sum()
-        return math.exp(self.chances @ np.log(STEP_SIZES))
+    def log_evidence(self, roughness: Floats) -> float:
+        """With its prior, and by Laplace's approximation of the chance of the counts, over all betas."""
+        variances, noise = self._given(roughness)
+        curvature, gradient = self._normal_equations(variances, noise)
+        factor = cho_factor(curvature, check_finite=False)
+        of_steps = -np.sum(np.diff(self.point[self._betas]) ** 2 / variances + np.log(variances)) / 2
+        at_mode = self.likelihood(noise).log_density + of_steps + gradient @ cho_solve(factor, gradient) / 2
+        return float(at_mode - np.log(factor[0].diagonal()).sum() + self.prior.log_density(roughness))
+
+    def effects_of(self, shapes: Floats) -> tuple[Floats, Floats]:
+        """How much of each shape the logarithms of the counts hold, and its error, if the newest steps are no jumps."""
+        variances, likelihood = self.posterior.step_variances.copy(), self.likelihood()
+        variances[-_NEWEST_STEPS:] /= np.maximum(self._jumps[-_NEWEST_STEPS:] / growth.JUMP_SIZE, 1)
+        curvature, gradient = self._normal_equations(variances, self.posterior.noise)
+        overlaps = (shapes * likelihood.weights) @ self.jacobian
+        mimicked = np.linalg.solve(curvature, overlaps.T).T
+        precisions = np.maximum(shapes**2 @ likelihood.weights - (mimicked * overlaps).sum(axis=1), TINY)
+        # Unlike scores, these residuals are as good as normal far below the curve.
+        residuals = self.posterior.standard_residuals(self.posterior.counts, self.means)
+        scores = np.sign(self.posterior.counts - self.means) * np.abs(residuals) * np.sqrt(likelihood.weights)
+        gradient = gradient + (scores - likelihood.scores) @ self.jacobian
+        return (shapes @ scores - mimicked @ gradient) / precisions, precisions**-0.5
 
     def moved(self, points: Floats, moves: Floats) -> Floats:
         """Growth is linear in beta, not in its logarithm. Over hundreds of days the difference would add up."""
@@ -226,33 +293,26 @@ class Smoother:
         return False
 
 
-def draw_sample(smoother: Smoother, count: int, random: Generator) -> ParameterSample:
-    """Each draw has its own size of step, and goes on with steps of that size past the data."""
-    loss = smoother.posterior.loss
-    sizes = random.choice(STEP_SIZES, count, p=smoother.chances)
-    # The noise is estimated too, which turns the normal distribution into Student's t.
-    widening = (
-        np.sqrt(smoother.freedom / random.chisquare(smoother.freedom, count)) if loss.noise_range else np.ones(count)
-    )
+def draw_points(smoother: Smoother, count: int, random: Generator) -> tuple[Floats, Floats]:
+    """Points, and the roughness of each."""
+    roughness = draw_roughness(smoother.log_evidence, smoother.prior, smoother.roughness, count, random)
     moves = np.empty((count, len(smoother.point)))
-    for size in np.unique(sizes):
-        moves[sizes == size] = _moves(smoother, size, widening[sizes == size], random)
+    for one in np.unique(roughness, axis=0):
+        has_it = (roughness == one).all(axis=1)
+        moves[has_it] = _moves(smoother, one, int(has_it.sum()), random)
     batch = max(1, _COUNTS_HELD // len(smoother.means))
-    points = np.concatenate([_on_course(smoother, moves[first : first + batch]) for first in range(0, count, batch)])
-    last = smoother.posterior.layout.beta_positions()[-1]
-    ahead = points[:, [last]] + (sizes[:, None] * random.standard_normal((count, STEPS_AHEAD))).cumsum(axis=1)
-    noise = smoother.posterior.noise * widening ** (2 if loss.has_dispersion else 1)
-    return ParameterSample(np.column_stack([points, ahead]), noise[:, None])
+    points = [_on_course(smoother, moves[first : first + batch]) for first in range(0, count, batch)]
+    return np.concatenate(points), roughness
 
 
-def _moves(smoother: Smoother, step_size: float, widening: Floats, random: Generator) -> Floats:
+def _moves(smoother: Smoother, roughness: Floats, count: int, random: Generator) -> Floats:
     """From the best point. One that the bounds or the priors rule out is drawn again."""
-    centre, covariance = smoother.newton_step(step_size)
+    centre, covariance = smoother.newton_step(roughness)
     variances, axes = np.linalg.eigh(covariance)
-    root, moves = axes * np.sqrt(np.maximum(variances, 0)), np.empty((len(widening), len(centre)))
-    left = np.arange(len(widening))
+    root, moves = axes * np.sqrt(np.maximum(variances, 0)), np.empty((count, len(centre)))
+    left = np.arange(count)
     for _ in range(_MOST_REDRAWS):
-        moves[left] = centre + widening[left, None] * random.standard_normal((len(left), len(centre))) @ root.T
+        moves[left] = centre + random.standard_normal((len(left), len(centre))) @ root.T
         left = left[~smoother.is_possible(smoother.point + moves[left])]
         if not len(left):
             break
@@ -262,11 +322,11 @@ def _moves(smoother: Smoother, step_size: float, widening: Floats, random: Gener
 def _on_course(smoother: Smoother, moves: Floats) -> Floats:
     """The points whose curves are those that the linearisation promises. A small error grows over a long run."""
     points, promised = smoother.moved(smoother.point, moves), np.log(smoother.means) + moves @ smoother.jacobian.T
-    _, covariance = smoother.newton_step(smoother.posterior.step_size)
+    _, covariance = smoother.newton_step()
     left = np.arange(len(moves))
     for _ in range(_MOST_CORRECTIONS):
         errors = np.nan_to_num(promised[left] - np.log(np.maximum(smoother.posterior.curves(points[left]), TINY)))
-        gradients = (errors * smoother.weights) @ smoother.jacobian
+        gradients = (errors * smoother.likelihood().weights) @ smoother.jacobian
         corrections = gradients @ covariance
         points[left] = smoother.moved(
             points[left], corrections / np.maximum(np.abs(corrections).max(axis=1), 1)[:, None]

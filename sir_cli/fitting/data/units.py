@@ -18,6 +18,10 @@ _SUSPICIOUS = {"week": 3, "month": 2}
 _LONG_WAIT = 90  # days. Measures are seldom planned further ahead of the data, or of the measure before
 
 
+def length_of_week(unit: str) -> float:
+    return WEEK / _DAYS.get(unit, 1)
+
+
 def warn_of_periods_in_days(numbers: Mapping[str, float], unit: str, warn: Warn) -> None:
     for name in _PERIODS:
         if unit in _SUSPICIOUS and (length := numbers.get(name, 0)) >= _SUSPICIOUS[unit]:

@@ -17,7 +17,13 @@ from sir_cli.models.expressions import Expression, names_in
 from sir_cli.models.groups import in_group
 from sir_cli.models.model import Model, total
 from sir_cli.models.observables import Observables
-from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
+from sir_cli.models.reproduction import (
+    as_shown,
+    basic_reproduction_number,
+    discounted_reproduction_number,
+    explain_absence,
+    warn_of_doubts,
+)
 from sir_cli.models.start import donors
 from sir_cli.parameters import TRANSMISSION, Parameter
 from sir_cli.rows import ONE, ZERO
@@ -202,6 +208,13 @@ class Simulator(NamedTuple):
         batch = self._batch(trials)
         numbers = basic_reproduction_number(batch.model, batch.values)
         return np.broadcast_to(as_array(as_shown(numbers, batch.model)), trials.size)
+
+    def discounted_reproduction_numbers(self, given: Given, growth_rates: Floats) -> Floats:
+        """Of a single trial, at each rate."""
+        batch = self._batch(Trials(len(growth_rates), given))
+        scope = batch.model.scope(batch.start, batch.values, ZERO)
+        numbers = discounted_reproduction_number(batch.model, scope, as_column(growth_rates))
+        return np.broadcast_to(as_array(numbers), len(growth_rates))
 
     def run(self, trials: Trials, times: Floats, wanted: Collection[str]) -> Trajectories | None:
         """Computes only the observables that are wanted, and nothing if every trial is wild."""
