@@ -10,9 +10,9 @@ from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted
 from sir_cli.fitting.changing.checks import judge_draws, warn_of_sudden_fall
 from sir_cli.fitting.changing.pace import Pace, log_betas_ahead
+from sir_cli.fitting.changing.rhythm import WeeklyCurves, with_rhythm
 from sir_cli.fitting.changing.roughness import noise_of, within
 from sir_cli.fitting.changing.smoothing import Smoother, draw_points
-from sir_cli.fitting.changing.weekdays import WeeklyCurves
 from sir_cli.fitting.estimate import Estimate, Uncertainty
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.meaning import is_first_cases, is_start
@@ -69,10 +69,11 @@ def estimate_changing(
     _refuse_what_beta_mimics(problem, outbreak, uncertainty)
     unknowns = tuple(within(unknown, uncertainty.priors) for unknown in problem.unknowns)
     problem = problem._replace(layout=problem.layout._replace(unknowns=unknowns)).with_betas_at(_times(every, steps))
-    curves = Curves(problem if "rtol" in problem.fixed else problem.with_fixed(rtol=_RTOL), outbreak.series)
+    series, rhythms = zip(*(with_rhythm(one) if week == WEEK else (one, None) for one in outbreak.series), strict=True)
+    curves = Curves(problem if "rtol" in problem.fixed else problem.with_fixed(rtol=_RTOL), series)
     loss, start = loss_type(curves.counts, curves.lengths), _level_start(curves)
     pace = Pace(problem, start, every, week)
-    smoother = Smoother(Posterior(curves, loss, uncertainty.priors), uncertainty.priors, start, pace)
+    smoother = Smoother(Posterior(curves, loss, uncertainty.priors), uncertainty.priors, rhythms, start, pace)
     has_settled = smoother.maximise()
     intervals = _intervals(smoother, _reach(smoother))
     code = _judge_search(smoother, intervals, has_settled, warn) or _judge_curve(smoother, loss, warn)
@@ -83,7 +84,7 @@ def estimate_changing(
         point = np.pad(point, (0, pace.steps_ahead), mode="edge")
         problem = problem.with_betas_at(_times(every, steps + pace.steps_ahead))
         code = code or judge_draws(smoother, problem, sample.points, outbreak.duration, warn)
-    exact = WeeklyCurves(problem, outbreak.series, smoother.posterior.curves.rhythms)
+    exact = WeeklyCurves(problem, series, smoother.posterior.curves.rhythms)
     return Estimate(
         outbreak, Posterior(exact, loss, uncertainty.priors), point, intervals, code, sample, smoother.posterior.noise
     )
@@ -96,8 +97,8 @@ def _times(every: float, steps: int) -> list[float]:
 def _draws(smoother: Smoother, uncertainty: Uncertainty, today: float, pace: Pace) -> ParameterSample:
     random = np.random.default_rng(uncertainty.seed)
     points, roughness = draw_points(smoother, uncertainty.draws or 0, random)
-    step_sizes = np.exp(roughness[:, 0])
-    ahead = log_betas_ahead(smoother.posterior.problem, smoother.point, points, step_sizes, today, pace, random)
+    sizes = np.exp(roughness[:, 0])
+    ahead = log_betas_ahead(smoother.posterior.problem, smoother.point, points, sizes, today, pace, random)
     return ParameterSample(np.column_stack([points, ahead]), noise_of(roughness))
 
 

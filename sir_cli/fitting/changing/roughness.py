@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtri, softmax
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
@@ -24,7 +25,8 @@ _TAIL = 1e-12  # of a prior, which its bounds leave out
 _SHARES = (np.arange(200) + 0.5) / 200
 _DIFFERENCE, _LONGEST_MOVE = 0.1, 1.5
 _LEAST_CURVATURE = 0.25
-_CANDIDATES, _WIDER = 60, 1.25  # of the importance sample; than the normal approximation
+_GRID = np.arange(-2, 4)  # in standard deviations of the prior
+_CANDIDATES, _WIDER = 50, 1.4  # from each normal distribution of the importance sample, and how much it is widened
 
 # A jump may be a jump again, so that a lockdown need not size the ordinary steps. These multiply a step's variance.
 _JUMPS = np.arange(4)
@@ -62,10 +64,16 @@ class RoughnessPrior:
                 centre, above = np.log(posterior.loss.noise_of_share(usual * np.exp([0, growth.NOISE_SPREAD])))
                 spread = above - centre
             parts.append((centre, spread, *unknown.bounds))
-        self.centre, self._spread, self._low, self._high = np.array(parts).T
+        self.centre, self.spread, self._low, self._high = np.array(parts).T
 
     def log_density(self, roughness: Floats) -> float:
-        return float(-(((roughness - self.centre) / self._spread) ** 2).sum() / 2)
+        return float(-(((roughness - self.centre) / self.spread) ** 2).sum() / 2)
+
+    def grid(self) -> list[Floats]:
+        """All noises move together on it."""
+        is_step = np.arange(len(self.centre)) == 0
+        distances = (np.where(is_step, step, noise) for noise in _GRID for step in _GRID)
+        return list(np.unique([self.clipped(self.centre + self.spread * each) for each in distances], axis=0))
 
     def clipped(self, roughness: Floats) -> Floats:
         return np.clip(roughness, self._low, self._high)
@@ -96,25 +104,33 @@ def towards_mode(log_density: Callable[[Floats], float], roughness: Floats) -> t
 def draw_roughness(
     log_density: Callable[[Floats], float], prior: RoughnessPrior, mode: Floats, count: int, random: Generator
 ) -> Floats:
-    """By importance sampling from the normal approximation, so that many draws share each of a few values."""
-    _, root = towards_mode(log_density, mode)
-    normal = random.standard_normal((_CANDIDATES // 2, len(mode)))
-    candidates = prior.clipped(mode + _WIDER * np.vstack([normal, -normal]) @ root.T)
-    distances = (np.linalg.solve(root, (candidates - mode).T) ** 2).sum(axis=0) / _WIDER**2
-    log_weights = np.array([log_density(one) for one in candidates]) + distances / 2
+    """By importance sampling, so that many draws share each of a few values.
+
+    Candidates come from around the mode, and from the prior, since there may be a second mode.
+    """
+    normals = [(mode, _WIDER * towards_mode(log_density, mode)[1]), (prior.centre, _WIDER * np.diag(prior.spread))]
+    standard = ndtri(np.column_stack([(random.permutation(_CANDIDATES) + 0.5) / _CANDIDATES for _ in mode]))
+    candidates = np.vstack([prior.clipped(centre + standard @ root.T) for centre, root in normals])
+    log_proposals = [
+        -(np.linalg.solve(root, (candidates - centre).T) ** 2).sum(axis=0) / 2 - np.linalg.slogdet(root)[1]
+        for centre, root in normals
+    ]
+    log_weights = np.array([log_density(one) for one in candidates]) - np.logaddexp.reduce(log_proposals)
     weights = np.nan_to_num(np.exp(log_weights - np.nanmax(log_weights)))
     return random.choice(candidates, count, p=weights / weights.sum())
 
 
-def jump_variances(steps: Floats, variances: Floats, assumed: Floats, step_size: float) -> Floats:
-    """For each step, its likely variance as a multiple of an ordinary one's, given all but its own prior.
+def weigh_jumps(steps: Floats, variances: Floats, assumed: Floats, roughness: Floats) -> tuple[float, Floats]:
+    """What heavy tails add to the log-evidence, and each step's likely variance, over that of an ordinary one.
 
-    `steps` and `variances` are its posterior, where its prior variance was `assumed`.
+    `steps` and `variances` are the posterior with normal steps of the `assumed` variances. The first result is a
+    variational lower bound. For the second, each step in turn takes the heavy-tailed prior in place of the normal one.
     """
     variances = np.clip(variances, 1e-12 * assumed, assumed)
-    precision, pull = 1 / variances - 1 / assumed, steps / variances
-    priors = step_size**2 * _JUMP_VARIANCES[:, None]
-    gained = 1 + precision * priors
-    log_chances = _LOG_JUMP_CHANCES[:, None] + (pull**2 * priors / gained - np.log(gained)) / 2
-    chances = np.exp(log_chances - log_chances.max(axis=0))
-    return np.asarray(np.exp(np.log(_JUMP_VARIANCES) @ chances / chances.sum(axis=0)))
+    priors, squares = math.exp(2 * roughness[0]) * _JUMP_VARIANCES[:, None], steps**2 + variances
+    heavy = np.logaddexp.reduce(_LOG_JUMP_CHANCES[:, None] - (squares / priors + np.log(priors)) / 2)
+    for_tails = np.sum(heavy + (squares / assumed + np.log(assumed)) / 2)
+
+    gained = 1 + (1 / variances - 1 / assumed) * priors
+    log_chances = _LOG_JUMP_CHANCES[:, None] + ((steps / variances) ** 2 * priors / gained - np.log(gained)) / 2
+    return float(for_tails), np.exp(np.log(_JUMP_VARIANCES) @ softmax(log_chances, axis=0))

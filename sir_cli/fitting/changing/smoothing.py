@@ -1,6 +1,7 @@
 """The posterior of betas whose logarithm takes heavy-tailed steps: its mode, and draws from Laplace's approximation."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,15 @@ from sir_cli.arrays import Floats
 from sir_cli.fitting.changing import growth
 from sir_cli.fitting.changing.jacobian import TINY, log_jacobian
 from sir_cli.fitting.changing.pace import Pace
+from sir_cli.fitting.changing.rhythm import Rhythm, WeeklyCurves
 from sir_cli.fitting.changing.roughness import (
     RoughnessPrior,
     as_normal,
     draw_roughness,
-    jump_variances,
     noise_of,
     towards_mode,
+    weigh_jumps,
 )
-from sir_cli.fitting.changing.weekdays import Rhythm, WeeklyCurves, factors_for, is_daily, is_worth_it, rhythms_to_try
 from sir_cli.fitting.problem.losses import LogSquares, ObservationModel
 from sir_cli.fitting.problem.posterior import Posterior, Priors
 from sir_cli.fitting.series import Series
@@ -29,6 +30,7 @@ _VAGUE = 10.0  # the standard deviation of any other logarithm about its first g
 _FREE_ROUNDS, _MOST_ROUNDS, _MOST_HALVINGS = 8, 60, 12
 _ROUGH_STEP = 0.2  # of log-beta, while the curve is still far from the counts
 _STILL = 0.05  # a smaller change in the logarithm of a step or of a noise does not matter
+_CLEARLY_BETTER = 2  # in twice the log-likelihood; the factors come from other weeks, so they need no higher price
 _NEWEST_STEPS = 2
 _SETTLED, _ROUGHLY_SETTLED = 0.01, 1.0  # the gain in log-density that a further round promises
 _LONGEST_MOVE, _DEEPEST_CUT = 2.0, 0.8  # of a logarithm; of a beta
@@ -75,11 +77,17 @@ class _WalkPosterior(Posterior):
         return self.loss.residuals(counts, means, 1 / noise) / self.loss.residual_scale(noise)
 
 
+def _given(roughness: Floats, jumps: Floats) -> tuple[Floats, Floats]:
+    """The variance of each step, and the noise."""
+    return math.exp(2 * roughness[0]) * jumps, noise_of(roughness)
+
+
 class _Likelihood(NamedTuple):
-    """For one noise, near the present curve. The first two are by the logarithm of each mean."""
+    """For one noise, near the present curve. The first three are by the logarithm of each mean."""
 
     weights: Floats
     scores: Floats
+    normal_scores: Floats  # of a normal likelihood with the same deviance, which holds far from the curve too
     information: Floats
     log_density: float
 
@@ -87,9 +95,11 @@ class _Likelihood(NamedTuple):
 class Smoother:
     """Fisher scoring. Between its rounds, the rhythm, the roughness and the jumps are chosen afresh."""
 
-    def __init__(self, posterior: Posterior, priors: Priors, point: Floats, pace: Pace) -> None:
+    def __init__(
+        self, posterior: Posterior, priors: Priors, rhythms: Sequence[Rhythm | None], point: Floats, pace: Pace
+    ) -> None:
         plain = posterior.curves
-        curves = WeeklyCurves(plain.problem, plain.series, [None] * len(plain.series))
+        curves = WeeklyCurves(plain.problem, plain.series, rhythms)
         self.posterior = _WalkPosterior(curves, posterior.loss, priors, guess=point)
         self.point, self.means, self.pace = point, plain.at(point), pace
         self._unknowns, self._betas = posterior.layout.unknown_part, self.posterior.betas
@@ -108,11 +118,10 @@ class Smoother:
         posterior.loss = LogSquares(posterior.counts)
         self._descend(_ROUGHLY_SETTLED, is_rough=True)
         posterior.loss, posterior.counts = loss, counts
-        self._take_noise_from_residuals()
         self._choose_rhythms()
-        self._take_noise_from_residuals()
-        guess = np.log([_ROUGH_STEP, *posterior.noise])[: len(self.roughness)]
-        self._take_roughness((guess + self.prior.centre) / 2)
+        self._linearise()
+        # Steps and noise can each explain a ragged series, so the search begins from the better of the two.
+        self._take_roughness(max(self.prior.grid(), key=self.log_evidence))
         return self._descend(_SETTLED, is_rough=False)
 
     def _descend(self, enough: float, is_rough: bool) -> bool:
@@ -136,23 +145,17 @@ class Smoother:
         counts = self.posterior.counts
         self.posterior.noise = self.posterior.loss.noise(counts, self.means, max(len(counts) - self.fitted, 1))
 
-    def _take_roughness(self, roughness: Floats) -> None:
+    def _take_roughness(self, roughness: Floats, share: float = 1) -> None:
+        """With this share of the change in the jumps that it calls for."""
         self.roughness = self.prior.clipped(roughness)
-        self.posterior.step_variances, self.posterior.noise = self._given(self.roughness)
-
-    def _given(self, roughness: Floats) -> tuple[Floats, Floats]:
-        """The variance of each step, and the noise."""
-        return math.exp(2 * roughness[0]) * self._jumps, noise_of(roughness)
+        self._jumps = self._jumps ** (1 - share) * self.weigh(self.roughness)[1] ** share
+        self.posterior.step_variances, self.posterior.noise = _given(self.roughness, self._jumps)
 
     def _reweigh(self, share: float) -> float:
         """Moves the jumps and the roughness this share of the way to the likeliest. Gives the largest change."""
-        move, covariance = self.newton_step()
-        of_steps = np.diff(np.diff(covariance[np.ix_(self._betas, self._betas)], axis=0), axis=1).diagonal()
-        steps = np.diff(self.point[self._betas]) + np.diff(move[self._betas])
         before, old = self.roughness, self._jumps
-        likeliest = jump_variances(steps, of_steps, self.posterior.step_variances, math.exp(before[0]))
-        self._jumps = old * (likeliest / old) ** share
-        self._take_roughness(before + share * towards_mode(self.log_evidence, before)[0])
+        move, _ = towards_mode(lambda near: self.weigh(near)[0], before)
+        self._take_roughness(before + share * move, share)
         return float(max(np.abs(self.roughness - before).max(), np.abs(np.log(self._jumps / old)).max() / 4))
 
     def _weights(self, means: Floats, noise: Floats | None = None) -> Floats:
@@ -161,22 +164,18 @@ class Smoother:
         return np.nan_to_num((residuals / _CURVATURE_STEP) ** 2)
 
     def _choose_rhythms(self) -> None:
+        """A series takes its weekday factors where they clearly fit better."""
         curves, plain = self.posterior.curves, self.means / self.posterior.curves.factors
-        variances = curves.by_series(plain**2 / self._weights(plain))
-        rhythms = [
-            self._best_rhythm(*three) for three in zip(curves.series, curves.by_series(plain), variances, strict=True)
-        ]
-        self.posterior.curves = WeeklyCurves(curves.problem, curves.series, rhythms)
+        chosen = list(map(self._better_rhythm, curves.rhythms, curves.series, curves.by_series(plain)))
+        self.posterior.curves = curves.with_rhythms(chosen)
         self.means = plain * self.posterior.curves.factors
 
-    def _best_rhythm(self, series: Series, means: Floats, variances: Floats) -> Rhythm | None:
-        if not is_daily(series):
+    def _better_rhythm(self, rhythm: Rhythm | None, series: Series, means: Floats) -> Rhythm | None:
+        if rhythm is None:
             return None
-        tried = rhythms_to_try(series, means, variances)
-        costs = [self._cost_of(series.counts, means * factors_for(rhythm, series)) for rhythm in tried]
-        if tried and is_worth_it(self._cost_of(series.counts, means), min(costs)):
-            return tried[int(np.argmin(costs))]
-        return None
+        rhythm = rhythm.around(series, means)
+        gain = self._cost_of(series.counts, means) - self._cost_of(series.counts, means * rhythm.factors_of(series))
+        return rhythm if gain > _CLEARLY_BETTER else rhythm.flat()
 
     def _cost_of(self, counts: Floats, means: Floats) -> float:
         """With the noise that suits these means."""
@@ -193,9 +192,11 @@ class Smoother:
                 for x in (_SCORE_STEP, -_SCORE_STEP)
             )
             weights = self._weights(self.means, noise)
+            normal_scores = np.sign(posterior.counts - self.means) * np.sqrt(weights * (wider + narrower) / 2)
             self._likelihoods[key] = _Likelihood(
                 weights,
                 np.nan_to_num((narrower - wider) / (4 * _SCORE_STEP)),
+                np.nan_to_num(normal_scores),
                 _weighted_products(self.jacobian, weights),
                 float(posterior.loss.log_density(posterior.counts, self.means, noise)),
             )
@@ -223,11 +224,14 @@ class Smoother:
     def is_possible(self, points: Floats) -> NDArray[np.bool_]:
         return np.asarray(np.isfinite(self.posterior.log_prior_of_unknowns(points)))
 
-    def _normal_equations(self, step_variances: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    def _normal_equations(
+        self, step_variances: Floats, noise: Floats, as_if_normal: bool = False
+    ) -> tuple[Floats, Floats]:
         """The curvature and the gradient of the log-posterior."""
         likelihood, earlier, later = self.likelihood(noise), self._betas[:-1], self._betas[1:]
         curvature = likelihood.information + np.diag(self._prior_curvature)
-        gradient = likelihood.scores @ self.jacobian + self._prior_gradient
+        scores = likelihood.normal_scores if as_if_normal else likelihood.scores
+        gradient = scores @ self.jacobian + self._prior_gradient
         for one, other in ((earlier, later), (later, earlier)):
             curvature[one, one] += 1 / step_variances
             curvature[one, other] -= 1 / step_variances
@@ -238,7 +242,11 @@ class Smoother:
 
     def newton_step(self, roughness: Floats | None = None) -> tuple[Floats, Floats]:
         """The Newton step to the mode, and the covariance there. An unknown that presses on its bound stays."""
-        given = (self.posterior.step_variances, self.posterior.noise) if roughness is None else self._given(roughness)
+        given = (
+            (self.posterior.step_variances, self.posterior.noise)
+            if roughness is None
+            else _given(roughness, self.weigh(roughness)[1])
+        )
         curvature, gradient = self._normal_equations(*given)
         covariance = cho_solve(cho_factor(curvature, check_finite=False), np.eye(len(self.point)))
         move = covariance @ gradient
@@ -249,28 +257,33 @@ class Smoother:
             move = move - covariance[:, held] @ np.linalg.solve(covariance[np.ix_(held, held)], move[held])
         return move, covariance
 
-    def log_evidence(self, roughness: Floats) -> float:
-        """With its prior, and by Laplace's approximation of the chance of the counts, over all betas."""
-        variances, noise = self._given(roughness)
-        curvature, gradient = self._normal_equations(variances, noise)
+    def weigh(self, roughness: Floats, jumps: Floats | None = None) -> tuple[float, Floats]:
+        """Its log-posterior, by Laplace's approximation over all betas, and the jumps that are likely with it."""
+        variances, noise = _given(roughness, self._jumps if jumps is None else jumps)
+        curvature, gradient = self._normal_equations(variances, noise, as_if_normal=True)
         factor = cho_factor(curvature, check_finite=False)
-        of_steps = -np.sum(np.diff(self.point[self._betas]) ** 2 / variances + np.log(variances)) / 2
-        at_mode = self.likelihood(noise).log_density + of_steps + gradient @ cho_solve(factor, gradient) / 2
-        return float(at_mode - np.log(factor[0].diagonal()).sum() + self.prior.log_density(roughness))
+        covariance = cho_solve(factor, np.eye(len(gradient)), check_finite=False)
+        move, earlier, later = covariance @ gradient, self._betas[:-1], self._betas[1:]
+        of_steps = covariance[earlier, earlier] + covariance[later, later] - 2 * covariance[earlier, later]
+        for_tails, jumps = weigh_jumps(np.diff((self.point + move)[self._betas]), of_steps, variances, roughness)
+        walk = -np.sum(np.diff(self.point[self._betas]) ** 2 / variances + np.log(variances)) / 2
+        at_mode = self.likelihood(noise).log_density + walk + gradient @ move / 2
+        room = -np.log(factor[0].diagonal()).sum()
+        return float(at_mode + room + for_tails + self.prior.log_density(roughness)), jumps
+
+    def log_evidence(self, roughness: Floats) -> float:
+        """With jumps that suit it, since it may be far from the present one."""
+        return self.weigh(roughness, self.weigh(roughness)[1])[0]
 
     def effects_of(self, shapes: Floats) -> tuple[Floats, Floats]:
         """How much of each shape the logarithms of the counts hold, and its error, if the newest steps are no jumps."""
         variances, likelihood = self.posterior.step_variances.copy(), self.likelihood()
         variances[-_NEWEST_STEPS:] /= np.maximum(self._jumps[-_NEWEST_STEPS:] / growth.JUMP_SIZE, 1)
-        curvature, gradient = self._normal_equations(variances, self.posterior.noise)
+        curvature, gradient = self._normal_equations(variances, self.posterior.noise, as_if_normal=True)
         overlaps = (shapes * likelihood.weights) @ self.jacobian
         mimicked = np.linalg.solve(curvature, overlaps.T).T
         precisions = np.maximum(shapes**2 @ likelihood.weights - (mimicked * overlaps).sum(axis=1), TINY)
-        # Unlike scores, these residuals are as good as normal far below the curve.
-        residuals = self.posterior.standard_residuals(self.posterior.counts, self.means)
-        scores = np.sign(self.posterior.counts - self.means) * np.abs(residuals) * np.sqrt(likelihood.weights)
-        gradient = gradient + (scores - likelihood.scores) @ self.jacobian
-        return (shapes @ scores - mimicked @ gradient) / precisions, precisions**-0.5
+        return (shapes @ likelihood.normal_scores - mimicked @ gradient) / precisions, precisions**-0.5
 
     def moved(self, points: Floats, moves: Floats) -> Floats:
         """Growth is linear in beta, not in its logarithm. Over hundreds of days the difference would add up."""
