@@ -129,6 +129,68 @@ def test_draws_go_on_changing_for_eight_steps_and_bands_widen():
     assert widths[30] < widths[44] < widths[52]
 
 
+def noisy(means, noise, seed):
+    size = noise**-2
+    return np.random.default_rng(seed).negative_binomial(size, size / (size + means))
+
+
+STEADY = 300 * np.exp(0.04 * np.arange(1, 71))  # so rt is 1 + 0.04 / GAMMA
+LARGE = "fit --observe incidence=cases --population 1e10 --gamma 0.2 --beta-every 7 --loss negbin"
+
+
+def test_noise_in_weekly_counts_is_not_taken_for_changes():
+    held = []
+    for seed in range(8):
+        counts = noisy(STEADY.reshape(-1, 7).sum(axis=1), 0.3, seed)
+        data = "day,cases\n" + "".join(f"{7 * week},{count}\n" for week, count in enumerate(counts, 1))
+        today = sir(f"{LARGE} --draws 200 --seed 1 --curve", data).rows[-2]
+        held.append(float(today["rt_low"]) < 1.2 < float(today["rt_high"]))
+    assert sum(held) >= 7
+
+
+def test_growth_fades_in_the_draws():
+    rows = sir(f"{LARGE} --draws 200 --seed 1", table(cases=noisy(STEADY, 0.05, 1))).rows
+    rts = np.median([schedule(row) for row in rows], axis=0) / GAMMA
+    assert rts[9] == approx(1.2, abs=0.04)
+    assert rts[-1] < 1.05
+
+
+def test_a_sudden_fall_names_the_flags():
+    counts = noisy(STEADY, 0.15, 1)
+    assert sir(LARGE, table(cases=counts)).err == ""
+    counts[-3:] = counts[-3:] * [0.65, 0.4, 0.1]
+    assert "--incomplete" in sir(LARGE, table(cases=counts)).err
+
+
+def test_weekends_without_a_report():
+    weeks = STEADY.reshape(-1, 7).round()
+    weeks[:, 4], weeks[:, 2:4] = weeks[:, 2:5].sum(axis=1), 0
+    done = sir(f"{LARGE} --forecast 7", table(cases=weeks.ravel()))
+    assert done.column("rt") == approx([1.2] * 77, abs=0.01)
+    assert done.column("fitted_incidence")[-14:] == approx([*weeks[-1], *weeks[-1] * np.exp(0.28)], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "low", "high"),
+    [("overdispersion", "dispersion", 0.09, 0.11), ("infected", "infected", 900, 1000), ("beta", "beta", 0.3, 0.31)],
+)
+def test_draws_stay_within_a_prior(name, column, low, high):
+    done = sir(
+        f"{LARGE} --draws 50 --seed 1 --prior '{name}=uniform({low},{high})'", table(cases=noisy(STEADY, 0.1, 1))
+    )
+    values = np.array(done.column(column)) ** (1 if name == column else -1)
+    assert low * 0.999 <= values.min() < values.max() <= high * 1.001
+
+
+@pytest.mark.parametrize("more", ["", "--beta-every 14", "--draws 100 --seed 1 --quantiles 50%"])
+def test_each_series_has_its_own_dispersion(more):
+    susceptible, _, ill, _ = solved([0.3] * 10)
+    data = table(cases=noisy(-np.diff(susceptible), 0.5, 1), ill=noisy(ill[1:], 0.05, 2))
+    line = f"fit --observe incidence=cases --observe I=ill --population 1e6 --gamma 0.2 --loss negbin {more}"
+    done = sir(f"{line} -c dispersion,dispersion_incidence,dispersion_I", data)
+    assert [float(cell) for cell in done.row.values()] == approx([4, 4, 400], rel=0.5)
+
+
 @pytest.mark.parametrize(
     ("flags", "mend"),
     [

@@ -68,10 +68,12 @@ def log_betas_ahead(
     firsts, ends = edges[:-1], np.maximum(edges[1:], edges[:-1] + 1)
     steps = np.clip(step_sizes / pace.beta_step, growth.STEPS[0], growth.STEPS[-1])
     rates = pace.rate(log_rts[-1] + points[:, -1] - best[-1])
+    weeks_old = (today - problem.layout.beta_times[-1]) / 2 / pace.week  # the last beta is that of its middle day
     later = []
     for batch in np.array_split(np.arange(len(points)), math.ceil(len(points) / _DRAWS_PER_BATCH)):
         persistence = random.choice(growth.PERSISTENCES, len(batch), p=growth.PERSISTENCE_CHANCES)
-        now = Today(np.full(len(batch), levels[-1]), rates[batch], steps[batch], persistence, *wave)
+        reverted = rates[batch] * persistence**weeks_old
+        now = Today(np.full(len(batch), levels[-1]), reverted, steps[batch], persistence, *wave)
         _, daily = continue_growth(now, int(ends[-1]), random)
         later.append(np.column_stack([daily[:, a:b].mean(axis=1) for a, b in zip(firsts, ends, strict=True)]))
     return np.asarray(points[:, -1:] + pace.log_rt(np.vstack(later)) - pace.log_rt(rates)[:, None])
