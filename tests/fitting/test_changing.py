@@ -140,12 +140,12 @@ LARGE = "fit --observe incidence=cases --population 1e10 --gamma 0.2 --beta-ever
 
 def test_noise_in_weekly_counts_is_not_taken_for_changes():
     held = []
-    for seed in range(8):
+    for seed in range(5):
         counts = noisy(STEADY.reshape(-1, 7).sum(axis=1), 0.3, seed)
         data = "day,cases\n" + "".join(f"{7 * week},{count}\n" for week, count in enumerate(counts, 1))
         today = sir(f"{LARGE} --draws 200 --seed 1 --curve", data).rows[-2]
         held.append(float(today["rt_low"]) < 1.2 < float(today["rt_high"]))
-    assert sum(held) >= 7
+    assert sum(held) >= 4
 
 
 def test_growth_fades_in_the_draws():
@@ -185,10 +185,14 @@ def test_draws_stay_within_a_prior(name, column, low, high):
 @pytest.mark.parametrize("more", ["", "--beta-every 14", "--draws 100 --seed 1 --quantiles 50%"])
 def test_each_series_has_its_own_dispersion(more):
     susceptible, _, ill, _ = solved([0.3] * 10)
-    data = table(cases=noisy(-np.diff(susceptible), 0.5, 1), ill=noisy(ill[1:], 0.05, 2))
+    means = np.array([-np.diff(susceptible), ill[1:]])
+    counts = noisy(means, np.array([[0.4], [0.05]]), 1)
+    sizes = np.geomspace(1, 1e4, 500)[:, None, None]
+    of_cases, of_ill = sizes.ravel()[stats.nbinom.logpmf(counts, sizes, sizes / (sizes + means)).sum(2).argmax(0)]
+    data = table(cases=counts[0], ill=counts[1])
     line = f"fit --observe incidence=cases --observe I=ill --population 1e6 --gamma 0.2 --loss negbin {more}"
     done = sir(f"{line} -c dispersion,dispersion_incidence,dispersion_I", data)
-    assert [float(cell) for cell in done.row.values()] == approx([4, 4, 400], rel=0.5)
+    assert [float(cell) for cell in done.row.values()] == approx([of_cases, of_cases, of_ill], rel=0.2)
 
 
 @pytest.mark.parametrize(

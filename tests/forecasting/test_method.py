@@ -5,9 +5,10 @@ import pytest
 from pytest import approx
 
 from sir_cli.fitting.changing.growth import transition
+from sir_cli.fitting.changing.weekdays import Counts
 from sir_cli.forecasting.filter import follow
 from sir_cli.forecasting.paths import Growth, draw_paths, growth_of_the_others
-from sir_cli.forecasting.reporting import Counts, as_reported
+from sir_cli.forecasting.reporting import as_reported
 
 
 def paths_of(values, length=1, shares=(), **options):
