@@ -6,8 +6,9 @@ import numpy as np
 
 from sir_cli import status
 from sir_cli.arrays import Floats
+from sir_cli.fitting.changing.weekdays import Counts
 from sir_cli.forecasting.filter import Trend
-from sir_cli.forecasting.reporting import Counts, Reports
+from sir_cli.forecasting.reporting import Reports
 from sir_cli.tables.cells.periods import WEEK
 
 _FALL, _FALL_DAYS = 3, 4  # standard deviations below the forecast, of the reports of up to so many last days

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.errors import InputError, quoted
+from sir_cli.fitting.changing.weekdays import Counts
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.series import Outbreak
-from sir_cli.forecasting.reporting import Counts
 from sir_cli.notation import checked_number
 from sir_cli.tables.cells.periods import WEEK
 from sir_cli.tables.cells.times import Times

@@ -53,7 +53,7 @@ def judge_draws(smoother: Smoother, problem: Problem, points: Floats, today: flo
         return status.UNCONVERGED
     run = problem.run(points, np.array([0, today + _WEEKS_AHEAD * smoother.pace.week]), [])
     assert run is not None
-    usual, high = np.nanquantile(run.infected(None)[:, -1], [0.5, 0.975])
+    usual, high = np.nanquantile(run.infected(None)[:, -1], [0.5, 0.975]).tolist()
     if high > _TOO_WIDE * max(usual, 1):
         warn(
             f"the band is too wide to use: in {_WEEKS_AHEAD} weeks it reaches {high / max(usual, 1):.0f} times its "
