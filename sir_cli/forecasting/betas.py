@@ -28,7 +28,7 @@ def find_betas(
     log_betas, later, counts = np.full(size, np.log(given[TRANSMISSION])), {}, [link.daily(runs)]
     for begin, end in pairwise(edges):
         stretch = _Stretch(link, given, runs.states()[:, -1], begin, end)
-        # The last day's infections were in proportion to beta.
+        # Infections are in proportion to beta, so the last day's give a guess, which is followed half way.
         log_betas += np.nan_to_num(np.log(infections[:, begin] / runs.column(INCIDENCE)[:, -1]), posinf=0) / 2
         log_betas = stretch.solve(infections[:, begin:end].sum(axis=1), log_betas.clip(*bounds), bounds)
         runs = stretch.run(log_betas)
@@ -38,7 +38,7 @@ def find_betas(
 
 
 def _steady_start(link: Link, fixed: Given, infections: Floats, growth: float) -> tuple[Given, Trajectories]:
-    """A row can start only the first of several stages, so they settle during these days."""
+    """The stages settle during these days, and so do beds that a later command adds."""
     size, days = infections.shape
     given = {**fixed, TRANSMISSION: 1 / float(link.discounted(np.array([growth * link.unit]))[0])}
 
@@ -49,7 +49,7 @@ def _steady_start(link: Link, fixed: Given, infections: Floats, growth: float) -
         return runs
 
     if "infected" in link.flags.parameters:
-        population = link.simulator.completed(given | {"infected": 0})["population"]
+        population = fixed.get("population", link.population)
         few = given["infected"] = FEW * population * np.exp(-growth * days)
         given["infected"] = few * infections[:, -1] / run().column(INCIDENCE)[:, -1]
     return given, run()

@@ -9,9 +9,9 @@ from sir_cli.errors import InputError
 from sir_cli.fitting.data.delays import ReportDelay
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import Measure, Role, is_first_cases, share_of
+from sir_cli.fitting.problem.pose import simulator_for
 from sir_cli.fitting.problem.problem import levels_of
-from sir_cli.fitting.problem.simulator import Simulator, Trajectories, Trials
-from sir_cli.methods import EULER, METHODS, RK45
+from sir_cli.fitting.problem.simulator import Trajectories, Trials
 from sir_cli.models.model import total
 from sir_cli.models.reproduction import discounted_reproduction_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION
@@ -47,8 +47,7 @@ class Link:
         self.has_population = _has_population(flags, self.fixed)
         self.report_delay = np.ones(1) if report_delay is None else _shortened(report_delay.chances(1 / unit))
         self.share = self.fixed.get(share_of(measure, flags.parameters) or "", 1.0)
-        method = METHODS[values.texts.get("method", (EULER if "dt" in self.fixed else RK45).name)]
-        self.simulator = Simulator(flags.model, flags.parameters, values.percentages, (), method, flags.request)
+        self.simulator = simulator_for(flags, values)
 
         self._probe = self.fixed | {TRANSMISSION: 1.0}
         if "infected" in flags.parameters:

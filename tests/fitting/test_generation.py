@@ -28,8 +28,9 @@ FIT = "fit --observe incidence=new --population 1e10 --loss poisson"
 def test_r0_follows_from_the_growth(time, mean, sd):
     done = sir(f"{FIT} --generation '{time}'", COUNTS)
     exact = (1 + RATE * sd**2 / mean) ** (mean / sd) ** 2
-    assert done.number("reproduction_number") == pytest.approx(exact, rel=0.02)  # the stages take time to fill
+    assert done.number("reproduction_number") == pytest.approx(exact, rel=0.005)
     assert done.row["status"] == "ok"
+    assert done.err == ""
 
 
 def test_the_row_pipes_on():

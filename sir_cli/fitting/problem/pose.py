@@ -59,7 +59,7 @@ def pose_problem(
     warn_of_late_start(flags, late, settled, warn or flags.request.reporter.warn)
     estimated += late.estimated
     _check_enough_data(outbreak, len(estimated))
-    simulator = _simulator(flags, values).narrowed(estimated)._replace(start_day=EPOCH.toordinal() + outbreak.start)
+    simulator = simulator_for(flags, values).narrowed(estimated)._replace(start_day=EPOCH.toordinal() + outbreak.start)
     bounds = _Bounds(simulator, fixed, outbreak)
     unknowns = tuple(Unknown(name, *bounds.of(name)) for name in estimated)
     return Problem(simulator, fixed, Layout(unknowns), late.derive)
@@ -67,7 +67,7 @@ def pose_problem(
 
 def check_schedule(flags: ParameterFlags, values: FlagValues) -> None:
     """Needs no data, so a bad --at is refused before anything is fitted."""
-    simulator = _simulator(flags, values)
+    simulator = simulator_for(flags, values)
     simulator.check_fixed_changes(values.numbers, flags.estimated)
     simulator.narrowed(flags.estimated)
 
@@ -87,7 +87,7 @@ def check_estimate(flags: ParameterFlags, problem: Problem, point: Floats) -> No
     problem.simulator._replace(parameters=flags.parameters).check_estimate(problem.given_at(point))
 
 
-def _simulator(flags: ParameterFlags, values: FlagValues) -> Simulator:
+def simulator_for(flags: ParameterFlags, values: FlagValues) -> Simulator:
     schedule = parse_changes(values.texts.get("at", ""))
     default = EULER if "dt" in values.numbers else RK45
     method = METHODS[values.texts.get("method", default.name)]
