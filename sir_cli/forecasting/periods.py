@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
+from sir_cli.fitting.changing.weekdays import Days
 from sir_cli.forecasting.history import History, days_per_unit
 from sir_cli.forecasting.options import ForecastOptions
 from sir_cli.forecasting.paths import Paths
-from sir_cli.forecasting.reporting import Days
 from sir_cli.tables.cells.periods import WEEK
 from sir_cli.tables.cells.spans import SHORTEST_MONTH, are_month_ends, nearest_month_ends
 from sir_cli.tables.cells.times import Times

@@ -7,6 +7,7 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts, format_number
+from sir_cli.fitting.changing.weekdays import Days
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.problem.simulator import Trials
 from sir_cli.fitting.series import Warn
@@ -14,7 +15,6 @@ from sir_cli.forecasting.betas import find_betas
 from sir_cli.forecasting.infections import infections_behind, spreading
 from sir_cli.forecasting.link import Link
 from sir_cli.forecasting.paths import Paths
-from sir_cli.forecasting.reporting import Days
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.results import DATA_END
 from sir_cli.rows import Cell, Header, Rows

@@ -11,6 +11,7 @@ from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError
+from sir_cli.fitting.changing.weekdays import Days
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.options import FitOptions
@@ -20,7 +21,6 @@ from sir_cli.forecasting.link import Link
 from sir_cli.forecasting.options import HUB, HUB_QUANTILES, USUAL_QUANTILES, ForecastOptions
 from sir_cli.forecasting.paths import Paths
 from sir_cli.forecasting.periods import Periods
-from sir_cli.forecasting.reporting import Days
 from sir_cli.forecasting.scenarios import scenario_header, scenario_rows
 from sir_cli.results import interval_names
 from sir_cli.rows import Column, Header, Rows
