@@ -13,6 +13,7 @@ from sir_cli.fitting.past import Past, read_past
 
 Warn = Callable[[str], None]
 
+NEGATIVE_KEPT = "fitted as it stands"
 TIME_DIGITS = 14  # leave out the rounding errors of adding and subtracting times
 
 
@@ -168,5 +169,5 @@ def _about_negative(negative: Series, is_kept: bool, show_time: Callable[[float]
     measure, first = negative.measure, show_time(negative.times[0])
     what = "the cumulative total falls" if measure.is_running_total else f"{measure.name} is negative"
     when = f"{first:g}" if isinstance(first, float) else first
-    fate = "fitted as it stands" if is_kept else "skipped, as this loss cannot take it"
+    fate = NEGATIVE_KEPT if is_kept else "skipped, as this loss cannot take it"
     return f"{what} {len(negative.counts)} time(s), first at {when}; that is {fate}."

@@ -3,13 +3,12 @@
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Generator, Iterator
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer
@@ -20,6 +19,7 @@ from sir_cli.fitting.data.units import warn_of_periods_in_days
 from sir_cli.fitting.fit import _label_column
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.options import FitOptions
+from sir_cli.fitting.series import NEGATIVE_KEPT
 from sir_cli.forecasting.doubts import Doubt, doubt_about_band, doubt_about_counts
 from sir_cli.forecasting.filter import Trend, follow
 from sir_cli.forecasting.flat import flat_draws
@@ -30,13 +30,16 @@ from sir_cli.forecasting.paths import Growth, draw_paths, growth_of_the_others
 from sir_cli.forecasting.periods import Periods
 from sir_cli.forecasting.reporting import Reports, as_reported
 from sir_cli.forecasting.tables import LOCATION, Drawn, Forecast, choose_layout
+from sir_cli.forking import can_fork, in_order
 from sir_cli.notation import find_name
+from sir_cli.processors import available_threads
 from sir_cli.rows import Column, Emit, Header, Rows
 from sir_cli.scenarios.draws.sampling import fresh_seed
 from sir_cli.scenarios.request import Request
 from sir_cli.tables.read.table import Table
 
 _MOST_KEPT = 128  # series between the two passes. The others are followed twice, so that memory does not grow
+_SERIES_PER_WORKER = 4  # fewer do not repay its start
 _MOST_DRAWN_DAYS = 10_000_000
 
 
@@ -74,6 +77,7 @@ class _Forecaster:
         self._measure = counted_measure(data.observed)
         flags.check_shares(data.observed)
         self._times = [_today(data, shared)] if options.as_of is None else backtest_times(options.as_of, data.times)
+        self._first_seen: dict[tuple[str | None, int], float] = {}
         self._periods = Periods.asked(options, data.times)
         self._draws = flags.request.draws or options.usual_draws
         if self._draws * self._periods.every * self._periods.number > _MOST_DRAWN_DAYS:
@@ -130,27 +134,48 @@ class _Forecaster:
         """Some of the series, and for each one the growth of the others that end on the same day."""
         kept: dict[int, _Followed] = {}
         sound: dict[float, dict[int, Growth]] = defaultdict(dict)
-        for place, subset in enumerate(subsets):
-            with self._reporter.muted(), suppress(InputError):  # the second pass says what is wrong
-                followed = _follow(self._history(subset, as_of))
+        with closing(self._follow_each(as_of, subsets)) as outcomes:
+            for place, followed in enumerate(outcomes):
+                self._reporter.progress("following", place + 1, len(subsets))
+                if isinstance(followed, InputError):  # the second pass says what is wrong
+                    continue
                 if len(kept) < _MOST_KEPT:
                     kept[place] = followed
                 if followed.tells_of_others:
                     sound[followed.history.today][place] = Growth.of(followed.trend)
-            self._reporter.progress("following", place + 1, len(subsets))
         others: dict[int, Growth | None] = {}
         for growths in sound.values():
             others.update(zip(growths, growth_of_the_others(list(growths.values())), strict=True))
         return kept, others
 
+    def _follow_each(self, as_of: float, subsets: list[Subset]) -> Generator[_Followed | InputError, None, None]:
+        def work(place: int) -> _Followed | InputError:
+            try:
+                with self._reporter.muted():
+                    return _follow(self._history(subsets[place], as_of))
+            except InputError as error:
+                return error
+
+        cores = min(self._flags.request.threads or available_threads(), available_threads())
+        workers = min(cores, len(subsets) // _SERIES_PER_WORKER)
+        if workers < 2 or not can_fork():
+            yield from map(work, range(len(subsets)))
+            return
+        with closing(in_order(work, len(subsets), workers)) as outcomes:
+            yield from (outcome or work(place) for place, outcome in enumerate(outcomes))
+
     def _history(self, subset: Subset, as_of: float) -> History:
-        warn = partial(self._warn, subset, None)
+        def warn(message: str) -> None:
+            self._warn(subset, None, message.replace(NEGATIVE_KEPT, "taken for a correction, and left out"))
+
         return history_of(self._data.outbreak(subset, True, warn, as_of), self._data.times)
 
     def _rows(
         self, subset: Subset, as_of: float, values: FlagValues, followed: _Followed | None, others: Growth | None
     ) -> Rows:
         history, random = self._history(subset, as_of), _stream(self._seed, subset.label)
+        if self._is_repeat(subset, as_of, history):
+            return Rows(0, {})
         periods = self._periods.after(history, self._data.times)
         ends = periods.ends(history.today)
         if self._options.flat:
@@ -168,7 +193,14 @@ class _Forecaster:
         rows.columns["status"] = Texts([status.NAMES[doubt.status if doubt else status.OK]])
         return rows
 
-    def _draw(self, followed: _Followed, link: Link, days: int, others: Growth | None, random: Generator) -> Drawn:
+    def _is_repeat(self, subset: Subset, as_of: float, history: History) -> bool:
+        """Whether a backtest has already written the forecast from these very counts."""
+        known = hash((history.today, history.counts.values.tobytes()))
+        return self._first_seen.setdefault((subset.label, known), as_of) != as_of
+
+    def _draw(
+        self, followed: _Followed, link: Link, days: int, others: Growth | None, random: np.random.Generator
+    ) -> Drawn:
         delay = link.delay
         room = link.room(float(followed.history.counts.values.sum()))
         trend, reports = followed.trend, followed.reports
@@ -205,7 +237,7 @@ def _follow(history: History) -> _Followed:
     return _Followed(history, reports, trend, doubt_about_counts(history.counts, reports, trend))
 
 
-def _stream(seed: int, label: str | None) -> Generator:
+def _stream(seed: int, label: str | None) -> np.random.Generator:
     """A series' random numbers depend on no other series, and on no date."""
     digest = hashlib.sha256((label or "").encode(errors="replace")).digest()
     return np.random.default_rng([seed, int.from_bytes(digest)])
