@@ -104,7 +104,7 @@ class _Fitter:
             options.seed or 0,
             lambda label, share: self._reporter.progress(label, share, 1),
         )
-        self._label_column = _label_column(data.by_name, flags.parameters) if data.by_name else None
+        self._label_column = label_column(data.by_name, flags.parameters) if data.by_name else None
 
     def header(self) -> Header:
         return self._report.header({self._label_column: "exact"} if self._label_column else {})
@@ -189,7 +189,7 @@ class _Fitter:
         return f"{printable(self._data.by_name or '')} {quoted(subset.label)}: {message}"
 
 
-def _label_column(by_name: str, parameters: Collection[str]) -> str:
+def label_column(by_name: str, parameters: Collection[str]) -> str:
     """The column of --by keeps its name, unless a later command would read it as something else."""
     is_taken = by_name in (*parameters, *COMMON, "t", "date") or (is_result(by_name) and by_name != "scenario")
     return f"by_{by_name}" if is_taken else by_name

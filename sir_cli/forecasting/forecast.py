@@ -16,7 +16,7 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.fitting.data.data import Data, Subset
 from sir_cli.fitting.data.units import warn_of_periods_in_days
-from sir_cli.fitting.fit import _label_column
+from sir_cli.fitting.fit import label_column
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.series import NEGATIVE_KEPT
@@ -96,7 +96,7 @@ class _Forecaster:
         if name is None:
             return None
         if self._options.scenarios:
-            name = _label_column(name, self._flags.parameters)
+            name = label_column(name, self._flags.parameters)
         return f"by_{name}" if name in (*self._layout.header, *self._flags.swept) else name
 
     def _link(self, values: FlagValues, population: float | None) -> Link:
