@@ -12,6 +12,7 @@ from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.methods.draws import ParameterSample
+from sir_cli.fitting.nowcast import nowcasts
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.series import TIME_DIGITS, Series
 from sir_cli.results import interval_names, result_header
@@ -35,6 +36,7 @@ class CurveReport:
         self._forecast = options.forecast or 0
         self._every, self._seed = options.every, options.seed
         self._has_draws = flags.request.draws is not None
+        self._has_nowcasts = options.incomplete is not None or options.reported_on is not None
         self._courses = ["beta_t"] if options.beta_every else []
         if options.beta_every or self._has_draws:
             self._courses.append("rt")
@@ -48,6 +50,9 @@ class CurveReport:
             header |= {f"observed_{measure.name}": "exact", f"fitted_{measure.name}": "result"}
             if self._has_bands:
                 header |= result_header(*interval_names(f"fitted_{measure.name}"))
+            if self._has_nowcasts:
+                name = f"nowcast_{measure.name}"
+                header |= result_header(name, *(interval_names(name) if self._has_bands else ()))
         header |= result_header(*self._courses)
         if self._has_draws:
             header |= result_header(*interval_names("rt"))
@@ -71,6 +76,10 @@ class CurveReport:
             observed[times.searchsorted(outbreak.times[kept])] = counts[kept]
             series = _series(found, measure, elapsed, observed, reported - outbreak.start)
             columns[f"observed_{measure.name}"] = as_column(observed)
+            if self._has_nowcasts:
+                completed = nowcasts(found, series, sample, np.random.default_rng([self._seed or 0, 2]))
+                columns |= _middle_and_ends(f"nowcast_{measure.name}", completed)
+                series = series._replace(counts=np.median(completed, axis=0))  # a running total goes on from there
             columns |= self._fitted(found, series, sample)
         points = sample.points if sample and self._has_draws else found.point[None]
         for name, courses in found.problem.courses(points, elapsed, self._courses).items():

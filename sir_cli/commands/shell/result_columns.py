@@ -75,6 +75,8 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "observed_I, fitted_I": "The data and the curve: one such pair for each thing observed.",
             "fitted_I_low, fitted_I_high": "With --draws, or --bootstrap and --forecast: the 95% band in which a "
             "count should fall.",
+            "nowcast_incidence": "With --incomplete or --reported-on: what the count will come to. It has a band "
+            "where the curve has one.",
             "beta_t": "With --beta-every: beta at that time.",
             "rt": "With --beta-every or --draws: the reproduction number at that time.",
             "rt_low, rt_high": "With --draws: its 95% band.",

@@ -39,7 +39,7 @@ RESULT, PARAMETER = "result", "parameter"
 SOBOL_INDICES, PRCC = ("first_order", "total_order"), "prcc"
 IN_FORCE = "_t"  # ends the name of a column that holds a parameter as changes leave it
 
-OBSERVED, FITTED, GAP = "observed_", "fitted_", "diff_"
+OBSERVED, FITTED, NOWCAST, GAP = "observed_", "fitted_", "nowcast_", "diff_"
 # A model declares these itself, so they say no more than any other name that it might choose.
 _DECLARED_BY_MODELS = ("beta", "gamma")
 _SWITCH_VALUES = ({0, 1}, {1, 2})
@@ -82,7 +82,7 @@ def is_observed(name: str) -> bool:
 
 def subject_of(name: str) -> str:
     """What a fit's column or a gap's is about: I for observed_I, fitted_I and diff_I."""
-    for prefix in (OBSERVED, FITTED, GAP):
+    for prefix in (OBSERVED, FITTED, NOWCAST, GAP):
         if name.startswith(prefix):
             return name.removeprefix(prefix)
     return name

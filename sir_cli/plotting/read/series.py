@@ -24,6 +24,7 @@ from sir_cli.plotting.read.layout import (
     GROUP,
     IN_FORCE,
     INFECTED,
+    NOWCAST,
     OBSERVED,
     QUANTILE,
     RT,
@@ -177,7 +178,11 @@ class TimeLayout:
     def _own_keys(self) -> list[str]:
         if self.fit_columns:
             courses = (RT, *interval_names(RT), *self.in_force.values())
-            return [name for name in self._after(self.fit_columns[-1]) if name not in courses]
+            return [
+                name
+                for name in self._after(self.fit_columns[-1])
+                if name not in courses and not name.startswith(NOWCAST)
+            ]
         if self.marks_its_series:
             return [*self._present(SCENARIO, RUN, QUANTILE), *self._draw_key]
         return [*(name for name in self._header if name in COMMON and name not in _COUNTS), *self._draw_key]
