@@ -92,16 +92,7 @@ class EstimateReport:
         return {name: as_column(1 / its[:, 0]) for name, its in ({"dispersion": noise} | of_series).items()}
 
     def _parameter_header(self) -> Header:
-        flags = self._flags
-        found = {*flags.estimated, *self._late.estimated, *self._late.derived}
-        shown = [
-            name
-            for name, parameter in flags.parameters.items()
-            if not parameter.spells and (name in (*flags.grid, *found) or not parameter.occasional)
-        ]
-        if "reporting" not in (*flags.grid, *flags.estimated):
-            shown.remove("reporting")
-        return {name: "result" if name in found else "exact" for name in shown}
+        return self._flags.shown({*self._flags.estimated, *self._late.estimated, *self._late.derived})
 
     def _with_intervals(self) -> list[str]:
         """The header comes before any fit, so it makes room for `recovered` wherever the counts may call for it."""
