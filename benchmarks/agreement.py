@@ -76,3 +76,13 @@ def both_ok(ours, theirs):
     """For two fits of different counts, which have no answer in common."""
     statuses = [row["status"] for path in (ours, theirs) for row in _rows(path)]
     _require(statuses == ["ok", "ok"], f"being ok: {statuses}")
+
+
+def same_labels(column):
+    """For two methods, whose numbers differ: both answer for the same series."""
+
+    def check(ours, theirs):
+        a, b = ({row[column] for row in _rows(path)} for path in (ours, theirs))
+        _require(a and a == b, f"the values of {column}")
+
+    return check

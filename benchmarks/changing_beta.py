@@ -1,6 +1,7 @@
 """How often the 95% bands of --beta-every hold the truth, over synthetic outbreaks that SciPy solves.
 
 Usage: changing_beta.py [OUTBREAKS]. Exits with 1 outside 90% to 98% where beta changes as the fit assumes.
+It then runs forecast_coverage.py, and fails if that does.
 """
 
 import sys
@@ -8,37 +9,13 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import forecast_coverage
 import numpy as np
-from scipy.integrate import solve_ivp
+from courses import GAMMA, POPULATION, WEEK, new_cases, smooth_waves, weekly_steps
 
 import sir_cli
 
-GAMMA, POPULATION, HORIZON, WEEK = 0.2, 1e8, 14, 7
-
-
-def weekly_steps(random, days):
-    """Beta on each day. Its logarithm takes a normal step each week."""
-    steps = random.normal(0, random.uniform(0.05, 0.15), days // WEEK + 1)
-    return GAMMA * random.uniform(0.95, 1.2) * np.exp(np.repeat(steps.cumsum() - steps[0], WEEK))[:days]
-
-
-def smooth_waves(random, days):
-    """A change that the fit does not assume: a little every day."""
-    phase = 2 * np.pi * (np.arange(days) / random.uniform(60, 120) + random.random())
-    return GAMMA * np.exp(random.uniform(0.15, 0.35) * np.sin(phase))
-
-
-def new_cases(betas, infected):
-    """On each day, and the susceptible share at its end."""
-    state, susceptible = (POPULATION - infected, infected), [POPULATION - infected]
-    for beta in betas:
-
-        def slopes(t, y, beta=beta):
-            return -beta * y[0] * y[1] / POPULATION, beta * y[0] * y[1] / POPULATION - GAMMA * y[1]
-
-        state = solve_ivp(slopes, (0, 1), state, "DOP853", rtol=1e-11, atol=1e-12, first_step=1).y[:, -1]
-        susceptible.append(state[0])
-    return -np.diff(susceptible), np.array(susceptible[1:]) / POPULATION
+HORIZON = 14
 
 
 def trial(course, has_weekdays, seed):
@@ -85,4 +62,5 @@ def main(outbreaks):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 400))
+    count = int(sys.argv[1]) if sys.argv[1:] else 400
+    sys.exit(main(count) | forecast_coverage.main(count))

@@ -34,7 +34,23 @@ def write_waves(days, gamma=0.2, dispersion=50):
     np.savetxt(f"waves-{days}.csv", np.column_stack([edges[1:], cases]), "%d", ",", header="day,cases", comments="")
 
 
+def write_regions(count, days=112, dispersion=50):
+    """Daily cases of many places, each with a wave of its own size and phase."""
+    random, t = np.random.default_rng(1), np.arange(1, days + 1)
+    with open(f"regions-{count}.csv", "w") as file:
+        print("region,day,cases", file=file)
+        for region in range(count):
+            means = 10 ** random.uniform(1.5, 3.5) * np.exp(np.sin(2 * np.pi * (t / 150 + random.random())))
+            means *= np.resize(WEEKDAY_FACTORS, days)
+            for day, cases in zip(
+                t, random.negative_binomial(dispersion, dispersion / (dispersion + means)), strict=True
+            ):
+                print(f"r{region},{day},{cases}", file=file)
+
+
 if __name__ == "__main__":
+    write_regions(90)
+    write_regions(900)
     write_ages()
     for days in (420, 1200, 4200):
         write_waves(days)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from agreement import both_ok, byte_for_byte, in_distribution, in_the_mean, row_for_row
+from agreement import both_ok, byte_for_byte, in_distribution, in_the_mean, row_for_row, same_labels
 
 
 class Race(NamedTuple):
@@ -61,6 +61,9 @@ LOCKDOWN = (
     "--at 'begin..begin+28:beta*=k' --over begin=0:200 --over k=0:1 --minimize peak_infected"
 )
 WAVES = "sir fit waves-{}.csv --observe incidence=cases --population 6e7 --gamma 0.2 --loss negbin --beta-every 7"
+REGIONS = "regions-{}.csv --observe incidence=cases --by region --kappa 5 --seed 1"
+FORECASTS = f"sir forecast {REGIONS}"
+FITS_AHEAD = f"sir fit {REGIONS} --population 1e7 --loss negbin --beta-every 7 --draws 1000 --forecast 28"
 SCENARIO_ROWS = "sir simulate --beta 0.15:0.65:{} --gamma 0.05:0.15:{} --days 0 --summary -c beta,gamma"
 
 same_run = row_for_row("t", "S", "I", "R", rtol=1e-6)
@@ -210,11 +213,10 @@ RACES = [
 ]
 
 
-def beside_release(name, command, check, size=""):
-    """The same command line, given to the sir in the virtual environment $SIR_RELEASE."""
-    return Race(
-        name, command, "the release", f'unset PYTHONPATH; PATH="$SIR_RELEASE/bin:$PATH"; {command}', check, size
-    )
+def beside_release(name, command, check, size="", in_release=None):
+    """The same command line, or else `in_release`, given to the sir in the virtual environment $SIR_RELEASE."""
+    theirs = f'unset PYTHONPATH; PATH="$SIR_RELEASE/bin:$PATH"; {in_release or command}'
+    return Race(name, command, "the release", theirs, check, size)
 
 
 RELEASE_RACES = [
@@ -230,6 +232,7 @@ RELEASE_RACES = [
     beside_release("fit, 1000 refits", BOOTSTRAP, same_fit, "1000"),
     beside_release("1e4 gillespie runs", GILLESPIE, byte_for_byte, "10000"),
     beside_release("1e4 gillespie runs of SEIR", SEIR_GILLESPIE, byte_for_byte, "10000"),
+    beside_release("90 forecasts, against fits with draws", FORECASTS, same_labels("region"), "90", FITS_AHEAD),
 ]
 
 GROWTH = [
@@ -249,5 +252,6 @@ GROWTH = [
     Growth("posterior", POSTERIOR, "2000", "20000"),
     Growth("Sobol indices", SOBOL, "4096", "40960"),
     Growth("best lockdown, for 1 and 10 values of R0", LOCKDOWN, "3", "2.5:3.5:10"),
+    Growth("forecasts of 90 and 900 series", FORECASTS, "90", "900"),
     Growth("beta-every 7, over 420 and 4200 days", WAVES, "420", "4200"),  # up to the limit of 600 values
 ]
