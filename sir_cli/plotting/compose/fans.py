@@ -22,7 +22,7 @@ _MOST_FANS = 300
 _MOST_POINTS = 3000  # of counts, on either side of the last forecast
 _LONE_WIDTH = 0.25  # of a period, to either side of a fan that has one date
 _FAN_COLOURS, _COUNT_COLOUR = COLOURS[:-1], "#555555"
-_PERIOD_NAMES: dict[float | None, str] = {1: " a day", 7: " a week", None: ""}
+_COUNTS_IN: dict[float | None, str] = {1: "Count a day", 7: "Count a week", None: "Count"}
 
 
 def draw_fans(
@@ -52,11 +52,8 @@ def draw_fans(
     if sum(len(some) for sources in panels.values() for some in sources.values()) > _MOST_FANS:
         raise InputError(f"a picture holds at most {_MOST_FANS} fans. Draw fewer series, or fewer dates of --as-of.")
     names = list(dict.fromkeys(name for sources in panels.values() for name in sources))
-    period = next((one.period for one in every if one.period), None)
-    counted = truth.column if truth else every[0].series.get(TARGET) if TARGET not in files[0].varying() else None
-    y_label = f"Count{_PERIOD_NAMES.get(period) if period in _PERIOD_NAMES else f' in {period:g} days'}"
-    picture = Picture("", "Date" if files[0].is_dated else "Time", f"{y_label} ({counted})" if counted else y_label, [])
-    picture.dated, picture.own_scales = files[0].is_dated, True
+    x_label = "Date" if files[0].is_dated else "Time"
+    picture = Picture("", x_label, _y_label(files[0], truth), [], dated=files[0].is_dated, own_scales=True)
     for title, sources in panels.items():
         curves = [curve for name, some in sources.items() for curve in _source_curves(some, name, names)]
         latest = max((fan[-1] for some in sources.values() for fan in some), key=lambda one: one.end)
@@ -65,6 +62,14 @@ def draw_fans(
         picture.panels.append(Panel(title, curves))
     picture.notes += _notes(every, is_plain=all(curve.label for curve in picture.panels[0].curves) and len(names) == 1)
     return picture
+
+
+def _y_label(file: Forecasts, truth: Truth | None) -> str:
+    period = next((one.period for one in file.each if one.period), None)
+    words = _COUNTS_IN.get(period) or f"Count in {period:g} days"
+    target = None if TARGET in file.varying() else file.each[0].series.get(TARGET)
+    counted = truth.column if truth else target
+    return f"{words} ({counted})" if counted else words
 
 
 def _column(files: list[Forecasts], word: str | None, flag: str) -> str | None:
