@@ -5,6 +5,7 @@ gamma distribution stands in for that mean, so zeros need no special case. Each 
 sign of a jump in growth, or a break in reporting. Those cases are weighed, and merged into one normal distribution.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ _FIRST_GROWTH = 0.3 / WEEK  # its standard deviation before any count
 _BREAK_CHANCE, _BREAK_SIZE = 0.01, 2.0  # a week's chance that the level jumps, and by how much
 _LOW_CHANCE, _SHORTFALL = 0.03, 0.3  # the chance that the newest count will be revised upwards, and by how much
 _DOUBT_OF_SHARE = 0.15  # the relative error of what is still missing from an incomplete count
-_MEMORY_DAYS, _MEMORY_COUNTS = 21, 10  # evidence for a hypothesis fades by e over the longer of these
+_MEMORY_DAYS, _MEMORY_COUNTS = 21, 14  # evidence for a hypothesis fades by e over the longer of these
 # Zeros say only that the level is low. Without these bounds it would sink, and its variance grow, for ever.
 _LOWEST_LEVEL, _WIDEST_LEVEL = np.log(0.005), 1.0
 
@@ -100,13 +101,28 @@ class _Step(NamedTuple):
 
 
 class _Update(NamedTuple):
-    """The state after one report, by case and hypothesis."""
+    """What one report does to the predicted state, by case and hypothesis."""
 
     chances: Floats  # of each case, given the hypothesis
-    means: Floats
-    covariances: Floats
+    gains: Floats  # the state's regression on the logarithm of the count's mean
+    innovations: Floats  # how far that logarithm moves
+    explained: Floats  # and by how much its variance falls
     log_likelihoods: Floats  # of each hypothesis, up to a constant
     errors: Floats  # of each hypothesis's forecast, in standard deviations
+
+    def by_case(self, predicted: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+        """The means and covariances of the whole mixture, in one row of cases after another."""
+        means = predicted + self.gains * self.innovations[..., None]
+        covariances = spreads - np.einsum("chi,chj,ch->chij", self.gains, self.gains, self.explained)
+        return means.reshape(-1, 3), covariances.reshape(-1, 3, 3)
+
+    def merged(self, predicted: Floats, spread: Floats) -> tuple[Floats, Floats]:
+        """The same as `_merged` gives over the cases, without making each one's covariance."""
+        gains = self.gains.transpose(1, 0, 2)
+        shift = ((self.chances * self.innovations).T[:, None] @ gains)[:, 0]
+        weights = (self.chances * (self.innovations**2 - self.explained)).T[..., None]
+        covariance = spread + gains.transpose(0, 2, 1) @ (weights * gains) - shift[:, :, None] * shift[:, None]
+        return predicted + shift, covariance
 
 
 def follow(reports: Reports) -> Trend:
@@ -124,21 +140,22 @@ def follow(reports: Reports) -> Trend:
             cases[kind] = _cases(grid, *kind)
         matrix = cases[kind].matrix
         predicted = (matrix @ mean[..., None])[..., 0]
-        spreads = matrix @ covariance @ matrix.transpose(0, 2, 1) + cases[kind].covariances
-        update = _take_report(predicted, spreads, cases[kind], reports, place)
+        carried = matrix @ covariance @ matrix.transpose(0, 2, 1)
+        update = _take_report(predicted, carried, cases[kind], reports, place)
         errors.append(weights @ update.errors)
         log_evidence *= np.exp(-days / memory)
         log_evidence += update.log_likelihoods - update.log_likelihoods.max()
         weights = _normalised(log_evidence + grid.log_prior)
-        spread = (update.chances[..., None, None] * spreads).sum(axis=0)
-        step = _Step(matrix, predicted, spread, *_bounded(*_merged(update.chances, update.means, update.covariances)))
+        spread = carried + np.einsum("ch,chij->hij", update.chances, cases[kind].covariances)
+        step = _Step(matrix, predicted, spread, *_bounded(*update.merged(predicted, spread)))
         mean, covariance = step.mean[:, _AT_END], step.covariance[:, _AT_END, _AT_END]
         steps.append(step)
         estimates.append(weights @ mean)
     levels, growths = np.repeat(estimates, reports.lengths, axis=0).T
-    likeliest = [_Step(*(part[weights.argmax()] for part in step)) for step in steps]
+    best = int(weights.argmax())
+    likeliest = [_Step._make([part[best] for part in step]) for step in steps]
     past_levels, past_gains = _smoothed(likeliest, weights @ steps[-1].mean, reports)
-    means, covariances = _bounded(update.means.reshape(-1, 3), update.covariances.reshape(-1, 3, 3))
+    means, covariances = _bounded(*update.by_case(predicted, carried + cases[kind].covariances))
     return Trend(
         weights=(update.chances * weights).ravel(),
         means=means[:, _AT_END],
@@ -155,32 +172,36 @@ def _normalised(log_weights: Floats) -> Floats:
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def _take_report(predicted: Floats, spreads: Floats, cases: _Cases, reports: Reports, place: int) -> _Update:
-    """`spreads` are the covariances of the predicted state, by case."""
-    count, size = reports.values[place], len(predicted)
-    if np.isnan(count):
-        chances = np.exp(cases.log_chances) * np.ones(size)
-        means = np.broadcast_to(predicted, spreads.shape[:-1])
-        return _Update(chances / chances.sum(axis=0), means, spreads, np.zeros(size), np.full(size, np.nan))
+def _take_report(predicted: Floats, carried: Floats, cases: _Cases, reports: Reports, place: int) -> _Update:
+    """`carried` is the covariance that the predicted state has from the one before."""
+    count, with_mean = reports.values[place], carried[:, _MEAN] + cases.covariances[:, :, _MEAN]
+    if math.isnan(count):
+        nothing = np.zeros(with_mean.shape[:2])
+        return _Update(
+            _normalised(cases.log_chances + nothing), with_mean, nothing, nothing, nothing[0], nothing[0] + np.nan
+        )
 
     # The logarithm of the count's mean is normal. This gamma distribution has nearly the same two moments in it.
-    expected = predicted[:, _MEAN] + np.log(reports.exposures[place]) + cases.shifts
-    variance = spreads[..., _MEAN, _MEAN] + cases.noises + (_DOUBT_OF_SHARE * (1 - reports.completeness[place])) ** 2
-    shape, log_rate = 1 / variance + 0.5, -np.log(variance) - expected
-    log_later_rate = np.logaddexp(log_rate, 0)
-    log_chances = gammaln(shape + count) - gammaln(shape) + shape * (log_rate - log_later_rate) - count * log_later_rate
+    expected = predicted[:, _MEAN] + (math.log(reports.exposures[place]) + cases.shifts)
+    variance = with_mean[..., _MEAN] + cases.noises + (_DOUBT_OF_SHARE * (1 - reports.completeness[place])) ** 2
+    precision = 1 / variance
+    shape, rate = precision + 0.5, precision * np.exp(-expected)
+    log_later_rate = np.log1p(rate)
+    log_chances = gammaln(shape + count) - gammaln(shape) - shape * np.log1p(1 / rate) - count * log_later_rate
     log_chances += cases.log_chances
-    chances = _normalised(log_chances)
-
-    precision = 1 / variance + count
-    innovation = np.log(precision) - log_later_rate - expected
-    gains = spreads[..., _MEAN] / variance[..., None]
-    means = predicted + gains * innovation[..., None]
-    covariances = spreads - gains[..., :, None] * gains[..., None, :] * (variance - 1 / precision)[..., None, None]
+    highest = log_chances.max(axis=0)
+    chances = np.exp(log_chances - highest)
+    total = chances.sum(axis=0)
 
     usual = np.exp(expected[_ORDINARY]) + 0.5
-    error = np.log((count + 0.5) / usual) / np.sqrt(variance[_ORDINARY] + 1 / usual)
-    return _Update(chances, means, covariances, np.logaddexp.reduce(log_chances), error)
+    return _Update(
+        chances=chances / total,
+        gains=with_mean * precision[..., None],
+        innovations=np.log(precision + count) - log_later_rate - expected,
+        explained=variance - 1 / (precision + count),
+        log_likelihoods=highest + np.log(total),
+        errors=np.log((count + 0.5) / usual) / np.sqrt(variance[_ORDINARY] + 1 / usual),
+    )
 
 
 def _bounded(mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:

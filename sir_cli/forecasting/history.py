@@ -12,7 +12,7 @@ from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.series import Outbreak
 from sir_cli.notation import checked_number
 from sir_cli.tables.cells.periods import WEEK
-from sir_cli.tables.cells.times import Times
+from sir_cli.tables.cells.times import UNNAMED_UNIT, Times
 
 FEWEST_COUNTS, MOST_COUNTS = 3, 5000
 MOST_DAYS = 40_000
@@ -23,6 +23,8 @@ _WHOLE = 1e-6  # of a day
 
 def days_per_unit(times: Times) -> int:
     """Plain numbers count days, unless their title says weeks or months."""
+    if times.unit.startswith(UNNAMED_UNIT):
+        return 1
     if times.unit not in _DAYS_IN:
         raise InputError(f"a forecast needs counts by the day, week or month, but the table numbers its {times.unit}s.")
     return _DAYS_IN[times.unit]

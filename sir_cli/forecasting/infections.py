@@ -23,12 +23,12 @@ def infections_behind(counts: Floats, course: Floats, lead: int, early_growth: f
     later = counts[:, -1:] * late_factor ** np.arange(1, delay + 1)
     infections = np.hstack([earlier, counts, later])[:, delay:] / course.sum()
     if len(course) == 1:
-        return infections
+        return np.asarray(infections)
     spread = spreading(course, infections.shape[1])[:, lead:]
     reach = spread.sum(axis=1) + _LEAST  # a day that no count depends on stays as it is
     for _ in range(_ROUNDS):
         infections *= ((counts / (infections @ spread)) @ spread.T + _LEAST) / reach
-    return infections
+    return np.asarray(infections)
 
 
 def spreading(chances: Floats, days: int) -> Floats:

@@ -10,6 +10,8 @@ from sir_cli.forecasting.filter import follow
 from sir_cli.forecasting.paths import Growth, draw_paths, growth_of_the_others
 from sir_cli.forecasting.reporting import as_reported
 
+from support.in_process import sir
+
 
 def paths_of(values, length=1, shares=(), **options):
     ends = length * np.arange(1, len(values) + 1)
@@ -92,3 +94,10 @@ def test_a_series_leans_on_the_others_only():
     assert others[0].mean == approx(0.02)
     assert others[1].variance > 10 * others[0].variance
     assert growth_of_the_others([Growth(0, 1)] * 2) == [None, None]
+
+
+def test_plain_days_and_counts_called_n_are_forecast():
+    table = "t,n\n" + "".join(f"{7 * week},{2000 + week % 2}\n" for week in range(1, 15))
+    done = sir("forecast --observe incidence=n --kappa 3 --seed 1 --quantiles 50%", table)
+    assert done.column("t") == [105, 112, 119, 126]
+    assert done.column("value") == approx([2000] * 4, rel=0.05)

@@ -43,7 +43,7 @@ def judge_draws(smoother: Smoother, problem: Problem, points: Floats, today: flo
     posterior, points = smoother.posterior, points[:_DRAWS_CHECKED]
     middle = np.nanmedian(posterior.curves(points[:, : len(smoother.point)]), axis=0)
     of_draws, of_best = (
-        np.mean(posterior.standard_residuals(posterior.counts, x) ** 2) for x in (middle, smoother.means)
+        float(np.mean(posterior.standard_residuals(posterior.counts, x) ** 2)) for x in (middle, smoother.means)
     )
     if not of_draws < _WORSE * max(of_best, 1):
         warn(

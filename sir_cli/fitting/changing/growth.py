@@ -14,20 +14,20 @@ from sir_cli.arrays import Floats
 from sir_cli.tables.cells.periods import WEEK
 
 # Each is weighed on this grid, and is lognormal beforehand, with this median and spread.
-NOISES, USUAL_NOISE, NOISE_SPREAD = np.array([0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6]), 0.06, 0.8
-STEPS, USUAL_STEP, STEP_SPREAD = np.array([0.015, 0.04, 0.08, 0.14, 0.24, 0.4, 0.7]), 0.2, 0.6
+NOISES, USUAL_NOISE, NOISE_SPREAD = np.array([0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6]), 0.08, 0.8
+STEPS, USUAL_STEP, STEP_SPREAD = np.array([0.015, 0.04, 0.08, 0.14, 0.24, 0.4, 0.7]), 0.2, 0.9
 # The share of its growth that an epidemic keeps for a week, and the chance of each beforehand.
 PERSISTENCES, PERSISTENCE_CHANCES = np.array([0.6, 0.9]), np.array([0.75, 0.25])
 
 LEVEL_STEP = 0.03  # the level also wanders by itself
 OUTLIER_CHANCE, OUTLIER_SIZE = 0.05, 5  # so many counts have so many times the noise
-JUMP_CHANCE, JUMP_SIZE = 0.15, 3  # and so many weeks so many times the step
+JUMP_CHANCE, JUMP_SIZE = 0.08, 3  # and so many weeks so many times the step
 
 # Ahead only, since the counts cannot show a turn that has not yet come.
-_UNCHECKED = 0.12  # the chance that growth goes on as it is
+_UNCHECKED = 0.15  # the chance that growth goes on as it is, at one to two times its estimate
 _BRAKE = 0.33  # what growth loses in a week, for each factor of e by which counts pass the brake's level
 _BRAKE_BELOW_PEAK = 0.3  # that level, in logarithms below the peak so far
-_FULL_WAVE = 2.5  # the logarithm of the rise from which the brake acts in full
+_FULL_WAVE = 2.1  # the logarithm of the rise from which the brake acts in full
 _GROWTH_SEEN = 1.5  # a rise counts up to this many times what the estimates of growth, which lag, add up to
 _FASTEST, _EXCESS_KEPT = 0.7, 0.8  # of growth faster than this, only this share lasts another day
 _DECLINE_LASTS = 1.3  # times as well as growth does
@@ -99,12 +99,12 @@ def continue_growth(today: Today, days: int, random: Generator, settled_days: in
     The counts of the first `settled_days` come from infections that have happened, so nothing brakes them.
     """
     draws, mean_growth = len(today.level), today.growth.mean()
-    is_unchecked = (random.random(draws) < _UNCHECKED) & (today.growth > 0)
-    rise = today.level.mean() - today.trough + _BRAKE_BELOW_PEAK
+    is_unchecked = (random.random(draws) < _UNCHECKED) & (today.growth > 0) & (mean_growth > 0)
+    rise = max(today.level.mean() - today.trough, 0)
     brake = _BRAKE / WEEK**2 * min(rise / _FULL_WAVE, 1) * (1 + random.exponential(size=draws)) / 2
     brake[is_unchecked] = 0
     level = today.level
-    growth = np.where(is_unchecked, np.maximum(today.growth, mean_growth), today.growth)
+    growth = np.where(is_unchecked, np.clip(today.growth, mean_growth, 2 * mean_growth), today.growth)
     fastest = np.maximum(_FASTEST / WEEK, growth * is_unchecked)
     kept_rising = np.where(is_unchecked, 1, today.persistence ** (1 / WEEK))
     kept_falling = np.minimum(today.persistence * _DECLINE_LASTS, 1) ** (1 / WEEK)

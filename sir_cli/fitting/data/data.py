@@ -144,7 +144,10 @@ class Data:
     def _population_position(self, column: str | None) -> int | None:
         if column is not None:
             return self._table.position(column, "--population")
-        titles = enumerate(self._table.titles)
+        observed = {name_key(text.rpartition("=")[2]) for text in self._options.observe}  # as in incidence=n
+        titles = (
+            (position, title) for position, title in enumerate(self._table.titles) if name_key(title) not in observed
+        )
         return next((position for position, title in titles if parameter_named(title, ["population"])), None)
 
     def _read_times(self, warn: Warn) -> Times:

@@ -5,7 +5,6 @@ from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.problem.posterior import Posterior
@@ -85,6 +84,8 @@ def _minimise(
 
     bounds = posterior.problem.bounds
     start = np.clip(start, *bounds)
+    from scipy.optimize import least_squares  # a forecast never comes here, and is spared its import
+
     return least_squares(
         values, start, jacobian, bounds, ftol=tolerance, xtol=_SHORTEST_STEP, gtol=None, max_nfev=most_trials
     ).x

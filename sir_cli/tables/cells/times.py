@@ -34,6 +34,7 @@ _SAME_SHIFT = 1e-6  # two time columns agree if their difference varies by less
 _MONTHS, _MOST_WEEKS, _LONGEST_MONTH = 12, 53, 31
 _CODE_BASE = 100  # 202152 is 2021 times this, and 52
 _CODED_YEARS = (1600, 2100)
+UNNAMED_UNIT = "unit of"  # how the unit begins where no title names one
 _SPELLINGS = dict(zip(DATE_PARTS, ("{}-{:0>2}-{:0>2}", "{}-W{:0>2}", "{}-{:0>2}"), strict=True))
 
 
@@ -178,7 +179,7 @@ def _as_written(
         spelt = [text and _SPELLINGS["year", coded].format(text[:4], text[4:]) for text in texts]
         dates = _dates(table, chunk, spelt, coded, numbering)
         return _CodedTimes(dates, coded, options.first) if options.counts_codes else dates
-    return Times(values, None, unit or (f"unit of {printable(title)}" if title else "unit of time"))
+    return Times(values, None, unit or f"{UNNAMED_UNIT} {printable(title or 'time')}")
 
 
 def _at_ends(written: Times, options: TimeOptions) -> Times:
