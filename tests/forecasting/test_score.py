@@ -173,3 +173,19 @@ def test_doubts_are_named(forecasts, truth, scored, words):
 )
 def test_what_cannot_be_scored_is_refused(forecasts, truth, words):
     assert words in score(forecasts, truth, code=2).err
+
+
+MONTHS = {"2023-12-31": 3100, "2024-01-31": 3100, "2024-02-29": 2900, "2024-03-31": 3100}
+
+
+@pytest.mark.parametrize("ahead", [1, 2, 3])
+@pytest.mark.parametrize(
+    "counts",
+    [MONTHS, {end[:7]: count for end, count in MONTHS.items()}, {day(number): 100 for number in range(-40, 90)}],
+    ids=["month ends", "months", "days"],
+)
+def test_a_month_is_held_against_all_of_its_days(counts, ahead):
+    Path("truth.csv").write_text("date,new\n" + "".join(f"{time},{count}\n" for time, count in counts.items()))
+    rows = [f"2023-12-31,{horizon},{end},0.5,3000\n" for horizon, end in enumerate(MONTHS)][1 : ahead + 1]
+    done = sir("score --truth truth.csv --by horizon", "as_of,horizon,date,quantile,value\n" + "".join(rows))
+    assert (done.column("absolute_error"), done.err) == ([100] * ahead, "")

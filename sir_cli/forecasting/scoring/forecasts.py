@@ -12,6 +12,7 @@ from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.errors import InputError, quoted
 from sir_cli.notation import find_name
 from sir_cli.tables.cells.periods import WEEK
+from sir_cli.tables.cells.spans import MEAN_MONTH, are_calendar_months
 from sir_cli.tables.cells.time_columns import TimeOptions, evident_sources
 from sir_cli.tables.cells.times import Times, read_times
 from sir_cli.tables.read.chunks import Chunk
@@ -43,7 +44,7 @@ class Forecast(NamedTuple):
     end: float
     levels: Floats  # rising
     values: Floats
-    period: float | None = None  # None if the table does not tell
+    period: float | None = None  # None if the table does not tell, and MEAN_MONTH for a month of the calendar
 
     def labels(self, names: Iterable[str]) -> Labels:
         return tuple(self.cells[name] for name in names)
@@ -64,7 +65,8 @@ class Forecast(NamedTuple):
         if self.origin is None or self.period is None:
             return self.horizon
         is_from_reference = column_among(self.cells, ORIGINS) == column_among(self.cells, [_REFERENCE_DATE])
-        return math.ceil((self.end - self.origin) / self.period) + is_from_reference
+        steps = (self.end - self.origin) / self.period
+        return (round(steps) if self.period == MEAN_MONTH else math.ceil(steps)) + is_from_reference
 
 
 class Forecasts(NamedTuple):
@@ -75,6 +77,13 @@ class Forecasts(NamedTuple):
     @property
     def is_dated(self) -> bool:
         return self.times.calendar is not None
+
+    def with_periods(self, periods: Sequence[float | None]) -> "Forecasts":
+        """One for each forecast. If all are about a month long and end with one, they are the calendar's months."""
+        ends, known = np.array([one.end for one in self.each]), np.array(list(filter(None, periods)))
+        if self.is_dated and len(known) and are_calendar_months(ends, known):
+            periods = [MEAN_MONTH] * len(periods)
+        return self._replace(each=[one._replace(period=days) for one, days in zip(self.each, periods, strict=True)])
 
     def varying(self) -> list[str]:
         """The columns that tell the series apart."""
@@ -149,7 +158,9 @@ def read_forecasts(
         series = {name: _STEPS_AHEAD.sub("", cell) for name, cell in cells.items() if name not in timing}
         made = None if origins is None or np.isnan(origins[place]) else float(origins[place])
         each.append(Forecast(cells, series, made, float(ends.values[place]), levels[rows], values[rows]))
-    return Forecasts(table.name, ends, [one._replace(period=_period(fan)) for fan in fans(each) for one in fan])
+    in_fans = fans(each)
+    forecasts = Forecasts(table.name, ends, [one for fan in in_fans for one in fan])
+    return forecasts.with_periods([_period(fan) for fan in in_fans for _ in fan])
 
 
 def _required(table: Table, names: Sequence[str]) -> int:

@@ -99,7 +99,7 @@ def _read(table: Table, reading: TruthOptions, options: ScoreOptions, warn: Warn
     forecasts = read_forecasts(table, warn, options.date_format, reading.where)
     if options.every is None:
         return forecasts
-    return forecasts._replace(each=[one._replace(period=options.every) for one in forecasts.each])
+    return forecasts.with_periods([options.every] * len(forecasts.each))
 
 
 def _by_column(forecasts: Forecasts, word: str) -> str:

@@ -24,7 +24,7 @@ from sir_cli.forecasting.scoring.forecasts import (
 from sir_cli.notation import find_name
 from sir_cli.results import total_name
 from sir_cli.tables.cells.numerals import looks_like_number
-from sir_cli.tables.cells.spans import even_step
+from sir_cli.tables.cells.spans import MEAN_MONTH, are_calendar_months, even_step, nearest_month_ends, openings_of
 from sir_cli.tables.cells.time_columns import TimeOptions, TimeSource, evident_sources, is_filled, without_footer
 from sir_cli.tables.cells.times import doubt_about_dating, gives_dates, read_times
 from sir_cli.tables.read.chunks import Chunk
@@ -51,11 +51,12 @@ class Counts(NamedTuple):
 
     def total(self, end: float, period: float) -> float:
         """NaN unless the counts cover just that period, and all of it."""
-        inside = slice(*self.ends.searchsorted([end - period, end], "right"))
+        opening = float(openings_of(np.array(end), period))
+        inside = slice(*self.ends.searchsorted([opening, end], "right"))
         openings, ends = self.openings[inside], self.ends[inside]
         if len(ends) == 1 and np.isnan(openings[0]):  # a lone count is taken to be of the period that it ends
             return float(self.values[inside][0]) if ends[0] == end else math.nan
-        is_covered = len(ends) and ends[-1] == end and math.isclose((ends - openings).sum(), period)
+        is_covered = len(ends) and ends[-1] == end and math.isclose((ends - openings).sum(), end - opening)
         return float(self.values[inside].sum()) if is_covered else math.nan
 
 
@@ -92,13 +93,15 @@ def read_truth(table: Table, forecasts: Forecasts, options: TruthOptions, warn: 
     counted = counted or _evident_counts(table, chunk, [*timed, *keys.values()], options.flag)
     values = np.sum([as_array(table.numbers(chunk, position, counts=True)) for position in counted], axis=0)
     usual = times.period_length or _usual_step(times.known)
+    is_monthly = forecasts.is_dated and are_calendar_months(times.known, np.array(usual))
+    usual = MEAN_MONTH if is_monthly else usual
     series = {}
     for rows in rows_alike(chunk, keys.values()):
         labels = tuple(chunk.columns[position][int(rows[0])].strip() for position in keys.values())
         rows = rows[np.argsort(times.values[rows], kind="stable")][: np.isfinite(times.values[rows]).sum()]
         _refuse_repeats(table, chunk, rows, times.values[rows], counted)
         if len(rows):
-            step = times.period_length or even_step(times.values[rows]) if len(rows) > 2 else None
+            step = times.period_length or even_step(times.values[rows]) if len(rows) > 2 and not is_monthly else None
             series[labels] = _counts(times.values[rows], values[rows], step or usual, kind, options.gaps)
     return Truth(table.name, " + ".join(table.header[position] for position in counted), list(keys), series, usual)
 
@@ -162,12 +165,13 @@ def _refuse_repeats(table: Table, chunk: Chunk, rows: Indices, times: Floats, co
 def _counts(ends: Floats, values: Floats, step: float, kind: str, gaps: str | None) -> Counts:
     is_running_total = kind == "cumulative" or kind.startswith(total_name(""))
     if gaps == "zero" and not is_running_total and np.ptp(ends) <= MOST_ROWS * step:
-        absent = np.setdiff1d(np.arange(ends[0], ends[-1], step), ends)
+        due = np.arange(ends[0], ends[-1], step)
+        absent = np.setdiff1d(nearest_month_ends(due) if step == MEAN_MONTH else due, ends)
         order = np.argsort(np.concatenate([ends, absent]))
         ends, values = np.concatenate([ends, absent])[order], np.concatenate([values, 0 * absent])[order]
-    openings = np.concatenate([ends[:1] - step, ends[:-1]])
+    openings = np.concatenate([openings_of(ends[:1], step), ends[:-1]])
     if not is_running_total and gaps != "pooled":
-        return Counts(np.maximum(openings, ends - step), ends, values)
+        return Counts(np.maximum(openings, openings_of(ends, step)), ends, values)
     is_known = ~np.isnan(values)
     is_known[0] = True  # it marks where the next count opens
     ends, values = ends[is_known], values[is_known]

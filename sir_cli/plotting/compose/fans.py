@@ -14,6 +14,7 @@ from sir_cli.plotting.compose.overlay import short_names
 from sir_cli.plotting.options import PlotOptions
 from sir_cli.plotting.picture import COLOURS, MOST_PANELS, Curve, Panel, Picture
 from sir_cli.plotting.read.columns import join_labels
+from sir_cli.tables.cells.spans import MEAN_MONTH, nearest_month_ends
 from sir_cli.tables.cells.time_columns import TimeOptions
 from sir_cli.tables.read.table import Table
 
@@ -22,7 +23,7 @@ _MOST_FANS = 300
 _MOST_POINTS = 3000  # of counts, on either side of the last forecast
 _LONE_WIDTH = 0.25  # of a period, to either side of a fan that has one date
 _FAN_COLOURS, _COUNT_COLOUR = COLOURS[:-1], "#555555"
-_COUNTS_IN: dict[float | None, str] = {1: "Count a day", 7: "Count a week", None: "Count"}
+_COUNTS_IN: dict[float | None, str] = {1: "Count a day", 7: "Count a week", MEAN_MONTH: "Count a month", None: "Count"}
 
 
 def draw_fans(
@@ -141,7 +142,8 @@ def _in_periods(counts: Counts, forecast: Forecast) -> Curve:
     ends, totals = counts.ends, counts.values
     if period := forecast.period:
         first, last = np.clip((counts.ends[[0, -1]] - forecast.end) // period, -_MOST_POINTS, _MOST_POINTS)
-        ends = forecast.end + period * np.arange(first, last + 1)
+        ends = forecast.end + period * np.arange(first, last + 2)  # a short month may fit in after the last
+        ends = nearest_month_ends(ends) if period == MEAN_MONTH else ends
         totals = np.array([counts.total(end, period) for end in ends])
     is_known = ~np.isnan(totals)
     return Curve("counted", ends[is_known], totals[is_known], _COUNT_COLOUR, style="points")

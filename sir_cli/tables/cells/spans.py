@@ -6,8 +6,8 @@ from sir_cli.arrays import Floats
 from sir_cli.tables.cells.periods import WEEK, Period
 
 _SLACK = 0.15  # of a step: months differ by a tenth, and a holiday moves a weekly report by a seventh
-SHORTEST_MONTH = 28
-_MEAN_MONTH = 365.25 / 12
+SHORTEST_MONTH, _LONGEST_MONTH = 28, 31
+MEAN_MONTH = 365.25 / 12
 _FIRST_MONDAY = 4  # 5 January 1970
 
 
@@ -39,13 +39,23 @@ def are_month_ends(days: Floats) -> bool:
 
 
 def nearest_month_ends(days: Floats) -> Floats:
-    return month_starts(days + _MEAN_MONTH / 2) - 1
+    return month_starts(days + MEAN_MONTH / 2) - 1
+
+
+def are_calendar_months(ends: Floats, lengths: Floats) -> bool:
+    """Of periods of so many days, which end on those dates."""
+    return bool(((lengths >= SHORTEST_MONTH) & (lengths <= _LONGEST_MONTH)).all()) and are_month_ends(ends)
+
+
+def openings_of(ends: Floats, length: float) -> Floats:
+    """When the periods open. The length MEAN_MONTH stands for a month of the calendar."""
+    return nearest_month_ends(ends - length) if length == MEAN_MONTH else ends - length
 
 
 def month_ends_ahead(last: float, step: float, days: float) -> Floats:
     """Those after `last`, about `step` apart, up to the first that is at least `days` later."""
-    months = max(round(step / _MEAN_MONTH), 1)
-    ends = nearest_month_ends(last + months * _MEAN_MONTH * np.arange(days / (months * _MEAN_MONTH) + 2))
+    months = max(round(step / MEAN_MONTH), 1)
+    ends = nearest_month_ends(last + months * MEAN_MONTH * np.arange(days / (months * MEAN_MONTH) + 2))
     return ends[1 : ends.searchsorted(last + days) + 1]
 
 
@@ -57,14 +67,14 @@ def last_days(firsts: Floats, period: Period | None) -> Floats | None:
     """Of the periods that begin on these days, which rise. If `period` is None, their spacing must tell its length."""
     if period == "week":
         return firsts + WEEK - 1
-    step = _MEAN_MONTH if period == "month" else even_step(firsts)
+    step = MEAN_MONTH if period == "month" else even_step(firsts)
     if step is None and len(firsts) > 1 and step_multiples(np.diff(firsts), np.diff(firsts).min()).all():
         step = float(np.diff(firsts).min())
     if step is None:
         return None
     into_month = firsts - month_starts(firsts)
     if step >= SHORTEST_MONTH and (period == "month" or not np.ptp(into_month)):
-        months = round(step / _MEAN_MONTH)
-        return nearest_month_ends(month_starts(firsts) + months * _MEAN_MONTH) + into_month
+        months = round(step / MEAN_MONTH)
+        return nearest_month_ends(month_starts(firsts) + months * MEAN_MONTH) + into_month
     # A date stands for the end of its day, and a time of day for itself.
     return firsts + step - (0 if (firsts % 1).any() else 1)
