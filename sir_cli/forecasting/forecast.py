@@ -77,6 +77,11 @@ class _Forecaster:
         self._measure = counted_measure(data.observed)
         flags.check_shares(data.observed)
         self._times = [_today(data, shared)] if options.as_of is None else backtest_times(options.as_of, data.times)
+        if shared.incomplete and options.as_of and self._times[0] < data.times.known.max(initial=-math.inf):
+            self._reporter.warn(
+                "--incomplete raises the last counts before each --as-of, but the table goes on, so those may be "
+                "complete by now, and the forecast far too high. Leave it out, or give --reported-on."
+            )
         self._first_seen: dict[tuple[str | None, int], float] = {}
         self._periods = Periods.asked(options, data.times)
         self._draws = flags.request.draws or options.usual_draws

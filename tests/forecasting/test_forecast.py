@@ -160,3 +160,9 @@ def test_python_writes_the_same_bytes():
     expected = sir(f"{BASE} --quantiles hub", table(RISING)).out
     sir_cli.forecast("piped.csv", observe={"incidence": "new"}, kappa=5, seed=1, draws=400, quantiles="hub").to_csv("p")
     assert Path("p").read_text() == expected
+
+
+@pytest.mark.parametrize(("as_of", "is_warned"), [(day(42), True), (day(49), False)])
+def test_shares_of_counts_that_have_since_been_completed_draw_a_warning(as_of, is_warned):
+    done = sir(f"{BASE} --incomplete 90% --as-of {as_of}", table(LEVEL))
+    assert ("--incomplete raises" in done.err) == is_warned
