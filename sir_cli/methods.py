@@ -32,12 +32,15 @@ class Method(NamedTuple):
 
 
 EULER = Method(engine.Method.euler, 1)
+HEUN = Method(engine.Method.heun, 2)
+MIDPOINT = Method(engine.Method.midpoint, 2)
 RK4 = Method(engine.Method.rk4, 4)
 RK45 = Method(engine.Method.rk45, 5, takes_dt=False, is_adaptive=True)
 HAZARD = Method(engine.Method.hazard, 1, holds_rates=True)
 BINOMIAL = Method(engine.Method.binomial, None, holds_rates=True, is_random=True, whole_people=True)
 GILLESPIE = Method(engine.Method.gillespie, None, takes_dt=False, is_random=True, whole_people=True)
-METHODS = {method.name: method for method in (EULER, RK4, RK45, HAZARD, BINOMIAL, GILLESPIE)}
+METHODS = {method.name: method for method in (EULER, HEUN, MIDPOINT, RK4, RK45, HAZARD, BINOMIAL, GILLESPIE)}
+DETERMINISTIC = tuple(name for name, method in METHODS.items() if not method.is_random)
 
 
 def find_method(text: str) -> Method | None:

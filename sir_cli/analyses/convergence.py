@@ -48,7 +48,7 @@ def converge(request: Request, profile: bool = False, every: float | None = None
         source.grid["dt"] = parse_axis(DEFAULT_STEPS, COMMON["dt"], request.reporter.warn)
     scenarios = Scenarios(request, INPUTS, source)
     if scenarios.is_random:
-        raise InputError("converge compares two exact runs, so it needs euler, rk4, rk45 or hazard as --method.")
+        raise InputError("converge compares two exact runs, so it needs a --method that is not random, such as rk4.")
     study = _Study(scenarios)
     if profile:
         return study.profile(every or 1)

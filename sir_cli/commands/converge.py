@@ -3,6 +3,7 @@ from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.output import Row, deliver, known
 from sir_cli.commands.shell.spec import Call, Command, Flag
+from sir_cli.methods import DETERMINISTIC
 
 
 def run(call: Call) -> int:
@@ -38,8 +39,8 @@ COMMAND = Command(
             Flag(
                 "method",
                 "NAME",
-                "euler (default), rk4, hazard, or rk45's formula at a fixed step.",
-                choices=("euler", "rk4", "rk45", "hazard"),
+                "euler (default), heun, midpoint, rk4, hazard, or rk45's formula at a fixed step.",
+                choices=DETERMINISTIC,
                 open_choices=True,
             ),
             *shared.flags_for(["target"]),

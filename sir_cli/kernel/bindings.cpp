@@ -157,7 +157,8 @@ void bind_program(nb::module_& module) {
 
 void bind_job(nb::module_& module) {
     nb::enum_<Method>(module, "Method")
-        .SIR_VALUE(Method, euler).SIR_VALUE(Method, rk4).SIR_VALUE(Method, rk45).SIR_VALUE(Method, hazard)
+        .SIR_VALUE(Method, euler).SIR_VALUE(Method, heun).SIR_VALUE(Method, midpoint)
+        .SIR_VALUE(Method, rk4).SIR_VALUE(Method, rk45).SIR_VALUE(Method, hazard)
         .SIR_VALUE(Method, binomial).SIR_VALUE(Method, gillespie);
     nb::enum_<Condition>(module, "Condition")
         .SIR_VALUE(Condition, always).SIR_VALUE(Condition, above).SIR_VALUE(Condition, below)

@@ -25,7 +25,7 @@ from support.shell import sh
 
 SWEEP = "--beta 0.05:2.6:23 --gamma 0.05:0.3:7 --at '10.5:beta*=0.6' --population 1e4 --infected 10"
 UNTIL_DAY_400 = [stop_at(Numbers(400))], {"ill": Gauge("I")}, [INFECTIONS]
-DETERMINISTIC = ["euler", "rk4", "rk45", "hazard"]
+DETERMINISTIC = ["euler", "heun", "rk4", "rk45", "hazard"]
 
 
 @pytest.mark.parametrize("method", DETERMINISTIC)

@@ -27,9 +27,10 @@ def summary(**parameters):
     return sir_cli.simulate(summary=True, **{"beta": 0.3, "gamma": 0.1} | parameters)
 
 
-@pytest.mark.parametrize(("method", "step"), [("euler", reference.euler_step), ("rk4", reference.rk4_step)])
+@pytest.mark.parametrize("method", ["euler", "heun", "midpoint", "rk4"])
 @pytest.mark.parametrize("dt", [1, 0.25])
-def test_fixed_steps_match_the_textbook_loop(method, step, dt):
+def test_fixed_steps_match_the_textbook_loop(method, dt):
+    step = getattr(reference, f"{method}_step")
     expected = reference.march(step, SLOPES, reference.CITY, dt, int(120 / dt))
     assert states(method=method, dt=dt, days=120) == approx(expected, rel=1e-12)
 
@@ -53,7 +54,10 @@ def test_rk45_matches_scipy_between_its_steps():
     assert states(method="rk45", days=times[-1], every=0.37)[: len(times)] == approx(expected, rel=1e-8)
 
 
-@pytest.mark.parametrize(("method", "order", "dt"), [("euler", 1, 0.02), ("hazard", 1, 0.02), ("rk4", 4, 0.25)])
+@pytest.mark.parametrize(
+    ("method", "order", "dt"),
+    [("euler", 1, 0.02), ("hazard", 1, 0.02), ("heun", 2, 0.05), ("midpoint", 2, 0.05), ("rk4", 4, 0.25)],
+)
 @pytest.mark.parametrize("forced", [False, True])
 def test_each_method_has_its_order(method, order, dt, forced):
     def slopes(t, y):

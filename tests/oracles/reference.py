@@ -37,6 +37,14 @@ def euler_step(slopes, t, y, h):
     return y + h * slopes(t, y)
 
 
+def heun_step(slopes, t, y, h):
+    return y + h / 2 * (slopes(t, y) + slopes(t + h, euler_step(slopes, t, y, h)))
+
+
+def midpoint_step(slopes, t, y, h):
+    return y + h * slopes(t + h / 2, euler_step(slopes, t, y, h / 2))
+
+
 def rk4_step(slopes, t, y, h):
     a = slopes(t, y)
     b = slopes(t + h / 2, y + h / 2 * a)

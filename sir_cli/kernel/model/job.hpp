@@ -8,7 +8,7 @@
 
 namespace sir {
 
-enum class Method { euler, rk4, rk45, hazard, binomial, gillespie };
+enum class Method { euler, heun, midpoint, rk4, rk45, hazard, binomial, gillespie };
 
 inline bool is_random(Method method) { return method == Method::binomial || method == Method::gillespie; }
 inline bool has_fixed_step(Method method) { return method != Method::rk45 && method != Method::gillespie; }

@@ -28,6 +28,22 @@ struct Euler {
     }
 };
 
+// The methods of order 2 with two stages. The second lies at `node`: 1 in Heun's method, and 1/2 in the midpoint's.
+struct RungeKutta2 {
+    double node;
+
+    template <class System, class State, class V>
+    void step(System& system, const State& y, const V& t, const V& h, State& next) {
+        auto&& first = system.spare(0);
+        auto&& second = system.spare(1);
+        const double weight = 0.5 / node;
+        add_slope<Onto::zero>(system, y, t, first);
+        for (int c = 0; c < system.size(); ++c) next[c] = y[c] + node * first[c];
+        add_slope<Onto::zero>(system, next, t + node * h, second);
+        for (int c = 0; c < system.state_size(); ++c) next[c] = y[c] + ((1 - weight) * first[c] + weight * second[c]);
+    }
+};
+
 struct RungeKutta4 {
     template <class System, class State, class V>
     void step(System& system, const State& y, const V& t, const V& h, State& next) {
@@ -78,7 +94,7 @@ struct Hazard {
     }
 };
 
-// Any of these three. Only a run's tight loops are compiled for each, which keeps the build short.
+// Any of these. Only a run's tight loops are compiled for each, which keeps the build short.
 struct Deterministic {
     static constexpr bool kRandom = false;
     Method method = Method::euler;
@@ -88,10 +104,11 @@ struct Deterministic {
 
     template <class Function>
     void visit(Function function) {
-        Euler euler;
-        RungeKutta4 runge_kutta;
-        Hazard hazard;
-        method == Method::euler ? function(euler) : method == Method::rk4 ? function(runge_kutta) : function(hazard);
+        const auto with = [&](auto stepper) { function(stepper); };
+        if (method == Method::euler) return with(Euler{});
+        if (method == Method::rk4) return with(RungeKutta4{});
+        if (method == Method::hazard) return with(Hazard{});
+        with(RungeKutta2{method == Method::heun ? 1 : 0.5});
     }
 };
 
