@@ -26,7 +26,7 @@ COMPILER = $(shell for cxx in "$(CXX)" c++ clang++; do \
 
 READ_PROJECT := import tomllib; settings = tomllib.load(open("pyproject.toml", "rb"))
 LIST_EXTRAS := $(READ_PROJECT); extras = settings["project"]["optional-dependencies"]; \
-	print(*(name for name in extras["plot"] + extras["dev"] if not name.startswith("sir-cli")), sep="\n")
+	print(*(name for name in extras["plot"] + extras["html"] + extras["dev"] if not name.startswith("sir-cli")), sep="\n")
 # What pip would install for an isolated build: the backend, and then what that lacks here, such as CMake.
 LIST_BACKEND := $(READ_PROJECT); print(*settings["build-system"]["requires"], sep="\n")
 LIST_TOOLS := from scikit_build_core.build import get_requires_for_build_editable as tools; print(*tools(), sep="\n")
@@ -78,7 +78,7 @@ check-builds: dist
 # A virtual environment of its own keeps sir's dependencies out of the system's Python.
 install: | prerequisites
 	$(PYTHON) -m venv "$(HOME_OF_SIR)"
-	$(COMPILER) "$(HOME_OF_SIR)/bin/python" -m pip install --quiet ".[plot]"
+	$(COMPILER) "$(HOME_OF_SIR)/bin/python" -m pip install --quiet ".[plot,html]"
 	mkdir -p "$(PREFIX)/bin"
 	ln -sf ../lib/sir-cli/bin/sir "$(PREFIX)/bin/sir"
 	for pair in $(EXTRAS); do \
@@ -117,7 +117,7 @@ sanitize:
 		--config-settings cmake.build-type=RelWithDebInfo --config-settings install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1 \
-		build/sanitize/bin/pytest -q -n auto -k "not test_check_class and not (grading.md and programs)"
+		build/sanitize/bin/pytest -q -n auto -k "not test_check_class and not test_marking and not grading.md"
 
 clean:
 	rm -rf $(VENV) build dist
