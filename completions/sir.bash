@@ -7,7 +7,7 @@ _sir() {
     ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     simulate)
         case $previous in
-        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -23,7 +23,7 @@ _sir() {
         esac ;;
     capacity)
         case $previous in
-        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -39,7 +39,7 @@ _sir() {
         esac ;;
     beta-star)
         case $previous in
-        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -112,7 +112,7 @@ _sir() {
         esac ;;
     sensitivity)
         case $previous in
-        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -128,7 +128,7 @@ _sir() {
         esac ;;
     optimize)
         case $previous in
-        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -155,7 +155,7 @@ _sir() {
         esac ;;
     two-group)
         case $previous in
-        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
@@ -170,7 +170,7 @@ _sir() {
         esac ;;
     vaccinate)
         case $previous in
-        --method) words='euler rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -199,7 +199,7 @@ _sir() {
     converge)
         case $previous in
         --schedule) words=''; files=1 ;;
-        --method) words='euler rk4 rk45 hazard' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
