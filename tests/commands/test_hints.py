@@ -131,7 +131,11 @@ class TestHelp:
 
     def test_the_short_help_has_what_a_first_run_needs(self, shown):
         flags = re.findall(r"(?m)^  --([a-z]+)", shown("simulate -h"))
-        assert {"beta", "gamma", "population", "infected", "days", "dt", "summary"} <= set(flags)
+        assert {"beta", "gamma", "population", "infected", "days", "dt", "method", "summary"} <= set(flags)
+
+    def test_the_short_help_gives_each_command_a_job(self, shown):
+        listed = re.findall(r"(?m)(?<=  |, )[a-z-]+(?=,|$)", shown("-h").partition("Commands:")[2])
+        assert sorted(listed) == sorted(SUMMARIES)
 
     @pytest.mark.parametrize(
         ("line", "same"),

@@ -21,8 +21,16 @@ _MOST_LINES = 23  # the prompt takes the 24th
 _MOST_EXAMPLES = 3
 _SHORT_LABEL_WIDTH = 24
 _LEADING_FLAGS = 5  # of the first group, which may be too long to show whole
-_FOR_MOST_RUNS = ("--summary", "--days", "--dt")
+_FOR_MOST_RUNS = ("--summary", "--days", "--dt", "--method")
 _FOR_OUTPUT = ("--output", "--format", "--columns")
+_JOBS = {
+    "Run an epidemic": ("simulate", "two-group", "vaccinate", "menu"),
+    "Draw the results": ("plot",),
+    "Study a model": ("models", "analyze", "converge", "sensitivity"),
+    "Plan beds and measures": ("capacity", "beta-star", "optimize"),
+    "Learn from real counts": ("fit", "forecast", "score"),
+    "Mark students' work": ("check", "grade"),
+}
 
 TAGLINE = "Epidemic models for the shell: flags or a table in, CSV out."
 RULES = (
@@ -133,10 +141,12 @@ def styled(text: str) -> str:
 
 
 def short_main_help() -> str:
+    jobs = [(job, ", ".join(name for name in names if name in SUMMARIES)) for job, names in _JOBS.items()]
     parts = [
-        f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}\n{examples_section(EXAMPLES[:1])}",
-        section("Commands", SUMMARIES.items(), _COMMAND_LABEL_WIDTH)
-        + "\nFor a command's flags: sir COMMAND -h. For more: sir --help",
+        f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}",
+        examples_section(EXAMPLES),
+        section("Commands", jobs),
+        "For a command's flags: sir COMMAND -h. For what each one does: sir --help",
     ]
     return "\n\n".join(parts) + "\n"
 
