@@ -14,7 +14,8 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.fitting.changing.estimate import check_flags, estimate_changing
 from sir_cli.fitting.curve_report import CurveReport
-from sir_cli.fitting.data.data import Data, Subset
+from sir_cli.fitting.data.data import Data
+from sir_cli.fitting.data.subsets import Subset
 from sir_cli.fitting.data.units import length_of_week, warn_of_far_change, warn_of_periods_in_days, warn_of_rate_per_day
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags

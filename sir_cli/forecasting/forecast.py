@@ -14,7 +14,8 @@ from sir_cli import status
 from sir_cli.analyses.answer import Answer
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted
-from sir_cli.fitting.data.data import Data, Subset
+from sir_cli.fitting.data.data import Data
+from sir_cli.fitting.data.subsets import Subset
 from sir_cli.fitting.data.units import warn_of_periods_in_days
 from sir_cli.fitting.fit import label_column
 from sir_cli.fitting.flags import FlagValues, ParameterFlags

@@ -166,3 +166,12 @@ def test_python_writes_the_same_bytes():
 def test_shares_of_counts_that_have_since_been_completed_draw_a_warning(as_of, is_warned):
     done = sir(f"{BASE} --incomplete 90% --as-of {as_of}", table(LEVEL))
     assert ("--incomplete raises" in done.err) == is_warned
+
+
+@pytest.mark.parametrize("command", [BASE, "fit --observe incidence=new --kappa 5 --population 1e6"])
+@pytest.mark.parametrize(("cell", "slip"), [(f"b,{day(14)},970", f"b,{day(14)},<5"), (f"b,{day(14)}", "b,2024-01-32")])
+def test_an_unreadable_cell_costs_only_its_own_series(command, cell, slip):
+    done = sir(f"{command} --by place", places(a=RISING, b=LEVEL).replace(cell, slip), code=3)
+    assert done.rows[:-1] == sir(f"{command} --by place", places(a=RISING)).rows
+    assert (done.rows[-1]["place"], done.rows[-1]["status"]) == ("b", "failed")
+    assert "line 12" in done.err

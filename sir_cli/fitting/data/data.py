@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple, cast
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from sir_cli.fitting.data.selection import (
     selected_rows,
 )
 from sir_cli.fitting.data.spacing import Window, count_cases, spaced_outbreak
+from sir_cli.fitting.data.subsets import Subset, Unreadable
 from sir_cli.fitting.meaning import Measure, Measures
 from sir_cli.fitting.options import DATINGS, REVISIONS, WEEK_NUMBERINGS, FitOptions
 from sir_cli.fitting.series import Outbreak, Warn
@@ -52,13 +54,6 @@ _ROW = "row"
 _ROW_HINT = f"If each row is one step of time, give --time {_ROW}."
 
 
-class Subset(NamedTuple):
-    """The rows that share a label in the column of --by, or all rows."""
-
-    label: str | None
-    rows: RowIndices
-
-
 class Data:
     """A table's selected rows. A wide table has dates as headers, and its rows are summed."""
 
@@ -79,6 +74,7 @@ class Data:
         self._reported = None if options.reported_on is None else table.position(options.reported_on, "--reported-on")
         self._shares = None if options.incomplete is None else read_shares(options.incomplete)
         self._chunk = selected_rows(table, options.where)
+        self._unreadable = Unreadable(self.subsets)
         self._population = self._population_position(population_column)
         self._counted: list[int] = []  # the positions of the observed columns
         self._is_time_guessed = False
@@ -138,8 +134,22 @@ class Data:
     def observed(self) -> list[Measure]:
         return list(self._cells)
 
-    def _numbers(self, position: int) -> Floats:
-        return as_array(self._table.numbers(self._chunk, position, counts=True))
+    def _numbers(self, position: int, unreadable: Unreadable | None = None) -> Floats:
+        read = (unreadable or self._unreadable).read
+        return as_array(read(self._chunk, [position], lambda rows: self._table.numbers(rows, position, counts=True)))
+
+    def _times_in(self, sources: Sequence[TimeSource], options: TimeOptions, warn: Warn) -> Times:
+        positions = [position for source in sources for position in source]
+        return self._unreadable.read(
+            self._chunk, positions, lambda rows: read_times(self._table, rows, sources, options, warn)
+        )
+
+    @cached_property
+    def _populations(self) -> tuple[Floats, Unreadable]:
+        """They are read only when needed, since --population may give a number in their place."""
+        assert self._population is not None
+        unreadable = Unreadable(self.subsets)
+        return self._numbers(self._population, unreadable), unreadable
 
     def _population_position(self, column: str | None) -> int | None:
         if column is not None:
@@ -156,7 +166,7 @@ class Data:
             return self._row_numbers()
         sources = self._time_sources() if word is None else [joined_columns(table, word, "--time")]
         self._chunk = without_footer(table, self._chunk, sources[0][0], warn)
-        times = read_times(table, self._chunk, sources, self._time_options, warn)
+        times = self._times_in(sources, self._time_options, warn)
         self._is_time_guessed &= times.calendar is None and times.unit not in ("week", "month")
         if self._is_time_guessed:
             self._check_guess(times.values, table.header[sources[0][0]], warn)
@@ -202,9 +212,7 @@ class Data:
         has_time = self._options.time is not None or None in columns.values()
         shared = [self._read_times(warn)] if has_time else []
         times = {
-            measure: shared[0]
-            if at is None
-            else read_times(self._table, self._chunk, [(at,)], self._time_options, warn)
+            measure: shared[0] if at is None else self._times_in([(at,)], self._time_options, warn)
             for measure, at in columns.items()
         }
         self.times, *others = *shared, *times.values()
@@ -217,7 +225,7 @@ class Data:
         if self._is_wide:
             raise InputError("--reported-on needs a row for each report, but this table has dates as its headers.")
         options = self._time_options._replace(dated="end", are_events=True)
-        known_on = read_times(self._table, self._chunk, [(position,)], options, warn)
+        known_on = self._times_in([(position,)], options, warn)
         if (known_on.calendar is None) != (self.times.calendar is None):
             raise InputError("--reported-on: that column and the time must both be dates, or both be numbers.")
         if np.isnan(known_on.values).all():
@@ -258,7 +266,9 @@ class Data:
         """From the table's column, if it has one."""
         if self._population is None:
             return None
-        values = self._numbers(self._population)[subset.rows]
+        populations, unreadable = self._populations
+        unreadable.refuse(subset)
+        values = populations[subset.rows]
         found = {float(values.sum())} if self._is_wide else set(values[~np.isnan(values)])
         if len(found) != 1 or not min(found) > 0:
             place = self._table.place(self._chunk.take(as_column(subset.rows.astype(float))), 0, self._population)
@@ -269,6 +279,7 @@ class Data:
 
     def outbreak(self, subset: Subset, keep_negative: bool, warn: Warn, as_of: float = np.inf) -> Outbreak:
         """As it was known at the time `as_of`."""
+        self._unreadable.refuse(subset)
         if self._known_on is not None:
             return self._as_reported(subset, self._known_on, as_of, keep_negative, warn)
         counts, window = self._cases(subset, as_of, warn) if self._options.line_list else self._counts(subset, warn)
