@@ -65,7 +65,7 @@ _sir() {
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
-        --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I fitted_I_low fitted_I_high nowcast_incidence beta_t rt rt_low rt_high data_end at draw draws quantile population seed recovered method dt rtol model theta r0'; list=1 ;;
+        --columns|-c) words='beta gamma infected beta_low beta_high gamma_low gamma_high infected_low infected_high reproduction_number reproduction_number_low reproduction_number_high start points skipped loss loss_value status t date observed_I fitted_I fitted_I_low fitted_I_high nowcast_incidence beta_t rt rt_low rt_high data_end generation_time at draw draws quantile population seed recovered method dt rtol model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;

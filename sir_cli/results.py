@@ -44,6 +44,7 @@ RESULT_NAMES = tuple(_RESULTS)
 OBJECTIVE = "objective"
 LOSS_NAMES = ("ls", "log", "poisson", "negbin")  # one of these in the column loss marks the row of a fit
 DATA_END = "data_end"  # the day of a fit's last count. It passes on as a user's own column does
+GENERATION_TIME = "generation_time"  # passes on likewise, and marks the stages that --generation built
 # The chance that a quantile row adds for a result that is true or false.
 CHANCES = {"exceeded": "probability_exceeded"}
 # Where an empty cell ranks, in a row with an answer and in an infeasible one: 1 is above all numbers, and -1 below.

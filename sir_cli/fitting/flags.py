@@ -40,7 +40,7 @@ class ParameterFlags:
         if self.population_column:
             given = [(name, value) for name, value in given if name != "population"]
         request = request._replace(given=given, own_flags=("reporting",), estimated=options.estimate)
-        self.request = with_generation(request, partial(choose_model, inputs=_INPUTS))
+        self.request, self.marks = with_generation(request, partial(choose_model, inputs=_INPUTS))
         self.model = choose_model(self.request, _INPUTS)
         self.measures = Measures(self.model)
         self.parameters = _INPUTS.parameters(self.model) | {"reporting": _REPORTING}
@@ -63,11 +63,12 @@ class ParameterFlags:
     def shown(self, found: Collection[str]) -> Header:
         """The parameters that a scenario row holds, if these are `found` from the data."""
         named = {*self.grid, *found}
-        return {
+        header: Header = {
             name: "result" if name in found else "exact"
             for name, parameter in self.parameters.items()
             if not parameter.spells and (name in named or not (parameter.occasional or parameter is _REPORTING))
         }
+        return header | dict.fromkeys(self.marks, "exact")
 
     def _own_shares(self, words: list[str]) -> list[str]:
         """Only those that a flag names become parameters."""

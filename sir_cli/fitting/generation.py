@@ -17,6 +17,7 @@ from sir_cli.models.expressions import names_in
 from sir_cli.models.model import Model
 from sir_cli.notation import find_name, is_distribution
 from sir_cli.parameters import COMMON, RECOVERY, Parameter
+from sir_cli.results import GENERATION_TIME
 from sir_cli.scenarios.draws.distributions import Distribution
 from sir_cli.scenarios.request import Request
 from sir_cli.scenarios.sources.flags import flagged_parameter, label
@@ -29,11 +30,14 @@ _LIKE_EXPONENTIAL = 0.8, 1.05  # shapes
 _DIGITS = 7
 
 
-def with_generation(request: Request, choose_model: Callable[[Request], Model]) -> Request:
-    """With the flags that it stands for. A model's own parameter of that name is left alone."""
+def with_generation(request: Request, choose_model: Callable[[Request], Model]) -> tuple[Request, dict[str, float]]:
+    """With the flags that it stands for, and the columns that mark its rows if it builds stages.
+
+    A model's own parameter of that name is left alone.
+    """
     text = request.last(GENERATION.name)
     if text is None or (not is_distribution(text) and GENERATION.name in choose_model(request).parameters):
-        return request
+        return request, {}
     request = request._replace(given=[pair for pair in request.given if pair[0] != GENERATION.name])
     try:
         mean, shape = _mean_and_shape(text, request.reporter.warn)
@@ -47,8 +51,13 @@ def with_generation(request: Request, choose_model: Callable[[Request], Model]) 
     except InputError as error:
         raise InputError(f"--generation: {error}") from None
     _refuse_rivals(request, model, {*numbers, *(STAGES + name for name in model.infected)})
-    typed = [(name, format_number(float(f"{value:.{_DIGITS}g}"))) for name, value in numbers.items()]
-    return request._replace(given=[*request.given, *typed])
+    typed = [(name, format_number(_rounded(value))) for name, value in numbers.items()]
+    is_marked = stages and GENERATION_TIME not in model.parameters
+    return request._replace(given=[*request.given, *typed]), {GENERATION_TIME: _rounded(mean)} if is_marked else {}
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
 
 
 def _mean_and_shape(text: str, warn: Callable[[str], None]) -> tuple[float, float]:

@@ -115,6 +115,7 @@ class EstimateReport:
             "method": problem.simulator.method.name,
             "at": "",
             **values.texts,
+            **self._flags.marks,
             R0: float(problem.reproduction_numbers(point[None])[0]),
             "start": self._data.times.shown(outbreak.start),
             "points": outbreak.points,

@@ -60,6 +60,7 @@ def scenario_rows(
         "model": link.flags.model.name,
         "method": link.simulator.method.name,
         **link.texts,
+        **link.flags.marks,
         "start": time_before(today / link.unit),
         DATA_END: today / link.unit,
         "loss": "negbin",

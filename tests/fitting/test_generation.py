@@ -61,3 +61,18 @@ def test_python_takes_it_too():
 )
 def test_what_has_no_meaning_is_refused(flags, complaint):
     assert complaint in sir(f"{FIT} --generation {flags}", COUNTS, code=2).err
+
+
+@pytest.mark.parametrize(
+    ("time", "line", "is_warned"),
+    [
+        ("gamma(mean=5,sd=2)", "capacity --theta 1% --beds 100", True),
+        ("gamma(mean=5,sd=2)", "beta-star --theta 1% --beds 1e6", True),
+        ("gamma(mean=5,sd=2)", "capacity --theta 1% --beds 100 --stay 8", False),
+        ("gamma(mean=5,sd=2)", "simulate --summary", False),
+        ("exponential(0.2)", "capacity --theta 1% --beds 100", False),
+    ],
+)
+def test_the_last_stage_is_not_taken_for_the_ill(time, line, is_warned):
+    fitted = sir(f"{FIT} --generation '{time}'", COUNTS).out
+    assert ("last short stage" in sir(line, fitted).err) == is_warned

@@ -83,6 +83,7 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
         },
         _ADDED_TITLE: {
             "data_end": "With --draws or --beta-every: the day of the last data, counted from start.",
+            "generation_time": "With --generation, if it adds stages: its mean.",
             "at": "With --beta-every: the later values of beta, as changes.",
             **_DRAW,
             **_QUANTILE,

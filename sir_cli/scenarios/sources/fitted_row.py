@@ -14,7 +14,7 @@ from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.notation import parse_number
 from sir_cli.parameters import TRANSMISSION, Parameter
-from sir_cli.results import DATA_END
+from sir_cli.results import DATA_END, GENERATION_TIME
 from sir_cli.rows import MISSING, ZERO, first_true
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.batch import GivenValues
@@ -81,6 +81,8 @@ class FittedRow:
         axis = grid.get("at")
         added = axis.labels[0] if isinstance(axis, TextAxis) else ""
         self._added = added if self.has_today or len(changes) != 1 else without_repeats(added, changes[0])
+        has_own_demand = model.census or "of" in grid or first_text(table, "of")
+        self._watches_a_stage = not has_own_demand and self._first_number(GENERATION_TIME) > 0
         if model.census:
             self._warn_if_beds_start_otherwise(grid)
         if request.start:
@@ -160,6 +162,7 @@ class FittedRow:
         start = start_days(given.passed.get("start"))
         looks_ahead = ~draft.values.get(AHEAD.name, MISSING).missing()
         _warn_if_beds_start_empty(draft, looks_ahead.where(given.today, 0))
+        self._warn_if_beds_hold_a_stage(draft)
         if self._added:
             warn_if_overridden(self._added, self._bound_additions(given, draft, start), changes, draft)
         if not self.has_today or self._request.reporter.has_warned(_NEW_PAST):
@@ -241,6 +244,14 @@ class FittedRow:
                 f"the fit starts on {printable(fitted)}, and --start gives the fitted days other dates, so the run no "
                 "longer follows the counts. Leave it out, or give it to sir fit.",
                 _NEW_PAST,
+            )
+
+    def _warn_if_beds_hold_a_stage(self, draft: Draft) -> None:
+        if self._watches_a_stage and "beds" in draft.values:
+            self._request.reporter.warn(
+                "after --generation, I is only the last short stage of an infection, so too few beds are counted. "
+                "Give --stay, the mean days in a bed.",
+                "beds of a stage",
             )
 
     def _warn_if_beds_start_otherwise(self, grid: Grid) -> None:
