@@ -20,6 +20,7 @@ from sir_cli.fitting.data.units import warn_of_periods_in_days
 from sir_cli.fitting.fit import label_column
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.options import FitOptions
+from sir_cli.fitting.problem.pose import settles_population
 from sir_cli.fitting.series import NEGATIVE_KEPT
 from sir_cli.forecasting.doubts import Doubt, doubt_about_band, doubt_about_counts
 from sir_cli.forecasting.filter import Trend, follow
@@ -188,7 +189,8 @@ class _Forecaster:
             result, doubt = Forecast(history, ends, flat_draws(history, periods, self._draws, random)), None
         else:
             followed = followed or _follow(history)
-            drawn = self._draw(followed, self._link(values, self._data.population(subset)), ends[-1], others, random)
+            population = None if settles_population(self._flags, values.numbers) else self._data.population(subset)
+            drawn = self._draw(followed, self._link(values, population), ends[-1], others, random)
             result = Forecast(history, ends, periods.reported(drawn.paths, history.today, random), drawn)
             doubt = followed.doubt or (None if self._options.summary else doubt_about_band(result.reported))
         warn = partial(self._warn, subset, history.today)

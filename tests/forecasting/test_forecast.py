@@ -175,3 +175,9 @@ def test_an_unreadable_cell_costs_only_its_own_series(command, cell, slip):
     assert done.rows[:-1] == sir(f"{command} --by place", places(a=RISING)).rows
     assert (done.rows[-1]["place"], done.rows[-1]["status"]) == ("b", "failed")
     assert "line 12" in done.err
+
+
+@pytest.mark.parametrize(("flag", "population"), [("", 1e6), ("--population 2e5", 2e5)])
+def test_the_flag_wins_over_a_column_of_the_population(flag, population):
+    counts = "population,date,new\n" + lines(LEVEL, label="1000000,")
+    assert set(column(sir(f"{BASE} --scenarios --ahead 7 {flag}", counts), "population")) == {population}

@@ -50,7 +50,7 @@ def pose_problem(
 ) -> Problem:
     fixed, estimated = dict(values.numbers), list(flags.estimated)
     settled = {*fixed, *estimated, *flags.by_group}
-    if "population" in flags.parameters and not _settles_population(flags, settled):
+    if "population" in flags.parameters and not settles_population(flags, settled):
         fixed["population"] = population_in_table() or _implied_population(flags, outbreak)
     if "recovered" in flags.parameters and "recovered" not in settled:
         _settle_recovered(flags, values, outbreak, fixed, estimated)
@@ -94,7 +94,7 @@ def simulator_for(flags: ParameterFlags, values: FlagValues) -> Simulator:
     return Simulator(flags.model, flags.parameters, values.percentages, schedule, method, flags.request)
 
 
-def _settles_population(flags: ParameterFlags, names: Iterable[str]) -> bool:
+def settles_population(flags: ParameterFlags, names: Iterable[str]) -> bool:
     parameters = [flags.parameters[name] for name in names]
     return any(one.quantity == "population" or sets_population(flags.model, one) for one in parameters)
 
