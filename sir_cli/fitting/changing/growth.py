@@ -24,7 +24,7 @@ OUTLIER_CHANCE, OUTLIER_SIZE = 0.05, 5  # so many counts have so many times the 
 JUMP_CHANCE, JUMP_SIZE = 0.08, 3  # and so many weeks so many times the step
 
 # Ahead only, since the counts cannot show a turn that has not yet come.
-_UNCHECKED = 0.15  # the chance that growth goes on as it is, at one to two times its estimate
+_UNCHECKED = 0.18  # the chance that growth goes on as it is, and no slower than its estimate
 _BRAKE = 0.33  # what growth loses in a week, for each factor of e by which counts pass the brake's level
 _BRAKE_BELOW_PEAK = 0.3  # that level, in logarithms below the peak so far
 _FULL_WAVE = 2.1  # the logarithm of the rise from which the brake acts in full
@@ -99,12 +99,12 @@ def continue_growth(today: Today, days: int, random: Generator, settled_days: in
     The counts of the first `settled_days` come from infections that have happened, so nothing brakes them.
     """
     draws, mean_growth = len(today.level), today.growth.mean()
-    is_unchecked = (random.random(draws) < _UNCHECKED) & (today.growth > 0) & (mean_growth > 0)
+    is_unchecked = (random.random(draws) < _UNCHECKED) & (today.growth > 0)
     rise = max(today.level.mean() - today.trough, 0)
     brake = _BRAKE / WEEK**2 * min(rise / _FULL_WAVE, 1) * (1 + random.exponential(size=draws)) / 2
     brake[is_unchecked] = 0
     level = today.level
-    growth = np.where(is_unchecked, np.clip(today.growth, mean_growth, 2 * mean_growth), today.growth)
+    growth = np.where(is_unchecked, np.maximum(today.growth, mean_growth), today.growth)
     fastest = np.maximum(_FASTEST / WEEK, growth * is_unchecked)
     kept_rising = np.where(is_unchecked, 1, today.persistence ** (1 / WEEK))
     kept_falling = np.minimum(today.persistence * _DECLINE_LASTS, 1) ** (1 / WEEK)
