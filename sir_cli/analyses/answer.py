@@ -27,6 +27,8 @@ class Answer(NamedTuple):
     optional: Header = {}  # noqa: RUF012
     is_trajectory: bool = False
     time_unit: str = "day"  # the rates are per this
+    scenarios: Scenarios | None = None  # with `compute` for a summary, they let a caller try variants of them
+    compute: Compute | None = None
 
 
 def summary_header(described: Header, results: Header) -> Header:
@@ -99,7 +101,7 @@ def summarize(
         report_total(scenarios.request.reporter)
 
     if scenarios.request.quantiles is None:
-        return Answer(summary_header(described, results), emit_rows, offered)
+        return Answer(summary_header(described, results), emit_rows, offered, scenarios=scenarios, compute=compute)
 
     from sir_cli.analyses.quantiles import emit_quantiles, reduced_header, shares_asked
 

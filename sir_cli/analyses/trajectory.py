@@ -43,7 +43,8 @@ def trajectory(scenarios: Scenarios, every: float | None) -> Answer:
         for runs in each_run(batch):
             _trace(scenarios, runs, every, emit, wanted)
 
-    return Answer(header, trace_each(scenarios, trace), optional_columns(scenarios, header), is_trajectory=True)
+    optional = optional_columns(scenarios, header)
+    return Answer(header, trace_each(scenarios, trace), optional, is_trajectory=True, scenarios=scenarios)
 
 
 def trace_each(

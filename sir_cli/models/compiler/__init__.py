@@ -11,7 +11,7 @@ from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import Model
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)  # naming a student's mistake tries dozens of models for each answer
 def compile_model(
     model: Model, outputs: tuple[Expression, ...] = (), tallies: tuple[str, ...] = (), is_continuous: bool = False
 ) -> Program:
