@@ -219,8 +219,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --rtol|--atol|--tol|--decimals|--key|--match|--precision|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--summary --rtol --atol --tol --decimals --key --match --last --columns --output --format --precision --no-header --raw-text --delimiter --decimal --encoding --sheet --names --help'
+        --against|--rtol|--atol|--tol|--decimals|--key|--match|--yes|--no|--precision|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--against --summary --rtol --atol --tol --decimals --key --match --last --yes --no --columns --output --format --precision --no-header --raw-text --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     models)

@@ -737,6 +737,7 @@ complete -c sir -n '__fish_seen_subcommand_from converge' -l names -x -d 'Name t
 complete -c sir -n '__fish_seen_subcommand_from converge' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a check -d 'Grade tables against an expected one'
 complete -c sir -n '__fish_seen_subcommand_from check' -F
+complete -c sir -n '__fish_seen_subcommand_from check' -l against -x -d 'Take the right answer from this sir command, in place of EXPECTED'
 complete -c sir -n '__fish_seen_subcommand_from check' -l summary -d 'Write rows,passed,failed,score in place of the differences'
 complete -c sir -n '__fish_seen_subcommand_from check' -l rtol -x -d 'Allowed error, relative to the expected value'
 complete -c sir -n '__fish_seen_subcommand_from check' -l atol -x -d 'Allowed error on top of that'
@@ -745,6 +746,8 @@ complete -c sir -n '__fish_seen_subcommand_from check' -l decimals -x -d 'Pass n
 complete -c sir -n '__fish_seen_subcommand_from check' -l key -x -d 'Pair rows by this column, not by their order'
 complete -c sir -n '__fish_seen_subcommand_from check' -l match -x -d 'Take rows from sentences, as in '"'"'Day {t}: S = {S}'"'"''
 complete -c sir -n '__fish_seen_subcommand_from check' -l last -d 'Grade only the last rows, as many as are expected'
+complete -c sir -n '__fish_seen_subcommand_from check' -l yes -x -d 'Pieces of text that answer a yes-or-no column with yes, as in '"'"'exceed|overwhelm'"'"''
+complete -c sir -n '__fish_seen_subcommand_from check' -l no -x -d 'Those that answer it with no, as in '"'"'not|cope'"'"''
 complete -c sir -n '__fish_seen_subcommand_from check' -l columns -s c -x -a '(__sir_list row column expected actual file rows passed failed score)' -d 'Choose and order the columns, as in t,I'
 complete -c sir -n '__fish_seen_subcommand_from check' -l output -s o -r -F -d 'Write to this file, or .xlsx workbook'
 complete -c sir -n '__fish_seen_subcommand_from check' -l format -x -a 'csv tsv jsonl table card' -d 'csv (default), tsv, jsonl; table or card for reading'

@@ -50,6 +50,8 @@ CHANCES = {"exceeded": "probability_exceeded"}
 # Where an empty cell ranks, in a row with an answer and in an infeasible one: 1 is above all numbers, and -1 below.
 _EMPTY = {"first_exceeded": (1, 0), "last_exceeded": (-1, 0), "doubling_time": (1, 0)}
 _EMPTY |= {"beta_star": (1, -1), "reduction": (0, 1)}
+_COUNTED_IN_STEPS = ("end_time", "peak_time", "first_exceeded", "last_exceeded", "days_exceeded", "days_triggered")
+_PEOPLE = ("peak_infected", "peak_hospitalized", "total_infected", "incidence")
 _FINAL = "final_"
 _ENDS = ("_low", "_high")
 
@@ -82,6 +84,21 @@ def is_result(name: str) -> bool:
 
 def meaning_of_empty(name: str) -> tuple[int, int]:
     return _EMPTY.get(name, (0, 0))
+
+
+def is_counted_in_steps(name: str) -> bool:
+    """A time, or a number of days, which a method with fixed steps gives as a multiple of dt."""
+    return name in _COUNTED_IN_STEPS
+
+
+def is_headcount(name: str) -> bool:
+    """Of the results that every model has."""
+    return name in _PEOPLE
+
+
+def is_upper_bound(name: str) -> bool:
+    """Any value above it is unsafe."""
+    return name == "beta_star"
 
 
 def kind_of(name: str) -> Kind:

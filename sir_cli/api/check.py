@@ -2,20 +2,23 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 
 from sir_cli import grading
 from sir_cli.api.arguments import Data, as_table, as_text, listed_names
 from sir_cli.api.results import Results
 from sir_cli.errors import InputError, Reporter
-from sir_cli.rows import Rows
+from sir_cli.grading.against import Reference, RunCommand, command_words, judge
+from sir_cli.rows import Cell, Rows
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import Table
 
 
 def check(
-    expected: Data,
-    actual: Data,
+    expected: Data | None = None,
+    actual: Data | None = None,
     *,
+    against: str | Sequence[str] | None = None,
     rtol: float | None = None,
     atol: float | None = None,
     tol: Mapping[str, float | str] | float | str | None = None,
@@ -23,13 +26,19 @@ def check(
     key: Sequence[str] = (),
     match: str | None = None,
     last: bool = False,
+    yes: str | None = None,
+    no: str | None = None,
     names: Sequence[str] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Results:
-    """The differences between two tables: no rows if `actual` passes. The reading options describe `actual`."""
+    """The differences between two tables: no rows if `actual` passes. The reading options describe `actual`.
+
+    `check(answer, against="simulate ...")` takes the right answer from a command line. It gives one row, of `rows`,
+    `passed`, `failed`, `score`, `mistake` and `note`.
+    """
     if isinstance(tol, Mapping):
         tolerances = [f"{column}={limits}" for column, limits in tol.items()]
     else:
@@ -42,18 +51,48 @@ def check(
         keys=[key] if isinstance(key, str) else key,
         template=match,
         last=last,
+        yes=yes,
+        no=no,
         reading=ReadOptions(delimiter, decimal, encoding, as_text(sheet), names=listed_names(names)),
     )
     reporter = Reporter()
+    tables = [table for table in (expected, actual) if table is not None]
+    if against is not None and len(tables) == 1:
+        return _check_against(against, tables[0], options, reporter)
+    if against is not None or expected is None or actual is None:
+        raise InputError("give the expected table and the answer, or else only the answer and against.")
     grader = grading.Grader(as_table(expected, ReadOptions(), reporter), options, reporter.warn)
     differences: list[Rows] = []
     grader.grade(_answer(actual, grader, options, reporter), differences.append)
     return Results(grading.DIFFERENCES, differences)
 
 
+def command_runner() -> RunCommand:
+    """Only the command line can read a command line. It lies above this layer, so it is loaded by name."""
+    run: RunCommand = import_module("sir_cli.commands.shell.collecting").run_command
+    return run
+
+
+def _check_against(
+    command: str | Sequence[str], actual: Data, options: grading.GradeOptions, reporter: Reporter
+) -> Results:
+    words = command_words(command) if isinstance(command, str) else [str(word) for word in command]
+    reference = Reference(words, command_runner(), reporter.warn)
+    answer = os.fspath(actual) if isinstance(actual, str | os.PathLike) else _table(actual, options, reporter)
+    verdict = judge(reference, answer, options, reporter.warn)
+    rows, passed = verdict.rows
+    record: dict[str, Cell] = {"rows": rows, "passed": passed, "failed": rows - passed, "score": verdict.score}
+    record |= {"mistake": verdict.mistake, "note": verdict.sentence}
+    return Results(dict.fromkeys(record, "exact"), [Rows.from_records([record])], single=True)
+
+
 def _answer(actual: Data, grader: grading.Grader, options: grading.GradeOptions, reporter: Reporter) -> Table | None:
     if isinstance(actual, str | os.PathLike):
         return grader.open(os.fspath(actual))
+    return _table(actual, options, reporter)
+
+
+def _table(actual: Data, options: grading.GradeOptions, reporter: Reporter) -> Table:
     if options.template is not None:
         raise InputError("match reads text, so give the path of a file as the answer.")
     return as_table(actual, options.reading, reporter)

@@ -57,7 +57,7 @@ def _in_percent(given: _Column, wanted: _Column) -> _Column:
 
 
 def _wrong_rows(wanted: _Column, given: _Column, rule: Rule) -> set[int]:
-    rejected = broadcast(~rule.accepts(wanted.numbers, given.numbers), len(wanted.texts))
+    rejected = broadcast(~rule.accepts(wanted.numbers, given.numbers, given.texts), len(wanted.texts))
     is_binary = not (~(wanted.numbers.equals(0) | wanted.numbers.equals(1) | wanted.numbers.missing())).any()
     wrong = {row for row in map(int, rejected.nonzero()) if not _same_word(wanted, given, row, is_binary)}
     if not rule.is_own:

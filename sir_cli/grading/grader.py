@@ -22,9 +22,9 @@ from sir_cli.grading.printouts import without_decoration, without_prompts
 from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key, pair_in_order, read_blocks
 from sir_cli.grading.transcripts import Template, parse_template, read_transcript
 from sir_cli.rows import Cell, Emit, Header, Rows
-from sir_cli.tables.read.chunks import RaggedRowError
+from sir_cli.tables.read.chunks import Chunk, RaggedRowError
 from sir_cli.tables.read.records import parse_delimiter
-from sir_cli.tables.read.table import EmptyTableError, Table, open_table, parse_names
+from sir_cli.tables.read.table import EmptyTableError, Table, Tidy, open_table, parse_names
 
 DIFFERENCES: Header = dict.fromkeys(["row", "column", "expected", "actual"], "exact")
 MOST_ROWS_HELD = 1_000_000  # of an expected table that is paired by key, or cannot be read again
@@ -41,6 +41,13 @@ class Score(NamedTuple):
         return self.passed == self.rows
 
 
+class HeldAnswer(NamedTuple):
+    """An answer that has been read to its end."""
+
+    matches: Matches
+    rows: RowBlock | None  # None if it has none
+
+
 class Grader:
     """Grades answers against one expected table. With `reopen`, a long one is streamed again for each answer."""
 
@@ -50,9 +57,11 @@ class Grader:
         options: GradeOptions,
         warn: Callable[[str], None],
         reopen: Callable[[], Table] | None = None,
+        tidy: Tidy = lambda blocks: blocks,
     ) -> None:
+        self._tidy = tidy
         self._expected, self._names, self._options, self._warn = expected, expected.header, options, warn
-        self._rules = column_rules(options, len(self._names), partial(expected.position, flag="--tol"))
+        self.rules = column_rules(options, len(self._names), partial(expected.position, flag="--tol"))
         self._keys = [expected.position(name, "--key") for name in options.keys]
         _check_has_rows(expected, warn)
         is_held = self._keys or options.last
@@ -81,11 +90,17 @@ class Grader:
     def grade(self, actual: Table | None, emit: Emit | None = None) -> Score:
         """Scores an answer. None stands for an empty file. `emit` gets the differences."""
         if actual is None:
-            return self._score(pair_in_order(self._expected_blocks(), iter(())), self._judge({}), emit)
+            return score_pairs(pair_in_order(self._expected_blocks(), iter(())), self._judge({}), emit)
         try:
             return self._grade_table(actual, emit)
         except RaggedRowError as error:
             raise InputError(f"{error} {hints.USE_MATCH}") from None
+
+    def hold(self, actual: Table) -> HeldAnswer:
+        """For an answer that is to be compared more than once."""
+        actual, matches = self._matched(actual)
+        whole = actual.read_all(MOST_ROWS_HELD, "Print fewer rows.")
+        return HeldAnswer(matches, self._actual_blocks(actual, [whole] if whole.size else [], matches)[0])
 
     def _tidied(self, data: Iterator[bytes]) -> Iterator[bytes]:
         reading = self._options.reading
@@ -93,7 +108,7 @@ class Grader:
         if not declared:
             width = len(self._names if reading.names is None else parse_names(reading.names))
             data = without_decoration(data, width)
-        return without_prompts(data, titles_of(self._expected), declared)
+        return self._tidy(without_prompts(data, titles_of(self._expected), declared))
 
     def _parse_template(self) -> Template | None:
         if self._options.template is None:
@@ -102,16 +117,19 @@ class Grader:
             raise InputError("--match names the columns itself. Leave out --names.")
         return parse_template(self._options.template, titles_of(self._expected), self._held)
 
-    def _grade_table(self, actual: Table, emit: Emit | None) -> Score:
+    def _matched(self, actual: Table) -> tuple[Table, Matches]:
         if self._template is None:
             actual = without_false_header(self._expected, actual, MOST_ROWS_HELD)
-        matches = match_columns(self._expected, actual)
+        return actual, match_columns(self._expected, actual)
+
+    def _grade_table(self, actual: Table, emit: Emit | None) -> Score:
+        actual, matches = self._matched(actual)
         absent = unmatched(self._names, matches)
         for hint in hints.column_hints(self._expected, actual, matches, self._options):
             self._warn(hint)
-        _report(emit, ((math.nan, self._names[column], "(column)", "(missing)") for column in absent))
-        first, blocks = self._actual_blocks(actual, matches)
-        score = self._score(self._pairs(blocks, matches), self._judge(matches), emit)
+        report_absent(emit, [self._names[column] for column in absent])
+        first, blocks = self._actual_blocks(actual, actual.chunks(), matches)
+        score = score_pairs(self.pairs(blocks, matches), self._judge(matches), emit)
         if absent:
             return Score(score.rows, passed=0)
         if first and not score.is_perfect:
@@ -125,7 +143,7 @@ class Grader:
             self._warn(f"{actual.name}: {hint}")
 
     def _judge(self, matches: Matches) -> Judge:
-        return Judge(self._names, self._rules, matches)
+        return Judge(self._names, self.rules, matches)
 
     def _expected_blocks(self) -> Iterator[RowBlock]:
         if self._reopen is None or self._held.size == self.rows:
@@ -133,36 +151,47 @@ class Grader:
         expected = self._reopen()
         return read_blocks(expected, expected.chunks(), range(len(self._names)))
 
-    def _actual_blocks(self, actual: Table, matches: Matches) -> tuple[RowBlock | None, Iterator[RowBlock]]:
+    def _actual_blocks(
+        self, actual: Table, chunks: Iterable[Chunk], matches: Matches
+    ) -> tuple[RowBlock | None, Iterator[RowBlock]]:
         """The first block, and all of them."""
-        blocks = read_blocks(actual, actual.chunks(), sorted(answering(matches)))
+        blocks = read_blocks(actual, chunks, sorted(answering(matches)))
         if self._options.last:
             blocks = last_rows(blocks, self.rows)
         first = next(blocks, None)
         return first, chain([first], blocks) if first else blocks
 
-    def _pairs(self, blocks: Iterator[RowBlock], matches: Matches) -> Iterator[Pair]:
+    def pairs(self, blocks: Iterator[RowBlock], matches: Matches) -> Iterator[Pair]:
         if self._keys and all(key in matches for key in self._keys):
             return pair_by_key(self._held, self._keys, blocks, [matches[key][0] for key in self._keys])
         return pair_in_order(self._expected_blocks(), blocks)
 
-    def _score(self, pairs: Iterable[Pair], judge: Judge, emit: Emit | None) -> Score:
-        passed = extra = 0
-        for expected, actual in pairs:
-            if expected and actual:
-                wrong = judge.wrong_cells(expected, actual)
-                _report(emit, self._differences(wrong, expected, actual))
-                passed += expected.size - len({cell.row for cell in wrong})
-            elif expected:
-                _report(emit, ((row, "(missing row)", cells, "") for row, cells in expected.shown()))
-            elif actual:
-                _report(emit, ((row, "(extra row)", "", cells) for row, cells in actual.shown()))
-                extra += actual.size
-        return Score(self.rows + extra, passed)
 
-    def _differences(self, wrong: list[WrongCell], expected: RowBlock, actual: RowBlock) -> Iterator[_Difference]:
-        for row, column, match in wrong:
-            yield expected.rows[row], self._names[column], expected.texts[column][row], actual.texts[match][row]
+def score_pairs(pairs: Iterable[Pair], judge: Judge, emit: Emit | None) -> Score:
+    rows = passed = 0
+    for expected, actual in pairs:
+        rows += expected.size if expected else 0
+        if expected and actual:
+            wrong = judge.wrong_cells(expected, actual)
+            _report(emit, _differences(judge.names, wrong, expected, actual))
+            passed += expected.size - len({cell.row for cell in wrong})
+        elif expected:
+            _report(emit, ((row, "(missing row)", cells, "") for row, cells in expected.shown()))
+        elif actual:
+            _report(emit, ((row, "(extra row)", "", cells) for row, cells in actual.shown()))
+            rows += actual.size
+    return Score(rows, passed)
+
+
+def _differences(
+    names: list[str], wrong: list[WrongCell], expected: RowBlock, actual: RowBlock
+) -> Iterator[_Difference]:
+    for row, column, match in wrong:
+        yield expected.rows[row], names[column], expected.texts[column][row], actual.texts[match][row]
+
+
+def report_absent(emit: Emit | None, names: Iterable[str]) -> None:
+    _report(emit, ((math.nan, name, "(column)", "(missing)") for name in names))
 
 
 def _check_has_rows(expected: Table, warn: Callable[[str], None]) -> None:

@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from sir_cli.errors import printable, quoted, suggest
 from sir_cli.grading.cells import Judge, WrongCell
 from sir_cli.grading.columns import TIME, Matches, meaning, titles_of, unmatched, unused
+from sir_cli.grading.digits import FEWEST_DIGITS
 from sir_cli.grading.options import ATOL, DEFAULT_RULE, MOST_DECIMALS, GradeOptions, Rule, Tolerance
 from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key
+from sir_cli.results import is_upper_bound
 from sir_cli.tables.read.table import Table
 
 USE_MATCH = "If it is written in sentences, give --match with a template such as 'Day {t}: S = {S}'."
 
 _MOST_ROWS_TRIED = 20_000  # so that a hint never takes long
-_FEWEST_DIGITS = 3  # with fewer, a wrong number often looks like a rounded one
 _MOST_NAMES_SHOWN = 20
 _PLAIN_NUMBER = r"[+-]?([\d, ]*?)(?:[.,](\d*))?(?:[eE][+-]?\d+)? ?%?"
 
@@ -140,13 +141,25 @@ def _key_hint(expected: RowBlock, actual: RowBlock, judge: Judge, in_order: Pair
 
 
 def _rounding_hint(pair: Pair, judge: Judge) -> str | None:
+    if bound := _bound_exceeded(pair, judge):
+        return f"{printable(bound)} is above the largest safe value. It must be rounded down."
     flag = _rounding_flag(pair, judge)
     return flag and f"the numbers look right, but rounded. To allow for that, give {flag}."
 
 
-def _rounding_flag(pair: Pair, judge: Judge) -> str | None:
+def _bound_exceeded(pair: Pair, judge: Judge) -> str | None:
     expected, actual = pair
     if expected is None or actual is None:
+        return None
+    for row, column, match in judge.wrong_cells(expected, actual):
+        if is_upper_bound(judge.names[column]) and actual.numbers[match][row] > expected.numbers[column][row]:
+            return judge.names[column]
+    return None
+
+
+def _rounding_flag(pair: Pair, judge: Judge) -> str | None:
+    expected, actual = pair
+    if expected is None or actual is None or _bound_exceeded(pair, judge):
         return None
     for flag, tolerance in _roundings(judge.wrong_cells(expected, actual), expected, actual):
         rules = [Rule((tolerance,)) if rule == DEFAULT_RULE else rule for rule in judge.rules]
@@ -170,7 +183,7 @@ def _roundings(wrong: list[WrongCell], expected: RowBlock, actual: RowBlock) -> 
         return
     by_decimals = [_to_decimals(count) for count in sorted(decimals, reverse=True) if count <= MOST_DECIMALS]
     yield from by_decimals[:1]
-    if most_digits >= _FEWEST_DIGITS and all(_is_rounded(cell, expected, actual, most_digits) for cell in wrong):
+    if most_digits >= FEWEST_DIGITS and all(_is_rounded(cell, expected, actual, most_digits) for cell in wrong):
         yield f"--rtol 5e-{most_digits}", Tolerance(-ATOL, ATOL, 5 * 10.0**-most_digits)
     yield from by_decimals[1:]
 

@@ -1,11 +1,13 @@
 """What a teacher can say about how answers are read, and how far a number may be from the one expected."""
 
+import re
 import sys
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from sir_cli.engine import Numbers
+from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
+from sir_cli.grading.digits import AsPrinted, digits_of
 from sir_cli.notation import checked_number, is_percentage, parse_number
 from sir_cli.tables.read.options import ReadOptions
 
@@ -26,6 +28,8 @@ class GradeOptions(NamedTuple):
     template: str | None = None
     last: bool = False
     reading: ReadOptions = ReadOptions()  # of the answers
+    yes: str | None = None  # pieces of text that mean yes, with | between them
+    no: str | None = None
 
 
 class Tolerance(NamedTuple):
@@ -35,7 +39,7 @@ class Tolerance(NamedTuple):
     above: float
     relative: float = 0
 
-    def accepts(self, expected: Numbers, actual: Numbers) -> Numbers:
+    def accepts(self, expected: Numbers, actual: Numbers, texts: Texts | None = None) -> Numbers:
         widening = self.relative * abs(expected)
         low, high = self.below - widening, self.above + widening
         slack = _ROUNDING * abs(expected).maximum(abs(actual))
@@ -48,26 +52,42 @@ class Tolerance(NamedTuple):
 
 
 class Rounded(NamedTuple):
-    """The expected number rounded to `decimals`, give or take the last digit."""
+    """The expected number rounded to `decimals`, give or take the last digit. A percentage has its own decimals."""
 
     decimals: int
 
-    def accepts(self, expected: Numbers, actual: Numbers) -> Numbers:
+    def accepts(self, expected: Numbers, actual: Numbers, texts: Texts) -> Numbers:
+        accepted = self._agree(expected, actual)
+        cells = zip(texts, actual, strict=True)
+        is_share = Numbers([float("%" in text and _is_read_as_share(text, number)) for text, number in cells])
+        if not is_share.any():
+            return accepted
+        units = digits_of(texts, tuple(actual)).units
+        is_right_as_shown = (units <= 10.0**-self.decimals) & (abs(actual - expected) <= units / 2)
+        return is_share.where(self._agree(100 * expected, 100 * actual) | is_right_as_shown, accepted)
+
+    def _agree(self, expected: Numbers, actual: Numbers) -> Numbers:
         scale = 10.0**self.decimals
         rounded = Numbers([round(number, self.decimals) for number in expected])
         return Tolerance(-1 / scale, 1 / scale).accepts(rounded, actual)
 
 
+def _is_read_as_share(text: str, number: float) -> bool:
+    """In a column of percentages, 16.3% is read as 16.3, whose decimals are already those shown."""
+    whole = re.match(r"\D*(\d*)", text)
+    return is_percentage(text) and whole is not None and abs(number) < max(float(whole[1] or 0), 0.01)
+
+
 class Rule(NamedTuple):
     """A column's number passes if any of the tolerances accepts it."""
 
-    tolerances: tuple[Tolerance | Rounded, ...]
+    tolerances: tuple[Tolerance | Rounded | AsPrinted, ...]
     is_own: bool = False  # a --tol names the column
 
-    def accepts(self, expected: Numbers, actual: Numbers) -> Numbers:
+    def accepts(self, expected: Numbers, actual: Numbers, texts: Texts) -> Numbers:
         accepted = Numbers(0)
         for tolerance in self.tolerances:
-            accepted = accepted | tolerance.accepts(expected, actual)
+            accepted = accepted | tolerance.accepts(expected, actual, texts)
         return accepted
 
 

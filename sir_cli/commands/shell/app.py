@@ -46,7 +46,7 @@ def _dispatch(arguments: list[str], console: Console) -> int:
     if name not in SUMMARIES:
         raise InputError(_explain_unknown_command(name))
     command = load_command(name)
-    call = _parse(name, command, rest, console)
+    call = parse_call(name, command, rest, console)
     if call.has("help"):
         return _show_help(name, short="--help" not in rest)
     _warn_if_output_is_input(command, call)
@@ -88,7 +88,7 @@ def _show(text: str) -> int:
     return 0
 
 
-def _parse(name: str, command: Command, arguments: list[str], console: Console) -> Call:
+def parse_call(name: str, command: Command, arguments: list[str], console: Console) -> Call:
     from sir_cli.commands.shell.parsing import split_arguments  # loads typer
 
     try:

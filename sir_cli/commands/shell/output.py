@@ -28,6 +28,18 @@ _LARGEST_SPELT_OUT = 1e15  # beyond it, a float's last digits are noise
 Row = Mapping[str, float | str]
 
 
+class Collector(Console):
+    """Takes a command's answer, not yet computed, in place of its being written."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        super().__init__()
+        self._pass_on = warn
+        self.answer: Answer | None = None
+
+    def show_warning(self, message: str) -> None:
+        self._pass_on(message)
+
+
 def deliver(
     answer: "Answer",
     options: WriteOptions,
@@ -36,6 +48,9 @@ def deliver(
     watch: Emit | None = None,
 ) -> int:
     """Returns the exit code. `verdict` words a lone row for a terminal, and `watch` sees every row."""
+    if isinstance(console, Collector):
+        console.answer = answer
+        return 0
     try:
         return _write(answer, options, console, verdict, watch)
     except NoAnswerError as error:
@@ -115,6 +130,9 @@ class StderrConsole(Console):
     def verdict(self, sentence: str) -> None:
         if self._on_terminal:
             self._say(sentence)
+
+    def tell(self, sentence: str) -> None:
+        self._say(sentence)
 
     def progress(self, label: str, done: float, total: float | None) -> None:
         if not self._capable or time.monotonic() < self._next_frame:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from sir_cli.commands.shell.options import BLOCKS_FLAG, DATE_FLAG, INPUT_FLAGS, JOBS_FLAG, OUTPUT_FLAGS, read_options
+from sir_cli.commands.shell.output import Collector
 from sir_cli.commands.shell.spec import Call, Flag, Operand
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
@@ -123,7 +124,7 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         given_parameters(call, own_flags),
         call.console,
         path=call.operands[0] if call.operands else None,
-        may_read_stdin=True,
+        may_read_stdin=not isinstance(call.console, Collector),
         reading=read_options(call),
         threads=call.whole("jobs", most=MOST_THREADS),
         max_steps=call.whole("max-steps", most=MOST_STEPS),

@@ -57,6 +57,9 @@ class Console(Reporter):
     def verdict(self, sentence: str) -> None:
         """A one-sentence answer, shown only on a terminal."""
 
+    def tell(self, sentence: str) -> None:
+        """A sentence that is shown whether or not there is a terminal."""
+
     def clear_progress(self) -> None:
         """Takes the progress bar off the screen, as it must be before rows are written there."""
 
