@@ -498,7 +498,7 @@ complete -c sir -n '__fish_seen_subcommand_from optimize' -l names -x -d 'Name t
 complete -c sir -n '__fish_seen_subcommand_from optimize' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a plot -d 'Draw a table in the terminal, or as PNG, SVG or PDF'
 complete -c sir -n '__fish_seen_subcommand_from plot' -F
-complete -c sir -n '__fish_seen_subcommand_from plot' -l output -s o -r -F -d 'Write a .png, .svg or .pdf file; this needs the extra '"'"'plot'"'"''
+complete -c sir -n '__fish_seen_subcommand_from plot' -l output -s o -r -F -d 'Write a .png, .svg or .pdf (the extra '"'"'plot'"'"'), or an .html page with sliders (the extra '"'"'html'"'"')'
 complete -c sir -n '__fish_seen_subcommand_from plot' -l x -x -d 'The horizontal axis'
 complete -c sir -n '__fish_seen_subcommand_from plot' -l y -x -d 'The vertical axis: columns, or arithmetic on them such as '"'"'0.1*I'"'"''
 complete -c sir -n '__fish_seen_subcommand_from plot' -l z -x -d 'Draw a heatmap of this column'

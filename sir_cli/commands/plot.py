@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING
 from sir_cli.commands.shell.options import DATE_FLAG, INPUT_FLAGS, read_options
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError, printable
-from sir_cli.plotting.options import PlotOptions, is_iso_date, parse_guides, parse_limits, parse_size, split_columns
+from sir_cli.plotting.options import (
+    PAGE,
+    PlotOptions,
+    format_of,
+    is_iso_date,
+    parse_guides,
+    parse_limits,
+    parse_size,
+    split_columns,
+)
 from sir_cli.tables.read.table import open_table
 from sir_cli.tables.write.destination import open_destination
 
@@ -22,11 +31,12 @@ _NARROWEST, _WIDEST = 30, 160
 _SHORTEST, _TALLEST = 10, 34
 _PROMPT_LINES = 2
 _WARNING_PREFIX = "sir: warning: "
-_PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".gif")
+_PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".gif", ".html")
 
 
 def run(call: Call) -> int:
-    from sir_cli.plotting.draw.files import format_of, render_file  # loads NumPy
+    from sir_cli.plotting.draw.files import render_file  # loads NumPy
+    from sir_cli.plotting.draw.page import render_page
 
     if not call.operands and os.isatty(0):
         raise InputError(f"name a table to draw, or pipe one in. For example: {_EXAMPLE}")
@@ -35,8 +45,10 @@ def run(call: Call) -> int:
     size = parse_size(call.text("size"), in_inches=file_format is not None)
     warnings: list[str] = []  # they follow the picture, which would push them off the screen
     try:
-        picture = _compose(call, warnings.append)
-        if file_format:
+        picture = _compose(call, file_format == PAGE, warnings.append)
+        if file_format == PAGE:
+            data = render_page(picture, size)
+        elif file_format:
             data = render_file(picture, file_format, size, warnings.append)
         else:
             _warn_if_redirected(warnings.append)
@@ -51,7 +63,7 @@ def run(call: Call) -> int:
     return 0
 
 
-def _plot_options(call: Call) -> PlotOptions:
+def _plot_options(call: Call, for_page: bool) -> PlotOptions:
     x_places = [*(call.text("xlim") or "").split(":"), *(text.partition("=")[0] for text in call.all("vline"))]
     return PlotOptions(
         x=call.text("x"),
@@ -71,14 +83,15 @@ def _plot_options(call: Call) -> PlotOptions:
         colour_by=call.text("color"),
         panels_by=call.text("panels"),
         contours=call.has("contours"),
+        for_page=for_page,
     )
 
 
-def _compose(call: Call, warn: Callable[[str], None]) -> "Picture":
+def _compose(call: Call, for_page: bool, warn: Callable[[str], None]) -> "Picture":
     from sir_cli.plotting.compose import compose
     from sir_cli.plotting.reruns import with_rows_run
 
-    paths, reading, options = call.operands or ["-"], read_options(call), _plot_options(call)
+    paths, reading, options = call.operands or ["-"], read_options(call), _plot_options(call, for_page)
     if len(paths) > _MOST_FILES:
         raise InputError(f"a picture holds at most {_MOST_FILES} files, and there are {len(paths)}.")
     if paths.count("-") > 1:
@@ -95,7 +108,7 @@ def _warn_if_redirected(warn: Callable[[str], None]) -> None:
     name = os.path.basename(os.path.realpath("/dev/stdout"))
     if name.lower().endswith(_PICTURE_ENDINGS):
         stem, ending = os.path.splitext(name)
-        mended = name if ending.lower() in (".svg", ".pdf") else f"{stem}.png"
+        mended = name if ending.lower() in (".svg", ".pdf", ".html") else f"{stem}.png"
         warn(f"{printable(name)} now holds text, not an image. Use -o {printable(shlex.quote(mended))} in place of >.")
 
 
@@ -132,12 +145,18 @@ COMMAND = Command(
     examples=(
         _EXAMPLE,
         f"{_EXAMPLE} --y '0.1*I' --hline 2500=Beds -o beds.png",
+        "sir simulate --beta 0.2:0.5:7 --gamma 0.1,0.2 | sir plot -o lab.html",
         "sir simulate --r0 1.5:4:30 --kappa 4:14:30 --summary | sir plot --z end_time",
     ),
     operand=Operand("[FILE]...", "The tables to draw in one picture. Default: stdin.", most=None),
     groups={
         "The picture": (
-            Flag("output", "FILE", "Write a .png, .svg or .pdf file; this needs the extra 'plot'.", short="o"),
+            Flag(
+                "output",
+                "FILE",
+                "Write a .png, .svg or .pdf (the extra 'plot'), or an .html page with sliders (the extra 'html').",
+                short="o",
+            ),
             Flag("x", "COLUMN", "The horizontal axis. With summary rows, t draws their runs."),
             Flag("y", "COLUMNS", "The vertical axis: columns, or arithmetic on them such as '0.1*I'."),
             Flag("z", "COLUMN", "Draw a heatmap of this column."),

@@ -1,5 +1,6 @@
 """What the user has chosen for a picture, and how those flags are read. It loads no NumPy."""
 
+import os
 import re
 from datetime import date
 from typing import NamedTuple
@@ -8,6 +9,9 @@ from sir_cli.errors import InputError, quoted
 from sir_cli.notation import parse_number
 from sir_cli.tables.cells.dates import EPOCH
 
+PAGE = "html"
+# For each format: the library that draws it, and the extra that brings that.
+_NEEDS = dict.fromkeys(("png", "svg", "pdf"), ("matplotlib", "plot")) | {PAGE: ("plotly", "html")}
 _MOST_GUIDES = 100
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -41,6 +45,7 @@ class PlotOptions(NamedTuple):
     colour_by: str | None = None
     panels_by: str | None = None
     contours: bool = False
+    for_page: bool = False  # a sweep of runs then gets sliders
 
     @property
     def heatmap_y(self) -> str | None:
@@ -57,6 +62,24 @@ class _SizeRule(NamedTuple):
 
 _INCHES = _SizeRule("inches", "8x5", (2, 2), (40, 40))
 _CHARACTERS = _SizeRule("characters", "80x24", (30, 10), (500, 200))
+
+
+def format_of(path: str) -> str:
+    """Checked before any input is read."""
+    from importlib.util import find_spec
+
+    extension = os.path.splitext(path)[1][1:].lower()
+    if extension not in _NEEDS:
+        raise InputError(
+            f"-o: {quoted(path)} must end in .html, .png, .svg or .pdf. Leave -o out to draw in the terminal."
+        )
+    library, extra = _NEEDS[extension]
+    if find_spec(library) is None:
+        raise InputError(
+            f".{extension} files need {library}, which comes with the extra '{extra}'. In a clone of sir-cli, run: pip "
+            f"install '.[{extra}]' (or, under pipx: pipx inject sir-cli {library})."
+        )
+    return extension
 
 
 def parse_size(text: str | None, in_inches: bool) -> tuple[float, float] | None:

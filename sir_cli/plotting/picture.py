@@ -9,10 +9,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sir_cli.arrays import Floats
+from sir_cli.errors import InputError
 from sir_cli.plotting.options import Guide, Limits
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+NO_ANSWER = "#D9D9D9"
+_SHADE_COLOURS = ("#777777", "#A6761D", "#7570B3", "#66A61E", "#E7298A")
 _VIRIDIS = np.array([[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]])
 _PALEST = 0.9  # the end of the ramp is too pale for a line on white
 _GLUE = "\N{NO-BREAK SPACE}"
@@ -22,6 +25,16 @@ Span = tuple[float, float]
 
 STRIP_SHARE = 1 / 3  # of a picture's height
 MOST_PANELS = 9  # three rows of three
+MOST_CELLS = 600  # along a heatmap's side, which has fewer pixels than this
+_MOST_PAGE_RUNS, _MOST_PAGE_POINTS = 1000, 2_000_000  # about 40 MB
+
+
+def check_page_size(runs: int = 0, points: int = 0) -> None:
+    if runs > _MOST_PAGE_RUNS or points > _MOST_PAGE_POINTS:
+        raise InputError(
+            f"a page holds at most {_MOST_PAGE_RUNS:,} runs and {_MOST_PAGE_POINTS:,} points, and this has more. Sweep "
+            "fewer values, write fewer rows with --every, or draw fewer columns with --y."
+        )
 
 
 def ramp(share: float) -> str:
@@ -51,6 +64,12 @@ class Curve:
     style: Style = "line"
     top: Floats | None = None  # a band runs from y to here
     is_inner: bool = False  # a band within another, which is drawn darker
+
+    @property
+    def opacity(self) -> float:
+        if self.top is not None:
+            return 0.4 if self.is_inner else 0.25
+        return 0.45 if self.style == "faint" else 1
 
 
 @dataclass
@@ -113,6 +132,26 @@ class Picture:
     notes: list[str] = field(default_factory=list)  # written under the picture
     tips: list[str] = field(default_factory=list)  # for someone at a terminal, and no part of the picture
     strip: Strip | None = None
+    sliders: list[list[str]] = field(default_factory=list)  # on a page: the caption of each stop of each
+    other_views: list["Picture"] = field(default_factory=list)
+
+    @property
+    def views(self) -> list["Picture"]:
+        """A picture for each setting of the sliders. The last slider changes fastest."""
+        return [self, *self.other_views]
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        """How many panels stand down, and how many across."""
+        count = len(self.panels)
+        across = 2 if count == 4 else min(count, 3)
+        return math.ceil(count / across), across
+
+    @property
+    def point_count(self) -> int:
+        cells = sum(min(panel.heatmap.z.size, MOST_CELLS**2) for panel in self.panels if panel.heatmap)
+        panels = [*self.panels, *([self.strip.panel] if self.strip else [])]
+        return cells + sum(len(curve.x) for panel in panels for curve in panel.curves)
 
     @property
     def below(self) -> "Picture | None":
@@ -136,6 +175,9 @@ class Picture:
     def shade_labels(self) -> list[str]:
         """The place of a label gives its shade one look in every panel."""
         return list(dict.fromkeys(shade.label for panel in self.panels for shade in panel.shades))
+
+    def shade_colour(self, shade: Shade) -> str:
+        return _SHADE_COLOURS[self.shade_labels.index(shade.label) % len(_SHADE_COLOURS)]
 
     @property
     def bars(self) -> list[Bar]:

@@ -55,5 +55,10 @@ class Trace:
         if len(self._x) > _MOST_HELD:
             self._x, self._y = self.points()
 
+    @property
+    def size(self) -> int:
+        """About how many points would be drawn."""
+        return min(len(self._x), 2 * _BUCKETS)
+
     def points(self) -> tuple[Floats, Floats]:
         return thin_around(self._x, self._y, self._log_x, self._limits)

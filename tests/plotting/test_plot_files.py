@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from support.in_process import sir
-from support.pictures import drawn
+from support.pictures import drawn, write
 from support.shell import sh
 
 
@@ -18,3 +18,24 @@ def test_only_a_coarse_run_has_markers():
     picture = drawn(warn=lambda message: None)
     styles = {(len(curve.x) == 31, curve.style) for panel in picture.panels for curve in panel.curves}
     assert styles == {(True, "marked"), (False, "line")}
+
+
+def test_shares_and_days_have_their_own_axes():
+    write("beta,attack_rate,peak_time,end_time,status", [(1, 0.5, 50, 200, "ok"), (2, 0.9, 30, 100, "ok")])
+    picture = drawn(y=("peak_time", "attack_rate", "end_time"))
+    assert picture.own_scales
+    assert [[curve.y[0] for curve in panel.curves] for panel in picture.panels] == [[50, 200], [0.5]]
+    assert picture.panels[1].title == "Attack rate (share of people)"
+    assert len({curve.colour for curve in picture.legend}) == 3
+
+
+def test_shares_beside_counts_are_not_called_people():
+    write("population,peak_infected,status", [(1, 0.3, "ok"), (1000, 300, "ok")])
+    assert drawn().y_label == "Infected at the peak"
+
+
+def test_a_group_is_named_without_the_apostrophe_that_guards_it():
+    write("t,I,group", [(t, t, group) for t in (0, 1) for group in ("'-18 y", "'t Gooi")])
+    assert [curve.label for curve in drawn().legend] == ["-18 y", "'t Gooi"]
+    write("group,attack_rate,status", [("'-18 y", 0.5, "ok"), ("old", 0.2, "ok")])
+    assert list(drawn().x_words.values()) == ["-18 y", "old"]

@@ -1,6 +1,7 @@
 """Chooses a picture for a table, and composes it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from sir_cli.errors import InputError
 from sir_cli.forecasting.scoring.forecasts import holds_forecasts
@@ -33,12 +34,21 @@ def compose(
             forecasts, [table for table in tables if table not in forecasts], options, date_format, warn
         )
     else:
-        choices = zip(tables, _share_out(options, tables), strict=True)
-        pictures = [_draw(table, chosen, date_format, warn) for table, chosen in choices]
-        picture = pictures[0] if len(pictures) == 1 else overlay(pictures, names)
-    picture.notes += notes
+        own, *theirs = _share_out(options, tables)
+        picture = _draw(tables[0], own, date_format, warn)
+        choices = zip(tables[1:], theirs, strict=True)
+        if others := [_draw(table, chosen._replace(for_page=False), date_format, warn) for table, chosen in choices]:
+            picture = _with_others(picture, others, names)
+    for view in picture.views:
+        view.notes += notes
     finish(picture, options, " or ".join(names))
     return picture
+
+
+def _with_others(picture: Picture, others: list[Picture], names: list[str]) -> Picture:
+    """The first table has the sliders, and the others show at every setting."""
+    first, *rest = (overlay([view, *others], names) for view in picture.views)
+    return replace(first, other_views=rest)
 
 
 def _share_out(options: PlotOptions, tables: Sequence[Table]) -> list[PlotOptions]:

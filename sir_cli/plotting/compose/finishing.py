@@ -14,12 +14,16 @@ _UNLOGGED = "A logarithmic scale leaves out the cells of 0 or less."
 
 def finish(picture: Picture, options: PlotOptions, source: str) -> None:
     """Makes a composed picture ready to draw. `source` names the tables, for messages."""
-    _apply_options(picture, options)
-    _keep_drawable(picture)
-    if below := picture.below:
-        _keep_drawable(below)
+    for view in picture.views:
+        _apply_options(view, options)
+    _check_in_sight(picture)
+    for view in picture.views:
+        _keep_drawable(view)
+        if below := view.below:
+            _keep_drawable(below)
     _refuse_if_empty(picture, source)
-    _make_printable(picture)
+    for view in picture.views:
+        _make_printable(view)
 
 
 def _apply_options(picture: Picture, options: PlotOptions) -> None:
@@ -41,7 +45,6 @@ def _apply_options(picture: Picture, options: PlotOptions) -> None:
         for curve in panel.curves:
             _restyle(curve, options.style)
             _cut(curve, options.x_limits)
-    _check_in_sight(picture)
 
 
 def _check(picture: Picture, options: PlotOptions) -> None:
@@ -55,10 +58,14 @@ def _check(picture: Picture, options: PlotOptions) -> None:
         raise InputError("--style and --color are for curves, and this is a heatmap. Leave them out.")
 
 
+def _all_panels(picture: Picture) -> list[Panel]:
+    return [panel for view in picture.views for panel in view.panels]
+
+
 def _check_in_sight(picture: Picture) -> None:
     """One end alone, if it lay beyond the data, would turn the axis upside down."""
     xs, ys = [], []
-    for panel in picture.panels:
+    for panel in _all_panels(picture):
         for part in [panel.heatmap] if panel.heatmap else panel.curves:
             xs.append(part.x)
             ys.append(part.y)
@@ -134,7 +141,7 @@ def _trim_heatmap(grid: Heatmap, floors: dict[str, float]) -> None:
 
 
 def _refuse_if_empty(picture: Picture, name: str) -> None:
-    if not any(map(_has_values, picture.panels)):
+    if not any(map(_has_values, _all_panels(picture))):
         reason = " above 0, as a logarithmic axis needs" if picture.log else ""
         if picture.x_limits != (None, None):
             reason += " within --xlim"
@@ -154,6 +161,7 @@ def _make_printable(picture: Picture) -> None:
     picture.title, picture.x_label = tame(picture.title), tame(picture.x_label)
     picture.y_label, picture.z_label = tame(picture.y_label), tame(picture.z_label)
     picture.notes = [printable(note)[:_LONGEST_NOTE] for note in picture.notes]
+    picture.sliders = [list(map(tame, stops)) for stops in picture.sliders]
     picture.x_words = {place: tame(word) for place, word in picture.x_words.items()}
     picture.hlines = [line._replace(label=tame(line.label)) for line in picture.hlines]
     picture.vlines = [line._replace(label=tame(line.label)) for line in picture.vlines]

@@ -22,7 +22,8 @@ from sir_cli.plotting.compose.arrangement import (
     unanswered_notes,
 )
 from sir_cli.plotting.compose.curves import MOST_GROUPS_IN_LEGEND, Look, Quantile, bands, is_in_legend, note_on_bands
-from sir_cli.plotting.compose.wording import Wording
+from sir_cli.plotting.compose.units import in_panels_by_unit
+from sir_cli.plotting.compose.wording import Wording, are_shares
 from sir_cli.plotting.options import Guide, PlotOptions
 from sir_cli.plotting.picture import MOST_PANELS, Curve, Heatmap, Panel, Picture, Style, colours
 from sir_cli.plotting.read.columns import Quantity, join_labels, warn_of_spoilt_columns
@@ -70,7 +71,9 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
         arrangement = Arranger([columns[name] for name in swept], result_names, options).arrange()
     varying = _varying_parameters(columns, inputs, layout)
     wording = Wording(layout.model, table.header, in_shares=_is_in_shares(columns))
-    picture = _Composer(columns, arrangement, result_names, varying, options, wording).picture()
+    picture = in_panels_by_unit(
+        result_names, wording, lambda alike: _Composer(columns, arrangement, alike, varying, options, wording).picture()
+    )
     picture.notes += _explain_gaps(columns, result_names) + unanswered_notes(columns)
     if drawn and not options.x:
         picture.tips += scatter_tips(drawn, arrangement.x)
@@ -90,7 +93,7 @@ def _varying_parameters(columns: dict[str, SummaryColumn], inputs: list[str], la
 def _is_in_shares(columns: dict[str, SummaryColumn]) -> bool | None:
     if "population" not in columns:
         return None
-    return bool((columns["population"].values == 1).all())
+    return are_shares(columns["population"].levels())
 
 
 def _explain_gaps(columns: dict[str, SummaryColumn], results: list[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -23,8 +24,10 @@ from sir_cli.plotting.compose.quantities import (
     parameters_of,
     recounts,
 )
+from sir_cli.plotting.compose.sliders import find_sweep
+from sir_cli.plotting.compose.units import in_panels_by_unit
 from sir_cli.plotting.compose.windows import has_hidden_triggers, shades_of
-from sir_cli.plotting.compose.wording import Wording, estimates_in, time_label
+from sir_cli.plotting.compose.wording import Wording, are_shares, estimates_in, time_label
 from sir_cli.plotting.options import Guide, PlotOptions
 from sir_cli.plotting.picture import MOST_PANELS, Panel, Picture, Shade, Strip
 from sir_cli.plotting.read.columns import (
@@ -89,9 +92,10 @@ def draw_over_time(
 
     wording = Wording(layout.model, table.header, _is_in_shares(series, layout))
     picture = _Composer(series, layout, topic, options, wording, warn, x.label in (time, TIME)).picture(beside)
-    picture.dated = isinstance(x, Dates)
-    # A fit keeps the unit of time of its data.
-    picture.x_label = time_label(x.label, in_days=not layout.fit_columns) or wording.axis([x.label])
+    for view in picture.views:
+        view.dated = isinstance(x, Dates)
+        # A fit keeps the unit of time of its data.
+        view.x_label = time_label(x.label, in_days=not layout.fit_columns) or wording.axis([x.label])
     return picture
 
 
@@ -149,7 +153,7 @@ def _is_in_shares(series: list[Series], layout: TimeLayout) -> bool | None:
     """None if the table does not say: small numbers may be few people."""
     row = series[0].first_row
     if "population" in row:
-        return all(number_or_nan(one.first_row["population"]) == 1 for one in series)
+        return are_shares(number_or_nan(one.first_row["population"]) for one in series)
     if layout.fit_columns or layout.gap_columns:
         return None
     total = sum(number_or_nan(row[name]) for name in layout.model_columns)
@@ -181,6 +185,21 @@ class _Composer:
 
     def picture(self, beside: list[str]) -> Picture:
         """Composes the picture. `beside` names what was read, but is no curve of the main panels."""
+        has_sliders = self._options.for_page and not (self._layout.fit_columns or self._layout.gap_columns)
+        together = [name for name in (GROUP, self._options.colour_by, self._options.panels_by) if name in self._varied]
+        sweep = find_sweep(self._series, self._varied, list(filter(None, together))) if has_sliders else None
+        if sweep is None:
+            return self._view(beside)
+        first, *others = (self._narrowed(series, sweep.columns)._view(beside) for series in sweep.settings)
+        return replace(first, sliders=sweep.sliders, other_views=others)
+
+    def _narrowed(self, series: list[Series], settled: list[str]) -> "_Composer":
+        """For some of the series, which alone would not show which columns are parameters."""
+        narrowed = copy(self)
+        narrowed._series, narrowed._varied = series, [name for name in self._varied if name not in settled]
+        return narrowed
+
+    def _view(self, beside: list[str]) -> Picture:
         names = [name for name in self._candidates() if name not in beside]
         picture = self._group_picture(names) or self._plain_picture(names)
         picture.log += self._options.log
@@ -233,7 +252,11 @@ class _Composer:
         in_legend = self._legend_columns(in_panels)
         if self._topic is _Topic.STATES and count_scenarios(self._series, in_legend) > 1:
             names = [main_quantity(self._series, names, self._layout.ill)]
-        picture = Picture("", "", self._wording.axis(names), self._panels(in_panels, in_legend, names))
+        picture = in_panels_by_unit(
+            names,
+            self._wording,
+            lambda alike: Picture("", "", self._wording.axis(alike), self._panels(in_panels, in_legend, alike)),
+        )
         if self._topic is _Topic.STATES and len(picture.panels) == 1:
             self._part_by_size(picture, in_legend, names)
         if self._topic is _Topic.GAPS:

@@ -1,8 +1,8 @@
-"""Labels in words, with units, and a fit's estimates as a line of text. They never decide what is drawn."""
+"""Labels in words, with units, and a fit's estimates as a line of text."""
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -72,6 +72,12 @@ def time_label(name: str, in_days: bool) -> str | None:
     return f"Time ({unit}s)" if unit.isalpha() and unit != TIME else name
 
 
+def are_shares(populations: Iterable[float]) -> bool | None:
+    """Whether runs of these sizes count in shares. None if only some do."""
+    answers = {math.isclose(population, 1) for population in populations}
+    return answers.pop() if len(answers) == 1 else None
+
+
 class Wording:
     def __init__(self, model: Model | None, header: Sequence[str], in_shares: bool | None) -> None:
         """`in_shares` is None if the unit of people is not known."""
@@ -89,6 +95,20 @@ class Wording:
             return self._people.capitalize()
         words = _shared_words([term.words for term in terms])
         return self._with_unit(words, units.pop()) if len(units) == 1 else words
+
+    def by_unit(self, columns: Sequence[str]) -> list[list[str]]:
+        """The columns that may share an axis. One whose unit is not known is taken to count people, if any does."""
+        kinds: dict[str, list[str]] = {}
+        for column in columns:
+            kinds.setdefault(self._unit(subject_of(column)), []).append(column)
+        return [list(columns)] if kinds.keys() <= {"", self._people or _PEOPLE} else list(kinds.values())
+
+    def _unit(self, column: str) -> str:
+        """Empty if it is not known."""
+        unit = self._term(column).unit
+        if unit == _PEOPLE:
+            return self._people or _PEOPLE
+        return "days" if unit == "day" else unit or ("ratio" if column in _RESULTS else "")
 
     def axis_of_indices(self, columns: Sequence[str]) -> str:
         if set(columns) == set(SOBOL_INDICES):

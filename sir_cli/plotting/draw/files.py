@@ -1,39 +1,32 @@
 """Draws a picture as PNG, SVG or PDF."""
 
 import io
-import math
 import os
 import sys
 import textwrap
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sir_cli.errors import InputError, quoted
 from sir_cli.plotting.draw.scales import cell_edges, contour_levels, shrink
-from sir_cli.plotting.picture import STRIP_SHARE, Bar, Curve, Heatmap, Panel, Picture
+from sir_cli.plotting.picture import MOST_CELLS, NO_ANSWER, STRIP_SHARE, Bar, Curve, Heatmap, Panel, Picture
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FORMATS = ("png", "svg", "pdf")
 _DASHES = ((1, 0), (5, 1.5), (1.2, 1.2), (5, 1.5, 1.2, 1.5), (9, 2), (3, 1, 1, 1, 1, 1), (2.5, 2.5))
 _MARKERS = "os^Dv<>"
-_MOST_CELLS = 600  # along a heatmap's side, which has fewer pixels than this
 _MOST_LARGE_MARKERS = 200  # more would hide each other
 _MOST_SOLID_POINTS = 60  # more are drawn pale, so that a line of their colour stands out
 _MOST_IN_A_THICK_LINE = 300  # days of a fit; with more, a weekday cycle blurs it into a ribbon over its band
 _UNDER_LINES = 1.9  # matplotlib draws lines at a zorder of 2
 _GUIDE_DASHES = ("--", ":", "-.")
-_SHADE_COLOURS = ("#777777", "#A6761D", "#7570B3", "#66A61E", "#E7298A")
-_NO_ANSWER = "#D9D9D9"
 _HATCHES = ("", "//", "..")
 _BAR_ROOM = 0.8  # of the distance between two names
 _WITH_A_STRIP = (10.0, 6.0)  # inches; wide, as a fit may span years
@@ -52,19 +45,6 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "sir",
 }
-
-
-def format_of(path: str) -> str:
-    """Checked before any input is read."""
-    extension = os.path.splitext(path)[1][1:].lower()
-    if extension not in _FORMATS:
-        raise InputError(f"-o: {quoted(path)} must end in .png, .svg or .pdf. Leave -o out to draw in the terminal.")
-    if find_spec("matplotlib") is None:
-        raise InputError(
-            "picture files need matplotlib, which comes with the extra 'plot'. In a clone of sir-cli, run: pip install "
-            "'.[plot]' (or, under pipx: pipx inject sir-cli matplotlib)."
-        )
-    return extension
 
 
 def render_file(
@@ -120,8 +100,7 @@ def _figure(picture: Picture, inches: tuple[float, float] | None) -> "Figure":
     from matplotlib.figure import Figure
 
     count = len(picture.panels)
-    across = 2 if count == 4 else min(count, 3)
-    down = math.ceil(count / across)
+    down, across = picture.grid
     tall = max(2.8, _INCHES_PER_BAR * max(len(panel.bars) for panel in picture.panels))
     below = picture.below
     width, height = inches or (_WITH_A_STRIP if below else (5 + 2.8 * across, 1.8 + tall * down))
@@ -201,7 +180,7 @@ def _draw_bars(axes: "Axes", bars: list[Bar]) -> dict[str, "Artist"]:
 def _draw_shades(axes: "Axes", panel: Panel, picture: Picture) -> dict[str, "Artist"]:
     handles: dict[str, Artist] = {}
     for shade in panel.shades:
-        colour = _SHADE_COLOURS[picture.shade_labels.index(shade.label) % len(_SHADE_COLOURS)]
+        colour = picture.shade_colour(shade)
         for begin, end in shade.spans:
             if begin == end:
                 handles.setdefault(shade.label, axes.axvline(begin, color=colour, linewidth=1, zorder=_UNDER_LINES))
@@ -266,13 +245,12 @@ def _tick(value: float, position: int) -> str:
 
 def _draw(axes: "Axes", curve: Curve, has_lines: bool) -> "Artist":
     if curve.top is not None:
-        alpha = 0.4 if curve.is_inner else 0.25
-        return axes.fill_between(curve.x, curve.y, curve.top, color=curve.colour, alpha=alpha, linewidth=0)
+        return axes.fill_between(curve.x, curve.y, curve.top, color=curve.colour, alpha=curve.opacity, linewidth=0)
     (line,) = axes.plot(curve.x, curve.y, color=curve.colour, linewidth=2)
     if curve.pattern % len(_DASHES):
         line.set_dashes(_DASHES[curve.pattern % len(_DASHES)])
     if curve.style == "faint":
-        line.set(linewidth=0.8, alpha=0.45, linestyle="-")
+        line.set(linewidth=0.8, alpha=curve.opacity, linestyle="-")
     if curve.style in ("marked", "points") or len(curve.x) == 1:
         size = 5 if len(curve.x) < _MOST_LARGE_MARKERS else 2
         line.set(marker=_MARKERS[curve.pattern % len(_MARKERS)], markersize=size)
@@ -292,12 +270,12 @@ def _paint_heatmaps(figure: "Figure", grid: list["Axes"], picture: Picture) -> d
     norm = (colors.LogNorm if "z" in picture.log else colors.Normalize)(*picture.z_range)
     for axes, panel in zip(grid, picture.panels, strict=False):
         assert panel.heatmap is not None
-        x, y, z = shrink(panel.heatmap.x, panel.heatmap.y, panel.heatmap.z, _MOST_CELLS, _MOST_CELLS)
+        x, y, z = shrink(panel.heatmap.x, panel.heatmap.y, panel.heatmap.z, MOST_CELLS, MOST_CELLS)
         edges = cell_edges(x, "x" in picture.log), cell_edges(y, "y" in picture.log)
         mesh = axes.pcolormesh(*edges, z, norm=norm, cmap="viridis", rasterized=True)
         if np.isnan(z).any():
-            axes.set_facecolor(_NO_ANSWER)
-            handles["No answer"] = patches.Patch(color=_NO_ANSWER)
+            axes.set_facecolor(NO_ANSWER)
+            handles["No answer"] = patches.Patch(color=NO_ANSWER)
         if picture.contours:
             _draw_contours(axes, Heatmap(x, y, z), picture)
     bar = figure.colorbar(mesh, ax=grid, label=picture.z_label, format=ticker.FuncFormatter(_tick))

@@ -138,9 +138,16 @@ def number_or_nan(cell: str) -> float:
         return math.nan
 
 
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from reading a cell such as -18 y as a formula."""
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
 def caption(name: str, value: str | float) -> str:
     if value == "":
         return f"no {name}"
+    if isinstance(value, str):
+        value = unguarded(value)
     if name == "scenario":
         return f"Scenario {value:g}" if isinstance(value, float) else f"Scenario {value}"
     if name == "group" and isinstance(value, str):

@@ -12,6 +12,7 @@ from sir_cli.models.groups import in_group, split_group
 from sir_cli.notation import is_time_name
 from sir_cli.parameters import COMMON
 from sir_cli.plotting.options import PlotOptions
+from sir_cli.plotting.picture import check_page_size
 from sir_cli.plotting.read.columns import Dates, Quantity, caption, first_row, numeric_columns
 from sir_cli.plotting.read.layout import (
     AT,
@@ -295,6 +296,10 @@ class SeriesReader:
     def read(self, warn: Callable[[str], None]) -> list[Series]:
         for chunk in self._chunks():
             self._add(chunk, warn)
+            if self._options.for_page:
+                check_page_size(
+                    points=sum(trace.size for one in self._series.values() for trace in one.traces.values())
+                )
         return list(self._series.values())
 
     def _chunks(self) -> Iterable[Chunk]:
@@ -342,7 +347,9 @@ class SeriesReader:
     def _series_of(self, chunk: Chunk, row: int, restarts: int, x: float) -> Series | None:
         """None if the row begins a series for which there is no room."""
         key = (restarts, tuple(chunk.columns[position][row] for position in self._key_positions))
-        if key not in self._series and len(self._series) < MOST_SERIES:
+        if key not in self._series and self._options.for_page:
+            check_page_size(runs=len(self._series) + 1)
+        if key not in self._series and (self._options.for_page or len(self._series) < MOST_SERIES):
             cells = self._cells(chunk, row)
             traces = {
                 quantity.label: Trace("x" in self._options.log, self._options.x_limits) for quantity in self._quantities

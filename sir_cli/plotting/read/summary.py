@@ -9,7 +9,7 @@ from sir_cli.engine import Texts
 from sir_cli.errors import InputError
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
-from sir_cli.plotting.read.columns import Quantity, caption, numeric_columns
+from sir_cli.plotting.read.columns import Quantity, caption, numeric_columns, unguarded
 from sir_cli.plotting.read.layout import (
     DRAW,
     ERROR,
@@ -182,7 +182,7 @@ class _ColumnBuilder:
         self.add_numbers(places[as_array(codes).astype(int)])
 
     def column(self, name: str) -> SummaryColumn:
-        return SummaryColumn(name, self._joined(), list(self.words) or None)
+        return SummaryColumn(name, self._joined(), list(map(unguarded, self.words)) or None)
 
     def _joined(self) -> Floats:
         first = self._pieces[0][0]
