@@ -170,12 +170,17 @@ SIR = ["Susceptible", "Infected", "Recovered"]
     [
         ("sir simulate --beta 0 --gamma 0.1 --infected 1", SIR),
         (f"{VACCINATE} --nu 0", [*SIR, "Vaccinated"]),
-        (f"{RUN} --population 1 --infected 1% --days 9 -c t,S,I,R,rt", [*SIR, "Effective reproduction number"]),
         ("printf 't,a,b,c,d,e,f,g,h,i\\n0,2,2,2,2,2,2,2,2,2\\n1,3,3,3,3,3,3,3,3,3\\n'", list("abcdefghi")),
     ],
 )
 def test_every_state_is_drawn(command, labels):
     assert legends(picture_of(command)) == {"": labels}
+
+
+def test_rt_is_drawn_beside_the_states():
+    picture = picture_of(f"{RUN} --population 1 --infected 1% --days 9 -c t,S,I,R,rt")
+    rt = "Effective reproduction number"
+    assert legends(picture) == {"Share of people": SIR, rt: [rt]}
 
 
 @pytest.mark.parametrize("ending", ["", "--population 1", "--summary | sir simulate"])

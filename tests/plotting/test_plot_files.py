@@ -39,3 +39,17 @@ def test_a_group_is_named_without_the_apostrophe_that_guards_it():
     assert [curve.label for curve in drawn().legend] == ["-18 y", "'t Gooi"]
     write("group,attack_rate,status", [("'-18 y", 0.5, "ok"), ("old", 0.2, "ok")])
     assert list(drawn().x_words.values()) == ["-18 y", "old"]
+
+
+def test_a_share_is_not_on_the_axis_of_a_count():
+    Path("a.csv").write_text(sir("two-group --f 0.05").out)
+    assert [len(panel.curves) for panel in drawn(y=("i_n", "i_m", "I")).panels] == [2, 1]
+
+
+def test_a_compartment_that_its_model_shows_as_a_share_is_not_called_people():
+    Path("m.toml").write_text(
+        'format = 2\ncompartments = ["S", "I"]\ninfected = ["I"]\n[parameters]\nbeta = {}\n'
+        '[columns]\nS = "S"\nI = "I/population"\n[[flows]]\nfrom = "S"\nto = "I"\nrate = "beta*I/N"\n'
+    )
+    Path("a.csv").write_text(sir("simulate --model m.toml --beta 0.3 --days 9 -c t,S,I,model,population").out)
+    assert (drawn(y=("S",)).y_label, drawn(y=("I",)).y_label) == ("Susceptible (people)", "Infected")

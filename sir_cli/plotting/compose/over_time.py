@@ -90,7 +90,9 @@ def draw_over_time(
     x = _horizontal(table, first, options.x or time, layout, date_format, warn)
     series = SeriesReader(table, layout, x, quantities, options).read(warn)
 
-    wording = Wording(layout.model, table.header, _is_in_shares(series, layout))
+    wording = Wording(
+        layout.model, table.header, _is_in_shares(series, layout), _shares_beside_counts(series[0], layout)
+    )
     picture = _Composer(series, layout, topic, options, wording, warn, x.label in (time, TIME)).picture(beside)
     for view in picture.views:
         view.dated = isinstance(x, Dates)
@@ -161,6 +163,11 @@ def _is_in_shares(series: list[Series], layout: TimeLayout) -> bool | None:
         return True
     is_from_sir = layout.counts_days and len(layout.model_columns) > 1
     return False if is_from_sir and total > 1 and not recounts(series[0], layout.model_columns) else None
+
+
+def _shares_beside_counts(series: Series, layout: TimeLayout) -> list[str]:
+    counts = recounts(series, layout.model_columns)
+    return layout.model_columns[: -len(counts)] if counts else []
 
 
 class _Composer:

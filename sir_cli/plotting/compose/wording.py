@@ -79,9 +79,11 @@ def are_shares(populations: Iterable[float]) -> bool | None:
 
 
 class Wording:
-    def __init__(self, model: Model | None, header: Sequence[str], in_shares: bool | None) -> None:
-        """`in_shares` is None if the unit of people is not known."""
-        self._model, self._header = model, header
+    def __init__(
+        self, model: Model | None, header: Sequence[str], in_shares: bool | None, shares: Collection[str] = ()
+    ) -> None:
+        """`in_shares` is None if the unit of people is not known. `shares` are columns known to be shares in any case."""
+        self._model, self._header, self._shares = model, header, shares
         self._people = {None: "", True: "share of people", False: "people"}[in_shares]
 
     def name(self, column: str) -> str:
@@ -105,7 +107,7 @@ class Wording:
 
     def _unit(self, column: str) -> str:
         """Empty if it is not known."""
-        unit = self._term(column).unit
+        unit = "share" if column in self._shares else self._term(column).unit
         if unit == _PEOPLE:
             return self._people or _PEOPLE
         return "days" if unit == "day" else unit or ("ratio" if column in _RESULTS else "")
@@ -147,14 +149,20 @@ class Wording:
     def _compartment(self, column: str) -> _Term | None:
         if self._model and column == self._model.census:
             return _Term(f"In a bed, {column}", _PEOPLE)
+        unit = "" if self._is_quotient(column) else _PEOPLE
         if column in _LETTERS:
-            return _Term(_LETTERS[column], _PEOPLE)
+            return _Term(_LETTERS[column], unit)
         if column in _RARER_LETTERS and self._is_textbook():
-            return _Term(_RARER_LETTERS[column], _PEOPLE)
+            return _Term(_RARER_LETTERS[column], unit)
         letter, _, group = column.partition("_")
         if group and letter.upper() in _LETTERS and {f"s_{group}", f"i_{group}"} <= set(map(str.lower, self._header)):
             return _Term(f"{_LETTERS[letter.upper()]} ({group})")
         return None
+
+    def _is_quotient(self, column: str) -> bool:
+        """As a compartment is that its model shows as a share."""
+        formula = self._model.columns.get(column) if self._model else None
+        return isinstance(formula, tuple) and formula[0] == "/"
 
     def _is_textbook(self) -> bool:
         names = {name.removeprefix("final_") for name in self._header}
