@@ -26,7 +26,7 @@ Span = tuple[float, float]
 STRIP_SHARE = 1 / 3  # of a picture's height
 MOST_PANELS = 9  # three rows of three
 MOST_CELLS = 600  # along a heatmap's side, which has fewer pixels than this
-_MOST_PAGE_RUNS, _MOST_PAGE_POINTS = 1000, 2_000_000  # about 40 MB
+_MOST_PAGE_RUNS, _MOST_PAGE_POINTS = 1000, 2_000_000  # so many points of curves take about 40 MB
 
 
 def check_page_size(runs: int = 0, points: int = 0) -> None:

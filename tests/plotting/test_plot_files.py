@@ -49,6 +49,7 @@ def test_a_share_is_not_on_the_axis_of_a_count():
 def test_a_compartment_that_its_model_shows_as_a_share_is_not_called_people():
     Path("m.toml").write_text(
         'format = 2\ncompartments = ["S", "I"]\ninfected = ["I"]\n[parameters]\nbeta = {}\n'
+        '[initial]\nS = "population - 1"\nI = "1"\n'
         '[columns]\nS = "S"\nI = "I/population"\n[[flows]]\nfrom = "S"\nto = "I"\nrate = "beta*I/N"\n'
     )
     Path("a.csv").write_text(sir("simulate --model m.toml --beta 0.3 --days 9 -c t,S,I,model,population").out)

@@ -82,7 +82,7 @@ class Wording:
     def __init__(
         self, model: Model | None, header: Sequence[str], in_shares: bool | None, shares: Collection[str] = ()
     ) -> None:
-        """`in_shares` is None if the unit of people is not known. `shares` are columns known to be shares in any case."""
+        """`in_shares` is None if the unit of people is not known. The columns `shares` are shares in any case."""
         self._model, self._header, self._shares = model, header, shares
         self._people = {None: "", True: "share of people", False: "people"}[in_shares]
 

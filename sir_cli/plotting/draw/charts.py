@@ -111,7 +111,7 @@ class _Chart:
         height = _FRAME_HEIGHT + row_height * picture.grid[0] / (1 - STRIP_SHARE if picture.below else 1)
         self._layout |= {
             "height": inches[1] * PIXELS_PER_INCH if inches else height,
-            "margin": {"t": 50, "r": 30},
+            "margin": {"t": 70, "r": 30},
             "font": {"family": "sans-serif", "size": 13},
             "showlegend": bool(self._in_legend),
             "legend": {"y": 0.5, "tracegroupgap": 0, "traceorder": "normal"},
