@@ -21,9 +21,14 @@ _SYNONYMS = {
     "v": ("vaccinated",),
     "h": ("hospitalised", "hospitalized"),
 }
-_MEANINGS = {word: meaning for meaning, words in _SYNONYMS.items() for word in words}
-_FILLERS = {"number", "num", "no", "of", "in", "count", "people", "persons", "individuals", "population", "pop"}
-_UNITS = {"t", "d", "day", "days", "percent"} | _FILLERS
+MEANINGS = {word: meaning for meaning, words in _SYNONYMS.items() for word in words}
+FILLERS = {"number", "num", "no", "of", "in", "count", "people", "persons", "individuals", "population", "pop"}
+_UNITS = {"t", "d", "day", "days", "percent"} | FILLERS
+# Beside a compartment's name, these make it another quantity.
+_QUALIFIERS = (
+    "new|newly|daily|change|delta|diff|rate|ratio|per|not|non|un|never|ever|cumulative|cum|peak|max|maximum|min|"
+    "minimum|mean|average|avg|final|initial|previous|prev|old|next|log|error|exact|percent|pct|fraction|share"
+)
 _LONGEST_TITLE = 80  # longer ones are prose
 
 
@@ -47,8 +52,10 @@ def titles_of(table: Table) -> list[str]:
 def match_titles(expected: list[str], actual: list[str]) -> Matches:
     """The closest likeness goes first, and no actual column answers twice."""
     matches: Matches = {}
-    for likeness in (str, _loosely, meaning):
-        open_questions = _grouped(expected, unmatched(expected, matches), likeness)
+    for likeness in (str, _loosely, meaning, _compartment_in):
+        # An expected title is never cut down to its compartment: I_n is not answered by I_m.
+        of_question = meaning if likeness is _compartment_in else likeness
+        open_questions = _grouped(expected, unmatched(expected, matches), of_question)
         offers = _grouped(actual, unused(actual, matches), likeness)
         for form, questions in open_questions.items():
             are_copies = len({expected[position] for position in questions}) == 1
@@ -109,17 +116,25 @@ def _spelt_out(title: str) -> str:
 
 def meaning(title: str) -> str:
     """A key that is equal for "S", "S_t", "S(t)", "Susceptible (S)" and "Number of susceptibles"."""
-    words = _words(title)
+    words = words_of(title)
     if not words or len(title) > _LONGEST_TITLE:
         return name_key(title)
-    words = [word for word in words if word not in _FILLERS] or words
-    first = _MEANINGS.get(words[0], words[0])
-    if all(word in _UNITS or _MEANINGS.get(word, word) == first for word in words[1:]):
+    words = [word for word in words if word not in FILLERS] or words
+    first = MEANINGS.get(words[0], words[0])
+    if all(word in _UNITS or MEANINGS.get(word, word) == first for word in words[1:]):
         return first
     return "".join(words)
 
 
-def _words(title: str) -> list[str]:
+def _compartment_in(title: str) -> str:
+    """The one compartment that a longer title names, as "Group S" and "Currently infected people" do."""
+    words = words_of(title)
+    named = {MEANINGS.get(word, word) for word in words} & (_SYNONYMS.keys() - {TIME})
+    is_other = any(re.fullmatch(_QUALIFIERS, word) or not word.isalpha() for word in words)
+    return named.pop() if len(named) == 1 and not is_other and len(title) <= _LONGEST_TITLE else title
+
+
+def words_of(title: str) -> list[str]:
     text = title[:_LONGEST_TITLE].replace("*", " star").replace("%", " percent ").replace("ₜ", " t")
     text = re.sub(r"^([SEIR])t$", r"\1 t", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)  # numInfected

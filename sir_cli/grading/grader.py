@@ -17,10 +17,12 @@ from sir_cli.grading.columns import (
     unmatched,
     without_false_header,
 )
+from sir_cli.grading.labels import with_labels_read
 from sir_cli.grading.options import GradeOptions, column_rules
 from sir_cli.grading.printouts import without_decoration, without_prompts
 from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key, pair_in_order, read_blocks
 from sir_cli.grading.transcripts import Template, parse_template, read_transcript
+from sir_cli.grading.verdicts import is_yes_or_no, verdict_words
 from sir_cli.rows import Cell, Emit, Header, Rows
 from sir_cli.tables.read.chunks import Chunk, RaggedRowError
 from sir_cli.tables.read.records import parse_delimiter
@@ -63,6 +65,7 @@ class Grader:
         self._expected, self._names, self._options, self._warn = expected, expected.header, options, warn
         self.rules = column_rules(options, len(self._names), partial(expected.position, flag="--tol"))
         self._keys = [expected.position(name, "--key") for name in options.keys]
+        self._words = verdict_words(options.yes, options.no)
         _check_has_rows(expected, warn)
         is_held = self._keys or options.last
         self._reopen = None if is_held else reopen
@@ -105,6 +108,9 @@ class Grader:
     def _tidied(self, data: Iterator[bytes]) -> Iterator[bytes]:
         reading = self._options.reading
         declared = reading.delimiter and parse_delimiter(reading.delimiter)
+        if self.rows == 1 and not declared and reading.names is None:
+            cells = {title: texts[0] for title, texts in zip(titles_of(self._expected), self._held.texts, strict=True)}
+            data = with_labels_read(data, cells, self._words, self._options.last)
         if not declared:
             width = len(self._names if reading.names is None else parse_names(reading.names))
             data = without_decoration(data, width)
@@ -155,6 +161,13 @@ class Grader:
         self, actual: Table, chunks: Iterable[Chunk], matches: Matches
     ) -> tuple[RowBlock | None, Iterator[RowBlock]]:
         """The first block, and all of them."""
+        verdicts = []
+        for column, positions in matches.items():
+            if any(self._words) and is_yes_or_no(self._held.texts[column]):
+                verdicts += positions
+            for position in positions:
+                actual.expect_numbers(position, self._held.numbers[column])
+        chunks = (self._words.in_chunk(chunk, verdicts) for chunk in chunks)
         blocks = read_blocks(actual, chunks, sorted(answering(matches)))
         if self._options.last:
             blocks = last_rows(blocks, self.rows)

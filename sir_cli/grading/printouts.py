@@ -25,7 +25,7 @@ _LONGEST_LINE = 2000
 _MOST_CUTS = 24  # places where a prompt may end, counted from the end of its line
 
 _PROMPT_END = r"[:?>=]+[ \t]*|[.!][ \t]+"
-_REQUEST = r"(?i)\b(enter|input|type|give)\b[^:?>]*$"  # a prompt that no sign ends
+REQUEST = r"(?i)\b(enter|input|type|give)\b[^:?>]*$"  # a prompt that no sign ends
 _RULED_LINE = r"(?m)^(?=[^\n]*?(?:---|===|___|\*\*\*|───))[-=_*+|: \t\r\u2500-\u257f]+$"
 _RULE_SIGNS = (b"---", b"===", b"___", b"***", "───".encode())
 _FIRST_ROW_NUMBERS = ("0", "1")  # of pandas and of R
@@ -111,6 +111,13 @@ def without_prompts(blocks: Iterator[bytes], titles: list[str], declared: str | 
         yield _from_the_table_on(block, titles, declared) if number == 0 else block
 
 
+def columns_in_header(text: str, titles: list[str]) -> int:
+    """How many of the titles the best header of a table in the text names."""
+    lines = [line for line in text.split("\n", _MOST_LINES)[:_MOST_LINES] if not re.match(_RULED_LINE, line)]
+    starts = _starts([line[:_LONGEST_LINE] for line in lines], _DELIMITERS)
+    return max((len(match_titles(titles, cells)) for start in starts if (cells := _header_cells(start))), default=0)
+
+
 def _has_cell_of_several_lines(block: bytes) -> bool:
     return any(line.count(b'"') % 2 for line in block.split(b"\n"))
 
@@ -142,7 +149,7 @@ def _starts(lines: list[str], delimiters: tuple[str, ...]) -> Iterator[_Start]:
 
 def _prompt_ends(line: str) -> list[int]:
     """Only a line that asks for something may be cut at any space, or "Not infected" would become "infected"."""
-    pattern = rf"{_PROMPT_END}|[ \t]+" if re.search(_REQUEST, line) else _PROMPT_END
+    pattern = rf"{_PROMPT_END}|[ \t]+" if re.search(REQUEST, line) else _PROMPT_END
     return [prompt.end() for prompt in re.finditer(pattern, line)][-_MOST_CUTS:]
 
 

@@ -242,5 +242,5 @@ def test_a_zero_is_not_called_right_but_rounded():
     assert graded("0\n", "beta_star\n0.3805\n") == (["beta_star"], "")
 
 
-def test_a_starred_label_is_taken_for_a_sentence():
-    assert "--match" in graded("beta* = 0.3805\n", "beta_star\n0.3805\n")[1]
+def test_a_starred_label_is_read():
+    assert graded("beta* = 0.3805\n", "beta_star\n0.3805\n") == ([], "")

@@ -134,6 +134,7 @@ class NumberReader:
         self._comma_separated = comma_separated
         self._marks: dict[int, str] = {}
         self._table_marks: list[str] = []
+        self.reach_thousands: dict[int, bool] = {}  # by column, where it is known what to expect
 
     def read(self, columns: Sequence[Texts], position: int, counts: bool, missing: Missing) -> Parsed:
         """`counts` says that the column holds people, for whom 1,234 is more likely than a fraction."""
@@ -144,7 +145,7 @@ class NumberReader:
             self._table_marks = self._table_marks or _proven_marks(_sample(columns))
             if not len(unusual) and self._table_marks == [POINT]:
                 return Parsed(values, Numbers(0))
-            if mark := self._decide(cells, counts):
+            if mark := self._decide(cells, counts, self.reach_thousands.get(position)):
                 self._marks[position] = mark
         if mark == COMMA:  # the kernel has read any point as the decimal mark
             unusual = Numbers.count(0, len(cells))
@@ -154,7 +155,7 @@ class NumberReader:
         percentages = broadcast(Numbers(0), len(cells))
         return Parsed(values.put(unusual, parsed.values), percentages.put(unusual, parsed.percentages))
 
-    def _decide(self, cells: Texts, counts: bool) -> str | None:
+    def _decide(self, cells: Texts, counts: bool, reaches_thousands: bool | None) -> str | None:
         """The column's decimal mark, or None while no cell depends on it."""
         text = _as_lines(cells)
         if proven := _proven_marks(text):
@@ -165,6 +166,10 @@ class NumberReader:
         if len(self._table_marks) == 1:
             return self._table_marks[0]
         seen = COMMA if COMMA in ambiguous[0] else POINT
+        if reaches_thousands is False:
+            return seen
+        if reaches_thousands and seen == COMMA:
+            return POINT
         if mark := self._likely_mark(seen, counts, _suggests_thousands(text, ambiguous)):
             return mark
         raise _ambiguity(cells, ambiguous[0], seen)

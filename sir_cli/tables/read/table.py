@@ -24,6 +24,7 @@ _JSON_OPENINGS = (b"{", b"[{", b"[]")
 _NOTES_ABOVE = rb"(?:\s*+(?:#|//|```).*)*+"  # comments, and Markdown's fence
 _OPENING_BYTES = 200  # room for any indentation between the brackets
 _MOST_NAMES = 10_000
+_ROUNDS_TO_A_THOUSAND = 999.5
 
 Tidy = Callable[[Iterator[bytes]], Iterator[bytes]]  # edits delimited text, in blocks of whole lines
 
@@ -53,6 +54,10 @@ class Table:
                 f"--names gives {len(names)} names, but {self.name} has {len(self.header)} columns. Name each column."
             )
         self.header, self.titles, self.has_header = _distinct_names(names), names, True
+
+    def expect_numbers(self, position: int, numbers: Numbers) -> None:
+        """The size of the numbers expected in a column settles what 1,500 is, if no cell does."""
+        self._numbers.reach_thousands[position] = (abs(numbers) >= _ROUNDS_TO_A_THOUSAND).any()
 
     def first_chunk(self) -> Chunk | None:
         if not self._peeked:

@@ -1,0 +1,99 @@
+"""Answers in a student's own words."""
+
+import pytest
+
+from support.in_process import sir
+
+PEAK = "peak_infected,peak_time\n312363,50\n"
+BEDS = "exceeded,first_exceeded\ntrue,27\n"
+ENOUGH = "exceeded,first_exceeded\nfalse,\n"
+WORDS = "--yes 'exceed|overwhelm' --no 'not|cope'"
+
+
+@pytest.fixture
+def passes(tmp_path):
+    def check(expected, answer, flags=""):
+        (tmp_path / "e.csv").write_text(expected)
+        (tmp_path / "a.txt").write_text(answer)
+        done = sir(f"check {tmp_path}/e.csv {tmp_path}/a.txt --summary {flags}", code=None)
+        return done.number("score") == 1
+
+    return check
+
+
+@pytest.mark.parametrize(
+    ("expected", "answer"),
+    [
+        (PEAK, "Peak infected: 312,363\nPeak time: 50\n"),
+        (PEAK, "peak_time = 50\npeak_infected = 312363"),
+        (PEAK, "Enter beta: Enter the number of days: Peak infected: 312 363 people\nPeak day: 50\n"),
+        (PEAK, "Enter beta: 0.3\nInitial infected: 200\nMax infections = 3.12363e5, day of peak = 50\n"),
+        (PEAK, "Infection peaks at 312,363 on day 50.\n"),
+        (PEAK, "The epidemic peaks on day 50 with 312,363 people infected. It ends on day 204.\n"),
+        (PEAK, "The peak of 312363 infected occurs after 50 days.\n"),
+        (PEAK, "Peak time: day 50\nPeak infected:\n312363\n"),
+        (PEAK, "t,S,I,R\n0,999800,200,0\n1,999740,240,20\nPeak I = 312363 at t = 50\n"),
+        (PEAK, "Enter beta: 0.3\npeak_infected peak_time\n312363 50\n"),
+        ("total_infected,attack_rate\n946700,0.9467\n", "Total infected: 946,700 (94.67%)\n"),
+        ("attack_rate\n0.9467\n", "Attack rate: 94,67 percent\n"),
+        ("beta_star\n0.38\n", "beta = 0.5\nbeta = 0.25\nbeta* = 0.38 per day\n"),
+        ("beta_star\n0.38\n", "The largest safe beta is 0.380.\n"),
+        ("beta_star\n0.38\n", "Enter gamma: 0,380\n"),
+        ("final_S,final_R\n5,95\n", "Final state: S = 5, I = 0, R = 95\n"),
+        ("percent_infected_n,percent_infected_m\n17.5,25.7\n", "Careless infected: 25.7%\nCareful infected: 17.5%\n"),
+        (BEDS, "Capacity exceeded? Yes\nFirst exceeded on day 27\n"),
+        (ENOUGH, "Exceeded: no\nFirst day exceeded: never\n"),
+        ("t,S\n0,999800\n1,999740\n", "Day  Susceptible\n0  999,800\n1  999,740\n"),
+        ("t,S\n0,1.5\n1,2.25\n", "Day  Susceptible\n0  1,500\n1  2,250\n"),
+        ("t,S,I\n0,9,1\n1,8,2\n", "Day,Group I,Currently susceptible,New infected\n0,1,9,0\n1,2,8,1\n"),
+    ],
+)
+def test_a_right_answer_passes(expected, answer, passes):
+    assert passes(expected, answer)
+
+
+@pytest.mark.parametrize(
+    ("expected", "answer"),
+    [
+        (PEAK, "Peak infected: 50\nPeak time: 312,363\n"),
+        (PEAK, "Peak infected: 312,363\n"),
+        (PEAK, "Peak infected: 312,363\nPeak time: 50\nPeak time: 51\n"),
+        (PEAK, "Peak infected: 312,363\nPeak time: 50 or 51\n"),
+        (PEAK, "Peak infected: 312,363\nPeak time: -50\n"),
+        (PEAK, "Peak infected: 312.363\nPeak time: 50\n"),
+        (PEAK, "Total infected: 312,363\nPeak time: 50\n"),
+        (PEAK, "Enter the days: 50\nPeak infected: 312,363\n"),
+        ("beta_star\n0.38\n", "beta = 0.38\nbeta* = 0.5\n"),
+        ("beta_star\n0.38\n", "gamma = 0.38\n"),
+        (ENOUGH, "Exceeded: no\nFirst exceeded: 27\n"),
+        ("t,I\n0,1\n1,2\n", "Day,Not infected\n0,1\n1,2\n"),
+        ("t,I_n\n0,1\n1,2\n", "Day,I_m\n0,1\n1,2\n"),
+    ],
+)
+def test_a_wrong_answer_fails(expected, answer, passes):
+    assert not passes(expected, answer)
+
+
+@pytest.mark.parametrize("beta", [0.3, 0.11])
+def test_a_card_is_read(beta, passes):
+    line = f"capacity --beta {beta} --gamma 0.1 --theta 0.1"
+    assert passes(sir(line).out, sir(f"{line} --format card").out, "--rtol 1e-5")
+
+
+@pytest.mark.parametrize(
+    ("expected", "answer", "is_right"),
+    [
+        (BEDS, "The hospitals are OVERWHELMED, first on day 27.\n", True),
+        (BEDS, "Capacity is first exceeded on day 27.\n", True),
+        (BEDS, "Capacity is not exceeded.\n", False),
+        (ENOUGH, "Capacity is not exceeded.\n", True),
+        (ENOUGH, "Exceeded: no\n", True),
+        (ENOUGH, "All is well.\n", False),
+        ("exceeded\ntrue\n", "exceeded\nfalse\n", False),
+        ("exceeded\ntrue\n", "exceeded\nperhaps\n", False),
+        ("beta,exceeded\n1,false\n2,true\n", "beta,exceeded\n1,They cope\n2,Overwhelmed!\n", True),
+        ("beta,exceeded\n1,false\n2,true\n", "beta,exceeded\n1,They cope\n2,Not overwhelmed\n", False),
+    ],
+)
+def test_a_verdict_in_words(expected, answer, is_right, passes):
+    assert passes(expected, answer, WORDS) == is_right
