@@ -133,7 +133,8 @@ def request(model, **flags):
 
 def cells(values):
     """To eight digits."""
-    return Cells(Numbers(values), Numbers([1e-8 * abs(value) + 1e-12 for value in values]))
+    shown = Numbers(values)
+    return Cells(shown, lambda right, factor: abs(right * factor - shown) <= 1e-8 * abs(shown) + 1e-12)
 
 
 def mistake_in(table, model, ends_early=False, **flags):
@@ -234,3 +235,30 @@ def test_a_day_alone_says_too_little():
     right, late = simulate(request("sir"), summary=True), {"peak_time": cells([day + DT])}
     assert name_mistake(right, Shown(late)).name == "unknown"
     assert name_mistake(right, Shown(late | {"peak_infected": cells([max(table["I"])])})).name == "shifted-time"
+
+
+@pytest.mark.parametrize("contacts", [None, [[3, 1], [1.5, 2]]])
+@pytest.mark.parametrize("step", [in_place, cut_flows, without_dt, midpoint, slightly_off])
+def test_groups_from_a_table(tmp_path, contacts, step):
+    sizes = {"a": 600_000, "b": 400_000}
+    (tmp_path / "groups.csv").write_text("group,population\na,600000\nb,400000\n")
+    (tmp_path / "contacts.csv").write_text("group,a,b\na,3,1\nb,1.5,2\n")
+    flags = {"groups": tmp_path / "groups.csv"} | ({"contacts": tmp_path / "contacts.csv"} if contacts else {})
+
+    def infection_of(key, row):
+        return lambda x, p, n: (
+            p["beta"] * x[f"S{key}"] * sum(c * x[f"I{j}"] / sizes[j] for c, j in zip(row, sizes, strict=True))
+        )
+
+    rows = zip(sizes, contacts or [[0.6, 0.4]] * 2, strict=True)
+    flows = [(f"S{key}", f"I{key}", infection_of(key, row)) for key, row in rows]
+    flows += [(f"I{key}", f"R{key}", leaving(f"I{key}", "gamma")) for key in sizes]
+    states = [{"Sa": 599_880, "Ia": 120, "Ra": 0, "Sb": 399_920, "Ib": 80, "Rb": 0}]
+    for _ in range(60):
+        states.append(step(states[-1], flows, MODELS["sir"][0], N, DT))
+    table = {
+        "t": [k * DT for k in range(61)],
+        "I": [x["Ia"] + x["Ib"] for x in states],
+        "S[b]": [x["Sb"] for x in states],
+    }
+    assert mistake_in(table, "sir", infected=200, **flags).name == STEPS[step]

@@ -20,6 +20,7 @@ _MOST_TERMS = 4000  # in all of a loop's expressions, which grow with each new v
 _HAIR = 1e-9  # by which a product that is whole on paper may fall short of that in a program
 
 _Item = TypeVar("_Item")
+_Order = tuple[tuple[str, ...], ...]  # the compartments in one entry are updated at once
 
 
 class Loop(NamedTuple):
@@ -42,7 +43,7 @@ class _LoopModel(Model):
 def looping(batch: Batch) -> Iterator[tuple[str, Batch]]:
     """Each faulty loop with its mistake, if the method takes a step in one go."""
     model = batch.model
-    is_plain = model.groups is None and not any(flow.shadow for flow in model.flows)
+    is_plain = not any(flow.shadow for flow in model.flows)
     is_one_stage = batch.method is EULER or batch.method.holds_rates
     if is_plain and is_one_stage and len(model.compartments) <= MOST_COMPARTMENTS:
         starts_whole = all(count.is_integer() for name in model.compartments for count in batch.start[name])
@@ -113,25 +114,26 @@ class _LoopWriter:
         """The one in which all that leaves a compartment arrives in the next."""
         return Loop(tuple(self._gain(name, amounts) for name in self._model.compartments), tuple(amounts))
 
-    def _equation_orders(self) -> list[tuple[str, ...]]:
-        model = self._model
-        by_role = sorted(
-            model.compartments, key=lambda name: (name not in model.susceptible, name not in model.infected)
-        )
-        return list(dict.fromkeys([*_orders(model.compartments), tuple(by_role), tuple(reversed(by_role))]))
+    def _equation_orders(self) -> list[_Order]:
+        """Also stage by stage: the susceptible of all groups, then their infected, in turn or as one array."""
+        stages = _stages(self._model)
+        orders = [*_orders(self._model.compartments), tuple(name for stage in stages for name in stage)]
+        in_turn = [tuple((name,) for name in order) for order in orders]
+        return list(dict.fromkeys([*in_turn, stages, stages[::-1]]))
 
-    def _by_equation(self, order: Sequence[str], kept: set[int]) -> Loop:
+    def _by_equation(self, order: _Order, kept: set[int]) -> Loop:
         new: dict[str, Expression] = {}
         gains, moved = {}, list(self._amounts)
-        for name in order:
+        for names in order:
             amounts = list(self._amounts)
             for place, flow in enumerate(self._model.flows):
-                if name in (flow.source, flow.target) and place not in kept:
+                if (flow.source in names or flow.target in names) and place not in kept:
                     amounts[place] = substitute(amounts[place], new)
-                if name == (flow.source or flow.target):
+                if (flow.source or flow.target) in names:
                     moved[place] = amounts[place]
-            gains[name] = self._gain(name, amounts)
-            new[name] = ("+", name, gains[name])
+            for name in names:
+                gains[name] = self._gain(name, amounts)
+                new[name] = ("+", name, gains[name])
         return Loop(tuple(gains[name] for name in self._model.compartments), tuple(moved))
 
     def _by_flow(self, order: Sequence[int]) -> Loop:
@@ -165,6 +167,18 @@ class _LoopWriter:
         model = _LoopModel(*original.changed(flows=(*counted, *gained)))
         model.original = original
         return model
+
+
+def _stages(model: Model) -> _Order:
+    """The compartments, by how many flows lead to them from the susceptible."""
+    stages, left = [], list(model.compartments)
+    reached = set(model.susceptible)
+    while left:
+        stage = tuple(name for name in left if name in reached) or tuple(left)
+        stages.append(stage)
+        left = [name for name in left if name not in stage]
+        reached = {flow.target for flow in model.flows if flow.target and flow.source in stage}
+    return tuple(stages)
 
 
 def _orders(items: Sequence[_Item]) -> list[tuple[_Item, ...]]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from sir_cli.engine import Numbers
 from sir_cli.errors import printable
 from sir_cli.grading.mistakes.running import Runner
 from sir_cli.grading.mistakes.shown import Columns, Shown
@@ -19,7 +18,7 @@ def misprints(batch: Batch, shown: Shown, right: Columns, runner: Runner, steps:
     """Those that give the answer. `steps` are the times by which its rows may be off."""
     wrong = [name for name, cells in shown.columns.items() if not all_true(cells.agree(right[name]))]
     yield from _swapped(shown, right, wrong)
-    yield from _scaled(shown, right, wrong, batch.values["population"])
+    yield from _scaled(shown, right, wrong, batch.values["population"][0])
     for step in steps:
         for shift, detail in ((step, "late"), (-step, "early")):
             if _is_shifted(batch, shown, right, runner, shift):
@@ -41,7 +40,7 @@ def _swapped(shown: Shown, right: Columns, wrong: Sequence[str]) -> Iterator[Fin
         yield "swapped-columns", printable(", and ".join(f"{first} and {second}" for first, second in pairs))
 
 
-def _scaled(shown: Shown, right: Columns, wrong: Sequence[str], population: Numbers) -> Iterator[Finding]:
+def _scaled(shown: Shown, right: Columns, wrong: Sequence[str], population: float) -> Iterator[Finding]:
     if not set(wrong).isdisjoint(MOMENTS):
         return
     for factor, detail in (
@@ -49,9 +48,9 @@ def _scaled(shown: Shown, right: Columns, wrong: Sequence[str], population: Numb
         (100 / population, "percentages of the population in place of people"),
         (population, "people in place of shares of the population"),
     ):
-        # A column of zeros would be any small number to its digits.
+        # Cells that are too coarse would pass for any small number.
         if all(
-            all_true(cells.agree(right[name] * factor)) and (abs(cells.values) > cells.tolerances).any()
+            all_true(cells.agree(right[name], factor)) and not all_true(cells.agree(right[name], 2 * factor))
             for name, cells in shown.columns.items()
             if name in wrong
         ):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sir_cli.engine import Numbers
 from sir_cli.errors import printable
 from sir_cli.grading.mistakes.loops import looping
+from sir_cli.grading.mistakes.ungrouping import ungrouped
 from sir_cli.methods import DETERMINISTIC, METHODS
 from sir_cli.models.expressions import Expression, names_in, substitute, with_operands
 from sir_cli.models.groups import in_group
@@ -27,7 +28,8 @@ class Program(NamedTuple):
 
 def faulty_programs(batch: Batch, spacings: Sequence[float]) -> Iterator[Program]:
     """`spacings` are those of the answer's rows, which may be its step."""
-    yield from (Program(mistake, faulty) for mistake, faulty in looping(batch))
+    if written_out := ungrouped(batch):
+        yield from (Program(mistake, faulty) for mistake, faulty in looping(written_out))
     yield from _starting_too_large(batch)
     yield from _without_step_size(batch)
     yield from _without_division(batch)

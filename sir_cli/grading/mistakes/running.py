@@ -21,15 +21,19 @@ class Runner:
 
     def __init__(self, scenarios: Scenarios, compute: Compute | None, shown: Shown) -> None:
         self._scenarios, self._compute, self._shown = scenarios, compute, shown
-        self._first = shown.first_rows(_FIRST_ROWS)
         self._names = list(shown.columns)
         most = MOST_STEPS if compute is None else _MOST_STEPS_TO_SETTLE
         self._request = scenarios.request._replace(reporter=Silent(), allow_unstable=True, max_steps=most, threads=1)
 
     def reproduces(self, batch: Batch) -> bool:
         """Most faulty programs part from the answer at once, and need not be run to its end."""
-        stages = [self._shown] if self._first is self._shown else [self._first, self._shown]
-        return all((columns := self.run(batch, part.times)) and part.is_given_by(columns) for part in stages)
+        shown, times = self._shown, self._shown.times
+        if times is not None and len(times) > _FIRST_ROWS:
+            first = self.run(batch, times.take(Numbers.count(0, _FIRST_ROWS)))
+            if first is None or not shown.begins_with(first, _FIRST_ROWS):
+                return False
+        columns = self.run(batch, times)
+        return columns is not None and shown.is_given_by(columns)
 
     def run(self, batch: Batch, times: Numbers | None) -> Columns | None:
         """None if the scenario cannot be run."""

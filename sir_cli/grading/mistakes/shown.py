@@ -1,10 +1,10 @@
 """The numbers of an answer, and whether others are the same to its digits."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers
-from sir_cli.rows import ZERO, all_true, finite_or_missing
+from sir_cli.rows import all_true, finite_or_missing
 
 Columns = Mapping[str, Numbers]
 
@@ -13,10 +13,10 @@ _BLOWN_UP = 1e100  # the kernel gives up on a run beyond this, where a program p
 
 class Cells(NamedTuple):
     values: Numbers  # missing where the answer has no number, as in nan
-    tolerances: Numbers  # by how much a number may differ from each
+    accepts: Callable[[Numbers, float], Numbers]  # where they would pass for these numbers, times a factor
 
-    def agree(self, numbers: Numbers) -> Numbers:
-        return (abs(numbers - self.values) <= self.tolerances) | (numbers.missing() & self.values.missing())
+    def agree(self, numbers: Numbers, factor: float = 1) -> Numbers:
+        return self.accepts(numbers, factor) | (numbers.missing() & self.values.missing())
 
 
 class Shown(NamedTuple):
@@ -27,17 +27,19 @@ class Shown(NamedTuple):
     ends_early: bool = False
 
     def is_given_by(self, columns: Columns) -> bool:
-        blown_up = ZERO
-        for cells in self.columns.values() if self.times is not None else ():
-            blown_up = blown_up | ~(abs(cells.values) < _BLOWN_UP)
+        return all(all_true(self._agreeing(cells, columns[name])) for name, cells in self.columns.items())
+
+    def begins_with(self, columns: Columns, count: int) -> bool:
+        """Whether these give its first rows. Whole columns are judged, as all their digits say how close is close."""
+        rows = Numbers.count(0, count)
         return all(
-            all_true(cells.agree(columns[name]) | (blown_up & finite_or_missing(columns[name]).missing()))
+            all_true(self._agreeing(cells, cells.values.put(rows, columns[name])).take(rows))
             for name, cells in self.columns.items()
         )
 
-    def first_rows(self, count: int) -> "Shown":
-        if self.times is None or len(self.times) <= count:
-            return self
-        rows = Numbers.count(0, count)
-        columns = {name: Cells(*(part.take(rows) for part in cells)) for name, cells in self.columns.items()}
-        return Shown(columns, self.times.take(rows))
+    def _agreeing(self, cells: Cells, numbers: Numbers) -> Numbers:
+        agreeing, is_lost = cells.agree(numbers), finite_or_missing(numbers).missing()
+        if self.times is not None and is_lost.any():
+            for other in self.columns.values():
+                agreeing = agreeing | (is_lost & ~(abs(other.values) < _BLOWN_UP))
+        return agreeing
