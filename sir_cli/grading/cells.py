@@ -36,9 +36,8 @@ class Judge(NamedTuple):
         for column, matches in self.matches.items():
             wanted = _Column(expected.texts[column], expected.numbers[column])
             for match in matches:
-                given = _Column(actual.texts[match], actual.numbers[match])
-                if "percent" in self.names[column].lower():
-                    given = _in_percent(given, wanted)
+                numbers = in_percent_if_asked(self.names[column], expected, column, actual, match)
+                given = _Column(actual.texts[match], numbers)
                 rows = _wrong_rows(wanted, given, self.rules[column])
                 if meaning(self.names[column]) == TIME and not self.rules[column].is_own:
                     rows |= _misnumbered(wanted.numbers, given.numbers)
@@ -49,11 +48,14 @@ class Judge(NamedTuple):
         return expected.size - len({cell.row for cell in self.wrong_cells(expected, actual)})
 
 
-def _in_percent(given: _Column, wanted: _Column) -> _Column:
+def in_percent_if_asked(name: str, expected: RowBlock, column: int, actual: RowBlock, match: int) -> Numbers:
     """In a column of percentages, "16.3%" answers 16.3, though it reads as 0.163."""
-    cells = zip(given.texts, wanted.texts, strict=True)
+    numbers = actual.numbers[match]
+    if "percent" not in name.lower():
+        return numbers
+    cells = zip(actual.texts[match], expected.texts[column], strict=True)
     has_sign = Numbers([float(is_percentage(answer) and not is_percentage(right)) for answer, right in cells])
-    return given._replace(numbers=has_sign.where(given.numbers * 100, given.numbers))
+    return has_sign.where(numbers * 100, numbers)
 
 
 def _wrong_rows(wanted: _Column, given: _Column, rule: Rule) -> set[int]:

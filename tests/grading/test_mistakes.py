@@ -137,9 +137,9 @@ def cells(values):
     return Cells(shown, lambda right, factor: abs(right * factor - shown) <= 1e-8 * abs(shown) + 1e-12)
 
 
-def mistake_in(table, model, ends_early=False, **flags):
+def mistake_in(table, model, **flags):
     columns = {name: cells(values) for name, values in table.items() if name != "t"}
-    return name_mistake(simulate(request(model, **flags)), Shown(columns, Numbers(table["t"]), ends_early))
+    return name_mistake(simulate(request(model, **flags)), Shown(columns, Numbers(table["t"])))
 
 
 STEPS = {
@@ -186,7 +186,6 @@ def test_misprints_of_a_right_run(model):
     assert "too early" in early.sentence
     assert f"{first} and {second}" in swapped.sentence
     assert mistake_in(scaled | {"t": table["t"]}, model).name == "fractions"
-    assert mistake_in({name: values[:9] for name, values in table.items()}, model, True).name == "stops-early"
 
 
 def test_another_step_is_named_with_its_size():
@@ -262,3 +261,8 @@ def test_groups_from_a_table(tmp_path, contacts, step):
         "S[b]": [x["Sb"] for x in states],
     }
     assert mistake_in(table, "sir", infected=200, **flags).name == STEPS[step]
+
+
+def test_a_summary_of_a_run_that_ends_before_its_peak():
+    shown = Shown({"peak_time": cells([30]), "peak_infected": cells([course("sir")["I"][60]])})
+    assert name_mistake(simulate(request("sir"), summary=True), shown).name == "stops-early"

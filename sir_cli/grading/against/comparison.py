@@ -45,9 +45,9 @@ class Comparison:
         return list(self._grader.pairs(iter([self.actual]), self.matches))
 
     def judge_of(self, expected: RowBlock) -> Judge:
-        return Judge(self.names, [self._rule(column, expected) for column in range(len(self.names))], self.matches)
+        return Judge(self.names, [self.rule_of(column, expected) for column in range(len(self.names))], self.matches)
 
-    def _rule(self, column: int, expected: RowBlock) -> Rule:
+    def rule_of(self, column: int, expected: RowBlock) -> Rule:
         name, rule = self.names[column], self._grader.rules[column]
         if self.times is not None and name == TIME:  # the answer chose them
             return _ANY_NUMBER

@@ -65,7 +65,7 @@ class Reference:
         self.required = list(choose_columns(_required(answer), answer.header | answer.optional, collected.columns))
         kinds = answer.header | answer.optional
         self.header: Header = {name: kinds[name] for name in self.required}
-        self.scenarios = scenarios
+        self.answer, self.scenarios = answer, scenarios
         self.batch, is_alone = self._first_batch()
         self.course: Course | None = None
         if answer.is_trajectory and scenarios and self.batch and is_alone and not scenarios.is_random:

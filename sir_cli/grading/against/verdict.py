@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.grading.against.comparison import Comparison
+from sir_cli.grading.against.explaining import mistake_behind
 from sir_cli.grading.against.reference import Reference, Warn, unheard
 from sir_cli.grading.cells import Judge, WrongCell
 from sir_cli.grading.columns import TIME
@@ -107,7 +108,11 @@ def _verdict(comparison: Comparison, emit: Emit | None) -> Verdict:
         return Verdict(score)
     expected, actual = next(pair for pair, score in zip(pairs, scores, strict=True) if not score.is_perfect)
     if expected and actual:
-        return Verdict(score, UNKNOWN, _first_difference(comparison, expected, actual))
+        mistake, difference = (
+            mistake_behind(comparison, expected, actual),
+            _first_difference(comparison, expected, actual),
+        )
+        return Verdict(score, mistake.name, f"{mistake.sentence} {difference}".lstrip())
     if missing:
         return Verdict(score, STOPS_EARLY, _early_end(comparison))
     given, wanted = comparison.actual.size, comparison.expected.size

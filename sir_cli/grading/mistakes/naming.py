@@ -29,7 +29,7 @@ _SENTENCES = {
     "other-method": "The numbers are right for another method, {}, but {method} was asked for.",
     "other-step": "The numbers are right for a step of {}, but dt should be {dt:.6g}.",
     "shifted-time": "The numbers are right, but their times are a step too {}. Check when the time moves on.",
-    "stops-early": "The numbers are right, but the run ends too soon. Check the condition of the loop.",
+    "stops-early": "The run ends too soon. Check the condition of the loop.",
     "swapped-columns": "The numbers are right, but these are in each other's place: {}.",
     "swapped-parameters": "The program mixes up {}.",
     "fractions": "The program prints {}.",
@@ -51,10 +51,9 @@ def name_mistake(right: Answer, shown: Shown) -> Mistake:
     if right.scenarios is None or batch is None:
         return UNKNOWN
     runner = Runner(right.scenarios, right.compute, shown)
-    if not (columns := runner.run(batch, shown.times)):
+    columns = runner.run(batch, shown.times)
+    if columns is None or shown.is_given_by(columns):
         return UNKNOWN
-    if shown.is_given_by(columns):
-        return _worded("stops-early", [], batch) if shown.ends_early else UNKNOWN
 
     spacings = _spacings(shown)
     steps = dict.fromkeys([batch.values["dt"][0] if batch.method.takes_dt else 1.0, *spacings])

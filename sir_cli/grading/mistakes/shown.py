@@ -24,7 +24,6 @@ class Shown(NamedTuple):
 
     columns: Mapping[str, Cells]
     times: Numbers | None = None  # of a trajectory, which leaves them out of its columns
-    ends_early: bool = False
 
     def is_given_by(self, columns: Columns) -> bool:
         return all(all_true(self._agreeing(cells, columns[name])) for name, cells in self.columns.items())
