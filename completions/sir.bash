@@ -3,7 +3,7 @@ _sir() {
     local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD-1]} words= files= list=
     # Bash splits --flag=value into three words.
     if [[ $current == = ]]; then current=; elif [[ $previous == = ]]; then previous=${COMP_WORDS[COMP_CWORD-2]}; fi
-    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit forecast score sensitivity optimize plot two-group vaccinate analyze converge check models menu --help --version'
+    ((COMP_CWORD == 1)) && words='simulate capacity beta-star fit forecast score sensitivity optimize plot two-group vaccinate analyze converge check grade models menu --help --version'
     ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     simulate)
         case $previous in
@@ -221,6 +221,16 @@ _sir() {
         --decimal) words='point comma' ;;
         --against|--rtol|--atol|--tol|--decimals|--key|--match|--yes|--no|--precision|--encoding|--sheet|--names) ;;
         *) if [[ $current == -* ]]; then words='--against --summary --rtol --atol --tol --decimals --key --match --last --yes --no --columns --output --format --precision --no-header --raw-text --delimiter --decimal --encoding --sheet --names --help'
+           else files=1; fi ;;
+        esac ;;
+    grade)
+        case $previous in
+        --feedback) words=''; files=1 ;;
+        --columns|-c) words='student task points earned mistake note score'; list=1 ;;
+        --output|-o) words=''; files=1 ;;
+        --format) words='csv tsv jsonl table card gradescope junit' ;;
+        --jobs|--precision|--decimals) ;;
+        *) if [[ $current == -* ]]; then words='--summary --values --feedback --jobs --columns --output --format --precision --decimals --no-header --raw-text --help'
            else files=1; fi ;;
         esac ;;
     models)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         two_group,
         vaccinate,
     )
+    from sir_cli.api.grade import grade
     from sir_cli.api.results import Results, Trajectory
     from sir_cli.api.score import score
     from sir_cli.api.stepping import Simulation
@@ -44,6 +45,7 @@ __all__ = [
     "converge",
     "fit",
     "forecast",
+    "grade",
     "optimize",
     "score",
     "sensitivity",
@@ -59,6 +61,7 @@ _HOMES = {
     "check": "check",
     "fit": "fit",
     "forecast": "forecast",
+    "grade": "grade",
     "score": "score",
 }
 

@@ -23,7 +23,7 @@ def test_importing_is_cheap():
 
 def test_the_public_names():
     functions = {"simulate", "capacity", "beta_star", "two_group", "vaccinate", "converge", "analyze", "fit", "check"}
-    functions |= {"sensitivity", "optimize", "forecast", "score"}
+    functions |= {"sensitivity", "optimize", "forecast", "score", "grade"}
     classes = {
         "Results",
         "Trajectory",

@@ -62,6 +62,7 @@ def test_the_examples_in_the_help_run(name):
         "awk -F, 'BEGIN { print \"day,total\" } { print $1 FS $3 + $4 }' > cases.csv"
     )
     sh("mkdir students; echo 'beta_star\n0.3' | tee expected.csv answer.csv > students/ada.csv")
+    sh("mkdir -p class/ada; cp docs/examples/labs/daily-table.toml lab.toml")
     for example in load_command(name).examples:
         assert sh(example).code == 0
 

@@ -63,7 +63,7 @@ def test_no_student_stops_the_marking():
         "loop": ("0", "out of time"),
         "none": ("0", "no program"),
         "right": ("1", ""),
-        "wrong": ("0.25", ""),
+        "wrong": ("0.25", "1 of 4 rows pass. The first difference is in I: '279.99', for '239.988'."),
     }
     child = Path("/proc", pid.read_text(), "stat")
     assert not child.exists() or child.read_text().split()[2] == "Z"

@@ -36,7 +36,7 @@ def _takes_columns(flag: Flag) -> bool:
 
 def _takes_files(flag: Flag) -> bool:
     """Where the value may be left out, as after --log, the command's file may follow in its place."""
-    return flag.metavar == "FILE" or flag.bare is not None
+    return flag.metavar in ("FILE", "FOLDER") or flag.bare is not None
 
 
 def _hint(flag: Flag) -> str:

@@ -201,6 +201,15 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
             "score": "The share that pass.",
         },
     },
+    "grade": {
+        _TITLE: {
+            "student, task": "The folder's name, and the task's. --summary adds up a student's tasks.",
+            "points, earned": "What the task is worth, and what the student gets.",
+            "mistake": "The mistake that gives a wrong answer, or unknown.",
+            "note": "What went wrong, in words for the student.",
+            "score": "Only with -c: the share of rows that pass.",
+        },
+    },
     "models": {
         _TITLE: {
             "name": "What --model takes.",

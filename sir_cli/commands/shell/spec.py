@@ -22,6 +22,7 @@ SUMMARIES = {
     "analyze": "Give SIR's closed forms: R0, herd immunity, peak, final size",
     "converge": "Measure the error of a time step by halving it",
     "check": "Grade tables against an expected one",
+    "grade": "Run and mark a class's programs",
     "models": "List the built-in models, or print one as a file to edit",
     "menu": "Ask for the parameters one at a time",
 }
