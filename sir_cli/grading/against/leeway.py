@@ -39,12 +39,13 @@ def as_printed(reference: Reference, name: str, block: RowBlock, column: int, ti
     people = _people(batch, name, expected)
     if batch and batch.method.is_adaptive:
         leeway = leeway + _OTHER_SOLVER * size + _OTHER_SOLVER_FLOOR * people
-    clock = times
+    clock, is_peak = times, name.startswith("peak_")
     if clock is None:
-        clock = _of_each_row(reference, "peak_time" if name.startswith("peak_") else "end_time").take(rows)
+        clock = _of_each_row(reference, "peak_time" if is_peak else "end_time").take(rows)
     steps = (clock / (dt or 1)).fill(_USUAL_STEPS / (dt or 1))
     roundings = _FROM_STEPS * steps.sqrt() + _FROM_SMALL_STEPS * steps
-    scale = max(size.max(), people) if times is not None else size.maximum(people)
+    # A compartment may be computed as N less the others. At a peak, an error only moves the run along a flat top.
+    scale = max(size.max(), people) if times is not None else size.maximum(0 if is_peak else people)
     return AsPrinted(leeway, SINGLE_ROUNDING * roundings * scale, counts_people=people > 0)
 
 
