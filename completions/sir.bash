@@ -17,8 +17,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     capacity)
@@ -33,8 +33,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --ahead --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --ahead --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
@@ -49,8 +49,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--risk|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --ahead --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--risk|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --ahead --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -61,7 +61,7 @@ _sir() {
         --revisions) words='added total' ;;
         --loss) words='ls log poisson negbin' ;;
         --schedule) words=''; files=1 ;;
-        --method) words='euler rk4 rk45 hazard' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
@@ -70,8 +70,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --observe|--population|--time|--bin|--report-delay|--incomplete|--reported-on|--where|--from|--to|--by|--start|--estimate|--beta-every|--bootstrap|--draws|--prior|--quantiles|--seed|--forecast|--every|--beta|--gamma|--generation|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--observe --population --time --dated --weeks --gaps --line-list --bin --report-delay --incomplete --reported-on --revisions --where --from --to --by --start --estimate --loss --beta-every --bootstrap --draws --prior --quantiles --seed --curve --forecast --every --beta --gamma --generation --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --observe|--population|--time|--bin|--report-delay|--incomplete|--reported-on|--where|--from|--to|--by|--start|--estimate|--beta-every|--bootstrap|--draws|--prior|--quantiles|--seed|--forecast|--every|--beta|--gamma|--generation|--infected|--recovered|--reporting|--at|--dt|--rtol|--max-steps|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--observe --population --time --dated --weeks --gaps --line-list --bin --report-delay --incomplete --reported-on --revisions --where --from --to --by --start --estimate --loss --beta-every --bootstrap --draws --prior --quantiles --seed --curve --forecast --every --beta --gamma --generation --infected --recovered --reporting --at --schedule --method --dt --rtol --max-steps --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     forecast)
@@ -81,7 +81,7 @@ _sir() {
         --weeks) words='iso mmwr' ;;
         --gaps) words='missing zero pooled' ;;
         --revisions) words='added total' ;;
-        --method) words='euler rk4 rk45 hazard' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
@@ -90,8 +90,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --ahead|--every|--hub|--as-of|--draws|--seed|--observe|--population|--time|--bin|--report-delay|--incomplete|--reported-on|--where|--from|--to|--by|--start|--kappa|--infectious-period|--generation|--gamma|--recovered|--reporting|--dt|--rtol|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--ahead --every --quantiles --summary --scenarios --hub --as-of --flat --draws --seed --observe --population --time --dated --weeks --gaps --line-list --bin --report-delay --incomplete --reported-on --revisions --where --from --to --by --start --kappa --infectious-period --generation --gamma --recovered --reporting --method --dt --rtol --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --ahead|--every|--hub|--as-of|--draws|--seed|--observe|--population|--time|--bin|--report-delay|--incomplete|--reported-on|--where|--from|--to|--by|--start|--kappa|--infectious-period|--generation|--gamma|--recovered|--reporting|--dt|--rtol|--max-steps|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--theta|--doses|--efficacy|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--ahead --every --quantiles --summary --scenarios --hub --as-of --flat --draws --seed --observe --population --time --dated --weeks --gaps --line-list --bin --report-delay --incomplete --reported-on --revisions --where --from --to --by --start --kappa --infectious-period --generation --gamma --recovered --reporting --method --dt --rtol --max-steps --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --theta --doses --efficacy --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     score)
@@ -122,8 +122,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --result|--draws|--seed|--ahead|--beta|--gamma|--population|--infected|--recovered|--theta|--beds|--of|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--result --draws --seed --ahead --beta --gamma --population --infected --recovered --theta --beds --of --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --result|--draws|--seed|--ahead|--beta|--gamma|--population|--infected|--recovered|--theta|--beds|--of|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--result --draws --seed --ahead --beta --gamma --population --infected --recovered --theta --beds --of --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     optimize)
@@ -138,8 +138,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --minimize|--maximize|--over|--subject-to|--ahead|--beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--minimize --maximize --over --subject-to --ahead --beta --gamma --theta --beds --of --population --infected --recovered --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --minimize|--maximize|--over|--subject-to|--ahead|--beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--minimize --maximize --over --subject-to --ahead --beta --gamma --theta --beds --of --population --infected --recovered --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     plot)
@@ -165,7 +165,7 @@ _sir() {
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--set|--theta|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
@@ -180,8 +180,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     analyze)
@@ -193,7 +193,7 @@ _sir() {
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
         --beta|--gamma|--population|--infected|--recovered|--at|--draws|--quantiles|--seed|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --draws --quantiles --seed --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --draws --quantiles --seed --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     converge)
@@ -208,8 +208,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--days|--at|--start|--dt|--target|--every|--max-steps|--set|--exposed|--initial|--stay|--delay|--stages|--imports|--theta|--draws|--quantiles|--seed|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --schedule --start --dt --method --target --profile --every --max-steps --model --set --exposed --initial --stay --delay --stages --imports --groups --contacts --theta --draws --quantiles --seed --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--days|--at|--start|--dt|--target|--every|--max-steps|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--theta|--draws|--quantiles|--seed|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --days --at --schedule --start --dt --method --target --profile --every --max-steps --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --groups --contacts --theta --draws --quantiles --seed --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     check)

@@ -40,6 +40,11 @@ class Parameter(NamedTuple):
         return self.spells or self.name
 
     @property
+    def is_period(self) -> bool:
+        """Whether it is one over the rate that it spells."""
+        return self.spells in (RECOVERY, ONSET.name)
+
+    @property
     def domain(self) -> str:
         least, most = format_number(self.least), format_number(self.most)
         limits = []
@@ -134,6 +139,10 @@ _TABLE = (
     ),
 )
 COMMON = {parameter.name: parameter for parameter in _TABLE}
+
+# These are not common: they apply to a model that has a sigma, and any other may use their names as it likes.
+ONSET = Parameter("sigma", "The rate at which the exposed become infectious, in a model such as seir.", metavar="RATE")
+LATENT_PERIOD = Parameter("latent_period", "Sets sigma = 1/DAYS.", above=True, spells=ONSET.name, metavar="DAYS")
 
 HEADCOUNTS = ("population", "susceptible", "infected", "recovered")
 STOP_RULES = ("days", "until_infected", "stable_change")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from itertools import groupby, product
+from itertools import groupby
 from typing import NamedTuple
 
 from sir_cli import status
@@ -247,7 +247,7 @@ def _carried_forward(values: Numbers, latest: float) -> Numbers:
 class _Judge:
     def __init__(self, table: Table, columns: TrajectoryColumns, request: Request) -> None:
         self._table, self._columns, self._reporter = table, columns, request.reporter
-        self._flagged = _flagged_limits(request, table)
+        self._flagged, self._combinations = _flagged_limits(request, table)
         named = {parameter_named(title, (*_LIMITS, "population")): i for i, title in enumerate(table.titles)}
         named |= {name: table.header.index(f"{name}_t") for name in _LIMITS if f"{name}_t" in table.header}
         self._limit_columns = {name: named[name] for name in _LIMITS if name in named}
@@ -341,9 +341,9 @@ class _Judge:
 
     def _judge_run(self, stretches: Iterator[_Stretch], labels: dict[str, Column]) -> list[dict[str, float]]:
         watches = [
-            _Watch(quantity, dict(zip(self._flagged, limits, strict=True)), self._defaults, holds_theta)
+            _Watch(quantity, limits, self._defaults, holds_theta)
             for quantity, holds_theta in enumerate(self._holds_theta)
-            for limits in product(*self._flagged.values())
+            for limits in self._combinations
         ]
         start = end = math.nan
         first_step = 0.0
@@ -423,7 +423,8 @@ class _Judge:
         return Rows(len(runs[0]), {**labels, **columns, "status": status.LABELS.take(Numbers([status.OK]))})
 
 
-def _flagged_limits(request: Request, table: Table) -> dict[str, list[_Limit]]:
+def _flagged_limits(request: Request, table: Table) -> tuple[dict[str, list[_Limit]], list[dict[str, _Limit]]]:
+    """The values of each flag, and their combinations."""
     if stray := [name for name, _ in request.given if name not in (*_LIMITS, "of")]:
         flag = AHEAD.flag if request.has_ahead_flag else label(stray[0])
         raise InputError(f"{flag} cannot change the trajectory in {table.name}. Give it to sir simulate.")
@@ -432,12 +433,13 @@ def _flagged_limits(request: Request, table: Table) -> dict[str, list[_Limit]]:
     if any(isinstance(axis, DrawnAxis) for axis in grid.values()):
         raise InputError("a piped trajectory is judged against numbers. For a distribution, pipe in rows of --summary.")
     axes = {name: axis for name, axis in grid.items() if isinstance(axis, Axis)}
-    if math.prod(axis.size for axis in axes.values()) > _MOST_LIMITS:
+    if grid.size > _MOST_LIMITS:
         raise InputError(f"a trajectory can be judged against at most {_MOST_LIMITS:,} values of --theta and --beds.")
-    return {
+    values = {
         name: [_Limit(axis.value_at(Numbers(i)), Numbers(axis.percentages[i])) for i in range(axis.size)]
         for name, axis in axes.items()
     }
+    return values, [{name: values[name][at] for name, at in grid.positions(i).items()} for i in range(grid.size)]
 
 
 def judge_trajectory(table: Table, columns: TrajectoryColumns, request: Request) -> Answer:

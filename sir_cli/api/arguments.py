@@ -33,6 +33,7 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
     allow_unstable = bool(rest.pop("allow_unstable", False))
     draws, quantiles = rest.pop("draws", None), rest.pop("quantiles", None)
     by_group = bool(rest.pop("by_group", False))
+    zipped = isinstance(rest.get("zip"), bool) and bool(rest.pop("zip"))  # a model may have its own `zip`
     start = rest.pop("start", None) if _is_date(rest.get("start")) else None  # a model may have its own `start`
     date_format = str(rest.pop("date_format")) if isinstance(rest.get("date_format"), str) else None
     request = Request(
@@ -47,6 +48,7 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
         allow_unstable=allow_unstable,
         own_flags=own_flags,
         by_group=by_group,
+        zipped=zipped,
         draws=_count("draws", draws, MOST_DRAWS),
         quantiles=_listed(quantiles),
     )

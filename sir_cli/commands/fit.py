@@ -15,6 +15,7 @@ from sir_cli.fitting.options import (
     WEEK_NUMBERINGS,
     FitOptions,
 )
+from sir_cli.methods import DETERMINISTIC
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import LOSS_NAMES, interval_names
 from sir_cli.scenarios.request import Request
@@ -226,7 +227,7 @@ COMMAND = Command(
                 "method",
                 "NAME",
                 "Default: rk45, or euler if its steps reproduce the data or --dt is given.",
-                choices=("euler", "rk4", "rk45", "hazard"),
+                choices=DETERMINISTIC,
                 open_choices=True,
             ),
             *shared.flags_for(["dt", "rtol"]),

@@ -32,10 +32,11 @@ def _stop(row: Row) -> str | None:
     if not known(row, "end_time"):
         return None
     day = spoken(row["end_time"])
+    by = f", by {row['method']}," if row.get("method") else ""
     reached_last_day = known(row, "days") and float(row["end_time"]) >= float(row["days"])
     if known(row, "until_infected") and not reached_last_day:
-        return f"The run stops on day {day}, with infection below {spoken(row['until_infected'])}."
-    return f"The run stops on day {day}."
+        return f"The run{by} stops on day {day}, with infection below {spoken(row['until_infected'])}."
+    return f"The run{by} stops on day {day}."
 
 
 def _own_results(row: Row) -> str | None:
@@ -58,7 +59,7 @@ COMMAND = Command(
         "sir simulate --beta 0.3 --gamma 0.1",
         "sir simulate --r0 1.5:3:4 --kappa 10 --summary -c r0,peak_infected",
         "sir simulate --beta 0.3 --gamma 0.1 --at 20:beta=0.1 --method rk45",
-        "sir simulate --model seir --beta 0.5 --gamma 0.1 --set sigma=0.2",
+        "sir simulate --model seir --beta 0.5 --gamma 0.1 --latent-period 5",
     ),
     operand=shared.SCENARIO_TABLE,
     groups={

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers
@@ -10,7 +9,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.fitting.generation import with_generation
 from sir_cli.fitting.meaning import OWN_SHARE, STARTING_PEOPLE, Measure, Measures, own_share, sets_population
 from sir_cli.fitting.options import FitOptions
-from sir_cli.methods import method_named
+from sir_cli.methods import DETERMINISTIC, method_named
 from sir_cli.models.groups import GROUP, GROUPS
 from sir_cli.notation import parse_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
@@ -58,7 +57,7 @@ class ParameterFlags:
 
     @property
     def swept(self) -> list[str]:
-        return [name for name, axis in self.grid.items() if axis.size > 1]
+        return self.grid.swept
 
     def shown(self, found: Collection[str]) -> Header:
         """The parameters that a scenario row holds, if these are `found` from the data."""
@@ -93,7 +92,8 @@ class ParameterFlags:
     def _refuse_random_methods(self) -> None:
         methods = self.grid.get("method")
         if isinstance(methods, TextAxis) and any(method_named(name).is_random for name in methods.labels):
-            raise InputError("--method: a fit needs euler, rk4, rk45 or hazard. For noisy counts, use --loss poisson.")
+            choices = ", ".join(DETERMINISTIC)
+            raise InputError(f"--method: a fit needs one of {choices}. For noisy counts, use --loss poisson.")
 
     def _check_groups(self) -> None:
         if self.parameters.get(GROUPS.name) is GROUPS and self.model.groups is None:
@@ -146,9 +146,10 @@ class ParameterFlags:
         return defaults | {name: value for name, value in values.numbers.items() if name in steady}
 
     def combinations(self) -> Iterator[FlagValues]:
-        for positions in product(*(range(axis.size) for axis in self.grid.values())):
+        for index in range(self.grid.size):
             numbers, percentages, texts = {}, set(), {}
-            for (name, axis), position in zip(self.grid.items(), positions, strict=True):
+            for name, position in self.grid.positions(index).items():
+                axis = self.grid[name]
                 if isinstance(axis, TextAxis):
                     texts[name] = axis.labels[position]
                     continue

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, Reporter, Silent
 from sir_cli.methods import Method, find_method, method_named
-from sir_cli.parameters import TRANSMISSION, Parameter
+from sir_cli.parameters import LATENT_PERIOD, TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, Column
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.scenarios.batch import Batch, GivenValues
@@ -49,7 +49,7 @@ class Completer:
         ahead = given.numbers.get(AHEAD.name, MISSING) if may_look_ahead else MISSING
         start = complete(draft, method, self._inputs.always_steps, data_end)
         self._settle_runs(draft.values)
-        self._drop_unused_ahead(draft.values, given)
+        self._drop_unused(draft.values, given)
         columns = self._source.columns
         warn_of_slips(draft, self._source.grid, columns is not None and columns.is_summary)
         changes = self._changes(given, draft, locate)
@@ -96,9 +96,9 @@ class Completer:
         else:
             values.pop("run", None)  # it may be the user's own column
 
-    def _drop_unused_ahead(self, values: dict[str, Numbers], given: GivenValues) -> None:
+    def _drop_unused(self, values: dict[str, Numbers], given: GivenValues) -> None:
         """Their empty values would hide the user's own columns of these names."""
-        for one in (AHEAD, LAST_DATA):
+        for one in (AHEAD, LAST_DATA, LATENT_PERIOD):
             if self._parameters.get(one.name) is one and one.name not in given.numbers:
                 del values[one.name]
 

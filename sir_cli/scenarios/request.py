@@ -9,7 +9,8 @@ from sir_cli.models.add_ons import has_groups
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
 from sir_cli.models.model import Model
 from sir_cli.models.start import start_parameters
-from sir_cli.parameters import COMMON, HEADCOUNTS, RANDOM, RUNNING, Parameter
+from sir_cli.notation import find_name
+from sir_cli.parameters import COMMON, HEADCOUNTS, LATENT_PERIOD, RANDOM, RUNNING, Parameter
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, NAMED_TODAY
 from sir_cli.tables.read.options import ReadOptions
 
@@ -38,6 +39,7 @@ class Request(NamedTuple):
     quantiles: str | None = None
     by_group: bool = False  # a row for each group, in place of their sum
     has_ahead_flag: bool = False  # which, unlike --set, never means a model's own parameter
+    zipped: bool = False  # the lists and ranges are paired, not crossed
 
     def last(self, name: str) -> str | None:
         return next((str(value) for key, value in reversed(self.given) if key == name), None)
@@ -82,6 +84,8 @@ class Inputs(NamedTuple):
     def parameters(self, model: Model) -> dict[str, Parameter]:
         """In the order of a summary row, with the defaults of this analysis and this model."""
         table = {name: parameter for name, parameter in COMMON.items() if parameter.spells in model.parameters}
+        if has_latent_period(model):
+            table[LATENT_PERIOD.name] = LATENT_PERIOD
         table |= model.parameters | _start_parameters(model) | {"model": COMMON["model"]}
         if has_groups(model.name):
             table |= {one.name: one for one in (GROUPS, CONTACTS, GROUP) if one.name not in model.parameters}
@@ -103,6 +107,12 @@ class Inputs(NamedTuple):
 
 def default_method(parameters: Mapping[str, Parameter]) -> str:
     return (parameters["method"].default if "method" in parameters else None) or RK45.name
+
+
+def has_latent_period(model: Model) -> bool:
+    """Whether it has a sigma, and no use of its own for the name."""
+    own = {*model.parameters, *model.quantities, *model.named_flows, *model.own_results}
+    return LATENT_PERIOD.spells in model.parameters and find_name(LATENT_PERIOD.name, own) is None
 
 
 def _leaves_ahead_free(model: Model) -> bool:

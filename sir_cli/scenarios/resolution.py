@@ -55,8 +55,8 @@ def _settle_rates(draft: Draft) -> None:
     """All of the model's own parameters but beta, which may depend on them and on the start."""
     model = draft.model
     for spelling in draft.given:
-        if model.recovery and draft.parameters[spelling].spells == model.recovery:
-            draft.merge(model.recovery, spelling, 1 / draft.values[spelling])
+        if (parameter := draft.parameters[spelling]).is_period:
+            draft.merge(parameter.quantity, spelling, 1 / draft.values[spelling])
     for name in model.parameters:
         if name != model.transmission:
             whole, key = split_group(name)

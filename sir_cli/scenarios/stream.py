@@ -19,7 +19,7 @@ from sir_cli.scenarios.draws.sampling import DRAW, DRAWS, Draws
 from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request, default_method
 from sir_cli.scenarios.sources.flags import TextAxis, label
-from sir_cli.scenarios.sources.source import Describer, Source, add_flags, lacking, missing_error, size_of, swept_in
+from sir_cli.scenarios.sources.source import Describer, Source, add_flags, lacking, missing_error
 from sir_cli.scenarios.sources.sweeps import Axis
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Scenarios:
         self._draws_in_grid = None if inputs.chooses_values else self.draws.count
         if self._draws_in_grid is not None:
             self.grid[DRAW] = Axis(self._draws_in_grid, lambda position: position + 1, [False])
-        self.grid_size, self.swept = size_of(self.grid), swept_in(self.grid)
+        self.grid_size, self.swept = self.grid.size, self.grid.swept
         self._completer = Completer(self.source, inputs, self.parameters, self.draws, self.is_random)
         self._check_flags_against(method)
         self.by_group = self._is_by_group()
@@ -157,9 +157,9 @@ class Scenarios:
 
     def scans(self, batch: Batch) -> Numbers | None:
         """A key that changes with each line of a grid."""
-        if len(self.swept) + (self.columns is not None) < 2:
+        if len(self.grid.dimensions) + (self.columns is not None) < 2:
             return None
-        return ((batch.number - 1) / self.grid[self.swept[-1]].size).floor()
+        return ((batch.number - 1) / self.grid.dimensions[-1]).floor()
 
     def given(self) -> Iterator[tuple[GivenValues, Numbers, Describer]]:
         """What the flags and cells say about stretches of scenarios, with their numbers."""

@@ -256,7 +256,7 @@ class TestPeople:
             ("simulat", "Did you mean 'simulate'?"),
             ("simulate --bta 0.3", "Did you mean --beta?"),
             ("simulate --beds 100", "It belongs to capacity, beta-star"),
-            ("simulate --sigma 0.3", "--set sigma=VALUE"),
+            ("simulate --omega 0.3", "--set omega=VALUE"),
             (f"simulate {BASE} -c t,s,infectd", "Did you mean 'infected'?"),
             (f"simulate {BASE} --format jsnl", "Did you mean 'jsonl'?"),
             ("simulate --beta --gamma 0.1", "--beta needs a value"),

@@ -54,7 +54,7 @@ class TestWrongFlags:
     def test_plot_is_a_command(self):
         assert "| sir plot" in sir(f"simulate {BASE} --plot", code=2).err
 
-    @pytest.mark.parametrize(("model", "name"), [("", "sigma"), ("--model seir", "sigma"), ("--model m.toml", "step")])
+    @pytest.mark.parametrize(("model", "name"), [("", "omega"), ("--model sirs", "omega"), ("--model m.toml", "step")])
     def test_a_models_own_parameter_gets_set(self, model, name, capfd):
         run(["models", "seir"])
         Path("m.toml").write_text(capfd.readouterr().out.replace("sigma", "step"))

@@ -118,7 +118,7 @@ class TestClosingSentence:
         assert "stops on day 51.4, with infection below 0.0001." in on_screen(f"{self.FRACTIONS} --summary -c end_time")
 
     def test_a_run_that_days_cut_short_has_not_fallen(self):
-        assert "The run stops on day 20." in on_screen(f"{self.FRACTIONS} --summary --days 20")
+        assert "The run, by rk45, stops on day 20." in on_screen(f"{self.FRACTIONS} --summary --days 20")
 
     def test_a_models_own_results(self):
         Path("copy.toml").write_text(sh("sir models two-group").out)

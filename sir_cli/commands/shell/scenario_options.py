@@ -12,17 +12,18 @@ from sir_cli.methods import METHODS
 from sir_cli.models.add_ons import STAGES, add_ons_for
 from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import BUILT_IN
-from sir_cli.models.start import EXPOSED, INITIAL
+from sir_cli.models.start import INITIAL
 from sir_cli.parameters import COMMON, Parameter
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, with_calendar
+from sir_cli.scenarios.sources.flags import FOR_LATENCY
 
 SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
 SPELLINGS = ("tau", "r0", "mass_action_beta", "doubling_time", "kappa", "infectious_period")
 START = ("population", "infected", "recovered")
 
-SET_FLAG = Flag("set", "NAME=VALUE", "A parameter of the model or a name in --at, such as sigma=0.2. Repeatable.")
+SET_FLAG = Flag("set", "NAME=VALUE", "A parameter of the model or a name in --at, such as omega=0.01. Repeatable.")
 INITIAL_FLAG = Flag("initial", "NAME=X", "Start a compartment with X people, taken from the susceptible. Repeatable.")
 SCHEDULE_FLAG = Flag("schedule", "FILE", "Changes from a table with a column t or date, and one for each parameter.")
 START_FLAG = Flag("start", "DATE", "The date of day 0, such as 2020-02-20. A trajectory then has a date column.")
@@ -42,6 +43,7 @@ MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after 
 UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a step drove a compartment negative.")
 SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
 BY_GROUP_FLAG = Flag("by-group", None, "With --groups: a row for each group, in place of their sum.")
+ZIP_FLAG = Flag("zip", None, "Pair the lists and ranges, first with first, in place of every combination.")
 AHEAD_FLAG = Flag(AHEAD.name, AHEAD.metavar, AHEAD.help)
 EVERY_FLAG = Flag("every", "DAYS", "A row this often, and the last (default: each step; daily for rk45).")
 QUANTILES_FLAG = Flag("quantiles", "LIST", "Write these quantiles, such as 5%,50%,95%, in place of the draws or runs.")
@@ -84,20 +86,23 @@ def running_groups(
 
 
 MODEL_GROUP = {
-    "Other models": (*flags_for(["model"]), SET_FLAG, parameter_flag(EXPOSED), INITIAL_FLAG),
+    "Other models": (*flags_for(["model"]), *map(parameter_flag, FOR_LATENCY.values()), SET_FLAG, INITIAL_FLAG),
     "Add-ons": ADD_ON_FLAGS,
 }
 THETA_GROUP = {"With --stay": (Flag("theta", "SHARE", "Share of new cases who are admitted."),)}
 VACCINE_GROUP = {"Vaccination (the method is then rk45 by default)": VACCINE_FLAGS}
 SPELLING_GROUP = {"Other ways to give the same": flags_for([*SPELLINGS, "susceptible"])}
-TABLE_GROUPS = {"Output": (*OUTPUT_FLAGS, BLOCKS_FLAG, JOBS_FLAG), "Reading a table": (DATE_FLAG, *INPUT_FLAGS)}
+TABLE_GROUPS = {
+    "Output": (*OUTPUT_FLAGS, ZIP_FLAG, BLOCKS_FLAG, JOBS_FLAG),
+    "Reading a table": (DATE_FLAG, *INPUT_FLAGS),
+}
 
 
 def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[str, str]]:
     given = []
     for flag, value in call.flags:
         if flag == "set":
-            given.append(_assignment(flag, value, "sigma=0.2"))
+            given.append(_assignment(flag, value, "omega=0.01"))
         elif flag == "schedule":
             given.append((SCHEDULE, value))
         elif flag in _BY_COMPARTMENT:  # a comma starts a list, unless another name follows it
@@ -105,7 +110,7 @@ def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[
             given += [(_BY_COMPARTMENT[flag] + name, text) for name, text in pairs]
         elif (
             (name := flag.replace("-", "_")) in COMMON
-            or name in (EXPOSED.name, AHEAD.name, *own_flags)
+            or name in (*FOR_LATENCY, AHEAD.name, *own_flags)
             or add_ons_for([name])
         ):
             given.append((name, "1" if name in COMMON and COMMON[name].switch else value))
@@ -135,5 +140,6 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         quantiles=call.text("quantiles"),
         by_group=call.has("by-group"),
         has_ahead_flag=call.has(AHEAD.name),
+        zipped=call.has(ZIP_FLAG.name),
     )
     return with_calendar(request, call.text("start"))

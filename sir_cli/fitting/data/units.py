@@ -11,7 +11,7 @@ from sir_cli.fitting.series import Warn
 from sir_cli.parameters import RECOVERY
 from sir_cli.tables.cells.periods import WEEK
 
-_PERIODS = ("kappa", "infectious_period", "stay", "delay")
+_PERIODS = ("kappa", "infectious_period", "latent_period", "stay", "delay")
 _DAYS = {"week": WEEK, "month": 30}
 # Few infections or stays last this many weeks or months, and most last at least this many days.
 _SUSPICIOUS = {"week": 3, "month": 2}

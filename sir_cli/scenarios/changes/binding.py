@@ -11,11 +11,12 @@ from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.notation import find_name
-from sir_cli.parameters import COMMON, RECOVERY, SYMBOLS, TRANSMISSION, Parameter
+from sir_cli.parameters import COMMON, LATENT_PERIOD, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, ZERO, finite_or_missing
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge, in_turn
 from sir_cli.scenarios.changes.syntax import START, WHOLE, Piece, Timing, is_condition
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft, disagree
+from sir_cli.scenarios.request import has_latent_period
 from sir_cli.scenarios.resolution import beta_for_r0
 from sir_cli.scenarios.sources.flags import unknown_group
 
@@ -230,7 +231,10 @@ class _Binder:
         model = self._model
         used = model.rate_names.union(*map(names_in, model.quantities.values()), model.reached_by("theta"), ["beds"])
         own = {name: parameter for name, parameter in model.parameters.items() if name in used}
-        return own | {name: COMMON[name] for name in _SPELLINGS if COMMON[name].quantity in own}
+        spellings = [COMMON[name] for name in _SPELLINGS]
+        if has_latent_period(model):
+            spellings.append(LATENT_PERIOD)
+        return own | {one.name: one for one in spellings if one.quantity in own}
 
     def _parameter_named(self, word: str) -> Parameter | None:
         name = find_name(word, self._changeable) or find_name(SYMBOLS.get(word, word), self._changeable)
@@ -247,7 +251,7 @@ class _Binder:
         everyone = model.of_group("population", split_group(parameter.name)[1])
         value = self._number(piece.value, everyone if parameter.people and not piece.multiplies else 1.0)
         self._check(parameter, value)
-        if parameter.spells == RECOVERY:  # a period
+        if parameter.is_period:
             value = 1 / value
         elif parameter.name == "r0":
             value = self._as_beta(value, change)

@@ -9,7 +9,7 @@ from sir_cli.errors import InputError, closest, quoted
 from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.groups.table import GroupTable
 from sir_cli.notation import name_key
-from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION, Parameter
+from sir_cli.parameters import COMMON, TRANSMISSION, Parameter
 from sir_cli.rows import broadcast, first_true
 from sir_cli.scenarios.groups.labels import are_counters, bands_of, listed
 from sir_cli.scenarios.sources.cells import numbers_in
@@ -119,7 +119,7 @@ def _sort_columns(
                 spare.append(position)
             continue
         parameter = parameters[name]
-        if parameter.spells not in (None, RECOVERY) and name != _SAME_AS_BETA:
+        if parameter.spells and not parameter.is_period and name != _SAME_AS_BETA:
             hint = "susceptibility or infectiousness" if parameter.spells == TRANSMISSION else parameter.quantity
             raise InputError(
                 f"--groups: in {table.name}, {quoted(title)} cannot differ by group. Use a column {hint} instead."
@@ -198,7 +198,7 @@ def _values(
         elif parameter.people and percentages[row]:
             values.append(value * sizes[row])
         else:
-            values.append(1 / value if parameter.spells == RECOVERY else value)
+            values.append(1 / value if parameter.is_period else value)
     return tuple(values)
 
 

@@ -12,7 +12,7 @@ from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters, sums_the_population
 from sir_cli.notation import find_name, is_distribution, name_key, parse_number
-from sir_cli.parameters import COMMON, HEADCOUNTS, SYMBOLS, TRANSMISSION, Parameter
+from sir_cli.parameters import COMMON, HEADCOUNTS, LATENT_PERIOD, ONSET, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.results import LOSS_NAMES, OBJECTIVE, Basis, interval_names, is_result, result_named
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, OTHER_ENDS
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
@@ -94,6 +94,8 @@ class ColumnUses:
             others = {other for other, p in self._known.items() if p.quantity == TRANSMISSION} - {name}
             in_table = any(parameter_named(title, others) for title in self._table.titles)
             return in_table or not others.isdisjoint(self._flagged)
+        if self._known[name] is LATENT_PERIOD:
+            return self._is_note_on_sigma(cell)
         if name == "beta_star":
             return self._answers_for_today(cell)
         if self._known[name] is GROUP:
@@ -109,6 +111,15 @@ class ColumnUses:
         return bool(self._known[name].starts) and not (
             looks_like_number(cell.removesuffix("%")) or is_distribution(cell)
         )
+
+    def _is_note_on_sigma(self, period: str) -> bool:
+        """A column latent_period is only passed through where sigma is given too, unless a flag makes it stale."""
+        if LATENT_PERIOD.name in self._flagged:
+            return False
+        if ONSET.name in self._flagged:
+            return not self.is_summary
+        is_words = not (period.lower() in MISSING_WORDS or looks_like_number(period) or is_distribution(period))
+        return is_words or any(parameter_named(title, [ONSET.name]) for title in self._table.titles)
 
     def _answers_for_today(self, beta_star: str) -> bool:
         """After beta-star --ahead, beta_star is a result: the row keeps the beta of its past, and `at` has the cut."""

@@ -12,11 +12,13 @@ from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.notation import find_name, is_distribution
-from sir_cli.parameters import COMMON, HEADCOUNTS, RECOVERY, TRANSMISSION, Parameter
+from sir_cli.parameters import COMMON, HEADCOUNTS, LATENT_PERIOD, ONSET, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.results import DATA_END
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.request import Request, Value
 from sir_cli.scenarios.sources.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
+
+FOR_LATENCY = {one.name: one for one in (ONSET, LATENT_PERIOD, EXPOSED)}  # flags that only some models take
 
 
 class TextAxis(NamedTuple):
@@ -34,13 +36,50 @@ class DrawnAxis(NamedTuple):
     size: int = 1
 
 
-Grid = dict[str, Axis | TextAxis | DrawnAxis]
+class Grid(dict[str, Axis | TextAxis | DrawnAxis]):
+    """Every combination of its axes. The last turns fastest."""
+
+    paired: tuple[str, ...] = ()  # by --zip: these turn together, in the place of the first
+
+    @property
+    def swept(self) -> list[str]:
+        return [name for name, axis in self.items() if axis.size > 1]
+
+    @property
+    def dimensions(self) -> list[int]:
+        """The sizes of the swept axes that turn on their own."""
+        return [self[name].size for name in self.swept if name not in self.paired[1:]]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.dimensions)
+
+    def strides(self) -> dict[str, int]:
+        """For how many scenarios each axis keeps a value."""
+        strides: dict[str, int] = {}
+        stride = self.size
+        for name, axis in self.items():
+            if name in self.paired[1:]:
+                strides[name] = strides[self.paired[0]]
+            else:
+                strides[name] = stride = stride // axis.size
+        return strides
+
+    def positions(self, index: int) -> dict[str, int]:
+        """Where one scenario lies on each axis."""
+        return {name: index // stride % self[name].size for name, stride in self.strides().items()}
+
+    def pair(self) -> None:
+        if len({self[name].size for name in self.swept}) > 1:
+            lengths = ", ".join(f"{label(name)} has {self[name].size:,}" for name in self.swept)
+            raise InputError(f"--zip needs lists and ranges of one length, but {lengths}.")
+        self.paired = tuple(self.swept)
 
 
 def label(name: str) -> str:
     """The flag that gives a parameter."""
-    if name in COMMON or name == EXPOSED.name:
-        return COMMON.get(name, EXPOSED).flag
+    if parameter := COMMON.get(name) or FOR_LATENCY.get(name):
+        return parameter.flag
     if name.startswith(INITIAL):
         return f"--initial {printable(name.removeprefix(INITIAL))}"
     if name.startswith(STAGES):
@@ -65,7 +104,7 @@ def quantity_named(word: str, model: Model) -> str:
 
 
 def read_flags(request: Request, parameters: Mapping[str, Parameter], model: Model) -> Grid:
-    grid: Grid = {}
+    grid = Grid()
     for word, value in request.given:
         name = flagged_parameter(word, parameters)
         if name is None:
@@ -83,8 +122,10 @@ def read_flags(request: Request, parameters: Mapping[str, Parameter], model: Mod
             is_flag = name in request.own_flags or parameters[name] is AHEAD
             flag = "--" + name if is_flag else label(word if word.startswith(INITIAL) else name)
             raise InputError(f"{flag}: {error}") from None
-    if (size := math.prod(axis.size for axis in grid.values())) > MOST_SCENARIOS:
-        raise InputError(f"the lists and ranges make {size:.3g} scenarios, and the limit is {MOST_SCENARIOS:.0e}.")
+    if request.zipped:
+        grid.pair()
+    if grid.size > MOST_SCENARIOS:
+        raise InputError(f"the lists and ranges make {grid.size:.3g} scenarios, and the limit is {MOST_SCENARIOS:.0e}.")
     return grid
 
 
@@ -137,6 +178,8 @@ def _unknown(word: str, model: Model) -> str:
         return f"{label(word)}: only a parameter of the model can be set for one group. {hint}"
     if word == EXPOSED.name:
         return f"{label(word)}: {model.title} has no compartment E. Use --model seir, or --initial NAME=X."
+    if word in FOR_LATENCY:
+        return f"{label(word)}: {model.title} has no such parameter as {ONSET.name}. Use --model seir."
     if word.startswith(INITIAL):
         choices = suggest(word.removeprefix(INITIAL), model.compartments)
         return f"{label(word)}: {model.title} has no such compartment. {choices}"

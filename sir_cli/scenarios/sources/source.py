@@ -1,6 +1,5 @@
 """Where scenarios come from: the grid of the flags, to which a table may be added. The table reader is not loaded."""
 
-import math
 import re
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING
@@ -16,7 +15,7 @@ from sir_cli.scenarios.ahead import LAST_DATA
 from sir_cli.scenarios.batch import GivenValues, drawn_text
 from sir_cli.scenarios.model_choice import choose_model, flagged_changes, known_changes
 from sir_cli.scenarios.request import Incoming, Inputs, Request
-from sir_cli.scenarios.sources.flags import DrawnAxis, Grid, TextAxis, flagged_parameter, label, read_flags
+from sir_cli.scenarios.sources.flags import DrawnAxis, TextAxis, flagged_parameter, label, read_flags
 
 if TYPE_CHECKING:
     from sir_cli.scenarios.sources.columns import ColumnUses
@@ -81,11 +80,11 @@ class Describer:
 
     def place(self, number: float, name: str | None) -> str:
         grid = self._source.grid
-        row, index = divmod(int(number) - 1 - self._before, size_of(grid))
+        row, index = divmod(int(number) - 1 - self._before, grid.size)
+        positions = grid.positions(index)
         parts: list[str] = []
-        for key in reversed(swept_in(grid)):
-            axis = grid[key]
-            index, at = divmod(index, axis.size)
+        for key in reversed(grid.swept):
+            axis, at = grid[key], positions[key]
             assert not isinstance(axis, DrawnAxis)  # which has one entry
             value = axis.labels[at] if isinstance(axis, TextAxis) else format_number(axis.value_at(Numbers(at))[0])
             parts.insert(0, f"{key} {value}")
@@ -122,20 +121,11 @@ def missing_error(names: list[str], request: Request, inputs: Inputs, table: str
     return InputError(f"{' and '.join(map(flag, names))} must be given, {where}. {advice}")
 
 
-def size_of(grid: Grid) -> int:
-    return math.prod(axis.size for axis in grid.values())
-
-
-def swept_in(grid: Grid) -> list[str]:
-    return [name for name, axis in grid.items() if axis.size > 1]
-
-
 def add_flags(source: Source, first: int, size: int, given: GivenValues) -> None:
-    """Puts in the flags' values for `size` scenarios, from the grid's `first` on. The last axis turns fastest."""
-    stride = size_of(source.grid)
+    """Puts in the flags' values for `size` scenarios, from the grid's `first` on."""
+    strides = source.grid.strides()
     for name, axis in source.grid.items():
-        stride //= axis.size
-        index = Numbers.odometer(first, size, stride, axis.size) if axis.size > 1 else ZERO
+        index = Numbers.odometer(first, size, strides[name], axis.size) if axis.size > 1 else ZERO
         if name == "at" and source.fitted:
             continue
         if isinstance(axis, TextAxis):
