@@ -11,6 +11,8 @@ from sir_cli.errors import Silent
 from sir_cli.grading.mistakes import Cells, Shown, name_mistake
 from sir_cli.scenarios.request import Request
 
+from support.in_process import sir
+
 N, DAYS, DT = 1e6, 120, 0.5
 
 
@@ -266,3 +268,32 @@ def test_groups_from_a_table(tmp_path, contacts, step):
 def test_a_summary_of_a_run_that_ends_before_its_peak():
     shown = Shown({"peak_time": cells([30]), "peak_infected": cells([course("sir")["I"][60]])})
     assert name_mistake(simulate(request("sir"), summary=True), shown).name == "stops-early"
+
+
+def test_a_rough_number_is_not_explained_by_chance():
+    peak, right = max(course("sir", in_place)["I"]), simulate(request("sir"), summary=True)
+
+    def within(tolerance):
+        return Shown(
+            {"peak_infected": Cells(Numbers(peak), lambda other, factor: abs(other * factor - peak) <= tolerance)}
+        )
+
+    assert name_mistake(right, within(1)).name == "updated-in-place"
+    assert name_mistake(right, within(2000)).name == "unknown"
+
+
+def test_a_loop_beside_a_count_of_beds():
+    assert mistake_in(course("sir", in_place), "sir", theta=0.1, stay=5).name == "updated-in-place"
+
+
+@pytest.mark.parametrize("model", ["seir"])
+@pytest.mark.parametrize("step", [euler, in_place, without_dt, slightly_off])
+def test_check_names_the_mistake_in_a_printed_table(tmp_path, monkeypatch, model, step):
+    monkeypatch.chdir(tmp_path)
+    table = course(model, step)
+    rows = [" ".join(f"{value:g}" for value in row) for row in zip(*table.values(), strict=True)]
+    flags = " ".join(f"--set {name}={value}" for name, value in MODELS[model][0].items())
+    command = f"simulate --model {model} {flags} --population {N} --dt {DT} --method euler -c {','.join(table)}"
+    printed = "\n".join([" ".join(table), *rows[::2]]) + "\n"
+    done = sir(f"check --against '{command} --days {DAYS}' --summary -c mistake,rows", printed, int(step is not euler))
+    assert done.out.splitlines()[1].split(",")[0] == ("" if step is euler else STEPS[step])

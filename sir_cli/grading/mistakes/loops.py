@@ -43,9 +43,8 @@ class _LoopModel(Model):
 def looping(batch: Batch) -> Iterator[tuple[str, Batch]]:
     """Each faulty loop with its mistake, if the method takes a step in one go."""
     model = batch.model
-    is_plain = not any(flow.shadow for flow in model.flows)
     is_one_stage = batch.method is EULER or batch.method.holds_rates
-    if is_plain and is_one_stage and len(model.compartments) <= MOST_COMPARTMENTS:
+    if is_one_stage and len(model.compartments) <= MOST_COMPARTMENTS:
         starts_whole = all(count.is_integer() for name in model.compartments for count in batch.start[name])
         for mistake, faulty in _faulty_models(model, batch.values["dt"][0], batch.method.holds_rates, starts_whole):
             yield mistake, batch._replace(model=faulty, method=EULER)
@@ -104,7 +103,7 @@ class _LoopWriter:
     def _gain(self, name: str, amounts: Sequence[Expression]) -> Expression:
         gain: Expression = 0.0
         for flow, amount in zip(self._model.flows, amounts, strict=True):
-            if flow.target == name:
+            if name in (flow.target, flow.shadow and flow.shadow.compartment):
                 gain = amount if gain == 0.0 else ("+", gain, amount)
             if flow.source == name:
                 gain = ("-", gain, amount)

@@ -8,11 +8,13 @@ from sir_cli.analyses.answer import Answer
 from sir_cli.grading.mistakes.printing import MOMENTS, Finding, misprints
 from sir_cli.grading.mistakes.programs import faulty_programs
 from sir_cli.grading.mistakes.running import Runner
-from sir_cli.grading.mistakes.shown import Shown
+from sir_cli.grading.mistakes.shown import Columns, Shown
+from sir_cli.results import is_boolean, is_upper_bound
 from sir_cli.rows import all_true
 from sir_cli.scenarios.batch import Batch
 
 MOST_SCENARIOS = 20  # the rows of a summary
+_TELLING = 0.05  # a summary must pin a number down to this share of its error
 
 _SENTENCES = {
     "updated-in-place": (
@@ -57,7 +59,9 @@ def name_mistake(right: Answer, shown: Shown) -> Mistake:
 
     spacings = _spacings(shown)
     steps = dict.fromkeys([batch.values["dt"][0] if batch.method.takes_dt else 1.0, *spacings])
-    findings = [*misprints(batch, shown, columns, runner, list(steps)), *_reproducing(batch, spacings, runner)]
+    findings = list(misprints(batch, shown, columns, runner, list(steps)))
+    if findings or _is_telling(shown, columns):
+        findings += _reproducing(batch, spacings, runner)
     names = {name for name, _ in findings}
     return _worded(names.pop(), [detail for _, detail in findings], batch) if len(names) == 1 else UNKNOWN
 
@@ -71,11 +75,25 @@ def _only_batch(right: Answer, shown: Shown) -> Batch | None:
         return None
     if times is not None and not (len(times) and all_true((times >= 0) & (times - times).equals(0))):
         return None
-    if all(name in MOMENTS or right.header.get(name) == "boolean" for name in shown.columns):
+    if not any(map(_is_measured, shown.columns)):
         return None  # too many programs give the same day, or the same yes
+    if any(map(is_upper_bound, shown.columns)):
+        return None  # each program would need a search of its own
     batch, *others = islice(scenarios.batches(), 2)
     has_one_step = not batch.method.takes_dt or len(set(batch.values["dt"])) == 1
     return batch if has_one_step and not (others or batch.is_random) else None
+
+
+def _is_measured(name: str) -> bool:
+    return name not in MOMENTS and not is_boolean(name)
+
+
+def _is_telling(shown: Shown, right: Columns) -> bool:
+    """Of the many programs that are tried, one would hit a few rough numbers by chance."""
+    if shown.times is not None:
+        return True
+    numbers = ((cells, right[name]) for name, cells in shown.columns.items() if _is_measured(name))
+    return any(not all_true(cells.agree(cells.values + _TELLING * (one - cells.values))) for cells, one in numbers)
 
 
 def _spacings(shown: Shown) -> list[float]:
