@@ -44,6 +44,7 @@ def passes(tmp_path):
         (BEDS, "Capacity exceeded? Yes\nFirst exceeded on day 27\n"),
         (ENOUGH, "Exceeded: no\nFirst day exceeded: never\n"),
         ("t,S\n0,999800\n1,999740\n", "Day  Susceptible\n0  999,800\n1  999,740\n"),
+        ("t,S,I\n0,999800,200\n1,999740,240\n", "Day  S  I\n0  999,800  200\n1  999,740  240\n"),
         ("t,S\n0,1.5\n1,2.25\n", "Day  Susceptible\n0  1,500\n1  2,250\n"),
         ("t,S,I\n0,9,1\n1,8,2\n", "Day,Group I,Currently susceptible,New infected\n0,1,9,0\n1,2,8,1\n"),
     ],

@@ -19,6 +19,7 @@ _ROWS_SEARCHED_FOR_LEFTOVERS = 3
 # A cell that still holds a delimiter between values is a sign of the wrong one. One comma may be a decimal mark.
 _LEFTOVER = r"[;\t|]"
 _NUMBERS_LEFT_OVER = r"\d+(?:[;\t|]\d+)+"  # no name, but a piece of 1,5;2;0,5
+_SPACED_NUMBERS = r"[\d.]+(?: +[\d.]+)+"  # a piece of 0  999,800  200
 _LEFTOVER_IN_LONE_COLUMN = r"[;\t|]|,.*[,.]|\..*,"
 
 _MARKS = r"[,;\t|]"
@@ -103,7 +104,9 @@ def _lines_in_grid(body: list[Record], layout: Layout, delimiter: str) -> int:
     """The header and the rows as wide, less the narrower ones, if the header is plain and no row is wider."""
     if delimiter == SPACES or layout.width < 2 or not layout.header or not are_names(layout.header):
         return 0
-    if layout.doubt or any(re.search(_LEFTOVER, cell.strip()) for cell in layout.header):
+    if layout.doubt or _is_cut_at_thousands(layout.header):
+        return 0
+    if any(re.search(_LEFTOVER, cell.strip()) for cell in layout.header):
         return 0
     lead = sum(1 if len(row.cells) == layout.width else -1 for row in body)
     return 1 + lead if lead > 0 and all(len(row.cells) <= layout.width for row in body) else 0
@@ -124,7 +127,13 @@ def _names_columns(layout: Layout) -> bool:
     if layout.width == 1:
         return not re.search(_MARKS, layout.header[0])
     is_split_row = any(re.fullmatch(_NUMBERS_LEFT_OVER, cell.strip()) for cell in layout.header[:CELLS_JUDGED])
-    return layout.width > 1 and not is_split_row
+    return layout.width > 1 and not is_split_row and not _is_cut_at_thousands(layout.header)
+
+
+def _is_cut_at_thousands(header: list[str]) -> bool:
+    """Whether it is a row of numbers that spaces separate, and was split at their commas."""
+    cells = [cell.strip() for cell in header[:CELLS_JUDGED]]
+    return not any(map(str.isalpha, "".join(cells))) and any(re.fullmatch(_SPACED_NUMBERS, cell) for cell in cells)
 
 
 def _or_lone_column(lines: list[str], delimiter: str, layout: Layout, expects_header: bool) -> tuple[str, Layout]:
