@@ -286,7 +286,7 @@ def test_a_loop_beside_a_count_of_beds():
     assert mistake_in(course("sir", in_place), "sir", theta=0.1, stay=5).name == "updated-in-place"
 
 
-@pytest.mark.parametrize("model", ["seir"])
+@pytest.mark.parametrize("model", ["seir", "two-group"])
 @pytest.mark.parametrize("step", [euler, in_place, without_dt, slightly_off])
 def test_check_names_the_mistake_in_a_printed_table(tmp_path, monkeypatch, model, step):
     monkeypatch.chdir(tmp_path)
