@@ -81,6 +81,11 @@ class AsPrinted(NamedTuple):
         allowed = broadcast(self._units_allowed(units, expected), len(texts))
         return allowed[row] < units[row] and abs(actual[row] - expected[row]) <= units[row] / 2
 
+    def is_rounded_up(self, expected: Numbers, actual: Numbers, texts: Texts, row: int) -> bool:
+        """Whether that cell is a bound that lies less than its last digit too high."""
+        unit = digits_of(texts, tuple(actual)).units[row]
+        return self.excess is not None and 0 < actual[row] - expected[row] < unit
+
     def _units_allowed(self, units: Numbers, expected: Numbers) -> Numbers:
         """A column with too few digits must be exact. In any other, a short cell has only lost its last zeros."""
         if self.step is not None:

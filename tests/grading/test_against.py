@@ -95,6 +95,13 @@ def test_single_precision_passes():
         assert verdict(command, table(rows, "f")).sentence == ""
 
 
+def test_a_mistake_as_small_as_single_precision_fails():
+    command = FLU + " --population 1e7 --infected 1"
+    too_large = euler(people=1e7 + 1, infected=1)
+    assert verdict(command, table(too_large, ".0f")).mistake == "start-too-large"
+    assert verdict(command, table(euler(people=1e7, infected=1, kind=np.float32), ".0f")).passed
+
+
 def test_another_adaptive_solver_passes():
     def rates(state, t):
         new, gone = 0.3 * state[0] * state[1] / 1e6, 0.1 * state[1]
@@ -116,7 +123,7 @@ BETA_STAR = "beta-star --gamma 0.1 --theta 10%"
         (FLU + " --summary -c peak_time", "50 50.0", "51 49 50.4"),
         (FLU + " --summary -c attack_rate", "0.947 94.7% 94.67%", "0.95 1 95% 0.946 94.7"),
         (FLU + " --summary -c reproduction_number", "3 3.00", "3.01"),
-        (BETA_STAR, "0.127 0.1271 0.127164", "0.1272 0.128 0.12 0.126 0.127165"),
+        (BETA_STAR, "0.127 0.1271 0.127164", "0.1272 0.128 0.13 0.127165"),
     ],
 )
 def test_a_summary_is_judged_by_its_digits(command, right, wrong):

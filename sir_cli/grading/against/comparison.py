@@ -1,5 +1,6 @@
 """One answer, held beside the right one."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -13,7 +14,7 @@ from sir_cli.grading.digits import digits_of
 from sir_cli.grading.grader import Grader
 from sir_cli.grading.options import DEFAULT_RULE, Rule, Tolerance
 from sir_cli.grading.rows import Pair, RowBlock, read_blocks
-from sir_cli.rows import Rows
+from sir_cli.rows import ZERO, Rows
 from sir_cli.tables.read.table import table_of
 
 _ANY_NUMBER = Rule((Tolerance(-math.inf, math.inf),), is_own=True)
@@ -23,6 +24,7 @@ _MOST_MISSING = 10_000  # rows that are listed
 class Comparison:
     def __init__(self, reference: Reference, grader: Grader, matches: Matches, actual: RowBlock) -> None:
         self.reference, self.matches, self.actual, self._grader = reference, matches, actual, grader
+        self._has_leeway = True
         self.names = list(reference.header)
         self.times = self._times(reference.course) if reference.course else None
         right = reference.parts if reference.course is None or self.times is None else [reference.course.at(self.times)]
@@ -53,7 +55,14 @@ class Comparison:
             return _ANY_NUMBER
         if rule is not DEFAULT_RULE:
             return rule
-        return Rule((as_printed(self.reference, name, expected, column, self.times),))
+        tolerance = as_printed(self.reference, name, expected, column, self.times)
+        return Rule((tolerance if self._has_leeway else tolerance._replace(leeway=ZERO, single_leeway=ZERO),))
+
+    def without_leeway(self) -> "Comparison":
+        """As if the program computed in double precision."""
+        strict = copy.copy(self)
+        strict._has_leeway = False
+        return strict
 
     def missing_end(self) -> RowBlock | None:
         """The rows that a trajectory lacks to go far enough, as far apart as its own."""

@@ -19,6 +19,7 @@ _USUAL_STEPS = 200  # where nothing tells their number
 _OTHER_SOLVER = 1e-5  # relative: how far two good adaptive solvers may differ
 _OTHER_SOLVER_FLOOR = 1e-8  # of the population
 _SEARCH_TOLERANCE = 1e-9
+_FAINT_SHARE = 2e-5
 _FEWEST_PEOPLE = 2  # a smaller population is one of shares
 
 
@@ -47,6 +48,12 @@ def as_printed(reference: Reference, name: str, block: RowBlock, column: int, ti
     # A compartment may be computed as N less the others. At a peak, an error only moves the run along a flat top.
     scale = max(size.max(), people) if times is not None else size.maximum(0 if is_peak else people)
     return AsPrinted(leeway, SINGLE_ROUNDING * roundings * scale, counts_people=people > 0)
+
+
+def has_faint_start(batch: Batch) -> bool:
+    """Whether the first cases are so few that an error of their size may lie within the leeway."""
+    start = batch.model.with_sums(batch.start)
+    return total(batch.model.infected, start).max() < _FAINT_SHARE * total(batch.model.people, start).max()
 
 
 def _of_each_row(reference: Reference, name: str) -> Numbers:

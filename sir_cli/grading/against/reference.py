@@ -75,7 +75,7 @@ class Reference:
             _refuse_unanswered(collected.reporter)
             self.parts = [self.course.at(self.course.own_times(_ROWS_SHOWN))]
         else:
-            self.parts = _produced(answer, self.header)
+            self.parts = _produced(answer, answer.header | self.header)  # the leeway depends on how long a run is
             _refuse_unanswered(collected.reporter)
         self.cells = cells_of(self.header, self.parts)
 

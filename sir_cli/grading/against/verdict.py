@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.grading.against.comparison import Comparison
 from sir_cli.grading.against.explaining import mistake_behind
+from sir_cli.grading.against.leeway import has_faint_start
 from sir_cli.grading.against.reference import Reference, Warn, unheard
 from sir_cli.grading.cells import Judge, WrongCell
 from sir_cli.grading.columns import TIME
@@ -21,6 +22,7 @@ from sir_cli.tables.read.table import Table
 UNKNOWN, STOPS_EARLY = "unknown", "stops-early"
 
 _ROW_START = re.compile(rb"(?i)[\s|(\[\"]*[-+]?(?:\.?\d|nan\b|inf\b)")
+_FEWEST_TELLING_CELLS = 3  # fewer may agree with a mistake by chance
 _MOST_CLOSING_LINES = 50
 _MOST_NAMES_SHOWN = 8
 
@@ -64,7 +66,22 @@ def judge(
     if absent:
         report_absent(emit, absent)
         return Verdict(nothing, UNKNOWN, f"The answer has no {_listed(absent)}. Print each under or after its name.")
-    return _verdict(Comparison(reference, grader, matches, rows), emit)
+    comparison = Comparison(reference, grader, matches, rows)
+    verdict = _verdict(comparison, emit)
+    if verdict.passed and _hides_a_mistake(comparison):
+        return _verdict(comparison.without_leeway(), emit)
+    return verdict
+
+
+def _hides_a_mistake(comparison: Comparison) -> bool:
+    """Among millions, a slip of one person is as small as single precision's error. But it can be reproduced."""
+    course = comparison.reference.course
+    if course is None or course.dt is None or not has_faint_start(course.batch):
+        return False
+    strict, expected, actual = comparison.without_leeway(), comparison.expected, comparison.actual
+    if len(strict.judge_of(expected).wrong_cells(expected, actual)) < _FEWEST_TELLING_CELLS:
+        return False
+    return mistake_behind(strict, expected, actual).name != UNKNOWN
 
 
 def _read(reference: Reference, grader: Grader, answer: str | bytes | Table) -> HeldAnswer:
@@ -108,11 +125,13 @@ def _verdict(comparison: Comparison, emit: Emit | None) -> Verdict:
         return Verdict(score)
     expected, actual = next(pair for pair, score in zip(pairs, scores, strict=True) if not score.is_perfect)
     if expected and actual:
-        mistake, difference = (
-            mistake_behind(comparison, expected, actual),
-            _first_difference(comparison, expected, actual),
-        )
-        return Verdict(score, mistake.name, f"{mistake.sentence} {difference}".lstrip())
+        difference, advice = _first_difference(comparison, expected, actual)
+        if advice and actual.size == 1 and len(comparison.matches) == 1:  # it is right but for its printing
+            return Verdict(score, UNKNOWN, f"{difference} {advice}")
+        mistake = mistake_behind(comparison, expected, actual)
+        if mistake.name != UNKNOWN and comparison.times is not None:  # it shows before it outgrows the leeway
+            difference, advice = _first_difference(comparison.without_leeway(), expected, actual)
+        return Verdict(score, mistake.name, f"{mistake.sentence} {difference} {advice}".strip())
     if missing:
         return Verdict(score, STOPS_EARLY, _early_end(comparison))
     given, wanted = comparison.actual.size, comparison.expected.size
@@ -131,7 +150,8 @@ def _early_end(comparison: Comparison) -> str:
     return f"The rows are right, but they end at t = {times.max():g}. They must go on {goal}."
 
 
-def _first_difference(comparison: Comparison, expected: RowBlock, actual: RowBlock) -> str:
+def _first_difference(comparison: Comparison, expected: RowBlock, actual: RowBlock) -> tuple[str, str]:
+    """And advice, if it lies only in how the number is printed."""
     judge = comparison.judge_of(expected)
     cell = judge.wrong_cells(expected, actual)[0]
     row, column, match = cell
@@ -139,13 +159,13 @@ def _first_difference(comparison: Comparison, expected: RowBlock, actual: RowBlo
     place = f"In row {actual.rows[row]:.0f}, " if comparison.actual.size > 1 else ""
     if comparison.times is not None:
         if comparison.times.missing()[row]:
-            return f"{place}the time is not one that the run has."
+            return f"{place}the time is not one that the run has.", ""
         place = f"At t = {expected.texts[judge.names.index(TIME)][row]}, "
     right = expected.texts[column][row] or "empty"
     if not expected.numbers[column].missing()[row]:
         right = f"{expected.numbers[column][row]:.10g}"
     shown = quoted(given) if actual.numbers[match].missing()[row] else printable(given)
-    return f"{place}{name} is {shown}, and should be {printable(right)}.{_advice(judge, expected, actual, cell)}"
+    return f"{place}{name} is {shown}, and should be {printable(right)}.", _advice(judge, expected, actual, cell)
 
 
 def _advice(judge: Judge, expected: RowBlock, actual: RowBlock, cell: WrongCell) -> str:
@@ -154,10 +174,10 @@ def _advice(judge: Judge, expected: RowBlock, actual: RowBlock, cell: WrongCell)
     tolerance = judge.rules[column].tolerances[0]
     if not isinstance(tolerance, AsPrinted):
         return ""
-    if tolerance.excess is not None and given[row] > wanted[row]:
-        return " Any larger value is unsafe, so round it down."
+    if tolerance.is_rounded_up(wanted, given, actual.texts[match], row):
+        return "Any larger value is unsafe, so round it down."
     if tolerance.shows_too_few(wanted, given, actual.texts[match], row):
-        return " Print more digits."
+        return "Print more digits."
     return ""
 
 
