@@ -75,7 +75,8 @@ def _people(batch: Batch | None, name: str, expected: Numbers) -> float:
         return 0
     model = batch.model
     in_compartments = total(model.people, model.with_sums(batch.start)).max()
-    if name in (*model.compartments, *map(final_name, model.compartments)) and in_compartments >= _FEWEST_PEOPLE:
+    plain = [one for one in model.compartments if model.quantities[one] == one]  # a column may show one as a share
+    if name in (*plain, *map(final_name, plain)) and in_compartments >= _FEWEST_PEOPLE:
         return in_compartments
     counts = (*model.columns, *map(final_name, model.columns), *model.named_flows, *map(total_name, model.named_flows))
     is_count = is_headcount(name) or name in counts
