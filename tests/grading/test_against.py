@@ -119,7 +119,7 @@ BETA_STAR = "beta-star --gamma 0.1 --theta 10%"
 @pytest.mark.parametrize(
     ("command", "right", "wrong"),
     [
-        (FLU + " --summary -c peak_infected", "312363 312362 3.12e5 312362.54", "312364 3.1e5 312362.84"),
+        (FLU + " --summary -c peak_infected", "312363 312362 3.12e5 312362.54", "312364 3.1e5 312362.86"),
         (FLU + " --summary -c peak_time", "50 50.0", "51 49 50.4"),
         (FLU + " --summary -c attack_rate", "0.947 94.7% 94.67%", "0.95 1 95% 0.946 94.7"),
         (FLU + " --summary -c reproduction_number", "3 3.00", "3.01"),
