@@ -73,9 +73,14 @@ def _is_round_off(batch: Batch, outcomes: Outcomes) -> Numbers:
 
 class _Study:
     def __init__(self, scenarios: Scenarios) -> None:
-        self._scenarios, self._request = scenarios, scenarios.request
+        self._scenarios = scenarios
         self._most_steps = self._request.max_steps or KNOWN_LENGTH_STEPS
         self._previous: dict[tuple[object, ...], tuple[float, float]] = {}
+
+    @property
+    def _request(self) -> Request:
+        """Not kept, as it is exchanged for a silent one while a student's mistake is sought."""
+        return self._scenarios.request
 
     def _job(self, batch: Batch) -> Job:
         return Job(batch, self._request, [stop_at(batch.values["days"])], halving=True, total=self._scenarios.total)

@@ -48,10 +48,14 @@ class Judge(NamedTuple):
         return expected.size - len({cell.row for cell in self.wrong_cells(expected, actual)})
 
 
+def is_in_percent(name: str) -> bool:
+    return "percent" in name.lower()
+
+
 def in_percent_if_asked(name: str, expected: RowBlock, column: int, actual: RowBlock, match: int) -> Numbers:
     """In a column of percentages, "16.3%" answers 16.3, though it reads as 0.163."""
     numbers = actual.numbers[match]
-    if "percent" not in name.lower():
+    if not is_in_percent(name):
         return numbers
     cells = zip(actual.texts[match], expected.texts[column], strict=True)
     has_sign = Numbers([float(is_percentage(answer) and not is_percentage(right)) for answer, right in cells])

@@ -28,6 +28,13 @@ _VALUE = r"""(?xi)
   | (?: (?<=[:=?]) | (?<=[:=?\s]\s) ) (?: true | false | yes | no | never | none | n/a | nan | -?inf )
     (?= \s*$ | \s*[.,;!(] )
 """
+# Parts of a label that say how its value was found. Their numbers and commas would cut the label in two.
+_ASIDE = r"""(?xi)
+    (?: \( | \b(?:for|at|with|between)[ ] ) (?: dt | h | step[ ]size ) \b
+    (?: [\d\s.,=/] | e- | dt | vs | versus | and ){1,60} \)? (?= \s*: | (?<=\))\s*= | \s+is\b )
+  | \b (?: (?:in|of|over|across|among)[ ] )? S [,/][ ]? (?:E[,/][ ]?)? I (?: [,/][ ]? | ,?[ ](?:or|and)[ ] ) R \b
+    (?= \)?\s*(?:[:=]|is\b) ) (?! \)?\s*[:=]\s*\(?[-\d.e+]+[,/\s]+\d )     # not "S, I, R = 5, 0, 95"
+"""
 _SENTENCE_END = r"(?<=[^\W\d]{2}|.[\d%)])[.!]\s+(?=[A-Z])"
 _CLAUSE_END = r"[:=?>;|]|,\s|\.\.\."
 _UNIT_END = r"(?i)[,;:=|()/.!]|\b(?:on|at|and|after|with|per|when|by|from|out|occurs?|occurred|reached|for|which)\b"
@@ -99,6 +106,7 @@ def _joined(lines: list[str]) -> Iterator[str]:
 
 
 def _values_in(sentence: str) -> list[_Value]:
+    sentence = re.sub(_ASIDE, "", sentence)
     matches = list(re.finditer(_VALUE, sentence))
     gaps = re.split(_VALUE, sentence)
     said = [clause for gap in gaps for clause in re.split(_CLAUSE_END, gap) if not re.search(REQUEST, clause)]

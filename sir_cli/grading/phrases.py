@@ -49,6 +49,7 @@ _PHRASES = {
     "percent_infected_n": "percent total i n; percent n",
     "percent_infected_m": "percent total i m; percent m",
     "infected": "initial i, i0",
+    "error": "peak error; peak gap, peak difference, peak diff, peak deviation, peak discrepancy",
 }
 _PHRASES_BY_KEY = {name_key(name): phrases for name, phrases in _PHRASES.items()}
 

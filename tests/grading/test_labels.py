@@ -7,6 +7,7 @@ from support.in_process import sir
 PEAK = "peak_infected,peak_time\n312363,50\n"
 BEDS = "exceeded,first_exceeded\ntrue,27\n"
 ENOUGH = "exceeded,first_exceeded\nfalse,\n"
+ERROR = "error\n4.25\n"
 WORDS = "--yes 'exceed|overwhelm' --no 'not|cope'"
 
 
@@ -41,6 +42,12 @@ def passes(tmp_path):
         ("beta_star\n0.38\n", "Enter gamma: 0,380\n"),
         ("final_S,final_R\n5,95\n", "Final state: S = 5, I = 0, R = 95\n"),
         ("percent_infected_n,percent_infected_m\n17.5,25.7\n", "Careless infected: 25.7%\nCareful infected: 17.5%\n"),
+        (ERROR, "beta: gamma: step: Greatest error: 4.25\n"),
+        (ERROR, "Steps of 1 and 0.5\nError (max difference) = 4.25\n"),
+        (ERROR, "Error (dt = 1 vs dt = 0.5): 4.25\n"),
+        (ERROR, "The error for dt = 1 is 4.25.\n"),
+        (ERROR, "Largest gap in S, I or R: 4.25\n"),
+        (ERROR, "Mean error: 1.5\nMax error (S, I, R): 4.25\n"),
         (BEDS, "Capacity exceeded? Yes\nFirst exceeded on day 27\n"),
         (ENOUGH, "Exceeded: no\nFirst day exceeded: never\n"),
         ("t,S\n0,999800\n1,999740\n", "Day  Susceptible\n0  999,800\n1  999,740\n"),
@@ -66,6 +73,12 @@ def test_a_right_answer_passes(expected, answer, passes):
         (PEAK, "Enter the days: 50\nPeak infected: 312,363\n"),
         ("beta_star\n0.38\n", "beta = 0.38\nbeta* = 0.5\n"),
         ("beta_star\n0.38\n", "gamma = 0.38\n"),
+        (ERROR, "Mean error: 4.25\nMax error: 9\n"),
+        (ERROR, "Day of the largest error: 4.25\n"),
+        (ERROR, "Error (dt = 4.25): 9\n"),
+        (ERROR, "Error at step 3: 4.25\nMax error: 9\n"),
+        (ERROR, "Error (dt = 1): 4.25\nError (dt = 0.5): 2.1\n"),
+        (ERROR, "Max error in S: 4.25\nMax error in I: 9\n"),
         (ENOUGH, "Exceeded: no\nFirst exceeded: 27\n"),
         ("t,I\n0,1\n1,2\n", "Day,Not infected\n0,1\n1,2\n"),
         ("t,I_n\n0,1\n1,2\n", "Day,I_m\n0,1\n1,2\n"),

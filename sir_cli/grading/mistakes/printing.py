@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from sir_cli.errors import printable
+from sir_cli.grading.cells import is_in_percent
 from sir_cli.grading.mistakes.running import Runner
 from sir_cli.grading.mistakes.shown import Columns, Shown
 from sir_cli.rows import all_true
@@ -43,11 +44,14 @@ def _swapped(shown: Shown, right: Columns, wrong: Sequence[str]) -> Iterator[Fin
 def _scaled(shown: Shown, right: Columns, wrong: Sequence[str], population: float) -> Iterator[Finding]:
     if not set(wrong).isdisjoint(MOMENTS):
         return
-    for factor, detail in (
+    scales = [
         (1 / population, "shares of the population in place of people"),
         (100 / population, "percentages of the population in place of people"),
         (population, "people in place of shares of the population"),
-    ):
+    ]
+    if all(map(is_in_percent, wrong)):
+        scales = [(1 / 100, "shares in place of percentages")]
+    for factor, detail in scales:
         # Cells that are too coarse would pass for any small number.
         if all(
             all_true(cells.agree(right[name], factor)) and not all_true(cells.agree(right[name], 2 * factor))

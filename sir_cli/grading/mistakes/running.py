@@ -14,6 +14,7 @@ from sir_cli.scenarios.stream import Scenarios
 MOST_STEPS = 1_000_000  # of one run
 _MOST_STEPS_TO_SETTLE = 100_000  # of a summary's run, as a faulty one may never end
 _FIRST_ROWS = 4
+_STEPS_TO_BLOW_UP = 16  # enough for numbers that are squared in each step
 
 
 class Runner:
@@ -33,7 +34,19 @@ class Runner:
             if first is None or not shown.begins_with(first, _FIRST_ROWS):
                 return False
         columns = self.run(batch, times)
+        if times is None and _is_lost(columns) and not (columns and shown.is_given_by(columns)):
+            columns = self._before_blowing_up(batch)
         return columns is not None and shown.is_given_by(columns)
+
+    def _before_blowing_up(self, batch: Batch) -> Columns | None:
+        """A program keeps the peak that it had found by the time that its numbers overflow."""
+        last = None
+        for steps in range(1, _STEPS_TO_BLOW_UP) if batch.method.takes_dt else ():
+            columns = self.run(batch.with_values(days=batch.values["dt"] * steps), None)
+            if _is_lost(columns):
+                return last
+            last = columns
+        return None
 
     def run(self, batch: Batch, times: Numbers | None) -> Columns | None:
         """None if the scenario cannot be run."""
@@ -60,3 +73,7 @@ class Runner:
         finally:
             self._scenarios.request = asked
         return {name: results.get(name, batch.values.get(name, MISSING)) for name in self._names}
+
+
+def _is_lost(columns: Columns | None) -> bool:
+    return columns is None or not any(column.any_given() for column in columns.values())
