@@ -141,7 +141,7 @@ def styled(text: str) -> str:
 
 
 def short_main_help() -> str:
-    jobs = [(job, ", ".join(name for name in names if name in SUMMARIES)) for job, names in _JOBS.items()]
+    jobs = [(job, ", ".join(names)) for job, names in _JOBS.items()]
     parts = [
         f"Usage: sir COMMAND [OPTIONS]\n{TAGLINE}",
         examples_section(EXAMPLES),
