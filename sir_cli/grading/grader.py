@@ -17,9 +17,10 @@ from sir_cli.grading.columns import (
     unmatched,
     without_false_header,
 )
+from sir_cli.grading.labelled_rows import with_labelled_rows_read
 from sir_cli.grading.labels import with_labels_read
 from sir_cli.grading.options import GradeOptions, column_rules
-from sir_cli.grading.printouts import without_decoration, without_prompts
+from sir_cli.grading.printouts import with_spaces_as_tabs, without_decoration, without_prompts
 from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key, pair_in_order, read_blocks
 from sir_cli.grading.transcripts import Template, parse_template, read_transcript
 from sir_cli.grading.verdicts import is_yes_or_no, verdict_words
@@ -111,10 +112,13 @@ class Grader:
         if self.rows == 1 and not declared and reading.names is None:
             cells = {title: texts[0] for title, texts in zip(titles_of(self._expected), self._held.texts, strict=True)}
             data = with_labels_read(data, cells, self._words, self._options.last)
+        elif not declared and reading.names is None:
+            data = with_labelled_rows_read(data, titles_of(self._expected))
         if not declared:
             width = len(self._names if reading.names is None else parse_names(reading.names))
             data = without_decoration(data, width)
-        return self._tidy(without_prompts(data, titles_of(self._expected), declared))
+        data = without_prompts(data, titles_of(self._expected), declared)
+        return self._tidy(data if declared else with_spaces_as_tabs(data))
 
     def _parse_template(self) -> Template | None:
         if self._options.template is None:

@@ -14,6 +14,8 @@ _COLOUR_CODE = r"\x1b\[[0-9;?]{0,30}[A-Za-z]"
 _LINES_SAMPLED = 200
 _BRACKETED_ROW = r"(?m)^[ \t]*[(\[]{1,2}([-+\d.eE, \t]+)[)\]]{1,2},?[ \t\r]*$"
 _NUMBER_IN_PARTS = r"[-+]?(?:\d+,\d+|[1-9]\d{0,2}(?:[, ]\d{3})+(?:[.,]\d+)?)"
+_SPACED_NUMBERS = r"(?: *[-+]?\d++(?:(?:,\d{3})++(?:\.\d++)?|[.,]\d++)?(?:[eE][-+]?\d++)?(?: +|$)){2,}"
+_DRAWN_BAR = "[│┃║]"
 
 _Step = Callable[[str], str]
 
@@ -59,6 +61,7 @@ def _steps_for(text: str, width: int) -> list[_Step]:
     needed = {
         without_colours: "\x1b" in text,
         _without_brackets: width > 1 and any(re.match(_BRACKETED_ROW, line) for line in lines),
+        _with_plain_bars: bool(re.search(_DRAWN_BAR, sample)),
         _with_single_tabs: _is_aligned_by_tabs(lines),
         _with_numbers_quoted: width == 1 and _is_one_number_a_line(lines),
     }
@@ -68,6 +71,10 @@ def _steps_for(text: str, width: int) -> list[_Step]:
 def _without_brackets(text: str) -> str:
     """Python prints a row as a list, a tuple or an array."""
     return re.sub(_BRACKETED_ROW, r"\1", text)
+
+
+def _with_plain_bars(text: str) -> str:
+    return re.sub(_DRAWN_BAR, "|", text)
 
 
 def _is_aligned_by_tabs(lines: list[str]) -> bool:
@@ -89,6 +96,28 @@ def _is_one_number_a_line(lines: list[str]) -> bool:
 
 def _with_numbers_quoted(text: str) -> str:
     return re.sub(rf"(?m)^[ \t]*({_NUMBER_IN_PARTS})[ \t\r]*$", r'"\1"', text)
+
+
+def with_spaces_as_tabs(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Where spaces part numbers such as 999,800, so that the commas are not taken for the delimiter."""
+    is_needed = None
+    for block in blocks:
+        if is_needed is None:
+            is_needed = _has_commas_in_spaced_numbers(block.decode().split("\n", _LINES_SAMPLED)[:_LINES_SAMPLED])
+        yield "\n".join(map(_tabbed, block.decode().split("\n"))).encode() if is_needed else block
+
+
+def _has_commas_in_spaced_numbers(lines: list[str]) -> bool:
+    lines = [line.rstrip() for line in lines if line.strip()]
+    rows = [line for line in lines if re.fullmatch(_SPACED_NUMBERS, line)]
+    if 2 * len(rows) < len(lines) or not any("," in row for row in rows):
+        return False
+    above = lines[: lines.index(rows[0])]
+    return not above or "," not in above[-1]  # under "t,S", the row "0,999 800" is split at its comma
+
+
+def _tabbed(line: str) -> str:
+    return "\t".join(re.findall(r'(?:^# *)?(?:"[^"]*"|\S+)', line))
 
 
 class _Start(NamedTuple):

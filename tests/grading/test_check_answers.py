@@ -147,7 +147,13 @@ def test_a_hint_names_a_flag_that_works(answer, flag, score):
     assert sh(f"sir check e.csv a.txt --summary {flag}", code=None).number("score") == score
 
 
-@pytest.mark.parametrize("form", ["Day {}: S = {}, I = {}", "On day {} there are {} and {}", "t={} S={} I={}"])
+@pytest.mark.parametrize("form", ["Day {}: S = {}, I = {}", "t={} S={} I={}"])
+def test_labelled_lines_need_no_template(form):
+    Path("e.csv").write_text(RUN)
+    assert sh("sir check e.csv --summary", "Welcome\n" + lines(form)).number("score") == 1
+
+
+@pytest.mark.parametrize("form", ["On day {} there are {} and {}", "Day {}: {} well, {} ill"])
 def test_sentences_draw_a_hint(form):
     Path("e.csv").write_text(RUN)
     assert "--match" in sh("sir check e.csv --summary", "Welcome\n" + lines(form), code=1).err
