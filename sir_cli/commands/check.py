@@ -176,7 +176,7 @@ COMMAND = Command(
     ),
     examples=(
         "sir check expected.csv answer.csv",
-        "sir check --against 'simulate --beta 0.3 --gamma 0.1' answer.csv",
+        "sir check --against 'simulate --beta 0.3 --gamma 0.1' table.csv",
         "sir check expected.csv students/*.csv --tol beta_star=-0.005:0",
         "sir check expected.csv answer.csv --decimals 2",
     ),

@@ -61,6 +61,12 @@ def test_the_examples_in_the_help_run(name):
         "sir simulate --beta 0.3 --gamma 0.1 --method rk45 --days 90 --no-header | "
         "awk -F, 'BEGIN { print \"day,total\" } { print $1 FS $3 + $4 }' > cases.csv"
     )
+    if name in ("forecast", "score"):
+        shutil.copy("docs/examples/cases.csv", "cases.csv")
+    if name == "score":
+        past = "forecast cases.csv --observe incidence=new --kappa 5 --as-of 2024-02-18"
+        sh(f"sir {past} -o forecasts.csv; sir {past} --flat -o flat.csv")
+    sh("sir simulate --beta 0.3 --gamma 0.1 -o table.csv")
     sh("mkdir students; echo 'beta_star\n0.3' | tee expected.csv answer.csv > students/ada.csv")
     sh("mkdir -p class/ada; cp docs/examples/labs/daily-table.toml lab.toml")
     for example in load_command(name).examples:

@@ -4,9 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from sir_cli.models.add_ons import ADD_ONS
-
 from support.command_lines import (
+    ADDING,
     QUESTIONS,
     SEARCHES,
     SMOOTH,
@@ -42,7 +41,7 @@ def applies(command, add_on):
 
 @pytest.mark.parametrize(
     ("command", "add_on"),
-    [(command, add_on) for command in QUESTIONS for add_on in ADD_ONS if applies(command, add_on)],
+    [(command, add_on) for command in QUESTIONS for add_on in ADDING if applies(command, add_on)],
 )
 def test_a_neutral_add_on_changes_nothing(command, add_on):
     for rng in generators(command, add_on):

@@ -22,6 +22,7 @@ from support.command_lines import (
     words,
 )
 from support.in_process import sir
+from support.shell import PROJECT
 
 READERS = [
     *(ask(command, {"nu": 0.01} if command == "vaccinate" else {}) for command in QUESTIONS),
@@ -29,11 +30,16 @@ READERS = [
     "simulate --summary --quantiles 50%",
     "fit --observe I=I --gamma 0.2 --population 1e4 --loss squares",
     "check piped.csv",
+    "check --against 'simulate --r0 2 --gamma 0.2 --days 12'",
+    "forecast --observe incidence=I --kappa 5 --draws 50 --seed 1",
+    "score --truth piped.csv --observe I",
+    "grade piped.csv",
     "plot",
 ]
 OUTBREAK = "--r0 2 --gamma 0.2 --population 1e4 --infected 20 --days 12"
 UNCERTAIN = "--r0 'uniform(2,3)' --gamma 0.2 --population 1e4 --infected 20 --days 12 --draws 4 --seed 1"
 FIT = "fit counts.csv --observe incidence=cases --gamma 0.2 --population 1e4"
+FORECAST = "forecast counts.csv --observe incidence=cases --kappa 5 --seed 1"
 OTHER_WRITERS = [
     f"simulate {OUTBREAK}",
     "simulate --beta 0.3,0.4 --gamma 0.2 --days 12 --start 2021-03-01",
@@ -53,6 +59,10 @@ OTHER_WRITERS = [
     f"converge {OUTBREAK} --dt 1 --profile",
     FIT,
     f"{FIT} --curve",
+    FORECAST,
+    f"{FORECAST} --scenarios --draws 3",
+    "score forecasts.csv --truth counts.csv --observe cases --every 7",
+    "grade lab.toml ada --values",
     "check counts.csv counts.csv",
     "models",
     "models seir",
@@ -64,7 +74,7 @@ def test_every_command_and_add_on_is_among_the_cases():
     writing = {name for name in SUMMARIES if "format" in flags_of(name)} - {"plot"}
     assert {line.split()[0] for line in READERS} == reading
     assert {line.split()[0] for line in [*QUESTIONS, *OTHER_WRITERS]} == writing
-    assert ADDING.keys() == ADD_ONS.keys()
+    assert ADDING.keys() == {name for name, flags in ADD_ONS.items() if flags}  # only a fit asks for the others
 
 
 def assert_all_commands_cope_with(table):
@@ -87,6 +97,9 @@ def test_a_row_gives_an_answer_or_an_error_in_any_command(command):
 def test_so_does_any_other_output(writer):
     Path("g.csv").write_text("group,population\na,4000\nb,6000\n")
     Path("counts.csv").write_text("t,cases\n1,8\n2,11\n3,10\n4,15\n5,16\n6,22\n7,23\n8,30\n")
+    Path("forecasts.csv").write_text("t,quantile,value\n7,0.25,80\n7,0.5,100\n7,0.75,120\n")
+    Path("lab.toml").write_text((PROJECT / "docs/examples/labs/daily-table.toml").read_text())
+    Path("ada").mkdir()
     done = sir(writer, code=None)
     assert done.out, done.err
     assert_all_commands_cope_with(done.out)
