@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
-from sir_cli.grading.phrases import ASPECTS, PERCENT, Ideas, distance, ideas_in
+from sir_cli.grading.phrases import ASPECTS, PERCENT, Ideas, distance, ideas_in, span_ideas
 from sir_cli.grading.printouts import REQUEST, columns_in_header, without_colours
 from sir_cli.grading.transcripts import MOST_TRANSCRIPT_BYTES
 from sir_cli.grading.verdicts import NO, VerdictWords
@@ -37,7 +37,9 @@ _ASIDE = r"""(?xi)
 """
 _SENTENCE_END = r"(?<=[^\W\d]{2}|.[\d%)])[.!]\s+(?=[A-Z])"
 _CLAUSE_END = r"[:=?>;|]|,\s|\.\.\."
-_UNIT_END = r"(?i)[,;:=|()/.!]|\b(?:on|at|and|after|with|per|when|by|from|out|occurs?|occurred|reached|for|which)\b"
+_UNIT_END = (
+    r"(?i)[,;:=|()/.!]|\b(?:on|at|and|after|with|per|when|by|from|out|occurs?|occurred|reached|for|which|to|until)\b"
+)
 _ALTERNATIVE = r"(?i)\s*(?:or|to|[-–,;])?\s*"
 _NO_VALUE = ("never", "none", "n/a")
 _ANY_RESULT = frozenset({"answer", "result", "output"})
@@ -122,6 +124,8 @@ def _values_in(sentence: str) -> list[_Value]:
         clauses = re.split(_CLAUSE_END, before)
         *earlier, label = [clause for clause in clauses if ideas_in(clause)] or clauses[:1]
         own = ideas_in(label) | ideas_in(_unit_in(gaps[number + 1], is_last=match is matches[-1]))
+        if values:
+            own |= span_ideas(label, aspects)
         sign = frozenset([PERCENT] if text.endswith("%") else [])
         readings = [own | sign, own]
         if earlier and earlier[-1] in said:  # as in "Peak time: day 50"

@@ -1,5 +1,6 @@
 """Tells which column a student's label means, as "Day of the maximum" means peak_time."""
 
+import re
 from functools import lru_cache
 
 from sir_cli.grading.columns import FILLERS, MEANINGS, words_of
@@ -17,7 +18,8 @@ _SYNONYMS = {
     "total": "cumulative ever overall altogether",
     "exceeded": "exceed exceeds exceeding overwhelmed overflow overflows overflowed overloaded over above",
     "safe": "star critical threshold",
-    "not": "never without",
+    "not": "never without unsafe",
+    "min": "minimum smallest lowest",
     "i": "infection infections sick ill",
     "h": "hospitalizations hospitalisations hospitalization hospitalisation patients demand needed",
     "n": "careful",
@@ -31,7 +33,7 @@ _IDLE = FILLERS | set(_SMALL_WORDS.split())
 # These say which value of a quantity is meant, and may stand anywhere in a sentence.
 ASPECTS = frozenset({"peak", "final", "first", "last", "initial", "total", "exceeded", "safe"})
 # One of these that a column lacks makes the label another's: "peak infected day" is no count of people.
-_DECISIVE = ASPECTS | {*MEANINGS.values(), "not", "n", "m", "min", "minimum", "mean", "average", "new", PERCENT}
+_DECISIVE = ASPECTS | {*MEANINGS.values(), "not", "n", "m", "min", "mean", "average", "new", PERCENT}
 
 # Other ways to call a result. Those after the semicolon count only if the answer has no better label.
 _PHRASES = {
@@ -56,11 +58,19 @@ _PHRASES_BY_KEY = {name_key(name): phrases for name, phrases in _PHRASES.items()
 
 @lru_cache(maxsize=4096)
 def ideas_in(label: str) -> Ideas:
-    words = {word.strip(",;!?=>|\"'") for word in words_of(label)}
+    words = {word.strip(",;!?=>|\"'") for word in words_of(re.sub(r"(?i)n['’]t\b", " not", label))}
     ideas = frozenset(_IDEAS.get(word, word) for word in words - _IDLE if word)
     # "Days over" and "exceeded for" count days, where "exceeded on day" names one.
     is_span = "exceeded" in ideas and words & {"days", "for"} and not words & {"first", "last", "until", "before"}
     return ideas | {"total"} if is_span else ideas
+
+
+def span_ideas(label: str, aspects: Ideas) -> Ideas:
+    """What the later values mean in "Exceeded from day 27 to day 87, for 61 days"."""
+    opening = re.match(r"\s*(?:and )?(for|to|until)\b", label)
+    if opening is None or "exceeded" not in aspects:
+        return frozenset()
+    return frozenset({"exceeded", "total" if opening[1] == "for" else "last"})
 
 
 def distance(title: str, readings: tuple[Ideas, ...]) -> tuple[bool, int, bool] | None:

@@ -42,6 +42,7 @@ RIGHT = {
     "runs on": (FLU + " --days 20", table(ROWS)),
     "a step short": (FLU + " --days 151", table(ROWS)),
     "closing words": (FLU, table(ROWS) + "\nThe peak was on day 50.\nBye\n"),
+    "a remark between rows": (FLU, table(ROWS[:52]) + "The peak was on day 50!\n" + table(ROWS[52:], header="")),
     "only the required": (FLU + " -c t,I", table([row[::2] for row in ROWS], header="day infected\n")),
     "no header": (FLU + " -c t,I", table(ROWS, header="")),
     "no times": (FLU + " -c I", "".join(f"{row[2]:.1f}\n" for row in ROWS)),
@@ -73,6 +74,9 @@ WRONG = {
     "whole shares": (FLU + " --population 1 --infected 0.001", table(euler(people=1, infected=0.001), ".0f"), "", ""),
     "no column": (FLU, table([row[::2] for row in ROWS], header="t I\n"), "unknown", "no S, R"),
     "a time beyond all": (FLU, table([*ROWS, (1e300, 0, 0, 0)]), "unknown", "time"),
+    "stars for times": (FLU, table(ROWS[:120]) + "*** 1 2 3\n" * 30, "unknown", "time"),
+    "wrong after a remark": (FLU, table(ROWS[:60]) + "Peak passed\n60 1 2 3\n", "unknown", "At t = 60"),
+    "a row of nan": (FLU, table(ROWS[:60]) + "nan nan nan nan\n" + table(ROWS[61:], header=""), "unknown", "time"),
     "nothing": (FLU, "", "unknown", "no rows"),
 }
 

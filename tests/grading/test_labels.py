@@ -111,3 +111,17 @@ def test_a_card_is_read(beta, passes):
 )
 def test_a_verdict_in_words(expected, answer, is_right, passes):
     assert passes(expected, answer, WORDS) == is_right
+
+
+@pytest.mark.parametrize(
+    ("expected", "right", "wrong"),
+    [
+        (BEDS, "Capacity is exceeded: true\nFirst exceeded: 27", "Capacity isn't exceeded: true\nFirst exceeded: 27"),
+        ("beta_star\n0.127\n", "Largest safe beta: 0.127", "Smallest unsafe beta: 0.127"),
+        ("first_exceeded,days_exceeded\n27,61\n", "Exceeded on day 27 for 61 days", "Exceeded on day 61 for 27 days"),
+        ("first_exceeded,last_exceeded\n27,87\n", "Exceeded from day 27 to day 87", "Exceeded on day 27 for 87 days"),
+    ],
+)
+def test_small_words_decide_what_a_value_means(passes, expected, right, wrong):
+    assert passes(expected, right)
+    assert not passes(expected, wrong)

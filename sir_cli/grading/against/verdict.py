@@ -21,7 +21,9 @@ from sir_cli.tables.read.table import Table
 
 UNKNOWN, STOPS_EARLY = "unknown", "stops-early"
 
-_ROW_START = re.compile(rb"(?i)[\s|(\[\"]*[-+]?(?:\.?\d|nan\b|inf\b)")
+_ROW_START = re.compile(rb"(?i)[\s|(\[\"]*[-+]?(?:\.?\d|nan\b|inf\b|\*+(?:\s+[-+.\deE]+){2,}\s*$)")  # stars: too wide
+_TWO_ROWS = re.compile(rb"(?m)^(?: *[-+.\deE]+(?:[\t ,;]+[-+.\deE]+)+[\t\r ]*\n){2}")
+_REMARK = re.compile(rb"(?im)^[-*=>!\t ]*(?!nan\b|inf\b)[a-z]{2,}[:,!]?[\t ]+(?!nan\b|inf\b)[a-z]{2,}.*\n")
 _FEWEST_TELLING_CELLS = 3  # fewer may agree with a mistake by chance
 _MOST_CLOSING_LINES = 50
 _MOST_NAMES_SHOWN = 8
@@ -50,7 +52,7 @@ def judge(
 ) -> Verdict:
     """`answer` is a path, or what a program printed. `emit` gets the differences. Only faulty options are an error."""
     if reference.course:
-        grader = Grader(reference.table(), options, warn, tidy=_without_closing_words)
+        grader = Grader(reference.table(), options, warn, tidy=_without_words)
     else:
         grader = Grader(reference.table(), options, warn)
     nothing = Score(1 if reference.course else grader.rows, 0)
@@ -102,6 +104,21 @@ def _read(reference: Reference, grader: Grader, answer: str | bytes | Table) -> 
     elif not table.has_header and width > len(reference.required):
         table.rename([*reference.required, *table.header[len(reference.required) :]])
     return grader.hold(table)
+
+
+def _without_words(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    return _without_closing_words(_without_remarks(blocks))
+
+
+def _without_remarks(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Once its rows have begun, a program may say between them that the peak has passed."""
+    for block in blocks:
+        if rows := _TWO_ROWS.search(block):
+            yield block[: rows.end()] + _REMARK.sub(b"", block[rows.end() :])
+            break
+        yield block
+    for block in blocks:
+        yield _REMARK.sub(b"", block)
 
 
 def _without_closing_words(blocks: Iterator[bytes]) -> Iterator[bytes]:
