@@ -18,7 +18,7 @@ from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.data.subsets import Subset
 from sir_cli.fitting.data.units import length_of_week, warn_of_far_change, warn_of_periods_in_days, warn_of_rate_per_day
 from sir_cli.fitting.estimate import Estimate, Uncertainty, estimate
-from sir_cli.fitting.flags import FlagValues, ParameterFlags
+from sir_cli.fitting.flags import FlagValues, ParameterFlags, label_column
 from sir_cli.fitting.methods.opening import opened_for_changing_beta
 from sir_cli.fitting.options import MOST_POSTERIOR_DRAWS, FitOptions
 from sir_cli.fitting.parallel import Relay, fit_each
@@ -28,8 +28,7 @@ from sir_cli.fitting.problem.posterior import read_priors
 from sir_cli.fitting.reports import DrawReport, EstimateReport, Report, WithChanges
 from sir_cli.fitting.trust.limits import judge_the_immune, warn_if_the_wave_began_earlier
 from sir_cli.fitting.trust.verdict import warn_if_noise_grows
-from sir_cli.parameters import COMMON
-from sir_cli.results import LOSS_NAMES, is_result
+from sir_cli.results import LOSS_NAMES
 from sir_cli.rows import Emit, Header, Rows
 from sir_cli.scenarios.draws.sampling import fresh_seed
 from sir_cli.scenarios.request import Request
@@ -188,9 +187,3 @@ class _Fitter:
         if subset.label is None:
             return message
         return f"{printable(self._data.by_name or '')} {quoted(subset.label)}: {message}"
-
-
-def label_column(by_name: str, parameters: Collection[str]) -> str:
-    """The column of --by keeps its name, unless a later command would read it as something else."""
-    is_taken = by_name in (*parameters, *COMMON, "t", "date") or (is_result(by_name) and by_name != "scenario")
-    return f"by_{by_name}" if is_taken else by_name

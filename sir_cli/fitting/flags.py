@@ -12,7 +12,8 @@ from sir_cli.fitting.options import FitOptions
 from sir_cli.methods import DETERMINISTIC, method_named
 from sir_cli.models.groups import GROUP, GROUPS
 from sir_cli.notation import parse_number
-from sir_cli.parameters import RECOVERY, TRANSMISSION, Parameter
+from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION, Parameter
+from sir_cli.results import is_result
 from sir_cli.rows import Header
 from sir_cli.scenarios.model_choice import choose_model
 from sir_cli.scenarios.request import Inputs, Request
@@ -167,3 +168,9 @@ def _population_column(request: Request) -> str | None:
     """A word in place of the number names a column."""
     value = dict(request.given).get("population")
     return value if isinstance(value, str) and value.strip()[:1].isalpha() else None
+
+
+def label_column(by_name: str, parameters: Collection[str]) -> str:
+    """The column of --by keeps its name, unless a later command would read it as something else."""
+    is_taken = by_name in (*parameters, *COMMON, "t", "date") or (is_result(by_name) and by_name != "scenario")
+    return f"by_{by_name}" if is_taken else by_name

@@ -26,6 +26,8 @@ class Relay(Reporter):
         self.kept: list[Message] | None = None
 
     def warn(self, message: str, topic: str | None = None) -> None:
+        if self._is_muted:
+            return
         if self.kept is None:
             self.listener.warn(message, topic)
         else:

@@ -130,7 +130,7 @@ def follow(reports: Reports) -> Trend:
     first = np.flatnonzero(~np.isnan(reports.values))[0]
     mean = np.tile([np.log((reports.values[first] + 0.5) / reports.exposures[first]), 0], (len(grid.noise), 1))
     covariance = np.tile(np.diag([1, _FIRST_GROWTH**2]), (len(grid.noise), 1, 1))
-    memory = max(_MEMORY_DAYS, _MEMORY_COUNTS * np.median(reports.lengths))
+    memory = max(_MEMORY_DAYS, _MEMORY_COUNTS * np.median(reports.lengths[-_MEMORY_COUNTS:]))
     cases: dict[tuple[int, bool], _Cases] = {}
     log_evidence, weights = np.zeros(len(grid.noise)), _normalised(grid.log_prior)
     steps, estimates, errors = [], [], []

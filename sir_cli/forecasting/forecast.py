@@ -17,9 +17,9 @@ from sir_cli.errors import InputError, printable, quoted
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.data.subsets import Subset
 from sir_cli.fitting.data.units import warn_of_periods_in_days
-from sir_cli.fitting.fit import label_column
-from sir_cli.fitting.flags import FlagValues, ParameterFlags
+from sir_cli.fitting.flags import FlagValues, ParameterFlags, label_column
 from sir_cli.fitting.options import FitOptions
+from sir_cli.fitting.parallel import Relay, fit_each
 from sir_cli.fitting.problem.pose import settles_population
 from sir_cli.fitting.series import NEGATIVE_KEPT
 from sir_cli.forecasting.doubts import Doubt, doubt_about_band, doubt_about_counts
@@ -52,10 +52,11 @@ def forecast(table: Table, request: Request, shared: FitOptions, options: Foreca
         shared = shared._replace(seed=fresh_seed())
     if options.hub and shared.by is None and find_name(LOCATION, table.header) is not None:
         shared = shared._replace(by=LOCATION)
-    flags = ParameterFlags(request, shared)
-    date_format, warn = request.reading.date_format, request.reporter.warn
+    relay = Relay(request.reporter)
+    flags = ParameterFlags(request._replace(reporter=relay), shared)
+    date_format, warn = request.reading.date_format, relay.warn
     data = Data(table, shared, flags.measures, flags.population_column, date_format, warn)
-    forecaster = _Forecaster(flags, data, shared, options)
+    forecaster = _Forecaster(flags, data, shared, options, relay)
     return Answer(forecaster.header, forecaster.produce, time_unit=data.times.unit)
 
 
@@ -73,9 +74,11 @@ class _Followed(NamedTuple):
 
 
 class _Forecaster:
-    def __init__(self, flags: ParameterFlags, data: Data, shared: FitOptions, options: ForecastOptions) -> None:
+    def __init__(
+        self, flags: ParameterFlags, data: Data, shared: FitOptions, options: ForecastOptions, relay: Relay
+    ) -> None:
         self._flags, self._data, self._options = flags, data, options
-        self._reporter, self._seed = flags.request.reporter, shared.seed or 0
+        self._reporter, self._seed = relay, shared.seed or 0
         self._measure = counted_measure(data.observed)
         flags.check_shares(data.observed)
         self._times = [_today(data, shared)] if options.as_of is None else backtest_times(options.as_of, data.times)
@@ -123,18 +126,29 @@ class _Forecaster:
     def _rows_as_of(self, as_of: float, subsets: list[Subset]) -> Iterator[tuple[float, Rows]]:
         """Each forecast's rows, after the share of the series that are done."""
         kept, others = ({}, {}) if self._options.flat else self._first_pass(as_of, subsets)
-        for place, subset in enumerate(subsets):
-            for values in self._flags.combinations():
-                try:
-                    rows = self._rows(subset, as_of, values, kept.get(place), others.get(place))
-                except InputError as error:
-                    if subset.label is None and len(self._times) == 1:
-                        raise
-                    self._reporter.error(self._about(subset, as_of, f"failed: {error}"))
-                    self._reporter.unanswered += 1
+        tasks = [(place, values) for place in range(len(subsets)) for values in self._flags.combinations()]
+
+        def work(number: int, threads: int | None) -> Rows | str:
+            place, values = tasks[number]
+            try:
+                return self._rows(subsets[place], as_of, values, kept.get(place), others.get(place))
+            except InputError as error:
+                if subsets[place].label is None and len(self._times) == 1:
+                    raise
+                return str(error)
+
+        # A backtest must remember what it has written, which a worker could not pass on.
+        workers, listener = self._workers(subsets) if len(self._times) == 1 else 1, self._reporter.listener
+        with closing(fit_each(work, len(tasks), workers, self._reporter)) as outcomes:
+            for (place, values), rows in zip(tasks, outcomes, strict=True):
+                if isinstance(rows, str):
+                    listener.error(self._about(subsets[place], as_of, f"failed: {rows}"))
+                    listener.unanswered += 1
                     rows = self._layout.failure(as_of if self._options.as_of else None)
+                else:
+                    listener.any_answered = True
                 if rows.size:
-                    rows.columns = self._labels(subset, values) | rows.columns
+                    rows.columns = self._labels(subsets[place], values) | rows.columns
                     yield (place + 1) / len(subsets), rows
 
     def _first_pass(self, as_of: float, subsets: list[Subset]) -> tuple[dict[int, _Followed], dict[int, Growth | None]]:
@@ -163,13 +177,16 @@ class _Forecaster:
             except InputError as error:
                 return error
 
-        cores = min(self._flags.request.threads or available_threads(), available_threads())
-        workers = min(cores, len(subsets) // _SERIES_PER_WORKER)
+        workers = self._workers(subsets)
         if workers < 2 or not can_fork():
             yield from map(work, range(len(subsets)))
             return
         with closing(in_order(work, len(subsets), workers)) as outcomes:
             yield from (outcome or work(place) for place, outcome in enumerate(outcomes))
+
+    def _workers(self, subsets: list[Subset]) -> int:
+        cores = min(self._flags.request.threads or available_threads(), available_threads())
+        return max(min(cores, len(subsets) // _SERIES_PER_WORKER), 1)
 
     def _history(self, subset: Subset, as_of: float) -> History:
         def warn(message: str) -> None:
@@ -197,7 +214,6 @@ class _Forecaster:
         rows = self._layout.rows(result, warn)
         if doubt:
             warn(doubt.message)
-        self._reporter.any_answered = True
         rows.columns["status"] = Texts([status.NAMES[doubt.status if doubt else status.OK]])
         return rows
 

@@ -8,7 +8,7 @@ from sir_cli.scenarios.request import Request
 HUB = "hub"
 HUB_QUANTILES = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 USUAL_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-USUAL_DRAWS, USUAL_SCENARIOS, FEWEST_DRAWS = 4000, 1000, 100
+USUAL_DRAWS, USUAL_SCENARIOS, FEWEST_DRAWS = 2000, 1000, 100
 
 
 class ForecastOptions(NamedTuple):

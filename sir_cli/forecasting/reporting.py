@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.changing.weekdays import LARGE, Counts, Days, closed_weekdays, find_gaps, joined, weekday_factors
+from sir_cli.tables.cells.periods import WEEK
 
+_DAYS_KEPT = 7 * WEEK
 _SMOOTH = 1e4  # values that are not whole are scaled to this mean, at which they have next to no Poisson noise
 
 
@@ -43,17 +45,28 @@ def as_reported(counts: Counts) -> Reports:
     places = np.searchsorted(edges, known.ends) - 1
     values, completeness = np.full(len(edges) - 1, np.nan), np.ones(len(edges) - 1)
     values[places], completeness[places] = known.values, known.completeness
+    exposures = np.diff(so_far[edges]) * completeness
+    firsts = _first_of_each_report(edges[1:])
+    is_known = ~np.isnan(values)
+    summed, exposed = (np.add.reduceat(np.where(is_known, column, 0), firsts) for column in (values, exposures))
     ahead = factors[today:]
     return Reports(
-        lengths=np.diff(edges),
-        values=values,
-        exposures=np.diff(so_far[edges]) * completeness,
-        completeness=completeness,
+        lengths=np.add.reduceat(np.diff(edges), firsts),
+        values=np.where(exposed > 0, summed, np.nan),
+        exposures=np.where(exposed > 0, exposed, np.nan),
+        completeness=np.minimum.reduceat(completeness, firsts),
         scale=scale,
         waiting=today - int(edges[-1]),
         weekday_factors=ahead / ahead.mean(),
         is_closed=is_closed,
     )
+
+
+def _first_of_each_report(ends: Days) -> Days:
+    """Old days are summed into weeks. That spares the filter most of its steps, and today's state hardly differs."""
+    ages = ends[-1] - ends
+    report = np.where(ages < _DAYS_KEPT, ages, ages // WEEK * WEEK)
+    return np.flatnonzero(np.diff(report, prepend=-1))
 
 
 def _once_reporting_began(counts: Counts, is_gap: NDArray[np.bool_]) -> Counts:
