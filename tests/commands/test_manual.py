@@ -12,7 +12,7 @@ from sir_cli.commands.shell.spec import SUMMARIES, load_command
 
 from support.shell import PROJECT, needs, sh
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 PROGRAMS = ("gnuplot", "mlr", "parallel", "awk")
 
 
