@@ -25,6 +25,7 @@ NEUTRAL = {
     "efficacy": {"doses": 0, "efficacy": 0.5},
     "hospital": {"stay": 5, "theta": 0},
     "stages": {"stages": "I=1"},
+    "births": {"births": 0},
     "groups": {"groups": "alike.csv"},
 }
 

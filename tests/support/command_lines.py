@@ -44,6 +44,7 @@ ADDING = {
     "efficacy": {"doses": 30, "efficacy": 0.7},
     "hospital": {"theta": 0.1, "stay": 6, "delay": 3},
     "stages": {"stages": "I=3"},
+    "births": {"births": 0.002},
     "groups": {"groups": "g.csv", "contacts": "c.csv"},
 }
 CHANGES = [

@@ -32,6 +32,7 @@ ADD_ON_FLAGS = (
     Flag("delay", "DAYS", "With --stay: the mean wait before admission. Default: 0."),
     Flag("stages", "NAME=N", "Cut a compartment into N equal stages, as in I=4. Repeatable."),
     Flag("imports", "X", "Add X*S/N infections a day from outside."),
+    Flag("births", "RATE", "RATE*N are born susceptible a day, and all people die at RATE, such as 1/25550."),
     Flag(GROUPS.name, GROUPS.metavar, GROUPS.help),
     Flag(CONTACTS.name, CONTACTS.metavar, CONTACTS.help),
 )

@@ -8,7 +8,7 @@ from sir_cli.models.model import Model
 STAGES = "stages_"  # with a compartment's name, the column for --stages
 
 # Each is a function here, such as `add_imports`, and is asked for by these parameters. They apply in this order,
-# so that the imported can be vaccinated, and all infections can be admitted.
+# so that the imported can be vaccinated, all infections can be admitted, and all people die.
 ADD_ONS = {
     "imports": ("imports",),
     "vaccination": ("doses", "efficacy"),
@@ -16,6 +16,7 @@ ADD_ONS = {
     "efficacy": ("efficacy",),
     "hospital": ("stay", "delay"),
     "stages": (STAGES,),
+    "births": ("births",),
     "groups": ("groups", "contacts"),
     "steady": (),
 }
