@@ -89,7 +89,7 @@ def _summarize(scenarios: Scenarios, batch: Batch, keys: Keys, wanted: Collectio
         common["reproduction_number"] = _reproduction_number(batch, request.reporter)
 
     def of_group(key: str | None) -> ResultColumns:
-        results = common | _measured(batch, outcomes, key)
+        results = common | measured(batch, outcomes, key)
         if baseline:
             infections = baseline.tallies[in_group(INFECTIONS, key)]
             results[BASELINE_INFECTIONS] = baseline.answered.where(infections, MISSING)
@@ -127,7 +127,7 @@ def _tallies(model: Model, needed: set[str]) -> list[str]:
     return tallies if needed.isdisjoint(("total_infected", "attack_rate", INFECTIONS)) else [INFECTIONS, *tallies]
 
 
-def _measured(batch: Batch, outcomes: Outcomes, key: str | None) -> ResultColumns:
+def measured(batch: Batch, outcomes: Outcomes, key: str | None) -> ResultColumns:
     model, ill = batch.model, outcomes.monitors[in_group("ill", key)]
     results = {"end_time": outcomes.end_time, "peak_time": ill.peak_time, "peak_infected": ill.peak}
     for name in model.tallies:

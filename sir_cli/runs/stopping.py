@@ -41,7 +41,7 @@ def stop_rules(batch: Batch, until_from: Numbers = ZERO, beds_only: bool = False
     """
     model, days = batch.model, batch.value("days")
     if batch.changes:  # no case may yet be there to fall, before a seeding
-        until_from = until_from.maximum(finite_or_missing(_last_seeding(batch)))
+        until_from = until_from.maximum(finite_or_missing(last_seeding(batch)))
     if (by_default := batch.value(DEFAULT_UNTIL).equals(1)).any():
         calm_from = finite_or_missing(last_change(batch)).fill(0) + _time_to_fill(batch)
         until_from = until_from.maximum(by_default.where(calm_from, 0))
@@ -74,7 +74,7 @@ def _refuse_endless(batch: Batch, endless: Numbers, reason: str) -> None:
 
 def _extinction(batch: Batch, open_ended: Numbers, beds_only: bool) -> Stop:
     """Once nobody is infected or on the way to being counted, and infection cannot come back."""
-    model, closing_time = batch.model, end_of_imports(batch).maximum(_last_seeding(batch))
+    model, closing_time = batch.model, end_of_imports(batch).maximum(last_seeding(batch))
     if open_ended.any():
         persists = closing_time.equals(math.inf) | _sustains_itself(batch)
         _refuse_endless(batch, open_ended & persists, f"in {model.title}, infection may go on for ever")
@@ -133,7 +133,7 @@ def _sustains_itself(batch: Batch) -> Numbers:
     return grows
 
 
-def _last_seeding(batch: Batch) -> Numbers:
+def last_seeding(batch: Batch) -> Numbers:
     last, carriers = ZERO, carriers_of(batch.model)
     for change in batch.changes:
         if any(action.move and action.move[1] in carriers for action in change.actions):

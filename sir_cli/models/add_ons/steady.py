@@ -31,7 +31,7 @@ def in_steady_growth(model: Model, values: Mapping[str, Numbers], start: State) 
     values = model.groups.filled(values) if model.groups else values
     seeded = [stage for name in model.infected_people if model.initial[name] != 0 for stage in model.stages_of(name)]
     names = [in_group(name, key) for key in model.group_keys for name in model.infected]
-    growth, shares, infections = _steady_growth(model, model.scope(start, values, ZERO))
+    growth, shares, infections = steady_growth(model, model.scope(start, values, ZERO))
     cases = model.with_sums(start | {name: as_column(shares[:, place]) for place, name in enumerate(names)})
     scale = total(seeded, start) / total(seeded, cases)
     steady = start | {name: cases[name] * scale for name in names}
@@ -49,7 +49,7 @@ def in_steady_growth(model: Model, values: Mapping[str, Numbers], start: State) 
     return start | model.with_sums({name: applies.where(steady[name], start[name]) for name in model.state_names})
 
 
-def _steady_growth(model: Model, scope: Mapping[str, Numbers]) -> tuple[Numbers, Floats, Floats]:
+def steady_growth(model: Model, scope: Mapping[str, Numbers]) -> tuple[Numbers, Floats, Floats]:
     """Its rate, the shares of the infected by group and compartment, and the new cases a day by group."""
     size = max(map(len, scope.values()))
     step = max(1, _ENTRIES_HELD // (len(model.group_keys) * len(model.infected)) ** 2)

@@ -69,9 +69,14 @@ class GroupCompiler(Compiler):
         for name in (SHARE, SCALE):
             self.slots[name], self.size = self.size, self.size + self.width
 
+    def written_out(self, position: int) -> Expression:
+        return self._runnable(self._in_arrays(position))
+
+    def _in_arrays(self, position: int) -> Expression:
+        return substitute(self._mixing.flows[position].rate, self._meanings | self._own_values)
+
     def rate_slots(self, position: int, code: Code) -> list[int]:
-        rate = substitute(self._mixing.flows[position].rate, self._meanings | self._own_values)
-        first, step = self.rate(rate, code), self._is_array(self._runnable(rate))
+        first, step = self.rate(self._in_arrays(position), code), self._is_array(self.written_out(position))
         return [first + step * group for group in range(self.width)]
 
     def _factors(self, rate: Expression) -> list[tuple[str, Expression]]:

@@ -47,6 +47,10 @@ class Compiler:
         self.slots: dict[object, int] = {key: slot for slot, key in enumerate(inputs)}
         self.constants, self.size = constants, len(inputs)
 
+    def written_out(self, position: int) -> Expression:
+        """One flow's rate as the kernel computes it, in the names of the program's inputs."""
+        return self._runnable(self._model.flows[position].rate)
+
     def rate_slots(self, position: int, code: Code) -> list[int]:
         """The slot of one flow's rate, in each group."""
         return [self.rate(self._model.flows[position].rate, code)]

@@ -37,7 +37,7 @@ def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers |
         scope = model.scope(naive_state(model, values), values, ZERO)
         alone = spectral_radius(linearise(model, scope, step), model.infected)
         return alone * _radius_of_contacts(groups, values)
-    scope = {name: values[name] for name in (*model.parameters, "population")} | _naive_parts(model, groups, values)
+    scope = {name: values[name] for name in (*model.parameters, "population")} | naive_parts(model, groups, values)
     scope |= {"t": ZERO, _STEP: MISSING if step is None else step}
     factor = ONE
     if _is_multiple_of_beta(model, groups):  # a sweep over beta then needs one matrix
@@ -47,7 +47,7 @@ def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers |
     )
 
 
-def _naive_parts(model: Model, groups: Groups, values: Scope) -> State:
+def naive_parts(model: Model, groups: Groups, values: Scope) -> State:
     """Each group's state before any infection."""
     state: State = {}
     for position, key in enumerate(groups.keys):
