@@ -137,6 +137,9 @@ class Instruction:
 class Flow:
     def __init__(self, source: int, target: int, rate_slot: int, per_person: bool, also: int, /) -> None: ...
 
+class Noise:
+    def __init__(self, parameter: int, strength: int) -> None: ...
+
 class Output:
     def __init__(self, summands: Sequence[int], code: Sequence[Instruction], slot: int) -> None: ...
 
@@ -148,6 +151,8 @@ class Program:
     constants: list[float]
     matrices: list[list[float]]
     offset_shares: list[list[float]]
+    crossings: int
+    noises: list[Noise]
     setup: list[Instruction]
     step: list[Instruction]
     flows: list[Flow]
@@ -166,6 +171,7 @@ class Method(Enum):
     hazard = ...
     binomial = ...
     gillespie = ...
+    sde = ...
 
 class Condition(Enum):
     always = ...

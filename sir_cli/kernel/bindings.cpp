@@ -145,13 +145,14 @@ void bind_program(nb::module_& module) {
         .def(nb::init<Op, int, int, int, int, int, int>(), "op"_a, "out"_a, "a"_a, "b"_a, "count"_a = 1,
              "a_step"_a = 0, "b_step"_a = 0);
     nb::class_<Flow>(module, "Flow").def(nb::init<int, int, int, bool, int>());
+    nb::class_<Noise>(module, "Noise").def(nb::init<int, int>(), "parameter"_a, "strength"_a);
     nb::class_<Output>(module, "Output")
         .def(nb::init<std::vector<int>, std::vector<Instruction>, int>(), "summands"_a, "code"_a, "slot"_a);
     nb::class_<Program>(module, "Program").def(nb::init<>())
         .SIR_FIELD(Program, compartments).SIR_FIELD(Program, parameters).SIR_FIELD(Program, slots)
         .SIR_FIELD(Program, constants).SIR_FIELD(Program, setup).SIR_FIELD(Program, step).SIR_FIELD(Program, flows)
         .SIR_FIELD(Program, outputs).SIR_FIELD(Program, tallies).SIR_FIELD(Program, infected)
-        .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, chain)
+        .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, chain).SIR_FIELD(Program, crossings).SIR_FIELD(Program, noises)
         .SIR_FIELD(Program, groups).SIR_FIELD(Program, matrices).SIR_FIELD(Program, offset_shares);
 }
 
@@ -159,7 +160,7 @@ void bind_job(nb::module_& module) {
     nb::enum_<Method>(module, "Method")
         .SIR_VALUE(Method, euler).SIR_VALUE(Method, heun).SIR_VALUE(Method, midpoint)
         .SIR_VALUE(Method, rk4).SIR_VALUE(Method, rk45).SIR_VALUE(Method, hazard)
-        .SIR_VALUE(Method, binomial).SIR_VALUE(Method, gillespie);
+        .SIR_VALUE(Method, binomial).SIR_VALUE(Method, gillespie).SIR_VALUE(Method, sde);
     nb::enum_<Condition>(module, "Condition")
         .SIR_VALUE(Condition, always).SIR_VALUE(Condition, above).SIR_VALUE(Condition, below)
         .SIR_VALUE(Condition, fallen).SIR_VALUE(Condition, settled);

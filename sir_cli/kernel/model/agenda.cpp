@@ -137,11 +137,7 @@ void Agenda::apply_windows() {
 }
 
 void Agenda::apply(const Action& action, std::vector<double>& values) const {
-    const auto position = std::size_t(action.parameter[row_]);
-    const double factor = action.factor[row_], offset = action.offset[row_];
-    double* value = &values[position];
-    *value = *value * factor + offset;
-    for (double share : program_->offset_shares[position]) ++value, *value = *value * factor + offset * share;
+    program_->change(values, std::size_t(action.parameter[row_]), action.factor[row_], action.offset[row_]);
 }
 
 Foresight::Foresight(const Job& job, const std::vector<int>& parameters) {

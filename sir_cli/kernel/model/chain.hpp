@@ -36,6 +36,8 @@ class ChainSystem {
     static constexpr bool is_sum(int) { return true; }
     static constexpr std::array<int, 1> summands(int) { return {kIll}; }
     static std::array<Drain<V>, 0> drains() { return {}; }
+    static constexpr bool flows_freely() { return true; }
+    static const V* slots() { return nullptr; }
 
     template <class T>
     static List<T> list(std::size_t, const T& entry) {
@@ -44,6 +46,7 @@ class ChainSystem {
     static State blank() { return zeros<State>(); }
     static State spare(int) { return blank(); }
     static PerFlow per_flow() { return zeros<PerFlow>(); }
+    static PerFlow spare_per_flow() { return per_flow(); }
 
     // The parameters are beta, gamma and, in SEIR, sigma.
     void load(int lane, double population, const std::vector<double>& parameters) {

@@ -40,8 +40,10 @@ void check_groups(const Program& p) {
     require(p.groups > 0 && p.compartments % p.groups == 0, "the groups do not divide the compartments");
     for (const auto& matrix : p.matrices)
         require(matrix.size() == std::size_t(p.groups) * p.groups, "a matrix of the wrong size");
-    require(p.flows.size() % p.groups == 0, "the groups do not divide the flows");
-    for (std::size_t f = 0; f < p.flows.size(); ++f) {
+    require(p.crossings >= 0 && std::size_t(p.crossings) <= p.flows.size(), "too many crossings");
+    const std::size_t within_groups = p.flows.size() - p.crossings;
+    require(within_groups % p.groups == 0, "the groups do not divide the flows");
+    for (std::size_t f = 0; f < within_groups; ++f) {
         const int group = int(f % p.groups);
         const Flow &flow = p.flows[f], &first = p.flows[f - group];
         const auto follows = [&](int own, int firsts) {
@@ -73,6 +75,8 @@ void check_program(const Program& p) {
         require(output.is_sum() || is_computed(output.slot), "an output out of range");
     }
     for (const auto& tally : p.tallies) require_indices(tally, p.flows.size(), "a tallied flow out of range");
+    for (const Noise& noise : p.noises)
+        require_indices({noise.parameter, noise.strength}, p.parameters, "no such parameter");
     require_indices(p.infected, p.compartments, "a compartment out of range");
     require(!p.chain || (p.compartments == p.chain && p.parameters >= p.chain - 1), "not such a chain");
 }

@@ -8,9 +8,10 @@
 
 namespace sir {
 
-enum class Method { euler, heun, midpoint, rk4, rk45, hazard, binomial, gillespie };
+enum class Method { euler, heun, midpoint, rk4, rk45, hazard, binomial, gillespie, sde };
 
-inline bool is_random(Method method) { return method == Method::binomial || method == Method::gillespie; }
+inline bool has_whole_people(Method method) { return method == Method::binomial || method == Method::gillespie; }
+inline bool is_random(Method method) { return has_whole_people(method) || method == Method::sde; }
 inline bool has_fixed_step(Method method) { return method != Method::rk45 && method != Method::gillespie; }
 
 // An output, and a level that `weight` times the output is compared with. The level may be missing.

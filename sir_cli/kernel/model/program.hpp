@@ -30,6 +30,11 @@ struct Flow {
     int also = kOutside;  // a compartment that gains as many again, such as a census of beds
 };
 
+// White noise on a parameter, and its strength. Both are positions among the parameters.
+struct Noise {
+    int parameter, strength;
+};
+
 // A quantity that monitors and events can look at: a plain sum of compartments, or else what `code` leaves in `slot`.
 struct Output {
     std::vector<int> summands;
@@ -52,6 +57,8 @@ struct Program {
     std::vector<Instruction> setup;  // runs when a parameter or the step's length changes
     std::vector<Instruction> step;   // runs for every state
     std::vector<Flow> flows;         // with groups, each of the model's is that many in a row
+    int crossings = 0;               // but the last so many are single flows, from one group to another
+    std::vector<Noise> noises;
     std::vector<Output> outputs;
     std::vector<std::vector<int>> tallies;  // each counts the people who have passed along these flows
     std::vector<int> infected;
@@ -64,6 +71,12 @@ struct Program {
     int parameter_slot(int index) const { return compartments + 3 + index; }
     // About how much arithmetic one evaluation of the rates takes.
     long work() const { return long(step.size() + matrices.size() * groups) * groups + long(flows.size()) + 1; }
+    // Makes a parameter, and its array, `factor` times what it was, plus `offset`.
+    void change(std::vector<double>& values, std::size_t parameter, double factor, double offset) const {
+        double* value = &values[parameter];
+        *value = *value * factor + offset;
+        for (double share : offset_shares[parameter]) ++value, *value = *value * factor + offset * share;
+    }
     // A state is the compartments, then the tallies.
     int state_size() const { return compartments + int(tallies.size()); }
 };

@@ -70,6 +70,7 @@ class ProgramSystem {
             const auto is_amount = [&](int f) { return !flow(f).per_person; };
             if (std::any_of(leaving_[c].begin(), leaving_[c].end(), is_amount)) drains_.push_back({c, 0.0, 0.0});
         }
+        flows_freely_ = drains_.empty() && !program.crossings;
     }
 
     int size() const { return program_->compartments; }
@@ -82,6 +83,8 @@ class ProgramSystem {
     bool is_sum(int output) const { return program_->outputs[output].is_sum(); }
     const std::vector<int>& summands(int output) const { return program_->outputs[output].summands; }
     std::vector<Drain<V>>& drains() { return drains_; }
+    bool flows_freely() const { return flows_freely_; }
+    const V* slots() const { return slots_.data(); }
 
     template <class T>
     static List<T> list(std::size_t count, const T& entry) {
@@ -90,6 +93,7 @@ class ProgramSystem {
     State blank() const { return State(state_size(), V(0.0)); }
     State& spare(int index) { return spares_[index]; }
     PerFlow& per_flow() { return per_flow_; }
+    PerFlow& spare_per_flow() { return spare_per_flow_.resize(per_flow_.size()), spare_per_flow_; }
 
     void load(int lane, double population, const std::vector<double>& parameters) {
         set(slots_[program_->population_slot()], lane, population);
@@ -137,8 +141,8 @@ class ProgramSystem {
         }
     }
 
-    // The same as `fluxes` and `transfer` together, for a model without drains. Its time goes to loads and stores, so
-    // each flux is worked out twice and not stored. One turn of the outer loop serves all groups.
+    // The same as `fluxes` and `transfer` together, for a model without drains or crossings. Its time goes to loads
+    // and stores, so each flux is worked out twice and not stored. One turn of the outer loop serves all groups.
     template <Onto kBase>
     SIR_FLATTEN void flow_freely(const State& y, State& out) const {
         for (int c = 0, end = state_size(), count; c < end; c += count) {
@@ -276,16 +280,17 @@ class ProgramSystem {
 
     const Program* program_;
     std::vector<V> slots_;
-    PerFlow per_flow_;
+    PerFlow per_flow_, spare_per_flow_;
     std::vector<State> spares_;
     std::vector<std::vector<int>> leaving_, arriving_;
     std::vector<Drain<V>> drains_;
+    bool flows_freely_;
 };
 
 template <Onto kBase, class System, class State, class V>
 void add_slope(System& system, const State& y, const V& t, State& out) {
     system.evaluate(y, t);
-    if (system.drains().empty()) return system.template flow_freely<kBase>(y, out);
+    if (system.flows_freely()) return system.template flow_freely<kBase>(y, out);
     auto&& moved = system.per_flow();
     system.fluxes(y, moved);
     system.ration(moved);

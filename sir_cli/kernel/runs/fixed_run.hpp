@@ -30,7 +30,7 @@ struct StepMoment {
     }
 };
 
-// `Steppers` is Deterministic or Binomial.
+// `Steppers` is Deterministic or Stochastic.
 template <class System, class Steppers>
 class FixedRun {
     using V = typename System::V;
@@ -388,7 +388,7 @@ class FixedRun {
         Lane& lane = lanes_[l];
         load_start(job_, lane.row, l, system_, lane.agenda, state_);
         if (recorder(l)) recorder(l)->follow(lane.row, lane.agenda);
-        steppers_.begin(job_, lane.row);
+        steppers_.begin(job_, lane.row, lane.agenda);
         set_clock(l);
         lane.unstable_time = kMissing;
         set(floor_, l, 0);
@@ -396,7 +396,8 @@ class FixedRun {
             take_due_events(l);
             lane.agenda.take_moves();  // the run before has made them
         }
-        if constexpr (Steppers::kRandom) make_whole(job_, lane.row, lane.agenda, probe_, state_, *steppers_.dice());
+        if constexpr (Steppers::kRandom)
+            if (Random* dice = steppers_.dice()) make_whole(job_, lane.row, lane.agenda, probe_, state_, *dice);
         happen(l);
         reload(l);
         start_watching(l, 0);

@@ -7,6 +7,7 @@
 #include "runs/task.hpp"
 #include "steppers/random.hpp"
 #include "steppers/steppers.hpp"
+#include "steppers/thinning.hpp"
 
 namespace sir {
 namespace {
@@ -18,9 +19,10 @@ struct JumpMoment {
 
     System& system;
     const typename System::State& state;
+    double t;
     bool infection_fell;
 
-    double value(int output) const { return system.output(output, state, 0); }
+    double value(int output) const { return system.output(output, state, t); }
     double trend(int) const { return 0; }
     double infection_trend() const { return infection_fell ? -1 : 1; }
     double unrest(double) const { return 1; }
@@ -41,8 +43,8 @@ struct Band {
 
 // Leaves the running sums of the fluxes in `moved`. Returns the last, or a negative flux if there is one.
 template <class System, class V = typename System::V>
-V accumulate_fluxes(System& system, const typename System::State& y, typename System::PerFlow& moved) {
-    system.evaluate(y, V(0.0));
+V accumulate_fluxes(System& system, const typename System::State& y, typename System::PerFlow& moved, double t = 0) {
+    system.evaluate(y, V(t));
     system.fluxes(y, moved);
     V all = 0.0, least = 0.0;
     for (int f = 0; f < system.flows(); ++f) {
@@ -68,7 +70,7 @@ void choose_flow(const System& system, const V& pick, typename System::PerFlow& 
 template <class System, class ScalarSystem, class Streams>
 class GillespieLanes;
 
-// One person jumps at a time. Rates are constant between jumps, so a model that uses `t` is refused beforehand.
+// One person jumps at a time. Rates are constant between jumps, unless the model uses `t`.
 template <class System>
 class GillespieRun {
     using State = typename System::State;
@@ -82,7 +84,8 @@ class GillespieRun {
           state_(system_.blank()),
           watches_(System::list(job_.program.outputs.size(), Watch{})),
           triggers_(job_),
-          probe_(job_) {}
+          probe_(job_),
+          thinning_(job_.program) {}
 
     void run() {
         while (task_.take(row_)) run_to_the_end(start());
@@ -93,21 +96,29 @@ class GillespieRun {
     friend class GillespieLanes;
 
     using End = std::optional<Status>;  // nothing while the run goes on
-    enum Pause { kJumped, kDue, kBadRate };
+    enum Pause { kJumped, kWaited, kDue, kBadRate };
 
     // One for each output.
     struct Watch {
         Band band;
         double peak = 0, peak_time = 0;
+
+        // Returns whether the value is within the band.
+        bool see(double value, double t) {
+            peak_time = value > peak ? t : peak_time;
+            peak = greater(value, peak);
+            return band.holds(value);
+        }
     };
 
-    double output(int index) { return system_.output(index, state_, 0); }
+    double output(int index) { return system_.output(index, state_, t_); }
 
     void load() {
         load_start(job_, row_, 0, system_, agenda_, state_);
         if (recorder_) recorder_->follow(row_, agenda_);
         random_ = stream_for(job_, row_);
-        t_ = job_.start.time_of(row_), jumps_ = 0;
+        t_ = job_.start.time_of(row_), jumps_ = misses_ = 0;
+        thinning_.reset();
         make_whole(job_, row_, agenda_, probe_, state_, random_);
         let_happen(job_, row_, agenda_, probe_, t_, state_, 0, has_conditions_, &random_);
         take_new_rates();
@@ -149,7 +160,7 @@ class GillespieRun {
         return std::nullopt;
     }
 
-    double jumps_left() const { return job_.max_steps[row_] - jumps_; }
+    double jumps_left() const { return job_.max_steps[row_] - jumps_ - misses_; }
     double target() const { return std::min(agenda_.next_time(), agenda_.horizon()); }
     double next_pause() const {
         return recorder_ && !recorder_->each_step() ? std::min(target(), recorder_->next_time()) : target();
@@ -159,11 +170,12 @@ class GillespieRun {
     End advance(double most) {
         const bool each_jump = recorder_ && recorder_->each_step(), spaced = recorder_ && !each_jump;
         const double due = next_pause();
-        const Pause pause = burst(due, each_jump ? 1 : long(std::min(jumps_left(), most)));
+        const long jumps = each_jump ? 1 : long(std::min(jumps_left(), most));
+        const Pause pause = system_.uses_time() ? thin(due, jumps) : burst(due, jumps);
         if (pause == kBadRate) return Status::unstable;
-        if (pause == kJumped) {
-            happen();
-            if (each_jump) recorder_->add(t_, lane_of(state_, 0));
+        if (pause != kDue) {
+            const bool moved = happen();
+            if (each_jump && (pause == kJumped || moved)) recorder_->add(t_, lane_of(state_, 0));
         } else if (wait_ == kInfinity && target() == kInfinity) {
             return Status::ok;  // nothing can happen any more
         } else if (due < target()) {
@@ -216,7 +228,7 @@ class GillespieRun {
         for (std::size_t m = 0; m < monitors_.size(); ++m)
             if (monitors_[m].is_across(output(job_.monitors[m].output))) monitors_[m].cross(t_);
         for (Trigger<double>& trigger : triggers_) {
-            const bool holds = margin(trigger, JumpMoment<System>{system_, state_, infection_fell_}) < 0;
+            const bool holds = margin(trigger, JumpMoment<System>{system_, state_, t_, infection_fell_}) < 0;
             if (holds && trigger.event->stops() && is_met(trigger, job_, agenda_, [&]() -> Probe& { return probe(); }))
                 return true;
         }
@@ -268,18 +280,43 @@ class GillespieRun {
             infected_before = total(y, system_.infected());
             choose_flow(system_, random.uniform() * all, moved);
             system_.transfer(moved, y, y);
-            for (std::size_t k = 0; k < watches.size(); ++k) {
-                Watch& watch = watches[k];
-                const double value = system_.output(int(k), y, 0);
-                watch.peak_time = value > watch.peak ? t : watch.peak_time;
-                watch.peak = greater(value, watch.peak);
-                calm &= watch.band.holds(value);
-            }
+            for (std::size_t k = 0; k < watches.size(); ++k) calm &= watches[k].see(system_.output(int(k), y, 0), t);
         }
         infection_fell_ = total(y, system_.infected()) < infected_before;
         state_ = std::move(y), watches_ = std::move(watches), random_ = random, t_ = t, wait_ = wait;
         jumps_ += double(jumps);
         task_.count_steps(jumps + 1);
+        return pause;
+    }
+
+    // As `burst`, where the rates use the time: it takes up to `most` proposals, of which only some are jumps.
+    Pause thin(double due, long most) {
+        auto&& moved = system_.per_flow();
+        Pause pause = kWaited;
+        for (bool calm = true; calm && most-- > 0;) {
+            if (std::isnan(wait_)) {
+                if (!is_rate(accumulate_fluxes(system_, state_, moved, t_))) return kBadRate;
+                const Proposal proposal = thinning_.propose(state_.data(), system_.slots(), t_, random_);
+                wait_ = proposal.wait, ceiling_ = proposal.ceiling;
+                if (std::isnan(wait_)) return kBadRate;
+            }
+            if (t_ + wait_ >= due) return kDue;
+            t_ += std::exchange(wait_, kMissing);
+            const double pick = ceiling_ > 0 ? random_.uniform() * ceiling_ : kInfinity;
+            const double all = accumulate_fluxes(system_, state_, moved, t_);
+            if (!is_rate(all)) return kBadRate;
+            if (pick < all) {
+                const double infected_before = total(state_, system_.infected());
+                choose_flow(system_, pick, moved);
+                system_.transfer(moved, state_, state_);
+                infection_fell_ = total(state_, system_.infected()) < infected_before;
+                pause = kJumped, ++jumps_, misses_ = 0;
+            } else {
+                ++misses_;
+            }
+            for (std::size_t k = 0; k < watches_.size(); ++k) calm &= watches_[k].see(output(int(k)), t_);
+            task_.count_steps(1);
+        }
         return pause;
     }
 
@@ -294,9 +331,11 @@ class GillespieRun {
     std::vector<Monitor> monitors_;
     Triggers<double> triggers_;
     Probe probe_;
+    Thinning thinning_;
     std::size_t row_ = 0;
     long stride_ = task_.stride();
     double t_ = 0, wait_ = kMissing, jumps_ = 0;
+    double ceiling_ = 0, misses_ = 0;  // of thinning: for the proposal at hand, and since the last jump
     bool infection_fell_ = false, has_conditions_ = job_.has_conditions();
 };
 

@@ -145,6 +145,11 @@ class Tracer {
     Room room_{out_.columns.size()};
 };
 
+bool has_lanes(const Job& job) {
+    if (job.method == Method::gillespie) return !job.program.uses_time;
+    return !job.halving && !is_random(job.method);
+}
+
 // With a `prototype`, each lane records its runs by a copy of it.
 Outcomes run_in_lanes(const Job& job, const std::string& instruction_set, Workers& workers, const Recorder* prototype) {
     void (*run)(Task&) = nullptr;
@@ -152,7 +157,7 @@ Outcomes run_in_lanes(const Job& job, const std::string& instruction_set, Worker
         if (target.name == instruction_set) run = target.run;
     if (!run) throw std::invalid_argument("this processor lacks that instruction set");
     const bool few = job.size < 4 * workers.threads();
-    if (few || job.halving || job.method == Method::binomial) run = run_scalar;
+    if (few || !has_lanes(job)) run = run_scalar;
 
     Outcomes outcomes(job);
     RowQueue queue{{0}, job.size, std::clamp<std::size_t>(job.size / (64 * workers.threads()), 1, 128)};

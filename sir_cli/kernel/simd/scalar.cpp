@@ -3,7 +3,7 @@
 #include "runs/halving_run.hpp"
 #include "runs/methods.hpp"
 #include "simd/targets.hpp"
-#include "steppers/binomial.hpp"
+#include "steppers/stochastic.hpp"
 
 namespace sir {
 namespace {
@@ -11,8 +11,8 @@ namespace {
 template <class System>
 void run_any(Task& task) {
     if (task.job.halving) return HalvingRun<System>(task).run();
-    if (task.job.method == Method::binomial) return FixedRun<System, Binomial>(task).run();
     if (task.job.method == Method::gillespie) return GillespieRun<System>(task).run();
+    if (is_random(task.job.method)) return FixedRun<System, Stochastic>(task).run();
     run_deterministic<System>(task);
 }
 

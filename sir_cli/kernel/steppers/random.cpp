@@ -15,6 +15,8 @@ std::uint64_t split_mix(std::uint64_t& counter) {
     return x ^ x >> 31;
 }
 
+double bell(double x) { return std::exp(-x * x / 2); }
+
 // log(k!) less k log k - k, which is what remains once large terms have cancelled.
 double stirling_rest(double k) {
     constexpr double kTwoPi = 6.283185307179586;
@@ -47,6 +49,27 @@ bool Random::under_curve(std::size_t layer, double x, double height) {
     }();
     const double bottom = heights[layer], top = heights[layer + 1];
     return bottom + height * (top - bottom) < std::exp(-x);
+}
+
+const std::array<double, Random::kLayers + 1> Random::kNormalEdges = [] {
+    constexpr double kTailStart = 3.6541528853610088, kArea = 0.00492867323397465;
+    std::array<double, kLayers + 1> edges{kArea / bell(kTailStart), kTailStart};
+    for (std::size_t i = 2; i < kLayers; ++i)
+        edges[i] = std::sqrt(-2 * std::log(bell(edges[i - 1]) + kArea / edges[i - 1]));
+    return edges;
+}();
+
+bool Random::under_bell(std::size_t layer, double x, double height) {
+    const double bottom = bell(kNormalEdges[layer]), top = bell(kNormalEdges[layer + 1]);
+    return bottom + height * (top - bottom) < bell(x);
+}
+
+// Marsaglia's (1964) method.
+double Random::normal_tail() {
+    for (const double start = kNormalEdges[1];;) {
+        const double beyond = exponential() / start;
+        if (2 * exponential() > beyond * beyond) return start + beyond;
+    }
 }
 
 Random::Random(std::uint64_t seed, std::uint64_t run) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstdint>
 
 namespace sir {
@@ -29,6 +30,18 @@ class Random {
         }
     }
 
+    // With mean 0 and variance 1, by a ziggurat too.
+    double normal() {
+        for (;;) {
+            const std::uint64_t draw = bits();
+            const std::size_t layer = draw & (kLayers - 1);
+            const double x = (2 * to_unit(draw) - 1) * kNormalEdges[layer];
+            if (std::abs(x) < kNormalEdges[layer + 1]) return x;
+            if (layer == 0) return std::copysign(normal_tail(), x);
+            if (under_bell(layer, x, uniform())) return x;
+        }
+    }
+
     // Counts are doubles, like the compartments.
     double binomial(double trials, double chance);
     double poisson(double mean);
@@ -49,6 +62,10 @@ class Random {
     }
 
   private:
+    static const std::array<double, kLayers + 1> kNormalEdges;
+
+    double normal_tail();
+    static bool under_bell(std::size_t layer, double x, double height);
     static bool under_curve(std::size_t layer, double x, double height);
     static double to_unit(std::uint64_t draw) { return (double(std::int64_t(draw >> 12)) + 0.5) * 0x1p-52; }
 

@@ -99,7 +99,7 @@ struct Deterministic {
     static constexpr bool kRandom = false;
     Method method = Method::euler;
 
-    void begin(const Job& job, std::size_t) { method = job.method; }
+    void begin(const Job& job, std::size_t, const Agenda&) { method = job.method; }
     Random* dice() { return nullptr; }
 
     template <class Function>
