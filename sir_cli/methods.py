@@ -39,7 +39,8 @@ RK45 = Method(engine.Method.rk45, 5, takes_dt=False, is_adaptive=True)
 HAZARD = Method(engine.Method.hazard, 1, holds_rates=True)
 BINOMIAL = Method(engine.Method.binomial, None, holds_rates=True, is_random=True, whole_people=True)
 GILLESPIE = Method(engine.Method.gillespie, None, takes_dt=False, is_random=True, whole_people=True)
-METHODS = {method.name: method for method in (EULER, HEUN, MIDPOINT, RK4, RK45, HAZARD, BINOMIAL, GILLESPIE)}
+SDE = Method(engine.Method.sde, None, is_random=True)
+METHODS = {method.name: method for method in (EULER, HEUN, MIDPOINT, RK4, RK45, HAZARD, BINOMIAL, GILLESPIE, SDE)}
 DETERMINISTIC = tuple(name for name, method in METHODS.items() if not method.is_random)
 
 

@@ -9,22 +9,19 @@ from typing import Any, SupportsFloat
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.engine import MOST_STEPS, MOST_THREADS, format_number
 from sir_cli.errors import InputError, Reporter, quoted
-from sir_cli.models.add_ons import STAGES
 from sir_cli.models.groups import CONTACTS
-from sir_cli.models.start import INITIAL
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
 from sir_cli.rows import Cell
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
-from sir_cli.scenarios.sources.flags import label
+from sir_cli.scenarios.sources.flags import BY_NAME, label
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import Table, open_table, parse_names, table_of
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
 Argument = float | str | date | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None
 Data = str | os.PathLike[str] | Mapping[str, Iterable[object]] | Results | Trajectory
-_BY_COMPARTMENT = {"initial": INITIAL, "stages": STAGES}
 
 
 def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] = ()) -> Request:
@@ -69,8 +66,8 @@ def _spelt_out(arguments: Mapping[str, Argument]) -> dict[str, Argument]:
     """Those that are given, with `initial={"E": 10}` as the column that it stands for."""
     given: dict[str, Argument] = {}
     for name, value in arguments.items():
-        if name in _BY_COMPARTMENT and isinstance(value, Mapping):
-            given |= {f"{_BY_COMPARTMENT[name]}{compartment}": count for compartment, count in value.items()}
+        if name in BY_NAME and isinstance(value, Mapping):
+            given |= {f"{BY_NAME[name]}{subject}": number for subject, number in value.items()}
         elif name == CONTACTS.name and isinstance(value, Mapping):
             given[name] = ";".join(f"{setting}={os.fspath(path)}" for setting, path in value.items())
         elif isinstance(value, Mapping):

@@ -78,6 +78,18 @@ def degree_in(expression: Expression, heads: Collection[str]) -> int:
     return sum(degrees) if expression[0] == "*" else max(degrees)
 
 
+def polynomial_degree(expression: Expression, names: tuple[str, ...]) -> float:
+    """As a polynomial in `names`, or infinite if it is none."""
+    if not isinstance(expression, tuple):
+        return 1 if expression in names else 0
+    degrees = [polynomial_degree(operand, names) for operand in operands(expression)]
+    if expression[0] in ("+", "-"):
+        return max(degrees)
+    if expression[0] == "*" or (expression[0] == "/" and degrees[1] == 0):
+        return sum(degrees)
+    return math.inf if any(degrees) else 0
+
+
 def with_operands(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
     if not isinstance(expression, tuple):
         return expression

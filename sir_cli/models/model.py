@@ -95,6 +95,7 @@ class _Parts(NamedTuple):
     census: str | None = None  # the compartment of those in a bed, if the model counts them itself
     shaping: Shaping | None = None
     stages: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    noises: dict[str, str] = {}  # noqa: RUF012  each parameter that may have white noise, and its strength
     groups: "Groups | None" = None
     starts_steady: bool = False  # as a wave that is under way
 
@@ -230,7 +231,7 @@ class Model(_Parts):
 
     @cached_property
     def rate_names(self) -> set[str]:
-        names = set().union(*(names_in(flow.rate) for flow in self.flows))
+        names = set(self.noises.values()).union(*(names_in(flow.rate) for flow in self.flows))
         if self.groups:
             names |= self.groups.mixing_names
             names |= {part for name in names.intersection(self.groups.varying) for part in self.groups.parts(name)}

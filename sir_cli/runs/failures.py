@@ -41,7 +41,7 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, st
     if outcomes.status[row] == status.UNFINISHED:
         return _explain_unfinished(one, outcomes, row, request)
     day = f"{outcomes.unstable_time[row]:.6g}"
-    if one.is_random:
+    if one.method.whole_people:
         return f"on day {day} a rate was negative or no number. Check the model's rates."
     if one.method.is_adaptive:
         return (
@@ -49,11 +49,12 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, st
         )
     dt, step = one.values["dt"][0], _working_step(one, request, start)
     cause = f"a step of dt = {format_number(dt)} drove a compartment below zero on day {day}."
+    other = "gillespie" if one.is_random else "rk45"
     if step:
-        return f"{cause} Use --dt {format_number(step)}, or --method rk45."
+        return f"{cause} Use --dt {format_number(step)}, or --method {other}."
     if stiffness := _stiffness(one, one.start, 0, dt):
         return f"{cause} That is because {stiffness} {_STIFF_MEND}, or use a far smaller --dt."
-    return f"{cause} Use a smaller --dt or --method rk45, and check that every rate is a number of 0 or more."
+    return f"{cause} Use a smaller --dt or --method {other}, and check that every rate is a number of 0 or more."
 
 
 def explain_restless(day: float) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 from sir_cli import engine
 from sir_cli.engine import Checkpoint, Condition, Numbers, Outcomes, Progress, Samples
-from sir_cli.errors import InputError
 from sir_cli.methods import EULER, GILLESPIE
 from sir_cli.models.compiler import compile_model
 from sir_cli.models.evaluation import evaluate
@@ -73,8 +72,7 @@ class Job:
         job.monitors = [writer.gauge(gauge) for gauge in monitors.values()]
         job.events = [*map(writer.change, changes), *map(writer.stop, stops)]
         is_continuous = not (batch.method.takes_dt or halving)
-        job.program = program = compile_model(model, tuple(writer.outputs), tuple(tallies), is_continuous)
-        _refuse_inexact(batch, program.uses_time)
+        job.program = compile_model(model, tuple(writer.outputs), tuple(tallies), is_continuous)
         job.size, job.method = batch.size, batch.method.kernel
         job.start = (start or Checkpoint(MISSING, batch.start)).for_kernel(self._names)
         job.parameters, job.population = _inputs(batch, parameters), _starting_population(batch)
@@ -184,13 +182,6 @@ class Job:
         share = min(steps / planned, 1) if planned > 0 and not batch.is_random else 0
         total = self._total if before or share else None
         self._request.reporter.progress("solving", before + share * (last - before), total)
-
-
-def _refuse_inexact(batch: Batch, uses_time: bool) -> None:
-    if uses_time and batch.method.kernel is GILLESPIE.kernel:
-        raise InputError(
-            f"gillespie is exact only where nothing depends on t, as it does in {batch.model.title}. Use binomial."
-        )
 
 
 def _starting_population(batch: Batch) -> Numbers:

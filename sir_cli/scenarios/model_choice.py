@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 from sir_cli.errors import InputError, quoted
-from sir_cli.models.add_ons import add_ons_for, has_groups, name_with
+from sir_cli.models.add_ons import NOISE, add_ons_for, has_groups, name_with
 from sir_cli.models.groups import split_group
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
@@ -32,8 +32,7 @@ def known_changes(request: Request, incoming: Incoming) -> list[str]:
 
 def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABLE) -> Model:
     name = inputs.choose_model(request.last("model") or incoming.model)
-    own = load_model(name).parameters
-    for add_on in add_ons_for([word for word, _ in request.given if word not in own]):
+    for add_on in add_ons_for(_asking_words(request, name)):
         name = name_with(name, add_on)
     model, texts = load_model(name), tuple(known_changes(request, incoming))
     if has_groups(name):
@@ -41,6 +40,18 @@ def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABL
 
         model = with_groups(model, request, inputs, incoming, texts)
     return _with_names(model, texts, "beds" in inputs.uses) if any(texts) else model
+
+
+def _asking_words(request: Request, model_name: str) -> list[str]:
+    """The flags that may ask for an add-on. A name such as noise_level is the user's own, if --at uses it."""
+    own, changes = load_model(model_name).parameters, " ".join(flagged_changes(request))
+    words = [word for word, _ in request.given if word not in own]
+    subjects = {*own, *words}
+    return [
+        word
+        for word in words
+        if not (word.startswith(NOISE) and word in changes and word.removeprefix(NOISE) not in subjects)
+    ]
 
 
 @lru_cache(maxsize=8)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import quoted
-from sir_cli.methods import Method
+from sir_cli.methods import SDE, Method
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.groups import split_group
-from sir_cli.models.model import State
+from sir_cli.models.model import State, total
 from sir_cli.models.roles import doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, RECOVERY, STOP_RULES, TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO, all_true
@@ -20,6 +20,7 @@ from sir_cli.scenarios.start import in_whole_people, settle_start
 
 _WIDEST_SEARCH = 100  # beta is sought between 2 to the minus and the plus of this
 _BISECTIONS = 64
+_FEWEST_FOR_NOISE = 2  # a population below this is one of fractions
 
 
 def complete(draft: Draft, method: Method, always_steps: bool = False, data_end: Numbers = MISSING) -> State:
@@ -45,10 +46,25 @@ def complete(draft: Draft, method: Method, always_steps: bool = False, data_end:
     settle_ahead(draft)
     _settle_stop_rules(draft, method)
     _settle_the_rest(draft, method, always_steps)
+    _check_noise(draft, method, start)
     starts_by_chance = data_end.missing()  # or else it follows the fitted curve first
     if not (method.whole_people and starts_by_chance.any()):
         return start
     return {name: starts_by_chance.where(whole, start[name]) for name, whole in in_whole_people(draft, start).items()}
+
+
+def _check_noise(draft: Draft, method: Method, start: State) -> None:
+    if method.kernel is not SDE.kernel:
+        for name, strength in draft.model.noises.items():
+            if draft.applies(draft.values[strength] > 0):
+                draft.reporter.warn(f"only --method sde has white noise, so {method.name} leaves out that on {name}.")
+        return
+    people = total(draft.model.people, start)
+    draft.refuse(
+        (people > 0) & (people < _FEWEST_FOR_NOISE),
+        None,
+        "sde takes its noise from the numbers of people, so it cannot run fractions. Give --population.",
+    )
 
 
 def _settle_rates(draft: Draft) -> None:

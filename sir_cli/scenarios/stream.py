@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, Silent, quoted, suggest
-from sir_cli.methods import EULER, Method, find_method
+from sir_cli.methods import EULER, SDE, Method, find_method
 from sir_cli.models.groups import GROUP
 from sir_cli.parameters import COMMON, RANDOM
 from sir_cli.results import is_boolean, is_result
@@ -89,7 +89,10 @@ class Scenarios:
     def _check_flags_against(self, method: Method) -> None:
         for name in ("runs", "risk"):
             if name in self.grid and not method.is_random:
-                raise InputError(f"{label(name)} is for random runs. Add --method binomial or --method gillespie.")
+                raise InputError(f"{label(name)} is for random runs. Add --method binomial, gillespie or sde.")
+        for strength in self.model.noises.values():
+            if strength in self.grid and method.kernel is not SDE.kernel and "method" not in self.swept:
+                raise InputError(f"{label(strength)} needs --method sde.")
         past = self.source.fitted.method_in_the_past(method) if self.source.fitted else method
         if method.takes_dt or past.takes_dt or "method" in self.swept or self.inputs.always_steps:
             return

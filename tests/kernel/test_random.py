@@ -188,7 +188,7 @@ def test_births_go_on_in_quantiles_after_infection_ends():
 @pytest.mark.parametrize(
     ("flags", "complaint"),
     [
-        ("--model model.toml --days 9 --method gillespie", "Use binomial"),
+        ("--model model.toml --method gillespie", "Give --days"),
         ("--model sis --method binomial", "Give --days"),
         ("--population 1 --infected 1% --method binomial", "whole people"),
         ("--quantiles 50%", "--runs"),

@@ -22,7 +22,7 @@ def test_random_runs_follow_the_equations(add_on, method):
         flags |= {"infected": 300, "days": 25, "at": rng.choice(["8:beta*=0.6", "5..12:gamma*=2", "6:S->I=3%"])}
         step = {"dt": STEP} if METHODS[method].takes_dt else {}
         runs = sir(ask("simulate", flags, step, {"runs": RUNS}))
-        del flags["seed"]
+        flags = {name: value for name, value in flags.items() if name not in ("seed", "noise")}
         equations = sir(ask("simulate", flags | {"method": "rk45"}))
         for name in (name for name in equations.header if name.startswith(("final_", "total_"))):
             counts, expected = runs.column(name), equations.number(name)

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from sir_cli.commands.shell.spec import load_command
-from sir_cli.methods import METHODS
+from sir_cli.methods import METHODS, SDE
 from sir_cli.models.library import BUILT_IN
 
 from support.group_texts import save_three_ages
@@ -90,6 +90,8 @@ def scenario(rng, command, add_ons=(), method=None, models=BUILT_IN):
     flags["method"] = method or rng.choice(methods_of(command))
     if flags["method"] in RANDOM:
         flags |= {"seed": rng.randrange(1000)} | ({"runs": 3} if command == "capacity" else {})
+    if flags["method"] == SDE.name and command != "two-group" and rng.random() < 0.5:
+        flags["noise"] = "beta=0.01"
     if command == "vaccinate" and not any("doses" in ADDING[add_on] for add_on in add_ons):
         add_ons = [*add_ons, "vaccination"]
     for add_on in add_ons:

@@ -9,15 +9,14 @@ from sir_cli.commands.shell.spec import Call, Flag, Operand
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
 from sir_cli.methods import METHODS
-from sir_cli.models.add_ons import STAGES, add_ons_for
+from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.groups import CONTACTS, GROUPS
 from sir_cli.models.library import BUILT_IN
-from sir_cli.models.start import INITIAL
 from sir_cli.parameters import COMMON, Parameter
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, Request, with_calendar
-from sir_cli.scenarios.sources.flags import FOR_LATENCY
+from sir_cli.scenarios.sources.flags import BY_NAME, FOR_LATENCY
 
 SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
 SPELLINGS = ("tau", "r0", "mass_action_beta", "doubling_time", "kappa", "infectious_period")
@@ -40,6 +39,7 @@ VACCINE_FLAGS = (
     Flag("doses", "N", "Vaccinate this many people a day until none are left, in place of --nu."),
     Flag("efficacy", "SHARE", "The share by which the vaccine cuts the risk of infection. Default: 1."),
 )
+NOISE_FLAG = Flag("noise", "NAME=S", "With sde: add S times white noise to a parameter, as in beta=0.1. Repeatable.")
 MAX_STEPS_FLAG = Flag("max-steps", "N", "Give a scenario up as unfinished after this many steps.")
 UNSTABLE_FLAG = Flag("allow-unstable", None, "Write the numbers even after a step drove a compartment negative.")
 SUMMARY_FLAG = Flag("summary", None, "Write one row per scenario in place of the trajectory.")
@@ -57,7 +57,6 @@ DRAWS_FLAG = Flag(
 )
 UNCERTAINTY_GROUP = {"Uncertainty": (DRAWS_FLAG, QUANTILES_FLAG)}
 
-_BY_COMPARTMENT = {"initial": INITIAL, "stages": STAGES}
 _CHOICES = {"method": tuple(METHODS), "model": BUILT_IN}
 
 
@@ -82,7 +81,11 @@ def running_groups(
     limits = (MAX_STEPS_FLAG, UNSTABLE_FLAG) if unstable else (MAX_STEPS_FLAG,)
     return {
         "Running": (*flags_for(names, defaults), SCHEDULE_FLAG, START_FLAG, *limits),
-        "Random runs (--method binomial or gillespie)": (*flags_for(("runs", "seed"), defaults), *random),
+        "Random runs (--method binomial, gillespie or sde)": (
+            *flags_for(("runs", "seed"), defaults),
+            NOISE_FLAG,
+            *random,
+        ),
     }
 
 
@@ -106,9 +109,10 @@ def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[
             given.append(_assignment(flag, value, "omega=0.01"))
         elif flag == "schedule":
             given.append((SCHEDULE, value))
-        elif flag in _BY_COMPARTMENT:  # a comma starts a list, unless another name follows it
-            pairs = (_assignment(flag, part, "E=4") for part in re.split(r",(?=[^,=]*=)", value))
-            given += [(_BY_COMPARTMENT[flag] + name, text) for name, text in pairs]
+        elif flag in BY_NAME:  # a comma starts a list, unless another name follows it
+            example = "beta=0.1" if flag == NOISE_FLAG.name else "E=4"
+            pairs = (_assignment(flag, part, example) for part in re.split(r",(?=[^,=]*=)", value))
+            given += [(BY_NAME[flag] + name, text) for name, text in pairs]
         elif (
             (name := flag.replace("-", "_")) in COMMON
             or name in (*FOR_LATENCY, AHEAD.name, *own_flags)

@@ -6,6 +6,7 @@ from importlib import import_module
 from sir_cli.models.model import Model
 
 STAGES = "stages_"  # with a compartment's name, the column for --stages
+NOISE = "noise_"  # with a parameter's name, the column for --noise
 
 # Each is a function here, such as `add_imports`, and is asked for by these parameters. They apply in this order,
 # so that the imported can be vaccinated, all infections can be admitted, and all people die.
@@ -17,6 +18,7 @@ ADD_ONS = {
     "hospital": ("stay", "delay"),
     "stages": (STAGES,),
     "births": ("births",),
+    "noise": (NOISE,),
     "groups": ("groups", "contacts"),
     "steady": (),
 }
@@ -27,7 +29,7 @@ VACCINATE_DEFAULTS = {"population": "1", "infected": "1%", "method": "rk45", "un
 
 
 def add_ons_for(parameters: Collection[str]) -> list[str]:
-    words = {STAGES if name.startswith(STAGES) else name for name in parameters}
+    words = {next((prefix for prefix in (STAGES, NOISE) if name.startswith(prefix)), name) for name in parameters}
     return [add_on for add_on, asking in ADD_ONS.items() if not words.isdisjoint(asking)]
 
 

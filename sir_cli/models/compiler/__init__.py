@@ -41,6 +41,8 @@ def compile_model(
     program.slots, program.constants = compiler.size, compiler.constants
     program.setup, program.step = list(compiler.setup.values()), list(step.values())
     program.infected = [place(name, key) for name in model.infected for key in model.group_keys]
+    inputs = model.input_names
+    program.noises = [engine.Noise(inputs.index(name), inputs.index(size)) for name, size in model.noises.items()]
     groups = model.groups
     program.offset_shares = [list(groups.offset_shares(name)) if groups else [] for name in model.input_names]
     if groups:

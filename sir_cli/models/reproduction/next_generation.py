@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import Gradient, evaluate, value_and_gradient
-from sir_cli.models.expressions import Expression, operands, substitute
+from sir_cli.models.expressions import Expression, polynomial_degree, substitute
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import with_headcounts
 from sir_cli.rows import ZERO, all_true
@@ -85,7 +85,7 @@ def _gradient_at_zero(flow: Flow, flux: Expression, model: Model, scope: Mapping
     def at(cases: Numbers) -> tuple[Numbers, Gradient]:
         return value_and_gradient(flux, model.infected, {**scope, **dict.fromkeys(model.infected, cases)})
 
-    if _degree(flux, model.infected) < math.inf:
+    if polynomial_degree(flux, model.infected) < math.inf:
         moving, gradient = at(ZERO)
     else:  # it may have a kink at 0, or be 0/0 there
         _, wide = at(_FEW)
@@ -101,7 +101,7 @@ def _gradient_per_case(flow: Flow, flux: Expression, model: Model, scope: Mappin
     """What the flow moves now, shared among the cases who cause it."""
     at_zero = _gradient_at_zero(flow, flux, model, scope)
     leaves_the_infected = flow.source in model.infected
-    if _degree(flux, model.infected) <= 1 and not (leaves_the_infected and flow.is_amount):
+    if polynomial_degree(flux, model.infected) <= 1 and not (leaves_the_infected and flow.is_amount):
         return at_zero
     if flow.source and leaves_the_infected:
         cases = scope[flow.source]
@@ -112,18 +112,6 @@ def _gradient_per_case(flow: Flow, flux: Expression, model: Model, scope: Mappin
     return {
         name: (weighted_cases > _FEW**2).where(weight * per_case, at_zero[name]) for name, weight in weights.items()
     }
-
-
-def _degree(expression: Expression, names: tuple[str, ...]) -> float:
-    """As a polynomial in `names`, or infinite if it is none."""
-    if not isinstance(expression, tuple):
-        return 1 if expression in names else 0
-    degrees = [_degree(operand, names) for operand in operands(expression)]
-    if expression[0] in ("+", "-"):
-        return max(degrees)
-    if expression[0] == "*" or (expression[0] == "/" and degrees[1] == 0):
-        return sum(degrees)
-    return math.inf if any(degrees) else 0
 
 
 def _limit(wide: Numbers, narrow: Numbers) -> Numbers:

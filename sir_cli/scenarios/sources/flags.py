@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sir_cli.engine import Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.methods import method_named
-from sir_cli.models.add_ons import STAGES, add_ons_for
+from sir_cli.models.add_ons import NOISE, STAGES, add_ons_for
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, INITIAL
@@ -19,6 +19,7 @@ from sir_cli.scenarios.request import Request, Value
 from sir_cli.scenarios.sources.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
 
 FOR_LATENCY = {one.name: one for one in (ONSET, LATENT_PERIOD, EXPOSED)}  # flags that only some models take
+BY_NAME = {"initial": INITIAL, "stages": STAGES, "noise": NOISE}  # flags that take NAME=X, and how their columns begin
 
 
 class TextAxis(NamedTuple):
@@ -84,6 +85,8 @@ def label(name: str) -> str:
         return f"--initial {printable(name.removeprefix(INITIAL))}"
     if name.startswith(STAGES):
         return f"--stages {printable(name.removeprefix(STAGES))}"
+    if name.startswith(NOISE):
+        return f"--noise {printable(name.removeprefix(NOISE))}"
     return f"--{name}" if add_ons_for([name]) else f"--set {printable(name)}"
 
 
@@ -187,6 +190,9 @@ def _unknown(word: str, model: Model) -> str:
         staged = [name.removeprefix(STAGES) for name in model.parameters if name.startswith(STAGES)]
         choices = suggest(word.removeprefix(STAGES), staged)
         return f"{label(word)}: only a compartment that people pass through has stages. {choices}"
+    if word.startswith(NOISE):
+        choices = suggest(word.removeprefix(NOISE), model.noises)
+        return f"{label(word)}: only a parameter in which the rates are linear can take white noise. {choices}"
     if word == "theta":
         return "--theta does not apply here, unless --stay adds a census of beds."
     if word in HEADCOUNTS:
