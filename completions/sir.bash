@@ -7,7 +7,7 @@ _sir() {
     ((COMP_CWORD > 1)) && case ${COMP_WORDS[1]} in
     simulate)
         case $previous in
-        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -17,13 +17,13 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--noise|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --noise --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     capacity)
         case $previous in
-        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -33,13 +33,13 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --ahead --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--noise|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --theta --beds --of --population --infected --recovered --ahead --by-group --check --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --noise --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     beta-star)
         case $previous in
-        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -49,8 +49,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--risk|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --ahead --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --risk --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --gamma|--theta|--beds|--of|--population|--infected|--recovered|--beta|--from-day|--tolerance|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--noise|--risk|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--gamma --theta --beds --of --population --infected --recovered --beta --from-day --tolerance --ahead --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --noise --risk --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     fit)
@@ -112,7 +112,7 @@ _sir() {
         esac ;;
     sensitivity)
         case $previous in
-        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -128,7 +128,7 @@ _sir() {
         esac ;;
     optimize)
         case $previous in
-        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -138,8 +138,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --minimize|--maximize|--over|--subject-to|--ahead|--beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--minimize --maximize --over --subject-to --ahead --beta --gamma --theta --beds --of --population --infected --recovered --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --minimize|--maximize|--over|--subject-to|--ahead|--beta|--gamma|--theta|--beds|--of|--population|--infected|--recovered|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--noise|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--minimize --maximize --over --subject-to --ahead --beta --gamma --theta --beds --of --population --infected --recovered --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --runs --seed --noise --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     plot)
@@ -155,7 +155,7 @@ _sir() {
         esac ;;
     two-group)
         case $previous in
-        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --schedule) words=''; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;
@@ -164,13 +164,13 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--births|--set|--theta|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --births --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --f|--cn|--cm|--mu|--beta|--gamma|--istar|--population|--initial|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--noise|--draws|--quantiles|--tau|--r0|--kappa|--infectious-period|--stay|--delay|--stages|--imports|--births|--set|--theta|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--f --cn --cm --mu --beta --gamma --istar --population --initial --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --noise --draws --quantiles --tau --r0 --kappa --infectious-period --stay --delay --stages --imports --births --groups --contacts --set --theta --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     vaccinate)
         case $previous in
-        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --schedule) words=''; files=1 ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
@@ -180,8 +180,8 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --nu|--policy|--doses|--efficacy|--beta|--gamma|--population|--infected|--recovered|--every|--ahead|--days|--until-infected|--stable-change|--at|--dt|--rtol|--start|--max-steps|--runs|--seed|--noise|--draws|--quantiles|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--theta|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--nu --policy --doses --efficacy --beta --gamma --population --infected --recovered --summary --every --ahead --by-group --days --until-infected --stable-change --at --method --dt --whole-steps --rtol --schedule --start --max-steps --allow-unstable --runs --seed --noise --draws --quantiles --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --theta --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     analyze)
