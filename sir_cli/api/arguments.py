@@ -9,12 +9,12 @@ from typing import Any, SupportsFloat
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.engine import MOST_STEPS, MOST_THREADS, format_number
 from sir_cli.errors import InputError, Reporter, quoted
-from sir_cli.models.groups import CONTACTS
+from sir_cli.models.groups import AGEING, CONTACTS, MOVES
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
 from sir_cli.rows import Cell
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
-from sir_cli.scenarios.request import SCHEDULE, Request, Value, with_calendar
+from sir_cli.scenarios.request import SCHEDULE, SWITCHED_ON, Request, Value, with_calendar
 from sir_cli.scenarios.sources.flags import BY_NAME, label
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import Table, open_table, parse_names, table_of
@@ -68,7 +68,9 @@ def _spelt_out(arguments: Mapping[str, Argument]) -> dict[str, Argument]:
     for name, value in arguments.items():
         if name in BY_NAME and isinstance(value, Mapping):
             given |= {f"{BY_NAME[name]}{subject}": number for subject, number in value.items()}
-        elif name == CONTACTS.name and isinstance(value, Mapping):
+        elif name == AGEING.name and isinstance(value, bool):
+            given |= {name: SWITCHED_ON} if value else {}
+        elif name in (CONTACTS.name, MOVES.name) and isinstance(value, Mapping):
             given[name] = ";".join(f"{setting}={os.fspath(path)}" for setting, path in value.items())
         elif isinstance(value, Mapping):
             raise InputError(f"{label(name)}: a mapping is not a number, or a list of numbers.")

@@ -190,9 +190,10 @@ def _starting_population(batch: Batch) -> Numbers:
 
 
 def _populations(model: Model) -> list[list[int]]:
-    """The places of each group's people among the kernel's compartments."""
+    """The places of each group's people among the kernel's compartments, or of everyone where they move."""
     places = {name: place for place, name in enumerate(model.state_names)}
-    return [[places[in_group(name, key)] for name in model.people] for key in model.group_keys]
+    by_group = [[places[in_group(name, key)] for name in model.people] for key in model.group_keys]
+    return [[place for some in by_group for place in some]] if model.groups and model.groups.crossings else by_group
 
 
 def _inputs(batch: Batch, parameters: dict[str, Numbers]) -> list[Numbers]:

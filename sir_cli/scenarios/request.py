@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sir_cli.errors import Reporter
 from sir_cli.methods import RK45
-from sir_cli.models.add_ons import has_groups
-from sir_cli.models.groups import CONTACTS, GROUP, GROUPS
+from sir_cli.models.add_ons import has_add_on, has_groups
+from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, MOVES
 from sir_cli.models.model import Model
 from sir_cli.models.start import start_parameters
 from sir_cli.notation import find_name
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Value = str | Sequence[float]  # as typed, or the numbers themselves
 SCHEDULE = "(schedule)"  # stands among the parameters for a file of changes
+SWITCHED_ON = "true"  # the value of an add-on's flag that takes none
 
 
 class Request(NamedTuple):
@@ -54,6 +55,7 @@ class Incoming(NamedTuple):
     with_gaps: Sequence[str] = ()  # the titles above empty cells, where a table of groups may fill those
     groups: str | None = None
     contacts: str | None = None
+    moves: str | None = None
     is_fitted: bool = False  # a fit's changes are part of what it found, so a flag adds to them
     has_today: bool = False  # its data_end is a fit's, and not a column of the user's own
 
@@ -88,7 +90,8 @@ class Inputs(NamedTuple):
             table[LATENT_PERIOD.name] = LATENT_PERIOD
         table |= model.parameters | _start_parameters(model) | {"model": COMMON["model"]}
         if has_groups(model.name):
-            table |= {one.name: one for one in (GROUPS, CONTACTS, GROUP) if one.name not in model.parameters}
+            files = (GROUPS, CONTACTS, MOVES) if has_add_on(model.name, MOVES.name) else (GROUPS, CONTACTS)
+            table |= {one.name: one for one in (*files, GROUP) if one.name not in model.parameters}
         table |= {name: COMMON[name] for name in COMMON if name in self.uses and name not in model.parameters}
         if self.looks_ahead and _leaves_ahead_free(model):
             table |= {one.name: table.get(one.name, one) for one in (LAST_DATA, AHEAD)}

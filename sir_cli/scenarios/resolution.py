@@ -126,7 +126,7 @@ def _settle_transmission(draft: Draft, start: State) -> None:
 def _beta_in_open_settings(draft: Draft) -> Numbers:
     """r0 is that of normal life, or a higher beta would make up for each setting that is closed."""
     values, groups = draft.values, draft.model.groups
-    weighted = [name for name in (groups.table.contacts if groups else ()) if name and name in draft.given]
+    weighted = [name for name in (groups.table.settings if groups else ()) if name in draft.given]
     beta = beta_for_r0(values["r0"], draft, values | dict.fromkeys(weighted, ONE))
     if weighted and values[TRANSMISSION].any_given():  # beside its beta, a row may state the R0 of its own weights
         from sir_cli.models.reproduction import basic_reproduction_number

@@ -10,12 +10,12 @@ from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, quoted
 from sir_cli.methods import METHODS
 from sir_cli.models.add_ons import add_ons_for
-from sir_cli.models.groups import CONTACTS, GROUPS
+from sir_cli.models.groups import AGEING, FILES
 from sir_cli.models.library import BUILT_IN
 from sir_cli.parameters import COMMON, Parameter
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
-from sir_cli.scenarios.request import SCHEDULE, Request, with_calendar
+from sir_cli.scenarios.request import SCHEDULE, SWITCHED_ON, Request, with_calendar
 from sir_cli.scenarios.sources.flags import BY_NAME, FOR_LATENCY
 
 SCENARIO_TABLE = Operand("[FILE]", "A table with a scenario in each row and flags' names as headers; - is stdin.")
@@ -32,8 +32,8 @@ ADD_ON_FLAGS = (
     Flag("stages", "NAME=N", "Cut a compartment into N equal stages, as in I=4. Repeatable."),
     Flag("imports", "X", "Add X*S/N infections a day from outside."),
     Flag("births", "RATE", "RATE*N are born susceptible a day, and all people die at RATE, such as 1/25550."),
-    Flag(GROUPS.name, GROUPS.metavar, GROUPS.help),
-    Flag(CONTACTS.name, CONTACTS.metavar, CONTACTS.help),
+    *(Flag(one.name, one.metavar, one.help) for one in FILES),
+    Flag(AGEING.name, None, AGEING.help),
 )
 VACCINE_FLAGS = (
     Flag("doses", "N", "Vaccinate this many people a day until none are left, in place of --nu."),
@@ -109,6 +109,8 @@ def given_parameters(call: Call, own_flags: tuple[str, ...] = ()) -> list[tuple[
             given.append(_assignment(flag, value, "omega=0.01"))
         elif flag == "schedule":
             given.append((SCHEDULE, value))
+        elif flag == AGEING.name:
+            given.append((flag, SWITCHED_ON))
         elif flag in BY_NAME:  # a comma starts a list, unless another name follows it
             example = "beta=0.1" if flag == NOISE_FLAG.name else "E=4"
             pairs = (_assignment(flag, part, example) for part in re.split(r",(?=[^,=]*=)", value))

@@ -13,11 +13,11 @@ MOST_GROUPS = 4
 
 
 def ungrouped(batch: Batch) -> Batch | None:
-    """None where groups share more than their contacts, such as a supply of doses, or where anything changes."""
+    """None where groups share more than their contacts, such as doses or people, or where anything changes."""
     model, groups = batch.model, batch.model.groups
     if groups is None:
         return batch
-    if batch.changes or len(groups) > MOST_GROUPS or not all(groups.shares) or model.shadows:
+    if batch.changes or len(groups) > MOST_GROUPS or not all(groups.shares) or model.shadows or groups.table.moves:
         return None
     written = _written_out(model, groups)
     return batch._replace(model=written, values=groups.filled(batch.values)) if written else None

@@ -20,9 +20,12 @@ ADD_ONS = {
     "births": ("births",),
     "noise": (NOISE,),
     "groups": ("groups", "contacts"),
+    "moves": ("moves",),
+    "ageing": ("ageing",),
     "steady": (),
 }
-_MODULES = {"doses": "vaccination", "efficacy": "vaccination"}  # the others have one of their own name
+# These need another, and are in its module. The others have one of their own name.
+_PARENTS = {"doses": "vaccination", "efficacy": "vaccination", "moves": "groups", "ageing": "groups"}
 
 # Those of `sir vaccinate`. In other commands, vaccination brings only the method.
 VACCINATE_DEFAULTS = {"population": "1", "infected": "1%", "method": "rk45", "until_infected": "0.01%"}
@@ -41,14 +44,16 @@ def split_name(name: str) -> tuple[str, list[str]]:
         if last not in ADD_ONS:
             break
         base = rest
-        found.add(last)
-    if not found.isdisjoint(("doses", "efficacy")):
-        found.add("vaccination")
+        found |= {last, _PARENTS.get(last, last)}
     return base, [add_on for add_on in ADD_ONS if add_on in found]
 
 
+def has_add_on(name: str, add_on: str) -> bool:
+    return add_on in split_name(name)[1]
+
+
 def has_groups(name: str) -> bool:
-    return "groups" in split_name(name)[1]
+    return has_add_on(name, "groups")
 
 
 def defaults_in_rows(model: Model) -> dict[str, str]:
@@ -63,6 +68,6 @@ def name_with(name: str, add_on: str) -> str:
 
 
 def with_add_on(model: Model, add_on: str) -> Model:
-    module = import_module(f"{__name__}.{_MODULES.get(add_on, add_on)}")
+    module = import_module(f"{__name__}.{_PARENTS.get(add_on, add_on)}")
     extended: Model = getattr(module, f"add_{add_on}")(model)
     return extended.changed(name=f"{model.name}+{add_on}")

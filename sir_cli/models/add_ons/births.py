@@ -1,9 +1,8 @@
 """Turns the people over: all die at the rate `births`, and as many are born susceptible."""
 
-import re
-
 from sir_cli.errors import InputError
-from sir_cli.models.expressions import Expression, names_in, substitute, sum_of
+from sir_cli.models.expressions import Expression, substitute, sum_of
+from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
 from sir_cli.models.roles import kinds, leading_susceptibles
 from sir_cli.parameters import Parameter
@@ -11,9 +10,6 @@ from sir_cli.parameters import Parameter
 BIRTHS = Parameter(
     "births", "Births a day for each person; all die at this rate.", most=1, required=True, adds_up=False
 )
-
-# The flows cannot tell the dead from the immune, as nobody leaves either.
-_WORDS_FOR_DEATH = r"(?i)d(\d+|_.*)?|(.*_)?(dead|deaths?|died|deceased|fatal|fatalities)(_.*|\d+)?"
 
 
 def add_births(model: Model) -> Model:
@@ -24,23 +20,6 @@ def add_births(model: Model) -> Model:
     births = [flow for kind in _families(model, cradles) for flow in _births(model, kind, cradles, alive)]
     deaths = [Flow(name, None, BIRTHS.name, BIRTHS.name) for name in alive]
     return model.with_parameters(BIRTHS).changed(flows=(*model.flows, *births, *deaths))
-
-
-def living(model: Model) -> list[str]:
-    """The compartments of those who die, move and age: the people but for the dead, and their shadows."""
-    shadows = {stage for shadow in model.shadows for stage in model.stages_of(shadow.compartment)}
-    return [
-        name for name in model.compartments if name in shadows or (name in model.people and not _is_dead(model, name))
-    ]
-
-
-def _is_dead(model: Model, name: str) -> bool:
-    if name in (*model.susceptible, *model.infected) or "recovered" in names_in(model.initial[name]):
-        return False
-    if any(flow.source == name for flow in model.flows):
-        return False
-    arrivals = [flow.name or "" for flow in model.flows if flow.target == name]
-    return any(re.fullmatch(_WORDS_FOR_DEATH, word) for word in (name, *arrivals))
 
 
 def _families(model: Model, cradles: list[str]) -> list[list[str]]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from sir_cli.errors import InputError
-from sir_cli.models.groups import CONTACTS, GROUPS, in_group
+from sir_cli.models.groups import AGEING, CONTACTS, GROUPS, MOVES, in_group
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups, GroupTable
 from sir_cli.models.groups.units import counts_people, is_supply
 from sir_cli.models.model import Model
@@ -20,15 +20,29 @@ def add_groups(model: Model) -> Model:
     return model.with_parameters(*added)
 
 
+def add_moves(model: Model) -> Model:
+    """The rates come with the table."""
+    if MOVES.name in model.parameters:
+        raise InputError(f"{model.title} has its own {MOVES.name}. Rename that parameter to use --moves.")
+    return model
+
+
+def add_ageing(model: Model) -> Model:
+    """The switch is the weight of the moves from band to band."""
+    return model.with_parameters(AGEING)
+
+
 def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
     """The parameters that the table gives, and those `named`, may differ by group."""
     if "theta" in (*table.values, *named) and "theta" not in model.parameters:
         model = model.with_parameters(COMMON["theta"])
-    settings = [Parameter(name, f"The weight of the contacts in {name}.", "1") for name in table.contacts if name]
+    settings = [Parameter(name, f"The weight of the matrix called {name}.", "1") for name in table.settings]
     model = model.with_parameters(*settings)
     if shaping := [name for name in table.values if _shapes(model, name)]:
         raise InputError(f"--groups: {shaping[0]} cannot differ by group. Give it as a flag.")
-    may_vary = [name for name, one in model.parameters.items() if one not in settings and not _shapes(model, name)]
+    may_vary = [
+        name for name, one in model.parameters.items() if one not in (*settings, AGEING) and not _shapes(model, name)
+    ]
     groups = _groups(model, table, tuple(name for name in may_vary if name in table.values or name in named))
     parameters: dict[str, Parameter] = {}
     for name, parameter in model.parameters.items():

@@ -24,7 +24,7 @@ def compile_model(
 
     step: Code = {}
     program = Program()
-    program.flows = [
+    flows = [
         engine.Flow(
             place(flow.source, key),
             place(flow.target, key),
@@ -35,6 +35,8 @@ def compile_model(
         for number, flow in enumerate(model.flows)
         for key, rate in zip(model.group_keys, compiler.rate_slots(number, step), strict=True)
     ]
+    crossings = _crossings(model, compiler, step)
+    program.flows, program.crossings = [*flows, *crossings], len(crossings)
     program.outputs = [compiler.output(output) for output in outputs]
     program.tallies = [_tallied_flows(model, name) for name in tallies]
     program.compartments, program.parameters = len(model.state_names), len(model.input_names)
@@ -53,6 +55,21 @@ def compile_model(
     program.uses_time = model.uses_time or any("t" in names_in(output) for output in outputs)
     program.chain = len(model.compartments) if model.is_sir or _is_seir(model) else 0
     return program
+
+
+def _crossings(model: Model, compiler: Compiler, step: Code) -> list[engine.Flow]:
+    """The moves from group to group, for each compartment of the living."""
+    if not (model.groups and model.groups.crossings):
+        return []
+    from sir_cli.models.living import living
+
+    slots = {pair: compiler.rate(rate, step) for pair, rate in model.groups.crossings.items()}
+    firsts = [model.compartments.index(name) * len(model.groups) for name in living(model)]
+    return [
+        engine.Flow(first + origin, first + destination, slot, True, OUTSIDE)
+        for first in firsts
+        for (origin, destination), slot in slots.items()
+    ]
 
 
 def _is_seir(model: Model) -> bool:

@@ -6,14 +6,25 @@ from sir_cli.engine import Instruction, Op, Output
 from sir_cli.models.compiler.registers import STEP, Code, Compiler
 from sir_cli.models.expressions import Expression, factors_of, names_in, product_of, substitute, sum_of, terms_of
 from sir_cli.models.groups import SIZE, split_group
-from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, is_one_supply, mixing_of, portion, term_of_sum
-from sir_cli.models.groups.table import Groups
+from sir_cli.models.groups.mixing import (
+    CRADLE,
+    SCALE,
+    SHARE,
+    Channel,
+    all_of,
+    is_one_supply,
+    mixing_of,
+    portion,
+    term_of_sum,
+)
+from sir_cli.models.groups.table import FEWEST, Groups
 from sir_cli.models.model import NOBODY, Model
 
 # The last so many of everyone are shared out by size, so that a source which has run empty still has portions.
 _LAST_SHARE = 1e-9
 _ROUNDING = 1e-12
 _MOMENT = 1e-3  # days; it stands for the step of a method that has none. A shorter one would make the model stiff
+_FIRST_SHARE = "(share at the start)"
 
 
 def _array(name: str) -> str:
@@ -27,7 +38,7 @@ def _total(array: Expression) -> Expression:
 
 def _has_the_common_value(name: str, groups: Groups) -> Expression:
     """1 for the groups whose value is their share of that for all."""
-    gap = ("-", _array(name), ("*", ("*", name, groups.pool_mark(name)), SHARE))
+    gap = ("-", _array(name), ("*", ("*", name, groups.pool_mark(name)), _FIRST_SHARE))
     return ("<=", ("abs", gap, gap), ("*", _ROUNDING, _array(name)))
 
 
@@ -40,34 +51,47 @@ def _out_of_the_total(name: str, groups: Groups) -> Expression:
     return ("+", own, ("/", ("*", rest, share), ("max", NOBODY, _total(share))))
 
 
+def _following_the_people() -> dict[str, Expression]:
+    """Where people move, the groups' shares are those of the moment."""
+    size: Expression = ("max", FEWEST, "N")
+    share: Expression = ("/", size, _total(size))
+    return {SHARE: share, SCALE: ("/", _total(size), size), SIZE: ("*", "population", share)}
+
+
 class GroupCompiler(Compiler):
     def __init__(self, model: Model, groups: Groups, outputs: Sequence[Expression], is_continuous: bool) -> None:
         self._groups, self._model, self._mixing = groups, model, mixing_of(model, groups)
         self._own_values: dict[str, Expression] = {name: _array(name) for name in groups.varying}
         supplies = {name: _out_of_the_total(name, groups) for name in sorted(groups.supplies)}
         self._own_values |= supplies
-        self._meanings = {
-            name: substitute(self._met(channel), self._own_values) for name, channel in self._mixing.channels.items()
-        }
-        self._meanings |= {all_of(name): _total(name) for name in model.compartments}
+        self._keeps_sizes = model.is_closed and not groups.crossings
+        self._shares = _following_the_people() if groups.crossings else {}
+        self._meanings = {all_of(name): _total(name) for name in model.compartments}
         self._meanings |= {name: _total(substitute(term, self._own_values)) for name, term in self._mixing.sums.items()}
+        known = self._meanings | self._own_values
+        self._meanings |= {name: substitute(self._met(one), known) for name, one in self._mixing.channels.items()}
         self._step = _MOMENT if is_continuous else STEP
         self._meanings |= {portion(name): self._portion(name, ()) for name in model.compartments}
-        super().__init__(model, [*outputs, *self._meanings.values(), *supplies.values()])
-        self._everyone = SIZE if model.is_closed else sum_of(model.people)
+        others = (self._meanings, supplies, self._shares, groups.crossings)
+        super().__init__(model, [*outputs, *(one for some in others for one in some.values())])
+        self._everyone = SIZE if self._keeps_sizes else sum_of(model.people)
         self._state = {*model.compartments, *model.state_names, "t"}
 
     def _lay_out(self, constants: list[float]) -> None:
         model, groups = self._model, self._groups
         self.width = len(groups)
         super()._lay_out(constants)
-        self.constants = [*constants, *groups.shares, *groups.scales]
+        self.constants = [*constants, *groups.shares, *groups.scales, *groups.cradle]
         firsts = {name: groups.parts(name)[0] for name in (*model.compartments, SIZE)}
         firsts |= {_array(name): groups.parts(name)[0] for name in groups.varying}
         self.slots |= {name: self.slots[first] for name, first in firsts.items()}
-        self._arrays |= {*firsts, SHARE, SCALE}
-        for name in (SHARE, SCALE):
+        self._arrays |= {*firsts, SHARE, SCALE, CRADLE, _FIRST_SHARE}
+        for name in (SHARE, SCALE, CRADLE):
             self.slots[name], self.size = self.size, self.size + self.width
+        self.slots[_FIRST_SHARE] = self.slots[SHARE]
+
+    def _runnable(self, expression: Expression) -> Expression:
+        return super()._runnable(substitute(expression, self._shares))
 
     def written_out(self, position: int) -> Expression:
         return self._runnable(self._in_arrays(position))
@@ -92,7 +116,7 @@ class GroupCompiler(Compiler):
             return _total(channel.cases)
         heads = channel.heads if channel.heads in ("N", SIZE) else ("max", NOBODY, channel.heads)
         prevalence: Expression = ("/", channel.cases, heads)
-        if heads == SIZE or (heads == "N" and self._model.is_closed):  # which spares a slow division in each step
+        if heads == SIZE or (heads == "N" and self._keeps_sizes):  # which spares a slow division in each step
             prevalence = ("*", channel.cases, ("/", 1.0, SIZE))
         if not self._groups.table.contacts:
             return ("/", _total(("*", prevalence, "N")), ("max", NOBODY, _total("N")))

@@ -20,6 +20,24 @@ CONTACTS = Parameter(
     occasional=True,
     metavar="FILE",
 )
+MOVES = Parameter(
+    "moves",
+    "The daily rate at which a person of group i moves to group j, in the forms of --contacts; absent pairs are 0. "
+    "NAME=FILE repeats. Who meets whom is still up to --contacts.",
+    text=True,
+    required=True,
+    metavar="FILE",
+)
+AGEING = Parameter(
+    "ageing",
+    "People move from each band of age in --groups to the next, and the newborn enter the first.",
+    "1",
+    most=1,
+    whole=True,
+    switch=True,
+    fixed=True,
+)
+FILES = (GROUPS, CONTACTS, MOVES)
 GROUP = Parameter("group", "The group whose results a row shows.", text=True, occasional=True)
 
 SIZE = "(size)"  # the people of a group at the start

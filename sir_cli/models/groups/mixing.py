@@ -15,14 +15,15 @@ from sir_cli.models.expressions import (
     terms_of,
     with_operands,
 )
-from sir_cli.models.groups import SIZE
+from sir_cli.models.groups import AGEING, SIZE
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups, is_weighted_sum
+from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
 from sir_cli.models.roles import is_headcount, with_headcounts
 from sir_cli.rows import ZERO
 
 # Each has a value per group, as have the compartments, N, SIZE and the parameters that vary.
-SHARE, SCALE = "(share)", "(1/share)"
+SHARE, SCALE, CRADLE = "(share)", "(1/share)", "(cradle)"
 _LIMITS = (*COMPARING, "min", "max")
 
 
@@ -98,7 +99,7 @@ def portion(source: str) -> str:
 class Channel(NamedTuple):
     """A way in which groups infect each other: through contacts with cases/heads, or else through the sum of cases."""
 
-    cases: Expression  # linear in the infected compartments
+    cases: Expression  # linear in the infected compartments; or each group's births, which pool in the same way
     heads: "Expression | None"
 
 
@@ -148,7 +149,19 @@ class _RateWriter:
             return ("*", scaled(rate, model, self._groups), portion(flow.source or ""))
         if flow.source and not self.reactions.stays_in_the_group(rate):
             return self._amount(rate, flow.source)
-        return term_of_sum(rate, model, self._groups)
+        own = term_of_sum(rate, model, self._groups)
+        return self._into_the_youngest(own) if self._groups.table.youngest is not None and self._is_birth(flow) else own
+
+    def _is_birth(self, flow: Flow) -> bool:
+        """Cases who come from outside are born so only if their number follows that of some people."""
+        model = self._model
+        if flow.source or flow.target not in model.people or flow.target not in living(model):
+            return False
+        return flow.target not in model.infected or not names_in(flow.rate).isdisjoint((*model.compartments, "N"))
+
+    def _into_the_youngest(self, born: Expression) -> Expression:
+        everyones = self._name_of(Channel(born, None))
+        return ("+", ("*", ("*", AGEING.name, CRADLE), everyones), ("*", ("-", 1.0, AGEING.name), born))
 
     def _amount(self, amount: Expression, source: str) -> Expression:
         """A multiple of some people is each group's own. Any other amount is everyone's, and is shared out."""
@@ -250,5 +263,7 @@ class _RateWriter:
                 factors.append(INFECTIOUSNESS.name)
         if SUSCEPTIBILITY.name in groups.factors and of_people:
             factors.append(SUSCEPTIBILITY.name)
-        name = self.channels.setdefault(Channel(cases, heads), f"(channel {len(self.channels) + 1})")
-        return product_of(("*", factor) for factor in (*factors, name))
+        return product_of(("*", factor) for factor in (*factors, self._name_of(Channel(cases, heads))))
+
+    def _name_of(self, channel: Channel) -> str:
+        return self.channels.setdefault(channel, f"(channel {len(self.channels) + 1})")

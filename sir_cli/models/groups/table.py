@@ -17,11 +17,12 @@ from sir_cli.models.expressions import (
     terms_of,
     with_operands,
 )
-from sir_cli.models.groups import in_group
+from sir_cli.models.groups import AGEING, in_group
 from sir_cli.parameters import Parameter
 from sir_cli.rows import MISSING, ZERO
 
 MOST_GROUPS, MOST_SETTINGS = 250, 16
+FEWEST = 1e-100  # people in an empty group that others may move to, so that it has a share to divide by
 
 # A group without a supply of its own holds its share of the total times this. Factors keep the mark, and no number
 # that a user gives has it, so an own supply that happens to equal the group's share is still its own.
@@ -43,6 +44,14 @@ class GroupTable(NamedTuple):
     contacts: dict[str | None, Matrix]  # by setting, or None for a matrix without a name; empty for even mixing
     in_percent: frozenset[str] = frozenset()  # the values that follow the sizes, when --population scales those
     overridden: frozenset[str] = frozenset()  # the columns that were left out, as a flag or a scenario gives them
+    moves: dict[str | None, Matrix] = {}  # noqa: RUF012 (daily rates from row to column, by the name of their weight)
+    youngest: int | None = None  # the group that the newborn enter, where people age
+
+    @property
+    def settings(self) -> list[str]:
+        """The names that the user has given to matrices. Each is a weight, and contacts and moves may share one."""
+        moves = [name for name in self.moves if name != AGEING.name or self.youngest is None]
+        return list(dict.fromkeys(filter(None, [*self.contacts, *moves])))
 
 
 class Groups:
@@ -70,8 +79,32 @@ class Groups:
 
     @cached_property
     def mixing_names(self) -> set[str]:
-        """The parameters that say who infects whom."""
-        return {*self.factors, *filter(None, self.table.contacts)}
+        """The parameters that say who infects whom, and who moves where."""
+        return {*self.factors, *filter(None, [*self.table.contacts, *self.table.moves])}
+
+    @cached_property
+    def crossings(self) -> dict[tuple[int, int], Expression]:
+        """The daily rate per person from one group to another, for the pairs that have one."""
+        terms: dict[tuple[int, int], list[Expression]] = {}
+        for weight, matrix in self.table.moves.items():
+            for origin, rates in enumerate(matrix):
+                for destination, rate in enumerate(rates):
+                    if rate:
+                        terms.setdefault((origin, destination), []).append(("*", weight, rate) if weight else rate)
+        return {pair: sum_of(terms[pair]) for pair in sorted(terms)}
+
+    @cached_property
+    def cradle(self) -> tuple[float, ...]:
+        """1 for the group that the newborn enter where people age, and 0 for the others."""
+        return tuple(float(position == self.table.youngest) for position in range(len(self)))
+
+    def shares_at(self, scope: Mapping[str, Numbers], people: Sequence[str]) -> list[Numbers]:
+        """Each group's share of the people in `scope`, which only moves change. Then none is quite 0."""
+        if not self.crossings:
+            return list(map(Numbers, self.shares))
+        sizes = [evaluate(sum_of(in_group(name, key) for name in people), scope).maximum(FEWEST) for key in self.keys]
+        everyone = sum(sizes, ZERO)
+        return [size / everyone for size in sizes]
 
     @cached_property
     def scales(self) -> tuple[float, ...]:
@@ -109,10 +142,10 @@ class Groups:
         }
 
     def as_everyone(
-        self, values: Mapping[str, Numbers], position: int, counts: Collection[str] = ()
+        self, values: Mapping[str, Numbers], position: int, counts: Collection[str] = (), share: Numbers | None = None
     ) -> dict[str, Numbers]:
         """The parameters, and these `counts`, of a whole population that is like this group. They must be filled."""
-        key, scale = self.keys[position], self.scales[position]
+        key, scale = self.keys[position], self.scales[position] if share is None else 1 / share
         own = {name: values[in_group(name, key)] for name in (*self.varying, *counts)}
         return dict(values) | {
             name: x * scale if name in self.additive or name in counts else x for name, x in own.items()
@@ -137,9 +170,9 @@ class Groups:
         """The value of an expression for everyone."""
         outer, means = self.split_into_means(expression, compartments)
         values = dict.fromkeys(means, ZERO)
-        for position, share in enumerate(self.shares):
-            if share:
-                own = self.as_everyone(scope, position, compartments)
+        for position, share in enumerate(self.shares_at(scope, people)):
+            if share.any():
+                own = self.as_everyone(scope, position, compartments, share)
                 own["N"] = evaluate(sum_of(people), own)
                 values = {name: values[name] + share * evaluate(part, own) for name, part in means.items()}
         return evaluate(outer, {**scope, **values})

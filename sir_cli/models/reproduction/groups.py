@@ -10,8 +10,19 @@ from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate, value_and_gradient
 from sir_cli.models.expressions import factors_of, names_in, substitute
 from sir_cli.models.groups import SIZE, in_group, split_group
-from sir_cli.models.groups.mixing import SCALE, SHARE, Channel, all_of, is_contact, is_one_supply, mixing_of, portion
-from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups
+from sir_cli.models.groups.mixing import (
+    CRADLE,
+    SCALE,
+    SHARE,
+    Channel,
+    all_of,
+    is_contact,
+    is_one_supply,
+    mixing_of,
+    portion,
+)
+from sir_cli.models.groups.table import FEWEST, INFECTIOUSNESS, SUSCEPTIBILITY, Groups
+from sir_cli.models.living import living
 from sir_cli.models.model import Flow, Model, State, total
 from sir_cli.models.reproduction.next_generation import Linearised, Matrix, linearise, spectral_radius
 from sir_cli.models.reproduction.spectra import spectral_radii, times_spent
@@ -27,6 +38,7 @@ _AT_ONCE = 1e6  # the rate at which an empty group loses cases, so that it never
 
 _ENTRIES_HELD = 1 << 18
 _STEP = "(step)"
+_LEAVING = "(rate of leaving the group)"
 
 
 def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers | None) -> Numbers:
@@ -79,6 +91,7 @@ def _differ_only_in_contacts(model: Model, groups: Groups) -> bool:
     spreading = [flow for flow in flows if _spreads(model, flow)]
     return (
         names.isdisjoint(groups.varying)
+        and not groups.crossings
         and model.infected == model.infected_people
         and all(is_contact(model, flow) for flow in spreading)
         and all(model.infects(flow) for flow in flows if is_contact(model, flow))
@@ -128,7 +141,7 @@ def matrices_in_groups(model: Model, groups: Groups, scope: Scope, rows: int) ->
 
 def _entries_each(model: Model) -> int:
     """How many rows a group adds to the largest matrix."""
-    if model.infected != model.infected_people:
+    if model.infected != model.infected_people or (model.groups and model.groups.crossings):
         return len(model.infected)
     return len({flow.target for flow in model.flows if model.infects(flow)}) or 1
 
@@ -149,15 +162,27 @@ def _contact_matrices(groups: Groups, scope: Scope, sizes: Floats) -> Floats:
     rows, count = sizes.shape
     if not groups.table.contacts:
         return np.broadcast_to((sizes / sizes.sum(axis=1, keepdims=True))[:, None, :], (rows, count, count))
-    contacts = np.zeros((rows, count, count))
-    for name, matrix in _matrices(groups).items():
-        contacts += as_array(scope[name])[:, None, None] * matrix if name else matrix
-    return contacts
+    return _weighted(_matrices(groups)[0], scope, (rows, count, count))
+
+
+def _weighted(matrices: Mapping[str | None, Floats], scope: Scope, shape: tuple[int, int, int]) -> Floats:
+    whole = np.zeros(shape)
+    for name, matrix in matrices.items():
+        whole += as_array(scope[name])[:, None, None] * matrix if name else matrix
+    return whole
 
 
 @lru_cache(maxsize=8)
-def _matrices(groups: Groups) -> dict[str | None, Floats]:
-    return {name: np.array(matrix) for name, matrix in groups.table.contacts.items()}
+def _matrices(groups: Groups) -> list[dict[str | None, Floats]]:
+    """Those of contacts, and those of moves."""
+    table = groups.table
+    return [{name: np.array(matrix) for name, matrix in some.items()} for some in (table.contacts, table.moves)]
+
+
+@lru_cache(maxsize=32)
+def _away(model: Model, groups: Groups) -> dict[str, str]:
+    """For each infected compartment whose people move, a name for those who have just left it for another group."""
+    return {name: f"({name} away)" for name in living(model) if name in model.infected} if groups.crossings else {}
 
 
 @lru_cache(maxsize=32)
@@ -169,7 +194,9 @@ def _local_model(model: Model, groups: Groups) -> Model:
         flow if is_one_supply(model, written) else flow._replace(rate=substitute(flow.rate, portions))
         for written, flow in zip(model.flows, mixing.flows, strict=True)
     )
-    return model.changed(flows=flows, infected=(*model.infected, *mixing.channels), groups=None)
+    away = _away(model, groups)
+    flows += tuple(Flow(name, gone, _LEAVING, "") for name, gone in away.items())
+    return model.changed(flows=flows, infected=(*model.infected, *mixing.channels, *away.values()), groups=None)
 
 
 def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, Floats]:
@@ -177,8 +204,12 @@ def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, 
     by_part = [name for name in (*model.compartments, *groups.varying) if groups.parts(name)[0] in scope]
     by_scenario = [name for name, column in scope.items() if len(column) > 1 and split_group(name)[1] is None]
     tables = {name: _by_group(groups, scope, name, rows) for name in (*by_part, *by_scenario)}
-    tables |= {SHARE: np.array(groups.shares), SCALE: np.array(groups.scales)}
-    tables[SIZE] = _by_group(groups, scope, "population", rows) * groups.shares
+    tables |= {SHARE: np.array(groups.shares), SCALE: np.array(groups.scales), CRADLE: np.array(groups.cradle)}
+    if groups.crossings:
+        sizes = np.maximum(np.sum([tables[name] for name in model.people], axis=0), FEWEST)
+        tables[SHARE] = sizes / sizes.sum(axis=1, keepdims=True)
+        tables[SCALE] = 1 / tables[SHARE]
+    tables[SIZE] = _by_group(groups, scope, "population", rows) * tables[SHARE]
     for name in model.compartments:
         everyone = tables[name].sum(axis=1, keepdims=True)
         tables[all_of(name)] = np.maximum(everyone, _FEW) if name in model.infected else everyone
@@ -195,11 +226,18 @@ class _Blocks:
     def __init__(self, model: Model, groups: Groups, scope: Scope, rows: int) -> None:
         self._shape = rows, len(groups)
         self._is_peopled = np.array(groups.shares) > 0
+        self._is_peopled[[destination for _, destination in groups.crossings]] = True
         self._places = {name: place for place, name in enumerate(model.infected)}
         self._local = _local_model(model, groups)
         self._scope = dict(scope)  # its columns have an entry for each group of each scenario, or one for all
         self._scope |= {name: self._column(table) for name, table in _tables(model, groups, scope, rows).items()}
         self._scope["N"] = total(model.people, self._scope)
+        self._away = _away(model, groups)
+        if self._away:
+            moves = _weighted(_matrices(groups)[1], scope, (*self._shape, len(groups)))
+            leaving = moves.sum(axis=2, keepdims=True)
+            self._destinations = moves / np.where(leaving > 0, leaving, 1)
+            self._scope |= {_LEAVING: self._column(leaving[..., 0]), **dict.fromkeys(self._away.values(), ZERO)}
         self._channels: dict[str, tuple[Floats, Floats]] = {}  # who meets whom, and what each case adds
         contacts = _contact_matrices(groups, scope, self._table(self._scope["N"]))
         mixing = mixing_of(model, groups)
@@ -240,7 +278,8 @@ class _Blocks:
         return np.stack([self._into(matrix, name) for name in self._places], axis=-1)
 
     def _into(self, matrix: Matrix, cause: str) -> Floats:
-        return self._vectors({row: values for (row, column), values in matrix.items() if column == cause})
+        entries = {row: values for (row, column), values in matrix.items() if column == cause and row in self._places}
+        return self._vectors(entries)
 
     def _whole(self, matrix: Matrix, rows: list[int], after: Floats) -> Floats:
         """These rows of the matrix for all groups, times a matrix that has only the blocks `after`."""
@@ -253,11 +292,21 @@ class _Blocks:
         whole[:, range(count), :, range(count), :] += own.transpose(1, 0, 2, 3)
         return whole.reshape(scenarios, count * len(rows), -1)
 
+    def _all_losses(self, losses: Matrix) -> Floats:
+        """V for all groups, in which those who leave one group arrive in another."""
+        kinds = len(self._places)
+        whole = self._whole(losses, [*range(kinds)], np.broadcast_to(np.eye(kinds), (*self._shape, kinds, kinds)))
+        for name, gone in self._away.items():
+            arrivals = self._table(losses[gone, name])[..., None] * self._destinations
+            whole[:, self._places[name] :: kinds, self._places[name] :: kinds] += arrivals.transpose(0, 2, 1)
+        return whole
+
     def matrices(self) -> tuple[Floats, Floats]:
         kinds = len(self._places)
         each = np.broadcast_to(np.eye(kinds), (*self._shape, kinds, kinds))
-        infections, losses = (self._whole(one, [*range(kinds)], each) for one in linearise(self._local, self._scope))
-        return infections, losses + np.diag(np.repeat(~self._is_peopled, kinds)) * _AT_ONCE
+        infections, losses = linearise(self._local, self._scope)
+        empty = np.diag(np.repeat(~self._is_peopled, kinds))
+        return self._whole(infections, [*range(kinds)], each), self._all_losses(losses) + empty * _AT_ONCE
 
     def radii(self, linearised: Linearise) -> Floats:
         infections, losses = linearised(self._local, self._scope)
@@ -266,14 +315,15 @@ class _Blocks:
         count, kinds = self._shape[1], len(self._places)
         entries, identity = sorted({self._places[row] for row, _ in infections}), np.eye(kinds)
         blocks = np.where(self._is_peopled[:, None, None], self._within(losses), identity)
-        if all(column in self._places or not values.any() for (_, column), values in losses.items()):
+        is_local = all(column in self._places or not values.any() for (_, column), values in losses.items())
+        if is_local and not self._away:
             spent, endless = times_spent(blocks.reshape(-1, kinds, kinds))
             generations = self._whole(infections, entries, spent.reshape(blocks.shape)[..., entries])
             endless = np.asarray(endless.reshape(self._shape).any(axis=1))
-        else:  # vectors or water carry infection from group to group
+        else:  # moves, vectors or water carry infection from group to group
             each = np.broadcast_to(identity, blocks.shape)
             empty = np.diag(np.repeat(~self._is_peopled, kinds))
-            spent, endless = times_spent(self._whole(losses, list(range(kinds)), each) + empty)
+            spent, endless = times_spent(self._all_losses(losses) + empty)
             entered = [group * kinds + entry for group in range(count) for entry in entries]
             generations = self._whole(infections, entries, each) @ spent[..., entered]
         return np.where(endless, np.inf, spectral_radii(generations))

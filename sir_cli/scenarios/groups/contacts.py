@@ -1,8 +1,8 @@
-"""Reads one `--contacts` file, a square matrix or a long table of three columns, and tells if it is amiss."""
+"""Reads one `--contacts` or `--moves` file, square or as a long table, and tells if a matrix of contacts is amiss."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import chain, islice, permutations
 from typing import NamedTuple
 
@@ -19,8 +19,10 @@ from sir_cli.tables.read.table import Table, open_table
 _LONG_WIDTH = 3
 _DELIMITERS = b",;\t"
 _LIMIT = f"A matrix may have at most {MOST_GROUPS} groups."
-_PERSON_WORDS = {"participant", "part", "respondent", "individual", "person", "contactor", "ego", "from"}
-_CONTACT_WORDS = {"contact", "contacts", "contacted", "contactee", "cnt", "alter", "to"}
+_PERSON_WORDS = {"participant", "part", "respondent", "individual", "person", "contactor", "ego"}
+_PERSON_WORDS |= {"from", "origin", "source"}
+_CONTACT_WORDS = {"contact", "contacts", "contacted", "contactee", "cnt", "alter"}
+_CONTACT_WORDS |= {"to", "destination", "dest", "target"}
 
 # Two groups' reports of each other often differ by some tens of per cent, so a smaller gain may be the survey's noise.
 _PLAIN_GAIN = math.log(1.5)
@@ -42,17 +44,34 @@ class ContactFile(NamedTuple):
     column_labels: list[str] | None
 
 
-def read_contacts(path: str, groups: Sequence[str], reading: ReadOptions, warn: Callable[[str], None]) -> ContactFile:
+class Subject(NamedTuple):
+    """What a matrix holds."""
+
+    flag: str
+    entries: str
+    entry: str
+    long_form: str
+    is_sparse: bool  # most pairs have no entry, and a group has none with itself
+
+
+_OF_CONTACTS = Subject("--contacts", "contacts", "number of contacts", "group, contact's group, number", False)
+
+
+def read_matrix(
+    path: str, groups: Sequence[str], reading: ReadOptions, warn: Callable[[str], None], subject: Subject = _OF_CONTACTS
+) -> ContactFile:
     table = open_table(path, reading, warn, patient=True, needs_header=False, tidy=_tidied)
     if len(table.header) > MOST_GROUPS + 1:
-        raise InputError(f"--contacts: {table.name} has {len(table.header):,} columns. {_LIMIT}")
+        raise InputError(f"{subject.flag}: {table.name} has {len(table.header):,} columns. {_LIMIT}")
     is_narrow = len(table.header) <= _LONG_WIDTH + 1
     rows = table.read_all(MOST_GROUPS**2 if is_narrow else MOST_GROUPS + 1, _LIMIT)
     if not rows.size:
-        raise InputError(f"--contacts: {table.name} holds no numbers. Give a square matrix of daily contacts.")
+        raise InputError(
+            f"{subject.flag}: {table.name} holds no numbers. Give a square matrix of daily {subject.entries}."
+        )
     if _is_long(table, rows):
-        return _read_long(table, rows, groups, warn)
-    return _read_square(table, rows)
+        return _read_long(table, rows, groups, warn, subject)
+    return _read_square(table, rows, subject)
 
 
 def _tidied(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -101,29 +120,39 @@ def _is_long(table: Table, rows: Chunk) -> bool:
     if width != _LONG_WIDTH and not is_numbered:
         return False
     people, contacts = _cells(rows, -3), _cells(rows, -2)
-    if sum(map(_is_word, contacts)) * 2 > rows.size:
+    if sum(map(_is_word, contacts)) * 2 > rows.size or _names_both_sides(table, people):
         return True
     if not table.has_header and rows.size == width + 1:  # or else a matrix under a row of numbers as labels
         return set(people) == set(contacts) and len(set(zip(people, contacts, strict=True))) == rows.size
     return rows.size > _LONG_WIDTH and not set(people).isdisjoint(contacts) and len(set(people)) < rows.size
 
 
-def _entries(table: Table, rows: Chunk, position: int) -> list[float]:
+def _names_both_sides(table: Table, people: list[str]) -> bool:
+    """As the titles from and to do, unless groups are called so."""
+    return (
+        table.has_header
+        and _leaning(table.titles[-3]) * _leaning(table.titles[-2]) < 0
+        and table.titles[-2] not in people
+    )
+
+
+def _entries(table: Table, rows: Chunk, position: int, subject: Subject, idle: Collection[int] = ()) -> list[float]:
+    """The `idle` rows count as 0, whatever they hold."""
     values = list(table.parse(rows, position, missing="words").values)
     for row, value in enumerate(values):
-        if math.isnan(value):
-            raise InputError(
-                f"{table.place(rows, row, position)}: the number of contacts is missing. Write 0 for none."
-            )
-        if value < 0:
+        if row in idle:
+            values[row] = 0.0
+        elif math.isnan(value):
+            raise InputError(f"{table.place(rows, row, position)}: the {subject.entry} is missing. Write 0 for none.")
+        elif value < 0:
             cell = quoted(rows.columns[position][row])
             raise InputError(
-                f"{table.place(rows, row, position)}: {cell} is negative, and contacts must be at least 0."
+                f"{table.place(rows, row, position)}: {cell} is negative, and {subject.entries} must be at least 0."
             )
     return values
 
 
-def _read_square(table: Table, rows: Chunk) -> ContactFile:
+def _read_square(table: Table, rows: Chunk, subject: Subject) -> ContactFile:
     top = table.titles if table.has_header else None
     if top is None and _starts_with_labels(rows):
         top = [column[0].strip() for column in rows.columns]
@@ -134,14 +163,21 @@ def _read_square(table: Table, rows: Chunk) -> ContactFile:
     margin = int(has_left)
     if width - margin != rows.size:
         raise InputError(
-            f"--contacts: {table.name} is not square: it has {rows.size} rows and {width - margin} columns of "
-            "numbers. Give a row and a column for each group, or three columns: group, contact's group, number."
+            f"{subject.flag}: {table.name} is not square: it has {rows.size} rows and {width - margin} columns of "
+            f"numbers. Give a row and a column for each group, or three columns: {subject.long_form}."
         )
-    columns = [_entries(table, rows, position) for position in positions[margin:]]
-    entries = tuple(zip(*columns, strict=True))
-    return ContactFile(
-        table.name, entries, left if has_left else None, [top[at] for at in positions[margin:]] if top else None
-    )
+    row_labels, column_labels = left if has_left else None, [top[at] for at in positions[margin:]] if top else None
+    diagonal = by_name(column_labels, row_labels) if row_labels and column_labels else [None] * rows.size
+    columns = []
+    for column, position in enumerate(positions[margin:]):
+        idle = _idle_rows(rows, position, column if None in diagonal else diagonal[column]) if subject.is_sparse else ()
+        columns.append(_entries(table, rows, position, subject, idle))
+    return ContactFile(table.name, tuple(zip(*columns, strict=True)), row_labels, column_labels)
+
+
+def _idle_rows(rows: Chunk, position: int, diagonal: int | None) -> set[int]:
+    """Those of a column that have no entry, or that of a group with itself."""
+    return {row for row, cell in enumerate(_cells(rows, position)) if row == diagonal or cell.lower() in MISSING_WORDS}
 
 
 def _labels_and_numbers(rows: Chunk, top: list[str]) -> list[int]:
@@ -178,15 +214,18 @@ def _could_be_label(cell: str) -> bool:
     return bool(cell) and (not looks_like_number(cell) or cell.isdigit() or bool(bands_of([cell])))
 
 
-def _read_long(table: Table, rows: Chunk, groups: Sequence[str], warn: Callable[[str], None]) -> ContactFile:
+def _read_long(
+    table: Table, rows: Chunk, groups: Sequence[str], warn: Callable[[str], None], subject: Subject
+) -> ContactFile:
     people, contacts = _cells(rows, -3), _cells(rows, -2)
     if _leaning(table.titles[-3]) < _leaning(table.titles[-2]):
         people, contacts = contacts, people
     if len(set(people)) > MOST_GROUPS or len(set(contacts)) > MOST_GROUPS:
-        raise InputError(f"--contacts: {table.name} names too many groups. {_LIMIT}")
+        raise InputError(f"{subject.flag}: {table.name} names too many groups. {_LIMIT}")
     labels, places = _long_labels(people, contacts, groups)
     pairs: dict[tuple[int, int], float] = {}
-    for row, value in enumerate(_entries(table, rows, len(table.header) - 1)):
+    idle = {row for row in range(rows.size) if subject.is_sparse and places[people[row]] == places[contacts[row]]}
+    for row, value in enumerate(_entries(table, rows, len(table.header) - 1, subject, idle)):
         pair = places[people[row]], places[contacts[row]]
         if pair in pairs:
             raise InputError(
@@ -195,7 +234,8 @@ def _read_long(table: Table, rows: Chunk, groups: Sequence[str], warn: Callable[
             )
         pairs[pair] = value
     indices = range(len(labels))
-    if absent := [(labels[i], labels[j]) for i in indices for j in indices if (i, j) not in pairs]:
+    absent = [(labels[i], labels[j]) for i in indices for j in indices if (i, j) not in pairs]
+    if absent and not subject.is_sparse:
         warn(
             f"{table.name} has no row for {len(absent)} of the {len(labels) ** 2} pairs of groups, such as "
             f"{quoted(absent[0][0])} with {quoted(absent[0][1])}. They are taken to have 0 contacts."

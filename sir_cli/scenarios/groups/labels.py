@@ -98,6 +98,10 @@ def _read(label: str) -> Band | _Range | int | None:
     return None
 
 
+def gaps_between(bands: Sequence[Band]) -> list[str]:
+    return [str(Band(int(band.end), later.low)) for band, later in pairwise(sorted(bands)) if band.end < later.low]
+
+
 def listed(labels: Sequence[str]) -> str:
     more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
     return ", ".join(map(quoted, labels[:_MOST_LISTED])) + more
@@ -142,8 +146,8 @@ def members_of(labels: Sequence[str], groups: Sequence[str], matrix: str, source
     sizes = f"{matrix} has {len(labels)} groups and {source} has {len(groups)}"
     if not (bands and ages):
         raise InputError(f"--contacts: {sizes}. {_mismatch(labels, groups, source)}")
-    _refuse_overlap(bands, labels, matrix)
-    _refuse_overlap(ages, groups, source)
+    refuse_overlap(bands, labels, matrix)
+    refuse_overlap(ages, groups, source)
     members = [tuple(row for row, age in enumerate(ages) if band.holds(age)) for band in bands]
     placed = {row for rows in members for row in rows}
     if left_out := [group for row, group in enumerate(groups) if row not in placed]:
@@ -167,7 +171,7 @@ def _mismatch(labels: Sequence[str], groups: Sequence[str], source: str) -> str:
     return "Two of the matrix's labels name the same group. Remove one."
 
 
-def _refuse_overlap(bands: list[Band], labels: Sequence[str], name: str) -> None:
+def refuse_overlap(bands: list[Band], labels: Sequence[str], name: str) -> None:
     for (band, label), (next_band, next_label) in pairwise(sorted(zip(bands, labels, strict=True))):
         if next_band.low < band.end:
             raise InputError(f"{name}: the ages {quoted(label)} and {quoted(next_label)} overlap. Remove or mend one.")

@@ -1,4 +1,4 @@
-"""Gives a model its groups: joins the `--groups` and `--contacts` files, and finds the parameters that differ."""
+"""Gives a model its groups: joins the files of groups, contacts and moves, and finds the parameters that differ."""
 
 import math
 import os
@@ -9,9 +9,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, Silent, printable, quoted
+from sir_cli.models.add_ons import has_add_on
 from sir_cli.models.add_ons.groups import populated
 from sir_cli.models.expressions import names_in
-from sir_cli.models.groups import CONTACTS, GROUPS, IN_GROUP, split_group
+from sir_cli.models.groups import AGEING, CONTACTS, GROUPS, IN_GROUP, MOVES, split_group
 from sir_cli.models.groups.table import MOST_GROUPS, MOST_SETTINGS, GroupTable, Matrix
 from sir_cli.models.groups.units import counts_people, of_unclear_unit
 from sir_cli.models.library import file_version
@@ -25,18 +26,19 @@ from sir_cli.scenarios.groups.contacts import (
     is_beyond_one_person,
     looks_symmetric,
     looks_transposed,
-    read_contacts,
+    read_matrix,
 )
 from sir_cli.scenarios.groups.labels import (
-    Band,
     Members,
     are_counters,
     bands_of,
+    gaps_between,
     interval_of,
     listed,
     members_of,
     one_to_one,
 )
+from sir_cli.scenarios.groups.moves import read_moves, with_ageing
 from sir_cli.scenarios.groups.rows import RESCALING, read_group_rows
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 from sir_cli.scenarios.sources.columns import parameter_named
@@ -52,7 +54,7 @@ def with_groups(model: Model, request: Request, inputs: Inputs, incoming: Incomi
     if not path:
         return model
     known, words = _may_differ(model), [word for word, _ in request.given]
-    table = _table(path, request, incoming, known)
+    table = _with_moves(_table(path, request, incoming, known), model, request, incoming)
     flagged = [flagged_parameter(word, known) for word in words]
     given = list(flagged)
     if not (request.last(GROUPS.name) and "status" in incoming.titles):  # a new file beats an earlier command's row
@@ -80,7 +82,7 @@ def contacts_have_changed(model: Model, request: Request, incoming: Incoming) ->
     before: Collection[Matrix] = ()
     if incoming.groups and incoming.contacts:
         try:
-            files = dict(_settings(incoming.contacts))
+            files = dict(_settings(incoming.contacts, CONTACTS))
             if model.groups and request.last(CONTACTS.name) in (None, incoming.contacts):
                 return False  # the same matrices, with other sizes
             before = read_groups(
@@ -117,10 +119,9 @@ def read_groups(
     warn: Callable[[str], None],
 ) -> GroupTable:
     """`contacts` holds each setting's path, and `known` the parameters that a column may give."""
-    if len(contacts) > MOST_SETTINGS:
-        raise InputError(f"--contacts is given {len(contacts)} times, and the limit is {MOST_SETTINGS}. Sum some.")
+    _refuse_too_many(contacts, CONTACTS)
     source, table = read_group_rows(groups, known, reading, warn)
-    by_path = {path: read_contacts(path, table.labels, reading, warn) for path in dict.fromkeys(contacts.values())}
+    by_path = {path: read_matrix(path, table.labels, reading, warn) for path in dict.fromkeys(contacts.values())}
     files = {setting: by_path[path] for setting, path in contacts.items()}
     axes = {setting: _axes(file, table.labels, source) for setting, file in files.items()}
     labelled = [found for found in axes.values() if found]
@@ -138,6 +139,11 @@ def read_groups(
     if matrices:
         _check_matrices([file.name for file in files.values()], list(matrices.values()), table.sizes, warn)
     return table._replace(keys=_keys(table.labels, source), contacts=matrices)
+
+
+def _refuse_too_many(files: Collection[object], flag: Parameter) -> None:
+    if len(files) > MOST_SETTINGS:
+        raise InputError(f"{flag.flag} is given {len(files)} times, and the limit is {MOST_SETTINGS}. Sum some.")
 
 
 def _axes(file: ContactFile, groups: Sequence[str], source: str) -> _Axes | None:
@@ -168,8 +174,7 @@ def _refuse_unlike_bands(labelled: list[_Axes]) -> None:
 
 def _warn_of_gaps(labels: Sequence[str], source: str, warn: Callable[[str], None]) -> None:
     """Once the rows are summed, nobody would see that one was missing."""
-    ages = sorted(bands_of(labels) or ())
-    if gaps := [str(Band(int(age.end), later.low)) for age, later in pairwise(ages) if age.end < later.low]:
+    if gaps := gaps_between(bands_of(labels) or ()):
         warn(f"{source} has no row for the ages {listed(gaps)}, so the matrix's bands count nobody of those ages.")
 
 
@@ -266,8 +271,7 @@ def _keys(labels: Sequence[str], source: str) -> tuple[str, ...]:
 
 def _table(path: str, request: Request, incoming: Incoming, known: Mapping[str, Parameter]) -> GroupTable:
     """Reads the files, and passes on their warnings."""
-    flagged = [str(value) for name, value in request.given if name == CONTACTS.name]
-    contacts = _settings(";".join(flagged) or incoming.contacts or "")
+    contacts = _files(CONTACTS, request, incoming.contacts)
     versions = tuple(map(file_version, [path, *(file for _, file in contacts)]))
     table, warnings = _read(path, contacts, tuple(known.values()), _for_files(request), versions)
     words = [word for word, _ in request.given]
@@ -276,6 +280,24 @@ def _table(path: str, request: Request, incoming: Incoming, known: Mapping[str, 
         if not (is_rescaled and warning.endswith(RESCALING)):
             request.reporter.warn(warning)
     return table
+
+
+def _files(flag: Parameter, request: Request, in_the_row: str | None) -> _Contacts:
+    flagged = [str(value) for name, value in request.given if name == flag.name]
+    return _settings(";".join(flagged) or in_the_row or "", flag)
+
+
+def _with_moves(table: GroupTable, model: Model, request: Request, incoming: Incoming) -> GroupTable:
+    files = _files(MOVES, request, incoming.moves) if has_add_on(model.name, MOVES.name) else ()
+    _refuse_too_many(files, MOVES)
+    for name, path in files:
+        if name in (MOVES.name, AGEING.name):
+            raise InputError(f"--moves: {name} is a flag, so it cannot name a matrix. Use another word.")
+        matrix, warnings = _read_moves(path, table.labels, _for_files(request), file_version(path))
+        table = table._replace(moves=table.moves | {name: matrix})
+        for warning in warnings:
+            request.reporter.warn(warning)
+    return with_ageing(table, request.reporter.warn) if has_add_on(model.name, AGEING.name) else table
 
 
 def _warn_of_one_beta(given: Iterable[Parameter], model: Model, table: GroupTable, request: Request) -> None:
@@ -312,7 +334,12 @@ def _may_differ(model: Model) -> dict[str, Parameter]:
     return {
         name: parameter._replace(adds_up=counts_people(model, name))
         for name, parameter in parameters.items()
-        if not (parameter.text or parameter.quantity == "population" or sums_the_population(model, parameter.starts))
+        if not (
+            parameter.text
+            or parameter.switch
+            or parameter.quantity == "population"
+            or sums_the_population(model, parameter.starts)
+        )
     }
 
 
@@ -321,7 +348,7 @@ def _named_by_group(texts: Iterable[str], known: Collection[str]) -> set[str]:
     return {name for word in words if (name := find_name(word, known))}
 
 
-def _settings(text: str) -> _Contacts:
+def _settings(text: str, flag: Parameter) -> _Contacts:
     """A file whose own name holds = or ; is still one file."""
     if not text:
         return ()
@@ -330,16 +357,16 @@ def _settings(text: str) -> _Contacts:
     settings: dict[str | None, str] = {}
     for part in text.split(";"):
         word, equals, path = part.partition("=")
-        name = _setting_name(word.strip()) if equals else None
+        name = _setting_name(word.strip(), flag) if equals else None
         if name in settings:
-            raise InputError("--contacts: give each matrix a name of its own, as in --contacts school=school.csv.")
+            raise InputError(f"{flag.flag}: give each matrix a name of its own, as in {flag.flag} school=school.csv.")
         settings[name] = path if equals else part
     return tuple(settings.items())
 
 
-def _setting_name(word: str) -> str:
+def _setting_name(word: str, flag: Parameter) -> str:
     if not word.isidentifier() or name_key(word) in RESERVED_KEYS or is_result(word) or word in (*COMMON, "t", "N"):
-        raise InputError(f"--contacts: {quoted(word)} cannot name a setting. Use a plain word, as in school=FILE.")
+        raise InputError(f"{flag.flag}: {quoted(word)} cannot name a setting. Use a plain word, as in school=FILE.")
     return word
 
 
@@ -351,3 +378,9 @@ def _read(
     warnings: list[str] = []
     by_name: Mapping[str, Parameter] = {parameter.name: parameter for parameter in known}
     return read_groups(path, dict(contacts), by_name, reading, warnings.append), warnings
+
+
+@lru_cache(maxsize=2 * MOST_SETTINGS)
+def _read_moves(path: str, groups: tuple[str, ...], reading: ReadOptions, version: object) -> tuple[Matrix, list[str]]:
+    warnings: list[str] = []
+    return read_moves(path, groups, reading, warnings.append), warnings

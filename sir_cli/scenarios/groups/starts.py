@@ -12,6 +12,7 @@ from sir_cli.rows import ZERO
 from sir_cli.scenarios.draft import AGREEMENT, Draft, disagree
 
 MOST_STATES = 5000  # compartments times groups
+MOST_CROSSINGS = 500_000  # compartments times pairs of groups with moves
 
 
 def start_in_groups(draft: Draft, groups: Groups, whole: State) -> State:
@@ -21,6 +22,11 @@ def start_in_groups(draft: Draft, groups: Groups, whole: State) -> State:
         raise InputError(
             f"{len(groups)} groups of {len(model.compartments)} compartments make {len(model.state_names):,}, and the "
             f"limit is {MOST_STATES:,}. Join some groups, or use fewer stages."
+        )
+    if (crossings := len(groups.crossings) * len(model.compartments)) > MOST_CROSSINGS:
+        raise InputError(
+            f"moves between {len(groups.crossings):,} pairs of groups in {len(model.compartments)} compartments make "
+            f"{crossings:,} flows, and the limit is {MOST_CROSSINGS:,}. Leave out the rarest, or join some groups."
         )
     _warn_if_sizes_are_ignored(draft, groups)
     _warn_if_supplies_are_exceeded(draft, groups)

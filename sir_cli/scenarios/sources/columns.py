@@ -8,7 +8,8 @@ from contextlib import suppress
 from sir_cli import status
 from sir_cli.errors import InputError, Reporter, closest, printable, quoted
 from sir_cli.models.add_ons import add_ons_for, name_with
-from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
+from sir_cli.models.add_ons.births import BIRTHS
+from sir_cli.models.groups import AGEING, FILES, GROUP, GROUPS, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters, sums_the_population
 from sir_cli.notation import find_name, is_distribution, name_key, parse_number
@@ -22,6 +23,7 @@ _SYMBOL_KEYS = {name_key(symbol): name for symbol, name in SYMBOLS.items()}
 _LIKENESS = 0.75  # of a title to a parameter, from which it is taken for a slip
 _SHORTEST_SLIP, _SHORTEST_MEANT = 3, 4  # shorter words resemble each other by chance
 
+_FILE_NAMES = [one.name for one in FILES]
 _BEDS = {"of", "theta", "beds"}
 _BYSTANDERS = {*_BEDS, "risk", "tolerance", "target"}  # these leave the epidemic itself as it was
 _DERIVED = ("r0", "mass_action_beta", "susceptible")  # spellings whose value depends on other parameters
@@ -170,9 +172,11 @@ class ColumnUses:
         return first is not None and any(first.columns[position].distinct()[0])
 
     def _suits_an_add_on(self, name: str, cell: str) -> bool:
-        return (
-            os.path.isfile(cell) if name in (GROUPS.name, CONTACTS.name) else looks_like_number(cell.removesuffix("%"))
-        )
+        if name == AGEING.name:
+            return cell.lower() in ("true", "yes", "1")
+        if name == BIRTHS.name:  # a column of them may well count people
+            return 0 < first_number(self._table, name) < 1
+        return os.path.isfile(cell) if name in _FILE_NAMES else looks_like_number(cell.removesuffix("%"))
 
     def _warn_of_slips(self) -> None:
         absent = [
@@ -312,7 +316,7 @@ def _outdated_spellings(
     """Beside the quantity itself, a spelling such as r0 only repeats it, and is wrong once its other inputs change."""
     outdated = set()
     if any(
-        parameters[name].starts or parameters[name].quantity in ("model", GROUPS.name, CONTACTS.name, *model.parameters)
+        parameters[name].starts or parameters[name].quantity in ("model", *_FILE_NAMES, *model.parameters)
         for name in flagged
     ):
         outdated.add("r0")
@@ -338,7 +342,7 @@ def drop_results_of(uses: ColumnUses, changed: Collection[str], model: Model) ->
         gone |= {Basis.RUN, Basis.BEDS}
     if not _BEDS.isdisjoint(changed):
         gone.add(Basis.BEDS)
-    if not {"model", "population", GROUPS.name, CONTACTS.name, *model.parameters}.isdisjoint(changed):
+    if not {"model", "population", *_FILE_NAMES, *model.parameters}.isdisjoint(changed):
         gone.add(Basis.RATES)
     if TRANSMISSION in changed:
         gone.add(Basis.BETA)

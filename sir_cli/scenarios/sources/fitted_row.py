@@ -9,7 +9,7 @@ from sir_cli.errors import InputError, printable, quoted
 from sir_cli.methods import RK45, Method, find_method, method_named
 from sir_cli.models.add_ons import STAGES, split_name
 from sir_cli.models.expressions import names_in
-from sir_cli.models.groups import CONTACTS, GROUPS, split_group
+from sir_cli.models.groups import AGEING, FILES, split_group
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.notation import parse_number
@@ -222,7 +222,9 @@ class FittedRow:
         base, add_ons = split_name(self._model.name)
         if base.lower() != fitted.lower() or set(self._fitted_add_ons) - {"hospital", *add_ons}:
             self._warn(f"the model {printable(self._model.name)}", "Give it to sir fit.")
-        for name in (GROUPS.name, CONTACTS.name):
+        if AGEING.name in add_ons and AGEING.name not in self._fitted_add_ons:
+            self._warn(AGEING.flag, "Give it to sir fit.")
+        for name in (one.name for one in FILES):
             axis = grid.get(name)
             if isinstance(axis, TextAxis) and axis.labels[0] != first_text(self._table, name):
                 self._warn(label(name), "Give it to sir fit.")

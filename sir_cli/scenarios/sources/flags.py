@@ -8,14 +8,14 @@ from sir_cli.engine import Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.methods import method_named
 from sir_cli.models.add_ons import NOISE, STAGES, add_ons_for
-from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, split_group
+from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, MOVES, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, INITIAL
 from sir_cli.notation import find_name, is_distribution
 from sir_cli.parameters import COMMON, HEADCOUNTS, LATENT_PERIOD, ONSET, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.results import DATA_END
 from sir_cli.scenarios.ahead import AHEAD
-from sir_cli.scenarios.request import Request, Value
+from sir_cli.scenarios.request import SWITCHED_ON, Request, Value
 from sir_cli.scenarios.sources.sweeps import MOST_SCENARIOS, Axis, check_domain, list_axis, parse_axis
 
 FOR_LATENCY = {one.name: one for one in (ONSET, LATENT_PERIOD, EXPOSED)}  # flags that only some models take
@@ -137,7 +137,7 @@ def _labels(name: str, text: str, earlier: Axis | TextAxis | DrawnAxis | None, m
         return [method_named(word).name for word in text.split(",")]
     if name in (GROUPS.name, GROUP.name):
         return [text]
-    if name == CONTACTS.name:  # each adds a setting
+    if name in (CONTACTS.name, MOVES.name):  # each adds a setting
         return [f"{earlier.labels[0]};{text}" if isinstance(earlier, TextAxis) else text]
     if name == "of":
         return [quantity_named(word, model) for word in text.split(",")]
@@ -149,7 +149,11 @@ def _labels(name: str, text: str, earlier: Axis | TextAxis | DrawnAxis | None, m
 
 
 def _numeric_axis(value: Value, parameter: Parameter, request: Request) -> Axis:
-    if isinstance(value, str):
+    if value == SWITCHED_ON and add_ons_for([parameter.name]) and not parameter.switch:
+        raise InputError(f"here {parameter.name} is a number. If it is the model's own, rename it to use the flag.")
+    if value == SWITCHED_ON and parameter.switch:
+        axis = list_axis([1.0])
+    elif isinstance(value, str):
         axis = parse_axis(value, parameter, request.reporter.warn)
     elif len(value) and all(map(math.isfinite, value)):
         axis = list_axis(value)

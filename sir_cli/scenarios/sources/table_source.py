@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sir_cli.errors import InputError, printable, quoted
 from sir_cli.methods import find_method, method_named
 from sir_cli.models.add_ons import defaults_in_rows
-from sir_cli.models.groups import CONTACTS, GROUPS
+from sir_cli.models.groups import FILES, GROUPS
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
 from sir_cli.notation import is_percentage, parse_number
@@ -47,8 +47,8 @@ class TableSource(Source):
         self._incoming = self._first_text([] if self._model_column is None else [self._model_column])
         self._check_model(inputs)
         restore_titles(table, request, _loaded(self._incoming or "sir"))
-        self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in (GROUPS, CONTACTS)}
-        groups, contacts = self._first_files.values()
+        self._first_files = {one.name: self._first_text(self._titled(one.name)[:1]) for one in FILES}
+        groups, contacts, moves = self._first_files.values()
         is_dated = has_today(table, request, _loaded(request.last("model") or self._incoming))
         incoming = Incoming(
             model=self._incoming,
@@ -57,6 +57,7 @@ class TableSource(Source):
             with_gaps=self._titles_with_gaps() if groups or request.last(GROUPS.name) else (),
             groups=groups,
             contacts=contacts,
+            moves=moves,
             is_fitted=is_dated or has_loss(table),
             has_today=is_dated,
         )
@@ -235,8 +236,8 @@ class TableSource(Source):
                 raise InputError(f"{place}: {quoted(name)} differs from the first row. Run these rows apart.")
 
     def _refuse_other_groups(self, chunk: Chunk) -> None:
-        for name in (GROUPS.name, CONTACTS.name) if self.model.groups else ():
-            if positions := self.columns.parameters.get(name):
+        for name in self._first_files if self.model.groups else ():
+            if (positions := self.columns.parameters.get(name)) and self._parameters[name] in FILES:
                 files, codes = texts_in(self._table, chunk, positions).distinct()
                 for code, file in enumerate(files):
                     if file != self._first_files[name]:
