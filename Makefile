@@ -10,6 +10,7 @@ BIN := $(VENV)/bin
 # Folders are listed too, since their times show a file that was removed.
 tree = $(1) $(foreach entry,$(wildcard $(1)/*),$(call tree,$(entry)))
 KERNEL := $(call tree,sir_cli/kernel) pyproject.toml
+PAGES ?= README.md $(filter %.md,$(call tree,docs))
 HOME_OF_SIR := $(PREFIX)/lib/sir-cli
 SHARE := $(PREFIX)/share
 # Each is source:destination, the second under $(SHARE).
@@ -25,8 +26,9 @@ COMPILER = $(shell for cxx in "$(CXX)" c++ clang++; do \
 	done; echo SIR_ZIG=1)
 
 READ_PROJECT := import tomllib; settings = tomllib.load(open("pyproject.toml", "rb"))
-LIST_EXTRAS := $(READ_PROJECT); extras = settings["project"]["optional-dependencies"]; \
-	print(*(name for name in extras["plot"] + extras["html"] + extras["dev"] if not name.startswith("sir-cli")), sep="\n")
+READ_EXTRAS := $(READ_PROJECT); extras = settings["project"]["optional-dependencies"]
+LIST_EXTRAS := $(READ_EXTRAS); print(*(name for name in sum(extras.values(), []) if not name.startswith("sir-cli")), sep="\n")
+NAME_USERS_EXTRAS := $(READ_EXTRAS); print(*(name for name in extras if name != "dev"), sep=",")
 # What pip would install for an isolated build: the backend, and then what that lacks here, such as CMake.
 LIST_BACKEND := $(READ_PROJECT); print(*settings["build-system"]["requires"], sep="\n")
 LIST_TOOLS := from scikit_build_core.build import get_requires_for_build_editable as tools; print(*tools(), sep="\n")
@@ -55,11 +57,15 @@ lint: $(VENV)/.dev
 generated: $(VENV)/.built
 	$(BIN)/python -m sir_cli.commands.manual .
 
-# The manual's figures come from the commands shown beside them.
+# The manual's figures come from the commands shown beside them. Each page has a folder, as two may use one file name.
 figures: $(VENV)/.dev
-	rm -rf build/figures && mkdir -p build/figures && ln -s ../../docs build/figures/docs
-	sed -n 's/^[$$>] //p' README.md docs/coursework.md docs/groups.md | (cd build/figures && PATH="$(abspath $(BIN)):$$PATH" bash -e >/dev/null)
-	cp build/figures/*.png docs/figures
+	rm -rf build/figures
+	set -e; for page in $(PAGES); do \
+		shown=$$(sed -n 's|.*!\[.*](.*figures/\([^)]*\)).*|\1|p' $$page); [ -n "$$shown" ] || continue; \
+		mkdir -p build/figures/$$page && ln -s "$(CURDIR)/docs" build/figures/$$page/docs; \
+		sed -n '/^```console/,/^```$$/s/^[$$>] //p' $$page >build/figures/$$page/commands.sh; \
+		(cd build/figures/$$page; PATH="$(abspath $(BIN)):$$PATH" bash -e commands.sh >/dev/null; cp $$shown docs/figures); \
+	done
 
 # Built from a copy of the tracked files, so that nothing else gets in. zig links against glibc 2.17, whatever is here.
 dist: | prerequisites
@@ -78,7 +84,7 @@ check-builds: dist
 # A virtual environment of its own keeps sir's dependencies out of the system's Python.
 install: | prerequisites
 	$(PYTHON) -m venv "$(HOME_OF_SIR)"
-	$(COMPILER) "$(HOME_OF_SIR)/bin/python" -m pip install --quiet ".[plot,html]"
+	$(COMPILER) "$(HOME_OF_SIR)/bin/python" -m pip install --quiet ".[$$($(PYTHON) -c '$(NAME_USERS_EXTRAS)')]"
 	mkdir -p "$(PREFIX)/bin"
 	ln -sf ../lib/sir-cli/bin/sir "$(PREFIX)/bin/sir"
 	for pair in $(EXTRAS); do \
