@@ -93,7 +93,7 @@ class _Study:
     def _report(self, batch: Batch, outcomes: Outcomes) -> None:
         def explain(row: int) -> str:
             if outcomes.restless[row] == 1:
-                return explain_restless(outcomes.end_time[row])
+                return explain_restless(batch, outcomes.end_time[row])
             if outcomes.status[row] == status.UNFINISHED:
                 return f"this takes {outcomes.steps[row]:.3g} steps, past the limit. Raise --dt or --max-steps."
             return f"a step drove a compartment below zero on day {outcomes.end_time[row]:.6g}. Use a smaller --dt."

@@ -44,8 +44,11 @@ void bind_arithmetic(nb::class_<Numbers>& numbers) {
     for (const UnaryOperation& operation : unary_operations())
         numbers.def(operation.name, [apply = operation.apply](const Numbers& a) { return apply(a); });
     for (const BinaryOperation& operation : binary_operations()) {
-        numbers.def(operation.name,
-                    [apply = operation.apply](const Numbers& a, const Numbers& b) { return apply(a, b); });
+        const auto in_order = [apply = operation.apply](const Numbers& a, const Numbers& b) { return apply(a, b); };
+        if (operation.name[0] == '_')  // an operand of another type then gets its turn
+            numbers.def(operation.name, in_order, nb::is_operator());
+        else
+            numbers.def(operation.name, in_order);
         if (!operation.reflected) continue;
         numbers.def(operation.reflected,
                     [apply = operation.apply](const Numbers& a, const Numbers& b) { return apply(b, a); });
@@ -139,7 +142,8 @@ void bind_program(nb::module_& module) {
         .SIR_VALUE(Op, min).SIR_VALUE(Op, max).SIR_VALUE(Op, mod)
         .SIR_VALUE(Op, less).SIR_VALUE(Op, at_most).SIR_VALUE(Op, equal)
         .SIR_VALUE(Op, exp).SIR_VALUE(Op, log).SIR_VALUE(Op, sqrt).SIR_VALUE(Op, sin).SIR_VALUE(Op, cos)
-        .SIR_VALUE(Op, floor).SIR_VALUE(Op, abs).SIR_VALUE(Op, total).SIR_VALUE(Op, mix);
+        .SIR_VALUE(Op, floor).SIR_VALUE(Op, abs).SIR_VALUE(Op, total).SIR_VALUE(Op, mix)
+        .SIR_VALUE(Op, provided).SIR_VALUE(Op, radius);
     module.attr("OUTSIDE") = kOutside;
     nb::class_<Instruction>(module, "Instruction")
         .def(nb::init<Op, int, int, int, int, int, int>(), "op"_a, "out"_a, "a"_a, "b"_a, "count"_a = 1,
@@ -148,11 +152,14 @@ void bind_program(nb::module_& module) {
     nb::class_<Noise>(module, "Noise").def(nb::init<int, int>(), "parameter"_a, "strength"_a);
     nb::class_<Output>(module, "Output")
         .def(nb::init<std::vector<int>, std::vector<Instruction>, int>(), "summands"_a, "code"_a, "slot"_a);
+    nb::class_<Term>(module, "Term").def(nb::init<int, int, double, int, int>());
+    nb::class_<Generations>(module, "Generations").def(nb::init<int, std::vector<Term>, std::vector<Term>>());
     nb::class_<Program>(module, "Program").def(nb::init<>())
         .SIR_FIELD(Program, compartments).SIR_FIELD(Program, parameters).SIR_FIELD(Program, slots)
         .SIR_FIELD(Program, constants).SIR_FIELD(Program, setup).SIR_FIELD(Program, step).SIR_FIELD(Program, flows)
         .SIR_FIELD(Program, outputs).SIR_FIELD(Program, tallies).SIR_FIELD(Program, infected)
         .SIR_FIELD(Program, uses_time).SIR_FIELD(Program, chain).SIR_FIELD(Program, crossings).SIR_FIELD(Program, noises)
+        .SIR_FIELD(Program, generations)
         .SIR_FIELD(Program, groups).SIR_FIELD(Program, matrices).SIR_FIELD(Program, offset_shares);
 }
 

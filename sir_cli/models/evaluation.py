@@ -1,9 +1,11 @@
 """Values and gradients of expressions, over columns."""
 
 from collections.abc import Callable, Collection, Mapping
+from typing import cast
 
 from sir_cli.engine import Numbers
 from sir_cli.models.expressions import Expression, operands
+from sir_cli.models.formulas import Formula
 from sir_cli.rows import MISSING, ONE, ZERO
 
 Gradient = dict[str, Numbers]  # by the names that an expression mentions
@@ -35,23 +37,30 @@ _PARTIALS: dict[str, tuple[Callable[..., Numbers], ...]] = {
     "-": (lambda a, b: ONE, lambda a, b: -ONE),
     "*": (lambda a, b: b, lambda a, b: a),
     "/": (lambda a, b: 1 / b, lambda a, b: -a / b / b),
-    "^": (lambda a, b: b * a ** (b - 1), lambda a, b: a**b * a.log()),
+    "^": (lambda a, b: b * a ** (b - 1), lambda a, b: a**b * _apply("log", a)),
     "min": (lambda a, b: a <= b, lambda a, b: a > b),
     "max": (lambda a, b: a >= b, lambda a, b: a < b),
-    "mod": (lambda a, b: ONE, lambda a, b: -(a / b).floor()),
-    "exp": (Numbers.exp,),
+    "mod": (lambda a, b: ONE, lambda a, b: -_apply("floor", a / b)),
+    "exp": (lambda a: _apply("exp", a),),
     "log": (lambda a: 1 / a,),
     "sqrt": (lambda a: 0.5 / a.sqrt(),),
-    "sin": (Numbers.cos,),
-    "cos": (lambda a: -a.sin(),),
+    "sin": (lambda a: _apply("cos", a),),
+    "cos": (lambda a: -_apply("sin", a),),
     "abs": (lambda a: (a < 0).where(-1, 1),),
 }
+
+
+def _apply(operation: str, *arguments: Numbers) -> Numbers:
+    for argument in arguments:
+        if isinstance(argument, Formula):
+            return cast(Numbers, argument.of(operation, *arguments))
+    return _OPERATIONS[operation](*arguments)
 
 
 def evaluate(expression: Expression, values: Mapping[str, Numbers]) -> Numbers:
     if not isinstance(expression, tuple):
         return values[expression] if isinstance(expression, str) else Numbers(expression)
-    return _OPERATIONS[expression[0]](*[evaluate(operand, values) for operand in operands(expression)])
+    return _apply(expression[0], *[evaluate(operand, values) for operand in operands(expression)])
 
 
 def value_and_gradient(
@@ -68,7 +77,7 @@ def value_and_gradient(
         for name, derivative in inner.items():
             term = derivative * outer
             gradient[name] = gradient[name] + term if name in gradient else term
-    return _OPERATIONS[expression[0]](*arguments), gradient
+    return _apply(expression[0], *arguments), gradient
 
 
 def may_differ_from_zero(expression: Expression, known: Mapping[str, Numbers]) -> Numbers:

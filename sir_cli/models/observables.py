@@ -5,12 +5,20 @@ from functools import lru_cache
 from typing import TypeVar
 
 from sir_cli.engine import Numbers, Samples
-from sir_cli.models.expressions import names_in
+from sir_cli.models.expressions import Expression, names_in
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import INFECTIONS, Model
 from sir_cli.results import total_name
 
 _Meaning = TypeVar("_Meaning")
+
+
+def _now(name: str) -> str:
+    """Its value at one moment, under a name that no user can type. A flow's is in people a day."""
+    return f"({name} now)"
+
+
+RT_NOW = _now("rt")
 
 
 class Observables:
@@ -55,6 +63,29 @@ def observable_names(model: Model) -> list[str]:
     )
 
 
+@lru_cache(maxsize=32)
+def momentary(model: Model) -> dict[str, str]:
+    """What a condition can watch beside the model's own quantities, by the name that users give it."""
+    own = {*model.quantities, *model.parameters}
+    flows = {name: _now(name) for name in _flows(model) if name not in own}
+    return {"rt": RT_NOW} | _by_group(model, flows)
+
+
+def momentary_in(expression: Expression, model: Model) -> list[str]:
+    """Those of them that it uses, by the names that users give them."""
+    used = names_in(expression)
+    return [name for name, meant in momentary(model).items() if meant in used]
+
+
+def flows_now(model: Model) -> dict[str, str]:
+    """The momentary value of each tally's flows, with that tally."""
+    return {_now(name): tally for name, tally in _flows(model).items()}
+
+
+def _flows(model: Model) -> dict[str, str]:
+    return {"incidence": INFECTIONS, **{name: name for name in model.named_flows}}
+
+
 def _by_group(model: Model, tallies: Mapping[str, str]) -> dict[str, str]:
     keys = (None, *model.group_keys)
     return {in_group(name, key): in_group(tally, key) for key in keys for name, tally in tallies.items()}
@@ -62,7 +93,7 @@ def _by_group(model: Model, tallies: Mapping[str, str]) -> dict[str, str]:
 
 @lru_cache(maxsize=32)
 def _increments(model: Model) -> dict[str, str]:
-    return _by_group(model, {"incidence": INFECTIONS, **{name: name for name in model.named_flows}})
+    return _by_group(model, _flows(model))
 
 
 @lru_cache(maxsize=32)

@@ -8,7 +8,8 @@ from sir_cli.engine import Numbers, Outcomes, Readings, format_number
 from sir_cli.errors import Reporter, printable
 from sir_cli.models.expressions import names_in
 from sir_cli.models.groups import split_group
-from sir_cli.models.model import total
+from sir_cli.models.model import State, total
+from sir_cli.models.observables import RT_NOW, momentary_in
 from sir_cli.rows import ZERO, broadcast, first_true
 from sir_cli.runs.stopping import end_of_imports
 from sir_cli.scenarios.batch import DEFAULT_UNTIL, Batch
@@ -72,6 +73,7 @@ def report_runs(batch: Batch, outcomes: Outcomes, request: Request) -> None:
     warn_of_the_method(batch, reporter)
     _warn_if_ended_at_once(batch, outcomes, reporter)
     _warn_of_skipped_changes(batch, outcomes, reporter)
+    _warn_if_undone_at_once(batch, outcomes, reporter)
 
 
 def warn_of_the_method(batch: Batch, reporter: Reporter) -> None:
@@ -140,10 +142,19 @@ def _is_approached(edge: Edge, batch: Batch, outcomes: Outcomes) -> Numbers:
     model, gauge = batch.model, edge.gauge
     if gauge is None:
         return ZERO
-    first, last = (
-        gauge.weight * model.value_of(gauge.quantity, model.scope(state, batch.values, time))
-        for state, time in ((batch.start, ZERO), (outcomes.state, outcomes.end_time))
-    )
+    watched = momentary_in(gauge.quantity, model)
+    if watched not in ([], ["rt"]):  # flows dwindle with the cases, unless a new wave can come
+        return outcomes.times_triggered.equals(0) & (model.replenishes or not edge.above)
+
+    def value_at(state: State, time: Numbers) -> Numbers:
+        scope = model.scope(state, batch.values, time)
+        if watched:
+            from sir_cli.models.reproduction import effective_reproduction_number
+
+            scope[RT_NOW] = effective_reproduction_number(model, scope)
+        return gauge.weight * model.value_of(gauge.quantity, scope)
+
+    first, last = value_at(batch.start, ZERO), value_at(outcomes.state, outcomes.end_time)
     names = {split_group(name)[0] for name in names_in(gauge.quantity)}.intersection(model.compartments)
     cases = {*model.infected, *model.ill, *(shadow.compartment for shadow in model.shadows)}
     if names and names <= cases:  # they dwindle from here on
@@ -186,6 +197,23 @@ def _warn_of_skipped_changes(batch: Batch, outcomes: Outcomes, reporter: Reporte
                 "skipped change",
             )
             return
+
+
+def _warn_if_undone_at_once(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
+    """A window such as 30..rt<1:beta*=0.2 meets its own end as it opens."""
+    ends = [change.end.gauge for change in batch.changes if change.end.gauge]
+    if jumping := [name for gauge in ends for name in momentary_in(gauge.quantity, batch.model)]:
+        was_never_on = (outcomes.times_triggered > 0) & outcomes.time_triggered.equals(0)
+        warn_where(
+            was_never_on & outcomes.status.equals(status.OK),
+            batch,
+            reporter,
+            "undone at once",
+            lambda row: (
+                f"a window closed as soon as it opened. Its change itself can move {printable(jumping[0])} at once, "
+                "so put the level that ends it beyond that jump, or end it on a compartment or a day."
+            ),
+        )
 
 
 def _has_settled(batch: Batch, outcomes: Outcomes) -> Numbers:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from sir_cli import status
 from sir_cli.engine import Checkpoint, Numbers, Outcomes, format_number
-from sir_cli.errors import quoted
+from sir_cli.errors import printable, quoted
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import JUMPING, Expression, names_in, operands
 from sir_cli.models.model import Flow, Model
+from sir_cli.models.observables import momentary_in
 from sir_cli.runs.job import Job, step_limit
 from sir_cli.runs.stopping import stop_rules
 from sir_cli.scenarios.batch import Batch
@@ -32,7 +33,7 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, st
     """`start` is that of the row's run, if it resumed."""
     one = batch.one(row)
     if outcomes.restless[row] == 1:
-        return explain_restless(outcomes.end_time[row])
+        return explain_restless(batch, outcomes.end_time[row])
     if one.method.is_adaptive and _is_stuck(one, outcomes, row) and (switch := _switching_flow(one.model)):
         return (
             f"rk45 is stuck on day {outcomes.end_time[row]:.6g}, probably as the rate {quoted(switch.text)} of the "
@@ -57,10 +58,16 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, st
     return f"{cause} Use a smaller --dt or --method {other}, and check that every rate is a number of 0 or more."
 
 
-def explain_restless(day: float) -> str:
+def explain_restless(batch: Batch, day: float) -> str:
+    cause = f"on day {day:.6g} a change switches on and off without rest."
+    windows = [(one.begin.gauge, one.end.gauge) for one in batch.changes if one.begin.gauge and one.end.gauge]
+    jumping = [name for gauges in windows for gauge in gauges for name in momentary_in(gauge.quantity, batch.model)]
+    if not jumping:
+        return f"{cause} Part the two levels of its conditions, as in I>5000..I<2500."
     return (
-        f"on day {day:.6g} a change switches on and off without rest. Part the two levels of its conditions, as in "
-        "I>5000..I<2500."
+        f"{cause} The change itself can move {printable(jumping[0])} at once, so that the other condition is met. Part "
+        "the two levels by more than that jump, as in 'incidence>100..incidence<40:beta*=0.5', or switch on a "
+        "compartment, as in I>5000..I<2500."
     )
 
 

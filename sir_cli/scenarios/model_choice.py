@@ -57,6 +57,7 @@ def _asking_words(request: Request, model_name: str) -> list[str]:
 @lru_cache(maxsize=8)
 def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Model:
     """A name in a change is a parameter like any other. So are theta and the beds, once a change touches them."""
+    from sir_cli.models.observables import momentary
     from sir_cli.scenarios.changes.syntax import START, WHOLE, parse_changes
 
     names: dict[str, str] = {}  # each with a piece that uses it
@@ -68,7 +69,7 @@ def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Mode
                     names[subject] = piece.text
     if judges_beds and not names.keys().isdisjoint(_LIMITS):
         names |= dict.fromkeys(_LIMITS, "")
-    known = {*model.quantities, *model.parameters, "N", "t", "population", START, WHOLE}
+    known = {*model.quantities, *momentary(model), *model.parameters, "N", "t", "population", START, WHOLE}
     unknown = [name for name in names if name not in known and split_group(name)[1] is None]
     new = {name: _parameter(name, names[name], model) for name in unknown}
     _check_count(new)
@@ -83,10 +84,10 @@ def _parameter(name: str, text: str, model: Model) -> Parameter:
     if alike := find_name(name, [*model.quantities, *model.parameters]):
         raise InputError(f"in {quoted(text)}, {name} is not known. Did you mean {alike}?")
     taken = {*RESERVED_KEYS, *map(name_key, model.named_flows)}
-    if name in model.named_flows or is_result(name) or name in COMMON or name_key(name) in taken:
+    if is_result(name) or name in COMMON or name_key(name) in taken:
         raise InputError(
             f"in {quoted(text)}, {name} has another meaning in sir. A change can use the compartments, outputs and "
-            "parameters of the model, and new names, as in I>level:beta*=k."
+            "parameters of the model, incidence, a named flow, rt, and new names, as in I>level:beta*=k."
         )
     return Parameter(name, "", required=True)
 

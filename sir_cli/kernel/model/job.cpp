@@ -74,6 +74,12 @@ void check_program(const Program& p) {
         require_indices(output.summands, p.compartments, "a compartment out of range");
         require(output.is_sum() || is_computed(output.slot), "an output out of range");
     }
+    require(p.generations.size >= 0, "a matrix of the wrong size");
+    for (const auto* terms : {&p.generations.infections, &p.generations.losses})
+        for (const Term& term : *terms) {
+            require_indices({term.row, term.column}, p.generations.size, "an entry out of range");
+            require(is_computed(term.a) && is_computed(term.b), "a term out of range");
+        }
     for (const auto& tally : p.tallies) require_indices(tally, p.flows.size(), "a tallied flow out of range");
     for (const Noise& noise : p.noises)
         require_indices({noise.parameter, noise.strength}, p.parameters, "no such parameter");

@@ -3,13 +3,15 @@
 
 #include <vector>
 
+#include "model/generations.hpp"
+
 namespace sir {
 
 // clang-format off
 enum class Op {
     add, subtract, multiply, divide, power, min, max, mod, less, at_most, equal,
     exp, log, sqrt, sin, cos, floor, abs,
-    total, mix,
+    total, mix, provided, radius,
 };
 // clang-format on
 
@@ -17,6 +19,7 @@ inline constexpr int kOutside = -1;
 
 // It fills `count` slots from `out` on. An operand is an array of as many, or with a step of 0 one slot for all.
 // But `total` sums the array `a` into one slot, and `mix` multiplies it by the matrix with the number `b`.
+// `provided` is `a` where `b` is not 0, and else 0, whatever `a` is. `radius` is that of the program's generations.
 struct Instruction {
     Op op;
     int out, a, b;  // slots
@@ -62,6 +65,7 @@ struct Program {
     std::vector<Output> outputs;
     std::vector<std::vector<int>> tallies;  // each counts the people who have passed along these flows
     std::vector<int> infected;
+    Generations generations;
     bool uses_time = false;
     int chain = 0;  // the length of the ChainSystem that has the same flows, if any
 
@@ -70,7 +74,10 @@ struct Program {
     int population_slot() const { return compartments + 2; }
     int parameter_slot(int index) const { return compartments + 3 + index; }
     // About how much arithmetic one evaluation of the rates takes.
-    long work() const { return long(step.size() + matrices.size() * groups) * groups + long(flows.size()) + 1; }
+    long work() const {
+        const long radius = 32L * generations.size * generations.size;
+        return long(step.size() + matrices.size() * groups) * groups + long(flows.size()) + radius + 1;
+    }
     // Makes a parameter, and its array, `factor` times what it was, plus `offset`.
     void change(std::vector<double>& values, std::size_t parameter, double factor, double offset) const {
         double* value = &values[parameter];

@@ -247,6 +247,12 @@ class ProgramSystem {
                 case Op::mix:
                     mix(program_->matrices[i.b].data(), a, i.count, out);
                     break;
+                case Op::radius:
+                    for (int l = 0; l < kLanes<V>; ++l) {
+                        const double* lane = reinterpret_cast<const double*>(slots_.data()) + l;
+                        set(*out, l, spectral_radius(program_->generations, lane, kLanes<V>));
+                    }
+                    break;
                 default:
                     each([&](const V& x, const V& z) {
                         return lanewise(x, z, [&](double p, double q) { return from_library(i.op, p, q); });
@@ -271,6 +277,8 @@ class ProgramSystem {
                 return modulo(a, b);
             case Op::at_most:
                 return a <= b;
+            case Op::provided:
+                return b != 0 ? a : 0;
             case Op::equal:
                 return a == b;
             default:

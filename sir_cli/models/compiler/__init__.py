@@ -38,6 +38,7 @@ def compile_model(
     crossings = _crossings(model, compiler, step)
     program.flows, program.crossings = [*flows, *crossings], len(crossings)
     program.outputs = [compiler.output(output) for output in outputs]
+    program.generations = compiler.generations()
     program.tallies = [_tallied_flows(model, name) for name in tallies]
     program.compartments, program.parameters = len(model.state_names), len(model.input_names)
     program.slots, program.constants = compiler.size, compiler.constants

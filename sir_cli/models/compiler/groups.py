@@ -1,6 +1,7 @@
 """Compiles a model with groups. A compartment is an array of slots, and one instruction serves all groups."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from sir_cli.engine import Instruction, Op, Output
 from sir_cli.models.compiler.registers import STEP, Code, Compiler
@@ -19,6 +20,10 @@ from sir_cli.models.groups.mixing import (
 )
 from sir_cli.models.groups.table import FEWEST, Groups
 from sir_cli.models.model import NOBODY, Model
+from sir_cli.models.observables import flows_now
+
+if TYPE_CHECKING:
+    from sir_cli.models.compiler.moments import Definition
 
 # The last so many of everyone are shared out by size, so that a source which has run empty still has portions.
 _LAST_SHARE = 1e-9
@@ -161,15 +166,22 @@ class GroupCompiler(Compiler):
         if all(isinstance(term, str) and split_group(term)[0] in model.compartments for term in terms):
             parts = [groups.parts(str(term)) if term in model.compartments else [term] for term in terms]
             return Output([self.slots[part] for some in parts for part in some], [], 0)
-        outer, means = groups.split_into_means(output, model.compartments)
+        flows = flows_now(model)
+        outer, means = groups.split_into_means(output, (*model.compartments, *flows))
         everyone = "population" if model.is_closed else _total(sum_of(model.people))
-        meanings = {**{name: _total(name) for name in model.compartments}, "N": everyone}
+        meanings = {**{name: _total(name) for name in (*model.compartments, *flows)}, "N": everyone}
+        own = self._own_values | {name: ("*", name, SCALE) for name in flows}
         for name, part in means.items():
-            meanings[name] = _total(substitute(term_of_sum(part, model, groups), self._own_values))
+            meanings[name] = _total(substitute(term_of_sum(part, model, groups), own))
         whole = substitute(outer, meanings)
-        code: Code = {}
+        code = self._code_before(output)
         slot = self._slot(self._runnable(whole), code)
         return Output([], list(code.values()), slot)
+
+    def _definition(self, name: str) -> "Definition":
+        definition, meanings = super()._definition(name), self._meanings | self._own_values
+        steps = {key: substitute(substitute(step, meanings), {STEP: _MOMENT}) for key, step in definition.steps.items()}
+        return definition._replace(steps=steps)
 
     def _is_sum(self, expression: Expression) -> bool:
         return all(term in self._state and term != "t" for term in terms_of(expression, "+"))

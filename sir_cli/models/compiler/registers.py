@@ -1,8 +1,9 @@
 """Lays expressions out as slots and instructions. Equal parts share a slot, and constant ones run only once."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from sir_cli.engine import Instruction, Op, Output
+from sir_cli.engine import Generations, Instruction, Op, Output, Term
 from sir_cli.models.expressions import (
     Expression,
     factors_of,
@@ -13,7 +14,12 @@ from sir_cli.models.expressions import (
     terms_of,
     with_operands,
 )
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import NOBODY, Model
+from sir_cli.models.observables import RT_NOW, flows_now
+
+if TYPE_CHECKING:
+    from sir_cli.models.compiler import moments
 
 STEP = "(step)"  # the factor on every rate
 _SIGNS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
@@ -39,7 +45,9 @@ class Compiler:
         self._everyone: Expression = "population" if model.is_closed else sum_of(model.people)
         self._arrays: set[str] = set()  # the names that stand for one
         self.setup: Code = {}
-        expressions = [*(flow.rate for flow in model.flows), *outputs, NOBODY, 1.0]
+        self._definitions = {name: self._definition(name) for tree in outputs for name in self._momentary_in(tree)}
+        steps = [step for definition in self._definitions.values() for step in definition.steps.values()]
+        expressions = [*(flow.rate for flow in model.flows), *outputs, *steps, NOBODY, 1.0]
         self._lay_out(list(dict.fromkeys(number for tree in expressions for number in _numbers_in(tree))))
 
     def _lay_out(self, constants: list[float]) -> None:
@@ -68,9 +76,48 @@ class Compiler:
     def output(self, output: Expression) -> Output:
         if self._is_sum(output):
             return Output([self.slots[term] for term in terms_of(output, "+")], [], 0)
-        code: Code = {}
+        code = self._code_before(output)
         slot = self._slot(self._runnable(output), code)
         return Output([slot], [], 0) if slot < len(self._model.compartments) else Output([], list(code.values()), slot)
+
+    def _momentary_in(self, output: Expression) -> list[str]:
+        names = {split_group(name)[0] for name in names_in(output)}
+        return sorted(names & {RT_NOW, *flows_now(self._model)})
+
+    def _definition(self, name: str) -> "moments.Definition":
+        from sir_cli.models.compiler.moments import definition_of
+
+        return definition_of(name, self._model)
+
+    def _code_before(self, output: Expression) -> Code:
+        """Computes the flows and the rt that it names."""
+        code: Code = {}
+        for quantity in self._momentary_in(output):
+            for name, step in self._definitions[quantity].steps.items():
+                self._define(name, self._runnable(step), code)
+            if quantity in self._arrays:
+                parts = [in_group(quantity, key) for key in self._model.group_keys]
+                self.slots |= {part: self.slots[quantity] + group for group, part in enumerate(parts)}
+                self._state.update(parts)
+        return code
+
+    def _define(self, name: str, expression: Expression, code: Code) -> None:
+        self.slots[name] = self._slot(expression, code)
+        if self._varies(expression):
+            self._state.add(name)
+        if self._is_array(expression):
+            self._arrays.add(name)
+
+    def generations(self) -> Generations:
+        """The matrices behind rt, once the outputs are compiled."""
+        if (rt := self._definitions.get(RT_NOW)) is None:
+            return Generations(0, [], [])
+
+        def placed(term: "moments.Term") -> Term:
+            a, b = (self.slots[step] + group * (step in self._arrays) for step, group in term.factors)
+            return Term(term.row, term.column, term.weight, a, b)
+
+        return Generations(rt.size, list(map(placed, rt.infections)), list(map(placed, rt.losses)))
 
     def _is_sum(self, expression: Expression) -> bool:
         return all(term in self._model.compartments for term in terms_of(expression, "+"))

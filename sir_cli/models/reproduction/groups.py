@@ -186,7 +186,7 @@ def _away(model: Model, groups: Groups) -> dict[str, str]:
 
 
 @lru_cache(maxsize=32)
-def _local_model(model: Model, groups: Groups) -> Model:
+def local_model(model: Model, groups: Groups) -> Model:
     """One group, in which each channel counts as one more kind of case."""
     mixing = mixing_of(model, groups)
     portions = {portion(name): ("/", name, all_of(name)) for name in model.infected}  # these grow with the cases
@@ -228,7 +228,7 @@ class _Blocks:
         self._is_peopled = np.array(groups.shares) > 0
         self._is_peopled[[destination for _, destination in groups.crossings]] = True
         self._places = {name: place for place, name in enumerate(model.infected)}
-        self._local = _local_model(model, groups)
+        self._local = local_model(model, groups)
         self._scope = dict(scope)  # its columns have an entry for each group of each scenario, or one for all
         self._scope |= {name: self._column(table) for name, table in _tables(model, groups, scope, rows).items()}
         self._scope["N"] = total(model.people, self._scope)

@@ -10,6 +10,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
 from sir_cli.models.groups import in_group, split_group
+from sir_cli.models.observables import RT_NOW, momentary
 from sir_cli.notation import find_name
 from sir_cli.parameters import COMMON, LATENT_PERIOD, SYMBOLS, TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, ZERO, finite_or_missing
@@ -106,6 +107,8 @@ class _Binder:
 
     def _refuse_late_names(self, expression: Expression) -> None:
         if late := sorted(names_in(expression) - {*self._scope, *self._meanings, "N", "t", WHOLE}):
+            if split_group(late[0])[0] == "rt":
+                raise self._error("rt is that of all groups together. Write it without a group.")
             raise self._error(f"{late[0]} is new in this row. Use it in one of the table's first rows too.")
 
     def _timed(self, piece: Piece) -> Change:
@@ -172,13 +175,20 @@ class _Binder:
         model = self._model
         whole = {**model.columns, **{name: name for name in model.compartments}, **model.outputs, "N": "N"}
         keys = {split_group(name)[1] for piece in self._pieces for name in piece.names} & {*model.group_keys}
-        return {in_group(name, key): model.of_group(tree, key) for key in {None, *keys} for name, tree in whole.items()}
+        own = {in_group(name, key): model.of_group(tree, key) for key in {None, *keys} for name, tree in whole.items()}
+        return {**momentary(model), **own}
+
+    @cached_property
+    def _counts(self) -> set[str]:
+        """The quantities that are in people, or in people a day."""
+        model = self._model
+        return {*model.compartments, *model.state_names, "N", *momentary(model).values()} - {RT_NOW}
 
     @cached_property
     def _varying(self) -> set[str]:
         changed = (self._parameter_named(piece.subject) for piece in self._pieces if not piece.target)
         reached = (name for parameter in changed if parameter for name in self._model.reached_by(parameter.quantity))
-        return {*self._model.compartments, *self._model.state_names, "N", "t", *reached}
+        return {*self._counts, RT_NOW, "t", *reached}
 
     def _condition(self, low: Expression, high: Expression) -> Edge:
         for side, other in ((low, high), (high, low)):
@@ -197,7 +207,7 @@ class _Binder:
         return Edge(ZERO, Gauge(("-", high, low), ZERO), above=True)
 
     def _counts_people(self, expression: Expression) -> bool:
-        return degree_in(expression, {*self._model.compartments, *self._model.state_names, "N", "population"}) > 0
+        return degree_in(expression, {*self._counts, "population"}) > 0
 
     def _refuse_lost_percentage(self, value: Expression, counts_people: bool, whole: str) -> None:
         """A row holds a parameter as a plain number, so it cannot be a percentage in one use and people in another."""
