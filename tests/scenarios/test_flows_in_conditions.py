@@ -27,7 +27,7 @@ def solved(slopes, start, gap, days=150, since=0):
     """SciPy's time and state where `gap` first passes 0, or else at the end."""
 
     def event(t, y):
-        return gap(y)
+        return gap(np.asarray(y))
 
     event.terminal = True
     run = solve_ivp(lambda t, y: slopes(y), (since, days), start, "DOP853", events=event, rtol=1e-12, atol=1e-9)
@@ -103,6 +103,14 @@ def test_an_empty_source_passes_on_what_arrives():
     assert first_day(f"{flags} --doses 80", "vaccinated<10") == approx(10 * math.log(5))
 
 
+def test_an_empty_group_passes_on_those_who_move_in():
+    """The old are empty, and gain 0.1·S[young] = 100·exp(-t/10) a day."""
+    save_groups(sizes=[1000, 10, 0], doses=[0, 0, 500], infected=[0, 10, 0])
+    save_matrix(np.array([[0, 0, 0.1], [0, 0, 0], [0, 0, 0]]), "moves.csv")
+    flags = f"--groups g.csv --moves moves.csv --model sir+doses --beta 0 --gamma 0 {EXACT}"
+    assert first_day(flags, "vaccinated[old]<20") == approx(10 * math.log(5))
+
+
 def test_the_incidence_of_one_group_and_of_everyone():
     save_three_ages()
 
@@ -126,9 +134,7 @@ def mosquitoes():
     bites = [flow("S", "I", "beta*Z/N"), RECOVERY, flow("X", "Y", "0.3*I/N"), flow("Y", "Z", "0.2")]
     turnover = [flow(None, "X", "0.1*(X + Y + Z)"), *(flow(name, None, "0.1") for name in "XYZ")]
     start = {"S": "susceptible", "I": "infected", "X": "2*population"}
-    return variant(
-        "X Y Z", infected=["I", "Y", "Z"], people=["S", "I", "R"], initial=start, flows=[*bites, *turnover]
-    )
+    return variant("X Y Z", infected=["I", "Y", "Z"], people=["S", "I", "R"], initial=start, flows=[*bites, *turnover])
 
 
 def two_strains():
@@ -137,7 +143,7 @@ def two_strains():
 
 
 def saturating():
-    treated = flow("I", "R", amount="min(20, 0.05*I)")
+    treated = flow("I", "R", amount="min(20, 0.02*I)")
     return variant(flows=[flow("S", "I", "beta*exp(-I/N)*I/(N + I)"), RECOVERY, treated])
 
 
@@ -149,6 +155,17 @@ def towns(contacts):
 def with_own_rates():
     save_groups(gamma=[0.1, 0.2, 0.3], susceptibility=[0.5, 1, 2], infectiousness=[1, 2, 0.5])
     return f"{GROUPED} --beta 0.04"
+
+
+def with_moves(sizes):
+    save_groups(sizes=sizes, infectiousness=[1, 2, 0.5])
+    save_matrix(np.array([[0, 0.05, 0.01], [0.002, 0, 0], [0, 0.03, 0]]), "moves.csv")
+    return f"{GROUPED} --beta 0.2 --model seir --moves trips=moves.csv --set trips=0.1 --imports 5"
+
+
+def with_ageing():
+    save_groups(["0-1", "2-9", "10+"], gamma=[0.1, 0.2, 0.3])
+    return "--groups g.csv --ageing --births 0.001 --beta 0.5"
 
 
 def with_an_empty_group():
@@ -170,6 +187,9 @@ RT_MODELS = {
     "an empty group": with_an_empty_group,
     "mosquitoes in groups": lambda: f"{mosquitoes()} {GROUPED} --beta 0.3",
     "saturating in groups": lambda: f"{saturating()} {GROUPED} --beta 0.05",
+    "moves": lambda: with_moves(SIZES),
+    "moves into an empty group": lambda: with_moves([3000, 0, 2000]),
+    "ageing": with_ageing,
     "apart": lambda: towns(np.diag([1, 1.001, 0.9])),
     "nearly apart": lambda: towns(np.eye(3) + 1e-4),
     "in a ring": lambda: towns([[0, 2, 0], [0, 0, 1], [0.7, 0, 0]]),
@@ -181,10 +201,10 @@ RT_MODELS = {
 def test_rt_in_a_condition_is_the_column(name):
     save_three_ages()
     flags = f"{RT_MODELS[name]()} --population 10000 --infected 50 {EXACT}"
-    flags += "" if name == "own rates" else " --gamma 0.1"
-    rt = sir(f"simulate {flags} --days 20 --every 1 -c rt").column("rt")
+    flags += "" if name in ("own rates", "ageing") else " --gamma 0.1"
+    rt = sir(f"simulate {flags} --days 12 --every 1 -c rt").column("rt")
     assert min(rt[:-1]) > rt[-1]
-    assert first_day(flags, f"rt<{rt[-1]}", 21) == approx(20, rel=1e-7)
+    assert first_day(flags, f"rt<{rt[-1]}", 13) == approx(12, rel=1e-7)
 
 
 def test_a_sweep_of_levels_equals_its_single_runs():

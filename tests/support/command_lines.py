@@ -52,6 +52,8 @@ CHANGES = [
     "10..30:beta*=0.5",
     "I>2%:beta*=0.7",
     "I>3%..I<1%:beta*=0.3",
+    "incidence>0.3%..incidence<0.01%:beta*=0.6",
+    "rt<1.5:beta*=0.8",
     "12:S->I=20",
     "20:gamma*=1.5",
 ]

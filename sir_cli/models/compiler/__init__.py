@@ -52,7 +52,7 @@ def compile_model(
         program.groups = len(groups)
         program.matrices = [
             [row[j] for j in range(len(groups)) for row in rows] for rows in groups.table.contacts.values()
-        ]
+        ] + [[rate for row in rows for rate in row] for rows in groups.table.moves.values()]
     program.uses_time = model.uses_time or any("t" in names_in(output) for output in outputs)
     program.chain = len(model.compartments) if model.is_sir or _is_seir(model) else 0
     return program

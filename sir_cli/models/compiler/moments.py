@@ -9,14 +9,14 @@ from sir_cli.models.evaluation import evaluate, value_and_gradient
 from sir_cli.models.expressions import Expression, names_in, sum_of
 from sir_cli.models.formulas import Formula, Steps, Tape, expression_of
 from sir_cli.models.groups.mixing import Channel, all_of, mixing_of
-from sir_cli.models.groups.table import Groups
+from sir_cli.models.groups.table import FEWEST, Groups
+from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
 from sir_cli.models.observables import RT_NOW, flows_now
 from sir_cli.models.reproduction.next_generation import Linearised, Matrix, linearise_as_it_is, spectral_radius
+from sir_cli.rows import ONE, ZERO
 
 MOST_INFECTED = 500  # compartments, in all groups together; the work for one moment grows with their cube
-
-_FEW = 1e-100  # people in an empty compartment, so that a rate such as min(I, cap)/I has its limit
 
 _Scope = dict[str, Numbers]
 
@@ -49,22 +49,32 @@ def definition_of(name: str, model: Model) -> Definition:
         return _Reproduction(model).definition()
     flows = mixing_of(model, model.groups).flows if model.groups else model.flows
     nobody: Expression = ("*", 0.0, model.compartments[0])  # in each group
-    fluxes = [_flux(flows[position], flows) for position in model.tallies[flows_now(model)[name]]]
+    fluxes = [_flux(flows[position], flows, model) for position in model.tallies[flows_now(model)[name]]]
     return Definition({name: sum_of(fluxes or [nobody])})
 
 
-def _flux(flow: Flow, flows: Sequence[Flow], downstream: tuple[str, ...] = ()) -> Expression:
+def _flux(flow: Flow, flows: Sequence[Flow], model: Model, downstream: tuple[str, ...] = ()) -> Expression:
     """People a day. The amounts that are asked of an empty source share what arrives there."""
     source = flow.source
     if source is None or flow.per_person:
         return flow.flux
     share: Expression = ("<", 0.0, source)
-    arrivals = [other for other in flows if source in (other.target, other.shadow and other.shadow.compartment)]
-    if arrivals and source not in downstream:
-        arriving = sum_of(_flux(other, flows, (*downstream, source)) for other in arrivals)
+    feeding = [other for other in flows if source in (other.target, other.shadow and other.shadow.compartment)]
+    arrivals = _from_other_groups(source, model)
+    if source not in downstream:
+        arrivals += [_flux(other, flows, model, (*downstream, source)) for other in feeding]
+    if arrivals:
         wanted = sum_of(other.rate for other in flows if other.source == source and other.is_amount)
-        share = ("max", share, ("min", ("/", arriving, wanted), 1.0))
+        share = ("max", share, ("min", ("/", sum_of(arrivals), wanted), 1.0))
     return ("*", flow.rate, share)
+
+
+def _from_other_groups(compartment: str, model: Model) -> list[Expression]:
+    """People a day, by each matrix of moves. In the program, those follow the matrices of contacts."""
+    if model.groups is None or compartment not in living(model):
+        return []
+    numbered = enumerate(model.groups.table.moves, len(model.groups.table.contacts))
+    return [("*", weight or 1.0, ("mix", compartment, float(number))) for number, weight in numbered]
 
 
 class _Reproduction:
@@ -73,7 +83,7 @@ class _Reproduction:
     def __init__(self, model: Model) -> None:
         self._model, self._tape = model, Tape()
         self._kinds = {name: place for place, name in enumerate(model.infected)}
-        self._peopled = [place for place, share in enumerate(model.groups.shares if model.groups else [1]) if share]
+        self._peopled = model.groups.peopled if model.groups else [0]
         self._size = len(self._kinds) * len(self._peopled)
         if self._size > MOST_INFECTED:
             raise InputError(
@@ -90,6 +100,7 @@ class _Reproduction:
             radius = expression_of(spectral_radius(Linearised(*recorded), model.infected))
             return Definition(self._tape.steps_for([radius]) | {RT_NOW: radius})
         infections, losses = (self._terms(matrix, scope) for matrix in rates)
+        losses += self._moves(model.groups, scope) if model.groups else []
         steps = self._tape.steps_for({factor.step for term in (*infections, *losses) for factor in term.factors})
         return Definition(steps | {RT_NOW: ("radius", "t", "t")}, self._size, infections, losses)
 
@@ -102,15 +113,16 @@ class _Reproduction:
         return cast(Numbers, Formula(self._tape, expression))
 
     def _within_a_group(self, groups: Groups) -> tuple[Model, _Scope]:
-        from sir_cli.models.reproduction.groups import local_model
+        from sir_cli.models.reproduction.groups import LEAVING, local_model
 
         local, mixing = local_model(self._model, groups), mixing_of(self._model, groups)
         parts = [part for channel in mixing.channels.values() for part in channel if part]
         scope = self._scope_of(local, *parts, *groups.mixing_names)
+        scope[LEAVING] = ZERO  # the moves have terms of their own
         for name in scope.keys() & map(all_of, self._kinds):
-            scope[name] = scope[name].maximum(_FEW)
+            scope[name] = scope[name].maximum(FEWEST)
         for name in scope.keys() & mixing.sums.keys():
-            scope[name] = (abs(scope[name]) > 0).where(scope[name], _FEW)
+            scope[name] = (abs(scope[name]) > 0).where(scope[name], FEWEST)
         return local, scope
 
     def _step(self, value: Numbers | float) -> str:
@@ -120,11 +132,24 @@ class _Reproduction:
     def _terms(self, matrix: Matrix, scope: _Scope) -> list[Term]:
         terms = []
         for (row, cause), rate in matrix.items():
+            if row not in self._kinds:  # those who have left for another group
+                continue
             if cause in self._kinds:
                 terms += self._spread(row, cause, rate, 1.0, None)
             elif groups := self._model.groups:
                 channel = mixing_of(self._model, groups).channels[cause]
                 terms += self._through_channel(row, rate, channel, groups, scope)
+        return terms
+
+    def _moves(self, groups: Groups, scope: _Scope) -> list[Term]:
+        terms = []
+        for weight, moves in groups.table.moves.items():
+            change = [[-rate for rate in arriving] for arriving in zip(*moves, strict=True)]
+            for group, leaving in enumerate(moves):
+                change[group][group] += sum(leaving)
+            for name in living(self._model):
+                if name in self._kinds:
+                    terms += self._spread(name, name, scope[weight] if weight else ONE, 1.0, change)
         return terms
 
     def _through_channel(self, row: str, rate: Numbers, channel: Channel, groups: Groups, scope: _Scope) -> list[Term]:
@@ -151,9 +176,9 @@ class _Reproduction:
         ]
 
     def _spread(
-        self, row: str, cause: str, received: Numbers, sent: Numbers | float, contacts: Sequence[Sequence[float]] | None
+        self, row: str, cause: str, received: Numbers, sent: Numbers | float, weights: Sequence[Sequence[float]] | None
     ) -> list[Term]:
-        """One entry of the block of each pair of groups. Without contacts, a group acts only on itself."""
+        """One entry of the block of each pair of groups. Without `weights`, a group acts only on itself."""
         kinds, receiving, sending = len(self._kinds), self._step(received), self._step(sent)
         return [
             Term(
@@ -164,5 +189,5 @@ class _Reproduction:
             )
             for i, receiver in enumerate(self._peopled)
             for j, sender in enumerate(self._peopled)
-            if (weight := contacts[receiver][sender] if contacts else float(i == j))
+            if (weight := weights[receiver][sender] if weights else float(i == j))
         ]

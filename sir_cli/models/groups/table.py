@@ -94,6 +94,12 @@ class Groups:
         return {pair: sum_of(terms[pair]) for pair in sorted(terms)}
 
     @cached_property
+    def peopled(self) -> list[int]:
+        """The groups that have people, or that people may move to."""
+        destinations = {destination for _, destination in self.crossings}
+        return [position for position, share in enumerate(self.shares) if share or position in destinations]
+
+    @cached_property
     def cradle(self) -> tuple[float, ...]:
         """1 for the group that the newborn enter where people age, and 0 for the others."""
         return tuple(float(position == self.table.youngest) for position in range(len(self)))

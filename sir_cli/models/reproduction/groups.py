@@ -38,7 +38,7 @@ _AT_ONCE = 1e6  # the rate at which an empty group loses cases, so that it never
 
 _ENTRIES_HELD = 1 << 18
 _STEP = "(step)"
-_LEAVING = "(rate of leaving the group)"
+LEAVING = "(rate of leaving the group)"
 
 
 def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers | None) -> Numbers:
@@ -195,7 +195,7 @@ def local_model(model: Model, groups: Groups) -> Model:
         for written, flow in zip(model.flows, mixing.flows, strict=True)
     )
     away = _away(model, groups)
-    flows += tuple(Flow(name, gone, _LEAVING, "") for name, gone in away.items())
+    flows += tuple(Flow(name, gone, LEAVING, "") for name, gone in away.items())
     return model.changed(flows=flows, infected=(*model.infected, *mixing.channels, *away.values()), groups=None)
 
 
@@ -225,8 +225,7 @@ class _Blocks:
 
     def __init__(self, model: Model, groups: Groups, scope: Scope, rows: int) -> None:
         self._shape = rows, len(groups)
-        self._is_peopled = np.array(groups.shares) > 0
-        self._is_peopled[[destination for _, destination in groups.crossings]] = True
+        self._is_peopled = np.isin(np.arange(len(groups)), groups.peopled)
         self._places = {name: place for place, name in enumerate(model.infected)}
         self._local = local_model(model, groups)
         self._scope = dict(scope)  # its columns have an entry for each group of each scenario, or one for all
@@ -237,7 +236,7 @@ class _Blocks:
             moves = _weighted(_matrices(groups)[1], scope, (*self._shape, len(groups)))
             leaving = moves.sum(axis=2, keepdims=True)
             self._destinations = moves / np.where(leaving > 0, leaving, 1)
-            self._scope |= {_LEAVING: self._column(leaving[..., 0]), **dict.fromkeys(self._away.values(), ZERO)}
+            self._scope |= {LEAVING: self._column(leaving[..., 0]), **dict.fromkeys(self._away.values(), ZERO)}
         self._channels: dict[str, tuple[Floats, Floats]] = {}  # who meets whom, and what each case adds
         contacts = _contact_matrices(groups, scope, self._table(self._scope["N"]))
         mixing = mixing_of(model, groups)
