@@ -1,5 +1,6 @@
 """The one table of result columns: how each is printed, and what it depends on. Only this module reads their names."""
 
+from collections.abc import Collection, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -62,6 +63,19 @@ def final_name(column: str) -> str:
 
 def total_name(flow_name: str) -> str:
     return "total_" + flow_name
+
+
+def period_name(taken: Collection[str] = ()) -> str:
+    """The period of an equilibrium. A model's or a user's own column keeps that name."""
+    return "oscillation_period" if "period" in taken else "period"
+
+
+def equilibrium_columns(header: Sequence[str], state: Collection[str]) -> list[str]:
+    """Those of a table that `analyze --equilibria` wrote, which no other command puts in this order."""
+    last = list(header[-4:])
+    if last[:2] != ["stable", "growth_rate"] or last[3:] != ["status"] or not last[2].endswith(period_name()):
+        return []
+    return [name for name in header if name in state or name in last[:3]]
 
 
 def interval_names(name: str) -> list[str]:

@@ -86,7 +86,7 @@ def _summarize(scenarios: Scenarios, batch: Batch, keys: Keys, wanted: Collectio
         if doubt := doubt_about_infected(model):
             request.reporter.warn(doubt)
     if "reproduction_number" in wanted:
-        common["reproduction_number"] = _reproduction_number(batch, request.reporter)
+        common["reproduction_number"] = reproduction_number(batch, request.reporter)
 
     def of_group(key: str | None) -> ResultColumns:
         results = common | measured(batch, outcomes, key)
@@ -142,7 +142,7 @@ def measured(batch: Batch, outcomes: Outcomes, key: str | None) -> ResultColumns
     return results
 
 
-def _reproduction_number(batch: Batch, reporter: Reporter) -> Numbers:
+def reproduction_number(batch: Batch, reporter: Reporter) -> Numbers:
     from sir_cli.models.reproduction import as_shown, basic_reproduction_number, explain_absence, warn_of_doubts
 
     number = basic_reproduction_number(batch.model, batch.values)

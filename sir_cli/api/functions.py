@@ -5,8 +5,9 @@ from typing import Literal, Protocol, cast, overload
 
 from sir_cli.analyses import beta_star as threshold
 from sir_cli.analyses import capacity as beds
-from sir_cli.analyses import closed_forms, convergence, simulation
+from sir_cli.analyses import convergence, simulation
 from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.dynamics import analysis as dynamics
 from sir_cli.api.arguments import Argument, Data, as_table, has_sweep, make_request, positive
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.errors import NoAnswerError, Reporter
@@ -108,9 +109,10 @@ def beta_star(scenarios: Data | None = None, /, **parameters: Argument) -> Resul
     return _results(threshold.beta_star(_over(scenarios, make_request(parameters))), parameters, scenarios)
 
 
-def analyze(scenarios: Data | None = None, /, **parameters: Argument) -> Results:
-    """SIR's closed forms."""
-    return _results(closed_forms.analyze(_over(scenarios, make_request(parameters))), parameters, scenarios)
+def analyze(scenarios: Data | None = None, /, *, equilibria: bool = False, **parameters: Argument) -> Results:
+    """R0, the growth at the start, and the peak and final size. With `equilibria`, a row for each of those."""
+    answer = dynamics.analyze(_over(scenarios, make_request(parameters)), equilibria)
+    return Results._collect(answer) if equilibria else _results(answer, parameters, scenarios)
 
 
 @overload

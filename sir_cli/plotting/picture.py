@@ -20,7 +20,7 @@ _VIRIDIS = np.array([[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], 
 _PALEST = 0.9  # the end of the ramp is too pale for a line on white
 _GLUE = "\N{NO-BREAK SPACE}"
 
-Style = Literal["line", "marked", "points", "faint", "band"]
+Style = Literal["line", "dashed", "marked", "points", "faint", "band"]
 Span = tuple[float, float]
 
 STRIP_SHARE = 1 / 3  # of a picture's height

@@ -88,7 +88,6 @@ def test_stages_leave_the_final_size_as_it_is(changes):
     done = sir("analyze", sir(f"simulate --summary --r0 2.5 --gamma 0.1 --stages I=4 {changes}").out)
     pressure = brentq(lambda x: x - 2.5 * (1 - 0.9998 * math.exp(-x)), 1, 3)
     assert float(done.row["attack_rate"]) == pytest.approx(pressure / 2.5)
-    assert done.row["peak_infected"] == "" and "stages" in done.err
 
 
 @pytest.mark.parametrize("command", ["analyze", "converge --dt 1 --days 5"])

@@ -216,7 +216,3 @@ class TestClosedForms:
         found = sir_cli.analyze(beta=0.3, gamma=0.1, at="20:beta*=0.5")
         assert found.peak_infected == approx(reference.peak_infected(0.15, 0.1, state), rel=1e-9)
         assert found.final_S == approx(reference.final_susceptible(0.15, 0.1, state), rel=1e-9)
-
-    def test_they_are_for_sir_alone(self):
-        assert "SIR alone" in sh("sir analyze --model seir --beta 0.3 --gamma 0.1", code=2).err
-        assert "SIR alone" in sh("sir simulate --model sis --beta 0.3 --gamma 0.1 --summary | sir analyze", code=2).err

@@ -596,10 +596,6 @@ def test_a_summary_row_reproduces_itself(case, by_group):
     assert not again.err
 
 
-def test_analyze_refuses_a_row_with_groups():
-    assert "SIR alone" in sir("analyze", sir(f"{PLAIN} --summary").out, code=2).err
-
-
 def test_groups_given_only_downstream():
     plain = sir(f"simulate {RATES} --population 10000 {EXACT} --summary")
     assert_same(sir(f"simulate {GROUPED} --summary", plain.out).rows, sir(f"{PLAIN} {EXACT} --summary").rows, ())

@@ -88,7 +88,7 @@ def scenario(rng, command, add_ons=(), method=None, models=BUILT_IN):
         save_three_ages()
     flags = {"r0": round(rng.uniform(1.6, 3), 2), "gamma": rng.choice([0.125, 0.2, 0.25]), "population": 10_000}
     flags |= {"infected": rng.choice([20, 50]), "f": 0.3, "days": rng.choice([40, 60])}
-    flags["model"] = "sir" if command == "analyze" else rng.choice(models)
+    flags["model"] = rng.choice(models)
     flags["method"] = method or rng.choice(methods_of(command))
     if flags["method"] in RANDOM:
         flags |= {"seed": rng.randrange(1000)} | ({"runs": 3} if command == "capacity" else {})

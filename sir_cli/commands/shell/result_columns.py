@@ -167,17 +167,24 @@ RESULT_COLUMNS: dict[str, dict[str, Columns]] = {
     },
     "analyze": {
         _TITLE: {
-            "reproduction_number": "R0, which is beta/gamma.",
+            "reproduction_number": "R0. In SIR it is beta/gamma.",
             "herd_immunity": "The share who must be immune for infection to stop growing.",
             "growth_rate, doubling_time": "How fast infection grows at first.",
             "stable": "Whether infection fails to grow from the start.",
             "peak_infected": "The most people ill at once.",
-            "final_S": "Those who are never infected.",
+            "final_S": "Those who are susceptible in the end. These are empty where infection stays.",
             "total_infected, attack_rate": "All infections, in people and as a share of the population.",
-            "s_hat, i_hat": "S and I at the start, as fractions of the population times R0.",
+            "s_hat, i_hat": "In SIR: S and I at the start, as fractions of the population times R0.",
             **_STATUS,
         },
-        _ADDED_TITLE: _UNCERTAIN,
+        "Result columns with --equilibria": {
+            "S, I, R": "The state. Other models have their own columns. A count that goes on rising is empty.",
+            "stable": "Whether small disturbances fail to grow.",
+            "growth_rate": "The largest real part of an eigenvalue, conserved sums left out.",
+            "period": "The days that one swing around the equilibrium takes, if it swings.",
+            **_STATUS,
+        },
+        _ADDED_TITLE: {"group": _BY_GROUP_AND_AHEAD["group"]} | _UNCERTAIN,
     },
     "converge": {
         _TITLE: {

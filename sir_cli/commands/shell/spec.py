@@ -19,7 +19,7 @@ SUMMARIES = {
     "plot": "Draw a table in the terminal, or as PNG, SVG or PDF",
     "two-group": "Run an epidemic among careful and careless people",
     "vaccinate": "Run an epidemic with vaccination, and count what it averts",
-    "analyze": "Give SIR's closed forms: R0, herd immunity, peak, final size",
+    "analyze": "Give R0, herd immunity, peak, final size, or the equilibria",
     "converge": "Measure the error of a time step by halving it",
     "check": "Grade tables against an expected one",
     "grade": "Run and mark a class's programs",

@@ -73,6 +73,11 @@ def _crossings(model: Model, compiler: Compiler, step: Code) -> list[engine.Flow
     ]
 
 
+def written_out_rates(model: Model) -> list[Expression]:
+    """Each flow's rate as a run without a fixed step computes it."""
+    return list(map(_compiler_for(model, (), is_continuous=True).written_out, range(len(model.flows))))
+
+
 def _is_seir(model: Model) -> bool:
     """Whether it has the textbook's flows, and its parameters in the kernel's order."""
     if model.groups or len(model.compartments) != 4 or len(model.parameters) < 3 or not model.is_closed:

@@ -38,6 +38,7 @@ class Arrangement(NamedTuple):
     lines: list[str]
     is_convergence: bool
     is_scatter: bool = False  # the rows are draws, which no line should join
+    state: tuple[str, ...] = ()  # the compartments, if the rows are equilibria that lie on branches
 
 
 class _ClaimToAxis(NamedTuple):
@@ -75,6 +76,16 @@ class Arranger:
                 f"{flag} needs a grid of two numeric columns. Sweep two parameters, and name them with --x and --y."
             )
         return Arrangement(x, None, panels, [*coloured, *others], self._is_convergence)
+
+    def arrange_branches(self, state: list[str]) -> Arrangement:
+        """Along the parameter with the most values. Where there is none to follow, the rows stay as they are."""
+        panels, coloured = _listed(self._options.panels_by), _listed(self._options.colour_by)
+        names = [name for name in self._in_order_of_claim() if name not in (*panels, *coloured)]
+        x = next((name for name in names if not self._columns[name].is_text), None)
+        if x is None:
+            return self.arrange()
+        lines = [*coloured, *(name for name in names if name != x)]
+        return Arrangement(x, None, panels, lines, is_convergence=False, state=tuple(state))
 
     def _in_order_of_claim(self) -> list[str]:
         names = list(self._columns)

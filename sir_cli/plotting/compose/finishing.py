@@ -83,7 +83,7 @@ def _restyle(curve: Curve, style: str | None) -> None:
         return
     if style == "points":
         curve.style = "points"
-    elif curve.style != "faint":
+    elif curve.style not in ("faint", "dashed"):
         curve.style = "line"
     if style == "steps":  # each value holds until the next row
         curve.x, curve.y = curve.x.repeat(2)[1:], curve.y.repeat(2)[:-1]

@@ -21,13 +21,25 @@ from sir_cli.plotting.compose.arrangement import (
     scatter_tips,
     unanswered_notes,
 )
+from sir_cli.plotting.compose.branches import stretches
 from sir_cli.plotting.compose.curves import MOST_GROUPS_IN_LEGEND, Look, Quantile, bands, is_in_legend, note_on_bands
 from sir_cli.plotting.compose.units import in_panels_by_unit
 from sir_cli.plotting.compose.wording import Wording, are_shares
 from sir_cli.plotting.options import Guide, PlotOptions
 from sir_cli.plotting.picture import MOST_PANELS, Curve, Heatmap, Panel, Picture, Style, colours
 from sir_cli.plotting.read.columns import Quantity, join_labels, warn_of_spoilt_columns
-from sir_cli.plotting.read.layout import BEDS, GROUP, PEAK_BED_DEMAND, QUANTILE, RUN, STATUS, UNANSWERED, is_switch
+from sir_cli.plotting.read.layout import (
+    BEDS,
+    GROUP,
+    GROWTH_RATE,
+    PEAK_BED_DEMAND,
+    QUANTILE,
+    RUN,
+    STABLE,
+    STATUS,
+    UNANSWERED,
+    is_switch,
+)
 from sir_cli.plotting.read.summary import SummaryColumn, SummaryLayout, independent, read_columns
 from sir_cli.plotting.thinning import thin_around
 from sir_cli.tables.read.chunks import Chunk
@@ -52,7 +64,9 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
     inputs = [name for name in layout.inputs if name not in (*chosen, *result_names)]
     if STATUS not in table.header and not (options.y or options.z):  # the result was chosen among the numbers
         warn_of_spoilt_columns(table, first, table.header[1:], warn)
-    columns = _read(table, layout, chosen_axes, results, [*inputs, *chosen])
+    state = [name for name in layout.state if name not in chosen] if not (options.z or options.contours) else []
+    of_branches = [Quantity(table, name) for name in (*state, STABLE, GROWTH_RATE) if state and name in table.header]
+    columns = _read(table, layout, chosen_axes, [*results, *of_branches], [*inputs, *chosen])
     _check_sortable(chosen, columns)
 
     drawn = [] if options.z or options.contours else drawn_inputs(columns, [*chosen, *inputs], layout)
@@ -68,7 +82,8 @@ def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn:
     if drawn:
         arrangement = scatter(columns, drawn, swept, result_names[0], options)
     else:
-        arrangement = Arranger([columns[name] for name in swept], result_names, options).arrange()
+        arranger = Arranger([columns[name] for name in swept], result_names, options)
+        arrangement = arranger.arrange_branches(state) if state else arranger.arrange()
     varying = _varying_parameters(columns, inputs, layout)
     wording = Wording(layout.model, table.header, in_shares=_is_in_shares(columns))
     picture = in_panels_by_unit(
@@ -206,6 +221,8 @@ class _Composer:
         banded = self._banded_lines()
         if banded:
             panels = [Panel(title, self._bands(banded, rows)) for title, rows in subsets]
+        elif self._arrangement.state:
+            panels = [Panel(title, self._branches(rows)) for title, rows in subsets]
         else:
             lines, is_joined = self._lines()
             panels = [Panel(title, self._curves(lines, rows, is_joined)) for title, rows in subsets]
@@ -331,6 +348,29 @@ class _Composer:
             for x, y in pieces:
                 points = thin_around(x, y, "x" in self._options.log, self._options.x_limits)
                 curves.append(Curve(label or None, *points, palette[number], pattern, style))
+        return curves
+
+    def _branches(self, rows: Mask) -> list[Curve]:
+        """Stable ones are solid, and unstable ones dashed."""
+        columns, names = self._columns, self._arrangement.lines
+        lines = self._split(names, self._all_rows, MOST_LINES)
+        if lines is None:
+            raise InputError(
+                f"{printable(', '.join(names))} would need over {MOST_LINES} diagrams. Sweep fewer values."
+            )
+        states = np.column_stack([columns[name].values for name in self._arrangement.state])
+        growth = columns[GROWTH_RATE].values if GROWTH_RATE in columns else np.full(len(rows), np.nan)
+        pairs = list(product(lines, self._results))
+        curves = []
+        for (line, result), colour in zip(pairs, self._palette([line for line, _ in pairs]), strict=True):
+            x, y, is_stable = self._x.values, columns[result].values, columns[STABLE].values
+            own = rows & line.rows & np.isfinite(x + y + is_stable)
+            name = self._wording.name(result) if len(self._results) > 1 else ""
+            for part in stretches(x[own], y[own], states[own], is_stable[own], growth[own]) if own.any() else []:
+                label = join_labels(name, line.title, "stable" if part.is_stable else "unstable")
+                points = thin_around(part.x, part.y, "x" in self._options.log, self._options.x_limits)
+                style: Style = "line" if part.is_stable else "dashed"
+                curves.append(Curve(label, *points, colour, int(not part.is_stable), style))
         return curves
 
     def _palette(self, lines: list[_Subset]) -> list[str]:

@@ -182,7 +182,8 @@ class _Painter:
         if picture.z_label:
             self._steps = _shade_steps(picture)
         # Fine dots draw a better line, but only marks can tell lines apart without colour.
-        looks = {(curve.pattern, curve.colour) for panel in picture.panels for curve in panel.curves}
+        curves = [curve for panel in picture.panels for curve in panel.curves if curve.style != "dashed"]
+        looks = {(curve.pattern, curve.colour) for curve in curves}
         self._fine = coloured or len(looks) == 1
 
     def over(self, strip: Picture, width: int, height: int) -> list[str]:
@@ -246,6 +247,8 @@ class _Painter:
             return "▒" if curve.is_inner else "░"
         if curve.style == "points":
             return _POINT_MARKS[curve.pattern % len(_POINT_MARKS)]
+        if curve.style == "dashed":
+            return "-"
         return "braille" if self._fine else _MARKS[curve.pattern % len(_MARKS)]
 
     def _curve(self, curve: Curve, width: int, height: int) -> None:

@@ -35,6 +35,7 @@ STATUS, METHOD = "status", "method"
 AT, DATE, START_DATE, THETA = "at", "date", "start", "theta"
 DRAW, UNANSWERED = "draw", "unanswered"
 RT = "rt"
+STABLE, GROWTH_RATE = "stable", "growth_rate"
 RESULT, PARAMETER = "result", "parameter"
 SOBOL_INDICES, PRCC = ("first_order", "total_order"), "prcc"
 IN_FORCE = "_t"  # ends the name of a column that holds a parameter as changes leave it

@@ -1,5 +1,6 @@
 """Reads summary rows: what their columns mean, their values, and which of them were swept."""
 
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,21 @@ from sir_cli.plotting.read.layout import (
     DRAW,
     ERROR,
     GROUP,
+    INFECTED,
     PARAMETER,
     PEAK_BED_DEMAND,
     PRCC,
     QUANTILE,
     RESULT,
     SOBOL_INDICES,
+    STABLE,
     STATUS,
     UNANSWERED,
     headline_results,
+    ill_columns,
     model_of,
 )
-from sir_cli.results import interval_names, is_result, total_name
+from sir_cli.results import interval_names, is_result, period_name, total_name
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -43,9 +47,20 @@ class SummaryLayout:
         self._table_name, self._header = table.name, table.header
         self.numeric = [name for name in numeric_columns(table, first) if name != GROUP]  # 0 and 90+ are labels
         self.model: Model | None = model_of(table, first)
+        self.state = self._find_state()
         self._own_results = self._find_own_results()
         # Beside beta, beta_star is the input that gave it.
         self._answers_beta_star = "beta_star" in table.header and "beta" not in table.header
+
+    def _find_state(self) -> list[str]:
+        """The compartments, if the rows are equilibria. Without a model, they stand last before `stable`."""
+        if STABLE not in self._header:
+            return []
+        if self.model:
+            return [name for name in self._header if name in self.model.quantities]
+        ahead = self._header[1 : self._header.index(STABLE)]
+        last = list(takewhile(lambda name: name not in COMMON and not is_result(name), reversed(ahead)))
+        return [name for name in self.numeric if name in last or name == INFECTED]
 
     def _find_own_results(self) -> list[str]:
         """Those that the model adds. sir writes them between its own results and the status."""
@@ -65,6 +80,8 @@ class SummaryLayout:
         if name == "beta_star":
             return self._answers_beta_star
         if PARAMETER in self._header and name.startswith((*SOBOL_INDICES, PRCC)):
+            return True
+        if self.state and (name in self.state or name == period_name(self._header[: self._header.index(STABLE)])):
             return True
         if name == UNANSWERED:
             return QUANTILE in self._header
@@ -93,6 +110,8 @@ class SummaryLayout:
         return [known] if known else _namesakes(self.numeric[-1], self.numeric[1:])
 
     def _preferred_results(self) -> list[list[str]]:
+        if self.state:
+            return [ill_columns(self.model) if self.model else [], [INFECTED], self.state[-1:]]
         choices = [[name] for name in _ANSWERS]
         if PARAMETER in self._header:
             choices += [[name] for name in (*reversed(SOBOL_INDICES), PRCC)]

@@ -14,7 +14,7 @@ from sir_cli.models.model import Model
 from sir_cli.models.start import EXPOSED, start_parameters, sums_the_population
 from sir_cli.notation import find_name, is_distribution, name_key, parse_number
 from sir_cli.parameters import COMMON, HEADCOUNTS, LATENT_PERIOD, ONSET, SYMBOLS, TRANSMISSION, Parameter
-from sir_cli.results import LOSS_NAMES, OBJECTIVE, Basis, interval_names, is_result, result_named
+from sir_cli.results import LOSS_NAMES, OBJECTIVE, Basis, equilibrium_columns, interval_names, is_result, result_named
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, OTHER_ENDS
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.read.table import Table
@@ -49,6 +49,7 @@ class ColumnUses:
         self.model_results = {*model.own_results, *(earlier.own_results if earlier else ())}
         if self.status is not None and table.header[self.status - 1] == OBJECTIVE:  # a user's own would stand first
             self.model_results.add(OBJECTIVE)
+        self.model_results.update(equilibrium_columns(table.header, (earlier or model).columns))
         self._table, self._known, self._model, self._reporter = table, parameters, model, reporter
         self._earlier_starts = start_parameters(earlier).keys() - earlier.parameters.keys() if earlier else set()
         self._same_model = earlier is not None and earlier.name == model.name

@@ -4,53 +4,26 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 from sir_cli import status
-from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize
+from sir_cli.analyses.answer import ResultColumns, only_where
 from sir_cli.engine import Numbers, Outcomes
-from sir_cli.errors import InputError, printable
+from sir_cli.errors import InputError
 from sir_cli.methods import RK45
-from sir_cli.models.add_ons import has_groups
 from sir_cli.models.library import load_model
 from sir_cli.models.model import INFECTIONS, total
 from sir_cli.models.reproduction import as_shown
 from sir_cli.parameters import RECOVERY, TRANSMISSION
-from sir_cli.results import Basis, result_header
 from sir_cli.rows import MISSING, ZERO
 from sir_cli.runs.diagnosis import report_runs
 from sir_cli.runs.job import Job
 from sir_cli.runs.stopping import last_change, stop_at
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Gauge
-from sir_cli.scenarios.request import Inputs, Request
-from sir_cli.scenarios.stream import Scenarios
+from sir_cli.scenarios.request import Request
 
-_OF_ONE_STAGE = ("growth_rate", "doubling_time", "peak_infected")
 _NO_RECOVERY = 1e300  # a reproduction number from which everybody is infected
 
 
-def _sir_alone(name: str | None) -> str:
-    if has_groups(name or "sir") or not load_model(name or "sir").is_sir:
-        raise InputError(f"analyze is for SIR alone, not {printable(name or '')}. Use sir simulate --summary.")
-    return name or "sir"
-
-
-INPUTS = Inputs("sir analyze --beta 0.3 --gamma 0.1", ("at", "from_day", "baseline_beta"), choose_model=_sir_alone)
-_RESULTS = result_header(
-    *("reproduction_number", "herd_immunity", "growth_rate", "stable", "doubling_time"),
-    *("peak_infected", "final_S", "total_infected", "attack_rate", "s_hat", "i_hat"),
-)
-
-
-def analyze(request: Request) -> Answer:
-    scenarios = Scenarios(request, INPUTS)
-    _sir_alone(scenarios.model.name)  # which an add-on may have changed
-    if scenarios.columns is not None:
-        from sir_cli.scenarios.sources.columns import drop_results
-
-        drop_results(scenarios.columns, [Basis.RUN, Basis.BEDS])  # a run's final_R would not add up with this final_S
-    return summarize(scenarios, _RESULTS, lambda batch, wanted: _closed_forms(batch, request, wanted))
-
-
-def _closed_forms(batch: Batch, request: Request, wanted: Collection[str]) -> ResultColumns:
+def closed_forms(batch: Batch, request: Request, wanted: Collection[str]) -> ResultColumns:
     """They hold from the last scheduled change on, so a run leads up to that."""
     state, rates, everyone = batch.start, batch.values, batch.values["population"]
     first, middle, _ = load_model(batch.model.name).compartments
@@ -70,10 +43,18 @@ def _closed_forms(batch: Batch, request: Request, wanted: Collection[str]) -> Re
     results["total_infected"] = cases - susceptible * (-pressure).expm1()
     results["attack_rate"] = results["total_infected"] / everyone
     if len(stages) > 1:
-        results |= dict.fromkeys(_OF_ONE_STAGE, MISSING)
-        if empty := [name for name in _OF_ONE_STAGE if name in wanted]:
-            request.reporter.warn(f"with stages, no formula gives {', '.join(empty)}. Use sir simulate.", "stages")
+        results |= _with_stages(batch, request, wanted)
     return only_where(codes.equals(status.OK), results) | {"status": codes}
+
+
+def _with_stages(batch: Batch, request: Request, wanted: Collection[str]) -> ResultColumns:
+    """Stages leave the final size as it is, but no formula gives their growth or their peak."""
+    from sir_cli.analyses.dynamics.any_model import at_the_end, at_the_start
+
+    results = at_the_start(batch)
+    if "peak_infected" in wanted:
+        results["peak_infected"] = at_the_end(batch, request).get("peak_infected", MISSING)
+    return results
 
 
 def _as_fresh_cases(stages: Sequence[str], state: Mapping[str, Numbers]) -> Numbers:

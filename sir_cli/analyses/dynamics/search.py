@@ -1,0 +1,123 @@
+"""Looks for all the equilibria of some scenarios, and says where it may have missed one."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from sir_cli.analyses.dynamics.equations import Mask, Places
+from sir_cli.analyses.dynamics.newton import solve
+from sir_cli.analyses.dynamics.space import Space, Strains
+from sir_cli.analyses.dynamics.stability import Stability, judge
+from sir_cli.arrays import Floats
+from sir_cli.errors import InputError
+
+MOST_STRAINS = 8
+ENTRIES_HELD = 1 << 19  # of the Jacobians of one step
+STARTS = (24, 96, 384)  # for each set of strains, in the first round and in those that doubt calls for
+_FEWEST_CASES = 1e-7  # at a start, as a share
+_FARTHEST = 1e5  # times the size, or that share of it
+_SAME = 1e-6  # equilibria that differ by less are one
+
+
+class Found(NamedTuple):
+    scenarios: Places
+    points: Floats
+    stability: Stability
+    is_in_doubt: Mask  # whether the scenario may have another
+
+
+class _Roots(NamedTuple):
+    """Different equilibria, in the order of the starts that first reached them."""
+
+    scenarios: Places
+    points: Floats
+    hits: Floats  # how many starts led there
+
+
+def search(space: Space, strains: Strains, scenarios: Places) -> Found:
+    """More starts follow while the indices do not add up, or while only one start has reached some equilibrium."""
+    faces, pending = _faces(strains), scenarios
+    roots = _Roots(scenarios[:0], space.sizes[:0], np.zeros(0))
+    for count in STARTS:
+        new = _roots(space, strains.members, faces, pending, count)
+        roots = _distinct(_Roots(*map(np.concatenate, zip(roots, new, strict=True))))
+        stability = judge(space, roots.points, roots.scenarios, strains.members)
+        is_wrong = _indices_fail(roots, stability, strains.members, faces, len(space.sizes))
+        is_in_doubt = is_wrong[-1]  # with fewer strains the people may outgrow all bounds, and the sum then fails
+        is_in_doubt[roots.scenarios[(roots.hits == 1) & ~stability.is_on_a_line]] = True
+        if not len(pending := scenarios[is_wrong.any(axis=0)[scenarios]]):
+            break
+    kept = _one_of_each_line(roots, stability.is_on_a_line, strains.members)
+    return Found(roots.scenarios[kept], roots.points[kept], Stability(*(one[kept] for one in stability)), is_in_doubt)
+
+
+def _indices_fail(roots: _Roots, stability: Stability, members: Mask, faces: Mask, count: int) -> Mask:
+    """By face and scenario. In a bounded model, the indices of the equilibria that nothing can invade add up to 1."""
+    is_present, sums = roots.points @ members.T > 0, []
+    for face in faces:
+        counts = ~(is_present @ ~face) & ~(stability.invaders @ face)
+        sums.append(np.bincount(roots.scenarios, stability.degree * counts, count))
+    return np.asarray(abs(np.array(sums) - 1) > 0)
+
+
+def _faces(strains: Strains) -> Mask:
+    """The sets of strains that can be there without the others. The last has them all."""
+    count = len(strains.members)
+    if count > MOST_STRAINS:
+        raise InputError(
+            f"{count} strains or groups can each keep infection going alone, and any set of them may have an "
+            f"equilibrium. The limit is {MOST_STRAINS}. Analyze fewer at a time."
+        )
+    faces = np.array(list(product([False, True], repeat=count)), dtype=bool).reshape(2**count, count)
+    return faces[((faces @ strains.spreads_to | strains.is_imported) == faces).all(axis=1)]
+
+
+def _shares(space: Space, members: Mask, present: Mask, count: int) -> Floats:
+    """Starts, as shares of the sizes. Half have their cases spread evenly, and half over the orders of magnitude."""
+    random, groups = np.random.default_rng(count), len(space.equations.model.group_keys)
+    shares = random.exponential(size=(count, len(space.is_infected))) * ~space.is_infected
+    shares *= groups / np.maximum(shares @ space.kinds.T @ space.kinds, _FEWEST_CASES)
+    for strain in members[present]:
+        ladder = (np.arange(count // 2) + 0.5) / (count // 2)
+        cases = random.permutation(np.concatenate([ladder, _FEWEST_CASES**ladder]))[:, None]
+        weights = random.uniform(0.2, 1, shares.shape) * strain
+        shares = shares * (1 - cases) + cases * weights * groups / weights.sum(axis=1, keepdims=True)
+    # Births and deaths may take a kind far from its size. Where it is conserved, the first step brings it back.
+    factors = np.geomspace(1 / _FARTHEST, _FARTHEST, len(shares[::2]))
+    for kind in space.kinds:
+        shares[::2, kind] *= random.permutation(factors)[:, None]
+    return shares
+
+
+def _roots(space: Space, members: Mask, faces: Mask, scenarios: Places, count: int) -> _Roots:
+    """Each scenario's first start has everyone susceptible, and goes where the equations lead."""
+    shares = np.vstack([_shares(space, members, face, count if face.any() else count // 3) for face in faces])
+    size, parts = shares.shape[1], []
+    for first in range(0, len(scenarios) * (len(shares) + 1), step := max(1, ENTRIES_HELD // size**2)):
+        numbers = np.arange(first, min(first + step, len(scenarios) * (len(shares) + 1)))
+        whose, start = scenarios[numbers // (len(shares) + 1)], numbers % (len(shares) + 1)
+        starts = np.where(start[:, None] == 0, space.naive[whose], space.sizes[whose] * shares[start - 1])
+        points = solve(space, starts, whose, members, is_deflated=start > 0)
+        found = ~np.isnan(points[:, 0])
+        parts.append((whose[found], points[found], np.ones(found.sum())))
+    return _Roots(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _distinct(roots: _Roots) -> _Roots:
+    """In each turn, the first that a scenario has left takes in those that equal it."""
+    leaders, left = np.arange(len(roots.hits)), np.arange(len(roots.hits))
+    while len(left):
+        _, firsts, which = np.unique(roots.scenarios[left], return_index=True, return_inverse=True)
+        leaders[left] = left[firsts][which]
+        own, theirs = roots.points[left], roots.points[leaders[left]]
+        left = left[(abs(own - theirs) > _SAME * theirs).any(axis=1)]
+    kept = np.unique(leaders)
+    return _Roots(roots.scenarios[kept], roots.points[kept], np.bincount(leaders, roots.hits)[kept].astype(float))
+
+
+def _one_of_each_line(roots: _Roots, is_on_a_line: Mask, members: Mask) -> Places:
+    on_lines = np.flatnonzero(is_on_a_line)
+    lines = np.column_stack([roots.scenarios, roots.points @ members.T > 0])[on_lines]
+    _, firsts = np.unique(lines, axis=0, return_index=True)
+    return np.concatenate([np.flatnonzero(~is_on_a_line), on_lines[firsts]])
