@@ -195,14 +195,17 @@ _sir() {
         esac ;;
     analyze)
         case $previous in
-        --model) words=sir; files=1 ;;
-        --columns|-c) words='reproduction_number herd_immunity growth_rate doubling_time stable peak_infected final_S total_infected attack_rate s_hat i_hat status draw draws quantile unanswered beta gamma population infected recovered at model seed r0'; list=1 ;;
+        --model) words='sir sis sirs seir seirs sird'; files=1 ;;
+        --groups) words=''; files=1 ;;
+        --contacts) words=''; files=1 ;;
+        --moves) words=''; files=1 ;;
+        --columns|-c) words='reproduction_number herd_immunity growth_rate doubling_time stable peak_infected final_S total_infected attack_rate s_hat i_hat status S I R period group draw draws quantile unanswered beta gamma population infected recovered at seed model theta r0'; list=1 ;;
         --output|-o) words=''; files=1 ;;
         --format) words='csv tsv jsonl table card' ;;
         --delimiter) words='tab space' ;;
         --decimal) words='point comma' ;;
-        --beta|--gamma|--population|--infected|--recovered|--at|--draws|--quantiles|--seed|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
-        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --model --draws --quantiles --seed --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
+        --beta|--gamma|--population|--infected|--recovered|--at|--draws|--quantiles|--seed|--sigma|--latent-period|--exposed|--set|--initial|--stay|--delay|--stages|--imports|--births|--theta|--doses|--efficacy|--tau|--r0|--mass-action-beta|--doubling-time|--kappa|--infectious-period|--susceptible|--precision|--decimals|--jobs|--date-format|--encoding|--sheet|--names) ;;
+        *) if [[ $current == -* ]]; then words='--beta --gamma --population --infected --recovered --at --equilibria --by-group --draws --quantiles --seed --model --sigma --latent-period --exposed --set --initial --stay --delay --stages --imports --births --groups --contacts --moves --ageing --theta --doses --efficacy --tau --r0 --mass-action-beta --doubling-time --kappa --infectious-period --susceptible --columns --output --format --precision --decimals --no-header --raw-text --zip --blocks --jobs --date-format --delimiter --decimal --encoding --sheet --names --help'
            else files=1; fi ;;
         esac ;;
     converge)

@@ -173,6 +173,23 @@ class TestEquilibria:
         assert equilibria(flags, "I", "stable") == near([[0, 0], [75, 0], [450, 0], [525, 1]])
         assert equilibria(f"{flags} --by-group", "S", "I")[-3:] == near([[450, 450], [25, 75], [0, 0]])
 
+    def test_people_move_age_and_are_born(self):
+        Path("g.csv").write_text("group,population\n0-9,0\n10+,1000\n")
+        Path("c.csv").write_text("4,1\n2,3\n")
+        Path("m.csv").write_text("0,0.01\n0.002,0\n")
+
+        def slopes(t, y):
+            s, i = y.reshape(2, 2)
+            new = 0.1 * s * (np.array([[4, 1], [2, 3]]) @ (i / (s + i)))
+            change = np.array([0.1 * i - new + [1, 0], new - 0.1 * i]) - 1e-3 * y.reshape(2, 2)
+            older = y[::2] * (0.01 + 1 / 3652.5) - y[1::2] * 0.002
+            return (change + np.outer(older, [-1, 1])).ravel()
+
+        end = solve_ivp(slopes, (0, 1e5), [1, 998, 0, 1], "LSODA", rtol=1e-11, atol=1e-11).y[:, -1]
+        flags = "--groups g.csv --contacts c.csv --moves m.csv --ageing --births 1e-3 --infected 1 --by-group"
+        found = equilibria(f"--model sis --beta 0.1 --gamma 0.1 {flags}", "S", "I")
+        assert len(found) == 4 and found[2:].T.ravel() == near(end, 1e-7)
+
     def test_they_are_those_of_the_rates_after_the_last_change(self):
         assert equilibria(f"--model sis {RATES} --at 9:beta=0.2;20..30:beta=1", "I") == near([[0], [5e5]])
 

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
 from sir_cli.models.compiler import written_out_rates
+from sir_cli.models.compiler.groups import FIRST_SHARE
 from sir_cli.models.evaluation import value_and_gradient
 from sir_cli.models.expressions import Expression, names_in, with_operands
 from sir_cli.models.groups import SIZE, in_group
-from sir_cli.models.groups.mixing import SCALE, SHARE
+from sir_cli.models.groups.mixing import CRADLE, SCALE, SHARE
+from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
 
 Places = NDArray[np.intp]
@@ -50,7 +52,11 @@ class Equations:
         }
         counters = [name not in used and not (model.is_closed and name in model.people) for name in model.compartments]
         self._is_counter = np.repeat(counters, self._width)
-        is_peopled = np.tile(np.array(model.groups.shares if model.groups else [1]) > 0, len(model.compartments))
+        self._moves = _moves(model, values)
+        self._movers = living(model) if self._moves.any() else []
+        is_peopled = np.isin(
+            np.arange(len(self._is_counter)) % self._width, model.groups.peopled if model.groups else 0
+        )
         self.places: Places = np.flatnonzero(is_peopled & ~self._is_counter)
 
     def _named(self, expression: Expression) -> Expression:
@@ -98,6 +104,13 @@ class Equations:
                     gains[:, block] += forward if sign > 0 else backward
                     losses[:, block] += backward if sign > 0 else forward
                     jacobian[:, block] += sign * derivative
+        for block in map(self._blocks.__getitem__, self._movers):
+            moves = self._moves[scenarios % len(self._moves)]
+            leaving = moves.sum(axis=2)
+            gains[:, block] += np.einsum("pi,pij->pj", state[:, block], moves)
+            losses[:, block] += leaving * state[:, block]
+            if with_jacobian:
+                jacobian[:, block, block] += moves.transpose(0, 2, 1) - leaving[..., None] * np.eye(self._width)
         counted = self._is_counter * abs(gains - losses)
         if with_jacobian and len(self.places) < size:
             jacobian = jacobian[:, self.places[:, None], self.places]
@@ -131,12 +144,21 @@ def side_by_side(columns: list[Numbers]) -> Floats:
     return np.column_stack(np.broadcast_arrays(*map(as_array, columns)))
 
 
+def _moves(model: Model, values: Mapping[str, Numbers]) -> Floats:
+    """The daily rates from group to group, for each scenario or for all."""
+    moves = np.zeros((1, len(model.group_keys), len(model.group_keys)))
+    for weight, matrix in model.groups.table.moves.items() if model.groups else ():
+        moves = moves + np.array(matrix) * (as_array(values[weight])[:, None, None] if weight else 1)
+    return moves
+
+
 def _inputs(model: Model, values: Mapping[str, Numbers]) -> dict[str, Floats]:
     """All else that a rate may name, by scenario and group."""
     values = model.groups.filled(values) if model.groups else values
     tables = {name: side_by_side([values[name]]) for name in (*model.parameters, "population")}
     if groups := model.groups:
         tables |= {in_group(name, ""): side_by_side([values[x] for x in groups.parts(name)]) for name in groups.varying}
-        tables |= {SHARE: np.array([groups.shares]), SCALE: np.array([groups.scales])}
+        constants = {SHARE: groups.shares, FIRST_SHARE: groups.shares, SCALE: groups.scales, CRADLE: groups.cradle}
+        tables |= {name: np.array([row]) for name, row in constants.items()}
         tables[SIZE] = np.maximum(tables["population"] * tables[SHARE], NOBODY)
     return tables

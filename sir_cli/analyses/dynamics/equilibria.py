@@ -118,18 +118,14 @@ def _find(batch: Batch, reporter: Reporter) -> tuple[Places, dict[str, Floats]]:
     equations = Equations(model, values)
     with np.errstate(all="ignore"):
         space = Space(equations, batch.size, batch.start, naive, values["population"])
-        parts = [(search(space, strains, scenarios), scenarios) for strains, scenarios in space.by_strains()]
-        whose = np.concatenate([found.scenarios for found, _ in parts])
-        points = np.concatenate([found.points for found, _ in parts])
-        growth, period, *_, is_drained = map(np.concatenate, zip(*(one.stability for one, _ in parts), strict=True))
+        parts = [search(space, strains, scenarios) for strains, scenarios in space.by_strains()]
+        whose, points, growth, period, in_doubt = (np.concatenate(columns) for columns in zip(*parts, strict=True))
         counting = space.counting(points, whose)
-    in_doubt = np.zeros(batch.size)
-    for found, scenarios in parts:
-        in_doubt[scenarios] = found.is_in_doubt[scenarios] & np.isin(scenarios, whose)
-    warn_where(as_column(in_doubt), batch, reporter, "missed equilibrium", lambda _: _MAY_HAVE_MISSED)
+    may_lack_one = np.isin(np.arange(batch.size), np.intersect1d(in_doubt, whose)).astype(float)
+    warn_where(as_column(may_lack_one), batch, reporter, "missed equilibrium", lambda _: _MAY_HAVE_MISSED)
 
     state = side_by_side([broadcast(naive[name], batch.size) for name in model.state_names])[whose]
-    state[:, equations.places] = np.where(is_drained, 0, points)
+    state[:, equations.places] = points
     state[counting] = np.nan
     is_case = np.repeat(np.isin(model.compartments, model.infected_people), len(model.group_keys))
     keys = np.vstack([-state.T[::-1], np.nansum(state[:, is_case], axis=1)])

@@ -1,5 +1,6 @@
 """Looks for all the equilibria of some scenarios, and says where it may have missed one."""
 
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -22,9 +23,10 @@ _SAME = 1e-6  # equilibria that differ by less are one
 
 class Found(NamedTuple):
     scenarios: Places
-    points: Floats
-    stability: Stability
-    is_in_doubt: Mask  # whether the scenario may have another
+    points: Floats  # 0 where an amount takes all who arrive
+    growth_rate: Floats
+    period: Floats
+    in_doubt: Places  # the scenarios that may have another
 
 
 class _Roots(NamedTuple):
@@ -40,16 +42,22 @@ def search(space: Space, strains: Strains, scenarios: Places) -> Found:
     faces, pending = _faces(strains), scenarios
     roots = _Roots(scenarios[:0], space.sizes[:0], np.zeros(0))
     for count in STARTS:
-        new = _roots(space, strains.members, faces, pending, count)
-        roots = _distinct(_Roots(*map(np.concatenate, zip(roots, new, strict=True))))
+        roots = _distinct(_joined([roots, *_roots(space, strains.members, faces, pending, count)]))
         stability = judge(space, roots.points, roots.scenarios, strains.members)
-        is_wrong = _indices_fail(roots, stability, strains.members, faces, len(space.sizes))
-        is_in_doubt = is_wrong[-1]  # with fewer strains the people may outgrow all bounds, and the sum then fails
-        is_in_doubt[roots.scenarios[(roots.hits == 1) & ~stability.is_on_a_line]] = True
-        if not len(pending := scenarios[is_wrong.any(axis=0)[scenarios]]):
+        sum_fails = _indices_fail(roots, stability, strains.members, faces, len(space.sizes))[:, scenarios]
+        barely_found = roots.scenarios[(roots.hits == 1) & ~stability.is_on_a_line]
+        if not len(pending := np.union1d(scenarios[sum_fails.any(axis=0)], barely_found)):
             break
+    # With fewer strains the people may outgrow all bounds, and the sum then fails without a fault.
+    in_doubt = np.union1d(scenarios[sum_fails[-1]], barely_found)
     kept = _one_of_each_line(roots, stability.is_on_a_line, strains.members)
-    return Found(roots.scenarios[kept], roots.points[kept], Stability(*(one[kept] for one in stability)), is_in_doubt)
+    points = np.where(stability.is_drained, 0, roots.points)
+    return Found(roots.scenarios[kept], points[kept], stability.growth_rate[kept], stability.period[kept], in_doubt)
+
+
+def _joined(parts: list[_Roots]) -> _Roots:
+    scenarios, points, hits = (np.concatenate(columns) for columns in zip(*parts, strict=True))
+    return _Roots(scenarios, points, hits)
 
 
 def _indices_fail(roots: _Roots, stability: Stability, members: Mask, faces: Mask, count: int) -> Mask:
@@ -70,7 +78,8 @@ def _faces(strains: Strains) -> Mask:
             f"equilibrium. The limit is {MOST_STRAINS}. Analyze fewer at a time."
         )
     faces = np.array(list(product([False, True], repeat=count)), dtype=bool).reshape(2**count, count)
-    return faces[((faces @ strains.spreads_to | strains.is_imported) == faces).all(axis=1)]
+    is_closed = ((faces @ strains.spreads_to | strains.is_imported) == faces).all(axis=1)
+    return np.asarray(faces[is_closed])
 
 
 def _shares(space: Space, members: Mask, present: Mask, count: int) -> Floats:
@@ -90,18 +99,17 @@ def _shares(space: Space, members: Mask, present: Mask, count: int) -> Floats:
     return shares
 
 
-def _roots(space: Space, members: Mask, faces: Mask, scenarios: Places, count: int) -> _Roots:
+def _roots(space: Space, members: Mask, faces: Mask, scenarios: Places, count: int) -> Iterator[_Roots]:
     """Each scenario's first start has everyone susceptible, and goes where the equations lead."""
     shares = np.vstack([_shares(space, members, face, count if face.any() else count // 3) for face in faces])
-    size, parts = shares.shape[1], []
-    for first in range(0, len(scenarios) * (len(shares) + 1), step := max(1, ENTRIES_HELD // size**2)):
-        numbers = np.arange(first, min(first + step, len(scenarios) * (len(shares) + 1)))
-        whose, start = scenarios[numbers // (len(shares) + 1)], numbers % (len(shares) + 1)
+    each, step = len(shares) + 1, max(1, ENTRIES_HELD // shares.shape[1] ** 2)
+    for first in range(0, len(scenarios) * each, step):
+        numbers = np.arange(first, min(first + step, len(scenarios) * each))
+        whose, start = scenarios[numbers // each], numbers % each
         starts = np.where(start[:, None] == 0, space.naive[whose], space.sizes[whose] * shares[start - 1])
         points = solve(space, starts, whose, members, is_deflated=start > 0)
         found = ~np.isnan(points[:, 0])
-        parts.append((whose[found], points[found], np.ones(found.sum())))
-    return _Roots(*map(np.concatenate, zip(*parts, strict=True)))
+        yield _Roots(whose[found], points[found], np.ones(found.sum()))
 
 
 def _distinct(roots: _Roots) -> _Roots:

@@ -49,16 +49,19 @@ class Space:
         """How many there are of each unknown's kind, in its group. A kind that starts empty counts as the people."""
         groups = self.equations.model.groups
         shares = np.array(groups.shares if groups else [1])
+        if groups and groups.crossings:  # any group may come to hold most
+            shares = np.full(len(groups), 1 / len(groups))
         totals = self.start @ self.kinds.T @ self.kinds
         totals = np.where(totals > 0, totals, np.where(population > 0, population, 1))
-        return totals * shares[self.equations.places % len(shares)]
+        return np.asarray(totals * shares[self.equations.places % len(shares)])
 
     def at(self, points: Floats, scenarios: Places, with_jacobian: bool = False) -> Slopes:
         return self.equations.at(np.maximum(points, self._floors[scenarios]), scenarios, with_jacobian)
 
     def counting(self, points: Floats, scenarios: Places) -> Mask:
         """Which of the kernel's compartments are counters that still rise."""
-        return self.at(points, scenarios).counted > NEGLIGIBLE * self.sizes[scenarios].max(axis=1, keepdims=True)
+        least: Floats = NEGLIGIBLE * self.sizes[scenarios].max(axis=1, keepdims=True)
+        return self.at(points, scenarios).counted > least
 
     def _at_each(self, shares: Floats) -> tuple[Floats, Floats]:
         """The gains and losses of every scenario, at every row of shares."""

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _LAST_SHARE = 1e-9
 _ROUNDING = 1e-12
 _MOMENT = 1e-3  # days; it stands for the step of a method that has none. A shorter one would make the model stiff
-_FIRST_SHARE = "(share at the start)"
+FIRST_SHARE = "(share at the start)"
 
 
 def _array(name: str) -> str:
@@ -43,7 +43,7 @@ def _total(array: Expression) -> Expression:
 
 def _has_the_common_value(name: str, groups: Groups) -> Expression:
     """1 for the groups whose value is their share of that for all."""
-    gap = ("-", _array(name), ("*", ("*", name, groups.pool_mark(name)), _FIRST_SHARE))
+    gap = ("-", _array(name), ("*", ("*", name, groups.pool_mark(name)), FIRST_SHARE))
     return ("<=", ("abs", gap, gap), ("*", _ROUNDING, _array(name)))
 
 
@@ -90,10 +90,10 @@ class GroupCompiler(Compiler):
         firsts = {name: groups.parts(name)[0] for name in (*model.compartments, SIZE)}
         firsts |= {_array(name): groups.parts(name)[0] for name in groups.varying}
         self.slots |= {name: self.slots[first] for name, first in firsts.items()}
-        self._arrays |= {*firsts, SHARE, SCALE, CRADLE, _FIRST_SHARE}
+        self._arrays |= {*firsts, SHARE, SCALE, CRADLE, FIRST_SHARE}
         for name in (SHARE, SCALE, CRADLE):
             self.slots[name], self.size = self.size, self.size + self.width
-        self.slots[_FIRST_SHARE] = self.slots[SHARE]
+        self.slots[FIRST_SHARE] = self.slots[SHARE]
 
     def _runnable(self, expression: Expression) -> Expression:
         return super()._runnable(substitute(expression, self._shares))

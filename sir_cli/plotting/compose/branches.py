@@ -38,7 +38,7 @@ class _Sweep:
 
     def closest_pairs(self, some: list[int], others: list[int]) -> list[tuple[int, int]]:
         """Each is in one pair at most. A branch keeps its empty compartments, so those must be the same."""
-        pairs = []
+        pairs: list[tuple[int, int]] = []
         for face in dict.fromkeys(self._faces[row] for row in some):
             own, theirs = ([row for row in rows if self._faces[row] == face] for rows in (some, others))
             if some is not others and len(own) == len(theirs):  # rows come by rising infection
@@ -80,7 +80,7 @@ def _loose_ends(
     ends: list[int], beyond: list[int], inward: dict[int, int], sweep: _Sweep, points: list[_Point]
 ) -> dict[int, _Point]:
     """Where branches go that do not reach the level `beyond`: two meet in a fold, and one runs into another."""
-    goals = {}
+    goals: dict[int, _Point] = {}
     for one, other in sweep.closest_pairs(ends, ends):
         x, limit = points[one].x, points[beyond[0]].x
         share = 0.5
