@@ -41,6 +41,10 @@ GILLESPIE = (
     "--summary -c end_time,peak_infected,final_S"
 )
 SEIR_GILLESPIE = GILLESPIE + " --model seir"
+SDE = (
+    "sir simulate --beta 0.3 --gamma 0.1 --method sde --dt 0.1 --days 200 --runs {} --seed 1 --summary "
+    "-c peak_infected,final_S"
+)
 CONVERGE = "sir converge --beta 0.2 --gamma 0.1 --dt {}"
 CAPACITY = "cat {} | sir capacity --theta 0.1"
 BOOTSTRAP = FIT + " --seed 1 --bootstrap {}"
@@ -147,6 +151,16 @@ RACES = [
         "python $PEERS/gillespie_numba.py {}",
         in_the_mean("end_time", "peak_infected", "final_S"),
         "10000",
+        "2",
+    ),
+    Race("2e4 sde runs", SDE, "Numba", "python $PEERS/sde_numba.py sir {}", same_outbreaks, "20000", "2"),
+    Race(
+        "2e4 sde runs of SEIR",
+        SDE + " --model seir",
+        "Numba",
+        "python $PEERS/sde_numba.py seir {}",
+        same_outbreaks,
+        "20000",
         "2",
     ),
     Race(
