@@ -1,6 +1,7 @@
 """How often fit's 95% intervals and bands hold the truth, and how often its status is right, on synthetic outbreaks.
 
 Exits with 1 if a coverage is clearly outside 90% to 98%, or if clearly over 1% of right models are called poor-fit.
+On random outbreaks the range is 88% to 99%.
 """
 
 import argparse
@@ -11,13 +12,14 @@ from itertools import product
 
 import numpy as np
 from outbreaks import NOISE, Outbreak, generator
+from random_outbreaks import DESIGNS, chance_trial
 from scipy.stats import binomtest
 from status_trials import RIGHT, WRONG, status_of
 
 NAMES = ("beta", "gamma", "infected", "reproduction_number")
 REFITS = DRAWS = 400
 AHEAD = 5  # rows to forecast
-COVERAGE, FALSE_ALARMS = (0.9, 0.98), (0, 0.01)
+COVERAGE, BY_CHANCE, FALSE_ALARMS = (0.9, 0.98), (0.88, 0.99), (0, 0.01)
 
 
 def noisy_outbreak(loss, seed):
@@ -102,8 +104,20 @@ def status_table(run, count):
         yield name in WRONG or is_within(shares[0], trials, FALSE_ALARMS)
 
 
+def chance_table(run, count):
+    """These intervals rest on an approximation, and claim less."""
+    print_header(
+        "Method", "Days", "Rows", "Reports", "Outbreaks", "R0 held", "Without the method", "ok", "poor-fit", "Seconds"
+    )
+    for design in DESIGNS:
+        held, plain, ok, poor, seconds = np.mean(run(partial(chance_trial, design), range(count)), axis=0)
+        labels = ("early" if design.is_early else "whole", "daily" if design.spacing == 1 else "weekly", design.reports)
+        print_row(f"`{design.method}`", *labels, count, held, plain, ok, poor, f"{seconds:.2f}")
+        yield is_within(held, count, BY_CHANCE) and is_within(poor, count, FALSE_ALARMS)
+
+
 TABLES = {method: partial(interval_table, method) for method in ("profile", "bootstrap", "posterior")}
-TABLES |= {"forecast": forecast_table, "status": status_table}
+TABLES |= {"forecast": forecast_table, "status": status_table, "chance": chance_table}
 
 
 def main():

@@ -62,9 +62,9 @@ _sir() {
         --weeks) words='iso mmwr' ;;
         --gaps) words='missing zero pooled' ;;
         --revisions) words='added total' ;;
-        --loss) words='ls log poisson negbin' ;;
+        --loss) words='ls log poisson negbin quasi' ;;
         --schedule) words=''; files=1 ;;
-        --method) words='euler heun midpoint rk4 rk45 hazard' ;;
+        --method) words='euler heun midpoint rk4 rk45 hazard binomial gillespie sde' ;;
         --model) words='sir sis sirs seir seirs sird'; files=1 ;;
         --groups) words=''; files=1 ;;
         --contacts) words=''; files=1 ;;

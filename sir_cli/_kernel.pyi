@@ -287,6 +287,31 @@ class Samples:
     increments: list[Numbers]
     parameters: list[Numbers]
 
+class Summand:
+    def __init__(self, time: int, level: int, count: int, weight: float, /) -> None: ...
+
+class Count:
+    def __init__(self, time: int, series: int, value: float, /) -> None: ...
+
+class Counts:
+    def __init__(self, times: Sequence[float], summands: Sequence[Summand], counts: Sequence[Count], /) -> None: ...
+
+class Reporting:
+    def __init__(self, share: Numbers, linear: Numbers, quadratic: Numbers, /) -> None: ...
+
+def filter_counts(
+    job: Job,
+    counts: Counts,
+    reporting: Sequence[Reporting],
+    offsets: Numbers,
+    deviates: Numbers,
+    with_states: bool,
+    threads: int,
+    progress: Callable[[float], object],
+    /,
+) -> tuple[Numbers, Numbers, list[Numbers]]:
+    """The means, variances and states that kernel/runs/filter.hpp describes."""
+
 def keep_freed_memory() -> None:
     """Stops the C library from returning each batch's memory to the system, only to fault it in again."""
 

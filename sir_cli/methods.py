@@ -25,6 +25,13 @@ class Method(NamedTuple):
         """The method of the days before data_end."""
         return (self.past or RK45) if self.is_random else self
 
+    @property
+    def mean(self) -> "Method":
+        """The method that a random one follows in a large population."""
+        if not self.is_random:
+            return self
+        return RK45 if not self.takes_dt else HAZARD if self.holds_rates else EULER
+
     def after(self, fitted: "Method") -> "Method":
         """For a row that was fitted with that method."""
         past = fitted.in_the_past

@@ -43,7 +43,7 @@ _RESULTS = {
 RESULT_NAMES = tuple(_RESULTS)
 # The value of what was optimised, if that has no column of its own. Users may have their own of this name.
 OBJECTIVE = "objective"
-LOSS_NAMES = ("ls", "log", "poisson", "negbin")  # one of these in the column loss marks the row of a fit
+LOSS_NAMES = ("ls", "log", "poisson", "negbin", "quasi")  # one of these in the column loss marks the row of a fit
 DATA_END = "data_end"  # the day of a fit's last count. It passes on as a user's own column does
 GENERATION_TIME = "generation_time"  # passes on likewise, and marks the stages that --generation built
 # The chance that a quantile row adds for a result that is true or false.

@@ -41,7 +41,7 @@ def fit(
     revisions: Argument = None,
     beta_every: float | None = None,
     estimate: Sequence[str] = (),
-    loss: str = "ls",
+    loss: str | None = None,
     bootstrap: int | None = None,
     prior: Mapping[str, str] | None = None,
     seed: int | None = None,
@@ -70,7 +70,7 @@ def fit(
         by=by,
         start=as_text(start),
         estimate=tuple(estimate.split(",") if isinstance(estimate, str) else estimate),
-        loss=loss,
+        loss=loss or "",
         bootstrap=bootstrap
         and int(checked_number("bootstrap", str(bootstrap), FEWEST_REFITS, MOST_REFITS, whole=True)),
         seed=seed and int(checked_number("seed", str(seed), whole=True)),

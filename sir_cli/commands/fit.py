@@ -15,7 +15,7 @@ from sir_cli.fitting.options import (
     WEEK_NUMBERINGS,
     FitOptions,
 )
-from sir_cli.methods import DETERMINISTIC
+from sir_cli.methods import METHODS
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.results import LOSS_NAMES, interval_names
 from sir_cli.scenarios.request import Request
@@ -43,7 +43,7 @@ def fit_options(call: Call) -> FitOptions:
         by=call.text("by"),
         start=call.text("start"),
         estimate=tuple(name.strip() for names in call.all("estimate") for name in names.split(",")),
-        loss=call.text("loss") or "ls",
+        loss=call.text("loss") or "",
         bootstrap=call.whole("bootstrap", least=FEWEST_REFITS, most=MOST_REFITS),
         seed=call.whole("seed", least=0, most=2**53),
         curve=call.has("curve"),
@@ -105,6 +105,8 @@ COMMAND = Command(
         "row pipes into the other commands.\n\n"
         "The rates are per day if the times are dates, as a year beside a week or month is. Otherwise they are per "
         "unit of the time column, such as per week, or per row with --time row.\n\n"
+        "The intervals allow for noise in the reports alone. For an outbreak that is small, or began with a few cases, "
+        "add --method gillespie.\n\n"
         "The status is unidentified if the data cannot determine a parameter, and poor-fit if the curve misses them."
     ),
     examples=(
@@ -194,7 +196,12 @@ COMMAND = Command(
                 "Estimate also population, reporting, recovered, exposed, initial_NAME or a model's own parameter. "
                 "reporting_NAME is the reported share of that series alone, as in reporting_deaths.",
             ),
-            Flag("loss", "NAME", "ls (default), log, poisson or negbin.", choices=LOSS_NAMES),
+            Flag(
+                "loss",
+                "NAME",
+                "ls (default), log, poisson or negbin. With a random method: quasi (default), poisson or negbin.",
+                choices=LOSS_NAMES,
+            ),
             Flag("beta-every", "DAYS", "Beta takes a new value this often, smoothed as far as the data ask."),
             Flag("bootstrap", "N", "Take the intervals from N refits, not from the profile likelihood."),
             Flag("draws", "N", "Write N draws of the posterior as scenario rows, or give the curve 95% bands."),
@@ -226,8 +233,9 @@ COMMAND = Command(
             Flag(
                 "method",
                 "NAME",
-                "Default: rk45, or euler if its steps reproduce the data or --dt is given.",
-                choices=DETERMINISTIC,
+                "Default: rk45, or euler if its steps reproduce the data or --dt is given. With a random method, such "
+                "as gillespie, the intervals allow for chance in transmission too.",
+                choices=tuple(METHODS),
                 open_choices=True,
             ),
             *shared.flags_for(["dt", "rtol"]),

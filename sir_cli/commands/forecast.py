@@ -4,6 +4,7 @@ from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.output import Row, deliver, known
 from sir_cli.commands.shell.spec import Call, Command, Flag
 from sir_cli.forecasting.options import HUB, USUAL_DRAWS, USUAL_SCENARIOS, ForecastOptions
+from sir_cli.methods import DETERMINISTIC
 
 _EXAMPLE = "sir forecast cases.csv --observe incidence=new --kappa 5"
 _OF_FIT = {flag.name: flag for flag in fit.COMMAND.flags}
@@ -85,7 +86,7 @@ COMMAND = Command(
             Flag("gamma", "RATE", "The recovery rate, in place of --kappa."),
             Flag("recovered", "N", "With --population: how many are immune before the first count. Default: 0."),
             _OF_FIT["reporting"],
-            Flag("method", "NAME", "Of the scenarios. Default: rk45.", None, _OF_FIT["method"].choices, True),
+            Flag("method", "NAME", "Of the scenarios. Default: rk45.", None, DETERMINISTIC, True),
             *shared.flags_for(["dt", "rtol"]),
             shared.MAX_STEPS_FLAG,
         ),

@@ -82,7 +82,7 @@ class CurveReport:
                 series = series._replace(counts=np.median(completed, axis=0))  # a running total goes on from there
             columns |= self._fitted(found, series, sample)
         points = sample.points if sample and self._has_draws else found.point[None]
-        for name, courses in found.problem.courses(points, elapsed, self._courses).items():
+        for name, courses in found.posterior.courses(points, elapsed, self._courses).items():
             columns |= _middle_and_ends(name, courses)
         for name in self._swept:
             columns[name] = Numbers(values.numbers[name]) if name in values.numbers else Texts([values.texts[name]])
@@ -92,9 +92,8 @@ class CurveReport:
         name, curves = f"fitted_{series.measure.name}", found.posterior.curves.for_rows(series)
         if sample is None:
             return {name: as_column(_as_in_the_table(series, curves.at(found.point), from_last=False))}
-        means = curves(sample.points)
-        noise = found.posterior.noise_of(series.measure, sample.noise)
-        counts = found.posterior.loss.new_counts(means, noise, np.random.default_rng([self._seed or 0, 1]))
+        random = np.random.default_rng([self._seed or 0, 1])
+        means, counts = found.posterior.new_counts(series, sample.points, sample.noise, random)
         middle = np.median(means, axis=0) if self._has_draws else curves.at(found.point)
         band = _middle_and_ends(name, _as_in_the_table(series, counts, from_last=True))
         return band | {name: as_column(_as_in_the_table(series, middle, from_last=True))}

@@ -11,6 +11,7 @@ import numpy as np
 from sir_cli import status
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError
+from sir_cli.fitting.chance.search import best_by_chance
 from sir_cli.fitting.methods.draws import (
     ParameterSample,
     bootstrap,
@@ -66,7 +67,10 @@ def estimate(
     hint_at_totals(outbreak, warn)
     curves = Curves(problem, outbreak.series)
     posterior = Posterior(curves, loss_type(curves.counts, curves.lengths), uncertainty.priors)
-    posterior, point = with_best_opening(posterior, best_point(posterior))
+    if problem.simulator.random_method:
+        posterior, point = best_by_chance(posterior)
+    else:
+        posterior, point = with_best_opening(posterior, best_point(posterior))
     if may_try_euler:
         with suppress(InputError):  # steps that cannot be run did not make the data
             posterior, point = fit_by_euler_steps(posterior, point) or (posterior, point)

@@ -36,13 +36,14 @@ from sir_cli.tables.read.table import Table
 
 
 def fit(table: Table, request: Request, options: FitOptions) -> Answer:
-    if options.loss not in LOSS_NAMES:
+    if options.loss and options.loss not in LOSS_NAMES:
         raise InputError(f"--loss: {quoted(options.loss)} is not known. {suggest(options.loss, LOSS_NAMES)}")
     _check_uncertainty(request, options)
     if options.seed is None:
         options = options._replace(seed=fresh_seed())
     relay = Relay(request.reporter)
     flags = ParameterFlags(request._replace(reporter=relay), options)
+    options = _with_loss(options, flags.is_random)
     if options.beta_every:
         check_flags(flags, options.bootstrap is not None)
     if "at" in flags.grid:
@@ -61,6 +62,24 @@ def fit(table: Table, request: Request, options: FitOptions) -> Answer:
         return Answer(fitter.header(), fitter.produce, fitter.optional(), time_unit=data.times.unit)
     fitter = _Fitter(flags, data, options, relay, CurveReport(flags, data, options), extra=estimates)
     return Answer(fitter.header(), fitter.produce, fitter.optional(), is_trajectory=True)
+
+
+def _with_loss(options: FitOptions, is_random: bool) -> FitOptions:
+    """Also refuses what has no meaning with such a method."""
+    if not is_random:
+        if options.loss == "quasi":
+            raise InputError("--loss quasi is for a random method. Add --method gillespie, or use --loss negbin.")
+        return options._replace(loss=options.loss or "ls")
+    if options.loss in ("ls", "log"):
+        raise InputError(f"--loss {options.loss} is not for a random method. Leave it out, or use poisson or negbin.")
+    if options.beta_every:
+        raise InputError(
+            "--beta-every and a random method would explain the same ups and downs twice. Give one of them, or name "
+            "the change, as in --at 'begin:beta*=k'."
+        )
+    if options.bootstrap:
+        raise InputError("--bootstrap adds noise to a smooth curve, so it is not for a random method. Use --draws.")
+    return options._replace(loss=options.loss or "quasi")
 
 
 def _report_of_estimates(flags: ParameterFlags, data: Data, options: FitOptions) -> Report:

@@ -9,7 +9,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.fitting.generation import with_generation
 from sir_cli.fitting.meaning import OWN_SHARE, STARTING_PEOPLE, Measure, Measures, own_share, sets_population
 from sir_cli.fitting.options import FitOptions
-from sir_cli.methods import DETERMINISTIC, method_named
+from sir_cli.methods import method_named
 from sir_cli.models.groups import GROUP, GROUPS
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION, Parameter
@@ -47,7 +47,7 @@ class ParameterFlags:
         self.own_shares = self._own_shares([*(word for word, _ in given), *options.estimate])
         self.parameters |= {name: own_share(name) for name in self.own_shares}
         self.grid = read_flags(self.request, self.parameters, self.model)
-        self._refuse_random_methods()
+        self.is_random = self._has_random_methods()
         self._check_groups()
         self.estimated = self._estimated(options)
 
@@ -90,11 +90,14 @@ class ParameterFlags:
             if name not in possible:
                 raise InputError(f"{name} is the share of a series that is not observed. Use {' or '.join(possible)}.")
 
-    def _refuse_random_methods(self) -> None:
-        methods = self.grid.get("method")
-        if isinstance(methods, TextAxis) and any(method_named(name).is_random for name in methods.labels):
-            choices = ", ".join(DETERMINISTIC)
-            raise InputError(f"--method: a fit needs one of {choices}. For noisy counts, use --loss poisson.")
+    def _has_random_methods(self) -> bool:
+        axis = self.grid.get("method")
+        methods = list(map(method_named, axis.labels)) if isinstance(axis, TextAxis) else []
+        if len({method.is_random for method in methods}) > 1:
+            raise InputError("--method: random methods have other losses than the rest. Fit with each kind on its own.")
+        if any(method.past for method in methods):
+            raise InputError("--method: a fit has one method for all its days. Give one, such as gillespie.")
+        return any(method.is_random for method in methods)
 
     def _check_groups(self) -> None:
         if self.parameters.get(GROUPS.name) is GROUPS and self.model.groups is None:

@@ -14,9 +14,9 @@ def nowcasts(found: Estimate, shown: Series, sample: ParameterSample | None, ran
     to_come = np.zeros((len(points), len(shown.times)))
     if (incomplete := found.outbreak.incomplete.get(shown.measure)) is not None:
         rest = incomplete._replace(shares_in=1 - incomplete.completeness)
-        counts = found.posterior.curves.for_rows(rest)(points)
-        if sample is not None:
-            noise = found.posterior.noise_of(shown.measure, sample.noise)
-            counts = found.posterior.loss.new_counts(counts, noise, random)
+        if sample is None:
+            counts = found.posterior.curves.for_rows(rest)(points)
+        else:
+            _, counts = found.posterior.new_counts(rest, points, sample.noise, random)
         to_come[:, shown.times.searchsorted(rest.times)] = np.maximum(counts, 0)
     return np.asarray(shown.counts + (to_come.cumsum(axis=1) if shown.measure.is_running_total else to_come))

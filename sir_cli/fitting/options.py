@@ -21,7 +21,7 @@ class FitOptions(NamedTuple):
     by: str | None = None
     start: str | None = None
     estimate: tuple[str, ...] = ()
-    loss: str = "ls"
+    loss: str = ""  # by default, that of the method
     bootstrap: int | None = None
     seed: int | None = None
     curve: bool = False

@@ -104,15 +104,14 @@ class EstimateReport:
 
     def rows(self, found: Estimate, values: FlagValues) -> Rows:
         outbreak, point = found.outbreak, found.point
-        curves, loss = found.posterior.curves, found.posterior.loss
-        problem, means = curves.problem, curves.at(point)
+        posterior, problem = found.posterior, found.problem
         problem.simulator.warn_of_reproduction_number(problem.given_at(point), self._flags.request.reporter.warn)
         record: dict[str, Cell] = dict(problem.values_at(point))
         for name, (low, high) in found.intervals.items():
             record |= {f"{name}_low": low, f"{name}_high": high}
         record |= {
             "model": problem.model.name,
-            "method": problem.simulator.method.name,
+            "method": (problem.simulator.random_method or problem.simulator.method).name,
             "at": "",
             **values.texts,
             **self._flags.marks,
@@ -121,12 +120,12 @@ class EstimateReport:
             "points": outbreak.points,
             "skipped": outbreak.skipped,
             "loss": self._options.loss,
-            "loss_value": loss.loss_value(float(loss.cost(curves.counts, means))),
+            "loss_value": posterior.loss.loss_value(posterior.cost_at(point)),
             "bootstrap": self._options.bootstrap,
             "bootstrap_seed": self._options.seed,
             "status": status.NAMES[found.status],
         }
-        noise = 1 / loss.dispersion(curves.counts, means) if found.noise is None else found.noise
+        noise = 1 / posterior.dispersion_at(point) if found.noise is None else found.noise
         return Rows(1, Rows.from_records([record]).columns | self._dispersions(found, noise[None]))
 
     def failure(self) -> Rows:

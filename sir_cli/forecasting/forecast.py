@@ -54,6 +54,8 @@ def forecast(table: Table, request: Request, shared: FitOptions, options: Foreca
         shared = shared._replace(by=LOCATION)
     relay = Relay(request.reporter)
     flags = ParameterFlags(request._replace(reporter=relay), shared)
+    if flags.is_random:
+        raise InputError("--method: a forecast's scenarios follow the counts, so give a method without chance.")
     date_format, warn = request.reading.date_format, relay.warn
     data = Data(table, shared, flags.measures, flags.population_column, date_format, warn)
     forecaster = _Forecaster(flags, data, shared, options, relay)

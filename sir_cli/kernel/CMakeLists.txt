@@ -35,15 +35,16 @@ endif()
 include_directories(.)
 nanobind_add_module(_kernel NOMINSIZE NB_SUPPRESS_WARNINGS
   simd/scalar.cpp bindings.cpp columns/arithmetic.cpp columns/columns.cpp columns/printing.cpp columns/splitting.cpp
-  model/agenda.cpp model/generations.cpp model/job.cpp model/probe.cpp runs/recorder.cpp runs/solve.cpp
-  steppers/random.cpp steppers/thinning.cpp)
+  model/agenda.cpp model/generations.cpp model/job.cpp model/probe.cpp runs/filter.cpp runs/recorder.cpp
+  runs/solve.cpp steppers/random.cpp steppers/thinning.cpp)
 # Small files are compiled as one, so that the standard headers are read once.
 foreach(target _kernel nanobind-static)
   if(TARGET ${target})
     set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   endif()
 endforeach()
-set_source_files_properties(simd/scalar.cpp bindings.cpp model/probe.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(simd/scalar.cpp bindings.cpp model/probe.cpp runs/filter.cpp
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(_kernel PRIVATE Threads::Threads)
 if(SIR_HAS_FROM_CHARS)
   target_compile_definitions(_kernel PRIVATE SIR_HAS_FROM_CHARS)

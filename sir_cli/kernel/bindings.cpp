@@ -19,6 +19,7 @@
 #include "columns/digits.hpp"
 #include "columns/printing.hpp"
 #include "columns/splitting.hpp"
+#include "runs/filter.hpp"
 #include "runs/solve.hpp"
 
 namespace nb = nanobind;
@@ -247,6 +248,21 @@ void bind_solvers(nb::module_& module) {
     module.def("trace", trace_job, "job"_a, "past"_a.none(), "every"_a, "threads"_a, "progress"_a, "emit"_a);
 }
 
+void bind_filter(nb::module_& module) {
+    nb::class_<Summand>(module, "Summand").def(nb::init<int, int, int, double>());
+    nb::class_<Count>(module, "Count").def(nb::init<int, int, double>());
+    nb::class_<Counts>(module, "Counts")
+        .def(nb::init<std::vector<double>, std::vector<Summand>, std::vector<Count>>());
+    nb::class_<Reporting>(module, "Reporting").def(nb::init<Numbers, Numbers, Numbers>());
+    module.def("filter_counts", [](Job job, const Counts& counts, std::vector<Reporting> reporting, Numbers offsets,
+                                   Numbers deviates, bool with_states, std::size_t threads, nb::callable progress) {
+        nb::gil_scoped_release release;
+        Workers workers = attended(threads, progress);
+        Filtered found = filter(job, counts, reporting, offsets, deviates, with_states, workers);
+        return std::make_tuple(found.means, found.variances, found.states);
+    });
+}
+
 }  // namespace
 
 NB_MODULE(_kernel, module) {
@@ -263,4 +279,5 @@ NB_MODULE(_kernel, module) {
     bind_job(module);
     bind_results(module);
     bind_solvers(module);
+    bind_filter(module);
 }

@@ -255,7 +255,7 @@ def test_a_failed_group_does_not_stop_the_others():
         (SCHOOL, {**IN_BED, "estimate": ["population"]}, "contradict"),
         (SCHOOL, {**IN_BED, "estimate": ["gama"]}, "Did you mean 'gamma'"),
         (SCHOOL, {**IN_BED, "infected": 800}, "more than the population"),
-        (SCHOOL, {**IN_BED, "method": "gillespie"}, "--loss poisson"),
+        (SCHOOL, {**IN_BED, "method": "gillespie", "loss": "ls"}, "poisson or negbin"),
         (SCHOOL, {"observe": {"I": "inbedd"}}, "Did you mean 'in_bed'"),
         ({**SCHOOL, "in_bed": [0] * 14}, IN_BED, "no count is above zero"),
         ({**SCHOOL, "week": [d // 7 for d in range(14)]}, IN_BED, "--time date or --time week"),

@@ -21,10 +21,10 @@ from sir_cli.fitting.methods.guesses import starting_points
 from sir_cli.fitting.methods.optimisers import value_and_jacobian
 from sir_cli.fitting.methods.profile import R0, Interval
 from sir_cli.fitting.problem.losses import ObservationModel, student_t95
-from sir_cli.fitting.problem.posterior import Posterior
+from sir_cli.fitting.problem.posterior import Posterior, residuals_if_poisson
 from sir_cli.fitting.problem.problem import Curves, Problem
 from sir_cli.fitting.series import Outbreak, Series, Warn
-from sir_cli.fitting.trust.verdict import judge_counts, residuals_if_poisson
+from sir_cli.fitting.trust.verdict import judge_counts
 from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, TRANSMISSION
 from sir_cli.runs.replicates import Z95

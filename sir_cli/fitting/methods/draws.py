@@ -47,7 +47,7 @@ def sample_posterior(
     if not np.isfinite(posterior.log_density(starts)).any():
         raise InputError("no value that the priors allow can explain the counts. Widen --prior.")
     points, has_converged, _ = draw_points(posterior.log_density, starts, count, random, progress)
-    return ParameterSample(points[:, layout.curve_part], layout.noise_at(points), has_converged)
+    return ParameterSample(points[:, : len(best)], layout.noise_at(points), has_converged)
 
 
 def _scattered_starts(posterior: Posterior, best: Floats, random: Generator) -> Floats:
@@ -59,7 +59,7 @@ def _scattered_starts(posterior: Posterior, best: Floats, random: Generator) -> 
         precisions, axes = np.linalg.eigh(jacobian.T @ jacobian)
         widths = 1 / np.sqrt(np.maximum(precisions, 0) + _WIDEST_START**-2)
         starts = best + (random.standard_normal((CHAINS, len(best))) * widths) @ axes.T
-    if posterior.layout.noises:
+    if posterior.layout.noises and not posterior.problem.layout.noises:  # or else they are part of `best`
         scatter = random.normal(0, math.sqrt(2 / posterior.curves.spare_points), (CHAINS, len(noise)))
         starts = np.column_stack([starts, np.log(noise) + scatter])
     return starts

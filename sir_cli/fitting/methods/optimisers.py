@@ -48,14 +48,14 @@ def polish(posterior: Posterior, point: Floats) -> Floats:
     if not len(point):
         return point
     # The curve and the dispersion barely interact, so fitting them in turns settles at once.
-    for _ in range(4 if posterior.loss.has_dispersion else 1):
-        point = _minimise(posterior, point, penalty=None, tolerance=1e-13, most_trials=400)
+    for _ in range(4 if posterior.fits_noise_in_turns else 1):
+        point = _minimise(posterior, point, penalty=None, tolerance=posterior.precision, most_trials=400)
     return point
 
 
 def polish_with_penalty(posterior: Posterior, point: Floats, penalty: OfPoints) -> Floats:
     """The nearest minimum with `penalty` as one more residual. A profile needs dozens of these, so they are rougher."""
-    for _ in range(2 if posterior.loss.has_dispersion else 1):
+    for _ in range(2 if posterior.fits_noise_in_turns else 1):
         point = _minimise(posterior, point, penalty, tolerance=1e-6, most_trials=60)
     return point
 
@@ -64,7 +64,6 @@ def _minimise(
     posterior: Posterior, start: Floats, penalty: OfPoints | None, tolerance: float, most_trials: int
 ) -> Floats:
     dispersion = np.nan_to_num(posterior.dispersion_at(start), nan=1)
-    residual_count = len(posterior.curves.counts) + (penalty is not None)
 
     def residuals(points: Floats) -> Floats:
         values = posterior.residuals(points, dispersion)
@@ -76,7 +75,7 @@ def _minimise(
 
     def values(point: Floats) -> Floats:
         if not np.isfinite(point).all():  # SciPy's proposal where the loss is exactly flat
-            return np.full(residual_count, _FAILED)
+            return np.full_like(values(start), _FAILED)
         return at(point.tobytes())[0]
 
     def jacobian(point: Floats) -> Floats:

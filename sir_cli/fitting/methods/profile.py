@@ -133,8 +133,8 @@ class _Profile:
         ends = self._ends(lambda points: points[:, position], room_below, room_above)
         low, high = map(float, unknown.decode(np.array(ends)))
         # An end that stops at the parameter's own limit, such as a share of 1, is not open.
-        if math.isnan(low) and unknown.least == parameter.least:
-            low = parameter.least
+        if math.isnan(low) and (unknown.least == parameter.least or problem.has_whole_first_cases(unknown)):
+            low = unknown.least
         if math.isnan(high) and unknown.most == parameter.most:
             high = parameter.most
         return Interval(low, high)

@@ -12,7 +12,9 @@ from numpy.random import Generator
 from scipy import special
 
 from sir_cli.arrays import Floats
+from sir_cli.engine import Numbers
 from sir_cli.parameters import Parameter
+from sir_cli.rows import ONE, ZERO
 from sir_cli.runs.replicates import Z95
 
 SOLVER_ERROR = 1e-8  # as a share of the counts; smaller residuals say nothing about the noise
@@ -23,6 +25,8 @@ _DISPERSION_RANGE = (1e-2, 1e7)  # from nearly all zeros to Poisson in all but n
 _DISPERSION_BISECTIONS = 24  # narrow that range to a millionth
 _WIDEST_NOISE = 1e6  # times the largest count
 _QUIETEST = 100 * SOLVER_ERROR  # with less noise than this, chains would follow the solver's errors
+_MOST_SCALE = 1e7
+_POISSON_EXCESS = 1e-12  # of the variance over the mean: Poisson in all but name
 _NO_DISPERSION = np.ones(1)
 
 OVERDISPERSION = Parameter("overdispersion", "1 / the dispersion of --loss negbin.", above=True)
@@ -69,6 +73,10 @@ class ObservationModel(ABC):
     def loss_value(self, cost: float) -> float:
         """A cost as the user sees it."""
         return cost / 2
+
+    def variance_terms(self, noise: Numbers, share: Numbers) -> tuple[Numbers, Numbers]:
+        """For a loss of counts: a and b in the variance a·mean + b·mean², where that share is reported."""
+        raise NotImplementedError
 
     @abstractmethod
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
@@ -178,6 +186,9 @@ class Poisson(ObservationModel):
 
     knows_variance = True
 
+    def variance_terms(self, noise: Numbers, share: Numbers) -> tuple[Numbers, Numbers]:
+        return ONE, ZERO
+
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
         return np.asarray(-_half_deviance(counts, np.maximum(means, _TINY)).sum(axis=-1))
 
@@ -199,6 +210,22 @@ class Poisson(ObservationModel):
         return random.poisson(np.clip(means, 0, _LARGEST_MEAN), (size, len(counts))).astype(float)
 
 
+class QuasiPoisson(Poisson):
+    """Only for a random method. Each case is reported or not, and further noise has a variance of scale·mean.
+
+    The scale of each series is estimated, and is 0 for exact counts.
+    """
+
+    knows_variance = False
+    noise_range = ("scale", 0, _MOST_SCALE)
+
+    def variance_terms(self, noise: Numbers, share: Numbers) -> tuple[Numbers, Numbers]:
+        return 1 - share + noise, ZERO
+
+    def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
+        return _rise_with_unknown_noise(points, spare)
+
+
 class NegativeBinomial(ObservationModel):
     """Counts with variance mean + mean²/k. The dispersion k of each series is estimated."""
 
@@ -210,6 +237,9 @@ class NegativeBinomial(ObservationModel):
 
     def noise_of_share(self, share: Floats) -> Floats:
         return share**2
+
+    def variance_terms(self, noise: Numbers, share: Numbers) -> tuple[Numbers, Numbers]:
+        return ONE, noise
 
     def log_density(self, counts: Floats, means: Floats, noise: Floats) -> Floats:
         return -self._cost_with(counts, means, 1 / noise) / 2
@@ -233,8 +263,7 @@ class NegativeBinomial(ObservationModel):
         return _likelihood_cost(self.residuals(counts, means, k), _perfect_fit(counts, self.for_each_count(k)))
 
     def allowed_rise(self, best_cost: float, points: int, spare: int) -> float:
-        """The likelihood ratio that matches Student's t for normal noise."""
-        return points * math.log1p(student_t95(spare) ** 2 / spare)
+        return _rise_with_unknown_noise(points, spare)
 
     def sample(self, counts: Floats, means: Floats, inflation: float, size: int, random: Generator) -> Floats:
         k = self.for_each_count(self.dispersion(counts, means)) / inflation**2
@@ -247,7 +276,26 @@ LOSSES: dict[str, type[ObservationModel]] = {
     "log": LogSquares,
     "poisson": Poisson,
     "negbin": NegativeBinomial,
+    "quasi": QuasiPoisson,
 }
+
+
+def deviance_with_variances(counts: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Residuals and widths. A residual's square plus its width is twice a count's negative log-likelihood.
+
+    Counts are negative binomial, or scaled Poisson where they vary less than Poisson counts do, in the extended
+    quasi-likelihood of Nelder and Pregibon (1987). Unlike a normal density, it holds for counts of 0 and 1 too.
+    """
+    scale = np.minimum(variances / means, 1)
+    k = means**2 / np.maximum(variances - means, _POISSON_EXCESS * means)
+    half_deviance = (_half_deviance(counts, means) - _half_deviance(counts + k, means + k)) / scale
+    widths = np.log1p(2 * np.pi * scale * counts * (1 + counts / k))
+    return _deviance_residuals(counts, means, half_deviance), widths
+
+
+def _rise_with_unknown_noise(points: int, spare: int) -> float:
+    """The likelihood ratio that matches Student's t for normal noise."""
+    return points * math.log1p(student_t95(spare) ** 2 / spare)
 
 
 def _likeliest_dispersion(counts: Floats, means: Floats) -> Floats:

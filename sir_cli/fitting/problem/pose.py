@@ -22,8 +22,9 @@ from sir_cli.fitting.problem.late import plan_late_start, warn_of_late_start
 from sir_cli.fitting.problem.problem import Layout, Problem, Unknown
 from sir_cli.fitting.problem.simulator import Simulator, Use
 from sir_cli.fitting.series import Outbreak, Warn
-from sir_cli.methods import EULER, METHODS, RK45
-from sir_cli.parameters import RECOVERY, Parameter
+from sir_cli.methods import EULER, RK45, method_named
+from sir_cli.notation import parse_number
+from sir_cli.parameters import COMMON, RECOVERY, Parameter
 from sir_cli.scenarios.changes.syntax import START, parse_changes
 from sir_cli.tables.cells.dates import EPOCH
 
@@ -60,9 +61,17 @@ def pose_problem(
     estimated += late.estimated
     _check_enough_data(outbreak, len(estimated))
     simulator = simulator_for(flags, values).narrowed(estimated)._replace(start_day=EPOCH.toordinal() + outbreak.start)
+    if simulator.random_method and simulator.method.takes_dt:
+        fixed.setdefault("dt", _default_step(outbreak))
     bounds = _Bounds(simulator, fixed, outbreak)
     unknowns = tuple(Unknown(name, *bounds.of(name)) for name in estimated)
     return Problem(simulator, fixed, Layout(unknowns), late.derive)
+
+
+def _default_step(outbreak: Outbreak) -> float:
+    """That of a run. Closer rows show that the unit of time is long, and then a step is a tenth of their distance."""
+    usual, closest = parse_number(COMMON["dt"].default or ""), float(f"{np.diff(outbreak.times).min():.10g}")
+    return usual if closest >= usual else closest / 10
 
 
 def check_schedule(flags: ParameterFlags, values: FlagValues) -> None:
@@ -90,8 +99,9 @@ def check_estimate(flags: ParameterFlags, problem: Problem, point: Floats) -> No
 def simulator_for(flags: ParameterFlags, values: FlagValues) -> Simulator:
     schedule = parse_changes(values.texts.get("at", ""))
     default = EULER if "dt" in values.numbers else RK45
-    method = METHODS[values.texts.get("method", default.name)]
-    return Simulator(flags.model, flags.parameters, values.percentages, schedule, method, flags.request)
+    method = method_named(values.texts.get("method", default.name))
+    simulator = Simulator(flags.model, flags.parameters, values.percentages, schedule, method.mean, flags.request)
+    return simulator._replace(random_method=method) if method.is_random else simulator
 
 
 def settles_population(flags: ParameterFlags, names: Iterable[str]) -> bool:
@@ -197,6 +207,8 @@ class _Bounds:
         most = self._largest_count * _VAST
         if takes_people(self._simulator.model, parameter):
             most = self._fixed.get("population", most)
+        if self._simulator.random_method and parameter.name == "infected" and most > 1:
+            return 1, most
         return min(self._largest_count, most) * _FEWEST_PEOPLE, most
 
     def _of_population(self) -> tuple[float, float]:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.random import Generator
 
 from sir_cli.arrays import Floats
 from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.problem.losses import OVERDISPERSION, ObservationModel
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
-from sir_cli.fitting.series import Warn
+from sir_cli.fitting.series import Series, Warn
 from sir_cli.parameters import Parameter
 from sir_cli.scenarios.draws.distributions import Distribution
 from sir_cli.scenarios.sources.flags import flagged_parameter
@@ -28,6 +29,8 @@ class Posterior:
     follows `costs` and `residuals`, in which the noise is profiled out.
     """
 
+    precision = 1e-13  # to which the cost can be minimised
+
     def __init__(self, curves: Curves, loss: ObservationModel, priors: Priors) -> None:
         self.curves, self.loss, self.priors = curves, loss, {**_DEFAULT_PRIORS, **priors}
         noises = (Unknown(*loss.noise_range),) * loss.noises if loss.noise_range else ()
@@ -37,8 +40,13 @@ class Posterior:
     def problem(self) -> Problem:
         return self.curves.problem
 
+    @property
+    def fits_noise_in_turns(self) -> bool:
+        """Whether the residuals depend on a noise that is no part of a search's points."""
+        return self.loss.has_dispersion and not self.problem.layout.noises
+
     def with_curves(self, curves: Curves) -> "Posterior":
-        return Posterior(curves, self.loss, self.priors)
+        return type(self)(curves, self.loss, self.priors)
 
     def with_rtol(self, rtol: float) -> "Posterior":
         return self.with_curves(Curves(self.problem.with_fixed(rtol=rtol), self.curves.series))
@@ -93,12 +101,27 @@ class Posterior:
     def residuals(self, points: Floats, dispersion: Floats) -> Floats:
         return self.loss.residuals(self.curves.counts, self.curves(points), dispersion)
 
+    def poisson_residuals(self, point: Floats) -> Floats | None:
+        return residuals_if_poisson(self.loss, self.curves.counts, self.curves.at(point))
+
     def dispersion_at(self, point: Floats) -> Floats:
         return self.loss.dispersion(self.curves.counts, self.curves.at(point))
 
     def noise_at(self, point: Floats) -> Floats:
         """The estimate of the noise that the residuals give."""
         return self.loss.noise(self.curves.counts, self.curves.at(point), self.curves.spare_points)
+
+    def new_counts(self, series: Series, points: Floats, noise: Floats, random: Generator) -> tuple[Floats, Floats]:
+        """What each point expects of these rows, and counts that are drawn around that."""
+        means = self.curves.for_rows(series)(points)
+        return means, self.loss.new_counts(means, self.noise_of(series.measure, noise), random)
+
+    def courses(self, points: Floats, times: Floats, wanted: Sequence[str]) -> dict[str, Floats]:
+        return self.problem.courses(points, times, wanted)
+
+
+def residuals_if_poisson(loss: ObservationModel, counts: Floats, means: Floats) -> Floats | None:
+    return loss.residuals(counts, means) if loss.knows_variance else None
 
 
 def read_priors(

@@ -27,10 +27,11 @@ class Unknown(NamedTuple):
     name: str
     least: float
     most: float
+    shift: float = 0  # is added before the logarithm is taken
 
     @property
     def is_logarithmic(self) -> bool:
-        return self.least > 0
+        return self.least + self.shift > 0
 
     @property
     def bounds(self) -> Floats:
@@ -39,10 +40,10 @@ class Unknown(NamedTuple):
 
     def encode(self, values: Floats) -> Floats:
         values = np.clip(values, self.least, self.most)
-        return np.log(values) if self.is_logarithmic else values
+        return np.log(values + self.shift) if self.is_logarithmic else values
 
     def decode(self, coordinates: Floats) -> Floats:
-        values = np.exp(coordinates) if self.is_logarithmic else coordinates
+        values = np.exp(coordinates) - self.shift if self.is_logarithmic else coordinates
         return np.minimum(np.maximum(values, self.least), self.most)  # faster than np.clip on a few values
 
 
@@ -60,7 +61,7 @@ class Layout(NamedTuple):
 
     unknowns: tuple[Unknown, ...]
     beta_times: tuple[float, ...] = ()  # at which --beta-every gives beta a new value
-    noises: tuple[Unknown, ...] = ()  # only in a sampler's points
+    noises: tuple[Unknown, ...] = ()  # only in a sampler's points, unless the method is random
 
     @property
     def unknown_part(self) -> slice:
@@ -69,11 +70,6 @@ class Layout(NamedTuple):
     @property
     def later_beta_part(self) -> slice:
         return slice(len(self.unknowns), self._noise_position)
-
-    @property
-    def curve_part(self) -> slice:
-        """All that the curve depends on."""
-        return slice(0, self._noise_position)
 
     @property
     def _noise_position(self) -> int:
@@ -95,7 +91,10 @@ class Layout(NamedTuple):
 
     def noise_at(self, points: Floats) -> Floats:
         """A column for each noise, or one of ones if the noise has no parameter."""
-        return np.exp(points[:, self._noise_position :]) if self.noises else np.ones((len(points), 1))
+        if not self.noises:
+            return np.ones((len(points), 1))
+        noises = np.exp(points[:, self._noise_position :]) - [noise.shift for noise in self.noises]
+        return np.asarray(np.maximum(noises, 0))
 
 
 class Problem(NamedTuple):
@@ -123,7 +122,11 @@ class Problem(NamedTuple):
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        return _bounds(self.unknowns)
+        return _bounds(self.unknowns + self.layout.noises)
+
+    def has_whole_first_cases(self, unknown: Unknown) -> bool:
+        """Whether it is the start of a random outbreak, for which one person is a likely value and no fewer will do."""
+        return bool(self.simulator.random_method) and unknown.name == "infected" and unknown.least == 1
 
     def with_fixed(self, **values: float) -> "Problem":
         return self._replace(fixed={**self.fixed, **values})
@@ -147,19 +150,23 @@ class Problem(NamedTuple):
 
     def columns_at(self, points: Floats) -> dict[str, Numbers]:
         """Every parameter of each point."""
-        return self.simulator.columns(self._trials(points))
+        return self.simulator.columns(self.trials(points))
 
-    def courses(self, points: Floats, times: Floats, wanted: Collection[str]) -> dict[str, Floats]:
-        """A row for each point, of NaN where it cannot be run."""
+    def courses(
+        self, points: Floats, times: Floats, wanted: Collection[str], states: Floats | None = None
+    ) -> dict[str, Floats]:
+        """A row for each point, of NaN where it cannot be run. `states` take the place of the runs' own."""
         courses = {name: np.full((len(points), len(times)), np.nan) for name in wanted}
-        for rows in _batches(len(points), times) if wanted else ():
+        for rows in in_batches(len(points), times) if wanted else ():
             if trajectories := self.run(points[rows], times, wanted):
+                if states is not None:
+                    trajectories = trajectories.at_states(states[rows][trajectories.ran])
                 for name in wanted:
                     courses[name][rows][trajectories.ran] = trajectories.column(name)
         return courses
 
     def given_at(self, point: Floats) -> Given:
-        return self._trials(point[None]).given
+        return self.trials(point[None]).given
 
     def refuse_failed_run(self, point: Floats, complaint: str = "the run does not reach the last time") -> NoReturn:
         """Says why the point's values make no scenario, if that is the cause."""
@@ -167,12 +174,12 @@ class Problem(NamedTuple):
         raise InputError(f"{complaint}. Check --method, --dt and the fixed parameters.")
 
     def reproduction_numbers(self, points: Floats) -> Floats:
-        return self.simulator.reproduction_numbers(self._trials(points))
+        return self.simulator.reproduction_numbers(self.trials(points))
 
     def run(self, points: Floats, times: Floats, wanted: Collection[str]) -> Trajectories | None:
-        return self.simulator.run(self._trials(points), times, wanted)
+        return self.simulator.run(self.trials(points), times, wanted)
 
-    def _trials(self, points: Floats) -> Trials:
+    def trials(self, points: Floats) -> Trials:
         given: dict[str, float | Floats] = dict(self.fixed)
         for position, unknown in enumerate(self.unknowns):
             given[unknown.name] = unknown.decode(points[:, position])
@@ -211,14 +218,14 @@ class Curves:
         self.problem, self.series = problem, series
         self.counts = np.concatenate([one.counts for one in series])
         self.countings = [counting_for(one, problem.lags.get(one.measure)) for one in series]
-        self._times = np.unique(np.concatenate([[0], *(counting.times for counting in self.countings)]))
+        self.times = np.unique(np.concatenate([[0], *(counting.times for counting in self.countings)]))
         self._wanted = {one.measure.observable for one in series}
         self._shares = [share_of(one.measure, problem.parameters) for one in series]
-        self._indices = [self._times.searchsorted(counting.times) for counting in self.countings]
+        self._indices = [self.times.searchsorted(counting.times) for counting in self.countings]
 
     def __call__(self, points: Floats) -> Floats:
         """A row per point, of NaN where its run fails."""
-        parts = [self._predict(points[rows]) for rows in _batches(len(points), self._times)]
+        parts = [self._predict(points[rows]) for rows in in_batches(len(points), self.times)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def at(self, point: Floats) -> Floats:
@@ -240,7 +247,7 @@ class Curves:
         return split_by_series(self.series, values)
 
     def _predict(self, points: Floats) -> Floats:
-        trajectories = self.problem.run(points, self._times, self._wanted)
+        trajectories = self.problem.run(points, self.times, self._wanted)
         means = np.full((len(points), len(self.counts)), np.nan)
         if trajectories is None:
             return means
@@ -258,7 +265,7 @@ class Curves:
         return means
 
 
-def _batches(points: int, times: Floats) -> list[slice]:
+def in_batches(points: int, times: Floats) -> list[slice]:
     size = max(1, _SAMPLES_PER_RUN // len(times))
     return [slice(first, first + size) for first in range(0, max(points, 1), size)]
 

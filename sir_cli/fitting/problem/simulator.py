@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from copy import copy
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sir_cli import status
+from sir_cli import engine, status
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Checkpoint, Numbers, Samples
 from sir_cli.errors import InputError
@@ -26,13 +27,14 @@ from sir_cli.models.reproduction import (
 )
 from sir_cli.models.start import donors
 from sir_cli.parameters import TRANSMISSION, Parameter
+from sir_cli.processors import available_threads
 from sir_cli.rows import ONE, ZERO
 from sir_cli.runs.diagnosis import warn_of_the_method
 from sir_cli.runs.job import Job
 from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.changes.binding import bind, is_plain
-from sir_cli.scenarios.changes.schedules import Action, Change, Edge, in_turn
+from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge, in_turn
 from sir_cli.scenarios.changes.syntax import Piece, is_condition
 from sir_cli.scenarios.draft import Draft, LenientDraft
 from sir_cli.scenarios.request import Request
@@ -102,6 +104,7 @@ class Trajectories:
 
     def __init__(self, batch: Batch, observables: Observables, samples: Samples, ran: NDArray[np.bool_]) -> None:
         self._batch, self._state = batch, samples.state
+        self._observables, self._samples = observables, samples
         self.ran = ran  # for each trial that was asked for
         self._observed = observables.at(samples, batch.values["population"])
 
@@ -119,8 +122,24 @@ class Trajectories:
         """With a last axis for the kernel's compartments."""
         return np.stack([self._table(self._state[name]) for name in self._batch.model.state_names], -1)
 
+    def at_states(self, states: Floats) -> "Trajectories":
+        """With other states, and the same times and parameters."""
+        model, samples = self._batch.model, copy(self._samples)
+        columns = map(as_column, states.reshape(-1, len(model.state_names)).T)
+        samples.state = model.with_sums(dict(zip(model.state_names, columns, strict=True)))
+        return Trajectories(self._batch, self._observables, samples, self.ran)
+
     def _table(self, column: Numbers) -> Floats:
         return as_array(column).reshape(self._batch.size, -1)
+
+
+class Watched(NamedTuple):
+    """A job for the trials that are not wild."""
+
+    job: engine.Job
+    values: Mapping[str, Numbers]
+    threads: int
+    ran: NDArray[np.bool_]
 
 
 class Simulator(NamedTuple):
@@ -133,6 +152,7 @@ class Simulator(NamedTuple):
     method: Method
     request: Request
     start_day: float = math.nan  # as an ordinal, where the data have dates
+    random_method: Method | None = None  # if the fit is for one; `method` is then that of its mean
 
     @property
     def uses(self) -> dict[str, Use]:
@@ -218,17 +238,35 @@ class Simulator(NamedTuple):
 
     def run(self, trials: Trials, times: Floats, wanted: Collection[str]) -> Trajectories | None:
         """Computes only the observables that are wanted, and nothing if every trial is wild."""
+        if (runnable := self._runnable(trials, times[-1])) is None:
+            return None
+        batch, request, tame = runnable
+        observables = Observables(batch.model, wanted)
+        samples = Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).sample(times.tolist())
+        return Trajectories(batch, observables, samples, tame)
+
+    def watching(
+        self, trials: Trials, days: float, quantities: Sequence[Expression], tallies: Sequence[str]
+    ) -> Watched | None:
+        """With a monitor for each quantity, or nothing if every trial is wild."""
+        if (runnable := self._runnable(trials, days)) is None:
+            return None
+        batch, request, tame = runnable
+        monitors = {str(number): Gauge(quantity) for number, quantity in enumerate(quantities)}
+        batch = batch._replace(of=next(iter(monitors), None))  # so that who counts as ill does not matter
+        job = Job(batch, request, [stop_at(batch.values["days"])], monitors, tallies)
+        return Watched(job.kernel_job, batch.values, request.threads or available_threads(), tame)
+
+    def _runnable(self, trials: Trials, days: float) -> tuple[Batch, Request, NDArray[np.bool_]] | None:
+        """The trials that are not wild, how to run them, and which they are."""
         batch, tame = self._screened(trials)
         if not tame.any():
             return None
         if not tame.all():
             batch, _ = self._screened(trials.only(tame))
-        batch = batch.with_values(days=Numbers(times[-1]))
         threads = 1 if trials.size < _FEW_TRIALS else self.request.threads
-        request = self.request._replace(max_steps=self._most_steps(trials, times[-1]), threads=threads)
-        observables = Observables(batch.model, wanted)
-        samples = Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).sample(times.tolist())
-        return Trajectories(batch, observables, samples, tame)
+        request = self.request._replace(max_steps=self._most_steps(trials, days), threads=threads)
+        return batch.with_values(days=Numbers(days)), request, tame
 
     def resume(
         self, given: Given, begins: Floats, states: Floats, betas: Floats, times: Floats, wanted: Collection[str]

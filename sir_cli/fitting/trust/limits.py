@@ -41,8 +41,9 @@ def on_bounds(problem: Problem, point: Floats) -> dict[str, float]:
     values = problem.values_at(point)
     return {
         unknown.name: values[unknown.name]
-        for unknown, coordinate in zip(problem.unknowns, point, strict=True)
+        for unknown, coordinate in zip(problem.unknowns, point[problem.layout.unknown_part], strict=True)
         if _is_stopped(unknown, float(unknown.decode(coordinate)), values[unknown.name])
+        and not (problem.has_whole_first_cases(unknown) and _touches(values[unknown.name], 1))
     }
 
 

@@ -11,7 +11,6 @@ from sir_cli import status
 from sir_cli.arrays import Floats
 from sir_cli.fitting.meaning import Measure, Role, is_start
 from sir_cli.fitting.methods.profile import Interval
-from sir_cli.fitting.problem.losses import ObservationModel
 from sir_cli.fitting.problem.posterior import Posterior
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
 from sir_cli.fitting.series import Outbreak, Series, Warn, split_by_series
@@ -42,6 +41,10 @@ _FOR_ONE_BETA = (
     "If measures slowed the wave or there are several waves, try --beta-every 7. Otherwise look at --curve | sir plot, "
     "check the kind of count, or try --estimate population or another --model."
 )
+_FOR_CHANCE = (
+    "Chance cannot explain that. If a measure slowed the wave, try --at 'begin:beta*=k'. Otherwise look at --curve | "
+    "sir plot, check the kind of count, or try --estimate population or another --model."
+)
 _FOR_CHANGING_BETA = "Look at --curve | sir plot; then try a shorter --beta-every, --loss negbin or another --model."
 
 
@@ -70,9 +73,9 @@ def _only_rises(counts: Floats) -> bool:
 
 def judge(posterior: Posterior, point: Floats, intervals: Mapping[str, Interval], warn: Warn) -> int:
     """The fit's status."""
-    curves, loss = posterior.curves, posterior.loss
+    curves = posterior.curves
     problem, means = curves.problem, curves.at(point)
-    findings = _examine(curves.series, means, _FOR_ONE_BETA)
+    findings = _examine(curves.series, means, _FOR_CHANCE if problem.simulator.random_method else _FOR_ONE_BETA)
     excess = _excess(curves, point, means)
     if excess and (findings.faults or not excess.may_be_noise):
         findings.faults.append(f"{excess.sentence} {_advice_on_excess(problem)}")
@@ -85,12 +88,8 @@ def judge(posterior: Posterior, point: Floats, intervals: Mapping[str, Interval]
         warn(f"{excess.sentence} Noise in the counts could explain that, but check --population.")
     if loose := _wider_than(_LOOSE, problem, intervals):
         warn(f"the data determine {', '.join(loose)} only loosely: see the intervals. {_advice(problem, loose)}")
-    _warn_of_intervals(findings, residuals_if_poisson(loss, curves.counts, means), len(problem.unknowns), warn)
+    _warn_of_intervals(findings, posterior.poisson_residuals(point), len(problem.unknowns), warn)
     return status.OK
-
-
-def residuals_if_poisson(loss: ObservationModel, counts: Floats, means: Floats) -> Floats | None:
-    return loss.residuals(counts, means) if loss.knows_variance else None
 
 
 def judge_counts(
