@@ -127,7 +127,7 @@ def test_the_incidence_of_one_group_and_of_everyone():
     save_groups(theta=[0.01, 0.1, 0.5])
     admitting = day(lambda y: cases(y) @ [0.01, 0.1, 0.5] - 10)
     assert first_day(f"{flags} --stay 5", "admissions>10") == admitting
-    assert first_day(flags, "theta*incidence>10") == admitting
+    assert first_day(f"{flags} --stay 5", "theta*incidence>10") == admitting
 
 
 def mosquitoes():
