@@ -30,12 +30,12 @@ def run(call: Call) -> int:
 
 
 COMMAND = Command(
-    description="List the built-in models, or print one as a TOML file to edit and pass to --model.",
+    description="List the built-in models, or print one, or an SBML file, as TOML to edit and pass to --model.",
     examples=(
         "sir models --format table",
         "sir models seir > mine.toml",
     ),
-    operand=Operand("[NAME]", "The model to print.", choices=BUILT_IN),
+    operand=Operand("[NAME]", "The model to print, or an SBML file.", choices=BUILT_IN, or_files=True),
     groups={"Output": OUTPUT_FLAGS},
     run=run,
 )

@@ -14,8 +14,9 @@ Expression: TypeAlias = "float | str | tuple[str, Expression, Expression]"
 FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "floor": 1, "abs": 1, "min": 2, "max": 2, "mod": 2}
 COMPARING = ("<", "<=", "==")  # the operations to which every comparison is parsed
 JUMPING = (*COMPARING, "floor", "mod")  # the operations that are not continuous
-MOST_TOKENS = 400
+MOST_TOKENS = 4000
 MOST_NESTING = 32
+MOST_EXPANDED, MOST_EXPANDED_DEPTH = 8000, 220  # with the outputs that it uses written out
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\w+|\*\*|[<>=!]=|\S")
@@ -25,7 +26,23 @@ def parse_expression(text: str, names: Collection[str]) -> Expression:
     tokens = _TOKEN.findall(text)
     if len(tokens) > MOST_TOKENS:
         raise InputError(f"the expression is too long: the limit is {MOST_TOKENS} numbers, names and signs.")
-    return _Parser(tokens, names).whole()
+    return checked_size(_Parser(tokens, names).whole())
+
+
+def checked_size(tree: Expression) -> Expression:
+    """Parts that use each other could otherwise make a tree of any size."""
+    level, size = [tree], 0
+    for _ in range(MOST_EXPANDED_DEPTH):
+        size += len(level)
+        level = [operand for node in level if isinstance(node, tuple) for operand in operands(node)]
+        if size + len(level) > MOST_EXPANDED:
+            break
+        if not level:
+            return tree
+    raise InputError(
+        f"with its outputs written out, the expression is too large: the limit is {MOST_EXPANDED} numbers, names and "
+        f"signs, and {MOST_EXPANDED_DEPTH} operations one after another."
+    )
 
 
 def names_in(expression: Expression) -> set[str]:

@@ -8,30 +8,45 @@ from functools import lru_cache, reduce
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.add_ons import split_name, with_add_on
 from sir_cli.models.model import Model
-from sir_cli.models.reader import read_model
+from sir_cli.models.reader import read_model, within
 
 BUILT_IN = ("sir", "sis", "sirs", "seir", "seirs", "sird")
 TWO_GROUP = "two-group"
-MOST_BYTES = 256 * 1024
+MOST_BYTES, MOST_SBML_BYTES = 256 * 1024, 8 * 1024 * 1024
+_SBML_ENDINGS = (".xml", ".sbml")
 
 
 def model_text(name: str) -> str:
+    """As a model file, into which SBML is translated."""
     if name.lower() in (*BUILT_IN, TWO_GROUP):
         path = os.path.join(os.path.dirname(__file__), "built_in", f"{name.lower()}.toml")
-    elif os.path.exists(name) or os.sep in name or name.endswith(".toml"):
+    elif os.path.exists(name) or os.sep in name or name.lower().endswith((".toml", *_SBML_ENDINGS)):
         path = name
     else:
         raise InputError(f"{quoted(name)} is neither a built-in model nor a file. {suggest(name, BUILT_IN)}")
     try:
         with open(path, "rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(MOST_SBML_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read the model {printable(name)}: {getattr(error, 'strerror', error)}.") from None
-    if len(data) > MOST_BYTES:
-        raise InputError(f"{printable(name)}: a model file may hold at most {MOST_BYTES // 1024} KiB.")
     # Names are nearly always ASCII, so another code page can spoil no more than comments and help.
     text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", errors="replace")
-    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text, size = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), len(data)
+    if text.lstrip().startswith("<") or name.lower().endswith(_SBML_ENDINGS):
+        text = _translated(name, text, size)
+        size = len(text.encode())
+    if size > MOST_BYTES:
+        raise InputError(f"{printable(name)}: a model file may hold at most {MOST_BYTES // 1024} KiB.")
+    return text
+
+
+def _translated(name: str, sbml: str, size: int) -> str:
+    from sir_cli.models.sbml import model_file_of
+
+    with within(printable(name)):
+        if size > MOST_SBML_BYTES:
+            raise InputError(f"an SBML file may hold at most {MOST_SBML_BYTES >> 20} MiB.")
+        return model_file_of(sbml)
 
 
 def load_model(name: str) -> Model:

@@ -90,6 +90,8 @@ class _Parts(NamedTuple):
     columns: dict[str, Expression]
     summary: dict[str, Expression]
     defaults: dict[str, str]  # for the common parameters, as they would be typed
+    changes: str = ""  # as --at takes them. They come before any that a flag or a row gives
+    has_guessed_roles: bool = False
     baseline: Baseline | None = None
     shadows: tuple[Shadow, ...] = ()
     census: str | None = None  # the compartment of those in a bed, if the model counts them itself
@@ -119,6 +121,10 @@ class Model(_Parts):
         if self.shaping is None:
             return self
         return self.shaping.shape(self, tuple(values.get(name, ONE).fill(1)[0] for name in self.shaping.parameters))
+
+    def with_own_changes(self, changes: str) -> str:
+        """The text of all the changes in a run whose `at` is this."""
+        return ";".join(filter(None, (self.changes, changes)))
 
     def stages_of(self, compartment: str) -> tuple[str, ...]:
         return self.stages.get(compartment, (compartment,))

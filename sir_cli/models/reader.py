@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sir_cli.errors import InputError, printable, quoted, suggest
-from sir_cli.models.expressions import Expression, names_in, operands, parse_expression, substitute
+from sir_cli.models.expressions import Expression, checked_size, names_in, parse_expression, substitute
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import returning
 from sir_cli.notation import name_key, parse_number
@@ -15,8 +15,7 @@ from sir_cli.parameters import HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, RESERV
 from sir_cli.results import is_result, total_name
 
 FORMAT = 3
-MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS, MOST_OUTPUTS = 64, 128, 256, 128
-MOST_EXPANDED, MOST_EXPANDED_DEPTH = 2000, 220  # with the outputs that it uses written out
+MOST_COMPARTMENTS, MOST_PARAMETERS, MOST_FLOWS, MOST_OUTPUTS = 128, 1024, 1024, 512
 
 # The keys of each kind of table, with the format that brought them.
 Keys = Mapping[str, int]
@@ -25,7 +24,9 @@ _KEYS: Keys = {
     **dict.fromkeys(("format", "description", "compartments", "infected", "ill", "parameters", "initial"), 1),
     **dict.fromkeys(("flows", "columns", "defaults"), 1),
     **dict.fromkeys(("susceptible", "people", "outputs", "summary"), 2),
+    "guessed": 3,
 }
+_DEFAULT_KEYS: Keys = {**dict.fromkeys(MODEL_DEFAULTS, 1), "at": 3}
 _FLOW_KEYS: Keys = {"from": 1, "to": 1, "rate": 1, "amount": 2, "name": 2, "in_summary": 2}
 _COUNTS_PEOPLE = {"people": True, "people/day": True, "days": False, "1/day": False, "none": False}  # by unit
 # Functions that came later are not reserved, as files may already use their names.
@@ -34,7 +35,7 @@ _RESULTS_IN_SUMMARY = ("end_time", "peak_time", "peak_infected", "total_infected
 
 
 def read_model(name: str, text: str) -> Model:
-    with _within(printable(name)):
+    with within(printable(name)):
         document = _parsed(text)
         try:
             version = _checked_format(document.get("format"))
@@ -65,10 +66,17 @@ def _checked_format(version: object) -> int:
     return version
 
 
-def _check_name(name: str, reserved: bool) -> None:
+def is_reserved(name: str, is_parameter: bool = False) -> bool:
+    """A column finds its parameter whatever the case, so only a final _ sets one apart from sir's own."""
+    if name in _RESERVED_WORDS or is_result(name):
+        return True
+    return (name_key(name) in RESERVED_KEYS and not name.endswith("_")) if is_parameter else name in RESERVED_NAMES
+
+
+def _check_name(name: str, is_parameter: bool = False) -> None:
     if not (name.isidentifier() and name.replace("_", "").isalnum()):
         raise InputError(f"{quoted(name)} cannot be a name: use letters, digits and _, starting with a letter.")
-    if reserved or name in _RESERVED_WORDS or is_result(name):
+    if is_reserved(name, is_parameter):
         raise InputError(f"the name {quoted(name)} already has a meaning in sir. Choose another.")
 
 
@@ -76,22 +84,24 @@ class _Reader:
     def __init__(self, document: dict[str, Any], version: int) -> None:
         self._document, self._version = document, version
         self._meanings: dict[str, str] = {}  # of each name that the file has used so far
-        with _within("compartments"):
+        with within("compartments"):
             self._compartments = _read_names(document.get("compartments"))
             _check_count(self._compartments, MOST_COMPARTMENTS)
         for name in self._compartments:
             self._claim(name, "a compartment")
         self._parameters = self._read_parameters()
         self._rate_names = [*self._compartments, *self._parameters, "N", "t", "population"]
-        with _within("outputs"):
+        with within("outputs"):
             self._outputs = self._read_outputs()
 
     def model(self, name: str) -> Model:
-        with _within("infected"):
+        with within("infected"):
             infected = _read_names(self._document.get("infected"), self._compartments)
         people, flows = self._read_people(infected), self._read_flows()
-        with _within("defaults"):
-            defaults = {key: str(value) for key, value in self._section("defaults", MODEL_DEFAULTS).items()}
+        with within("defaults"):
+            fields = _read_fields(self._section("defaults"), _DEFAULT_KEYS, self._version)
+            defaults = {key: str(value) for key, value in fields.items() if key != "at"}
+            changes = _read_changes(fields.get("at", ""))
         return Model(
             name=name,
             format=self._version,
@@ -109,26 +119,27 @@ class _Reader:
             columns=self._read_columns(flows),
             summary=self._read_summary(flows),
             defaults=defaults,
+            changes=changes,
+            has_guessed_roles=bool(_read_switch(self._document, "guessed")),
         )
 
     def _section(self, key: str, keys: Collection[str] | None = None) -> dict[str, Any]:
         return _read_table(self._document.get(key, {}), keys)
 
     def _claim(self, name: str, meaning: str) -> None:
-        is_parameter = meaning == "a parameter"
-        _check_name(name, name_key(name) in RESERVED_KEYS if is_parameter else name in RESERVED_NAMES)
+        _check_name(name, is_parameter=meaning == "a parameter")
         if self._meanings.setdefault(name, meaning) != meaning:
             raise InputError(f"{quoted(name)} is both {self._meanings[name]} and {meaning}. Rename one.")
 
     def _read_parameters(self) -> dict[str, Parameter]:
-        with _within("parameters"):
+        with within("parameters"):
             entries = self._section("parameters")
             _check_count(entries, MOST_PARAMETERS)
             parameters = {name: _read_parameter(name, entry, self._version) for name, entry in entries.items()}
         for name in parameters:
             self._claim(name, "a parameter")
-        if len({name_key(name) for name in parameters}) < len(parameters):
-            raise InputError("two parameters differ only in case or _, which columns do not tell apart. Rename one.")
+        if self._version < 3 and len({name_key(name) for name in parameters}) < len(parameters):
+            raise InputError("two parameters differ only in case or _. Rename one, or set format = 3.")
         return parameters
 
     def _read_outputs(self) -> dict[str, Expression]:
@@ -144,12 +155,12 @@ class _Reader:
             if not ready:
                 raise InputError(f"{printable(', '.join(waiting))} cannot be computed, as some depend on themselves.")
             for name in ready:
-                with _within(name):
+                with within(name):
                     outputs[name] = _expanded(waiting.pop(name), outputs)
         return {name: outputs[name] for name in entries}
 
     def _read_people(self, infected: tuple[str, ...]) -> tuple[str, ...]:
-        with _within("people"):
+        with within("people"):
             people = _read_names(self._document.get("people", self._compartments), self._compartments)
             if set(people).isdisjoint(infected):
                 raise InputError("at least one of the infected compartments must hold people.")
@@ -157,7 +168,7 @@ class _Reader:
 
     def _read_ill(self, infected: tuple[str, ...], people: tuple[str, ...]) -> tuple[str, ...]:
         infected_people = [name for name in infected if name in people]
-        with _within("ill"):
+        with within("ill"):
             ill = _read_names(
                 self._document.get("ill", ["I"] if "I" in infected_people else infected_people), self._compartments
             )
@@ -168,14 +179,14 @@ class _Reader:
     def _read_susceptible(self, infected: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[str, ...]:
         uninfected = [name for name in self._compartments if name not in infected]
         if "susceptible" in self._document:
-            with _within("susceptible"):
+            with within("susceptible"):
                 return _read_names(self._document["susceptible"], uninfected)
         carriers = {*infected, *returning(flows, infected)}
         at_risk = {flow.source for flow in flows if flow.target in carriers} - carriers
         return tuple(name for name in uninfected if name in at_risk)
 
     def _read_initial(self) -> dict[str, Expression]:
-        with _within("initial"):
+        with within("initial"):
             given = self._section("initial", self._compartments)
             if not given and self._version == 1:
                 raise InputError('give the starting values, such as S = "susceptible" and I = "infected".')
@@ -184,10 +195,10 @@ class _Reader:
             return _read_expressions(dict.fromkeys(self._compartments, 0) | given, known)
 
     def _read_columns(self, flows: tuple[Flow, ...]) -> dict[str, Expression]:
-        with _within("columns"):
+        with within("columns"):
             shown = _read_table(self._document.get("columns") or {name: name for name in self._compartments})
             for name in shown:
-                _check_name(name, name in RESERVED_NAMES)
+                _check_name(name)
                 if any(name in (flow.name, total_name(flow.name)) for flow in flows if flow.name):
                     raise InputError(f"{quoted(name)} is both a column and the count of a flow. Rename one.")
             return _read_expressions(shown, self._rate_names, self._outputs)
@@ -196,7 +207,7 @@ class _Reader:
         """Each may use those before it."""
         known = [*self._rate_names, *_RESULTS_IN_SUMMARY, *(total_name(flow.name) for flow in flows if flow.name)]
         summary: dict[str, Expression] = {}
-        with _within("summary"):
+        with within("summary"):
             entries = self._section("summary")
             _check_count(entries, MOST_OUTPUTS)
             for name, entry in entries.items():
@@ -205,7 +216,7 @@ class _Reader:
         return summary
 
     def _read_flows(self) -> tuple[Flow, ...]:
-        with _within("flows"):
+        with within("flows"):
             listed = self._document.get("flows")
             if not isinstance(listed, list) or not listed:
                 raise InputError("add a [[flows]] section with from, to and rate.")
@@ -213,11 +224,11 @@ class _Reader:
         return tuple(self._read_flow(number, entry) for number, entry in enumerate(listed, 1))
 
     def _read_flow(self, number: int, entry: object) -> Flow:
-        with _within(f"flow {number}"):
+        with within(f"flow {number}"):
             fields = _read_fields(entry, _FLOW_KEYS, self._version)
         source, target, name = (str(fields[key]) if key in fields else None for key in ("from", "to", "name"))
         flow = Flow(source, target, 0.0, "", is_amount="amount" in fields, name=name)
-        with _within(f"flow {number} ({flow.label})"):
+        with within(f"flow {number} ({flow.label})"):
             self._check_ends(flow)
             if ("rate" in fields) == flow.is_amount:
                 raise InputError('it needs a rate, such as rate = "gamma", or else an amount.')
@@ -239,7 +250,7 @@ class _Reader:
 
 
 @contextmanager
-def _within(place: str) -> Iterator[None]:
+def within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -279,6 +290,12 @@ def _read_names(value: object, among: Collection[str] | None = None) -> tuple[st
     return tuple(value)
 
 
+def _read_changes(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError('at must be a text, such as "30..60:beta*=0.5". Put ; between changes.')
+    return ";".join(" ".join(piece.split()) for piece in value.split(";") if piece.strip())
+
+
 def _read_switch(fields: Mapping[str, Any], key: str) -> bool | None:
     value = fields.get(key)
     if not isinstance(value, bool | None):
@@ -291,7 +308,7 @@ def _read_number(value: object) -> float:
 
 
 def _read_parameter(name: str, entry: object, version: int) -> Parameter:
-    with _within(printable(name)):
+    with within(printable(name)):
         fields = _read_fields(entry, _PARAMETER_KEYS, version) if isinstance(entry, dict) else {"default": entry}
         least = -math.inf if fields.get("min") == -math.inf else _read_number(fields.get("min", 0))
         most = math.inf if fields.get("max", math.inf) == math.inf else _read_number(fields["max"])
@@ -320,20 +337,8 @@ def _read_expression(value: object, names: Collection[str]) -> Expression:
 
 
 def _expanded(tree: Expression, outputs: Mapping[str, Expression]) -> Expression:
-    """With each output written out. Outputs that use each other could otherwise make a tree of any size."""
-    tree = substitute(tree, outputs) if outputs else tree
-    level, size = [tree], 0
-    for _ in range(MOST_EXPANDED_DEPTH):
-        size += len(level)
-        level = [operand for node in level if isinstance(node, tuple) for operand in operands(node)]
-        if size + len(level) > MOST_EXPANDED:
-            break
-        if not level:
-            return tree
-    raise InputError(
-        f"with its outputs written out, the expression is too large: the limit is {MOST_EXPANDED} numbers, names and "
-        f"signs, and {MOST_EXPANDED_DEPTH} operations one after another."
-    )
+    """With each output written out."""
+    return checked_size(substitute(tree, outputs)) if outputs else tree
 
 
 def _read_expressions(
@@ -341,6 +346,6 @@ def _read_expressions(
 ) -> dict[str, Expression]:
     trees = {}
     for key, value in entries.items():
-        with _within(printable(key)):
+        with within(printable(key)):
             trees[key] = _expanded(_read_expression(value, [*names, *outputs]), outputs)
     return trees

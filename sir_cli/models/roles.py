@@ -117,9 +117,23 @@ def unlisted_carriers(model: Model) -> list[str]:
     return _in_order(model, carriers)
 
 
+def doubt_about_guesses(model: Model) -> str | None:
+    """A warning for wherever the roles change a number, if nobody has checked them."""
+    if not model.has_guessed_roles:
+        return None
+    roles = {"infected": model.infected, "ill": model.ill, "susceptible": model.susceptible, "people": model.people}
+    guesses = "; ".join(f"{role}: {printable(', '.join(names)) or 'none'}" for role, names in roles.items())
+    return (
+        f"this answer rests on roles that were guessed ({guesses}). Check them in the model file that sir models FILE "
+        "prints, and delete its line guessed = true."
+    )
+
+
 @lru_cache(maxsize=32)
 def doubt_about_infected(model: Model) -> str | None:
-    """A warning, if the list of the infected seems to leave something out."""
+    """A warning, if the list of the infected is a guess, or seems to leave something out."""
+    if guess := doubt_about_guesses(model):
+        return guess
     if carriers := unlisted_carriers(model):
         return (
             f"in {model.title}, {printable(', '.join(carriers))} can infect people, which the reproduction number "

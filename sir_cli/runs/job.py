@@ -8,9 +8,9 @@ from sir_cli.methods import EULER, GILLESPIE
 from sir_cli.models.compiler import compile_model
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.groups import in_group
-from sir_cli.models.model import NOBODY, Model, total
+from sir_cli.models.model import INFECTIONS, NOBODY, Model, total
 from sir_cli.models.observables import Observables
-from sir_cli.models.roles import doubt_about_ill
+from sir_cli.models.roles import doubt_about_guesses, doubt_about_ill
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
 from sir_cli.rows import MISSING, ZERO
@@ -58,6 +58,9 @@ class Job:
         self.days = batch.when_reached(days)
         if monitors and not batch.of and (doubt := doubt_about_ill(model)):
             request.reporter.warn(doubt)
+        watches_roles = (monitors and not batch.of) or any(stop.gauge for stop in stops) or INFECTIONS in tallies
+        if watches_roles and (guess := doubt_about_guesses(model)):
+            request.reporter.warn(guess)
 
         self._past: Job | None = None
         self._past_outcomes: Outcomes | None = None

@@ -103,11 +103,11 @@ class Completer:
                 del values[one.name]
 
     def _changes(self, given: GivenValues, draft: Draft, locate: Locate) -> list[Change]:
-        if not self._source.gives("at"):
+        if not (self._source.gives("at") or self._model.changes):
             return []
         from sir_cli.scenarios.changes.row_changes import changes_of
 
-        return changes_of(given, draft, locate, has_flag="at" in self._source.grid)
+        return changes_of(self._source.text_in(given, "at"), given, draft, locate, has_flag="at" in self._source.grid)
 
     def _passed(self, given: GivenValues, method: Method) -> dict[str, Column]:
         passed: dict[str, Column] = given.passed | {"model": Texts([self._model.name])}

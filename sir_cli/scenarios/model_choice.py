@@ -35,6 +35,7 @@ def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABL
     for add_on in add_ons_for(_asking_words(request, name)):
         name = name_with(name, add_on)
     model, texts = load_model(name), tuple(known_changes(request, incoming))
+    texts = (model.changes, *texts) if model.changes else texts
     if has_groups(name):
         from sir_cli.scenarios.groups.loading import with_groups
 

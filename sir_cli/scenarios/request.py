@@ -9,7 +9,7 @@ from sir_cli.models.add_ons import has_add_on, has_groups
 from sir_cli.models.groups import CONTACTS, GROUP, GROUPS, MOVES
 from sir_cli.models.model import Model
 from sir_cli.models.start import start_parameters
-from sir_cli.notation import find_name
+from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import COMMON, HEADCOUNTS, LATENT_PERIOD, RANDOM, RUNNING, Parameter
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, NAMED_TODAY
 from sir_cli.tables.read.options import ReadOptions
@@ -86,6 +86,8 @@ class Inputs(NamedTuple):
     def parameters(self, model: Model) -> dict[str, Parameter]:
         """In the order of a summary row, with the defaults of this analysis and this model."""
         table = {name: parameter for name, parameter in COMMON.items() if parameter.spells in model.parameters}
+        own = {name_key(name) for name in model.parameters if name.endswith("_")}  # as kappa_, which `kappa` then finds
+        table = {name: parameter for name, parameter in table.items() if name_key(name) not in own}
         if has_latent_period(model):
             table[LATENT_PERIOD.name] = LATENT_PERIOD
         table |= model.parameters | _start_parameters(model) | {"model": COMMON["model"]}

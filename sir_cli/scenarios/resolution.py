@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from sir_cli.engine import Numbers
 from sir_cli.errors import quoted
 from sir_cli.methods import SDE, Method
+from sir_cli.models.add_ons import split_name
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.groups import split_group
 from sir_cli.models.model import State, total
-from sir_cli.models.roles import doubt_about_people
+from sir_cli.models.roles import doubt_about_guesses, doubt_about_people
 from sir_cli.parameters import HEADCOUNTS, RANDOM, RECOVERY, STOP_RULES, TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO, all_true
 from sir_cli.scenarios.ahead import settle_ahead
@@ -27,6 +28,8 @@ def complete(draft: Draft, method: Method, always_steps: bool = False, data_end:
     """Fills the draft's values, and returns the start. With `always_steps`, dt applies whatever the method."""
     if doubt := doubt_about_people(draft.model):
         draft.reporter.warn(doubt)
+    if (guess := doubt_about_guesses(draft.model)) and _starts_or_adds_by_role(draft):
+        draft.reporter.warn(guess)
     _settle_rates(draft)
     start = settle_start(draft)
     for name, parameter in draft.model.parameters.items():
@@ -65,6 +68,12 @@ def _check_noise(draft: Draft, method: Method, start: State) -> None:
         None,
         "sde takes its noise from the numbers of people, so it cannot run fractions. Give --population.",
     )
+
+
+def _starts_or_adds_by_role(draft: Draft) -> bool:
+    """Add-ons find their compartments by role, and --initial takes people from the susceptible."""
+    starts = (name for name in draft.given if draft.parameters[name].starts)
+    return any(starts) or "doubling_time" in draft.given or bool(split_name(draft.model.name)[1])
 
 
 def _settle_rates(draft: Draft) -> None:

@@ -216,7 +216,7 @@ class Scenarios:
             if len(texts) > 1:
                 from sir_cli.scenarios.changes.row_changes import batch_keys
 
-                keys.append(batch_keys(texts).take(codes))
+                keys.append(batch_keys(map(self.model.with_own_changes, texts)).take(codes))
         starts = sorted({int(start) for key in keys for start in key.run_starts()})
         return zip(starts, [*starts[1:], size], strict=True)
 

@@ -74,7 +74,9 @@ def _bash_flag_cases(flags: list[Flag]) -> list[str]:
 def _bash_operand(operand: Operand | None) -> str:
     if operand is None:
         return "words=''"
-    return f"words={_words(operand.choices)}" if operand.choices else "files=1"
+    if not operand.choices:
+        return "files=1"
+    return f"words={_words(operand.choices)}" + ("; files=1" if operand.or_files else "")
 
 
 def _bash_command(name: str) -> str:
@@ -141,7 +143,9 @@ def _zsh_command(name: str) -> str:
     command = load_command(name)
     specs = [_zsh_flag(flag, spelling) for flag in _flags(name) for spelling in flag.spellings]
     if operand := command.operand:
-        specs.append(f":name:({' '.join(operand.choices)})" if operand.choices else "*:file:_files")
+        choices = " ".join(operand.choices)
+        offer = f"{{compadd {choices}; _files}}" if operand.or_files else f"({choices})"
+        specs.append(f":name:{offer}" if choices else "*:file:_files")
     arguments = " \\\n        ".join(map(quote, specs))
     return f"{name})\n    _arguments \\\n        {arguments} ;;"
 
@@ -187,6 +191,7 @@ def fish() -> str:
         command, prefix = load_command(name), f"complete -c sir -n '__fish_seen_subcommand_from {name}'"
         lines.append(f"complete -c sir -n __fish_use_subcommand -a {name} -d {quote(summary)}")
         if operand := command.operand:
-            lines.append(f"{prefix} -a {_words(operand.choices)}" if operand.choices else f"{prefix} -F")
+            files = " -F" if operand.or_files or not operand.choices else ""
+            lines.append(prefix + files + (f" -a {_words(operand.choices)}" if operand.choices else ""))
         lines += [f"{prefix} {_fish_flag(flag)}" for flag in _flags(name)]
     return "\n".join(lines) + "\n"

@@ -50,6 +50,7 @@ class Operand(NamedTuple):
     help: str
     most: int | None = 1
     choices: tuple[str, ...] = ()  # offered by Tab in place of file names
+    or_files: bool = False  # beside the choices
 
 
 class Console(Reporter):

@@ -48,7 +48,7 @@ def check_flags(flags: ParameterFlags, has_refits: bool) -> None:
         raise InputError("--bootstrap cannot refit a changing beta. Use --draws 1000.")
     of_beta = {name_key(name) for name, one in COMMON.items() if one.quantity == TRANSMISSION}
     for values in flags.combinations():
-        for piece in parse_changes(values.texts.get("at", "")):
+        for piece in parse_changes(flags.model.with_own_changes(values.texts.get("at", ""))):
             if piece.timing.has_condition or name_key(piece.subject.partition("[")[0]) in of_beta:
                 raise InputError(
                     f"--beta-every finds the changes of beta itself, and cannot follow a condition. Leave out --at "

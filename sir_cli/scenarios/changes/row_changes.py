@@ -3,18 +3,21 @@
 Texts that differ only in the numbers that they set, as a fit's draws do, have one *form*, and are bound once.
 """
 
+import math
 import re
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, quoted
+from sir_cli.notation import find_name
 from sir_cli.rows import MISSING, ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.calendar import dates_of, start_days
 from sir_cli.scenarios.changes.binding import bind, is_plain
-from sir_cli.scenarios.changes.schedules import Change, merged
-from sir_cli.scenarios.changes.syntax import has_date, parse_changes
+from sir_cli.scenarios.changes.schedules import Change, changed_names, merged
+from sir_cli.scenarios.changes.syntax import has_date, parse_changes, quantity_of
 from sir_cli.scenarios.draft import Draft, Locate, parse_each
 from sir_cli.scenarios.resolution import check_changes
 from sir_cli.tables.cells.day_counts import SPREADSHEET_DAYS
@@ -27,15 +30,48 @@ _WRONG_YEAR_WAIT, _LONG_WAIT = 270, 3650  # days without a change: in a run of a
 _MOST_PIECES_APART = 8  # binding a longer text costs more than running its rows as a batch of their own
 
 
-def changes_of(given: GivenValues, draft: Draft, locate: Locate, has_flag: bool) -> list[Change]:
+def changes_of(cells: Texts, given: GivenValues, draft: Draft, locate: Locate, has_flag: bool) -> list[Change]:
+    """Those of the model itself, and then those in `cells`."""
+
     def place(row: int, name: str | None) -> str:
         return f"{locate(row, name)}--at: " if has_flag else locate(row, name)
 
     start = start_days(given.passed.get("start"))
-    changes = _bound(given.text("at"), draft, start, place)
+    if draft.model.changes:
+        _check_own_changes(cells, draft, start)
+        texts, codes = cells.distinct()
+        cells = Texts(list(map(draft.model.with_own_changes, texts))).take(codes)
+    changes = _bound(cells, draft, start, place)
     check_changes(draft, changes)
-    _warn_of_far_change(changes, has_date(given.text("at")[0]), start, draft)
+    _warn_of_far_change(changes, has_date(cells[0]), start, draft)
     return changes
+
+
+def _check_own_changes(cells: Texts, draft: Draft, start: Numbers) -> None:
+    """A fault in them lies in the file. A lasting change that is added holds only until the model sets the same."""
+    try:
+        own = bind(parse_changes(draft.model.changes), draft, start)
+    except InputError as error:
+        raise InputError(f"{draft.model.title}: defaults: at: {error}") from None
+    last_set: dict[str, Numbers] = {}
+    for change in own:
+        for action in change.actions if not (change.end.time.any_given() or change.every.any_given()) else ():
+            for name in changed_names(action, change, draft.model) if not action.factor.any() else ():
+                time = Numbers(math.inf) if change.has_condition and not change.time.any() else change.time
+                last_set[name] = time.maximum(last_set.get(name, ZERO))
+    days = draft.values.get("days", MISSING)
+    for text in one_of_each_form(cells.distinct()[0]):
+        with suppress(InputError):  # which is raised again with the row's place
+            for piece in parse_changes(text):
+                name = find_name(quantity_of(piece.subject), last_set) or ""
+                if name in last_set and piece.timing.end is None and not piece.target:
+                    begin = piece.timing.begin if isinstance(piece.timing.begin, float) else 0.0
+                    if ((last_set[name] > begin) & ~(days <= begin)).any():
+                        draft.reporter.warn(
+                            f"{draft.model.title} sets {name} again later, which ends the effect of "
+                            f"{quoted(piece.text)}. To keep it in force, give it a window, as in '30..:{name}*=0.5'.",
+                            "overridden change",
+                        )
 
 
 def _warn_of_far_change(changes: Sequence[Change], is_dated: bool, start: Numbers, draft: Draft) -> None:

@@ -1,0 +1,39 @@
+"""The steps from libSBML's model to a model file."""
+
+from copy import deepcopy
+from typing import Any
+
+from sir_cli.errors import InputError, printable
+from sir_cli.models.sbml.changes import Change, Scheduler, drop_idle_events
+from sir_cli.models.sbml.flows import flows_of, may_turn_negative, moving, with_signed
+from sir_cli.models.sbml.roles import guess_roles
+from sir_cli.models.sbml.system import System, read_system
+from sir_cli.models.sbml.writing import model_file
+
+
+def translate(model: Any) -> str:
+    system = read_system(model)
+    try:
+        system, changes = _scheduled(deepcopy(system), system.columns)
+    except InputError:  # perhaps for an event that bears on no rate
+        system, changes = _scheduled(system, [])
+    for source, target, flux in system.transfers:
+        system.check_supported([flux], f"the change of {printable(source or target or '')}")
+    for name in (*system.variables, *system.columns):
+        system.check_supported([system.variables.get(name, name)], f"the value of {printable(name)}")
+    flows = flows_of(system)
+    if not flows:
+        raise InputError("this SBML model has no reaction or rate rule that changes anything.")
+    roles = guess_roles(flows, system)
+    moved = {name for change in changes for name in (change.subject, change.target)}
+    unsigned = {*roles["infected"], *roles["susceptible"], *moved}
+    others = [name for name in system.variables if name not in unsigned]
+    for name in may_turn_negative(flows, system, others):
+        flows = with_signed(name, flows, system)
+    roles["people"] = [name for name in roles["people"] if name in moving(flows) | unsigned]
+    return model_file(system, flows, changes, roles)
+
+
+def _scheduled(system: System, shown: list[str]) -> tuple[System, list[Change]]:
+    drop_idle_events(system, shown)
+    return system, Scheduler(system).changes()
