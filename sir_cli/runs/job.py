@@ -100,6 +100,8 @@ class Job:
         total: int | None = None,
     ) -> "Job":
         """A job whose samples hold all that the observables need."""
+        if observables.shows_rt and (guess := doubt_about_guesses(batch.model)):
+            request.reporter.warn(guess)
         tallies, with_parameters = observables.tallies, observables.need_parameters
         return cls(batch, request, stops, {}, tallies, start=start, with_parameters=with_parameters, total=total)
 

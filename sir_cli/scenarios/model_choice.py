@@ -66,7 +66,8 @@ def _with_names(model: Model, texts: tuple[str, ...], judges_beds: bool) -> Mode
         with suppress(InputError):  # which is raised again where its place is known
             for piece in parse_changes(text):
                 names |= dict.fromkeys(sorted(piece.names, key=piece.text.find), piece.text)
-                if not piece.target and (subject := name_key(SYMBOLS.get(piece.subject, piece.subject))) in _LIMITS:
+                is_own = piece.target or piece.subject in model.parameters
+                if not is_own and (subject := name_key(SYMBOLS.get(piece.subject, piece.subject))) in _LIMITS:
                     names[subject] = piece.text
     if judges_beds and not names.keys().isdisjoint(_LIMITS):
         names |= dict.fromkeys(_LIMITS, "")

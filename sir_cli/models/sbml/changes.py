@@ -95,6 +95,8 @@ class Scheduler:
         system.rewrite(self._with_switches)
         self._events, self._whens = events, [self._when(event) for event in events]
         self._read_at_start = system.needs([*system.rules, *(transfer.flux for transfer in system.transfers)])
+        repeating = (event for event, when in zip(events, self._whens, strict=True) if when.repeats)
+        self._read_at_start |= system.needs(tree for event in repeating for tree in event.assignments.values())
         self._read_at_start |= system.needs(system.derived.values())
         for name in (*system.parameters, *system.derived):
             if name in self._assigned:
@@ -103,7 +105,8 @@ class Scheduler:
             if ruled := sorted(event.assignments.keys() - {*system.parameters, *system.variables, *system.derived}):
                 raise refusal(f"{_title(event)} sets {printable(ruled[0])}, whose value also follows from others")
             self._move(place)
-        return self._changes
+        used = system.needs([*system.rules, *(transfer.flux for transfer in system.transfers)])
+        return [change for change in self._changes if change.target or change.subject in used]
 
     def _inlined(self, event: Event) -> Event:
         assignments = {name: self._system.inlined(tree) for name, tree in event.assignments.items()}
@@ -148,6 +151,7 @@ class Scheduler:
                 name = f"switch_{len(self._switches) + 1}"
                 self._switches[when] = self._system.new_parameter(name, 0.0, "Is set to 1 by the model, on its day")
                 self._changes.append(Change(when, self._switches[when], 1.0))
+                self._varying.add(self._switches[when])
             has_passed = self._switches[when] if has_passed == 0.0 else apply("max", self._switches[when], has_passed)
         return has_passed if crossing.rises else untrue(has_passed)
 
@@ -233,7 +237,8 @@ class Scheduler:
     def _change_parameter(self, name: str) -> None:
         system, setters = self._system, self._setters(name)
         if len(setters) > 1 and any(self._whens[place].repeats for place in setters):
-            return self._change_in_turns(name, setters)
+            self._change_in_turns(name, setters)
+            return
         kept, new = None, name
         if name in system.derived or name + AT_START in self._read_at_start:
             kept = system.new_parameter(f"{name}_kept", 1.0, f"The share of its start that events leave to {name}")
@@ -274,6 +279,7 @@ class Scheduler:
         if name in self._system.derived:
             self._system.rules[name] = tree
         else:
+            self._system.only_starts.add(name)
             now = self._new_rule(f"{name}_now", tree)
             self._system.rewrite(lambda formula: replaced(formula, {name: now}))
 
@@ -303,11 +309,8 @@ class Scheduler:
             numbers[name] = rest
         for name in sorted(names, key=given.__contains__):
             target, share = given.get(name, (None, lost[name]))
-            if (
-                target in given
-                or expanded(apply("-", share, lost[name]))
-                or not 0 <= self._system.by_default(share) <= 1
-            ):
+            is_all_lost = not expanded(apply("-", share, lost[name]))
+            if target in given or not is_all_lost or not 0 <= self._system.by_default(share) <= 1:
                 raise _unlike_a_move(event, target or name)
             if share != 0.0:
                 self._changes.append(Change(when, name, multiplied(share, name), target=target or self._store()))

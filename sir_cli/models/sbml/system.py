@@ -41,6 +41,7 @@ class System:
     variables: dict[str, Expression] = field(default_factory=dict)  # the state, with its start
     rules: dict[str, Expression] = field(default_factory=dict)
     derived: dict[str, Expression] = field(default_factory=dict)  # worked out at the start, and changed by events
+    only_starts: set[str] = field(default_factory=set)  # parameters that events no longer change themselves
     transfers: list[Transfer] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     species: list[str] = field(default_factory=list)
@@ -285,9 +286,7 @@ class _Reader:
             if name not in self._species:
                 raise InputError(f"this is not valid SBML: the species {printable(name)} is not defined.")
             if reference.isSetStoichiometryMath() or reference.getId() in self._set or number != 1:
-                raise refusal(
-                    f"in the reaction {printable(reaction)}, {printable(name)} has a stoichiometry other than 1"
-                )
+                raise refusal(printable(f"in the reaction {reaction}, {name} has a stoichiometry other than 1"))
             species = self._species[name]
             if species.getBoundaryCondition() or species.getConstant():
                 continue

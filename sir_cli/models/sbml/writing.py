@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from sir_cli.errors import printable
+from sir_cli.methods import RK45
 from sir_cli.models.expressions import FUNCTIONS, Expression, operands
 from sir_cli.models.model import Flow
 from sir_cli.models.reader import FORMAT, is_reserved
@@ -75,8 +76,9 @@ class _Writer:
         yield from self._table("outputs", {name: system.rules[name] for name in self._outputs})
         if system.columns != list(system.variables):
             yield from self._table("columns", {name: name for name in system.columns})
+        yield f'\n[defaults]\nmethod = "{RK45.name}"'
         if self._changes:
-            yield '\n[defaults]\nat = """'
+            yield 'at = """'
             yield from (f"{self._when(change.when)}: {self._action(change)};" for change in self._changes)
             yield '"""'
 
@@ -93,7 +95,9 @@ class _Writer:
         fields = [] if math.isnan(value) else [f"default = {value!r}"]
         if min([value, *later]) < 0:
             fields.append("min = -inf")
-        if later and name + AT_START in self._at_start:
+        if name in system.only_starts:
+            fields.append("fixed = true")
+        elif later and name + AT_START in self._at_start:
             fields.append("fixed = false")
         if label != self._names[name]:
             fields.append(f"help = {_string(label)}")

@@ -221,7 +221,9 @@ class _Binder:
         source, target = self._compartment(from_word), self._compartment(to_word)
         if to_key not in (None, key):
             raise self._error("people stay in their group. Name it on the left, as in 20:S[65+]->R=50%.")
-        if source == target or (source in model.people) != (target in model.people):
+        is_store = not {source, target} <= {end for flow in model.flows for end in (flow.source, flow.target)}
+        is_own = piece.text in model.changes.split(";")  # a model may bring people from a store that no flow touches
+        if source == target or ((source in model.people) != (target in model.people) and not (is_store and is_own)):
             raise self._error("people must move to another compartment of people, as in 20:S->R=50%.")
         self._refuse_lost_percentage(piece.value, True, source)
         count, from_one, from_two = (self._number(piece.value, source, **{source: Numbers(n)}) for n in range(3))
@@ -241,7 +243,7 @@ class _Binder:
         model = self._model
         used = model.rate_names.union(*map(names_in, model.quantities.values()), model.reached_by("theta"), ["beds"])
         own = {name: parameter for name, parameter in model.parameters.items() if name in used}
-        spellings = [COMMON[name] for name in _SPELLINGS]
+        spellings = [COMMON[name] for name in _SPELLINGS if find_name(name, model.parameters) is None]
         if has_latent_period(model):
             spellings.append(LATENT_PERIOD)
         return own | {one.name: one for one in spellings if one.quantity in own}

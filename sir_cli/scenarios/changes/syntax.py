@@ -66,6 +66,8 @@ def quantity_of(subject: str) -> str:
     """What a change of it sets, such as gamma for kappa."""
     word, _ = split_group(subject)
     name = name_key(SYMBOLS.get(word, word))
+    if word.endswith("_"):  # a model's own, such as kappa_
+        return f"{name}_"
     return next((one.quantity for one in COMMON.values() if name_key(one.name) == name), name)
 
 
