@@ -144,7 +144,7 @@ def test_initial_assignments_follow_a_sweep():
         ([("X < 2", {"k": "3"})], 10),
         ([("X < 2", {"k": "3"}, False)], 30),
         ([("X > 4 || time > 6", {"k": "0"})], 4),
-        ([("X > 3", {"k": "-1"}), ("X < 1", {"k": "2"})], 3),
+        ([("X > 3", {"k": "-1"}), ("X < 1", {"k": "2"})], 2),
         ([("X > 3", {"X": "0.5"})], 2.5),
         ([("time > 4", {"X": "X/2 + 7"})], 15),
         ([("time > 2", {"on": "2"}), ("on >= 2 && X > 1", {"k": "2"})], 18),
@@ -210,7 +210,7 @@ def test_a_change_that_the_model_undoes_draws_a_warning():
 def test_a_fit_follows_the_events():
     model = save_sbml(**SIR, events=LOCKDOWN)
     counts = "t,I\n" + "".join(f"{day},{sir_by_scipy({10: 0.5, day: 0.25})}\n" for day in range(12, 40, 4))
-    assert sir(f"fit {model} --estimate beta --origin 0", "t,I\n0,10\n" + counts[4:]).number("beta") == approx(
+    assert sir(f"fit {model} --estimate beta", "t,I\n0,10\n" + counts[4:]).number("beta") == approx(
         0.5, 1e-4
     )
 

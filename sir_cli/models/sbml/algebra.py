@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from functools import reduce
 
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import FUNCTIONS, Expression, checked_size, names_in, operands
@@ -33,11 +32,14 @@ def apply(operation: str, left: Expression, right: "Expression | None" = None) -
 
 
 def added(terms: Iterable[Expression]) -> Expression:
-    return reduce(lambda total, term: apply("+", total, term), terms, 0.0)
+    total: Expression = 0.0
+    for term in terms:
+        total = apply("+", total, term)
+    return total
 
 
 def multiplied(*factors: Expression) -> Expression:
-    return reduce(lambda product, factor: apply("*", product, factor), factors, 1.0)
+    return term_of(("*", factor) for factor in factors)
 
 
 def negated(tree: Expression) -> Expression:
@@ -133,7 +135,7 @@ def add_to(polynomial: Polynomial, factors: Monomial, coefficient: float) -> Non
         del polynomial[factors]
 
 
-def term_of(factors: Monomial, coefficient: float = 1.0) -> Expression:
+def term_of(factors: Iterable[tuple[str, Expression]], coefficient: float = 1.0) -> Expression:
     term: Expression = coefficient
     for sign, factor in factors:
         term = apply(sign, term, factor)

@@ -19,7 +19,6 @@ from sir_cli.models.sbml.algebra import (
     collected,
     expanded,
     multiplied,
-    negated,
     per,
     term_of,
 )
@@ -116,18 +115,20 @@ def may_turn_negative(flows: list[Flow], system: System, candidates: Collection[
         signed += falling
 
 
-def with_signed(name: str, flows: list[Flow], system: System) -> list[Flow]:
-    """No compartment goes below 0, so the variable becomes the difference of two."""
+def with_signed(name: str, flows: list[Flow], system: System, roles: dict[str, list[str]]) -> list[Flow]:
+    """No compartment goes below 0, so the variable becomes the difference of two. The first takes its roles."""
     start, parts = system.variables.pop(name), [system.new_id(f"{name}_{end}") for end in ("plus", "minus")]
     system.rules[name] = apply("-", *parts)
+    for role, names in roles.items():
+        roles[role] = [parts[0] if other == name else other for other in names]
     gain = added(flow.flux for flow in flows if flow.target == name)
     loss_rate = added(flow.rate for flow in flows if flow.source == name)
     kept = [flow for flow in flows if name not in (flow.source, flow.target)]
     kept += [_flow(flow.source, None, flow.rate) for flow in flows if flow.target == name and flow.source]
     kept += [_flow(None, flow.target, flow.flux) for flow in flows if flow.source == name and flow.target]
-    for part, signed in zip(parts, (multiplied, negated), strict=True):
-        system.variables[part] = apply("max", 0.0, signed(start))
-        kept += [_flow(None, part, apply("max", 0.0, signed(gain))), _flow(part, None, loss_rate)]
+    for part, sign in zip(parts, (1.0, -1.0), strict=True):
+        system.variables[part] = apply("max", 0.0, multiplied(sign, start))
+        kept += [_flow(None, part, apply("max", 0.0, multiplied(sign, gain))), _flow(part, None, loss_rate)]
     return [flow for flow in kept if flow.rate != 0.0]
 
 

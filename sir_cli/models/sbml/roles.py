@@ -15,6 +15,7 @@ from sir_cli.rows import ONE
 
 _HUMAN = re.compile(r"(?i)human|host|_h$|^[SEIR]h$")
 _ILL = re.compile(r"(?i)i(?!mm)")
+_SUSCEPTIBLE = re.compile(r"(?i)s(usc|[_\d]|[a-z]?$)")
 _TRIAL_VALUE = 0.3  # for a parameter that is 0 or missing, which would hide a way of infection
 
 
@@ -24,23 +25,26 @@ def guess_roles(flows: list[Flow], system: System) -> dict[str, list[str]]:
     species = [name for name in everyone if name in system.species] or everyone
     values = {name: (abs(value) > 0).where(value, _TRIAL_VALUE) for name, value in system.defaults().items()}
     values |= dict.fromkeys((*system.variables, TIME), ONE)
-    drivers = {flow: _drivers(flow, species, values, system) for flow in flows if flow.source and flow.target}
+    suspects = [name for name in species if not _SUSCEPTIBLE.match(name)]
+    drivers = {flow: _drivers(flow, suspects, values, system) for flow in flows if flow.source and flow.target}
     infections = [flow for flow, names in drivers.items() if names]
     infectious = set().union(*drivers.values()) or set(filter(_ILL.match, species)) or {species[-1]}
     susceptible = {str(flow.source) for flow in infections} - infectious
 
     onward = [(flow.source, flow.target) for flow in flows if susceptible.isdisjoint((flow.source, flow.target))]
-    entered = {str(flow.target) for flow in infections} - susceptible
-    infected = infectious | (reached(entered, onward) & reached(infectious, [link[::-1] for link in onward]))
+    entered = {flow.target for flow in infections if flow.target in suspects} - susceptible
+    after_infection = reached(filter(None, entered), onward)
+    carriers = infectious | set(filter(_ILL.match, after_infection))  # a dead-end host infects nobody
+    infected = infectious | (after_infection & reached(carriers, [link[::-1] for link in onward]))
 
     links = [link for flow in flows for link in ((flow.source, flow.target), (flow.target, flow.source))]
-    at_risk = [name for name in species if name in susceptible]
+    at_risk = sorted(susceptible.difference(suspects) or susceptible)
     people = reached(list(filter(_HUMAN.search, at_risk)) or at_risk, links)
     if people.isdisjoint(infected):
         people = {*species, *infected}
     cases = [name for name in everyone if name in people & infected]
     ill = list(filter(_ILL.match, cases)) or [name for name in cases if name in infectious] or cases
-    roles = {"infected": infected, "ill": set(ill), "susceptible": susceptible, "people": people}
+    roles = {"infected": infected, "ill": set(ill), "susceptible": set(at_risk), "people": people}
     return {role: [name for name in everyone if name in names] for role, names in roles.items()}
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sir_cli.errors import InputError, printable
 from sir_cli.models.sbml.changes import Change, Scheduler, drop_idle_events
-from sir_cli.models.sbml.flows import flows_of, may_turn_negative, moving, with_signed
+from sir_cli.models.sbml.flows import flows_of, may_turn_negative, with_signed
 from sir_cli.models.sbml.roles import guess_roles
 from sir_cli.models.sbml.system import System, read_system
 from sir_cli.models.sbml.writing import model_file
@@ -26,11 +26,10 @@ def translate(model: Any) -> str:
         raise InputError("this SBML model has no reaction or rate rule that changes anything.")
     roles = guess_roles(flows, system)
     moved = {name for change in changes for name in (change.subject, change.target)}
-    unsigned = {*roles["infected"], *roles["susceptible"], *moved}
-    others = [name for name in system.variables if name not in unsigned]
+    in_infection = [*roles["susceptible"], *roles["infected"]] if roles["susceptible"] else []
+    others = [name for name in system.variables if name not in (*in_infection, *moved)]
     for name in may_turn_negative(flows, system, others):
-        flows = with_signed(name, flows, system)
-    roles["people"] = [name for name in roles["people"] if name in moving(flows) | unsigned]
+        flows = with_signed(name, flows, system, roles)
     return model_file(system, flows, changes, roles)
 
 
