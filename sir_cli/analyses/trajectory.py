@@ -6,6 +6,7 @@ from sir_cli.analyses.answer import Answer
 from sir_cli.engine import Numbers, Samples
 from sir_cli.models.groups import GROUP
 from sir_cli.models.observables import Observables, observable_names
+from sir_cli.models.roles import doubt_about_guesses
 from sir_cli.results import is_result, result_header
 from sir_cli.rows import Column, Emit, Header, Rows
 from sir_cli.runs.by_group import ShownRows
@@ -53,6 +54,8 @@ def trace_each(
     """Produces the rows that `trace` emits for the scenarios that arrived with an answer."""
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
+        if "rt" in wanted and (guess := doubt_about_guesses(scenarios.model)):
+            scenarios.request.reporter.warn(guess)
         for batch in scenarios.batches():
             report_arrivals(batch, scenarios.request.reporter)
             _, live = batch.where(has_answer(batch.status))

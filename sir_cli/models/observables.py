@@ -35,22 +35,22 @@ class Observables:
         self._quantities = chosen(model.quantities)
         self._increments, self._totals = unless_a_quantity(_increments(model)), unless_a_quantity(_totals(model))
         self._in_force = unless_a_quantity(_in_force(model))
-        self.shows_rt = "rt" in wanted
+        self._rt = "rt" in wanted
         self._used = set().union(*map(names_in, self._quantities.values()))
         self.tallies = tuple(dict.fromkeys([*self._increments.values(), *self._totals.values()]))
-        self.need_parameters = bool(self.shows_rt or self._in_force or self._used & model.parameters.keys())
+        self.need_parameters = bool(self._rt or self._in_force or self._used & model.parameters.keys())
 
     def at(self, samples: Samples, population: Numbers) -> dict[str, Numbers]:
         """The columns at the sampled times. `population` is that of each scenario in the job."""
         scope = {**samples.parameters, **samples.state}
-        if self.shows_rt or self._model.groups or not self._used <= scope.keys():
+        if self._rt or self._model.groups or not self._used <= scope.keys():
             values = {**samples.parameters, "population": population.take(samples.row)}
             scope = self._model.scope(samples.state, values, samples.time)
         columns = {name: self._model.value_of(tree, scope) for name, tree in self._quantities.items()}
         columns |= {name: samples.increments[tally] for name, tally in self._increments.items()}
         columns |= {name: samples.tallies[tally] for name, tally in self._totals.items()}
         columns |= {name: samples.parameters[parameter] for name, parameter in self._in_force.items()}
-        if self.shows_rt:
+        if self._rt:
             from sir_cli.models.reproduction import effective_reproduction_number
 
             columns["rt"] = effective_reproduction_number(self._model, scope)

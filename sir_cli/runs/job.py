@@ -9,7 +9,7 @@ from sir_cli.models.compiler import compile_model
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.groups import in_group
 from sir_cli.models.model import INFECTIONS, NOBODY, Model, total
-from sir_cli.models.observables import Observables
+from sir_cli.models.observables import Observables, momentary_in
 from sir_cli.models.roles import doubt_about_guesses, doubt_about_ill
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
@@ -58,8 +58,7 @@ class Job:
         self.days = batch.when_reached(days)
         if monitors and not batch.of and (doubt := doubt_about_ill(model)):
             request.reporter.warn(doubt)
-        watches_roles = (monitors and not batch.of) or any(stop.gauge for stop in stops) or INFECTIONS in tallies
-        if watches_roles and (guess := doubt_about_guesses(model)):
+        if (guess := doubt_about_guesses(model)) and _uses_roles(batch, stops, monitors, tallies):
             request.reporter.warn(guess)
 
         self._past: Job | None = None
@@ -100,8 +99,6 @@ class Job:
         total: int | None = None,
     ) -> "Job":
         """A job whose samples hold all that the observables need."""
-        if observables.shows_rt and (guess := doubt_about_guesses(batch.model)):
-            request.reporter.warn(guess)
         tallies, with_parameters = observables.tallies, observables.need_parameters
         return cls(batch, request, stops, {}, tallies, start=start, with_parameters=with_parameters, total=total)
 
@@ -210,6 +207,13 @@ def _inputs(batch: Batch, parameters: dict[str, Numbers]) -> list[Numbers]:
         for key in groups.keys
     ]
     return [*groups.filled(parameters).values(), *(size.maximum(NOBODY) for size in sizes)]
+
+
+def _uses_roles(batch: Batch, stops: Sequence[Stop], monitors: Mapping[str, Gauge], tallies: Sequence[str]) -> bool:
+    gauges = (edge.gauge for change in batch.changes for edge in (change.begin, change.end) if edge.gauge)
+    watches_spread = any(momentary_in(gauge.quantity, batch.model) for gauge in gauges)
+    watches_cases = bool(monitors and not batch.of) or any(stop.gauge for stop in stops)
+    return watches_spread or watches_cases or INFECTIONS in tallies
 
 
 def _with_baseline_beta(batch: Batch) -> tuple[dict[str, Numbers], list[Change]]:
