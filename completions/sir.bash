@@ -253,7 +253,7 @@ _sir() {
         --format) words='csv tsv jsonl table card' ;;
         --precision|--decimals) ;;
         *) if [[ $current == -* ]]; then words='--columns --output --format --precision --decimals --no-header --raw-text --help'
-           else words='sir sis sirs seir seirs sird'; fi ;;
+           else words='sir sis sirs seir seirs sird'; files=1; fi ;;
         esac ;;
     menu)
         case $previous in

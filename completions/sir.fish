@@ -859,7 +859,7 @@ complete -c sir -n '__fish_seen_subcommand_from grade' -l no-header -d 'Leave ou
 complete -c sir -n '__fish_seen_subcommand_from grade' -l raw-text -d 'Do not put '"'"' before text that a spreadsheet would run as a formula'
 complete -c sir -n '__fish_seen_subcommand_from grade' -l help -s h -d 'Show help'
 complete -c sir -n __fish_use_subcommand -a models -d 'List the built-in models, or print one as a file to edit'
-complete -c sir -n '__fish_seen_subcommand_from models' -a 'sir sis sirs seir seirs sird'
+complete -c sir -n '__fish_seen_subcommand_from models' -F -a 'sir sis sirs seir seirs sird'
 complete -c sir -n '__fish_seen_subcommand_from models' -l columns -s c -x -a '(__sir_list name compartments parameters description)' -d 'Choose and order the columns, as in t,I'
 complete -c sir -n '__fish_seen_subcommand_from models' -l output -s o -r -F -d 'Write to this file, or .xlsx workbook'
 complete -c sir -n '__fish_seen_subcommand_from models' -l format -x -a 'csv tsv jsonl table card' -d 'csv (default), tsv, jsonl; table or card for reading'

@@ -210,9 +210,7 @@ def test_a_change_that_the_model_undoes_draws_a_warning():
 def test_a_fit_follows_the_events():
     model = save_sbml(**SIR, events=LOCKDOWN)
     counts = "t,I\n" + "".join(f"{day},{sir_by_scipy({10: 0.5, day: 0.25})}\n" for day in range(12, 40, 4))
-    assert sir(f"fit {model} --estimate beta", "t,I\n0,10\n" + counts[4:]).number("beta") == approx(
-        0.5, 1e-4
-    )
+    assert sir(f"fit {model} --estimate beta", "t,I\n0,10\n" + counts[4:]).number("beta") == approx(0.5, 1e-4)
 
 
 def test_the_printed_file_keeps_names_as_text_and_runs_alike():

@@ -97,7 +97,7 @@ def check_estimate(flags: ParameterFlags, problem: Problem, point: Floats) -> No
 
 
 def simulator_for(flags: ParameterFlags, values: FlagValues) -> Simulator:
-    schedule = parse_changes(values.texts.get("at", ""))
+    schedule = parse_changes(flags.model.with_own_changes(values.texts.get("at", "")))
     default = EULER if "dt" in values.numbers else RK45
     method = method_named(values.texts.get("method", default.name))
     simulator = Simulator(flags.model, flags.parameters, values.percentages, schedule, method.mean, flags.request)
