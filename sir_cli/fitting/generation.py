@@ -94,7 +94,7 @@ def _numbers(model: Model, mean: float, shape: float, stages: int) -> dict[str, 
 
 def _latent_stage(model: Model) -> tuple[str, str] | None:
     """Its compartment and the parameter that ends it. Any course other than that and an infectious stage is refused."""
-    exits = [flow for flow in model.flows if flow.source in model.infected]
+    exits = [flow for flow in model.own_flows if flow.source in model.infected]
     spreaders = set().union(*(names_in(flow.rate) for flow in model.flows if model.infects(flow))) & {*model.infected}
     last = [flow for flow in exits if flow.rate == RECOVERY and {flow.source} == spreaders]
     first = [flow for flow in exits if flow.target in spreaders and flow.rate in model.parameters.keys() - {RECOVERY}]

@@ -80,7 +80,7 @@ class Measures:
         return Measure(name, self._role(compartments), compartments, is_headcount, is_share)
 
     def _role(self, compartments: frozenset[str]) -> Role:
-        never_left = set(self.model.compartments) - {flow.source for flow in self.model.flows}
+        never_left = set(self.model.compartments) - {flow.source for flow in self.model.own_flows}
         members = {
             Role.NOT_PEOPLE: set(self.model.compartments) - set(self.model.people),
             Role.SUSCEPTIBLE: self._susceptible,
@@ -158,7 +158,8 @@ def _found(word: str, measures: Mapping[str, Measure]) -> Measure | None:
 
 def _of_cases(model: Model) -> dict[str, Measure]:
     """The counts of events that every model offers."""
-    new = Measure("incidence", Role.INFECTIONS, events="incidence", is_once_each=not model.replenishes)
+    is_once_each = all(flow.is_turnover for flow in model.replenishing)
+    new = Measure("incidence", Role.INFECTIONS, events="incidence", is_once_each=is_once_each)
     removals = new._replace(name="removals", role=Role.REMOVALS)
     return {one.name: one for one in (new, removals, new._replace(name="cumulative", is_running_total=True))}
 

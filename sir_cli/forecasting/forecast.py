@@ -228,8 +228,8 @@ class _Forecaster:
         self, followed: _Followed, link: Link, days: int, others: Growth | None, random: np.random.Generator
     ) -> Drawn:
         delay = link.delay
-        room = link.room(float(followed.history.counts.values.sum()))
         trend, reports = followed.trend, followed.reports
+        room = link.room(float(followed.history.counts.values.sum()), int(reports.lengths.sum()) + days)
         return Drawn(
             draw_paths(trend, reports, max(days, delay), self._draws, random, others, delay, room), link, delay
         )

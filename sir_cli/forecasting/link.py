@@ -12,6 +12,8 @@ from sir_cli.fitting.meaning import Measure, Role, is_first_cases, share_of
 from sir_cli.fitting.problem.pose import simulator_for
 from sir_cli.fitting.problem.problem import levels_of
 from sir_cli.fitting.problem.simulator import Trajectories, Trials
+from sir_cli.models.add_ons import has_add_on
+from sir_cli.models.add_ons.births import BIRTHS
 from sir_cli.models.model import total
 from sir_cli.models.reproduction import discounted_reproduction_number
 from sir_cli.parameters import RECOVERY, TRANSMISSION
@@ -73,11 +75,17 @@ class Link:
         """The mean time from an infection to its count, in whole days."""
         return round(float(np.average(np.arange(len(self.course)), weights=self.course)))
 
-    def room(self, counted: float) -> float:
-        """How many more can be counted after so many."""
+    @property
+    def turnover(self) -> float:
+        """The share of the people who die, and are born, in a day."""
+        return self._start.values[BIRTHS.name][0] / self.unit if has_add_on(self.flags.model.name, BIRTHS.name) else 0
+
+    def room(self, counted: float, days: int) -> float:
+        """How many more can be counted after so many in those days."""
         if not (self.has_population and self.measure.is_once_each):
             return math.inf
-        most = total(self._start.model.susceptible, self._start.start)[0] * float(self.course.sum())
+        born = self.turnover * days * self.population
+        most = (total(self._start.model.susceptible, self._start.start)[0] + born) * float(self.course.sum())
         if counted >= most:
             raise InputError(
                 f"the counts add up to {counted:,.0f}, and this population can give only {most:,.0f}. Check "

@@ -43,11 +43,13 @@ def scenario_rows(
     expected = paths.expected()
     known = int(paths.reports.lengths.sum()) + paths.reports.waiting
     skipped = max(known - _LONGEST_PAST, 0)
-    counts, earlier = expected[:, skipped:], float(expected[:, :skipped].sum(axis=1).mean())
+    surviving = np.exp(-link.turnover * np.arange(skipped, 0, -1))
+    counts, earlier = expected[:, skipped:], float((expected[:, :skipped] * surviving).sum(axis=1).mean())
     lead = _SETTLING + WEEK + len(link.course) - 1
     lead += -(lead + known - skipped) % link.unit
     today = lead + known - skipped
-    early_growth = _early_growth(counts, link.room(float(np.nansum(paths.reports.values)) / paths.reports.scale))
+    room = link.room(float(np.nansum(paths.reports.values)) / paths.reports.scale, known)
+    early_growth = _early_growth(counts, room)
     with np.errstate(all="ignore"):
         infections = infections_behind(counts, link.course, lead, early_growth)
         fixed = link.fixed | _people(link, infections, earlier / float(link.course.sum()))

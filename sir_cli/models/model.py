@@ -49,6 +49,7 @@ class Flow(NamedTuple):
     name: str | None = None
     in_summary: bool = True
     shadow: Shadow | None = None  # all who take this flow are counted there too
+    is_turnover: bool = False  # a birth or death of the add-on, and so no part of the disease's own course
 
     @property
     def per_person(self) -> bool:
@@ -278,14 +279,18 @@ class Model(_Parts):
         return flows == textbook and roles == ((s,), (i,), (i,), 3)
 
     @cached_property
+    def own_flows(self) -> tuple[Flow, ...]:
+        return tuple(flow for flow in self.flows if not flow.is_turnover)
+
+    @cached_property
+    def replenishing(self) -> list[Flow]:
+        """The flows by which people become open to infection, by birth or by recovery, so that it can persist."""
+        at_risk = {flow.source for flow in self.flows if self.infects(flow)} - {None}
+        return [flow for flow in self.flows if flow.target in at_risk and flow.source not in at_risk]
+
+    @property
     def replenishes(self) -> bool:
-        """Whether people become open to infection, by birth or by recovery, so that it can persist."""
-        at_risk = {flow.source for flow in self.flows if self.infects(flow)}
-        return any(
-            flow.target in at_risk and not (flow.source and flow.source in at_risk)
-            for flow in self.flows
-            if flow.target
-        )
+        return bool(self.replenishing)
 
     def scope(self, state: Mapping[str, Numbers], values: Mapping[str, Numbers], time: Numbers) -> dict[str, Numbers]:
         """Everything that a rate may name. `values` are the parameters and the population."""

@@ -7,7 +7,7 @@ from functools import partial
 from sir_cli.engine import Numbers, format_number
 from sir_cli.errors import Reporter, printable
 from sir_cli.models.reproduction import basic_reproduction_number
-from sir_cli.rows import first_true
+from sir_cli.rows import ZERO, first_true
 from sir_cli.runs.failures import round_steps_below
 from sir_cli.runs.stays import bed_compartments, leaving_rates
 from sir_cli.scenarios.batch import Batch
@@ -21,6 +21,7 @@ _ONE = 1 - 1e-9  # a reproduction number of 1, less its rounding errors
 
 
 def warn_if_r0_is_inflated(batch: Batch, reporter: Reporter) -> None:
+    _warn_if_moves_crowd_out(batch, reporter)
     if reporter.has_warned(_TOPIC):
         return
     if _warn_at(batch, batch.values, lambda row: "", reporter):
@@ -40,6 +41,28 @@ def warn_if_stays_are_lengthened(batch: Batch, reporter: Reporter) -> None:
             if name not in infectious and (row := first_true(rate * dt > _MOST_LEAVING)) is not None:
                 reporter.warn(batch.label(row) + _lengthened(batch, name, rate[row], dt[row]), _STAY_TOPIC)
                 return
+
+
+def _warn_if_moves_crowd_out(batch: Batch, reporter: Reporter) -> None:
+    """A person does one thing in a step, so frequent moves slow the whole epidemic."""
+    model, groups, dt = batch.model, batch.model.groups, batch.values["dt"]
+    if groups is None or not groups.crossings:
+        return
+    sums = {weight: [*map(sum, matrix)] for weight, matrix in groups.table.moves.items()}
+    for in_force in ({}, *(in_force for _, in_force in in_turn(batch.changes, model, batch.values))):
+        values, fastest = batch.values | in_force, ZERO
+        for position in range(len(groups)):
+            rates = (values[weight] * own[position] if weight else own[position] for weight, own in sums.items())
+            fastest = fastest.maximum(sum(rates, ZERO))
+        if (row := first_true(fastest * dt > _MOST_LEAVING)) is not None:
+            step = next((h for h in round_steps_below(dt[row]) if fastest[row] * h <= _MOST_LEAVING), None)
+            reporter.warn(
+                f"{batch.label(row)}at dt = {format_number(dt[row])}, {batch.method.name} lets people move or do "
+                f"something else in a step, so moves at {fastest[row]:.3g} a day slow the epidemic. "
+                f"Use {_shorter(step)}.",
+                _TOPIC,
+            )
+            return
 
 
 def _lengthened(batch: Batch, name: str, rate: float, dt: float) -> str:

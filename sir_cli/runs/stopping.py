@@ -8,7 +8,7 @@ from sir_cli.models.evaluation import may_differ_from_zero
 from sir_cli.models.expressions import Expression, names_in, sum_of
 from sir_cli.models.extinction import aftermath, carriers_of, dosing_flows, lets_infection_in, never_clears
 from sir_cli.models.groups import split_group
-from sir_cli.models.model import total
+from sir_cli.models.model import Flow, total
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
 from sir_cli.rows import MISSING, ZERO, finite_or_missing, first_true
@@ -90,7 +90,8 @@ def _doses_to_give(batch: Batch, open_ended: Numbers) -> list[Expression]:
     """Terms that are 0 once nobody is being vaccinated."""
     model, dosing = batch.model, dosing_flows(batch.model)
     takers, vaccinated = {flow.source for flow in dosing}, {flow.target for flow in dosing}
-    if any(flow.target in takers and flow.source in (None, *vaccinated) for flow in model.flows):
+    if refills := [flow for flow in model.flows if flow.target in takers and flow.source in (None, *vaccinated)]:
+        open_ended = open_ended & _goes_on(batch, refills)
         known = batch.values | dict.fromkeys(model.infected, ZERO)
         for flow in dosing:
             _refuse_endless(batch, open_ended & may_differ_from_zero(flow.rate, known), "vaccination goes on for ever")
@@ -121,6 +122,16 @@ def _lasting_states(batch: Batch, values: dict[str, Numbers]) -> list[dict[str, 
     return states[-1:] if all(map(is_foreseen, batch.changes)) else states
 
 
+def _goes_on(batch: Batch, flows: list[Flow]) -> Numbers:
+    """Where one of the flows may carry anyone, however late it is."""
+    model, possible = batch.model, ZERO
+    by_group = dict.fromkeys(model.groups.varying if model.groups else (), MISSING)
+    for state in _lasting_states(batch, {name: batch.values[name] for name in model.parameters}):
+        for flow in flows:
+            possible = possible | may_differ_from_zero(flow.rate, state | by_group)
+    return possible
+
+
 def _sustains_itself(batch: Batch) -> Numbers:
     model = batch.model
     if never_clears(model) or not model.replenishes:
@@ -130,7 +141,7 @@ def _sustains_itself(batch: Batch) -> Numbers:
     grows = ZERO
     for state in _lasting_states(batch, batch.values):
         grows = grows | (basic_reproduction_number(model, batch.values | state) > 1)
-    return grows
+    return grows & _goes_on(batch, model.replenishing)
 
 
 def last_seeding(batch: Batch) -> Numbers:

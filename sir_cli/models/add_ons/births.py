@@ -19,7 +19,8 @@ def add_births(model: Model) -> Model:
     alive = living(model)
     births = [flow for kind in _families(model, cradles) for flow in _births(model, kind, cradles, alive)]
     deaths = [Flow(name, None, BIRTHS.name, BIRTHS.name) for name in alive]
-    return model.with_parameters(BIRTHS).changed(flows=(*model.flows, *births, *deaths))
+    turnover = [flow._replace(is_turnover=True) for flow in (*births, *deaths)]
+    return model.with_parameters(BIRTHS).changed(flows=(*model.flows, *turnover))
 
 
 def _families(model: Model, cradles: list[str]) -> list[list[str]]:

@@ -53,7 +53,7 @@ def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
 def _groups(model: Model, table: GroupTable, varying: tuple[str, ...]) -> Groups:
     additive = frozenset(name for name in varying if counts_people(model, name))
     factors = tuple(one.name for one in (SUSCEPTIBILITY, INFECTIOUSNESS) if model.parameters[one.name] is one)
-    supplies = frozenset(name for name in additive if name not in table.values and is_supply(model, name))
+    supplies = frozenset(name for name in additive if is_supply(model, name))
     return Groups(table, varying, additive, supplies, factors)
 
 

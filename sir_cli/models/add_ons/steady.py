@@ -91,7 +91,7 @@ def _passed_through(model: Model) -> list[str]:
     moves = [move for move in moves if set(move).isdisjoint(model.susceptible)]
     shadows = [shadow.compartment for shadow in model.shadows]
     onward = reached([*model.infected, *shadows], moves) | set(shadows)
-    left = {flow.source for flow in model.flows if flow.per_person and flow.target not in model.susceptible}
+    left = {flow.source for flow in model.own_flows if flow.per_person and flow.target not in model.susceptible}
     names = [name for name in model.compartments if name in onward & left and model.initial[name] == 0]
     return sorted(set(names) - set(model.infected), key=lambda name: (-len(reached([name], moves)), name))
 

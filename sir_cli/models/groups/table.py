@@ -68,7 +68,8 @@ class Groups:
         self.table, self.labels, self.keys = table, table.labels, table.keys
         self.varying = varying  # the parameters that have a value for each group
         self.additive = additive  # those of them whose values add up to the whole, as doses do
-        self.supplies = supplies  # those of these whose whole is given, so that a group's own comes out of it
+        self._daily = supplies  # those of these that are so many a day
+        self.supplies = supplies - table.values.keys()  # whose whole is given, and a group's own comes out of it
         self.factors = factors  # of susceptibility and infectiousness, those that the model's rates do not hold
         everyone = math.fsum(table.sizes)
         self.shares = tuple(size / everyone for size in table.sizes)
@@ -133,7 +134,7 @@ class Groups:
         return tuple(share * self.pool_mark(name) for share in self.shares)
 
     def pool_mark(self, name: str) -> float:
-        return _POOLED if name in self.supplies else 1.0
+        return _POOLED if name in self._daily else 1.0
 
     def shares_by_part(self, name: str) -> dict[str, float]:
         """Each part's share of a value for all groups. Empty if the parameter does not differ by group."""

@@ -54,9 +54,15 @@ def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers |
     factor = ONE
     if _is_multiple_of_beta(model, groups):  # a sweep over beta then needs one matrix
         factor, scope[TRANSMISSION] = values[TRANSMISSION], ONE
-    return factor * radius_in_groups(
-        model, groups, scope, lambda local, its: linearise(local, its, None if step is None else its[_STEP])
-    )
+    return factor * radius_in_groups(model, groups, scope, linearise if step is None else _in_held_steps)
+
+
+def _in_held_steps(local: Model, scope: Scope) -> Linearised:
+    """Those who move in a step are not infected in it."""
+    infections, losses = linearise(local, scope, scope[_STEP])
+    hazard = scope.get(_LEAVING, ZERO) * scope[_STEP]
+    share = (-(-hazard).expm1() / hazard).fill(1)
+    return Linearised({place: rate * share for place, rate in infections.items()}, losses)
 
 
 def naive_parts(model: Model, groups: Groups, values: Scope) -> State:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.groups.table import MOST_GROUPS, Matrix
+from sir_cli.notation import name_key
 from sir_cli.scenarios.groups.labels import are_counters, as_in_r, bands_of, by_name
 from sir_cli.tables.cells.numerals import MISSING_WORDS, looks_like_number
 from sir_cli.tables.read.chunks import Chunk
@@ -16,7 +17,7 @@ from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.records import SPACES, read_records
 from sir_cli.tables.read.table import Table, open_table
 
-_LONG_WIDTH = 3
+_LONG_WIDTH, _WIDEST_LONG = 3, 8
 _DELIMITERS = b",;\t"
 _LIMIT = f"A matrix may have at most {MOST_GROUPS} groups."
 _PERSON_WORDS = {"participant", "part", "respondent", "individual", "person", "contactor", "ego"}
@@ -63,14 +64,14 @@ def read_matrix(
     table = open_table(path, reading, warn, patient=True, needs_header=False, tidy=_tidied)
     if len(table.header) > MOST_GROUPS + 1:
         raise InputError(f"{subject.flag}: {table.name} has {len(table.header):,} columns. {_LIMIT}")
-    is_narrow = len(table.header) <= _LONG_WIDTH + 1
+    is_narrow = len(table.header) <= _WIDEST_LONG
     rows = table.read_all(MOST_GROUPS**2 if is_narrow else MOST_GROUPS + 1, _LIMIT)
     if not rows.size:
         raise InputError(
             f"{subject.flag}: {table.name} holds no numbers. Give a square matrix of daily {subject.entries}."
         )
-    if _is_long(table, rows):
-        return _read_long(table, rows, groups, warn, subject)
+    if columns := _long_columns(table, rows):
+        return _read_long(table, rows, columns, groups, warn, subject)
     return _read_square(table, rows, subject)
 
 
@@ -120,20 +121,35 @@ def _is_long(table: Table, rows: Chunk) -> bool:
     if width != _LONG_WIDTH and not is_numbered:
         return False
     people, contacts = _cells(rows, -3), _cells(rows, -2)
-    if sum(map(_is_word, contacts)) * 2 > rows.size or _names_both_sides(table, people):
+    if sum(map(_is_word, contacts)) * 2 > rows.size:
         return True
     if not table.has_header and rows.size == width + 1:  # or else a matrix under a row of numbers as labels
         return set(people) == set(contacts) and len(set(zip(people, contacts, strict=True))) == rows.size
     return rows.size > _LONG_WIDTH and not set(people).isdisjoint(contacts) and len(set(people)) < rows.size
 
 
-def _names_both_sides(table: Table, people: list[str]) -> bool:
-    """As the titles from and to do, unless groups are called so."""
-    return (
-        table.has_header
-        and _leaning(table.titles[-3]) * _leaning(table.titles[-2]) < 0
-        and table.titles[-2] not in people
-    )
+def _titled_columns(table: Table, rows: Chunk) -> tuple[int, int, int] | None:
+    """Those of a long table whose titles, such as from and to, say which is which, in any order and among notes."""
+    leanings = [_leaning(title) for title in table.titles] if table.has_header else []
+    if leanings.count(1) != 1 or leanings.count(-1) != 1:
+        return None
+    person, contact = leanings.index(1), leanings.index(-1)
+    others = [at for at, title in enumerate(table.titles) if title and not leanings[at]]
+    numbers = [at for at in others if any(map(looks_like_number, _cells(rows, at)))]
+    numbers = [at for at in numbers if name_key(table.titles[at]) == "rate"] or numbers
+    is_a_group = table.titles[contact] in _cells(rows, 0)
+    return (person, contact, numbers[0]) if len(numbers) == 1 and not is_a_group else None
+
+
+def _long_columns(table: Table, rows: Chunk) -> tuple[int, int, int] | None:
+    """The person's group, the other group and the number. None for a square matrix."""
+    if titled := _titled_columns(table, rows):
+        return titled
+    if not _is_long(table, rows):
+        return None
+    first, second, number = range(len(table.header))[-_LONG_WIDTH:]
+    is_swapped = _leaning(table.titles[first]) < _leaning(table.titles[second])
+    return (second, first, number) if is_swapped else (first, second, number)
 
 
 def _entries(table: Table, rows: Chunk, position: int, subject: Subject, idle: Collection[int] = ()) -> list[float]:
@@ -215,17 +231,20 @@ def _could_be_label(cell: str) -> bool:
 
 
 def _read_long(
-    table: Table, rows: Chunk, groups: Sequence[str], warn: Callable[[str], None], subject: Subject
+    table: Table,
+    rows: Chunk,
+    columns: Sequence[int],
+    groups: Sequence[str],
+    warn: Callable[[str], None],
+    subject: Subject,
 ) -> ContactFile:
-    people, contacts = _cells(rows, -3), _cells(rows, -2)
-    if _leaning(table.titles[-3]) < _leaning(table.titles[-2]):
-        people, contacts = contacts, people
+    people, contacts = _cells(rows, columns[0]), _cells(rows, columns[1])
     if len(set(people)) > MOST_GROUPS or len(set(contacts)) > MOST_GROUPS:
         raise InputError(f"{subject.flag}: {table.name} names too many groups. {_LIMIT}")
     labels, places = _long_labels(people, contacts, groups)
     pairs: dict[tuple[int, int], float] = {}
     idle = {row for row in range(rows.size) if subject.is_sparse and places[people[row]] == places[contacts[row]]}
-    for row, value in enumerate(_entries(table, rows, len(table.header) - 1, subject, idle)):
+    for row, value in enumerate(_entries(table, rows, columns[2], subject, idle)):
         pair = places[people[row]], places[contacts[row]]
         if pair in pairs:
             raise InputError(
