@@ -60,7 +60,7 @@ def basic_in_groups(model: Model, groups: Groups, values: Scope, step: Numbers |
 def _in_held_steps(local: Model, scope: Scope) -> Linearised:
     """Those who move in a step are not infected in it."""
     infections, losses = linearise(local, scope, scope[_STEP])
-    hazard = scope.get(_LEAVING, ZERO) * scope[_STEP]
+    hazard = scope.get(LEAVING, ZERO) * scope[_STEP]
     share = (-(-hazard).expm1() / hazard).fill(1)
     return Linearised({place: rate * share for place, rate in infections.items()}, losses)
 
