@@ -10,7 +10,7 @@ from sir_cli.fitting.generation import with_generation
 from sir_cli.fitting.meaning import OWN_SHARE, STARTING_PEOPLE, Measure, Measures, own_share, sets_population
 from sir_cli.fitting.options import FitOptions
 from sir_cli.methods import method_named
-from sir_cli.models.groups import GROUP, GROUPS
+from sir_cli.models.groups import AGEING, GROUP, GROUPS
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON, RECOVERY, TRANSMISSION, Parameter
 from sir_cli.results import is_result
@@ -64,7 +64,7 @@ class ParameterFlags:
         """The parameters that a scenario row holds, if these are `found` from the data."""
         named = {*self.grid, *found}
         header: Header = {
-            name: "result" if name in found else "exact"
+            name: "result" if name in found else "boolean" if parameter is AGEING else "exact"
             for name, parameter in self.parameters.items()
             if not parameter.spells and (name in named or not (parameter.occasional or parameter is _REPORTING))
         }

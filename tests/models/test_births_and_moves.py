@@ -9,22 +9,14 @@ from scipy.linalg import expm
 
 import sir_cli
 
-from support.group_texts import CONTACTS, GROUPED, SIZES, save_groups, save_matrix
+from support.group_texts import CONTACTS, GROUPED, MOVES, SIZES, save_bands, save_groups, save_matrix
 from support.in_process import sir
 
-AGES = ("0-4", "5-19", "20+")
-MOVES = np.array([[0, 0.03, 0.01], [0.002, 0, 0], [0, 0.05, 0]])
-AGEING = np.diag([1 / 5, 1 / 15], 1) / 365.25
+AGEING = np.diag([1, 1 / 2], 1) / 365.25
 BETA, GAMMA, SIGMA, BIRTHS = 0.05, 0.2, 0.3, 0.004
 SEIR = f"--model seir {GROUPED} --beta {BETA} --gamma {GAMMA} --set sigma={SIGMA} --method rk45"
 TOWNS = "--groups g.csv --contacts c.csv --moves m.csv --gamma 0.1"
 SIR = "--beta 0.5 --gamma 0.1 --population 10000 --infected 20"
-
-
-def save_ages(sizes=SIZES, **columns):
-    save_groups(AGES, sizes, **columns)
-    save_matrix(CONTACTS, names=AGES)
-    save_matrix(MOVES, "m.csv", AGES)
 
 
 def save_towns(moves="from,to,rate\na,b,0.01\nb,a,0.04\n"):
@@ -80,11 +72,11 @@ def finals(done, names):
         (f"--births {BIRTHS}", 0 * MOVES, BIRTHS),
         (f"--births {BIRTHS} --moves m.csv", MOVES, BIRTHS),
         (f"--births {BIRTHS} --moves m.csv --ageing", MOVES + AGEING, BIRTHS),
-        ("--births 0 --set births[20+]=0.01 --ageing", AGEING, np.array([0, 0, 0.01])),
+        ("--births 0 --set births[3+]=0.01 --ageing", AGEING, np.array([0, 0, 0.01])),
     ],
 )
 def test_the_course_and_the_reproduction_numbers(flags, moves, births):
-    save_ages()
+    save_bands()
     state = seir_in_groups(moves, births, "ageing" in flags)
     done = sir(f"simulate {SEIR} {flags} --days 60 --summary --by-group")
     assert finals(done, "SEIR") == pytest.approx(state, rel=1e-6)
@@ -94,7 +86,7 @@ def test_the_course_and_the_reproduction_numbers(flags, moves, births):
 
 
 def test_a_doubling_time_counts_moves_and_deaths():
-    save_ages()
+    save_bands()
     infections, losses = f_and_v(MOVES, BIRTHS)
     days = np.log(2) / np.linalg.eigvals(infections - losses).real.max()
     flags = SEIR.replace(f"--beta {BETA}", f"--doubling-time {days} --infected 1e-6")
@@ -105,7 +97,7 @@ def test_a_doubling_time_counts_moves_and_deaths():
 
 def test_people_may_move_into_an_empty_group():
     sizes = np.array([3000.0, 0, 2000])
-    save_ages(sizes)
+    save_bands(sizes)
     done = sir(f"simulate {SEIR} --moves m.csv --births {BIRTHS} --days 60 --summary --by-group")
     assert finals(done, "SEIR") == pytest.approx(seir_in_groups(MOVES, BIRTHS, False, sizes), rel=1e-5)
 
@@ -155,7 +147,7 @@ def save_model(name="mu", force="beta*I/N", more=""):
 
 @pytest.mark.parametrize("force", ["beta*I/N", "beta*I/10000", "beta*I/population", "beta*I/(S + I + R)*exp(-I/900)"])
 def test_moves_between_groups_that_are_alike_change_no_total(force):
-    save_ages()
+    save_bands()
     save_model(force=force, more='{ to = "S", rate = "30" }, { from = "S", rate = "mu" }')
     line = f"simulate --model own.toml {SIR} --imports 1 --doses 20 --days 50 --summary"
     plain, moving = sir(line), sir(f"{line} --groups g.csv --moves m.csv --ageing")
@@ -164,7 +156,7 @@ def test_moves_between_groups_that_are_alike_change_no_total(force):
 
 
 def test_a_models_own_newborn_enter_the_first_band():
-    save_ages()
+    save_bands()
     deaths = ", ".join(f'{{ from = "{name}", rate = "births" }}' for name in "SIR")
     save_model("births", more=f'{{ to = "S", rate = "births*N" }}, {deaths}')
     line = f"simulate {GROUPED} --beta 0.05 --gamma 0.2 --ageing --births 0.002 --days 50 --summary --by-group"
@@ -188,6 +180,13 @@ def test_random_moves_have_the_right_mean_and_lose_nobody(method):
 def test_a_random_run_without_births_ends(flags):
     assert sir(f"simulate {SIR} {flags} --seed 1 --births 0 --summary").number("final_I") == 0
     assert "Give --days" in sir(f"simulate {SIR} {flags} --seed 1 --births 0.001 --summary", code=2).err
+
+
+def test_a_run_ends_though_ageing_empties_the_young_bands():
+    save_groups(("0-4", "5-19", "20+"))
+    save_matrix(CONTACTS, names=("0-4", "5-19", "20+"))
+    done = sir(f"simulate --model seir {GROUPED} --r0 1.9 --gamma 0.125 --ageing --summary")
+    assert done.number("final_I") < 1e-200
 
 
 def test_a_named_matrix_can_be_shut():
@@ -265,7 +264,7 @@ def test_a_gap_between_bands_is_said():
 
 @pytest.mark.parametrize("name", ["births", "moves", "ageing"])
 def test_a_users_own_name_keeps_its_meaning(name):
-    save_ages()
+    save_bands()
     line = "simulate --beta 0.05 --gamma 0.2 --days 40 --summary --groups g.csv"
     expected = sir(f"{line} --contacts c.csv --at 9:beta*=0.5").number("final_S")
     assert sir(f"{line} --contacts c.csv --at 9:beta*={name} --set {name}=0.5").number("final_S") == expected
@@ -276,13 +275,13 @@ def test_a_users_own_name_keeps_its_meaning(name):
 
 
 def test_the_switch_never_sets_a_models_own_rate():
-    save_ages()
+    save_bands()
     save_model("ageing", more='{ from = "R", rate = "ageing" }')
     assert "rename" in sir(f"simulate --model own.toml {SIR} --groups g.csv --ageing", code=2).err
 
 
 def test_python_takes_them_all():
-    save_ages()
+    save_bands()
     flags = {"groups": "g.csv", "contacts": "c.csv", "moves": {"trips": "m.csv"}, "ageing": True, "births": BIRTHS}
     run = sir_cli.simulate(model="seir", beta=BETA, gamma=GAMMA, sigma=SIGMA, method="rk45", days=60, **flags)
     assert run["S"][-1] == pytest.approx(seir_in_groups(MOVES + AGEING, BIRTHS, True)[0].sum())

@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from support.command_lines import (
-    ADDING,
     QUESTIONS,
     SEARCHES,
     SMOOTH,
@@ -27,6 +26,7 @@ NEUTRAL = {
     "stages": {"stages": "I=1"},
     "births": {"births": 0},
     "groups": {"groups": "alike.csv"},
+    "moves": {"groups": "alike.csv", "moves": "swaps.csv"},
 }
 
 
@@ -42,7 +42,7 @@ def applies(command, add_on):
 
 @pytest.mark.parametrize(
     ("command", "add_on"),
-    [(command, add_on) for command in QUESTIONS for add_on in ADDING if applies(command, add_on)],
+    [(command, add_on) for command in QUESTIONS for add_on in NEUTRAL if applies(command, add_on)],
 )
 def test_a_neutral_add_on_changes_nothing(command, add_on):
     for rng in generators(command, add_on):
@@ -56,6 +56,7 @@ def test_a_neutral_add_on_changes_nothing(command, add_on):
         plain = sir(ask(command, flags))
         people = plain.number("population")
         Path("alike.csv").write_text(f"group,population\na,{people / 4}\nb,{people * 3 / 4}\n")
+        Path("swaps.csv").write_text("0,0\n0,0\n")
         if add_on == "vaccination":
             flags["model"] += "+vaccination"
         added = sir(ask(command, flags, NEUTRAL[add_on]))

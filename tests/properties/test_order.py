@@ -16,7 +16,7 @@ from support.command_lines import (
     table_of,
     words,
 )
-from support.group_texts import CONTACTS, NAMES, SIZES, save_groups, save_matrix
+from support.group_texts import AGES, CONTACTS, SIZES, save_groups, save_matrix
 from support.in_process import sir
 
 ODD_NAMES = [
@@ -79,10 +79,10 @@ def test_the_order_of_groups(method):
         answers = []
         for _ in range(2):
             order = rng.sample(range(3), 3)
-            save_groups([NAMES[i] for i in order], SIZES[order], susceptibility=[(0.5, 1, 1.2)[i] for i in order])
-            save_matrix(CONTACTS, rows=rng.sample(range(3), 3), columns=rng.sample(range(3), 3))
+            save_groups([AGES[i] for i in order], SIZES[order], susceptibility=[(0.5, 1, 1.2)[i] for i in order])
+            save_matrix(CONTACTS, names=AGES, rows=rng.sample(range(3), 3), columns=rng.sample(range(3), 3))
             answers.append({row["group"]: row for row in sir(ask("simulate", flags, {"by-group": None})).rows})
-        for name in NAMES:
+        for name in AGES:
             assert_same(answers[0][name], answers[1][name], answers[0][name], ask("simulate", flags), rel=1e-6)
 
 

@@ -7,6 +7,7 @@ from support.model_files import BIRTHS, saved
 
 RATES = "--beta 0.3 --gamma 0.1 --days 20"
 NAMES = ["groups", "contacts", "group", "susceptibility", "draw", "draws", "ahead", "data_end", "objective"]
+NAMES += ["births", "moves", "ageing"]
 
 
 def model_with(name):

@@ -17,7 +17,7 @@ from sir_cli.commands.shell.spec import load_command
 from sir_cli.methods import METHODS, SDE
 from sir_cli.models.library import BUILT_IN
 
-from support.group_texts import save_three_ages
+from support.group_texts import save_bands
 
 SEEDS = int(os.environ.get("SIR_TEST_SEEDS", "1"))
 SMOOTH = [name for name, method in METHODS.items() if not method.is_random]
@@ -46,6 +46,8 @@ ADDING = {
     "stages": {"stages": "I=3"},
     "births": {"births": 0.002},
     "groups": {"groups": "g.csv", "contacts": "c.csv"},
+    "moves": {"groups": "g.csv", "contacts": "c.csv", "moves": "m.csv"},
+    "ageing": {"groups": "g.csv", "contacts": "c.csv", "ageing": None},
 }
 CHANGES = [
     "15:beta*=0.7",
@@ -85,7 +87,7 @@ def methods_of(command):
 def scenario(rng, command, add_ons=(), method=None, models=BUILT_IN):
     """The flags of an outbreak among 10,000 people, as far as the command takes them."""
     if not Path("g.csv").exists():
-        save_three_ages()
+        save_bands()
     flags = {"r0": round(rng.uniform(1.6, 3), 2), "gamma": rng.choice([0.125, 0.2, 0.25]), "population": 10_000}
     flags |= {"infected": rng.choice([20, 50]), "f": 0.3, "days": rng.choice([40, 60])}
     flags["model"] = rng.choice(models)

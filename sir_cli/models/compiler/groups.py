@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _LAST_SHARE = 1e-9
 _ROUNDING = 1e-12
 _MOMENT = 1e-3  # days; it stands for the step of a method that has none. A shorter one would make the model stiff
+# In fixed steps, cases stop falling near the smallest number. In a group that drains, those would come to matter.
+_GONE = 1e-290
 FIRST_SHARE = "(share at the start)"
 
 
@@ -69,13 +71,13 @@ class GroupCompiler(Compiler):
         self._own_values: dict[str, Expression] = {name: _array(name) for name in groups.varying}
         supplies = {name: _out_of_the_total(name, groups) for name in sorted(groups.supplies)}
         self._own_values |= supplies
+        self._step = _MOMENT if is_continuous else STEP
         self._keeps_sizes = model.is_closed and not groups.crossings
         self._shares = _following_the_people() if groups.crossings else {}
         self._meanings = {all_of(name): _total(name) for name in model.compartments}
         self._meanings |= {name: _total(substitute(term, self._own_values)) for name, term in self._mixing.sums.items()}
         known = self._meanings | self._own_values
         self._meanings |= {name: substitute(self._met(one), known) for name, one in self._mixing.channels.items()}
-        self._step = _MOMENT if is_continuous else STEP
         self._meanings |= {portion(name): self._portion(name, ()) for name in model.compartments}
         others = (self._meanings, supplies, self._shares, groups.crossings)
         super().__init__(model, [*outputs, *(one for some in others for one in some.values())])
@@ -121,6 +123,8 @@ class GroupCompiler(Compiler):
             return _total(channel.cases)
         heads = channel.heads if channel.heads in ("N", SIZE) else ("max", NOBODY, channel.heads)
         prevalence: Expression = ("/", channel.cases, heads)
+        if self._groups.crossings and self._step == STEP:
+            prevalence = ("*", prevalence, ("<", _GONE, ("abs", channel.cases, channel.cases)))
         if heads == SIZE or (heads == "N" and self._keeps_sizes):  # which spares a slow division in each step
             prevalence = ("*", channel.cases, ("/", 1.0, SIZE))
         if not self._groups.table.contacts:
