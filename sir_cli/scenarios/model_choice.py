@@ -13,6 +13,7 @@ from sir_cli.notation import find_name, name_key
 from sir_cli.parameters import COMMON, RESERVED_KEYS, SYMBOLS, Parameter
 from sir_cli.results import is_result
 from sir_cli.scenarios.ahead import NAMED_TODAY
+from sir_cli.scenarios.own_names import is_users_own
 from sir_cli.scenarios.request import Incoming, Inputs, Request
 
 _LIMITS = ("theta", "beds")
@@ -32,7 +33,7 @@ def known_changes(request: Request, incoming: Incoming) -> list[str]:
 
 def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABLE) -> Model:
     name = inputs.choose_model(request.last("model") or incoming.model)
-    for add_on in add_ons_for(_asking_words(request, name)):
+    for add_on in add_ons_for(_asking_words(request, name, incoming)):
         name = name_with(name, add_on)
     model, texts = load_model(name), tuple(known_changes(request, incoming))
     texts = (model.changes, *texts) if model.changes else texts
@@ -43,10 +44,11 @@ def choose_model(request: Request, inputs: Inputs, incoming: Incoming = _NO_TABL
     return _with_names(model, texts, "beds" in inputs.uses) if any(texts) else model
 
 
-def _asking_words(request: Request, model_name: str) -> list[str]:
+def _asking_words(request: Request, model_name: str, incoming: Incoming) -> list[str]:
     """The flags that may ask for an add-on. A name such as noise_level is the user's own, if --at uses it."""
     own, changes = load_model(model_name).parameters, " ".join(flagged_changes(request))
     words = [word for word, _ in request.given if word not in own]
+    words = [word for word in words if not is_users_own(word, request, incoming, known_changes(request, incoming))]
     subjects = {*own, *words}
     return [
         word

@@ -15,6 +15,7 @@ from sir_cli.models.library import BUILT_IN
 from sir_cli.parameters import COMMON, Parameter
 from sir_cli.scenarios.ahead import AHEAD
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
+from sir_cli.scenarios.own_names import FREE_NAMES
 from sir_cli.scenarios.request import SCHEDULE, SWITCHED_ON, Request, with_calendar
 from sir_cli.scenarios.sources.flags import BY_NAME, FOR_LATENCY
 
@@ -142,7 +143,7 @@ def scenario_request(call: Call, own_flags: tuple[str, ...] = ()) -> Request:
         max_steps=call.whole("max-steps", most=MOST_STEPS),
         allow_unstable=call.has("allow-unstable"),
         typed=call.text("format") == "jsonl",
-        own_flags=own_flags,
+        own_flags=(*own_flags, *filter(call.has, FREE_NAMES)),
         draws=call.whole("draws", most=MOST_DRAWS),
         quantiles=call.text("quantiles"),
         by_group=call.has("by-group"),
