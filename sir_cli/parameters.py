@@ -111,7 +111,8 @@ _TABLE = (
     ),
     Parameter(
         "at",
-        "A change, such as 20:beta=0.1, '30..50:beta*=0.5', 'I>1%:r0=0.9' or '20:S->R=50%'. Repeatable.",
+        "A change, such as 20:beta=0.1, '30..50:beta*=0.5', 'I>1%:r0=0.9', 'incidence>500:beta*=0.5' or "
+        "'20:S->R=50%'. Repeatable.",
         text=True,
         metavar="CHANGE",
     ),

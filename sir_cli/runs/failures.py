@@ -60,8 +60,8 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, st
 
 def explain_restless(batch: Batch, day: float) -> str:
     cause = f"on day {day:.6g} a change switches on and off without rest."
-    windows = [(one.begin.gauge, one.end.gauge) for one in batch.changes if one.begin.gauge and one.end.gauge]
-    jumping = [name for gauges in windows for gauge in gauges for name in momentary_in(gauge.quantity, batch.model)]
+    gauges = [edge.gauge for one in batch.changes if one.switches for edge in (one.begin, one.end) if edge.gauge]
+    jumping = [name for gauge in gauges for name in momentary_in(gauge.quantity, batch.model)]
     if not jumping:
         return f"{cause} Part the two levels of its conditions, as in I>5000..I<2500."
     return (

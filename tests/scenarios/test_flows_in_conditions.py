@@ -224,6 +224,11 @@ def test_a_change_that_undoes_its_own_condition_is_explained(method, name, windo
     assert f"can move {name} at once" in done.err
 
 
+def test_optimize_says_why_close_levels_have_no_answer():
+    choice = "--at 'incidence>2000..incidence<level:beta*=0.25' --over level=1000:1900"
+    assert "further apart" in sir(f"optimize {BASE} {choice} --minimize peak_infected --days 50", code=3).err
+
+
 def test_a_window_that_closes_as_it_opens_draws_a_warning():
     assert "closed as soon as it opened" in sir(f"simulate {BASE} --at '30..rt<1:beta*=0.2' --summary").err
     assert not sir(f"simulate {BASE} --at '30..rt<1:beta*=0.6' --summary").err

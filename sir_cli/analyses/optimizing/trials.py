@@ -59,6 +59,7 @@ class ChoiceTrials:
         self.count = 0
         self.failures: Counter[int] = Counter()  # the trials whose runs have no answer, by status
         self.empty: Counter[str] = Counter()  # those that ran, by the formula that has no value
+        self.may_be_restless = False  # whether a change switches on and off by conditions
 
     def _show_progress(self) -> None:
         self._reporter.progress(f"searching: {self.count:,} trials", self.count, None)
@@ -75,6 +76,7 @@ class ChoiceTrials:
         reporter = self._searching if quiet else self._reporter
         trials = sum(one.size for one in batches) // self.replicates.size
         parts = [one.values | self._measurer.measure(one, {*self._results, *wanted}, reporter) for one in batches]
+        self.may_be_restless |= any(change.switches for one in batches for change in one.changes)
         scope = {}
         for name in {*self.goal.names, *wanted, "status"}:
             column = self.replicates.by_trial([part.get(name, MISSING) for part in parts], trials)
@@ -261,6 +263,8 @@ def explain_failures(trials: ChoiceTrials) -> tuple[int, str]:
         status.UNSTABLE: "Most are unstable: lower --dt, or use --method rk45.",
         status.UNFINISHED: "Most are unfinished: give --days, or raise --max-steps.",
     }
+    if trials.may_be_restless:
+        mends[status.UNFINISHED] += " If a change switches on and off without rest, keep its two levels further apart."
     return code, mends.get(code, f"Most have the status {status.NAMES[code]}: narrow --over.")
 
 

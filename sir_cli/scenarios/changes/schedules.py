@@ -61,6 +61,11 @@ class Change(NamedTuple):
         return bool(self.begin.gauge or self.end.gauge)
 
     @property
+    def switches(self) -> bool:
+        """Whether it goes on and off by two conditions, again and again."""
+        return bool(self.begin.gauge and self.end.gauge)
+
+    @property
     def last_time(self) -> Numbers:
         """Of all that it does by the clock. Infinite where it repeats."""
         return (self.every > 0).where(math.inf, finite_or_missing(self.end.time).fill(self.time))
