@@ -134,6 +134,8 @@ def _has_population(flags: ParameterFlags, fixed: dict[str, float]) -> bool:
 def _check_flags(flags: ParameterFlags) -> None:
     if flags.model.transmission is None:
         raise InputError(f"a forecast follows the changes of beta, and {flags.model.title} has none.")
+    if flags.model.changes:
+        raise InputError(f"a forecast finds the changes itself, and {flags.model.title} has its own. Use one without.")
     if "at" in flags.grid:
         raise InputError(
             "--at: a forecast finds the changes itself. To try one, pipe --scenarios to a command such as capacity, "

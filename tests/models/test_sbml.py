@@ -90,6 +90,14 @@ def test_jumps_in_time(rate, total):
     assert at_day(integral(rate), 30) == approx(total, rel=1e-7)
 
 
+@pytest.mark.parametrize(("sign", "on_the_day"), [(">", 0), (">=", 1)])
+def test_a_row_at_the_moment_of_a_jump(sign, on_the_day):
+    rules, events = {"Y": f"piecewise(1, time {sign} 2, 0)"}, [(f"time {sign} 2", {"Z": "1"})]
+    model = save_sbml({"X": 0, "Y": 0, "Z": 0}, {}, {"-> X": "1"}, rules=rules, events=events)
+    done = sir(f"simulate {model} --days 3")
+    assert done.column("Y") == done.column("Z") == [0, 0, on_the_day, 1]
+
+
 def test_values_and_fluxes_below_zero():
     model = save_sbml({"X": 1}, {"y": 0}, slopes={"X": "y", "y": "-X"})
     assert (at_day(model, 4, "y"), at_day(model, 4)) == approx((-math.sin(4), math.cos(4)))
@@ -207,6 +215,12 @@ def test_a_change_that_the_model_undoes_draws_a_warning():
     assert at_day(model, 30, "I", "--at 5..:beta*=0.5") == approx(sir_by_scipy({5: 0.4, 10: 0.2, 30: 0.1}))
 
 
+def test_what_finds_the_changes_itself_refuses_those_of_a_model():
+    model, counts = save_sbml(**SIR, events=LOCKDOWN), "t,I\n" + "".join(f"{day},{10 + day}\n" for day in range(30))
+    assert "model's own change" in sir(f"fit {model} --estimate beta --beta-every 7", counts, code=2).err
+    assert "has its own" in sir(f"forecast {model} --observe incidence=I", counts, code=2).err
+
+
 def test_a_fit_follows_the_events():
     model = save_sbml(**SIR, events=LOCKDOWN)
     counts = "t,I\n" + "".join(f"{day},{sir_by_scipy({10: 0.5, day: 0.25})}\n" for day in range(12, 40, 4))
@@ -280,6 +294,12 @@ def test_bad_files(spoil, word):
     save_sbml(**SIR)
     Path("m.xml").write_text(spoil(Path("m.xml").read_text()))
     assert word in sir("models m.xml", code=2).err
+
+
+def test_rules_that_double_each_other_are_refused():
+    rules = {"a0": "time"} | {f"a{k + 1}": f"a{k} + a{k}" for k in range(50)}
+    save_sbml({"X": 1}, dict.fromkeys(rules, 0), {"X ->": "a50*X"}, rules=rules)
+    assert "too large" in sir("models m.xml", code=2).err
 
 
 def test_without_libsbml(monkeypatch):

@@ -121,6 +121,22 @@ def test_a_piped_row_gives_what_the_same_flags_give(command, add_ons):
         assert_same(direct.row, piped.row, shown, ask(command, flags, changes))
 
 
+@pytest.mark.parametrize("command", ["simulate", "capacity", "beta-star", "vaccinate", "converge"])
+def test_sbml_gives_what_its_printed_file_and_its_own_row_give(command):
+    pytest.importorskip("libsbml")
+    school = PROJECT / "docs/examples/school.xml"
+    Path("school.toml").write_text(sir(f"models {school}").out)
+    for rng in generators("sbml", command):
+        flags = scenario(rng, command, some_add_ons(rng, command), models=[str(school)])
+        flags = {name: flags[name] for name in flags if name not in ("population", "infected")}
+        direct = sir(ask(command, flags), code=None)
+        printed = sir(ask(command, flags).replace(str(school), "school.toml"), code=direct.code)
+        assert_same(direct.row, printed.row, set(direct.header) - {"model"}, ask(command, flags))
+        row = direct if command == "vaccinate" else sir(ask("simulate", flags))
+        piped = sir(ask(command), row.out, code=direct.code)
+        assert_same(direct.row, piped.row, set(direct.header) & set(piped.header) - {"r0"}, ask(command, flags))
+
+
 @pytest.mark.parametrize(
     ("command", "add_ons"), commands_and_add_ons(["simulate", "capacity", "vaccinate", "two-group"])
 )

@@ -50,8 +50,9 @@ def check_flags(flags: ParameterFlags, has_refits: bool) -> None:
     for values in flags.combinations():
         for piece in parse_changes(flags.model.with_own_changes(values.texts.get("at", ""))):
             if piece.timing.has_condition or name_key(piece.subject.partition("[")[0]) in of_beta:
+                place = "the model's own change" if piece.text in flags.model.changes.split(";") else "--at"
                 raise InputError(
-                    f"--beta-every finds the changes of beta itself, and cannot follow a condition. Leave out --at "
+                    f"--beta-every finds the changes of beta itself, and cannot follow a condition. Leave out {place} "
                     f"{quoted(piece.text)}."
                 )
 

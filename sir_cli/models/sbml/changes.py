@@ -22,6 +22,7 @@ from sir_cli.models.sbml.mathml import is_logical
 from sir_cli.models.sbml.system import AT_START, Event, System, refusal
 
 _PLENTY = 1e30  # in the compartment from which events take what they add
+_INSTANT = 1e-9  # days
 _PHASE = "(phase)"  # the time since a period last began
 
 
@@ -46,6 +47,11 @@ class Change(NamedTuple):
 class _Crossing(NamedTuple):
     day: Expression
     rises: bool  # the comparison is false before that day, and true after it
+    is_late: bool  # on the day itself it is still as before
+
+    def day_shown(self, is_shown: bool) -> Expression:
+        """A row has the changes of its own moment, so one that shows in a column must wait an instant."""
+        return apply("+", self.day, _INSTANT if self.is_late and is_shown else 0.0)
 
 
 def drop_idle_events(system: System, shown: list[str]) -> None:
@@ -77,6 +83,7 @@ class Scheduler:
         self._assigned = {name for event in system.events for name in event.assignments}
         self._continuous = {TIME, *system.variables}
         self._varying = self._continuous | self._assigned
+        self._shown = system.needs(system.columns)
         self._switches: dict[When, str] = {}
         self._outside: str | None = None
         self._events: list[Event] = []
@@ -92,6 +99,8 @@ class Scheduler:
         events = [self._inlined(event) for event in system.events]
         events.sort(key=lambda event: -system.by_default(event.priority))
         system.events = []
+        shown = {name: self._with_switches(tree, True) for name, tree in system.rules.items() if name in self._shown}
+        system.rules |= shown
         system.rewrite(self._with_switches)
         self._events, self._whens = events, [self._when(event) for event in events]
         self._read_at_start = system.needs([*system.rules, *(transfer.flux for transfer in system.transfers)])
@@ -124,23 +133,23 @@ class Scheduler:
             return None
         before, after = (replaced(side, {clock: 0.0}) for side in tree[1:])
         if slope > 0:
-            return _Crossing(apply("/", apply("-", before, after), line[0]), True)
-        return _Crossing(apply("/", apply("-", after, before), negated(line[0])), False)
+            return _Crossing(apply("/", apply("-", before, after), line[0]), True, tree[0] == "<")
+        return _Crossing(apply("/", apply("-", after, before), negated(line[0])), False, tree[0] == "<=")
 
-    def _with_switches(self, tree: Expression) -> Expression:
+    def _with_switches(self, tree: Expression, is_shown: bool = False) -> Expression:
         """A comparison of time becomes a parameter that is switched, so that a run lands on its very moment."""
         if not isinstance(tree, tuple):
             return tree
-        if tree[0] in ("<", "<=") and (switched := self._switched(self._system.inlined(tree))) is not None:
+        if tree[0] in ("<", "<=") and (switched := self._switched(self._system.inlined(tree), is_shown)) is not None:
             return switched
-        return apply(tree[0], *map(self._with_switches, operands(tree)))
+        return apply(tree[0], *(self._with_switches(operand, is_shown) for operand in operands(tree)))
 
-    def _switched(self, comparison: Expression) -> "Expression | None":
+    def _switched(self, comparison: Expression, is_shown: bool) -> "Expression | None":
         periods: set[Expression] = set()
         crossing = self._crossing(_with_phase(comparison, periods), _PHASE if periods else TIME)
         if crossing is None or len(periods) > 1 or any(uses(period, self._varying) for period in periods):
             return None
-        day = apply("max", crossing.day, 0.0)
+        day = apply("max", crossing.day_shown(is_shown), 0.0)
         when = When(day)
         if periods:
             period = periods.pop()
@@ -168,7 +177,7 @@ class Scheduler:
                 days.append(crossing.day)
                 deadlines.append(apply("<=", TIME, crossing.day))
             elif crossing.rises:
-                days.append(crossing.day)
+                days.append(crossing.day_shown(not self._shown.isdisjoint(event.assignments)))
             else:
                 deadlines.append(part)
         day = days[0] if days else 0.0

@@ -9,8 +9,8 @@ from sir_cli.errors import InputError, printable, quoted
 MOST_ELEMENTS, MOST_NESTING, MOST_IN_FORMULA = 200_000, 150, 5000
 
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
-# libSBML's numbers for faults in annotations, units, ontology terms and notes, none of which changes a run.
-_HARMLESS = (range(10400, 10600), range(10700, 10900))
+# libSBML's numbers for faults in metaids, annotations, units, ontology terms and notes, none of which changes a run.
+_HARMLESS = (range(10307, 10310), range(10400, 10600), range(10700, 10900), range(99400, 99500))
 
 
 def read_document(text: str) -> Any:
@@ -23,7 +23,8 @@ def read_document(text: str) -> Any:
         raise InputError("reading SBML needs python-libsbml. Install the extra: pip install '.[sbml]'") from None
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     for error in map(document.getError, range(document.getNumErrors())):
-        if (error.isError() or error.isFatal()) and not any(error.getErrorId() in ids for ids in _HARMLESS):
+        is_harmless = error.getPackage() not in ("core", "") or any(error.getErrorId() in ids for ids in _HARMLESS)
+        if (error.isError() or error.isFatal()) and not is_harmless:
             raise InputError(f"this is not valid SBML: line {error.getLine()}: {printable(error.getShortMessage())}.")
     if document.getModel() is None:
         raise InputError("this SBML file holds no model.")

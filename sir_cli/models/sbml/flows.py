@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 
 from sir_cli.engine import Numbers
+from sir_cli.errors import InputError
 from sir_cli.models.evaluation import evaluate, may_differ_from_zero
 from sir_cli.models.expressions import Expression
 from sir_cli.models.model import Flow
@@ -25,6 +26,7 @@ from sir_cli.models.sbml.algebra import (
 from sir_cli.models.sbml.system import System
 from sir_cli.rows import ZERO
 
+MOST_TERMS = 2000  # of the fluxes that are multiplied out
 _TRIAL_STATES = 200
 
 
@@ -33,6 +35,7 @@ def flows_of(system: System) -> list[Flow]:
     flows: list[Flow] = []
     slopes: dict[str, Polynomial] = defaultdict(dict)
     for source, target, flux in system.transfers:
+        system.inlined(flux)  # so that one of any size is refused before it is searched
         rate = per(flux, source, system.rules) if source else None
         if rate is not None:
             flows.append(_flow(source, target, rate))
@@ -40,6 +43,8 @@ def flows_of(system: System) -> list[Flow]:
         for name, sign in ((source, -1), (target, 1)):
             for factors, coefficient in expanded(_opened(flux, system)).items() if name else ():
                 add_to(slopes[str(name)], factors, sign * coefficient)
+        if sum(map(len, slopes.values())) > MOST_TERMS:
+            raise InputError(f"multiplied out, the SBML's rates have over {MOST_TERMS:,} terms.")
     return [flow for flow in (*flows, *_matched(slopes, system)) if flow.rate != 0.0]
 
 
@@ -98,7 +103,7 @@ def _rate(flux: Expression, source: str, system: System) -> Expression:
 def may_turn_negative(flows: list[Flow], system: System, candidates: Collection[str]) -> list[str]:
     """Those that start below 0, or that fall at 0 in one of many trial states."""
     signed = [name for name in candidates if system.by_default(system.variables[name]) < 0]
-    inflows = {name: system.inlined(added(flow.flux for flow in flows if flow.target == name)) for name in candidates}
+    inflows = {name: [system.inlined(flow.flux) for flow in flows if flow.target == name] for name in candidates}
     draw = random.Random(0).uniform
     state = {
         name: Numbers([10 ** draw(-3, 3 if name == TIME else 9) for _ in range(_TRIAL_STATES)])
@@ -109,7 +114,8 @@ def may_turn_negative(flows: list[Flow], system: System, candidates: Collection[
     while True:
         scope = values | state | {name: state[name] * flips[name] for name in signed}
         others = (name for name in candidates if name not in signed)
-        falling = [name for name in others if (evaluate(inflows[name], scope | {name: ZERO}) < 0).any()]
+        slopes = {name: sum((evaluate(flux, scope | {name: ZERO}) for flux in inflows[name]), ZERO) for name in others}
+        falling = [name for name, slope in slopes.items() if (slope < 0).any()]
         if not falling:
             return signed
         signed += falling
