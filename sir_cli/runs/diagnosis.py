@@ -6,6 +6,7 @@ from collections.abc import Callable
 from sir_cli import status
 from sir_cli.engine import Numbers, Outcomes, Readings, format_number
 from sir_cli.errors import Reporter, printable
+from sir_cli.methods import SDE
 from sir_cli.models.expressions import names_in
 from sir_cli.models.groups import split_group
 from sir_cli.models.model import State, total
@@ -83,6 +84,10 @@ def warn_of_the_method(batch: Batch, reporter: Reporter) -> None:
 
         warn_if_r0_is_inflated(batch, reporter)
         warn_if_stays_are_lengthened(batch, reporter)
+    if batch.model.noises and batch.method.kernel is SDE.kernel:
+        from sir_cli.runs.long_steps import warn_if_noise_is_cut
+
+        warn_if_noise_is_cut(batch, reporter)
     if batch.method.whole_people and batch.model.infected != batch.model.infected_people:
         _warn_of_coarse_units(batch, reporter)
 

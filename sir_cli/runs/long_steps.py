@@ -1,4 +1,7 @@
-"""A method that holds the rates for a whole step keeps people for longer: infectious, which raises R0, or in a bed."""
+"""Warns where a random or rate-holding method, at a long step, runs another epidemic than the rates describe.
+
+One that holds the rates for a whole step keeps people for longer: infectious, which raises R0, or in a bed.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,6 +9,7 @@ from functools import partial
 
 from sir_cli.engine import Numbers, format_number
 from sir_cli.errors import Reporter, printable
+from sir_cli.models.evaluation import evaluate
 from sir_cli.models.reproduction import basic_reproduction_number
 from sir_cli.rows import ZERO, first_true
 from sir_cli.runs.failures import round_steps_below
@@ -17,6 +21,7 @@ _TOPIC, _STAY_TOPIC = "long step", "long stay"
 _TOLERATED = 0.1
 _MOST_LEAVING = 0.1937  # rate times dt, at which x/(1 - exp(-x)) passes 1 + _TOLERATED
 _TOLERATED_JUMP = 0.02  # at today, where the run leaves a curve that was fitted without such steps
+_WIDEST_SWING = 0.4  # of a compartment in a step: a cut at 2.5 standard deviations costs 2% of the variance
 _ONE = 1 - 1e-9  # a reproduction number of 1, less its rounding errors
 
 
@@ -63,6 +68,24 @@ def _warn_if_moves_crowd_out(batch: Batch, reporter: Reporter) -> None:
                 _TOPIC,
             )
             return
+
+
+def warn_if_noise_is_cut(batch: Batch, reporter: Reporter) -> None:
+    """sde scales down the white noise that would overdraw a compartment. Each rate is taken at its fastest."""
+    model, dt, everyone = batch.model, batch.values["dt"], batch.values["population"]
+    scope = {**batch.values, **dict.fromkeys([*model.compartments, "N"], everyone), "t": ZERO}
+    for name, strength in model.noises.items():
+        shaken = scope | {name: scope[name] + scope[strength]}
+        for flow in (flow for flow in model.flows if flow.per_person):
+            swing = abs(evaluate(flow.rate, shaken) - evaluate(flow.rate, scope))
+            if (row := first_true(swing * dt.sqrt() > _WIDEST_SWING)) is not None:
+                step = next((h for h in round_steps_below(dt[row]) if swing[row] * math.sqrt(h) <= _WIDEST_SWING), None)
+                reporter.warn(
+                    f"{batch.label(row)}at dt = {format_number(dt[row])}, the noise on {printable(name)} would often "
+                    f"empty a compartment within a step, so it is cut short. Use {_shorter(step)}.",
+                    "strong noise",
+                )
+                return
 
 
 def _lengthened(batch: Batch, name: str, rate: float, dt: float) -> str:

@@ -95,6 +95,12 @@ def test_noise_sweeps_pipes_and_changes():
     assert "only --method sde has white noise" in sir("simulate --summary --method rk45", rows.out).err
 
 
+def test_noise_too_strong_for_the_step_is_reported():
+    line = "simulate --beta 0.3 --gamma 0.1 --method sde --seed 1 --days 1 --noise beta=1"
+    assert "Use --dt 0.1" in sir(line).err
+    assert sir(f"{line} --dt 0.1").err == ""
+
+
 def test_a_users_own_name_may_begin_like_a_strength():
     done = sir("simulate --beta 0.3 --gamma 0.1 --at 5:beta*=noise_cut --set noise_cut=0.5 --summary")
     assert done.rows[0]["model"] == "sir"
