@@ -1,24 +1,28 @@
 """Writes a fit as scenario rows: one with intervals, or one for each draw."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Protocol
+
+import numpy as np
 
 from sir_cli import status
 from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles, quantiles_of
 from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
+from sir_cli.fitting.chance.steering import moves_to_the_counts
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
-from sir_cli.fitting.meaning import Measure
+from sir_cli.fitting.meaning import Measure, is_start
 from sir_cli.fitting.methods.profile import R0
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.problem.late import LateStart, plan_late_start
 from sir_cli.fitting.problem.losses import LOSSES
 from sir_cli.fitting.series import TIME_DIGITS
-from sir_cli.parameters import TRANSMISSION
+from sir_cli.parameters import TRANSMISSION, Parameter
 from sir_cli.results import DATA_END, result_header
 from sir_cli.rows import Cell, Column, Header, Rows
 from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
@@ -109,9 +113,12 @@ class EstimateReport:
         record: dict[str, Cell] = dict(problem.values_at(point))
         for name, (low, high) in found.intervals.items():
             record |= {f"{name}_low": low, f"{name}_high": high}
+        method = problem.simulator.random_method or problem.simulator.method
+        if method.whole_people:
+            record |= _in_whole_people(record, problem.parameters)
         record |= {
             "model": problem.model.name,
-            "method": (problem.simulator.random_method or problem.simulator.method).name,
+            "method": method.name,
             "at": "",
             **values.texts,
             **self._flags.marks,
@@ -155,6 +162,9 @@ class DrawReport(EstimateReport):
             DRAW: Numbers.count(1, len(points)),
         }
         if self._flags.request.quantiles is None:
+            if problem.simulator.random_method:
+                random = np.random.default_rng([self._options.seed or 0, 3])
+                columns["at"] = _after_own_changes(values, moves_to_the_counts(found.posterior, points, random))
             return Rows(len(points), columns)
         shares = parse_quantiles(self._flags.request.quantiles)
         columns = {name: quantiles_of(name, column, shares) for name, column in columns.items()}
@@ -180,10 +190,22 @@ class WithChanges:
         if len(points) != rows.size or QUANTILE in rows.columns:  # schedules have no quantiles
             return rows
         heads = [f"{format_number(time)}:{TRANSMISSION}=" for time in layout.beta_times]
-        own = [values.texts["at"]] if values.texts.get("at") else []
         schedules = [
-            ";".join([*own, *(f"{head}{beta:.{_DIGITS}g}" for head, beta in zip(heads, betas, strict=True))])
+            [f"{head}{beta:.{_DIGITS}g}" for head, beta in zip(heads, betas, strict=True)]
             for betas in layout.later_betas(points).tolist()
         ]
-        rows.columns["at"] = Texts(schedules)
+        rows.columns["at"] = _after_own_changes(values, schedules)
         return rows
+
+
+def _after_own_changes(values: FlagValues, schedules: list[list[str]]) -> Texts:
+    own = [values.texts["at"]] if values.texts.get("at") else []
+    return Texts([";".join([*own, *pieces]) for pieces in schedules])
+
+
+def _in_whole_people(record: Mapping[str, Cell], parameters: Mapping[str, Parameter]) -> dict[str, Cell]:
+    """The starts, and their intervals, as a method that counts whole people can take them."""
+    starts = [name for name, one in parameters.items() if is_start(one) or name == "population"]
+    ways = {"": np.round, "_low": np.floor, "_high": np.ceil}
+    cells = [(name + end, way) for name in starts for end, way in ways.items()]
+    return {name: float(way(value)) for name, way in cells if isinstance(value := record.get(name), float)}
