@@ -21,6 +21,7 @@ from sir_cli.fitting.problem.losses import ObservationModel, deviance_with_varia
 from sir_cli.fitting.problem.posterior import Posterior, Priors
 from sir_cli.fitting.problem.problem import Curves, Problem, in_batches, levels_of
 from sir_cli.fitting.series import Series
+from sir_cli.models.groups import split_group
 from sir_cli.rows import MISSING, ONE, ZERO
 
 
@@ -44,8 +45,8 @@ class Filter:
     ) -> None:
         """With `draws_the_end`, each compartment at the last time follows as a count, the infected first."""
         self._problem, self._loss, self._curves = problem, loss, Curves(problem, [*unseen, *seen])
-        model, measures = problem.model, [one.measure for one in seen]
-        infected_first = sorted(model.state_names, key=lambda name: name.partition("[")[0] not in model.infected)
+        model, measures = problem.shaped_model, [one.measure for one in seen]
+        infected_first = sorted(model.state_names, key=lambda name: split_group(name)[0] not in model.infected)
         self._sums = Sums(self._curves, len(unseen), infected_first if draws_the_end else ())
         self._noise_of = [measures.index(one.measure) if one.measure in measures else 0 for one in self._curves.series]
         self.times, self.size = self._curves.times, len(self._sums.order)
@@ -62,7 +63,7 @@ class Filter:
 
     def states(self, points: Floats, deviates: Floats | None = None) -> Floats:
         """By point, time and the kernel's compartment: what the counts up to then say of the outbreak."""
-        states = np.full((len(points), len(self.times), len(self._problem.model.state_names)), np.nan)
+        states = np.full((len(points), len(self.times), len(self._problem.shaped_model.state_names)), np.nan)
         for rows in in_batches(len(points), self.times):
             if run := self._run(points[rows], None if deviates is None else deviates[rows], with_states=True):
                 ran, _, columns = run

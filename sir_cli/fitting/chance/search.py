@@ -40,7 +40,7 @@ def best_by_chance(plain: Posterior) -> tuple[Posterior, Floats]:
 
 
 def _check(curves: Curves) -> None:
-    if (size := len(curves.problem.model.state_names)) > MOST_COMPARTMENTS:
+    if (size := len(curves.problem.shaped_model.state_names)) > MOST_COMPARTMENTS:
         raise InputError(
             f"a fit with a random method takes at most {MOST_COMPARTMENTS} compartments, stages and groups included, "
             f"and this model has {size}. Use fewer of those, or --method rk45."

@@ -26,7 +26,7 @@ _DECIMALS = 2  # of a person
 
 def moves_to_the_counts(posterior: Posterior, points: Floats, random: Generator) -> list[list[str]]:
     """For each point, pieces of --at. All have the same form, so that their rows run as one batch."""
-    problem, model = posterior.problem, posterior.problem.model
+    problem, model = posterior.problem, posterior.problem.shaped_model
     follower = Filter(problem, posterior.loss, posterior.curves.series, draws_the_end=True)
     deviates = np.full((len(points), follower.size), math.nan)
     deviates[:, -len(model.state_names) :] = random.standard_normal((len(points), len(model.state_names)))

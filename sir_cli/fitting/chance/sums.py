@@ -74,7 +74,7 @@ def _levels(model: Model, measure: Measure) -> dict[_Level, float]:
 
 def _of_series(curves: Curves, number: int, is_seen: bool) -> list[_Sum]:
     series, counting = curves.series[number], curves.countings[number]
-    levels, slopes = _levels(curves.problem.model, series.measure), counting.slopes().tocoo()
+    levels, slopes = _levels(curves.problem.shaped_model, series.measure), counting.slopes().tocoo()
     sums = [_Sum(number, count if is_seen else math.nan, []) for count in series.counts.tolist()]
     times = curves.times.searchsorted(counting.times[slopes.col])
     weights = slopes.data * series.completeness[slopes.row]

@@ -49,7 +49,7 @@ _EXTRA_R0 = (1, 4)  # with a latent period, the same growth takes a larger R0
 _FACTOR, _PART = (0.1, 2), (0.01, 1)
 
 
-class _Wave(NamedTuple):
+class Wave(NamedTuple):
     """The epidemic's shape, as the number who are ill or as new cases per unit of time."""
 
     counts_the_ill: bool
@@ -78,14 +78,15 @@ def _clarity(series: Series) -> _Clarity:
     return _Clarity(bool(series.counts.any()), shows_cases, not series.measure.is_per_interval)
 
 
-def _wave(series: Series) -> _Wave:
-    measure, since, times, counts, _ = series
+def clearest_wave(series: Sequence[Series]) -> Wave:
+    clearest = max(series, key=_clarity)
+    measure, since, times, counts, _ = clearest
     if measure.is_per_interval:
-        return _Wave(False, (since + times) / 2, np.abs(counts) / series.completeness / (times - since))
+        return Wave(False, (since + times) / 2, np.abs(counts) / clearest.completeness / (times - since))
     moves_one_way = measure.role in (Role.SUSCEPTIBLE, Role.RECOVERED, Role.ACCUMULATED)
     if moves_one_way and np.diff(counts).any():
-        return _Wave(False, (times[1:] + times[:-1]) / 2, np.abs(np.diff(counts)) / np.diff(times))
-    return _Wave(True, times, np.abs(counts))
+        return Wave(False, (times[1:] + times[:-1]) / 2, np.abs(np.diff(counts)) / np.diff(times))
+    return Wave(True, times, np.abs(counts))
 
 
 def starting_points(problem: Problem, series: Sequence[Series]) -> Floats:
@@ -99,7 +100,7 @@ class _Guesser:
         self._problem, self._series = problem, series
         self._random = np.random.default_rng(0)
         clearest = max(series, key=_clarity)
-        self._wave = _wave(clearest)
+        self._wave = clearest_wave(series)
         self._share = share_of(clearest.measure, problem.parameters) or REPORTING  # of that wave
         self._span = max(one.times[-1] for one in series)
 

@@ -53,8 +53,8 @@ def polish(posterior: Posterior, point: Floats) -> Floats:
     return point
 
 
-def polish_with_penalty(posterior: Posterior, point: Floats, penalty: OfPoints) -> Floats:
-    """The nearest minimum with `penalty` as one more residual. A profile needs dozens of these, so they are rougher."""
+def polish_with_penalty(posterior: Posterior, point: Floats, penalty: OfPoints | None) -> Floats:
+    """The nearest minimum with any `penalty` as one more residual. A profile needs dozens, so they are rougher."""
     for _ in range(2 if posterior.fits_noise_in_turns else 1):
         point = _minimise(posterior, point, penalty, tolerance=1e-6, most_trials=60)
     return point

@@ -113,6 +113,11 @@ class Problem(NamedTuple):
         return self.simulator.model
 
     @property
+    def shaped_model(self) -> Model:
+        """As it is run, with a compartment for each stage."""
+        return self.model.shaped({name: Numbers(value) for name, value in self.fixed.items()})
+
+    @property
     def parameters(self) -> Mapping[str, Parameter]:
         return self.simulator.parameters
 

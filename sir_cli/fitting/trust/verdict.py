@@ -9,13 +9,16 @@ from scipy import special
 
 from sir_cli import status
 from sir_cli.arrays import Floats
+from sir_cli.fitting.chance.likelihood import FilteredPosterior
 from sir_cli.fitting.meaning import Measure, Role, is_start
 from sir_cli.fitting.methods.profile import Interval
 from sir_cli.fitting.problem.posterior import Posterior
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
 from sir_cli.fitting.series import Outbreak, Series, Warn, split_by_series
+from sir_cli.fitting.trust.chance import errors_run_on, find_shift
 from sir_cli.fitting.trust.limits import Excess, more_cases_than_people, on_bounds, vanishing_first_cases
 from sir_cli.fitting.trust.misses import (
+    Drift,
     find_drift,
     find_spike,
     is_within_rounding,
@@ -28,6 +31,7 @@ from sir_cli.scenarios.sources.flags import label
 # Of the counts' size. A simple model misses real counts by a few percent even where it is useful, so a smaller miss is
 # no poor fit, however clearly it shows.
 _WEIGHTY_MISS = 0.1
+_WEIGHTY_SHIFT = math.log(1.25)  # in transmission, likewise
 _VISIBLE_MISS = 1e-4  # a smaller one comes from the solver or from the digits of a file, and draws not even a warning
 
 # Ratios of an interval's ends, past which a parameter counts as loosely determined, and as not determined.
@@ -75,7 +79,10 @@ def judge(posterior: Posterior, point: Floats, intervals: Mapping[str, Interval]
     """The fit's status."""
     curves = posterior.curves
     problem, means = curves.problem, curves.at(point)
-    findings = _examine(curves.series, means, _FOR_CHANCE if problem.simulator.random_method else _FOR_ONE_BETA)
+    if isinstance(posterior, FilteredPosterior):
+        findings = _examine_by_chance(posterior, point, means)
+    else:
+        findings = _examine(curves.series, means, _FOR_ONE_BETA)
     excess = _excess(curves, point, means)
     if excess and (findings.faults or not excess.may_be_noise):
         findings.faults.append(f"{excess.sentence} {_advice_on_excess(problem)}")
@@ -111,7 +118,27 @@ def _examine(series: Sequence[Series], means: Floats, advice: str) -> _Findings:
     for one, fitted in zip(series, split_by_series(series, means), strict=True):
         if not is_within_rounding(one.counts, fitted):
             _examine_spike(one, fitted, findings)
-            _examine_drift(one, fitted, advice, findings)
+            _examine_drift(one, fitted, find_drift(one, fitted), advice, findings)
+    return findings
+
+
+def _examine_by_chance(posterior: FilteredPosterior, point: Floats, means: Floats) -> _Findings:
+    """`means` are what the earlier counts foretell of each."""
+    curves, findings = posterior.curves, _Findings([], [])
+    for one, fitted, runs_on in zip(
+        curves.series, curves.by_series(means), errors_run_on(posterior, point), strict=True
+    ):
+        _examine_spike(one, fitted, findings)
+        _examine_drift(one, fitted, find_drift(one, fitted) if runs_on else None, _FOR_CHANCE, findings)
+    if not findings.faults and (shift := find_shift(posterior, point)):
+        news = (
+            f"the counts fit clearly better if transmission is {shift.factor:.2g} times as high from about "
+            f"{shift.time:g} after the start"
+        )
+        if abs(math.log(shift.factor)) > _WEIGHTY_SHIFT:
+            findings.faults.append(f"{news}. {_FOR_CHANCE}")
+        else:
+            findings.doubts.append(f"{news}, so the intervals are probably too narrow.")
     return findings
 
 
@@ -125,8 +152,8 @@ def _examine_spike(series: Series, means: Floats, findings: _Findings) -> None:
         )
 
 
-def _examine_drift(series: Series, means: Floats, advice: str, findings: _Findings) -> None:
-    subject, drift = _subject(series.measure), find_drift(series, means)
+def _examine_drift(series: Series, means: Floats, drift: Drift | None, advice: str, findings: _Findings) -> None:
+    subject = _subject(series.measure)
     size = drift.size if drift and not drift.is_from_averaging else miss_beyond_flat_line(series.counts, means)
     if size > _WEIGHTY_MISS:
         findings.faults.append(f"the curve misses {subject} systematically, by {size:.0%} of its size. {advice}")
