@@ -3,6 +3,7 @@
 import math
 import random
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -246,13 +247,25 @@ def test_guessed_roles_warn_until_they_are_checked(more):
     assert not sir(f"simulate --model m.toml --days 200 {more}").err
 
 
+def test_roles_of_hosts_vectors_and_traced_contacts():
+    reactions = {"S_h -> E_h": "S_h*I_v", "E_h -> I_h": "E_h", "E_h -> Q": "E_h*I_h", "S_v -> I_v": "S_v*I_h"}
+    save_sbml(dict.fromkeys(["S_h", "E_h", "I_h", "Q", "S_v", "I_v"], 1), {}, reactions)
+    file = tomllib.loads(sir("models m.xml").out)
+    assert (file["susceptible"], file["infected"]) == (["S_h", "S_v"], ["E_h", "I_h", "I_v"])
+    assert (file["ill"], file["people"]) == (["I_h"], ["S_h", "E_h", "I_h", "Q"])
+
+
 def test_python():
     save_sbml(**SIR)
     assert sir_cli.simulate(model="m.xml", days=30)["I"][-1] == approx(sir_by_scipy({30: 0.4}))
 
 
-def delayed(model):
-    model.getEvent(0).createDelay().setMath(formula("2"))
+def delayed(days):
+    return lambda model: model.getEvent(0).createDelay().setMath(formula(days))
+
+
+def test_a_delay_of_nothing_is_none():
+    assert at_day(integral("k", events=[("time >= 1", {"k": "3"})], edit=delayed("0"), level=(2, 4)), 2) == approx(4)
 
 
 @pytest.mark.parametrize(
@@ -261,7 +274,7 @@ def delayed(model):
         ({"edit": lambda model: model.createAlgebraicRule().setMath(formula("S - 1"))}, "algebraic rule"),
         ({"edit": lambda model: model.getReaction(1).getProduct(0).setStoichiometry(2)}, "stoichiometry"),
         ({"edit": lambda model: model.getReaction(1).setFast(True), "level": (3, 1)}, "fast"),
-        ({"edit": delayed, "events": LOCKDOWN}, "delay"),
+        ({"edit": delayed("2"), "events": LOCKDOWN}, "delay"),
         ({"rules": {"beta": "delay(I, 1)"}}, "delay"),
         ({"rules": {"beta": "arctan(I)"}}, "arctan"),
         ({"rules": {"beta": "nothing"}}, "undefined id nothing"),

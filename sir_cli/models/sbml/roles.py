@@ -27,13 +27,17 @@ def guess_roles(flows: list[Flow], system: System) -> dict[str, list[str]]:
     values |= dict.fromkeys((*system.variables, TIME), ONE)
     suspects = [name for name in species if not _SUSCEPTIBLE.match(name)]
     drivers = {flow: _drivers(flow, suspects, values, system) for flow in flows if flow.source and flow.target}
-    infections = [flow for flow, names in drivers.items() if names]
-    infectious = set().union(*drivers.values()) or set(filter(_ILL.match, species)) or {species[-1]}
+    driven = [flow for flow, names in drivers.items() if names and flow.target in suspects]
+    new_cases = {flow.target for flow in driven if flow.source not in suspects}
+    infections = [flow for flow in driven if flow.source not in new_cases]  # their contacts may be traced
+    infectious = (
+        set().union(*(drivers[flow] for flow in infections)) or set(filter(_ILL.match, species)) or {species[-1]}
+    )
     susceptible = {str(flow.source) for flow in infections} - infectious
 
     onward = [(flow.source, flow.target) for flow in flows if susceptible.isdisjoint((flow.source, flow.target))]
-    entered = {flow.target for flow in infections if flow.target in suspects} - susceptible
-    after_infection = reached(filter(None, entered), onward)
+    entered = {str(flow.target) for flow in infections} - susceptible
+    after_infection = reached(entered, onward)
     carriers = infectious | set(filter(_ILL.match, after_infection))  # a dead-end host infects nobody
     infected = infectious | (after_infection & reached(carriers, [link[::-1] for link in onward]))
 
