@@ -34,6 +34,10 @@ STOPPING = (
     "sir simulate --tau 0.04:4:{0} --kappa 1:5:{0} --population 1 --infected 1% --method rk45 --until-infected 1e-4 "
     "--summary -c tau,kappa,end_time"
 )
+EQUILIBRIA = (
+    "sir analyze --model seir --beta 0.1:3:{} --gamma 0.2 --sigma 0.125 --births 4e-5 --equilibria "
+    "-c beta,S,I,growth_rate"
+)
 THRESHOLDS = "sir beta-star --gamma 0.05:0.3:{0} --theta 0.01:0.2:{0} -c gamma,theta,beta_star"
 FIT = "sir fit $EXAMPLES/flu.csv --observe I=in_bed --population 763"
 GILLESPIE = (
@@ -90,6 +94,15 @@ RACES = [
         "python $PEERS/stopping_scipy.py {}",
         row_for_row("end_time", rtol=1e-8),
         "100",
+        "2",
+    ),
+    Race(
+        "equilibria of 1e4 scenarios",
+        EQUILIBRIA,
+        "optimize.root",
+        "python $PEERS/equilibria_scipy.py {}",
+        row_for_row("S", "I", "growth_rate", rtol=1e-5, atol=1e-9),
+        "10000",
         "2",
     ),
     Race(
@@ -256,6 +269,7 @@ GROWTH = [
     Growth("trajectory into capacity", TRAJECTORY + " | sir capacity --theta 0.1", "1e-4", "1e-5"),
     Growth("table into capacity", CAPACITY, "rows.csv", "many.csv"),
     Growth("stopping times", STOPPING, "100", "316"),
+    Growth("equilibria", EQUILIBRIA, "1000", "10000"),
     Growth("beta-star", THRESHOLDS, "300", "949"),
     Growth("converge", CONVERGE, "1e-6", "1e-7"),
     Growth("gillespie", GILLESPIE, "1e4", "1e5"),

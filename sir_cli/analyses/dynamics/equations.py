@@ -1,7 +1,7 @@
 """A model's differential equations and their exact Jacobian, at many points at once."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from sir_cli.models.model import NOBODY, Flow, Model
 
 Places = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+_Cell = TypeVar("_Cell", bound=np.generic)
 
 # An amount, such as the doses, flows until its source is empty. To keep that continuous, it takes at most this
 # multiple of the source a day.
@@ -68,7 +69,7 @@ class Equations:
     def at(self, points: Floats, scenarios: Places, with_jacobian: bool = False) -> Slopes:
         """`scenarios` says whose parameters hold at each point."""
         count, size = len(points), len(self._is_counter)
-        state = np.zeros((count, size))
+        state, gains, losses = (np.zeros((count, size), order="F") for _ in range(3))
         state[:, self.places] = points
         scope = {name: as_column(state[:, block].ravel()) for name, block in self._blocks.items()}
         for name, table in self._inputs.items():
@@ -78,7 +79,7 @@ class Equations:
 
         def with_derivative(expression: Expression) -> tuple[Floats, Floats]:
             value, gradient = value_and_gradient(expression, varying, scope)
-            derivative = np.zeros((count, self._width, size if with_jacobian else 0))
+            derivative = np.zeros((count, self._width, size if with_jacobian else 0), order="F")
             for name, partial in gradient.items():
                 if name in derivatives:
                     derivative += self._table(partial, count)[..., None] * derivatives[name]
@@ -93,8 +94,7 @@ class Equations:
             weights = self._weights(pooled)
             scope[name], derivatives[name] = self._column(value @ weights.T, count), weights @ derivative
 
-        gains, losses = np.zeros((2, count, size))
-        jacobian = np.zeros((count, size, size if with_jacobian else 0))
+        jacobian = np.zeros((count, size, size if with_jacobian else 0), order="F")
         for flow, flux in zip(self.model.flows, self._fluxes, strict=True):
             value, derivative = with_derivative(flux)
             forward, backward = np.maximum(value, 0), np.maximum(-value, 0)
@@ -103,7 +103,8 @@ class Equations:
                     block = self._blocks[end]
                     gains[:, block] += forward if sign > 0 else backward
                     losses[:, block] += backward if sign > 0 else forward
-                    jacobian[:, block] += sign * derivative
+                    add = np.add if sign > 0 else np.subtract
+                    add(jacobian[:, block], derivative, out=jacobian[:, block])
         for block in map(self._blocks.__getitem__, self._movers):
             moves = self._moves[scenarios % len(self._moves)]
             leaving = moves.sum(axis=2)
@@ -113,8 +114,8 @@ class Equations:
                 jacobian[:, block, block] += moves.transpose(0, 2, 1) - leaving[..., None] * np.eye(self._width)
         counted = self._is_counter * abs(gains - losses)
         if with_jacobian and len(self.places) < size:
-            jacobian = jacobian[:, self.places[:, None], self.places]
-        return Slopes(gains[:, self.places], losses[:, self.places], jacobian, counted)
+            jacobian = jacobian.T[self.places[:, None], self.places].T
+        return Slopes(gains.T[self.places].T, losses.T[self.places].T, jacobian, counted)
 
     def _weights(self, pooled: tuple[str, Expression, Expression]) -> Floats:
         """What each group takes of the value of each."""
@@ -137,6 +138,11 @@ def _flux(flow: Flow, rate: Expression) -> Expression:
     if flow.source is None:
         return rate
     return ("*", rate, flow.source) if flow.per_person else ("min", rate, ("*", DRAINING, flow.source))
+
+
+def rows_of(table: NDArray[_Cell], rows: Places) -> NDArray[_Cell]:
+    """Stored column by column, as NumPy is several times slower along the few unknowns than along the many points."""
+    return table.T.take(rows, axis=-1).T
 
 
 def side_by_side(columns: list[Numbers]) -> Floats:

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from sir_cli.analyses.dynamics.equations import Mask, Places
+from sir_cli.analyses.dynamics.equations import Mask, Places, rows_of
 from sir_cli.analyses.dynamics.space import NEGLIGIBLE, Space
 from sir_cli.arrays import Floats
 
 _MOST_STEPS = 60  # at a fold each step only halves the error
-_LONGEST_STEP = 10  # times the compartment, or its size
+_PATIENCE, _NEAR = 25, 0.01  # after so many steps, a start that takes longer ones is given up
+_LONGEST_STEP = 1  # times the compartment and its size together
 _STEEPEST_FALL = 0.02  # the share of a strain's compartment that one step must leave
 _DIED_OUT = 1e-15  # of its size
 # As a share of the pace. It makes a step one of implicit Euler, which on a line of equilibria ends where a run would.
 _DAMPING = 1e-11
-_SETTLED, _ROUNDING, _BALANCED = 1e-9, 1e-14, 1e-7
+_SETTLED, _ROUNDING, _BALANCED = 1e-7, 1e-14, 1e-7
 _ABOUT_ZERO = 1e-12  # of its size
 
 
@@ -22,22 +23,23 @@ def solve(space: Space, starts: Floats, scenarios: Places, members: Mask, is_def
     Where `is_deflated`, a strain that starts absent stays so. The equations of any other are divided by its cases, so
     that the state without them is no root, and one with very few is as easy to find as any.
     """
-    points, active = starts.copy(), np.arange(len(starts))
+    points, active = starts.copy(order="F"), np.arange(len(starts))
     is_present = starts @ members.T > 0
     is_held = (~is_present & is_deflated[:, None]) @ members
     is_divided = (is_present & is_deflated[:, None]) @ members
     same_strain = (members.T @ members).astype(float)
     roots = np.full_like(points, np.nan)
-    for _ in range(_MOST_STEPS):
-        here, whose, divided = points[active], scenarios[active], is_divided[active]
-        sizes, cases = space.sizes[whose], here @ same_strain
+    for turn in range(_MOST_STEPS):
+        here, whose, divided = rows_of(points, active), scenarios[active], rows_of(is_divided, active)
+        sizes, cases = rows_of(space.sizes, whose), (same_strain @ here.T).T
         per_case = np.where(divided, 1 / cases, 0)
-        step = _step(space, here, whose, is_held[active], per_case, same_strain)
+        step = _step(space, here, whose, rows_of(is_held, active), per_case, same_strain)
         has_settled = (abs(step) <= np.where(divided, _SETTLED * cases, _SETTLED * here + _ROUNDING * sizes)).all(1)
-        step /= np.maximum(1, (abs(step) / (here + sizes)).max(axis=1, keepdims=True) / _LONGEST_STEP)
+        length = (abs(step) / (here + sizes)).max(axis=1)
+        step /= np.maximum(1, length / _LONGEST_STEP)[:, None]
         points[active] = np.maximum(here + step, _STEEPEST_FALL * here * divided)
         roots[active[has_settled]] = points[active[has_settled]]
-        is_lost = ~np.isfinite(step).all(axis=1) | (divided & (cases < _DIED_OUT * sizes)).any(axis=1)
+        is_lost = ~(length < (np.inf if turn < _PATIENCE else _NEAR)) | (divided & (cases < _DIED_OUT * sizes)).any(axis=1)
         if not len(active := active[~has_settled & ~is_lost]):
             break
     if len(found := np.flatnonzero(~np.isnan(roots[:, 0]))):
@@ -51,21 +53,23 @@ def _step(
     """A pull towards the conserved sums takes the place of the equations that those make redundant."""
     gains, losses, matrix, _ = space.at(points, scenarios, with_jacobian=True)
     slopes, excess = gains - losses, space.excess(points, scenarios)
+    sizes, diagonal = rows_of(space.sizes, scenarios), np.einsum("pii->pi", matrix)  # a view
     pull = space.pace[scenarios, None] * (per_case == 0)
-    matrix -= (slopes * per_case)[..., None] * same_strain
-    matrix -= pull[..., None] * (space.conserved[scenarios] + _DAMPING * np.eye(points.shape[1]))
-    residuals = np.where(is_held, 0, slopes - pull * excess)
-    matrix = np.where(is_held[:, None] | is_held[..., None], np.eye(points.shape[1]), matrix)
-    sizes = space.sizes[scenarios]
+    matrix -= np.multiply((slopes * per_case)[..., None], same_strain, order="F")
+    matrix -= pull[..., None] * rows_of(space.conserved, scenarios)
+    diagonal -= _DAMPING * pull
+    np.copyto(matrix, 0, where=is_held[:, None] | is_held[..., None])
+    diagonal += is_held
+    step = _solutions(matrix, (pull * excess - slopes) * ~is_held)
     is_rounding = (abs(slopes) <= _ROUNDING * gains + NEGLIGIBLE * sizes) & (abs(excess) <= _ROUNDING * sizes)
-    is_root = (is_rounding | is_held).all(axis=1, keepdims=True)
-    return np.where(is_root, 0, _solutions(matrix, -residuals))
+    step[(is_rounding | is_held).all(axis=1)] = 0
+    return step
 
 
 def _solutions(matrices: Floats, sides: Floats) -> Floats:
     """NaN where a matrix is singular."""
     try:
-        return np.linalg.solve(matrices, sides[..., None])[..., 0].astype(float, copy=False)
+        return np.asfortranarray(np.linalg.solve(matrices, sides[..., None])[..., 0], dtype=float)
     except np.linalg.LinAlgError:
         is_singular = ~(abs(np.linalg.slogdet(matrices)[0]) > 0)
         matrices[is_singular], sides[is_singular] = np.eye(sides.shape[1]), np.nan

@@ -83,7 +83,10 @@ def _faces(strains: Strains) -> Mask:
 
 
 def _shares(space: Space, members: Mask, present: Mask, count: int) -> Floats:
-    """Starts, as shares of the sizes. Half have their cases spread evenly, and half over the orders of magnitude."""
+    """Starts, as shares of the sizes. Half have their cases spread evenly, and half over the orders of magnitude.
+
+    They come twice: for the kinds that keep their size, and for those that births and deaths may take far from it.
+    """
     random, groups = np.random.default_rng(count), len(space.equations.model.group_keys)
     shares = random.exponential(size=(count, len(space.is_infected))) * ~space.is_infected
     shares *= groups / np.maximum(shares @ space.kinds.T @ space.kinds, _FEWEST_CASES)
@@ -92,21 +95,21 @@ def _shares(space: Space, members: Mask, present: Mask, count: int) -> Floats:
         cases = random.permutation(np.concatenate([ladder, _FEWEST_CASES**ladder]))[:, None]
         weights = random.uniform(0.2, 1, shares.shape) * strain
         shares = shares * (1 - cases) + cases * weights * groups / weights.sum(axis=1, keepdims=True)
-    # Births and deaths may take a kind far from its size. Where it is conserved, the first step brings it back.
-    factors = np.geomspace(1 / _FARTHEST, _FARTHEST, len(shares[::2]))
+    factors, ladder = np.ones_like(shares), np.geomspace(1 / _FARTHEST, _FARTHEST, len(shares[::2]))
     for kind in space.kinds:
-        shares[::2, kind] *= random.permutation(factors)[:, None]
-    return shares
+        factors[::2, kind] = random.permutation(ladder)[:, None]
+    return np.array([shares, shares * factors])
 
 
 def _roots(space: Space, members: Mask, faces: Mask, scenarios: Places, count: int) -> Iterator[_Roots]:
     """Each scenario's first start has everyone susceptible, and goes where the equations lead."""
-    shares = np.vstack([_shares(space, members, face, count if face.any() else count // 3) for face in faces])
+    shares, far = np.hstack([_shares(space, members, face, count if face.any() else count // 3) for face in faces])
     each, step = len(shares) + 1, max(1, ENTRIES_HELD // shares.shape[1] ** 2)
     for first in range(0, len(scenarios) * each, step):
         numbers = np.arange(first, min(first + step, len(scenarios) * each))
         whose, start = scenarios[numbers // each], numbers % each
-        starts = np.where(start[:, None] == 0, space.naive[whose], space.sizes[whose] * shares[start - 1])
+        starts = space.sizes[whose] * np.where(space.is_bounded[whose], shares[start - 1], far[start - 1])
+        starts[start == 0] = space.naive[whose[start == 0]]
         points = solve(space, starts, whose, members, is_deflated=start > 0)
         found = ~np.isnan(points[:, 0])
         yield _Roots(whose[found], points[found], np.ones(found.sum()))

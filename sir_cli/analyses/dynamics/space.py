@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sir_cli.analyses.dynamics.equations import Equations, Mask, Places, Slopes, side_by_side
+from sir_cli.analyses.dynamics.equations import Equations, Mask, Places, Slopes, rows_of, side_by_side
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers
 from sir_cli.models.model import State
@@ -15,6 +15,7 @@ from sir_cli.models.roles import kinds
 _NO_CASES, _NOBODY = 1e-140, 1e-100
 NEGLIGIBLE = 1e-50  # such shares move less than this
 _SPARE_PROBES = 8
+_KEPT = 1e-6
 _CONSERVED = 1e-12  # a sum that changes by less of the fastest flow does so by rounding
 
 
@@ -39,6 +40,8 @@ class Space:
         self.sizes = self._sizes(side_by_side([population]))
         self._floors = self.sizes * np.where(self.is_infected, _NO_CASES, _NOBODY)
         self.pace, self.conserved = self._probe()
+        is_kept = (abs(self.kinds @ self.conserved - self.kinds) < _KEPT).all(axis=2)
+        self.is_bounded = is_kept @ self.kinds  # its kind keeps its size
 
     def _table(self, state: Mapping[str, Numbers], count: int) -> Floats:
         names = self.equations.model.state_names
@@ -56,7 +59,7 @@ class Space:
         return np.asarray(totals * shares[self.equations.places % len(shares)])
 
     def at(self, points: Floats, scenarios: Places, with_jacobian: bool = False) -> Slopes:
-        return self.equations.at(np.maximum(points, self._floors[scenarios]), scenarios, with_jacobian)
+        return self.equations.at(np.maximum(points, rows_of(self._floors, scenarios)), scenarios, with_jacobian)
 
     def counting(self, points: Floats, scenarios: Places) -> Mask:
         """Which of the kernel's compartments are counters that still rise."""
@@ -88,8 +91,8 @@ class Space:
 
     def excess(self, points: Floats, scenarios: Places) -> Floats:
         """How far the points are from keeping the conserved sums of the start."""
-        projection = self.conserved[scenarios]
-        once = np.einsum("pij,pj->pi", projection, points - self.start[scenarios])
+        projection = rows_of(self.conserved, scenarios)
+        once = np.einsum("pij,pj->pi", projection, points - rows_of(self.start, scenarios))
         excess: Floats = np.einsum("pij,pj->pi", projection, once)  # which clears the rounding errors of the first
         return excess
 
