@@ -189,6 +189,12 @@ class TestEquilibria:
         flags = "--groups g.csv --contacts c.csv --moves m.csv --ageing --births 1e-3 --infected 1 --by-group"
         found = equilibria(f"--model sis --beta 0.1 --gamma 0.1 {flags}", "S", "I")
         assert len(found) == 4 and found[2:].T.ravel() == near(end, 1e-7)
+        childless = flags.replace("--moves m.csv", "").replace("--births 1e-3", "")
+        Path("g.csv").write_text("group,population\n0-9,10\n10+,1000\n")
+        assert "leaves the group '0-9'" in sir(f"analyze --equilibria {RATES} {childless}", code=2).err
+
+    def test_imports_use_up_the_susceptible(self):
+        assert equilibria(f"--model sird {RATES} --imports 1", "S", "I", "growth_rate") == near([[0, 0, -1e-6]])
 
     def test_they_are_those_of_the_rates_after_the_last_change(self):
         assert equilibria(f"--model sis {RATES} --at 9:beta=0.2;20..30:beta=1", "I") == near([[0], [5e5]])

@@ -17,6 +17,7 @@ from support.command_lines import (
 )
 from support.in_process import sir
 
+OF_SIR_ALONE = ("s_hat", "i_hat")
 NEUTRAL = {
     "imports": {"imports": 0},
     "vaccination": {"set": "nu=0"},
@@ -60,4 +61,4 @@ def test_a_neutral_add_on_changes_nothing(command, add_on):
         if add_on == "vaccination":
             flags["model"] += "+vaccination"
         added = sir(ask(command, flags, NEUTRAL[add_on]))
-        assert_same(plain.row, added.row, set(plain.header) - {"model"}, ask(command, flags), rel=1e-5)
+        assert_same(plain.row, added.row, set(plain.header) - {"model", *OF_SIR_ALONE}, ask(command, flags), rel=1e-5)

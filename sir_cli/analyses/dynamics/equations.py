@@ -53,8 +53,8 @@ class Equations:
         }
         counters = [name not in used and not (model.is_closed and name in model.people) for name in model.compartments]
         self._is_counter = np.repeat(counters, self._width)
-        self._moves = _moves(model, values)
-        self._movers = living(model) if self._moves.any() else []
+        self.moves = _moves(model, values)
+        self._movers = living(model) if self.moves.any() else []
         is_peopled = np.isin(
             np.arange(len(self._is_counter)) % self._width, model.groups.peopled if model.groups else 0
         )
@@ -106,7 +106,7 @@ class Equations:
                     add = np.add if sign > 0 else np.subtract
                     add(jacobian[:, block], derivative, out=jacobian[:, block])
         for block in map(self._blocks.__getitem__, self._movers):
-            moves = self._moves[scenarios % len(self._moves)]
+            moves = self.moves[scenarios % len(self.moves)]
             leaving = moves.sum(axis=2)
             gains[:, block] += np.einsum("pi,pij->pj", state[:, block], moves)
             losses[:, block] += leaving * state[:, block]

@@ -13,7 +13,7 @@ from sir_cli.analyses.dynamics.space import Space
 from sir_cli.analyses.summary import reproduction_number
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Numbers
-from sir_cli.errors import InputError, Reporter
+from sir_cli.errors import InputError, Reporter, quoted
 from sir_cli.models.groups import in_group
 from sir_cli.results import period_name, result_header
 from sir_cli.rows import MISSING, ZERO, Emit, Rows, broadcast, finite_or_missing
@@ -73,6 +73,16 @@ def _refuse_what_never_rests(batch: Batch) -> None:
         )
 
 
+def _refuse_deserted_groups(batch: Batch, space: Space) -> None:
+    """The share of a dwindling group that is infected goes on counting, and is 0/0 in the end."""
+    if batch.model.groups and len(deserted := np.argwhere(space.deserted())):
+        row, group = deserted[0].tolist()
+        raise InputError(
+            f"{batch.label(row)}everyone leaves the group {quoted(batch.model.groups.labels[group])} in the end, so "
+            "contacts with it have no equilibrium. Add moves that lead back, or --births to --ageing."
+        )
+
+
 def _parts(batch: Batch) -> Iterator[Batch]:
     """The rows of one scenario's groups stay together."""
     step = int(np.clip(ENTRIES_HELD // len(batch.model.state_names) ** 2 // STARTS[0], 1, _MOST_AT_ONCE))
@@ -118,6 +128,7 @@ def _find(batch: Batch, reporter: Reporter) -> tuple[Places, dict[str, Floats]]:
     equations = Equations(model, values)
     with np.errstate(all="ignore"):
         space = Space(equations, batch.size, batch.start, naive, values["population"])
+        _refuse_deserted_groups(batch, space)
         parts = [search(space, strains, scenarios) for strains, scenarios in space.by_strains()]
         whose, points, growth, period, in_doubt = (np.concatenate(columns) for columns in zip(*parts, strict=True))
         counting = space.counting(points, whose)

@@ -79,7 +79,8 @@ def _solutions(matrices: Floats, sides: Floats) -> Floats:
 def _checked(space: Space, roots: Floats, scenarios: Places) -> Floats:
     """With exact zeros where nobody arrives, and NaN unless each compartment gains what it loses."""
     sizes = space.sizes[scenarios]
-    is_zero = roots < _ABOUT_ZERO * sizes
+    is_tiny = roots < _ABOUT_ZERO * sizes
+    is_zero = is_tiny.copy()
     while True:
         points = np.where(is_zero, 0, roots)
         gains, losses, *_ = space.at(points, scenarios)
@@ -87,6 +88,7 @@ def _checked(space: Space, roots: Floats, scenarios: Places) -> Floats:
         if not is_fed.any():
             break
         is_zero &= ~is_fed
-    is_balanced = abs(gains - losses) <= _BALANCED * gains + NEGLIGIBLE * sizes
+    rounding = is_tiny * _ROUNDING * space.pace[scenarios, None] * sizes  # of the large ones, which these share
+    is_balanced = abs(gains - losses) <= _BALANCED * gains + rounding + NEGLIGIBLE * sizes
     keeps_the_sums = abs(space.excess(points, scenarios)) <= _BALANCED * sizes
     return np.where((is_balanced & keeps_the_sums).all(axis=1, keepdims=True), points, np.nan)

@@ -43,7 +43,7 @@ def search(space: Space, strains: Strains, scenarios: Places) -> Found:
     roots = _Roots(scenarios[:0], space.sizes[:0], np.zeros(0))
     for count in STARTS:
         roots = _distinct(_joined([roots, *_roots(space, strains.members, faces, pending, count)]))
-        stability = judge(space, roots.points, roots.scenarios, strains.members)
+        stability = judge(space, roots.points, roots.scenarios, strains)
         sum_fails = _indices_fail(roots, stability, strains.members, faces, len(space.sizes))[:, scenarios]
         barely_found = roots.scenarios[(roots.hits == 1) & ~stability.is_on_a_line]
         if not len(pending := np.union1d(scenarios[sum_fails.any(axis=0)], barely_found)):

@@ -35,6 +35,7 @@ class Space:
         width = len(model.group_keys)
         compartments = [model.compartments[place // width] for place in equations.places]
         self.is_infected = np.isin(compartments, model.infected)
+        self._is_person = np.isin(compartments, model.people)
         self.kinds = np.array([np.isin(compartments, kind) for kind in kinds(model)])
         self.start, self.naive = self._table(start, count), self._table(naive, count)
         self.sizes = self._sizes(side_by_side([population]))
@@ -96,6 +97,16 @@ class Space:
         excess: Floats = np.einsum("pij,pj->pi", projection, once)  # which clears the rounding errors of the first
         return excess
 
+    def deserted(self) -> Mask:
+        """By scenario and group: people leave it for good, and none are born or arrive there."""
+        moves, count = self.equations.moves, len(self.sizes)
+        leads_to = _paths(np.broadcast_to(moves > 0, (count, *moves.shape[1:])))
+        is_left = (leads_to & ~leads_to.transpose(0, 2, 1)).any(axis=2)
+        in_group = self.equations.places[:, None] % moves.shape[1] == np.arange(moves.shape[1])
+        gains = self.at(self.sizes * (~is_left @ in_group.T), np.arange(count)).gains
+        is_fed = ((gains > NEGLIGIBLE * self.sizes) & self._is_person) @ in_group
+        return np.asarray(is_left & in_group.any(axis=0) & ~is_fed & ~(is_fed[:, None] @ leads_to)[:, 0])
+
     def by_strains(self) -> list[tuple[Strains, Places]]:
         """The strains, with the scenarios that have just those. A rate of 0 may split one, or take it away."""
         cases = np.eye(len(self.is_infected), dtype=bool)[self.is_infected]
@@ -106,13 +117,18 @@ class Space:
         return [(_strains(one, cases), np.flatnonzero(which == number)) for number, one in enumerate(patterns)]
 
 
+def _paths(links: Mask) -> Mask:
+    """Which nodes of a graph, or of each in a stack, lead to which."""
+    for _ in range(links.shape[-1].bit_length()):
+        links = links | links @ links
+    return links
+
+
 def _strains(causes: Mask, cases: Mask) -> Strains:
     """The cycles of the graph in which each infected compartment points to those that it fills.
 
     The last row of `causes` holds those that fill from outside.
     """
-    leads_to, imported = causes[:-1], causes[-1]
-    for _ in range(len(causes).bit_length()):
-        leads_to = leads_to | leads_to @ leads_to
+    leads_to, imported = _paths(causes[:-1]), causes[-1]
     cycles = np.unique((leads_to & leads_to.T)[leads_to.diagonal()], axis=0)
     return Strains(cycles @ cases, cycles @ leads_to @ cycles.T, cycles @ (imported | imported @ leads_to))

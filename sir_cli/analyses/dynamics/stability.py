@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.analyses.dynamics.equations import DRAINING, Mask, Places
-from sir_cli.analyses.dynamics.space import Space
+from sir_cli.analyses.dynamics.space import Space, Strains
 from sir_cli.arrays import Floats
 
 _ZERO = 1e-11  # of the pace; a smaller eigenvalue is rounding
@@ -24,8 +24,7 @@ class Stability(NamedTuple):
     is_drained: Mask  # by unknown: an amount takes all who arrive
 
 
-def judge(space: Space, points: Floats, scenarios: Places, members: Mask) -> Stability:
-    """`members` are those of each strain."""
+def judge(space: Space, points: Floats, scenarios: Places, strains: Strains) -> Stability:
     jacobian, pace = space.at(points, scenarios, with_jacobian=True).jacobian, space.pace[scenarios, None]
     jacobian = np.nan_to_num(jacobian, posinf=_UNBOUNDED**2, neginf=-(_UNBOUNDED**2))
     leaving = -jacobian.diagonal(axis1=1, axis2=2)
@@ -33,15 +32,15 @@ def judge(space: Space, points: Floats, scenarios: Places, members: Mask) -> Sta
     jacobian *= np.where(is_drained, _FAST * pace / leaving, 1)[:, None]  # or its rounding would swamp the rest
 
     # The matrix is block triangular: absent strains grow or fade by themselves, across the face of the others.
-    is_present = points @ members.T > 0
-    is_absent = ~is_present @ members
+    is_present = (points @ strains.members.T > 0) @ strains.spreads_to | strains.is_imported
+    is_absent = ~is_present @ strains.members
     far = pace + 2 * points.shape[1] * abs(jacobian * ~is_absent[:, None]).sum(axis=1).max(axis=1, keepdims=True)
     # This takes the eigenvalues of the conserved sums from 0 to below all others, which stay as they are.
     reduced = jacobian - far[..., None] * space.conserved[scenarios]
     within = _eigenvalues(reduced, ~is_absent, pace)
     is_flat = within == 0  # along a line of equilibria
     across = np.full(is_present.shape, -np.inf)
-    for number, strain in enumerate(members):
+    for number, strain in enumerate(strains.members):
         rows = ~is_present[:, number]
         own = jacobian[rows][:, strain][..., strain]
         across[rows, number] = _rounded(np.linalg.eigvals(own), pace[rows]).real.max(axis=1)

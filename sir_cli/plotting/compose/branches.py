@@ -66,13 +66,15 @@ def stretches(x: Floats, y: Floats, states: Floats, is_stable: Floats, growth: F
         after |= _loose_ends([row for row in left if row not in onward], right, back, sweep, points)
         before |= _loose_ends([row for row in right if row not in back], left, onward, sweep, points)
 
-    found = []
+    found: list[Stretch] = []
     for first in (row for level in sweep.levels for row in level if row not in back):
         rows = [first]
         while rows[-1] in onward:
             rows.append(onward[rows[-1]])
         branch = [before.get(first), *(points[row] for row in rows), after.get(rows[-1])]
-        found += _by_stability([point for point in branch if point])
+        for stretch in _by_stability([point for point in branch if point]):
+            if not any(_lies_on(stretch, other) for other in found):  # dashes on dashes would look solid
+                found.append(stretch)
     return found
 
 
@@ -92,17 +94,28 @@ def _loose_ends(
         goals |= {row: points[row]._replace(x=x + share * (limit - x), y=middle) for row in (one, other)}
     for row in set(ends) - goals.keys():
         _, nearest = min((sweep.distance(row, other), other) for other in beyond)
-        goals[row] = points[nearest]._replace(is_stable=points[row].is_stable)
+        goal, across = points[nearest], points[inward.get(nearest, nearest)]
+        if goal.is_stable != across.is_stable:  # the two exchange their stability where they meet
+            goal = _turning_point(goal, across)
+        goals[row] = goal._replace(is_stable=points[row].is_stable)
     return goals
 
 
-def _by_stability(branch: list[_Point]) -> list[Stretch]:
+def _turning_point(one: _Point, other: _Point) -> _Point:
     """Stability changes where the growth rate crosses 0, or else halfway."""
+    share = one.growth / (one.growth - other.growth) if abs(one.growth - other.growth) > 0 else 0.5
+    return one._replace(x=one.x + share * (other.x - one.x), y=one.y + share * (other.y - one.y))
+
+
+def _lies_on(one: Stretch, other: Stretch) -> bool:
+    heights = np.interp(one.x, other.x, other.y, left=np.nan, right=np.nan)
+    return one.is_stable == other.is_stable and np.array_equal(heights, one.y)
+
+
+def _by_stability(branch: list[_Point]) -> list[Stretch]:
     runs = [list(run) for _, run in groupby(branch, lambda point: point.is_stable)]
     for earlier, later in pairwise(runs):
-        last, first = earlier[-1], later[0]
-        share = last.growth / (last.growth - first.growth) if abs(last.growth - first.growth) > 0 else 0.5
-        change = last._replace(x=last.x + share * (first.x - last.x), y=last.y + share * (first.y - last.y))
+        change = _turning_point(earlier[-1], later[0])
         earlier.append(change)
-        later.insert(0, change._replace(is_stable=first.is_stable))
+        later.insert(0, change._replace(is_stable=later[0].is_stable))
     return [Stretch(np.array([p.x for p in run]), np.array([p.y for p in run]), run[0].is_stable) for run in runs]
