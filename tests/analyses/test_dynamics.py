@@ -122,10 +122,16 @@ class TestEquilibria:
             assert list(found[::-1, 1]) == [1, 0, 1][: len(shares)]
 
     @pytest.mark.parametrize("beta", [0.05, 0.1, 0.3])
-    @pytest.mark.parametrize("flags", ["", "--recovered 30%", "--model sird --set delta=0", "--births 0"])
+    @pytest.mark.parametrize("flags", ["", "--recovered 30%", "--births 0"])
     def test_of_a_line_the_one_with_everyone_susceptible(self, flags, beta):
         found = equilibria(f"--beta {beta} --gamma 0.1 {flags}", "S", "I", "R", "stable", "growth_rate", "period")
         assert found == near([[1e6, 0, 0, beta <= 0.1, beta - 0.1, math.nan]])
+
+    def test_first_cases_and_the_recovered_go_back_but_those_immune_for_life_do_not(self):
+        assert equilibria(f"--model sird {RATES} --recovered 30%", "S", "R", "D") == near([[1e6, 0, 0]])
+        save("S I M", "I", ["S>I:beta*I/N", "I>S:0.1"])
+        found = equilibria("--model m.toml --beta 0.2 --initial M=20%", "S", "I", "M")
+        assert found == near([[8e5, 0, 2e5], [5e5, 3e5, 2e5]])
 
     def test_two_strains_each_alone_and_together(self):
         """J takes over cases of I, so each can invade the other."""

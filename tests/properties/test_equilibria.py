@@ -11,7 +11,7 @@ def test_a_long_run_ends_at_a_stable_equilibrium(command, add_ons):
     for rng in generators("equilibria", add_ons):
         flags = scenario(rng, command, some_add_ons(rng, command, *add_ons), models=("sis", "sirs", "seirs"))
         line = words({"births": 0.002} | flags)
-        end = sir(f"simulate {line} --method rk45 --rtol 1e-10 --days 3e4 --summary").row
+        end = sir(f"simulate {line} --method rk45 --rtol 1e-10 --days 1e5 --summary").row
         done = sir(f"analyze {line} --equilibria")
         names = [name for name in done.header if f"final_{name}" in end]
         stable = [[float(row[name]) for name in names] for row in done.rows if row["stable"] == "true"]

@@ -14,7 +14,7 @@ _DIED_OUT = 1e-15  # of its size
 # As a share of the pace. It makes a step one of implicit Euler, which on a line of equilibria ends where a run would.
 _DAMPING = 1e-11
 _SETTLED, _ROUNDING, _BALANCED = 1e-7, 1e-14, 1e-7
-_ABOUT_ZERO = 1e-12  # of its size
+ABOUT_ZERO = 1e-12  # of its size
 
 
 def solve(space: Space, starts: Floats, scenarios: Places, members: Mask, is_deflated: Mask) -> Floats:
@@ -39,7 +39,9 @@ def solve(space: Space, starts: Floats, scenarios: Places, members: Mask, is_def
         step /= np.maximum(1, length / _LONGEST_STEP)[:, None]
         points[active] = np.maximum(here + step, _STEEPEST_FALL * here * divided)
         roots[active[has_settled]] = points[active[has_settled]]
-        is_lost = ~(length < (np.inf if turn < _PATIENCE else _NEAR)) | (divided & (cases < _DIED_OUT * sizes)).any(axis=1)
+        is_lost = ~(length < (np.inf if turn < _PATIENCE else _NEAR)) | (divided & (cases < _DIED_OUT * sizes)).any(
+            axis=1
+        )
         if not len(active := active[~has_settled & ~is_lost]):
             break
     if len(found := np.flatnonzero(~np.isnan(roots[:, 0]))):
@@ -79,7 +81,7 @@ def _solutions(matrices: Floats, sides: Floats) -> Floats:
 def _checked(space: Space, roots: Floats, scenarios: Places) -> Floats:
     """With exact zeros where nobody arrives, and NaN unless each compartment gains what it loses."""
     sizes = space.sizes[scenarios]
-    is_tiny = roots < _ABOUT_ZERO * sizes
+    is_tiny = roots < ABOUT_ZERO * sizes
     is_zero = is_tiny.copy()
     while True:
         points = np.where(is_zero, 0, roots)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.analyses.dynamics.equations import Mask, Places
-from sir_cli.analyses.dynamics.newton import solve
+from sir_cli.analyses.dynamics.newton import ABOUT_ZERO, solve
 from sir_cli.analyses.dynamics.space import Space, Strains
 from sir_cli.analyses.dynamics.stability import Stability, judge
 from sir_cli.arrays import Floats
@@ -42,7 +42,7 @@ def search(space: Space, strains: Strains, scenarios: Places) -> Found:
     faces, pending = _faces(strains), scenarios
     roots = _Roots(scenarios[:0], space.sizes[:0], np.zeros(0))
     for count in STARTS:
-        roots = _distinct(_joined([roots, *_roots(space, strains.members, faces, pending, count)]))
+        roots = _distinct(space, _joined([roots, *_roots(space, strains.members, faces, pending, count)]))
         stability = judge(space, roots.points, roots.scenarios, strains)
         sum_fails = _indices_fail(roots, stability, strains.members, faces, len(space.sizes))[:, scenarios]
         barely_found = roots.scenarios[(roots.hits == 1) & ~stability.is_on_a_line]
@@ -115,14 +115,15 @@ def _roots(space: Space, members: Mask, faces: Mask, scenarios: Places, count: i
         yield _Roots(whose[found], points[found], np.ones(found.sum()))
 
 
-def _distinct(roots: _Roots) -> _Roots:
+def _distinct(space: Space, roots: _Roots) -> _Roots:
     """In each turn, the first that a scenario has left takes in those that equal it."""
     leaders, left = np.arange(len(roots.hits)), np.arange(len(roots.hits))
     while len(left):
         _, firsts, which = np.unique(roots.scenarios[left], return_index=True, return_inverse=True)
         leaders[left] = left[firsts][which]
         own, theirs = roots.points[left], roots.points[leaders[left]]
-        left = left[(abs(own - theirs) > _SAME * theirs).any(axis=1)]
+        tolerance = _SAME * theirs + ABOUT_ZERO * space.sizes[roots.scenarios[left]]
+        left = left[(abs(own - theirs) > tolerance).any(axis=1)]
     kept = np.unique(leaders)
     return _Roots(roots.scenarios[kept], roots.points[kept], np.bincount(leaders, roots.hits)[kept].astype(float))
 

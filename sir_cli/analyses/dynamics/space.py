@@ -37,25 +37,28 @@ class Space:
         self.is_infected = np.isin(compartments, model.infected)
         self._is_person = np.isin(compartments, model.people)
         self.kinds = np.array([np.isin(compartments, kind) for kind in kinds(model)])
-        self.start, self.naive = self._table(start, count), self._table(naive, count)
-        self.sizes = self._sizes(side_by_side([population]))
+        first, self.naive = self._table(start, count), self._table(naive, count)
+        totals, naive_totals = (table @ self.kinds.T @ self.kinds for table in (first, self.naive))
+        self.sizes = self._sizes(totals, side_by_side([population]))
         self._floors = self.sizes * np.where(self.is_infected, _NO_CASES, _NOBODY)
         self.pace, self.conserved = self._probe()
         is_kept = (abs(self.kinds @ self.conserved - self.kinds) < _KEPT).all(axis=2)
         self.is_bounded = is_kept @ self.kinds  # its kind keeps its size
+        # Those who can never become susceptible, such as a class that is immune for life, stay where they start.
+        own = np.where(naive_totals > 0, self.naive * (totals / naive_totals), first)
+        self.naive = np.where(self.is_bounded, own, self.naive)
 
     def _table(self, state: Mapping[str, Numbers], count: int) -> Floats:
         names = self.equations.model.state_names
         table = side_by_side([state[names[place]] for place in self.equations.places])
         return np.broadcast_to(table, (count, table.shape[1]))
 
-    def _sizes(self, population: Floats) -> Floats:
+    def _sizes(self, totals: Floats, population: Floats) -> Floats:
         """How many there are of each unknown's kind, in its group. A kind that starts empty counts as the people."""
         groups = self.equations.model.groups
         shares = np.array(groups.shares if groups else [1])
         if groups and groups.crossings:  # any group may come to hold most
             shares = np.full(len(groups), 1 / len(groups))
-        totals = self.start @ self.kinds.T @ self.kinds
         totals = np.where(totals > 0, totals, np.where(population > 0, population, 1))
         return np.asarray(totals * shares[self.equations.places % len(shares)])
 
@@ -91,9 +94,9 @@ class Space:
         return np.where(pace > 0, pace, 1), np.linalg.pinv(sums, rcond=_CONSERVED) @ sums
 
     def excess(self, points: Floats, scenarios: Places) -> Floats:
-        """How far the points are from keeping the conserved sums of the start."""
+        """How far the points are from keeping the conserved sums of the naive state."""
         projection = rows_of(self.conserved, scenarios)
-        once = np.einsum("pij,pj->pi", projection, points - rows_of(self.start, scenarios))
+        once = np.einsum("pij,pj->pi", projection, points - rows_of(self.naive, scenarios))
         excess: Floats = np.einsum("pij,pj->pi", projection, once)  # which clears the rounding errors of the first
         return excess
 
