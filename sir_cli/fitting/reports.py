@@ -113,7 +113,7 @@ class EstimateReport:
         record: dict[str, Cell] = dict(problem.values_at(point))
         for name, (low, high) in found.intervals.items():
             record |= {f"{name}_low": low, f"{name}_high": high}
-        method = problem.simulator.random_method or problem.simulator.method
+        method = problem.simulator.shown_method
         if method.whole_people:
             record |= _in_whole_people(record, problem.parameters)
         record |= {

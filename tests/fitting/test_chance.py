@@ -74,7 +74,7 @@ BIRTH_AND_DEATH = (BETA + GAMMA) / (BETA - GAMMA) * GROWTH * (GROWTH - 1)
     ],
 )
 def test_the_likelihood_is_that_of_a_branching_process(options, offspring, variance):
-    assert loss_of(ILL, **options) == approx(branching_loss(ILL, offspring, variance), abs=0.1)
+    assert loss_of(ILL, **options) == approx(branching_loss(ILL, offspring, variance), abs=0.03)
 
 
 def test_stages_are_counted_together():
@@ -87,10 +87,12 @@ def test_stages_are_counted_together():
 
 
 def test_eyam_is_near_its_exact_likelihood():
-    """Ho et al. (2018) give 1.292 to 1.972."""
+    """Ho et al. (2018) give 1.292 to 1.972. The profile is a little wider, as it allows for estimating the noise."""
+    ends = sir(f"{EYAM} --method gillespie --draws 2000 --seed 1 --quantiles 2.5%,97.5%").rows
+    assert [float(row[R0[1]]) for row in ends] == approx([1.292, 1.972], rel=0.02)
     done = sir(f"{EYAM} --method gillespie")
     (row,) = done.rows
-    assert [float(row[R0[0]]), float(row[R0[2]])] == approx([1.292, 1.972], rel=0.03)
+    assert [float(row[R0[0]]), float(row[R0[2]])] == approx([1.292, 1.972], rel=0.05)
     assert (row["method"], row["status"], done.err) == ("gillespie", "ok", "")
 
 

@@ -59,6 +59,8 @@ OTHER_WRITERS = [
     f"converge {OUTBREAK} --dt 1 --profile",
     FIT,
     f"{FIT} --curve",
+    f"{FIT} --method gillespie",
+    f"{FIT} --method binomial --draws 3 --seed 1",
     FORECAST,
     f"{FORECAST} --scenarios --draws 3",
     "score forecasts.csv --truth counts.csv --observe cases --every 7",

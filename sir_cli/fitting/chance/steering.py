@@ -31,8 +31,7 @@ def moves_to_the_counts(posterior: Posterior, points: Floats, random: Generator)
     deviates = np.full((len(points), follower.size), math.nan)
     deviates[:, -len(model.state_names) :] = random.standard_normal((len(points), len(model.state_names)))
     states = follower.states(points, deviates)
-    assert problem.simulator.random_method
-    smooth = problem.with_method(problem.simulator.random_method.in_the_past)
+    smooth = problem.with_method(problem.simulator.shown_method.in_the_past)
     routes, moves = _routes(model), list[Change]()
     for day in _days(len(follower.times), 2 * len(routes)):
         time = follower.times[day]

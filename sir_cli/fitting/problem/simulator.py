@@ -158,6 +158,10 @@ class Simulator(NamedTuple):
     random_method: Method | None = None  # if the fit is for one; `method` is then that of its mean
 
     @property
+    def shown_method(self) -> Method:
+        return self.random_method or self.method
+
+    @property
     def uses(self) -> dict[str, Use]:
         return _uses_of_names(self.pieces, self.model)
 
@@ -204,7 +208,7 @@ class Simulator(NamedTuple):
 
     def check_estimate(self, given: Given) -> None:
         """What `simulate` would say of its changes and its step. Trials are spared this, as most are discarded."""
-        warn_of_the_method(self.checked(given), self.request.reporter)
+        warn_of_the_method(self.checked(given)._replace(method=self.shown_method), self.request.reporter)
 
     def checked(self, given: Given) -> Batch:
         """A single trial, or the error that says why it is wild."""

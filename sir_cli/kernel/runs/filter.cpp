@@ -13,7 +13,7 @@ namespace {
 using Vector = std::vector<double>;
 
 constexpr double kNudge = 1e-4;         // of a compartment, and of one person, for differences
-constexpr double kStride = 0.5;         // a step times the fastest rate, at which rk4 is off by 0.05%
+constexpr double kStride = 0.3;         // a step times the fastest rate; rk4 errs less than chance in a million people
 constexpr double kFinePieces = 8;       // steps between two times, at least, where the clock or a condition matters
 constexpr double kMostSteps = 20000;    // of its own choosing, beside those; a trial that needs more is wild
 constexpr double kLeastMean = 1e-6;     // no count is impossible
