@@ -5,6 +5,9 @@ from hypothesis import HealthCheck, settings
 
 from support.shell import SCRIPTS
 
+# As `sir` does for itself. Idle BLAS threads spin, and would take the other workers' cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )

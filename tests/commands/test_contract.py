@@ -19,7 +19,7 @@ from sir_cli import __version__
 from sir_cli.commands.shell.spec import SUMMARIES
 
 from oracles import reference
-from support.shell import sh
+from support.shell import fresh_sh as sh
 
 BASE = "--beta 0.3 --gamma 0.1"
 TABLE_COMMANDS = {

@@ -10,7 +10,7 @@ import pytest
 
 from sir_cli.commands.shell.spec import SUMMARIES, load_command
 
-from support.shell import PROJECT, needs, sh
+from support.shell import PROJECT, fresh_sh, needs, sh
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 PROGRAMS = ("gnuplot", "mlr", "parallel", "awk")
@@ -32,7 +32,7 @@ def examples():
     for page in PAGES:
         for title, steps in transcripts(page):
             used = [name for name in PROGRAMS if any(re.search(rf"\b{name} ", command) for command, _ in steps)]
-            yield pytest.param(steps, id=f"{page.name}: {title}", marks=[needs(name) for name in used])
+            yield pytest.param(page, steps, id=f"{page.name}: {title}", marks=[needs(name) for name in used])
 
 
 @pytest.fixture(autouse=True)
@@ -42,10 +42,11 @@ def _as_in_a_clone(_in_an_empty_folder, monkeypatch):
     monkeypatch.setenv("PARALLEL_HOME", str(Path.cwd()))
 
 
-@pytest.mark.parametrize("steps", list(examples()))
-def test_each_command_prints_what_is_shown(steps):
+@pytest.mark.parametrize(("page", "steps"), list(examples()))
+def test_each_command_prints_what_is_shown(page, steps):
+    run = fresh_sh if page == PROJECT / "README.md" else sh
     for command, shown in steps:
-        assert sh(command)[1:] == (shown, ""), command
+        assert run(command)[1:] == (shown, ""), command
 
 
 def test_the_python_page():

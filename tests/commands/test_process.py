@@ -12,7 +12,8 @@ import pytest
 from sir_cli import processors
 from sir_cli.tables.write.destination import open_destination
 
-from support.shell import needs, sh
+from support.shell import fresh_sh as sh
+from support.shell import needs
 
 RUN = "simulate --beta 0.3 --gamma 0.1 --days 0"
 ROWS = "t,S,I,R\n0,999800,200,0\n"

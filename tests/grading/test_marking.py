@@ -94,7 +94,8 @@ def test_a_missing_compiler(monkeypatch):
 
 def test_an_interrupt_ends_the_programs():
     folders = save(SCRIPT + "seconds = 60", {f"{n}/lab.sh": f"echo $$ > {Path(n).resolve()}; sleep 60" for n in "ab"})
-    with subprocess.Popen(["sir", "grade", "lab.toml", *folders, "--jobs", "2"]) as process:
+    line = ["sir", "grade", "lab.toml", *folders, "--jobs", "2"]
+    with subprocess.Popen(line, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
         while process.poll() is None and not (Path("a").exists() and Path("b").exists()):
             time.sleep(0.05)
         time.sleep(0.2)

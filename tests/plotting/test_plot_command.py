@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from support.pictures import drawn_from
-from support.shell import PROJECT, sh
+from support.shell import PROJECT, fresh_sh, sh
 
 RUN = "sir simulate --beta 0.3 --gamma 0.1"
 FAST = "sir simulate --tau 4 --kappa 1 --method rk45"
@@ -115,7 +115,7 @@ def test_a_matplotlibrc_does_not_move_dates():
     Path("cases.csv").write_text("date,cases\n2020-03-01,1\n2020-03-02,5\n2020-03-09,2\n")
     sh("sir plot cases.csv -o plain.svg")
     Path("matplotlibrc").write_text("date.epoch: 0000-12-31T00:00:00\ntimezone: Pacific/Auckland\n")
-    sh("sir plot cases.csv -o styled.svg")
+    fresh_sh("sir plot cases.csv -o styled.svg")  # matplotlib reads the file as it is imported
     assert Path("styled.svg").read_text() == Path("plain.svg").read_text()
 
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import pytest
 
+from support.preloaded import with_preloaded_sir
+
 SCRIPTS = sysconfig.get_path("scripts")
 PROJECT = Path(__file__).resolve().parents[2]
 
@@ -40,6 +42,11 @@ class Done(NamedTuple):
 
 
 def sh(command, stdin=None, code=0):
+    """As `fresh_sh`, but several times as quick, as `sir` has its modules loaded already."""
+    return fresh_sh(with_preloaded_sir(command), stdin, code)
+
+
+def fresh_sh(command, stdin=None, code=0):
     """Runs bash with pipefail. Checks the exit code, unless `code` is None, and that no traceback appears."""
     data = stdin.encode() if isinstance(stdin, str) else stdin or b""
     result = subprocess.run(["bash", "-o", "pipefail", "-c", command], input=data, capture_output=True, timeout=300)
