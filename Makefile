@@ -27,13 +27,15 @@ COMPILER = $(shell for cxx in "$(CXX)" c++ clang++; do \
 
 READ_PROJECT := import tomllib; settings = tomllib.load(open("pyproject.toml", "rb"))
 READ_EXTRAS := $(READ_PROJECT); extras = settings["project"]["optional-dependencies"]
-LIST_EXTRAS := $(READ_EXTRAS); print(*(name for name in sum(extras.values(), []) if not name.startswith("sir-cli")), sep="\n")
+LIST_DEPENDENCIES := $(READ_EXTRAS); names = sum(extras.values(), settings["project"]["dependencies"]); \
+	print(*(name for name in names if not name.startswith("sir-cli")), sep="\n")
 NAME_USERS_EXTRAS := $(READ_EXTRAS); print(*(name for name in extras if name != "dev"), sep=",")
 # What pip would install for an isolated build: the backend, and then what that lacks here, such as CMake.
 LIST_BACKEND := $(READ_PROJECT); print(*settings["build-system"]["requires"], sep="\n")
 LIST_TOOLS := from scikit_build_core.build import get_requires_for_build_editable as tools; print(*tools(), sep="\n")
 
-.PHONY: prerequisites run test lint generated figures dist check-builds install uninstall bench coverage sanitize clean
+.PHONY: prerequisites run test lint generated figures dist check-builds install name-extras uninstall bench coverage sanitize clean
+.NOTPARALLEL: # two runs of pip must not share a virtual environment
 
 run: $(VENV)/.built
 	@echo "A city of 1,000,000 with 200 infected and 2,500 beds; beta 0.3, gamma 0.1, and 10% need a bed."
@@ -46,8 +48,8 @@ run: $(VENV)/.built
 	@echo; echo "To go on: . $(BIN)/activate && sir --help"
 
 # `python -m pytest` would import the source here in place of a wheel.
-test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto
+test: $(VENV)/.built $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -58,7 +60,7 @@ generated: $(VENV)/.built
 	$(BIN)/python -m sir_cli.commands.manual .
 
 # The manual's figures come from the commands shown beside them. Each page has a folder, as two may use one file name.
-figures: $(VENV)/.dev
+figures: $(VENV)/.built $(VENV)/.dev
 	rm -rf build/figures
 	set -e; for page in $(PAGES); do \
 		shown=$$(sed -n 's|.*!\[.*](.*figures/\([^)]*\)).*|\1|p' $$page); [ -n "$$shown" ] || continue; \
@@ -90,6 +92,9 @@ install: | prerequisites
 	for pair in $(EXTRAS); do \
 		target="$(SHARE)/$${pair#*:}"; mkdir -p "$${target%/*}" && cp "$${pair%:*}" "$$target" || exit; \
 	done
+
+name-extras:
+	@$(PYTHON) -c '$(NAME_USERS_EXTRAS)'
 
 uninstall:
 	rm -rf "$(HOME_OF_SIR)"
@@ -123,7 +128,7 @@ sanitize:
 		--config-settings cmake.build-type=RelWithDebInfo --config-settings install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1 \
-		build/sanitize/bin/pytest -q -n auto -k "not test_check_class and not test_marking and not grading.md"
+		build/sanitize/bin/pytest -q -n auto --dist worksteal -k "not test_check_class and not test_marking and not grading.md"
 
 clean:
 	rm -rf $(VENV) build dist
@@ -165,8 +170,8 @@ $(VENV)/.built: $(KERNEL) $(VENV)/.tools
 	@touch $@
 endif
 
-# Asking pip for ".[dev]" would build the kernel again.
-$(VENV)/.dev: pyproject.toml | $(VENV)/.built
-	@$(BIN)/python -c '$(LIST_EXTRAS)' >$(VENV)/extras.txt
-	$(BIN)/python -m pip install --quiet -r $(VENV)/extras.txt
+# Asking pip for ".[dev]" would build the kernel, which lint does not need.
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	@$(BIN)/python -c '$(LIST_DEPENDENCIES)' >$(VENV)/dependencies.txt
+	$(BIN)/python -m pip install --quiet -r $(VENV)/dependencies.txt
 	@touch $@
