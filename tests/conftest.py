@@ -18,3 +18,9 @@ settings.load_profile("seeded")
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", SCRIPTS + os.pathsep + os.environ["PATH"])
+
+
+@pytest.fixture(autouse=True)
+def _without_waiting_for_the_disk(monkeypatch):
+    """Thousands of runs in this process write a file with -o. A subprocess still waits."""
+    monkeypatch.setattr(os, "fsync", os.fstat)  # which also fails on a closed descriptor
