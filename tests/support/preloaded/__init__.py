@@ -15,7 +15,8 @@ from pathlib import Path
 _HERE = Path(__file__).parent
 # A fork gets the folder, the environment and the three streams. These lines depend on more, or on how Python starts.
 _NEEDS_A_FRESH_PROCESS = re.compile(
-    r"\b(ulimit|umask|trap|kill|exec|export|unset)\b|\b[A-Z_]{2,}=|/dev/(?!null)|/proc/|[<>][(]|[<>]&-"
+    r"\b(ulimit|umask|trap|kill|exec|export|unset)\b|/dev/(?!null)|/proc/|[<>][(]|[<>]&-"
+    r"|\b(?!COLUMNS=|LINES=|SIR_SIMD=)[A-Z_]{2,}="  # those three are read after the imports
 )
 # Each server has its own seed for hashes, so that two runs differ if the order of a set gets into the output.
 _TURNS = cycle(range(2))
