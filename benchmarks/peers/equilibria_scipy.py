@@ -1,7 +1,6 @@
 """equilibria_scipy.py COUNT
 
-SEIR with births, in shares and without R. MINPACK gets the exact Jacobian, and only as many starts as find the
-endemic state in every scenario.
+SEIR with births, in shares and without R. MINPACK gets the exact Jacobian, and nine starts near the two equilibria.
 """
 
 import sys
@@ -32,5 +31,5 @@ for beta in np.linspace(0.1, 3, int(sys.argv[1])):
         if is_root and all(np.abs(solution.x - other).max() > 1e-8 for other in found):
             found.append(solution.x)
     for y in sorted(found, key=lambda y: y[2]):
-        growth = max(-MU, np.linalg.eigvals(jacobian(y, beta)).real.max())
+        growth = np.linalg.eigvals(jacobian(y, beta)).real.max()
         print(beta, y[0] * PEOPLE, y[2] * PEOPLE, growth, sep=",")

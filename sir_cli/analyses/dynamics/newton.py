@@ -39,9 +39,8 @@ def solve(space: Space, starts: Floats, scenarios: Places, members: Mask, is_def
         step /= np.maximum(1, length / _LONGEST_STEP)[:, None]
         points[active] = np.maximum(here + step, _STEEPEST_FALL * here * divided)
         roots[active[has_settled]] = points[active[has_settled]]
-        is_lost = ~(length < (np.inf if turn < _PATIENCE else _NEAR)) | (divided & (cases < _DIED_OUT * sizes)).any(
-            axis=1
-        )
+        is_astray = ~(length < (np.inf if turn < _PATIENCE else _NEAR))  # also if the step is no number
+        is_lost = is_astray | (divided & (cases < _DIED_OUT * sizes)).any(axis=1)
         if not len(active := active[~has_settled & ~is_lost]):
             break
     if len(found := np.flatnonzero(~np.isnan(roots[:, 0]))):
