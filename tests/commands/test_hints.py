@@ -191,5 +191,7 @@ class TestHelp:
         line += " --beta 'uniform(0.2,0.3)' --draws 3 --seed 1"
         if "group" in listed:
             Path("groups.csv").write_text("group,population\na,6000\nb,4000\n")
-            line += " --groups groups.csv --by-group --set data_end=5 --ahead 3"
+            line += " --groups groups.csv --by-group"
+        if "ahead" in listed:
+            line += " --set data_end=5 --ahead 3"
         assert set(listed) <= {*sir(line).header, *sir(f"{line} --quantiles 50%").header}
