@@ -9,7 +9,7 @@ from sir_cli.engine import Outcomes
 from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
 from sir_cli.runs.by_group import Keys, for_each_group
-from sir_cli.runs.diagnosis import report_runs, warn_if_cut_off, warn_where
+from sir_cli.runs.diagnosis import report_runs, warn_if_births_bring_waves, warn_if_cut_off, warn_where
 from sir_cli.runs.job import Job
 from sir_cli.runs.replicates import each_run, over_runs
 from sir_cli.runs.stopping import stop_rules
@@ -68,6 +68,7 @@ def _verdicts(batch: Batch, outcomes: Outcomes, demand: Demand, key: str | None,
     readings = [outcomes.monitors[in_group(name, key)] for name in demand.monitors]
     need, overflow = readings[0], readings[-1]
     warn_if_cut_off(batch, outcomes, need, request.reporter)
+    warn_if_births_bring_waves(batch, outcomes, overflow.last_above, request.reporter)
     warn_where(
         overflow.last_above.equals(outcomes.end_time) & batch.watch_from.missing(),
         batch,

@@ -14,7 +14,7 @@ from sir_cli.models.roles import doubt_about_infected
 from sir_cli.results import final_name, result_header, total_name
 from sir_cli.rows import MISSING, ZERO, Header, finite_or_missing
 from sir_cli.runs.by_group import Keys, for_each_group
-from sir_cli.runs.diagnosis import report_runs, warn_if_cut_off, warn_if_imports_pile_up, warn_if_spans_differ
+from sir_cli.runs.diagnosis import report_runs, warn_if_cases_pile_up, warn_if_cut_off, warn_if_spans_differ
 from sir_cli.runs.job import Job
 from sir_cli.runs.replicates import each_run
 from sir_cli.runs.stopping import stop_rules
@@ -82,7 +82,7 @@ def _summarize(scenarios: Scenarios, batch: Batch, keys: Keys, wanted: Collectio
         codes = status.first_not_ok(codes, baseline.status)
         warn_if_spans_differ(batch, outcomes, baseline, request.reporter)
     if INFECTIONS in _tallies(model, needed):
-        warn_if_imports_pile_up(batch, outcomes, request.reporter)
+        warn_if_cases_pile_up(batch, outcomes, request.reporter)
         if doubt := doubt_about_infected(model):
             request.reporter.warn(doubt)
     if "reproduction_number" in wanted:
@@ -170,7 +170,7 @@ def _run_baseline(scenarios: Scenarios, batch: Batch, baseline: Baseline, codes:
     ).solve()
     outcomes.status = codes.equals(status.OK).where(outcomes.status, status.OK)  # each scenario is reported once
     report_runs(without, outcomes, scenarios.request)
-    warn_if_imports_pile_up(without, outcomes, scenarios.request.reporter)
+    warn_if_cases_pile_up(without, outcomes, scenarios.request.reporter)
     return outcomes
 
 

@@ -12,7 +12,7 @@ from sir_cli.models.groups import split_group
 from sir_cli.models.model import State, total
 from sir_cli.models.observables import RT_NOW, momentary_in
 from sir_cli.rows import ZERO, broadcast, first_true
-from sir_cli.runs.stopping import end_of_imports
+from sir_cli.runs.stopping import end_of_imports, sustains_itself
 from sir_cli.scenarios.batch import DEFAULT_UNTIL, Batch
 from sir_cli.scenarios.changes.schedules import Edge
 from sir_cli.scenarios.request import Request
@@ -226,8 +226,8 @@ def _has_settled(batch: Batch, outcomes: Outcomes) -> Numbers:
     return open_ended & outcomes.status.equals(status.OK)
 
 
-def warn_if_imports_pile_up(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
-    """Steady imports keep a run from settling until they have used up the susceptible, long after the epidemic."""
+def warn_if_cases_pile_up(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:
+    """Steady imports, or births, keep a run from settling until long after the epidemic."""
     if not (is_long := _has_settled(batch, outcomes) & (outcomes.end_time > _TEN_YEARS)).any():
         return
     warn_where(
@@ -238,6 +238,24 @@ def warn_if_imports_pile_up(batch: Batch, outcomes: Outcomes, reporter: Reporter
         lambda row: (
             f"infection keeps coming from outside, so the run lasts until day {outcomes.end_time[row]:,.0f}, and "
             "counts all the cases up to then. Give --days."
+        ),
+    )
+    warn_if_births_bring_waves(batch, outcomes, outcomes.end_time, reporter)
+
+
+def warn_if_births_bring_waves(batch: Batch, outcomes: Outcomes, last_counted: Numbers, reporter: Reporter) -> None:
+    """Where a result takes in what happens up to the time `last_counted`, decades after the first wave."""
+    is_long = _has_settled(batch, outcomes) & (last_counted > _TEN_YEARS)
+    if not (is_long.any() and any(flow.is_turnover for flow in batch.model.replenishing)):
+        return
+    warn_where(
+        is_long & sustains_itself(batch),
+        batch,
+        reporter,
+        "endless births",
+        lambda row: (
+            f"births bring wave after wave, so the run lasts until day {outcomes.end_time[row]:,.0f}, and counts all "
+            "the waves up to then. Give --days."
         ),
     )
 

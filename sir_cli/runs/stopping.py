@@ -76,7 +76,7 @@ def _extinction(batch: Batch, open_ended: Numbers, beds_only: bool) -> Stop:
     """Once nobody is infected or on the way to being counted, and infection cannot come back."""
     model, closing_time = batch.model, end_of_imports(batch).maximum(last_seeding(batch))
     if open_ended.any():
-        persists = closing_time.equals(math.inf) | _sustains_itself(batch)
+        persists = closing_time.equals(math.inf) | sustains_itself(batch)
         _refuse_endless(batch, open_ended & persists, f"in {model.title}, infection may go on for ever")
     activity = [*model.infected, *aftermath(model, bed_compartments(batch))]
     if model.baseline and not beds_only:
@@ -132,7 +132,8 @@ def _goes_on(batch: Batch, flows: list[Flow]) -> Numbers:
     return possible
 
 
-def _sustains_itself(batch: Batch) -> Numbers:
+def sustains_itself(batch: Batch) -> Numbers:
+    """Where infection may stay for good, with none coming from outside."""
     model = batch.model
     if never_clears(model) or not model.replenishes:
         return Numbers(never_clears(model))

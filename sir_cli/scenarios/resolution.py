@@ -57,6 +57,8 @@ def complete(draft: Draft, method: Method, always_steps: bool = False, data_end:
 
 
 def _check_noise(draft: Draft, method: Method, start: State) -> None:
+    if "method" not in draft.parameters:  # the analysis is of the equations, whatever the row's method
+        return
     if method.kernel is not SDE.kernel:
         for name, strength in draft.model.noises.items():
             if draft.applies(draft.values[strength] > 0):

@@ -95,6 +95,24 @@ def test_noise_sweeps_pipes_and_changes():
     assert "only --method sde has white noise" in sir("simulate --summary --method rk45", rows.out).err
 
 
+def test_analyze_takes_a_noisy_row_without_a_word():
+    row = sir("simulate --beta 0.3 --gamma 0.1 --days 2 --method sde --seed 3 --noise beta=0.1 --summary")
+    done = sir("analyze", row.out)
+    assert (done.number("reproduction_number"), done.err) == (approx(3), "")
+
+
+def test_noise_on_a_fitted_row_begins_today():
+    row = "beta,gamma,population,infected,method,loss,data_end\n0.3,0.1,1e12,100,rk45,poisson,10\n"
+    done = sir("simulate --ahead 1 --every 1 --method sde --seed 1 --noise beta=0.1 -c I", row)
+    assert (done.column("I")[0], done.err) == (approx(100 * math.exp(0.2 * 10)), "")
+
+
+@pytest.mark.parametrize("flags", ["--noise beta[old]=0.1", "--noise beta=0.1 --at 5:noise_beta[old]=0.2"])
+def test_one_group_cannot_have_a_noise_of_its_own(flags):
+    save_three_ages()
+    assert "beta[old]" in sir(f"simulate --r0 2 --gamma 0.1 --groups g.csv --method sde {flags}", code=2).err
+
+
 def test_noise_too_strong_for_the_step_is_reported():
     line = "simulate --beta 0.3 --gamma 0.1 --method sde --seed 1 --days 1 --noise beta=1"
     assert "Use --dt 0.1" in sir(line).err

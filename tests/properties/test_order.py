@@ -6,6 +6,7 @@ import pytest
 
 from support.command_lines import (
     QUESTIONS,
+    SEARCHES,
     SMOOTH,
     ask,
     assert_same,
@@ -61,7 +62,7 @@ def test_a_row_has_one_answer_whatever_its_neighbours_and_the_order_of_columns(c
         rows = []
         for _ in range(3):
             flags = scenario(rng, writer, add_ons, rng.choice(SMOOTH), models=["seir"])
-            if rng.random() < 0.5:
+            if rng.random() < 0.5 and not (command in SEARCHES and {"births", "ageing"} & flags.keys()):  # decades
                 del flags["days"]
             rows.append(sir(ask(writer, flags)).row)
         header = shuffled(rng, {name: "" for row in rows for name in row})

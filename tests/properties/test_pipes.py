@@ -10,6 +10,7 @@ from sir_cli.models.add_ons import ADD_ONS
 
 from support.command_lines import (
     ADDING,
+    ADDING_TO_SDE,
     QUESTIONS,
     SEARCHES,
     ask,
@@ -76,7 +77,8 @@ def test_every_command_and_add_on_is_among_the_cases():
     writing = {name for name in SUMMARIES if "format" in flags_of(name)} - {"plot"}
     assert {line.split()[0] for line in READERS} == reading
     assert {line.split()[0] for line in [*QUESTIONS, *OTHER_WRITERS]} == writing
-    assert ADDING.keys() == {name for name, flags in ADD_ONS.items() if flags}  # only a fit asks for the others
+    asked_by_flags = {name for name, flags in ADD_ONS.items() if flags}  # only a fit asks for the others
+    assert {*ADDING, *ADDING_TO_SDE} == asked_by_flags
 
 
 def assert_all_commands_cope_with(table):

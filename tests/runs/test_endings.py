@@ -73,6 +73,18 @@ def test_centuries_of_imports_draw_a_warning():
     assert not sir(f"{line} --at 4000:imports=0").err
 
 
+def test_centuries_of_births_draw_a_warning_where_later_waves_count():
+    flags = "--r0 3 --gamma 0.1 --births 1/25550"
+    assert "births bring wave after wave" in sir(f"simulate {flags} --summary").err
+    assert "births bring wave after wave" in sir(f"capacity {flags} --theta 0.05 --beds 1000").err
+    assert not sir(f"capacity {flags} --theta 0.05 --beds 12000").err  # only the first wave is so high
+    assert not sir(f"simulate {flags} --summary --days 200").err
+    assert not sir("simulate --r0 0.9 --gamma 0.1 --births 1/25550 --recovered 50% --summary").err
+    settled = sir(f"simulate {flags} --summary -c final_S")
+    assert not settled.err
+    assert settled.number("final_S") == pytest.approx(1e6 / 3, rel=0.01)
+
+
 def test_endemic_runs_of_unequal_length_draw_a_warning():
     line = "vaccinate --r0 2 --gamma 0.2 --nu 0.001 --summary"
     assert "infection never ends" in sir(f"{line} --model sirs --stable-change 1e-7").err

@@ -264,3 +264,8 @@ def test_a_name_of_the_user_keeps_its_meaning():
     assert first_day(f"{BASE} {EXACT} --set admissions=500", "I>admissions") == plain
     own = variant(outputs={"admissions": "I/10"})
     assert first_day(f"{own} {BASE} {EXACT} --theta 5% --stay 7", "admissions>50") == approx(plain)
+
+
+@pytest.mark.parametrize("name", ["births", "imports", "doses"])
+def test_a_change_of_a_missing_add_on_names_its_flag(name):
+    assert f"with --{name}." in sir(f"simulate --beta 0.3 --gamma 0.1 --at incidence>9:{name}=0.01", code=2).err

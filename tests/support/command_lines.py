@@ -49,6 +49,8 @@ ADDING = {
     "moves": {"groups": "g.csv", "contacts": "c.csv", "moves": "m.csv"},
     "ageing": {"groups": "g.csv", "contacts": "c.csv", "ageing": None},
 }
+# This one needs its method, so `scenario` gives it to half the runs of sde.
+ADDING_TO_SDE = {"noise": {"noise": "beta=0.01"}}
 CHANGES = [
     "15:beta*=0.7",
     "10..30:beta*=0.5",
@@ -95,7 +97,7 @@ def scenario(rng, command, add_ons=(), method=None, models=BUILT_IN):
     if flags["method"] in RANDOM:
         flags |= {"seed": rng.randrange(1000)} | ({"runs": 3} if command == "capacity" else {})
     if flags["method"] == SDE.name and command != "two-group" and rng.random() < 0.5:
-        flags["noise"] = "beta=0.01"
+        flags |= ADDING_TO_SDE["noise"]
     if command == "vaccinate" and not any("doses" in ADDING[add_on] for add_on in add_ons):
         add_ons = [*add_ons, "vaccination"]
     for add_on in add_ons:

@@ -38,10 +38,12 @@ def populated(model: Model, table: GroupTable, named: Collection[str]) -> Model:
         model = model.with_parameters(COMMON["theta"])
     settings = [Parameter(name, f"The weight of the matrix called {name}.", "1") for name in table.settings]
     model = model.with_parameters(*settings)
-    if shaping := [name for name in table.values if _shapes(model, name)]:
-        raise InputError(f"--groups: {shaping[0]} cannot differ by group. Give it as a flag.")
+    if shared := [name for name in table.values if _is_for_all(model, name)]:
+        raise InputError(f"--groups: {shared[0]} cannot differ by group. Give it as a flag.")
     may_vary = [
-        name for name, one in model.parameters.items() if one not in (*settings, AGEING) and not _shapes(model, name)
+        name
+        for name, one in model.parameters.items()
+        if one not in (*settings, AGEING) and not _is_for_all(model, name)
     ]
     groups = _groups(model, table, tuple(name for name in may_vary if name in table.values or name in named))
     parameters: dict[str, Parameter] = {}
@@ -72,8 +74,9 @@ def _as_typed(value: float, people: float, in_percent: bool) -> str:
     return f"{100 * value / people:.15g}%" if in_percent and people else repr(value)
 
 
-def _shapes(model: Model, name: str) -> bool:
-    return model.shaping is not None and name in model.shaping.parameters
+def _is_for_all(model: Model, name: str) -> bool:
+    """It shapes the model, or is the strength of a noise, which all groups share."""
+    return name in model.noises.values() or (model.shaping is not None and name in model.shaping.parameters)
 
 
 def _by_group(parameter: Parameter, groups: Groups) -> dict[str, Parameter]:

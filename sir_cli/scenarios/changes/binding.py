@@ -7,9 +7,11 @@ from itertools import pairwise
 
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
 from sir_cli.models.groups import in_group, split_group
+from sir_cli.models.model import Model
 from sir_cli.models.observables import RT_NOW, momentary
 from sir_cli.notation import find_name
 from sir_cli.parameters import COMMON, LATENT_PERIOD, SYMBOLS, TRANSMISSION, Parameter
@@ -19,7 +21,7 @@ from sir_cli.scenarios.changes.syntax import START, WHOLE, Piece, Timing, is_con
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft, disagree
 from sir_cli.scenarios.request import has_latent_period
 from sir_cli.scenarios.resolution import beta_for_r0
-from sir_cli.scenarios.sources.flags import unknown_group
+from sir_cli.scenarios.sources.flags import label, unknown_group
 
 _SPELLINGS = ("tau", "r0", "kappa", "infectious_period")
 _ROUND_DIGITS = 12  # so that rounding does not skip a round that falls on the first day
@@ -256,8 +258,8 @@ class _Binder:
         piece, model = self._piece, self._model
         parameter = self._parameter_named(piece.subject)
         if parameter is None:
-            choices = suggest(piece.subject, self._changeable)
-            raise self._error(f"{quoted(piece.subject)} is not in a rate of the model. {choices}")
+            advice = _starting_flag(piece.subject, model) or suggest(piece.subject, self._changeable)
+            raise self._error(f"{quoted(piece.subject)} is not in a rate of the model. {advice}")
         if model.parameters[parameter.quantity].fixed:
             raise self._error(f"{parameter.name} cannot change during a run: a change of rates moves nobody.")
         everyone = model.of_group("population", split_group(parameter.name)[1])
@@ -333,3 +335,11 @@ class _Binder:
             self._in_force = in_force
         self._walked = len(self._bound)
         return self._in_force
+
+
+def _starting_flag(word: str, model: Model) -> str | None:
+    """Advice, if the word is a parameter of an add-on that the model lacks."""
+    name, _ = split_group(word)
+    if name in model.parameters or not add_ons_for([name]):
+        return None
+    return f"Give its value at the start too, with {label(name)}."

@@ -118,6 +118,7 @@ class FittedRow:
         """The parameters of which a new value does not change the fitted days."""
         names = {*_OF_BEDS, *self._kept_rates, *filter(self._was_zero, _RATES_FROM_TODAY)}
         names |= {STAGES + split_group(shadow.compartment)[0] for shadow in self._model.shadows}
+        names.update(self._model.noises.values())  # a random run is drawn from today on
         if self._was_zero("nu"):
             names |= {"policy", "efficacy"}
         return names - load_model(split_name(self._model.name)[0]).parameters.keys()

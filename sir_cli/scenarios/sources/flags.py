@@ -177,6 +177,8 @@ def _unknown(word: str, model: Model) -> str:
     if complaint := unknown_group(word, model):
         return f"{label(word)}: {complaint}"
     if (name := split_group(word)[0]) != word:
+        if name.startswith(NOISE):
+            return f"{label(word)}: all groups share one noise. Write {label(name)}=S."
         if add_ons_for([name]):
             return f"{label(word)}: give the other groups' value too, as in {label(name)} 0."
         is_start = name in HEADCOUNTS or name.startswith(INITIAL)
