@@ -22,6 +22,7 @@ from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Action, Gauge
 from sir_cli.scenarios.stream import Scenarios
 
+_OF_THE_WHOLE_WAVE = ("peak_time", "peak_infected", "total_infected", "attack_rate")
 _ROUNDING = 1e-9  # by which a running sum of infections can pass everyone
 
 
@@ -70,8 +71,10 @@ def _summarize(scenarios: Scenarios, batch: Batch, keys: Keys, wanted: Collectio
         batch, request, stop_rules(batch), watched, tallies, with_parameters=uses_parameters, total=scenarios.total
     ).solve()
     report_runs(batch, outcomes, request)
-    for ill in outcomes.monitors.values():
-        warn_if_cut_off(batch, outcomes, ill, request.reporter)
+    # Where infection stays, some random runs peak late by chance. That says nothing of their state at the end.
+    if not (batch.is_random and model.replenishes and needed.isdisjoint(_OF_THE_WHOLE_WAVE)):
+        for ill in outcomes.monitors.values():
+            warn_if_cut_off(batch, outcomes, ill, request.reporter)
 
     common, codes, baseline = trigger_results(outcomes), outcomes.status, None
     scope = {"population": batch.values["population"], **outcomes.parameters, **outcomes.state}

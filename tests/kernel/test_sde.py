@@ -146,3 +146,9 @@ def test_a_step_that_overshoots_without_any_noise_is_too_long():
     done = sir("simulate --beta 0.3 --gamma 1.5 --method sde --seed 1 --summary", code=None)
     assert done.code != 0
     assert "--dt 0.5" in done.err
+
+
+def test_the_state_of_endemic_runs_draws_no_warning_of_a_later_peak():
+    line = "simulate --model sis --beta 0.5 --gamma 0.25 --infected 50% --method sde --days 40 --runs 99 --seed 1"
+    assert sir(f"{line} --summary -c final_I").err == ""
+    assert "higher peak" in sir(f"{line} --summary -c peak_infected").err

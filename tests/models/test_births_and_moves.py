@@ -285,3 +285,16 @@ def test_python_takes_them_all():
     flags = {"groups": "g.csv", "contacts": "c.csv", "moves": {"trips": "m.csv"}, "ageing": True, "births": BIRTHS}
     run = sir_cli.simulate(model="seir", beta=BETA, gamma=GAMMA, sigma=SIGMA, method="rk45", days=60, **flags)
     assert run["S"][-1] == pytest.approx(seir_in_groups(MOVES + AGEING, BIRTHS, True)[0].sum())
+
+
+@pytest.mark.parametrize("contacts", ["", "--contacts own.csv"])
+def test_cases_who_move_to_an_empty_group_go_on_infecting(contacts):
+    """The groups are alike and everyone moves alike, so together they are plain SIR."""
+    Path("two.csv").write_text("group,population\nhome,1000000\ncamp,0\n")
+    Path("own.csv").write_text("1,0\n0,1\n")
+    Path("out.csv").write_text("from,to,rate\nhome,camp,0.1\n")
+    flags = f"--groups two.csv --moves out.csv {contacts} --gamma 0.1 --infected 1e-3"
+    row = sir(f"analyze {flags} --beta 0.3")
+    assert [row.number("reproduction_number"), row.number("growth_rate")] == pytest.approx([3, 0.2])
+    assert sir(f"simulate {flags} --beta 0.3 --days 1 -c rt").column("rt") == pytest.approx([3, 3])
+    assert sir(f"simulate {flags} --r0 3 --days 1 --summary").number("beta") == pytest.approx(0.3)

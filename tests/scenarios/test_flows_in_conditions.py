@@ -266,6 +266,6 @@ def test_a_name_of_the_user_keeps_its_meaning():
     assert first_day(f"{own} {BASE} {EXACT} --theta 5% --stay 7", "admissions>50") == approx(plain)
 
 
-@pytest.mark.parametrize("name", ["births", "imports", "doses"])
+@pytest.mark.parametrize("name", ["births", "imports", "doses", "moves"])
 def test_a_change_of_a_missing_add_on_names_its_flag(name):
-    assert f"with --{name}." in sir(f"simulate --beta 0.3 --gamma 0.1 --at incidence>9:{name}=0.01", code=2).err
+    assert f" --{name}" in sir(f"simulate --beta 0.3 --gamma 0.1 --at incidence>9:{name}=0.01", code=2).err

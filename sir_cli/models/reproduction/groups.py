@@ -212,6 +212,7 @@ def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, 
     tables = {name: _by_group(groups, scope, name, rows) for name in (*by_part, *by_scenario)}
     tables |= {SHARE: np.array(groups.shares), SCALE: np.array(groups.scales), CRADLE: np.array(groups.cradle)}
     if groups.crossings:
+        tables |= _with_no_group_empty(model, tables)
         sizes = np.maximum(np.sum([tables[name] for name in model.people], axis=0), FEWEST)
         tables[SHARE] = sizes / sizes.sum(axis=1, keepdims=True)
         tables[SCALE] = 1 / tables[SHARE]
@@ -221,6 +222,16 @@ def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, 
         tables[all_of(name)] = np.maximum(everyone, _FEW) if name in model.infected else everyone
         tables[portion(name)] = np.where(everyone > 0, tables[name] / everyone, groups.shares)
     return tables
+
+
+def _with_no_group_empty(model: Model, tables: Mapping[str, Floats]) -> dict[str, Floats]:
+    """An empty group gets a speck of everyone. Cases who move there do not arrive alone, and go on infecting."""
+    sizes = np.sum([tables[name] for name in model.people], axis=0)
+    speck = FEWEST / np.maximum(sizes.sum(axis=1, keepdims=True), FEWEST)
+    return {
+        name: np.where(sizes > 0, tables[name], speck * tables[name].sum(axis=1, keepdims=True))
+        for name in model.compartments
+    }
 
 
 class _Blocks:
@@ -244,7 +255,11 @@ class _Blocks:
             self._destinations = moves / np.where(leaving > 0, leaving, 1)
             self._scope |= {LEAVING: self._column(leaving[..., 0]), **dict.fromkeys(self._away.values(), ZERO)}
         self._channels: dict[str, tuple[Floats, Floats]] = {}  # who meets whom, and what each case adds
-        contacts = _contact_matrices(groups, scope, self._table(self._scope["N"]))
+        sizes = self._table(self._scope["N"])
+        contacts = _contact_matrices(groups, scope, sizes)
+        if groups.crossings and groups.table.contacts:  # a speck cannot have the contacts that others report with it
+            is_speck = sizes < 2 * FEWEST
+            contacts = np.where(~is_speck[:, :, None] & is_speck[:, None, :], 0, contacts)
         mixing = mixing_of(model, groups)
         for name, term in mixing.sums.items():
             whole = self._table(evaluate(term, self._scope)).sum(axis=1, keepdims=True)

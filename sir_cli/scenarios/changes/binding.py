@@ -10,7 +10,7 @@ from sir_cli.errors import InputError, quoted, suggest
 from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
-from sir_cli.models.groups import in_group, split_group
+from sir_cli.models.groups import CONTACTS, GROUPS, MOVES, in_group, split_group
 from sir_cli.models.model import Model
 from sir_cli.models.observables import RT_NOW, momentary
 from sir_cli.notation import find_name
@@ -258,7 +258,7 @@ class _Binder:
         piece, model = self._piece, self._model
         parameter = self._parameter_named(piece.subject)
         if parameter is None:
-            advice = _starting_flag(piece.subject, model) or suggest(piece.subject, self._changeable)
+            advice = _add_on_advice(piece.subject, model) or suggest(piece.subject, self._changeable)
             raise self._error(f"{quoted(piece.subject)} is not in a rate of the model. {advice}")
         if model.parameters[parameter.quantity].fixed:
             raise self._error(f"{parameter.name} cannot change during a run: a change of rates moves nobody.")
@@ -337,9 +337,11 @@ class _Binder:
         return self._in_force
 
 
-def _starting_flag(word: str, model: Model) -> str | None:
-    """Advice, if the word is a parameter of an add-on that the model lacks."""
+def _add_on_advice(word: str, model: Model) -> str | None:
+    """Advice, if the word is the flag of an add-on, and yet no parameter of the model."""
     name, _ = split_group(word)
-    if name in model.parameters or not add_ons_for([name]):
+    if name in (CONTACTS.name, MOVES.name):
+        return f"Name the matrix, as in {label(name)} NAME=FILE, and change that name."
+    if name in (*model.parameters, GROUPS.name) or not add_ons_for([name]):
         return None
     return f"Give its value at the start too, with {label(name)}."
