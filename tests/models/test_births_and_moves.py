@@ -297,4 +297,7 @@ def test_cases_who_move_to_an_empty_group_go_on_infecting(contacts):
     row = sir(f"analyze {flags} --beta 0.3")
     assert [row.number("reproduction_number"), row.number("growth_rate")] == pytest.approx([3, 0.2])
     assert sir(f"simulate {flags} --beta 0.3 --days 1 -c rt").column("rt") == pytest.approx([3, 3])
+    for condition, beta in (("rt<2.99", 0.3), ("rt<3.01", 0.15)):
+        done = sir(f"simulate {flags} --beta 0.3 --days 1 --at '{condition}:beta*=0.5' -c beta_t")
+        assert done.column("beta_t") == [beta, beta]
     assert sir(f"simulate {flags} --r0 3 --days 1 --summary").number("beta") == pytest.approx(0.3)

@@ -112,6 +112,10 @@ class _Reproduction:
         """The code that gets a formula takes it for a column."""
         return cast(Numbers, Formula(self._tape, expression))
 
+    def _total(self, name: str) -> Numbers:
+        """Over all groups."""
+        return self._column(self._tape.step(("total", name, name)))
+
     def _within_a_group(self, groups: Groups) -> tuple[Model, _Scope]:
         from sir_cli.models.reproduction.groups import LEAVING, local_model
 
@@ -119,6 +123,10 @@ class _Reproduction:
         parts = [part for channel in mixing.channels.values() for part in channel if part]
         scope = self._scope_of(local, *parts, *groups.mixing_names)
         scope[LEAVING] = ZERO  # the moves have terms of their own
+        if groups.crossings:  # as in the column, an empty group gets a speck of everyone
+            speck = (scope["N"] > 0).where(0, FEWEST / self._total("N").maximum(FEWEST))
+            for name in scope.keys() & {"N", *self._model.compartments}:
+                scope[name] = scope[name] + speck * self._total(name)
         for name in scope.keys() & map(all_of, self._kinds):
             scope[name] = scope[name].maximum(FEWEST)
         for name in scope.keys() & mixing.sums.keys():
@@ -163,17 +171,28 @@ class _Reproduction:
             if groups.table.contacts:
                 settings = dict(groups.table.contacts)
             else:
-                all_people = self._column(self._tape.step(("total", "N", "N")))
-                per_head = per_head * scope["N"] / all_people.maximum(NOBODY)
+                per_head = per_head * scope["N"] / self._total("N").maximum(NOBODY)
         _, per_case = value_and_gradient(channel.cases, self._kinds, scope)
-        return [
-            term
-            for setting, contacts in settings.items()
-            for cause, weight in per_case.items()
-            for term in self._spread(
-                row, cause, rate * scope[setting] if setting else rate, weight * per_head, contacts
-            )
-        ]
+        terms = []
+        for setting, contacts in settings.items():
+            received = rate * scope[setting] if setting else rate
+            for cause, weight in per_case.items():
+                sent = weight * per_head
+                spread = self._spread(row, cause, received, sent, contacts)
+                if groups.crossings and groups.table.contacts and channel.heads is not None:
+                    spread = self._kept_within_specks(spread, sent)
+                terms += spread
+        return terms
+
+    def _kept_within_specks(self, terms: list[Term], sent: Numbers) -> list[Term]:
+        """A speck cannot have the contacts that others report with it."""
+        outwards = self._step((self._column("N") > 0).where(sent, 0))
+        kept = []
+        for term in terms:
+            receiver, sender = term.factors
+            step = sender.step if sender.group == receiver.group else outwards
+            kept.append(term._replace(factors=(receiver, Factor(step, sender.group))))
+        return kept
 
     def _spread(
         self, row: str, cause: str, received: Numbers, sent: Numbers | float, weights: Sequence[Sequence[float]] | None

@@ -258,8 +258,8 @@ class _Blocks:
         sizes = self._table(self._scope["N"])
         contacts = _contact_matrices(groups, scope, sizes)
         if groups.crossings and groups.table.contacts:  # a speck cannot have the contacts that others report with it
-            is_speck = sizes < 2 * FEWEST
-            contacts = np.where(~is_speck[:, :, None] & is_speck[:, None, :], 0, contacts)
+            is_speck, is_other = sizes < 2 * FEWEST, ~np.eye(len(groups), dtype=bool)
+            contacts = np.where(is_speck[:, None, :] & is_other, 0, contacts)
         mixing = mixing_of(model, groups)
         for name, term in mixing.sums.items():
             whole = self._table(evaluate(term, self._scope)).sum(axis=1, keepdims=True)
