@@ -50,7 +50,7 @@ def test_each_command_prints_what_is_shown(page, steps):
 
 
 def test_the_python_page():
-    outcome = doctest.testfile(str(PROJECT / "docs/python.md"), module_relative=False, encoding="utf-8")
+    outcome = doctest.testfile(str(PROJECT / "docs/reference/python.md"), module_relative=False, encoding="utf-8")
     assert outcome.attempted > 5
     assert outcome.failed == 0
 
@@ -80,9 +80,8 @@ def test_the_examples_in_the_help_run(name):
     [("curves", 3, 100), ("scenarios", 3, 50), ("heatmap", 1, 19 * 19), ("convergence", 1, 6)],
 )
 def test_every_gnuplot_curve_has_points(recipe, curves, points):
-    (command,) = (
-        line for line, _ in dict(transcripts(PROJECT / "docs/cookbook.md"))["gnuplot"] if f"{recipe}.gp" in line
-    )
+    sections = transcripts(PROJECT / "docs/guide/other-programs.md")
+    (command,) = (line for _, steps in sections for line, _ in steps if f"{recipe}.gp" in line)
     sh(command)
     plots = [g for g in ElementTree.parse(f"{recipe}.svg").iter() if g.get("id", "").startswith("gnuplot_plot_")]
     drawn = [sum(part.get("d", "").count("L") + ("points" in part.attrib) for part in plot.iter()) for plot in plots]

@@ -10,7 +10,7 @@ GENERATED = {
     "completions/_sir": completions.zsh,
     "completions/sir.fish": completions.fish,
     "docs/sir.1": pages.man_page,
-    "docs/reference.md": pages.reference_page,
+    "docs/reference/commands.md": pages.reference_page,
 }
 
 if __name__ == "__main__":

@@ -103,7 +103,7 @@ def _markdown_command(name: str) -> list[str]:
 def reference_page() -> str:
     contents = [f"| {_link(name)} | {summary} |" for name, summary in SUMMARIES.items()]
     parts = [
-        f"<!-- {_NOTICE} -->\n# Reference",
+        f"<!-- {_NOTICE} -->\n# Commands",
         "Every command and flag. [Tables](tables.md) has the rules that they share.",
         "\n".join(["| Command | |", "|---|---|", *contents]),
     ]

@@ -54,7 +54,7 @@ def as_typed(value: object) -> str:
 
 
 def share_of(seed: int, student: str, name: str) -> float:
-    """Values that were handed out must hold for good, so this never changes. docs/grading.md states it."""
+    """Values that were handed out must hold for good, so this never changes. docs/reference/labs.md states it."""
     key = unicodedata.normalize("NFC", f"{seed}/{student}/{name}")  # macOS spells accents in file names another way
     digest = hashlib.sha256(key.encode(errors="surrogateescape")).digest()
     return (int.from_bytes(digest[:6], "big") + 0.5) / 2**48
