@@ -1,6 +1,6 @@
 """Writes a fit as scenario rows: one with intervals, or one for each draw."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Protocol
@@ -206,6 +206,6 @@ def _after_own_changes(values: FlagValues, schedules: list[list[str]]) -> Texts:
 def _in_whole_people(record: Mapping[str, Cell], parameters: Mapping[str, Parameter]) -> dict[str, Cell]:
     """The starts, and their intervals, as a method that counts whole people can take them."""
     starts = [name for name, one in parameters.items() if is_start(one) or name == "population"]
-    ways = {"": np.round, "_low": np.floor, "_high": np.ceil}
+    ways: dict[str, Callable[[float], float]] = {"": np.rint, "_low": np.floor, "_high": np.ceil}
     cells = [(name + end, way) for name in starts for end, way in ways.items()]
     return {name: float(way(value)) for name, way in cells if isinstance(value := record.get(name), float)}

@@ -167,19 +167,24 @@ class FilteredPosterior(Posterior):
     def new_counts(self, series: Series, points: Floats, noise: Floats, random: Generator) -> tuple[Floats, Floats]:
         """Past the data, each point's counts are those of one outbreak that goes on from them."""
         rows, ahead = len(series.times), self.curves.for_rows(series).filter
-        normal = random.standard_normal((len(points), rows))
-        deviates = np.full((len(points), ahead.size), math.nan)
-        deviates[:, :rows] = np.where(series.times > self.curves.times[-1], normal, math.nan)
+        deviates = self._deviates(ahead, series, len(points), random)
         means, variances = (table[:, :rows] for table in ahead.predict(points, deviates))
         shapes = np.divide(means**2, variances, out=np.ones_like(means), where=variances > 0)
         counts = np.where(variances > 0, random.gamma(shapes) / shapes, 1) * means
         return ahead.predict(points).means[:, :rows], counts.round()
 
     def courses(self, points: Floats, times: Floats, wanted: Sequence[str]) -> dict[str, Floats]:
-        """At the states that the counts so far imply."""
+        """At the states that the counts so far imply: past the data, counts that are drawn."""
         if not wanted:
             return {}
-        moments = self.curves.series[0]._replace(since=times, times=times, counts=times, shares_in=None)
-        follower = self.curves.for_rows(moments).filter
-        states = follower.states(points)[:, follower.times.searchsorted(times)]
-        return self.problem.courses(points, times, wanted, states)
+        measure = self.curves.series[0].measure
+        rows = Series(measure, np.append(0, times[:-1]) if measure.is_per_interval else times, times, times * math.nan)
+        ahead = self.curves.for_rows(rows).filter
+        states = ahead.states(points, self._deviates(ahead, rows, len(points), np.random.default_rng(0)))
+        return self.problem.courses(points, times, wanted, states[:, ahead.times.searchsorted(times)])
+
+    def _deviates(self, ahead: Filter, unseen: Series, points: int, random: Generator) -> Floats:
+        """For the rows past the data."""
+        deviates, later = np.full((points, ahead.size), math.nan), np.flatnonzero(unseen.times > self.curves.times[-1])
+        deviates[:, later] = random.standard_normal((points, len(later)))
+        return deviates
