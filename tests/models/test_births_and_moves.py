@@ -11,6 +11,7 @@ import sir_cli
 
 from support.group_texts import CONTACTS, GROUPED, MOVES, SIZES, save_bands, save_groups, save_matrix
 from support.in_process import sir
+from support.shell import PROJECT
 
 AGEING = np.diag([1, 1 / 2], 1) / 365.25
 BETA, GAMMA, SIGMA, BIRTHS = 0.05, 0.2, 0.3, 0.004
@@ -301,3 +302,13 @@ def test_cases_who_move_to_an_empty_group_go_on_infecting(contacts):
         done = sir(f"simulate {flags} --beta 0.3 --days 1 --at '{condition}:beta*=0.5' -c beta_t")
         assert done.column("beta_t") == [beta, beta]
     assert sir(f"simulate {flags} --r0 3 --days 1 --summary").number("beta") == pytest.approx(0.3)
+
+
+def test_water_reaches_a_group_that_starts_empty():
+    """The groups are alike and share the water, so together they are the model without groups."""
+    Path("two.csv").write_text("group,population\nhome,1000000\ncamp,0\n")
+    Path("out.csv").write_text("from,to,rate\nhome,camp,0.1\n")
+    line = f"simulate --model {PROJECT}/docs/examples/water.toml --beta 0.03 --gamma 0.1 --method rk45 --days 200"
+    whole, parted = sir(f"{line} --summary"), sir(f"{line} --summary --groups two.csv --moves out.csv")
+    for name in ("final_S", "peak_infected", "reproduction_number"):
+        assert parted.number(name) == pytest.approx(whole.number(name))

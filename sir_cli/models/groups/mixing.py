@@ -34,6 +34,8 @@ def all_of(compartment: str) -> str:
 
 def scaled(expression: Expression, model: Model, groups: Groups) -> Expression:
     """Its value in a whole population that is like the group."""
+    if expression == "N" and groups.crossings:  # moves may leave the group with nobody to scale up
+        return sum_of(map(all_of, model.people))
     if all(term == "N" or term in model.compartments or term in groups.additive for term in terms_of(expression)):
         return ("*", expression, SCALE)
     return with_operands(expression, lambda operand: scaled(operand, model, groups))
