@@ -23,6 +23,7 @@ _NUMBERS_HELD = 1 << 20  # of the states of one batch
 
 # Names that no user can type: the tally of infections, and the same in the run of a Baseline.
 INFECTIONS, BASELINE_INFECTIONS = "(infections)", "(baseline infections)"
+BOUNDLESS = 1e30  # a store of this size never runs out
 
 
 class Shadow(NamedTuple):

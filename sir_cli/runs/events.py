@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sir_cli import engine
 from sir_cli.engine import OUTSIDE, Condition, Echo, Effect, Event, Numbers, Route
+from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import INFECTIONS, Flow
@@ -53,11 +54,23 @@ class EventWriter:
         written = engine.Action(
             Effect.move if action.move else Effect.change, action.parameter, action.factor, action.offset
         )
-        if action.move:
+        if action.move and action.amount is not None:
+            written.routes = [self._route_of_amount(*action.move, action.amount)]
+        elif action.move:
             (source, only), target = split_group(action.move[0]), action.move[1]
             keys = self._model.group_keys if only is None else [only]
             written.routes = [self._route(source, target, key) for key in keys]
         return written
+
+    def _route_of_amount(self, store: str, target: str, amount: Expression) -> Route:
+        """One person goes round within the store, and the amount is the echo of that."""
+        if self._model.groups or self._batch.method.whole_people or len(self._model.stages_of(target)) > 1:
+            raise InputError(
+                f"a change of {self._model.title} is worked out from the state of its moment, which cannot be shared "
+                "among groups, stages or whole people. Leave out --groups and --stages, and use --method rk45."
+            )
+        place = self._places[store]
+        return Route([place], place, [Echo(self._output(amount), [self._places[target]])])
 
     def _route(self, source: str, target: str, key: str | None) -> Route:
         sources = [self._places[in_group(name, key)] for name in self._model.stages_of(source)]

@@ -18,6 +18,7 @@ from sir_cli.scenarios.request import Request
 _TRIAL_STEPS = 2_000_000
 # A model is stiff if its fastest rate is this many times its slowest, and has a time scale this far below a day.
 _STIFF_RATIO, _STIFF_RATE = 1000, 10
+_MOMENT = 1e-9  # days
 _CRAWL = 1e-3  # days a step; an ordinary run takes far longer ones
 _STIFF_MEND = "Slow that flow down, join its two compartments into one"
 _STEP_SETTING = 0.1  # a rate times the step, from which that rate is what keeps the steps short
@@ -34,6 +35,11 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, st
     one = batch.one(row)
     if outcomes.restless[row] == 1:
         return explain_restless(batch, outcomes.end_time[row])
+    if one.method.is_adaptive and outcomes.status[row] == status.UNSTABLE and (empty := _overdrawn(one, outcomes, row)):
+        return (
+            f"on day {outcomes.end_time[row]:.6g} more is taken from {printable(empty)} than there is, and no "
+            "compartment can go below 0. Check the model's rates and changes."
+        )
     if one.method.is_adaptive and _is_stuck(one, outcomes, row) and (switch := _switching_flow(one.model)):
         return (
             f"rk45 is stuck on day {outcomes.end_time[row]:.6g}, probably as the rate {quoted(switch.text)} of the "
@@ -69,6 +75,28 @@ def explain_restless(batch: Batch, day: float) -> str:
         "the two levels by more than that jump, as in 'incidence>100..incidence<40:beta*=0.5', or switch on a "
         "compartment, as in I>5000..I<2500."
     )
+
+
+def _overdrawn(one: Batch, outcomes: Outcomes, row: int) -> str | None:
+    """A compartment that is below 0, or that is empty and still falls."""
+    model, time = one.model, outcomes.end_time[row]
+    if model.groups:
+        return None
+    state = {name: Numbers(count[row]) for name, count in outcomes.state.items()}
+    scope = model.scope(state, _values_at(one, time), Numbers(time))
+    for name in model.compartments:
+        gain = sum(evaluate(flow.flux, scope)[0] for flow in model.flows if flow.target == name)
+        if state[name][0] < 0 or state[name][0] < -gain * _MOMENT:
+            return name
+    return None
+
+
+def _values_at(one: Batch, time: float) -> dict[str, Numbers]:
+    values = one.values
+    for since, in_force in in_turn(one.changes, one.model, one.values):
+        if since[0] <= time:
+            values = one.values | in_force
+    return values
 
 
 def _is_stuck(one: Batch, outcomes: Outcomes, row: int) -> bool:
@@ -107,10 +135,7 @@ def _explain_unfinished(one: Batch, outcomes: Outcomes, row: int, request: Reque
 
 def _stiffness(one: Batch, state: dict[str, Numbers], time: float, step: float) -> str | None:
     """Names the flow, if one is so much faster than the rest that it alone sets the step."""
-    model, values = one.model, one.values
-    for since, in_force in in_turn(one.changes, model, one.values):
-        if since[0] <= time:
-            values = one.values | in_force
+    model, values = one.model, _values_at(one, time)
     rates: dict[int, float] = {}
     slowest = float("inf")
     for scope in (model.scope(state, values, Numbers(time)), model.scope(one.start, values, Numbers(time))):

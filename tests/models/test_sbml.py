@@ -85,6 +85,8 @@ def test_mathml(text, value):
         ("piecewise(1, time > k - 5, 0)", 30),
         ("piecewise(1, time - 10*piecewise(1, time > 10, 0) < 4, 0)", 8),
         ("floor(time/10)", 30),
+        ("piecewise(1, sin(time) > cos(0.001), 0)", 0.01),
+        ("piecewise(1, abs(time - 12.34) <= 0.002, 0)", 0.004),
     ],
 )
 def test_jumps_in_time(rate, total):
@@ -158,6 +160,13 @@ def test_initial_assignments_follow_a_sweep():
         ([("time > 4", {"X": "X/2 + 7"})], 15),
         ([("time > 2", {"on": "2"}), ("on >= 2 && X > 1", {"k": "2"})], 18),
         ([("time > 5", {"k": "on", "on": "7"}), ("time > 6", {"k": "on"})], 34),
+        ([("time > 4", {"k": "X - 4.5"})], 1),
+        ([("time > 4", {"X": "X^2"})], 22),
+        ([("time > 4", {"X": "X - 3", "k": "X"})], 25),
+        ([("X > 2", {"k": "k*time"}), ("time > 5", {"k": "k + X"})], 58),
+        ([("time > on", {"on": "on + 2", "k": "k + 1"})], 35),
+        ([("time > 4", {"k": "2"}), ("time >= 4", {"k": "3"})], 16),
+        ([("time > 4", {"on": "3"}), ("time > 4", {"k": "2*on"})], 16),
         ([("rateOf(X) < 1", {"on": "time"})], 10),
     ],
 )
@@ -175,6 +184,14 @@ def test_an_event_moves_a_share():
     events = [("time > 1", {"A": "A*(1 - k)", "B": "B + k*A"})]
     model = save_sbml({"A": 8, "B": 0}, {"k": 0.25}, {"-> B": "1"}, events=events)
     assert (at_day(model, 2, "A"), at_day(model, 2, "B")) == approx((6, 4))
+
+
+def test_taking_more_than_there_is_names_the_species():
+    model = save_sbml(**SIR, events=[("time > 1", {"S": "S - 2000"})])
+    assert "day 1 more is taken from S" in sir(f"simulate {model} --days 5", code=3).err
+    assert "whole people" in sir(f"simulate {model} --days 5 --method gillespie", code=2).err
+    model = save_sbml(SIR["species"], SIR["parameters"], SIR["reactions"] | {"S -> R": "400"})
+    assert "more is taken from S" in sir(f"simulate {model} --days 5", code=3).err
 
 
 def test_random_schedules():
@@ -279,9 +296,6 @@ def test_a_delay_of_nothing_is_none():
         ({"rules": {"beta": "arctan(I)"}}, "arctan"),
         ({"rules": {"beta": "nothing"}}, "undefined id nothing"),
         ({"rules": {"beta": "gamma", "gamma": "beta"}}, "depend on themselves"),
-        ({"events": [("time > 1", {"beta": "I"})]}, "depends on I"),
-        ({"events": [("I > 50", {"beta": "beta/2"})]}, "depends on beta"),
-        ({"events": [("time > 1", {"I": "2*I"})]}, "changes I"),
         ({"functions": {"f": "lambda(x, x*x)"}, "rules": {"beta": "f(" * 40 + "I" + ")" * 40}}, "too large"),
     ],
 )

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sir_cli.errors import InputError, printable
+from sir_cli.errors import printable
 from sir_cli.models.expressions import COMPARING, Expression, factors_of, names_in, operands
+from sir_cli.models.model import BOUNDLESS
 from sir_cli.models.sbml.algebra import (
     TIME,
     TINY,
@@ -21,7 +22,6 @@ from sir_cli.models.sbml.algebra import (
 from sir_cli.models.sbml.mathml import is_logical
 from sir_cli.models.sbml.system import AT_START, Event, System, refusal
 
-_PLENTY = 1e30  # in the compartment from which events take what they add
 _INSTANT = 1e-9  # days
 _PHASE = "(phase)"  # the time since a period last began
 
@@ -42,6 +42,13 @@ class Change(NamedTuple):
     value: Expression
     multiplies: bool = False
     target: str | None = None  # of a move
+
+
+class UnforeseenError(Exception):
+    """What an event gives to these names cannot be worked out before the run."""
+
+    def __init__(self, event: Event) -> None:
+        self.names = set(event.assignments)
 
 
 class _Crossing(NamedTuple):
@@ -75,20 +82,26 @@ def drop_idle_events(system: System, shown: list[str]) -> None:
 
 
 class Scheduler:
-    """Adds to the system the parameters, rules and compartments that its changes need."""
+    """Adds to the system the parameters, rules and compartments that its changes need.
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    An event that sets any of the names that are `held` has its values worked out as it fires.
+    """
+
+    def __init__(self, system: System, held: set[str]) -> None:
+        self._system, self._held = system, held
         self._changes: list[Change] = []
         self._assigned = {name for event in system.events for name in event.assignments}
         self._continuous = {TIME, *system.variables}
         self._varying = self._continuous | self._assigned
         self._shown = system.needs(system.columns)
         self._switches: dict[When, str] = {}
+        self._pulses: dict[Expression, str] = {}  # the rule by which each comparison is watched
         self._outside: str | None = None
         self._events: list[Event] = []
         self._whens: list[When] = []  # of each event
         self._read_at_start: set[str] = set()
+        self._signs: dict[str, dict[str, float]] = {}  # of the two compartments that hold a parameter
+        self._next: dict[str, str] = {}  # the compartment in which a new value waits
 
     def changes(self) -> list[Change]:
         system = self._system
@@ -97,29 +110,40 @@ class Scheduler:
             if not isinstance(event.priority, float):
                 raise refusal(f"{_title(event)} has a priority that is no number")
         events = [self._inlined(event) for event in system.events]
-        events.sort(key=lambda event: -system.by_default(event.priority))
+        events.sort(key=lambda event: (self._is_late(event), -system.by_default(event.priority)))
         system.events = []
         shown = {name: self._with_switches(tree, True) for name, tree in system.rules.items() if name in self._shown}
         system.rules |= shown
         system.rewrite(self._with_switches)
+        system.rules |= {name: self._margin(comparison) for comparison, name in self._pulses.items()}
         self._events, self._whens = events, [self._when(event) for event in events]
+        values = [self._as_rules(event) for event in events]
         self._read_at_start = system.needs([*system.rules, *(transfer.flux for transfer in system.transfers)])
         repeating = (event for event, when in zip(events, self._whens, strict=True) if when.repeats)
         self._read_at_start |= system.needs(tree for event in repeating for tree in event.assignments.values())
         self._read_at_start |= system.needs(system.derived.values())
         for name in (*system.parameters, *system.derived):
-            if name in self._assigned:
+            if name in self._held:
+                self._hold_parameter(name)
+            elif name in self._assigned:
                 self._change_parameter(name)
         for place, event in enumerate(events):
             if ruled := sorted(event.assignments.keys() - {*system.parameters, *system.variables, *system.derived}):
                 raise refusal(f"{_title(event)} sets {printable(ruled[0])}, whose value also follows from others")
-            self._move(place)
+            if values[place]:
+                self._assign(self._whens[place], values[place])
+            else:
+                self._move(place)
         used = system.needs([*system.rules, *(transfer.flux for transfer in system.transfers)])
         return [change for change in self._changes if change.target or change.subject in used]
 
     def _inlined(self, event: Event) -> Event:
         assignments = {name: self._system.inlined(tree) for name, tree in event.assignments.items()}
         return event._replace(trigger=self._system.inlined(event.trigger), assignments=assignments)
+
+    def _is_late(self, event: Event) -> bool:
+        """On one day, `time > 20` fires after `time >= 20`."""
+        return any(one and one.rises and one.is_late for one in map(self._crossing, _conjuncts(event.trigger)))
 
     def _crossing(self, tree: Expression, clock: str = TIME) -> _Crossing | None:
         """Of a comparison that is linear in time, and otherwise constant."""
@@ -148,7 +172,7 @@ class Scheduler:
         periods: set[Expression] = set()
         crossing = self._crossing(_with_phase(comparison, periods), _PHASE if periods else TIME)
         if crossing is None or len(periods) > 1 or any(uses(period, self._varying) for period in periods):
-            return None
+            return self._watched(comparison)
         day = apply("max", crossing.day_shown(is_shown), 0.0)
         when = When(day)
         if periods:
@@ -156,13 +180,24 @@ class Scheduler:
             when = When(apply("min", day, period), until=period, every=period)
         has_passed = apply("<=", day, 0.0)
         if has_passed != 1.0:
-            if when not in self._switches:
-                name = f"switch_{len(self._switches) + 1}"
-                self._switches[when] = self._system.new_parameter(name, 0.0, "Is set to 1 by the model, on its day")
-                self._changes.append(Change(when, self._switches[when], 1.0))
-                self._varying.add(self._switches[when])
-            has_passed = self._switches[when] if has_passed == 0.0 else apply("max", self._switches[when], has_passed)
+            has_passed = self._switch(when) if has_passed == 0.0 else apply("max", self._switch(when), has_passed)
         return has_passed if crossing.rises else untrue(has_passed)
+
+    def _switch(self, when: When) -> str:
+        if when not in self._switches:
+            name = f"switch_{len(self._switches) + 1}"
+            self._switches[when] = self._system.new_parameter(name, 0.0, "Is set to 1 by the model, on its day")
+            self._changes.append(Change(when, self._switches[when], 1.0))
+            self._varying.add(self._switches[when])
+        return self._switches[when]
+
+    def _watched(self, comparison: Expression) -> "Expression | None":
+        """Any other comparison of time becomes a condition too, since a run looks for those within each step."""
+        if names_in(comparison) & self._varying != {TIME}:
+            return None
+        if comparison not in self._pulses:
+            self._pulses[comparison] = self._system.new_id("pulse")
+        return apply("max", self._switch(When(0.0, self._pulses[comparison], repeats=True)), comparison)
 
     def _when(self, event: Event) -> When:
         """An event fires as its trigger turns true."""
@@ -236,9 +271,9 @@ class Scheduler:
         system, when = self._system, self._whens[place]
         others = [other for other in self._setters(name) if other != place]
         is_known = all(isinstance(self._whens[one].day, float) for one in (place, *others)) or not others
-        if name in self._continuous or when.repeats or not is_known or any(self._whens[one].trigger for one in others):
-            what = "the time" if name == TIME else printable(name)
-            raise refusal(f"{_title(self._events[place])} assigns a value that depends on {what} at that moment")
+        is_state = name in self._continuous or name in self._held
+        if is_state or when.repeats or not is_known or any(self._whens[one].trigger for one in others):
+            raise UnforeseenError(self._events[place])
         turns = sorted((system.by_default(self._whens[one].day), one) for one in (place, *others))
         earlier = [one for _, one in turns[: [one for _, one in turns].index(place)]]
         return self._value(earlier[-1], name, set()) if earlier else self._start_of(name)
@@ -280,6 +315,38 @@ class Scheduler:
             self._changes.append(Change(self._whens[place], last, last, target=self._store()))
             self._changes.append(Change(self._whens[place], self._store(), float(number), target=last))
 
+    def _as_rules(self, event: Event) -> dict[str, str]:
+        """Its values, if they are worked out as it fires."""
+        if self._held.isdisjoint(event.assignments):
+            return {}
+        if not self._held.issuperset(event.assignments):
+            raise UnforeseenError(event)
+        return {name: self._new_rule(f"{event.name}_{name}", tree) for name, tree in event.assignments.items()}
+
+    def _hold_parameter(self, name: str) -> None:
+        """Only a move can read the state. No compartment stays below 0, so it is the difference of two."""
+        plus, minus = (self._system.new_id(f"{name}_{end}") for end in ("plus", "minus"))
+        self._signs[name] = {plus: 1.0, minus: -1.0}
+        for part, sign in self._signs[name].items():
+            self._system.variables[part] = apply("max", 0.0, multiplied(sign, self._start_of(name)))
+        self._redefine(name, apply("-", plus, minus))
+
+    def _assign(self, when: When, values: dict[str, str]) -> None:
+        """All the new values are put aside before any old one goes."""
+        store = self._store()
+        for name, value in values.items():
+            if name not in self._next:
+                self._next[name] = self._system.new_id(f"{name}_next")
+                self._system.variables[self._next[name]] = 0.0
+            self._changes.append(Change(when, store, value, target=self._next[name]))
+        for name in values:
+            new = self._next[name]
+            parts = {part: apply("max", 0.0, multiplied(sign, new)) for part, sign in self._signs.get(name, {}).items()}
+            for part, amount in (parts or {name: new}).items():
+                self._changes.append(Change(when, part, part, target=store))
+                self._changes.append(Change(when, store, amount, target=part))
+            self._changes.append(Change(when, store, negated(new), target=new))
+
     def _start_of(self, name: str) -> Expression:
         return self._system.derived.get(name, name + AT_START)
 
@@ -295,11 +362,11 @@ class Scheduler:
     def _store(self) -> str:
         if self._outside is None:
             self._outside = self._system.new_id("outside")
-            self._system.variables[self._outside] = _PLENTY
+            self._system.variables[self._outside] = BOUNDLESS
         return self._outside
 
     def _move(self, place: int) -> None:
-        """Each variable keeps a share of itself, may gain the share that another loses, and gains or loses a number."""
+        """Each variable keeps a share of itself, may gain the share that another loses, and gains a number."""
         event, when = self._events[place], self._whens[place]
         names = [name for name in event.assignments if name in self._system.variables]
         lost: dict[str, Expression] = {}
@@ -310,7 +377,7 @@ class Scheduler:
             for other in names:
                 share, rest = linear_in(rest, other) or (other, rest)
                 if uses(share, names) or (share != 0.0 and other != name and other in given):
-                    raise _unlike_a_move(event, name)
+                    raise UnforeseenError(event)
                 if other == name:
                     lost[name] = apply("-", 1.0, share)
                 elif share != 0.0:
@@ -320,16 +387,13 @@ class Scheduler:
             target, share = given.get(name, (None, lost[name]))
             is_all_lost = not expanded(apply("-", share, lost[name]))
             if target in given or not is_all_lost or not 0 <= self._system.by_default(share) <= 1:
-                raise _unlike_a_move(event, target or name)
+                raise UnforeseenError(event)
             if share != 0.0:
                 self._changes.append(Change(when, name, multiplied(share, name), target=target or self._store()))
-        self._move_numbers(when, {name: number for name, number in numbers.items() if number != 0.0})
-
-    def _move_numbers(self, when: When, numbers: dict[str, Expression]) -> None:
         for name, number in numbers.items():
-            if self._system.by_default(number) < 0:
-                self._changes.append(Change(when, name, negated(number), target=self._store()))
-            else:
+            if self._system.by_default(number) < 0:  # a move would take no more than there is
+                raise UnforeseenError(event)
+            if number != 0.0:
                 self._changes.append(Change(when, self._store(), number, target=name))
 
 
@@ -358,7 +422,3 @@ def _conjuncts(condition: Expression) -> Iterator[Expression]:
 
 def _title(event: Event) -> str:
     return f"the event {printable(event.name)}"
-
-
-def _unlike_a_move(event: Event, name: str) -> InputError:
-    return refusal(f"{_title(event)} changes {printable(name)} other than by a number or by moving a share")

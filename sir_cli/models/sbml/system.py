@@ -147,7 +147,7 @@ class _Reader:
         system.transfers += [Transfer(None, name, self._read(slope)) for name, slope in self._slopes.items()]
         if unknown := sorted(self._set - {*self._species, *self._quantities}):
             raise InputError(f"this is not valid SBML: it sets {printable(unknown[0])}, which it does not define.")
-        system.events = [self._event(number, event) for number, event in enumerate(self._model.getListOfEvents(), 1)]
+        system.events = self._events()
         system.rewrite(lambda tree: replaced(tree, self._constants))
         return system
 
@@ -294,6 +294,16 @@ class _Reader:
                 raise InputError(f"this is not valid SBML: both a rule and a reaction change {printable(name)}.")
             side[name] += 1
         return side
+
+    def _events(self) -> list[Event]:
+        """Those that always fire together, and take their values before any of them acts, are one."""
+        events: dict[object, Event] = {}
+        for number, element in enumerate(self._model.getListOfEvents(), 1):
+            event = self._event(number, element)
+            firing = (event.trigger, event.may_fire_at_start, event.priority)
+            first = events.setdefault(firing if element.getUseValuesFromTriggerTime() else number, event)
+            first.assignments.update(event.assignments)
+        return list(events.values())
 
     def _event(self, number: int, event: Any) -> Event:
         trigger, priority = event.getTrigger(), event.getPriority()

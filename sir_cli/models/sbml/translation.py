@@ -4,7 +4,7 @@ from copy import deepcopy
 from typing import Any
 
 from sir_cli.errors import InputError, printable
-from sir_cli.models.sbml.changes import Change, Scheduler, drop_idle_events
+from sir_cli.models.sbml.changes import Change, Scheduler, UnforeseenError, drop_idle_events
 from sir_cli.models.sbml.flows import flows_of, may_turn_negative, with_signed
 from sir_cli.models.sbml.roles import guess_roles
 from sir_cli.models.sbml.system import System, read_system
@@ -35,4 +35,10 @@ def translate(model: Any) -> str:
 
 def _scheduled(system: System, shown: list[str]) -> tuple[System, list[Change]]:
     drop_idle_events(system, shown)
-    return system, Scheduler(system).changes()
+    held: set[str] = set()
+    while True:
+        trial = deepcopy(system)
+        try:
+            return trial, Scheduler(trial, held).changes()
+        except UnforeseenError as error:
+            held |= error.names

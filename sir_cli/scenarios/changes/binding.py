@@ -11,11 +11,11 @@ from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
 from sir_cli.models.groups import CONTACTS, GROUPS, MOVES, in_group, split_group
-from sir_cli.models.model import Model
+from sir_cli.models.model import BOUNDLESS, Model
 from sir_cli.models.observables import RT_NOW, momentary
 from sir_cli.notation import find_name
 from sir_cli.parameters import COMMON, LATENT_PERIOD, SYMBOLS, TRANSMISSION, Parameter
-from sir_cli.rows import MISSING, ZERO, finite_or_missing
+from sir_cli.rows import MISSING, ONE, ZERO, finite_or_missing
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge, in_turn
 from sir_cli.scenarios.changes.syntax import START, WHOLE, Piece, Timing, is_condition
 from sir_cli.scenarios.draft import CLEAN_DIGITS, Draft, disagree
@@ -227,6 +227,9 @@ class _Binder:
         is_own = piece.text in model.changes.split(";")  # a model may bring people from a store that no flow touches
         if source == target or ((source in model.people) != (target in model.people) and not (is_store and is_own)):
             raise self._error("people must move to another compartment of people, as in 20:S->R=50%.")
+        if is_own and model.initial[source] == BOUNDLESS and not names_in(piece.value) <= {*self._scope, WHOLE}:
+            self._refuse_late_names(piece.value)
+            return Action(ZERO, ONE, move=(source, target), amount=substitute(piece.value, self._meanings))
         self._refuse_lost_percentage(piece.value, True, source)
         count, from_one, from_two = (self._number(piece.value, source, **{source: Numbers(n)}) for n in range(3))
         share = (from_one - count).significant(CLEAN_DIGITS)

@@ -39,9 +39,11 @@ class Action(NamedTuple):
     parameter: Numbers = ZERO  # its position among the model's
     move: tuple[str, str] | None = None  # from and to
     text: str = ""  # as it was typed, for messages
+    amount: "Expression | None" = None  # of a move from a boundless store, worked out at that moment
 
     def take(self, rows: Numbers) -> "Action":
-        return Action(self.factor.take(rows), self.offset.take(rows), self.parameter.take(rows), self.move)
+        numbers = self.factor.take(rows), self.offset.take(rows), self.parameter.take(rows)
+        return Action(*numbers, self.move, amount=self.amount)
 
 
 class Change(NamedTuple):
