@@ -111,8 +111,9 @@ COMMAND = Command(
     ),
     examples=(
         _EXAMPLE,
-        "sir fit cases.csv --observe cumulative=total --gamma 0.1 --estimate population",
         f"{_EXAMPLE} --curve --forecast 7 | sir plot",
+        f"{_EXAMPLE} --method gillespie",
+        "sir fit cases.csv --observe cumulative=total --gamma 0.1 --estimate population",
     ),
     operand=Operand("[FILE]", "Counts over time: CSV, TSV, JSON Lines or a workbook. Default: stdin."),
     groups={
