@@ -74,7 +74,7 @@ class Baseline(NamedTuple):
 
 
 class _Parts(NamedTuple):
-    """docs/model-files.md explains these. Expressions hold no output's name, but what it stands for."""
+    """docs/reference/model-files.md explains these. Expressions hold no output's name, but what it stands for."""
 
     name: str  # what `--model` takes to load it again
     format: int
