@@ -81,6 +81,8 @@ def long_rows(labels, swapped=False):
         "age_contactor,age_contactee,mean\n" + long_rows(["0 to 4", "5 to 9", "10+"]),
         "contact.age.group,age.group,contacts\n" + long_rows(["0-4", "5-9", "10+"], swapped=True),
         "to,from,n\n" + long_rows(["0", "5", "10"], swapped=True),
+        "contacts,to,from\n"
+        + "".join(",".join(row.split(",")[::-1]) + "\n" for row in long_rows(["0", "5", "10"]).split()),
         ",from,to,n\n" + "".join(f"{n},{row}\n" for n, row in enumerate(long_rows(["0", "5", "10"]).split())),
     ],
 )

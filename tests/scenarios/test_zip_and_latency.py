@@ -60,8 +60,8 @@ def test_a_flag_replaces_the_latent_period_of_a_piped_row():
 
 
 def test_a_column_beside_sigma_is_passed_through():
-    row = sir(f"{SEIR}", "latent_period,sigma\n5.2,0.19\n").row
-    assert (row["latent_period"], row["sigma"]) == ("5.2", "0.19")
+    done = sir(f"{SEIR}", "latent_period,sigma\n5.2,0.19\n")
+    assert (done.row["latent_period"], done.row["sigma"], done.err) == ("5.2", "0.19", "")
 
 
 def test_a_models_own_latent_period_keeps_its_meaning(tmp_path):

@@ -131,6 +131,8 @@ def _is_long(table: Table, rows: Chunk) -> bool:
 def _titled_columns(table: Table, rows: Chunk) -> tuple[int, int, int] | None:
     """Those of a long table whose titles, such as from and to, say which is which, in any order and among notes."""
     leanings = [_leaning(title) for title in table.titles] if table.has_header else []
+    if leanings.count(-1) > 1:  # beside a column such as to, contacts is their number
+        leanings = [0 if name_key(title) == "contacts" else _leaning(title) for title in table.titles]
     if leanings.count(1) != 1 or leanings.count(-1) != 1:
         return None
     person, contact = leanings.index(1), leanings.index(-1)

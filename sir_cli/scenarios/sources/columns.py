@@ -186,7 +186,7 @@ class ColumnUses:
             if name not in self.parameters and not (p.starts or p in (GROUP, AHEAD, LAST_DATA))
         ]
         for name, position in self.own.items():
-            if parameter_named(name, COMMON) or is_result(name):
+            if parameter_named(name, {*COMMON, *self._known}) or is_result(name):
                 continue
             if (add_ons := add_ons_for([name])) and self._suits_an_add_on(name, self._first_cell(position)):
                 self._reporter.warn(
