@@ -85,6 +85,7 @@ def test_mathml(text, value):
         ("piecewise(1, time > k - 5, 0)", 30),
         ("piecewise(1, time - 10*piecewise(1, time > 10, 0) < 4, 0)", 8),
         ("floor(time/10)", 30),
+        ("exp(-((time - 12.34)/0.001)^2)", 0.001 * math.sqrt(math.pi)),
         ("piecewise(1, sin(time) > cos(0.001), 0)", 0.01),
         ("piecewise(1, abs(time - 12.34) <= 0.002, 0)", 0.004),
     ],
@@ -108,6 +109,17 @@ def test_values_and_fluxes_below_zero():
     assert at_day(model, 1, "A") == approx(2 - 2 * math.exp(-3))
     model = save_sbml({"A": 1, "I": 0}, {"k": 1}, {"A -> I": "k"})
     assert (at_day(model, 3, "A"), at_day(model, 3, "I")) == approx((-2, 3))
+
+
+def test_an_event_sets_a_value_that_goes_below_zero():
+    model = integral("y", {"y": 1}, slopes={"y": "-1"}, events=[("time > 3", {"y": "y/2 + 4"})])
+    assert (at_day(model, 7, "y"), at_day(model, 7)) == approx((-1, -1.5 + 4))
+
+
+def test_an_event_that_widens_a_compartment_keeps_the_amounts():
+    events = [("time > 1", {"town": "4"}), ("time > 2", {"X": "3"})]
+    model = save_sbml({"X": 0, "$Y": 7}, {}, {"-> X": "2"}, slopes={"Y": "1"}, events=events)
+    assert (at_day(model, 3), at_day(model, 3, "Y")) == approx((3.5, 4))
 
 
 def test_amounts_and_concentrations():

@@ -166,7 +166,17 @@ class Scheduler:
             return tree
         if tree[0] in ("<", "<=") and (switched := self._switched(self._system.inlined(tree), is_shown)) is not None:
             return switched
-        return apply(tree[0], *(self._with_switches(operand, is_shown) for operand in operands(tree)))
+        parts = [self._with_tops(tree[1])] if tree[0] == "exp" else operands(tree)
+        return apply(tree[0], *(self._with_switches(part, is_shown) for part in parts))
+
+    def _with_tops(self, tree: Expression) -> Expression:
+        """The base of a square in time changes its sign by a switch, so that a run lands on the top of a bell curve."""
+        if not (isinstance(tree, tuple) and uses(tree, [TIME])):
+            return tree
+        if tree[0] == "^" and tree[2] == 2.0 and self._crossing(self._system.inlined(("<", 0.0, tree[1]))):
+            sign = apply("-", multiplied(2.0, ("<", 0.0, tree[1])), 1.0)
+            return apply("^", multiplied(sign, tree[1]), 2.0)
+        return apply(tree[0], *map(self._with_tops, operands(tree)))
 
     def _switched(self, comparison: Expression, is_shown: bool) -> "Expression | None":
         periods: set[Expression] = set()
@@ -395,6 +405,19 @@ class Scheduler:
                 raise UnforeseenError(event)
             if number != 0.0:
                 self._changes.append(Change(when, self._store(), number, target=name))
+
+
+def with_signed_moves(changes: list[Change], name: str, parts: list[str]) -> Iterator[Change]:
+    """For a variable that has become the difference of two parts."""
+    for change in changes:
+        if name not in (change.subject, change.target):
+            yield change
+            continue
+        for part, sign in zip(parts, (1.0, -1.0), strict=True):
+            if change.subject == name:
+                yield change._replace(subject=part, value=replaced(change.value, {name: part}))
+            else:
+                yield change._replace(target=part, value=apply("max", 0.0, multiplied(sign, change.value)))
 
 
 def _with_phase(tree: Expression, periods: set[Expression]) -> Expression:

@@ -121,9 +121,11 @@ def may_turn_negative(flows: list[Flow], system: System, candidates: Collection[
         signed += falling
 
 
-def with_signed(name: str, flows: list[Flow], system: System, roles: dict[str, list[str]]) -> list[Flow]:
+def with_signed(
+    name: str, parts: list[str], flows: list[Flow], system: System, roles: dict[str, list[str]]
+) -> list[Flow]:
     """No compartment goes below 0, so the variable becomes the difference of two. The first takes its roles."""
-    start, parts = system.variables.pop(name), [system.new_id(f"{name}_{end}") for end in ("plus", "minus")]
+    start = system.variables.pop(name)
     system.rules[name] = apply("-", *parts)
     for role, names in roles.items():
         roles[role] = [parts[0] if other == name else other for other in names]

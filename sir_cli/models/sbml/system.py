@@ -314,9 +314,20 @@ class _Reader:
             name=event.getId() or f"event_{number}",
             trigger=formula,
             may_fire_at_start=self._model.getLevel() > 2 and bool(trigger) and not trigger.getInitialValue(),
-            assignments={one.getVariable(): self._read(one.getMath()) for one in event.getListOfEventAssignments()},
+            assignments=self._assignments(event),
             priority=self._read(priority.getMath()) if priority else 0.0,
         )
+
+    def _assignments(self, event: Any) -> dict[str, Expression]:
+        """Of the variables. A compartment that changes its size keeps the amounts in it."""
+        values = {one.getVariable(): self._read(one.getMath()) for one in event.getListOfEventAssignments()}
+        for name in self._species:
+            size = self._size_of(name)
+            if name in self._amounts and name in values:
+                values[self._amounts[name]] = multiplied(values.pop(name), size)
+            elif name in self._slopes and size in values:
+                values[name] = apply("/", multiplied(values.get(name, name), size), values[size])
+        return values
 
 
 def _by_id(elements: Iterable[Any]) -> dict[str, Any]:

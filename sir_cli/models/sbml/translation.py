@@ -4,7 +4,8 @@ from copy import deepcopy
 from typing import Any
 
 from sir_cli.errors import InputError, printable
-from sir_cli.models.sbml.changes import Change, Scheduler, UnforeseenError, drop_idle_events
+from sir_cli.models.model import BOUNDLESS
+from sir_cli.models.sbml.changes import Change, Scheduler, UnforeseenError, drop_idle_events, with_signed_moves
 from sir_cli.models.sbml.flows import flows_of, may_turn_negative, with_signed
 from sir_cli.models.sbml.roles import guess_roles
 from sir_cli.models.sbml.system import System, read_system
@@ -25,11 +26,14 @@ def translate(model: Any) -> str:
     if not flows:
         raise InputError("this SBML model has no reaction or rate rule that changes anything.")
     roles = guess_roles(flows, system)
-    moved = {name for change in changes for name in (change.subject, change.target)}
+    moves = [(change.subject, change.target) for change in changes if change.target]
+    moved = {name for ends in moves if all(system.variables[end] != BOUNDLESS for end in ends) for name in ends}
     in_infection = [*roles["susceptible"], *roles["infected"]] if roles["susceptible"] else []
     others = [name for name in system.variables if name not in (*in_infection, *moved)]
     for name in may_turn_negative(flows, system, others):
-        flows = with_signed(name, flows, system, roles)
+        parts = [system.new_id(f"{name}_{end}") for end in ("plus", "minus")]
+        flows = with_signed(name, parts, flows, system, roles)
+        changes = list(with_signed_moves(changes, name, parts))
     return model_file(system, flows, changes, roles)
 
 
