@@ -44,6 +44,21 @@ def near(rows, rel=1e-8):
 
 
 class TestAnyModel:
+    @pytest.mark.parametrize("renewal", ["--model sirs --set omega=0,0.01", "--births 0,0.001"])
+    def test_an_epidemic_ends_where_the_rate_of_renewal_is_zero(self, renewal):
+        ends, stays = sir(f"analyze {RATES} {renewal}").rows
+        spared = brentq(lambda s: s - 0.9998 * math.exp(-3 * (1 - s)), 0, 0.5)
+        assert (float(ends["attack_rate"]), stays["attack_rate"]) == (approx(1 - spared), "")
+
+    def test_growth_without_a_rate_per_case_is_not_called_stable(self):
+        save("S I", "I", ["S>I:beta*sqrt(I/N)", "I>S:0.1"])
+        (row,) = sir("analyze --model m.toml --beta 0.3").rows
+        assert row["growth_rate"] == row["stable"] == ""
+
+    def test_a_row_with_noise_draws_no_warning(self):
+        row = sir(f"simulate {RATES} --method sde --noise beta=0.1 --seed 1 --days 5 --summary").out
+        assert not sir("analyze", row).err
+
     def test_seir_grows_and_ends_as_its_formulas_say(self):
         found = sir_cli.analyze(model="seir", beta=1.4, gamma=0.2, sigma=0.125, population=1e9, infected=1)
         growth = max(np.roots([1, 0.325, 0.125 * (0.2 - 1.4)]))

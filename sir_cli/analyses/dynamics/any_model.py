@@ -9,6 +9,7 @@ from sir_cli.analyses.dynamics.long_run import everyone_susceptible, lasting_val
 from sir_cli.analyses.summary import measured, reproduction_number
 from sir_cli.engine import Condition, Numbers
 from sir_cli.methods import RK45
+from sir_cli.models.evaluation import may_differ_from_zero
 from sir_cli.models.expressions import sum_of
 from sir_cli.models.extinction import carriers_of
 from sir_cli.models.groups import in_group
@@ -54,7 +55,8 @@ def at_the_start(batch: Batch) -> ResultColumns:
     growth = steady_growth(model, model.scope(batch.start, values, ZERO))[0]
     growth = (abs(growth) < _ROUNDING).where(0, growth.significant(_DIGITS + 2))
     doubling_time = (growth > 0).where(math.log(2) / growth, MISSING).significant(_DIGITS + 2)
-    return {"growth_rate": growth, "stable": growth <= 0, "doubling_time": doubling_time}
+    results = {"growth_rate": growth, "stable": growth <= 0, "doubling_time": doubling_time}
+    return only_where(~growth.missing(), results)
 
 
 def at_the_end(batch: Batch, request: Request) -> ResultColumns:
@@ -79,10 +81,13 @@ def _may_end(batch: Batch, request: Request) -> Numbers:
     if not (model.replenishes and is_calm.any()):
         return is_calm
     values = lasting_values(batch) | {"from_day": MISSING}
+    by_group = model.groups.varying if model.groups else ()
+    rates = {name: values[name] for name in model.parameters if name not in by_group}
+    is_renewed = sum((may_differ_from_zero(flow.rate, rates) for flow in model.replenishing), ZERO) > 0
     spared = batch._replace(values=values, start=everyone_susceptible(model, batch.values), changes=[])
     outcomes = Job(spared, request, [Stop(is_calm.where(_FOR_EVER, 0))]).solve()
     number = effective_reproduction_number(model, model.scope(outcomes.state, values, ZERO))
-    return is_calm & (number < ONE)
+    return is_calm & ((number < ONE) | ~is_renewed)
 
 
 def _only_infection_moves_the_susceptible(model: Model) -> bool:

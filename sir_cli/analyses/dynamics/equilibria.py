@@ -62,10 +62,13 @@ def _refuse_what_never_rests(batch: Batch) -> None:
     if not all(map(is_foreseen, batch.changes)):
         raise InputError(
             "equilibria are those of the rates after the last change, and with a condition or a repeat there is none. "
-            "Leave it out of --at."
+            "Leave it out of --at, or of the model's own changes."
         )
     if any(action.move for change in batch.changes for action in change.actions):
-        raise InputError("equilibria depend on the rates, and not on moves of people. Leave the move out of --at.")
+        raise InputError(
+            "equilibria depend on the rates, and not on moves of people. Leave the move out of --at, or of the "
+            "model's own changes."
+        )
     if (size := len(batch.model.state_names)) > MOST_COMPARTMENTS:
         raise InputError(
             f"--equilibria takes at most {MOST_COMPARTMENTS} compartments, counting each stage and group, and "

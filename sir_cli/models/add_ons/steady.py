@@ -62,7 +62,8 @@ def steady_growth(model: Model, scope: Mapping[str, Numbers]) -> tuple[Numbers, 
             leading, each = rates.real.argmax(axis=1), np.arange(len(rows))
             shares = np.abs(vectors[each, :, leading])
             new = (infections @ shares[..., None]).reshape(len(rows), len(model.group_keys), -1).sum(axis=-1)
-        parts.append((rates.real[each, leading], shares, new))
+        is_finite = np.isfinite(infections).all(axis=(1, 2))  # sqrt(I) has no rate per case
+        parts.append((np.where(is_finite, rates.real[each, leading], np.nan), shares, new))
     growth, shares, new = map(np.concatenate, zip(*parts, strict=True))
     return as_column(growth), shares, new
 
