@@ -14,7 +14,7 @@ from sir_cli.scenarios.stream import Scenarios
 
 EXAMPLE = "sir sensitivity --beta 'uniform(0.2,0.5)' --gamma 'uniform(0.05,0.15)' --result peak_infected --seed 1"
 DEFAULT_DRAWS = 1024
-FEWEST_DRAWS, MOST_DRAWS = 8, 2**20
+FEWEST_DRAWS = 8
 
 _RESULTS: Header = {
     "result": "exact",
@@ -52,8 +52,8 @@ def sensitivity(request: Request, results: Sequence[str]) -> Answer:
 
 def _checked_draws(request: Request) -> int:
     draws = request.draws or DEFAULT_DRAWS
-    if not FEWEST_DRAWS <= draws <= MOST_DRAWS:
-        raise InputError(f"--draws: the base sample must be at least {FEWEST_DRAWS} and at most {MOST_DRAWS:,}.")
+    if draws < FEWEST_DRAWS:
+        raise InputError(f"--draws: the base sample must be at least {FEWEST_DRAWS}.")
     return draws
 
 
