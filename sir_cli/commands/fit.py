@@ -21,7 +21,7 @@ from sir_cli.results import LOSS_NAMES, interval_names
 from sir_cli.scenarios.request import Request
 from sir_cli.tables.read.table import EmptyTableError, Table, open_table
 
-_EXAMPLE = "sir fit flu.csv --observe I=in_bed --population 763"
+_EXAMPLE = "sir fit cases.csv --observe cumulative=total --population 1e6"
 
 
 def run(call: Call) -> int:
@@ -110,7 +110,7 @@ COMMAND = Command(
         "The status is unidentified if the data cannot determine a parameter, and poor-fit if the curve misses them."
     ),
     examples=(
-        _EXAMPLE,
+        "sir simulate --beta 0.3 --gamma 0.1 -c t,I | sir fit --population 1e6",
         f"{_EXAMPLE} --curve --forecast 7 | sir plot",
         f"{_EXAMPLE} --method gillespie",
         "sir fit cases.csv --observe cumulative=total --gamma 0.1 --estimate population",
