@@ -1,4 +1,4 @@
-"""Signs that a forecast should not be taken as it stands. docs/forecasts.md says how often each is a false alarm."""
+"""Signs that a forecast should not be taken as it stands. docs/measurements.md has their false alarms."""
 
 from typing import NamedTuple
 
