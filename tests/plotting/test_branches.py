@@ -30,6 +30,14 @@ def test_branches_meet_in_the_fold_and_at_the_threshold(columns):
     assert tipping.x[0] == approx(fold, abs=2e-4)
 
 
+def test_a_sweep_that_lands_on_the_fold_ends_the_branches_there():
+    """beta*i*(1 - i) = 0.1 has the double root 1/2 at beta = 0.4."""
+    Path("m.toml").write_text(sir("models sis").out.replace('"beta*I/N"', '"beta*(I/N)^2"'))
+    _, *endemic = curves_of("--model m.toml --gamma 0.1 --beta 0.2:0.8:7")
+    assert min(curve.x.min() for curve in endemic) == approx(0.4, abs=1e-4)
+    assert min(curve.y.min() for curve in endemic) > 0.1
+
+
 def test_another_parameter_gives_each_diagram_a_colour():
     curves = curves_of("--model sis --beta 0.05:0.5:20 --gamma 0.1:0.4:4")
     assert len({curve.colour for curve in curves}) == 4

@@ -36,6 +36,9 @@ class _Sweep:
     def distance(self, one: int, other: int) -> float:
         return float(np.linalg.norm(self._states[one] - self._states[other]))
 
+    def nearest(self, row: int, others: list[int]) -> int:
+        return min(others, key=lambda other: self.distance(row, other))
+
     def closest_pairs(self, some: list[int], others: list[int]) -> list[tuple[int, int]]:
         """Each is in one pair at most. A branch keeps its empty compartments, so those must be the same."""
         pairs: list[tuple[int, int]] = []
@@ -60,11 +63,8 @@ def stretches(x: Floats, y: Floats, states: Floats, is_stable: Floats, growth: F
     ]
     onward = {a: b for left, right in pairwise(sweep.levels) for a, b in sweep.closest_pairs(left, right)}
     back = {b: a for a, b in onward.items()}
-    before: dict[int, _Point] = {}
-    after: dict[int, _Point] = {}
-    for left, right in pairwise(sweep.levels):
-        after |= _loose_ends([row for row in left if row not in onward], right, back, sweep, points)
-        before |= _loose_ends([row for row in right if row not in back], left, onward, sweep, points)
+    after = _ends(sweep.levels, onward, back, sweep, points)
+    before = _ends(sweep.levels[::-1], back, onward, sweep, points)
 
     found: list[Stretch] = []
     for first in (row for level in sweep.levels for row in level if row not in back):
@@ -76,6 +76,19 @@ def stretches(x: Floats, y: Floats, states: Floats, is_stable: Floats, growth: F
             if not any(_lies_on(stretch, other) for other in found):  # dashes on dashes would look solid
                 found.append(stretch)
     return found
+
+
+def _ends(
+    levels: list[list[int]], outward: dict[int, int], inward: dict[int, int], sweep: _Sweep, points: list[_Point]
+) -> dict[int, _Point]:
+    """In the order of `levels`. A branch that ends where another runs into it is at a fold, and goes no further."""
+    goals: dict[int, _Point] = {}
+    met: set[int] = set()
+    for level, beyond in pairwise(levels):
+        ends = [row for row in level if row not in outward and row not in met]
+        goals |= _loose_ends(ends, beyond, inward, sweep, points)
+        met = {sweep.nearest(ends[0], beyond)} if len(ends) == 1 else set()
+    return goals
 
 
 def _loose_ends(
@@ -93,7 +106,7 @@ def _loose_ends(
         middle = (points[one].y + points[other].y) / 2
         goals |= {row: points[row]._replace(x=x + share * (limit - x), y=middle) for row in (one, other)}
     for row in set(ends) - goals.keys():
-        _, nearest = min((sweep.distance(row, other), other) for other in beyond)
+        nearest = sweep.nearest(row, beyond)
         goal, across = points[nearest], points[inward.get(nearest, nearest)]
         if goal.is_stable != across.is_stable:  # the two exchange their stability where they meet
             goal = _turning_point(goal, across)
