@@ -128,7 +128,7 @@ sanitize:
 		--config-settings cmake.build-type=RelWithDebInfo --config-settings install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1 \
-		build/sanitize/bin/pytest -q -n auto --dist worksteal -k "not test_check_class and not test_marking and not grading.md"
+		build/sanitize/bin/pytest -q -n auto --dist worksteal -k "not test_check_class and not test_marking and not mark-a-class.md and not marked"
 
 clean:
 	rm -rf $(VENV) build dist

@@ -46,11 +46,17 @@ def _as_in_a_clone(_in_an_empty_folder, monkeypatch):
 def test_each_command_prints_what_is_shown(page, steps):
     run = fresh_sh if page == PROJECT / "README.md" else sh
     for command, shown in steps:
-        assert run(command)[1:] == (shown, ""), command
+        if "sir check " in command:  # shown with wrong answers too, whose verdict is on stderr
+            done = run(command, code=None)
+            assert done.code in (0, 1), done.err
+            assert done.out + done.err == shown, command
+        else:
+            assert run(command)[1:] == (shown, ""), command
 
 
-def test_the_python_page():
-    outcome = doctest.testfile(str(PROJECT / "docs/reference/python.md"), module_relative=False, encoding="utf-8")
+@pytest.mark.parametrize("part", ["guide", "reference"])
+def test_the_python_pages(part):
+    outcome = doctest.testfile(str(PROJECT / "docs" / part / "python.md"), module_relative=False, encoding="utf-8")
     assert outcome.attempted > 5
     assert outcome.failed == 0
 
