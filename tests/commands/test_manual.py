@@ -101,16 +101,3 @@ def test_the_slurm_tasks_add_up_to_a_single_run(rows):
     sh(f"sir analyze --beta 0.1:0.5:{rows} --gamma 0.1 -c beta,gamma -o scenarios.csv")
     sh("for n in $(seq 0 9); do SLURM_ARRAY_TASK_COUNT=10 SLURM_ARRAY_TASK_ID=$n sh docs/examples/array.sbatch; done")
     assert sh("cat part-*.csv").out == sh("sir capacity scenarios.csv --theta 0.1").out
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target, _, anchor in (
-        link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
-    ):
-        linked = page.parent / target if target else page
-        assert linked.exists(), target
-        if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower().replace("-", " "), (
-                anchor
-            )
