@@ -12,7 +12,7 @@ from sir_cli.analyses.quantiles import QUANTILE, parse_quantiles, quantiles_of
 from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
-from sir_cli.fitting.chance.steering import moves_to_the_counts
+from sir_cli.fitting.chance.steering import changes_to_the_counts
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
@@ -164,7 +164,7 @@ class DrawReport(EstimateReport):
         if self._flags.request.quantiles is None:
             if problem.simulator.random_method:
                 random = np.random.default_rng([self._options.seed or 0, 3])
-                columns["at"] = _after_own_changes(values, moves_to_the_counts(found.posterior, points, random))
+                columns["at"] = _after_own_changes(values, changes_to_the_counts(found.posterior, points, random))
             return Rows(len(points), columns)
         shares = parse_quantiles(self._flags.request.quantiles)
         columns = {name: quantiles_of(name, column, shares) for name, column in columns.items()}

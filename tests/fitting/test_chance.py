@@ -157,3 +157,15 @@ def test_what_has_no_meaning_is_refused(flags, advice):
 def test_shares_are_refused():
     done = sir("fit --population 1 --method gillespie", "t,I\n0,0.01\n1,0.02\n2,0.05\n3,0.08\n4,0.1\n", code=2)
     assert "not a number of people" in done.err
+
+
+def test_the_past_of_a_draw_has_the_counted_cases_and_their_beds():
+    """A day's cases come at about noon, and each is still in bed with the chance that an exponential stay gives."""
+    table = outbreak(3, 24)[0]
+    cases = np.array([float(line.split(",")[2]) for line in table.splitlines()[1:]])
+    line = "fit --observe incidence=new --population 20000 --gamma 0.2 --infected 2 --stay 7 --theta 0.5 --draws 100"
+    draws = sir(f"{line} --seed 1 --method gillespie --at 9:beta*=0.9", table).out
+    rows = sir("simulate --days 24 --every 2 --quantiles 50% -c t,incidence,H", draws).rows
+    pairs = cases[1:].reshape(-1, 2).sum(axis=1)
+    assert [float(row["incidence"]) for row in rows[-6:-1]] == approx(pairs[-6:-1], rel=0.12)
+    assert float(rows[-1]["H"]) == approx(0.5 * cases @ np.exp(-(24.5 - np.arange(25)) / 7), rel=0.05)

@@ -56,13 +56,11 @@ class Trials(NamedTuple):
     size: int
     given: Given
     later_betas: Mapping[float, Floats] = {}  # by the time at which they take over
-    moves: Sequence[Change] = ()  # beside those of --at
 
     def only(self, keep: NDArray[np.bool_]) -> "Trials":
         given = {name: value[keep] if isinstance(value, np.ndarray) else value for name, value in self.given.items()}
         later_betas = {time: betas[keep] for time, betas in self.later_betas.items()}
-        moves = [move.take(as_column(np.flatnonzero(keep).astype(float))) for move in self.moves]
-        return Trials(int(keep.sum()), given, later_betas, moves)
+        return Trials(int(keep.sum()), given, later_betas)
 
 
 class _TrialDraft(LenientDraft):
@@ -301,7 +299,7 @@ class Simulator(NamedTuple):
         """With the trials that can be run."""
         draft = self._trial_draft(trials.given)
         batch = self._with_changes(draft, trials.size)
-        batch = batch._replace(changes=[*batch.changes, *self._later_betas(trials), *trials.moves])
+        batch = batch._replace(changes=[*batch.changes, *self._later_betas(trials)])
         return batch, np.broadcast_to(as_array(draft.wild) == 0, trials.size)
 
     def _most_steps(self, trials: Trials, days: float) -> int | None:

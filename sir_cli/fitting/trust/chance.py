@@ -12,11 +12,10 @@ from scipy import special
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.chance.likelihood import FilteredPosterior
+from sir_cli.fitting.chance.steering import with_factors
 from sir_cli.fitting.methods.guesses import clearest_wave
 from sir_cli.fitting.methods.optimisers import polish_with_penalty
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
-from sir_cli.parameters import Parameter
-from sir_cli.scenarios.changes.syntax import parse_changes
 
 _RUN_ALARMS, _CHANGE_ALARMS = 0.003, 0.001  # how often each test may find fault with a right model
 _SHARES_BEFORE = (0.15, 0.7)  # of the wave, at which transmission may change; and at its peak
@@ -36,7 +35,7 @@ def errors_run_on(posterior: FilteredPosterior, point: Floats) -> list[bool]:
     curves = posterior.curves
     means, variances = curves.filter.predict(point[None])
     errors = curves.by_series(((curves.counts - means) / np.sqrt(variances))[0])
-    limit = -special.ndtri(_RUN_ALARMS)
+    limit = -special.ndtri(_RUN_ALARMS / len(errors))  # each series is another chance of a false alarm
     return [bool(one[1:] @ one[:-1] * math.sqrt(len(one)) > limit * (one @ one)) for one in errors]
 
 
@@ -72,13 +71,6 @@ def _change_times(curves: Curves) -> list[float]:
 
 def _with_factors(problem: Problem, times: list[float]) -> Problem:
     """Transmission is multiplied by a new unknown at each time."""
-    simulator = problem.simulator
-    factors = [Parameter(f"_factor_{number}", "", required=True) for number in range(len(times))]
-    pieces = [f"{time!r}:{problem.model.transmission}*={one.name}" for time, one in zip(times, factors, strict=True)]
-    simulator = simulator._replace(
-        model=simulator.model.with_parameters(*factors),
-        parameters={**simulator.parameters, **{one.name: one for one in factors}},
-        pieces=(*simulator.pieces, *parse_changes(";".join(pieces))),
-    )
-    unknowns = (*problem.unknowns, *(Unknown(one.name, *_FACTORS) for one in factors))
+    simulator, names = with_factors(problem.simulator, [repr(time) for time in times])
+    unknowns = (*problem.unknowns, *(Unknown(name, *_FACTORS) for name in names))
     return problem._replace(simulator=simulator, layout=problem.layout._replace(unknowns=unknowns))
