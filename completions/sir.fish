@@ -429,6 +429,7 @@ complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l schedule -r -F -
 complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l start -x -d 'The date of day 0, such as 2020-02-20'
 complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l max-steps -x -d 'Give a scenario up as unfinished after this many steps'
 complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l allow-unstable -d 'Write the numbers even after a step drove a compartment negative'
+complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l noise -x -d 'With sde: add S times white noise to a parameter, as in beta=0.1'
 complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l model -r -F -a 'sir sis sirs seir seirs sird' -d 'A built-in model (see sir models) or a TOML file'
 complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l sigma -x -d 'The rate at which the exposed become infectious, in a model such as seir'
 complete -c sir -n '__fish_seen_subcommand_from sensitivity' -l latent-period -x -d 'Sets sigma = 1/DAYS'

@@ -33,7 +33,7 @@ COMMAND = Command(
         "The question": _QUESTION,
         "Scenario": shared.flags_for(["beta", "gamma", *shared.START]),
         "For the results of capacity": shared.flags_for(["theta", "beds", "of"]),
-        "Running": shared.running_groups()["Running"],
+        "Running": (*shared.running_groups()["Running"], shared.NOISE_FLAG),
         **shared.MODEL_GROUP,
         **shared.VACCINE_GROUP,
         **shared.SPELLING_GROUP,

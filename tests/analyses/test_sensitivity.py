@@ -218,3 +218,8 @@ def test_the_python_function():
     rates = {"beta": "uniform(0.2,0.5)", "gamma": "uniform(0.05,0.15)"}
     table = sensitivity(result="peak_infected", **rates, population=1e6, infected=1, method="rk45", draws=2048, seed=1)
     assert table["total_order"] == approx(peak_indices()[1], abs=0.01)
+
+
+def test_noise_on_a_parameter_reaches_the_runs():
+    line = f"{RATES} --days 5 --draws 32 --result final_I".replace("rk45", "sde")
+    assert sir(f"{line} --noise beta=0.05").rows[0]["noise_beta"] == "0.05"
