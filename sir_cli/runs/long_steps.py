@@ -130,7 +130,7 @@ def _warn_at(batch: Batch, values: dict[str, Numbers], when: Callable[[int], str
 
 def _tolerated(batch: Batch) -> Numbers:
     """The share by which R0 may be off. Near a peak, 5% more can add a fifth to the cases of a month later."""
-    if batch.method.in_the_past.holds_rates:
+    if batch.keeps_fitted_method or batch.method.in_the_past.holds_rates:
         return Numbers(_TOLERATED)
     return (batch.data_end > 0).where(_TOLERATED_JUMP, _TOLERATED)
 

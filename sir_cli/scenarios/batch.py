@@ -75,6 +75,7 @@ class Batch(NamedTuple):
     group: Numbers | None = None  # by its position, the group whose results each row shows
     data_end: Numbers = MISSING  # a fitted row's today
     watch_from: Numbers = MISSING  # data_end in a row that looks ahead, of which only the later days count
+    keeps_fitted_method: bool = False  # no flag has replaced that of the row
     runs_before: Numbers = MISSING  # how many random runs belong to earlier draws
     from_groups: Mapping[str, Numbers] = {}  # the rows in which an empty cell left a quantity to the table of groups
 

@@ -75,6 +75,7 @@ class Completer:
             of=of,
             data_end=data_end,
             watch_from=ahead.missing().where(MISSING, data_end),
+            keeps_fitted_method=self._source.fitted is not None and self._source.fitted.was_fitted_with(method),
             from_groups=draft.from_groups,
             runs_before=first_runs(given, draft.values["runs"]) if has_runs_before else MISSING,
         )

@@ -169,3 +169,11 @@ def test_the_past_of_a_draw_has_the_counted_cases_and_their_beds():
     pairs = cases[1:].reshape(-1, 2).sum(axis=1)
     assert [float(row["incidence"]) for row in rows[-6:-1]] == approx(pairs[-6:-1], rel=0.12)
     assert float(rows[-1]["H"]) == approx(0.5 * cases @ np.exp(-(24.5 - np.arange(25)) / 7), rel=0.05)
+
+
+def test_the_steps_that_a_row_was_fitted_with_are_no_jump():
+    """At gamma = 0.1, daily steps raise R0 by 0.1/(1 - exp(-0.1)), or 5%, which only a smooth fit has left out."""
+    row = "beta,gamma,population,infected,dt,data_end,loss,method\n0.3,0.1,10000,20,1,10,poisson,"
+    line = "simulate --ahead 5 --seed 1 --method binomial"
+    assert sir(line, row + "binomial\n").err == ""
+    assert "keeps people infectious for longer" in sir(line, row + "rk45\n").err

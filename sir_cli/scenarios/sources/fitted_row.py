@@ -130,6 +130,9 @@ class FittedRow:
         axis = grid[name]
         return isinstance(axis, Axis) and axis.size == 1 and math.isclose(axis.sample()[0], self._first_number(name))
 
+    def was_fitted_with(self, method: Method) -> bool:
+        return method == self._method and not method.past
+
     def method_in_the_past(self, method: Method) -> Method:
         """The method that runs the fitted days, when the row is run with that one."""
         return method.after(self._method).in_the_past if self.has_today else method
