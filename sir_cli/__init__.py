@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from sir_cli.api.score import score
     from sir_cli.api.stepping import Simulation
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "NoAnswerError",
