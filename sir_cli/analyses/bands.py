@@ -18,9 +18,10 @@ from sir_cli.models.observables import Observables
 from sir_cli.rows import ZERO, Column, Emit, Rows, broadcast
 from sir_cli.runs.diagnosis import report_arrivals, report_runs, report_total
 from sir_cli.runs.ensembles import Ensemble, by_group, ensembles
+from sir_cli.runs.events import Stop
 from sir_cli.runs.job import Job
 from sir_cli.runs.replicates import each_run
-from sir_cli.runs.stopping import stop_at, stop_rules
+from sir_cli.runs.stopping import stop_rules
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws.sampling import DRAW
 from sir_cli.scenarios.stream import Scenarios
@@ -168,7 +169,7 @@ class _Bands:
         piece, start = self._pieces[position], self._checkpoints.get(position)
         observables, dt = self._observables(piece), piece.values["dt"]
         # Every run goes on to the end of the longest, or the late rows would show only the slow epidemics.
-        stops = [stop_at(Numbers(min(horizon, times.max() + dt.fill(0).max())))]
+        stops = [Stop(Numbers(min(horizon, times.max() + dt.fill(0).max())))]
 
         def job_of(runs: Batch, start: Checkpoint | None) -> Job:
             return Job.observing(observables, runs, self._request, stops, start=start, total=self._scenarios.total)

@@ -17,7 +17,7 @@ from sir_cli.runs.diagnosis import report_failures, warn_if_cut_off, warn_of_the
 from sir_cli.runs.events import Stop
 from sir_cli.runs.job import Job
 from sir_cli.runs.replicates import each_run, over_runs, worst_status
-from sir_cli.runs.stopping import last_change, stop_at, stop_rules
+from sir_cli.runs.stopping import last_change, stop_rules
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge
 from sir_cli.scenarios.stream import Scenarios
@@ -84,7 +84,7 @@ class BetaTrials:
         """They end a trial as soon as its verdict is known."""
         if self.peak_once:
             past_peak = Stop(last_change(trial), Condition.fallen, Gauge(trial.watched, Numbers(math.inf)))
-            return [stop_at(trial.value("days")), past_peak]
+            return [Stop(trial.value("days")), past_peak]
         if self._runs_to_the_peak:
             return self._patient_rules(trial)
         overflows = Stop(trial.watch_from.fill(0), Condition.above, demand_of(trial).overflow)
@@ -108,7 +108,7 @@ class BetaTrials:
         if batch.is_random or not (batch.values["from_day"] > 0).any():
             return most
         days = batch.values["from_day"].fill(0).minimum(batch.values["days"])
-        before = self.solve(with_beta(batch, ZERO), [stop_at(days)])
+        before = self.solve(with_beta(batch, ZERO), [Stop(days)])
         return before.answered.where(total(not_removed, before.state).maximum(before.monitors["demand"].peak), most)
 
     def judge(self, active: Numbers, beta: Numbers) -> tuple[Numbers, Numbers]:
@@ -195,7 +195,7 @@ class CutTrials(BetaTrials):
     def __init__(self, scenarios: Scenarios, batch: Batch) -> None:
         super().__init__(scenarios, batch)
         self.peak_once, self._runs_to_the_peak = False, not (batch.is_random or self.has_conditions)
-        self._today = Job(batch, self.request, [stop_at(batch.watch_from + _JUST_AFTER)], with_parameters=True).solve()
+        self._today = Job(batch, self.request, [Stop(batch.watch_from + _JUST_AFTER)], with_parameters=True).solve()
         self.todays_beta = self._today.parameters[TRANSMISSION]
         self.uncut = (self.todays_beta > 0).where(self.todays_beta, 1)  # the beta that stands for a factor of 1
         if batch.method.is_adaptive and not (self.has_conditions or self._today.status.any()):

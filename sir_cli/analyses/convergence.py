@@ -14,9 +14,9 @@ from sir_cli.parameters import COMMON
 from sir_cli.results import result_header
 from sir_cli.rows import MISSING, Emit, Header, Rows, broadcast, first_true
 from sir_cli.runs.diagnosis import note_answers, report_failures
+from sir_cli.runs.events import Stop
 from sir_cli.runs.failures import explain_restless
 from sir_cli.runs.job import KNOWN_LENGTH_STEPS, Job
-from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.sources.source import Source
@@ -83,7 +83,7 @@ class _Study:
         return self._scenarios.request
 
     def _job(self, batch: Batch) -> Job:
-        return Job(batch, self._request, [stop_at(batch.values["days"])], halving=True, total=self._scenarios.total)
+        return Job(batch, self._request, [Stop(batch.values["days"])], halving=True, total=self._scenarios.total)
 
     def _solve(self, batch: Batch) -> Outcomes:
         job = self._job(batch)

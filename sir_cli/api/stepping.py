@@ -11,9 +11,9 @@ from sir_cli.models.model import Model, total
 from sir_cli.notation import checked_number
 from sir_cli.parameters import HEADCOUNTS
 from sir_cli.rows import MISSING
+from sir_cli.runs.events import Stop
 from sir_cli.runs.failures import explain_run
 from sir_cli.runs.job import Job
-from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.request import Inputs
 from sir_cli.scenarios.stream import Scenarios, open_source
 
@@ -86,9 +86,7 @@ class Simulation:
         then = self._time + Fraction(repr(length))
         end = Numbers(float(then))
         batch = self._batch.with_values(dt=Numbers(length), days=end, run=Numbers(self._steps + 1))
-        job = Job(
-            batch, self._request, [stop_at(end)], start=self._now, grid_origin=Numbers(self.t), with_checkpoint=True
-        )
+        job = Job(batch, self._request, [Stop(end)], start=self._now, grid_origin=Numbers(self.t), with_checkpoint=True)
         outcomes = job.solve()
         if not outcomes.answered.any():
             raise NoAnswerError(explain_run(batch, outcomes, 0, self._request, self._now))

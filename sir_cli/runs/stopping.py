@@ -22,10 +22,6 @@ _STAYS_TO_FILL = 3  # beds that a waning outbreak feeds are at their fullest wit
 _FAINT_START = 100  # fewer first cases than this many times --stable-change may look settled from the outset
 
 
-def stop_at(time: Numbers) -> Stop:
-    return Stop(time)
-
-
 def last_change(batch: Batch) -> Numbers:
     """The last time at which the clock changes anything in each scenario, or 0. Infinite where a change repeats."""
     last = batch.value("from_day").fill(0)
@@ -50,7 +46,7 @@ def stop_rules(batch: Batch, until_from: Numbers = ZERO, beds_only: bool = False
     if model.uses_time and open_ended.any():
         raise InputError(f"the rates of {model.title} depend on t, so it may never settle. Give --days.")
     ill = sum_of(model.ill)
-    stops = [stop_at(days), Stop(until.missing().where(MISSING, until_from), Condition.fallen, Gauge(ill, until))]
+    stops = [Stop(days), Stop(until.missing().where(MISSING, until_from), Condition.fallen, Gauge(ill, until))]
     if batch.is_random:
         return [*stops, _extinction(batch, open_ended, beds_only)]
     last = last_change(batch)

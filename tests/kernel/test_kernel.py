@@ -14,8 +14,9 @@ from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import Reporter
 from sir_cli.methods import METHODS
 from sir_cli.models.model import INFECTIONS
+from sir_cli.runs.events import Stop
 from sir_cli.runs.job import Job
-from sir_cli.runs.stopping import stop_at, stop_rules
+from sir_cli.runs.stopping import stop_rules
 from sir_cli.scenarios.changes.schedules import Gauge
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
@@ -24,7 +25,7 @@ from support.model_files import BIRTHS, FORCED, saved
 from support.shell import sh
 
 SWEEP = "--beta 0.05:2.6:23 --gamma 0.05:0.3:7 --at '10.5:beta*=0.6' --population 1e4 --infected 10"
-UNTIL_DAY_400 = [stop_at(Numbers(400))], {"ill": Gauge("I")}, [INFECTIONS]
+UNTIL_DAY_400 = [Stop(Numbers(400))], {"ill": Gauge("I")}, [INFECTIONS]
 DETERMINISTIC = ["euler", "heun", "rk4", "rk45", "hazard"]
 
 

@@ -11,8 +11,8 @@ from sir_cli.engine import Checkpoint, Numbers
 from sir_cli.errors import Reporter
 from sir_cli.methods import METHODS
 from sir_cli.models.model import INFECTIONS
+from sir_cli.runs.events import Stop
 from sir_cli.runs.job import Job
-from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.changes.schedules import Gauge, in_turn
 from sir_cli.scenarios.request import Inputs, Request
 from sir_cli.scenarios.stream import Scenarios
@@ -36,7 +36,7 @@ def job_of(days, start=None, monitors=None, watch_from=None, **given):
     batch = next(Scenarios(request, Inputs("")).batches())
     if watch_from is not None:
         batch = batch._replace(watch_from=Numbers(watch_from))
-    return Job(batch, request, [stop_at(Numbers(days))], monitors or {}, [INFECTIONS], start=start)
+    return Job(batch, request, [Stop(Numbers(days))], monitors or {}, [INFECTIONS], start=start)
 
 
 def ending(outcomes):

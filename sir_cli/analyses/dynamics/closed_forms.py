@@ -14,8 +14,9 @@ from sir_cli.models.reproduction import as_shown
 from sir_cli.parameters import RECOVERY, TRANSMISSION
 from sir_cli.rows import MISSING, ZERO
 from sir_cli.runs.diagnosis import report_runs
+from sir_cli.runs.events import Stop
 from sir_cli.runs.job import Job
-from sir_cli.runs.stopping import last_change, stop_at
+from sir_cli.runs.stopping import last_change
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Gauge
 from sir_cli.scenarios.request import Request
@@ -96,7 +97,7 @@ def _run_past_changes(batch: Batch, request: Request) -> Outcomes:
             "Use sir simulate --summary."
         )
     run = batch.with_values(days=last_change(batch), rtol=Numbers(1e-12))._replace(method=RK45)
-    stops, monitors = [stop_at(run.values["days"])], {"ill": Gauge(run.watched)}
+    stops, monitors = [Stop(run.values["days"])], {"ill": Gauge(run.watched)}
     outcomes = Job(run, request, stops, monitors, [INFECTIONS], with_parameters=True).solve()
     report_runs(run, outcomes, request)
     return outcomes

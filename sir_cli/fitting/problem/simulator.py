@@ -30,8 +30,8 @@ from sir_cli.parameters import TRANSMISSION, Parameter
 from sir_cli.processors import available_threads
 from sir_cli.rows import ONE, ZERO
 from sir_cli.runs.diagnosis import warn_of_the_method
+from sir_cli.runs.events import Stop
 from sir_cli.runs.job import Job
-from sir_cli.runs.stopping import stop_at
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.changes.binding import bind, is_plain
 from sir_cli.scenarios.changes.schedules import Action, Change, Edge, Gauge, in_turn
@@ -247,7 +247,7 @@ class Simulator(NamedTuple):
             return None
         batch, request, tame = runnable
         observables = Observables(batch.model, wanted)
-        samples = Job.observing(observables, batch, request, [stop_at(batch.values["days"])]).sample(times.tolist())
+        samples = Job.observing(observables, batch, request, [Stop(batch.values["days"])]).sample(times.tolist())
         return Trajectories(batch, observables, samples, tame)
 
     def watching(
@@ -259,7 +259,7 @@ class Simulator(NamedTuple):
         batch, request, tame = runnable
         monitors = {str(number): Gauge(quantity) for number, quantity in enumerate(quantities)}
         batch = batch._replace(of=next(iter(monitors), None))  # so that who counts as ill does not matter
-        job = Job(batch, request, [stop_at(batch.values["days"])], monitors, tallies)
+        job = Job(batch, request, [Stop(batch.values["days"])], monitors, tallies)
         return Watched(job.kernel_job, batch.values, request.threads or available_threads(), tame)
 
     def _runnable(self, trials: Trials, days: float) -> tuple[Batch, Request, NDArray[np.bool_]] | None:
@@ -282,7 +282,7 @@ class Simulator(NamedTuple):
         batch = batch.with_values(days=start.time + times[-1], **{TRANSMISSION: as_column(betas)})
         observables = Observables(batch.model, wanted)
         request = self.request._replace(threads=1)
-        job = Job.observing(observables, batch, request, [stop_at(batch.values["days"])], start=start)
+        job = Job.observing(observables, batch, request, [Stop(batch.values["days"])], start=start)
         samples = job.sample(times.tolist(), origin=start.time)
         return Trajectories(batch, observables, samples, ran=np.ones(batch.size, dtype=bool))
 

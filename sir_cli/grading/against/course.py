@@ -8,8 +8,9 @@ from sir_cli.engine import Numbers
 from sir_cli.grading.digits import SINGLE_ROUNDING
 from sir_cli.rows import MISSING, ZERO, Column, Rows, broadcast
 from sir_cli.runs.diagnosis import note_answers, report_runs
+from sir_cli.runs.events import Stop
 from sir_cli.runs.job import Job
-from sir_cli.runs.stopping import stop_at, stop_rules
+from sir_cli.runs.stopping import stop_rules
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import Gauge
 from sir_cli.scenarios.stream import Scenarios
@@ -54,7 +55,7 @@ class Course:
         ordered = sorted({max(ordered[0] - gap, 0), *ordered})
         batch, observables = self.batch, observables_for(self.scenarios, self.batch, self._names)
         last = self.end if ordered[-1] == self.end else ordered[-1] + (self.dt or 0)  # only the end cuts a step short
-        samples = Job.observing(observables, batch, self.scenarios.request, [stop_at(Numbers(last))]).sample(ordered)
+        samples = Job.observing(observables, batch, self.scenarios.request, [Stop(Numbers(last))]).sample(ordered)
         places = {time: float(place) for place, time in enumerate(ordered)}
         rows, is_missing = Numbers([places.get(time, 0) for time in times]), times.missing()
         columns: dict[str, Column] = input_columns(batch, ZERO, self._names)
