@@ -92,6 +92,7 @@ class _Parts(NamedTuple):
     columns: dict[str, Expression]
     summary: dict[str, Expression]
     defaults: dict[str, str]  # for the common parameters, as they would be typed
+    dead: tuple[str, ...] = ()
     changes: str = ""  # as --at takes them. They come before any that a flag or a row gives
     has_guessed_roles: bool = False
     baseline: Baseline | None = None

@@ -9,7 +9,7 @@ from typing import Any
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.expressions import Expression, checked_size, names_in, parse_expression, substitute
 from sir_cli.models.model import Flow, Model
-from sir_cli.models.roles import returning
+from sir_cli.models.roles import guessed_dead, returning
 from sir_cli.notation import name_key, parse_number
 from sir_cli.parameters import HEADCOUNTS, MODEL_DEFAULTS, RESERVED_KEYS, RESERVED_NAMES, TRANSMISSION, Parameter
 from sir_cli.results import is_result, total_name
@@ -24,7 +24,7 @@ _KEYS: Keys = {
     **dict.fromkeys(("format", "description", "compartments", "infected", "ill", "parameters", "initial"), 1),
     **dict.fromkeys(("flows", "columns", "defaults"), 1),
     **dict.fromkeys(("susceptible", "people", "outputs", "summary"), 2),
-    "guessed": 3,
+    **dict.fromkeys(("dead", "guessed"), 3),
 }
 _DEFAULT_KEYS: Keys = {**dict.fromkeys(MODEL_DEFAULTS, 1), "at": 3}
 _FLOW_KEYS: Keys = {"from": 1, "to": 1, "rate": 1, "amount": 2, "name": 2, "in_summary": 2}
@@ -102,7 +102,7 @@ class _Reader:
             fields = _read_fields(self._section("defaults"), _DEFAULT_KEYS, self._version)
             defaults = {key: str(value) for key, value in fields.items() if key != "at"}
             changes = _read_changes(fields.get("at", ""))
-        return Model(
+        model = Model(
             name=name,
             format=self._version,
             description=str(self._document.get("description", "")),
@@ -122,6 +122,7 @@ class _Reader:
             changes=changes,
             has_guessed_roles=bool(_read_switch(self._document, "guessed")),
         )
+        return model.changed(dead=self._read_dead(model))
 
     def _section(self, key: str, keys: Collection[str] | None = None) -> dict[str, Any]:
         return _read_table(self._document.get(key, {}), keys)
@@ -184,6 +185,16 @@ class _Reader:
         carriers = {*infected, *returning(flows, infected)}
         at_risk = {flow.source for flow in flows if flow.target in carriers} - carriers
         return tuple(name for name in uninfected if name in at_risk)
+
+    def _read_dead(self, model: Model) -> tuple[str, ...]:
+        if "dead" not in self._document:
+            return guessed_dead(model)
+        with within("dead"):
+            listed = self._document["dead"]
+            dead = () if listed == [] else _read_names(listed, self._compartments)
+            if not set(dead).isdisjoint(model.susceptible):
+                raise InputError("the susceptible cannot be among them.")
+        return dead
 
     def _read_initial(self) -> dict[str, Expression]:
         with within("initial"):

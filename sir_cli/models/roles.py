@@ -1,5 +1,6 @@
 """What the flows say about the compartments' roles, where they leave a role unclear, and which sums count heads."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import lru_cache
 
@@ -10,6 +11,8 @@ from sir_cli.models.model import Flow, Model
 from sir_cli.rows import ZERO
 
 Link = tuple[str | None, str | None]
+
+_WORDS_FOR_DEATH = r"(?i)d(\d+|_.*)?|(.*_)?(dead|deaths?|died|deceased|fatal|fatalities)(_.*|\d+)?"
 
 
 def _rings(start: Iterable[str], links: Collection[Link]) -> Iterator[set[str]]:
@@ -77,6 +80,21 @@ def returning(flows: Collection[Flow], infected: Collection[str]) -> set[str]:
         if flow.source in candidates and names_in(flow.rate).isdisjoint(compartments)
     ]
     return reached(infected, back) - set(infected)
+
+
+def guessed_dead(model: Model) -> tuple[str, ...]:
+    """For a file that does not list them. Nobody leaves the immune either, so only the names can tell."""
+    alive = {*model.susceptible, *model.infected, *(flow.source for flow in model.flows)}
+    alive |= {name for name, start in model.initial.items() if "recovered" in names_in(start)}
+    names = [(name, name) for name in model.people] + [(flow.target, flow.name) for flow in model.flows]
+    dead = {compartment for compartment, word in names if word and re.fullmatch(_WORDS_FOR_DEATH, word)}
+    return tuple(name for name in model.people if name in dead - alive)
+
+
+def living(model: Model) -> list[str]:
+    """The compartments of those who die, move and age: the people but for the dead, and their shadows."""
+    shadows = {stage for shadow in model.shadows for stage in model.stages_of(shadow.compartment)}
+    return _in_order(model, shadows | set(model.people).difference(model.dead))
 
 
 def is_background(model: Model, flow: Flow) -> bool:

@@ -133,6 +133,30 @@ def test_the_dead_do_not_die_move_or_have_children():
     assert finals(sir(f"simulate {TOWNS} {flags}"), "SIRD") == pytest.approx(expected, rel=1e-6)
 
 
+def save_sird(name, line):
+    """With `name` for D, and `line` in place of the one that lists the dead."""
+    text = sir("models sird").out.replace('dead = ["D"]', line).replace('"D"', f'"{name}"')
+    Path("m.toml").write_text(text.replace('name = "deaths"', 'name = "exits"'))
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "is_dead"),
+    [("X", 'dead = ["X"]', True), ("X", "", False), ("D", "", True), ("D", "dead = []", False)],
+)
+def test_a_file_says_who_is_dead_or_else_the_names_do(name, line, is_dead):
+    save_sird(name, line)
+    rates = "--beta 0 --gamma 0 --set delta=0.1 --births 0.1"
+    done = sir(f"simulate --model m.toml {rates} --days 10 --method rk45 --summary")
+    expected = 100 * (1 - np.exp(-2)) if is_dead else 200 * (np.exp(-1) - np.exp(-2))
+    assert done.number(f"final_{name}") == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(("line", "word"), [('dead = ["S"]', "susceptible"), ('dead = ["Q"]', "not among")])
+def test_a_wrong_list_of_the_dead_is_refused(line, word):
+    save_sird("X", line)
+    assert word in sir("simulate --model m.toml --beta 0.3 --gamma 0.1", code=2).err
+
+
 OWN_MODEL = """format = 2
 compartments = ["S", "I", "R"]
 infected = ["I"]

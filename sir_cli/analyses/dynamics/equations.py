@@ -14,8 +14,8 @@ from sir_cli.models.evaluation import value_and_gradient
 from sir_cli.models.expressions import Expression, names_in, with_operands
 from sir_cli.models.groups import SIZE, in_group
 from sir_cli.models.groups.mixing import CRADLE, SCALE, SHARE
-from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
+from sir_cli.models.roles import living
 
 Places = NDArray[np.intp]
 Mask = NDArray[np.bool_]

@@ -2,9 +2,8 @@
 
 from sir_cli.errors import InputError
 from sir_cli.models.expressions import Expression, substitute, sum_of
-from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
-from sir_cli.models.roles import kinds, leading_susceptibles
+from sir_cli.models.roles import kinds, leading_susceptibles, living
 from sir_cli.parameters import Parameter
 
 BIRTHS = Parameter(

@@ -71,6 +71,7 @@ def _staged(model: Model, name: str, count: int) -> Model:
         infected=with_stages(model.infected),
         ill=with_stages(model.ill),
         people=with_stages(model.people),
+        dead=with_stages(model.dead),
         declared=model.declared | {"ill"},
         initial=dict.fromkeys(stages, 0.0) | model.initial,
         flows=tuple(flows),

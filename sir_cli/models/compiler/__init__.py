@@ -62,7 +62,7 @@ def _crossings(model: Model, compiler: Compiler, step: Code) -> list[engine.Flow
     """The moves from group to group, for each compartment of the living."""
     if not (model.groups and model.groups.crossings):
         return []
-    from sir_cli.models.living import living
+    from sir_cli.models.roles import living
 
     slots = {pair: compiler.rate(rate, step) for pair, rate in model.groups.crossings.items()}
     firsts = [model.compartments.index(name) * len(model.groups) for name in living(model)]

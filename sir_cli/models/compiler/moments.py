@@ -10,10 +10,10 @@ from sir_cli.models.expressions import Expression, names_in, sum_of
 from sir_cli.models.formulas import Formula, Steps, Tape, expression_of
 from sir_cli.models.groups.mixing import Channel, all_of, mixing_of
 from sir_cli.models.groups.table import FEWEST, Groups
-from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
 from sir_cli.models.observables import RT_NOW, flows_now
 from sir_cli.models.reproduction.next_generation import Linearised, Matrix, linearise_as_it_is, spectral_radius
+from sir_cli.models.roles import living
 from sir_cli.rows import ONE, ZERO
 
 MOST_INFECTED = 500  # compartments, in all groups together; the work for one moment grows with their cube

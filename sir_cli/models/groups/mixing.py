@@ -17,9 +17,8 @@ from sir_cli.models.expressions import (
 )
 from sir_cli.models.groups import AGEING, SIZE
 from sir_cli.models.groups.table import INFECTIOUSNESS, SUSCEPTIBILITY, Groups, is_weighted_sum
-from sir_cli.models.living import living
 from sir_cli.models.model import NOBODY, Flow, Model
-from sir_cli.models.roles import is_headcount, with_headcounts
+from sir_cli.models.roles import is_headcount, living, with_headcounts
 from sir_cli.rows import ZERO
 
 # Each has a value per group, as have the compartments, N, SIZE and the parameters that vary.

@@ -22,10 +22,10 @@ from sir_cli.models.groups.mixing import (
     portion,
 )
 from sir_cli.models.groups.table import FEWEST, INFECTIOUSNESS, SUSCEPTIBILITY, Groups
-from sir_cli.models.living import living
 from sir_cli.models.model import Flow, Model, State, total
 from sir_cli.models.reproduction.next_generation import Linearised, Matrix, linearise, spectral_radius
 from sir_cli.models.reproduction.spectra import spectral_radii, times_spent
+from sir_cli.models.roles import living
 from sir_cli.models.start import naive_state
 from sir_cli.parameters import TRANSMISSION
 from sir_cli.rows import MISSING, ONE, ZERO
