@@ -2,26 +2,26 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, SupportsFloat
 
+from sir_cli.api.frames import Frame, as_cell, table_of_values
 from sir_cli.api.results import Results, Trajectory
-from sir_cli.engine import MOST_STEPS, MOST_THREADS, format_number
+from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, Reporter, quoted
 from sir_cli.models.groups import AGEING, CONTACTS, MOVES
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
-from sir_cli.rows import Cell
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
 from sir_cli.scenarios.request import SCHEDULE, SWITCHED_ON, Request, Value, with_calendar
 from sir_cli.scenarios.sources.flags import BY_NAME, label
 from sir_cli.tables.read.options import ReadOptions
-from sir_cli.tables.read.table import Table, open_table, parse_names, table_of
+from sir_cli.tables.read.table import Table, open_table, parse_names
 
 # A number, several numbers, or the text of a flag, such as "1%" or "0.1:0.5:9". None leaves the default.
 Argument = float | str | date | os.PathLike[str] | Iterable[float] | Iterable[str] | Mapping[str, Any] | None
-Data = str | os.PathLike[str] | Mapping[str, Iterable[object]] | Results | Trajectory
+Data = str | os.PathLike[str] | Mapping[str, Iterable[object]] | Results | Trajectory | Frame
 
 
 def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] = ()) -> Request:
@@ -97,6 +97,8 @@ def _is_sequence(value: object) -> bool:
 def _value(name: str, value: Any) -> Value:
     if isinstance(value, str | os.PathLike):
         return str(os.fspath(value))
+    if hasattr(value, "columns"):
+        raise InputError(f"{label(name)} takes no DataFrame. Give one of its columns, or the path of a file.")
     items = list(value) if _is_sequence(value) else [value]
     if name in COMMON and COMMON[name].switch:
         return [float(bool(item)) for item in items]
@@ -128,7 +130,10 @@ def as_text(value: object) -> str | None:
 def as_table(data: Data, reading: ReadOptions, reporter: Reporter) -> Table:
     if isinstance(data, str | os.PathLike):
         return open_table(os.fspath(data), reading, reporter.warn, patient=True)
-    table = _table_of_values(data)
+    if isinstance(data, Results | Trajectory):
+        rows = list(data)
+        data = {name: [row[name] for row in rows] for name in data.columns}
+    table = table_of_values(data)
     if reading.names is not None:
         table.rename(parse_names(reading.names))
     return table
@@ -140,27 +145,13 @@ def as_pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]
     return tuple(f"{key}={value}" for key, value in (mapping or {}).items())
 
 
+def as_conditions(where: Mapping[str, object] | None, data: Data) -> tuple[str, ...]:
+    """For data that are values, those of `where` are spelt as theirs are."""
+    if isinstance(where, Mapping) and not isinstance(data, str | os.PathLike):
+        where = {name: as_cell(value) for name, value in where.items()}
+    return as_pairs("where", where)
+
+
 def listed_names(names: Sequence[str] | None) -> str | None:
     """As the flag would give them."""
     return names if names is None or isinstance(names, str) else ",".join(map(str, names))
-
-
-def _table_of_values(data: Mapping[str, Iterable[object]] | Results | Trajectory) -> Table:
-    if isinstance(data, Results | Trajectory):
-        rows = list(data)
-        return table_of({name: [_as_printed(row[name]) for row in rows] for name in data.columns})
-    if not hasattr(data, "items"):
-        raise InputError("the data must be a file's path, or a mapping from names to columns.")
-    columns = dict(data.items())
-    sizes = {len(column) for column in columns.values() if isinstance(column, Sized) and not isinstance(column, str)}
-    for name, column in columns.items():
-        is_word = isinstance(column, str) and len(column) not in sizes  # or else it has a letter for each row
-        if is_word or not isinstance(column, Iterable):
-            raise InputError(f"the data must be columns, but {quoted(str(name))} is a single value. Put it in a list.")
-    return table_of(columns)
-
-
-def _as_printed(cell: Cell) -> Cell:
-    if isinstance(cell, bool):
-        return str(cell).lower()
-    return format_number(cell) if isinstance(cell, float) else cell

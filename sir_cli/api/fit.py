@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from sir_cli.api.arguments import (
     Argument,
     Data,
+    as_conditions,
     as_pairs,
     as_table,
     as_text,
@@ -64,7 +65,7 @@ def fit(
     options = FitOptions(
         observe=as_pairs("observe", observe),
         time=time,
-        where=as_pairs("where", where),
+        where=as_conditions(where, data),
         first=as_text(from_),
         last=as_text(to),
         by=by,

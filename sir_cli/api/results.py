@@ -2,13 +2,16 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.analyses.answer import Answer
+from sir_cli.api.display import Preview
+from sir_cli.api.frames import as_cell
 from sir_cli.arrays import as_array
 from sir_cli.engine import Texts
 from sir_cli.errors import InputError, quoted, suggest
@@ -72,11 +75,36 @@ class _Table:
             for rows in self._batches:
                 writer.write(rows)
 
+    @property
+    def __arrow_c_stream__(self) -> Callable[..., object]:
+        """What `polars.DataFrame(result)` calls. Polars itself makes the stream, so there is none until it is loaded.
+
+        pandas needs no such thing: it reads the rows.
+        """
+        polars = sys.modules.get("polars")
+        if polars is None:
+            raise AttributeError("__arrow_c_stream__")
+        return lambda requested_schema=None: self._in_polars(polars).__arrow_c_stream__(requested_schema)
+
+    def _in_polars(self, polars: Any) -> Any:
+        series = []
+        for name, kind in self._header.items():
+            values = self[name]
+            if values.dtype == object:
+                series.append(polars.Series(name, [as_cell(value) or None for value in values], polars.String))
+            else:
+                numbers = polars.Series(name, np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
+                series.append(numbers.cast(polars.Boolean) if kind == "boolean" else numbers)
+        return polars.DataFrame(series)
+
+    def _preview(self) -> Preview:
+        return Preview(type(self).__name__, self._header, self._batches, self._single)
+
     def __repr__(self) -> str:
-        if self._single:
-            cells = (f"{name}={cell!r}" for name, cell in next(iter(self)).items() if cell is not None)
-            return f"{type(self).__name__}({', '.join(cells)})"
-        return f"<{type(self).__name__}: {len(self)} rows of {', '.join(self._header)}>"
+        return self._preview().text()
+
+    def _repr_html_(self) -> str:
+        return self._preview().html()
 
 
 class Results(_Table):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from sir_cli.api.arguments import Data, as_pairs, as_table, as_text, listed_names, positive
+from sir_cli.api.arguments import Data, as_conditions, as_pairs, as_table, as_text, listed_names, positive
 from sir_cli.api.results import Results
 from sir_cli.errors import Reporter
 from sir_cli.fitting.options import FitOptions
@@ -36,7 +36,7 @@ def score(
     counts = FitOptions(
         observe=(observe,) if isinstance(observe, str) else as_pairs("observe", observe),
         time=time,
-        where=as_pairs("where", where),
+        where=as_conditions(where, truth),
         dated=dated,
         weeks=weeks,
         gaps=gaps,

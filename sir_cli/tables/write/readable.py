@@ -75,10 +75,17 @@ def _padding(text: str, width: int) -> str:
     return " " * (width - _width_of(text))
 
 
+def holds_text(cells: list[str]) -> bool:
+    """Text lines up on the left, and numbers on the right."""
+    _, other_text = Texts(cells).numbers()
+    return any(cells[int(row)] for row in other_text)
+
+
 class _Column(NamedTuple):
     name: str
     cells: list[str]
     width: int
+    is_text: bool = False
 
     @property
     def is_constant(self) -> bool:
@@ -105,6 +112,7 @@ class Aligner:
         self._breaks: set[int] = set()  # the rows of the page that start a block
         self._rows_written = 0
         self._filled: set[int] = set()  # the columns that have held something so far
+        self._texts: set[int] = set()  # and those that have held text
         self._heading_in_force: list[str] | None = None
 
     def add(self, rows: list[_Cells]) -> None:
@@ -137,8 +145,10 @@ class Aligner:
             self._widths[position] = max([self._widths[position], *map(_width_of, cells)])
             if any(cells) or not cells or self._keeps_empty:
                 self._filled.add(position)
+            if holds_text(cells):
+                self._texts.add(position)
             if position in self._filled:
-                columns.append(_Column(name, cells, self._widths[position]))
+                columns.append(_Column(name, cells, self._widths[position], position in self._texts))
         return columns
 
     def _whole(self, columns: list[_Column]) -> list[str]:
@@ -203,7 +213,8 @@ def _width(columns: list[_Column]) -> int:
 
 
 def _aligned(text: str, column: _Column) -> str:
-    return _padding(text, column.width) + text
+    padding = _padding(text, column.width)
+    return text + padding if column.is_text else padding + text
 
 
 def _heading(columns: list[_Column]) -> str:
@@ -234,8 +245,7 @@ class Cards:
         """Columns that were `chosen` with -c keep their order, and are shown even if empty."""
         self._write = write
         self._names = [printable(name) for name in header]
-        is_summary = "status" in header  # other rows start with what names them, such as t
-        self._order = _results_first(header) if is_summary and not chosen else list(range(len(header)))
+        self._order = list(range(len(header))) if chosen else results_first(header)
         self._keeps_empty = chosen or not named
         self._named = named
         self._gap = ""  # none before the first card
@@ -259,7 +269,9 @@ class Cards:
         return "".join(f"{name}{_padding(name, width)}  {cell}".rstrip() + "\n" for name, cell in fields)
 
 
-def _results_first(header: Header) -> list[int]:
+def results_first(header: Header) -> list[int]:
     """The status comes with the results, as it says whether to trust them."""
+    if "status" not in header:  # such rows are no summary, and start with what names them, such as t
+        return list(range(len(header)))
     is_input = [kind == "exact" and name != "status" for name, kind in header.items()]
     return sorted(range(len(header)), key=is_input.__getitem__)
