@@ -223,6 +223,17 @@ class TestPeople:
         assert "beds are exceeded from day 27, for 61 days" in on_terminal(command)
         assert sh(command).err == ""
 
+    def test_a_wide_summary_points_once_to_cards(self):
+        command = f"sir analyze {BASE}"
+        *table, _, hint = on_terminal(command).splitlines()
+        assert table == sh(command).out.splitlines()
+        assert hint == "\x1b[2mFor one value to a line, add --format card.\x1b[0m"
+
+    @pytest.mark.parametrize("rest", ["--format csv", "-o out.csv", "--beta 0.2:0.3:9", "| cat", "2>log", "; true"])
+    def test_only_a_short_table_typed_at_a_terminal_points_to_cards(self, rest):
+        Path("log").touch()
+        assert "card" not in on_terminal(f"sir analyze {BASE} {rest}") + Path("log").read_text()
+
     def test_a_terminal_is_never_waited_on(self):
         for command in ("simulate", "fit", "plot", "check expected.csv"):
             assert "For example: sir" in on_terminal(f"sir {command}")

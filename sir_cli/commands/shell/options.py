@@ -74,6 +74,7 @@ def write_options(call: Call) -> WriteOptions:
         raw_text=call.has("raw-text"),
         threads=call.whole("jobs", most=MOST_THREADS),
         decimals=_decimals(call),
+        suggests_card=not any(call.has(flag.name) for flag in OUTPUT_FLAGS),
     )
     if options.is_workbook and call.has("format"):
         call.console.warn("--format is ignored, because a file named .xlsx is a workbook.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from sir_cli.commands.shell.spec import Console
 from sir_cli.errors import NoAnswerError, printable
-from sir_cli.rows import Emit, Rows
+from sir_cli.rows import Emit, Header, Rows
 from sir_cli.tables.write.destination import replaces_file
 from sir_cli.tables.write.writer import WriteOptions, open_writer
 
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 _SECONDS_BEFORE_PROGRESS = 0.5
 _SECONDS_BETWEEN_FRAMES = 0.1
-_RED, _YELLOW = 31, 33
+_RED, _YELLOW, _DIM = "1;31", "1;33", "2"
+_WIDE_COLUMNS = 10  # whose names alone fill a line of 80 characters
+_MOST_CARDS = 5
 NO_ANSWER = 3
 _LARGEST_SPELT_OUT = 1e15  # beyond it, a float's last digits are noise
 
@@ -89,7 +91,13 @@ def _write(
     sentence = verdict(first_row(last)) if verdict and is_lone_row else None
     if sentence:
         console.verdict(sentence)
+    if options.suggests_card and not answer.is_trajectory and _suits_cards(count, writer.header):
+        console.hint("For one value to a line, add --format card.")
     return 0
+
+
+def _suits_cards(count: int, header: Header) -> bool:
+    return 0 < count <= _MOST_CARDS and len(header) >= _WIDE_COLUMNS
 
 
 def _spare_old_file(path: str | None) -> None:
@@ -131,6 +139,10 @@ class StderrConsole(Console):
         if self._on_terminal:
             self._say(sentence)
 
+    def hint(self, sentence: str) -> None:
+        if self._on_terminal and os.isatty(1) and not _is_in_script():
+            self._say(self._tinted(sentence, _DIM))
+
     def tell(self, sentence: str) -> None:
         self._say(sentence)
 
@@ -148,14 +160,22 @@ class StderrConsole(Console):
             self._bar = None
         self._next_frame = time.monotonic() + _SECONDS_BEFORE_PROGRESS
 
-    def _tinted(self, text: str, colour: int) -> str:
-        return f"\x1b[1;{colour}m{text}\x1b[0m" if self._capable and not os.environ.get("NO_COLOR") else text
+    def _tinted(self, text: str, style: str) -> str:
+        return f"\x1b[{style}m{text}\x1b[0m" if self._capable and not os.environ.get("NO_COLOR") else text
 
     def _say(self, line: str) -> None:
         self.clear_progress()
         if sys.stderr is not None:
             with suppress(OSError):  # a broken stderr must not cost the answer
                 print(line, file=sys.stderr, flush=True)
+
+
+def _is_in_script() -> bool:
+    """A shell at its prompt hands the terminal to the command. A script stays in the foreground beside it."""
+    try:
+        return os.tcgetpgrp(1) == os.getpgid(os.getppid())
+    except OSError:
+        return False
 
 
 def _new_bar() -> "Progress":

@@ -59,6 +59,9 @@ class Console(Reporter):
     def verdict(self, sentence: str) -> None:
         """A one-sentence answer, shown only on a terminal."""
 
+    def hint(self, sentence: str) -> None:
+        """Advice, shown only to someone who typed the command and reads its output on a terminal."""
+
     def tell(self, sentence: str) -> None:
         """A sentence that is shown whether or not there is a terminal."""
 

@@ -33,6 +33,7 @@ class WriteOptions(NamedTuple):
     raw_text: bool = False
     threads: int | None = None
     decimals: int | None = None
+    suggests_card: bool = False  # no flag has said how or where to write
 
     @property
     def is_workbook(self) -> bool:
