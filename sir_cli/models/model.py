@@ -23,7 +23,6 @@ _NUMBERS_HELD = 1 << 20  # of the states of one batch
 
 # Names that no user can type: the tally of infections, and the same in the run of a Baseline.
 INFECTIONS, BASELINE_INFECTIONS = "(infections)", "(baseline infections)"
-BOUNDLESS = 1e30  # a store of this size never runs out
 
 
 class Shadow(NamedTuple):
@@ -93,6 +92,7 @@ class _Parts(NamedTuple):
     summary: dict[str, Expression]
     defaults: dict[str, str]  # for the common parameters, as they would be typed
     dead: tuple[str, ...] = ()
+    stores: tuple[str, ...] = ()  # they never run out, and only the model's own changes move people from them
     changes: str = ""  # as --at takes them. They come before any that a flag or a row gives
     has_guessed_roles: bool = False
     baseline: Baseline | None = None

@@ -24,13 +24,14 @@ _KEYS: Keys = {
     **dict.fromkeys(("format", "description", "compartments", "infected", "ill", "parameters", "initial"), 1),
     **dict.fromkeys(("flows", "columns", "defaults"), 1),
     **dict.fromkeys(("susceptible", "people", "outputs", "summary"), 2),
-    **dict.fromkeys(("dead", "guessed"), 3),
+    **dict.fromkeys(("dead", "stores", "guessed"), 3),
 }
 _DEFAULT_KEYS: Keys = {**dict.fromkeys(MODEL_DEFAULTS, 1), "at": 3}
 _FLOW_KEYS: Keys = {"from": 1, "to": 1, "rate": 1, "amount": 2, "name": 2, "in_summary": 2}
 _COUNTS_PEOPLE = {"people": True, "people/day": True, "days": False, "1/day": False, "none": False}  # by unit
 # Functions that came later are not reserved, as files may already use their names.
 _RESERVED_WORDS = ("t", "N", "pi", "exp", "log", "sqrt", "sin", "cos", "min", "max")
+_STORE_SIZE = 1e30  # no move changes it
 _RESULTS_IN_SUMMARY = ("end_time", "peak_time", "peak_infected", "total_infected", "attack_rate")
 
 
@@ -89,6 +90,9 @@ class _Reader:
             _check_count(self._compartments, MOST_COMPARTMENTS)
         for name in self._compartments:
             self._claim(name, "a compartment")
+        with within("stores"):
+            self._stores = _read_names(document["stores"], self._compartments) if "stores" in document else ()
+        self._ordinary = tuple(name for name in self._compartments if name not in self._stores)
         self._parameters = self._read_parameters()
         self._rate_names = [*self._compartments, *self._parameters, "N", "t", "population"]
         with within("outputs"):
@@ -96,7 +100,7 @@ class _Reader:
 
     def model(self, name: str) -> Model:
         with within("infected"):
-            infected = _read_names(self._document.get("infected"), self._compartments)
+            infected = _read_names(self._document.get("infected"), self._ordinary)
         people, flows = self._read_people(infected), self._read_flows()
         with within("defaults"):
             fields = _read_fields(self._section("defaults"), _DEFAULT_KEYS, self._version)
@@ -119,6 +123,7 @@ class _Reader:
             columns=self._read_columns(flows),
             summary=self._read_summary(flows),
             defaults=defaults,
+            stores=self._stores,
             changes=changes,
             has_guessed_roles=bool(_read_switch(self._document, "guessed")),
         )
@@ -162,7 +167,7 @@ class _Reader:
 
     def _read_people(self, infected: tuple[str, ...]) -> tuple[str, ...]:
         with within("people"):
-            people = _read_names(self._document.get("people", self._compartments), self._compartments)
+            people = _read_names(self._document.get("people", self._ordinary), self._ordinary)
             if set(people).isdisjoint(infected):
                 raise InputError("at least one of the infected compartments must hold people.")
         return people
@@ -198,16 +203,17 @@ class _Reader:
 
     def _read_initial(self) -> dict[str, Expression]:
         with within("initial"):
-            given = self._section("initial", self._compartments)
+            given = self._section("initial", self._ordinary)
             if not given and self._version == 1:
                 raise InputError('give the starting values, such as S = "susceptible" and I = "infected".')
             # Not beta, which --r0 and beta-star derive from the start.
             known = [*(name for name in self._parameters if name != TRANSMISSION), *HEADCOUNTS]
-            return _read_expressions(dict.fromkeys(self._compartments, 0) | given, known)
+            usual = {name: _STORE_SIZE if name in self._stores else 0 for name in self._compartments}
+            return _read_expressions(usual | given, known)
 
     def _read_columns(self, flows: tuple[Flow, ...]) -> dict[str, Expression]:
         with within("columns"):
-            shown = _read_table(self._document.get("columns") or {name: name for name in self._compartments})
+            shown = _read_table(self._document.get("columns") or {name: name for name in self._ordinary})
             for name in shown:
                 _check_name(name)
                 if any(name in (flow.name, total_name(flow.name)) for flow in flows if flow.name):
@@ -256,6 +262,8 @@ class _Reader:
         for end in (flow.source, flow.target):
             if end is not None and end not in self._compartments:
                 raise InputError(f"unknown compartment {quoted(end)}. {suggest(end, self._compartments)}")
+            if end in self._stores:
+                raise InputError(f"{quoted(str(end))} is a store, which only the model's own changes can use.")
         if flow.source == flow.target:
             raise InputError("from and to must differ. Leave out from for births, or to for deaths.")
 

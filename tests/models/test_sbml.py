@@ -355,3 +355,20 @@ def test_bad_changes_in_a_model_file(version, changes, word):
     text = sir("models sir").out.replace("format = 2", f"format = {version}")
     Path("m.toml").write_text(f"{text}\n[defaults]\nat = {changes}\n")
     assert word in sir("simulate --model m.toml --r0 2 --gamma 0.1", code=2).err
+
+
+def save_with_store(changes):
+    text = sir("models sir").out.replace("format = 2", 'format = 3\nstores = ["out"]')
+    Path("m.toml").write_text(text.replace('"R"]', '"R", "out"]', 1) + changes)
+
+
+def test_a_store_gives_what_the_state_of_the_moment_says():
+    save_with_store('[defaults]\nat = "10: out -> I = 2*I"')
+    done = sir("simulate --model m.toml --beta 0 --gamma 0.1 --method rk45 --days 20 --every 20")
+    assert done.column("I")[-1] == approx(3 * 200 * math.exp(-2))
+    assert "out" not in done.rows[0]
+
+
+def test_no_flow_may_use_a_store():
+    save_with_store('[[flows]]\nfrom = "out"\nto = "I"\nrate = 1')
+    assert "is a store" in sir("simulate --model m.toml --beta 0.3 --gamma 0.1", code=2).err

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from sir_cli.errors import printable
 from sir_cli.models.expressions import COMPARING, Expression, factors_of, names_in, operands
-from sir_cli.models.model import BOUNDLESS
 from sir_cli.models.sbml.algebra import (
     TIME,
     TINY,
@@ -96,7 +95,6 @@ class Scheduler:
         self._shown = system.needs(system.columns)
         self._switches: dict[When, str] = {}
         self._pulses: dict[Expression, str] = {}  # the rule by which each comparison is watched
-        self._outside: str | None = None
         self._events: list[Event] = []
         self._whens: list[When] = []  # of each event
         self._read_at_start: set[str] = set()
@@ -370,10 +368,11 @@ class Scheduler:
             self._system.rewrite(lambda formula: replaced(formula, {name: now}))
 
     def _store(self) -> str:
-        if self._outside is None:
-            self._outside = self._system.new_id("outside")
-            self._system.variables[self._outside] = BOUNDLESS
-        return self._outside
+        system = self._system
+        if system.store is None:
+            system.store = system.new_id("outside")
+            system.variables[system.store] = 0.0
+        return system.store
 
     def _move(self, place: int) -> None:
         """Each variable keeps a share of itself, may gain the share that another loses, and gains a number."""

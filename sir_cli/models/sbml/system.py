@@ -42,6 +42,7 @@ class System:
     rules: dict[str, Expression] = field(default_factory=dict)
     derived: dict[str, Expression] = field(default_factory=dict)  # worked out at the start, and changed by events
     only_starts: set[str] = field(default_factory=set)  # parameters that events no longer change themselves
+    store: str | None = None  # the variable from which events take what they add
     transfers: list[Transfer] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     species: list[str] = field(default_factory=list)

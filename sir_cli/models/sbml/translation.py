@@ -4,7 +4,6 @@ from copy import deepcopy
 from typing import Any
 
 from sir_cli.errors import InputError, printable
-from sir_cli.models.model import BOUNDLESS
 from sir_cli.models.sbml.changes import Change, Scheduler, UnforeseenError, drop_idle_events, with_signed_moves
 from sir_cli.models.sbml.flows import flows_of, may_turn_negative, with_signed
 from sir_cli.models.sbml.roles import guess_roles
@@ -27,7 +26,7 @@ def translate(model: Any) -> str:
         raise InputError("this SBML model has no reaction or rate rule that changes anything.")
     roles = guess_roles(flows, system)
     moves = [(change.subject, change.target) for change in changes if change.target]
-    moved = {name for ends in moves if all(system.variables[end] != BOUNDLESS for end in ends) for name in ends}
+    moved = {name for ends in moves if system.store not in ends for name in ends}
     in_infection = [*roles["susceptible"], *roles["infected"]] if roles["susceptible"] else []
     others = [name for name in system.variables if name not in (*in_infection, *moved)]
     for name in may_turn_negative(flows, system, others):

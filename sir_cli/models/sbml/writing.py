@@ -62,19 +62,22 @@ class _Writer:
         yield f"format = {FORMAT}"
         yield f"description = {_string(system.title)}"
         yield f"compartments = {self._list(system.variables)}"
+        if system.store:
+            yield f"stores = {self._list([system.store])}"
         yield "\n# SBML does not say who is infected. Check these roles, and then delete the line with guessed."
         yield "guessed = true"
         yield from (f"{role} = {self._list(names)}" for role, names in roles.items() if names)
         yield "\n[parameters]"
         yield from map(self._parameter, self._parameters)
-        yield from self._table("initial", system.variables)
+        starts = {name: start for name, start in system.variables.items() if name != system.store}
+        yield from self._table("initial", starts)
         for flow in self._flows:
             yield "\n[[flows]]"
             ends = {"from": flow.source, "to": flow.target}
             yield from (f"{key} = {self._formula(end)}" for key, end in ends.items() if end)
             yield f"rate = {self._formula(flow.rate)}"
         yield from self._table("outputs", {name: system.rules[name] for name in self._outputs})
-        if system.columns != list(system.variables):
+        if system.columns != list(starts):
             yield from self._table("columns", {name: name for name in system.columns})
         yield f'\n[defaults]\nmethod = "{RK45.name}"'
         if self._changes:

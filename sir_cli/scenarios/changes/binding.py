@@ -11,7 +11,7 @@ from sir_cli.models.add_ons import add_ons_for
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, degree_in, names_in, substitute
 from sir_cli.models.groups import CONTACTS, GROUPS, MOVES, in_group, split_group
-from sir_cli.models.model import BOUNDLESS, Model
+from sir_cli.models.model import Model
 from sir_cli.models.observables import RT_NOW, momentary
 from sir_cli.notation import find_name
 from sir_cli.parameters import COMMON, LATENT_PERIOD, SYMBOLS, TRANSMISSION, Parameter
@@ -223,11 +223,11 @@ class _Binder:
         source, target = self._compartment(from_word), self._compartment(to_word)
         if to_key not in (None, key):
             raise self._error("people stay in their group. Name it on the left, as in 20:S[65+]->R=50%.")
-        is_store = not {source, target} <= {end for flow in model.flows for end in (flow.source, flow.target)}
-        is_own = piece.text in model.changes.split(";")  # a model may bring people from a store that no flow touches
-        if source == target or ((source in model.people) != (target in model.people) and not (is_store and is_own)):
+        is_apart = not {source, target} <= {end for flow in model.flows for end in (flow.source, flow.target)}
+        is_own = piece.text in model.changes.split(";")  # a model may bring people from where no flow leads
+        if source == target or ((source in model.people) != (target in model.people) and not (is_apart and is_own)):
             raise self._error("people must move to another compartment of people, as in 20:S->R=50%.")
-        if is_own and model.initial[source] == BOUNDLESS and not names_in(piece.value) <= {*self._scope, WHOLE}:
+        if is_own and source in model.stores and not names_in(piece.value) <= {*self._scope, WHOLE}:
             self._refuse_late_names(piece.value)
             return Action(ZERO, ONE, move=(source, target), amount=substitute(piece.value, self._meanings))
         self._refuse_lost_percentage(piece.value, True, source)
