@@ -23,7 +23,9 @@ def with_added(cells: Texts, added: str, today: Numbers = MISSING) -> Texts:
     """The flag's changes come last, so on the same day they act on what the row's have left."""
 
     def join(text: str, day: float) -> str:
-        return _joined(text, _as_recorded(added, form_of(text), _typed(day)))
+        typed = _typed(day)
+        undone = tuple(_undoes(text, piece, typed) for piece in parse_changes(added))
+        return _joined(text, _as_recorded(added, undone, typed))
 
     return _each_row(join, cells, today)
 
@@ -90,21 +92,31 @@ def _typed(day: float) -> str | None:
 
 
 @lru_cache(maxsize=256)
-def _as_recorded(added: str, form: str, today: str | None) -> str:
+def _as_recorded(added: str, undone: tuple[bool, ...], today: str | None) -> str:
     """Conditions and repeats gain a first day. A factor that the row would undo becomes an open window."""
-    last_set = _last_settings(form)
-    texts, is_changed = [], False
-    for piece in parse_changes(added):
-        begin = piece.timing.begin
-        earliest = begin if isinstance(begin, float) else float(today) if today and begin == DATA_END else 0.0
-        begins_early = today is not None and waits_for_today(piece) and earliest < float(today)
-        if begins_early and today:
-            earliest = float(today)
-        is_lasting_factor = piece.multiplies and piece.timing.end is None
-        stays_open = is_lasting_factor and last_set.get(quantity_of(piece.subject), -math.inf) >= earliest
-        texts.append(retimed(piece, stays_open, today if begins_early else None))
-        is_changed = is_changed or stays_open or begins_early
-    return ";".join(texts) if is_changed else added
+    pieces = parse_changes(added)
+    first_days = [today if _begins_early(piece, today) else None for piece in pieces]
+    return ";".join(map(retimed, pieces, undone, first_days)) if any(undone) or any(first_days) else added
+
+
+def _written_begin(piece: Piece, today: str | None) -> float:
+    """0 if the text alone does not tell."""
+    begin = piece.timing.begin
+    return begin if isinstance(begin, float) else float(today) if today and begin == DATA_END else 0.0
+
+
+def _begins_early(piece: Piece, today: str | None) -> bool:
+    return today is not None and waits_for_today(piece) and _written_begin(piece, today) < float(today)
+
+
+def _undoes(text: str, piece: Piece, today: str | None) -> bool:
+    """Whether the piece is a lasting factor, and the text sets its parameter anew afterwards."""
+    if not piece.multiplies or piece.timing.end is not None:
+        return False
+    earliest = float(today) if today and _begins_early(piece, today) else _written_begin(piece, today)
+    quantity, last_piece = quantity_of(piece.subject), text.rpartition(";")[2]
+    # The last piece mostly settles it, and the whole text of a long fit is slow to go through.
+    return any(_last_settings(form_of(part)).get(quantity, -math.inf) >= earliest for part in (last_piece, text))
 
 
 def waits_for_today(piece: Piece) -> bool:
@@ -112,6 +124,7 @@ def waits_for_today(piece: Piece) -> bool:
     return piece.timing.since is None and (is_condition(piece.timing.begin) or piece.timing.every is not None)
 
 
+@lru_cache(maxsize=256)
 def _last_settings(text: str) -> dict[str, float]:
     """The last time at which each quantity is given a value. Infinite if the text alone does not tell."""
     times: dict[str, float] = {}

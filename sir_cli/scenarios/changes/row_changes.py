@@ -8,6 +8,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
@@ -23,8 +24,9 @@ from sir_cli.scenarios.resolution import check_changes
 from sir_cli.tables.cells.day_counts import SPREADSHEET_DAYS
 
 # A plain number that ends a piece. A factor is left in the text, as the message about one quotes its own piece.
+# The pattern begins with its literal and never backtracks, which makes the search faster.
 _SET_NUMBER = re.compile(
-    r"(?<![<>=*]) = ( [0-9]{1,30} (?:\.[0-9]{1,40})? (?:[eE][+-]?[0-9]{1,2})? ) (?=\s*(?:;|\Z))", re.VERBOSE
+    r"= (?<![<>=*]=) ( [0-9]{1,30}+ (?:\.[0-9]{1,40}+|) (?:[eE][+-]?[0-9]{1,2}|) ) (?!\s*+[^;])", re.VERBOSE
 )
 _WRONG_YEAR_WAIT, _LONG_WAIT = 270, 3650  # days without a change: in a run of a set length, and in any other
 _MOST_PIECES_APART = 8  # binding a longer text costs more than running its rows as a batch of their own
@@ -110,7 +112,13 @@ def _bound(cells: Texts, draft: Draft, start: Numbers, place: Locate) -> list[Ch
 
 
 def form_of(text: str) -> str:
-    return _SET_NUMBER.sub("=0", text)
+    return _form_and_numbers(text)[0]
+
+
+@lru_cache(maxsize=1024)  # more than a chunk holds of long texts, each of which is asked for several times
+def _form_and_numbers(text: str) -> tuple[str, Numbers]:
+    parts = _SET_NUMBER.split(text)
+    return "=0".join(parts[::2]), Numbers(list(map(float, parts[1::2])))
 
 
 def one_of_each_form(texts: Iterable[str]) -> list[str]:
@@ -147,7 +155,7 @@ class _AlikeChanges:
 
     def __init__(self, texts: Sequence[str], codes: Numbers, draft: Draft, start_day: Numbers) -> None:
         self._texts, self._codes, self._draft, self._start_day = texts, codes, draft, start_day
-        by_text = [Numbers(list(map(float, _SET_NUMBER.findall(text)))) for text in texts]
+        by_text = [_form_and_numbers(text)[1] for text in texts]
         self._numbers, self._count = Numbers.join(by_text), len(by_text[0])
 
     def bound(self) -> list[Change]:

@@ -62,6 +62,7 @@ def is_condition(edge: "Expression | None") -> bool:
     return isinstance(edge, tuple) and edge[0] == "<"
 
 
+@lru_cache(maxsize=256)
 def quantity_of(subject: str) -> str:
     """What a change of it sets, such as gamma for kappa."""
     word, _ = split_group(subject)
