@@ -220,6 +220,14 @@ class TestEquilibria:
     def test_they_are_those_of_the_rates_after_the_last_change(self):
         assert equilibria(f"--model sis {RATES} --at 9:beta=0.2;20..30:beta=1", "I") == near([[0], [5e5]])
 
+    @pytest.mark.parametrize("offset", [0, 1e-14, -1e-14])
+    def test_on_a_fold_the_two_are_one_and_none_is_missed(self, offset):
+        Path("m.toml").write_text(TREATMENT)
+        beta = max(np.roots([441, -100, 4])) * (1 + offset)
+        done = sir(f"analyze --equilibria --model m.toml --beta {beta}")
+        assert done.column("I") == approx([0, 1e6 * (19 * beta - 2) / (40 * beta)], rel=1e-6)
+        assert not done.err
+
     def test_a_missing_one_is_noticed(self, monkeypatch):
         def without_the_unstable(*arguments, **keywords):
             roots = solve(*arguments, **keywords)

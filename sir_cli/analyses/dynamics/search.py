@@ -42,14 +42,16 @@ def search(space: Space, strains: Strains, scenarios: Places) -> Found:
     faces, pending = _faces(strains), scenarios
     roots = _Roots(scenarios[:0], space.sizes[:0], np.zeros(0))
     for count in STARTS:
-        roots = _distinct(space, _joined([roots, *_roots(space, strains.members, faces, pending, count)]))
+        reached = _joined([roots, *_roots(space, strains.members, faces, pending, count)])
+        roots = _distinct(space, reached)
         stability = judge(space, roots.points, roots.scenarios, strains)
         sum_fails = _indices_fail(roots, stability, strains.members, faces, len(space.sizes))[:, scenarios]
         barely_found = roots.scenarios[(roots.hits == 1) & ~stability.is_on_a_line]
         if not len(pending := np.union1d(scenarios[sum_fails.any(axis=0)], barely_found)):
             break
     # With fewer strains the people may outgrow all bounds, and the sum then fails without a fault.
-    in_doubt = np.union1d(scenarios[sum_fails[-1]], barely_found)
+    failing = scenarios[sum_fails[-1]]
+    in_doubt = np.union1d(np.setdiff1d(failing, _on_folds(space, strains, reached, failing)), barely_found)
     kept = _one_of_each_line(roots, stability.is_on_a_line, strains.members)
     points = np.where(stability.is_drained, 0, roots.points)
     return Found(roots.scenarios[kept], points[kept], stability.growth_rate[kept], stability.period[kept], in_doubt)
@@ -67,6 +69,15 @@ def _indices_fail(roots: _Roots, stability: Stability, members: Mask, faces: Mas
         counts = ~(is_present @ ~face) & ~(stability.invaders @ face)
         sums.append(np.bincount(roots.scenarios, stability.degree * counts, count))
     return np.asarray(abs(np.array(sums) - 1) > 0)
+
+
+def _on_folds(space: Space, strains: Strains, reached: _Roots, scenarios: Places) -> Places:
+    """Those of the scenarios in which roots of opposite index are too close to be told apart, so that one is lost."""
+    if not (rows := np.isin(reached.scenarios, scenarios)).any():
+        return scenarios[:0]
+    whose, points = reached.scenarios[rows], reached.points[rows]
+    degree, leaders = judge(space, points, whose, strains).degree, _leaders(space, points, whose)
+    return np.asarray(whose[degree * degree[leaders] < 0])
 
 
 def _faces(strains: Strains) -> Mask:
@@ -115,15 +126,20 @@ def _roots(space: Space, members: Mask, faces: Mask, scenarios: Places, count: i
         yield _Roots(whose[found], points[found], np.ones(found.sum()))
 
 
-def _distinct(space: Space, roots: _Roots) -> _Roots:
-    """In each turn, the first that a scenario has left takes in those that equal it."""
-    leaders, left = np.arange(len(roots.hits)), np.arange(len(roots.hits))
+def _leaders(space: Space, points: Floats, scenarios: Places) -> Places:
+    """For each point, the first that equals it. In each turn, the first that a scenario has left takes in its own."""
+    leaders, left = np.arange(len(points)), np.arange(len(points))
     while len(left):
-        _, firsts, which = np.unique(roots.scenarios[left], return_index=True, return_inverse=True)
+        _, firsts, which = np.unique(scenarios[left], return_index=True, return_inverse=True)
         leaders[left] = left[firsts][which]
-        own, theirs = roots.points[left], roots.points[leaders[left]]
-        tolerance = _SAME * theirs + ABOUT_ZERO * space.sizes[roots.scenarios[left]]
+        own, theirs = points[left], points[leaders[left]]
+        tolerance = _SAME * theirs + ABOUT_ZERO * space.sizes[scenarios[left]]
         left = left[(abs(own - theirs) > tolerance).any(axis=1)]
+    return leaders
+
+
+def _distinct(space: Space, roots: _Roots) -> _Roots:
+    leaders = _leaders(space, roots.points, roots.scenarios)
     kept = np.unique(leaders)
     return _Roots(roots.scenarios[kept], roots.points[kept], np.bincount(leaders, roots.hits)[kept].astype(float))
 
