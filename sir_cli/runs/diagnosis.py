@@ -120,8 +120,23 @@ def _warn_if_vanished(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> N
             vanished = vanished & (
                 total(model.susceptible, outcomes.state) > _NEXT_TO_NONE * batch.values["population"]
             )
+        if vanished.any():
+            vanished = vanished & ~_was_moved_out(batch, outcomes)
         complaint = "infection fell below 1e-290, where it counts as gone, so no later wave is shown."
         warn_where(vanished & could_return, batch, reporter, "vanished", lambda row: complaint)
+
+
+def _was_moved_out(batch: Batch, outcomes: Outcomes) -> Numbers:
+    """Where moves have taken everyone out of each infected compartment, which ends infection exactly."""
+    model = batch.model
+    emptied = dict.fromkeys(model.infected, ZERO)
+    for change in batch.changes:
+        has_come = outcomes.times_triggered > 0 if change.has_condition else change.time <= outcomes.end_time
+        for action in change.actions:
+            if action.move and action.move[1] not in emptied:
+                for name in emptied.keys() & set(model.stages_of(action.move[0])):
+                    emptied[name] = emptied[name] | (has_come & action.factor.equals(1))
+    return sum(emptied.values(), ZERO).equals(len(emptied))
 
 
 def _warn_if_ended_at_once(batch: Batch, outcomes: Outcomes, reporter: Reporter) -> None:

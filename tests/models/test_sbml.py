@@ -372,3 +372,18 @@ def test_a_store_gives_what_the_state_of_the_moment_says():
 def test_no_flow_may_use_a_store():
     save_with_store('[[flows]]\nfrom = "out"\nto = "I"\nrate = 1')
     assert "is a store" in sir("simulate --model m.toml --beta 0.3 --gamma 0.1", code=2).err
+
+
+@pytest.mark.parametrize("flags", ["--at 5:I->R=100%", "--at I>300:I->R=100% --stages I=2"])
+def test_a_move_that_ends_infection_is_no_underflow(flags):
+    done = sir(f"simulate --model sirs --beta 0.3 --gamma 0.1 --method rk45 --days 20 {flags}")
+    assert done.column("I")[-1] == 0 and not done.err
+
+
+def test_an_underflow_after_a_smaller_move_is_reported():
+    done = sir("simulate --model sirs --beta 0 --gamma 5 --method rk45 --days 200 --at 5:I->R=50%")
+    assert "1e-290" in done.err
+
+
+def test_an_event_that_ends_infection_is_no_underflow():
+    assert at_day(save_sbml(**SIR, events=[("time >= 5", {"I": "0"})]), 10, "I") == 0
