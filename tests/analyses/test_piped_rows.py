@@ -79,6 +79,11 @@ def test_a_start_that_is_no_longer_a_date_draws_a_warning():
     assert "--start" in sir("simulate --ahead 1", FIT.replace("2024-01-01", "1/2/24")).err
 
 
+def test_own_words_under_draw_and_draws_do_not_make_a_fit():
+    command = f"simulate {RANDOM} --summary -c total_infected,end_time"
+    assert sir(command, "draw,draws,data_end\nhome,few,10\n").out == sir(command).out
+
+
 def test_a_users_own_capitals_stay():
     assert sir(f"simulate {RATES} --summary", "Draw,Status\n1,ok\n").out.startswith("Draw,Status,")
 

@@ -250,8 +250,8 @@ def has_loss(table: Table) -> bool:
 
 
 def has_draws(table: Table) -> bool:
-    """Whether sir wrote the column draws. It stands beside a draw or a status."""
-    return "draws" in table.header and ("draw" in table.header or _status_column(table) is not None)
+    """Whether sir wrote the column draws. It holds a number, and stands beside that of a draw or a status."""
+    return gives_number(table, "draws") and (gives_number(table, "draw") or _status_column(table) is not None)
 
 
 def _first_cell(table: Table, position: int) -> str:
