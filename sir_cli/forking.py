@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable, Generator
 from contextlib import suppress
+from itertools import repeat
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Generic, NoReturn, TypeVar
 
@@ -28,9 +29,12 @@ def can_fork() -> bool:
 def in_order(work: Callable[[int], Result], count: int, workers: int) -> Generator[Result | None, None, None]:
     """work(0), work(1) and so on. Closing the generator ends the workers at once.
 
-    None stands for a task that no worker finished, because it raised an exception or no process could be had. The
+    None stands for a task that no worker finished, because it raised an exception or no process was started. The
     caller does that task itself, and so meets any exception just where it would have without workers.
     """
+    if workers < 2 or not can_fork():
+        yield from repeat(None, count)
+        return
     pool = _Pool(work)
     try:
         pool.start(workers)

@@ -149,14 +149,7 @@ class _Fitter:
                     self._reporter.progress("fitting", number + 1, len(tasks))
 
     def _rows(self, subset: Subset, outcome: Rows | str) -> Rows:
-        listener = self._reporter.listener
-        if isinstance(outcome, str):
-            listener.error(self._about(subset, f"failed: {outcome}"))
-            listener.unanswered += 1
-            rows = self._report.failure()
-        else:
-            listener.any_answered = True
-            rows = outcome
+        rows = self._reporter.record(outcome, partial(self._about, subset)) or self._report.failure()
         if self._label_column:
             rows.columns[self._label_column] = Texts([subset.label or ""])
         return rows

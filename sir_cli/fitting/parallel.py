@@ -9,7 +9,7 @@ import numpy as np
 from sir_cli.arrays import Floats, as_array, as_column
 from sir_cli.engine import Texts
 from sir_cli.errors import Reporter
-from sir_cli.forking import can_fork, in_order
+from sir_cli.forking import in_order
 from sir_cli.processors import available_threads
 from sir_cli.rows import Column, Rows
 
@@ -45,6 +45,15 @@ class Relay(Reporter):
         if self.kept is None:
             self.listener.progress(label, done, total)
 
+    def record(self, outcome: Rows | str, about: Callable[[str], str]) -> Rows | None:
+        """Counts a series as answered, or else reports its failure. `about` puts its name before a message."""
+        if isinstance(outcome, Rows):
+            self.listener.any_answered = True
+            return outcome
+        self.listener.error(about(f"failed: {outcome}"))
+        self.listener.unanswered += 1
+        return None
+
 
 class _Parcel(NamedTuple):
     """What a worker sends back. The kernel's columns cannot be pickled, so they travel as arrays and lists."""
@@ -55,12 +64,14 @@ class _Parcel(NamedTuple):
     columns: dict[str, Floats | list[str]]
 
 
+def usable_cores(threads: int | None) -> int:
+    """Each worker costs memory, so there are never more than can run at once."""
+    return min(threads or available_threads(), available_threads())
+
+
 def fit_each(fit: Fit, count: int, threads: int | None, relay: Relay) -> Generator[Rows | str, None, None]:
-    cores = min(threads or available_threads(), available_threads())  # each worker costs memory, so none stands idle
+    cores = usable_cores(threads)
     workers = min(cores, count)
-    if workers < 2 or not can_fork():
-        yield from (fit(number, threads) for number in range(count))
-        return
 
     def work(number: int) -> _Parcel:
         relay.kept = []

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
@@ -19,9 +19,9 @@ from sir_cli.fitting.data.subsets import Subset
 from sir_cli.fitting.data.units import warn_of_periods_in_days
 from sir_cli.fitting.flags import FlagValues, ParameterFlags, label_column
 from sir_cli.fitting.options import FitOptions
-from sir_cli.fitting.parallel import Relay, fit_each
+from sir_cli.fitting.parallel import Relay, fit_each, usable_cores
 from sir_cli.fitting.problem.pose import settles_population
-from sir_cli.fitting.series import NEGATIVE_KEPT
+from sir_cli.fitting.series import NEGATIVE_KEPT, Warn
 from sir_cli.forecasting.doubts import Doubt, doubt_about_band, doubt_about_counts
 from sir_cli.forecasting.filter import Trend, follow
 from sir_cli.forecasting.flat import flat_draws
@@ -32,9 +32,8 @@ from sir_cli.forecasting.paths import Growth, draw_paths, growth_of_the_others
 from sir_cli.forecasting.periods import Periods
 from sir_cli.forecasting.reporting import Reports, as_reported
 from sir_cli.forecasting.tables import LOCATION, Drawn, Forecast, choose_layout
-from sir_cli.forking import can_fork, in_order
+from sir_cli.forking import in_order
 from sir_cli.notation import find_name
-from sir_cli.processors import available_threads
 from sir_cli.rows import Column, Emit, Header, Rows
 from sir_cli.scenarios.draws.sampling import fresh_seed
 from sir_cli.scenarios.request import Request
@@ -69,6 +68,7 @@ class _Followed(NamedTuple):
     reports: Reports
     trend: Trend
     doubt: Doubt | None
+    warnings: Sequence[str]  # from reading the counts, which wait for the series' turn
 
     @property
     def tells_of_others(self) -> bool:
@@ -140,15 +140,11 @@ class _Forecaster:
                 return str(error)
 
         # A backtest must remember what it has written, which a worker could not pass on.
-        workers, listener = self._workers(subsets) if len(self._times) == 1 else 1, self._reporter.listener
+        workers = self._workers(subsets) if len(self._times) == 1 else 1
         with closing(fit_each(work, len(tasks), workers, self._reporter)) as outcomes:
-            for (place, values), rows in zip(tasks, outcomes, strict=True):
-                if isinstance(rows, str):
-                    listener.error(self._about(subsets[place], as_of, f"failed: {rows}"))
-                    listener.unanswered += 1
-                    rows = self._layout.failure(as_of if self._options.as_of else None)
-                else:
-                    listener.any_answered = True
+            for (place, values), outcome in zip(tasks, outcomes, strict=True):
+                rows = self._reporter.record(outcome, partial(self._about, subsets[place], as_of))
+                rows = rows or self._layout.failure(as_of if self._options.as_of else None)
                 if rows.size:
                     rows.columns = self._labels(subsets[place], values) | rows.columns
                     yield (place + 1) / len(subsets), rows
@@ -157,8 +153,17 @@ class _Forecaster:
         """Some of the series, and for each one the growth of the others that end on the same day."""
         kept: dict[int, _Followed] = {}
         sound: dict[float, dict[int, Growth]] = defaultdict(dict)
-        with closing(self._follow_each(as_of, subsets)) as outcomes:
-            for place, followed in enumerate(outcomes):
+
+        def work(place: int) -> _Followed | InputError:
+            warnings: list[str] = []
+            try:
+                return _follow(self._history(subsets[place], as_of, warnings.append), warnings)
+            except InputError as error:
+                return error
+
+        with closing(in_order(work, len(subsets), self._workers(subsets))) as outcomes:
+            for place, outcome in enumerate(outcomes):
+                followed = outcome or work(place)
                 self._reporter.progress("following", place + 1, len(subsets))
                 if isinstance(followed, InputError):  # the second pass says what is wrong
                     continue
@@ -171,37 +176,24 @@ class _Forecaster:
             others.update(zip(growths, growth_of_the_others(list(growths.values())), strict=True))
         return kept, others
 
-    def _follow_each(self, as_of: float, subsets: list[Subset]) -> Generator[_Followed | InputError, None, None]:
-        def work(place: int) -> _Followed | InputError:
-            try:
-                with self._reporter.muted():
-                    return _follow(self._history(subsets[place], as_of))
-            except InputError as error:
-                return error
-
-        workers = self._workers(subsets)
-        if workers < 2 or not can_fork():
-            yield from map(work, range(len(subsets)))
-            return
-        with closing(in_order(work, len(subsets), workers)) as outcomes:
-            yield from (outcome or work(place) for place, outcome in enumerate(outcomes))
-
     def _workers(self, subsets: list[Subset]) -> int:
-        cores = min(self._flags.request.threads or available_threads(), available_threads())
-        return max(min(cores, len(subsets) // _SERIES_PER_WORKER), 1)
+        return max(min(usable_cores(self._flags.request.threads), len(subsets) // _SERIES_PER_WORKER), 1)
 
-    def _history(self, subset: Subset, as_of: float) -> History:
-        def warn(message: str) -> None:
-            self._warn(subset, None, message.replace(NEGATIVE_KEPT, "taken for a correction, and left out"))
+    def _history(self, subset: Subset, as_of: float, warn: Warn) -> History:
+        def warn_for_a_forecast(message: str) -> None:
+            warn(message.replace(NEGATIVE_KEPT, "taken for a correction, and left out"))
 
-        return history_of(self._data.outbreak(subset, True, warn, as_of), self._data.times)
+        return history_of(self._data.outbreak(subset, True, warn_for_a_forecast, as_of), self._data.times)
 
     def _rows(
         self, subset: Subset, as_of: float, values: FlagValues, followed: _Followed | None, others: Growth | None
     ) -> Rows:
-        history, random = self._history(subset, as_of), _stream(self._seed, subset.label)
+        history = followed.history if followed else self._history(subset, as_of, partial(self._warn, subset, None))
+        for message in followed.warnings if followed else ():
+            self._warn(subset, None, message)
         if self._is_repeat(subset, as_of, history):
             return Rows(0, {})
+        random = _stream(self._seed, subset.label)
         periods = self._periods.after(history, self._data.times)
         ends = periods.ends(history.today)
         if self._options.flat:
@@ -227,12 +219,10 @@ class _Forecaster:
     def _draw(
         self, followed: _Followed, link: Link, days: int, others: Growth | None, random: np.random.Generator
     ) -> Drawn:
-        delay = link.delay
         trend, reports = followed.trend, followed.reports
         room = link.room(float(followed.history.counts.values.sum()), int(reports.lengths.sum()) + days)
-        return Drawn(
-            draw_paths(trend, reports, max(days, delay), self._draws, random, others, delay, room), link, delay
-        )
+        paths = draw_paths(trend, reports, max(days, link.delay), self._draws, random, others, link.delay, room)
+        return Drawn(paths, link)
 
     def _labels(self, subset: Subset, values: FlagValues) -> dict[str, Column]:
         cells = {name: (values.texts if name in values.texts else values.numbers)[name] for name in self._flags.swept}
@@ -257,10 +247,10 @@ def _today(data: Data, shared: FitOptions) -> float:
     return math.inf
 
 
-def _follow(history: History) -> _Followed:
+def _follow(history: History, warnings: Sequence[str] = ()) -> _Followed:
     reports = as_reported(history.counts)
     trend = follow(reports)
-    return _Followed(history, reports, trend, doubt_about_counts(history.counts, reports, trend))
+    return _Followed(history, reports, trend, doubt_about_counts(history.counts, reports, trend), warnings)
 
 
 def _stream(seed: int, label: str | None) -> np.random.Generator:

@@ -35,7 +35,6 @@ _BAND = (0.025, 0.975)
 class Drawn(NamedTuple):
     paths: Paths
     link: Link
-    delay: int  # the days from infection to count
 
 
 class Forecast(NamedTuple):
@@ -157,8 +156,8 @@ class Summary:
 
     def rows(self, forecast: Forecast, warn: Warn) -> Rows:
         assert forecast.drawn is not None
-        paths, link, delay = forecast.drawn
-        growth = paths.growth(delay) * days_per_unit(self._times)
+        paths, link = forecast.drawn
+        growth = paths.growth(link.delay) * days_per_unit(self._times)
         rates = np.quantile(growth, [0.5, *_BAND])
         doubling_time = math.log(2) / rates[0] if rates[0] > 0 else math.nan
         results = (*link.rt(rates), (growth > 0).mean(), rates[0], doubling_time)
@@ -176,7 +175,7 @@ class Scenarios:
 
     def rows(self, forecast: Forecast, warn: Warn) -> Rows:
         assert forecast.drawn is not None
-        paths, link, _ = forecast.drawn
+        paths, link = forecast.drawn
         today = forecast.history.today
         return scenario_rows(link, paths, forecast.ends, self._seed, lambda ago: self._times.shown(today - ago), warn)
 

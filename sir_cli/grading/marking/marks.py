@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sir_cli.errors import InputError, Reporter, printable, quoted
-from sir_cli.forking import can_fork, in_order
+from sir_cli.forking import in_order
 from sir_cli.grading.marking.answer_key import AnswerKey
 from sir_cli.grading.marking.lab import Lab, Task
 from sir_cli.grading.marking.programs import build, copy_folder
@@ -94,7 +94,7 @@ def mark_class(
             return Sheet(student.name, lab.values_for(student.name), marks)
 
         try:
-            with closing(in_order(work, len(students), workers if workers > 1 and can_fork() else 0)) as finished:
+            with closing(in_order(work, len(students), workers)) as finished:
                 for number, sheet in enumerate(finished):
                     sheets.append(sheet or work(number))
                     reporter.progress("marking", number + 1, len(students))
