@@ -10,7 +10,9 @@ from sir_cli.api.frames import Frame, as_cell, table_of_values
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, Reporter, quoted
+from sir_cli.fitting.options import FitOptions
 from sir_cli.models.groups import AGEING, CONTACTS, MOVES
+from sir_cli.models.library import load_model
 from sir_cli.notation import checked_number
 from sir_cli.parameters import COMMON
 from sir_cli.scenarios.draws.sampling import MOST_DRAWS
@@ -50,6 +52,68 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
         quantiles=_listed(quantiles),
     )
     return with_calendar(request, as_text(start))
+
+
+def data_options(
+    parameters: dict[str, Argument] | None,
+    *,
+    observe: tuple[str, ...],
+    time: str | None,
+    where: tuple[str, ...],
+    dated: Argument,
+    weeks: Argument,
+    gaps: str | None,
+    from_: object = None,
+    to: object = None,
+    by: str | None = None,
+    start: object = None,
+    seed: int | None = None,
+    line_list: bool = False,
+    bin: float | None = None,
+    report_delay: Argument = None,
+    incomplete: Argument = None,
+    reported_on: Argument = None,
+    revisions: Argument = None,
+) -> FitOptions:
+    """How counts are read. A keyword that is meant for a model's own parameter is added to `parameters` instead."""
+    given: dict[str, Argument] = {"dated": dated, "weeks": weeks, "report_delay": report_delay}
+    given |= {"incomplete": incomplete, "reported_on": reported_on, "revisions": revisions}
+    texts = {}
+    for name, value in given.items():
+        if value is None or (name == "report_delay" and isinstance(value, Mapping)):
+            continue
+        if parameters is not None and _is_parameter(name, value, parameters.get("model")):
+            parameters[name] = value
+        else:
+            texts[name] = _listed(value)
+    delay = texts.get("report_delay")
+    delays = as_pairs("report_delay", report_delay) if isinstance(report_delay, Mapping) else ()
+    return FitOptions(
+        observe=observe,
+        time=time,
+        where=where,
+        first=as_text(from_),
+        last=as_text(to),
+        by=by,
+        start=as_text(start),
+        seed=seed and int(checked_number("seed", str(seed), whole=True)),
+        dated=texts.get("dated"),
+        weeks=texts.get("weeks"),
+        gaps=gaps,
+        line_list=line_list,
+        bin=positive("bin", bin),
+        report_delays=delays if delay is None else (delay,),
+        incomplete=texts.get("incomplete"),
+        reported_on=texts.get("reported_on"),
+        revisions=texts.get("revisions"),
+    )
+
+
+def _is_parameter(name: str, value: Argument, model: Argument) -> bool:
+    """`dated` and `weeks` take only words, so their value tells. For the others, the model does."""
+    if name in ("dated", "weeks"):
+        return not (isinstance(value, str) and value.isalpha())
+    return model is not None and name in load_model(str(model)).parameters
 
 
 def _listed(value: Any) -> str | None:

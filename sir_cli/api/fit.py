@@ -1,6 +1,6 @@
 """`sir fit` as a function."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from sir_cli.api.arguments import (
     Argument,
@@ -9,14 +9,14 @@ from sir_cli.api.arguments import (
     as_pairs,
     as_table,
     as_text,
+    data_options,
     has_sweep,
     listed_names,
     make_request,
     positive,
 )
 from sir_cli.api.results import Results
-from sir_cli.fitting.options import FEWEST_REFITS, MOST_REFITS, FitOptions
-from sir_cli.models.library import load_model
+from sir_cli.fitting.options import FEWEST_REFITS, MOST_REFITS
 from sir_cli.notation import checked_number
 from sir_cli.tables.read.options import ReadOptions
 
@@ -61,68 +61,37 @@ def fit(
     """Estimates parameters from a file or from columns. `observe` maps kinds to columns, as in {"I": "in_bed"}."""
     from sir_cli.fitting import fit as fitting  # loads SciPy
 
-    words = take_words({"dated": dated, "weeks": weeks}, parameters)
-    options = FitOptions(
+    options = data_options(
+        parameters,
         observe=as_pairs("observe", observe),
         time=time,
         where=as_conditions(where, data),
-        first=as_text(from_),
-        last=as_text(to),
+        from_=from_,
+        to=to,
         by=by,
-        start=as_text(start),
+        start=start,
+        seed=seed,
+        dated=dated,
+        weeks=weeks,
+        gaps=gaps,
+        line_list=line_list,
+        bin=bin,
+        report_delay=report_delay,
+        incomplete=incomplete,
+        reported_on=reported_on,
+        revisions=revisions,
+    )._replace(
         estimate=tuple(estimate.split(",") if isinstance(estimate, str) else estimate),
         loss=loss or "",
         bootstrap=bootstrap
         and int(checked_number("bootstrap", str(bootstrap), FEWEST_REFITS, MOST_REFITS, whole=True)),
-        seed=seed and int(checked_number("seed", str(seed), whole=True)),
         curve=curve,
-        dated=words.get("dated"),
-        weeks=words.get("weeks"),
-        gaps=gaps,
-        line_list=line_list,
-        bin=positive("bin", bin),
         beta_every=positive("beta-every", beta_every),
         priors=as_pairs("prior", prior),
         forecast=forecast and checked_number("forecast", str(forecast)),
         every=positive("every", every),
     )
-    options = with_reporting(options, parameters, report_delay, incomplete, reported_on, revisions)
     reading = ReadOptions(delimiter, decimal, encoding, as_text(sheet), date_format, listed_names(names))
     request = make_request({**parameters, "date_format": date_format})._replace(reading=reading)
     answer = fitting.fit(as_table(data, reading, request.reporter), request, options)
     return Results._collect(answer, columns, sweep=has_sweep(parameters) or by is not None)
-
-
-def with_reporting(
-    options: FitOptions,
-    parameters: dict[str, Argument],
-    report_delay: Argument | Mapping[str, Argument],
-    incomplete: Argument,
-    reported_on: Argument,
-    revisions: Argument,
-) -> FitOptions:
-    """An argument goes to `parameters` instead if the model has a parameter of that name."""
-    if isinstance(report_delay, Mapping):
-        options, report_delay = options._replace(report_delays=as_pairs("report_delay", report_delay)), None
-    arguments = {"report_delay": report_delay, "incomplete": incomplete}
-    arguments |= {"reported_on": reported_on, "revisions": revisions}
-    given = {name: value for name, value in arguments.items() if value is not None}
-    if given and parameters.get("model") is not None:
-        model = load_model(str(parameters["model"]))
-        parameters |= {name: given.pop(name) for name in list(given) if name in model.parameters}
-    texts = {
-        name: ",".join(map(str, value)) if isinstance(value, Iterable) and not isinstance(value, str) else str(value)
-        for name, value in given.items()
-    }
-    if "report_delay" in texts:
-        options = options._replace(report_delays=(texts["report_delay"],))
-    return options._replace(
-        incomplete=texts.get("incomplete"), reported_on=texts.get("reported_on"), revisions=texts.get("revisions")
-    )
-
-
-def take_words(arguments: Mapping[str, Argument], parameters: dict[str, Argument]) -> dict[str, str]:
-    """A number goes to `parameters` instead, since a model may have a parameter of that name."""
-    words = {name: value for name, value in arguments.items() if isinstance(value, str) and value.isalpha()}
-    parameters |= {name: value for name, value in arguments.items() if name not in words and value is not None}
-    return words

@@ -9,16 +9,14 @@ from sir_cli.api.arguments import (
     as_pairs,
     as_table,
     as_text,
+    data_options,
     has_sweep,
     listed_names,
     make_request,
     positive,
 )
-from sir_cli.api.fit import take_words, with_reporting
 from sir_cli.api.results import Results
-from sir_cli.fitting.options import FitOptions
 from sir_cli.forecasting.options import ForecastOptions
-from sir_cli.notation import checked_number
 from sir_cli.tables.read.options import ReadOptions
 
 
@@ -61,25 +59,35 @@ def forecast(
     """Forecasts the counts of a file or of columns. `observe` names them, as in {"incidence": "new"}."""
     from sir_cli.forecasting import forecast as forecasting  # loads SciPy
 
-    words = take_words({"dated": dated, "weeks": weeks}, parameters)
-    shared = FitOptions(
+    shared = data_options(
+        parameters,
         observe=as_pairs("observe", observe),
         time=time,
         where=as_conditions(where, data),
-        first=as_text(from_),
-        last=as_text(to),
+        from_=from_,
+        to=to,
         by=by,
-        start=as_text(start),
-        seed=seed and int(checked_number("seed", str(seed), whole=True)),
-        dated=words.get("dated"),
-        weeks=words.get("weeks"),
+        start=start,
+        seed=seed,
+        dated=dated,
+        weeks=weeks,
         gaps=gaps,
         line_list=line_list,
-        bin=positive("bin", bin),
+        bin=bin,
+        report_delay=report_delay,
+        incomplete=incomplete,
+        reported_on=reported_on,
+        revisions=revisions,
     )
-    shared = with_reporting(shared, parameters, report_delay, incomplete, reported_on, revisions)
-    lengths = positive("ahead", ahead), positive("every", every)
-    options = ForecastOptions(*lengths, as_text(as_of), as_text(hub), summary, scenarios, flat)
+    options = ForecastOptions(
+        ahead=positive("ahead", ahead),
+        every=positive("every", every),
+        as_of=as_text(as_of),
+        hub=as_text(hub),
+        summary=summary,
+        scenarios=scenarios,
+        flat=flat,
+    )
     reading = ReadOptions(delimiter, decimal, encoding, as_text(sheet), date_format, listed_names(names))
     request = make_request({**parameters, "date_format": date_format})._replace(reading=reading)
     answer = forecasting.forecast(as_table(data, reading, request.reporter), request, shared, options)

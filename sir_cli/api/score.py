@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from sir_cli.api.arguments import Data, as_conditions, as_pairs, as_table, as_text, listed_names, positive
+from sir_cli.api.arguments import Data, as_conditions, as_pairs, as_table, as_text, data_options, listed_names, positive
 from sir_cli.api.results import Results
 from sir_cli.errors import Reporter
-from sir_cli.fitting.options import FitOptions
 from sir_cli.forecasting.scoring import score as scoring
 from sir_cli.tables.read.options import ReadOptions
 
@@ -33,13 +32,9 @@ def score(
     names: Sequence[str] | None = None,
 ) -> Results:
     """Scores forecasts against the column `observe` of `truth`. The reading options describe `truth`."""
-    counts = FitOptions(
-        observe=(observe,) if isinstance(observe, str) else as_pairs("observe", observe),
-        time=time,
-        where=as_conditions(where, truth),
-        dated=dated,
-        weeks=weeks,
-        gaps=gaps,
+    observed = (observe,) if isinstance(observe, str) else as_pairs("observe", observe)
+    counts = data_options(
+        None, observe=observed, time=time, where=as_conditions(where, truth), dated=dated, weeks=weeks, gaps=gaps
     )
     split_by = tuple(by.split(",") if isinstance(by, str) else by or ())
     options = scoring.ScoreOptions(counts, date_format, split_by, log, positive("every", every))
