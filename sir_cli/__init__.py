@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sir_cli.errors import InputError, NoAnswerError, OutputError, SirError, SirWarning
+from sir_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sir_cli.api.check import check
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from sir_cli.api.score import score
     from sir_cli.api.stepping import Simulation
 
-__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "NoAnswerError",

@@ -15,8 +15,8 @@ VOCABULARY = "(top-level modules)"
 # Top first. Folders on one line may use each other, but only in one direction.
 LAYERS = (
     ("__main__",),
+    ("api",),  # check and grade take a command line
     ("commands",),
-    ("api",),
     ("plotting",),
     ("grading", "forecasting", "fitting"),
     ("analyses",),

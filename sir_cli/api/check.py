@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 
 from sir_cli import grading
 from sir_cli.api.arguments import Data, as_table, as_text, listed_names
 from sir_cli.api.results import Results
 from sir_cli.errors import InputError, Reporter
-from sir_cli.grading.against import Reference, RunCommand, command_words, judge
+from sir_cli.grading.against import Reference, command_words, judge
 from sir_cli.rows import Cell, Rows
 from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.table import Table
@@ -67,17 +66,13 @@ def check(
     return Results(grading.DIFFERENCES, differences)
 
 
-def command_runner() -> RunCommand:
-    """Only the command line can read a command line. It lies above this layer, so it is loaded by name."""
-    run: RunCommand = import_module("sir_cli.commands.shell.collecting").run_command
-    return run
-
-
 def _check_against(
     command: str | Sequence[str], actual: Data, options: grading.GradeOptions, reporter: Reporter
 ) -> Results:
+    from sir_cli.commands.shell.collecting import run_command  # loads the command line
+
     words = command_words(command) if isinstance(command, str) else [str(word) for word in command]
-    reference = Reference(words, command_runner(), reporter.warn)
+    reference = Reference(words, run_command, reporter.warn)
     answer = os.fspath(actual) if isinstance(actual, str | os.PathLike) else _table(actual, options, reporter)
     verdict = judge(reference, answer, options, reporter.warn)
     rows, passed = verdict.rows

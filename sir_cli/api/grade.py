@@ -3,8 +3,8 @@
 import os
 from collections.abc import Iterable, Sequence
 
-from sir_cli.api.check import command_runner
 from sir_cli.api.results import Results
+from sir_cli.commands.shell.collecting import run_command
 from sir_cli.errors import Reporter
 from sir_cli.grading.marking.classroom import MarkingOptions, grade_class
 from sir_cli.notation import checked_number
@@ -36,5 +36,5 @@ def grade(
         reports={form: os.fspath(path) for form, path in (("gradescope", gradescope), ("junit", junit)) if path},
         jobs=None if jobs is None else int(checked_number("jobs", str(jobs), least=1, whole=True)),
     )
-    answer = grade_class(os.fspath(lab), [os.fspath(path) for path in paths], options, command_runner(), Reporter())
+    answer = grade_class(os.fspath(lab), [os.fspath(path) for path in paths], options, run_command, Reporter())
     return Results._collect(answer, columns)

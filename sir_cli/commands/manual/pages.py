@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sir_cli import __version__
 from sir_cli.commands.shell.help import ENVIRONMENT, EXAMPLES, EXIT_CODES, RULES, TAGLINE, flag_entries, usage
 from sir_cli.commands.shell.result_columns import RESULT_COLUMNS
 from sir_cli.commands.shell.spec import SUMMARIES, Flag, load_command
+from sir_cli.version import __version__
 
 _NOTICE = "Generated from the command tree by `make generated`. Do not edit."
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 
-from sir_cli import __version__
 from sir_cli.commands.shell.output import StderrConsole
 from sir_cli.commands.shell.spec import SUMMARIES, Call, Command, Console, Flag, load_command
 from sir_cli.errors import InputError, SirError, closest, printable, quoted, suggest
 from sir_cli.tables.write.destination import open_destination, replaces_file
+from sir_cli.version import __version__
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
 _HELP_WORDS = ("-h", "--help", "help")
