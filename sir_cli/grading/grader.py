@@ -65,10 +65,10 @@ class Grader:
         self._tidy = tidy
         self._expected, self._names, self._options, self._warn = expected, expected.header, options, warn
         self.rules = column_rules(options, len(self._names), partial(expected.position, flag="--tol"))
-        self._keys = [expected.position(name, "--key") for name in options.keys]
+        self.keys = [expected.position(name, "--key") for name in options.keys]
         self._words = verdict_words(options.yes, options.no)
         _check_has_rows(expected, warn)
-        is_held = self._keys or options.last
+        is_held = self.keys or options.last
         self._reopen = None if is_held else reopen
         chunks = expected.chunks() if self._reopen else [expected.read_all(MOST_ROWS_HELD, "Thin it with --every.")]
         self.rows = 0
@@ -179,8 +179,8 @@ class Grader:
         return first, chain([first], blocks) if first else blocks
 
     def pairs(self, blocks: Iterator[RowBlock], matches: Matches) -> Iterator[Pair]:
-        if self._keys and all(key in matches for key in self._keys):
-            return pair_by_key(self._held, self._keys, blocks, [matches[key][0] for key in self._keys])
+        if self.keys and all(key in matches for key in self.keys):
+            return pair_by_key(self._held, self.keys, blocks, [matches[key][0] for key in self.keys])
         return pair_in_order(self._expected_blocks(), blocks)
 
 

@@ -42,6 +42,7 @@ RIGHT = {
     "runs on": (FLU + " --days 20", table(ROWS)),
     "a step short": (FLU + " --days 151", table(ROWS)),
     "closing words": (FLU, table(ROWS) + "\nThe peak was on day 50.\nBye\n"),
+    "closing numbers": (FLU, table(ROWS) + "None of them died.\n**********\n=> 312363\nFinal 53315 12 946673\nNone\n"),
     "a remark between rows": (FLU, table(ROWS[:52]) + "The peak was on day 50!\n" + table(ROWS[52:], header="")),
     "only the required": (FLU + " -c t,I", table([row[::2] for row in ROWS], header="day infected\n")),
     "no header": (FLU + " -c t,I", table(ROWS, header="")),
@@ -77,6 +78,14 @@ WRONG = {
     "stars for times": (FLU, table(ROWS[:120]) + "*** 1 2 3\n" * 30, "unknown", "time"),
     "wrong after a remark": (FLU, table(ROWS[:60]) + "Peak passed\n60 1 2 3\n", "unknown", "At t = 60"),
     "a row of nan": (FLU, table(ROWS[:60]) + "nan nan nan nan\n" + table(ROWS[61:], header=""), "unknown", "time"),
+    "reversed": (FLU, table(ROWS[::-1]), "unknown", "row 2 has no new time"),
+    "a row twice": (FLU, table([*ROWS[:60], *ROWS[59:]]), "unknown", "row 61 has no new time"),
+    "the table twice": (FLU, table(ROWS * 2), "unknown", "row 152 has no new time"),
+    **{
+        f"ends with {last}": (FLU, f"{table(ROWS[:100])}{last}\nDone.\n", "unknown", "row 101")
+        for last in ("NA NA NA NA", "None 1 2 3", "Infinity -Infinity 0 0", "∞ 1 2 3", "? 1 2 3", "#NUM! 1 2 3")
+    },
+    "ends without a time": (FLU, table(ROWS[:100]).replace(" ", ",") + ",1,2,3\n", "unknown", "row 101"),
     "nothing": (FLU, "", "unknown", "no rows"),
 }
 
@@ -88,6 +97,11 @@ def test_a_wrong_table_fails_with_a_sentence(fault):
     assert not result.passed
     assert mistake in result.mistake
     assert words in result.sentence
+
+
+def test_a_key_allows_any_order_but_no_repeat():
+    assert verdict(FLU, table(ROWS[::-1]), keys=["t"]).passed
+    assert verdict(FLU, table([*ROWS, ROWS[3]]), keys=["t"]).rows == (152, 151)
 
 
 def test_single_precision_passes():

@@ -64,6 +64,16 @@ class Comparison:
         strict._has_leeway = False
         return strict
 
+    def misplaced_rows(self) -> RowBlock | None:
+        """A trajectory's rows whose times are absent, have come before, or fall. --key allows any order."""
+        places, seen, latest = [], set(), -math.inf
+        for place, time in enumerate(self.times if self.times is not None else ()):
+            if math.isnan(time) or time in seen or (time < latest and not self._grader.keys):
+                places.append(float(place))
+            seen.add(time)
+            latest = max(latest, time)
+        return self.actual.take(Numbers(places)) if places else None
+
     def missing_end(self) -> RowBlock | None:
         """The rows that a trajectory lacks to go far enough, as far apart as its own."""
         course = self.reference.course

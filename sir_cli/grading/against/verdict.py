@@ -14,16 +14,23 @@ from sir_cli.grading.cells import Judge, WrongCell
 from sir_cli.grading.columns import TIME
 from sir_cli.grading.digits import AsPrinted
 from sir_cli.grading.grader import Grader, HeldAnswer, Score, report_absent, score_pairs
+from sir_cli.grading.mistakes import UNKNOWN
 from sir_cli.grading.options import GradeOptions
 from sir_cli.grading.rows import Pair, RowBlock
 from sir_cli.rows import Emit
 from sir_cli.tables.read.table import Table
 
-UNKNOWN, STOPS_EARLY = "unknown", "stops-early"
-
-_ROW_START = re.compile(rb"(?i)[\s|(\[\"]*[-+]?(?:\.?\d|nan\b|inf\b|\*+(?:\s+[-+.\deE]+){2,}\s*$)")  # stars: too wide
+# What programs print in place of a number. Stars stand for one that is too wide.
+_NO_NUMBER = r"[-+]?(?:(?:nan|inf(?:inity)?|n/?a|none|null|undefined|missing)\b|∞|\?+|\*+|[#][\w/]+[!?]?)"
+_NUMBER = r"[-+]?\.?\d[\d.]*(?:e[-+]?\d+)?"
+_BETWEEN_CELLS = r"[\t ,;|\"()\[\]\r]"
+_CELL = rf"(?>{_NUMBER}|{_NO_NUMBER}){_BETWEEN_CELLS}*+"
+# A row begins with a number, or is several cells and no words. A lone None is what Python prints of a function.
+_ROW = re.compile(
+    rf"(?i){_BETWEEN_CELLS}*+(?:[-+]?(?:\.?\d|nan\b|inf(?:inity)?\b|∞)|(?![*\s]*$)(?:{_CELL}){{2,}}+$)".encode()
+)
 _TWO_ROWS = re.compile(rb"(?m)^(?: *[-+.\deE]+(?:[\t ,;]+[-+.\deE]+)+[\t\r ]*\n){2}")
-_REMARK = re.compile(rb"(?im)^[-*=>!\t ]*(?!nan\b|inf\b)[a-z]{2,}[:,!]?[\t ]+(?!nan\b|inf\b)[a-z]{2,}.*\n")
+_REMARK = re.compile(rb"(?im)^[-*=>!\t ]*[a-z]{2,}[:,!]?[\t ]+(?!nan\b|inf\b)[a-z]{2,}.*\n")
 _FEWEST_TELLING_CELLS = 3  # fewer may agree with a mistake by chance
 _MOST_CLOSING_LINES = 50
 _MOST_NAMES_SHOWN = 8
@@ -60,14 +67,16 @@ def judge(
         matches, rows = _read(reference, grader, answer)
     except InputError as error:
         report_absent(emit, reference.required)
-        return Verdict(nothing, UNKNOWN, f"The answer cannot be read: {error}")
+        return Verdict(nothing, UNKNOWN.name, f"The answer cannot be read: {error}")
     absent = [name for column, name in enumerate(reference.required) if column not in matches]
     if rows is None:
         report_absent(emit, reference.required)
-        return Verdict(nothing, UNKNOWN, f"The answer has no rows. It must give {_listed(reference.required)}.")
+        return Verdict(nothing, UNKNOWN.name, f"The answer has no rows. It must give {_listed(reference.required)}.")
     if absent:
         report_absent(emit, absent)
-        return Verdict(nothing, UNKNOWN, f"The answer has no {_listed(absent)}. Print each under or after its name.")
+        return Verdict(
+            nothing, UNKNOWN.name, f"The answer has no {_listed(absent)}. Print each under or after its name."
+        )
     comparison = Comparison(reference, grader, matches, rows)
     verdict = _verdict(comparison, emit)
     if verdict.passed and _hides_a_mistake(comparison):
@@ -83,7 +92,7 @@ def _hides_a_mistake(comparison: Comparison) -> bool:
     strict, expected, actual = comparison.without_leeway(), comparison.expected, comparison.actual
     if len(strict.judge_of(expected).wrong_cells(expected, actual)) < _FEWEST_TELLING_CELLS:
         return False
-    return mistake_behind(strict, expected, actual).name != UNKNOWN
+    return mistake_behind(strict, expected, actual).name != UNKNOWN.name
 
 
 def _read(reference: Reference, grader: Grader, answer: str | bytes | Table) -> HeldAnswer:
@@ -114,11 +123,16 @@ def _without_remarks(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Once its rows have begun, a program may say between them that the peak has passed."""
     for block in blocks:
         if rows := _TWO_ROWS.search(block):
-            yield block[: rows.end()] + _REMARK.sub(b"", block[rows.end() :])
+            yield block[: rows.end()] + _REMARK.sub(_if_a_row, block[rows.end() :])
             break
         yield block
     for block in blocks:
-        yield _REMARK.sub(b"", block)
+        yield _REMARK.sub(_if_a_row, block)
+
+
+def _if_a_row(line: re.Match[bytes]) -> bytes:
+    """Words such as NA NA NA are no remark."""
+    return line[0] if _ROW.match(line[0]) else b""
 
 
 def _without_closing_words(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -128,7 +142,7 @@ def _without_closing_words(blocks: Iterator[bytes]) -> Iterator[bytes]:
         yield last
         last = block
     lines = last.rsplit(b"\n", _MOST_CLOSING_LINES)
-    rows = [place for place, line in enumerate(lines) if _ROW_START.match(line.rpartition(b"\n")[2])]
+    rows = [place for place, line in enumerate(lines) if _ROW.match(line.rpartition(b"\n")[2])]
     yield b"\n".join(lines[: rows[-1] + 1]) + b"\n" if rows else last
 
 
@@ -139,20 +153,33 @@ def _verdict(comparison: Comparison, emit: Emit | None) -> Verdict:
     scores = [_score(comparison, pair, emit) for pair in pairs]
     score = Score(sum(score.rows for score in scores), sum(score.passed for score in scores))
     if score.is_perfect:
-        return Verdict(score)
+        return _verdict_on_order(comparison, score, emit)
     expected, actual = next(pair for pair, score in zip(pairs, scores, strict=True) if not score.is_perfect)
     if expected and actual:
         difference, advice = _first_difference(comparison, expected, actual)
         if advice and actual.size == 1 and len(comparison.matches) == 1:  # it is right but for its printing
-            return Verdict(score, UNKNOWN, f"{difference} {advice}")
+            return Verdict(score, UNKNOWN.name, f"{difference} {advice}")
         mistake = mistake_behind(comparison, expected, actual)
-        if mistake.name != UNKNOWN and comparison.times is not None:  # it shows before it outgrows the leeway
+        if mistake.name != UNKNOWN.name and comparison.times is not None:  # it shows before it outgrows the leeway
             difference, advice = _first_difference(comparison.without_leeway(), expected, actual)
         return Verdict(score, mistake.name, f"{mistake.sentence} {difference} {advice}".strip())
     if missing:
-        return Verdict(score, STOPS_EARLY, _early_end(comparison))
+        return Verdict(score, "stops-early", _early_end(comparison))
     given, wanted = comparison.actual.size, comparison.expected.size
-    return Verdict(score, UNKNOWN, f"The answer's rows are not those asked for: it has {given:,}, of {wanted:,}.")
+    return Verdict(score, UNKNOWN.name, f"The answer's rows are not those asked for: it has {given:,}, of {wanted:,}.")
+
+
+def _verdict_on_order(comparison: Comparison, score: Score, emit: Emit | None) -> Verdict:
+    """Of rows whose numbers are all right. Wrong ones have a better explanation, such as times that are a step off."""
+    misplaced = comparison.misplaced_rows()
+    if misplaced is None:
+        return Verdict(score)
+    _score(comparison, Pair(None, misplaced), emit)
+    return Verdict(
+        Score(score.rows, score.passed - misplaced.size),
+        UNKNOWN.name,
+        f"The numbers are right, but row {misplaced.rows[0]:.0f} has no new time. Print each once, in rising order.",
+    )
 
 
 def _score(comparison: Comparison, pair: Pair, emit: Emit | None) -> Score:
