@@ -189,3 +189,27 @@ def test_a_month_is_held_against_all_of_its_days(counts, ahead):
     rows = [f"2023-12-31,{horizon},{end},0.5,3000\n" for horizon, end in enumerate(MONTHS)][1 : ahead + 1]
     done = sir("score --truth truth.csv --by horizon", "as_of,horizon,date,quantile,value\n" + "".join(rows))
     assert (done.column("absolute_error"), done.err) == ([100] * ahead, "")
+
+
+def coded(year, last, later):
+    return [year * 100 + part for part in range(last - 9, last + 1)] + [(year + 1) * 100 + 1 + n for n in range(later)]
+
+
+@pytest.mark.parametrize(
+    ("title", "codes"),
+    [
+        ("week", coded(2023, 52, 10)),
+        ("t", coded(2023, 52, 10)),
+        ("week", coded(2020, 53, 10)),
+        ("mmwr_week", coded(2014, 53, 10)),
+        ("month", coded(2023, 12, 10)),
+    ],
+)
+@pytest.mark.parametrize("known", [8, 10, 13])
+def test_weeks_and_months_written_as_codes_are_scored_against_their_own_file(title, codes, known):
+    """A flat forecast of counts that rise by 10 misses by 10, 20, 30 and 40."""
+    lines = [f"{title},new\n", *(f"{code},{100 + 10 * n}\n" for n, code in enumerate(codes))]
+    made = sir("forecast --observe incidence=new --flat --quantiles 50% --seed 1", "".join(lines[: known + 1]))
+    assert [int(line.split(",")[2]) for line in made.out.splitlines()[1:]] == codes[known : known + 4]
+    done = score(made.out, "".join(lines), "-c forecasts,absolute_error")
+    assert (done.out.splitlines()[1], done.err) == ("4,25", "")

@@ -132,7 +132,7 @@ def rows_with(table: Table, chunk: Chunk, allowed: dict[str, set[str]]) -> Chunk
 
 
 def read_forecasts(
-    table: Table, warn: Warn, date_format: str | None = None, where: dict[str, set[str]] | None = None
+    table: Table, warn: Warn, options: TimeOptions, where: dict[str, set[str]] | None = None
 ) -> Forecasts:
     level, value = (_required(table, names) for names in (_LEVELS, [VALUE]))
     chunk = _quantile_rows(table, value, where or {}, warn)
@@ -145,8 +145,8 @@ def read_forecasts(
     members = [rows[np.argsort(levels[rows], kind="stable")] for rows in rows_alike(chunk, positions)]
     heads = _taken(chunk, np.array([rows[0] for rows in members]))
     origin, source = column_among(table.header, ORIGINS), _end_source(table, heads, level, value)
-    ends = _times(table, heads, source, date_format, warn)
-    origins = _times(table, heads, (table.header.index(origin),), date_format, warn).values if origin else None
+    ends = _times(table, heads, source, options, warn)
+    origins = _times(table, heads, (table.header.index(origin),), options, warn).values if origin else None
     timing = {origin, *(table.header[position] for position in source)}
     timing |= {find_name(HORIZON, table.header), find_name(STATUS, table.header), _kind_column(table)}
     each = []
@@ -213,10 +213,10 @@ def _end_source(table: Table, chunk: Chunk, *taken: int) -> tuple[int, ...]:
     return sources[0]
 
 
-def _times(table: Table, chunk: Chunk, source: tuple[int, ...], date_format: str | None, warn: Warn) -> Times:
+def _times(table: Table, chunk: Chunk, source: tuple[int, ...], options: TimeOptions, warn: Warn) -> Times:
     """--date-format is mostly meant for the counts, so ISO dates do without it."""
     is_iso = re.match(r"\s*\d{4}-\d\d-\d\d", chunk.columns[source[-1]][0])
-    return read_times(table, chunk, [source], TimeOptions(None if is_iso else date_format, counts_codes=False), warn)
+    return read_times(table, chunk, [source], options._replace(date_format=None) if is_iso else options, warn)
 
 
 def _check_quantiles(table: Table, chunk: Chunk, rows: Indices, levels: Floats, values: Floats) -> None:

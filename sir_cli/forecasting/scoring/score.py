@@ -20,7 +20,7 @@ from sir_cli.forecasting.scoring.forecasts import (
     column_among,
     read_forecasts,
 )
-from sir_cli.forecasting.scoring.truth import Truth, TruthOptions, read_truth
+from sir_cli.forecasting.scoring.truth import Truth, TruthOptions, read_truth, times_of_forecasts
 from sir_cli.notation import find_name, name_key
 from sir_cli.rows import Cell, Header, Rows
 from sir_cli.tables.read.table import Table
@@ -58,7 +58,13 @@ class _Judged(NamedTuple):
 
 def score(table: Table, counts: Table, baseline: Table | None, options: ScoreOptions, warn: Warn) -> Answer:
     reading = _truth_options(options, [table, counts])
-    forecasts = _read(table, reading, options, warn)
+    times = times_of_forecasts(counts, reading)
+
+    def read(forecasts: Table) -> Forecasts:
+        found = read_forecasts(forecasts, warn, times, reading.where)
+        return found if options.every is None else found.with_periods([options.every] * len(found.each))
+
+    forecasts = read(table)
     by = [_by_column(forecasts, word) for word in options.by]
     truth = read_truth(counts, forecasts, reading, warn)
     judged = _with_truths(forecasts, truth, options.log, warn)
@@ -71,7 +77,7 @@ def score(table: Table, counts: Table, baseline: Table | None, options: ScoreOpt
     header: Header = dict.fromkeys(by, "exact")
     header |= _SCORES
     if baseline is not None:
-        rivals = _Baseline(_read(baseline, reading, options, warn), forecasts, truth.keys, options.log)
+        rivals = _Baseline(read(baseline), forecasts, truth.keys, options.log)
         rivals.check(judged, warn)
         for record, group in zip(records, groups.values(), strict=True):
             record[_RELATIVE] = rivals.relative_wis(group)
@@ -93,13 +99,6 @@ def _truth_options(options: ScoreOptions, tables: list[Table]) -> TruthOptions:
         raise InputError("--observe: forecasts are scored against one column of counts. Give the flag once.")
     times = time_options(counts, options.date_format)._replace(counts_codes=False)
     return TruthOptions(next(iter(counts.observe), None), counts.time, times, counts.gaps, where)
-
-
-def _read(table: Table, reading: TruthOptions, options: ScoreOptions, warn: Warn) -> Forecasts:
-    forecasts = read_forecasts(table, warn, options.date_format, reading.where)
-    if options.every is None:
-        return forecasts
-    return forecasts.with_periods([options.every] * len(forecasts.each))
 
 
 def _by_column(forecasts: Forecasts, word: str) -> str:

@@ -25,8 +25,15 @@ from sir_cli.notation import find_name
 from sir_cli.results import total_name
 from sir_cli.tables.cells.numerals import looks_like_number
 from sir_cli.tables.cells.spans import MEAN_MONTH, are_calendar_months, even_step, nearest_month_ends, openings_of
-from sir_cli.tables.cells.time_columns import TimeOptions, TimeSource, evident_sources, is_filled, without_footer
-from sir_cli.tables.cells.times import doubt_about_dating, gives_dates, read_times
+from sir_cli.tables.cells.time_columns import (
+    TimeOptions,
+    TimeSource,
+    evident_sources,
+    is_filled,
+    numbering_in,
+    without_footer,
+)
+from sir_cli.tables.cells.times import doubt_about_dating, gives_dates, read_times, unit_coded_in
 from sir_cli.tables.read.chunks import Chunk
 from sir_cli.tables.read.table import Table
 
@@ -66,6 +73,20 @@ class Truth(NamedTuple):
     keys: list[str]  # the forecasts' columns that it has too
     series: dict[Labels, Counts]
     step: float  # the usual time between rows, or NaN
+
+
+def times_of_forecasts(table: Table, options: TruthOptions) -> TimeOptions:
+    """How to read forecasts of these counts. Only the counts tell whether 202403 is a month or a week, and whose."""
+    plain = TimeOptions(options.times.date_format, counts_codes=False)
+    chunk = table.first_chunk()
+    if chunk is None:
+        return plain
+    named = options.time and [joined_columns(table, options.time, "--time")]
+    for position, *others in named or evident_sources(table, chunk, ()):
+        if not others and (unit := unit_coded_in(table, chunk, position)):
+            numbering = options.times.numbering or numbering_in([table.titles[position]])
+            return plain._replace(coded_unit=unit, numbering=numbering)
+    return plain
 
 
 def read_truth(table: Table, forecasts: Forecasts, options: TruthOptions, warn: Warn) -> Truth:

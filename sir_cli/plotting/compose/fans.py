@@ -7,7 +7,7 @@ import numpy as np
 
 from sir_cli.errors import InputError, printable
 from sir_cli.forecasting.scoring.forecasts import STATUS, TARGET, VALUE, Forecast, Forecasts, fans, read_forecasts
-from sir_cli.forecasting.scoring.truth import Counts, Truth, TruthOptions, read_truth
+from sir_cli.forecasting.scoring.truth import Counts, Truth, TruthOptions, read_truth, times_of_forecasts
 from sir_cli.notation import find_name
 from sir_cli.plotting.compose.curves import Look, Quantile, bands, note_on_bands
 from sir_cli.plotting.compose.overlay import short_names
@@ -38,11 +38,12 @@ def draw_fans(
         raise InputError("forecasts are drawn with one column of counts. Give one such file, and one --y.")
     if not others and options.y not in ((), (VALUE,)):
         raise InputError("--y names the counts to draw with a forecast, so name their file too.")
-    files = [read_forecasts(table, warn, date_format) for table in tables]
+    reading = TruthOptions(next(iter(options.y), None), times=TimeOptions(date_format, counts_codes=False), flag="--y")
+    times = times_of_forecasts(others[0], reading) if others else reading.times
+    files = [read_forecasts(table, warn, times) for table in tables]
     every = [one for file in files for one in file.each]
     if len({one.period for one in every} - {None}) > 1 or len({file.is_dated for file in files}) > 1:
         raise InputError("the forecasts differ in their periods or their kind of time. Draw them apart.")
-    reading = TruthOptions(next(iter(options.y), None), times=TimeOptions(date_format, counts_codes=False), flag="--y")
     truth = read_truth(others[0], files[0], reading, warn) if others else None
     panels = _fans_by_panel(
         files, _column(files, options.colour_by, "--color"), _column(files, options.panels_by, "--panels")

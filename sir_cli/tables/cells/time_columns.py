@@ -47,6 +47,7 @@ class TimeOptions(NamedTuple):
     are_events: bool = False  # such as the cases of a line list, each of which counts on the date that it bears
     known_day: date | None = None  # before the rows or among them. It gives a year to dates that have none
     counts_codes: bool = True  # 202152 is a number of weeks or months, and not a date
+    coded_unit: str | None = None  # which of the two such codes count, where their title does not say
 
 
 def calendar_for(table: Table, chunk: Chunk, position: int, options: TimeOptions) -> Calendar | None:

@@ -155,7 +155,17 @@ class _CodedTimes(Times):
         return end if end in self._codes else time
 
     def shown(self, time: float) -> str | float:
+        if time % 1 == 0 and time > max(self._codes):  # past the table too, a year's last week is followed by week 1
+            return float(self._code(self._day_in(time)))
         return super().shown(self._codes.get(time, time))
+
+    def _day_in(self, time: float) -> float:
+        """A day of the week or month that ends at a whole time."""
+        periods = round(time - self._shift) - 1
+        if self.unit == "week":
+            return (date.fromordinal(periods * WEEK + 1) - EPOCH).days
+        year, month = divmod(periods - 1, _MONTHS)
+        return (date(year, month + 1, 1) - EPOCH).days
 
 
 def _as_date(days: float) -> date:
@@ -174,7 +184,7 @@ def _as_written(
     if calendar := calendar_for(table, chunk, position, options):
         return Times(as_array(read_days(table, chunk, position, calendar, warn)), calendar, title=title)
     unit, values = unit_named(title), as_array(table.numbers(chunk, position))
-    if coded := _coded_unit(values, unit):
+    if coded := _coded_unit(values, unit or options.coded_unit):
         texts = ["" if np.isnan(code) else f"{code:.0f}" for code in values]
         spelt = [text and _SPELLINGS["year", coded].format(text[:4], text[4:]) for text in texts]
         dates = _dates(table, chunk, spelt, coded, numbering)
@@ -351,11 +361,13 @@ def gives_dates(table: Table, chunk: Chunk, source: TimeSource) -> bool:
     """Whether the times lie in the calendar, as 202152 under the title week does too."""
     if len(source) > 1 or is_dated(table, chunk, source[0]):
         return True
-    unit = unit_named(table.titles[source[0]])
-    return (
-        unit is not None
-        and _coded_unit(as_array(table.parse(chunk, source[0], missing="any text").values), unit) is not None
-    )
+    return unit_named(table.titles[source[0]]) is not None and unit_coded_in(table, chunk, source[0]) is not None
+
+
+def unit_coded_in(table: Table, chunk: Chunk, position: int) -> str | None:
+    """Week or month, if the column writes them as 202152."""
+    values = as_array(table.parse(chunk, position, missing="any text").values)
+    return _coded_unit(values, unit_named(table.titles[position]))
 
 
 def _are_same(one: Times, other: Times) -> bool:
