@@ -61,7 +61,7 @@ def _check_noise(draft: Draft, method: Method, start: State) -> None:
         return
     if method.kernel is not SDE.kernel:
         for name, strength in draft.model.noises.items():
-            if "method" in draft.parameters and draft.applies(draft.values[strength] > 0):
+            if draft.applies(draft.values[strength] > 0):
                 draft.reporter.warn(f"only --method sde has white noise, so {method.name} leaves out that on {name}.")
         return
     people = total(draft.model.people, start)
