@@ -1,7 +1,7 @@
 from sir_cli.commands.shell.options import OUTPUT_FLAGS, write_options
 from sir_cli.commands.shell.spec import Call, Command, Operand
+from sir_cli.models.files.reader import read_model
 from sir_cli.models.library import BUILT_IN, load_model, model_text
-from sir_cli.models.reader import read_model
 from sir_cli.rows import Rows
 from sir_cli.tables.write.destination import open_destination
 from sir_cli.tables.write.writer import open_writer

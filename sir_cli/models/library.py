@@ -7,8 +7,8 @@ from functools import lru_cache, reduce
 
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.add_ons import split_name, with_add_on
+from sir_cli.models.files.reader import read_model, within
 from sir_cli.models.model import Model
-from sir_cli.models.reader import read_model, within
 
 BUILT_IN = ("sir", "sis", "sirs", "seir", "seirs", "sird")
 TWO_GROUP = "two-group"
@@ -41,7 +41,7 @@ def model_text(name: str) -> str:
 
 
 def _translated(name: str, sbml: str, size: int) -> str:
-    from sir_cli.models.sbml import model_file_of
+    from sir_cli.models.files.sbml import model_file_of
 
     with within(printable(name)):
         if size > MOST_SBML_BYTES:

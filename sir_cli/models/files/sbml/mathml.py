@@ -10,7 +10,7 @@ import libsbml
 
 from sir_cli.errors import InputError, printable
 from sir_cli.models.expressions import COMPARING, Expression, checked_size, names_in, operands, parse_expression
-from sir_cli.models.sbml.algebra import TIME, added, apply, multiplied, negated, replaced, untrue
+from sir_cli.models.files.sbml.algebra import TIME, added, apply, multiplied, negated, replaced, untrue
 
 MOST_NODES = 200_000  # in all formulas together, with each call of a function written out
 _LARGEST_FACTORIAL = 170

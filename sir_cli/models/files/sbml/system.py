@@ -10,9 +10,9 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, printable
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in
-from sir_cli.models.reader import MOST_COMPARTMENTS, MOST_FLOWS, MOST_OUTPUTS, MOST_PARAMETERS
-from sir_cli.models.sbml.algebra import TIME, apply, multiplied, negated, replaced
-from sir_cli.models.sbml.mathml import Formulas, lacks, unsupported
+from sir_cli.models.files.reader import MOST_COMPARTMENTS, MOST_FLOWS, MOST_OUTPUTS, MOST_PARAMETERS
+from sir_cli.models.files.sbml.algebra import TIME, apply, multiplied, negated, replaced
+from sir_cli.models.files.sbml.mathml import Formulas, lacks, unsupported
 
 MOST_EVENTS = 256
 AT_START = "@0"  # after a parameter's id: the value with which it starts, whatever events do

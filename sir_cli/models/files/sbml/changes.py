@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sir_cli.errors import printable
 from sir_cli.models.expressions import COMPARING, Expression, factors_of, names_in, operands
-from sir_cli.models.sbml.algebra import (
+from sir_cli.models.files.sbml.algebra import (
     TIME,
     TINY,
     added,
@@ -18,8 +18,8 @@ from sir_cli.models.sbml.algebra import (
     untrue,
     uses,
 )
-from sir_cli.models.sbml.mathml import is_logical
-from sir_cli.models.sbml.system import AT_START, Event, System, refusal
+from sir_cli.models.files.sbml.mathml import is_logical
+from sir_cli.models.files.sbml.system import AT_START, Event, System, refusal
 
 _INSTANT = 1e-9  # days
 _PHASE = "(phase)"  # the time since a period last began

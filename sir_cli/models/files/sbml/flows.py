@@ -8,8 +8,7 @@ from sir_cli.engine import Numbers
 from sir_cli.errors import InputError
 from sir_cli.models.evaluation import evaluate, may_differ_from_zero
 from sir_cli.models.expressions import Expression
-from sir_cli.models.model import Flow
-from sir_cli.models.sbml.algebra import (
+from sir_cli.models.files.sbml.algebra import (
     TIME,
     TINY,
     Monomial,
@@ -23,7 +22,8 @@ from sir_cli.models.sbml.algebra import (
     per,
     term_of,
 )
-from sir_cli.models.sbml.system import System
+from sir_cli.models.files.sbml.system import System
+from sir_cli.models.model import Flow
 from sir_cli.rows import ZERO
 
 MOST_TERMS = 2000  # of the fluxes that are multiplied out

@@ -6,11 +6,11 @@ from collections.abc import Collection
 from sir_cli.engine import Numbers
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import names_in
+from sir_cli.models.files.sbml.algebra import TIME
+from sir_cli.models.files.sbml.flows import moving
+from sir_cli.models.files.sbml.system import System
 from sir_cli.models.model import Flow
 from sir_cli.models.roles import reached
-from sir_cli.models.sbml.algebra import TIME
-from sir_cli.models.sbml.flows import moving
-from sir_cli.models.sbml.system import System
 from sir_cli.rows import ONE
 
 _HUMAN = re.compile(r"(?i)human|host|_h$|^[SEIR]h$")

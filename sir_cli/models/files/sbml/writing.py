@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from sir_cli.errors import printable
 from sir_cli.methods import RK45
 from sir_cli.models.expressions import FUNCTIONS, Expression, operands
+from sir_cli.models.files.reader import FORMAT, is_reserved
+from sir_cli.models.files.sbml.algebra import TIME, apply, written
+from sir_cli.models.files.sbml.changes import Change, When
+from sir_cli.models.files.sbml.mathml import lacks
+from sir_cli.models.files.sbml.system import AT_START, System
 from sir_cli.models.model import Flow
-from sir_cli.models.reader import FORMAT, is_reserved
-from sir_cli.models.sbml.algebra import TIME, apply, written
-from sir_cli.models.sbml.changes import Change, When
-from sir_cli.models.sbml.mathml import lacks
-from sir_cli.models.sbml.system import AT_START, System
 from sir_cli.parameters import TRANSMISSION
 
 _WORDS = (*FUNCTIONS, "time", "date", "every", "from", "_start_", "_whole_")  # of rates, tables and --at

@@ -42,7 +42,7 @@ def read_model(name: str, text: str) -> Model:
             version = _checked_format(document.get("format"))
             return _Reader(_read_fields(document, _KEYS, version), version).model(name)
         except InputError as error:
-            from sir_cli.models.text_faults import cause_in_message
+            from sir_cli.models.files.text_faults import cause_in_message
 
             if cause := cause_in_message(text, str(error)):
                 raise InputError(f"{error} The likely cause: {cause}") from None
@@ -53,7 +53,7 @@ def _parsed(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        from sir_cli.models.text_faults import cause_of_bad_toml
+        from sir_cli.models.files.text_faults import cause_of_bad_toml
 
         cause = cause_of_bad_toml(text, str(error))
         raise InputError(cause or f"this is not valid TOML: {printable(str(error))}.") from None

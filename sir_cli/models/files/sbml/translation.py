@@ -4,11 +4,11 @@ from copy import deepcopy
 from typing import Any
 
 from sir_cli.errors import InputError, printable
-from sir_cli.models.sbml.changes import Change, Scheduler, UnforeseenError, drop_idle_events, with_signed_moves
-from sir_cli.models.sbml.flows import flows_of, may_turn_negative, with_signed
-from sir_cli.models.sbml.roles import guess_roles
-from sir_cli.models.sbml.system import System, read_system
-from sir_cli.models.sbml.writing import model_file
+from sir_cli.models.files.sbml.changes import Change, Scheduler, UnforeseenError, drop_idle_events, with_signed_moves
+from sir_cli.models.files.sbml.flows import flows_of, may_turn_negative, with_signed
+from sir_cli.models.files.sbml.roles import guess_roles
+from sir_cli.models.files.sbml.system import System, read_system
+from sir_cli.models.files.sbml.writing import model_file
 
 
 def translate(model: Any) -> str:
