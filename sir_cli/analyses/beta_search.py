@@ -130,7 +130,12 @@ class BetaTrials:
 
     def _judge_accurately(self, trial: Batch, beta: Numbers, start: Checkpoint | None) -> tuple[Numbers, Numbers]:
         """A beta must be safe in truth, and also for a later command that runs it at the scenario's own rtol."""
-        verdict, excess = self._judge_as_given(trial.with_values(rtol=_accurate_rtol(trial, beta)), start)
+        accurate, usual = _accurate_rtol(trial, beta), trial.values["rtol"].minimum(_USUAL_RTOL)
+        verdict, excess = self._judge_as_given(trial.with_values(rtol=accurate), start)
+        # A huge beta at a tiny rtol can need steps below the clock's last digit, which is no fault of the scenario.
+        rows, strained = trial.with_values(rtol=usual).where(verdict.equals(status.UNSTABLE) & (accurate < usual))
+        if strained.size:
+            verdict = broadcast(verdict, trial.size).put(rows, self._judge_as_given(strained)[0])
         rows, loose = trial.where(verdict.equals(SAFE) & (trial.values["rtol"] > _USUAL_RTOL))
         if loose.size:
             verdict = broadcast(verdict, trial.size).put(rows, self._judge_as_given(loose)[0])

@@ -199,3 +199,9 @@ def test_python_answers_alike(tmp_path):
     goal = {"over": {"k": (0, 1)}, "maximize": "k", "subject_to": "peak_hospitalized<=beds"}
     (best,) = sir_cli.optimize(path, at="data_end:beta*=k", quantiles=[0.5], **goal, **question)
     assert best["k"] == pytest.approx(factor, rel=1e-4)
+
+
+def test_no_beta_is_too_large_where_the_beds_hold_the_share_of_all_who_are_left():
+    """With a bed for theta of everyone, the search goes up to betas at which S underflows within hours."""
+    row = sir(f"beta-star {ASK} --stay 10 --beds {THETA * PEOPLE}", fitted()).row
+    assert (row["status"], row["reduction"]) == ("unbounded", "0")
