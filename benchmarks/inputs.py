@@ -1,5 +1,7 @@
 """Writes the invented tables that both sides of a race read, into the current folder."""
 
+import subprocess
+
 import numpy as np
 
 AGES, POPULATION, FIRST_CASES_OF_EACH_AGE = 16, 1e6, 10
@@ -48,9 +50,22 @@ def write_regions(count, days=112, dispersion=50):
                 print(f"r{region},{day},{cases}", file=file)
 
 
+def write_cases_in_ages(dispersion=30):
+    """Daily cases of all ages together, from SEIR with negbin noise. It needs the files of `write_ages`."""
+    command = (
+        "sir simulate --model seir --groups ages.csv --contacts contacts.csv --beta 0.03 --gamma 0.15 --method rk45 "
+        "--days 100 -c t,incidence"
+    )
+    lines = subprocess.check_output(command.split(), text=True).splitlines()
+    days, means = np.loadtxt(lines[2:], delimiter=",").T  # from day 1 on
+    cases = np.random.default_rng(1).negative_binomial(dispersion, dispersion / (dispersion + means))
+    np.savetxt("cases-in-ages.csv", np.column_stack([days, cases]), "%d", ",", header="day,cases", comments="")
+
+
 if __name__ == "__main__":
     write_regions(90)
     write_regions(900)
     write_ages()
+    write_cases_in_ages()
     for days in (420, 1200, 4200):
         write_waves(days)
