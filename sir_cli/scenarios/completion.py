@@ -1,12 +1,15 @@
 """Makes a batch of what the flags and cells say about some scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, Reporter, Silent
+from sir_cli.errors import InputError, Reporter, Silent, printable
 from sir_cli.methods import Method, find_method, method_named
+from sir_cli.models.expressions import names_in
+from sir_cli.models.groups import split_group
+from sir_cli.notation import parse_number
 from sir_cli.parameters import LATENT_PERIOD, TRANSMISSION, Parameter
-from sir_cli.rows import MISSING, Column
+from sir_cli.rows import MISSING, Column, first_true
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.changes.schedules import Change
@@ -53,6 +56,10 @@ class Completer:
         columns = self._source.columns
         warn_of_slips(draft, self._source.grid, columns is not None and columns.is_summary)
         changes = self._changes(given, draft, locate)
+        if changes and "days" not in self._source.grid:
+            _warn_of_changes_past_default_end(draft, changes)
+        if of and self._model.census:
+            _warn_if_theta_is_idle(draft, of)
         if self._source.fitted:
             self._source.fitted.check(given, draft, method, changes)
         if TRANSMISSION not in self._inputs.optional:
@@ -121,3 +128,32 @@ def _check_baseline(draft: Draft) -> None:
     delayed = draft.values.get("from_day", MISSING) > 0
     complaint = "from_day needs baseline_beta, the beta before that day."
     draft.refuse(delayed & draft.values.get("baseline_beta", MISSING).missing(), None, complaint)
+
+
+def _warn_of_changes_past_default_end(draft: Draft, changes: Sequence[Change]) -> None:
+    """Also where the default came in a piped row."""
+    parameter = draft.parameters.get("days")
+    if parameter is None or not parameter.default:
+        return
+    days = draft.values["days"]
+    is_default = days.equals(parse_number(parameter.default))
+    for change in changes:
+        if (row := first_true(is_default & (change.time > days))) is not None:
+            draft.reporter.warn(
+                f"the run ends on day {days[row]:g}, the default, before the change on day {change.time[row]:g}. "
+                "Give --days to see what follows.",
+                "skipped change",
+            )
+
+
+def _warn_if_theta_is_idle(draft: Draft, of: str) -> None:
+    """With a hospital, theta says who is admitted. It is no factor on what --of names."""
+    model = draft.model
+    counted = {split_group(name)[0] for name in names_in(model.quantities[of])}
+    hospital = {stage for shadow in model.shadows for stage in model.stages_of(shadow.compartment)}
+    if counted.isdisjoint(hospital) and (draft.values["theta"] < 1).any():
+        draft.reporter.warn(
+            f"with --stay, theta only says who is admitted to {model.census}, so all of {printable(of)} is held "
+            f"against the beds. For theta times {printable(of)}, leave out --stay; for the hospital, leave out --of.",
+            "idle theta",
+        )

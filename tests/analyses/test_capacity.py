@@ -174,3 +174,24 @@ def test_beds_beside_a_default_population_of_one_draw_a_warning():
     line = "sir vaccinate --beta 0.3 --gamma 0.1 --nu 0.001 --summary | sir capacity --theta 0.1"
     assert "population of 1" in sh(line).err
     assert sh(f"{line} --population 1e6").err == sh(f"{line} --beds 1%").err == ""
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "warns"),
+    [
+        ("--of I --theta 3%", "--of R", True),
+        ("--theta 3%", "--of R", True),
+        ("--of I --theta 3%", "--of I", False),
+        ("--of I --theta 3%", "--of R --theta 1", False),
+        ("--of I", "--of R", False),
+    ],
+)
+def test_a_piped_theta_warns_where_it_becomes_a_share_of_something_else(first, second, warns):
+    done = sh(f"sir capacity --beta 0.3 --gamma 0.1 {first} | sir capacity {second}")
+    assert ("theta comes from a row" in done.err) == warns
+
+
+@pytest.mark.parametrize(("of", "warns"), [("I", True), ("H", False), ("W", False), ("H --stages H=2", False)])
+def test_with_a_hospital_it_is_said_that_theta_is_no_factor_on_others(of, warns):
+    done = sh(f"sir capacity --beta 0.3 --gamma 0.1 --theta 3% --stay 8 --delay 2 --of {of}")
+    assert ("theta only says who is admitted" in done.err) == warns

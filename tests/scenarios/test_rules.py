@@ -276,3 +276,20 @@ class TestPipes:
             None,
         )
         assert sh("sir capacity", line).row["exceeded"] == "false"
+
+
+@pytest.mark.parametrize(
+    ("rest", "warns"),
+    [
+        ("--at 350:cn=1", True),
+        ("--summary | sir two-group --at 350:cn=1", True),
+        ("--at 250:cn=1", False),
+        ("--at 350:cn=1 --days 300", False),
+    ],
+)
+def test_a_default_end_warns_of_a_later_change(rest, warns):
+    assert ("before the change on day 350" in sh(f"sir two-group --f 0.05 {rest}").err) == warns
+
+
+def test_efficacy_alone_asks_for_doses():
+    assert "give --doses N" in sh("sir simulate --beta 0.3 --gamma 0.1 --efficacy 0.9", code=2).err

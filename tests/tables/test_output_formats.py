@@ -124,3 +124,8 @@ class TestClosingSentence:
         Path("copy.toml").write_text(sh("sir models two-group").out)
         for command in ("two-group --f 0.05", "simulate --model copy.toml --set f=0.05"):
             assert "percent_infected_n = 17.51, percent_infected_m = 25.67." in on_screen(f"sir {command} --summary")
+
+
+def test_a_table_has_text_on_the_left_and_numbers_on_the_right():
+    done = sh("sir analyze --gamma 0.1 -c town,beta --format table", stdin="town,beta\nAyr,0.125\nDundee,1\n")
+    assert done.out == "town     beta\nAyr     0.125\nDundee      1\n"

@@ -113,6 +113,8 @@ def missing_error(names: list[str], request: Request, inputs: Inputs, table: str
     advice = f"For example: {inputs.example}"
     if GROUPS.name in names:
         advice = "It is a table with a name and a population for each group."
+    if "nu" in names and any(word == "efficacy" for word, _ in request.given):
+        advice = f"--efficacy needs a campaign: give --doses N for N people a day, or {flag('nu')} for a share a day."
     for piece in ";".join(flagged_changes(request)).split(";"):
         if used := [name for name in names if name not in COMMON and name in re.findall(r"\w+", piece)]:
             advice = f"In --at {quoted(piece)}, {used[0]} is no name of the model, so it is a new parameter."

@@ -9,10 +9,10 @@ from sir_cli.models.add_ons import defaults_in_rows
 from sir_cli.models.groups import FILES, GROUPS
 from sir_cli.models.library import load_model
 from sir_cli.models.model import Model
-from sir_cli.notation import is_percentage, parse_number
+from sir_cli.notation import is_percentage, name_key, parse_number
 from sir_cli.parameters import COMMON, TRANSMISSION
 from sir_cli.results import DATA_END
-from sir_cli.rows import ZERO, first_true
+from sir_cli.rows import ZERO, all_true, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.draft import disagree
 from sir_cli.scenarios.request import Incoming, Inputs, Request
@@ -160,11 +160,17 @@ class TableSource(Source):
             )
 
     def _warn_of_foreign_theta(self) -> None:
-        from_table = self.columns.is_summary and "theta" in self.columns.parameters
-        if from_table and not self.model.census and "of" in self.grid and "of" not in self._table.header:
+        first, thetas = self._table.first_chunk(), self.columns.parameters.get("theta")
+        if not (first and thetas and self.columns.is_summary and "of" in self.grid) or self.model.census:
+            return
+        counted, positions = self._request.last("of") or "", self._titled("of")
+        earlier = texts_in(self._table, first, positions).distinct()[0] if positions else [""]
+        others = [name for name in earlier if name_key(name) != name_key(counted)]
+        is_default = bool(positions) and all_true(self._table.numbers(first, thetas[0]).equals(1))
+        if others and not is_default:
             self._request.reporter.warn(
-                f"theta comes from a row where it is a share of the infected, and here it multiplies "
-                f"{printable(self._request.last('of') or '')}. Give --theta to replace it."
+                f"theta comes from a row where it is a share of {printable(others[0]) or 'the infected'}, and here it "
+                f"multiplies {printable(counted)}. Give --theta to replace it."
             )
 
     def chunks(self) -> Iterator[Chunk | None]:
