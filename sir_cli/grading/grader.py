@@ -17,13 +17,13 @@ from sir_cli.grading.columns import (
     unmatched,
     without_false_header,
 )
-from sir_cli.grading.labelled_rows import with_labelled_rows_read
-from sir_cli.grading.labels import with_labels_read
 from sir_cli.grading.options import GradeOptions, column_rules
-from sir_cli.grading.printouts import with_spaces_as_tabs, without_decoration, without_prompts
+from sir_cli.grading.reading.labelled_rows import with_labelled_rows_read
+from sir_cli.grading.reading.labels import with_labels_read
+from sir_cli.grading.reading.printouts import with_spaces_as_tabs, without_decoration, without_prompts
+from sir_cli.grading.reading.transcripts import Template, parse_template, read_transcript
+from sir_cli.grading.reading.yes_or_no import is_yes_or_no, verdict_words
 from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key, pair_in_order, read_blocks
-from sir_cli.grading.transcripts import Template, parse_template, read_transcript
-from sir_cli.grading.verdicts import is_yes_or_no, verdict_words
 from sir_cli.rows import Cell, Emit, Header, Rows
 from sir_cli.tables.read.chunks import Chunk, RaggedRowError
 from sir_cli.tables.read.records import parse_delimiter

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import chain
 
 from sir_cli.grading.columns import match_titles
-from sir_cli.grading.printouts import columns_in_header, without_colours
-from sir_cli.grading.transcripts import MOST_TRANSCRIPT_BYTES
+from sir_cli.grading.reading.printouts import columns_in_header, without_colours
+from sir_cli.grading.reading.transcripts import MOST_TRANSCRIPT_BYTES
 
 _LINES_SAMPLED = 200
 _LONGEST_LINE = 2000

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
 from sir_cli.grading.columns import match_titles
-from sir_cli.grading.printouts import without_colours
+from sir_cli.grading.reading.printouts import without_colours
 from sir_cli.grading.rows import RowBlock, as_word
 from sir_cli.tables.cells.numerals import TRUTH_WORDS, likeliest_mark, parse_mark
 from sir_cli.tables.read.chunks import Body, Chunk

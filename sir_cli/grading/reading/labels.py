@@ -10,10 +10,10 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
-from sir_cli.grading.phrases import ASPECTS, PERCENT, Ideas, distance, ideas_in, span_ideas
-from sir_cli.grading.printouts import REQUEST, columns_in_header, without_colours
-from sir_cli.grading.transcripts import MOST_TRANSCRIPT_BYTES
-from sir_cli.grading.verdicts import NO, VerdictWords
+from sir_cli.grading.reading.phrases import ASPECTS, PERCENT, Ideas, distance, ideas_in, span_ideas
+from sir_cli.grading.reading.printouts import REQUEST, columns_in_header, without_colours
+from sir_cli.grading.reading.transcripts import MOST_TRANSCRIPT_BYTES
+from sir_cli.grading.reading.yes_or_no import NO, VerdictWords
 from sir_cli.notation import name_key
 from sir_cli.tables.cells.numerals import TRUTH_WORDS, looks_like_number
 
