@@ -12,7 +12,6 @@ from sir_cli.fitting.estimate import Estimate
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.methods.draws import ParameterSample
-from sir_cli.fitting.nowcast import nowcasts
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.series import TIME_DIGITS, Series
 from sir_cli.results import interval_names, result_header
@@ -77,7 +76,7 @@ class CurveReport:
             series = _series(found, measure, elapsed, observed, reported - outbreak.start)
             columns[f"observed_{measure.name}"] = as_column(observed)
             if self._has_nowcasts:
-                completed = nowcasts(found, series, sample, np.random.default_rng([self._seed or 0, 2]))
+                completed = _nowcasts(found, series, sample, np.random.default_rng([self._seed or 0, 2]))
                 columns |= _middle_and_ends(f"nowcast_{measure.name}", completed)
                 series = series._replace(counts=np.median(completed, axis=0))  # a running total goes on from there
             columns |= self._fitted(found, series, sample)
@@ -132,6 +131,20 @@ def _series(found: Estimate, measure: Measure, elapsed: Floats, observed: Floats
         ends = elapsed if measure.is_running_total else reported
         since = np.interp(elapsed, ends, np.concatenate([[next(openings, 0)], ends[:-1]]))
     return Series(measure, since, elapsed, observed)
+
+
+def _nowcasts(found: Estimate, shown: Series, sample: ParameterSample | None, random: np.random.Generator) -> Floats:
+    """What the counts of `shown` will come to, once all are in: by the best fit, or with noise for each draw."""
+    points = found.point[None] if sample is None else sample.points
+    to_come = np.zeros((len(points), len(shown.times)))
+    if (incomplete := found.outbreak.incomplete.get(shown.measure)) is not None:
+        rest = incomplete._replace(shares_in=1 - incomplete.completeness)
+        if sample is None:
+            counts = found.posterior.curves.for_rows(rest)(points)
+        else:
+            _, counts = found.posterior.new_counts(rest, points, sample.noise, random)
+        to_come[:, shown.times.searchsorted(rest.times)] = np.maximum(counts, 0)
+    return np.asarray(shown.counts + (to_come.cumsum(axis=1) if shown.measure.is_running_total else to_come))
 
 
 def _as_in_the_table(series: Series, values: Floats, from_last: bool) -> Floats:

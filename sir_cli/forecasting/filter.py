@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.changing import growth
-from sir_cli.fitting.changing.growth import Hypotheses, hypotheses, transition, wave_so_far
+from sir_cli.fitting.changing.growth import Hypotheses, Wave, hypotheses, transition, wave_so_far
 from sir_cli.forecasting.reporting import Reports
 from sir_cli.tables.cells.periods import WEEK
 
@@ -41,7 +41,7 @@ class Trend(NamedTuple):
     covariances: Floats
     past_levels: Floats  # on each day up to then, given all the counts
     past_gains: Floats  # by which those follow a draw's distance from the mean
-    wave: tuple[float, float, float]  # as `wave_so_far` gives it
+    wave: Wave
     errors: Floats  # of the forecast of each report from those before, in standard deviations
 
     @property

@@ -108,7 +108,7 @@ def draw_paths(
         own = Growth.of(trend)
         state += _BORROWED * (others.mean - own.mean) * trend.covariance[1] / (own.variance + others.variance)
     target = _SHARED_TARGET * others.mean if others else 0
-    today = Today(state[:, 0], state[:, 1], grid.step[points], grid.persistence[points], *trend.wave, target)
+    today = Today(state[:, 0], state[:, 1], grid.step[points], grid.persistence[points], trend.wave, target)
     levels, growths = continue_growth(today, reports.waiting + days, random, delay)
     later = np.exp(np.minimum(levels, math.log(_MOST_EXPECTED)))
     if room < math.inf:

@@ -72,25 +72,31 @@ def transition(days: int, persistence: float) -> Transition:
     return Transition(matrix, of_steps, of_level)
 
 
+class Wave(NamedTuple):
+    """What the past says of the wave."""
+
+    peak: float  # the highest level so far
+    trough: float  # the lowest level of the last twelve weeks, leaving out breaks in reporting
+    recent_growth: float  # the mean of the last three weeks
+
+
+def wave_so_far(levels: Floats, growths: Floats) -> Wave:
+    """From an estimate for each day."""
+    peak = levels[min(2 * WEEK, len(levels) - 1) :].max()  # the first estimates are rough
+    grown = np.cumsum(growths[::-1][: 12 * WEEK]).max() * _GROWTH_SEEN
+    trough = max(levels[-12 * WEEK :].min(), levels[-1] - max(grown, 0))
+    return Wave(float(peak), float(trough), float(growths[-3 * WEEK :].mean()))
+
+
 class Today(NamedTuple):
-    """Draws of the state at the last count, and what the past says of the wave."""
+    """Draws of the state at the last count."""
 
     level: Floats
     growth: Floats
     step: Floats
     persistence: Floats
-    peak: float  # the highest level so far
-    trough: float  # the lowest level of the last twelve weeks, leaving out breaks in reporting
-    recent_growth: float  # the mean of the last three weeks
+    wave: Wave
     target: float = 0  # towards which growth reverts
-
-
-def wave_so_far(levels: Floats, growths: Floats) -> tuple[float, float, float]:
-    """The peak, the trough and the recent growth of `Today`, from an estimate for each day."""
-    peak = levels[min(2 * WEEK, len(levels) - 1) :].max()  # the first estimates are rough
-    grown = np.cumsum(growths[::-1][: 12 * WEEK]).max() * _GROWTH_SEEN
-    trough = max(levels[-12 * WEEK :].min(), levels[-1] - max(grown, 0))
-    return float(peak), float(trough), float(growths[-3 * WEEK :].mean())
 
 
 def continue_growth(today: Today, days: int, random: Generator, settled_days: int = 0) -> tuple[Floats, Floats]:
@@ -100,7 +106,7 @@ def continue_growth(today: Today, days: int, random: Generator, settled_days: in
     """
     draws, mean_growth = len(today.level), today.growth.mean()
     is_unchecked = (random.random(draws) < _UNCHECKED) & (today.growth > 0)
-    rise = max(today.level.mean() - today.trough, 0)
+    rise = max(today.level.mean() - today.wave.trough, 0)
     brake = _BRAKE / WEEK**2 * min(rise / _FULL_WAVE, 1) * (1 + random.exponential(size=draws)) / 2
     brake[is_unchecked] = 0
     level = today.level
@@ -108,7 +114,7 @@ def continue_growth(today: Today, days: int, random: Generator, settled_days: in
     fastest = np.maximum(_FASTEST / WEEK, growth * is_unchecked)
     kept_rising = np.where(is_unchecked, 1, today.persistence ** (1 / WEEK))
     kept_falling = np.minimum(today.persistence * _DECLINE_LASTS, 1) ** (1 / WEEK)
-    momentum = _MOMENTUM / WEEK * (mean_growth - today.recent_growth)
+    momentum = _MOMENTUM / WEEK * (mean_growth - today.wave.recent_growth)
 
     levels, growths = np.empty((2, days, draws))
     for day in range(days):
@@ -118,7 +124,7 @@ def continue_growth(today: Today, days: int, random: Generator, settled_days: in
         growth = today.target + kept * (growth - today.target) + step * random.standard_normal(draws)
         growth += momentum * 0.5 ** (day / _MOMENTUM_HALF_LIFE)
         if day >= settled_days:
-            growth -= brake * np.maximum(level - today.peak + _BRAKE_BELOW_PEAK, 0)
+            growth -= brake * np.maximum(level - today.wave.peak + _BRAKE_BELOW_PEAK, 0)
             growth -= (1 - _EXCESS_KEPT) * np.maximum(growth - fastest, 0)
         level = level + growth + LEVEL_STEP / WEEK**0.5 * random.standard_normal(draws)
         levels[day], growths[day] = level, growth

@@ -73,7 +73,7 @@ def log_betas_ahead(
     for batch in np.array_split(np.arange(len(points)), math.ceil(len(points) / _DRAWS_PER_BATCH)):
         persistence = random.choice(growth.PERSISTENCES, len(batch), p=growth.PERSISTENCE_CHANCES)
         reverted = rates[batch] * persistence**weeks_old
-        now = Today(np.full(len(batch), levels[-1]), reverted, steps[batch], persistence, *wave)
+        now = Today(np.full(len(batch), levels[-1]), reverted, steps[batch], persistence, wave)
         _, daily = continue_growth(now, int(ends[-1]), random)
         later.append(np.column_stack([daily[:, a:b].mean(axis=1) for a, b in zip(firsts, ends, strict=True)]))
     return np.asarray(points[:, -1:] + pace.log_rt(np.vstack(later)) - pace.log_rt(rates)[:, None])
