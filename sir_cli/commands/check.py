@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING
 from sir_cli.commands.shell.options import INPUT_FLAGS, OUTPUT_FLAGS, read_options, write_options
 from sir_cli.commands.shell.spec import Call, Command, Flag, Operand
 from sir_cli.errors import InputError, printable
-from sir_cli.grading import DIFFERENCES, GradeOptions, Grader, Score
+from sir_cli.grading import DIFFERENCES, GradeOptions, Grader, Score, grader_for
 from sir_cli.rows import Cell, Header, Rows
-from sir_cli.tables.read.options import ReadOptions
-from sir_cli.tables.read.table import Table, open_table
 from sir_cli.tables.write.writer import WriteOptions, open_writer
 
 if TYPE_CHECKING:
@@ -33,7 +31,7 @@ def run(call: Call) -> int:
     paths = paths or ["-"]
     if [expected, *paths].count("-") > 1:
         raise InputError("stdin can be only one of the tables. Name a file for the other.")
-    grader = _grader(call, expected)
+    grader = grader_for(expected, _grade_options(call), call.console.warn)
     if len(paths) > 1 or call.has("summary"):
         scores = _write_scores(call, grader, paths, options)
     else:
@@ -125,25 +123,6 @@ def _grade_options(call: Call) -> GradeOptions:
         yes="|".join(call.all("yes")) if call.has("yes") else None,
         no="|".join(call.all("no")) if call.has("no") else None,
     )
-
-
-def _grader(call: Call, path: str) -> Grader:
-    grading = _grade_options(call)
-
-    # The flags for reading describe the files being graded; the expected one falls back on them only if it must.
-    def read(options: ReadOptions) -> Grader:
-        def opened() -> Table:
-            return open_table(path, options, call.console.warn, patient=True)
-
-        reopen = opened if path != "-" and os.path.isfile(path) else None
-        return Grader(opened(), grading, call.console.warn, reopen)
-
-    try:
-        return read(ReadOptions())
-    except InputError:
-        if read_options(call) == ReadOptions() or not os.path.isfile(path):
-            raise
-        return read(read_options(call))
 
 
 def _score(call: Call, grader: Grader, path: str) -> Score:

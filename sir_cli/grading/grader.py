@@ -1,6 +1,7 @@
 """Grades tables against an expected one, and lists the differences."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -26,6 +27,7 @@ from sir_cli.grading.reading.yes_or_no import is_yes_or_no, verdict_words
 from sir_cli.grading.rows import Pair, RowBlock, last_rows, pair_by_key, pair_in_order, read_blocks
 from sir_cli.rows import Cell, Emit, Header, Rows
 from sir_cli.tables.read.chunks import Chunk, RaggedRowError
+from sir_cli.tables.read.options import ReadOptions
 from sir_cli.tables.read.records import parse_delimiter
 from sir_cli.tables.read.table import EmptyTableError, Table, Tidy, open_table, parse_names
 
@@ -182,6 +184,22 @@ class Grader:
         if self.keys and all(key in matches for key in self.keys):
             return pair_by_key(self._held, self.keys, blocks, [matches[key][0] for key in self.keys])
         return pair_in_order(self._expected_blocks(), blocks)
+
+
+def grader_for(path: str, options: GradeOptions, warn: Callable[[str], None]) -> Grader:
+    """The flags for reading describe the answers. The expected file falls back on them only if it must."""
+    is_file = path != "-" and os.path.isfile(path)
+
+    def read(reading: ReadOptions) -> Grader:
+        opened = partial(open_table, path, reading, warn, patient=True)
+        return Grader(opened(), options, warn, reopen=opened if is_file else None)
+
+    try:
+        return read(ReadOptions())
+    except InputError:
+        if options.reading == ReadOptions() or not is_file:
+            raise
+        return read(options.reading)
 
 
 def score_pairs(pairs: Iterable[Pair], judge: Judge, emit: Emit | None) -> Score:

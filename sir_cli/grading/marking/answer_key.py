@@ -5,14 +5,13 @@ from contextlib import chdir
 from pathlib import Path
 
 from sir_cli.errors import InputError, Reporter, printable, quoted
+from sir_cli.grading import grader_for
 from sir_cli.grading.against import Reference, RunCommand, Verdict, judge
 from sir_cli.grading.against.reference import Warn, unheard
 from sir_cli.grading.grader import Grader, Score
 from sir_cli.grading.marking.lab import Lab, Task, within
 from sir_cli.grading.mistakes import UNKNOWN
 from sir_cli.rows import Rows
-from sir_cli.tables.read.options import ReadOptions
-from sir_cli.tables.read.table import open_table
 
 _MOST_KEPT = 2000  # further right answers are computed again, which limits memory
 
@@ -47,7 +46,7 @@ class AnswerKey:
         if task.against:
             Grader(self._reference(task, warn).table(), task.options, warn)
         else:
-            _grader(task, warn)
+            grader_for(task.expected, task.options, warn)
 
     def _reference(self, task: Task, warn: Warn) -> Reference:
         reference = self._references.get(task.against) or Reference(task.against, self._run, warn)
@@ -61,20 +60,10 @@ def _warning_once(reporter: Reporter, place: str) -> Warn:
     return lambda message: reporter.warn(f"{place}: {message}", topic=place + "".join(filter(str.isalpha, message)))
 
 
-def _grader(task: Task, warn: Warn) -> Grader:
-    """The flags for reading describe the answers. The expected file falls back on them only if it must."""
-    try:
-        return Grader(open_table(task.expected, ReadOptions(), warn, patient=True), task.options, warn)
-    except InputError:
-        if task.options.reading == ReadOptions():
-            raise
-        return Grader(open_table(task.expected, task.options.reading, warn, patient=True), task.options, warn)
-
-
 def _against_file(task: Task, answer: str) -> Verdict:
     hints: list[str] = []
     differences: list[Rows] = []
-    grader = _grader(task, hints.append)
+    grader = grader_for(task.expected, task.options, hints.append)
     hints.clear()  # those about the teacher's file
     try:
         score = grader.grade(grader.open(answer), differences.append)

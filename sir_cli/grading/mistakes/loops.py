@@ -79,10 +79,10 @@ class _LoopWriter:
         """Cutting or rounding each flow, each compartment's change, or its new value."""
         right, names = self._loop(self._amounts), self._model.compartments
         conserving, leaking = [], []
-        for nudge in (0.0, _HAIR, 0.5):
-            conserving.append(self._loop([_floor(amount, nudge) for amount in self._amounts]))
+        for offset in (0.0, _HAIR, 0.5):
+            conserving.append(self._loop([_floor(amount, offset) for amount in self._amounts]))
             kept = (
-                ("-", _floor(("+", name, gain), nudge), name) for name, gain in zip(names, right.gains, strict=True)
+                ("-", _floor(("+", name, gain), offset), name) for name, gain in zip(names, right.gains, strict=True)
             )
             leaking.append(right._replace(gains=tuple(kept)))
         leaking.append(right._replace(gains=tuple(map(_towards_zero, right.gains))))
@@ -184,9 +184,9 @@ def _orders(items: Sequence[_Item]) -> list[tuple[_Item, ...]]:
     return list(permutations(items)) if len(items) <= MOST_PERMUTED else [tuple(items), tuple(reversed(items))]
 
 
-def _floor(number: Expression, nudge: float = 0.0) -> Expression:
-    nudged: Expression = ("+", number, nudge) if nudge else number
-    return ("floor", nudged, nudged)
+def _floor(number: Expression, offset: float = 0.0) -> Expression:
+    shifted: Expression = ("+", number, offset) if offset else number
+    return ("floor", shifted, shifted)
 
 
 def _towards_zero(number: Expression) -> Expression:

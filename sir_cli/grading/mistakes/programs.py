@@ -11,8 +11,8 @@ from sir_cli.grading.mistakes.ungrouping import ungrouped
 from sir_cli.methods import DETERMINISTIC, METHODS
 from sir_cli.models.expressions import Expression, names_in, substitute, with_operands
 from sir_cli.models.groups import in_group
-from sir_cli.models.model import Model, total
-from sir_cli.models.roles import is_headcount
+from sir_cli.models.model import total
+from sir_cli.models.roles import is_headcount, reached
 from sir_cli.scenarios.batch import Batch
 
 MOST_SWAPS = 66  # all pairs of 12
@@ -45,25 +45,19 @@ def _with_rates(batch: Batch, rates: Sequence[Expression]) -> Batch:
 
 def _starting_too_large(batch: Batch) -> Iterator[Program]:
     model = batch.model
+    links = [(flow.source, flow.target) for flow in model.flows]
     for counted in (model.infected_people, model.people):
         start = {name: batch.start[name] for name in model.state_names}
         for key in model.group_keys:
             left = set(counted) - set(model.susceptible)
             for name in model.susceptible:
-                if start[in_group(name, key)].any() and (on_top := left & _downstream(model, name)):
+                if start[in_group(name, key)].any() and (on_top := left & reached([name], links)):
                     start[in_group(name, key)] = total([in_group(one, key) for one in (name, *sorted(on_top))], start)
                     left -= on_top
         larger = batch._replace(start=model.with_sums(start))
         by_n = [substitute(flow.rate, {"N": "population"}) for flow in model.flows]
         yield Program("start-too-large", larger if model.is_closed else _with_rates(larger, by_n))
         yield Program("start-too-large", larger.with_values(population=total(model.people, larger.start)))
-
-
-def _downstream(model: Model, compartment: str) -> set[str]:
-    reached = {compartment}
-    for _ in model.compartments:
-        reached |= {flow.target for flow in model.flows if flow.target and flow.source in reached}
-    return reached
 
 
 def _without_step_size(batch: Batch) -> Iterator[Program]:
