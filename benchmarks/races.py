@@ -72,6 +72,7 @@ WAVES = "sir fit waves-{}.csv --observe incidence=cases --population 6e7 --gamma
 REGIONS = "regions-{}.csv --observe incidence=cases --by region --kappa 5 --seed 1"
 FORECASTS = f"sir forecast {REGIONS}"
 FITS_AHEAD = f"sir fit {REGIONS} --population 1e7 --loss negbin --beta-every 7 --draws 1000 --forecast 28"
+ALTERNATING = "sir simulate --beta 0.2:0.3:{} --stages I=1,2,3,4 --gamma 0.1 --summary"
 SCENARIO_ROWS = "sir simulate --beta 0.15:0.65:{} --gamma 0.05:0.15:{} --days 0 --summary -c beta,gamma"
 
 same_run = row_for_row("t", "S", "I", "R", rtol=1e-6)
@@ -255,6 +256,8 @@ RELEASE_RACES = [
     beside_release("300 x 300 beta-star", THRESHOLDS, byte_for_byte, "300"),
     beside_release("1e6 SEIR scenarios", SEIR_SWEEP, byte_for_byte, "1000"),
     beside_release("1e6 rows into capacity", CAPACITY, byte_for_byte, "rows.csv"),
+    beside_release("1e4 scenarios, stages alternating", ALTERNATING, byte_for_byte, "2500"),
+    beside_release("1e4 rows, stages alternating", "cat {} | sir simulate --summary", byte_for_byte, "stages.csv"),
     beside_release("fit", FIT, same_fit),
     beside_release("fit, 1000 refits", BOOTSTRAP, same_fit, "1000"),
     beside_release("1e4 gillespie runs", GILLESPIE, byte_for_byte, "10000"),

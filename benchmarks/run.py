@@ -17,7 +17,7 @@ from statistics import median
 from typing import NamedTuple
 
 from agreement import Disagreement
-from races import GROWTH, RACES, RELEASE_RACES, SCENARIO_ROWS
+from races import ALTERNATING, GROWTH, RACES, RELEASE_RACES, SCENARIO_ROWS
 
 HERE = Path(__file__).resolve().parent
 SHORT_SECONDS, LONG_SECONDS = 0.3, 5
@@ -142,6 +142,7 @@ def prepare(with_growth):
     timed("python $BENCHMARKS/inputs.py")
     timed(SCENARIO_ROWS.format(2, 2), "few.csv")
     timed(SCENARIO_ROWS.format(1000, 1000), "rows.csv")
+    timed(ALTERNATING.format(2500) + " -c beta,gamma,model,stages_I", "stages.csv")
     if with_growth:
         timed(SCENARIO_ROWS.format(10_000, 1000), "many.csv")
 

@@ -30,14 +30,19 @@ class JsonTexts(Texts):
 class Rows:
     """Columns of `size` entries, or of one entry that stands for every row."""
 
-    __slots__ = ("block", "columns", "size")
+    __slots__ = ("block", "columns", "number", "size")
 
     def __init__(
-        self, size: int, columns: dict[str, Column], block: Callable[[], Numbers | None] = lambda: None
+        self,
+        size: int,
+        columns: dict[str, Column],
+        block: Callable[[], Numbers | None] = lambda: None,
+        number: Numbers = MISSING,
     ) -> None:
         self.size = size
         self.columns = columns
         self.block = block  # `--blocks` asks for a key, and puts blank lines where it changes
+        self.number = number  # of each row's scenario
 
     @classmethod
     def from_records(cls, records: Sequence[Mapping[str, Cell]]) -> "Rows":
@@ -45,7 +50,11 @@ class Rows:
         return cls(len(records), {name: _column([record.get(name) for record in records]) for name in names})
 
     def take(self, rows: Numbers) -> "Rows":
-        return Rows(len(rows), {name: column.take(rows) for name, column in self.columns.items()})
+        def block() -> Numbers | None:
+            return None if (keys := self.block()) is None else keys.take(rows)
+
+        columns = {name: column.take(rows) for name, column in self.columns.items()}
+        return Rows(len(rows), columns, block, self.number.take(rows))
 
 
 Emit = Callable[[Rows], None]
@@ -60,6 +69,41 @@ def _column(cells: list[Cell]) -> Column:
 def broadcast(column: Numbers, size: int) -> Numbers:
     """The column with an entry of its own for every row."""
     return column if len(column) == size else Numbers.count(0, size) * 0 + column
+
+
+def is_constant(columns: Sequence[Column]) -> bool:
+    """Whether all hold one entry, and the same."""
+    return all(len(column) == 1 for column in columns) and len({str(column[0]) for column in columns}) == 1
+
+
+def joined(parts: Sequence[Rows]) -> Rows:
+    """A column that is the same throughout stays one entry."""
+    if len(parts) == 1:
+        return parts[0]
+    sizes = [part.size for part in parts]
+    names = dict.fromkeys(name for part in parts for name in part.columns)
+    columns = {name: _joined_column([part.columns.get(name, MISSING) for part in parts], sizes) for name in names}
+    return Rows(sum(sizes), columns)
+
+
+def _joined_column(columns: Sequence[Column], sizes: Sequence[int]) -> Column:
+    typed = [column.as_json for column in columns if isinstance(column, JsonTexts)]
+    if is_constant(columns) and (not typed or is_constant(typed)):
+        return columns[0]
+    if len(numbers := [column for column in columns if isinstance(column, Numbers)]) == len(columns):
+        return Numbers.join(list(map(broadcast, numbers, sizes)))
+    texts = _joined_texts([column if isinstance(column, Texts) else Texts([""]) for column in columns], sizes)
+    return JsonTexts(list(texts), _joined_texts(typed, sizes)) if len(typed) == len(columns) else texts
+
+
+def _joined_texts(columns: Sequence[Texts], sizes: Sequence[int]) -> Texts:
+    labels: list[str] = []
+    places = []
+    for column, size in zip(columns, sizes, strict=True):
+        different, codes = column.distinct()
+        places.append(broadcast(codes + len(labels), size))
+        labels += different
+    return Texts(labels).take(Numbers.join(places))
 
 
 def all_true(condition: Numbers) -> bool:

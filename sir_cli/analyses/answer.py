@@ -8,6 +8,7 @@ from sir_cli import status
 from sir_cli.engine import Numbers, Outcomes
 from sir_cli.rows import MISSING, Emit, Header, Rows, all_true, broadcast
 from sir_cli.runs.diagnosis import note_answers, report_arrivals, report_total
+from sir_cli.runs.ordering import emit_in_order
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
 
@@ -53,7 +54,7 @@ def _coded_rows(
     results, codes = results_of(batch, compute)
     note_answers(codes, scenarios.request.reporter)
     columns = batch.columns | {name: results.get(name, MISSING) for name in names}
-    return Rows(batch.size, columns | {"status": codes}, lambda: scenarios.scans(batch))
+    return Rows(batch.size, columns | {"status": codes}, lambda: scenarios.scans(batch), batch.number)
 
 
 def summary_rows(
@@ -95,9 +96,11 @@ def summarize(
             scenarios.request.reporter.progress("solving", part.number[part.size - 1], scenarios.total)
 
     def emit_rows(emit: Emit, wanted: Collection[str]) -> None:
-        for batch in scenarios.batches():
+        def run(batch: Batch, emit: Emit) -> None:
             for rows in rows_of(batch, wanted):
                 emit(_with_status_in_words(rows))
+
+        emit_in_order(scenarios, run, emit, wanted)
         report_total(scenarios.request.reporter)
 
     if scenarios.request.quantiles is None:

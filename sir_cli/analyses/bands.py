@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer
-from sir_cli.analyses.quantiles import QUANTILE, joined, quantiles_of, shares_asked, warn_of_unanswered, without_empty
+from sir_cli.analyses.quantiles import QUANTILE, quantiles_of, shares_asked, warn_of_unanswered, without_empty
 from sir_cli.analyses.trajectory import (
     observables_for,
     observed_names,
@@ -15,7 +15,7 @@ from sir_cli.analyses.trajectory import (
 )
 from sir_cli.engine import Checkpoint, Numbers
 from sir_cli.models.observables import Observables
-from sir_cli.rows import ZERO, Column, Emit, Rows, broadcast
+from sir_cli.rows import ZERO, Column, Emit, Rows, broadcast, joined
 from sir_cli.runs.diagnosis import report_arrivals, report_runs, report_total
 from sir_cli.runs.ensembles import Ensemble, by_group, ensembles
 from sir_cli.runs.events import Stop

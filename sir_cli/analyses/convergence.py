@@ -173,7 +173,8 @@ class _Study:
                 columns = input_columns(batch, samples.row, wanted) | {"t": samples.time}
                 for gap, name in gaps.items():  # of a compartment with stages, the largest of theirs
                     columns[gap] = reduce(Numbers.maximum, map(samples.state.__getitem__, batch.model.stages_of(name)))
-                emit(Rows(len(samples.time), columns, lambda: batch.number.take(samples.row)))
+                number = batch.number.take(samples.row)
+                emit(Rows(len(samples.time), columns, lambda: number, number))
 
             self._report(batch, self._job(batch).trace(on_samples, every))
 

@@ -11,9 +11,9 @@ from sir_cli.models.groups import GROUP
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON
 from sir_cli.results import CHANCES, interval_names, is_boolean, meaning_of_empty, result_header
-from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast
+from sir_cli.rows import MISSING, Column, Emit, Header, Rows, broadcast, joined
 from sir_cli.runs.diagnosis import report_total
-from sir_cli.runs.ensembles import Ensemble, ensembles, is_constant
+from sir_cli.runs.ensembles import Ensemble, ensembles
 from sir_cli.runs.replicates import wilson_interval
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.draws.sampling import DRAW, DRAWS
@@ -75,23 +75,6 @@ def emit_quantiles(
             columns |= _outcome(rows, shares, ranks_infeasible, scenarios, ensemble[0].label(0))
             emit(Rows(len(shares), columns, partial(scenarios.scans, ensemble[0].one(0))))
     report_total(scenarios.request.reporter)
-
-
-def joined(parts: Sequence[Rows]) -> Rows:
-    """A column that is the same throughout stays one entry."""
-    if len(parts) == 1:
-        return parts[0]
-    return Rows(sum(part.size for part in parts), {name: _joined_column(parts, name) for name in parts[0].columns})
-
-
-def _joined_column(parts: Sequence[Rows], name: str) -> Column:
-    columns = [part.columns.get(name, MISSING) for part in parts]
-    if is_constant(columns):
-        return columns[0]
-    sized = zip(columns, parts, strict=True)
-    if isinstance(columns[0], Texts):
-        return Texts([str(cell) for one, part in sized for cell in ([one[0]] * part.size if len(one) == 1 else one)])
-    return Numbers.join([broadcast(one, part.size) for one, part in sized if isinstance(one, Numbers)])
 
 
 def _each_group(rows: Rows) -> Iterator[Rows]:

@@ -12,6 +12,7 @@ from sir_cli.rows import Column, Emit, Header, Rows
 from sir_cli.runs.by_group import ShownRows
 from sir_cli.runs.diagnosis import note_answers, report_arrivals, report_runs, report_total
 from sir_cli.runs.job import Job
+from sir_cli.runs.ordering import emit_in_order
 from sir_cli.runs.replicates import each_run
 from sir_cli.runs.stopping import stop_rules
 from sir_cli.scenarios.batch import Batch
@@ -56,11 +57,14 @@ def trace_each(
     def produce(emit: Emit, wanted: Collection[str]) -> None:
         if "rt" in wanted and (guess := doubt_about_guesses(scenarios.model)):
             scenarios.request.reporter.warn(guess)
-        for batch in scenarios.batches():
+
+        def run(batch: Batch, emit: Emit) -> None:
             report_arrivals(batch, scenarios.request.reporter)
             _, live = batch.where(has_answer(batch.status))
             if live.size:
                 trace(live, emit, wanted)
+
+        emit_in_order(scenarios, run, emit, wanted)
         report_total(scenarios.request.reporter)
 
     return produce
@@ -93,7 +97,7 @@ def _trace(scenarios: Scenarios, batch: Batch, every: float | None, emit: Emit, 
     def on_samples(samples: Samples) -> None:
         rows, times, observed = shown.at(samples)
         columns = input_columns(batch, rows, wanted) | observed | time_columns(scenarios, times, batch, rows)
-        emit(Rows(len(times), columns, lambda: blocks.take(rows)))
+        emit(Rows(len(times), columns, lambda: blocks.take(rows), batch.number.take(rows)))
 
     if every is None and batch.method.is_adaptive:
         every = 1

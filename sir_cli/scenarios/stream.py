@@ -11,7 +11,7 @@ from sir_cli.methods import EULER, SDE, Method, find_method
 from sir_cli.models.groups import GROUP
 from sir_cli.parameters import COMMON, RANDOM
 from sir_cli.results import is_boolean, is_result
-from sir_cli.rows import ONE, ZERO, Header, Kind, first_true
+from sir_cli.rows import ONE, ZERO, Header, Kind, first_true, runs_of
 from sir_cli.scenarios.ahead import AHEAD, LAST_DATA, check_ahead
 from sir_cli.scenarios.batch import Batch, GivenValues
 from sir_cli.scenarios.completion import Completer
@@ -21,6 +21,7 @@ from sir_cli.scenarios.request import Inputs, Request, default_method
 from sir_cli.scenarios.sources.flags import TextAxis, label
 from sir_cli.scenarios.sources.source import Describer, Source, add_flags, lacking, missing_error
 from sir_cli.scenarios.sources.sweeps import Axis
+from sir_cli.status import has_answer
 
 if TYPE_CHECKING:
     from sir_cli.models.groups.table import Groups
@@ -181,17 +182,35 @@ class Scenarios:
             done += count
 
     def batches(self) -> Iterator[Batch]:
-        for given, numbers, describe in self.drawn():
-            batch = self.completed(given, numbers, describe)
-            yield from self._in_groups(batch) if self.model.groups else [batch]
+        """In the order of their scenarios, so they are short where unlike ones alternate."""
+        for batches in self.interleaved():
+            if len(batches) == 1:
+                yield batches[0]
+                continue
+            stretches = [
+                (batch.number[start], start, stop, batch)
+                for batch in batches
+                for start, stop in runs_of(batch.number - _rank(batch.number), batch.size)
+            ]
+            for _, start, stop, batch in sorted(stretches):
+                yield batch.take(Numbers.count(start, stop - start))
 
-    def drawn(self) -> Iterator[tuple[GivenValues, Numbers, Describer]]:
-        """As `given`, but with the values drawn, and in stretches that can each be one batch."""
+    def interleaved(self) -> Iterator[list[Batch]]:
+        """For each stretch of scenarios, the batches that hold them. Each has its own in order, but with gaps."""
+        for kinds in self.drawn():
+            batches = [self.completed(*kind) for kind in kinds]
+            parts = [part for batch in batches for part in (self._in_groups(batch) if self.model.groups else [batch])]
+            yield from [parts] if len(kinds) > 1 else ([part] for part in parts)
+
+    def drawn(self) -> Iterator[list[tuple[GivenValues, Numbers, Describer]]]:
+        """As `given`, but with the values drawn, and each stretch sorted into parts that can be one batch."""
         for given, numbers, describe in self.given():
             self.draws.fill(given, numbers, describe)
-            for start, stop in self._alike(given, len(numbers)):
-                part = given if stop - start == len(numbers) else given.take(Numbers.count(start, stop - start))
-                yield part, Numbers.count(numbers[start], stop - start), describe
+            for kinds in _overlapping(self._alike(given, len(numbers))):
+                yield [
+                    (given if len(rows) == len(numbers) else given.take(rows), numbers.take(rows), describe)
+                    for rows in kinds
+                ]
 
     @property
     def _most_in_batch(self) -> int:
@@ -206,23 +225,47 @@ class Scenarios:
             part = batch if batch.size <= step else batch.take(Numbers.count(first, min(step, batch.size - first)))
             yield _with_group_rows(part, self.gives(GROUP.name)) if self.by_group else part
 
-    def _alike(self, given: GivenValues, size: int) -> Iterator[tuple[int, int]]:
-        """The stretches of rows that the kernel can run as one job."""
+    def _alike(self, given: GivenValues, size: int) -> list[Numbers]:
+        """The rows of each kind that the kernel can run as one job, in the order of their first ones."""
         shaping = self.model.shaping.parameters if self.model.shaping else ()
         keys = [self.source.text_in(given, name).distinct()[1] for name in ("method", "of")]
         keys += [given.numbers.get(name, ONE).fill(1) for name in shaping]
+        if self.is_random:
+            keys.append(has_answer(given.status).where(given.numbers.get("runs", ONE).fill(0), 1))
         if self.gives("at"):
             texts, codes = given.text("at").distinct()
             if len(texts) > 1:
                 from sir_cli.scenarios.changes.row_changes import batch_keys
 
                 keys.append(batch_keys(map(self.model.with_own_changes, texts)).take(codes))
-        starts = sorted({int(start) for key in keys for start in key.run_starts()})
-        return zip(starts, [*starts[1:], size], strict=True)
+        keys = [key for key in keys if len(key.run_starts()) > 1]
+        starts = sorted({0, *(int(start) for key in keys for start in key.run_starts())})
+        kinds: dict[tuple[float, ...], list[Numbers]] = {}
+        for start, stop in zip(starts, [*starts[1:], size], strict=True):
+            kinds.setdefault(tuple(key[start] for key in keys), []).append(Numbers.count(start, stop - start))
+        return list(map(Numbers.join, kinds.values()))
 
     def completed(self, given: GivenValues, number: Numbers, describe: Describer, lenient: bool = False) -> Batch:
         """With `lenient`, a row that makes no scenario has the status `failed`, and is no error."""
         return self._completer.batch(given, number, describe, self.request.reporter, lenient)
+
+
+def _overlapping(kinds: list[Numbers]) -> list[list[Numbers]]:
+    """Gathers the kinds whose rows lie between each other's."""
+    gathered: list[list[Numbers]] = []
+    last = -1.0
+    for rows in kinds:
+        if rows[0] > last:
+            gathered.append([])
+        gathered[-1].append(rows)
+        last = max(last, rows.max())
+    return gathered
+
+
+def _rank(numbers: Numbers) -> Numbers:
+    """How many different numbers come before each, where they rise."""
+    stretches = enumerate(runs_of(numbers, len(numbers)))
+    return Numbers([float(rank) for rank, (start, stop) in stretches for _ in range(start, stop)])
 
 
 def open_source(request: Request, inputs: Inputs) -> Source:

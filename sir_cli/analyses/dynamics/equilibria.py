@@ -18,6 +18,7 @@ from sir_cli.models.groups import in_group
 from sir_cli.results import period_name, result_header
 from sir_cli.rows import MISSING, ZERO, Emit, Rows, broadcast, finite_or_missing
 from sir_cli.runs.diagnosis import note_answers, report_arrivals, report_failures, report_total, warn_where
+from sir_cli.runs.ordering import emit_in_order
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.changes.schedules import is_foreseen
 from sir_cli.scenarios.stream import Scenarios
@@ -46,13 +47,15 @@ def equilibria(scenarios: Scenarios) -> Answer:
     optional = result_header(*(name for name in (*model.quantities, "reproduction_number") if name not in header))
 
     def produce(emit: Emit, wanted: Collection[str]) -> None:
-        for batch in scenarios.batches():
+        def run(batch: Batch, emit: Emit) -> None:
             _refuse_what_never_rests(batch)
             report_arrivals(batch, reporter)
             for part in _parts(batch):
                 rows = _rows(part, [name for name in (*results, *optional) if name in wanted], period, reporter)
                 emit(rows)
                 reporter.progress("solving", part.number[part.size - 1], scenarios.total)
+
+        emit_in_order(scenarios, run, emit, wanted)
         report_total(reporter)
 
     return Answer(header, produce, optional)
@@ -121,7 +124,7 @@ def _rows(batch: Batch, names: list[str], period: str, reporter: Reporter) -> Ro
     shown = batch.take(as_column(rows.astype(float)))
     columns[period] = columns.pop(_PERIOD, MISSING)
     results = _results(shown, columns, names, reporter) if len(whose) else dict.fromkeys(names, MISSING)
-    return Rows(shown.size, shown.columns | results | {"status": status.LABELS.take(row_codes)})
+    return Rows(shown.size, shown.columns | results | {"status": status.LABELS.take(row_codes)}, number=shown.number)
 
 
 def _find(batch: Batch, reporter: Reporter) -> tuple[Places, dict[str, Floats]]:

@@ -1,8 +1,8 @@
 """The draws and random runs behind each trial. All trials share them, so only the choice makes a difference."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -95,16 +95,17 @@ class Replicates:
 
 def piped_replicates(scenarios: Scenarios, quantile: float) -> Iterator[Replicates]:
     """For each question among the piped draws. Draws that arrived without an answer are left out, with a warning."""
-    stretches: list[PipedDraws] = []
+    places: dict[float, tuple[PipedDraws, int]] = {}  # by number: the draws of its kind, and its row among them
 
     def arriving() -> Iterator[Batch]:
-        for given, numbers, describe in scenarios.drawn():
-            stretches.append(PipedDraws(scenarios, given, numbers, describe))
+        for given, numbers, describe in chain.from_iterable(scenarios.drawn()):
+            kind = PipedDraws(scenarios, given, numbers, describe)
+            places.update((number, (kind, row)) for row, number in enumerate(numbers))
             yield scenarios.completed(given, numbers, describe, lenient=True)
 
     def draws_of(batch: Batch) -> PipedDraws:
-        stretch = stretches[bisect_right(stretches, batch.number[0], key=lambda one: one.numbers[0]) - 1]
-        return stretch.take(batch.number - stretch.numbers[0])
+        kind, _ = places[batch.number[0]]
+        return kind.take(Numbers([places[number][1] for number in batch.number]))
 
     for ensemble in piped_ensembles(scenarios, arriving()):
         parts = [draws_of(batch) for batch in ensemble]
