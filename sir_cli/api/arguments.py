@@ -51,7 +51,7 @@ def make_request(arguments: Mapping[str, Argument], own_flags: tuple[str, ...] =
         draws=_count("draws", draws, MOST_DRAWS),
         quantiles=_listed(quantiles),
     )
-    return with_calendar(request, as_text(start))
+    return with_calendar(request, None if start is None else as_cell(start))
 
 
 def data_options(

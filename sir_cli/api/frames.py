@@ -75,7 +75,7 @@ def _title(name: object) -> str:
     return "_".join(filter(None, map(as_cell, name))) if isinstance(name, tuple) else as_cell(name)
 
 
-def as_cell(value: object) -> str:
+def as_cell(value: Any) -> str:
     """The text that a pipe would bring for a value."""
     if isinstance(value, str):
         return value
@@ -93,6 +93,8 @@ def as_cell(value: object) -> str:
         return ""
     if isinstance(value, datetime) and value.time() == time.min:
         return value.date().isoformat()
+    if _is(value, "pandas", "Period") and value.freqstr == "W-SUN":  # an ISO week
+        return str(value.end_time.strftime("%G-W%V"))
     if isinstance(value, timedelta):
         return as_cell(value / timedelta(days=1))
     return str(value)

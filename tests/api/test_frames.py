@@ -129,6 +129,16 @@ def test_what_is_no_table_is_refused(data, words):
         sir_cli.analyze(data, gamma=0.1)
 
 
+def test_weeks_of_pandas_are_dated_by_their_last_day():
+    weeks = pd.DataFrame({"new": [35, 81, 188, 435]}, index=pd.period_range("2024-12-16", periods=4, freq="W"))
+    assert sir_cli.forecast(weeks, summary=True, **FORECAST).as_of == "2025-01-12"
+
+
+def test_a_cell_of_a_frame_can_be_the_start():
+    run = sir_cli.simulate(beta=0.3, gamma=0.1, days=1, start=pd.Timestamp("2024-02-29"))
+    assert run["date"].tolist() == ["2024-02-29", "2024-03-01"]
+
+
 def test_a_frame_is_not_taken_for_a_list_of_its_names():
     with pytest.raises(InputError, match="takes no DataFrame"):
         sir_cli.analyze(beta=0.3, gamma=0.1, groups=pd.DataFrame({"group": ["a"], "population": [1]}))
