@@ -12,13 +12,14 @@ from functools import lru_cache
 
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, quoted
+from sir_cli.models.model import Model
 from sir_cli.notation import find_name
 from sir_cli.rows import MISSING, ZERO, first_true
 from sir_cli.scenarios.batch import GivenValues
 from sir_cli.scenarios.calendar import dates_of, start_days
 from sir_cli.scenarios.changes.binding import bind, is_plain
 from sir_cli.scenarios.changes.schedules import Change, changed_names, merged
-from sir_cli.scenarios.changes.syntax import has_date, parse_changes, quantity_of
+from sir_cli.scenarios.changes.syntax import Piece, has_date, parse_changes, quantity_of
 from sir_cli.scenarios.draft import Draft, Locate, parse_each
 from sir_cli.scenarios.resolution import check_changes
 from sir_cli.tables.cells.day_counts import SPREADSHEET_DAYS
@@ -40,7 +41,7 @@ def changes_of(cells: Texts, given: GivenValues, draft: Draft, locate: Locate, h
 
     start = start_days(given.passed.get("start"))
     if draft.model.changes:
-        _check_own_changes(cells, draft, start)
+        _warn_if_overridden(cells, _own_changes(draft, start), draft)
         texts, codes = cells.distinct()
         cells = Texts(list(map(draft.model.with_own_changes, texts))).take(codes)
     changes = _bound(cells, draft, start, place)
@@ -49,31 +50,43 @@ def changes_of(cells: Texts, given: GivenValues, draft: Draft, locate: Locate, h
     return changes
 
 
-def _check_own_changes(cells: Texts, draft: Draft, start: Numbers) -> None:
-    """A fault in them lies in the file. A lasting change that is added holds only until the model sets the same."""
+def _own_changes(draft: Draft, start: Numbers) -> list[Change]:
+    """Bound alone, as a fault in them lies in the model's file."""
     try:
-        own = bind(parse_changes(draft.model.changes), draft, start)
+        return bind(parse_changes(draft.model.changes), draft, start)
     except InputError as error:
         raise InputError(f"{draft.model.title}: defaults: at: {error}") from None
+
+
+def _last_settings(changes: Sequence[Change], model: Model) -> dict[str, Numbers]:
+    """When each parameter last gets a lasting new value. Infinite if a condition may bring that at any time."""
     last_set: dict[str, Numbers] = {}
-    for change in own:
-        for action in change.actions if not (change.end.time.any_given() or change.every.any_given()) else ():
-            for name in changed_names(action, change, draft.model) if not action.factor.any() else ():
-                time = Numbers(math.inf) if change.has_condition and not change.time.any() else change.time
-                last_set[name] = time.maximum(last_set.get(name, ZERO))
-    days = draft.values.get("days", MISSING)
+    for change in changes:
+        if change.end.time.any_given() or change.every.any_given():
+            continue
+        time = Numbers(math.inf) if change.has_condition and not change.time.any() else change.time
+        settings = [action for action in change.actions if not action.factor.any()]
+        for name in (name for action in settings for name in changed_names(action, change, model)):
+            last_set[name] = time.maximum(last_set.get(name, ZERO))
+    return last_set
+
+
+def _warn_if_overridden(cells: Texts, own: Sequence[Change], draft: Draft) -> None:
+    """A lasting change that is added holds only until the model sets the same parameter."""
+    last_set, days = _last_settings(own, draft.model), draft.values.get("days", MISSING)
+    pieces: list[Piece] = []
     for text in one_of_each_form(cells.distinct()[0]):
         with suppress(InputError):  # which is raised again with the row's place
-            for piece in parse_changes(text):
-                name = find_name(quantity_of(piece.subject), last_set) or ""
-                if name in last_set and piece.timing.end is None and not piece.target:
-                    begin = piece.timing.begin if isinstance(piece.timing.begin, float) else 0.0
-                    if ((last_set[name] > begin) & ~(days <= begin)).any():
-                        draft.reporter.warn(
-                            f"{draft.model.title} sets {name} again later, which ends the effect of "
-                            f"{quoted(piece.text)}. To keep it in force, give it a window, as in '30..:{name}*=0.5'.",
-                            "overridden change",
-                        )
+            pieces += [piece for piece in parse_changes(text) if piece.timing.end is None and not piece.target]
+    for piece in pieces:
+        name = find_name(quantity_of(piece.subject), last_set)
+        begin = piece.timing.begin if isinstance(piece.timing.begin, float) else 0.0
+        if name and ((last_set[name] > begin) & ~(days <= begin)).any():
+            draft.reporter.warn(
+                f"{draft.model.title} sets {name} again later, which ends the effect of {quoted(piece.text)}. To keep "
+                f"it in force, give it a window, as in '30..:{name}*=0.5'.",
+                "overridden change",
+            )
 
 
 def _warn_of_far_change(changes: Sequence[Change], is_dated: bool, start: Numbers, draft: Draft) -> None:
