@@ -6,8 +6,8 @@ from copy import copy
 from typing import NamedTuple
 
 from sir_cli.analyses.answer import ResultColumns, results_of
-from sir_cli.analyses.beds import EXCESS, overflow_results
-from sir_cli.analyses.capacity import judge_runs
+from sir_cli.analyses.beds.capacity import judge_runs
+from sir_cli.analyses.beds.results import EXCESS, overflow_results
 from sir_cli.analyses.summary import optional_results, summarize_runs, summary_results
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, Reporter, quoted, suggest

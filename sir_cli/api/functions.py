@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, Protocol, cast, overload
 
-from sir_cli.analyses import beta_star as threshold
-from sir_cli.analyses import capacity as beds
 from sir_cli.analyses import convergence, simulation
 from sir_cli.analyses.answer import Answer
+from sir_cli.analyses.beds import beta_star as threshold
+from sir_cli.analyses.beds import capacity as beds
 from sir_cli.analyses.dynamics import analysis as dynamics
 from sir_cli.api.arguments import Argument, Data, as_table, has_sweep, make_request, positive
 from sir_cli.api.results import Results, Trajectory

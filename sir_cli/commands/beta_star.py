@@ -1,4 +1,4 @@
-from sir_cli.analyses.beta_star import INPUTS, beta_star
+from sir_cli.analyses.beds.beta_star import INPUTS, beta_star
 from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.output import Row, deliver, known, spoken

@@ -1,5 +1,5 @@
-from sir_cli.analyses.beds import INPUTS
-from sir_cli.analyses.capacity import capacity
+from sir_cli.analyses.beds.capacity import capacity
+from sir_cli.analyses.beds.results import INPUTS
 from sir_cli.commands.shell import scenario_options as shared
 from sir_cli.commands.shell.options import write_options
 from sir_cli.commands.shell.output import Row, deliver, known, spoken

@@ -3,8 +3,8 @@ import sys
 from collections.abc import Callable
 
 from sir_cli.analyses.answer import Answer
-from sir_cli.analyses.beta_star import beta_star
-from sir_cli.analyses.capacity import capacity
+from sir_cli.analyses.beds.beta_star import beta_star
+from sir_cli.analyses.beds.capacity import capacity
 from sir_cli.analyses.simulation import simulate
 from sir_cli.commands import beta_star as beta_star_command
 from sir_cli.commands import capacity as capacity_command

@@ -100,7 +100,7 @@ def _runnable_row(table: Table, options: PlotOptions) -> dict[str, str] | None:
 
 
 def _run(table: Table, options: PlotOptions, reporter: Reporter) -> _Run:
-    from sir_cli.analyses.beds import INPUTS
+    from sir_cli.analyses.beds.results import INPUTS
     from sir_cli.analyses.simulation import PLAIN
     from sir_cli.analyses.summary import summary
     from sir_cli.analyses.trajectory import trajectory

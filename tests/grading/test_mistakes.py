@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from sir_cli.analyses.capacity import capacity
+from sir_cli.analyses.beds.capacity import capacity
 from sir_cli.analyses.simulation import simulate
 from sir_cli.engine import Numbers
 from sir_cli.errors import Silent

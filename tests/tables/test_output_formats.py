@@ -8,7 +8,7 @@ from pathlib import Path
 import pexpect
 import pytest
 
-from sir_cli.analyses.beta_star import _cut_to_decimals
+from sir_cli.analyses.beds.beta_star import _cut_to_decimals
 from sir_cli.engine import Numbers
 
 from support.in_process import sir

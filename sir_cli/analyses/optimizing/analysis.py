@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summary_header, summary_rows
-from sir_cli.analyses.beds import EXCESS
+from sir_cli.analyses.beds.results import EXCESS
 from sir_cli.analyses.measuring import Measurer, measuring_inputs
 from sir_cli.analyses.optimizing.evolution import Scored
 from sir_cli.analyses.optimizing.goals import (

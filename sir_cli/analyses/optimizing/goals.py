@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import NamedTuple
 
-from sir_cli.analyses.beds import EXCESS
+from sir_cli.analyses.beds.results import EXCESS
 from sir_cli.analyses.measuring import Formula, read_formula
 from sir_cli.engine import Numbers
 from sir_cli.errors import InputError, printable, quoted

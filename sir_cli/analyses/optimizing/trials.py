@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli import status
-from sir_cli.analyses.beds import EXCESS
+from sir_cli.analyses.beds.results import EXCESS
 from sir_cli.analyses.measuring import RUNS_AT_ONCE, Formula, Measurer, value_of
 from sir_cli.analyses.optimizing.evolution import Effort, Scored, descend, joined, screening
 from sir_cli.analyses.optimizing.goals import Goal, Range, sides_of

@@ -6,7 +6,7 @@ from itertools import count
 
 from sir_cli import status
 from sir_cli.analyses.answer import ResultColumns
-from sir_cli.analyses.beds import demand_of
+from sir_cli.analyses.beds.results import demand_of
 from sir_cli.engine import Checkpoint, Condition, Numbers, Outcomes, format_number
 from sir_cli.models.expressions import terms_of
 from sir_cli.models.model import total

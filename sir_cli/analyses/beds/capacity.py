@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import partial
 
 from sir_cli.analyses.answer import Answer, ResultColumns, only_where, summarize, trigger_names, trigger_results
-from sir_cli.analyses.beds import EXCESS, INPUTS, Demand, combine_runs, demand_of, overflow_results
+from sir_cli.analyses.beds.results import EXCESS, INPUTS, Demand, combine_runs, demand_of, overflow_results
 from sir_cli.engine import Outcomes
 from sir_cli.models.groups import in_group
 from sir_cli.results import result_header
@@ -21,7 +21,7 @@ from sir_cli.scenarios.stream import Scenarios, find_table, source_of
 def capacity(request: Request) -> Answer:
     table = find_table(request, INPUTS)
     if table is not None:
-        from sir_cli.analyses.piped_trajectories import judge_trajectory, trajectory_columns
+        from sir_cli.analyses.beds.piped_trajectories import judge_trajectory, trajectory_columns
 
         if columns := trajectory_columns(table, request):
             return judge_trajectory(table, columns, request)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, summary_header
-from sir_cli.analyses.beds import INPUTS, combine_runs, overflow_results
+from sir_cli.analyses.beds.results import INPUTS, combine_runs, overflow_results
 from sir_cli.engine import Numbers, Texts
 from sir_cli.errors import InputError, printable, quoted, suggest
 from sir_cli.models.add_ons.hospital import STAY

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sir_cli import status
 from sir_cli.analyses.answer import Answer, ResultColumns, summarize
-from sir_cli.analyses.beta_search import BetaTrials, CutSearch, CutTrials, Search
+from sir_cli.analyses.beds.beta_search import BetaTrials, CutSearch, CutTrials, Search
 from sir_cli.engine import Numbers, Texts, format_number
 from sir_cli.errors import InputError
 from sir_cli.parameters import RANDOM, RUNNING, TRANSMISSION

@@ -1,0 +1,1 @@
+"""Holds the demand for beds against their number: `capacity` and `beta-star`."""
