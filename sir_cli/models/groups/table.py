@@ -66,6 +66,7 @@ class Groups:
         factors: tuple[str, ...],
     ) -> None:
         self.table, self.labels, self.keys = table, table.labels, table.keys
+        self._parts: dict[str, tuple[str, ...]] = {}
         self.varying = varying  # the parameters that have a value for each group
         self.additive = additive  # those of them whose values add up to the whole, as doses do
         self._daily = supplies  # those of these that are so many a day
@@ -122,8 +123,10 @@ class Groups:
         """The group that a cell names. One that a spreadsheet would take for a formula is written with a ' in front."""
         return next((label for label in (cell, cell.removeprefix("'")) if label in self.labels), None)
 
-    def parts(self, name: str) -> list[str]:
-        return [in_group(name, key) for key in self.keys]
+    def parts(self, name: str) -> tuple[str, ...]:
+        if name not in self._parts:
+            self._parts[name] = tuple(in_group(name, key) for key in self.keys)
+        return self._parts[name]
 
     def offset_shares(self, name: str) -> tuple[float, ...]:
         """What each group gets of a value that is given for all."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from sir_cli.models.reproduction.spectra import spectral_radii, times_spent
 from sir_cli.models.roles import living
 from sir_cli.models.start import naive_state
 from sir_cli.parameters import TRANSMISSION
-from sir_cli.rows import MISSING, ONE, ZERO
+from sir_cli.rows import MISSING, ONE, ZERO, broadcast
 
 Scope = Mapping[str, Numbers]
 Linearise = Callable[[Model, Scope], Linearised]
@@ -157,10 +158,8 @@ def _by_group(groups: Groups, scope: Scope, name: str, rows: int) -> Floats:
     parts = groups.parts(name)
     if parts[0] not in scope:
         return np.broadcast_to(as_array(scope[name])[:, None], (rows, len(groups)))
-    table = np.empty((rows, len(groups)))
-    for position, part in enumerate(parts):
-        table[:, position] = as_array(scope[part])
-    return table
+    by_group = Numbers.join([broadcast(scope[part], rows) for part in parts])
+    return np.ascontiguousarray(as_array(by_group).reshape(len(groups), rows).T)
 
 
 def _contact_matrices(groups: Groups, scope: Scope, sizes: Floats) -> Floats:
@@ -208,7 +207,8 @@ def local_model(model: Model, groups: Groups) -> Model:
 def _tables(model: Model, groups: Groups, scope: Scope, rows: int) -> dict[str, Floats]:
     """Whatever a group's rates may name that differs by group or by scenario."""
     by_part = [name for name in (*model.compartments, *groups.varying) if groups.parts(name)[0] in scope]
-    by_scenario = [name for name, column in scope.items() if len(column) > 1 and split_group(name)[1] is None]
+    others = scope.keys() - chain.from_iterable(map(groups.parts, by_part))
+    by_scenario = [name for name in others if len(scope[name]) > 1 and split_group(name)[1] is None]
     tables = {name: _by_group(groups, scope, name, rows) for name in (*by_part, *by_scenario)}
     tables |= {SHARE: np.array(groups.shares), SCALE: np.array(groups.scales), CRADLE: np.array(groups.cradle)}
     if groups.crossings:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import chain, islice, permutations
+from itertools import chain, islice
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers
@@ -285,11 +285,12 @@ def _long_labels(people: list[str], contacts: list[str], groups: Sequence[str]) 
     return labels, places
 
 
-class _Pair(NamedTuple):
-    group: int
-    weight: float  # few contacts give a noisy skew
-    skew: float
-    expected: float
+class _Pairs(NamedTuple):
+    """A row for each group with each group. One that tells nothing has no weight."""
+
+    weight: Numbers  # few contacts give a noisy skew
+    skew: Numbers
+    expected: Numbers
 
 
 def looks_transposed(matrix: Matrix, sizes: Sequence[float]) -> bool:
@@ -299,18 +300,18 @@ def looks_transposed(matrix: Matrix, sizes: Sequence[float]) -> bool:
     that. Groups of one size can tell nothing.
     """
     pairs = _pairs(matrix, sizes)
-    if not pairs:
+    if not pairs.weight.any():
         return False
     as_given, transposed = _misfit(pairs, 1), _misfit(pairs, -1)
     is_plainly_nearer = as_given - transposed > _PLAIN_GAIN
     is_exact = as_given > _ROUNDING and transposed < _EXACT_SHARE * as_given
-    return is_plainly_nearer or is_exact or (transposed < as_given and _trends_the_wrong_way(pairs))
+    return is_plainly_nearer or is_exact or (transposed < as_given and _trends_the_wrong_way(pairs, len(sizes)))
 
 
 def looks_symmetric(matrix: Matrix, sizes: Sequence[float]) -> bool:
     """Whether it is so where the groups' sizes forbid that, as totals and contacts per pair of people are."""
     pairs = _pairs(matrix, sizes)
-    if not pairs:
+    if not pairs.weight.any():
         return False
     as_given = _misfit(pairs, 1)
     return as_given > _UNLIKE_SIZES and _misfit(pairs, 0) < _NEARLY_SYMMETRIC * as_given
@@ -320,40 +321,37 @@ def is_beyond_one_person(matrix: Matrix) -> bool:
     return not _FEWEST_A_DAY < max(map(sum, matrix)) < _MOST_A_DAY
 
 
-def _pairs(matrix: Matrix, sizes: Sequence[float]) -> list[_Pair]:
-    pairs = []
-    for i, j in permutations(range(len(sizes)), 2):
-        there, back = matrix[i][j], matrix[j][i]
-        if min(there, back, sizes[i], sizes[j]) > 0 and (weight := 1 / (1 / there + 1 / back)):
-            pairs.append(_Pair(i, weight, math.log(there) - math.log(back), math.log(sizes[j]) - math.log(sizes[i])))
-    return pairs
+def _pairs(matrix: Matrix, sizes: Sequence[float]) -> _Pairs:
+    count = len(sizes)
+    i, j = (Numbers.odometer(0, count**2, stride, count) for stride in (count, 1))
+    there = Numbers(list(chain.from_iterable(matrix)))
+    back = there.take(j * count + i)
+    own, other = Numbers(sizes).take(i), Numbers(sizes).take(j)
+    tells = ~i.equals(j) & (there.minimum(back).minimum(own).minimum(other) > 0)
+    columns = 1 / (1 / there + 1 / back), there.log() - back.log(), other.log() - own.log()
+    return _Pairs(*(tells.where(column, 0) for column in columns))
 
 
-def _misfit(pairs: list[_Pair], sign: int) -> float:
+def _misfit(pairs: _Pairs, sign: int) -> float:
     """The root of the weighted mean square."""
-    squares = sum(pair.weight * (pair.skew - sign * pair.expected) ** 2 for pair in pairs)
-    return math.sqrt(squares / sum(pair.weight for pair in pairs))
+    gap = pairs.skew - sign * pairs.expected
+    return math.sqrt((pairs.weight * gap * gap).sum() / pairs.weight.sum())
 
 
-def _trends_the_wrong_way(pairs: list[_Pair]) -> bool:
+def _trends_the_wrong_way(pairs: _Pairs, count: int) -> bool:
     """For many noisy groups. Each counts once, as a group that reports too much skews all its pairs together."""
-    groups = _means_by_group(pairs)
-    cross = sum(group.weight * group.skew * group.expected for group in groups)
-    skews = sum(group.weight * group.skew**2 for group in groups)
-    expected = sum(group.weight * group.expected**2 for group in groups)
-    if len(groups) <= _LOST_TO_FISHER or not _STEEPEST * expected < cross < _FLATTEST * expected:
+    weight, mean_skew, mean_expected = _means_by_group(pairs, count)
+    cross = (weight * mean_skew * mean_expected).sum()
+    skews = (weight * mean_skew * mean_skew).sum()
+    expected = (weight * mean_expected * mean_expected).sum()
+    if len(weight) <= _LOST_TO_FISHER or not _STEEPEST * expected < cross < _FLATTEST * expected:
         return False
-    least_correlation = math.tanh(_ONE_IN_TWENTY / math.sqrt(len(groups) - _LOST_TO_FISHER))
+    least_correlation = math.tanh(_ONE_IN_TWENTY / math.sqrt(len(weight) - _LOST_TO_FISHER))
     return -cross > least_correlation * math.sqrt(skews * expected)
 
 
-def _means_by_group(pairs: list[_Pair]) -> list[_Pair]:
-    by_group: dict[int, list[_Pair]] = {}
-    for pair in pairs:
-        by_group.setdefault(pair.group, []).append(pair)
-    means = []
-    for group, own in by_group.items():
-        weight = sum(pair.weight for pair in own)
-        skew = sum(pair.weight * pair.skew for pair in own) / weight
-        means.append(_Pair(group, weight, skew, sum(pair.weight * pair.expected for pair in own) / weight))
-    return means
+def _means_by_group(pairs: _Pairs, count: int) -> _Pairs:
+    """A row for each group that has any weight."""
+    weight = pairs.weight.group_sums(count)
+    means = ((pairs.weight * column).group_sums(count) / weight for column in (pairs.skew, pairs.expected))
+    return _Pairs(*(column.take(weight.nonzero()) for column in (weight, *means)))
