@@ -2,8 +2,10 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+
+Warn = Callable[[str], None]
 
 # These keep a message to a few lines, whatever the input.
 _LONGEST_QUOTE = 60

@@ -10,7 +10,7 @@ import numpy as np
 
 from sir_cli import status
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Warn
 from sir_cli.fitting.chance.search import best_by_chance
 from sir_cli.fitting.methods.draws import (
     ParameterSample,
@@ -25,7 +25,7 @@ from sir_cli.fitting.methods.search import best_point, fit_by_euler_steps
 from sir_cli.fitting.problem.losses import ObservationModel
 from sir_cli.fitting.problem.posterior import Posterior, Priors
 from sir_cli.fitting.problem.problem import Curves, Problem
-from sir_cli.fitting.series import Outbreak, Warn
+from sir_cli.fitting.series import Outbreak
 from sir_cli.fitting.trust.verdict import hint_at_totals, judge
 
 _ENOUGH_REFITS = 100  # with fewer, each end of an interval rests on one or two refits

@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Warn
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.past import Past, read_past
-
-Warn = Callable[[str], None]
 
 NEGATIVE_KEPT = "fitted as it stands"
 TIME_DIGITS = 14  # leave out the rounding errors of adding and subtracting times

@@ -13,7 +13,7 @@ import numpy as np
 from sir_cli import status
 from sir_cli.analyses.answer import Answer
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, printable, quoted
+from sir_cli.errors import InputError, Warn, printable, quoted
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.data.subsets import Subset
 from sir_cli.fitting.data.units import warn_of_periods_in_days
@@ -21,7 +21,7 @@ from sir_cli.fitting.flags import FlagValues, ParameterFlags, label_column
 from sir_cli.fitting.options import FitOptions
 from sir_cli.fitting.parallel import Relay, fit_each, usable_cores
 from sir_cli.fitting.problem.pose import settles_population
-from sir_cli.fitting.series import NEGATIVE_KEPT, Warn
+from sir_cli.fitting.series import NEGATIVE_KEPT
 from sir_cli.forecasting.doubts import Doubt, doubt_about_band, doubt_about_counts
 from sir_cli.forecasting.filter import Trend, follow
 from sir_cli.forecasting.flat import flat_draws

@@ -7,10 +7,10 @@ import numpy as np
 
 from sir_cli.arrays import Floats
 from sir_cli.engine import Numbers, Texts, format_number
+from sir_cli.errors import Warn
 from sir_cli.fitting.changing.weekdays import Days
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.problem.simulator import Trials
-from sir_cli.fitting.series import Warn
 from sir_cli.forecasting.betas import find_betas
 from sir_cli.forecasting.infections import infections_behind, spreading
 from sir_cli.forecasting.link import Link

@@ -10,12 +10,11 @@ from sir_cli import status
 from sir_cli.analyses.quantiles import parse_quantiles
 from sir_cli.arrays import Floats, as_column
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Warn
 from sir_cli.fitting.changing.weekdays import Days
 from sir_cli.fitting.data.data import Data
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.options import FitOptions
-from sir_cli.fitting.series import Warn
 from sir_cli.forecasting.history import History, days_per_unit
 from sir_cli.forecasting.link import Link
 from sir_cli.forecasting.options import HUB, HUB_QUANTILES, USUAL_QUANTILES, ForecastOptions

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Warn
 from sir_cli.grading import hints
 from sir_cli.grading.cells import Judge, WrongCell
 from sir_cli.grading.columns import (
@@ -60,7 +60,7 @@ class Grader:
         self,
         expected: Table,
         options: GradeOptions,
-        warn: Callable[[str], None],
+        warn: Warn,
         reopen: Callable[[], Table] | None = None,
         tidy: Tidy = lambda blocks: blocks,
     ) -> None:
@@ -186,7 +186,7 @@ class Grader:
         return pair_in_order(self._expected_blocks(), blocks)
 
 
-def grader_for(path: str, options: GradeOptions, warn: Callable[[str], None]) -> Grader:
+def grader_for(path: str, options: GradeOptions, warn: Warn) -> Grader:
     """The flags for reading describe the answers. The expected file falls back on them only if it must."""
     is_file = path != "-" and os.path.isfile(path)
 
@@ -229,7 +229,7 @@ def report_absent(emit: Emit | None, names: Iterable[str]) -> None:
     _report(emit, ((math.nan, name, "(column)", "(missing)") for name in names))
 
 
-def _check_has_rows(expected: Table, warn: Callable[[str], None]) -> None:
+def _check_has_rows(expected: Table, warn: Warn) -> None:
     first = expected.first_chunk()
     if first is None:
         raise InputError(f"{expected.name} has no filled row to grade against. Add a column that is never empty.")

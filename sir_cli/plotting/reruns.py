@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import NamedTuple
 
 from sir_cli.analyses.answer import Answer
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, Reporter, quoted
+from sir_cli.errors import InputError, Reporter, Warn, quoted
 from sir_cli.models.groups import GROUPS, in_group, split_group
 from sir_cli.models.model import Model
 from sir_cli.parameters import COMMON
@@ -59,7 +59,7 @@ class _Run(NamedTuple):
 
 
 def with_rows_run(
-    tables: list[Table], options: PlotOptions, reporter: Reporter, warn: Callable[[str], None]
+    tables: list[Table], options: PlotOptions, reporter: Reporter, warn: Warn
 ) -> tuple[list[Table], list[str]]:
     """The tables to draw, and notes on the rows that they came from."""
     has_fitted_curve = any(subject_of(name) != name for table in tables for name in table.header)

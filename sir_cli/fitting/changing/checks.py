@@ -4,9 +4,9 @@ import numpy as np
 
 from sir_cli import status
 from sir_cli.arrays import Floats
+from sir_cli.errors import Warn
 from sir_cli.fitting.changing.smoothing import Smoother
 from sir_cli.fitting.problem.problem import Problem
-from sir_cli.fitting.series import Warn
 
 _FALLING_ROWS = (1, 2, 4, 7)  # over which the last counts may fall away
 _SUDDEN, _LEAST_FALL = 3.0, 0.2  # in standard deviations; as a share of the last count

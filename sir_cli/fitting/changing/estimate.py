@@ -7,7 +7,7 @@ import numpy as np
 
 from sir_cli import status
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Warn, quoted
 from sir_cli.fitting.changing.checks import judge_draws, warn_of_sudden_fall
 from sir_cli.fitting.changing.pace import Pace, log_betas_ahead
 from sir_cli.fitting.changing.rhythm import WeeklyCurves, with_rhythm
@@ -23,7 +23,7 @@ from sir_cli.fitting.methods.profile import R0, Interval
 from sir_cli.fitting.problem.losses import ObservationModel, student_t95
 from sir_cli.fitting.problem.posterior import Posterior, residuals_if_poisson
 from sir_cli.fitting.problem.problem import Curves, Problem
-from sir_cli.fitting.series import Outbreak, Series, Warn
+from sir_cli.fitting.series import Outbreak, Series
 from sir_cli.fitting.trust.verdict import judge_counts
 from sir_cli.notation import name_key
 from sir_cli.parameters import COMMON, TRANSMISSION

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Warn, quoted
 from sir_cli.fitting.data.gaps import Counts, is_new_each_row
 from sir_cli.fitting.meaning import Measure
-from sir_cli.fitting.series import Outbreak, Series, Warn
+from sir_cli.fitting.series import Outbreak, Series
 from sir_cli.notation import parse_number
 
 _VINTAGES = 56  # the last ones, from which the shares are estimated, since delays change

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array, as_column
-from sir_cli.errors import InputError, quoted, shell_word
+from sir_cli.errors import InputError, Warn, quoted, shell_word
 from sir_cli.fitting.data.columns import MOST_LISTED, joined_columns
 from sir_cli.fitting.data.completeness import (
     Arrivals,
@@ -32,7 +32,7 @@ from sir_cli.fitting.data.spacing import Window, count_cases, spaced_outbreak
 from sir_cli.fitting.data.subsets import Subset, Unreadable
 from sir_cli.fitting.meaning import Measure, Measures
 from sir_cli.fitting.options import DATINGS, REVISIONS, WEEK_NUMBERINGS, FitOptions
-from sir_cli.fitting.series import Outbreak, Warn
+from sir_cli.fitting.series import Outbreak
 from sir_cli.notation import find_name, name_key
 from sir_cli.scenarios.sources.columns import parameter_named
 from sir_cli.tables.cells.periods import Numbering

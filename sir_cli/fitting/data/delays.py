@@ -6,9 +6,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.errors import InputError, Warn, quoted, suggest
 from sir_cli.fitting.meaning import Measure, Measures
-from sir_cli.fitting.series import Warn
 from sir_cli.notation import parse_number
 from sir_cli.parameters import Parameter
 from sir_cli.scenarios.draws.distributions import Distribution

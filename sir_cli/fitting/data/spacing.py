@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.errors import InputError, Warn, quoted, suggest
 from sir_cli.fitting.data import gaps
 from sir_cli.fitting.data.gaps import MOST_ROWS, Counts, is_new_each_row
 from sir_cli.fitting.data.selection import RowIndices
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.options import GAP_MEANINGS, FitOptions
-from sir_cli.fitting.series import Earlier, Outbreak, Series, Warn, build_outbreak
+from sir_cli.fitting.series import Earlier, Outbreak, Series, build_outbreak
 from sir_cli.tables.cells.periods import WEEK
 from sir_cli.tables.cells.spans import are_month_ends, even_step, month_starts, nearest_month_ends
 from sir_cli.tables.cells.times import Times

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Warn
 from sir_cli.fitting.methods.search import best_point
 from sir_cli.fitting.problem.posterior import Posterior
 from sir_cli.fitting.problem.problem import Curves
-from sir_cli.fitting.series import Warn
 from sir_cli.parameters import RECOVERY
 from sir_cli.tables.cells.periods import WEEK
 

@@ -17,12 +17,13 @@ import numpy as np
 
 from sir_cli.arrays import Floats, as_array
 from sir_cli.engine import Numbers
+from sir_cli.errors import Warn
 from sir_cli.fitting.flags import ParameterFlags
 from sir_cli.fitting.meaning import Measure, Measures, Role, share_of
 from sir_cli.fitting.past import Past, accumulates
 from sir_cli.fitting.problem.problem import Problem
 from sir_cli.fitting.problem.simulator import Simulator, Trials
-from sir_cli.fitting.series import Outbreak, Warn
+from sir_cli.fitting.series import Outbreak
 from sir_cli.models.add_ons import STAGES
 from sir_cli.models.evaluation import may_differ_from_zero
 from sir_cli.models.expressions import Expression, names_in

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Warn, quoted
 from sir_cli.fitting.flags import FlagValues, ParameterFlags
 from sir_cli.fitting.meaning import (
     REPORTING,
@@ -21,7 +21,7 @@ from sir_cli.fitting.meaning import (
 from sir_cli.fitting.problem.late import plan_late_start, warn_of_late_start
 from sir_cli.fitting.problem.problem import Layout, Problem, Unknown
 from sir_cli.fitting.problem.simulator import Simulator, Use
-from sir_cli.fitting.series import Outbreak, Warn
+from sir_cli.fitting.series import Outbreak
 from sir_cli.methods import EULER, RK45, method_named
 from sir_cli.notation import parse_number
 from sir_cli.parameters import COMMON, RECOVERY, Parameter

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError, quoted, suggest
+from sir_cli.errors import InputError, Warn, quoted, suggest
 from sir_cli.fitting.meaning import Measure
 from sir_cli.fitting.problem.losses import OVERDISPERSION, ObservationModel
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
-from sir_cli.fitting.series import Series, Warn
+from sir_cli.fitting.series import Series
 from sir_cli.parameters import Parameter
 from sir_cli.scenarios.draws.distributions import Distribution
 from sir_cli.scenarios.sources.flags import flagged_parameter

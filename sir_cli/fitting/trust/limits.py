@@ -9,11 +9,12 @@ from scipy import special
 
 from sir_cli import status
 from sir_cli.arrays import Floats
+from sir_cli.errors import Warn
 from sir_cli.fitting.meaning import Role, is_first_cases
 from sir_cli.fitting.past import CHANCE_COUNT, OPEN_WAVE
 from sir_cli.fitting.problem.late import UNDER_WAY, hidden_by_changing_beta, start_names
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
-from sir_cli.fitting.series import Outbreak, Series, Warn, are_whole
+from sir_cli.fitting.series import Outbreak, Series, are_whole
 from sir_cli.fitting.trust.misses import is_within_rounding
 from sir_cli.scenarios.sources.flags import label
 

@@ -9,12 +9,13 @@ from scipy import special
 
 from sir_cli import status
 from sir_cli.arrays import Floats
+from sir_cli.errors import Warn
 from sir_cli.fitting.chance.likelihood import FilteredPosterior
 from sir_cli.fitting.meaning import Measure, Role, is_start
 from sir_cli.fitting.methods.profile import Interval
 from sir_cli.fitting.problem.posterior import Posterior
 from sir_cli.fitting.problem.problem import Curves, Problem, Unknown
-from sir_cli.fitting.series import Outbreak, Series, Warn, split_by_series
+from sir_cli.fitting.series import Outbreak, Series, split_by_series
 from sir_cli.fitting.trust.chance import errors_run_on, find_shift
 from sir_cli.fitting.trust.limits import Excess, more_cases_than_people, on_bounds, vanishing_first_cases
 from sir_cli.fitting.trust.misses import (

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats, as_array, as_column
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Warn, quoted
 from sir_cli.notation import find_name
 from sir_cli.tables.cells.periods import WEEK
 from sir_cli.tables.cells.spans import MEAN_MONTH, are_calendar_months
@@ -30,7 +30,6 @@ _LEVEL_DIGITS = 6  # a program may write 0.15 as 0.15000000000000002
 _STEPS_AHEAD = re.compile(r"^\d+ (?=\w+ ahead )")  # older hubs put the horizon in the target: "2 wk ahead inc death"
 _WEEKLY = re.compile(r"\b(wk|week|weekly)\b")
 
-Warn = Callable[[str], None]
 Indices = NDArray[np.intp]
 Labels = tuple[str, ...]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.analyses.answer import Answer
-from sir_cli.errors import InputError, printable, quoted, shell_word, suggest
+from sir_cli.errors import InputError, Warn, printable, quoted, shell_word, suggest
 from sir_cli.fitting.data.columns import split_pair
 from sir_cli.fitting.data.data import time_options
 from sir_cli.fitting.options import GAP_MEANINGS, FitOptions
@@ -16,7 +16,6 @@ from sir_cli.forecasting.scoring.forecasts import (
     Forecast,
     Forecasts,
     Labels,
-    Warn,
     column_among,
     read_forecasts,
 )

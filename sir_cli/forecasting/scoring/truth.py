@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array
-from sir_cli.errors import InputError, quoted, shell_word
+from sir_cli.errors import InputError, Warn, quoted, shell_word
 from sir_cli.fitting.data.columns import MOST_LISTED, joined_columns
 from sir_cli.forecasting.scoring.forecasts import (
     END_DATES,
@@ -16,7 +16,6 @@ from sir_cli.forecasting.scoring.forecasts import (
     Forecasts,
     Indices,
     Labels,
-    Warn,
     column_among,
     rows_alike,
     rows_with,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sir_cli.analyses.answer import Answer
 from sir_cli.engine import Texts, format_number
-from sir_cli.errors import InputError, Reporter
+from sir_cli.errors import InputError, Reporter, Warn
 from sir_cli.grading.against.course import Course
 from sir_cli.grading.columns import TIME
 from sir_cli.notation import parse_number
@@ -31,7 +31,6 @@ class Collected(NamedTuple):
     reporter: Reporter
 
 
-Warn = Callable[[str], None]
 RunCommand = Callable[[Sequence[str], Warn], Collected]
 
 

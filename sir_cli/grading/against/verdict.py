@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
-from sir_cli.errors import InputError, printable, quoted
+from sir_cli.errors import InputError, Warn, printable, quoted
 from sir_cli.grading.against.comparison import Comparison
 from sir_cli.grading.against.explaining import mistake_behind
 from sir_cli.grading.against.leeway import has_faint_start
-from sir_cli.grading.against.reference import Reference, Warn, unheard
+from sir_cli.grading.against.reference import Reference, unheard
 from sir_cli.grading.cells import Judge, WrongCell
 from sir_cli.grading.columns import TIME
 from sir_cli.grading.digits import AsPrinted

@@ -6,11 +6,11 @@ not in any pattern but lies between two. So no text can make the search slow.
 
 import re
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Warn, quoted
 from sir_cli.grading.columns import match_titles
 from sir_cli.grading.reading.printouts import without_colours
 from sir_cli.grading.rows import RowBlock, as_word
@@ -158,7 +158,7 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_transcript(path: str, template: Template, options: ReadOptions, warn: Callable[[str], None]) -> Table:
+def read_transcript(path: str, template: Template, options: ReadOptions, warn: Warn) -> Table:
     source = Source(path, patient=True, warn=warn)
     text = _Text(_read_text(source, options.encoding))
     rows = text.most_rows(template.readings) or text.most_rows(template.loose_readings)

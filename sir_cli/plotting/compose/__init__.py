@@ -1,9 +1,9 @@
 """Chooses a picture for a table, and composes it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-from sir_cli.errors import InputError
+from sir_cli.errors import InputError, Warn
 from sir_cli.forecasting.scoring.forecasts import holds_forecasts
 from sir_cli.grading.columns import meaning
 from sir_cli.plotting.compose.bars import draw_bars
@@ -24,7 +24,7 @@ def compose(
     tables: Sequence[Table],
     options: PlotOptions,
     date_format: str | None,
-    warn: Callable[[str], None],
+    warn: Warn,
     notes: Sequence[str] = (),
 ) -> Picture:
     names = [table.name for table in tables]
@@ -78,7 +78,7 @@ def _has(table: Table, word: str) -> bool:
     return True
 
 
-def _draw(table: Table, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]) -> Picture:
+def _draw(table: Table, options: PlotOptions, date_format: str | None, warn: Warn) -> Picture:
     first = table.first_chunk()
     if first is None:
         raise InputError(f"{table.name} has no rows to draw.")

@@ -1,11 +1,11 @@
 """The picture of forecasts: a fan of bands for each time at which one was made, with the counts as points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sir_cli.errors import InputError, printable
+from sir_cli.errors import InputError, Warn, printable
 from sir_cli.forecasting.scoring.forecasts import STATUS, TARGET, VALUE, Forecast, Forecasts, fans, read_forecasts
 from sir_cli.forecasting.scoring.truth import Counts, Truth, TruthOptions, read_truth, times_of_forecasts
 from sir_cli.notation import find_name
@@ -31,7 +31,7 @@ def draw_fans(
     others: Sequence[Table],
     options: PlotOptions,
     date_format: str | None,
-    warn: Callable[[str], None],
+    warn: Warn,
 ) -> Picture:
     """`tables` hold forecasts, and `others` at most one table of counts."""
     if len(others) > 1 or len(options.y) > 1:
@@ -128,7 +128,7 @@ def _quantiles(fan: list[Forecast]) -> list[Quantile]:
     return quantiles
 
 
-def _count_curves(truth: Truth, latest: Forecast, title: str, warn: Callable[[str], None]) -> list[Curve]:
+def _count_curves(truth: Truth, latest: Forecast, title: str, warn: Warn) -> list[Curve]:
     counts = truth.series.get(tuple(latest.cells.get(name, "") for name in truth.keys))
     curve = counts and _in_periods(counts, latest)
     if curve is None or not len(curve.x):

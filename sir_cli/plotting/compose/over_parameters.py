@@ -1,7 +1,6 @@
 """Pictures of summary rows: a result against the parameters that vary."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats
-from sir_cli.errors import InputError, printable
+from sir_cli.errors import InputError, Warn, printable
 from sir_cli.plotting.compose.arrangement import (
     MOST_LINES,
     Arrangement,
@@ -55,7 +54,7 @@ _RATIO_TOLERANCE = 1e-6  # allows for the rounding of printed values
 Mask = NDArray[np.bool_]
 
 
-def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn: Callable[[str], None]) -> Picture:
+def draw_over_parameters(table: Table, first: Chunk, options: PlotOptions, warn: Warn) -> Picture:
     layout = SummaryLayout(table, first)
     results = _results(table, layout, options)
     chosen_axes = _chosen_axes(table, options)

@@ -1,12 +1,11 @@
 """Pictures of trajectories, fitted curves, gaps over time, and other series."""
 
 import math
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from enum import Enum, auto
 
-from sir_cli.errors import InputError, printable
+from sir_cli.errors import InputError, Warn, printable
 from sir_cli.methods import METHODS
 from sir_cli.notation import find_name
 from sir_cli.plotting.compose.curves import FIT_BAND, MOST_IN_LEGEND, CurveMaker, bed_curves, quantile_note
@@ -68,7 +67,7 @@ class _Topic(Enum):
 
 
 def draw_over_time(
-    table: Table, first: Chunk, time: str, options: PlotOptions, date_format: str | None, warn: Callable[[str], None]
+    table: Table, first: Chunk, time: str, options: PlotOptions, date_format: str | None, warn: Warn
 ) -> Picture:
     layout = TimeLayout(table, first, time, list(filter(None, (options.panels_by, options.colour_by))))
     topic, words = _topic(layout, options)
@@ -137,7 +136,7 @@ def _topic(layout: TimeLayout, options: PlotOptions) -> tuple[_Topic, list[str]]
 
 
 def _horizontal(
-    table: Table, first: Chunk, word: str, layout: TimeLayout, date_format: str | None, warn: Callable[[str], None]
+    table: Table, first: Chunk, word: str, layout: TimeLayout, date_format: str | None, warn: Warn
 ) -> Quantity | Dates:
     name = find_name(word, table.header)
     if name is None or date_format == PLAIN:
@@ -180,7 +179,7 @@ class _Composer:
         topic: _Topic,
         options: PlotOptions,
         wording: Wording,
-        warn: Callable[[str], None],
+        warn: Warn,
         is_over_time: bool,
     ) -> None:
         self._is_over_time, self._has_unshaded = is_over_time, False

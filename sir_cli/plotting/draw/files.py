@@ -5,13 +5,13 @@ import os
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sir_cli.errors import Warn
 from sir_cli.plotting.draw.scales import cell_edges, contour_levels, shrink
 from sir_cli.plotting.picture import MOST_CELLS, NO_ANSWER, STRIP_SHARE, Bar, Curve, Heatmap, Panel, Picture
 
@@ -47,9 +47,7 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def render_file(
-    picture: Picture, file_format: str, inches: tuple[float, float] | None, warn: Callable[[str], None]
-) -> bytes:
+def render_file(picture: Picture, file_format: str, inches: tuple[float, float] | None, warn: Warn) -> bytes:
     matplotlib = _import_matplotlib()
     out = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True, action="always") as caught:

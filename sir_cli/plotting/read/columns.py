@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
 
 from sir_cli.arrays import Floats, as_array
-from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.errors import InputError, Warn, printable, quoted, suggest
 from sir_cli.models.evaluation import evaluate
 from sir_cli.models.expressions import Expression, names_in, parse_expression, substitute
 from sir_cli.models.groups import IN_GROUP, with_plain_names
@@ -64,7 +63,7 @@ class Quantity:
 class Dates:
     """Dates, as days since 1970. They are read as a fit reads them, so a week or month has its last day."""
 
-    def __init__(self, table: Table, source: TimeSource, date_format: str | None, warn: Callable[[str], None]) -> None:
+    def __init__(self, table: Table, source: TimeSource, date_format: str | None, warn: Warn) -> None:
         self._table, self._source, self._warn = table, source, warn
         self._options = TimeOptions(date_format, counts_codes=False)
         self.label = table.header[source[-1]]
@@ -76,9 +75,7 @@ class Dates:
 class DatedDays(Dates):
     """Dates beside a count of days, which tells the rows of one date apart."""
 
-    def __init__(
-        self, table: Table, source: TimeSource, date_format: str | None, warn: Callable[[str], None], days: Quantity
-    ) -> None:
+    def __init__(self, table: Table, source: TimeSource, date_format: str | None, warn: Warn, days: Quantity) -> None:
         super().__init__(table, source, date_format, warn)
         self._days = days
 
@@ -102,7 +99,7 @@ def numeric_columns(table: Table, first: Chunk) -> list[str]:
     return names
 
 
-def warn_of_spoilt_columns(table: Table, first: Chunk, names: list[str], warn: Callable[[str], None]) -> None:
+def warn_of_spoilt_columns(table: Table, first: Chunk, names: list[str], warn: Warn) -> None:
     """A column of numbers passes for text if it begins with a cell such as #DIV/0!."""
     for name in names:
         position = table.header.index(name)

@@ -1,12 +1,13 @@
 """Reads a table over time: what its columns mean, and a set of thinned curves for each scenario, run or quantile."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sir_cli.arrays import Floats, as_array
+from sir_cli.errors import Warn
 from sir_cli.models.add_ons import has_groups
 from sir_cli.models.groups import in_group, split_group
 from sir_cli.notation import is_time_name
@@ -293,7 +294,7 @@ class SeriesReader:
         self._restarts = _Restarts()
         self._series: dict[tuple[int, tuple[str, ...]], Series] = {}
 
-    def read(self, warn: Callable[[str], None]) -> list[Series]:
+    def read(self, warn: Warn) -> list[Series]:
         for chunk in self._chunks():
             self._add(chunk, warn)
             if self._options.for_page:
@@ -307,7 +308,7 @@ class SeriesReader:
             return [self._table.read_all(_MOST_DATED_ROWS, "Thin it first.")]
         return self._table.chunks()
 
-    def _add(self, chunk: Chunk, warn: Callable[[str], None]) -> None:
+    def _add(self, chunk: Chunk, warn: Warn) -> None:
         xs = self._x.values(chunk)
         ys = {quantity.label: quantity.values(chunk) for quantity in self._quantities}
         in_force = {name: quantity.values(chunk) for name, quantity in self._in_force.items()}
