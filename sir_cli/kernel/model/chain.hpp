@@ -56,6 +56,8 @@ class ChainSystem {
         if constexpr (kIll > 1) set(sigma_, lane, parameters[2]);
     }
 
+    static void expect_jumps() {}
+
     void prepare(const V& scale) {
         contact_ = scale * beta_ / population_;
         onset_ = scale * sigma_;
@@ -101,6 +103,30 @@ template <class Number>
 using SirSystem = ChainSystem<Number, 3>;
 template <class Number>
 using SeirSystem = ChainSystem<Number, 4>;
+
+// A Gillespie run also watches for the end of infection. So here are up to two outputs, each either I or E + I.
+template <class V>
+class SeirJumpSystem : public SeirSystem<V> {
+  public:
+    template <class T>
+    using List = std::array<T, 2>;
+
+    explicit SeirJumpSystem(const Program& program) : SeirSystem<V>(program) {
+        for (std::size_t k = 0; k < program.outputs.size(); ++k)
+            counts_exposed_[k] = program.outputs[k].summands.size() == 2;
+    }
+
+    template <class T>
+    static List<T> list(std::size_t, const T& entry) {
+        return {entry, entry};
+    }
+    V output(int k, const typename SeirSystem<V>::State& y, const V&) const {
+        return counts_exposed_[k] ? y[1] + y[2] : y[2];
+    }
+
+  private:
+    List<bool> counts_exposed_{};
+};
 
 }  // namespace
 }  // namespace sir

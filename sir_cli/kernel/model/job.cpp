@@ -173,9 +173,14 @@ bool Job::has_conditions() const {
 int Job::chain() const {
     const std::vector<int> just_i{program.chain - 2}, just_infection{0};
     const auto& [outputs, tallies] = std::tie(program.outputs, program.tallies);
-    const bool watches_only_i = outputs.empty() || (outputs.size() == 1 && outputs[0].summands == just_i);
+    const bool is_seir_by_jumps = program.chain == 4 && method == Method::gillespie;
+    const auto is_known = [&](const Output& output) {
+        return output.summands == just_i || (is_seir_by_jumps && output.summands == program.infected);
+    };
+    const bool has_the_outputs =
+        outputs.size() <= (is_seir_by_jumps ? 2 : 1) && std::all_of(outputs.begin(), outputs.end(), is_known);
     const bool tallies_only_infection = tallies.empty() || (tallies.size() == 1 && tallies[0] == just_infection);
-    return watches_only_i && tallies_only_infection && monitors.size() <= 1 ? program.chain : 0;
+    return has_the_outputs && tallies_only_infection && monitors.size() <= 1 ? program.chain : 0;
 }
 
 }  // namespace sir

@@ -6,6 +6,7 @@
 
 #include "model/agenda.hpp"
 #include "model/arrays.hpp"
+#include "model/running_product.hpp"
 
 namespace sir {
 namespace {
@@ -66,6 +67,11 @@ class ProgramSystem {
             if (flow(f).also != kOutside) arriving_[flow(f).also].push_back(f);
         }
         std::copy(program.tallies.begin(), program.tallies.end(), arriving_.begin() + size());
+        if constexpr (kLanes<V> == 1) {
+            gaining_.resize(flows());
+            for (int c = 0; c < state_size(); ++c)
+                for (int f : arriving_[c]) gaining_[f].push_back(c);
+        }
         for (int c = 0; c < size(); ++c) {
             const auto is_amount = [&](int f) { return !flow(f).per_person; };
             if (std::any_of(leaving_[c].begin(), leaving_[c].end(), is_amount)) drains_.push_back({c, 0.0, 0.0});
@@ -98,6 +104,18 @@ class ProgramSystem {
     void load(int lane, double population, const std::vector<double>& parameters) {
         set(slots_[program_->population_slot()], lane, population);
         for (int i = 0; i < program_->parameters; ++i) set(slots_[program_->parameter_slot(i)], lane, parameters[i]);
+    }
+
+    // Before each run in which one person moves at a time.
+    void expect_jumps() {
+        changes_little_ = program_->has_many_groups();
+        running_products_.clear();
+    }
+
+    // Moves one person along a flow.
+    void jump(int f, State& y) const {
+        if (flow(f).from != kOutside) y[flow(f).from] -= 1;
+        for (int c : gaining_[f]) y[c] += 1;
     }
 
     // Must follow `load`. Every rate comes out multiplied by `scale`.
@@ -172,6 +190,12 @@ class ProgramSystem {
 
     V flux(const State& y, int f) const { return flow(f).per_person ? rate(f) * y[flow(f).from] : rate(f); }
 
+    RunningProduct& running_product(const Instruction& i) {
+        for (auto& [slot, product] : running_products_)
+            if (slot == i.out) return product;
+        return running_products_.emplace_back(i.out, RunningProduct{}).second;
+    }
+
     // The compartment from which all arrivals come, along one flow. Null if there are more, or if they are born.
     const V* lone_source(const State& y, int c) const {
         if (arriving_[c].empty()) return &y[c];  // any will do
@@ -245,6 +269,11 @@ class ProgramSystem {
                     *out = sum_of(a, i.count);
                     break;
                 case Op::mix:
+                    if constexpr (kLanes<V> == 1)
+                        if (changes_little_) {
+                            running_product(i).multiply(program_->matrices[i.b].data(), a, i.count, out);
+                            break;
+                        }
                     mix(program_->matrices[i.b].data(), a, i.count, out);
                     break;
                 case Op::radius:
@@ -290,9 +319,11 @@ class ProgramSystem {
     std::vector<V> slots_;
     PerFlow per_flow_, spare_per_flow_;
     std::vector<State> spares_;
-    std::vector<std::vector<int>> leaving_, arriving_;
+    std::vector<std::vector<int>> leaving_, arriving_;              // the flows of each compartment and tally
+    std::vector<std::vector<int>> gaining_;                         // the compartments and tallies of each flow
+    std::vector<std::pair<int, RunningProduct>> running_products_;  // by the slot that each fills
     std::vector<Drain<V>> drains_;
-    bool flows_freely_;
+    bool flows_freely_, changes_little_ = false;
 };
 
 template <Onto kBase, class System, class State, class V>

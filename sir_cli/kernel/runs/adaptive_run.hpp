@@ -214,8 +214,17 @@ class AdaptiveRun {
                 courses_[output].follow(curve(l, system_.summands(output)));
                 continue;
             }
-            courses_[output].follow([this, l, output](double s) { return probe(l, s).output(output); });
+            if (is_watched(l, output))
+                courses_[output].follow([this, l, output](double s) { return probe(l, s).output(output); });
         }
+    }
+
+    bool is_watched(int l, int output) const {
+        const auto monitors = [&](const Gauge& gauge) { return gauge.output == output; };
+        const auto awaits = [&](const Awaited& awaited) { return monitors(awaited.edge->gauge); };
+        const std::vector<Awaited>& awaited = lanes_[l].agenda.awaited();
+        return std::any_of(job_.monitors.begin(), job_.monitors.end(), monitors) ||
+               std::any_of(awaited.begin(), awaited.end(), awaits);
     }
 
     // Goes through an accepted step up to its first event, and cuts it off there.

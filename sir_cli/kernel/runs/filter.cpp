@@ -12,7 +12,7 @@ namespace {
 
 using Vector = std::vector<double>;
 
-constexpr double kNudge = 1e-4;         // of a compartment, and of one person, for differences
+constexpr double kDifference = 1e-4;    // of a compartment, and of one person, for differences
 constexpr double kStride = 0.3;         // a step times the fastest rate; rk4 errs less than chance in a million people
 constexpr double kFinePieces = 8;       // steps between two times, at least, where the clock or a condition matters
 constexpr double kMostSteps = 20000;    // of its own choosing, beside those; a trial that needs more is wild
@@ -170,7 +170,7 @@ class Belief {
 
     static double nudge_up(double& people) {
         const double before = people;
-        people += kNudge * (std::abs(people) + 1);
+        people += kDifference * (std::abs(people) + 1);
         return people - before;
     }
 

@@ -67,6 +67,18 @@ void choose_flow(const System& system, const V& pick, typename System::PerFlow& 
     }
 }
 
+// Moves a person along the flow on which `pick` falls among the running sums. Among many flows, a search for that one
+// repays the branches that it mispredicts.
+template <class System>
+void make_jump(const System& system, double pick, typename System::PerFlow& moved, typename System::State& y) {
+    constexpr int kManyFlows = 12;
+    if constexpr (std::is_same_v<System, ProgramSystem<double>>)
+        if (system.flows() > kManyFlows)
+            return system.jump(int(std::upper_bound(moved.begin(), moved.end() - 1, pick) - moved.begin()), y);
+    choose_flow(system, pick, moved);
+    system.transfer(moved, y, y);
+}
+
 template <class System, class ScalarSystem, class Streams>
 class GillespieLanes;
 
@@ -119,6 +131,7 @@ class GillespieRun {
         random_ = stream_for(job_, row_);
         t_ = job_.start.time_of(row_), jumps_ = misses_ = 0;
         thinning_.reset();
+        system_.expect_jumps();
         make_whole(job_, row_, agenda_, probe_, state_, random_);
         let_happen(job_, row_, agenda_, probe_, t_, state_, 0, has_conditions_, &random_);
         take_new_rates();
@@ -277,9 +290,8 @@ class GillespieRun {
                 break;
             }
             t += std::exchange(wait, kMissing);
-            infected_before = total(y, system_.infected());
-            choose_flow(system_, random.uniform() * all, moved);
-            system_.transfer(moved, y, y);
+            if (watches_the_trend_) infected_before = total(y, system_.infected());
+            make_jump(system_, random.uniform() * all, moved, y);
             for (std::size_t k = 0; k < watches.size(); ++k) calm &= watches[k].see(system_.output(int(k), y, 0), t);
         }
         infection_fell_ = total(y, system_.infected()) < infected_before;
@@ -307,8 +319,7 @@ class GillespieRun {
             if (!is_rate(all)) return kBadRate;
             if (pick < all) {
                 const double infected_before = total(state_, system_.infected());
-                choose_flow(system_, pick, moved);
-                system_.transfer(moved, state_, state_);
+                make_jump(system_, pick, moved, state_);
                 infection_fell_ = total(state_, system_.infected()) < infected_before;
                 pause = kJumped, ++jumps_, misses_ = 0;
             } else {
@@ -337,6 +348,9 @@ class GillespieRun {
     double t_ = 0, wait_ = kMissing, jumps_ = 0;
     double ceiling_ = 0, misses_ = 0;  // of thinning: for the proposal at hand, and since the last jump
     bool infection_fell_ = false, has_conditions_ = job_.has_conditions();
+    bool watches_the_trend_ = std::any_of(triggers_.begin(), triggers_.end(), [](const Trigger<double>& trigger) {
+        return trigger.condition == Condition::fallen;
+    });
 };
 
 }  // namespace

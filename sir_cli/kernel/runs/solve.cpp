@@ -146,7 +146,7 @@ class Tracer {
 };
 
 bool has_lanes(const Job& job) {
-    if (job.method == Method::gillespie) return !job.program.uses_time;
+    if (job.method == Method::gillespie) return !job.program.uses_time && !job.program.has_many_groups();
     return !job.halving && !is_random(job.method);
 }
 

@@ -18,9 +18,11 @@ void run_any(Task& task) {
 
 }  // namespace
 
-// The chain of SEIR gains too little on a single scenario to repay the time that it takes to compile.
+// On a single scenario, the chain of SEIR repays the time that it takes to compile only with gillespie.
 void run_scalar(Task& task) {
     if (task.job.chain() == 3) return run_any<SirSystem<double>>(task);
+    if (task.job.chain() == 4 && task.job.method == Method::gillespie)
+        return GillespieRun<SeirJumpSystem<double>>(task).run();
     run_any<ProgramSystem<double>>(task);
 }
 

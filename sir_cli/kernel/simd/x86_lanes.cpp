@@ -94,6 +94,8 @@ using Wide = Pack<Isa, 8>;
 void run_gillespie(Task& task) {
     using Streams = RandomLanes<Isa, 2>;
     if (task.job.chain() == 3) return GillespieLanes<SirSystem<Narrow>, SirSystem<double>, Streams>(task).run();
+    if (task.job.chain() == 4)
+        return GillespieLanes<SeirJumpSystem<Narrow>, SeirJumpSystem<double>, Streams>(task).run();
     GillespieLanes<ProgramSystem<Narrow>, ProgramSystem<double>, Streams>(task).run();
 }
 

@@ -70,7 +70,7 @@ class Course {
 
     double slope(double s) const {
         if (!formula_) return sum_.slope(s);
-        const double before = std::max(s - kNudge, 0.0), after = std::min(s + kNudge, 1.0);
+        const double before = std::max(s - kHalfWidth, 0.0), after = std::min(s + kHalfWidth, 1.0);
         return (formula_(after) - formula_(before)) / (after - before);
     }
 
@@ -83,7 +83,7 @@ class Course {
 
   private:
     static constexpr double kPart = 0.25;
-    static constexpr double kNudge = 1e-4;  // wide enough for a difference to stand out from rounding
+    static constexpr double kHalfWidth = 1e-4;  // wide enough for a difference to stand out from rounding
 
     void add_pieces(double from, double to, bool rose, bool rises) {
         const auto has_turned = [&](double s) { return (slope(s) > 0) == rises; };
