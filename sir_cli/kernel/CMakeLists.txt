@@ -36,7 +36,7 @@ include_directories(.)
 nanobind_add_module(_kernel NOMINSIZE NB_SUPPRESS_WARNINGS
   simd/scalar.cpp bindings.cpp columns/arithmetic.cpp columns/columns.cpp columns/printing.cpp columns/splitting.cpp
   model/agenda.cpp model/generations.cpp model/job.cpp model/probe.cpp model/running_product.cpp runs/filter.cpp
-  runs/recorder.cpp runs/solve.cpp steppers/random.cpp steppers/thinning.cpp)
+  runs/recorder.cpp runs/solve.cpp steppers/jumps.cpp steppers/random.cpp steppers/thinning.cpp)
 # Small files are compiled as one, so that the standard headers are read once.
 foreach(target _kernel nanobind-static)
   if(TARGET ${target})

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 import sir_cli
 from sir_cli.analyses import bands as band_analysis
@@ -198,3 +198,17 @@ def test_births_go_on_in_quantiles_after_infection_ends():
 def test_what_cannot_be_drawn_is_refused(flags, complaint):
     saved(FORCED)
     assert complaint in sh(f"sir simulate --beta 0.3 --gamma 0.1 {flags}", code=2).err
+
+
+def test_many_groups_jump_as_one_population_does():
+    """Two halves that never meet, each mixing evenly: one has SIR's final size, and the other no case at all."""
+    half = 70
+    np.savetxt("c.csv", np.kron(np.eye(2), np.full((half, half), 1 / half)), delimiter=",")
+    saved("group,population,infected\n" + "".join(f"g{g},100,{int(g < half)}\n" for g in range(2 * half)), "g.csv")
+    scenario = {"groups": "g.csv", "contacts": "c.csv", "beta": 0.2, "gamma": 0.1, "method": "gillespie", "seed": 1}
+    rows = runs(**scenario, runs=20)
+    spared = optimize.brentq(lambda s: s - 0.99 * math.exp(-2 * (1 - s)), 0, 0.5)
+    assert np.mean(rows.final_S) == approx(7000 + 7000 * spared, abs=4 * np.std(rows.final_S) / math.sqrt(20))
+    course = sir_cli.simulate(**scenario)
+    assert (course.I.max(), course.S[-1], course.I[-1]) == (rows.peak_infected[0], rows.final_S[0], 0)
+    assert runs(**scenario, by_group=True).final_S[half:].tolist() == [100] * half

@@ -74,7 +74,7 @@ struct Program {
     int population_slot() const { return compartments + 2; }
     int parameter_slot(int index) const { return compartments + 3 + index; }
     // Whether a jump is cheaper alone, where it updates a running product, than in lanes, which redo all the mixing.
-    bool has_many_groups() const { return groups > 32; }
+    bool has_many_groups() const { return groups > 128; }
     // About how much arithmetic one evaluation of the rates takes.
     long work() const {
         const long radius = 32L * generations.size * generations.size;

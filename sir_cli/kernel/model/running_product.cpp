@@ -7,7 +7,7 @@ namespace sir {
 namespace {
 
 constexpr double kMostCancelled = 1e-3;  // a row that falls below this share of its largest value is summed afresh
-constexpr int kUpdatesPerColumn = 4;     // between fresh starts, which then add a quarter to the cost
+constexpr int kUpdatesPerColumn = 16;    // between fresh starts
 
 }  // namespace
 
@@ -22,8 +22,8 @@ void RunningProduct::multiply(const double* matrix, const double* array, int siz
         }
         array_[j] = array[j];
         add_column(matrix + std::size_t(j) * size, change);
+        if (change < 0 || array[j] < 0) mend_cancelled_rows(matrix);
     }
-    mend_cancelled_rows(matrix);
     std::copy(product_.begin(), product_.end(), out);
 }
 

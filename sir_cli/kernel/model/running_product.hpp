@@ -8,7 +8,7 @@ namespace sir {
 
 class RunningProduct {
   public:
-    // The matrix is square, and stored column by column. It must be the same in every call.
+    // The matrix is square, has no negative entry, and is stored column by column. It must be the same in every call.
     void multiply(const double* matrix, const double* array, int size, double* out);
 
   private:

@@ -67,11 +67,6 @@ class ProgramSystem {
             if (flow(f).also != kOutside) arriving_[flow(f).also].push_back(f);
         }
         std::copy(program.tallies.begin(), program.tallies.end(), arriving_.begin() + size());
-        if constexpr (kLanes<V> == 1) {
-            gaining_.resize(flows());
-            for (int c = 0; c < state_size(); ++c)
-                for (int f : arriving_[c]) gaining_[f].push_back(c);
-        }
         for (int c = 0; c < size(); ++c) {
             const auto is_amount = [&](int f) { return !flow(f).per_person; };
             if (std::any_of(leaving_[c].begin(), leaving_[c].end(), is_amount)) drains_.push_back({c, 0.0, 0.0});
@@ -110,12 +105,6 @@ class ProgramSystem {
     void expect_jumps() {
         changes_little_ = program_->has_many_groups();
         running_products_.clear();
-    }
-
-    // Moves one person along a flow.
-    void jump(int f, State& y) const {
-        if (flow(f).from != kOutside) y[flow(f).from] -= 1;
-        for (int c : gaining_[f]) y[c] += 1;
     }
 
     // Must follow `load`. Every rate comes out multiplied by `scale`.
@@ -319,8 +308,7 @@ class ProgramSystem {
     std::vector<V> slots_;
     PerFlow per_flow_, spare_per_flow_;
     std::vector<State> spares_;
-    std::vector<std::vector<int>> leaving_, arriving_;              // the flows of each compartment and tally
-    std::vector<std::vector<int>> gaining_;                         // the compartments and tallies of each flow
+    std::vector<std::vector<int>> leaving_, arriving_;
     std::vector<std::pair<int, RunningProduct>> running_products_;  // by the slot that each fills
     std::vector<Drain<V>> drains_;
     bool flows_freely_, changes_little_ = false;

@@ -5,6 +5,7 @@
 
 #include "model/conditions.hpp"
 #include "runs/task.hpp"
+#include "steppers/jumps.hpp"
 #include "steppers/random.hpp"
 #include "steppers/steppers.hpp"
 #include "steppers/thinning.hpp"
@@ -67,18 +68,6 @@ void choose_flow(const System& system, const V& pick, typename System::PerFlow& 
     }
 }
 
-// Moves a person along the flow on which `pick` falls among the running sums. Among many flows, a search for that one
-// repays the branches that it mispredicts.
-template <class System>
-void make_jump(const System& system, double pick, typename System::PerFlow& moved, typename System::State& y) {
-    constexpr int kManyFlows = 12;
-    if constexpr (std::is_same_v<System, ProgramSystem<double>>)
-        if (system.flows() > kManyFlows)
-            return system.jump(int(std::upper_bound(moved.begin(), moved.end() - 1, pick) - moved.begin()), y);
-    choose_flow(system, pick, moved);
-    system.transfer(moved, y, y);
-}
-
 template <class System, class ScalarSystem, class Streams>
 class GillespieLanes;
 
@@ -97,7 +86,8 @@ class GillespieRun {
           watches_(System::list(job_.program.outputs.size(), Watch{})),
           triggers_(job_),
           probe_(job_),
-          thinning_(job_.program) {}
+          thinning_(job_.program),
+          many_jumps_(job_.program) {}
 
     void run() {
         while (task_.take(row_)) run_to_the_end(start());
@@ -114,12 +104,13 @@ class GillespieRun {
     struct Watch {
         Band band;
         double peak = 0, peak_time = 0;
+        double value = 0;  // kept from jump to jump, with many groups
 
         // Returns whether the value is within the band.
-        bool see(double value, double t) {
-            peak_time = value > peak ? t : peak_time;
-            peak = greater(value, peak);
-            return band.holds(value);
+        bool see(double now, double t) {
+            peak_time = now > peak ? t : peak_time;
+            peak = greater(now, peak);
+            return band.holds(now);
         }
     };
 
@@ -277,8 +268,13 @@ class GillespieRun {
         double t = t_, wait = wait_, infected_before = 0;
         Pause pause = kJumped;
         long jumps = 0;
+        const bool has_many_groups = system_.groups() > 1 && job_.program.has_many_groups();
+        if (has_many_groups)
+            for (std::size_t k = 0; k < watches.size(); ++k) watches[k].value = system_.output(int(k), y, 0);
         for (bool calm = true; calm && jumps < most; ++jumps) {
-            const double all = accumulate_fluxes(system_, y, moved);
+            if (has_many_groups) system_.evaluate(y, 0.0);
+            const double all =
+                has_many_groups ? many_jumps_.add_up(y.data(), system_.slots()) : accumulate_fluxes(system_, y, moved);
             if (!is_rate(all)) {
                 pause = kBadRate;
                 break;
@@ -291,7 +287,18 @@ class GillespieRun {
             }
             t += std::exchange(wait, kMissing);
             if (watches_the_trend_) infected_before = total(y, system_.infected());
-            make_jump(system_, random.uniform() * all, moved, y);
+            const double pick = random.uniform() * all;
+            if (has_many_groups) {
+                const int flow = many_jumps_.jump(pick, y.data());
+                for (int k = 0; k < int(watches.size()); ++k) {
+                    double& value = watches[k].value;
+                    value = system_.is_sum(k) ? value + many_jumps_.effect(flow, k) : system_.output(k, y, 0);
+                    calm &= watches[k].see(value, t);
+                }
+                continue;
+            }
+            choose_flow(system_, pick, moved);
+            system_.transfer(moved, y, y);
             for (std::size_t k = 0; k < watches.size(); ++k) calm &= watches[k].see(system_.output(int(k), y, 0), t);
         }
         infection_fell_ = total(y, system_.infected()) < infected_before;
@@ -319,7 +326,8 @@ class GillespieRun {
             if (!is_rate(all)) return kBadRate;
             if (pick < all) {
                 const double infected_before = total(state_, system_.infected());
-                make_jump(system_, pick, moved, state_);
+                choose_flow(system_, pick, moved);
+                system_.transfer(moved, state_, state_);
                 infection_fell_ = total(state_, system_.infected()) < infected_before;
                 pause = kJumped, ++jumps_, misses_ = 0;
             } else {
@@ -343,6 +351,7 @@ class GillespieRun {
     Triggers<double> triggers_;
     Probe probe_;
     Thinning thinning_;
+    ManyJumps many_jumps_;
     std::size_t row_ = 0;
     long stride_ = task_.stride();
     double t_ = 0, wait_ = kMissing, jumps_ = 0;

@@ -73,10 +73,10 @@ class GillespieLanes {
         system_.load(l, task_.job.population[run.row_], run.agenda_.values());
         for (int c = 0; c < system_.state_size(); ++c) set(state_[c], l, run.state_[c]);
         for (std::size_t k = 0; k < watches_.size(); ++k) {
-            const auto& [band, peak, peak_time] = run.watches_[k];
+            const auto& own = run.watches_[k];
             Watch& watch = watches_[k];
-            set(watch.low, l, band.low), set(watch.high, l, band.high);
-            set(watch.peak, l, peak), set(watch.peak_time, l, peak_time);
+            set(watch.low, l, own.band.low), set(watch.high, l, own.band.high);
+            set(watch.peak, l, own.peak), set(watch.peak_time, l, own.peak_time);
         }
         set(t_, l, run.t_), set(due_, l, run.next_pause());
         streams_.put(l, run.random_);

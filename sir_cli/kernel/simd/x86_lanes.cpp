@@ -8,8 +8,11 @@
 #include <optional>
 
 #include "model/probe.hpp"
+#include "model/running_product.hpp"
 #include "simd/targets.hpp"
 #include "steppers/dense.hpp"
+#include "steppers/jumps.hpp"
+#include "steppers/thinning.hpp"
 
 #if SIR_WIDTH == 8
 #define SIR_TARGET "avx512f,avx512dq"
