@@ -1,8 +1,11 @@
 """Writes the invented tables that both sides of a race read, into the current folder."""
 
 import subprocess
+from itertools import product
+from pathlib import Path
 
 import numpy as np
+from marking import write_class
 
 AGES, POPULATION, FIRST_CASES_OF_EACH_AGE = 16, 1e6, 10
 WEEKDAY_FACTORS = (1.25, 1.15, 1.1, 1.05, 1.0, 0.8, 0.65)
@@ -62,10 +65,53 @@ def write_cases_in_ages(dispersion=30):
     np.savetxt("cases-in-ages.csv", np.column_stack([days, cases]), "%d", ",", header="day,cases", comments="")
 
 
+def write_towns(count):
+    """Towns along a road. People meet those of all towns, the near ones most, and move to the next."""
+    place = np.arange(count)
+    sizes = np.round(POPULATION / count * (1.3 - 0.6 * place / count))
+    gap = abs(place[:, None] - place)
+    affinity = 4 + 30 * np.exp(-16 * gap / count)
+    np.savetxt(f"town-contacts-{count}.csv", affinity * sizes / sizes.sum(), "%.17g", ",")
+    np.savetxt(f"town-moves-{count}.csv", 0.001 * (gap == 1), "%g", ",")
+    rows = [f"town{town},{size:.0f},1\n" for town, size in enumerate(sizes)]
+    Path(f"towns-{count}.csv").write_text("group,population,infected\n" + "".join(rows))
+
+
+def write_forecasts(count, levels=(0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)):
+    """Flat forecasts of the regions' weekly cases, made on each of twelve days for four weeks."""
+    with open(f"forecasts-{count}.csv", "w") as file:
+        print("region,as_of,horizon,t,quantile,value", file=file)
+        for region, as_of, horizon, level in product(range(count), range(7, 85, 7), range(1, 5), levels):
+            print(f"r{region},{as_of},{horizon},{as_of + 7 * horizon},{level},{8000 * level:g}", file=file)
+
+
+def write_outbreaks(count, population=260, beta=0.4, gamma=0.2, days=40):
+    """Those in bed each day, in small outbreaks that go by chance."""
+    random = np.random.default_rng(1)
+    with open(f"outbreaks-{count}.csv", "w") as file:
+        print("school,day,in_bed", file=file)
+        for school in range(count):
+            susceptible, infected = population - 7, 7
+            for day in range(0, days, 2):
+                print(f"s{school},{day},{infected}", file=file)
+                for _ in range(20):
+                    cases = random.binomial(susceptible, 0.1 * beta * infected / population)
+                    infected += cases - random.binomial(infected, 0.1 * gamma)
+                    susceptible -= cases
+
+
 if __name__ == "__main__":
     write_regions(90)
     write_regions(900)
     write_ages()
+    for count in (90, 900):
+        write_forecasts(count)
+    for count in (25, 250):
+        write_towns(count)
+    for count in (1, 10):
+        write_outbreaks(count)
+    for count in (20, 200):
+        write_class(Path(f"class-{count}"), count)
     write_cases_in_ages()
     for days in (420, 1200, 4200):
         write_waves(days)

@@ -45,13 +45,19 @@ def timed(commands: list[tuple[list[str], Path]]) -> tuple[float, float, str]:
     return used, time.perf_counter() - start, printed[-1]
 
 
+def write_class(home: Path, students: int) -> list[Path]:
+    """The lab, and a folder for each student."""
+    folders = [home / f"student{number}" for number in range(students)]
+    for number, folder in enumerate(folders):
+        folder.mkdir(parents=True)
+        (folder / "lab.awk").write_text(WRONG[number // 2 % len(WRONG)] if number % 2 else RIGHT)
+    (home / "lab.toml").write_text(LAB)
+    return folders
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "lab.toml").write_text(LAB)
-        folders = [Path(scratch, f"student{number}") for number in range(STUDENTS)]
-        for number, folder in enumerate(folders):
-            folder.mkdir()
-            (folder / "lab.awk").write_text(WRONG[number // 2 % len(WRONG)] if number % 2 else RIGHT)
+        folders = write_class(Path(scratch), STUDENTS)
         own, _, _ = timed([(["awk", "-v", "b=0.3", "-f", "lab.awk"], folder) for folder in folders])
         used, seconds, marks = timed([(["sir", "grade", "lab.toml", *map(str, folders)], Path(scratch))])
     added = 1000 * (used - own) / STUDENTS

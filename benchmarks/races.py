@@ -73,6 +73,20 @@ REGIONS = "regions-{}.csv --observe incidence=cases --by region --kappa 5 --seed
 FORECASTS = f"sir forecast {REGIONS}"
 FITS_AHEAD = f"sir fit {REGIONS} --population 1e7 --loss negbin --beta-every 7 --draws 1000 --forecast 28"
 ALTERNATING = "sir simulate --beta 0.2:0.3:{} --stages I=1,2,3,4 --gamma 0.1 --summary"
+SCORE = "sir score forecasts-{0}.csv --truth regions-{0}.csv --observe cases --by horizon"
+ANSWER = "simulate --beta 0.3 --gamma 0.1 --days 200 --dt {0}"
+CHECK = f"sir {ANSWER} --decimals 3 | sir check --against '{ANSWER}' --summary"
+GRADE = "sir grade class-{0}/lab.toml class-{0}/student*"
+ANALYZE = "sir analyze --model seir --beta 0.2:0.6:{} --gamma 0.1"
+SEASONS = GILLESPIE + " --model $EXAMPLES/seasonal.toml --days 365"
+CHANCE_FITS = (
+    "sir fit outbreaks-{}.csv --observe I=in_bed --by school --population 260 --infected 7 --method gillespie --seed 1"
+)
+SBML = "sir simulate --model $EXAMPLES/school.xml --set closing=1:9:{} --days 100 --summary"
+TOWNS = (
+    "sir simulate --model seir --groups towns-{0}.csv --contacts town-contacts-{0}.csv --beta 0.04 --gamma 0.1 "
+    "--days 300"
+)
 SCENARIO_ROWS = "sir simulate --beta 0.15:0.65:{} --gamma 0.05:0.15:{} --days 0 --summary -c beta,gamma"
 
 same_run = row_for_row("t", "S", "I", "R", rtol=1e-6)
@@ -284,5 +298,17 @@ GROWTH = [
     Growth("Sobol indices", SOBOL, "4096", "40960"),
     Growth("best lockdown, for 1 and 10 values of R0", LOCKDOWN, "3", "2.5:3.5:10"),
     Growth("forecasts of 90 and 900 series", FORECASTS, "90", "900"),
+    Growth("scores of 90 and 900 series", SCORE, "90", "900"),
+    Growth("check --against, 2e4 and 2e5 rows", CHECK, "0.01", "0.001"),
+    Growth("grade, 20 and 200 students", GRADE, "20", "200"),
+    Growth("analyze, SEIR", ANALYZE, "5000", "50000"),
+    Growth("sde", SDE, "2000", "20000"),
+    Growth("gillespie, with rates of t", SEASONS, "100", "1000"),
+    Growth("fit --method gillespie, 1 and 10 outbreaks", CHANCE_FITS, "1", "10"),
+    Growth("SBML sweep", SBML, "20000", "200000"),
+    Growth("stages alternating", ALTERNATING, "2500", "25000"),
+    Growth("rt in 25 and 250 towns", TOWNS + " -c t,rt", "25", "250"),  # with a hundred times the contacts
+    Growth("doses in 25 and 250 towns", TOWNS + " --doses 2000 --summary", "25", "250"),
+    Growth("--moves in 25 and 250 towns", TOWNS + " --moves town-moves-{0}.csv --summary", "25", "250"),
     Growth("beta-every 7, over 420 and 4200 days", WAVES, "420", "4200"),  # up to the limit of 600 values
 ]
