@@ -231,7 +231,10 @@ class Scenarios:
         keys = [self.source.text_in(given, name).distinct()[1] for name in ("method", "of")]
         keys += [given.numbers.get(name, ONE).fill(1) for name in shaping]
         if self.is_random:
-            keys.append(has_answer(given.status).where(given.numbers.get("runs", ONE).fill(0), 1))
+            runs = has_answer(given.status).where(given.numbers.get("runs", ONE).fill(0), 1)
+            counts = list(runs.take(runs.run_starts()))
+            if len(set(counts)) < len(counts):  # otherwise a batch has its equal counts together already
+                keys.append(runs)
         if self.gives("at"):
             texts, codes = given.text("at").distinct()
             if len(texts) > 1:
