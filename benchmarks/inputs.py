@@ -100,6 +100,15 @@ def write_outbreaks(count, population=260, beta=0.4, gamma=0.2, days=40):
                     susceptible -= cases
 
 
+def write_draws_of_waves(days, draws=1000):
+    """A fit's draws, each with a beta for every week. It needs the file of `write_waves`."""
+    command = (
+        f"sir fit waves-{days}.csv --observe incidence=cases --population 6e7 --gamma 0.2 --loss negbin --beta-every 7 "
+        f"--draws {draws} --seed 1 -o draws-{days}.csv"
+    )
+    subprocess.run(command.split(), check=True)
+
+
 if __name__ == "__main__":
     write_regions(90)
     write_regions(900)
@@ -115,3 +124,4 @@ if __name__ == "__main__":
     write_cases_in_ages()
     for days in (420, 1200, 4200):
         write_waves(days)
+    write_draws_of_waves(1200)

@@ -207,9 +207,9 @@ def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
         reached: action.text
         for change in changes
         for action in change.actions
+        if action.factor.any()
         for name in changed_names(action, change, model)
         for reached in model.reached_by(name)
-        if action.factor.any()
     }
     if factors:
         for _, in_force in in_turn(changes, model, draft.values):
@@ -225,11 +225,10 @@ def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
 
 
 def _check_domain(draft: Draft, name: str, values: Numbers, text: str) -> None:
-    parameter, cause = draft.parameters[name], f"with {quoted(text)}, " if text else ""
-    draft.refuse(
-        parameter.violations(values) | abs(values).equals(float("inf")),
-        "at",
-        lambda row: (
-            f"{cause}the changes take {name} to {values[row]:.10g}, but it must be {parameter.domain or 'finite'}."
-        ),
-    )
+    parameter = draft.parameters[name]
+
+    def complaint(row: int) -> str:
+        cause = f"with {quoted(text)}, " if text else ""
+        return f"{cause}the changes take {name} to {values[row]:.10g}, but it must be {parameter.domain or 'finite'}."
+
+    draft.refuse(parameter.violations(values) | abs(values).equals(float("inf")), "at", complaint)

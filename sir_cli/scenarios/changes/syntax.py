@@ -55,7 +55,7 @@ class Piece(NamedTuple):
     @property
     def names(self) -> set[str]:
         """Those that its times and its value use."""
-        return set().union(*(names_in(part) for part in (*self.timing, self.value) if part is not None))
+        return {name for part in (*self.timing, self.value) if isinstance(part, str | tuple) for name in names_in(part)}
 
 
 def is_condition(edge: "Expression | None") -> bool:
@@ -127,6 +127,7 @@ def _plain_piece(plain: str, text: str) -> Piece:
     return Piece(text, timing, match["name"].strip(), value, bool(match["multiplies"]))
 
 
+@lru_cache(maxsize=1024)  # a fit's draws all have the same times
 def _timing(text: str) -> Timing:
     text, *sinces = _SINCE.split(text)
     span, *periods = re.split(r"\bevery\b", text)
