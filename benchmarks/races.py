@@ -87,11 +87,22 @@ TOWNS = (
     "sir simulate --model seir --groups towns-{0}.csv --contacts town-contacts-{0}.csv --beta 0.04 --gamma 0.1 "
     "--days 300"
 )
+BANDS = (
+    "sir simulate --model seir --beta 'uniform(0.2,0.5)' --gamma 'uniform(0.08,0.12)' --method rk45 --days 200 "
+    "--draws {} --seed 1 --quantiles 5%,50%,95% -c t,quantile,I"
+)
+# I stays below this level in the fitted days, where the release would let the trigger act too.
+BEDS_AHEAD = "sir capacity --ahead 28 --theta 3% --beds 300 --at 'I>20000..I<10000:beta*=0.7' {} < draws-1200.csv"
+AGES_POSTERIOR = (
+    "sir fit cases-in-ages.csv --model seir --groups ages.csv --contacts contacts.csv --observe incidence=cases "
+    "--gamma 0.15 --loss negbin --draws {} --seed 1"
+)
 SCENARIO_ROWS = "sir simulate --beta 0.15:0.65:{} --gamma 0.05:0.15:{} --days 0 --summary -c beta,gamma"
 
 same_run = row_for_row("t", "S", "I", "R", rtol=1e-6)
 same_peaks = row_for_row("beta", "gamma", "peak_infected", rtol=1e-9)
 
+same_beds = row_for_row("draw", "peak_hospitalized", rtol=1e-7)
 same_outbreaks = in_the_mean("peak_infected", "final_S")
 same_fit = row_for_row("beta", "beta_low", "beta_high", "gamma", "gamma_low", "gamma_high", "infected", rtol=1e-5)
 
@@ -276,6 +287,10 @@ RELEASE_RACES = [
     beside_release("fit, 1000 refits", BOOTSTRAP, same_fit, "1000"),
     beside_release("1e4 gillespie runs", GILLESPIE, byte_for_byte, "10000"),
     beside_release("1e4 gillespie runs of SEIR", SEIR_GILLESPIE, byte_for_byte, "10000"),
+    beside_release("bands of 2e4 draws", BANDS, row_for_row("t", "quantile", "I", rtol=1e-7), "20000"),
+    beside_release("beds ahead of 1000 draws of a long fit", BEDS_AHEAD, same_beds),
+    beside_release("beds ahead of 1000 draws of a long fit, with a stay", BEDS_AHEAD, same_beds, "--stay 8"),
+    beside_release("posterior in 16 ages", AGES_POSTERIOR, byte_for_byte, "4000"),
     beside_release("90 forecasts, against fits with draws", FORECASTS, same_labels("region"), "90", FITS_AHEAD),
 ]
 
@@ -295,6 +310,7 @@ GROWTH = [
     Growth("sweep in 16 ages, all columns", AGES_ALL_COLUMNS, "1000", "10000"),
     Growth("binomial runs in 16 ages", BINOMIAL, "1000", "10000"),
     Growth("posterior", POSTERIOR, "2000", "20000"),
+    Growth("bands", BANDS, "20000", "200000"),
     Growth("Sobol indices", SOBOL, "4096", "40960"),
     Growth("best lockdown, for 1 and 10 values of R0", LOCKDOWN, "3", "2.5:3.5:10"),
     Growth("forecasts of 90 and 900 series", FORECASTS, "90", "900"),
