@@ -242,6 +242,7 @@ class Job:
     with_checkpoint: bool
     halving: bool
     with_parameters: bool
+    unsampled: list[int]
     def chain(self) -> int: ...
 
 class Foresight:

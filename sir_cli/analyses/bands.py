@@ -178,7 +178,7 @@ class _Bands:
         for first in range(0, piece.size, most):
             rows = Numbers.count(first, min(most, piece.size - first))
             runs = piece.take(rows)
-            samples = job_of(runs, start and start.take(rows)).sample(list(times))
+            samples = job_of(runs, start and start.take(rows)).sample(list(times), only=observables.compartments)
             for name, column in observables.at(samples, runs.values["population"]).items():
                 blocks.setdefault(name, []).append(broadcast(column, len(samples.time)))
         # A checkpoint holds no random stream, so random runs start again for each window, which their seeds make exact.

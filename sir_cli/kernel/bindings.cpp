@@ -188,6 +188,7 @@ void bind_job(nb::module_& module) {
         .SIR_FIELD(Job, dt).SIR_FIELD(Job, rtol).SIR_FIELD(Job, max_steps).SIR_FIELD(Job, seed).SIR_FIELD(Job, run)
         .SIR_FIELD(Job, watch_from).SIR_FIELD(Job, grid_origin).SIR_FIELD(Job, populations)
         .SIR_FIELD(Job, allow_unstable).SIR_FIELD(Job, halving).SIR_FIELD(Job, with_parameters)
+        .SIR_FIELD(Job, unsampled)
         .SIR_FIELD(Job, with_checkpoint).def("chain", &Job::chain);
     nb::class_<Foresight>(module, "Foresight").def(nb::init<const Job&, const std::vector<int>&>())
         .SIR_FIELD(Foresight, times).SIR_FIELD(Foresight, values);
@@ -251,8 +252,7 @@ void bind_solvers(nb::module_& module) {
 void bind_filter(nb::module_& module) {
     nb::class_<Summand>(module, "Summand").def(nb::init<int, int, int, double>());
     nb::class_<Count>(module, "Count").def(nb::init<int, int, double>());
-    nb::class_<Counts>(module, "Counts")
-        .def(nb::init<std::vector<double>, std::vector<Summand>, std::vector<Count>>());
+    nb::class_<Counts>(module, "Counts").def(nb::init<std::vector<double>, std::vector<Summand>, std::vector<Count>>());
     nb::class_<Reporting>(module, "Reporting").def(nb::init<Numbers, Numbers, Numbers>());
     module.def("filter_counts", [](Job job, const Counts& counts, std::vector<Reporting> reporting, Numbers offsets,
                                    Numbers deviates, bool with_states, std::size_t threads, nb::callable progress) {

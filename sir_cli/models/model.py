@@ -151,8 +151,9 @@ class Model(_Parts):
         """The kernel's compartments, and their sums over the groups."""
         if self.groups is None:
             return parts
+        present = [name for name in self.compartments if self.groups.parts(name)[0] in parts]
         return parts | {
-            name: reduce(Numbers.__add__, map(parts.__getitem__, self.groups.parts(name))) for name in self.compartments
+            name: reduce(Numbers.__add__, map(parts.__getitem__, self.groups.parts(name))) for name in present
         }
 
     @property

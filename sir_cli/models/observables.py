@@ -36,14 +36,18 @@ class Observables:
         self._increments, self._totals = unless_a_quantity(_increments(model)), unless_a_quantity(_totals(model))
         self._in_force = unless_a_quantity(_in_force(model))
         self._rt = "rt" in wanted
-        self._used = set().union(*map(names_in, self._quantities.values()))
+        used = set().union(*map(names_in, self._quantities.values()))
+        in_samples = {*model.compartments, *model.state_names, *(() if model.groups else model.parameters)}
+        self._need_scope = self._rt or not used <= in_samples
+        # Those that the samples must hold, or None for all.
+        self.compartments = None if self._need_scope else {split_group(name)[0] for name in used}
         self.tallies = tuple(dict.fromkeys([*self._increments.values(), *self._totals.values()]))
-        self.need_parameters = bool(self._rt or self._in_force or self._used & model.parameters.keys())
+        self.need_parameters = bool(self._rt or self._in_force or used & model.parameters.keys())
 
     def at(self, samples: Samples, population: Numbers) -> dict[str, Numbers]:
         """The columns at the sampled times. `population` is that of each scenario in the job."""
         scope = {**samples.parameters, **samples.state}
-        if self._rt or self._model.groups or not self._used <= scope.keys():
+        if self._need_scope:
             values = {**samples.parameters, "population": population.take(samples.row)}
             scope = self._model.scope(samples.state, values, samples.time)
         columns = {name: self._model.value_of(tree, scope) for name, tree in self._quantities.items()}

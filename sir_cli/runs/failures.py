@@ -38,7 +38,7 @@ def explain_run(batch: Batch, outcomes: Outcomes, row: int, request: Request, st
     if one.method.is_adaptive and outcomes.status[row] == status.UNSTABLE and (empty := _overdrawn(one, outcomes, row)):
         return (
             f"on day {outcomes.end_time[row]:.6g} more is taken from {printable(empty)} than there is, and no "
-            "compartment can go below 0. Check the model's rates and changes."
+            "compartment can turn negative. Check the model's rates and changes."
         )
     if one.method.is_adaptive and _is_stuck(one, outcomes, row) and (switch := _switching_flow(one.model)):
         return (

@@ -1,13 +1,13 @@
 """Hands a batch of scenarios to the kernel, with what is to be watched, counted and stopped at."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from sir_cli import engine
 from sir_cli.engine import Checkpoint, Condition, Numbers, Outcomes, Progress, Samples
 from sir_cli.methods import EULER, GILLESPIE
 from sir_cli.models.compiler import compile_model
 from sir_cli.models.evaluation import evaluate
-from sir_cli.models.groups import in_group
+from sir_cli.models.groups import in_group, split_group
 from sir_cli.models.model import INFECTIONS, NOBODY, Model, total
 from sir_cli.models.observables import Observables, momentary_in
 from sir_cli.models.roles import doubt_about_guesses, doubt_about_ill
@@ -106,10 +106,17 @@ class Job:
         threads = self._request.threads
         return self._with_the_past(engine.solve(self.kernel_job, self._names, threads, progress or self._show_progress))
 
-    def sample(self, times: Sequence[float], origin: Numbers = ZERO) -> Samples:
-        """A block of runs by times, which count from each run's `origin`. It is missing where a run does not get."""
+    def sample(self, times: Sequence[float], origin: Numbers = ZERO, only: Collection[str] | None = None) -> Samples:
+        """A block of runs by times, which count from each run's `origin`. It is missing where a run does not get.
+
+        Recording a state costs more than solving for it, so `only` may name the compartments that are needed.
+        """
         past, threads = self._past.kernel_job if self._past else None, self._request.threads
-        return engine.sample(self.kernel_job, past, self._names, threads, self._show_progress, times, origin)
+        is_sampled = {name: only is None or split_group(name)[0] in only for name in self._names.compartments}
+        for job in filter(None, (past, self.kernel_job)):
+            job.unsampled = [place for place, sampled in enumerate(is_sampled.values()) if not sampled]
+        names = self._names._replace(compartments=[name for name, sampled in is_sampled.items() if sampled])
+        return engine.sample(self.kernel_job, past, names, threads, self._show_progress, times, origin)
 
     def trace(self, emit: Callable[[Samples], object], every: float | None = None) -> Outcomes:
         """Emits every run's rows in order: each `every` days and at the end, or else at each step."""

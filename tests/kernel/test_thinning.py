@@ -81,3 +81,8 @@ def test_a_condition_that_time_alone_meets_is_seen_between_jumps():
 def test_a_rate_that_turns_negative_is_reported():
     done = sir(f"simulate --model {arrivals_at('100*cos(t)')} --method gillespie --days 10 --seed 1", code=None)
     assert "a rate was negative" in done.err
+
+
+def test_a_long_wait_with_nothing_to_do_leaves_the_run_able_to_go_on():
+    line = f"simulate --model {arrivals_at('k*(1 + cos(t))')} --method gillespie --days 610 --seed 1 --summary"
+    assert sir(f"{line} --at '0..0.5 every 1:k*=2;600:k=100'").number("final_I") > 500

@@ -83,6 +83,9 @@ def test_the_lanes_sample_what_a_trace_shows(method, model, monkeypatch):
         assert block.state["I"].tobytes() == Numbers.join([part.state["I"] for part in traced]).tobytes()
         increments = Numbers.join([part.increments[INFECTIONS] for part in traced])
         assert block.increments[INFECTIONS].tobytes() == increments.tobytes()
+        narrow = job.sample([0.75 * k for k in range(29)], only={"I"})
+        assert {name: column.tobytes() for name, column in narrow.state.items()} == {"I": block.state["I"].tobytes()}
+        assert narrow.increments[INFECTIONS].tobytes() == increments.tobytes()
 
 
 def test_each_run_may_have_its_own_start_and_times():

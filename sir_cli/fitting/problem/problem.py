@@ -252,7 +252,8 @@ class Curves:
         return split_by_series(self.series, values)
 
     def _predict(self, points: Floats) -> Floats:
-        trajectories = self.problem.run(points, self.times, self._wanted)
+        trials, with_states = self.problem.trials(points), any(one.measure.role is Role.REMOVALS for one in self.series)
+        trajectories = self.problem.simulator.run(trials, self.times, self._wanted, with_states=with_states)
         means = np.full((len(points), len(self.counts)), np.nan)
         if trajectories is None:
             return means

@@ -241,13 +241,19 @@ class Simulator(NamedTuple):
         numbers = discounted_reproduction_number(batch.model, scope, as_column(growth_rates))
         return np.broadcast_to(as_array(numbers), len(growth_rates))
 
-    def run(self, trials: Trials, times: Floats, wanted: Collection[str]) -> Trajectories | None:
-        """Computes only the observables that are wanted, and nothing if every trial is wild."""
+    def run(
+        self, trials: Trials, times: Floats, wanted: Collection[str], *, with_states: bool = True
+    ) -> Trajectories | None:
+        """Computes the observables that are wanted, and nothing if every trial is wild.
+
+        Without `with_states` it is faster, and the trajectories have neither `states` nor `infected`.
+        """
         if (runnable := self._runnable(trials, times[-1])) is None:
             return None
         batch, request, tame = runnable
         observables = Observables(batch.model, wanted)
-        samples = Job.observing(observables, batch, request, [Stop(batch.values["days"])]).sample(times.tolist())
+        job = Job.observing(observables, batch, request, [Stop(batch.values["days"])])
+        samples = job.sample(times.tolist(), only=None if with_states else observables.compartments)
         return Trajectories(batch, observables, samples, tame)
 
     def watching(

@@ -36,7 +36,10 @@ class Square {
         for (int k = 0; k < size_; ++k) {
             const double pivot = column(k)[k];
             if (!(pivot > 0)) return false;
-            for (int i = k + 1; i < size_; ++i) column(k)[i] /= pivot;
+            bool is_alone = true;  // stages and groups leave most columns so
+            for (int i = k + 1; i < size_; ++i)
+                if (column(k)[i] != 0) column(k)[i] /= pivot, is_alone = false;
+            if (is_alone) continue;
             for (int j = k + 1; j < size_; ++j) add_column(k, -column(j)[k], k + 1, size_, column(j));
         }
         return true;
@@ -45,7 +48,8 @@ class Square {
     // Must follow `factorise`.
     void solve(std::vector<double>& x) const {
         for (int k = 0; k < size_; ++k) add_column(k, -x[k], k + 1, size_, x.data());
-        for (int k = size_ - 1; k >= 0; --k) add_column(k, -(x[k] /= column(k)[k]), 0, k, x.data());
+        for (int k = size_ - 1; k >= 0; --k)
+            if (x[k] != 0) add_column(k, -(x[k] /= column(k)[k]), 0, k, x.data());
     }
 
   private:
@@ -97,8 +101,9 @@ class RadiusFinder {
     // For any positive x, the root lies between the least and the largest ratio of K·x to x (Collatz and Wielandt).
     double perron_root() {
         x_.assign(offspring_.size(), 1.0);
+        const int power_steps = std::max(kPowerSteps, offspring_.size());  // which cost as much as a few factorisations
         double upper = 0;
-        for (int step = 0; step < kPowerSteps; ++step) {
+        for (int step = 0; step < power_steps; ++step) {
             offspring_.multiply(x_, y_);
             double lower = upper = y_[0] / x_[0];
             for (int i = 1; i < offspring_.size(); ++i)

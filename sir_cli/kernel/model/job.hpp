@@ -97,6 +97,8 @@ struct Job {
     bool halving = false;          // measure the gap to a run at dt/2
     bool with_parameters = false;  // report the parameters in force beside each state
 
+    std::vector<int> unsampled;  // the compartments that rows of trajectories leave out
+
     void check() const;
     void check_events() const;
     bool has_conditions() const;  // other than stop rules

@@ -133,8 +133,11 @@ class ProgramSystem {
 
     // Cuts the amounts down to what their sources can give. One drain may feed another, hence the rounds.
     void ration(PerFlow& moved, bool whole_people = false) {
-        for (std::size_t round = 0; round < drains_.size(); ++round)
-            for (Drain<V>& drain : drains_) ration(drain, moved, whole_people);
+        for (std::size_t round = 0; round < drains_.size(); ++round) {
+            bool any_cut = whole_people && round == 0;  // rounding down is a cut too
+            for (Drain<V>& drain : drains_) any_cut |= ration(drain, moved, whole_people);
+            if (!any_cut) return;
+        }
     }
 
     // out = base - what leaves + what arrives
@@ -202,7 +205,8 @@ class ProgramSystem {
         use([=](int g) { return rates[g] * people[g]; });
     }
 
-    SIR_FLATTEN void ration(Drain<V>& drain, PerFlow& moved, bool whole_people) {
+    // Returns whether it had too little, in any lane.
+    SIR_FLATTEN bool ration(Drain<V>& drain, PerFlow& moved, bool whole_people) {
         V available = drain.stock, wanted = 0.0;
         for (int f : arriving_[drain.compartment]) available = available + moved[f];
         for (int f : leaving_[drain.compartment])
@@ -214,6 +218,7 @@ class ProgramSystem {
             if (whole_people) moved[f] = lanewise(moved[f], moved[f], [](double x, double) { return std::floor(x); });
         }
         drain.wanted = wanted;
+        return alarms(if_greater(wanted, available, V(-1.0), V(1.0))) != 0;
     }
 
     SIR_FLATTEN void execute(const std::vector<Instruction>& code, const State& y) {

@@ -248,8 +248,8 @@ class AdaptiveRun {
     // The rows that fall inside the step, from its dense output.
     void record_before(int l, Recorder& recorder, double time) {
         if (!(recorder.next_time() < time)) return;
-        curves_.clear();
-        for (int c = 0; c < job_.program.state_size(); ++c) curves_.push_back(curve_of(l, c));
+        curves_.resize(job_.program.state_size());
+        for (int c : recorder.places()) curves_[c] = curve_of(l, c);
         for (double due; (due = recorder.next_time()) < time;) {
             const double s = (due - get(t_, l)) / get(h_, l);
             recorder.add(due, [&](int c) { return not_overdrawn(c, curves_[c].at(s)); });

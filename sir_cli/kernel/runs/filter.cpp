@@ -71,7 +71,7 @@ class Belief {
           width_(states_ + places),
           is_stepped_(job.method == Method::hazard || job.method == Method::euler),
           moved_(system_.flows()),
-          nudged_(system_.flows()),
+          perturbed_(system_.flows()),
           hazards_(compartments_),
           column_(width_),
           jumps_(system_.flows()) {
@@ -112,25 +112,25 @@ class Belief {
 
     // Adds a multiple of a level to a sum.
     void add(int sum, int level, double weight) {
-        Sparse slopes;
+        Sparse gradient;
         const int tally = level - int(job_.monitors.size());
         if (tally >= 0) {
             now_.mean[sum] += weight * now_.mean[compartments_ + tally];
-            slopes.push_back({compartments_ + tally, weight});
+            gradient.push_back({compartments_ + tally, weight});
         } else {
             const auto value = [&] { return system_.output(job_.monitors[level].output, now_.mean, time_); };
             const double here = value();
             now_.mean[sum] += weight * here;
             for (int c = 0; c < compartments_; ++c) {
-                const double before = now_.mean[c], nudge = nudge_up(now_.mean[c]);
-                if (const double rise = value() - here; rise != 0) slopes.push_back({c, weight * rise / nudge});
+                const double before = now_.mean[c], step = perturb(now_.mean[c]);
+                if (const double rise = value() - here; rise != 0) gradient.push_back({c, weight * rise / step});
                 now_.mean[c] = before;
             }
         }
-        for (const auto& [c, slope] : slopes)
-            for (int j = 0; j < width_; ++j) at(now_, sum, j) += slope * at(now_, c, j);
-        for (const auto& [c, slope] : slopes)
-            for (int j = 0; j < width_; ++j) at(now_, j, sum) += slope * at(now_, j, c);
+        for (const auto& [c, derivative] : gradient)
+            for (int j = 0; j < width_; ++j) at(now_, sum, j) += derivative * at(now_, c, j);
+        for (const auto& [c, derivative] : gradient)
+            for (int j = 0; j < width_; ++j) at(now_, j, sum) += derivative * at(now_, j, c);
     }
 
     // A report of `share` times a sum is off by `error`, where its variance is `spread`.
@@ -156,7 +156,7 @@ class Belief {
   private:
     using Sparse = std::vector<std::pair<int, double>>;
 
-    // The covariance is row by row. Between counts only the rows of the state change, so a slope has no others.
+    // The covariance is row by row. Between counts only the rows of the state change, so a derivative has no others.
     struct Moments {
         Vector mean, covariance;
     };
@@ -168,7 +168,7 @@ class Belief {
 
     double& at(Moments& moments, int i, int j) const { return moments.covariance[i * width_ + j]; }
 
-    static double nudge_up(double& people) {
+    static double perturb(double& people) {
         const double before = people;
         people += kDifference * (std::abs(people) + 1);
         return people - before;
@@ -186,7 +186,7 @@ class Belief {
                 if (const double all = system_.flow(f).per_person ? hazards_[system_.flow(f).from] : 0; all != 0)
                     moved[f] *= -std::expm1(-all) / all;
         }
-        // In continuous time a source runs dry over a short while, which keeps the slopes finite.
+        // In continuous time a source runs dry over a short while, which keeps the Jacobian finite.
         const double turnover = is_stepped_ ? 1 : kFinePieces * kStride / span_;
         for (auto& drain : system_.drains()) drain.stock = std::max(y[drain.compartment], 0.0) * turnover;
         if (!system_.drains().empty()) system_.ration(moved);
@@ -197,15 +197,15 @@ class Belief {
         find_flows(y, time, moved_);
         jacobian_.clear();
         for (int c = 0; c < compartments_; ++c) {
-            const double before = y[c], nudge = nudge_up(y[c]);
-            find_flows(y, time, nudged_);
+            const double before = y[c], step = perturb(y[c]);
+            find_flows(y, time, perturbed_);
             y[c] = before;
             std::fill_n(column_.begin(), states_, 0);
             for (int f = 0; f < system_.flows(); ++f)
-                if (const double rise = nudged_[f] - moved_[f]; rise != 0)
+                if (const double rise = perturbed_[f] - moved_[f]; rise != 0)
                     for (const auto& [i, jump] : jumps_[f]) column_[i] += jump * rise;
             for (int i = 0; i < states_; ++i)
-                if (column_[i] != 0) jacobian_.push_back({i, c, column_[i] / nudge});
+                if (column_[i] != 0) jacobian_.push_back({i, c, column_[i] / step});
         }
     }
 
@@ -226,14 +226,15 @@ class Belief {
     }
 
     // With the Jacobian J and the flows' variance Q, the covariance P changes by J P + P J' + Q.
-    void find_slope(Moments& moments, double time, Moments& slope) {
+    void find_derivative(Moments& moments, double time, Moments& derivative) {
         linearise(moments.mean, time);
-        slope.mean.resize(states_);
-        system_.transfer(moved_, Zero{}, slope.mean);
-        multiply_by_jacobian(moments, slope);
+        derivative.mean.resize(states_);
+        system_.transfer(moved_, Zero{}, derivative.mean);
+        multiply_by_jacobian(moments, derivative);
         for (int i = 0; i < states_; ++i)
-            for (int j = 0; j <= i; ++j) at(slope, i, j) = at(slope, j, i) = at(slope, i, j) + at(slope, j, i);
-        add_chance(slope);
+            for (int j = 0; j <= i; ++j)
+                at(derivative, i, j) = at(derivative, j, i) = at(derivative, i, j) + at(derivative, j, i);
+        add_chance(derivative);
     }
 
     // A bound on the Jacobian's eigenvalues, roughly, that does not depend on the units of the compartments.
@@ -247,10 +248,11 @@ class Belief {
         return std::sqrt(*std::max_element(column_.begin(), column_.begin() + compartments_));
     }
 
-    void step_along(const Moments& from, const Moments& slope, double length, Moments& to) const {
+    void step_along(const Moments& from, const Moments& derivative, double length, Moments& to) const {
         to.mean.resize(width_), to.covariance.resize(width_ * width_);
-        for (int i = 0; i < states_; ++i) to.mean[i] = from.mean[i] + length * slope.mean[i];
-        for (int i = 0; i < states_ * width_; ++i) to.covariance[i] = from.covariance[i] + length * slope.covariance[i];
+        for (int i = 0; i < states_; ++i) to.mean[i] = from.mean[i] + length * derivative.mean[i];
+        for (int i = 0; i < states_ * width_; ++i)
+            to.covariance[i] = from.covariance[i] + length * derivative.covariance[i];
     }
 
     void mirror_the_sums() {
@@ -258,18 +260,19 @@ class Belief {
             for (int j = states_; j < width_; ++j) at(now_, j, i) = at(now_, i, j);
     }
 
-    // One step of rk4. Its length moves smoothly with the parameters, so that the likelihood has slopes.
+    // One step of rk4. Its length moves smoothly with the parameters, so that the likelihood has a gradient.
     void take_smooth_step(double until) {
-        find_slope(now_, time_, slopes_[0]);
+        find_derivative(now_, time_, derivatives_[0]);
         double length = std::min(kStride / fastest_rate(), until - time_);
         if (system_.uses_time() || !agenda_.awaited().empty()) length = std::min(length, span_ / kFinePieces);
         const Awaited* met = first_condition_met(length);
         for (int stage = 1; stage < 4; ++stage) {
             const double part = stage < 3 ? length / 2 : length;
-            step_along(now_, slopes_[stage - 1], part, trial_);
-            find_slope(trial_, time_ + part, slopes_[stage]);
+            step_along(now_, derivatives_[stage - 1], part, trial_);
+            find_derivative(trial_, time_ + part, derivatives_[stage]);
         }
-        for (int stage = 0; stage < 4; ++stage) step_along(now_, slopes_[stage], length / (stage % 3 ? 3 : 6), now_);
+        for (int stage = 0; stage < 4; ++stage)
+            step_along(now_, derivatives_[stage], length / (stage % 3 ? 3 : 6), now_);
         mirror_the_sums();
         time_ = length < until - time_ ? time_ + length : until;
         ++steps_;
@@ -284,7 +287,7 @@ class Belief {
             const auto excess = [&](const Vector& y, double time) {
                 return gauge.weight[row_] * system_.output(gauge.output, y, time) - gauge.level[row_];
             };
-            step_along(now_, slopes_[0], length, trial_);
+            step_along(now_, derivatives_[0], length, trial_);
             const double here = excess(now_.mean, time_), there = excess(trial_.mean, time_ + length);
             const double sign = awaited.edge->condition == Condition::above ? 1 : -1;
             if (sign * here <= 0 && sign * there > 0) length *= here / (here - there), first = &awaited;
@@ -340,10 +343,10 @@ class Belief {
             jacobian_.clear();
             for (int c = 0; c < compartments_; ++c) {
                 Agenda again = before;
-                const double people = now_.mean[c], nudge = nudge_up(now_.mean[c]);
+                const double people = now_.mean[c], step = perturb(now_.mean[c]);
                 moves_anyone(again);
                 for (int i = 0; i < states_ && again.times_triggered() == agenda_.times_triggered(); ++i)
-                    columns[c].push_back({i, (probe_.state(i) - after[i]) / nudge - (i == c)});
+                    columns[c].push_back({i, (probe_.state(i) - after[i]) / step - (i == c)});
                 for (const auto& [i, value] : columns[c]) jacobian_.push_back({i, c, value});
                 now_.mean[c] = people;
             }
@@ -367,11 +370,11 @@ class Belief {
     Agenda agenda_;
     const int compartments_, states_, width_;
     const bool is_stepped_;
-    Vector moved_, nudged_, hazards_, column_, square_;
+    Vector moved_, perturbed_, hazards_, column_, square_;
     std::vector<Sparse> jumps_;  // what one person on each flow does to the state
     Sparse leaving_;
     std::vector<Entry> jacobian_;
-    Moments now_, trial_, slopes_[4];
+    Moments now_, trial_, derivatives_[4];
     std::size_t row_ = 0;
     double time_ = 0, span_ = 1, steps_ = 0;
 };

@@ -1,9 +1,24 @@
 #include "runs/recorder.hpp"
 
+#include <algorithm>
+
 namespace sir {
+namespace {
+
+std::vector<int> sampled_places(const Job& job) {
+    std::vector<int> places;
+    for (int c = 0; c < job.program.state_size(); ++c) {
+        const bool is_tally = c >= job.program.compartments;
+        if (is_tally || !std::count(job.unsampled.begin(), job.unsampled.end(), c)) places.push_back(c);
+    }
+    return places;
+}
+
+}  // namespace
 
 RowBuffer::RowBuffer(const Job& job, std::size_t rows)
-    : compartments(job.program.compartments),
+    : places(sampled_places(job)),
+      compartments(int(places.size() - job.program.tallies.size())),
       tallies(int(job.program.tallies.size())),
       parameters(job.with_parameters ? job.program.parameters : 0) {
     for (int c = 0; c < 2 + compartments + 2 * tallies + parameters; ++c) columns.emplace_back(rows);
@@ -28,7 +43,7 @@ Recorder::Recorder(const Job& job, const Sampling& sampling, RowBuffer& buffer, 
       buffer_(buffer),
       has_past_(has_past),
       stream_(std::move(stream)),
-      state_(job.program.state_size()),
+      state_(buffer.places.size()),
       last_tallies_(buffer.tallies, 0.0) {}
 
 void Recorder::follow(std::size_t row, const Agenda& agenda) {

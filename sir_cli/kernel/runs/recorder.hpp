@@ -28,6 +28,7 @@ struct Samples {
 class RowBuffer {
   public:
     std::vector<Doubles> columns;
+    const std::vector<int> places;  // in a run's state: of the compartments that are sampled, then of the tallies
     const int compartments, tallies, parameters;
 
     // With `rows`, it is a block of that size, to be filled in any order.
@@ -56,6 +57,7 @@ class Recorder {
     void follow(std::size_t row, const Agenda& agenda);
 
     bool each_step() const { return each_step_; }
+    const std::vector<int>& places() const { return buffer_.places; }
     // When the next row is due, unless there is one at each step.
     double next_time() const { return next_time_; }
     double rows_until(double time) const { return each_step_ || listed() ? 0 : clock_.position(time); }
@@ -63,7 +65,7 @@ class Recorder {
     // `state_at(c)` gives compartment c, and after the compartments the tallies.
     template <class StateAt>
     void add(double time, StateAt state_at) {
-        for (std::size_t c = 0; c < state_.size(); ++c) state_[c] = state_at(int(c));
+        for (std::size_t c = 0; c < state_.size(); ++c) state_[c] = state_at(buffer_.places[c]);
         store(time);
     }
 

@@ -177,7 +177,7 @@ void check_legs(const Job& job, const Job* past) {
     past->check();
     const bool same_columns = RowBuffer(job).columns.size() == RowBuffer(*past).columns.size() &&
                               job.program.state_size() == past->program.state_size() &&
-                              job.program.parameters == past->program.parameters;
+                              job.unsampled == past->unsampled && job.program.parameters == past->program.parameters;
     if (past->size != job.size || !same_columns) throw std::invalid_argument("the past is that of another job");
 }
 

@@ -10,6 +10,7 @@ namespace {
 
 constexpr double kPi = 3.141592653589793;
 constexpr double kFewProposals = 2, kManyProposals = 8;  // expected in a window
+constexpr double kWidestWindow = 1e100;                  // an infinite one could never be narrowed again
 constexpr double kLookEvery = 1.0 / 64;                  // days, at an output that changes between jumps
 constexpr Interval kAnything{-kInfinity, kInfinity};
 
@@ -117,7 +118,7 @@ Proposal Thinning::propose(const double* state, const double* slots, double t, R
         most = ceiling(t, t + window_);
     }
     const double window = window_;
-    if (most * window < kFewProposals) window_ *= 2;
+    if (most * window < kFewProposals && window < kWidestWindow) window_ *= 2;
     if (most > 0) {
         const double wait = random.exponential() / most;
         if (wait < window) return {wait, most};
