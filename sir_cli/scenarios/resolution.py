@@ -11,7 +11,7 @@ from sir_cli.models.evaluation import evaluate
 from sir_cli.models.groups import split_group
 from sir_cli.models.model import State, total
 from sir_cli.models.roles import doubt_about_guesses, doubt_about_people
-from sir_cli.parameters import HEADCOUNTS, RANDOM, RECOVERY, STOP_RULES, TRANSMISSION
+from sir_cli.parameters import HEADCOUNTS, RANDOM, RECOVERY, STOP_RULES, TRANSMISSION, Parameter
 from sir_cli.rows import MISSING, ONE, ZERO, all_true
 from sir_cli.scenarios.ahead import settle_ahead
 from sir_cli.scenarios.batch import DEFAULT_UNTIL
@@ -210,6 +210,7 @@ def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
         if action.factor.any()
         for name in changed_names(action, change, model)
         for reached in model.reached_by(name)
+        if _may_leave_domain(draft.parameters[reached], action.factor)
     }
     if factors:
         for _, in_force in in_turn(changes, model, draft.values):
@@ -222,6 +223,11 @@ def check_changes(draft: Draft, changes: Sequence[Change]) -> None:
                 f"{name} also sets the start of {model.title}, and --at changes only the rates: it moves nobody. "
                 f"If that is meant, add fixed = false to the parameter{upgrade}."
             )
+
+
+def _may_leave_domain(parameter: Parameter, factor: Numbers) -> bool:
+    """A cut keeps a value between 0 and what it was."""
+    return parameter.whole or parameter.violations(ZERO).any() or (factor > 1).any()
 
 
 def _check_domain(draft: Draft, name: str, values: Numbers, text: str) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
-from sir_cli.engine import Numbers, Texts
+from sir_cli.engine import Numbers, Texts, split_records
 from sir_cli.errors import InputError, quoted
 from sir_cli.models.model import Model
 from sir_cli.notation import find_name
@@ -129,9 +129,10 @@ def form_of(text: str) -> str:
 
 
 @lru_cache(maxsize=1024)  # more than a chunk holds of long texts, each of which is asked for several times
-def _form_and_numbers(text: str) -> tuple[str, Numbers]:
+def _form_and_numbers(text: str) -> tuple[str, str]:
+    """The numbers are a line each."""
     parts = _SET_NUMBER.split(text)
-    return "=0".join(parts[::2]), Numbers(list(map(float, parts[1::2])))
+    return "=0".join(parts[::2]), "\n".join([*parts[1::2], ""])
 
 
 def one_of_each_form(texts: Iterable[str]) -> list[str]:
@@ -168,8 +169,10 @@ class _AlikeChanges:
 
     def __init__(self, texts: Sequence[str], codes: Numbers, draft: Draft, start_day: Numbers) -> None:
         self._texts, self._codes, self._draft, self._start_day = texts, codes, draft, start_day
-        by_text = [_form_and_numbers(text)[1] for text in texts]
-        self._numbers, self._count = Numbers.join(by_text), len(by_text[0])
+        lines = "".join(_form_and_numbers(text)[1] for text in texts)
+        (cells,), *_ = split_records(lines.encode(), ",", 1, 1)
+        self._numbers, _ = cells.numbers()
+        self._count = len(cells) // len(texts)
 
     def bound(self) -> list[Change]:
         return self._bound(self._codes)

@@ -128,7 +128,9 @@ def texts_in(table: Table, chunk: Chunk, positions: list[int], missing: Collecti
         raise InputError(f"{table.name} has two columns called {quoted(table.titles[positions[0]])}. Remove one.")
     table.refuse_faulty(chunk, positions[0])
     labels, codes = chunk.columns[positions[0]].distinct()
-    return Texts(["" if text.strip().lower() in missing else text.strip() for text in labels]).take(codes)
+    longest = max(map(len, missing), default=0)
+    texts = ["" if len(text) <= longest and text.lower() in missing else text for text in map(str.strip, labels)]
+    return Texts(texts).take(codes)
 
 
 def _typed(cells: Texts, boolean: bool) -> Column:
