@@ -39,6 +39,10 @@ RIGHT = {
     "exponents": (FLU, table(ROWS, ".2e")),
     "all digits": (FLU, table(ROWS, "")),
     "late and sparse": (FLU, table(ROWS[7::10])),
+    "the last row again": (FLU, table([*ROWS, ROWS[-1]])),
+    "the peak after the end": (FLU, table([*ROWS[::7], ROWS[50]])),
+    "the table twice": (FLU, table(ROWS * 2)),
+    "the table twice, with its header": (FLU, table(ROWS) + "\n" + table(ROWS)),
     "runs on": (FLU + " --days 20", table(ROWS)),
     "a step short": (FLU + " --days 151", table(ROWS)),
     "closing words": (FLU, table(ROWS) + "\nThe peak was on day 50.\nBye\n"),
@@ -78,9 +82,8 @@ WRONG = {
     "stars for times": (FLU, table(ROWS[:120]) + "*** 1 2 3\n" * 30, "unknown", "time"),
     "wrong after a remark": (FLU, table(ROWS[:60]) + "Peak passed\n60 1 2 3\n", "unknown", "At t = 60"),
     "a row of nan": (FLU, table(ROWS[:60]) + "nan nan nan nan\n" + table(ROWS[61:], header=""), "unknown", "time"),
-    "reversed": (FLU, table(ROWS[::-1]), "unknown", "row 2 has no new time"),
-    "a row twice": (FLU, table([*ROWS[:60], *ROWS[59:]]), "unknown", "row 61 has no new time"),
-    "the table twice": (FLU, table(ROWS * 2), "unknown", "row 152 has no new time"),
+    "reversed": (FLU, table(ROWS[::-1]), "unknown", "row 2 has no later time"),
+    "a wrong repeat": (FLU, table([*ROWS, (150, 1, 2, 3)]), "unknown", "At t = 150"),
     **{
         f"ends with {last}": (FLU, f"{table(ROWS[:100])}{last}\nDone.\n", "unknown", "row 101")
         for last in ("NA NA NA NA", "None 1 2 3", "Infinity -Infinity 0 0", "∞ 1 2 3", "? 1 2 3", "#NUM! 1 2 3")
@@ -99,9 +102,8 @@ def test_a_wrong_table_fails_with_a_sentence(fault):
     assert words in result.sentence
 
 
-def test_a_key_allows_any_order_but_no_repeat():
+def test_a_key_allows_any_order():
     assert verdict(FLU, table(ROWS[::-1]), keys=["t"]).passed
-    assert verdict(FLU, table([*ROWS, ROWS[3]]), keys=["t"]).rows == (152, 151)
 
 
 def test_single_precision_passes():

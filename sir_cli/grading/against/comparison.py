@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from sir_cli.engine import Numbers
 from sir_cli.grading.against.course import Course
@@ -65,13 +66,16 @@ class Comparison:
         return strict
 
     def misplaced_rows(self) -> RowBlock | None:
-        """A trajectory's rows whose times are absent, have come before, or fall. --key allows any order."""
-        places, seen, latest = [], set(), -math.inf
-        for place, time in enumerate(self.times if self.times is not None else ()):
-            if math.isnan(time) or time in seen or (time < latest and not self._grader.keys):
-                places.append(float(place))
-            seen.add(time)
-            latest = max(latest, time)
+        """A trajectory's rows that have no time, or that run backwards, which --key allows.
+
+        A right program may print its last row again, its peak after the end, or its whole table once more.
+        """
+        times = [] if self.times is None else list(self.times)
+        places = [place for place, time in enumerate(times) if math.isnan(time)]
+        falls = [place for place in range(1, len(times)) if times[place] < times[place - 1]]
+        rises = sum(earlier < later for earlier, later in pairwise(times))
+        if len(falls) > rises and not self._grader.keys:
+            places = sorted(places + falls)
         return self.actual.take(Numbers(places)) if places else None
 
     def missing_end(self) -> RowBlock | None:

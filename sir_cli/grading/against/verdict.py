@@ -178,7 +178,7 @@ def _verdict_on_order(comparison: Comparison, score: Score, emit: Emit | None) -
     return Verdict(
         Score(score.rows, score.passed - misplaced.size),
         UNKNOWN.name,
-        f"The numbers are right, but row {misplaced.rows[0]:.0f} has no new time. Print each once, in rising order.",
+        f"The numbers are right, but row {misplaced.rows[0]:.0f} has no later time. Print the times in rising order.",
     )
 
 
