@@ -32,6 +32,10 @@ class SirWarning(UserWarning):
     """An answer that needs a second look."""
 
 
+class OutOfTurn(Exception):
+    """Work that was done ahead of its turn has to wait for it."""
+
+
 def printable(text: str) -> str:
     """Users' text with control characters spelled out, so that a terminal shows them and does not obey them."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
@@ -77,11 +81,13 @@ class Reporter:
         self.any_answered = False
         self._topics: set[str] = set()
         self._is_muted = False
+        self._is_early = False
 
     def warn(self, message: str, topic: str | None = None) -> None:
         """Each topic, by default the message itself, is heard once."""
         topic = topic or message
         if topic not in self._topics and not self._is_muted:
+            self.claim_turn()
             self._topics.add(topic)
             self.show_warning(message)
 
@@ -93,6 +99,24 @@ class Reporter:
             yield
         finally:
             self._is_muted = was_muted
+
+    @contextmanager
+    def ahead_of_turn(self) -> Iterator[None]:
+        """Messages name the earliest scenario, so in place of one this raises OutOfTurn, and counts nothing."""
+        was_early, self._is_early = self._is_early, True
+        unanswered = self.unanswered
+        try:
+            yield
+        except (OutOfTurn, SirError) as error:
+            self.unanswered = unanswered
+            raise OutOfTurn from error
+        finally:
+            self._is_early = was_early
+
+    def claim_turn(self) -> None:
+        """Comes before a message about a scenario."""
+        if self._is_early:
+            raise OutOfTurn
 
     def has_warned(self, topic: str) -> bool:
         return topic in self._topics

@@ -30,6 +30,7 @@ def report_failures(batch: Batch, codes: Numbers, explain: Callable[[int], str],
         return
     rows = broadcast(failed, batch.size).nonzero()
     for position in range(min(len(rows), _MOST_EXPLAINED - reporter.unanswered)):
+        reporter.claim_turn()
         row = int(rows[position])
         reporter.error(f"{batch.label(row)}{status.NAMES[int(codes[row])]}: {explain(row)}")
     reporter.unanswered += len(rows)

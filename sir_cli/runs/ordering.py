@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from heapq import heappop, heappush
 
 from sir_cli.engine import Numbers
-from sir_cli.errors import Reporter
+from sir_cli.errors import OutOfTurn, Reporter
 from sir_cli.rows import Emit, Rows, broadcast, joined, runs_of
 from sir_cli.scenarios.batch import Batch
 from sir_cli.scenarios.stream import Scenarios
@@ -24,10 +24,6 @@ def emit_in_order(scenarios: Scenarios, run: Run, emit: Emit, wanted: Collection
             _Merge(run, emit, {*wanted, "status"}, scenarios.request.reporter).emit_all(batches)
 
 
-class _TooManyRows(Exception):
-    pass
-
-
 class _Merge:
     """The batches take turns, each with as many scenarios as its last turn showed there to be room for."""
 
@@ -40,6 +36,7 @@ class _Merge:
     def emit_all(self, batches: list[Batch]) -> None:
         room = self._most_rows // len(batches)
         waiting = sorted((batch.number[0], place, 1, batch) for place, batch in enumerate(batches))
+        wary: set[int] = set()  # the batches that had to give up a turn, whose turns then grow by steps
         while waiting:
             first, place, count, batch = heappop(waiting)
             self._release(before=first)
@@ -49,12 +46,14 @@ class _Merge:
             part = batch.take(Numbers.count(0, stop))
             try:
                 rows = self._pass_on(part) if part.number[stop - 1] < others else self._hold(part)
-            except _TooManyRows:  # one scenario alone is never held
+            except OutOfTurn:  # one scenario alone is never held
+                wary.add(place)
                 heappush(waiting, (first, place, 1, batch))
                 continue
             if stop < batch.size:
                 rest = batch.take(Numbers.count(stop, batch.size - stop))
-                count = max(1, room * bisect_left(starts, stop) // max(rows, 1))
+                fitting = max(1, room * bisect_left(starts, stop) // max(rows, 1))
+                count = min(fitting, 2 * count) if place in wary else fitting
                 heappush(waiting, (rest.number[0], place, count, rest))
         self._release(before=math.inf)
 
@@ -72,18 +71,18 @@ class _Merge:
 
     def _hold(self, part: Batch) -> int:
         pieces: list[Rows] = []
-        count, unanswered = 0, self._reporter.unanswered
+        count = 0
 
         def keep(rows: Rows) -> None:
             nonlocal count
             count += rows.size
             if count > 2 * self._most_rows:
-                self._reporter.unanswered = unanswered  # they will be counted again
-                raise _TooManyRows
+                raise OutOfTurn
             columns = {name: column for name, column in rows.columns.items() if name in self._names}
             pieces.append(Rows(rows.size, columns, rows.block, broadcast(rows.number, rows.size)))
 
-        self._run(part, keep)
+        with self._reporter.ahead_of_turn():
+            self._run(part, keep)
         for piece in pieces:
             if piece.size:
                 self._arrivals += 1

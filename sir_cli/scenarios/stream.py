@@ -1,12 +1,13 @@
 """Turns flags, and perhaps a table, into batches of scenarios. Every command's three rules start here."""
 
 import os
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from sir_cli.engine import Numbers, Texts
-from sir_cli.errors import InputError, Silent, quoted, suggest
+from sir_cli.errors import InputError, OutOfTurn, Silent, quoted, suggest
 from sir_cli.methods import EULER, SDE, Method, find_method
 from sir_cli.models.groups import GROUP
 from sir_cli.parameters import COMMON, RANDOM
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from sir_cli.tables.read.table import Table
 
 _FIRST_BATCH, _LARGEST_BATCH = 1024, 32_768  # the first rows come at once, and the later ones cheaply
+
+_Alike = tuple[GivenValues, Numbers, Describer]  # scenarios that can be one batch, with their numbers
 
 
 class Scenarios:
@@ -198,11 +201,27 @@ class Scenarios:
     def interleaved(self) -> Iterator[list[Batch]]:
         """For each stretch of scenarios, the batches that hold them. Each has its own in order, but with gaps."""
         for kinds in self.drawn():
-            batches = [self.completed(*kind) for kind in kinds]
-            parts = [part for batch in batches for part in (self._in_groups(batch) if self.model.groups else [batch])]
-            yield from [parts] if len(kinds) > 1 else ([part] for part in parts)
+            yield from self._completed_in_turn(kinds)
 
-    def drawn(self) -> Iterator[list[tuple[GivenValues, Numbers, Describer]]]:
+    def _completed_in_turn(self, kinds: list[_Alike]) -> Iterator[list[Batch]]:
+        """A stretch is halved until any row that draws a message has its turn, after the rows before it."""
+        if len(kinds) == 1:
+            yield from ([part] for part in self._parts(kinds[0]))
+            return
+        try:
+            with self.request.reporter.ahead_of_turn():
+                parts = [part for kind in kinds for part in self._parts(kind)]
+        except OutOfTurn:
+            for half in _halves(kinds):
+                yield from self._completed_in_turn(half)
+        else:
+            yield parts
+
+    def _parts(self, kind: _Alike) -> Iterable[Batch]:
+        batch = self.completed(*kind)
+        return self._in_groups(batch) if self.model.groups else [batch]
+
+    def drawn(self) -> Iterator[list[_Alike]]:
         """As `given`, but with the values drawn, and each stretch sorted into parts that can be one batch."""
         for given, numbers, describe in self.given():
             self.draws.fill(given, numbers, describe)
@@ -263,6 +282,18 @@ def _overlapping(kinds: list[Numbers]) -> list[list[Numbers]]:
         gathered[-1].append(rows)
         last = max(last, rows.max())
     return gathered
+
+
+def _halves(kinds: list[_Alike]) -> tuple[list[_Alike], list[_Alike]]:
+    """The earlier scenarios, and the later ones."""
+    middle = (min(numbers[0] for _, numbers, _ in kinds) + max(numbers.max() for _, numbers, _ in kinds)) / 2
+    halves: tuple[list[_Alike], list[_Alike]] = [], []
+    for given, numbers, describe in kinds:
+        cut = bisect_right(numbers, middle)
+        for half, rows in zip(halves, (Numbers.count(0, cut), Numbers.count(cut, len(numbers) - cut)), strict=True):
+            if len(rows):
+                half.append((given.take(rows), numbers.take(rows), describe))
+    return halves
 
 
 def _rank(numbers: Numbers) -> Numbers:

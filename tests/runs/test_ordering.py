@@ -1,10 +1,13 @@
 """Unlike scenarios that alternate run as few jobs, and give the rows that each gives alone, in order."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 
 from sir_cli import engine
+from sir_cli.commands.shell.app import run
 from sir_cli.runs import ordering
 
 from support.in_process import sir
@@ -61,3 +64,28 @@ def test_the_number_of_jobs_does_not_grow_with_the_rows(shape, monkeypatch):
     monkeypatch.setattr(engine, "Job", lambda: jobs.append(None) or job())
     sir(f"simulate --beta 0.2:0.3:250 --stages I=1,2,3,4 --gamma 0.1 {shape}")
     assert 4 <= len(jobs) <= 8
+
+
+def alternating(betas):
+    return "method,beta\n" + "".join(f"{('euler', 'rk4')[row % 2]},{beta}\n" for row, beta in enumerate(betas))
+
+
+@pytest.mark.parametrize("shape", ["--summary", "--days 9"])
+def test_the_earliest_failures_are_named_and_each_is_counted_once(shape):
+    betas = [90 if row in (11, 13, 14, 20, 27) else 0.3 for row in range(30)]
+    done = sir(f"simulate --gamma 0.1 {shape}", alternating(betas), code=3)
+    assert re.findall(r"line (\d+): unstable", done.err) == ["13", "15", "16"]
+    assert "5 scenarios have no answer" in done.err
+
+
+def test_a_warning_names_the_earliest_row():
+    done = sir("simulate --gamma 0.1 --days 40 --summary", alternating([0.9, 0.9, 0.9, 0.2, 0.2, 0.2]))
+    assert re.findall(r"line (\d+): infection is still rising", done.err) == ["5"]
+
+
+def test_the_rows_before_a_bad_one_are_written(capfd):
+    Path("rows.csv").write_text(alternating([0.1, 0.2, 0.3, 0.4, 0.5]) + "guess,0.6\nrk4,0.7\neuler,0.8\n")
+    assert run(["simulate", "rows.csv", "--gamma", "0.1", "--summary", "-c", "beta", "--no-header"]) == 2
+    done = capfd.readouterr()
+    assert done.out.split() == ["0.1", "0.2", "0.3", "0.4", "0.5"]
+    assert "line 7" in done.err
