@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, SupportsFloat
 
-from sir_cli.api.frames import Frame, as_cell, table_of_values
+from sir_cli.api.frames import Frame, as_cell, as_given, table_of_values
 from sir_cli.api.results import Results, Trajectory
 from sir_cli.engine import MOST_STEPS, MOST_THREADS
 from sir_cli.errors import InputError, Reporter, quoted
@@ -191,13 +191,19 @@ def as_text(value: object) -> str | None:
     return None if value is None else str(value)
 
 
-def as_table(data: Data, reading: ReadOptions, reporter: Reporter) -> Table:
+def as_table(
+    data: Data,
+    reading: ReadOptions,
+    reporter: Reporter,
+    spell: Callable[[Any], str] = as_given,
+    reads_index: bool = True,
+) -> Table:
     if isinstance(data, str | os.PathLike):
         return open_table(os.fspath(data), reading, reporter.warn, patient=True)
     if isinstance(data, Results | Trajectory):
         rows = list(data)
-        data = {name: [row[name] for row in rows] for name in data.columns}
-    table = table_of_values(data)
+        data, spell = {name: [row[name] for row in rows] for name in data.columns}, as_cell
+    table = table_of_values(data, spell, reads_index, reporter.warn)
     if reading.names is not None:
         table.rename(parse_names(reading.names))
     return table
@@ -212,7 +218,8 @@ def as_pairs(name: str, mapping: Mapping[str, object] | None) -> tuple[str, ...]
 def as_conditions(where: Mapping[str, object] | None, data: Data) -> tuple[str, ...]:
     """For data that are values, those of `where` are spelt as theirs are."""
     if isinstance(where, Mapping) and not isinstance(data, str | os.PathLike):
-        where = {name: as_cell(value) for name, value in where.items()}
+        spell = as_cell if isinstance(data, Results | Trajectory) else as_given
+        where = {name: spell(value) for name, value in where.items()}
     return as_pairs("where", where)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from sir_cli import grading
 from sir_cli.api.arguments import Data, as_table, as_text, listed_names
+from sir_cli.api.frames import as_graded
 from sir_cli.api.results import Results
 from sir_cli.errors import InputError, Reporter
 from sir_cli.grading.against import Reference, command_words, judge
@@ -60,7 +61,8 @@ def check(
         return _check_against(against, tables[0], options, reporter)
     if against is not None or expected is None or actual is None:
         raise InputError("give the expected table and the answer, or else only the answer and against.")
-    grader = grading.Grader(as_table(expected, ReadOptions(), reporter), options, reporter.warn)
+    right = as_table(expected, ReadOptions(), reporter, as_graded, reads_index=False)
+    grader = grading.Grader(right, options, reporter.warn)
     differences: list[Rows] = []
     grader.grade(_answer(actual, grader, options, reporter), differences.append)
     return Results(grading.DIFFERENCES, differences)
@@ -73,7 +75,11 @@ def _check_against(
 
     words = command_words(command) if isinstance(command, str) else [str(word) for word in command]
     reference = Reference(words, run_command, reporter.warn)
-    answer = os.fspath(actual) if isinstance(actual, str | os.PathLike) else _table(actual, options, reporter)
+    answer = (
+        os.fspath(actual)
+        if isinstance(actual, str | os.PathLike)
+        else _table(actual, options, reporter, reads_index=True)
+    )
     verdict = judge(reference, answer, options, reporter.warn)
     rows, passed = verdict.rows
     record: dict[str, Cell] = {"rows": rows, "passed": passed, "failed": rows - passed, "score": verdict.score}
@@ -84,10 +90,10 @@ def _check_against(
 def _answer(actual: Data, grader: grading.Grader, options: grading.GradeOptions, reporter: Reporter) -> Table | None:
     if isinstance(actual, str | os.PathLike):
         return grader.open(os.fspath(actual))
-    return _table(actual, options, reporter)
+    return _table(actual, options, reporter, reads_index=False)
 
 
-def _table(actual: Data, options: grading.GradeOptions, reporter: Reporter) -> Table:
+def _table(actual: Data, options: grading.GradeOptions, reporter: Reporter, reads_index: bool) -> Table:
     if options.template is not None:
         raise InputError("match reads text, so give the path of a file as the answer.")
-    return as_table(actual, options.reading, reporter)
+    return as_table(actual, options.reading, reporter, as_graded, reads_index)

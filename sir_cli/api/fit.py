@@ -15,6 +15,7 @@ from sir_cli.api.arguments import (
     make_request,
     positive,
 )
+from sir_cli.api.frames import needs_index
 from sir_cli.api.results import Results
 from sir_cli.fitting.options import FEWEST_REFITS, MOST_REFITS
 from sir_cli.notation import checked_number
@@ -93,5 +94,6 @@ def fit(
     )
     reading = ReadOptions(delimiter, decimal, encoding, as_text(sheet), date_format, listed_names(names))
     request = make_request({**parameters, "date_format": date_format})._replace(reading=reading)
-    answer = fitting.fit(as_table(data, reading, request.reporter), request, options)
+    reads_index = names is None and needs_index(data, [time, by, *(where or ())])
+    answer = fitting.fit(as_table(data, reading, request.reporter, reads_index=reads_index), request, options)
     return Results._collect(answer, columns, sweep=has_sweep(parameters) or by is not None)

@@ -2,17 +2,19 @@
 
 import math
 import sys
-from collections.abc import Iterable, Sized
+from collections.abc import Callable, Collection, Iterable, Sized
 from datetime import datetime, time, timedelta
 from typing import Any, Protocol
 
 import numpy as np
 
 from sir_cli.engine import format_number
-from sir_cli.errors import InputError, quoted
+from sir_cli.errors import InputError, Warn, quoted
+from sir_cli.results import is_boolean
 from sir_cli.tables.read.table import Table, table_of
 
 _NamedColumns = list[tuple[str, Any]]
+_PLAIN = (float, bool, np.floating, np.bool_)
 
 
 class Frame(Protocol):
@@ -24,8 +26,25 @@ class Frame(Protocol):
     def __len__(self) -> int: ...
 
 
-def table_of_values(data: object) -> Table:
-    named = _columns_of(data)
+def table_of_values(data: object, spell: Callable[[Any], str], reads_index: bool, warn: Warn) -> Table:
+    levels = _index_columns(data)
+    if levels and not reads_index:
+        warn(f"the index {quoted(levels[0][0])} is not read. To make it a column, call reset_index().")
+    return _table((levels if reads_index else []) + _columns_of(data), spell)
+
+
+def needs_index(data: object, words: Collection[str | None]) -> bool:
+    """Whether counts have no time without their index, or one of the words names it."""
+    if not (levels := _index_columns(data)):
+        return False
+    from sir_cli.tables.cells.time_columns import evident_sources
+
+    table = _table(_columns_of(data), as_given)
+    chunk = table.first_chunk()
+    return any(title in words for title, _ in levels) or chunk is None or not evident_sources(table, chunk, ())
+
+
+def _table(named: _NamedColumns, spell: Callable[[Any], str]) -> Table:
     sizes = {len(column) for _, column in named if isinstance(column, Sized) and not isinstance(column, str)}
     columns: dict[str, list[str]] = {}
     for name, column in named:
@@ -34,7 +53,7 @@ def table_of_values(data: object) -> Table:
             raise InputError(f"the data must be columns, but {quoted(name)} is a single value. Put it in a list.")
         if name in columns:
             raise InputError(f"the data has two columns called {quoted(name)}. Rename or remove one.")
-        columns[name] = [as_cell(value) for value in column]
+        columns[name] = list(map(as_cell if is_boolean(name) else spell, column))  # a result is no label
     return table_of(columns)
 
 
@@ -52,27 +71,36 @@ def _columns_of(data: Any) -> _NamedColumns:
         raise InputError("the data is a Series. For a column, give series.to_frame(); for a row, frame.iloc[[0]].")
     if not hasattr(data, "items"):
         raise InputError("the data must be a file's path, a DataFrame, or a mapping from names to columns.")
-    columns = [(_title(name), column) for name, column in data.items()]
-    if not _is(data, "pandas", "DataFrame"):
-        return columns
-    titles = {title for title, _ in columns}
-    return [(title, level) for title, level in _index_columns(data.index) if title not in titles] + columns
+    return [(_title(name), column) for name, column in data.items()]
 
 
-def _index_columns(index: Any) -> _NamedColumns:
+def _index_columns(data: Any) -> _NamedColumns:
     """The levels that hold data. Any other only numbers the rows, perhaps as they were before a filter."""
+    if not _is(data, "pandas", "DataFrame"):
+        return []
     columns: _NamedColumns = []
-    for level in map(index.get_level_values, range(index.nlevels)):
+    for level in map(data.index.get_level_values, range(data.index.nlevels)):
         if level.name is not None:
             columns.append((_title(level.name), level))
         elif level.inferred_type in ("date", "datetime", "datetime64", "period"):
             columns.append(("date", level))
-    return columns
+    titles = set(map(_title, data.columns))
+    return [(title, level) for title, level in columns if title not in titles]
 
 
 def _title(name: object) -> str:
     """pandas names a column by a tuple after a pivot."""
-    return "_".join(filter(None, map(as_cell, name))) if isinstance(name, tuple) else as_cell(name)
+    return "_".join(filter(None, map(as_given, name))) if isinstance(name, tuple) else as_given(name)
+
+
+def as_given(value: Any) -> str:
+    """Numbers and booleans keep Python's spelling, as they may be the user's labels. NaN is a gap."""
+    return str(value) if isinstance(value, _PLAIN) and value == value else as_cell(value)
+
+
+def as_graded(value: Any) -> str:
+    """In an answer, NaN is a wrong number and no gap."""
+    return str(value) if isinstance(value, _PLAIN) else as_cell(value)
 
 
 def as_cell(value: Any) -> str:

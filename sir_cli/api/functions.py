@@ -35,7 +35,8 @@ def _over(scenarios: Data | None, request: Request) -> Request:
     """With a table of scenarios, as a pipe would bring it."""
     if scenarios is None:
         return request
-    return request._replace(table=as_table(scenarios, request.reading, request.reporter), typed=True)
+    table = as_table(scenarios, request.reading, request.reporter, reads_index=False)
+    return request._replace(table=table, typed=True)
 
 
 class _Simulator(Protocol):

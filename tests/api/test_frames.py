@@ -105,7 +105,7 @@ def test_where_takes_the_values_that_the_frame_holds(frame_of):
 
 @pytest.mark.filterwarnings("ignore:.*still rising")
 def test_categories_gaps_and_numbers_as_names():
-    piped = sir("simulate --summary --names town,7,beta,gamma,days", "Ayr,true,0.3,0.1,20\n,false,0.2,0.1,\n").out
+    piped = sir("simulate --summary --names town,7,beta,gamma,days", "Ayr,True,0.3,0.1,20\n,False,0.2,0.1,\n").out
     shared = {"beta": [0.3, 0.2], "gamma": [0.1, 0.1]}
     days = pd.to_timedelta([20, None], unit="D")
     in_pandas = pd.DataFrame({"town": pd.Categorical(["Ayr", None]), 7: [True, False], **shared, "days": days})
@@ -173,3 +173,28 @@ def test_text_stays_text_in_a_notebook_and_at_the_prompt():
     heading, row = html_rows(result)
     assert row[heading.index("<b>&")] == r"<script>1</script>\x1b[2J\n"
     assert "\x1b" not in repr(result)
+
+
+@pytest.mark.parametrize("table_of", [dict, pd.DataFrame])
+def test_labels_keep_their_spelling_and_nan_never_passes(table_of):
+    result = sir_cli.analyze(table_of({"ward": [2.0], "sure": [True]}), beta=0.3, gamma=0.1)
+    assert (result["ward"][0], result["sure"][0]) == ("2.0", "True")
+    assert len(sir_cli.check(table_of({"I": [np.nan, 2]}), table_of({"I": [np.nan, 2]}))) == 1
+
+
+def test_an_index_adds_no_column_to_scenarios_or_to_what_is_expected():
+    frame = pd.DataFrame({"town": ["Ayr"], "beta": [0.3]}).set_index("town")
+    with pytest.warns(sir_cli.SirWarning, match="'town' is not read"):
+        assert "town" not in sir_cli.analyze(frame, gamma=0.1).columns
+    with pytest.warns(sir_cli.SirWarning, match="'town' is not read"):
+        assert len(sir_cli.check(frame, {"beta": [0.3]})) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*only ever rises")
+def test_a_fit_takes_its_time_from_the_index_only_if_it_must():
+    frame = pd.DataFrame({"t": [0, 1, 2, 3], "ill": [1, 4, 16, 64]}, index=pd.Index(DAYS[:8:2], name="date"))
+    flags = {"observe": {"I": "ill"}, "population": 10**9, "gamma": 0.1, "method": "euler"}
+    with pytest.warns(sir_cli.SirWarning, match="'date' is not read"):
+        assert sir_cli.fit(frame, **flags).beta == pytest.approx(3.1, rel=1e-3)
+    assert sir_cli.fit(frame, time="date", **flags).beta == pytest.approx(1.1, rel=1e-3)
+    assert sir_cli.fit(frame[["ill"]], **flags).beta == pytest.approx(1.1, rel=1e-3)
