@@ -43,6 +43,7 @@ RIGHT = {
     "the peak after the end": (FLU, table([*ROWS[::7], ROWS[50]])),
     "the table twice": (FLU, table(ROWS * 2)),
     "the table twice, with its header": (FLU, table(ROWS) + "\n" + table(ROWS)),
+    "a table for each scenario": (FLU, f"Scenario 1\n{table(ROWS)}\n=== Scenario 2 ===\n{table(ROWS)}"),
     "runs on": (FLU + " --days 20", table(ROWS)),
     "a step short": (FLU + " --days 151", table(ROWS)),
     "closing words": (FLU, table(ROWS) + "\nThe peak was on day 50.\nBye\n"),

@@ -30,7 +30,9 @@ _ROW = re.compile(
     rf"(?i){_BETWEEN_CELLS}*+(?:[-+]?(?:\.?\d|nan\b|inf(?:inity)?\b|∞)|(?![*\s]*$)(?:{_CELL}){{2,}}+$)".encode()
 )
 _TWO_ROWS = re.compile(rb"(?m)^(?: *[-+.\deE]+(?:[\t ,;]+[-+.\deE]+)+[\t\r ]*\n){2}")
-_REMARK = re.compile(rb"(?im)^[-*=>!\t ]*[a-z]{2,}[:,!]?[\t ]+(?!nan\b|inf\b)[a-z]{2,}.*\n")
+_TWO_WORDS = r"[a-z]{2,}[:,!]?[\t ]+(?!nan\b|inf\b)[a-z]{2,}"
+_HEADING = r"(?:scenario|simulation|run|case|trial|test|part)[\t #:]+\w++(?![\t ,;]+[-+.\d])"  # of a further table
+_REMARK = re.compile(rf"(?im)^[-*=>!\t ]*(?:{_TWO_WORDS}|{_HEADING}).*\n".encode())
 _FEWEST_TELLING_CELLS = 3  # fewer may agree with a mistake by chance
 _MOST_CLOSING_LINES = 50
 _MOST_NAMES_SHOWN = 8
