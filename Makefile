@@ -121,6 +121,7 @@ coverage: $(VENV)/.built
 
 # Python itself is not instrumented, so the sanitizer's runtime is loaded first and its leak check is off.
 # The tests that mark a class are left out: with that runtime, no program fits in a student's memory limit.
+# So is the one in a browser, which does not start with it.
 sanitize:
 	$(PYTHON) -m venv build/sanitize
 	build/sanitize/bin/python -m pip install --quiet ".[dev]" --config-settings cmake.define.SIR_SANITIZE=ON \
@@ -128,7 +129,7 @@ sanitize:
 		--config-settings cmake.build-type=RelWithDebInfo --config-settings install.strip=false
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:abort_on_error=1 UBSAN_OPTIONS=print_stacktrace=1:abort_on_error=1 \
-		build/sanitize/bin/pytest -q -n auto --dist worksteal -k "not test_check_class and not test_marking and not mark-a-class.md and not marked"
+		build/sanitize/bin/pytest -q -n auto --dist worksteal -k "not test_check_class and not test_marking and not mark-a-class.md and not marked and not browser"
 
 clean:
 	rm -rf $(VENV) build dist
