@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dpotri
 
 from sir_cli.arrays import Floats
 from sir_cli.fitting.changing import growth
@@ -46,8 +47,17 @@ def _weighted_products(jacobian: Floats, weights: Floats) -> Floats:
     products = np.zeros((jacobian.shape[1],) * 2)
     for first in range(0, len(jacobian), _ROWS_PER_BLOCK):
         block = slice(first, first + _ROWS_PER_BLOCK)
-        products += jacobian[block].T @ (weights[block, None] * jacobian[block])
+        width = len(np.trim_zeros(jacobian[block].any(axis=0), "b"))  # no beta acts on earlier counts
+        weighted = np.sqrt(weights[block, None]) * jacobian[block, :width]
+        products[:width, :width] += weighted.T @ weighted
     return products
+
+
+def _inverse_and_log_determinant(curvature: Floats) -> tuple[Floats, float]:
+    """Of a positive definite matrix, from its Cholesky factor."""
+    factor = cholesky(curvature.T, lower=True, check_finite=False)
+    lower_half, _ = dpotri(factor, lower=True)
+    return lower_half + np.tril(lower_half, -1).T, 2 * float(np.log(factor.diagonal()).sum())
 
 
 class _WalkPosterior(Posterior):
@@ -248,7 +258,7 @@ class Smoother:
             else _given(roughness, self.weigh(roughness)[1])
         )
         curvature, gradient = self._normal_equations(*given)
-        covariance = cho_solve(cho_factor(curvature, check_finite=False), np.eye(len(self.point)))
+        covariance, _ = _inverse_and_log_determinant(curvature)
         move = covariance @ gradient
         low, high = self.posterior.problem.bounds
         own, its_move = self.point[self._unknowns], move[self._unknowns]
@@ -261,15 +271,13 @@ class Smoother:
         """Its log-posterior, by Laplace's approximation over all betas, and the jumps that are likely with it."""
         variances, noise = _given(roughness, self._jumps if jumps is None else jumps)
         curvature, gradient = self._normal_equations(variances, noise, as_if_normal=True)
-        factor = cho_factor(curvature, check_finite=False)
-        covariance = cho_solve(factor, np.eye(len(gradient)), check_finite=False)
+        covariance, log_determinant = _inverse_and_log_determinant(curvature)
         move, earlier, later = covariance @ gradient, self._betas[:-1], self._betas[1:]
         of_steps = covariance[earlier, earlier] + covariance[later, later] - 2 * covariance[earlier, later]
         for_tails, jumps = weigh_jumps(np.diff((self.point + move)[self._betas]), of_steps, variances, roughness)
         walk = -np.sum(np.diff(self.point[self._betas]) ** 2 / variances + np.log(variances)) / 2
         at_mode = self.likelihood(noise).log_density + walk + gradient @ move / 2
-        room = -np.log(factor[0].diagonal()).sum()
-        return float(at_mode + room + for_tails + self.prior.log_density(roughness)), jumps
+        return float(at_mode - log_determinant / 2 + for_tails + self.prior.log_density(roughness)), jumps
 
     def log_evidence(self, roughness: Floats) -> float:
         """With jumps that suit it, since it may be far from the present one."""
