@@ -47,7 +47,7 @@ def _weighted_products(jacobian: Floats, weights: Floats) -> Floats:
     products = np.zeros((jacobian.shape[1],) * 2)
     for first in range(0, len(jacobian), _ROWS_PER_BLOCK):
         block = slice(first, first + _ROWS_PER_BLOCK)
-        width = len(np.trim_zeros(jacobian[block].any(axis=0), "b"))  # no beta acts on earlier counts
+        width = np.flatnonzero(jacobian[block].any(axis=0)).max(initial=0) + 1  # no beta acts on earlier counts
         weighted = np.sqrt(weights[block, None]) * jacobian[block, :width]
         products[:width, :width] += weighted.T @ weighted
     return products
