@@ -60,11 +60,10 @@ def _warn_if_moves_crowd_out(batch: Batch, reporter: Reporter) -> None:
             rates = (values[weight] * own[position] if weight else own[position] for weight, own in sums.items())
             fastest = fastest.maximum(sum(rates, ZERO))
         if (row := first_true(fastest * dt > _MOST_LEAVING)) is not None:
-            step = next((h for h in round_steps_below(dt[row]) if fastest[row] * h <= _MOST_LEAVING), None)
             reporter.warn(
                 f"{batch.label(row)}at dt = {format_number(dt[row])}, {batch.method.name} lets people move or do "
                 f"something else in a step, so moves at {fastest[row]:.3g} a day slow the epidemic. "
-                f"Use {_shorter(step)}.",
+                f"Use {_step_for_rate(dt[row], fastest[row])}.",
                 _TOPIC,
             )
             return
@@ -91,11 +90,14 @@ def warn_if_noise_is_cut(batch: Batch, reporter: Reporter) -> None:
 def _lengthened(batch: Batch, name: str, rate: float, dt: float) -> str:
     stages = len(batch.model.stages_of(name))
     stated, stepped = stages / rate, stages * dt / -math.expm1(-rate * dt)
-    step = next((h for h in round_steps_below(dt) if rate * h <= _MOST_LEAVING), None)
     return (
         f"at dt = {format_number(dt)}, {batch.method.name} makes people stay in {printable(name)} for {stepped:.3g} "
-        f"days in place of {stated:.3g}, which changes the need for beds. Use {_shorter(step)}."
+        f"days in place of {stated:.3g}, which changes the need for beds. Use {_step_for_rate(dt, rate)}."
     )
+
+
+def _step_for_rate(dt: float, rate: float) -> str:
+    return _shorter(next((step for step in round_steps_below(dt) if rate * step <= _MOST_LEAVING), None))
 
 
 def _shorter(step: float | None) -> str:
