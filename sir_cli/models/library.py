@@ -5,9 +5,9 @@ import stat
 from contextlib import suppress
 from functools import lru_cache, reduce
 
-from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.errors import InputError, printable, quoted, suggest, within
 from sir_cli.models.add_ons import split_name, with_add_on
-from sir_cli.models.files.reader import read_model, within
+from sir_cli.models.files.reader import read_model
 from sir_cli.models.model import Model
 
 BUILT_IN = ("sir", "sis", "sirs", "seir", "seirs", "sird")

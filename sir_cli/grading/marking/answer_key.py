@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from contextlib import chdir
 from pathlib import Path
 
-from sir_cli.errors import InputError, Reporter, Warn, printable, quoted
+from sir_cli.errors import InputError, Reporter, Warn, printable, quoted, within
 from sir_cli.grading import grader_for
 from sir_cli.grading.against import Reference, RunCommand, Verdict, judge
 from sir_cli.grading.against.reference import unheard
 from sir_cli.grading.grader import Grader, Score
-from sir_cli.grading.marking.lab import Lab, Task, within
+from sir_cli.grading.marking.lab import Lab, Task
 from sir_cli.grading.mistakes import UNKNOWN
 from sir_cli.rows import Rows
 

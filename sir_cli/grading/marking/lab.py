@@ -2,12 +2,11 @@
 
 import shlex
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.errors import InputError, printable, quoted, suggest, within
 from sir_cli.grading.marking.running import MIB, Limits
 from sir_cli.grading.marking.values import STUDENT, Draw, Values, as_typed, check_places, filled, parse_value, share_of
 from sir_cli.grading.mistakes import MISTAKES
@@ -64,14 +63,6 @@ class Lab(NamedTuple):
     def tasks_for(self, student: str) -> list[Task]:
         values = {STUDENT: student, **self.values_for(student)}
         return [task.with_values(values) for task in self.tasks]
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def read_lab(path: str) -> Lab:

@@ -2,11 +2,10 @@
 
 import math
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from sir_cli.errors import InputError, printable, quoted, suggest
+from sir_cli.errors import InputError, printable, quoted, suggest, within
 from sir_cli.models.expressions import Expression, checked_size, names_in, parse_expression, substitute
 from sir_cli.models.model import Flow, Model
 from sir_cli.models.roles import guessed_dead, returning
@@ -266,14 +265,6 @@ class _Reader:
                 raise InputError(f"{quoted(str(end))} is a store, which only the model's own changes can use.")
         if flow.source == flow.target:
             raise InputError("from and to must differ. Leave out from for births, or to for deaths.")
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _check_count(entries: Collection[object], most: int) -> None:
